@@ -1,0 +1,89 @@
+"""Small pieces that every layer uses."""
+
+import importlib
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Collection
+from numbers import Integral
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+_T = TypeVar("_T")
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def public(module: str) -> Callable[[_T], _T]:
+    """Give an object its public module, so that pickles name no private code."""
+
+    def rename(obj: _T) -> _T:
+        obj.__module__ = module
+        return obj
+
+    return rename
+
+
+@public("skmixrel")
+class DegenerateFitWarning(UserWarning):
+    """The likelihood has no regular maximum for this model on this data.
+
+    The fit is still finite and usable for prediction. The estimator's
+    ``diagnostics_`` holds one record for each cause.
+    """
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which is not installed. Install "
+            f"skmixrel's '{extra}' extra: pip install \".[{extra}]\" in its checkout."
+        ) from error
+
+
+def check_option(
+    name: str, value: Any, allowed: Collection[str], also: str = ""
+) -> None:
+    """Raise unless ``value`` is one of the ``allowed`` strings."""
+    if not (isinstance(value, str) and value in allowed):
+        options = ", ".join(map(repr, allowed)) + (f", or {also}" if also else "")
+        raise ValueError(f"{name} must be one of {options}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int = 1, also: str = "") -> int:
+    """Return ``value`` as an int, or raise unless it is one from ``minimum`` up."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or int(value) < minimum
+    ):
+        other = f", or {also}" if also else ""
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}{other}; got {value!r}."
+        )
+    return int(value)
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    """Return a Generator for anything that scikit-learn or NumPy takes as a seed."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    if not (random_state is None or isinstance(random_state, np.random.Generator)):
+        check_integer("random_state", random_state, 0, "a NumPy generator, or None")
+    return np.random.default_rng(random_state)

@@ -1,0 +1,1 @@
+"""Lifetime data: building it, and checking what an estimator is given."""

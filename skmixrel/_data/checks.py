@@ -1,0 +1,99 @@
+"""Checks of single arguments, with errors that name the first bad row."""
+
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+
+
+def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
+    """Raise a ValueError about the first true entry of ``bad``, if there is one."""
+    if not bad.any():
+        return
+    index = np.unravel_index(np.argmax(bad), bad.shape)
+    place = f"row {index[0]}" if index else "it"
+    if bad.ndim == 2 and bad.shape[1] > 1:
+        place += f", column {index[1]}"
+    value = np.broadcast_to(values, bad.shape)[index]
+    shown = value.item() if isinstance(value, np.generic) else value
+    raise ValueError(f"{problem}: {name} at {place} is {shown!r}.")
+
+
+def as_floats(name: str, values: Any) -> Array:
+    """Convert a column or table to floats, with NaN for missing entries."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(object).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers.") from error
+    if array.dtype.kind in "mM":
+        raise ValueError(
+            f"{name} holds dates or durations ({array.dtype}). Give numbers in one "
+            "unit, for example (end - start) / np.timedelta64(1, 'h')."
+        )
+    if array.dtype.kind in "cV":
+        raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
+    try:
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        unreadable = np.vectorize(_is_unreadable, otypes=[bool])(array)
+        refuse(unreadable, name, array, "Every value must be a number")
+        raise
+
+
+def _is_unreadable(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError, OverflowError):
+        return True
+    return False
+
+
+def check_times(name: str, values: Array, *, infinite: bool = False) -> None:
+    """Refuse negative and NaN times, and infinite ones unless they are allowed."""
+    if values.size == 0 or (values.min() >= 0 and (infinite or values.max() < np.inf)):
+        return
+    refuse(np.isnan(values), name, values, "Times cannot be NaN")
+    refuse(values < 0, name, values, "Negative values in data are not lifetimes")
+    refuse(
+        np.isinf(values),
+        name,
+        values,
+        "Times cannot be infinite; give a survivor's last age with event=0",
+    )
+
+
+def per_row(name: str, values: Any, n_rows: int) -> Array:
+    """Return one float for each row."""
+    array = as_floats(name, values)
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"{name} must have one value for each of the {n_rows} rows; "
+            f"got shape {array.shape}."
+        )
+    return array
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+    """Return finite, non-negative weights, or None for no weights."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weight = per_row("sample_weight", sample_weight, n_rows)
+    bad = ~((weight >= 0) & (weight < np.inf))
+    refuse(bad, "sample_weight", weight, "Weights must be finite and not negative")
+    return weight
+
+
+def check_labels(labels: Any, n_rows: int, n_components: int) -> Array | None:
+    """Return each row's known component, with -1 for unknown, or None."""
+    if labels is None:
+        return None
+    values = per_row("labels", labels, n_rows)
+    bad = ~((values >= -1) & (values < n_components) & (values == np.round(values)))
+    problem = f"Labels must be integers from 0 to {n_components - 1}, or -1 for unknown"
+    refuse(bad, "labels", np.asarray(labels), problem)
+    return values.astype(np.intp)

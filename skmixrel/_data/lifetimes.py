@@ -1,0 +1,166 @@
+"""The structured array that carries censoring and truncation inside X."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import CensoredData
+
+from skmixrel._common import Array, public
+from skmixrel._data.checks import as_floats, check_times, per_row, refuse
+
+FIELDS = ("lower", "upper", "entry", "cutoff")
+DTYPE = np.dtype([(name, float) for name in FIELDS])
+
+
+@public("skmixrel")
+def lifetimes(
+    time: Any,
+    event: Any = None,
+    *,
+    upper: Any = None,
+    entry: Any = None,
+    cutoff: Any = None,
+    count: Any = None,
+) -> Array:
+    """Pack times with their censoring and truncation into one array.
+
+    scikit-learn slices X for every fold and hands it to ``score``, so
+    censoring that lives inside X is never lost in a search or a pipeline.
+
+    Parameters
+    ----------
+    time : array-like of shape (n,) or (n, d)
+        Failure times, survivors' ages, or with ``upper`` the lower ends of
+        intervals. Also a ``scipy.stats.CensoredData``, scikit-survival's
+        ``(event, time)`` array, or the result of an earlier call.
+    event : array-like, optional
+        1 or true for a failure; 0 or false for a unit that is still running.
+    upper : array-like, optional
+        Upper ends. A row is exact where ``upper == time``, right-censored
+        where ``upper`` is infinite, and left-censored where ``time`` is 0.
+    entry : float or array-like, optional
+        Left truncation: the unit was seen only because it outlived this age.
+    cutoff : float or array-like, optional
+        Right truncation: the unit was seen only because it failed by this age.
+    count : array-like of shape (n,), optional
+        The number of units on each row. Rows are repeated, so that
+        cross-validation splits units and not table rows.
+
+    Returns
+    -------
+    ndarray of shape (n,) or (n, d)
+        A structured array with the float fields ``lower``, ``upper``,
+        ``entry`` and ``cutoff``.
+
+    Examples
+    --------
+    >>> from skmixrel import lifetimes
+    >>> lifetimes([120, 500], event=[1, 0], count=[1, 2])["upper"]
+    array([120.,  inf,  inf])
+    """
+    if event is not None and upper is not None:
+        raise ValueError(
+            "Give event or upper, not both: with upper, a survivor has upper=inf."
+        )
+    fields = unpack(time)
+    if fields is None:
+        fields = _from_times(time, event, upper)
+    elif event is not None or upper is not None:
+        raise ValueError("time already carries its censoring; drop event and upper.")
+
+    shape = fields["lower"].shape
+    for name, values in (("entry", entry), ("cutoff", cutoff)):
+        if values is not None:
+            fields[name] = _aligned(name, values, shape)
+    check_fields(fields, lower_name="time")
+
+    packed = np.empty(shape, DTYPE)
+    for name, default in zip(FIELDS, (None, None, 0.0, np.inf)):
+        packed[name] = fields.get(name, default)
+    if count is None:
+        return packed
+    count = np.full(shape[0], count) if np.isscalar(count) else count
+    repeats = per_row("count", count, shape[0])
+    whole = (repeats >= 0) & (repeats < 2**53) & (repeats == np.round(repeats))
+    refuse(~whole, "count", repeats, "Counts must be whole numbers from 0")
+    return np.repeat(packed, repeats.astype(np.intp), axis=0)
+
+
+def unpack(data: Any) -> dict[str, Array] | None:
+    """Return the fields of data that carries its own censoring, else None."""
+    if isinstance(data, CensoredData):
+        return _from_scipy(data)
+    names = data.dtype.names if isinstance(data, np.ndarray | np.void) else None
+    if names is None:
+        return None
+    if data.ndim not in (1, 2):
+        raise ValueError(f"Lifetimes must have shape (n,) or (n, d); got {data.shape}.")
+    if set(names) == set(FIELDS):
+        return {name: as_floats(name, data[name]) for name in FIELDS}
+    if len(names) == 2 and data.dtype[0].kind == "b":
+        return _from_times(data[names[1]], data[names[0]], None)
+    raise ValueError(
+        "A structured array must come from lifetimes(), or be scikit-survival's "
+        f"(boolean event, time) array; got the fields {names}."
+    )
+
+
+def check_fields(fields: dict[str, Array], lower_name: str) -> None:
+    """Refuse rows that describe no possible lifetime."""
+    lower, upper = fields["lower"], fields["upper"]
+    check_times(lower_name, lower)
+    if not (upper >= lower).all():
+        check_times("upper", upper, infinite=True)
+        refuse(upper < lower, "upper", upper, f"upper cannot be below {lower_name}")
+
+    entry, cutoff = fields.get("entry", np.zeros(())), fields.get("cutoff")
+    if entry.any():
+        check_times("entry", entry)
+        # A left-censored row starts at 0, which then means "since entry".
+        left = (lower == 0) & (upper > entry) & (upper < np.inf)
+        problem = "A time cannot be before its entry"
+        refuse((lower < entry) & ~left, lower_name, lower, problem)
+    if cutoff is not None and not (cutoff == np.inf).all():
+        check_times("cutoff", cutoff, infinite=True)
+        refuse(cutoff <= entry, "cutoff", cutoff, "cutoff must be after entry")
+        problem = "A time cannot be beyond its cutoff"
+        late = np.where(lower == upper, lower > cutoff, lower >= cutoff)
+        refuse(late, lower_name, lower, problem)
+        refuse((upper > cutoff) & (upper < np.inf), "upper", upper, problem)
+
+
+def _from_times(time: Any, event: Any, upper: Any) -> dict[str, Array]:
+    lower = as_floats("time", time)
+    if lower.ndim not in (1, 2):
+        raise ValueError(f"time must have shape (n,) or (n, d); got {lower.shape}.")
+    if upper is not None:
+        return {"lower": lower, "upper": _aligned("upper", upper, lower.shape)}
+    if event is None:
+        return {"lower": lower, "upper": lower}
+    flags = _aligned("event", event, lower.shape)
+    problem = "Event codes must be 1 for a failure or 0 for a survivor"
+    refuse((flags != 0) & (flags != 1), "event", flags, problem)
+    return {"lower": lower, "upper": np.where(flags == 1, lower, np.inf)}
+
+
+def _from_scipy(data: Any) -> dict[str, Array]:
+    # CensoredData has no public way to read its values back.
+    exact, left, right = data._uncensored, data._left, data._right
+    low, high = data._interval.T
+    return {
+        "lower": np.concatenate([exact, np.zeros(len(left)), right, low]),
+        "upper": np.concatenate([exact, left, np.full(len(right), np.inf), high]),
+    }
+
+
+def _aligned(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """Spread a scalar, or one value for each row, over the shape of ``time``."""
+    array = as_floats(name, values)
+    if array.shape in (shape[:1], (shape[0], 1)):
+        array = array.reshape(shape[:1] + (1,) * (len(shape) - 1))
+    elif array.shape not in (shape, ()):
+        raise ValueError(
+            f"{name} has shape {array.shape} but time has shape {shape}: "
+            "their lengths must agree."
+        )
+    return np.broadcast_to(array, shape)
