@@ -1,0 +1,108 @@
+"""Signs that a table means something other than what its headers suggest."""
+
+import re
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._reader import vocabulary as words
+from skmixrel._reader.grid import Grid, code, is_number, label, listing
+from skmixrel._reader.header import SEARCHED_ROWS, Table
+
+_STATUS_CODES = {*words.FLAGS, *words.FAILED, "t", "-1", "2", "x"}
+_TELLING = {word for word in words.SURVIVED | words.BRACKETED if len(word) > 1}
+_REMARK = re.compile(r"censored|suspended|survived|still (running|working|in)|not fail")
+
+
+def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
+    """Refuse rows whose cells may have slipped into other columns."""
+    width = len(table.header)
+    if set(map(len, table.rows)) != {width}:
+        # A row may leave out remarks at its end, but no number.
+        needed = [index for role, index in roles.items() if role != "target"]
+        for row in table.rows[:SEARCHED_ROWS]:
+            needed += [i for i, cell in enumerate(row[:width]) if is_number(cell)]
+        last = max(needed)
+        for row, line in zip(table.rows, table.lines):
+            if len(row) <= last or any(map(label, row[width:])):
+                raise ValueError(
+                    f"Line {line} has {len(row)} cell(s) but the table has {width} "
+                    "column(s). Complete or remove the row, quote any cell that holds "
+                    "the delimiter, or give delimiter=."
+                )
+    for (top, left), (bottom, right) in grid.merged:
+        for index in roles.values():
+            if left <= index <= right and bottom >= table.lines[0]:
+                raise ValueError(
+                    f"Line {top}, column {table.name(index)!r} is a merged cell. "
+                    "Unmerge it and give each row its own value."
+                )
+
+
+def check_summary_row(table: Table) -> None:
+    """Refuse a last row that is labelled as a total or an average."""
+    for index, cell in enumerate(table.rows[-1][: len(table.header)]):
+        if code(cell).rstrip(":") in words.SUMMARIES:
+            column = table.column(index)
+            if column.cells.count(cell) == 1:
+                column.fail(-1, "marks a summary and not a unit. Remove that row.")
+
+
+def check_unlabelled_sum(table: Table, times: Array) -> None:
+    """Warn of a last time that is the sum of the others."""
+    with np.errstate(over="ignore"):
+        total = times[:-1].sum()
+    if len(times) > 5 and total > 0 and np.isclose(total, times[-1], 1e-9, 0):
+        warn(
+            f"The time on line {table.lines[-1]} is the sum of those above it. It was "
+            "read as a unit: remove it if it is a total."
+        )
+
+
+def check_overlooked_count(table: Table, unused: list[int]) -> None:
+    """Refuse to take each row as one unit beside a column that may count them."""
+    for index in unused:
+        name = table.name(index)
+        if words.COUNT_LIKE.search(words.plain(name.replace("# ", "number of "))) and (
+            any(map(is_number, table.column(index).cells[:SEARCHED_ROWS]))
+        ):
+            raise ValueError(
+                f"Column {name!r} may hold numbers of units. Give count={name!r} if "
+                "it does, or count=False if each row is one unit. Rewrite a table of "
+                "units inspected and failed with the columns lower, upper and count."
+            )
+
+
+def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -> None:
+    """Refuse to take every row as a failure beside a column that may deny it.
+
+    ``mode`` is a column of failure modes, where a gap suggests a survivor.
+    """
+    two_valued = []
+    for index in unused if mode is None else [*unused, mode]:
+        column = table.column(index)
+        cells = set(column.cells)
+        # Many distinct values are measurements or remarks, and slow to normalise.
+        codes = set(map(code, cells)) if len(cells) <= 1000 else set()
+        filled = codes - words.MISSING
+        if index == mode:
+            suspect = bool(filled) and (filled != codes or "0" in codes)
+        else:
+            suspect = bool(words.STATUS_LIKE.search(words.plain(column.name))) or (
+                bool(filled) and filled <= _STATUS_CODES | words.SURVIVED
+            )
+        if suspect or codes & _TELLING or any(map(_REMARK.search, codes)):
+            raise ValueError(
+                f"Column {column.name!r} may say which units failed. Name it with "
+                "status= if 1 marks a failure, or with censored= if 1 marks a "
+                "survivor; add failure_codes= for other codes. Give status=False if "
+                "every unit failed."
+            )
+        if index != mode and len(codes) == 2 < len(table.rows):
+            two_valued.append(column.name)
+    if two_valued:
+        warn(
+            "Every row was read as a failure, without regard to the two values in "
+            f"{listing(two_valued)}. Name such a column with status= or target=, or "
+            "give status=False."
+        )

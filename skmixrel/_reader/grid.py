@@ -1,0 +1,106 @@
+"""What every file format is reduced to: rows of cells that remember their line."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+
+from skmixrel._common import Array
+
+# A float is a number that a workbook stores as one, so it has no decimal mark.
+Cell: TypeAlias = str | float
+Row: TypeAlias = list[Cell]
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 250_000_000
+MAX_LINES = 5_000_000
+MAX_COLUMNS = 16_384
+MAX_CELLS = 20_000_000
+
+_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*(e[+-]?\d+)?", re.IGNORECASE)
+_WHOLE = re.compile(r"([+-]?\d{1,15})[.,]0+(e[+-]?0+)?")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\u200e\u200f\ufeff]")
+
+
+@dataclass
+class Grid:
+    """The rows of a file that are not empty, and how they were obtained."""
+
+    rows: list[Row]
+    lines: list[int]
+    encoding: str | None = None
+    encoding_is_guess: bool = False
+    delimiter: str | None = None
+    sheet: str | None = None
+    # The first and last (line, column) of each block of merged cells.
+    merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
+    errors_look_empty: bool = False
+
+
+@dataclass
+class Column:
+    """One column's cells below the header."""
+
+    name: str
+    cells: list[Cell]
+    lines: list[int]
+
+    def fail(self, row: int, problem: str) -> NoReturn:
+        """Raise a ValueError that says where the cell is and what it holds."""
+        text = label(self.cells[row])
+        shown = repr(shorten(text)) if text else "the empty cell"
+        raise ValueError(
+            f"Line {self.lines[row]}, column {shorten(self.name)!r}: {shown} {problem}"
+        )
+
+    def refuse(self, bad: Array, problem: str) -> None:
+        """Fail on the first true entry of ``bad``, if there is one."""
+        if bad.any():
+            self.fail(int(np.argmax(bad)), problem)
+
+
+def check_size(size: int, limit: int, unit: str) -> None:
+    """Refuse a file that is past one of the limits."""
+    if size > limit:
+        raise ValueError(
+            f"The file is past the limit of {limit:,} {unit}. Remove what is not "
+            "needed, or load it with a data frame library and call lifetimes()."
+        )
+
+
+def label(cell: Cell) -> str:
+    """Return a cell as a person sees it."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
+    return f"{cell:.15g}"
+
+
+def code(cell: Cell) -> str:
+    """Return one spelling for all the ways to type a status."""
+    text = unicodedata.normalize("NFKC", label(cell)).casefold()
+    if whole := _WHOLE.fullmatch(text):
+        return whole[1]
+    return " ".join(re.sub(r"(?<=\w)[-_]|(?<=[a-z])\.$", " ", text).split())
+
+
+def is_number(cell: Cell) -> bool:
+    """Tell whether a cell looks like a number in any convention."""
+    return _NUMERIC.fullmatch(label(cell)) is not None
+
+
+def letter(index: int) -> str:
+    """Return a spreadsheet's name for a column: A to Z, then AA."""
+    return (letter(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+def shorten(text: str) -> str:
+    """Cut a cell down to what fits in a message."""
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def listing(names: list[str]) -> str:
+    """Quote the first few names for a message."""
+    shown = ", ".join(repr(shorten(name)) for name in names[:12])
+    return shown + (", ..." if len(names) > 12 else "")

@@ -1,0 +1,114 @@
+"""Finding the header below a title, and the rows that belong to it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from skmixrel._reader.grid import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Column,
+    Grid,
+    Row,
+    check_size,
+    code,
+    is_number,
+    label,
+    letter,
+)
+from skmixrel._reader.vocabulary import UNITS, plain, role_of
+
+SEARCHED_ROWS = 100
+
+
+@dataclass
+class Table:
+    """A grid divided into column names and data."""
+
+    header: list[str]
+    rows: list[Row]
+    lines: list[int]
+    skipped_lines: list[int]
+
+    def name(self, index: int) -> str:
+        """Return a column's header, or its letter if it has none."""
+        return self.header[index] or letter(index)
+
+    def column(self, index: int) -> Column:
+        """Return a column, with empty cells where a row stops short of it."""
+        cells = [row[index] if index < len(row) else "" for row in self.rows]
+        return Column(self.name(index), cells, self.lines)
+
+
+def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, int]:
+    """Return the header's index, or None, and how many of its names are known.
+
+    ``named`` holds the column names that the caller gave.
+    """
+    rows, given = rows[:SEARCHED_ROWS], {name.strip().casefold() for name in named}
+    best, best_score, best_width = None, 0, 0
+    for index, row in enumerate(rows):
+        names = [name for name in map(label, row) if name]
+        n_numbers = sum(map(is_number, names))
+        if n_numbers and best is not None:
+            # Below a title such as "Life test", notes may hold numbers.
+            is_title = best_width == 1 < len(names)
+            if _is_data(row) or not is_title:
+                break
+        roles = ["given" if n.casefold() in given else role_of(n) for n in names]
+        score = len(roles) - roles.count(None) + roles.count("given")
+        timed = not {"time", "lower", "given"}.isdisjoint(roles)
+        # A later row wins a tie, since a title can be a usual name too.
+        if timed and score > n_numbers and score >= best_score:
+            if best_width > 1 and score == best_score and _is_units(row):
+                break
+            best, best_score, best_width = index, score, len(names)
+    if best is not None:
+        return best, best_score
+
+    # No name is known: take the row above the first full row of data.
+    filled = [sum(bool(label(cell)) for cell in row) for row in rows]
+    usual = max(filled[len(filled) // 2 :], key=filled.count, default=0)
+    for index, row in enumerate(rows):
+        if any(map(is_number, row)) and (filled[index] >= usual or _is_data(row)):
+            return (index - 1 if index else None), 0
+    return (0 if rows else None), 0
+
+
+def split_header(grid: Grid, named: Collection[str]) -> Table:
+    """Separate the title, header and row of units from the data."""
+    if not grid.rows:
+        raise ValueError("The file is empty.")
+    width = max(map(len, grid.rows))
+    check_size(width, MAX_COLUMNS, "columns")
+    check_size(width * len(grid.rows), MAX_CELLS, "cells")
+    index, _ = find_header(grid.rows, named)
+    if index is None:
+        return Table([""] * len(grid.rows[0]), grid.rows, grid.lines, [])
+
+    for row, line in zip(grid.rows[:index], grid.lines):
+        if _is_data(row):
+            raise ValueError(
+                f"Line {line} looks like data but is above the header on line "
+                f"{grid.lines[index]}. Keep one table in the file, below one header."
+            )
+    skipped, start = grid.lines[:index], index + 1
+    if start < len(grid.rows) and _is_units(grid.rows[start]):
+        skipped.append(grid.lines[start])
+        start += 1
+    if start == len(grid.rows):
+        raise ValueError(f"There is no data below line {grid.lines[-1]}.")
+    header = [label(cell) for cell in grid.rows[index]]
+    return Table(header, grid.rows[start:], grid.lines[start:], skipped)
+
+
+def _is_data(row: Row) -> bool:
+    """Tell data from a note such as "Temperature, 85", which starts with a word."""
+    return is_number(next(filter(label, row), ""))
+
+
+def _is_units(row: Row) -> bool:
+    if any(map(is_number, row)):
+        return False
+    dashes = len(row) > 1 and all(re.fullmatch(r"[-:]*", code(cell)) for cell in row)
+    return dashes or any(plain(label(cell)) in UNITS for cell in row)

@@ -1,0 +1,118 @@
+"""Parsing numbers under one decimal mark for the whole table."""
+
+import re
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._reader.grid import Column
+from skmixrel._reader.vocabulary import UNITS
+
+# Not NFKC, which would turn 10² into 102.
+_PLAIN = {
+    **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)},
+    **dict.fromkeys(map(ord, "\t\xa0\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\ufeff")),
+    ord("−"): "-",
+    ord("’"): "'",
+    ord("∞"): "inf",
+}
+_OTHER = {".": ",", ",": "."}
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d:\d\d")
+
+
+def _unreadable(mark: str) -> re.Pattern[str]:
+    """Match the start of a line that is neither empty nor a number."""
+    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{3}})+"
+    digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
+    number = rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)"
+    return re.compile(rf"^(?!(?:{number})?$)", re.MULTILINE | re.ASCII)
+
+
+_UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER}
+
+
+def parse_numbers(
+    columns: dict[str, Column], decimal: str | None, delimiter: str | None
+) -> tuple[dict[str, Array], str]:
+    """Return each column as floats, NaN where it is empty, and the decimal mark."""
+    # One string a column lets each pattern run once, and not once a cell.
+    texts = {role: _join(column) for role, column in columns.items()}
+    mark = decimal or _find_decimal(columns, texts, delimiter)
+    values = {}
+    for role, column in columns.items():
+        text = texts[role]
+        if (row := _first(_UNREADABLE[mark], text)) is not None:
+            column.fail(row, _diagnose(text.split("\n")[row], mark, role))
+        for separator in (_OTHER[mark], " ", "'"):
+            text = text.replace(separator, "")
+        parsed = zip(text.replace(",", ".").split("\n"), column.cells)
+        values[role] = np.array(
+            [float(t or "nan") if isinstance(c, str) else c for t, c in parsed]
+        )
+    return values, mark
+
+
+def _join(column: Column) -> str:
+    text = "\n".join(
+        cell.strip().replace("\n", "?") if isinstance(cell, str) else ""
+        for cell in column.cells
+    )
+    return _without_unit(text.translate(_PLAIN).lower())
+
+
+def _without_unit(text: str) -> str:
+    """Drop a unit such as the h of "120 h", provided that every number has it."""
+    first = re.match(r"\n*[\d.,' ]*\d ?([a-z]+)$", text, re.MULTILINE)
+    if first and first[1] in UNITS and not re.search(r"\d$", text, re.MULTILINE):
+        return re.sub(rf"(?<=\d) ?{first[1]}$", "", text, flags=re.MULTILINE)
+    return text
+
+
+def _first(pattern: re.Pattern[str], text: str) -> int | None:
+    """Return the row of the first match."""
+    match = pattern.search(text)
+    return text.count("\n", 0, match.start()) if match else None
+
+
+def _find_decimal(
+    columns: dict[str, Column], texts: dict[str, str], delimiter: str | None
+) -> str:
+    """Return the only mark that reads every cell, or refuse to choose."""
+    whole = "\n".join(texts.values())
+    if "," not in whole and ("." not in whole or delimiter == ","):
+        return "."
+    point, comma = (_first(_UNREADABLE[mark], whole) for mark in ".,")
+    if point is not None and comma is not None:
+        # Neither does: the mark that gets further points at the odd cell.
+        return "." if point >= comma else ","
+    if point is not None or comma is not None:
+        if delimiter is None and re.fullmatch(r"(\d+,[01](\n|$))+", whole):
+            next(iter(columns.values())).fail(
+                0,
+                "may be one number, or a time and a status. Give decimal=',', or "
+                "name both columns in the header.",
+            )
+        return "." if point is None else ","
+
+    role = next(role for role, text in texts.items() if re.search("[.,]", text))
+    columns[role].fail(
+        _first(re.compile("[.,]"), texts[role]) or 0,
+        "may have a decimal mark or a thousands separator. Give the decimal mark "
+        "with decimal='.' or decimal=','.",
+    )
+
+
+def _diagnose(text: str, mark: str, role: str) -> str:
+    if not _UNREADABLE[_OTHER[mark]].match(text):
+        return (
+            f"is not a number with the decimal mark {mark!r}. Use one mark "
+            "throughout, and give it with decimal=."
+        )
+    if _DATE.search(text):
+        return (
+            "is a date or a clock time. Work out each unit's age as a number, and "
+            f"name that column with {role}=."
+        )
+    hint = " For a survivor, write inf or nothing." if role == "upper" else ""
+    return f"is not a number. Correct it, or name another column with {role}=.{hint}"

@@ -1,0 +1,73 @@
+"""Reading which units failed."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._reader import vocabulary as words
+from skmixrel._reader.grid import Column, code, listing
+
+_WORDS = dict.fromkeys(words.FAILED | words.BRACKETED, True) | dict.fromkeys(
+    words.SURVIVED, False
+)
+
+
+def parse_status(
+    column: Column,
+    *,
+    one_is_failure: bool,
+    named: bool,
+    failure_codes: Collection[str] | None,
+) -> tuple[Array, Array]:
+    """Return which rows are failures, and which say that their time is not exact.
+
+    ``named`` is true if the caller chose the column, and so its sense.
+    """
+    codes = {cell: code(cell) for cell in dict.fromkeys(column.cells)}
+    present = list(dict.fromkeys(codes.values()))
+    if failure_codes is None:
+        meaning = _WORDS | {k: v == one_is_failure for k, v in words.FLAGS.items()}
+    elif set(present).isdisjoint(failure_codes):
+        raise ValueError(
+            f"Column {column.name!r} holds none of failure_codes, but "
+            f"{listing(present)}."
+        )
+    else:
+        meaning = {k: k in failure_codes for k in present if not _is_error(k)}
+
+    unsure = failure_codes is None and not named and _is_unsure(column.name, meaning)
+    for cell, key in codes.items():
+        if key not in meaning:
+            hint = " If it counts failures, give count=." if key.isdigit() else ""
+            column.fail(
+                column.cells.index(cell),
+                f"is not a known status; the column holds {listing(present)}. Correct "
+                f"it, or list the values that mark a failure in failure_codes=.{hint}",
+            )
+        if unsure and key in words.FLAGS:
+            column.fail(
+                column.cells.index(cell),
+                "may mark a failure or a survivor. Name the column with status= if 1 "
+                "or true marks a failure, or with censored= if it marks a survivor.",
+            )
+    keys = [codes[cell] for cell in column.cells]
+    return (
+        np.array([meaning[key] for key in keys]),
+        np.array([key in words.BRACKETED for key in keys]),
+    )
+
+
+def _is_error(key: str) -> bool:
+    return re.fullmatch(r"#(n/a|.+[!?])", key) is not None
+
+
+def _is_unsure(header: str, meaning: dict[str, bool]) -> bool:
+    """Tell whether a header leaves the sense of 1 open, or gives the opposite one."""
+    legend = re.findall(r"\b([01])\s*[=:]\s*(\w+)", header.casefold())
+    if legend:
+        return any(_WORDS.get(word) != meaning[flag] for flag, word in legend)
+    return words.plain(header) in words.UNSIGNED or bool(
+        re.search(r"[=:].*[01]|[01] +[a-z]|censor.*[)\]]", header.casefold())
+    )

@@ -1,0 +1,94 @@
+"""The usual names of columns, and the usual words for a unit's status."""
+
+import re
+import unicodedata
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(word.replace("_", " ") for word in text.split())
+
+
+FAILED = _words("f fail failed failure event dead died death broken exact uncensored")
+SURVIVED = _words(
+    "s c suspended suspension susp censored right right_censored survived survivor "
+    "alive running still_running working in_service unfailed not_failed no_failure "
+    "operating ok pass passed runout run_out"
+)
+# Failures whose time is not exact, so that they need a lower and an upper column.
+BRACKETED = _words("left left_censored interval interval_censored")
+FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
+    _words("0 false no n falsch faux"), False
+)
+MISSING = _words("na n/a nan null none missing unknown - -- ? * .") | {""}
+SUMMARIES = _words(
+    "total totals grand_total subtotal sum mean average avg median sd stdev std_dev "
+    "min max count summe gesamt"
+)
+
+# Singular "year", "month" and "day" are left out: they name parts of a date.
+UNITS = _words(
+    "h hr hrs hour hours seconds secs minutes mins days weeks months years yrs cycle "
+    "cycles kilocycles kcycles km kilometers kilometres miles revolutions stunden"
+)
+_TIME = UNITS | _words(
+    "t time times life lifetime lifetimes age duration ttf mileage distance zeit"
+)
+_QUALIFIERS = _words(
+    "to in of at or on s sec min d mi failure fail failed event survival operating "
+    "operation service run running test elapsed observed hundred thousand million "
+    "bound limit"
+)
+_ENDS = {
+    "lower": _words("lower low lo left from lb xl"),
+    "upper": _words("upper high hi right to ub xr"),
+    "entry": _words("entry"),
+}
+
+# Conventions differ on what 1 means under these names, so only words are read.
+UNSIGNED = _words(
+    "state outcome result condition censor cens censoring censoring_indicator "
+    "censoring_type censor_code f_s f_or_s state_f_or_s"
+)
+FAILURE_MODES = _words("failure_mode mode failure_cause cause cause_of_failure")
+_NAMES = {
+    "status": UNSIGNED
+    | _words("status event failed failure fail is_failed dead died death delta"),
+    "censored": _words(
+        "censored is_censored right_censored suspended suspension survived"
+    ),
+    "count": _words(
+        "count counts n quantity qty frequency freq number_of_units n_units "
+        "number_in_state sample_weight anzahl"
+    ),
+    "target": FAILURE_MODES | _words("group target class population"),
+}
+
+# Names that are not sure enough to use, and too telling to pass over.
+STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
+COUNT_LIKE = re.compile(
+    r"^(n|no|num|number) \w|^(num|number|units|weights?|failures|deaths)$"
+    r"|\b(counts?|qty|quantity|inspected|tested|at risk)\b"
+    r"|^(removed|removals|withdrawn|survivors|suspensions)$"
+)
+
+
+def plain(name: str) -> str:
+    """Reduce a header to lower-case words, without a note in brackets."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    name = re.sub(r"[(\[].*", "", name, flags=re.DOTALL) or name
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def role_of(name: str) -> str | None:
+    """Return the option that a header stands for, if it is a usual name."""
+    key = plain(name)
+    for role, names in _NAMES.items():
+        if key in names:
+            return role
+    words = set(key.split())
+    rest = words - _TIME - _QUALIFIERS
+    if key == "to" or (key.startswith("to ") and not rest):
+        return "upper"
+    if not rest:
+        return "time" if words & _TIME else None
+    return next((role for role, ends in _ENDS.items() if rest <= ends), None)
