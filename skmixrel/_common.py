@@ -4,7 +4,7 @@ import importlib
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -87,3 +87,13 @@ def generator(random_state: Seed) -> np.random.Generator:
     if not (random_state is None or isinstance(random_state, np.random.Generator)):
         check_integer("random_state", random_state, 0, "a NumPy generator, or None")
     return np.random.default_rng(random_state)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out text in columns, the first flush left and the others flush right."""
+    lines = [header, *rows]
+    first, *widths = (max(map(len, column)) for column in zip(*lines))
+    return "\n".join(
+        "  ".join([line[0].ljust(first), *map(str.rjust, line[1:], widths)]).rstrip()
+        for line in lines
+    )

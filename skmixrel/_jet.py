@@ -1,0 +1,249 @@
+"""Second-order forward differentiation of NumPy formulas.
+
+A family writes each formula once. Given arrays it returns values, and given
+jets it returns values with exact gradients and Hessians.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmixrel._common import Array
+
+_ONE = 1.0  # the derivative of a variable; products skip it by identity
+
+
+class Jet:
+    """A value with its derivatives.
+
+    Derivatives are sparse and keep their own broadcast shape, so work on
+    parameters alone stays small and a structural zero costs nothing.
+
+    Parameters
+    ----------
+    value : ndarray
+    grad : dict
+        First derivatives by variable index.
+    hess : dict
+        Second derivatives by ``(i, j)`` with ``i <= j``.
+    """
+
+    __slots__ = ("grad", "hess", "value")
+
+    def __init__(
+        self, value: Any, grad: dict[int, Any], hess: dict[tuple[int, int], Any]
+    ) -> None:
+        self.value, self.grad, self.hess = value, grad, hess
+
+    def map(self, linear: Callable[[Any], Any]) -> "Jet":
+        """Apply a linear function to the value and to every derivative."""
+        return Jet(
+            linear(self.value),
+            {key: linear(d) for key, d in self.grad.items()},
+            {key: linear(d) for key, d in self.hess.items()},
+        )
+
+    def __neg__(self) -> "Jet":
+        return self.map(np.negative)
+
+    def __add__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.grad, self.hess)
+        grad, hess = dict(self.grad), dict(self.hess)
+        for key, d in other.grad.items():
+            _accumulate(grad, key, d)
+        for pair, d in other.hess.items():
+            _accumulate(hess, pair, d)
+        return Jet(self.value + other.value, grad, hess)
+
+    def __sub__(self, other: Any) -> "Jet":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Jet":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return self.map(lambda d: _times(d, other))
+        first = (other.value, self.value)
+        return compose(self.value * other.value, (self, other), first, {(0, 1): _ONE})
+
+    def __truediv__(self, other: Any) -> "Jet":
+        return self * other**-1.0
+
+    def __rtruediv__(self, other: Any) -> "Jet":
+        return self**-1.0 * other
+
+    def __pow__(self, power: Any) -> "Jet":
+        if isinstance(power, Jet):
+            return np.exp(power * np.log(self))  # type: ignore[call-overload]
+        x = self.value
+        second = power * (power - 1) * x ** (power - 2.0)
+        return chain(self, x**power, power * x ** (power - 1.0), second)
+
+    def __rpow__(self, base: Any) -> "Jet":
+        return np.exp(self * np.log(base))  # type: ignore[call-overload]
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
+        if method != "__call__" or kw:
+            return NotImplemented
+        if ufunc in _SLOPES:
+            value = ufunc(self.value)
+            return chain(self, value, *_SLOPES[ufunc](self.value, value))
+        if ufunc is np.negative:
+            return -self
+        if ufunc in _OPERATORS:
+            name = _OPERATORS[ufunc]
+            if args[0] is self:
+                return getattr(self, f"__{name}__")(args[1])
+            return getattr(self, f"__r{name}__")(args[0])
+        return NotImplemented
+
+
+def _log_slopes(x: Array) -> tuple[Array, Array]:
+    inverse = 1 / x
+    return inverse, -inverse * inverse
+
+
+# The first and second derivative of a ufunc, from its argument and its value.
+_SLOPES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
+    np.exp: lambda x, f: (f, f),
+    np.expm1: lambda x, f: (np.exp(x),) * 2,
+    np.log: lambda x, f: _log_slopes(x),
+    np.log1p: lambda x, f: _log_slopes(1 + x),
+    np.sqrt: lambda x, f: (0.5 / f, -0.25 / (f * x)),
+    special.gammaln: lambda x, f: (special.digamma(x), special.zeta(2, x)),
+}
+_OPERATORS = {
+    np.add: "add",
+    np.subtract: "sub",
+    np.multiply: "mul",
+    np.divide: "truediv",
+    np.power: "pow",
+}
+
+
+def _times(a: Any, b: Any) -> Any:
+    return b if a is _ONE else a if b is _ONE else a * b
+
+
+def _accumulate(sums: dict[Any, Any], key: Any, term: Any) -> None:
+    sums[key] = sums[key] + term if key in sums else term
+
+
+def variable(value: Any, index: int) -> Jet:
+    """Return the independent variable number ``index``."""
+    return Jet(value, {index: _ONE}, {})
+
+
+def value_of(x: Any) -> Any:
+    """Return the value of a jet, or an array as it is."""
+    return x.value if isinstance(x, Jet) else x
+
+
+def compose(
+    value: Any,
+    inputs: Sequence[Any],
+    first: Any,
+    second: dict[tuple[int, int], Any],
+) -> Any:
+    """Apply the chain rule to a function with known partial derivatives.
+
+    ``first[a]`` and ``second[a, b]``, with ``a <= b``, are taken with respect
+    to ``inputs``. An input that is not a jet is a constant.
+    """
+    grad: dict[int, Any] = {}
+    hess: dict[tuple[int, int], Any] = {}
+    for a, x in enumerate(inputs):
+        if isinstance(x, Jet):
+            for i, d in x.grad.items():
+                _accumulate(grad, i, _times(first[a], d))
+            for pair, d in x.hess.items():
+                _accumulate(hess, pair, _times(first[a], d))
+    for (a, b), curvature in second.items():
+        if not (isinstance(inputs[a], Jet) and isinstance(inputs[b], Jet)):
+            continue
+        for i, di in inputs[a].grad.items():
+            scaled = _times(curvature, di)
+            for j, dj in inputs[b].grad.items():
+                if a == b and j < i:
+                    continue
+                term = _times(scaled, dj)
+                twice = a != b and i == j
+                _accumulate(hess, (min(i, j), max(i, j)), 2 * term if twice else term)
+    return Jet(value, grad, hess) if grad else value
+
+
+def chain(x: Jet, value: Any, first: Any, second: Any) -> Jet:
+    """Apply the chain rule to a function of one argument."""
+    return compose(value, (x,), (first,), {(0, 0): second})
+
+
+def combine(linear: Callable[..., Array], *parts: Any) -> Any:
+    """Apply a function that is linear in all its arguments to jets or arrays.
+
+    The function sees each derivative in the shape of its value, so it may
+    select, reorder or concatenate.
+    """
+    jets = [x if isinstance(x, Jet) else Jet(x, {}, {}) for x in parts]
+    shapes = [np.shape(x.value) for x in jets]
+
+    def over(tables: list[dict[Any, Any]]) -> dict[Any, Array]:
+        keys = dict.fromkeys(key for table in tables for key in table)
+        return {
+            key: linear(*(_filled(t.get(key, 0.0), s) for t, s in zip(tables, shapes)))
+            for key in keys
+        }
+
+    value = linear(*(x.value for x in jets))
+    grad = over([x.grad for x in jets])
+    return Jet(value, grad, over([x.hess for x in jets])) if grad else value
+
+
+def _filled(x: Any, shape: tuple[int, ...]) -> Any:
+    return x if getattr(x, "shape", None) == shape else np.full(shape, x)
+
+
+def where(condition: Any, x: Any, y: Any) -> Any:
+    """Choose between two jets or arrays, like ``numpy.where``."""
+    return combine(lambda a, b: np.where(condition, a, b), x, y)
+
+
+def concatenate(parts: Sequence[Any]) -> Any:
+    """Join jets or arrays along their last axis."""
+    if len(parts) == 1:
+        return parts[0]
+    return combine(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
+
+
+def differences(
+    function: Callable[..., Array], inputs: Sequence[Any], step: float = 1e-4
+) -> Any:
+    """Differentiate an opaque function by central differences, in one call.
+
+    The shifted inputs are stacked on a new first axis, so each input must
+    already have as many axes as the result.
+    """
+    active = [a for a, x in enumerate(inputs) if isinstance(x, Jet)]
+    if not active:
+        return function(*inputs)
+    pairs = list(combinations(active, 2))
+    axes = np.eye(len(inputs))
+    moves = np.array([axes[a] for a in active] + [axes[a] + axes[b] for a, b in pairs])
+    shifts = step * np.concatenate([0 * axes[:1], moves, -moves])
+    values = function(
+        *(np.add.outer(shifts[:, a], value_of(x)) for a, x in enumerate(inputs))
+    )
+    centre, up, down = values[0], values[1 : len(moves) + 1], values[len(moves) + 1 :]
+    bend = (up + down - 2 * centre) / step**2
+    first = {a: (up[n] - down[n]) / (2 * step) for n, a in enumerate(active)}
+    second = {(a, a): bend[n] for n, a in enumerate(active)}
+    for n, (a, b) in enumerate(pairs, start=len(active)):
+        second[a, b] = (bend[n] - second[a, a] - second[b, b]) / 2
+    return compose(centre, inputs, first, second)

@@ -1,0 +1,347 @@
+"""The base of every lifetime distribution, with generic reliability functions."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logit
+
+from skmixrel._common import Array, Seed, generator, public
+from skmixrel._special import log1mexp
+from skmixrel.distributions import _numeric
+from skmixrel.distributions._form import Form
+from skmixrel.distributions._user_form import UserForm
+from skmixrel.distributions._value import Distribution, as_shape, quiet
+
+_KNOTS = np.array([-30.0, -10.0, -3.0, 0.0, 3.0, 10.0, 30.0])  # log odds
+
+
+def by_column(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a method written for one column serve parameters with several."""
+
+    @wraps(method)
+    def wrapper(self: "LifetimeDistribution", *args: Any) -> Any:
+        shape = self._shape()
+        if not shape:
+            return method(self, *args)
+        arrays = [np.asarray(a, dtype=float) + np.zeros(shape) for a in args]
+        results = [
+            method(self._column(j), *(a[..., j] for a in arrays))
+            for j in range(shape[0])
+        ]
+        return np.stack(results, axis=-1)
+
+    return wrapper
+
+
+def log_time(t: ArrayLike) -> Array:
+    """Return log(t), with -inf for every time up to 0."""
+    return np.log(np.maximum(np.asarray(t, dtype=float), 0.0))
+
+
+def probabilities(p: ArrayLike) -> Array:
+    """Return ``p`` as floats, or raise unless it lies in [0, 1]."""
+    p = np.asarray(p, dtype=float)
+    outside = (p < 0) | (p > 1)
+    if outside.any():
+        raise ValueError(f"Probabilities must lie in [0, 1]; got {p[outside][0]}.")
+    return p
+
+
+@public("skmixrel.distributions")
+class LifetimeDistribution(Distribution):
+    """Base class of lifetime distributions, and of a user's own family.
+
+    A family is a frozen dataclass whose fields are its positive parameters. It
+    defines `logpdf`, `logsf` and `guess`; this class supplies the rest, and
+    any method may be overridden with a closed form. The formulas must
+    broadcast, since a fit passes arrays of parameters.
+
+    A fit differences the formulas for derivatives. Set the class attribute
+    ``autodiff = True`` to get exact ones, faster, if the parameters meet only
+    arithmetic and ``exp``, ``expm1``, ``log``, ``log1p``, ``sqrt`` and
+    ``scipy.special.gammaln``.
+
+    After a fit to ``d`` columns each parameter holds ``d`` values, and each
+    method answers for every column along its last axis.
+    """
+
+    autodiff: ClassVar[bool] = False
+    _far: ClassVar[float] = 300.0  # how far out in log time the formulas still hold
+
+    def logpdf(self, t: ArrayLike) -> Array:
+        """Return the log density.
+
+        Parameters
+        ----------
+        t : array-like
+            Times.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define logpdf.")
+
+    def logsf(self, t: ArrayLike) -> Array:
+        """Return the log probability of surviving beyond ``t``."""
+        raise NotImplementedError(f"{type(self).__name__} must define logsf.")
+
+    @classmethod
+    def guess(cls, time: Array, weight: Array) -> Self:
+        """Return a rough member of the family for a fit to start from.
+
+        Parameters
+        ----------
+        time : ndarray of shape (n,)
+            Positive times, with plausible values filled in for censored rows.
+        weight : ndarray of shape (n,)
+            Each time's share in the component. The shares sum to 1.
+        """
+        raise NotImplementedError(f"{cls.__name__} must define guess to be fitted.")
+
+    @quiet
+    def logcdf(self, t: ArrayLike) -> Array:
+        """Return the log probability of failing by ``t``."""
+        return log1mexp(self._log_sf(log_time(t)))
+
+    @quiet
+    def pdf(self, t: ArrayLike) -> Array:
+        """Return the density at ``t``."""
+        t = np.asarray(t, dtype=float)
+        return np.where((t < 0) | (t == np.inf), 0.0, np.exp(self.logpdf(t)))
+
+    @quiet
+    def cdf(self, t: ArrayLike) -> Array:
+        """Return the probability of failing by ``t``."""
+        return np.exp(self._log_cdf(log_time(t)))
+
+    @quiet
+    def sf(self, t: ArrayLike) -> Array:
+        """Return the probability of surviving beyond ``t``: the reliability."""
+        return np.exp(self._log_sf(log_time(t)))
+
+    @quiet
+    def cumulative_hazard(self, t: ArrayLike) -> Array:
+        """Return ``-logsf(t)``."""
+        return 0.0 - self._log_sf(log_time(t))
+
+    @quiet
+    def hazard(self, t: ArrayLike) -> Array:
+        """Return the failure rate at ``t``; infinite where nothing survives."""
+        t = np.asarray(t, dtype=float)
+        rate = np.exp(self._log_hazard(log_time(t)))
+        return np.where(t <= 0, self.pdf(t), rate) if (t <= 0).any() else rate
+
+    @quiet
+    def ppf(self, p: ArrayLike) -> Array:
+        """Return the time by which a share ``p`` has failed.
+
+        ``ppf(0.1)`` is the B10 life. It is infinite if that share never fails.
+        """
+        return np.exp(self._log_quantile(logit(probabilities(p))))
+
+    def median(self) -> Any:
+        """Return the median life."""
+        return self.ppf(0.5)
+
+    @quiet
+    def moment(self, order: float) -> Any:
+        """Return the raw moment ``E[T**order]``; infinite where it diverges."""
+        return np.exp(self._log_moment(float(order)))
+
+    def mean(self) -> Any:
+        """Return the mean life; infinite where it diverges."""
+        return self.moment(1)
+
+    @quiet
+    def var(self) -> Any:
+        """Return the variance; infinite where it diverges."""
+        first, second = self._log_moment(1.0), self._log_moment(2.0)
+        spread = np.exp(second + log1mexp(2 * first - second))
+        return np.where(second == np.inf, np.inf, spread)
+
+    @quiet
+    def modes(self) -> Any:
+        """Return every time at which the density has a local maximum.
+
+        Returns
+        -------
+        ndarray
+            In rising order, with 0 if the density falls from the start. With
+            several columns, a list of one such array for each.
+        """
+        if shape := self._shape():
+            return [self._column(j).modes() for j in range(shape[0])]
+        grid = self._knots(np.sinh(np.linspace(-4.1, 4.1, 201)))
+        if not grid.size:
+            return grid
+        return np.exp(_numeric.local_maxima(lambda y: self._log_density(y) - y, grid))
+
+    @quiet
+    def mean_residual_life(self, t: ArrayLike) -> Array:
+        """Return the mean remaining life of a unit that has survived to ``t``."""
+        t = np.asarray(t, dtype=float)
+        return self._residual_life(log_time(t)) - np.minimum(t, 0.0)
+
+    @quiet
+    def lorenz(self, p: ArrayLike) -> Array:
+        """Return the share of all life lived by the shortest-lived share ``p``.
+
+        Raises
+        ------
+        ValueError
+            If the mean is infinite.
+        """
+        p, log_mean = probabilities(p), self._finite_log_mean("Lorenz curve")
+        share = np.exp(self._log_partial_mean(self._log_quantile(logit(p))) - log_mean)
+        return np.where(p == 1, 1.0, np.minimum(share, p))
+
+    @quiet
+    @by_column
+    def gini(self) -> Any:
+        """Return the Gini index, one minus twice the area under `lorenz`.
+
+        Raises
+        ------
+        ValueError
+            If the mean is infinite.
+        """
+        log_mean = self._finite_log_mean("Gini index")
+        area = self._log_integral(lambda y: y + self._log_sf(y) + self._log_cdf(y))
+        return np.exp(area - log_mean)
+
+    @quiet
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
+    ) -> Array:
+        """Draw random lifetimes.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            Several columns add a last axis.
+        random_state : int, Generator or RandomState, optional
+        """
+        return self._draw(as_shape(size), generator(random_state))
+
+    # Below, y is log time, and the density is that of y.
+
+    @property
+    def _is_family(self) -> bool:
+        """Whether this is one family with parameters, unlike a mixture or a cure."""
+        return bool(self._own_names())
+
+    @property
+    def _form(self) -> Form:
+        return UserForm(type(self))
+
+    def _log_density(self, y: Array) -> Array:
+        return self._form.log_density(y, *self._coordinates())
+
+    def _log_sf(self, y: Array) -> Array:
+        return at_ends(y, self._form.log_sf(y, *self._coordinates()), 0.0, -np.inf)
+
+    def _log_cdf(self, y: Array) -> Array:
+        return at_ends(y, self._form.log_cdf(y, *self._coordinates()), -np.inf, 0.0)
+
+    def _log_hazard(self, y: Array) -> Array:
+        """Return the log hazard of time itself."""
+        rate = self._form.log_hazard(y, *self._coordinates()) - y
+        return np.where(np.isnan(rate) & (self._log_sf(y) == -np.inf), np.inf, rate)
+
+    def _log_quantile(self, log_odds: Array) -> Array:
+        return self._form.log_quantile(log_odds, *self._coordinates())
+
+    def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return np.exp(self._log_quantile(rng.logistic(size=size + self._shape())))
+
+    def _rank(self) -> float:
+        return float(np.mean(self._log_quantile(np.zeros(()))))
+
+    def _column(self, j: int) -> Self:
+        return self._at([c[j] if np.ndim(c) else c for c in self._coordinates()])
+
+    def _knots(self, log_odds: Array = _KNOTS) -> Array:
+        knots = np.unique(self._log_quantile(log_odds))
+        return knots[np.isfinite(knots)]
+
+    def _log_integral(
+        self, f: Callable[[Array], Array], low: Any = -np.inf, high: Any = np.inf
+    ) -> Array:
+        return _numeric.log_integral(f, self._knots(), low, high)
+
+    def _log_moment(self, order: float) -> Array:
+        known = self._form.log_moment(order, *self._coordinates())
+        return self._integrated_moment(order) if known is None else known
+
+    @by_column
+    def _integrated_moment(self, order: Any) -> Array:
+        if order == 0:
+            return np.zeros(())
+        # The moment exists if the tail on its side falls faster than a power law.
+        side = np.sign(order)
+        y = self._log_quantile(np.zeros(())) + side * self._far * np.array([0.5, 1.0])
+        tail = self._log_sf if side > 0 else self._log_cdf
+        near, far = tail(y)
+        if (near - far) / (self._far / 2) <= abs(order) * (1 + 1e-9):
+            return np.array(np.inf)
+        return np.log(abs(order)) + self._log_integral(lambda y: order * y + tail(y))
+
+    def _finite_log_mean(self, what: str) -> Array:
+        log_mean = self._log_moment(1.0)
+        if np.isinf(log_mean).any():
+            raise ValueError(f"The {what} does not exist: the mean is infinite.")
+        return log_mean
+
+    @by_column
+    def _log_partial_mean(self, y: Array) -> Array:
+        """Return log E[T; log T <= y]."""
+        return self._log_integral(lambda v: v + self._log_density(v), high=y)
+
+    @by_column
+    def _residual_life(self, y: Array) -> Array:
+        if np.isinf(self._log_moment(1.0)):
+            return np.where(np.isnan(y), np.nan, np.inf)
+        log_sf, log_rate = self._log_sf(y), self._log_hazard(y)
+        area = self._log_integral(lambda v: v + self._log_sf(v), low=y)
+        # When the rest of life is under 1e-7 of the age, quadrature in log time
+        # has fewer digits than the first asymptotic term.
+        steep = (log_rate + y > 16) & (log_sf < -1e3)
+        return np.exp(np.where(steep | (log_sf == -np.inf), -log_rate, area - log_sf))
+
+
+def at_ends(y: Array, values: Array, first: float, last: float) -> Array:
+    """Set the limits at time 0 and at infinity, where a formula may give NaN."""
+    if np.isfinite(y).all():
+        return values
+    return np.where(y == -np.inf, first, np.where(y == np.inf, last, values))
+
+
+class LogTimeDistribution(LifetimeDistribution):
+    """A built-in distribution: everything follows from formulas in log time."""
+
+    _far = 1e8
+
+    @quiet
+    def logpdf(self, t: ArrayLike) -> Array:
+        """Return the log density at ``t``."""
+        t = np.asarray(t, dtype=float)
+        y = log_time(t)
+        values = self._log_density(y) - y
+        if np.isfinite(y).all():
+            return values
+        # At 0 the density is a power of t, and the power decides its limit.
+        near, far = (self._log_density(np.array(v)) - v for v in (-800.0, -1e6))
+        origin = np.where(
+            abs(far - near) < 1e-8, near, np.where(far > near, 1, -1) * np.inf
+        )
+        return np.where(t == 0, origin, at_ends(y, values, -np.inf, -np.inf))
+
+    @quiet
+    def logsf(self, t: ArrayLike) -> Array:
+        """Return the log probability of surviving beyond ``t``."""
+        return self._log_sf(log_time(t))
+
+    @quiet
+    def logcdf(self, t: ArrayLike) -> Array:
+        """Return the log probability of failing by ``t``."""
+        return self._log_cdf(log_time(t))

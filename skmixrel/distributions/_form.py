@@ -1,0 +1,151 @@
+"""A family as the engine sees it: formulas in log time and free coordinates."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._jet import concatenate
+from skmixrel._special import log1mexp
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One coordinate of a family: the log of a positive parameter, as a rule.
+
+    Attributes
+    ----------
+    name : str
+    lower, upper : float
+        Where the search gives up on a parameter that runs to a limit.
+    timed : bool
+        The coordinate is a log time, and its bounds are relative to the data.
+    reach : float
+        How far the first, wide search may move it from the pooled guess. This
+        stops starts that collapse onto a point from using up the iterations.
+    limits : tuple of str
+        What the component turns into at the lower and at the upper end.
+    column : int
+        The column of X that it describes.
+    """
+
+    name: str
+    lower: float = -100.0
+    upper: float = 100.0
+    timed: bool = False
+    reach: float = np.inf
+    limits: tuple[str, str] = ("", "")
+    column: int = 0
+
+
+SCALE = Parameter("scale", timed=True)
+SHAPE = Parameter("shape", np.log(1e-3), np.log(1e6), reach=5.0)
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The log times that each component of each start is given to guess from.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n_starts, n_rows)
+        Log times, with a plausible value filled in for each censored row.
+    weight : ndarray of shape (n_components, n_starts, n_rows)
+    mean, sd, top : ndarray of shape (n_components, n_starts)
+        Weighted moments of ``y``, and the largest value that must be covered.
+    """
+
+    y: Array
+    weight: Array
+    mean: Array
+    sd: Array
+    top: Array
+
+    @property
+    def log_mean(self) -> Array:
+        """Return the log of the weighted mean time."""
+        largest = self.y.max()
+        total = np.vecdot(self.weight, np.exp(self.y - largest))
+        mean = largest + np.log(total / self.weight.sum(axis=-1))
+        return np.maximum(mean, self.mean)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """How a component is parameterised during a fit.
+
+    ``theta`` is one array or jet for each of ``parameters``. It equals the
+    distribution's own coordinates unless `natural` says otherwise.
+    """
+
+    n_guesses: ClassVar[int] = 1  # different guesses from the same rows
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+        """Map ``theta`` to the distribution's coordinates."""
+        return theta
+
+    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+        """Invert `natural`."""
+        return coordinates
+
+    def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
+        """Return the variant for a fit that fixes or shares these parameters.
+
+        Each of them must be a coordinate of the variant. ``by_density`` is
+        true for maximum likelihood, which an infinite density would break.
+        """
+        return self
+
+    def held(self, fixed: Mapping[str, Any], shared: Collection[str]) -> dict[str, Any]:
+        """Return values for the parameters that no data could identify."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Form(Coordinates):
+    """The law of y = log(time) for one family.
+
+    Every formula broadcasts, and the log density and tails take jets.
+    """
+
+    def log_density(self, y: Array, *theta: Any) -> Any:
+        raise NotImplementedError
+
+    def log_sf(self, y: Array, *theta: Any) -> Any:
+        raise NotImplementedError
+
+    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+        """Return y at log(F/S) = ``log_odds``, which resolves both tails."""
+        raise NotImplementedError
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        """Return a starting ``theta`` for each component of each start."""
+        raise NotImplementedError
+
+    def log_cdf(self, y: Array, *theta: Any) -> Any:
+        return log1mexp(self.log_sf(y, *theta))
+
+    def log_hazard(self, y: Array, *theta: Any) -> Array:
+        return self.log_density(y, *theta) - self.log_sf(y, *theta)
+
+    def log_moment(self, order: Any, *theta: Any) -> Array | None:
+        """Return log E[T**order], or None where there is no closed form."""
+        return None
+
+    def log_observed(self, y: Array, n_exact: int, *theta: Any) -> Any:
+        """Return the log density at the first ``n_exact`` points, then log sf."""
+        return split(y, n_exact, self.log_density, self.log_sf, *theta)
+
+
+def split(
+    y: Array, n: int, head: Callable[..., Any], tail: Callable[..., Any], *args: Any
+) -> Any:
+    """Apply ``head`` to the first ``n`` points and ``tail`` to the others."""
+    parts = ((head, y[..., :n]), (tail, y[..., n:]))
+    return concatenate([f(points, *args) for f, points in parts if points.size])

@@ -1,0 +1,98 @@
+"""The gamma family."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmixrel._common import Array, public
+from skmixrel._jet import compose, value_of
+from skmixrel._special import (
+    gamma_far_hazard,
+    log_gamma_tail,
+    softplus,
+    tail_with_derivatives,
+)
+from skmixrel.distributions._base import LogTimeDistribution
+from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
+
+
+def _density(x: Any, log_shape: Any) -> Any:
+    """Return the log density of x = log(t/scale)."""
+    v, shape = value_of(x), np.exp(value_of(log_shape))
+    z = np.exp(v)
+    value = shape * v - z - special.gammaln(shape)
+    if x is v and log_shape is value_of(log_shape):
+        return value
+    by_shape = shape * (v - special.digamma(shape))
+    bend = by_shape - shape**2 * special.zeta(2, shape)
+    second = {(0, 0): -z, (0, 1): shape, (1, 1): bend}
+    return compose(value, (x, log_shape), (shape - z, by_shape), second)
+
+
+def _tail(x: Any, log_shape: Any, upper: bool) -> Any:
+    def area(x: Array, log_shape: Array) -> Array:
+        return log_gamma_tail(np.exp(log_shape), x, upper)
+
+    return tail_with_derivatives(area, _density, x, [log_shape], upper)
+
+
+class GammaForm(Form):
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return Parameter("shape", np.log(1e-3), np.log(1e7), reach=10.0), SCALE
+
+    def log_density(self, y: Array, *theta: Any) -> Any:
+        return _density(y - theta[1], theta[0])
+
+    def log_sf(self, y: Array, *theta: Any) -> Any:
+        return _tail(y - theta[1], theta[0], upper=True)
+
+    def log_cdf(self, y: Array, *theta: Any) -> Any:
+        return _tail(y - theta[1], theta[0], upper=False)
+
+    def log_hazard(self, y: Array, *theta: Any) -> Array:
+        log_sf = self.log_sf(y, *theta)
+        far = np.log(gamma_far_hazard(np.exp(theta[0]), np.exp(y - theta[1])))
+        return np.where(log_sf < -700, far, self.log_density(y, *theta) - log_sf)
+
+    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+        shape, log_tail = np.exp(theta[0]), -softplus(np.abs(log_odds))
+        z = np.where(
+            log_odds > 0,
+            special.gammainccinv(shape, np.exp(log_tail)),
+            special.gammaincinv(shape, np.exp(log_tail)),
+        )
+        # Near 0, F = z**shape / shape!, and z itself may underflow.
+        small = (special.gammaln(shape + 1) - softplus(-log_odds)) / shape
+        return theta[1] + np.where(small < -40, small, np.log(z))
+
+    def log_moment(self, order: Any, *theta: Any) -> Array:
+        shape = np.exp(theta[0])
+        value = order * theta[1] + np.log(special.poch(shape, order))
+        return np.where(shape + order > 1e-14, value, np.inf)
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        # The variance of log time is trigamma(shape), about 1/shape + 1/shape**2.
+        variance = cloud.sd**2
+        log_shape = np.log((1 + np.sqrt(1 + 4 * variance)) / (2 * variance))
+        return log_shape, cloud.log_mean - log_shape
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class Gamma(LogTimeDistribution):
+    """The gamma distribution, with density ``∝ t**(shape - 1) * exp(-t/scale)``.
+
+    Parameters
+    ----------
+    shape : float
+    scale : float
+        The mean is ``shape * scale``.
+    """
+
+    shape: Any
+    scale: Any
+    _form = GammaForm()

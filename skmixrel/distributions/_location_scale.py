@@ -1,0 +1,309 @@
+"""The five families whose log time is a location plus a scaled standard law."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from skmixrel._common import Array, public
+from skmixrel._jet import Jet, compose, value_of, variable
+from skmixrel._special import log_exponential_cdf, log_normal_sf, softplus
+from skmixrel.distributions._base import LogTimeDistribution
+from skmixrel.distributions._form import SCALE, SHAPE, Cloud, Form, Parameter, split
+
+
+@dataclass(frozen=True)
+class LocationScale(Form):
+    """The form of z = shape * (y - log(scale)), where z has a standard law.
+
+    A subclass gives that law: its ``mean`` and ``sd``, and the logs of its
+    ``density``, ``sf``, ``cdf`` and moment generating function ``mgf``.
+    """
+
+    mean: ClassVar[float] = 0.0
+    sd: ClassVar[float] = 1.0
+
+    def density(self, z: Any) -> Any:
+        raise NotImplementedError
+
+    def sf(self, z: Any) -> Any:
+        raise NotImplementedError
+
+    def cdf(self, z: Any) -> Any:
+        return self.sf(-z)
+
+    def quantile(self, log_odds: Array) -> Array:
+        raise NotImplementedError
+
+    def mgf(self, s: Array) -> Array:
+        raise NotImplementedError
+
+    def observed(self, z: Array, n_exact: int) -> tuple[Array, Array, Array]:
+        """Return `density`, then `sf`, with two derivatives in z, as new arrays."""
+        jet = split(
+            z,
+            n_exact,
+            lambda v: self.density(variable(v, 0)),
+            lambda v: self.sf(variable(v, 0)),
+        )
+        return jet.value, jet.grad[0], jet.hess[0, 0]
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return SHAPE, SCALE
+
+    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+        """Return log(shape) and log(scale)."""
+        return theta
+
+    def _standard(self, y: Array, theta: Sequence[Any]) -> tuple[Any, Any]:
+        log_shape, log_scale = self._shape_and_scale(theta)
+        return (y - log_scale) * np.exp(log_shape), log_shape
+
+    def log_density(self, y: Array, *theta: Any) -> Any:
+        z, log_shape = self._standard(y, theta)
+        return self.density(z) + log_shape
+
+    def log_sf(self, y: Array, *theta: Any) -> Any:
+        return self.sf(self._standard(y, theta)[0])
+
+    def log_cdf(self, y: Array, *theta: Any) -> Any:
+        return self.cdf(self._standard(y, theta)[0])
+
+    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+        log_shape, log_scale = self._shape_and_scale(theta)
+        return log_scale + self.quantile(log_odds) * np.exp(-log_shape)
+
+    def log_moment(self, order: Any, *theta: Any) -> Array:
+        log_shape, log_scale = self._shape_and_scale(theta)
+        return order * log_scale + self.mgf(order * np.exp(-log_shape))
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        shape = self.sd / cloud.sd
+        return np.log(shape), cloud.mean - self.mean / shape
+
+    def log_observed(self, y: Array, n_exact: int, *theta: Any) -> Any:
+        # The hot path of most fits, so the chain rule is written out: half the
+        # array operations of the generic one.
+        inputs = self._shape_and_scale(theta)
+        log_shape, log_scale = map(value_of, inputs)
+        shape = np.exp(log_shape)
+        z = (y - log_scale) * shape
+        if not any(isinstance(x, Jet) for x in inputs):
+            return split(z, n_exact, lambda v: self.density(v) + log_shape, self.sf)
+        value, slope, bend = self.observed(z, n_exact)
+        by_shape, mixed = slope * z, bend * z
+        mixed += slope
+        value[..., :n_exact] += log_shape
+        by_shape[..., :n_exact] += 1
+        z *= mixed
+        mixed *= -shape
+        second = {(0, 0): z, (0, 1): mixed, (1, 1): bend * (shape * shape)}
+        return compose(value, inputs, (by_shape, slope * -shape), second)
+
+
+def _exists(s: Array, low: float, high: float, value: Array) -> Array:
+    """Return ``value`` for s in (low, high), else inf, with room for rounding."""
+    return np.where((s > low + 1e-14) & (s < high - 1e-14), value, np.inf)
+
+
+def _smallest_extreme_quantile(log_odds: Array) -> Array:
+    return np.where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
+
+
+class WeibullForm(LocationScale):
+    mean, sd = -np.euler_gamma, np.pi / np.sqrt(6)
+
+    def density(self, z: Any) -> Any:
+        return z - np.exp(z)
+
+    def sf(self, z: Any) -> Any:
+        return -np.exp(z)
+
+    def cdf(self, z: Any) -> Any:
+        return log_exponential_cdf(z)
+
+    def quantile(self, log_odds: Array) -> Array:
+        return _smallest_extreme_quantile(log_odds)
+
+    def mgf(self, s: Array) -> Array:
+        return _exists(s, -1, np.inf, special.gammaln(1 + s))
+
+    def log_hazard(self, y: Array, *theta: Any) -> Array:
+        z, log_shape = self._standard(y, theta)
+        return z + log_shape
+
+    def observed(self, z: Array, n_exact: int) -> tuple[Array, Array, Array]:
+        bend = np.minimum(z, 200.0)  # keeps squares finite; the share there is 0
+        np.negative(np.exp(bend, out=bend), out=bend)
+        value, slope = bend.copy(), bend.copy()
+        value[..., :n_exact] += z[..., :n_exact]
+        slope[..., :n_exact] += 1
+        return value, slope, bend
+
+
+class ExponentialForm(WeibullForm):
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (SCALE,)
+
+    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+        return 0.0, theta[0]
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        return (cloud.log_mean,)
+
+
+class InverseWeibullForm(LocationScale):
+    mean, sd = np.euler_gamma, np.pi / np.sqrt(6)
+
+    def density(self, z: Any) -> Any:
+        z = -z
+        return z - np.exp(z)
+
+    def sf(self, z: Any) -> Any:
+        return log_exponential_cdf(-z)
+
+    def cdf(self, z: Any) -> Any:
+        return -np.exp(-z)
+
+    def quantile(self, log_odds: Array) -> Array:
+        return -_smallest_extreme_quantile(-log_odds)
+
+    def mgf(self, s: Array) -> Array:
+        return _exists(s, -np.inf, 1, special.gammaln(1 - s))
+
+
+class LognormalForm(LocationScale):
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return Parameter("sigma", -SHAPE.upper, -SHAPE.lower, reach=SHAPE.reach), SCALE
+
+    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+        return -theta[0], theta[1]
+
+    def density(self, z: Any) -> Any:
+        return -0.5 * (z * z + np.log(2 * np.pi))
+
+    def sf(self, z: Any) -> Any:
+        return log_normal_sf(z)
+
+    def quantile(self, log_odds: Array) -> Array:
+        return -np.sign(log_odds) * special.ndtri_exp(-softplus(np.abs(log_odds)))
+
+    def mgf(self, s: Array) -> Array:
+        return s * s / 2
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        return np.log(cloud.sd), cloud.mean
+
+
+class LogLogisticForm(LocationScale):
+    sd = np.pi / np.sqrt(3)
+
+    def density(self, z: Any) -> Any:
+        return z - 2 * softplus(z)
+
+    def sf(self, z: Any) -> Any:
+        return -softplus(z)
+
+    def quantile(self, log_odds: Array) -> Array:
+        return log_odds
+
+    def mgf(self, s: Array) -> Array:
+        return _exists(s, -1, 1, -np.log(np.sinc(s)))
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class Weibull(LogTimeDistribution):
+    """The Weibull distribution, ``S(t) = exp(-(t/scale)**shape)``.
+
+    Parameters
+    ----------
+    shape : float
+        Below 1 the hazard falls, and above 1 it rises.
+    scale : float
+        The characteristic life, by which 63.2% have failed.
+
+    Examples
+    --------
+    >>> from skmixrel.distributions import Weibull
+    >>> print(Weibull(shape=2, scale=1000).ppf(0.10).round(1))
+    324.6
+    """
+
+    shape: Any
+    scale: Any
+    _form = WeibullForm()
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class Exponential(LogTimeDistribution):
+    """The exponential distribution, ``S(t) = exp(-t/scale)``.
+
+    Parameters
+    ----------
+    scale : float
+        The mean life.
+    """
+
+    scale: Any
+    _form = ExponentialForm()
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class InverseWeibull(LogTimeDistribution):
+    """The inverse Weibull (Fréchet) distribution, ``F(t) = exp(-(t/scale)**-shape)``.
+
+    Parameters
+    ----------
+    shape : float
+        Moments exist for orders below it.
+    scale : float
+        The time by which 36.8% have failed.
+    """
+
+    shape: Any
+    scale: Any
+    _form = InverseWeibullForm()
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class Lognormal(LogTimeDistribution):
+    """The lognormal distribution: ``log(t/scale)/sigma`` is standard normal.
+
+    Parameters
+    ----------
+    sigma : float
+        The standard deviation of log time.
+    scale : float
+        The median life.
+    """
+
+    sigma: Any
+    scale: Any
+    _form = LognormalForm()
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class LogLogistic(LogTimeDistribution):
+    """The log-logistic distribution, ``S(t) = 1/(1 + (t/scale)**shape)``.
+
+    Parameters
+    ----------
+    shape : float
+        Moments exist for orders below it.
+    scale : float
+        The median life.
+    """
+
+    shape: Any
+    scale: Any
+    _form = LogLogisticForm()

@@ -1,0 +1,294 @@
+"""A finite mixture of distributions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skmixrel._common import Array, public
+from skmixrel._special import LOG_2, log1mexp, log_sum_exp
+from skmixrel.distributions._base import (
+    _KNOTS,
+    LogTimeDistribution,
+    by_column,
+)
+from skmixrel.distributions._numeric import LOG_HUGE, solve_increasing
+from skmixrel.distributions._value import Distribution, quiet
+
+
+@public("skmixrel.distributions")
+@dataclass(frozen=True, eq=False)
+class Mixture(LogTimeDistribution):
+    """A weighted mixture of distributions.
+
+    A mixture of bivariate components has `logpdf`, `pdf`, `logsf`, `sf`, `rvs`
+    and `marginal`. A mixture of power-law components has `at`.
+
+    Parameters
+    ----------
+    components : sequence of distributions
+    weights : array-like of shape (n_components,)
+        Not negative, with sum 1.
+
+    Examples
+    --------
+    >>> from skmixrel.distributions import Mixture, Weibull
+    >>> fleet = Mixture([Weibull(0.9, 100), Weibull(3, 1000)], [0.3, 0.7])
+    >>> print(fleet.ppf(0.10).round(1))
+    36.7
+    """
+
+    components: tuple[Any, ...]
+    weights: Any
+    _may_vanish = ("weights",)
+
+    def __post_init__(self) -> None:
+        components = tuple(self.components)
+        if not components or not all(isinstance(c, Distribution) for c in components):
+            raise ValueError(f"components must be distributions; got {components!r}.")
+        if len({c._outcome for c in components}) > 1:
+            raise ValueError(
+                "components must all be lifetimes, all pairs or all power laws."
+            )
+        self._set("components", components)
+        self._check("weights")
+        if np.shape(self.weights) != (len(components),):
+            raise ValueError(
+                f"weights must have one value for each of the {len(components)} "
+                f"components; got shape {np.shape(self.weights)}."
+            )
+        total = self.weights.sum()
+        if abs(total - 1) > 1e-6:
+            raise ValueError(f"weights must sum to 1; they sum to {total}.")
+        if abs(total - 1) > 1e-14:
+            self._set("weights", self.weights / total)
+
+    @quiet
+    def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
+        """Return the log density at the times ``t``, or at pairs of times."""
+        if self._outcome == "lifetime":
+            return self._mix(lambda c, x: c.logpdf(x), np.asarray(t, dtype=float))
+        return self._mix_pairs("logpdf", t, *second)
+
+    @quiet
+    def logsf(self, t: ArrayLike, *second: ArrayLike) -> Array:
+        """Return the log probability of surviving beyond ``t``, or both of a pair."""
+        if self._outcome == "lifetime":
+            return super().logsf(t)
+        return self._mix_pairs("logsf", t, *second)
+
+    @quiet
+    def pdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
+        """Return the density at the times ``t``, or at pairs of times."""
+        return np.exp(self.logpdf(t, *second))
+
+    @quiet
+    def sf(self, t: ArrayLike, *second: ArrayLike) -> Array:
+        """Return the probability of surviving beyond ``t``, or both of a pair."""
+        return np.exp(self.logsf(t, *second))
+
+    def marginal(self, column: int) -> "Mixture":
+        """Return the distribution of one column, counted from 0."""
+        if self._outcome == "pair":
+            return Mixture([c.marginal(column) for c in self.components], self.weights)
+        self._require("lifetime")
+        return self._column(column)
+
+    def at(self, age: float) -> "Mixture":
+        """Return the mixture of strengths at one age, for power-law components."""
+        self._require("strength")
+        return Mixture([c.at(age) for c in self.components], self.weights)
+
+    @property
+    def _outcome(self) -> str:  # type: ignore[override]
+        return self.components[0]._outcome
+
+    @property
+    def _is_family(self) -> bool:
+        return False
+
+    def _require(self, outcome: str) -> None:
+        if self._outcome != outcome:
+            advice = {
+                "lifetime": "It does not depend on an age.",
+                "pair": "Take .marginal(0) or .marginal(1) first.",
+                "strength": "Take .at(age) first.",
+            }[self._outcome]
+            raise ValueError(f"This is a mixture of {self._outcome}s. {advice}")
+
+    def _mix_pairs(self, method: str, *x: ArrayLike) -> Array:
+        self._require("pair")
+        parts = zip(self.components, np.log(self.weights))
+        return log_sum_exp(np.array([getattr(c, method)(*x) + w for c, w in parts]))
+
+    @cached_property
+    def _batches(self) -> list[tuple[Any, Array]]:
+        """Stack each family's components into one object, with their log weights.
+
+        A posterior predictive has thousands of components, and even two are
+        faster in one call.
+        """
+        self._require("lifetime")
+        families: dict[Any, list[int]] = {}
+        for k in np.flatnonzero(self.weights):
+            c = self.components[k]
+            stacks = c._is_family and not self._shape()
+            families.setdefault(c._form if stacks else k, []).append(k)
+        batches = []
+        for members in families.values():
+            first = self.components[members[0]]
+            if len(members) > 1:
+                table = np.array([self.components[k]._coordinates() for k in members])
+                first = first._at(table.T)
+            batches.append((first, np.log(self.weights[members])))
+        return batches
+
+    def _each(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+        """Evaluate every component that has weight, along a new first axis."""
+        x = np.asarray(x) + np.zeros(self._columns)
+        parts = [
+            np.moveaxis(method(c, x[..., None]), -1, 0)
+            if len(log_weights) > 1
+            else np.broadcast_to(method(c, x), (1, *x.shape))
+            for c, log_weights in self._batches
+        ]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+    def _weighted(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+        terms = self._each(method, x)
+        return (terms.T + np.concatenate([w for _, w in self._batches])).T
+
+    def _mix(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+        return log_sum_exp(self._weighted(method, x))
+
+    def _tail(self, y: Array, tail: str, other: str) -> Array:
+        # A sum near 1 has lost the digits that the opposite tail still holds.
+        value = self._mix(lambda c, v: getattr(c, tail)(v), y)
+        if not (value > -LOG_2 / 8).any():
+            return value
+        rest = self._mix(lambda c, v: getattr(c, other)(v), y)
+        return np.where(value > -LOG_2 / 8, log1mexp(rest), value)
+
+    def _log_density(self, y: Array) -> Array:
+        return self._mix(lambda c, v: c._log_density(v), y)
+
+    def _log_sf(self, y: Array) -> Array:
+        return self._tail(y, "_log_sf", "_log_cdf")
+
+    def _log_cdf(self, y: Array) -> Array:
+        return self._tail(y, "_log_cdf", "_log_sf")
+
+    def _among_survivors(self, y: Array, log_values: Array, empty: Array) -> Array:
+        """Average over components by their share of the units alive at ``y``."""
+        alive = self._weighted(lambda c, v: c._log_sf(v), y)
+        top = alive.max(axis=0)
+        alive = alive - top
+        terms = np.where(alive == -np.inf, -np.inf, alive + log_values)
+        return np.where(top == -np.inf, empty, log_sum_exp(terms) - log_sum_exp(alive))
+
+    def _log_hazard(self, y: Array) -> Array:
+        rates = self._each(lambda c, v: c._log_hazard(v), y)
+        return self._among_survivors(y, rates, rates.min(axis=0))
+
+    def _residual_life(self, y: Array) -> Array:
+        lives = np.log(self._each(lambda c, v: c._residual_life(v), y))
+        return np.exp(self._among_survivors(y, lives, lives.max(axis=0)))
+
+    def _log_moment(self, order: float) -> Array:
+        return self._mix(lambda c, _: c._log_moment(order), 0.0)
+
+    def _log_partial_mean(self, y: Array) -> Array:
+        return self._mix(lambda c, v: c._log_partial_mean(v), y)
+
+    @by_column
+    def _log_quantile(self, log_odds: Array) -> Array:
+        # The mixture's quantile lies between those of its components.
+        each = self._each(lambda c, u: c._log_quantile(u), log_odds)
+        low, high = each.min(axis=0), each.max(axis=0)
+        y = np.array(np.where(log_odds > 0, high, low))
+        for side, tail in ((-1, "_log_cdf"), (1, "_log_sf")):
+            chosen = (
+                (low < high) & np.isfinite(log_odds) & ((log_odds > 0) == (side > 0))
+            )
+            if chosen.any():
+
+                def rising(v: Array, side: int = side, tail: str = tail) -> Array:
+                    return -side * self._mix(lambda c, x: getattr(c, tail)(x), v)
+
+                target = side * np.logaddexp(0, side * log_odds[chosen])
+                ends = np.clip([low[chosen], high[chosen]], -1e4, LOG_HUGE + 1)
+                y[chosen] = solve_increasing(rising, target, *ends)
+        return y
+
+    def _knots(self, log_odds: Array = _KNOTS) -> Array:
+        knots = np.unique(self._each(lambda c, u: c._log_quantile(u), log_odds))
+        knots = knots[np.isfinite(knots)]
+        return knots[:: 1 + len(knots) // (12 * len(log_odds))]
+
+    def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        labels = rng.choice(len(self.weights), size=size, p=self.weights)
+        return self._draw_from(np.asarray(labels), rng)
+
+    def _draw_from(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Draw one lifetime from each of the given components."""
+        draws = np.empty(
+            labels.shape + ((2,) if self._outcome == "pair" else self._columns)
+        )
+        for k in np.unique(labels):
+            chosen = labels == k
+            values = self.components[k]._draw((chosen.sum(),), rng)
+            draws[chosen] = (
+                values[:, None] if values.ndim < draws[chosen].ndim else values
+            )
+        return draws
+
+    @cached_property
+    def _columns(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*{c._shape() for c in self.components})
+
+    def _shape(self) -> tuple[int, ...]:
+        return self._columns
+
+    def _column(self, j: int) -> Self:
+        columns = tuple(c._column(j) for c in self.components)
+        return self._unchecked(components=columns, weights=self.weights)
+
+    def _values(self) -> dict[str, Any]:
+        """Name every scalar parameter: the weights, then component by component."""
+        values = {f"weight[{k}]": w for k, w in enumerate(self.weights)}
+        for k, component in enumerate(self.components):
+            own = component._values()
+            for j in np.ndindex(component._shape()):
+                for name, value in own.items():
+                    index = ", ".join(map(str, (k, *j)))
+                    values[f"{name}[{index}]"] = np.asarray(value)[
+                        j if np.ndim(value) else ()
+                    ]
+        return values
+
+    def _coordinates(self) -> list[Any]:
+        flat = list(np.log(self.weights))
+        for component in self.components:
+            flat.extend(
+                np.transpose(np.broadcast_arrays(*component._coordinates())).flat
+            )
+        return flat
+
+    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+        flat, start = np.asarray(coordinates), len(self.components)
+        weights = np.exp(flat[:start] - flat[:start].max())
+        components = []
+        for c, shape in zip(self.components, self._layout):
+            stop = start + int(np.prod(shape))
+            components.append(c._at(flat[start:stop].reshape(shape).T))
+            start = stop
+        return self._unchecked(
+            components=tuple(components), weights=weights / weights.sum()
+        )
+
+    @cached_property
+    def _layout(self) -> list[tuple[int, ...]]:
+        return [(*c._shape(), len(c._values())) for c in self.components]

@@ -1,0 +1,50 @@
+"""Families by name."""
+
+from dataclasses import is_dataclass
+from typing import Any
+
+from skmixrel._common import check_option
+from skmixrel.distributions._base import LifetimeDistribution
+from skmixrel.distributions._beta_weibull import BetaWeibullG
+from skmixrel.distributions._cure import Cure
+from skmixrel.distributions._finite_range import FiniteRangeBeta
+from skmixrel.distributions._gamma import Gamma
+from skmixrel.distributions._location_scale import (
+    Exponential,
+    InverseWeibull,
+    LogLogistic,
+    Lognormal,
+    Weibull,
+)
+from skmixrel.distributions._lomax import Lomax
+from skmixrel.distributions._mixture import Mixture
+
+FAMILIES: dict[str, LifetimeDistribution] = {
+    "weibull": Weibull(1, 1),
+    "inverse_weibull": InverseWeibull(1, 1),
+    "lomax": Lomax(1, 1),
+    "finite_range_beta": FiniteRangeBeta(1, 1),
+    "loglogistic": LogLogistic(1, 1),
+    "gamma": Gamma(1, 1),
+    "lognormal": Lognormal(1, 1),
+    "exponential": Exponential(1),
+    "beta_weibull_loglogistic": BetaWeibullG(1, 1, 1, 1, LogLogistic(1, 1)),
+    "beta_weibull_exponential": BetaWeibullG(1, 1, 1, 1, Exponential(1)),
+    "cure": Cure(),
+}
+
+
+def prototype(argument: str, family: Any) -> LifetimeDistribution:
+    """Return a member of the family that a name or a class stands for."""
+    if not (isinstance(family, type) and issubclass(family, LifetimeDistribution)):
+        check_option(argument, family, FAMILIES, "a subclass of LifetimeDistribution")
+        return FAMILIES[family]
+    if family is not Cure and (
+        issubclass(family, Mixture)
+        or not (is_dataclass(family) and family._own_names())
+    ):
+        raise ValueError(
+            f"{argument}: {family.__name__} is not a family. A family is decorated "
+            "with @dataclass(frozen=True) and has one field for each parameter."
+        )
+    return family._prototype()

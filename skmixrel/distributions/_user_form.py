@@ -1,0 +1,58 @@
+"""The form of a family that is written in time, outside the package."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._jet import differences, value_of, where
+from skmixrel.distributions._form import Cloud, Form, Parameter
+from skmixrel.distributions._numeric import bisect
+
+
+@dataclass(frozen=True)
+class UserForm(Form):
+    """Adapts ``logpdf``, ``logsf`` and ``guess`` to what the engine asks for."""
+
+    family: Any
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(Parameter(name) for name in self.family._own_names())
+
+    def _call(self, method: str, y: Array, theta: Sequence[Any]) -> Any:
+        prototype, t = self.family._prototype(), np.exp(y)
+
+        def formula(*coordinates: Any) -> Any:
+            return getattr(prototype._at(coordinates), method)(t)
+
+        result = (
+            formula(*theta) if self.family.autodiff else differences(formula, theta)
+        )
+        # Far out a formula may overflow to inf - inf, where nothing is left.
+        lost = np.isnan(value_of(result)) & ~np.isnan(y)
+        return where(lost, -np.inf, result) if lost.any() else result
+
+    def log_density(self, y: Array, *theta: Any) -> Any:
+        return self._call("logpdf", y, theta) + y
+
+    def log_sf(self, y: Array, *theta: Any) -> Any:
+        return self._call("logsf", y, theta)
+
+    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+        log_sf = -np.logaddexp(0, log_odds)
+        y = bisect(lambda v: -self.log_sf(v, *theta), -log_sf, steps=64)
+        return np.where(np.isfinite(log_odds), y, log_odds)
+
+    def guess(self, cloud: Cloud) -> Sequence[Array]:
+        time = np.exp(cloud.y)
+        guesses = [
+            [
+                self.family.guess(t, w / w.sum())._coordinates()
+                for t, w in zip(time, row)
+            ]
+            for row in cloud.weight
+        ]
+        return list(np.moveaxis(np.array(guesses, dtype=float), -1, 0))

@@ -1,0 +1,170 @@
+"""What every distribution object is: an immutable set of named parameters."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Any, ClassVar, Self, TypeVar, cast
+
+import numpy as np
+
+from skmixrel._common import Array
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def quiet(method: _F) -> _F:
+    """Silence the overflows that tails cause, and return 0-d results as scalars."""
+
+    @wraps(method)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            result = method(*args, **kwargs)
+        return result[()] if isinstance(result, np.ndarray) else result
+
+    return cast(_F, wrapper)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A frozen dataclass whose fields are parameters.
+
+    Its *coordinates* are the logs of the positive parameters and the others as
+    they are. Fits, intervals and posteriors all exchange parameters that way.
+    """
+
+    _outcome: ClassVar[str] = "lifetime"  # or "pair" or "strength"
+    _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
+    _may_vanish: ClassVar[tuple[str, ...]] = ()  # and those that may be 0
+
+    def __post_init__(self) -> None:
+        for name in self._own_names():
+            self._check(name)
+
+    def _check(self, name: str) -> None:
+        self._set(name, self._checked(name, getattr(self, name)))
+
+    def _checked(self, name: str, given: Any) -> Array:
+        """Return a parameter's value as floats, or raise if it is out of range."""
+        try:
+            value = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            value = np.array(np.nan)
+        signed, zero = name in self._signed, name in self._may_vanish
+        allowed = np.isfinite(value) & (signed | (value > 0) | (zero & (value == 0)))
+        if not allowed.all():
+            kind = "" if signed else " and not negative" if zero else " and positive"
+            raise ValueError(
+                f"{type(self).__name__}: {name} must be finite{kind}; got {given!r}."
+            )
+        return value
+
+    def _set(self, name: str, value: Any) -> None:
+        if isinstance(value, np.ndarray | np.generic):
+            value = float(value) if value.ndim == 0 else value.view()
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(self, name, value)
+
+    @classmethod
+    def _own_names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls) if not field.kw_only)
+
+    @classmethod
+    def _unchecked(cls, **values: Any) -> Self:
+        self = object.__new__(cls)
+        for name, value in values.items():
+            self._set(name, value)
+        return self
+
+    @classmethod
+    def _prototype(cls) -> Self:
+        """Return any one member of the family."""
+        return cls._unchecked(**dict.fromkeys(cls._own_names(), 1.0))
+
+    def _values(self) -> dict[str, Any]:
+        """Return the parameters by name, in the order of the coordinates."""
+        return {name: getattr(self, name) for name in self._own_names()}
+
+    def _coordinates(self) -> list[Any]:
+        return [self._encode(name, value) for name, value in self._values().items()]
+
+    def _encode(self, name: str, value: Any) -> Any:
+        return value if name in self._signed else np.log(value)
+
+    def _decode(self, name: str, coordinate: Any) -> Any:
+        return coordinate if name in self._signed else np.exp(coordinate)
+
+    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+        """Return the family's member at these coordinates.
+
+        ``exact`` gives the values of fixed parameters, which exp(log(value))
+        could miss in the last digit.
+        """
+        pairs = zip(self._own_names(), coordinates)
+        return self._unchecked(**{n: self._decode(n, c) for n, c in pairs} | exact)
+
+    def _shape(self) -> tuple[int, ...]:
+        """Return ``()``, or ``(d,)`` with one set of parameters for each column."""
+        return np.broadcast_shapes(*map(np.shape, self._values().values()))
+
+    def _special_cases(
+        self, constrained: Collection[str], fixed: Mapping[str, Any]
+    ) -> list[tuple["Distribution", dict[str, float]]]:
+        """Return simpler families within this one, each with values to fix.
+
+        Their fits become starts, so that this family's fit is never worse.
+        """
+        return []
+
+    def _lift(self, special: Any) -> Self:
+        """Return a member of one of the `_special_cases` as a member of this family."""
+        return special
+
+    def _rank(self) -> float:
+        """Return what fitted components are sorted by: as a rule, the log median."""
+        raise NotImplementedError
+
+    def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Cached helpers are private, and must stay out of pickles.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            self._set(name, value)
+
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and all(
+            a == b if isinstance(a, tuple | Distribution) else np.array_equal(a, b)
+            for a, b in zip(self.__getstate__().values(), other.__getstate__().values())
+        )
+
+    def __hash__(self) -> int:
+        values = self._values().values()
+        return hash((type(self), *(np.asarray(v).tobytes() for v in values)))
+
+
+def as_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    """Return the ``size`` of a random draw as a shape."""
+    return () if size is None else tuple(np.atleast_1d(size))
+
+
+class KeepsLogs(Distribution):
+    """A distribution with parameters in the unit time**-shape.
+
+    Such a parameter leaves the range of a float when the shape is large and
+    the time unit is far from the data. The keyword field ``log_<name>`` then
+    holds its value, and every formula reads the log.
+    """
+
+    def _reconcile(self, name: str) -> None:
+        log = getattr(self, f"log_{name}")
+        with np.errstate(all="ignore"):
+            if log is None or not np.allclose(
+                np.exp(log), getattr(self, name), rtol=1e-12, atol=0
+            ):
+                self._check(name)
+                log = np.log(getattr(self, name))
+        self._set(f"log_{name}", np.array(log, dtype=float))
