@@ -1,0 +1,163 @@
+"""Whatever an estimator is given as X, checked and in one layout."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.utils import check_array
+
+from skmixrel._common import Array, warn
+from skmixrel._data.checks import as_floats, check_times, check_weights
+from skmixrel._data.lifetimes import DTYPE, check_fields, unpack
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Valid rows in the user's order and time unit.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (n_rows, n_columns)
+    window : tuple of two such arrays, or None
+        Entry and cutoff, if any row is truncated.
+    weight : ndarray of shape (n_rows,) or None
+    plain : bool
+        X was a table of exact times.
+    """
+
+    lower: Array
+    upper: Array
+    window: tuple[Array, Array] | None = None
+    weight: Array | None = None
+    plain: bool = False
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def n_columns(self) -> int:
+        return self.lower.shape[1]
+
+    @property
+    def n_units(self) -> float:
+        return float(len(self) if self.weight is None else self.weight.sum())
+
+    def take(self, rows: Any) -> Self:
+        """Select rows."""
+        return replace(
+            self,
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            window=self.window and (self.window[0][rows], self.window[1][rows]),
+            weight=None if self.weight is None else self.weight[rows],
+        )
+
+    def packed(self) -> Array:
+        """Return the rows as `lifetimes` would, with shape (n_rows, n_columns)."""
+        rows = np.empty(self.lower.shape, DTYPE)
+        rows["lower"], rows["upper"] = self.lower, self.upper
+        rows["entry"], rows["cutoff"] = self.window or (0.0, np.inf)
+        return rows
+
+    def _counted(self, flags: Array) -> Array:
+        return flags if self.weight is None else flags & (self.weight > 0)[:, None]
+
+    def smallest_positive(self) -> Array:
+        """Return each column's smallest positive time among the rows with weight."""
+        first = np.where(self.lower > 0, self.lower, self.upper)
+        return first.min(axis=0, where=self._counted(first > 0), initial=np.inf)
+
+    def count_zeros(self) -> Array:
+        """Return the number of exact zeros in each column."""
+        return self._counted(self.upper == 0).sum(axis=0)
+
+    def flag_columns(self) -> Array:
+        """Tell which plain columns hold both 0 and 1 and nothing else."""
+        if not self.plain or self.n_columns == 1:
+            return np.zeros(self.n_columns, bool)
+        zero, one = self.lower == 0, self.lower == 1
+        flags = (zero | one).all(axis=0) & zero.any(axis=0) & one.any(axis=0)
+        return flags & ~flags.all()
+
+    def without_zeros(self, threshold: Array) -> Self:
+        """Read each exact 0 as a failure before its column's threshold."""
+        zero = self.upper == 0
+        if not zero.any():
+            return self
+        bound = (
+            threshold if self.window is None else np.minimum(threshold, self.window[1])
+        )
+        return replace(self, upper=np.where(zero, bound, self.upper), plain=False)
+
+
+def observe(X: Any, sample_weight: Any = None) -> Observations:
+    """Check X and its weights."""
+    fields = unpack(X)
+    if fields is None:
+        times = _table(X)
+        check_times("X", times)
+        return Observations(
+            times, times, None, check_weights(sample_weight, len(times)), True
+        )
+
+    if fields["lower"].size == 0:
+        raise ValueError("X has no rows (n_samples=0); at least one is needed.")
+    # Contiguous copies: every later pass over a strided field costs as much.
+    fields = {name: values.reshape(len(values), -1) for name, values in fields.items()}
+    lower, upper = (np.ascontiguousarray(fields[name]) for name in ("lower", "upper"))
+    window = None
+    if "entry" in fields and (
+        fields["entry"].any() or (fields["cutoff"] != np.inf).any()
+    ):
+        window = fields["entry"], fields["cutoff"]
+    checked = {"lower": lower, "upper": upper} | dict(
+        zip(("entry", "cutoff"), window or ())
+    )
+    check_fields(checked, lower_name="X")
+    return Observations(lower, upper, window, check_weights(sample_weight, len(lower)))
+
+
+def _table(X: Any) -> Array:
+    if not issparse(X):
+        X = as_floats("X", X) if isinstance(X, np.ma.MaskedArray) else X
+        try:
+            array = np.asarray(X)
+        except ValueError as error:
+            raise ValueError("X must be a rectangular array of numbers.") from error
+        if array.dtype.kind in "mM":
+            as_floats("X", array)
+        if array.ndim < 2:
+            raise ValueError(
+                f"Expected 2D array, got {array.ndim}D array instead. Reshape your data "
+                "with t.reshape(-1, 1), or pass lifetimes(t), which also takes "
+                "censoring: lifetimes(t, event=e)."
+            )
+    return check_array(X, dtype=np.float64, ensure_all_finite=False, input_name="X")
+
+
+def zero_threshold(smallest: Array, zeros: Array, flags: Array) -> Array:
+    """Return the time before which an exact 0 failed, with the warnings due.
+
+    Parameters
+    ----------
+    smallest, zeros, flags : ndarray of shape (n_columns,)
+        From the methods of `Observations`.
+    """
+    if np.isinf(smallest).all():
+        raise ValueError("X has no positive time, so there is nothing to fit.")
+    threshold = np.where(np.isinf(smallest), smallest.min(), smallest)
+    if flags.any():
+        warn(
+            f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an event "
+            "flag. It is fitted as a further lifetime. For censored data, pass "
+            "lifetimes(t, event=e)."
+        )
+    zeros = np.where(flags, 0, zeros)
+    if zeros.any():
+        before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
+        warn(
+            f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure before "
+            f"the smallest positive time ({before})."
+        )
+    return threshold

@@ -1,0 +1,62 @@
+"""A small summary of a large sample, for the search to run on."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.sample import INTERVAL, Sample, kinds_of
+
+
+def has_one_time(sample: Sample) -> bool:
+    """Tell whether a single number describes each row, so that bins can average."""
+    one_column = sample.times.shape[:2] == (2, 1)
+    return one_column and not (kinds_of(sample.lower, sample.upper) == INTERVAL).any()
+
+
+def summarise(sample: Sample, n_bins: int) -> Sample:
+    """Reduce a merged sample to about ``n_bins`` weighted rows.
+
+    A bin is a run of neighbouring rows of one pattern. It stands at their mean
+    where one time describes a row. Otherwise its middle row stands for it,
+    since a mean of intervals, windows or pairs need not be a row like them.
+    """
+    if len(sample) <= n_bins:
+        return sample
+    patterns = sample.patterns()
+    changes = np.flatnonzero((patterns[:, 1:] != patterns[:, :-1]).any(axis=0)) + 1
+    edges = np.concatenate([[0], changes, [len(sample)]])
+    shares = np.sqrt(np.diff(edges))
+    counts = np.ceil(n_bins * shares / shares.sum()).astype(int)
+    cumulative = np.cumsum(sample.weight)
+    starts = np.concatenate(
+        [
+            a + _bin_starts(sample.take(slice(a, b)), cumulative[a:b], count)
+            for (a, b), count in zip(pairwise(edges), counts)
+        ]
+    )
+    weight = np.add.reduceat(sample.weight, starts)
+    ends = np.append(starts[1:], len(sample)) - 1
+    middle = np.searchsorted(cumulative, cumulative[ends] - weight / 2)
+    summary = sample.take(np.clip(middle, starts, ends), weight)
+    if has_one_time(sample):
+        summary.times[:] = (
+            np.add.reduceat(sample.times * sample.weight, starts, -1) / weight
+        )
+    return summary
+
+
+def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
+    """Cut one pattern's rows by equal weight, and by equal width for the tails."""
+    if len(run) <= n_bins:
+        return np.arange(len(run))
+    time = run.lower[0] if run.lower[0, 0] > -np.inf else run.upper[0]
+    by_weight = np.linspace(cumulative[0], cumulative[-1], 2 * n_bins // 3 + 1)
+    cuts = [[0], np.searchsorted(cumulative, by_weight)]
+    if np.isfinite(time[0]):
+        cuts.append(
+            np.searchsorted(time, np.linspace(time[0], time[-1], n_bins // 2 + 1))
+        )
+    # The last row stays alone: it decides how far a finite range must reach.
+    cuts.append([len(run) - 1])
+    return np.unique(np.minimum(np.concatenate(cuts), len(run) - 1))

@@ -1,0 +1,106 @@
+"""The data of one fit, at each resolution that the search passes through."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.binning import has_one_time, summarise
+from skmixrel._engine.blocks import LocalRows, Rows
+from skmixrel._engine.sample import Sample
+
+
+def resolutions(sample: Sample) -> tuple[int, int]:
+    """Return the number of bins of the coarse and of the fine summary."""
+    # Averaged bins are far more accurate than sampled ones.
+    return (96, 2048) if has_one_time(sample) else (512, 4096)
+
+
+def unit_weight(total: float, n_rows: int) -> float:
+    """Return the weight that counts as one unit.
+
+    It is 1 unless weights are far from counts. Each distinct row is at least
+    one unit, so weights that sum to 1 give the same fit as their counts.
+    """
+    mean = total / n_rows
+    return mean / min(max(mean, 1.0), 1e9)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Rows from coarse to exact.
+
+    Attributes
+    ----------
+    summaries : list of LocalRows
+        In memory, from coarse to fine. Small data is its own summary.
+    exact : Rows
+    unit : float
+        All weights have been divided by it.
+    """
+
+    summaries: list[LocalRows]
+    exact: Rows
+    unit: float
+
+    @classmethod
+    def of(cls, sample: Sample, n_covariates: int, n_threads: int = 1) -> Self:
+        """Prepare a merged sample."""
+        unit = unit_weight(sample.weight.sum(), len(sample))
+        if unit != 1:
+            sample = replace(sample, weight=sample.weight / unit)
+        exact = LocalRows(sample, n_covariates, n_threads)
+        fine = resolutions(sample)[1]
+        if len(sample) <= 3 * fine:
+            return cls.above(exact, exact, n_covariates, unit)
+        summary = LocalRows(summarise(sample, fine), n_covariates)
+        return cls.above(summary, exact, n_covariates, unit)
+
+    @classmethod
+    def above(
+        cls, fine: LocalRows, exact: Rows, n_covariates: int, unit: float
+    ) -> Self:
+        """Add the coarse summary, if it would be much smaller than ``fine``."""
+        coarse = resolutions(fine.sample)[0]
+        if len(fine.sample) <= 2.5 * coarse:
+            return cls([fine], exact, unit)
+        return cls(
+            [LocalRows(summarise(fine.sample, coarse), n_covariates), fine], exact, unit
+        )
+
+    @property
+    def levels(self) -> list[Rows]:
+        return [*(s for s in self.summaries if s is not self.exact), self.exact]
+
+    @property
+    def coarse(self) -> Sample:
+        return self.summaries[0].sample
+
+    @property
+    def fine(self) -> Sample:
+        return self.summaries[-1].sample
+
+    @cached_property
+    def n_units(self) -> float:
+        return float(self.coarse.weight.sum())
+
+    @cached_property
+    def points(self) -> Array:
+        """Return a log time for each entry of `coarse`: its middle, or its finite end."""
+        lower, upper = self.coarse.lower, self.coarse.upper
+        middle = np.where(upper == np.inf, lower, (lower + upper) / 2)
+        return np.where(lower == -np.inf, upper, middle)
+
+    @cached_property
+    def frame(self) -> tuple[Array, Array, Array]:
+        """Return each column's centre, the spread of its failures, and its reach."""
+        finite = np.isfinite(self.points)
+        points = np.where(finite, self.points, 0.0)
+        weight = self.coarse.weight * finite * (self.coarse.failed + 1e-9)
+        total = np.maximum(weight.sum(axis=1), 1e-300)
+        centre = np.vecdot(weight, points) / total
+        offset = np.where(finite, points - centre[:, None], 0.0)
+        spread = np.sqrt(np.vecdot(weight, offset**2) / total)
+        return centre, spread, np.abs(offset).max(axis=1)

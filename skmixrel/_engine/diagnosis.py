@@ -1,0 +1,171 @@
+"""Why a fit is not a regular maximum, in words that say what to try."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine import ranking
+from skmixrel._engine.blocks import Block
+from skmixrel._engine.curvature import Curvature
+from skmixrel._engine.dataset import Dataset
+from skmixrel._engine.likelihood import Point, normalise
+from skmixrel._engine.model import Model
+from skmixrel._engine.sample import Sample
+
+_FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
+_NO_UNITS = 0.01
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One cause of a degenerate fit; ``component`` is None for the whole model."""
+
+    code: str
+    component: int | None
+    message: str
+
+
+class Diagnosis:
+    """Examines one fitted point.
+
+    ``number[k]`` is what the user will call the model's component k.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Dataset,
+        x: Array,
+        curvature: Curvature | None,
+        number: Array,
+    ) -> None:
+        self.model, self.data, self.x = model, data, x
+        self.curvature, self.number = curvature, number.tolist()
+        self.sample = sample = data.fine
+        point = Point.at(model, x[None])
+        self.joint = point.joint(Block(sample))[:, 0]
+        self.terms = self.joint - point.log_weights
+        self.share = np.nan_to_num(normalise(self.joint.copy())[0])
+        self.lifetimes = slice(model.kernels[0].n_covariates, None)
+        self.units = self.share @ sample.weight
+        self.failures = self.share @ (
+            sample.weight * sample.failed[self.lifetimes].any(axis=0)
+        )
+        width = ranking.widths(model, x[None])
+        self.narrow = ranking.narrowness(data, width)[:, 0] > 0
+        self.collapsed = ranking.collapsed(width)[:, 0]
+        self.loose = (
+            np.zeros(model.n_free, bool)
+            if curvature is None
+            else curvature.undetermined
+        )
+
+    def findings(self) -> list[Finding]:
+        """Return at most one finding for each component, then those of the model."""
+        found: dict[int, Finding] = {}
+        for k, code, text in (
+            *self._by_support(),
+            *self._duplicates(),
+            *self._limits(),
+        ):
+            n = self.number[k]
+            found.setdefault(n, Finding(code, n, f"Component {n} {text}"))
+        results = [found[n] for n in sorted(found)]
+        n_times, n_free = (
+            _distinct_failures(self.sample, self.lifetimes),
+            self.model.n_free,
+        )
+        if n_times < n_free:
+            text = (
+                f"The data has {n_times} distinct failure time(s) or interval(s), too few "
+                f"to determine {n_free} parameters. Try fewer components, or share or "
+                "fix parameters."
+            )
+            results.append(Finding("too_few_failures", None, text))
+        elif self.loose.any() and not results:
+            text = (
+                "The data does not determine the weights: the likelihood is flat along "
+                "them. Try fewer components."
+            )
+            results.append(Finding("unidentified", None, text))
+        return results
+
+    def _by_support(self) -> Iterator[tuple[int, str, str]]:
+        owned = self.model.ownership.T > 0
+        for k, (units, failures) in enumerate(zip(self.units, self.failures)):
+            loose = (self.loose & owned[k]).any()
+            if units < _NO_UNITS:
+                yield k, "empty", "is empty: it holds no units. Try fewer components."
+            elif not owned[k].any():
+                continue
+            elif failures < _NO_UNITS:
+                text = (
+                    f"never fails within the data: it holds {units:.3g} survivors and no "
+                    "failure, so its parameters are arbitrary. Try LifetimeMixture with a "
+                    "'cure' component, or fewer components."
+                )
+                yield k, "never_fails", text
+            elif loose and (self.collapsed[k] or self.narrow[k]):
+                text = (
+                    f"has collapsed onto one time or interval, with {failures:.3g} "
+                    "failure(s): the likelihood keeps rising as it narrows, so there is no "
+                    "finite maximum. Try fewer components or a fixed shape, or give "
+                    "rounded times as intervals."
+                )
+                yield k, "spike", text
+            elif self.narrow[k] and failures < _FEW_UNITS:
+                text = (
+                    f"is a narrow spike on about {failures:.2g} failures, which chance alone "
+                    "often produces. Try fewer components, or a shared shape."
+                )
+                yield k, "spike", text
+
+    def _duplicates(self) -> Iterator[tuple[int, str, str]]:
+        for j, k in combinations(np.argsort(self.number), 2):
+            # A chi-square distance, and infinite where labels tell the two apart.
+            share = self.share[j] + self.share[k]
+            gap = np.where(share > 1e-12, self.terms[j] - self.terms[k], 0.0)
+            if (share * gap**2) @ self.sample.weight < 0.01:
+                text = (
+                    f"is a duplicate of component {self.number[j]}, so their weights are "
+                    "arbitrary. Try fewer components."
+                )
+                yield k, "duplicate", text
+
+    def _limits(self) -> Iterator[tuple[int, str, str]]:
+        if self.curvature is None:
+            return
+        rising = np.where(self.curvature.heading, self.curvature.heading, self.x) > 0
+        for k, owned in enumerate(self.model.ownership.T > 0):
+            entries = np.flatnonzero(self.loose & owned)
+            if not entries.size:
+                continue
+            parameters = [self.model.parameters[i] for i in entries]
+            names = " and ".join(dict.fromkeys(p.name for p in parameters))
+            named = [p.limits[int(up)] for p, up in zip(parameters, rising[entries])]
+            if limit := next(filter(None, named), None):
+                text = f"has run to {limit}. Its curves are sound, but its {names} are arbitrary."
+            else:
+                bound = (
+                    "a bound" if self.curvature.heading[entries].any() else "a limit"
+                )
+                text = (
+                    f"has {names} running to {bound}, where the likelihood is flat or still "
+                    "rising. Try fixing or sharing that, or a simpler model."
+                )
+            yield k, "limit", text
+
+
+def _distinct_failures(sample: Sample, lifetimes: slice) -> int:
+    """Count the failure times and intervals, in each column and each known group."""
+    total = 0
+    for j in range(sample.times.shape[1])[lifetimes]:
+        keys = [*sample.lower[: lifetimes.start], sample.lower[j], sample.upper[j]]
+        keys += [sample.membership.group] if sample.membership else []
+        failed = np.array(keys)[:, sample.failed[j]]
+        failed = failed[:, np.lexsort(failed)]
+        total += bool(failed.size) + (failed[:, 1:] != failed[:, :-1]).any(axis=0).sum()
+    return int(total)

@@ -1,0 +1,102 @@
+"""The interface between the engine and a kind of component."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block, Partition
+from skmixrel._jet import combine, concatenate
+from skmixrel.distributions._form import Cloud, Parameter
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Starts as soft partitions of rows whose censored times are filled in.
+
+    Attributes
+    ----------
+    y, slack : ndarray of shape (n_columns, n_starts, n_rows)
+        Log times, and the variance of each one that was filled in.
+    share : ndarray of shape (n_components, n_starts, n_rows)
+    weight : ndarray of shape (n_rows,)
+    spread : ndarray of shape (n_columns,)
+        The typical spread of log time.
+    decisive : ndarray of bool, like ``share``
+        The rows that have no likelier component.
+    """
+
+    y: Array
+    slack: Array
+    share: Array
+    weight: Array
+    spread: Array
+    decisive: Array
+
+    def cloud(self, y: Array, slack: Array, spread: float) -> Cloud:
+        """Weigh one log time for each row by each component's share."""
+        weight = self.share * self.weight
+        total = weight.sum(axis=-1)
+        mean = np.vecdot(weight, y) / total
+        variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
+        top = np.where(self.decisive, y, mean[..., None]).max(axis=-1)
+        return Cloud(y, weight, mean, np.sqrt(variance + (0.02 * spread) ** 2), top)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A family's form, applied to rows with ``n_columns`` columns.
+
+    ``theta`` is one array or jet for each of `parameters`, of shape
+    (components, starts), with a last axis of length 1 in `log_terms`.
+    """
+
+    form: Any
+    n_columns: int
+    n_covariates: ClassVar[int] = 0  # leading columns that the model is conditional on
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.form.parameters
+
+    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+        return self.form.natural(theta)
+
+    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+        return self.form.internal(coordinates)
+
+    def arranged(self, coordinates: Array) -> Array:
+        """Shape one component's coordinates as its distribution takes them."""
+        return coordinates
+
+    def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
+        """Return each row's log likelihood, with densities of log time."""
+        raise NotImplementedError
+
+    def log_jacobian(self, block: Block) -> Array:
+        """Return what turns `log_terms` into densities of time itself."""
+        return -sum(
+            block.exact_times(j) for j in range(self.n_covariates, self.n_columns)
+        )  # type: ignore[return-value]
+
+    def features(self, y: Array, weight: Array, rng: np.random.Generator) -> Array:
+        """Return what sets components apart: shape (features, starts or 1, rows)."""
+        return y[:, :1]
+
+    def guess(self, draft: Draft) -> Sequence[Array]:
+        """Return a starting ``theta``."""
+        raise NotImplementedError
+
+    def widths(self, theta: Sequence[Array]) -> Array:
+        """Return the interquartile range of log time: (columns, components, starts)."""
+        raise NotImplementedError
+
+
+def assemble(parts: Sequence[Any], partition: Partition) -> Any:
+    """Join the terms of each class of rows, back in the rows' own order."""
+    joined = concatenate(parts)
+    if partition.inverse is None:
+        return joined
+    return combine(lambda a: a.take(partition.inverse, axis=-1), joined)

@@ -1,0 +1,57 @@
+"""The likelihood of one column of exact and censored times, for any family."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block
+from skmixrel._engine.kernels.base import assemble
+from skmixrel._engine.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN
+from skmixrel._jet import value_of, where
+from skmixrel._special import log_difference
+from skmixrel.distributions._form import Form
+
+_NARROW = 1e-9  # below this width in log time, a difference of tails is mostly rounding
+
+
+def column_terms(
+    form: Form, block: Block, column: int, theta_at: Callable[[Any], Sequence[Any]]
+) -> Any:
+    """Return each row's log likelihood; ``theta_at(rows)`` gives its parameters."""
+    kinds = block.kinds[column]
+    lower, upper = block.sample.lower[column], block.sample.upper[column]
+    parts = []
+    if kinds.counts[EXACT] or kinds.counts[RIGHT]:
+        rows = kinds.rows(EXACT, RIGHT)
+        parts.append(
+            form.log_observed(lower[rows], kinds.counts[EXACT], *theta_at(rows))
+        )
+    if kinds.counts[LEFT]:
+        rows = kinds.rows(LEFT)
+        parts.append(form.log_cdf(upper[rows], *theta_at(rows)))
+    if kinds.counts[INTERVAL]:
+        rows = kinds.rows(INTERVAL)
+        parts.append(_log_interval(form, lower[rows], upper[rows], theta_at(rows)))
+    if kinds.counts[UNSEEN]:
+        shapes = (np.shape(value_of(x)) for x in theta_at(kinds.rows(UNSEEN)))
+        parts.append(np.zeros(np.broadcast_shapes((kinds.counts[UNSEEN],), *shapes)))
+    return assemble(parts, kinds)
+
+
+def _log_interval(form: Form, lower: Array, upper: Array, theta: Sequence[Any]) -> Any:
+    # log S keeps the digits of both tails, until F itself underflows.
+    beyond = form.log_sf(upper, *theta)
+    result = log_difference(form.log_sf(lower, *theta), beyond)
+    early = value_of(beyond) > -1e-100
+    if early.any():
+        from_cdf = log_difference(
+            form.log_cdf(upper, *theta), form.log_cdf(lower, *theta)
+        )
+        result = where(early, from_cdf, result)
+    narrow = upper - lower < _NARROW
+    if narrow.any():
+        density = form.log_density((lower + upper) / 2, *theta)
+        result = where(narrow, density + np.log(upper - lower), result)
+    return result

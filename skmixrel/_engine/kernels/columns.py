@@ -1,0 +1,62 @@
+"""Rows of lifetimes that are independent given the component."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block
+from skmixrel._engine.kernels.base import Draft, Kernel
+from skmixrel._engine.kernels.censoring import column_terms
+from skmixrel.distributions._form import Parameter
+
+_QUARTILES = np.log([1 / 3, 3])[:, None, None]  # as log odds
+
+
+class ColumnsKernel(Kernel):
+    """One copy of a family's parameters for each column."""
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        own = self.form.parameters
+        if self.n_columns == 1:
+            return own
+        return tuple(replace(p, column=j) for j in range(self.n_columns) for p in own)
+
+    def _by_column(self, theta: Sequence[Any]) -> Iterator[Sequence[Any]]:
+        size = len(theta) // self.n_columns
+        return (theta[j * size : (j + 1) * size] for j in range(self.n_columns))
+
+    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+        return [x for own in self._by_column(theta) for x in self.form.natural(own)]
+
+    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+        return [
+            x for own in self._by_column(coordinates) for x in self.form.internal(own)
+        ]
+
+    def arranged(self, coordinates: Array) -> Array:
+        if self.n_columns == 1 or not len(coordinates):
+            return coordinates
+        return coordinates.reshape(self.n_columns, -1).T
+
+    def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
+        terms = (
+            column_terms(self.form, block, j, lambda rows, own=own: own)  # type: ignore[misc]
+            for j, own in enumerate(self._by_column(theta))
+        )
+        return reduce(add, terms)
+
+    def guess(self, draft: Draft) -> Sequence[Array]:
+        clouds = map(draft.cloud, draft.y, draft.slack, draft.spread)
+        return [x for cloud in clouds for x in self.form.guess(cloud)]
+
+    def widths(self, theta: Sequence[Array]) -> Array:
+        quartiles = [
+            self.form.log_quantile(_QUARTILES, *x) for x in self._by_column(theta)
+        ]
+        return np.array([high - low for low, high in quartiles])

@@ -1,0 +1,88 @@
+"""Rows that are pairs of dependent lifetimes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block, Partition
+from skmixrel._engine.kernels.base import Draft, Kernel, assemble
+from skmixrel._jet import value_of
+from skmixrel._special import log_difference, log_sum_exp
+from skmixrel.distributions._location_scale import WeibullForm
+
+_ORIGIN = -1e6  # stands for time 0, whose log would give NaN derivatives
+WEIBULL_IQR = np.log(np.log(4) / np.log(4 / 3))  # of log time, at shape 1
+
+
+class PairKernel(Kernel):
+    """The likelihood of pairs, each time exact or censored."""
+
+    def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
+        return self._terms(
+            np.maximum(block.sample.lower, _ORIGIN), block.sample.upper, theta
+        )
+
+    def _terms(self, lower: Array, upper: Array, theta: Sequence[Any]) -> Any:
+        seen = lower == upper
+        bounded = ~seen & (upper < np.inf)
+        # A time censored at its partner's failure counts as just after it.
+        second_leads = (lower[1] < lower[0]) | (lower[1] == lower[0]) & seen[1]
+        code = np.select(
+            [bounded[0], bounded[1], seen.all(axis=0) & (lower[0] == lower[1])],
+            [9, 10, 8],
+            4 * second_leads + 2 * seen[0] + seen[1],
+        )
+        classes, parts = Partition.by(code, 11), []
+        for kind in np.flatnonzero(classes.counts):
+            rows = classes.rows(kind)
+            if kind >= 9:
+                parts.append(
+                    self._between(lower[:, rows], upper[:, rows], kind - 9, theta)
+                )
+            elif kind == 8:
+                tied = self.form.log_tied(lower[0, rows], *theta)
+                parts.append(tied + np.zeros(np.broadcast(*map(value_of, theta)).shape))
+            else:
+                first = kind // 4
+                y, flags = lower[:, rows], seen[:, rows][:, 0]
+                order = flags[first], flags[1 - first]
+                parts.append(
+                    self.form.log_ordered(y[first], y[1 - first], order, first, *theta)
+                )
+        return assemble(parts, classes)
+
+    def _between(
+        self, lower: Array, upper: Array, column: int, theta: Sequence[Any]
+    ) -> Any:
+        """Treat a failure in an interval as surviving its start but not its end."""
+        beyond, unbounded = lower.copy(), upper.copy()
+        beyond[column], unbounded[column] = upper[column], np.inf
+        return log_difference(
+            *(self._terms(y, unbounded, theta) for y in (lower, beyond))
+        )
+
+    def log_jacobian(self, block: Block) -> Array:
+        first, second = block.exact_times(0), block.exact_times(1)
+        return -np.where(first == second, first, first + second)  # a tie is one time
+
+    def guess(self, draft: Draft) -> Sequence[Array]:
+        # The earlier time is Weibull with the sum of the rates, and each shock
+        # comes first in proportion to its rate.
+        cloud = draft.cloud(
+            draft.y.min(axis=0), draft.slack.min(axis=0), draft.spread.mean()
+        )
+        shape = WeibullForm.sd / cloud.sd
+        total = cloud.weight.sum(axis=-1)
+        terms = np.log(cloud.weight) + shape[..., None] * cloud.y
+        log_rate = np.log(total) - log_sum_exp(np.moveaxis(terms, -1, 0))
+        gap = draft.y[1] - draft.y[0]
+        shares = [
+            np.vecdot(cloud.weight, c) / total for c in (gap == 0, gap > 0, gap < 0)
+        ]
+        rates = (log_rate + np.log((share + 0.1) / 1.3) for share in shares)
+        return self.internal([np.log(shape), *rates])
+
+    def widths(self, theta: Sequence[Array]) -> Array:
+        return WEIBULL_IQR * np.exp(-theta[0])[None]

@@ -1,0 +1,282 @@
+"""The map between the free vector that a solver sees and the components."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.kernels import Kernel
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._form import Parameter
+
+_LOGIT = Parameter("weight", -40.0, 40.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One component's family and constraints.
+
+    Attributes
+    ----------
+    prototype : distribution
+        Any member of the family.
+    fixed : dict
+        Values by parameter name.
+    ties : dict
+        Components with the same key for a name share that parameter.
+    pinned : dict
+        Like ``fixed``, but as coordinates, for values that a fit produced.
+    """
+
+    prototype: Any
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    ties: Mapping[str, Hashable] = field(default_factory=dict)
+    pinned: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def constrained(self) -> set[str]:
+        return {*self.fixed, *self.ties, *self.pinned}
+
+    def identified(self) -> Self:
+        """Also fix what no data could identify."""
+        held = self.prototype._form.held({**self.pinned, **self.fixed}, self.ties)
+        return replace(self, fixed={**held, **self.fixed}) if held else self
+
+    def known(self) -> dict[str, Any]:
+        """Return the coordinate of every parameter that is not free."""
+        coordinates = {n: self.prototype._encode(n, v) for n, v in self.fixed.items()}
+        # A rate fixed at 0 needs a finite log, or 0 * inf would reach the sums.
+        return {
+            n: np.maximum(c, -1e5) for n, c in (coordinates | dict(self.pinned)).items()
+        }
+
+
+@dataclass(frozen=True)
+class Group:
+    """Neighbouring components with one kernel, which are evaluated together.
+
+    Attributes
+    ----------
+    members : slice
+        Their place among the components.
+    cells : ndarray of shape (1 + n_parameters, n_members)
+        Their place in the full vector: the weights' logits, then ``theta``.
+    moving : list of int
+        The parameters that are free in some member, and so need derivatives.
+    """
+
+    kernel: Kernel
+    members: slice
+    cells: Array
+    moving: list[int]
+
+
+class Model:
+    """Components, and the linear map from the free vector x to their parameters.
+
+    The full vector is ``x @ spread + offset``. It holds each component's
+    logit and ``theta``. A shared parameter is one entry of x that is spread to
+    several cells, and a fixed one is in ``offset`` alone. So is the centre of
+    the data, which keeps x free of the time unit.
+
+    Parameters
+    ----------
+    components : sequence of Component
+    kernel_type : type
+    centre, reach : ndarray of shape (n_columns,)
+        Where the log times lie, and how far from there they extend.
+    by_density : bool
+        Whether the fit maximises a density.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        kernel_type: type[Kernel],
+        centre: Array,
+        reach: Array,
+        by_density: bool = True,
+    ) -> None:
+        self.components = [c.identified() for c in components]
+        self.kernels = [
+            kernel_type(
+                c.prototype._form.adapted(c.constrained, by_density), len(centre)
+            )
+            for c in self.components
+        ]
+        free: dict[Hashable, int] = {}
+        self.parameters: list[Parameter] = []  # of each entry of x
+        self.owners: list[list[int]] = []  # the components that use each entry of x
+        self.groups: list[Group] = []
+        sources, offset = [], []
+        for kernel, run in groupby(range(len(components)), self.kernels.__getitem__):
+            members, start = list(run), len(sources)
+            known = {k: self.components[k].known() for k in members}
+            for parameter in (_LOGIT, *kernel.parameters):
+                name, column = parameter.name, parameter.column
+                for k in members:
+                    value = (
+                        known[k].get(name)
+                        if parameter is not _LOGIT
+                        else None
+                        if k
+                        else 0.0
+                    )
+                    if value is not None:
+                        sources.append(-1)
+                        offset.append(value[column] if np.ndim(value) else value)
+                        continue
+                    key = (name, column, self.components[k].ties.get(name, k))
+                    if key not in free:
+                        free[key] = len(free)
+                        self.parameters.append(parameter)
+                        self.owners.append([])
+                    self.owners[free[key]].append(k)
+                    sources.append(free[key])
+                    offset.append(centre[column] if parameter.timed else 0.0)
+            cells = np.arange(start, len(sources)).reshape(-1, len(members))
+            moving = np.flatnonzero((np.array(sources)[cells[1:]] >= 0).any(axis=1))
+            span = slice(members[0], members[-1] + 1)
+            self.groups.append(Group(kernel, span, cells, moving.tolist()))
+
+        self.spread = (np.arange(len(free))[:, None] == sources).astype(float)
+        self.offset = np.array(offset, dtype=float)
+        self.logits = np.concatenate([g.cells[0] for g in self.groups])
+        bounds = [
+            _bounds(p, centre[p.column], reach[p.column]) for p in self.parameters
+        ]
+        self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
+
+    @property
+    def n_components(self) -> int:
+        return len(self.components)
+
+    @property
+    def n_free(self) -> int:
+        return len(self.parameters)
+
+    @cached_property
+    def ownership(self) -> Array:
+        """Tell which components each entry of x describes, weights aside."""
+        table = np.zeros((self.n_free, self.n_components))
+        for row, parameter, owners in zip(table, self.parameters, self.owners):
+            row[owners] = parameter is not _LOGIT
+        return table
+
+    def unpack(self, x: Array) -> tuple[Array, list[Array]]:
+        """Return log weights (components, starts), and each group's ``theta``."""
+        full = (x @ self.spread + self.offset).T
+        logits = full[self.logits]
+        log_weights = logits - np.logaddexp.reduce(logits, axis=0)
+        return log_weights, [full[g.cells[1:]] for g in self.groups]
+
+    def pack(self, log_weights: Array, thetas: Sequence[Any]) -> Array:
+        """Return the x nearest to `unpack`'s results: shared values are averaged."""
+        full = np.empty((len(self.offset), log_weights.shape[1]))
+        full[self.logits] = np.maximum(log_weights, -39.0) - np.maximum(
+            log_weights[0], -39.0
+        )
+        for group, theta in zip(self.groups, thetas):
+            for cells, values in zip(group.cells[1:], theta):
+                full[cells] = values
+        moved = np.clip(np.where(np.isnan(full.T), 0, full.T - self.offset), -1e9, 1e9)
+        x = moved @ self.spread.T / self.spread.sum(axis=1)
+        return np.clip(x, self.lower, self.upper)
+
+    def _natural(self, thetas: Sequence[Array]) -> Iterator[Array]:
+        """Yield each component's coordinates, of shape (parameters, starts)."""
+        for group, theta in zip(self.groups, thetas):
+            yield from np.reshape(group.kernel.natural(theta), theta.shape).swapaxes(
+                0, 1
+            )
+
+    def coordinates(self, x: Array) -> Array:
+        """Return the mixture's coordinates for each row of x, in rows."""
+        log_weights, thetas = self.unpack(x)
+        return np.concatenate([log_weights, *self._natural(thetas)]).T
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Return where each component's parameters are in `coordinates`."""
+        ends = np.cumsum(
+            [self.n_components, *(len(k.parameters) for k in self.kernels)]
+        )
+        return [slice(a, b) for a, b in zip(ends, ends[1:])]
+
+    def mixture(self, x: Array) -> Mixture:
+        """Return the distribution at one x."""
+        flat = self.coordinates(x[None])[0]
+        components = []
+        for component, kernel, span in zip(self.components, self.kernels, self.spans):
+            own = kernel.arranged(flat[span])
+            exact = {n: v + np.zeros(own.shape[1:]) for n, v in component.fixed.items()}
+            components.append(component.prototype._at(own, **exact))
+        weights = np.exp(flat[: self.n_components])
+        return Mixture._unchecked(components=tuple(components), weights=weights)
+
+    def locate(self, mixture: Mixture) -> Array:
+        """Return the x nearest to a mixture of the same families."""
+        thetas = []
+        for group in self.groups:
+            size = len(group.kernel.parameters)
+            table = [
+                flat_coordinates(c, size) for c in mixture.components[group.members]
+            ]
+            thetas.append(group.kernel.internal(np.array(table).T[..., None]))
+        return self.pack(np.log(mixture.weights)[:, None], thetas)[0]
+
+    def permuted(self, order: Sequence[int]) -> Array:
+        """Return the index into `coordinates` that puts the components in this order."""
+        spans = [np.arange(self.spans[k].start, self.spans[k].stop) for k in order]
+        return np.concatenate([order, *spans])
+
+    def free_coordinates(self) -> tuple[Array, Array]:
+        """Return one index into `coordinates` for each free parameter.
+
+        These are all weights but the last, and each parameter at its first
+        owner. Also return which of them all components share.
+        """
+        shared = dict.fromkeys(range(self.n_components - 1), False)
+        for parameter, owners in zip(self.parameters, self.owners):
+            if parameter is not _LOGIT:
+                own = [(p.name, p.column) for p in self.kernels[owners[0]].parameters]
+                index = self.spans[owners[0]].start + own.index(
+                    (parameter.name, parameter.column)
+                )
+                shared[int(index)] = len(owners) == self.n_components > 1
+        free = sorted(shared)
+        return np.array(free, dtype=int), np.array(
+            [shared[i] for i in free], dtype=bool
+        )
+
+    def signatures(self, allowed: Array | None) -> list[Hashable]:
+        """Return a key for each component, equal where two could trade places."""
+        return [
+            (
+                kernel,
+                tuple(
+                    sorted((n, np.asarray(v).tobytes()) for n, v in c.known().items())
+                ),
+                frozenset(c.ties.items()),
+                None if allowed is None else allowed[:, k].tobytes(),
+            )
+            for k, (c, kernel) in enumerate(zip(self.components, self.kernels))
+        ]
+
+
+def flat_coordinates(component: Any, size: int) -> Array:
+    """Return a distribution's coordinates column by column, repeated up to ``size``."""
+    return np.resize(np.transpose(np.broadcast_arrays(*component._coordinates())), size)
+
+
+def _bounds(parameter: Parameter, centre: float, reach: float) -> tuple[float, float]:
+    if not parameter.timed:
+        return parameter.lower, parameter.upper
+    # A scale must also stay a float.
+    return max(parameter.lower - reach, -740 - centre), min(
+        parameter.upper + reach, 709 - centre
+    )

@@ -1,0 +1,196 @@
+"""A model and its data together, from the search to a described result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import LocalRows
+from skmixrel._engine.curvature import Curvature, jacobian
+from skmixrel._engine.dataset import Dataset
+from skmixrel._engine.diagnosis import Diagnosis, Finding
+from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.model import Component, Model
+from skmixrel._engine.moments import check_complete, match_moments
+from skmixrel._engine.sample import Sample
+from skmixrel._engine.search import Maximum, Options, Search
+from skmixrel._engine.spacings import spacings
+from skmixrel.distributions import Mixture
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A finished fit, with the components in their final order.
+
+    Attributes
+    ----------
+    free : ndarray of int
+        One coordinate of the mixture for each free parameter.
+    shared : ndarray of bool
+        Which of those all components have in common.
+    factor, flat : ndarray of shape (n_directions, n_coordinates)
+        As in `Curvature`, in the mixture's coordinates. ``factor`` is None
+        where the method gives no standard errors.
+    """
+
+    mixture: Mixture
+    log_likelihood: float
+    history: Array
+    converged: bool
+    findings: list[Finding]
+    free: Array
+    shared: Array
+    factor: Array | None
+    flat: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Components, data and an estimation method."""
+
+    components: Sequence[Component]
+    kernel_type: type[Kernel]
+    data: Dataset
+    method: str = "mle"
+
+    @cached_property
+    def model(self) -> Model:
+        centre, _, reach = self.data.frame
+        return Model(
+            self.components, self.kernel_type, centre, reach, self.method == "mle"
+        )
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood.of(self.model, self.data.exact)
+
+    @cached_property
+    def objective_data(self) -> Dataset:
+        """Return the rows whose likelihood the method maximises."""
+        if self.method != "mps":
+            return self.data
+        gaps = Dataset.of(spacings(self._sample, 1.0), self.kernel_type.n_covariates)
+        return replace(gaps, unit=gaps.unit * self.data.unit)
+
+    @property
+    def _sample(self) -> Sample:
+        if not isinstance(self.data.exact, LocalRows):
+            raise ValueError(
+                f"method={self.method!r} needs the rows in memory; use 'mle'."
+            )
+        return self.data.exact.sample
+
+    def solve(self, options: Options) -> Fit:
+        """Find the best maximum, and describe it."""
+        maximum = self._maximum(options)
+        if maximum.value == -np.inf:
+            raise ValueError(
+                "Some row is impossible under every component that it may belong to. "
+                "Check the labels and the fixed parameters against the data."
+            )
+        regular = self.method != "moments" and options.algorithm.name != "cem"
+        return self._described(maximum, regular)
+
+    def _maximum(self, options: Options) -> Maximum:
+        search = Search(self.model, self.objective_data, options)
+        if self.method == "moments":
+            check_complete(self._sample)
+            return match_moments(search, self._sample)
+        floors = []
+        if isinstance(options.init, str) and options.init == "auto":
+            for special in self._special_cases():
+                found = special._maximum(replace(options, verbose=0))
+                mixture = special.model.mixture(found.x)
+                lifted = (
+                    c.prototype._lift(d)
+                    for c, d in zip(self.components, mixture.components)
+                )
+                floors.append(
+                    self.model.locate(Mixture(tuple(lifted), mixture.weights))
+                )
+        return search.run(floors)
+
+    def _special_cases(self) -> list[Self]:
+        """Return the simpler problems within this one."""
+        cases = [
+            c.prototype._special_cases(c.constrained, {**c.pinned, **c.fixed})
+            for c in self.components
+        ]
+        problems = []
+        for n in range(max(map(len, cases))):
+            components = list(self.components)
+            for k, (component, own) in enumerate(zip(self.components, cases)):
+                if own:
+                    prototype, fixed = own[min(n, len(own) - 1)]
+                    same = prototype is component.prototype
+                    simpler = replace(component, fixed={**component.fixed, **fixed})
+                    components[k] = simpler if same else Component(prototype, fixed)
+            problems.append(replace(self, components=components))
+        return problems
+
+    def _order(self, mixture: Mixture) -> Array:
+        """Sort the components that could trade places, each set within its own places."""
+        membership = self.data.coarse.membership
+        allowed = membership and membership.allowed[np.unique(membership.group)]
+        places: dict[object, list[int]] = {}
+        for k, signature in enumerate(self.model.signatures(allowed)):
+            places.setdefault(signature, []).append(k)
+        order = np.arange(self.model.n_components)
+        for members in places.values():
+            if len(members) > 1:
+                order[members] = sorted(
+                    members, key=lambda k: mixture.components[k]._rank()
+                )
+        return order
+
+    def _described(self, maximum: Maximum, regular: bool) -> Fit:
+        model, data, x = self.model, self.objective_data, maximum.x
+        mixture = model.mixture(x)
+        order = self._order(mixture)
+        number = np.argsort(order)
+
+        curvature = None
+        if regular:
+            gradient, hessian = maximum.gradient, maximum.hessian
+            if gradient is None or hessian is None:
+                derivatives = Likelihood.of(model, data.exact).derivatives(x[None])
+                gradient, hessian = derivatives[1][0], derivatives[2][0]
+            curvature = Curvature.at(model, x, gradient, hessian, data.n_units)
+        # Short of convergence, a flat or convex direction says nothing of the maximum.
+        judged = curvature if maximum.converged else None
+        findings = Diagnosis(model, data, x, judged, number).findings()
+
+        slopes = jacobian(model, x)[:, model.permuted(order.tolist())]
+        factor, flat = None, slopes[:0]
+        if curvature is not None:
+            # A spike, a twin or an idle component has curvature, but it means nothing.
+            void = [
+                order[f.component]
+                for f in findings
+                if f.code != "limit" and f.component is not None
+            ]
+            voided = model.ownership[:, void].any(axis=1)
+            flat = np.concatenate([curvature.flat, np.eye(len(x))[voided]]) @ slopes
+            factor = curvature.factor @ slopes / np.sqrt(data.unit)
+
+        offset = self.likelihood.log_jacobian()
+        value, history = maximum.value, np.array(maximum.history)
+        if data is self.data:
+            history += offset
+        else:
+            value = float(self.likelihood.values(x[None])[0])
+        components = tuple(mixture.components[k] for k in order)
+        return Fit(
+            Mixture._unchecked(components=components, weights=mixture.weights[order]),
+            (value + offset) * self.data.unit,
+            history * data.unit,
+            maximum.converged,
+            findings,
+            *model.free_coordinates(),
+            factor,
+            flat,
+        )

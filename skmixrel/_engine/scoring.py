@@ -1,0 +1,75 @@
+"""A fitted mixture applied to rows in the user's order."""
+
+from itertools import groupby
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.observations import Observations
+from skmixrel._engine.blocks import BLOCK_ROWS, Block
+from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood import Point
+from skmixrel._engine.model import Group, flat_coordinates
+from skmixrel._engine.sample import Membership, Sample
+from skmixrel._special import log_sum_exp
+from skmixrel.distributions import Mixture
+
+
+def _point(mixture: Mixture, kernel_type: type[Kernel], n_columns: int) -> Point:
+    groups, thetas, start = [], [], 0
+    for form, run in groupby(mixture.components, lambda c: c._form):
+        kernel = kernel_type(form, n_columns)
+        table = np.array([flat_coordinates(c, len(kernel.parameters)) for c in run])
+        groups.append(Group(kernel, slice(start, start + len(table)), np.empty(0), []))
+        thetas.append(list(table.T[..., None, None]))
+        start += len(table)
+    return Point(groups, np.log(mixture.weights)[:, None], thetas)
+
+
+@np.errstate(all="ignore")
+def log_joint(
+    mixture: Mixture,
+    kernel_type: type[Kernel],
+    data: Observations,
+    membership: Membership | None = None,
+    relative: bool = False,
+) -> Array:
+    """Return log P(row and component), of shape (components, rows).
+
+    With ``relative``, each row is right only up to a constant of its own.
+    """
+    point = _point(mixture, kernel_type, data.n_columns)
+    joint = np.empty((len(mixture.components), len(data)))
+    for start in range(0, len(data), 2 * BLOCK_ROWS):
+        rows = slice(start, start + 2 * BLOCK_ROWS)
+        known = membership and Membership(membership.group[rows], membership.allowed)
+        sample = Sample.of(data.take(rows), known)
+        block = Block(sample)
+        joint[:, rows] = point.joint(block)[:, 0]
+        if not relative:
+            joint[:, rows] += point.groups[0].kernel.log_jacobian(block)
+            if sample.truncated:
+                windows = Block(sample.windows(kernel_type.n_covariates))
+                joint[:, rows] -= log_sum_exp(point.joint(windows)[:, 0])
+    return joint if relative else np.fmax(joint, -np.inf)
+
+
+@np.errstate(all="ignore")
+def log_shares(joint: Array, weights: Array) -> Array:
+    """Normalise `log_joint` over the components; an impossible row keeps the weights."""
+    top = joint.max(axis=0)
+    joint = joint - top
+    if not np.isfinite(top).all():
+        joint[:, top == -np.inf] = np.log(weights)[:, None]
+        joint[np.isnan(joint)] = 0.0  # an infinite density takes the row
+    return joint - np.log(np.exp(joint).sum(axis=0))
+
+
+def likeliest(joint: Array, weights: Array) -> Array:
+    """Return each row's most probable component."""
+    labels, top = np.zeros(joint.shape[1], np.int64), joint[0].copy()
+    for k, row in enumerate(joint[1:], start=1):  # argmax is slow along a short axis
+        np.putmask(labels, row > top, k)
+        np.maximum(top, row, out=top)
+    labels[top == -np.inf] = weights.argmax()
+    return labels

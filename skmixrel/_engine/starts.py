@@ -1,0 +1,148 @@
+"""Starting points: soft partitions of the rows, from which each family guesses."""
+
+import warnings
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block
+from skmixrel._engine.dataset import Dataset
+from skmixrel._engine.kernels.base import Draft
+from skmixrel._engine.likelihood import Point, normalise
+from skmixrel._engine.model import Model
+
+
+class Starts:
+    """Makes starts for one model on the coarse summary of its data."""
+
+    def __init__(self, model: Model, data: Dataset, rng: np.random.Generator) -> None:
+        self.model, self.data, self.rng = model, data, rng
+        self.sample = data.coarse
+        spread = data.frame[1]
+        self.spread = np.where(spread > 1e-9, spread, 1.0)
+        self.block = Block(self.sample)
+
+    @cached_property
+    def _mass(self) -> Array:
+        """Weigh rows for placing components: survivors say little about where."""
+        weight, failed = self.sample.weight, self.sample.failed.all(axis=0)
+        if failed.all() or not failed.any():
+            return weight / weight.sum()
+        scale = min(1.0, 0.25 * weight[failed].sum() / weight[~failed].sum())
+        mass = weight * np.where(failed, 1.0, scale)
+        return mass / mass.sum()
+
+    def _filled(self, n: int) -> tuple[Array, Array]:
+        """Fill in censored times, differently for each start; also give variances."""
+        lower, upper = self.sample.lower[:, None], self.sample.upper[:, None]
+        stretch = np.exp(self.rng.uniform(-1.2, 0.7, (n, 1)))
+        stretch[0] = 0.7
+        step = self.spread[:, None, None] * stretch
+        side = 1.0 * (upper == np.inf) - (lower == -np.inf)
+        points = self.data.points
+        points = np.where(np.isfinite(points), points, self.data.frame[0][:, None])
+        width = upper - lower
+        return points[:, None] + side * step, np.where(
+            width < np.inf, width**2 / 12, step**2
+        )
+
+    def _ranks(self, y: Array) -> Array:
+        """Return the kernel's features as shares of the mass that lies below."""
+        features = self.model.kernels[0].features(y, self._mass, self.rng)
+        order = np.argsort(features, axis=-1, kind="stable")
+        mass = self._mass[order]
+        ranks = np.empty(features.shape)
+        np.put_along_axis(ranks, order, mass.cumsum(axis=-1) - mass / 2, axis=-1)
+        return ranks
+
+    def _distances(self, ranks: Array, levels: Array) -> Array:
+        """Return squared distances in rank from the rows nearest to ``levels``."""
+        gaps = (ranks[0] - levels[..., None]) ** 2
+        if len(ranks) == 1:
+            return gaps
+        rows = gaps.argmin(axis=-1)[None, ..., None]
+        centres = np.take_along_axis(ranks[:, None], rows, axis=-1)
+        return ((ranks[:, None] - centres) ** 2).mean(axis=0)
+
+    def _stratified(self, n_rows: int, n: int) -> Array:
+        """Return rows of uniform draws, each with one in every n-th of (0, 1)."""
+        strata = self.rng.permuted(np.tile(np.arange(n), (n_rows, 1)), axis=1)
+        return (strata + self.rng.random((n_rows, n))) / n
+
+    def _guess(self, share: Array, y: Array, slack: Array) -> Array:
+        share = share + 1e-9
+        if self.block.barred is not None:
+            share = np.where(self.block.barred, 1e-200, share)
+        share /= share.sum(axis=0)
+        weight = self.sample.weight
+        draft = Draft(y, slack, share, weight, self.spread, share == share.max(axis=0))
+        thetas = [
+            g.kernel.guess(
+                replace(
+                    draft, share=share[g.members], decisive=draft.decisive[g.members]
+                )
+            )
+            for g in self.model.groups
+        ]
+        return self.model.pack(np.log(share @ weight / weight.sum()), thetas)
+
+    def windows(self, n: int, even_first: bool = True) -> Array:
+        """Give each component a bell-shaped window of random place and width.
+
+        Windows of similar width cut the data into stretches, and a narrow one
+        within a wide one starts a component inside another.
+        """
+        k = self.model.n_components
+        y, slack = self._filled(n)
+        levels = self._stratified(k, n)
+        widths = 0.04 * 15.0 ** self._stratified(k, n)
+        if even_first:
+            levels[:, 0], widths[:, 0] = (np.arange(k) + 0.5) / k, 0.3 / k
+        widths = widths[..., None]
+        log_share = -0.5 * self._distances(self._ranks(y), levels) / widths**2 - np.log(
+            widths
+        )
+        return self._guess(normalise(log_share)[0], y, slack)
+
+    def kmeans(self, n: int) -> Array:
+        """Cluster the kernel's features, giving the clusters to the components in turn."""
+        from sklearn.cluster import KMeans  # slow to import, and rarely needed
+
+        k = self.model.n_components
+        y, slack = self._filled(n)
+        points = self.model.kernels[0].features(y, self._mass, self.rng)[:, 0].T
+        share = np.zeros((k, n, len(points)))
+        for first in range(0, n, k):
+            clusters = KMeans(
+                min(k, len(points)), n_init=1, random_state=self.rng.integers(2**31)
+            )
+            with warnings.catch_warnings():
+                warnings.simplefilter(
+                    "ignore"
+                )  # too few distinct points: diagnosed later
+                labels = clusters.fit_predict(points, sample_weight=self._mass)
+            for start in range(first, min(first + k, n)):
+                share[(labels + start) % k, start, np.arange(len(points))] = 1
+        return self._guess(share, y, slack)
+
+    def moves(self, x: Array, n: int) -> Array:
+        """Take one component out of a fit, and start it again in a random window.
+
+        With many components, a fresh start rarely places all of them well.
+        """
+        k = self.model.n_components
+        y, slack = self._filled(n)
+        joint = np.repeat(Point.at(self.model, x[None]).joint(self.block), n, axis=1)
+        moved, starts = np.arange(n) % k, np.arange(n)
+        joint = np.maximum(joint, -1e300)
+        joint[moved, starts] = -np.inf
+        levels, widths = self._stratified(2, n)
+        widths = (0.02 * 15.0**widths)[:, None]
+        window = 0.9 * np.exp(
+            -0.5 * self._distances(self._ranks(y), levels[None])[0] / widths**2
+        )
+        share = normalise(joint)[0] * (1 - window)
+        share[moved, starts] = window
+        return self._guess(share, y, slack)

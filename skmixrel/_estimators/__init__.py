@@ -1,0 +1,1 @@
+"""The mixture estimators: validation, and the engine's result as fitted attributes."""

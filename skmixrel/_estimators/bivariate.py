@@ -1,0 +1,131 @@
+"""The mixture of bivariate Weibull distributions (Türkan and Çalış 2018)."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from skmixrel._common import Array, Seed, check_integer, check_option, public
+from skmixrel._data.checks import refuse
+from skmixrel._data.observations import Observations
+from skmixrel._engine.kernels import PairKernel
+from skmixrel._engine.model import Component
+from skmixrel._estimators.docstrings import documented
+from skmixrel._estimators.mixin import EMMixin
+from skmixrel.distributions import BlockBasuWeibull, MarshallOlkinWeibull
+
+_KINDS = {
+    "marshall_olkin": MarshallOlkinWeibull(1, 1, 1, 1),
+    "block_basu": BlockBasuWeibull(1, 1, 1, 1),
+}
+
+
+def _tied(data: Observations) -> Array:
+    """Tell which rows with weight are two failures at the same time."""
+    tied = (data.lower == data.upper).all(axis=1) & (
+        data.lower[:, 0] == data.lower[:, 1]
+    )
+    return tied if data.weight is None else tied & (data.weight > 0)
+
+
+@public("skmixrel")
+@documented
+class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
+    """Mixture of Marshall–Olkin and Block–Basu laws for pairs of lifetimes.
+
+    X has two columns in one time unit, and either time may be censored. Each
+    component has a ``shape`` and the rates ``lambda0``, ``lambda1`` and
+    ``lambda2``. The rates have the unit time**-shape, so fixing or sharing one
+    gives a model that depends on the time unit. Components of one kind are
+    ordered by the median of the earlier time.
+
+    Parameters
+    ----------
+    %(n_components)s
+    kinds : str or sequence of str, default="auto"
+        "marshall_olkin", "block_basu", or one of them for each component. Only
+        Marshall–Olkin produces tied pairs. "auto" makes the first component
+        Marshall–Olkin if the data has ties, and all others Block–Basu.
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> from skmixrel import BivariateWeibullMixture
+    >>> from skmixrel.datasets import load_uefa
+    >>> model = BivariateWeibullMixture(1).fit(load_uefa().data)
+    >>> round(model.components_[0].shape, 3)
+    1.695
+    """
+
+    _kernel_type = PairKernel
+    kinds: Any
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        kinds: Any = "auto",
+        shared: Any = (),
+        fixed: Any = None,
+        method: str = "mle",
+        algorithm: str = "hybrid",
+        solver: Any = "newton",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _check_rows(self, data: Observations) -> None:
+        if data.n_columns != 2:
+            raise ValueError(
+                f"X must have two columns, one for each unit of a pair; got "
+                f"n_features={data.n_columns}."
+            )
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        n, kinds = check_integer("n_components", self.n_components), self.kinds
+        if not isinstance(kinds, list | tuple):
+            check_option(
+                "kinds", kinds, ("auto", *_KINDS), "one kind for each component"
+            )
+            first = "marshall_olkin" if _tied(data).any() else "block_basu"
+            kinds = (
+                [first] + ["block_basu"] * (n - 1) if kinds == "auto" else [kinds] * n
+            )
+        if len(kinds) != n:
+            raise ValueError(f"kinds has {len(kinds)} entries, but n_components={n}.")
+        for kind in kinds:
+            check_option("An entry of kinds", kind, _KINDS)
+        return [_KINDS[kind] for kind in kinds]
+
+    def _check_possible(
+        self, data: Observations, components: list[Component], membership: Any
+    ) -> None:
+        able = np.array(
+            [c.prototype._form.ties and c.fixed.get("lambda0") != 0 for c in components]
+        )
+        possible = (
+            able.any()
+            if membership is None
+            else (membership.allowed @ able)[membership.group]
+        )
+        problem = (
+            "Only a Marshall–Olkin component can produce tied pairs, and a tied pair has "
+            "none that it may belong to. Give one to kinds, or check the labels"
+        )
+        refuse(
+            _tied(data) & ~possible,
+            "the time of both failures",
+            data.lower[:, 0],
+            problem,
+        )

@@ -1,0 +1,78 @@
+"""How every estimator reads X, in a fit and afterwards."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skmixrel._common import Array
+from skmixrel._data.observations import Observations, observe, zero_threshold
+
+
+def _columns_of(X: Any, data: Observations) -> Any:
+    """Return what scikit-learn can count and name the columns of."""
+    return X if data.plain and hasattr(X, "columns") else data.lower
+
+
+class LifetimeInputMixin:
+    """Reads lifetimes, and remembers their columns and their rule for zeros.
+
+    Nothing is stored until `_store`, so a failed fit changes nothing.
+    """
+
+    _zero_threshold: Array
+
+    def _read_training(
+        self, X: Any, sample_weight: Any
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Return the rows, and the attributes that prediction will need."""
+        data = observe(X, sample_weight)
+        if data.n_units == 0:
+            raise ValueError("sample_weight must contain at least one non-zero number.")
+        self._check_rows(data)
+        scratch = BaseEstimator()
+        validate_data(scratch, _columns_of(X, data), skip_check_array=True)
+        threshold = zero_threshold(
+            data.smallest_positive(), data.count_zeros(), data.flag_columns()
+        )
+        return data.without_zeros(threshold), vars(scratch) | {
+            "_zero_threshold": threshold
+        }
+
+    def _read(self, X: Any, sample_weight: Any = None) -> Observations:
+        """Return new rows, read as the training rows were."""
+        check_is_fitted(self)
+        data = observe(X, sample_weight)
+        validate_data(self, _columns_of(X, data), reset=False, skip_check_array=True)
+        self._check_rows(data)
+        return data.without_zeros(self._zero_threshold)
+
+    def _check_rows(self, data: Observations) -> None:
+        """Raise for rows that are valid lifetimes but not valid for this model."""
+
+    def _store(self, attributes: dict[str, Any]) -> None:
+        vars(self).pop("feature_names_in_", None)
+        vars(self).update(attributes)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.positive_only = True
+        return tags
+
+
+def check_enough(data: Observations, n_components: int, n_covariates: int = 0) -> None:
+    """Raise if there are no failures, or fewer rows than components."""
+    counted = data if data.weight is None else data.take(data.weight > 0)
+    n_rows = max(len(counted), int(min(data.n_units, 2**62)))  # a weight of 3 is 3 rows
+    if n_rows < n_components:
+        raise ValueError(
+            f"X has fewer rows than components: n_samples={n_rows}, but "
+            f"n_components={n_components}."
+        )
+    if counted.upper[:, n_covariates:].min() == np.inf:
+        raise ValueError(
+            "X has no failures: every unit is still running, so no lifetime "
+            "distribution can be estimated."
+        )

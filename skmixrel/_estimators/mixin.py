@@ -1,0 +1,407 @@
+"""The mixin that every mixture estimator is built on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._common import (
+    Array,
+    DegenerateFitWarning,
+    Seed,
+    check_integer,
+    generator,
+    public,
+    warn,
+)
+from skmixrel._data.checks import check_labels
+from skmixrel._data.observations import Observations
+from skmixrel._engine import scoring
+from skmixrel._engine.dataset import Dataset
+from skmixrel._engine.kernels import ColumnsKernel, Kernel
+from skmixrel._engine.model import Component
+from skmixrel._engine.problem import Fit, Problem
+from skmixrel._engine.sample import Membership, Sample
+from skmixrel._engine.search import Options
+from skmixrel._estimators import arguments
+from skmixrel._estimators.inputs import LifetimeInputMixin, check_enough
+from skmixrel._estimators.summary import summarise
+from skmixrel._estimators.uncertainty import covariance
+from skmixrel._special import log_sum_exp
+from skmixrel.distributions import Mixture
+
+
+@public("skmixrel")
+class EMMixin(LifetimeInputMixin):
+    """Fits a mixture by EM with a pluggable M-step solver, and predicts from it.
+
+    Every mixture estimator has these methods. Its hooks are private: extend
+    the library with a family (`LifetimeDistribution`) or a solver instead.
+
+    In every method, X is an array from `lifetimes`, a table of exact times of
+    shape (n_samples, n_features), or scikit-survival's ``(event, time)`` array.
+    """
+
+    # Without these a search would fit with the weights and score without them.
+    __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True, "labels": True}
+
+    _kernel_type: ClassVar[type[Kernel]] = ColumnsKernel
+
+    distribution_: Mixture
+    weights_: Array
+    labels_: Array
+    diagnostics_: list[Bunch]
+    converged_: bool
+    log_likelihood_: float
+    n_parameters_: int
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        shared: Any = (),
+        fixed: Any = None,
+        method: str = "mle",
+        algorithm: str = "hybrid",
+        solver: Any = "newton",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's arguments as they are, which cloning relies on."""
+        vars(self).update({k: v for k, v in arguments.items() if k != "self"})
+        self.n_components: int
+        self.shared: Any
+        self.fixed: Any
+        self.method: str
+        self.random_state: Seed
+        self.n_jobs: int | None
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> Self:
+        """Fit the mixture.
+
+        Parameters
+        ----------
+        X : array-like
+            The lifetimes.
+        y : ignored
+            So that scoring against true groups cannot leak them into the fit.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of 3 is the same as three copies of the row.
+        labels : array-like of shape (n_samples,), optional
+            Known groups as integers, with -1 for unknown. Component k is then
+            group k.
+
+        Returns
+        -------
+        self
+        """
+        data, attributes = self._read_training(X, sample_weight)
+        check_enough(data, len(self._prototypes(data)), self._kernel_type.n_covariates)
+        self._fit(data, labels, attributes)
+        self._warn()
+        return self
+
+    def fit_predict(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> Array:
+        """Fit the mixture as `fit` does, and return ``labels_``."""
+        return self.fit(X, y, sample_weight, labels=labels).labels_
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's most probable component, of shape (n_samples,)."""
+        return scoring.likeliest(
+            self._joint(self._read(X), relative=True), self.weights_
+        )
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability that each row, survivors too, is of each component.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            A row that no component can produce gets ``weights_``.
+        """
+        joint = self._joint(self._read(X), relative=True)
+        with np.errstate(under="ignore"):
+            return np.exp(scoring.log_shares(joint, self.weights_).T, order="C")
+
+    def score_samples(self, X: Any) -> Array:
+        """Return each row's log-likelihood; -inf if no component can produce it."""
+        with np.errstate(all="ignore"):
+            return log_sum_exp(self._joint(self._read(X)))
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> float:
+        """Return the mean log-likelihood of a unit. Arguments are as in `fit`."""
+        total, n_units = self._total(self._read(X, sample_weight), labels)
+        if total == -np.inf:
+            warn(
+                "X has a row that no component can produce, such as a time beyond a "
+                "finite range, so the score is -inf. To choose among such models, rank "
+                "them by BIC with skmixrel.model_selection.MixtureSearch."
+            )
+        return total / n_units
+
+    def aic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+        """Return Akaike's information criterion; lower is better."""
+        return self._criterion("aic", self._read(X, sample_weight), labels)
+
+    def bic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+        """Return the Bayesian information criterion, with n the number of units."""
+        return self._criterion("bic", self._read(X, sample_weight), labels)
+
+    def icl(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+        """Return the integrated completed likelihood criterion; lower is better.
+
+        It is `bic` with each unit in its most probable component, and so
+        favours populations that are well separated.
+        """
+        return self._criterion("icl", self._read(X, sample_weight), labels)
+
+    def sample(
+        self, n_samples: int = 1, *, random_state: Seed = None
+    ) -> tuple[Array, Array]:
+        """Draw uncensored lifetimes from the fitted mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        random_state : int, RandomState or Generator, optional
+            By default the estimator's own.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            Infinite for a unit that never fails.
+        labels : ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        size = check_integer("n_samples", n_samples)
+        rng = generator(self.random_state if random_state is None else random_state)
+        labels = rng.choice(len(self.weights_), size=size, p=self.weights_)
+        with np.errstate(all="ignore"):
+            return self._draw(labels, rng), labels
+
+    def summary(self) -> str:
+        """Return the parameters, their standard errors and any warnings as text."""
+        check_is_fitted(self)
+        return summarise(self)
+
+    # Hooks for the estimators.
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        """Return a member of each component's family."""
+        raise NotImplementedError
+
+    def _components(self, data: Observations) -> list[Component]:
+        return arguments.constrained(
+            self._prototypes(data), self.shared, self.fixed, data.n_columns
+        )
+
+    def _check_possible(
+        self, data: Observations, components: list[Component], membership: Any
+    ) -> None:
+        """Raise for a row that these components could not produce at any parameters."""
+
+    def _own_attributes(self, mixture: Mixture, data: Dataset) -> dict[str, Any]:
+        return {}
+
+    def _draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> Array:
+        """Draw a row from each given component, with any covariates of ``like``."""
+        draws = self.distribution_._draw_from(labels, rng)
+        return np.broadcast_to(
+            draws.reshape(len(labels), -1), (len(labels), self.n_features_in_)
+        ).copy()  # type: ignore[attr-defined]
+
+    # What the wrappers share with `fit`.
+
+    def _membership(
+        self, labels: Any, n_rows: int, n_components: int
+    ) -> Membership | None:
+        known = check_labels(labels, n_rows, n_components)
+        return (
+            None
+            if known is None
+            else Membership.from_labels(known, np.arange(n_components))
+        )
+
+    def _dataset(self, data: Observations, membership: Membership | None) -> Dataset:
+        if self.n_jobs is not None and (
+            self.n_jobs == 0 or not isinstance(self.n_jobs, int | np.integer)
+        ):
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
+            )
+        n_threads = 1 if self.n_jobs is None else effective_n_jobs(self.n_jobs)
+        sample = Sample.of(data, membership).merged()
+        return Dataset.of(sample, self._kernel_type.n_covariates, n_threads)
+
+    @np.errstate(all="ignore")
+    def _problem(self, data: Observations, labels: Any) -> Problem:
+        components = self._components(data)
+        membership = self._membership(labels, len(data), len(components))
+        self._check_possible(data, components, membership)
+        return Problem(
+            components, self._kernel_type, self._dataset(data, membership), self.method
+        )
+
+    def _options(self, problem: Problem) -> Options:
+        prototypes = [c.prototype for c in problem.components]
+        return arguments.search_options(self, prototypes, len(problem.data.frame[0]))
+
+    @np.errstate(all="ignore")
+    def _solve(self, problem: Problem) -> Fit:
+        options = self._options(problem)
+        fit = problem.solve(options)
+        sources = arguments.shared_names(self.shared, fit.mixture.components)
+        sources = {name: k for name, k in sources.items() if k is not None}
+        return _second_stage(problem, options, fit, sources) if sources else fit
+
+    def _fit(self, data: Observations, labels: Any, attributes: dict[str, Any]) -> Self:
+        """Fit to rows that have been read, without a warning."""
+        problem = self._problem(data, labels)
+        self._adopt(self._solve(problem), problem.data, attributes)
+        membership = self._membership(labels, len(data), len(self.weights_))
+        joint = self._joint(data, membership, relative=True)
+        self.labels_ = scoring.likeliest(joint, self.weights_)
+        return self
+
+    @np.errstate(all="ignore")
+    def _adopt(self, fit: Fit, data: Dataset, attributes: dict[str, Any]) -> None:
+        """Turn the engine's result into fitted attributes."""
+        matrix, errors = covariance(fit.mixture, fit.factor, fit.flat)
+        names = np.array(list(fit.mixture._values()))[fit.free].tolist()
+        coarse = data.coarse
+        failed = coarse.failed[self._kernel_type.n_covariates :].sum(axis=0)
+        self._store(
+            attributes
+            | self._own_attributes(fit.mixture, data)
+            | {
+                "distribution_": fit.mixture,
+                "components_": list(fit.mixture.components),
+                "weights_": fit.mixture.weights.copy(),
+                "log_likelihood_": float(fit.log_likelihood),
+                "log_likelihood_history_": fit.history,
+                "n_iter_": len(fit.history) - 1,
+                "converged_": fit.converged,
+                "n_parameters_": len(names),
+                "degenerate_": bool(fit.findings),
+                "diagnostics_": [Bunch(**vars(finding)) for finding in fit.findings],
+                "parameter_names_": [
+                    _common(n) if s else n for n, s in zip(names, fit.shared)
+                ],
+                "parameter_covariance_": matrix[np.ix_(fit.free, fit.free)],
+                "standard_errors_": np.where(errors > 0, errors, np.nan)[fit.free],
+                "_error_steps": fit.factor,
+                "_flat_steps": fit.flat,
+                "_n_units": data.n_units * data.unit,
+                "_n_failures": float(failed @ coarse.weight) * data.unit,
+            }
+        )
+
+    def _warn(self, subject: str = "") -> None:
+        if not self.converged_:
+            warn(
+                f"{subject}The fit did not converge within max_iter iterations. Raise "
+                "max_iter or tol, or try fewer components.",
+                ConvergenceWarning,
+            )
+        if self.diagnostics_:
+            text = " ".join(record.message for record in self.diagnostics_)
+            warn(subject + text, DegenerateFitWarning)
+
+    def _joint(
+        self,
+        data: Observations,
+        membership: Membership | None = None,
+        relative: bool = False,
+    ) -> Array:
+        return scoring.log_joint(
+            self.distribution_, self._kernel_type, data, membership, relative
+        )
+
+    @np.errstate(all="ignore")
+    def _total(
+        self, data: Observations, labels: Any, hard: bool = False
+    ) -> tuple[float, float]:
+        """Return the log-likelihood of the rows, and their number of units."""
+        if data.n_units == 0:
+            raise ValueError("sample_weight must contain at least one non-zero number.")
+        joint = self._joint(
+            data, self._membership(labels, len(data), len(self.weights_))
+        )
+        rows = joint.max(axis=0) if hard else log_sum_exp(joint)
+        if data.weight is not None:
+            rows = np.where(data.weight > 0, rows * data.weight, 0.0)
+        return float(rows.sum()), data.n_units
+
+    def _criterion(self, name: str, data: Observations, labels: Any) -> float:
+        total, n_units = self._total(data, labels, hard=name == "icl")
+        return float(
+            self.n_parameters_ * (2 if name == "aic" else np.log(n_units)) - 2 * total
+        )
+
+
+def _common(name: str) -> str:
+    """Drop the component from a shared parameter's name, and keep any column."""
+    stem, _, index = name.partition("[")
+    column = index.partition(",")[2]
+    return f"{stem}[:,{column}" if column else stem
+
+
+def pinned_like(
+    components: Sequence[Component], mixture: Mixture, sources: dict[str, int]
+) -> list[Component]:
+    """Hold each named parameter at the value that its source component has."""
+    values = {}
+    for name, k in sources.items():
+        source = mixture.components[k]
+        values[name] = dict(zip(source._values(), source._coordinates()))[name]
+    return [
+        replace(
+            c, pinned={n: v for n, v in values.items() if n in c.prototype._values()}
+        )
+        for c in components
+    ]
+
+
+def _second_stage(
+    problem: Problem, options: Options, first: Fit, sources: dict[str, int]
+) -> Fit:
+    second = replace(
+        problem, components=pinned_like(problem.components, first.mixture, sources)
+    )
+    fit = second.solve(options)
+    # The common values were estimated too, but the second stage's curvature ignores that.
+    tied = [
+        replace(c, ties={**c.ties, **dict.fromkeys(sources, "shared")})
+        for c in problem.components
+    ]
+    free, shared = replace(problem, components=tied).model.free_coordinates()
+    return replace(
+        fit,
+        free=free,
+        shared=shared,
+        factor=None,
+        converged=first.converged and fit.converged,
+    )

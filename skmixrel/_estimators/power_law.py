@@ -1,0 +1,171 @@
+"""The Weibull power-law mixture of Hirose and Komori."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._common import Array, check_integer, public
+from skmixrel._data.checks import refuse
+from skmixrel._data.observations import Observations
+from skmixrel._engine.dataset import Dataset
+from skmixrel._engine.kernels import PowerLawKernel
+from skmixrel._engine.model import Component
+from skmixrel._estimators.docstrings import documented
+from skmixrel._estimators.mixin import EMMixin
+from skmixrel.distributions import Mixture, WeibullPowerLaw
+from skmixrel.distributions._base import probabilities
+from skmixrel.distributions._numeric import solve_increasing
+
+_COMMON = ("shape", "pivot_age", "pivot_strength")
+_LOG_AGES = np.sinh(np.linspace(-7.2, 7.2, 1441))  # from the pivot, over all floats
+
+
+@public("skmixrel")
+@documented
+class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
+    """Mixture of groups whose strength falls with age at different rates.
+
+    X is ``[age, strength]``. The age is exact; the strength may be censored, or
+    an interval from a step-stress test. In group k the strength is Weibull with
+    a common ``shape`` and the scale ``pivot_strength * (age/pivot_age)**-exponent``.
+    Those four names serve in ``fixed``. The likelihood is conditional on age,
+    and groups are ordered by rising exponent.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    shape_ : float
+        The Weibull shape of strength.
+    exponents_ : ndarray of shape (n_components,)
+        Each group's rate of degradation.
+    pivot_ : ndarray of shape (2,)
+        The age and the strength scale at which all lines meet. One line has no
+        pivot, and reports its point at the geometric mean age.
+    %(attributes)s
+    """
+
+    _kernel_type = PowerLawKernel
+
+    shape_: float
+    exponents_: Array
+    pivot_: Array
+    _ages: Array
+
+    def distribution_at(self, age: float) -> Mixture:
+        """Return the mixture of strengths at one age."""
+        check_is_fitted(self)
+        return self.distribution_.at(age)
+
+    def age_at(self, strength: ArrayLike, probability: ArrayLike) -> Any:
+        """Return the age by which a share of the units has fallen to a strength.
+
+        Parameters
+        ----------
+        strength, probability : float or array-like
+
+        Returns
+        -------
+        float or ndarray
+            The last age at which that share is reached from below. Infinite
+            if it never is, and 0 if the share is larger at every age.
+        """
+        check_is_fitted(self)
+        strength, probability = np.broadcast_arrays(
+            strength, probabilities(probability)
+        )
+        if not np.all((strength > 0) & np.isfinite(strength)):
+            raise ValueError(f"strength must be positive and finite; got {strength}.")
+        with np.errstate(all="ignore"):
+            ages = list(map(self._log_age_at, strength.flat, probability.flat))
+            return (self.pivot_[0] * np.exp(ages)).reshape(strength.shape)[()]
+
+    def _log_age_at(self, strength: float, probability: float) -> float:
+        def weak(u: Any) -> Array:
+            x = np.log(strength / self.pivot_[1]) + np.multiply.outer(
+                u, self.exponents_
+            )
+            return -np.expm1(-np.exp(self.shape_ * x)) @ self.weights_
+
+        # A group that gains strength makes the share fall at first, so scan for the rise.
+        below = weak(_LOG_AGES) < probability
+        rises = np.flatnonzero(below[:-1] & ~below[1:])
+        if not rises.size:
+            return np.inf if below.any() else -np.inf
+        return float(
+            solve_increasing(weak, np.array(probability), *_LOG_AGES[rises[-1] :][:2])
+        )
+
+    def _check_rows(self, data: Observations) -> None:
+        if data.n_columns != 2:
+            raise ValueError(
+                f"X must have the two columns [age, strength]; got n_features={data.n_columns}."
+            )
+        age = data.lower[:, 0]
+        refuse(
+            age != data.upper[:, 0], "age", age, "The age, column 0, cannot be censored"
+        )
+        refuse(age == 0, "age", age, "A power law has no value at an age of 0")
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        return [WeibullPowerLaw(1, 1, 1, 1)] * check_integer(
+            "n_components", self.n_components
+        )
+
+    def _components(self, data: Observations) -> list[Component]:
+        components = super()._components(data)
+        for name in _COMMON:
+            if len({np.asarray(c.fixed.get(name)).tolist() for c in components}) > 1:
+                raise ValueError(
+                    f"{name} is common to all groups; fix it with one value."
+                )
+        weight = np.ones(len(data)) if data.weight is None else data.weight
+        log_age = np.log(data.lower[:, 0])
+        n_ages = len(np.unique(log_age[weight > 0]))
+        if n_ages < 2:
+            raise ValueError(
+                f"X has too few distinct ages (n_samples={len(data)}, {n_ages} age): a power "
+                "law needs at least 2. For strengths at one age, use WeibullMixture."
+            )
+        if len(components) == 1 and not {"pivot_age", "pivot_strength"} & set(
+            components[0].fixed
+        ):
+            return [
+                replace(
+                    components[0],
+                    pinned={"pivot_age": np.average(log_age, weights=weight)},
+                )
+            ]
+        return [
+            replace(c, ties={**c.ties, **dict.fromkeys(_COMMON, "shared")})
+            for c in components
+        ]
+
+    def _own_attributes(self, mixture: Mixture, data: Dataset) -> dict[str, Any]:
+        first, levels = mixture.components[0], np.arange(0.5, 256) / 256
+        ages = np.quantile(
+            data.coarse.lower[0],
+            levels,
+            weights=data.coarse.weight,
+            method="inverted_cdf",
+        )
+        return {
+            "shape_": first.shape,
+            "exponents_": np.array([c.exponent for c in mixture.components]),
+            "pivot_": np.array([first.pivot_age, first.pivot_strength]),
+            "_ages": np.exp(ages),  # for `sample`, which has no ages of its own
+        }
+
+    def _draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> Array:
+        age = rng.choice(self._ages, len(labels)) if like is None else like.lower[:, 0]
+        scale = self.pivot_[1] * (age / self.pivot_[0]) ** -self.exponents_[labels]
+        return np.column_stack([age, scale * rng.weibull(self.shape_, len(labels))])

@@ -1,0 +1,30 @@
+"""Standard errors from a fit's curvature, in the parameters' own units."""
+
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.curvature import MOVES
+
+
+def covariance(mixture: Any, factor: Array | None, flat: Array) -> tuple[Array, Array]:
+    """Return the covariance and the standard errors of all the mixture's parameters.
+
+    They are NaN for a parameter that the likelihood does not determine, and 0
+    for one that is fixed.
+    """
+    names, values = zip(*mixture._values().items())
+    if factor is None:
+        return np.full((len(names),) * 2, np.nan), np.full(len(names), np.nan)
+    signed = {name for c in mixture.components for name in c._signed}
+    # A coordinate is a log, so the delta method multiplies by the value.
+    slope = np.array(
+        [1.0 if n.partition("[")[0] in signed else v for n, v in zip(names, values)]
+    )
+    slope[(np.linalg.norm(flat, axis=0) > MOVES) | (slope == 0) | np.isinf(slope)] = (
+        np.nan
+    )
+    steps = factor * slope
+    matrix = steps.T @ steps + 0 * np.outer(np.sign(slope), np.sign(slope))
+    return matrix, slope * np.linalg.norm(factor, axis=0)

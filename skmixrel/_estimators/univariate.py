@@ -1,0 +1,310 @@
+"""Mixtures of one family, or of one family for each component."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from skmixrel._common import Seed, check_integer, public
+from skmixrel._data.observations import Observations
+from skmixrel._engine.model import Component
+from skmixrel._estimators.docstrings import documented
+from skmixrel._estimators.mixin import EMMixin
+from skmixrel.distributions import BetaWeibullG, LifetimeDistribution
+from skmixrel.distributions._registry import FAMILIES, prototype
+
+
+class _OneFamily(EMMixin, ClusterMixin, BaseEstimator):
+    _family: ClassVar[str]
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        return [FAMILIES[self._family]] * check_integer(
+            "n_components", self.n_components
+        )
+
+
+@public("skmixrel")
+@documented
+class WeibullMixture(_OneFamily):
+    """Mixture of Weibull distributions, each with a ``shape`` and a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> from skmixrel import WeibullMixture
+    >>> from skmixrel.datasets import load_turbine_wheel
+    >>> wheels = load_turbine_wheel()
+    >>> model = WeibullMixture(1).fit(wheels.data, sample_weight=wheels.sample_weight)
+    >>> round(model.components_[0].shape, 3)
+    2.176
+    """
+
+    _family = "weibull"
+
+
+@public("skmixrel")
+@documented
+class InverseWeibullMixture(_OneFamily):
+    """Mixture of inverse Weibull distributions, each with a ``shape`` and a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "inverse_weibull"
+
+
+@public("skmixrel")
+@documented
+class ExponentialMixture(_OneFamily):
+    """Mixture of exponential distributions, each with a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "exponential"
+
+
+@public("skmixrel")
+@documented
+class LognormalMixture(_OneFamily):
+    """Mixture of lognormal distributions, each with a ``sigma`` and a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "lognormal"
+
+
+@public("skmixrel")
+@documented
+class LogLogisticMixture(_OneFamily):
+    """Mixture of log-logistic distributions, each with a ``shape`` and a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "loglogistic"
+
+
+@public("skmixrel")
+@documented
+class GammaMixture(_OneFamily):
+    """Mixture of gamma distributions, each with a ``shape`` and a ``scale``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "gamma"
+
+
+@public("skmixrel")
+@documented
+class LomaxMixture(_OneFamily):
+    """Mixture of Lomax (Pareto II) distributions, each with a ``shape`` and a ``scale``.
+
+    On light-tailed data a component runs to the exponential limit. That is
+    common and harmless, and is reported with the code ``"limit"``.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "lomax"
+
+
+@public("skmixrel")
+@documented
+class FiniteRangeBetaMixture(_OneFamily):
+    """Mixture of finite-range betas, each with a ``shape`` and an endpoint ``scale``.
+
+    Maximum likelihood keeps each shape at 1 or more, since below that the
+    likelihood is unbounded. ``method="mps"`` has no such limit.
+
+    Parameters
+    ----------
+    %(n_components)s
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    _family = "finite_range_beta"
+
+
+@public("skmixrel")
+@documented
+class BetaWeibullGMixture(EMMixin, ClusterMixin, BaseEstimator):
+    """Mixture of Beta-Weibull-G distributions.
+
+    The parameters are ``a``, ``b``, ``alpha``, ``beta`` and the baseline's:
+    ``baseline_scale`` and so on, or ``baseline`` for all of those. With the
+    log-logistic baseline, ``alpha`` has the unit time**-beta, so fixing or
+    sharing it gives a model that depends on the time unit.
+
+    Parameters
+    ----------
+    %(n_components)s
+    baseline : str, family class or distribution, default="loglogistic"
+        The baseline's family, or one distribution to hold it at. A log-logistic
+        baseline is absorbed by ``alpha`` and ``beta``, and so is held at shape 1
+        and scale 1 unless ``fixed`` says otherwise.
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    """
+
+    baseline: Any
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        baseline: Any = "loglogistic",
+        shared: Any = (),
+        fixed: Any = None,
+        method: str = "mle",
+        algorithm: str = "hybrid",
+        solver: Any = "newton",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        baseline = self.baseline
+        if not isinstance(baseline, LifetimeDistribution):
+            baseline = prototype("baseline", baseline)
+        family = BetaWeibullG(1, 1, 1, 1, baseline)
+        return [family] * check_integer("n_components", self.n_components)
+
+    def _components(self, data: Observations) -> list[Component]:
+        components = super()._components(data)
+        if not isinstance(self.baseline, LifetimeDistribution):
+            return components
+        held = {f"baseline_{name}": v for name, v in self.baseline._values().items()}
+        return [replace(c, fixed={**held, **c.fixed}) for c in components]
+
+
+@public("skmixrel")
+@documented
+class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
+    """Mixture with a family of its own for each component.
+
+    A name in ``shared`` or ``fixed`` applies to the components that have it.
+
+    Parameters
+    ----------
+    families : sequence, default=("weibull", "weibull")
+        For each component, a subclass of `LifetimeDistribution` or one of
+        "weibull", "inverse_weibull", "lomax", "finite_range_beta",
+        "loglogistic", "gamma", "lognormal", "exponential",
+        "beta_weibull_loglogistic", "beta_weibull_exponential", and "cure" for
+        units that never fail.
+    %(parameters)s
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> from skmixrel import LifetimeMixture
+    >>> from skmixrel.datasets import load_circuits
+    >>> circuits = load_circuits()
+    >>> model = LifetimeMixture(("weibull", "cure"))
+    >>> model.fit(circuits.data, sample_weight=circuits.sample_weight).weights_.round(4)
+    array([0.0067, 0.9933])
+    """
+
+    families: Any
+
+    def __init__(
+        self,
+        families: Sequence[Any] = ("weibull", "weibull"),
+        *,
+        shared: Any = (),
+        fixed: Any = None,
+        method: str = "mle",
+        algorithm: str = "hybrid",
+        solver: Any = "newton",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _prototypes(self, data: Observations) -> list[Any]:
+        if not (isinstance(self.families, list | tuple) and self.families):
+            raise ValueError(
+                "families must be a tuple with one family for each component, such as "
+                f"('weibull', 'cure'); got {self.families!r}."
+            )
+        prototypes = [prototype("A name in families", f) for f in self.families]
+        if not any(p._is_family for p in prototypes):
+            raise ValueError("families needs a component that can fail, beside 'cure'.")
+        return prototypes
