@@ -18,6 +18,7 @@ from skmixrel._estimators.univariate import (
     LomaxMixture,
     WeibullMixture,
 )
+from skmixrel._reader import read_lifetimes
 
 __version__ = "0.1.0"
 
@@ -39,5 +40,6 @@ __all__ = [
     "datasets",
     "distributions",
     "lifetimes",
+    "read_lifetimes",
     "solvers",
 ]

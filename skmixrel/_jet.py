@@ -225,11 +225,7 @@ def concatenate(parts: Sequence[Any]) -> Any:
 def differences(
     function: Callable[..., Array], inputs: Sequence[Any], step: float = 1e-4
 ) -> Any:
-    """Differentiate an opaque function by central differences, in one call.
-
-    The shifted inputs are stacked on a new first axis, so each input must
-    already have as many axes as the result.
-    """
+    """Differentiate an opaque, broadcasting function by central differences."""
     active = [a for a, x in enumerate(inputs) if isinstance(x, Jet)]
     if not active:
         return function(*inputs)
@@ -237,8 +233,12 @@ def differences(
     axes = np.eye(len(inputs))
     moves = np.array([axes[a] for a in active] + [axes[a] + axes[b] for a, b in pairs])
     shifts = step * np.concatenate([0 * axes[:1], moves, -moves])
+    # All shifted points go along a new first axis, for one call.
+    shifts = shifts.T.reshape(
+        len(inputs), -1, *(1,) * max(np.ndim(value_of(x)) for x in inputs)
+    )
     values = function(
-        *(np.add.outer(shifts[:, a], value_of(x)) for a, x in enumerate(inputs))
+        *(x.value + d if isinstance(x, Jet) else x for x, d in zip(inputs, shifts))
     )
     centre, up, down = values[0], values[1 : len(moves) + 1], values[len(moves) + 1 :]
     bend = (up + down - 2 * centre) / step**2

@@ -23,7 +23,7 @@ def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
 def as_floats(name: str, values: Any) -> Array:
     """Convert a column or table to floats, with NaN for missing entries."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(object).filled(np.nan)
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -135,6 +135,11 @@ class Algorithm:
         """Whether it ends in Newton steps, and so converges in a few dozen."""
         return self.name == "hybrid" or (self.name == "direct" and self.batched)
 
+    @property
+    def nimble(self) -> bool:
+        """Whether an iteration is cheap enough to spend on doubtful starts."""
+        return self.batched or self.second_order
+
     def begin(
         self, likelihood: Likelihood, x0: Array, tol: float, max_iter: int
     ) -> Ascent:
@@ -147,7 +152,7 @@ class Algorithm:
             first = self.solver.maximize_batch(em, x0, tol=tol, max_iter=steps)
         else:
             first = replace(self, name="em").resume(likelihood, x0, tol, steps)
-        return joined(first, self.resume(likelihood, first.x, tol, max_iter - steps))
+        return self.resume(likelihood, first.x, tol, max_iter - steps).after(first)
 
     def resume(
         self, likelihood: Likelihood, x0: Array, tol: float, max_iter: int
@@ -166,10 +171,3 @@ class Algorithm:
 
         settled = unchanged if self.name == "cem" else aitken
         return iterate(likelihood, x0, step, settled, tol, max_iter)
-
-
-def joined(first: Ascent, then: Ascent) -> Ascent:
-    """Return ``then`` with the history of the ascent that it continued."""
-    return replace(
-        then, history=[a + b[1:] for a, b in zip(first.history, then.history)]
-    )

@@ -75,7 +75,9 @@ class Block:
 
 
 class Rows(Protocol):
-    """Blocks, wherever they are stored."""
+    """Blocks, wherever they are stored, with the finest sample that is in memory."""
+
+    sample: Sample
 
     def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
         """Sum each result of ``function`` over the blocks."""

@@ -33,9 +33,15 @@ class Curvature:
 
     @classmethod
     def at(
-        cls, model: Model, x: Array, gradient: Array, hessian: Array, n_units: float
+        cls,
+        x: Array,
+        lower: Array,
+        upper: Array,
+        gradient: Array,
+        hessian: Array,
+        n_units: float,
     ) -> Self:
-        heading = 1 * (x >= model.upper - 1e-6) - (x <= model.lower + 1e-6)
+        heading = 1 * (x >= upper - 1e-6) - (x <= lower + 1e-6)
         inside, axes = heading == 0, np.eye(len(x))
         values, vectors = np.linalg.eigh(-hessian[np.ix_(inside, inside)])
         directions = vectors.T @ axes[inside]

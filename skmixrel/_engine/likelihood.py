@@ -17,6 +17,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.blocks import Block, Rows
 from skmixrel._engine.model import Group, Model
+from skmixrel._engine.walls import Walls
 from skmixrel._jet import Jet, value_of, variable
 from skmixrel.solvers._newton import discard_broken
 
@@ -144,6 +145,11 @@ class Likelihood:
         hessian[:, layout.logits[:, None], layout.logits] += tie
         spread = layout.spread
         return discard_broken(value, gradient @ spread.T, spread @ hessian @ spread.T)
+
+    @cached_property
+    def walls(self) -> Walls:
+        """Return the lower bounds that cliffs set near a batch of x."""
+        return Walls(self.model, self.rows.sample)
 
     @cached_property
     def _layout(self) -> "_Layout":

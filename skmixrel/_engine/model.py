@@ -167,6 +167,14 @@ class Model:
             row[owners] = parameter is not _LOGIT
         return table
 
+    def cell(self, k: int, name: str, column: int) -> int:
+        """Return the place in the full vector of one of component k's parameters."""
+        group = next(g for g in self.groups if k < g.members.stop)
+        row = [(p.name, p.column) for p in group.kernel.parameters].index(
+            (name, column)
+        )
+        return int(group.cells[1 + row, k - group.members.start])
+
     def unpack(self, x: Array) -> tuple[Array, list[Array]]:
         """Return log weights (components, starts), and each group's ``theta``."""
         full = (x @ self.spread + self.offset).T

@@ -155,11 +155,15 @@ class Problem:
 
         curvature = None
         if regular:
+            objective = Likelihood.of(model, data.exact)
             gradient, hessian = maximum.gradient, maximum.hessian
             if gradient is None or hessian is None:
-                derivatives = Likelihood.of(model, data.exact).derivatives(x[None])
+                derivatives = objective.derivatives(x[None])
                 gradient, hessian = derivatives[1][0], derivatives[2][0]
-            curvature = Curvature.at(model, x, gradient, hessian, data.n_units)
+            lower = np.maximum(model.lower, objective.walls(x[None])[0])
+            curvature = Curvature.at(
+                x, lower, model.upper, gradient, hessian, data.n_units
+            )
         # Short of convergence, a flat or convex direction says nothing of the maximum.
         judged = curvature if maximum.converged else None
         findings = Diagnosis(model, data, x, judged, number).findings()

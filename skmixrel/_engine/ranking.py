@@ -2,7 +2,7 @@
 
 The likelihood of a mixture is unbounded: a component that narrows onto m
 nearly equal times gains m * log(1/width). Its place, width and weight can be
-tuned to fit any few units, and it could have stood anywhere among the data. So
+tuned to fit any three units, and it had the whole sample to pick them from. So
 a component earns nothing for narrowness from its first `FREE_UNITS` units.
 That is the same as a prior on the width that falls off as a power below a
 plausible width. It only ranks maxima; the winner is not moved by it.
@@ -14,10 +14,10 @@ from skmixrel._common import Array
 from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.model import Model
 
-FREE_UNITS = 4.0
+FREE_UNITS = 6.0
 # The interquartile range of log time below which a component is narrow: the
-# middle half of its units fail within 7% of one age, as at Weibull shape 12.
-_PLAUSIBLE_WIDTH = 0.13
+# middle half of its units fail within 6% of one age, as at Weibull shape 14.
+_PLAUSIBLE_WIDTH = 0.11
 _COLLAPSED_WIDTH = 1e-3
 
 

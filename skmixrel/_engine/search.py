@@ -8,7 +8,7 @@ import numpy as np
 
 from skmixrel._common import Array, Seed, generator
 from skmixrel._engine import ranking
-from skmixrel._engine.algorithms import Algorithm, joined
+from skmixrel._engine.algorithms import Algorithm
 from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.likelihood import Likelihood
 from skmixrel._engine.model import Model
@@ -16,6 +16,9 @@ from skmixrel._engine.starts import Starts
 from skmixrel.solvers._protocol import Ascent
 
 _WIDE_TOL = 1e-4
+_WIDE_STEPS = 40
+_LEG = 50
+_MOST_DISTINCT = 16
 
 
 @dataclass(frozen=True)
@@ -50,48 +53,38 @@ class Search:
         self.model, self.data, self.options = model, data, options
         self.algorithm = options.algorithm
         self.starts = Starts(model, data, generator(options.random_state))
+        self.exact = Likelihood.of(model, data.exact)
 
     def run(self, floors: Sequence[Array] = ()) -> Maximum:
         """Return the best maximum, which is at least as high as each of ``floors``."""
-        model, options, levels = self.model, self.options, self.data.levels
-        if not model.n_free:
-            x = np.empty((1, 0))
-            value = float(Likelihood.of(model, levels[-1]).values(x)[0])
-            return Maximum(x[0], value, True, [value])
+        if not self.model.n_free:
+            value = float(self.exact.values(np.empty((1, 0)))[0])
+            return Maximum(np.empty(0), value, True, [value])
 
-        likelihood, pool = self._explore(floors)
-        for rows in levels[1:] or levels:
-            last = rows is levels[-1]
-            kept = self._shortlist(likelihood, pool, same_rows=len(levels) == 1)
-            likelihood = Likelihood.of(model, rows)
-            x = np.array([*pool.x[kept], *(floors if last else ())])
-            tol = options.tol if last else max(options.tol, 1e-6)
-            spent = (
-                max(len(pool.history[k]) for k in kept) - 1 if len(levels) == 1 else 0
-            )
-            ascent = self.algorithm.resume(likelihood, x, tol, options.max_iter - spent)
-            if len(levels) == 1:
-                before = [pool.history[k] for k in kept] + [
-                    h[:1] for h in ascent.history
-                ]
-                ascent = joined(
-                    replace(
-                        pool, history=before[: len(kept)] + before[2 * len(kept) :]
-                    ),
-                    ascent,
+        wide, pool = self._explore(floors)
+        final = self._finish(wide, pool)
+        order, _, runaway = self._ranked(self.exact, final)
+        if runaway[order[0]] or final.value[order[0]] == -np.inf:
+            # The favourites collapsed on the way, so the others get their turn.
+            final += self._finish(wide, pool, margin=np.inf)
+            order = self._ranked(self.exact, final)[0]
+
+        if len(floors):
+            heights = self.exact.values(np.array(floors))
+            if final.value[order[0]] < heights.max():
+                x = floors[heights.argmax()][None]
+                final += self.algorithm.resume(
+                    self.exact, x, self.options.tol, self.options.max_iter
                 )
-            pool = ascent
-            self._report("on all rows" if last else "on a fine summary", pool)
-
-        floor = max((h[0] for h in pool.history[len(kept) :]), default=-np.inf)
-        best = self._ranked(likelihood, pool, floor)[0][0]
+                order = self._ranked(self.exact, final, heights.max())[0]
+        best = order[0]
         return Maximum(
-            pool.x[best],
-            float(pool.value[best]),
-            bool(pool.converged[best]),
-            pool.history[best],
-            None if pool.gradient is None else pool.gradient[best],
-            None if pool.hessian is None else pool.hessian[best],
+            final.x[best],
+            float(final.value[best]),
+            bool(final.converged[best]),
+            final.history[best],
+            None if final.gradient is None else final.gradient[best],
+            None if final.hessian is None else final.hessian[best],
         )
 
     def _n_starts(self) -> int:
@@ -102,12 +95,11 @@ class Search:
         k = self.model.n_components
         if self.options.init == "kmeans":
             return k
-        n_guesses = max(kernel.form.n_guesses for kernel in self.model.kernels)
         if self._settled_by_labels():
-            return 2 * n_guesses
+            return 2 * max(kernel.form.n_guesses for kernel in self.model.kernels)
         n = 16 * min(k - 1, 3) if self.algorithm.batched else 4 * k
         # Many columns separate components well, and make each start dear.
-        return max(4, min(n, 600 * k // self.model.n_free // 4))
+        return max(4, min(n, 150 * k // self.model.n_free))
 
     def _settled_by_labels(self) -> bool:
         membership = self.data.coarse.membership
@@ -117,57 +109,83 @@ class Search:
 
     def _first_points(self, likelihood: Likelihood) -> Array:
         init, n = self.options.init, self._n_starts()
-        if init == "kmeans":
-            return self.starts.kmeans(n)
         if isinstance(init, str):
+            if init == "kmeans":
+                return self.starts.kmeans(n)
             return self.starts.windows(n, even_first=init == "auto")
         given = self.model.locate(init)[None]
         if likelihood.values(given)[0] == -np.inf:  # it cannot produce these rows
-            return Search(
-                self.model, self.data, replace(self.options, init="auto")
-            ).starts.windows(16)
+            n = max(n, 16)
         return np.concatenate([given, self.starts.windows(n - 1)]) if n > 1 else given
 
     def _explore(self, floors: Sequence[Array]) -> tuple[Likelihood, Ascent]:
-        """Climb roughly from every start, on the coarsest rows."""
+        """Climb roughly from every start, on the coarsest rows and in a smaller box."""
         model, options = self.model, self.options
-        likelihood = Likelihood.of(model, self.data.levels[0])
-        x = np.array([*self._first_points(likelihood), *floors])
-        reach = np.array([p.reach for p in model.parameters])
-        likelihood = replace(
-            likelihood,
-            lower=np.maximum(
-                model.lower, np.minimum(np.median(x, axis=0) - reach, x.min(axis=0))
-            ),
-            upper=np.minimum(
-                model.upper, np.maximum(np.median(x, axis=0) + reach, x.max(axis=0))
-            ),
+        wide = Likelihood.of(model, self.data.levels[0])
+        x = np.array([*self._first_points(wide), *floors])
+        reach, middle = np.array([p.reach for p in model.parameters]), x.mean(axis=0)
+        wide = replace(
+            wide,
+            lower=np.maximum(model.lower, np.minimum(middle - reach, x.min(axis=0))),
+            upper=np.minimum(model.upper, np.maximum(middle + reach, x.max(axis=0))),
         )
         tol = max(options.tol, _WIDE_TOL)
-        steps = min(
-            options.max_iter,
-            40 if self.algorithm.batched or self.algorithm.second_order else 8,
-        )
-        pool = self.algorithm.begin(likelihood, x, tol, steps)
+        steps = min(options.max_iter, _WIDE_STEPS if self.algorithm.nimble else 8)
+        pool = self.algorithm.begin(wide, x, tol, steps)
         self._report("from the starts", pool)
 
         automatic = options.init == "auto" and options.n_init is None
         if automatic and self.algorithm.batched and not self._settled_by_labels():
+            best = -np.inf
             for _ in range(2 * (model.n_components - 2)):
-                order, score = self._ranked(likelihood, pool)[:2]
-                x = self.starts.moves(pool.x[order[0]], self._n_starts())
-                n_before, pool = (
-                    len(pool.x),
-                    _pooled(pool, self.algorithm.begin(likelihood, x, tol, steps)),
-                )
-                self._report("after moving a component", pool)
-                new_order, new_score = self._ranked(likelihood, pool)[:2]
-                if (
-                    new_order[0] < n_before
-                    or new_score[new_order[0]] < score[order[0]] + 0.01
-                ):
+                order, score, _ = self._ranked(wide, pool)
+                if not score[order[0]] > best + 0.01:
                     break
-        return likelihood, pool
+                best = score[order[0]]
+                x = self.starts.moves(pool.x[order[0]], self._n_starts())
+                pool += self.algorithm.begin(wide, x, tol, steps)
+                self._report("after moving a component", pool)
+        return wide, pool
+
+    def _finish(
+        self, likelihood: Likelihood, pool: Ascent, margin: float = 0.05
+    ) -> Ascent:
+        """Take the points that could win up through the finer rows, to convergence."""
+        options, levels = self.options, self.data.levels
+        for rows in levels[1:] or levels:
+            last = rows is self.data.exact
+            finer = self.exact if last else Likelihood.of(self.model, rows)
+            pool = self._shortlist(likelihood, pool, finer, margin)
+            tol = options.tol if last else max(options.tol, 1e-6)
+            if (
+                rows is not likelihood.rows
+            ):  # values on other rows are no part of the history
+                pool = replace(pool, history=[[] for _ in pool.history])
+            pool = self._converge(finer, pool, tol)
+            self._report("on all rows" if last else "on a fine summary", pool)
+            likelihood = finer
+        return pool
+
+    def _converge(self, likelihood: Likelihood, pool: Ascent, tol: float) -> Ascent:
+        """Climb in legs, and give up on points that crawl too slowly to catch up."""
+        ended = None
+        while True:
+            left = self.options.max_iter - max(1, *map(len, pool.history)) + 1
+            leg = self.algorithm.resume(likelihood, pool.x, tol, min(left, _LEG))
+            gain = leg.value - [history[len(history) // 2] for history in leg.history]
+            leg = leg.after(pool)
+            everyone = leg if ended is None else leg + ended
+            going = ~leg.converged & (leg.value > -np.inf) & (left > _LEG)
+            if going.any():
+                order, score, runaway = self._ranked(likelihood, everyone)
+                hopeful = score[: len(leg)] + 20 * gain >= score[order[0]]
+                going &= hopeful | runaway[order[0]]
+            if not going.any():
+                return everyone
+            pool = leg.take(np.flatnonzero(going))
+            ended = everyone.take(
+                np.setdiff1d(np.arange(len(everyone)), np.flatnonzero(going))
+            )
 
     def _ranked(
         self, likelihood: Likelihood, pool: Ascent, floor: float = -np.inf
@@ -181,39 +199,43 @@ class Search:
             likelihood.lower,
             likelihood.upper,
         )
-        short = (pool.value < floor - 1e-9 * abs(floor)) | (pool.value == -np.inf)
+        short = (pool.value < floor - 1e-12 * abs(floor)) | (pool.value == -np.inf)
         return np.lexsort([-score, runaway, short]), score, runaway
 
     def _shortlist(
-        self, likelihood: Likelihood, pool: Ascent, same_rows: bool
-    ) -> list[int]:
-        """Choose the distinct points that could still win."""
+        self, likelihood: Likelihood, pool: Ascent, finer: Likelihood, margin: float
+    ) -> Ascent:
+        """Choose the distinct points that could still win on the ``finer`` rows."""
         order, score, runaway = self._ranked(likelihood, pool)
-        # A summary misjudges by more, the more units each of its rows stands for.
-        per_row = self.data.n_units / len(likelihood.rows.sample)  # type: ignore[attr-defined]
-        margin = 0.05 if same_rows else 2 + 0.02 * per_row
-        margin = np.where(pool.converged, margin, margin + 2)
-        hopeful = order[(score > score[order[0]] - margin)[order]]
-        kept: list[int] = []
-        for k in hopeful:
-            if all(abs(pool.value[k] - pool.value[j]) > 5 * _WIDE_TOL for j in kept):
-                kept.append(k)
-        most = 4 if self.algorithm.batched or self.algorithm.second_order else 2
+        distinct = order[:1].tolist()
+        for k in order[pool.value[order] > -np.inf].tolist():
+            if all(
+                abs(pool.value[k] - pool.value[j]) > 5 * _WIDE_TOL for j in distinct
+            ):
+                distinct.append(k)
+        kept = np.array(distinct[:_MOST_DISTINCT])
+        pool, score, runaway = pool.take(kept), score[kept], runaway[kept]
+        if len(pool) == 1:
+            return pool
+
         # A runaway may be a real, very narrow component that the box held back.
-        regular = [k for k in kept if not runaway[k]][:most]
-        return regular + [k for k in kept if runaway[k]][:1] or [order[0]]
+        suspects = np.flatnonzero(runaway & (score > score[0] - margin))[:1]
+        if finer.rows is not likelihood.rows:
+            # A bin looks like a tie, so only the finer rows can tell a spike from a find.
+            score, margin = score - pool.value + finer.values(pool.x), margin + 2
+            if likelihood.rows is not self.data.levels[0]:
+                suspects = suspects[score[suspects] > score[0] - margin]
+        regular = np.flatnonzero(~runaway)
+        regular = regular[np.argsort(-score[regular], kind="stable")]
+        slack = margin + 2 * ~pool.converged[regular]
+        hopeful = regular[score[regular] > score[regular[:1]] - slack]
+        return pool.take(
+            np.unique([0, *hopeful[: 4 if self.algorithm.nimble else 2], *suspects])
+        )
 
     def _report(self, stage: str, pool: Ascent) -> None:
         if self.options.verbose:
             print(
-                f"Climbed {len(pool.x)} point(s) {stage}; {pool.converged.sum()} converged "
+                f"Climbed {len(pool)} point(s) {stage}; {pool.converged.sum()} converged "
                 f"within {max(map(len, pool.history)) - 1} iterations."
             )
-
-
-def _pooled(a: Ascent, b: Ascent) -> Ascent:
-    arrays = (
-        np.concatenate(p)
-        for p in ((a.x, b.x), (a.value, b.value), (a.converged, b.converged))
-    )
-    return Ascent(*arrays, a.history + b.history)  # type: ignore[call-arg]

@@ -34,6 +34,11 @@ def _density(x: Any, log_a: Any, log_b: Any) -> Any:
     return x - b * np.exp(x) + (a - 1) * log_exponential_cdf(x) - log_beta
 
 
+def _typical(log_a: Any, log_b: Any) -> Any:
+    """Return a smooth stand-in for the log of z's mean, or of its upper edge as a -> 0."""
+    return np.log(softplus(log_a - log_b) + np.exp(-log_b))
+
+
 def _tail(x: Any, log_a: Any, log_b: Any, upper: bool) -> Any:
     def area(x: Array, log_a: Array, log_b: Array) -> Array:
         a, b, below, above = (
@@ -73,9 +78,9 @@ def _quantile(log_odds: Array, log_a: Array, log_b: Array) -> Array:
 class BetaWeibullForm(Form):
     """Theta is log a, log b, a form of alpha, log beta, and the baseline's theta.
 
-    Unless it is constrained, alpha is replaced by the baseline log odds at
-    which z = 1. That straightens the valley between alpha and beta, and frees
-    the fit from the time unit.
+    Unless it is constrained, alpha is replaced by the pivot: the log time at
+    which z has a typical value. The data pins that down however the other
+    parameters move, which straightens their ridges and removes the time unit.
     """
 
     baseline: Form
@@ -89,11 +94,12 @@ class BetaWeibullForm(Form):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        timed = self._power_odds and not self.plain_alpha
         return (
             Parameter("a", -_RIDGE, _RIDGE),
             Parameter("b", -_RIDGE, _RIDGE),
-            Parameter("alpha", timed=True) if timed else Parameter("alpha", -1e4, 1e4),
+            Parameter("alpha", -1e4, 1e4)
+            if self.plain_alpha
+            else Parameter("alpha", timed=True),
             Parameter("beta", np.log(1e-3), np.log(1e4)),
             *(replace(p, name=_PREFIX + p.name) for p in self.baseline.parameters),
         )
@@ -111,21 +117,16 @@ class BetaWeibullForm(Form):
             held["alpha" if tied else "b"] = 1.0
         return held
 
-    def _pivot_odds(self, pivot: Any, baseline: Sequence[Any]) -> Any:
-        return self._log_odds(pivot, baseline) if self._power_odds else pivot
-
     def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
-        log_a, log_b, alpha, log_beta, *baseline = theta
-        if not self.plain_alpha:
-            alpha = -np.exp(log_beta) * self._pivot_odds(alpha, baseline)
-        return log_a, log_b, alpha, log_beta, *baseline
+        if self.plain_alpha:
+            return theta
+        return *theta[:2], self._log_z(0.0, theta), *theta[3:]
 
     def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
         log_a, log_b, alpha, log_beta, *baseline = coordinates
         if not self.plain_alpha:
-            alpha = -alpha * np.exp(-log_beta)
-            if self._power_odds:
-                alpha = self.baseline.log_quantile(alpha, *baseline)
+            log_odds = (_typical(log_a, log_b) - alpha) * np.exp(-log_beta)
+            alpha = self.baseline.log_quantile(log_odds, *baseline)
         return log_a, log_b, alpha, log_beta, *baseline
 
     def _log_odds(self, y: Any, baseline: Sequence[Any]) -> Any:
@@ -134,10 +135,11 @@ class BetaWeibullForm(Form):
         return self.baseline.log_cdf(y, *baseline) - self.baseline.log_sf(y, *baseline)
 
     def _log_z(self, log_odds: Any, theta: Sequence[Any]) -> Any:
-        _, _, alpha, log_beta, *baseline = theta
+        log_a, log_b, alpha, log_beta, *baseline = theta
         if self.plain_alpha:
             return alpha + np.exp(log_beta) * log_odds
-        return np.exp(log_beta) * (log_odds - self._pivot_odds(alpha, baseline))
+        beyond_pivot = log_odds - self._log_odds(alpha, baseline)
+        return np.exp(log_beta) * beyond_pivot + _typical(log_a, log_b)
 
     def _log_z_and_slope(self, y: Array, theta: Sequence[Any]) -> tuple[Any, Any]:
         """Return log z and the log of its derivative in y."""

@@ -26,11 +26,13 @@ class FiniteRangeForm(Form):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        shape = Parameter("shape", np.log(1e-3), np.log(1e10))
-        if self.bounded_density:
-            shape = replace(shape, lower=1e-6)
-        low = _UNIFORM_LIMIT * self.bounded_density
-        return replace(shape, limits=(low, EXPONENTIAL_LIMIT)), SCALE
+        shape = Parameter(
+            "shape", np.log(1e-3), np.log(1e10), limits=("", EXPONENTIAL_LIMIT)
+        )
+        if not self.bounded_density:
+            return shape, SCALE
+        shape = replace(shape, lower=1e-8, limits=(_UNIFORM_LIMIT, EXPONENTIAL_LIMIT))
+        return shape, replace(SCALE, abrupt_if="shape")
 
     def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
         return replace(self, bounded_density=by_density)

@@ -27,6 +27,9 @@ class Parameter:
         stops starts that collapse onto a point from using up the iterations.
     limits : tuple of str
         What the component turns into at the lower and at the upper end.
+    abrupt_if : str, optional
+        The parameter is an endpoint, at which the density jumps to 0 when the
+        parameter of this name is 1.
     column : int
         The column of X that it describes.
     """
@@ -37,6 +40,7 @@ class Parameter:
     timed: bool = False
     reach: float = np.inf
     limits: tuple[str, str] = ("", "")
+    abrupt_if: str | None = None
     column: int = 0
 
 

@@ -23,16 +23,18 @@ class UserForm(Form):
         return tuple(Parameter(name) for name in self.family._own_names())
 
     def _call(self, method: str, y: Array, theta: Sequence[Any]) -> Any:
-        prototype, t = self.family._prototype(), np.exp(y)
+        prototype = self.family._prototype()
 
-        def formula(*coordinates: Any) -> Any:
-            return getattr(prototype._at(coordinates), method)(t)
+        def formula(y: Any, *coordinates: Any) -> Any:
+            return getattr(prototype._at(coordinates), method)(np.exp(y))
 
         result = (
-            formula(*theta) if self.family.autodiff else differences(formula, theta)
+            formula(y, *theta)
+            if self.family.autodiff
+            else differences(formula, (y, *theta))
         )
         # Far out a formula may overflow to inf - inf, where nothing is left.
-        lost = np.isnan(value_of(result)) & ~np.isnan(y)
+        lost = np.isnan(value_of(result)) & ~np.isnan(value_of(y))
         return where(lost, -np.inf, result) if lost.any() else result
 
     def log_density(self, y: Array, *theta: Any) -> Any:

@@ -1,6 +1,7 @@
 """Safeguarded Newton ascent, for one start or many in lockstep."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective
 _ROUNDING = 1e-14  # a gain below this share of the value cannot be seen
 _MAX_RADIUS = 8.0
 _MIN_RADIUS = 1e-10
+_WARY_RADIUS = 0.03  # after failing down to this, a start respects cliffs
+_TOUCHING = 1e-10
+_PATIENCE = 25
 
 
 @public("skmixrel.solvers")
@@ -53,49 +57,41 @@ class Newton:
 
         :meta private:
         """
-        lower, upper = objective.lower, objective.upper
-        active = np.arange(len(x0))
-        x = np.clip(x0, lower, upper)
+        upper, active = objective.upper, np.arange(len(x0))
+        x = np.clip(x0, objective.lower, upper)
         f, g, h = objective.derivatives(x, active)
         end = Ascent(x, f, np.zeros(len(x), bool), [[v] for v in f.tolist()], g, h)
-        radius = np.ones(len(x))
+        radius, wary = np.ones(len(x)), np.zeros(len(x), bool)
 
         for iteration in range(max_iter + 1):
-            curvature, axes, slope = _eigen_model(x, g, h, lower, upper)
-            newton = slope / np.maximum(np.abs(curvature), 1e-300)
-            full = _clip(newton, 1.0)
-            promise = np.vecdot(full, slope - 0.5 * curvature * full)
-            # A region that has shrunk to nothing marks a kink or a cliff.
-            done = (promise < tol + _ROUNDING * np.abs(f)) | (radius < _MIN_RADIUS)
+            lower = objective.lower
+            wary |= radius < _WARY_RADIUS
+            if wary.any():
+                lower = np.maximum(
+                    lower, np.where(wary[:, None], objective.walls(x), -np.inf)
+                )
+            step = _Step.towards_maximum(x, g, h, radius, lower, upper)
+            # A region that has shrunk to nothing marks a kink.
+            done = (step.promise < tol + _ROUNDING * np.abs(f)) | (radius < _MIN_RADIUS)
+            if iteration % _PATIENCE == 0 and iteration:
+                # On a bending ridge to a limit the promise outlives any real gain.
+                past = [end.history[start][-_PATIENCE] for start in active]
+                done |= f - past < np.sqrt(tol)
+            trial, expected, length = step.trial, step.expected, step.length
             if iteration == max_iter or done.any():
                 end.x[active], end.value[active] = x, f
                 end.gradient[active], end.hessian[active] = g, h  # type: ignore[index]
                 end.converged[active] = done & (f > -np.inf)
                 if iteration == max_iter or done.all():
                     break
-                active, x, f, g, h, radius, curvature, axes, slope, newton = (
-                    a[~done]
-                    for a in (
-                        active,
-                        x,
-                        f,
-                        g,
-                        h,
-                        radius,
-                        curvature,
-                        axes,
-                        slope,
-                        newton,
-                    )
+                state = active, x, f, g, h, radius, wary, trial, expected, length
+                going = np.flatnonzero(~done)
+                active, x, f, g, h, radius, wary, trial, expected, length = (
+                    a.take(going, axis=0) for a in state
                 )
 
-            step = _clip(newton, radius[:, None])
-            expected = np.vecdot(step, slope - 0.5 * curvature * step)
-            trial = x + np.vecdot(axes, step[:, None, :])
-            trial = np.minimum(np.maximum(trial, lower), upper)
             new_f, new_g, new_h = objective.derivatives(trial, active)
             ratio = (new_f - f) / expected
-            length = np.abs(step).max(axis=1)
             grown = np.minimum(
                 np.maximum(radius, 2 * length * (ratio > 0.6)), _MAX_RADIUS
             )
@@ -112,19 +108,68 @@ class Newton:
         return end
 
 
+class _Step(NamedTuple):
+    """The next point of each start, and what the quadratic model says of it."""
+
+    trial: Array
+    expected: Array  # the gain at the trial point
+    length: Array  # the longest move along an eigenvector
+    promise: Array  # the gain within a region of radius 1
+
+    @classmethod
+    def towards_maximum(
+        cls, x: Array, g: Array, h: Array, radius: Array, lower: Array, upper: Array
+    ) -> "_Step":
+        low, high = x <= lower + _TOUCHING, x >= upper - _TOUCHING
+        touching = (low | high).any()
+        pinned = np.where(g > 0, high, low) if touching else None
+        while True:
+            curvature, axes, slope = _diagonalise(g, h, pinned)
+            # Where the model is convex it has no maximum, so go further.
+            newton = slope / np.maximum(
+                np.maximum(curvature, -0.25 * curvature), 1e-300
+            )
+            step = _clip(newton, radius[:, None])
+            move = np.vecdot(axes, step[:, None, :])
+            if pinned is None:
+                break
+            move[pinned] = 0.0
+            pushing = np.where(move > 0, high, low) & (move != 0)
+            if not pushing.any():
+                break
+            pinned |= pushing
+
+        full, length = _clip(newton, 1.0), np.abs(step).max(axis=1)
+        trial = x + move
+        inside = np.minimum(np.maximum(trial, lower), upper)
+        if (inside != trial).any():
+            # Stop at the first bound. Cutting one coordinate alone would leave a ridge.
+            share = np.where(inside != trial, (inside - x) / move, 1.0).min(axis=1)[
+                :, None
+            ]
+            step *= share
+            inside = np.minimum(np.maximum(x + share * move, lower), upper)
+        half = 0.5 * curvature
+        return cls(
+            inside,
+            np.vecdot(step, slope - half * step),
+            length,
+            np.vecdot(full, slope - half * full),
+        )
+
+
 def _clip(x: Array, limit: Array | float) -> Array:
     return np.minimum(np.maximum(x, -limit), limit)  # np.clip is thrice as slow
 
 
-def _eigen_model(
-    x: Array, g: Array, h: Array, lower: Array, upper: Array
+def _diagonalise(
+    g: Array, h: Array, pinned: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Diagonalise the quadratic model, without coordinates that press on a bound."""
-    pinned = np.where(g > 0, x >= upper, x <= lower)
-    if pinned.any():
+    """Return curvatures, axes and slopes of the model, without the pinned coordinates."""
+    if pinned is not None:
         g = np.where(pinned, 0.0, g)
         h = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, h)
-        h -= pinned[:, :, None] * np.eye(x.shape[1])
+        h -= pinned[:, :, None] * np.eye(g.shape[1])
     curvature, axes = np.linalg.eigh(-h)
     return curvature, axes, (g[:, None, :] @ axes)[:, 0]
 
@@ -133,6 +178,9 @@ class _BatchOfOne:
     def __init__(self, objective: Objective, size: int) -> None:
         self.objective = objective
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
+
+    def walls(self, x: Array) -> Array:
+        return self.lower
 
     def values(self, x: Array, starts: Array) -> Array:
         return np.array([self.objective.value(x[0])], dtype=float)

@@ -1,7 +1,10 @@
 """What a solver is given, and what it must do."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from skmixrel._common import Array, public
 
@@ -38,8 +41,15 @@ class Solver(Protocol):
 class BatchObjective(Protocol):
     """An objective for many starts at once, on a box."""
 
-    lower: Array
-    upper: Array
+    @property
+    def lower(self) -> Array: ...
+
+    @property
+    def upper(self) -> Array: ...
+
+    @property
+    def walls(self) -> Callable[[Array], Array]:
+        """Return a function giving the lower bounds that cliffs set near each x."""
 
     def values(self, x: Array, starts: Array) -> Array:
         """Return the value for each row of ``x``, which belongs to that start."""
@@ -58,6 +68,35 @@ class Ascent:
     history: list[list[float]]
     gradient: Array | None = None
     hessian: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, starts: Sequence[int] | Array) -> "Ascent":
+        """Select starts."""
+        picked = {
+            name: [column[k] for k in starts]
+            if isinstance(column, list)
+            else column[starts]
+            for name, column in vars(self).items()
+            if column is not None
+        }
+        return Ascent(**picked)  # type: ignore[arg-type]
+
+    def __add__(self, other: "Ascent") -> "Ascent":
+        """Pool two batches."""
+        pooled = {
+            name: a + b if isinstance(a, list) else np.concatenate([a, b])
+            for (name, a), b in zip(vars(self).items(), vars(other).values())
+            if a is not None and b is not None
+        }
+        return Ascent(**pooled)  # type: ignore[arg-type]
+
+    def after(self, earlier: "Ascent") -> "Ascent":
+        """Prepend the history of the ascent that this one continued."""
+        return replace(
+            self, history=[a[:-1] + b for a, b in zip(earlier.history, self.history)]
+        )
 
 
 @runtime_checkable
