@@ -5,7 +5,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
@@ -78,6 +78,13 @@ def check_integer(name: str, value: Any, minimum: int = 1, also: str = "") -> in
             f"{name} must be an integer of at least {minimum}{other}; got {value!r}."
         )
     return int(value)
+
+
+def check_level(level: Any) -> float:
+    """Return the probability in each tail beyond an interval of this level."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    return (1 - float(level)) / 2
 
 
 def generator(random_state: Seed) -> np.random.Generator:

@@ -85,6 +85,8 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
     weight = per_row("sample_weight", sample_weight, n_rows)
     bad = ~((weight >= 0) & (weight < np.inf))
     refuse(bad, "sample_weight", weight, "Weights must be finite and not negative")
+    if not weight.any():
+        raise ValueError("sample_weight must contain at least one non-zero number.")
     return weight
 
 

@@ -1,9 +1,9 @@
 """The map between the free vector that a solver sees and the components."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +40,20 @@ class Component:
     @property
     def constrained(self) -> set[str]:
         return {*self.fixed, *self.ties, *self.pinned}
+
+    def tied(self, names: Iterable[str], key: Hashable) -> Self:
+        """Share those of these parameters that it has and has not fixed."""
+        own = set(self.prototype._values()) - {*self.fixed, *self.pinned}
+        return replace(self, ties={**self.ties, **{n: key for n in names if n in own}})
+
+    def pinned_to(self, mixture: Mixture, sources: Mapping[str, int]) -> Self:
+        """Hold each named parameter at its value in one component of a fit."""
+        pinned = dict(self.pinned)
+        for name, k in sources.items():
+            if name in self.prototype._values():
+                source = mixture.components[k]
+                pinned[name] = dict(zip(source._values(), source._coordinates()))[name]
+        return replace(self, pinned=pinned)
 
     def identified(self) -> Self:
         """Also fix what no data could identify."""
@@ -213,7 +227,7 @@ class Model:
         ends = np.cumsum(
             [self.n_components, *(len(k.parameters) for k in self.kernels)]
         )
-        return [slice(a, b) for a, b in zip(ends, ends[1:])]
+        return [slice(a, b) for a, b in pairwise(ends)]
 
     def mixture(self, x: Array) -> Mixture:
         """Return the distribution at one x."""

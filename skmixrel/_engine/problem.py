@@ -1,6 +1,6 @@
 """A model and its data together, from the search to a described result."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -47,6 +47,32 @@ class Fit:
     factor: Array | None
     flat: Array
 
+    @property
+    def names(self) -> list[str]:
+        """Name the free parameters. A shared one has no component in its name."""
+        every, names = list(self.mixture._values()), []
+        for index, shared in zip(self.free, self.shared):
+            stem, _, place = every[index].partition("[")
+            column = place.partition(",")[2]
+            names.append(
+                every[index] if not shared else f"{stem}[:,{column}" if column else stem
+            )
+        return names
+
+
+def order_within(mixture: Mixture, signatures: Sequence[Hashable]) -> Array:
+    """Sort the components that could trade places, each set within its own places."""
+    places: dict[Hashable, list[int]] = {}
+    for k, signature in enumerate(signatures):
+        places.setdefault(signature, []).append(k)
+    order = np.arange(len(signatures))
+    for members in places.values():
+        if len(members) > 1:
+            order[members] = sorted(
+                members, key=lambda k: mixture.components[k]._rank()
+            )
+    return order
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -84,8 +110,14 @@ class Problem:
             )
         return self.data.exact.sample
 
-    def solve(self, options: Options) -> Fit:
-        """Find the best maximum, and describe it."""
+    def solve(self, options: Options, staged: Mapping[str, int] | None = None) -> Fit:
+        """Find the best maximum, and describe it.
+
+        ``staged`` names parameters that then take one component's fitted value
+        in all components, for a second fit.
+        """
+        if staged:
+            return self._second_stage(self.solve(options), options, staged)
         maximum = self._maximum(options)
         if maximum.value == -np.inf:
             raise ValueError(
@@ -94,6 +126,25 @@ class Problem:
             )
         regular = self.method != "moments" and options.algorithm.name != "cem"
         return self._described(maximum, regular)
+
+    def _second_stage(
+        self, first: Fit, options: Options, staged: Mapping[str, int]
+    ) -> Fit:
+        pinned = [c.pinned_to(first.mixture, staged) for c in self.components]
+        fit = replace(self, components=pinned).solve(options)
+        # The common values were estimated too, which the second stage's curvature ignores.
+        tied = [c.tied(staged, "shared") for c in self.components]
+        free, shared = replace(self, components=tied).model.free_coordinates()
+        converged = first.converged and fit.converged
+        return replace(fit, free=free, shared=shared, factor=None, converged=converged)
+
+    @cached_property
+    def signatures(self) -> list[Hashable]:
+        """Return a key for each component, equal where two could trade places."""
+        known = self.data.coarse.membership
+        return self.model.signatures(
+            known.allowed[np.unique(known.group)] if known else None
+        )
 
     def _maximum(self, options: Options) -> Maximum:
         search = Search(self.model, self.objective_data, options)
@@ -132,25 +183,10 @@ class Problem:
             problems.append(replace(self, components=components))
         return problems
 
-    def _order(self, mixture: Mixture) -> Array:
-        """Sort the components that could trade places, each set within its own places."""
-        membership = self.data.coarse.membership
-        allowed = membership and membership.allowed[np.unique(membership.group)]
-        places: dict[object, list[int]] = {}
-        for k, signature in enumerate(self.model.signatures(allowed)):
-            places.setdefault(signature, []).append(k)
-        order = np.arange(self.model.n_components)
-        for members in places.values():
-            if len(members) > 1:
-                order[members] = sorted(
-                    members, key=lambda k: mixture.components[k]._rank()
-                )
-        return order
-
     def _described(self, maximum: Maximum, regular: bool) -> Fit:
         model, data, x = self.model, self.objective_data, maximum.x
         mixture = model.mixture(x)
-        order = self._order(mixture)
+        order = order_within(mixture, self.signatures)
         number = np.argsort(order)
 
         curvature = None

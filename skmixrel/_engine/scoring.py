@@ -1,5 +1,6 @@
 """A fitted mixture applied to rows in the user's order."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
@@ -33,25 +34,36 @@ def log_joint(
     data: Observations,
     membership: Membership | None = None,
     relative: bool = False,
+    pools: Sequence[int] | None = None,
 ) -> Array:
     """Return log P(row and component), of shape (components, rows).
 
-    With ``relative``, each row is right only up to a constant of its own.
+    With ``relative``, each row is right only up to a constant of its own. With
+    ``pools``, runs of that many components are summed, as those of a class are.
     """
     point = _point(mixture, kernel_type, data.n_columns)
-    joint = np.empty((len(mixture.components), len(data)))
-    for start in range(0, len(data), 2 * BLOCK_ROWS):
-        rows = slice(start, start + 2 * BLOCK_ROWS)
-        known = membership and Membership(membership.group[rows], membership.allowed)
-        sample = Sample.of(data.take(rows), known)
-        block = Block(sample)
-        joint[:, rows] = point.joint(block)[:, 0]
+    n_components = len(mixture.components)
+    result = np.empty((n_components if pools is None else len(pools), len(data)))
+    size = max(64, 4 * BLOCK_ROWS // n_components)
+    for start in range(0, len(data), size):
+        rows = slice(start, start + size)
+        block = Block(Sample.of(data.take(rows)))
+        joint = point.joint(block)[:, 0]
+        if pools is not None:
+            joint = np.array(
+                [log_sum_exp(p) for p in np.split(joint, np.cumsum(pools)[:-1])]
+            )
+        if membership:
+            joint[~membership.allowed[membership.group[rows]].T] = -np.inf
         if not relative:
-            joint[:, rows] += point.groups[0].kernel.log_jacobian(block)
-            if sample.truncated:
-                windows = Block(sample.windows(kernel_type.n_covariates))
-                joint[:, rows] -= log_sum_exp(point.joint(windows)[:, 0])
-    return joint if relative else np.fmax(joint, -np.inf)
+            joint += point.groups[0].kernel.log_jacobian(block)
+            if block.sample.truncated:
+                windows = Block(block.sample.windows(kernel_type.n_covariates))
+                joint = np.fmax(
+                    joint - log_sum_exp(point.joint(windows)[:, 0]), -np.inf
+                )
+        result[:, rows] = joint
+    return result
 
 
 @np.errstate(all="ignore")

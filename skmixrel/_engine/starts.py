@@ -88,6 +88,11 @@ class Starts:
         ]
         return self.model.pack(np.log(share @ weight / weight.sum()), thetas)
 
+    def pooled(self) -> Array:
+        """Return the point at which every component is the guess for all the rows."""
+        share = np.ones((self.model.n_components, 1, len(self.sample)))
+        return self._guess(share, *self._filled(1))[0]
+
     def windows(self, n: int, even_first: bool = True) -> Array:
         """Give each component a bell-shaped window of random place and width.
 

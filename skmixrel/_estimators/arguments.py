@@ -131,6 +131,11 @@ def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None
     return result
 
 
+def staged(shared: Any, prototypes: Sequence[Any]) -> dict[str, int]:
+    """Return the parameters that take their common value from one component."""
+    return {n: k for n, k in shared_names(shared, prototypes).items() if k is not None}
+
+
 def _fixed_values(
     fixed: Any, prototypes: Sequence[Any], n_columns: int
 ) -> list[dict[str, Any]]:
@@ -202,8 +207,5 @@ def constrained(
             )
     joint = [name for name, source in sources.items() if source is None]
     return [
-        Component(
-            p, own, {n: "shared" for n in joint if n in p._values() and n not in own}
-        )
-        for p, own in zip(prototypes, values)
+        Component(p, own).tied(joint, "shared") for p, own in zip(prototypes, values)
     ]

@@ -8,7 +8,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmixrel._common import Array
+from skmixrel._data.checks import check_labels
 from skmixrel._data.observations import Observations, observe, zero_threshold
+from skmixrel._engine.sample import Membership
 
 
 def _columns_of(X: Any, data: Observations) -> Any:
@@ -29,8 +31,6 @@ class LifetimeInputMixin:
     ) -> tuple[Observations, dict[str, Any]]:
         """Return the rows, and the attributes that prediction will need."""
         data = observe(X, sample_weight)
-        if data.n_units == 0:
-            raise ValueError("sample_weight must contain at least one non-zero number.")
         self._check_rows(data)
         scratch = BaseEstimator()
         validate_data(scratch, _columns_of(X, data), skip_check_array=True)
@@ -60,6 +60,23 @@ class LifetimeInputMixin:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.input_tags.positive_only = True
         return tags
+
+
+def known_groups(labels: Any, n_rows: int, n_components: int) -> Membership | None:
+    """Check ``labels``, and return the components that each row may belong to."""
+    known = check_labels(labels, n_rows, n_components)
+    return (
+        None
+        if known is None
+        else Membership.from_labels(known, np.arange(n_components))
+    )
+
+
+def weighted_total(rows: Array, data: Observations) -> float:
+    """Sum log-likelihoods; an impossible row without weight does not count."""
+    if data.weight is None:
+        return float(rows.sum())
+    return float(rows[data.weight > 0] @ data.weight[data.weight > 0])
 
 
 def check_enough(data: Observations, n_components: int, n_covariates: int = 0) -> None:

@@ -1,7 +1,5 @@
 """The mixin that every mixture estimator is built on."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +17,6 @@ from skmixrel._common import (
     public,
     warn,
 )
-from skmixrel._data.checks import check_labels
 from skmixrel._data.observations import Observations
 from skmixrel._engine import scoring
 from skmixrel._engine.dataset import Dataset
@@ -27,9 +24,13 @@ from skmixrel._engine.kernels import ColumnsKernel, Kernel
 from skmixrel._engine.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.sample import Membership, Sample
-from skmixrel._engine.search import Options
 from skmixrel._estimators import arguments
-from skmixrel._estimators.inputs import LifetimeInputMixin, check_enough
+from skmixrel._estimators.inputs import (
+    LifetimeInputMixin,
+    check_enough,
+    known_groups,
+    weighted_total,
+)
 from skmixrel._estimators.summary import summarise
 from skmixrel._estimators.uncertainty import covariance
 from skmixrel._special import log_sum_exp
@@ -53,6 +54,14 @@ class EMMixin(LifetimeInputMixin):
 
     _kernel_type: ClassVar[type[Kernel]] = ColumnsKernel
 
+    n_components: int
+    shared: Any
+    fixed: Any
+    method: str
+    random_state: Seed
+    n_jobs: int | None
+
+    n_features_in_: int
     distribution_: Mixture
     weights_: Array
     labels_: Array
@@ -84,12 +93,6 @@ class EMMixin(LifetimeInputMixin):
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's arguments as they are, which cloning relies on."""
         vars(self).update({k: v for k, v in arguments.items() if k != "self"})
-        self.n_components: int
-        self.shared: Any
-        self.fixed: Any
-        self.method: str
-        self.random_state: Seed
-        self.n_jobs: int | None
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -113,7 +116,7 @@ class EMMixin(LifetimeInputMixin):
         self
         """
         data, attributes = self._read_training(X, sample_weight)
-        check_enough(data, len(self._prototypes(data)), self._kernel_type.n_covariates)
+        self._check_enough(data)
         self._fit(data, labels, attributes)
         self._warn()
         return self
@@ -216,6 +219,9 @@ class EMMixin(LifetimeInputMixin):
             self._prototypes(data), self.shared, self.fixed, data.n_columns
         )
 
+    def _check_enough(self, data: Observations) -> None:
+        check_enough(data, len(self._prototypes(data)), self._kernel_type.n_covariates)
+
     def _check_possible(
         self, data: Observations, components: list[Component], membership: Any
     ) -> None:
@@ -231,19 +237,9 @@ class EMMixin(LifetimeInputMixin):
         draws = self.distribution_._draw_from(labels, rng)
         return np.broadcast_to(
             draws.reshape(len(labels), -1), (len(labels), self.n_features_in_)
-        ).copy()  # type: ignore[attr-defined]
+        ).copy()
 
     # What the wrappers share with `fit`.
-
-    def _membership(
-        self, labels: Any, n_rows: int, n_components: int
-    ) -> Membership | None:
-        known = check_labels(labels, n_rows, n_components)
-        return (
-            None
-            if known is None
-            else Membership.from_labels(known, np.arange(n_components))
-        )
 
     def _dataset(self, data: Observations, membership: Membership | None) -> Dataset:
         if self.n_jobs is not None and (
@@ -259,29 +255,31 @@ class EMMixin(LifetimeInputMixin):
     @np.errstate(all="ignore")
     def _problem(self, data: Observations, labels: Any) -> Problem:
         components = self._components(data)
-        membership = self._membership(labels, len(data), len(components))
+        membership = known_groups(labels, len(data), len(components))
         self._check_possible(data, components, membership)
         return Problem(
             components, self._kernel_type, self._dataset(data, membership), self.method
         )
 
-    def _options(self, problem: Problem) -> Options:
-        prototypes = [c.prototype for c in problem.components]
-        return arguments.search_options(self, prototypes, len(problem.data.frame[0]))
-
     @np.errstate(all="ignore")
     def _solve(self, problem: Problem) -> Fit:
-        options = self._options(problem)
-        fit = problem.solve(options)
-        sources = arguments.shared_names(self.shared, fit.mixture.components)
-        sources = {name: k for name, k in sources.items() if k is not None}
-        return _second_stage(problem, options, fit, sources) if sources else fit
+        prototypes = [c.prototype for c in problem.components]
+        options = arguments.search_options(self, prototypes, len(problem.data.frame[0]))
+        return problem.solve(options, arguments.staged(self.shared, prototypes))
 
     def _fit(self, data: Observations, labels: Any, attributes: dict[str, Any]) -> Self:
         """Fit to rows that have been read, without a warning."""
+        return self._estimate(data, labels, attributes)._label(data, labels)
+
+    def _estimate(
+        self, data: Observations, labels: Any, attributes: dict[str, Any]
+    ) -> Self:
         problem = self._problem(data, labels)
         self._adopt(self._solve(problem), problem.data, attributes)
-        membership = self._membership(labels, len(data), len(self.weights_))
+        return self
+
+    def _label(self, data: Observations, labels: Any) -> Self:
+        membership = known_groups(labels, len(data), len(self.weights_))
         joint = self._joint(data, membership, relative=True)
         self.labels_ = scoring.likeliest(joint, self.weights_)
         return self
@@ -290,7 +288,6 @@ class EMMixin(LifetimeInputMixin):
     def _adopt(self, fit: Fit, data: Dataset, attributes: dict[str, Any]) -> None:
         """Turn the engine's result into fitted attributes."""
         matrix, errors = covariance(fit.mixture, fit.factor, fit.flat)
-        names = np.array(list(fit.mixture._values()))[fit.free].tolist()
         coarse = data.coarse
         failed = coarse.failed[self._kernel_type.n_covariates :].sum(axis=0)
         self._store(
@@ -304,12 +301,10 @@ class EMMixin(LifetimeInputMixin):
                 "log_likelihood_history_": fit.history,
                 "n_iter_": len(fit.history) - 1,
                 "converged_": fit.converged,
-                "n_parameters_": len(names),
+                "n_parameters_": len(fit.free),
                 "degenerate_": bool(fit.findings),
                 "diagnostics_": [Bunch(**vars(finding)) for finding in fit.findings],
-                "parameter_names_": [
-                    _common(n) if s else n for n, s in zip(names, fit.shared)
-                ],
+                "parameter_names_": fit.names,
                 "parameter_covariance_": matrix[np.ix_(fit.free, fit.free)],
                 "standard_errors_": np.where(errors > 0, errors, np.nan)[fit.free],
                 "_error_steps": fit.factor,
@@ -345,63 +340,12 @@ class EMMixin(LifetimeInputMixin):
         self, data: Observations, labels: Any, hard: bool = False
     ) -> tuple[float, float]:
         """Return the log-likelihood of the rows, and their number of units."""
-        if data.n_units == 0:
-            raise ValueError("sample_weight must contain at least one non-zero number.")
-        joint = self._joint(
-            data, self._membership(labels, len(data), len(self.weights_))
-        )
+        joint = self._joint(data, known_groups(labels, len(data), len(self.weights_)))
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
-        if data.weight is not None:
-            rows = np.where(data.weight > 0, rows * data.weight, 0.0)
-        return float(rows.sum()), data.n_units
+        return weighted_total(rows, data), data.n_units
 
     def _criterion(self, name: str, data: Observations, labels: Any) -> float:
         total, n_units = self._total(data, labels, hard=name == "icl")
         return float(
             self.n_parameters_ * (2 if name == "aic" else np.log(n_units)) - 2 * total
         )
-
-
-def _common(name: str) -> str:
-    """Drop the component from a shared parameter's name, and keep any column."""
-    stem, _, index = name.partition("[")
-    column = index.partition(",")[2]
-    return f"{stem}[:,{column}" if column else stem
-
-
-def pinned_like(
-    components: Sequence[Component], mixture: Mixture, sources: dict[str, int]
-) -> list[Component]:
-    """Hold each named parameter at the value that its source component has."""
-    values = {}
-    for name, k in sources.items():
-        source = mixture.components[k]
-        values[name] = dict(zip(source._values(), source._coordinates()))[name]
-    return [
-        replace(
-            c, pinned={n: v for n, v in values.items() if n in c.prototype._values()}
-        )
-        for c in components
-    ]
-
-
-def _second_stage(
-    problem: Problem, options: Options, first: Fit, sources: dict[str, int]
-) -> Fit:
-    second = replace(
-        problem, components=pinned_like(problem.components, first.mixture, sources)
-    )
-    fit = second.solve(options)
-    # The common values were estimated too, but the second stage's curvature ignores that.
-    tied = [
-        replace(c, ties={**c.ties, **dict.fromkeys(sources, "shared")})
-        for c in problem.components
-    ]
-    free, shared = replace(problem, components=tied).model.free_coordinates()
-    return replace(
-        fit,
-        free=free,
-        shared=shared,
-        factor=None,
-        converged=first.converged and fit.converged,
-    )

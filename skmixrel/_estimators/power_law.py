@@ -126,27 +126,23 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
                 raise ValueError(
                     f"{name} is common to all groups; fix it with one value."
                 )
-        weight = np.ones(len(data)) if data.weight is None else data.weight
-        log_age = np.log(data.lower[:, 0])
-        n_ages = len(np.unique(log_age[weight > 0]))
-        if n_ages < 2:
+        if len(components) > 1:
+            return [c.tied(_COMMON, "shared") for c in components]
+        if {"pivot_age", "pivot_strength"} & set(components[0].fixed):
+            return components
+        centre = np.average(np.log(data.lower[:, 0]), weights=data.weight)
+        return [replace(components[0], pinned={"pivot_age": centre})]
+
+    def _check_enough(self, data: Observations) -> None:
+        super()._check_enough(data)
+        ages = (
+            data.lower[:, 0] if data.weight is None else data.lower[data.weight > 0, 0]
+        )
+        if ages.min() == ages.max():
             raise ValueError(
-                f"X has too few distinct ages (n_samples={len(data)}, {n_ages} age): a power "
-                "law needs at least 2. For strengths at one age, use WeibullMixture."
+                f"X has too few distinct ages: all n_samples={len(ages)} are {ages[0]:g}, and "
+                "a power law needs at least 2. For strengths at one age, use WeibullMixture."
             )
-        if len(components) == 1 and not {"pivot_age", "pivot_strength"} & set(
-            components[0].fixed
-        ):
-            return [
-                replace(
-                    components[0],
-                    pinned={"pivot_age": np.average(log_age, weights=weight)},
-                )
-            ]
-        return [
-            replace(c, ties={**c.ties, **dict.fromkeys(_COMMON, "shared")})
-            for c in components
-        ]
 
     def _own_attributes(self, mixture: Mixture, data: Dataset) -> dict[str, Any]:
         first, levels = mixture.components[0], np.arange(0.5, 256) / 256

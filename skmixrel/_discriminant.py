@@ -1,0 +1,333 @@
+"""Mixture discriminant analysis: a classifier with a fitted mixture for each class."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Bunch, check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from skmixrel._common import Array, DegenerateFitWarning, public, warn
+from skmixrel._data.checks import as_floats
+from skmixrel._data.observations import Observations
+from skmixrel._engine import scoring
+from skmixrel._engine.problem import Fit, Problem
+from skmixrel._engine.sample import Membership
+from skmixrel._estimators import arguments
+from skmixrel._estimators.inputs import LifetimeInputMixin, check_enough
+from skmixrel._estimators.univariate import WeibullMixture
+from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._resampling.tasks import run_all
+from skmixrel.distributions import Mixture
+from skmixrel.model_selection import MixtureSearch
+
+
+@public("skmixrel")
+class MixtureDiscriminantAnalysis(
+    LifetimeInputMixin, MetaEstimatorMixin, ClassifierMixin, BaseEstimator
+):
+    """Classify lifetimes by the posterior under a mixture fitted to each class.
+
+    Classes are fitted one by one. With ``shared``, unlabelled rows or
+    truncation they are then fitted together, in one likelihood.
+
+    Parameters
+    ----------
+    estimator : mixture estimator or MixtureSearch, optional
+        Each class's model; by default one Weibull. A search chooses it for each
+        class separately.
+    priors : array-like of shape (n_classes,), optional
+        The classes' shares when predicting; by default those in the data.
+    shared : tuple of str or dict, default=()
+        Parameters common to all classes, fitted jointly. Or ``{name: k}``: all
+        take the value that component k has in the free fit, counting components
+        through the classes in order.
+    semi_supervised : bool, default=False
+        Treat rows with the label -1 as unlabelled, and fit to them too.
+    n_jobs : int, optional
+        Parallel jobs over the classes.
+    verbose : int, default=0
+        Print progress.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels that have weight.
+    priors_ : ndarray of shape (n_classes,)
+        The shares used in prediction.
+    distributions_ : list of Mixture
+        Each class's fitted distribution.
+    log_likelihood_ : float
+        Of the times and the labels, with the classes' shares as fitted.
+    n_parameters_ : int
+        Free parameters, those shares included.
+    converged_, degenerate_ : bool
+        As for a mixture, over all classes.
+    diagnostics_ : list of Bunch
+        As for a mixture, with the class in ``label``.
+    n_features_in_ : int
+        The number of columns of X.
+
+    Examples
+    --------
+    >>> from skmixrel import MixtureDiscriminantAnalysis, lifetimes
+    >>> from skmixrel.datasets import load_cancer
+    >>> cancer = load_cancer()
+    >>> model = MixtureDiscriminantAnalysis().fit(cancer.data, cancer.target)
+    >>> model.predict(lifetimes([50, 400], event=[1, 0]))
+    array([0, 1])
+    """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True}
+
+    classes_: Array
+    priors_: Array
+    distributions_: list[Mixture]
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        priors: Any = None,
+        shared: Any = (),
+        semi_supervised: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.priors = priors
+        self.shared = shared
+        self.semi_supervised = semi_supervised
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit each class's mixture.
+
+        Parameters
+        ----------
+        X : array-like
+            The lifetimes, as for a mixture.
+        y : array-like of shape (n_samples,)
+            Class labels of any type.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of 3 is the same as three copies of the row.
+
+        Returns
+        -------
+        self
+        """
+        data, attributes = self._read_training(X, sample_weight)
+        y = self._read_target(y, len(data))
+        if data.weight is not None:
+            data, y = data.take(data.weight > 0), y[data.weight > 0]
+        check_enough(data, 1, self._mixture()._kernel_type.n_covariates)
+        classes, codes = self._encode(y)
+        priors = self._read_priors(len(classes))
+
+        parts = [data.take(codes == c) for c in range(len(classes))]
+        task = partial(_fit_class, self._template(), attributes)
+        models = run_all(task, parts, "Classes", self.n_jobs, self.verbose)
+        shares = np.array([part.n_units for part in parts])
+        if self.shared or data.window or (codes < 0).any():
+            result = self._together(models, parts, data, codes, shares / shares.sum())
+        else:
+            result = _separately(models, shares)
+
+        records = [
+            Bunch(
+                label=None if c is None else classes.tolist()[c],
+                code=f.code,
+                component=f.component,
+                message=f.message,
+            )
+            for c, f in result.pop("findings")
+        ]
+        result |= {
+            "classes_": classes,
+            "degenerate_": bool(records),
+            "diagnostics_": records,
+        }
+        self._store(
+            attributes | result | ({} if priors is None else {"priors_": priors})
+        )
+        if not result["converged_"]:
+            warn(
+                "The fit did not converge. Raise the estimator's max_iter.",
+                ConvergenceWarning,
+            )
+        if records:
+            texts = (
+                ("" if r.label is None else f"Class {r.label!r}: ") + r.message
+                for r in records
+            )
+            warn(" ".join(texts), DegenerateFitWarning)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's most probable class."""
+        joint = self._joint(X)
+        return self.classes_[scoring.likeliest(joint, self.priors_)]
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the log of `predict_proba`."""
+        return np.ascontiguousarray(scoring.log_shares(self._joint(X), self.priors_).T)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return each class's posterior probability, of shape (n_samples, n_classes)."""
+        with np.errstate(under="ignore"):
+            return np.exp(self.predict_log_proba(X))
+
+    def _template(self) -> Any:
+        if self.estimator is None:
+            return WeibullMixture(1)
+        if isinstance(self.estimator, MixtureSearch):
+            return self.estimator
+        return mixture_estimator("estimator", self.estimator)
+
+    def _mixture(self) -> Any:
+        template = self._template()
+        return template._template() if isinstance(template, MixtureSearch) else template
+
+    def _check_rows(self, data: Observations) -> None:
+        self._mixture()._check_rows(data)
+
+    def _joint(self, X: Any) -> Array:
+        data = self._read(X)
+        pools = [len(d.weights) for d in self.distributions_]
+        mixture = _stacked(self.distributions_, self.priors_)
+        return scoring.log_joint(
+            mixture, self._mixture()._kernel_type, data, relative=True, pools=pools
+        )
+
+    def _read_target(self, y: Any, n_rows: int) -> Array:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        y = check_array(
+            column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y"
+        )
+        if len(y) != n_rows:
+            raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.")
+        return y
+
+    def _encode(self, y: Array) -> tuple[Array, Array]:
+        """Return the classes, and each row's index into them or -1."""
+        known = np.ones(len(y), bool)
+        if self.semi_supervised:
+            known = y != ("-1" if y.dtype.kind == "U" else -1)
+        if not known.any():
+            raise ValueError("y has no labelled row: every label is -1.")
+        check_classification_targets(y[known])
+        codes = np.full(len(y), -1)
+        classes, codes[known] = np.unique(y[known], return_inverse=True)
+        return classes, codes
+
+    def _read_priors(self, n_classes: int) -> Array | None:
+        if self.priors is None:
+            return None
+        priors = as_floats("priors", self.priors)
+        if not (
+            priors.shape == (n_classes,)
+            and (priors >= 0).all()
+            and abs(priors.sum() - 1) < 1e-6
+        ):
+            raise ValueError(
+                f"priors must be {n_classes} shares, one for each class, that sum to 1; "
+                f"got {self.priors!r}."
+            )
+        return priors / priors.sum()
+
+    @np.errstate(all="ignore")
+    def _together(
+        self,
+        models: Sequence[Any],
+        parts: Sequence[Observations],
+        data: Observations,
+        codes: Array,
+        shares: Array,
+    ) -> dict[str, Any]:
+        """Fit all classes as one mixture, in which a label allows its class's components."""
+        components, n_pinned = [], 0
+        for c, (model, part) in enumerate(zip(models, parts)):
+            staged = arguments.staged(model.shared, model.components_)
+            n_pinned += len(staged) * data.n_columns
+            for component in model._components(part):
+                own = replace(
+                    component, ties=dict.fromkeys(component.ties, ("class", c))
+                )
+                components.append(own.pinned_to(model.distribution_, staged))
+        prototypes = [c.prototype for c in components]
+        common = [
+            n
+            for n, k in arguments.shared_names(self.shared, prototypes).items()
+            if k is None
+        ]
+        components = [c.tied(common, "shared") for c in components]
+
+        owners = np.repeat(np.arange(len(models)), [len(m.weights_) for m in models])
+        membership = Membership.from_labels(codes, owners)
+        lead = clone(models[0]).set_params(init="auto", warm_start=False)
+        lead._check_possible(data, components, membership)
+        problem = Problem(
+            components, lead._kernel_type, lead._dataset(data, membership), lead.method
+        )
+        options = arguments.search_options(lead, prototypes, data.n_columns)
+        start = _stacked([m.distribution_ for m in models], shares)
+        options = replace(options, init=start, n_init=options.n_init or 12)
+        fit = problem.solve(options, arguments.staged(self.shared, prototypes))
+        return _by_class(fit, owners) | {"n_parameters_": len(fit.free) + n_pinned}
+
+
+def _fit_class(template: Any, attributes: dict[str, Any], rows: Observations) -> Any:
+    model = clone(template)._fit(rows, None, attributes)
+    return getattr(model, "best_estimator_", model)
+
+
+def _stacked(distributions: Sequence[Mixture], shares: Array) -> Mixture:
+    components = tuple(c for d in distributions for c in d.components)
+    return Mixture(
+        components,
+        np.concatenate([s * d.weights for s, d in zip(shares, distributions)]),
+    )
+
+
+def _separately(models: Sequence[Any], units: Array) -> dict[str, Any]:
+    shares = units / units.sum()
+    return {
+        "priors_": shares,
+        "distributions_": [m.distribution_ for m in models],
+        "log_likelihood_": float(
+            sum(m.log_likelihood_ for m in models) + units @ np.log(shares)
+        ),
+        "n_parameters_": sum(m.n_parameters_ + 1 for m in models) - 1,
+        "converged_": all(m.converged_ for m in models),
+        "findings": [
+            (c, record) for c, m in enumerate(models) for record in m.diagnostics_
+        ],
+    }
+
+
+def _by_class(fit: Fit, owners: Array) -> dict[str, Any]:
+    shares = np.bincount(owners, fit.mixture.weights)
+    distributions = []
+    for c, share in enumerate(shares):
+        own = np.flatnonzero(owners == c)
+        components = tuple(fit.mixture.components[k] for k in own)
+        distributions.append(Mixture(components, fit.mixture.weights[own] / share))
+    return {
+        "priors_": shares,
+        "distributions_": distributions,
+        "log_likelihood_": float(fit.log_likelihood),
+        "converged_": fit.converged,
+        "findings": [
+            (None if f.component is None else owners[f.component], f)
+            for f in fit.findings
+        ],
+    }

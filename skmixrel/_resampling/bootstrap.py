@@ -1,0 +1,195 @@
+"""Resamples from a fitted mixture, observed as the data was and fitted as it was."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+
+from skmixrel._common import Array, Seed, check_integer, generator, warn
+from skmixrel._data.checks import check_labels, refuse
+from skmixrel._data.observations import Observations
+from skmixrel._estimators.mixin import EMMixin
+from skmixrel._resampling.plans import Plan, infer_plan
+from skmixrel._resampling.tasks import run_all
+
+_T = TypeVar("_T")
+_MOST_UNITS = 50_000_000
+_MOST_DRAWS = 2_000_000  # in one round of drawing into truncation windows
+
+
+def mixture_estimator(name: str, model: Any) -> Any:
+    """Return a mixture estimator, or the one that a fitted search chose."""
+    model = getattr(model, "best_estimator_", model)
+    if not isinstance(model, EMMixin):
+        raise ValueError(
+            f"{name} must be a mixture estimator such as WeibullMixture, or a fitted "
+            f"search over them; got {model!r}."
+        )
+    return model
+
+
+def unit_rows(weight: Array | None, n_rows: int) -> Array:
+    """Return an index that repeats each row for each of its units."""
+    if weight is None:
+        return np.arange(n_rows)
+    problem = "Resampling draws whole units, so it cannot reproduce weights that are not counts"
+    refuse(weight != np.round(weight), "sample_weight", weight, problem)
+    if weight.sum() > _MOST_UNITS:
+        raise ValueError(
+            f"Resampling is limited to {_MOST_UNITS:,} units; got {weight.sum():g}."
+        )
+    return np.repeat(np.arange(n_rows), weight.astype(np.intp))
+
+
+@dataclass(frozen=True)
+class Resample:
+    """Simulated rows, with a seed for estimators that have none of their own."""
+
+    data: Observations
+    labels: Array | None
+    seed: int
+
+    def fit(self, estimator: Any) -> Any:
+        """Fit a copy of the estimator as it was fitted to the data, without warnings."""
+        model = clone(estimator)
+        model.verbose = 0
+        if not isinstance(model.random_state, int):
+            model.random_state = self.seed
+        model._check_enough(self.data)
+        return model._estimate(
+            self.data, self.labels, {"n_features_in_": self.data.n_columns}
+        )
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Repeats a study on a fitted model: same units, censoring, windows and labelling."""
+
+    model: Any
+    units: Observations
+    plans: Sequence[Plan]
+    labelled: Array | None
+    labelled_on_failure: bool
+
+    @classmethod
+    def of(cls, model: Any, data: Observations, labels: Any) -> Self:
+        known = check_labels(labels, len(data), len(model.weights_))
+        rows = unit_rows(data.weight, len(data))
+        # In a canonical order, so that row order cannot change the resamples.
+        keys = [
+            *data.lower.T,
+            *data.upper.T,
+            *(w for part in data.window or () for w in part.T),
+        ]
+        rows = rows[
+            np.lexsort([k[rows] for k in keys + ([] if known is None else [known])])
+        ]
+        units = replace(data.take(rows), weight=None)
+        first = model._kernel_type.n_covariates
+        plans = [
+            infer_plan(
+                units.lower[:, j],
+                units.upper[:, j],
+                units.window and units.window[0][:, j],
+            )  # type: ignore[arg-type]
+            for j in range(first, units.n_columns)
+        ]
+        labelled = None if known is None else known[rows] >= 0
+        failed = (units.upper[:, first:] < np.inf).any(axis=1)
+        on_failure = (
+            labelled is not None and not failed.all() and (labelled == failed).all()
+        )
+        return cls(model, units, plans, labelled, bool(on_failure))
+
+    def _lifetimes(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw each unit's component and times, given that they lie in its window."""
+        units, weights = self.units, self.model.weights_
+        times, groups = np.empty(units.lower.shape), np.empty(len(units), np.intp)
+        waiting, copies = np.arange(len(units)), 1
+        for _ in range(40):
+            rows = np.repeat(waiting, copies)
+            tried, like = (
+                rng.choice(len(weights), len(rows), p=weights),
+                units.take(rows),
+            )
+            drawn = np.maximum(self.model._draw(tried, rng, like), 1e-300)
+            entry, cutoff = like.window or (0.0, np.inf)
+            inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
+            times[rows[inside]], groups[rows[inside]] = drawn[inside], tried[inside]
+            waiting = np.setdiff1d(waiting, rows[inside])
+            if not waiting.size:
+                return times, groups
+            copies = max(1, min(4 * copies, _MOST_DRAWS // waiting.size))
+        raise ValueError(
+            "The truncation of X cannot be reproduced in a bootstrap: the fitted model "
+            "almost never puts a unit inside some row's window."
+        )
+
+    @np.errstate(all="ignore")
+    def draw(self, seed: int) -> Resample:
+        rng = np.random.default_rng(seed)
+        times, groups = self._lifetimes(rng)
+        lower, upper = times.copy(), times.copy()
+        first = self.units.n_columns - len(self.plans)
+        for j, plan in enumerate(self.plans, start=first):
+            lower[:, j], upper[:, j] = plan.observe(times[:, j], rng)
+        labelled = self.labelled
+        if self.labelled_on_failure:
+            labelled = (upper[:, first:] < np.inf).any(axis=1)
+        labels = None if labelled is None else np.where(labelled, groups, -1)
+        return Resample(
+            Observations(lower, upper, self.units.window), labels, seed % 2**32
+        )
+
+    def run(
+        self,
+        task: Callable[[Resample], _T],
+        n_resamples: int,
+        random_state: Seed,
+        n_jobs: int | None,
+        verbose: int,
+    ) -> list[_T]:
+        """Apply ``task`` to each resample; warn of those that could not be fitted."""
+        size = check_integer("n_resamples", n_resamples)
+        seeds = generator(random_state).integers(2**63, size=size).tolist()
+        outcomes = run_all(
+            partial(self._attempt, task), seeds, "Resamples", n_jobs, verbose
+        )
+        errors = [o for o in outcomes if isinstance(o, ValueError)]
+        if len(errors) == size:
+            raise ValueError(
+                f"No resample could be fitted. The first error: {errors[0]}"
+            )
+        if errors:
+            warn(
+                f"{len(errors)} of {size} resamples could not be fitted and are left out. "
+                f"The first error: {errors[0]}"
+            )
+        return [o for o in outcomes if not isinstance(o, ValueError)]
+
+    def _attempt(self, task: Callable[[Resample], _T], seed: int) -> _T | ValueError:
+        resample = self.draw(seed)
+        try:
+            return task(resample)
+        except ValueError as error:
+            return error
+
+
+def p_value(observed: float, simulated: Array) -> float:
+    """Count the data as one more resample, which makes the test's level exact."""
+    return float((1 + np.sum(simulated >= observed)) / (1 + len(simulated)))
+
+
+def matching(overlap: Array, signatures: Sequence[Hashable]) -> Array:
+    """Return the order of a fit's components that best matches a reference's.
+
+    ``overlap[k, j]`` is the number of units that the reference's component k
+    and the fit's component j have in common. Only components with the same
+    signature may trade places.
+    """
+    barred = np.array([[a != b for a in signatures] for b in signatures])
+    return linear_sum_assignment(np.where(barred, np.inf, -overlap))[1]

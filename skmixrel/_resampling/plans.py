@@ -1,0 +1,177 @@
+"""How a column was observed, inferred from its rows, so that it can be done again."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.nonparametric import product_limit
+
+
+class Plan(Protocol):
+    def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the lower and upper ends that these true lifetimes would be seen as."""
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Each unit is watched until a limit of its own.
+
+    A survivor's limit is known. A failed unit's is known only to be later, and
+    is drawn from the Kaplan–Meier estimate of the limits. With one common limit
+    that is type I censoring exactly.
+    """
+
+    last_seen: Array
+    running: Array
+    limits: Array
+    beyond: Array  # the share of units that are watched beyond each limit
+
+    @classmethod
+    def of(cls, last_seen: Array, running: Array, entry: Array | None) -> "FollowUp":
+        return cls(last_seen, running, *product_limit(last_seen, running, entry=entry))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        # Work with the hazard: under late entry the curve may hit 0 and go on.
+        before = np.append(1.0, self.beyond[:-1])
+        kept = np.divide(
+            self.beyond, before, out=np.zeros_like(before), where=before > 0
+        )
+        hazard = np.append(0.0, np.cumsum(-np.log(np.maximum(kept, 1e-20))))
+        start = hazard[np.searchsorted(self.limits, self.last_seen)]
+        reached = np.searchsorted(hazard[1:], start + rng.exponential(size=len(start)))
+        return np.where(
+            self.running, self.last_seen, np.append(self.limits, np.inf)[reached]
+        )
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """Failures are timed exactly, from a detection limit (often 0) onwards."""
+
+    follow_up: FollowUp
+    detection: float
+
+    def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        limit = self.follow_up.draw(rng)
+        # A unit that never fails has to leave the study some time.
+        limit[np.isinf(time) & np.isinf(limit)] = self.follow_up.last_seen.max()
+        lower, upper = np.minimum(time, limit), np.where(time <= limit, time, np.inf)
+        early = upper < self.detection
+        return np.where(early, 0.0, lower), np.where(early, self.detection, upper)
+
+
+@dataclass(frozen=True)
+class Progressive:
+    """Survivors are withdrawn at random at given failures; type II withdraws at the last."""
+
+    withdrawn: Array  # after each failure
+
+    def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        lower, upper = time.copy(), time.copy()
+        alive, n_failed = np.argsort(time), 0
+        for stage in np.flatnonzero(self.withdrawn):
+            failing, alive = np.split(alive, [stage + 1 - n_failed])
+            n_failed = stage + 1
+            leaving = rng.choice(len(alive), self.withdrawn[stage], replace=False)
+            lower[alive[leaving]], upper[alive[leaving]] = time[failing[-1]], np.inf
+            alive = np.delete(alive, leaving)
+        # If too few units ever fail, the test ends at the last failure.
+        return np.minimum(lower, time[time < np.inf].max(initial=0.0)), upper
+
+
+@dataclass(frozen=True)
+class OneInspection:
+    """Each unit is looked at once, and has either failed or not."""
+
+    age: Array
+
+    def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        failed = time <= self.age
+        return np.where(failed, 0.0, self.age), np.where(failed, self.age, np.inf)
+
+
+@dataclass(frozen=True)
+class Inspections:
+    """All units are inspected on one schedule, each for as long as it is followed."""
+
+    follow_up: FollowUp
+    schedule: Array  # from 0
+    step: float  # if positive, the schedule is regular and goes on for ever
+
+    def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        limit, last = self.follow_up.draw(rng), self.schedule[-1]
+        cell = np.clip(np.searchsorted(self.schedule, time), 1, len(self.schedule) - 1)
+        lower, upper = self.schedule[cell - 1], self.schedule[cell]
+        late = time > last
+        lower[late], upper[late] = last, np.inf
+        if self.step:
+            late &= time < np.inf
+            upper[late] = last + self.step * np.ceil((time[late] - last) / self.step)
+            lower[late] = upper[late] - self.step
+        running = time > limit
+        return np.where(running, limit, lower), np.where(running, np.inf, upper)
+
+
+def infer_plan(lower: Array, upper: Array, entry: Array | None) -> Plan:
+    """Recognise the plan behind one column with a row for each unit.
+
+    Raises
+    ------
+    ValueError
+        If the rows do not show when the other inspections were.
+    """
+    exact, running = lower == upper, upper == np.inf
+    left = (lower == 0) & ~exact & ~running
+    follow_up = FollowUp.of(np.where(running, lower, upper), running, entry)
+    if exact.any() or running.all():
+        detection = upper[left].max(initial=0.0)
+        timed = (exact | running | left & (upper == detection)).all()
+        if not timed or (upper[exact] < detection).any():
+            raise _unknown("it mixes exact times with intervals")
+        failures = np.unique(lower[exact])
+        at_failures = running.any() and np.isin(lower[running], failures).all()
+        if (
+            at_failures
+            and len(failures) == exact.sum()
+            and entry is None
+            and not detection
+        ):
+            stages = np.searchsorted(failures, lower[running])
+            return Progressive(np.bincount(stages, minlength=len(failures)))
+        return Continuous(follow_up, detection)
+
+    if (left | running).all():
+        return OneInspection(np.where(left, upper, lower))
+    schedule, step = _schedule(lower[~running], upper[~running], lower[running])
+    return Inspections(follow_up, schedule, step)
+
+
+def _schedule(lower: Array, upper: Array, survivors: Array) -> tuple[Array, float]:
+    """Return the inspection times that all intervals share, and their step if regular."""
+    ends = np.unique(np.concatenate([lower, upper, survivors]))
+    step = np.median(upper - lower)
+    steps = (ends[ends > 0] - ends[-1]) / step
+    if np.allclose((upper - lower)[lower > 0], step) and np.allclose(
+        steps, steps.round()
+    ):
+        first = upper[lower == 0].max(initial=0.0)
+        if (upper[lower == 0] == first).all() and ends[-1] < 1e6 * step:
+            # Cells that happen to be empty are filled in. The data's own ends are kept
+            # to the last digit, since limits are compared with them.
+            grid = ends[-1] - step * np.arange(np.ceil(ends[-1] / step - 1e-6))
+            grid[-steps.round().astype(int)] = ends[ends > 0]
+            return np.append(0.0, grid[grid > first - step / 2][::-1]), step
+    schedule = np.union1d(ends, [0.0])
+    if (np.searchsorted(schedule, upper) - np.searchsorted(schedule, lower) > 1).any():
+        raise _unknown("its intervals overlap, so units had schedules of their own")
+    return schedule, 0.0
+
+
+def _unknown(reason: str) -> ValueError:
+    return ValueError(
+        f"The censoring plan of X cannot be reproduced in a bootstrap: {reason}, and the "
+        "rows do not show when else each unit was inspected. Use BIC to compare models, "
+        "and method='profile' for intervals."
+    )

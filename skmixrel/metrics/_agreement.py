@@ -1,0 +1,117 @@
+"""The adjusted Rand index as a scorer, and on repeated hold-out splits."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.metrics import adjusted_rand_score, make_scorer
+from sklearn.model_selection import StratifiedShuffleSplit
+from sklearn.utils import Bunch, check_consistent_length
+
+from skmixrel._common import (
+    Array,
+    DegenerateFitWarning,
+    Seed,
+    check_integer,
+    generator,
+    public,
+)
+from skmixrel._data.checks import check_weights
+from skmixrel._resampling.bootstrap import unit_rows
+from skmixrel._resampling.tasks import run_all
+
+#: ``scoring=ari_scorer`` compares ``predict(X)`` with y, for clusterers and classifiers.
+ari_scorer = make_scorer(adjusted_rand_score)
+
+
+@public("skmixrel.metrics")
+def holdout_ari(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    test_size: Any = (0.3, 0.2, 0.1),
+    sample_weight: Any = None,
+    labels: Any = None,
+    n_resamples: int = 20,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Bunch:
+    """Score the adjusted Rand index on repeated stratified hold-out splits.
+
+    Parameters
+    ----------
+    estimator : classifier or clusterer
+        A copy is fitted to each training part. A clusterer ignores y.
+    X : array-like
+    y : array-like of shape (n_samples,)
+        The true groups.
+    test_size : float or sequence of float, default=(0.3, 0.2, 0.1)
+        The shares to hold out: by default 70:30, 80:20 and 90:10.
+    sample_weight : array-like of shape (n_samples,), optional
+        Whole counts. Units are split, not rows.
+    labels : array-like of shape (n_samples,), optional
+        Known groups to give a mixture's ``fit``, for the training part only.
+    n_resamples : int, default=20
+        Splits of each size.
+    random_state : int, RandomState, Generator or None, default=0
+    n_jobs : int, optional
+        Parallel jobs. The result does not depend on it.
+    verbose : int, default=0
+        Print progress.
+
+    Returns
+    -------
+    Bunch
+        ``scores`` of shape (n_sizes, n_resamples), and for each size its
+        ``test_size``, ``mean``, ``std`` and ``n_degenerate``, the number of
+        degenerate fits, which replaces their warnings.
+    """
+    check_consistent_length(X, y, labels)
+    sizes, y = np.atleast_1d(test_size), np.asarray(y)
+    rows = unit_rows(check_weights(sample_weight, len(y)), len(y))
+    n, seed = (
+        check_integer("n_resamples", n_resamples),
+        generator(random_state).integers(2**32),
+    )
+    splits = [
+        (rows[train], rows[test])
+        for size in sizes.tolist()
+        for train, test in StratifiedShuffleSplit(
+            n, test_size=size, random_state=seed
+        ).split(rows, y[rows])
+    ]
+    task = partial(_score_split, estimator, X, y, labels)
+    results = np.array(run_all(task, splits, "Splits", n_jobs, verbose))
+    scores, degenerate = results.T.reshape(2, len(sizes), n)
+    return Bunch(
+        test_size=sizes,
+        scores=scores,
+        mean=scores.mean(axis=1),
+        std=scores.std(axis=1),
+        n_degenerate=degenerate.sum(axis=1).astype(int),
+    )
+
+
+def _rows(X: Any, rows: Array) -> Any:
+    if hasattr(X, "iloc"):
+        return X.iloc[rows]
+    return X[rows] if hasattr(X, "shape") else np.asarray(X)[rows]
+
+
+def _score_split(
+    estimator: Any, X: Any, y: Array, labels: Any, split: tuple[Array, Array]
+) -> tuple[float, bool]:
+    train, test = split
+    known = {} if labels is None else {"labels": _rows(labels, train)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DegenerateFitWarning)
+        model = clone(estimator).fit(_rows(X, train), y[train], **known)
+    for other in caught:
+        if other.category is not DegenerateFitWarning:
+            warnings.warn(other.message, stacklevel=2)
+    degenerate = any(w.category is DegenerateFitWarning for w in caught)
+    return adjusted_rand_score(y[test], model.predict(_rows(X, test))), degenerate

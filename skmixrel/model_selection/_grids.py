@@ -1,0 +1,77 @@
+"""Grids of candidate models."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skmixrel._common import public
+from skmixrel._data.observations import Observations
+from skmixrel._resampling.bootstrap import mixture_estimator
+
+_USUAL = ("weibull", "lognormal", "loglogistic", "gamma", "exponential")
+_COUNTS = (1, 2, 3)
+
+
+def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
+    """Return 1 to 3 components; for a `LifetimeMixture`, of each usual family."""
+    if "families" not in estimator.get_params():
+        return {"n_components": list(_COUNTS)}
+    families: list[tuple[str, ...]] = [(name,) * k for k in _COUNTS for name in _USUAL]
+    running = (data.upper == np.inf).all(axis=1)
+    if running.any() if data.weight is None else data.weight[running].any():
+        families += [
+            ("weibull", "cure"),
+            ("lognormal", "cure"),
+            ("weibull", "weibull", "cure"),
+        ]
+    return {"families": families}
+
+
+@public("skmixrel.model_selection")
+def parsimonious_grid(estimator: Any) -> dict[str, list[tuple[str, ...]]]:
+    """List every pattern of free and common parameters, each model once.
+
+    Parameters that are fixed, unidentifiable or already common are left out.
+    So is the pattern that makes components identical, which is a model with
+    fewer components.
+
+    Parameters
+    ----------
+    estimator : mixture estimator
+
+    Returns
+    -------
+    dict
+        ``{"shared": patterns}``, a ``param_grid`` for `MixtureSearch` or
+        ``GridSearchCV``.
+
+    Examples
+    --------
+    >>> from skmixrel import WeibullMixture
+    >>> from skmixrel.model_selection import parsimonious_grid
+    >>> parsimonious_grid(WeibullMixture(2))
+    {'shared': [(), ('shape',), ('scale',)]}
+    """
+    free = clone(mixture_estimator("estimator", estimator)).set_params(shared=())
+    stand_in = np.array([[1.0, 2.0], [2.0, 1.0]])  # the names do not depend on the data
+    components = [
+        c.identified() for c in free._components(Observations(stand_in, stand_in))
+    ]
+    own = [
+        [n for n in c.prototype._values() if n not in c.constrained] for c in components
+    ]
+    every = [name for names in own for name in names]
+    names = [name for name in dict.fromkeys(every) if every.count(name) > 1]
+
+    def merges_components(pattern: tuple[str, ...]) -> bool:
+        keys = [
+            (c.prototype._form, repr(sorted(c.fixed.items())))
+            for c, free_names in zip(components, own)
+            if set(free_names) <= set(pattern)
+        ]
+        return len(set(keys)) < len(keys)
+
+    patterns = (p for size in range(len(names) + 1) for p in combinations(names, size))
+    return {"shared": [p for p in patterns if not (p and merges_components(p))]}

@@ -1,0 +1,95 @@
+"""The bootstrap likelihood ratio test."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import Bunch
+
+from skmixrel._common import Seed, public
+from skmixrel._resampling.bootstrap import (
+    Resample,
+    Simulator,
+    mixture_estimator,
+    p_value,
+)
+
+
+@public("skmixrel.model_selection")
+def bootstrap_lrt(
+    null: Any,
+    alternative: Any,
+    X: Any,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    n_resamples: int = 199,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Bunch:
+    """Test whether a larger mixture fits better than chance would allow.
+
+    The chi-square law does not hold for the number of components. So data is
+    simulated from the fitted ``null``, with the censoring, truncation and
+    counts of X, and both models are fitted to it as they were to X.
+
+    Parameters
+    ----------
+    null, alternative : mixture estimators
+        Copies are fitted to X; these are left as they are.
+    X : array-like
+        The lifetimes.
+    sample_weight : array-like of shape (n_samples,), optional
+        Whole counts of units.
+    labels : array-like of shape (n_samples,), optional
+        Known groups, with -1 for unknown.
+    n_resamples : int, default=199
+        The smallest possible p-value is ``1 / (n_resamples + 1)``.
+    random_state : int, RandomState, Generator or None, default=0
+    n_jobs : int, optional
+        Parallel jobs. The result does not depend on it.
+    verbose : int, default=0
+        Print progress.
+
+    Returns
+    -------
+    Bunch
+        ``statistic`` (twice the gain in log-likelihood, at least 0), ``pvalue``,
+        ``null_distribution`` (the resamples' statistics), and the fitted ``null``
+        and ``alternative``.
+
+    Raises
+    ------
+    ValueError
+        If the censoring plan cannot be inferred from X.
+    """
+    null = clone(mixture_estimator("null", null))
+    alternative = clone(mixture_estimator("alternative", alternative))
+    data, attributes = null._read_training(X, sample_weight)
+    for name, model in (("null", null), ("alternative", alternative)):
+        model._check_rows(data)
+        model._check_enough(data)
+        model._fit(data, labels, attributes)._warn(f"The {name} model: ")
+    task = partial(_resampled_statistic, null, alternative)
+    simulated = Simulator.of(null, data, labels).run(
+        task, n_resamples, random_state, n_jobs, verbose
+    )
+    statistic = _statistic(null, alternative)
+    return Bunch(
+        statistic=statistic,
+        pvalue=p_value(statistic, np.array(simulated)),
+        null_distribution=np.array(simulated),
+        null=null,
+        alternative=alternative,
+    )
+
+
+def _statistic(null: Any, alternative: Any) -> float:
+    gain = 2 * (alternative.log_likelihood_ - null.log_likelihood_)
+    return gain if gain > 1e-6 else 0.0  # so that equal fits tie exactly
+
+
+def _resampled_statistic(null: Any, alternative: Any, resample: Resample) -> float:
+    return _statistic(resample.fit(null), resample.fit(alternative))
