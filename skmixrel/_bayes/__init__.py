@@ -1,0 +1,1 @@
+"""Bayesian estimation and prediction for univariate mixtures."""

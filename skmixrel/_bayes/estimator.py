@@ -1,0 +1,336 @@
+"""The Bayesian estimator."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import betainc
+from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._bayes import sampler
+from skmixrel._bayes.posterior import Posterior
+from skmixrel._common import (
+    Array,
+    Seed,
+    check_integer,
+    check_level,
+    generator,
+    public,
+    require,
+    table,
+    warn,
+)
+from skmixrel._data.observations import Observations
+from skmixrel._engine import scoring
+from skmixrel._engine.kernels import ColumnsKernel
+from skmixrel._estimators import arguments
+from skmixrel._estimators.inputs import LifetimeInputMixin, known_groups, weighted_total
+from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._special import log_sum_exp
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._numeric import LOG_HUGE, LOG_TINY, solve_increasing
+from skmixrel.inference._intervals import percentiles
+from skmixrel.inference._links import evaluate
+
+_PREDICTIVE_DRAWS = (
+    1000  # the predictive's Monte Carlo error is then 3% of its uncertainty
+)
+
+
+@public("skmixrel")
+class BayesianMixture(
+    LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
+):
+    """The posterior of a univariate mixture, sampled with emcee (the ``bayes`` extra).
+
+    Parameters
+    ----------
+    estimator : mixture estimator
+        Gives the families and the constraints. Its maximum-likelihood fit is
+        where the sampler starts.
+    prior : None, "1/theta" or dict, default=None
+        None is proper and weak: uniform weights, and wide normal priors on the
+        log parameters, centred on the data so that the time unit does not
+        matter. A dict replaces parts of it: ``{"shape": (a, rate)}`` is a gamma
+        prior on the shape, ``{"1/scale": (a, rate)}`` one on the reciprocal
+        scale, and ``{"weights": alpha}`` a Dirichlet prior; give a list for one
+        prior each. "1/theta" is allowed only where its posterior is proper:
+        with fixed scales and a labelled failure in every group.
+    n_draws : int, default=4000
+        The number of draws to keep, after burn-in and thinning.
+    random_state : int, RandomState, Generator or None, default=0
+    verbose : int, default=0
+        Print the diagnostics of each run of the sampler.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (n_draws,)
+        Draws of every weight and free parameter, by names such as
+        ``"shape[0]"``. Each draw's components are matched to the posterior
+        mode's, which resolves label switching.
+    r_hat_, effective_size_ : dict of float
+        Split R-hat and the effective sample size, by the same names.
+    converged_ : bool
+        Whether the chains have mixed.
+    distribution_ : Mixture
+        The posterior predictive distribution, over at most 1,000 draws.
+    weights_ : ndarray of shape (n_components,)
+        The posterior mean weights.
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's most probable component.
+    n_features_in_ : int
+        The number of columns of X.
+    """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True, "labels": True}
+
+    posterior_: dict[str, Array]
+    r_hat_: dict[str, float]
+    effective_size_: dict[str, float]
+    converged_: bool
+    distribution_: Mixture
+    weights_: Array
+    _family: Mixture  # any member, whose `_at` builds the others
+    _draws: Array  # of its coordinates
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        prior: Any = None,
+        n_draws: int = 4000,
+        random_state: Seed = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.prior = prior
+        self.n_draws = n_draws
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> Self:
+        """Sample the posterior. The arguments are those of `EMMixin.fit`."""
+        require("emcee", "bayes")
+        n_draws = check_integer("n_draws", self.n_draws)
+        rng, verbose = (
+            generator(self.random_state),
+            arguments.check_verbose(self.verbose),
+        )
+        template = mixture_estimator("estimator", self.estimator)
+        if template._kernel_type is not ColumnsKernel:
+            raise ValueError(
+                f"estimator must be a univariate mixture; got {template!r}."
+            )
+        start = clone(template).set_params(
+            method="mle", algorithm="hybrid", solver="newton"
+        )
+        data, attributes = self._read_training(X, sample_weight)
+        start._check_enough(data)
+        if arguments.staged(start.shared, start._prototypes(data)):
+            raise ValueError(
+                "A two-stage shared={name: k} has no posterior; use shared=(name,)."
+            )
+
+        with np.errstate(all="ignore"):
+            problem = start._problem(data, labels)
+            if not problem.model.n_free:
+                raise ValueError(
+                    "Every parameter is fixed, so there is no posterior to sample."
+                )
+            posterior = Posterior.of(problem, self.prior)
+            fit = start._solve(problem)
+            # A maximum at a limit lies far out in the prior, so also try on the way there.
+            x, centre = posterior.model.locate(fit.mixture), posterior.prior.mean
+            mode = sampler.find_mode(
+                posterior, centre + np.outer([1, 0.5, 0.25, 0.1, 0], x - centre)
+            )
+            chains = sampler.sample(
+                posterior,
+                partial(posterior.relabelled, mode),
+                mode,
+                n_draws,
+                rng,
+                verbose,
+            )
+            self._adopt(fit, chains, n_draws, attributes)
+        membership = known_groups(labels, len(data), len(self.weights_))
+        self.labels_ = scoring.likeliest(self._joint(data, membership), self.weights_)
+        if not self.converged_:
+            warn(
+                f"The chains have not mixed: R-hat is up to {max(self.r_hat_.values()):.2f}, and the "
+                f"effective sample size down to {min(self.effective_size_.values()):.0f}. Raise "
+                "n_draws, or use fewer components or a stronger prior.",
+                ConvergenceWarning,
+            )
+        return self
+
+    def _adopt(
+        self, fit: Any, chains: sampler.Chains, n_draws: int, attributes: dict[str, Any]
+    ) -> None:
+        family, k = fit.mixture, len(fit.mixture.weights)
+        draws = chains.draws.reshape(-1, chains.draws.shape[-1])[-n_draws:]
+        shown = dict(zip(range(k), family._values())) | dict(
+            zip(fit.free.tolist(), fit.names)
+        )
+        shown = dict(sorted(shown.items()))
+        self._family, self._draws = family, draws
+        thinned = list(self._mixtures(_PREDICTIVE_DRAWS))
+        components = tuple(draw.components[j] for j in range(k) for draw in thinned)
+        weights = np.array([draw.weights for draw in thinned]).T.ravel() / len(thinned)
+        self._store(
+            attributes
+            | {
+                "posterior_": {name: np.exp(draws[:, i]) for i, name in shown.items()},
+                "r_hat_": {name: float(chains.r_hat[i]) for i, name in shown.items()},
+                "effective_size_": {
+                    name: min(float(chains.effective_size[i]), n_draws)
+                    for i, name in shown.items()
+                },
+                "converged_": chains.mixed,
+                "distribution_": Mixture(components, weights),
+                "weights_": np.exp(draws[:, :k]).mean(axis=0),
+            }
+        )
+
+    def fit_predict(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> Array:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, y, sample_weight, labels=labels).labels_
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's most probable component."""
+        return scoring.likeliest(self._joint(self._read(X)), self.weights_)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the predictive probability that each row is of each component."""
+        with np.errstate(under="ignore"):
+            return np.exp(
+                scoring.log_shares(self._joint(self._read(X)), self.weights_).T,
+                order="C",
+            )
+
+    def score_samples(self, X: Any) -> Array:
+        """Return each row's log predictive density or probability."""
+        with np.errstate(all="ignore"):
+            return log_sum_exp(self._joint(self._read(X)))
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+    ) -> float:
+        """Return the mean log predictive density of a unit."""
+        data = self._read(X, sample_weight)
+        joint = self._joint(data, known_groups(labels, len(data), len(self.weights_)))
+        with np.errstate(all="ignore"):
+            return weighted_total(log_sum_exp(joint), data) / data.n_units
+
+    def credible_interval(
+        self, statistic: Callable[[Any], Any], *, level: float = 0.95
+    ) -> Bunch:
+        """Return the equal-tailed posterior interval of a function of the distribution.
+
+        Parameters
+        ----------
+        statistic : callable
+            Maps a `Mixture` to a number or an array.
+        level : float, default=0.95
+
+        Returns
+        -------
+        Bunch
+            ``estimate``, the posterior median, with ``low`` and ``high``.
+        """
+        check_is_fitted(self)
+        tail = check_level(level)
+        with np.errstate(all="ignore"):
+            values = np.array([evaluate(statistic, draw) for draw in self._mixtures()])
+        low, high = percentiles(values, tail)
+        return Bunch(estimate=percentiles(values, 0.5)[0], low=low, high=high)
+
+    def prediction_interval(
+        self, k: int, m: int, level: float = 0.95
+    ) -> tuple[float, float]:
+        """Return bounds for the k-th failure time among m new units.
+
+        Parameters
+        ----------
+        k, m : int
+            ``k=1`` is the first failure and ``k=m`` the last.
+        level : float, default=0.95
+
+        Returns
+        -------
+        low, high : float
+            Equal-tailed. A bound is infinite if that failure may well never come.
+        """
+        check_is_fitted(self)
+        tail, m = check_level(level), check_integer("m", m)
+        if check_integer("k", k) > m:
+            raise ValueError(f"k must be at most m; got k={k} and m={m}.")
+        if self._family._shape():
+            raise ValueError("prediction_interval needs a model of one column.")
+        n = len(self.weights_)
+        ends = np.cumsum([n, *(len(c._values()) for c in self._family.components)])
+        with np.errstate(all="ignore"):
+            weights, *tables, _ = np.split(self._draws.T, ends)
+            stacks = [c._at(t) for c, t in zip(self._family.components, tables)]
+
+            def reached(y: Array) -> Array:
+                failed = sum(
+                    np.exp(w + c._log_cdf(np.asarray(y)))
+                    for w, c in zip(weights, stacks)
+                )
+                return betainc(k, m - k + 1, np.minimum(failed, 1.0)).mean()
+
+            low, high = (
+                float(
+                    np.exp(
+                        solve_increasing(reached, np.array(p), LOG_TINY, LOG_HUGE + 1)
+                    )
+                )
+                for p in (tail, 1 - tail)
+            )
+        return low, high
+
+    def summary(self) -> str:
+        """Return posterior means, variances, intervals and diagnostics as text."""
+        check_is_fitted(self)
+        rows = []
+        for name, draws in self.posterior_.items():
+            with np.errstate(all="ignore"):
+                numbers = draws.mean(), draws.var(), *percentiles(draws, 0.025)
+            diagnostics = (
+                f"{self.r_hat_[name]:.3f}",
+                f"{self.effective_size_[name]:.0f}",
+            )
+            rows.append([name, *(f"{v:.4g}" for v in numbers), *diagnostics])
+        families = " + ".join(type(c).__name__ for c in self._family.components)
+        header = ["parameter", "mean", "variance", "2.5%", "97.5%", "R-hat", "ESS"]
+        lines = [
+            f"BayesianMixture: {families}, {len(self._draws)} draws",
+            "",
+            table(header, rows),
+        ]
+        return "\n".join(
+            lines + ["", "Warning: the chains have not mixed."] * (not self.converged_)
+        )
+
+    def _mixtures(self, most: int | None = None) -> Iterator[Mixture]:
+        """Yield the draws as distributions, evenly thinned to ``most``."""
+        n = len(self._draws)
+        rows = np.linspace(0, n - 1, min(n, most or n)).astype(int)
+        return map(self._family._at, self._draws[rows])
+
+    def _joint(self, data: Observations, membership: Any = None) -> Array:
+        n = len(self.weights_)
+        pools = [len(self.distribution_.weights) // n] * n
+        return scoring.log_joint(
+            self.distribution_, ColumnsKernel, data, membership, pools=pools
+        )

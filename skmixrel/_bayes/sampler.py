@@ -1,0 +1,125 @@
+"""Ensemble sampling of a posterior, and whether its chains have mixed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from skmixrel._common import Array, require
+
+MAX_R_HAT = 1.05
+_BURN_IN = 300
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Draws of shape (steps, walkers, quantities), with diagnostics of each quantity."""
+
+    draws: Array
+    r_hat: Array
+    effective_size: Array
+
+    @classmethod
+    def of(cls, draws: Array) -> "Chains":
+        """Use normal scores of the ranks, which heavy tails cannot upset."""
+        steps, walkers, _ = draws.shape
+        total = steps * walkers
+        varying = np.ptp(draws, axis=(0, 1)) > 0
+        ranks = rankdata(draws.reshape(total, -1)[:, varying], axis=0)
+        z = ndtri((ranks - 0.375) / (total + 0.25)).reshape(steps, walkers, -1)
+        half = steps // 2
+        split = np.concatenate([z[:half], z[half : 2 * half]], axis=1)
+        within = split.var(axis=0, ddof=1).mean(axis=0)
+        between = split.mean(axis=0).var(axis=0, ddof=1)
+        r_hat, size = np.ones(len(varying)), np.full(len(varying), float(total))
+        r_hat[varying] = np.sqrt((half - 1) / half + between / within)
+        lag = require("emcee", "bayes").autocorr.integrated_time(z, tol=0)
+        # Walkers that sit apart look quick to each one's own autocorrelation.
+        size[varying] = total / np.fmax(
+            np.fmax(lag, half * between / (within + between)), 1.0
+        )
+        return cls(draws, r_hat, size)
+
+    @property
+    def mixed(self) -> bool:
+        enough = min(400, self.draws[..., 0].size / 10)
+        return bool(
+            (self.r_hat <= MAX_R_HAT).all() and (self.effective_size >= enough).all()
+        )
+
+
+def find_mode(log_posterior: Callable[[Array], Array], starts: Array) -> Array:
+    """Climb from the best of some starts, without derivatives."""
+    x0 = starts[log_posterior(starts).argmax()]
+    simplex = x0 + 0.3 * np.eye(len(x0) + 1, len(x0), -1)
+    options = {
+        "initial_simplex": simplex,
+        "xatol": np.inf,
+        "fatol": 0.02,
+        "adaptive": True,
+    }
+    return minimize(
+        lambda x: -log_posterior(x[None])[0], x0, method="Nelder-Mead", options=options
+    ).x
+
+
+def sample(
+    log_posterior: Callable[[Array], Array],
+    describe: Callable[[Array], Array],
+    mode: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+    verbose: int,
+) -> Chains:
+    """Draw from around ``mode``, thinning harder until the chains mix or patience ends.
+
+    ``describe`` turns rows of x into the quantities that are judged and kept.
+    """
+    emcee, size = require("emcee", "bayes"), len(mode)
+    walkers = max(32, 4 * size)
+    start = np.tile(mode, (walkers, 1))
+    for scale in 0.03 * 0.3 ** np.arange(12):  # closer in, for a mode beside a cliff
+        trial = mode + scale * rng.standard_normal(start.shape)
+        fresh = (start == mode).all(axis=1) & (
+            log_posterior(trial) > log_posterior(mode[None]) - 5 * size
+        )
+        start[fresh] = trial[fresh]
+
+    # Differential evolution mixes several times faster than the stretch move, and
+    # its full-length step lets a walker change hills.
+    moves = [
+        (emcee.moves.DEMove(), 0.8),
+        (emcee.moves.DEMove(gamma0=1.0), 0.05),
+        (emcee.moves.StretchMove(), 0.15),
+    ]
+    sampler = emcee.EnsembleSampler(
+        walkers, size, log_posterior, moves=moves, vectorize=True
+    )
+    seed = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(start, random_state=seed)
+    state = sampler.run_mcmc(
+        state, _BURN_IN + 20 * size, store=False, skip_initial_state_check=True
+    )
+
+    steps, thin = max(-(-n_draws // walkers), 8), 4 + 2 * size
+    for _ in range(_ATTEMPTS):
+        sampler.reset()
+        state = sampler.run_mcmc(
+            state, steps, thin_by=thin, skip_initial_state_check=True
+        )
+        chains = Chains.of(
+            describe(sampler.get_chain(flat=True)).reshape(steps, walkers, -1)
+        )
+        if verbose:
+            print(
+                f"{steps * thin} steps of {walkers} walkers: largest R-hat {chains.r_hat.max():.3f}, "
+                f"smallest effective size {chains.effective_size.min():.0f}"
+            )
+        if chains.mixed:
+            break
+        thin *= 2
+    return chains

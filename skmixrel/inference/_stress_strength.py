@@ -1,0 +1,123 @@
+"""The probability that a random strength exceeds a random stress."""
+
+from typing import Any
+
+import numpy as np
+from scipy.integrate import tanhsinh
+from scipy.special import expit, ndtri
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._common import Array, check_level, public
+from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.inference._wald import check_curvature, delta_variance
+
+_LEVELS = np.concatenate([[0.0], expit([-20, -8, -3, 0, 3, 8, 20]), [1.0]])
+_POSTERIOR_DRAWS = 100
+
+
+@public("skmixrel.inference")
+def stress_strength(strength: Any, stress: Any, *, level: float = 0.95) -> Bunch:
+    """Return the reliability ``P(stress < strength)`` of independent quantities.
+
+    Parameters
+    ----------
+    strength, stress : distribution or fitted model
+        One of `skmixrel.distributions`, a frozen SciPy distribution, or a model
+        fitted to one column.
+    level : float, default=0.95
+
+    Returns
+    -------
+    Bunch
+        ``estimate``, ``low`` and ``high``. The interval is the delta method's on
+        the logit scale. Only fitted models add to its width, and two of them
+        must come from independent samples.
+
+    Examples
+    --------
+    >>> from skmixrel.distributions import Exponential
+    >>> from skmixrel.inference import stress_strength
+    >>> round(stress_strength(Exponential(9), Exponential(1)).estimate, 6)
+    0.9
+    """
+    z = -ndtri(check_level(level))
+    models = [getattr(side, "best_estimator_", side) for side in (strength, stress)]
+    x, y = map(_distribution, ("strength", "stress"), models)
+    with np.errstate(all="ignore"):
+        centre = _log_odds(x, y)
+        variance = _variance(models[0], lambda d: _log_odds(d, y))
+        variance += _variance(models[1], lambda d: _log_odds(x, d))
+        low, estimate, high = expit(
+            centre + z * np.sqrt(variance) * np.array([-1, 0, 1])
+        ).tolist()
+    return Bunch(
+        estimate=float(expit(centre)) if np.isnan(estimate) else estimate,
+        low=low,
+        high=high,
+    )
+
+
+def _distribution(name: str, side: Any) -> Any:
+    if isinstance(side, BaseEstimator):
+        check_is_fitted(side)
+        side = getattr(side, "distribution_", side)
+    if isinstance(side, LifetimeDistribution):
+        if side._outcome == "lifetime" and not side._shape():
+            return side
+    elif all(hasattr(side, method) for method in ("cdf", "sf", "ppf", "pdf", "dist")):
+        return side
+    raise ValueError(
+        f"{name} must be a continuous distribution of one variable, or a model fitted to "
+        f"one column; got {side!r}. Take .marginal(j) or .at(age) of a larger one."
+    )
+
+
+def _variance(model: Any, log_odds: Any) -> float:
+    if hasattr(model, "posterior_"):
+        values = [log_odds(draw) for draw in model._mixtures(_POSTERIOR_DRAWS)]
+        return float(np.var(values, ddof=1))
+    if not isinstance(model, BaseEstimator):
+        return 0.0
+    check_curvature(model, "Pass its distribution_ for the estimate alone.")
+    return float(delta_variance(model, log_odds))
+
+
+def _parts(distribution: Any) -> list[tuple[float, Any]]:
+    if isinstance(distribution, Mixture):
+        return [
+            (w, c) for w, c in zip(distribution.weights, distribution.components) if w
+        ]
+    return [(1.0, distribution)]
+
+
+def _log_odds(strength: Any, stress: Any) -> Array:
+    """Integrate the stress's two tails over the strength's quantiles.
+
+    In quantiles the integrand is bounded whatever the densities do. Cuts at the
+    stress's own quantiles keep its steps and kinks off the nodes.
+    """
+    if len(_parts(strength)) > len(_parts(stress)):  # loop over the smaller mixture
+        return -_log_odds(stress, strength)
+    parts = _parts(stress)
+    knots = np.concatenate([c.ppf(_LEVELS) for _, c in parts[:: 1 + len(parts) // 8]])
+    areas = np.zeros(2)
+    for weight, part in _parts(strength):
+        cuts = np.unique(np.concatenate([_LEVELS, part.cdf(knots)]))
+        wide = np.diff(cuts) > 1e-15 * cuts[1:]
+        for side, tail in enumerate((stress.cdf, stress.sf)):
+
+            def integrand(p: Array, part: Any = part, tail: Any = tail) -> Array:
+                return tail(part.ppf(np.clip(p, 0, 1)))
+
+            pieces = tanhsinh(
+                integrand,
+                cuts[:-1][wide],
+                cuts[1:][wide],
+                atol=1e-17,
+                minlevel=3,
+                maxlevel=5,
+            )
+            areas[side] += weight * np.nansum(pieces.integral)
+    return np.log(areas[0]) - np.log(areas[1])
