@@ -1,0 +1,193 @@
+"""Values to plain JSON and back. Only the classes listed here are ever built."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from skmixrel import distributions, solvers
+from skmixrel._bayes.estimator import BayesianMixture
+from skmixrel._discriminant import MixtureDiscriminantAnalysis
+from skmixrel._estimators import bivariate, power_law, univariate
+from skmixrel.model_selection import MixtureSearch
+
+_ESTIMATORS = (
+    *(
+        c
+        for c in vars(univariate).values()
+        if getattr(c, "__module__", "") == "skmixrel"
+    ),
+    bivariate.BivariateWeibullMixture,
+    power_law.WeibullPowerLawMixture,
+    MixtureDiscriminantAnalysis,
+    BayesianMixture,
+    MixtureSearch,
+)
+_CLASSES: dict[str, type] = {
+    c.__name__: c
+    for c in (
+        *(c for c in _ESTIMATORS if issubclass(c, BaseEstimator)),
+        *(getattr(distributions, name) for name in distributions.__all__),
+        *(solvers.Newton, solvers.BFGS, solvers.NelderMead, solvers.Continuation),
+    )
+}
+_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+_DTYPES = {
+    "b": bool,
+    "i": np.int64,
+    "u": np.uint64,
+    "f": np.float64,
+    "U": str,
+    "O": object,
+}
+
+
+class MissingClassError(ValueError):
+    """The file names a class of the user's own, which `load` was not given."""
+
+
+def encode(value: Any) -> Any:
+    """Return JSON data. Every object in it has a ``type``."""
+    if isinstance(value, np.generic) and value.dtype.kind in _DTYPES:
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": repr(value)}  # JSON has no word for these
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, tuple | range | set | frozenset):
+        return {"type": "tuple", "items": encode(list(value))}
+    if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
+        kind, items = value.dtype.kind, value.ravel().tolist()
+        plain = kind in "biuU" or (kind == "f" and np.isfinite(value).all())
+        return {
+            "type": "array",
+            "kind": kind,
+            "shape": list(value.shape),
+            "items": items if plain else encode(items),
+        }
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {
+            "type": "bunch" if isinstance(value, Bunch) else "dict",
+            "items": _each(value),
+        }
+    if isinstance(value, np.random.RandomState):
+        return {"type": "random_state", "state": encode(value.get_state(legacy=False))}
+    if isinstance(value, np.random.Generator):
+        return {"type": "generator", "state": encode(value.bit_generator.state)}
+    if isinstance(value, type) and issubclass(
+        value, distributions.LifetimeDistribution
+    ):
+        return {"type": "class", "name": _name(value)}
+    if isinstance(value, BaseEstimator) and _CLASSES.get(type(value).__name__) is type(
+        value
+    ):
+        # Metadata requests are settings of one pipeline, not part of the model.
+        state = {k: v for k, v in vars(value).items() if k != "_metadata_request"}
+        return {"type": "object", "name": _name(type(value)), "state": _each(state)}
+    if is_dataclass(value) and not isinstance(value, type):
+        state = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {"type": "object", "name": _name(type(value)), "state": _each(state)}
+    if hasattr(value, "maximize"):
+        return {
+            "type": "object",
+            "name": _name(type(value)),
+            "state": _each(vars(value)),
+        }
+    raise ValueError(
+        f"A value of type {type(value).__name__} cannot be saved as JSON: {value!r}. Use "
+        "plain numbers, strings and lists in the estimator's arguments, or pickle it."
+    )
+
+
+def _each(items: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: encode(item) for key, item in items.items()}
+
+
+def _name(cls: type) -> str:
+    """Mark a user's class, so that it cannot be taken for one of ours of the same name."""
+    return cls.__name__ if _CLASSES.get(cls.__name__) is cls else f"user:{cls.__name__}"
+
+
+class Decoder:
+    """Inverts `encode`, given the user's own classes."""
+
+    def __init__(self, classes: Iterable[type]) -> None:
+        self.classes = _CLASSES | {_name(cls): cls for cls in classes}
+
+    def __call__(self, data: Any) -> Any:
+        if isinstance(data, list):
+            return [self(item) for item in data]
+        if not isinstance(data, dict):
+            return data
+        match data["type"]:
+            case "float":
+                return float(data["value"])
+            case "tuple":
+                return tuple(self(data["items"]))
+            case "dict":
+                return self._each(data["items"])
+            case "bunch":
+                return Bunch(**self._each(data["items"]))
+            case "array":
+                return np.array(self(data["items"]), _DTYPES[data["kind"]]).reshape(
+                    data["shape"]
+                )
+            case "random_state":
+                return np.random.RandomState(_bit_generator(self(data["state"])))
+            case "generator":
+                return np.random.Generator(_bit_generator(self(data["state"])))
+            case "class":
+                return self._class(data["name"])
+            case "object":
+                return self._object(
+                    self._class(data["name"]), self._each(data["state"])
+                )
+        raise ValueError(f"unknown type {data['type']!r}")
+
+    def _each(self, items: dict[str, Any]) -> dict[str, Any]:
+        return {key: self(item) for key, item in items.items()}
+
+    def _class(self, name: str) -> type:
+        if name not in self.classes and name.startswith("user:"):
+            own = name.removeprefix("user:")
+            raise MissingClassError(
+                f"The model uses {own}, which is not part of skmixrel. A file cannot import "
+                f"code, so pass the class in: load(path, classes=[{own}])."
+            )
+        return self.classes[name]
+
+    @staticmethod
+    def _object(cls: Any, state: dict[str, Any]) -> Any:
+        if is_dataclass(cls):
+            return cls(**state)  # type: ignore[operator]
+        if hiding := [key for key in state if hasattr(cls, key)] * issubclass(
+            cls, BaseEstimator
+        ):
+            raise ValueError(
+                f"{cls.__name__} has no attribute to set called {hiding[0]!r}"
+            )
+        # An argument that is newer than the file gets its default.
+        needs = {"estimator": None} if cls is BayesianMixture else {}
+        obj = cls(**needs) if issubclass(cls, BaseEstimator) else object.__new__(cls)
+        vars(obj).update(state)
+        return obj
+
+
+def _bit_generator(state: dict[str, Any]) -> Any:
+    name = _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
+    if (
+        not 0 <= state["state"].get("pos", 0) <= 624
+        or not 0 <= state.get("buffer_pos", 0) <= 4
+    ):
+        raise ValueError(
+            "a random generator's position is out of range"
+        )  # NumPy trusts it
+    source = getattr(np.random, name)()
+    source.state = state
+    return source
