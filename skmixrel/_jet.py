@@ -185,7 +185,7 @@ def chain(x: Jet, value: Any, first: Any, second: Any) -> Jet:
     return compose(value, (x,), (first,), {(0, 0): second})
 
 
-def combine(linear: Callable[..., Array], *parts: Any) -> Any:
+def combine(linear: Callable[..., Any], *parts: Any) -> Any:
     """Apply a function that is linear in all its arguments to jets or arrays.
 
     The function sees each derivative in the shape of its value, so it may

@@ -14,6 +14,7 @@ from skmixrel._jet import Jet, chain, compose, differences, value_of, variable, 
 
 LOG_2 = np.log(2.0)
 _UNDERFLOW = 1e-280  # below this SciPy's tail areas start to lose digits
+LARGE_GAMMA_SHAPE = 1e5  # above this SciPy cuts the series of the lower tail short
 
 
 def log_sum_exp(a: Array) -> Array:
@@ -77,6 +78,31 @@ def log_exponential_cdf(x: Any) -> Any:
     return chain(x, value, slope, slope * (1 - z - slope))
 
 
+def log_exponential_quantile(log_odds: Array) -> Array:
+    """Return the x at which `log_exponential_cdf` has these log odds."""
+    return np.where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
+
+
+def log_rising(a: Array, n: Array) -> Array:
+    """Return log(gamma(a + n) / gamma(a))."""
+    value, size = np.log(special.poch(a, n)), abs(n)
+    # Where the ratio overflows. Two log gammas would cancel for a large a.
+    far = special.gammaln(size) - special.betaln(np.minimum(a, a + n), size)
+    return np.where(abs(value) < 700, value, np.sign(n) * far)
+
+
+def log_normal_hazard(x: Any) -> Any:
+    """Return the log hazard of the standard normal law."""
+    v = value_of(x)
+    # Where erfcx overflows, the survival function is 1.
+    rest = np.where(v < -30, LOG_2 + v * v / 2, np.log(special.erfcx(v / np.sqrt(2))))
+    value = np.log(2 / np.pi) / 2 - rest
+    if not isinstance(x, Jet):
+        return value
+    hazard = np.exp(value)
+    return chain(x, value, hazard - v, hazard * (hazard - v) - 1)
+
+
 def log_normal_sf(x: Any) -> Any:
     """Return the log survival function of the standard normal law."""
     v = value_of(x)
@@ -87,7 +113,15 @@ def log_normal_sf(x: Any) -> Any:
     return chain(x, value, -hazard, hazard * (v - hazard))
 
 
-def gamma_far_hazard(a: Array, x: Array) -> Array:
+def log_gamma_density(a: Array, x: Array) -> Array:
+    """Return the log density of x = log(t/mean) for a gamma law of shape ``a``."""
+    # For a large shape the exact terms cancel, and Stirling's series is better.
+    series = np.log(a / (2 * np.pi)) / 2 - (1 - 1 / (30 * a * a)) / (12 * a)
+    peak = np.where(a > 300, series, a * (np.log(a) - 1) - special.gammaln(a))
+    return peak + a * (x - np.expm1(x))
+
+
+def gamma_far_hazard(a: Any, x: Any) -> Any:
     """Return x times the gamma hazard far above the mean, by continued fraction."""
     fraction = np.zeros(())
     for n in range(10, 0, -1):
@@ -106,11 +140,13 @@ def log_gamma_tail(a: Array, log_x: Array, upper: bool) -> Array:
     tail[~high] = special.gammainc(a[~high], x[~high])
     log_tail = np.asarray(np.log(tail))
     far = (tail < _UNDERFLOW) | (x < _UNDERFLOW)
+    far |= (a > LARGE_GAMMA_SHAPE) & (x < a - 4 * np.sqrt(a))
     if far.any():
         k, v, z, above = a[far], log_x[far], x[far], high[far] & (x[far] > 1)
         series = special.hyp1f1(1, k + 1, np.where(above, 0, z)) / k
         rest = np.where(above, 1 / gamma_far_hazard(k, z), series)
-        log_tail[far] = k * v - z - special.gammaln(k) + np.log(rest)
+        area = log_gamma_density(k, v - np.log(k)) + np.log(rest)
+        log_tail[far] = np.where(z == np.inf, -np.inf, area)
         high = np.asarray(high)
         high[far] = above
     return np.where(high == upper, log_tail, log1mexp(log_tail))
