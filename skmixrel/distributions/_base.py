@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from skmixrel._common import Array, Seed, generator, public
-from skmixrel._special import log1mexp
+from skmixrel._special import LOG_2, log1mexp
 from skmixrel.distributions import _numeric
 from skmixrel.distributions._form import Form
 from skmixrel.distributions._user_form import UserForm
@@ -57,7 +57,8 @@ class LifetimeDistribution(Distribution):
     A family is a frozen dataclass whose fields are its positive parameters. It
     defines `logpdf`, `logsf` and `guess`; this class supplies the rest, and
     any method may be overridden with a closed form. The formulas must
-    broadcast, since a fit passes arrays of parameters.
+    broadcast, since a fit passes arrays of parameters, and need only hold for
+    positive, finite times.
 
     A fit differences the formulas for derivatives. Set the class attribute
     ``autodiff = True`` to get exact ones, faster, if the parameters meet only
@@ -106,8 +107,7 @@ class LifetimeDistribution(Distribution):
     @quiet
     def pdf(self, t: ArrayLike) -> Array:
         """Return the density at ``t``."""
-        t = np.asarray(t, dtype=float)
-        return np.where((t < 0) | (t == np.inf), 0.0, np.exp(self.logpdf(t)))
+        return np.exp(self._log_pdf(np.asarray(t, dtype=float)))
 
     @quiet
     def cdf(self, t: ArrayLike) -> Array:
@@ -126,7 +126,7 @@ class LifetimeDistribution(Distribution):
 
     @quiet
     def hazard(self, t: ArrayLike) -> Array:
-        """Return the failure rate at ``t``; infinite where nothing survives."""
+        """Return the failure rate at ``t``; infinite beyond a finite range."""
         t = np.asarray(t, dtype=float)
         rate = np.exp(self._log_hazard(log_time(t)))
         return np.where(t <= 0, self.pdf(t), rate) if (t <= 0).any() else rate
@@ -156,8 +156,11 @@ class LifetimeDistribution(Distribution):
     def var(self) -> Any:
         """Return the variance; infinite where it diverges."""
         first, second = self._log_moment(1.0), self._log_moment(2.0)
-        spread = np.exp(second + log1mexp(2 * first - second))
-        return np.where(second == np.inf, np.inf, spread)
+        share = log1mexp(2 * first - second)
+        # The two moments of a narrow law agree in most of their digits.
+        if (share < -7).any() and np.isfinite(second).any():
+            share = np.where(share < -7, self._integrated_variance() - second, share)
+        return np.where(second == np.inf, np.inf, np.exp(second + share))
 
     @quiet
     def modes(self) -> Any:
@@ -171,7 +174,8 @@ class LifetimeDistribution(Distribution):
         """
         if shape := self._shape():
             return [self._column(j).modes() for j in range(shape[0])]
-        grid = self._knots(np.sinh(np.linspace(-4.1, 4.1, 201)))
+        grid = self._knots(np.sinh(np.linspace(-7, 7, 351)))
+        grid = grid[abs(grid) < _numeric.LOG_HUGE]
         if not grid.size:
             return grid
         return np.exp(_numeric.local_maxima(lambda y: self._log_density(y) - y, grid))
@@ -234,6 +238,15 @@ class LifetimeDistribution(Distribution):
     def _form(self) -> Form:
         return UserForm(type(self))
 
+    def _log_pdf(self, t: Array) -> Array:
+        """Return the log density of time itself, with its limit at 0."""
+        y = log_time(t)
+        values = self._log_density(y) - y
+        if np.isfinite(y).all():
+            return values
+        origin = _numeric.limit(lambda v: self._log_density(v) - v, -self._far)
+        return np.where(t == 0, origin, at_ends(y, values, -np.inf, -np.inf))
+
     def _log_density(self, y: Array) -> Array:
         return self._form.log_density(y, *self._coordinates())
 
@@ -258,7 +271,11 @@ class LifetimeDistribution(Distribution):
         return float(np.mean(self._log_quantile(np.zeros(()))))
 
     def _column(self, j: int) -> Self:
-        return self._at([c[j] if np.ndim(c) else c for c in self._coordinates()])
+        def own(x: Any) -> Any:
+            return x[j] if np.ndim(x) else x
+
+        exact = {name: own(value) for name, value in self._values().items()}
+        return self._at([own(c) for c in self._coordinates()], **exact)
 
     def _knots(self, log_odds: Array = _KNOTS) -> Array:
         knots = np.unique(self._log_quantile(log_odds))
@@ -277,14 +294,30 @@ class LifetimeDistribution(Distribution):
     def _integrated_moment(self, order: Any) -> Array:
         if order == 0:
             return np.zeros(())
-        # The moment exists if the tail on its side falls faster than a power law.
         side = np.sign(order)
-        y = self._log_quantile(np.zeros(())) + side * self._far * np.array([0.5, 1.0])
         tail = self._log_sf if side > 0 else self._log_cdf
-        near, far = tail(y)
-        if (near - far) / (self._far / 2) <= abs(order) * (1 + 1e-9):
-            return np.array(np.inf)
+        # The moment exists if the tail on its side falls faster than t**-order.
+        # Judge that as far out as the formulas still give a number.
+        reach = self._far / 2.0 ** np.arange(6, -1, -1)
+        logs = tail(self._log_quantile(np.zeros(())) + side * reach)
+        known = np.isfinite(logs)
+        if known.sum() > 1 and (known.all() or logs[known][-1] < -30):
+            power = -np.diff(logs[known])[-1] / np.diff(reach[known])[-1]
+            if power <= abs(order) * (1 + 1e-9):
+                return np.array(np.inf)
         return np.log(abs(order)) + self._log_integral(lambda y: order * y + tail(y))
+
+    @by_column
+    def _integrated_variance(self) -> Array:
+        """Return the log variance, from the tails on both sides of the mean."""
+        centre = self._log_moment(1.0)
+
+        def part(y: Array) -> Array:
+            tail = np.where(y < centre, self._log_cdf(y), self._log_sf(y))
+            return y + np.maximum(y, centre) + log1mexp(-abs(y - centre)) + tail
+
+        below, above = self._log_integral(part, [-np.inf, centre], [centre, np.inf])
+        return LOG_2 + np.logaddexp(below, above)
 
     def _finite_log_mean(self, what: str) -> Array:
         log_mean = self._log_moment(1.0)
@@ -303,10 +336,11 @@ class LifetimeDistribution(Distribution):
             return np.where(np.isnan(y), np.nan, np.inf)
         log_sf, log_rate = self._log_sf(y), self._log_hazard(y)
         area = self._log_integral(lambda v: v + self._log_sf(v), low=y)
-        # When the rest of life is under 1e-7 of the age, quadrature in log time
-        # has fewer digits than the first asymptotic term.
-        steep = (log_rate + y > 16) & (log_sf < -1e3)
-        return np.exp(np.where(steep | (log_sf == -np.inf), -log_rate, area - log_sf))
+        # Far out, area - log_sf cancels, while the life tends to 1/(h + h'/h).
+        step = -1e-3 * log_sf
+        change = log_rate - self._log_hazard(y - step * np.exp(-log_rate - y))
+        growth = np.nan_to_num(np.log1p(change / step), posinf=0, neginf=0)
+        return np.exp(np.where(log_sf < -1e5, -log_rate - growth, area - log_sf))
 
 
 def at_ends(y: Array, values: Array, first: float, last: float) -> Array:
@@ -319,22 +353,12 @@ def at_ends(y: Array, values: Array, first: float, last: float) -> Array:
 class LogTimeDistribution(LifetimeDistribution):
     """A built-in distribution: everything follows from formulas in log time."""
 
-    _far = 1e8
+    _far = 1e6
 
     @quiet
     def logpdf(self, t: ArrayLike) -> Array:
         """Return the log density at ``t``."""
-        t = np.asarray(t, dtype=float)
-        y = log_time(t)
-        values = self._log_density(y) - y
-        if np.isfinite(y).all():
-            return values
-        # At 0 the density is a power of t, and the power decides its limit.
-        near, far = (self._log_density(np.array(v)) - v for v in (-800.0, -1e6))
-        origin = np.where(
-            abs(far - near) < 1e-8, near, np.where(far > near, 1, -1) * np.inf
-        )
-        return np.where(t == 0, origin, at_ends(y, values, -np.inf, -np.inf))
+        return self._log_pdf(np.asarray(t, dtype=float))
 
     @quiet
     def logsf(self, t: ArrayLike) -> Array:
@@ -345,3 +369,9 @@ class LogTimeDistribution(LifetimeDistribution):
     def logcdf(self, t: ArrayLike) -> Array:
         """Return the log probability of failing by ``t``."""
         return self._log_cdf(log_time(t))
+
+    def _log_hazard(self, y: Array) -> Array:
+        formula = super()._log_hazard
+        if not (y == np.inf).any():
+            return formula(y)
+        return np.where(y == np.inf, _numeric.limit(formula, self._far), formula(y))

@@ -19,6 +19,7 @@ from skmixrel._special import (
 from skmixrel.distributions._base import LifetimeDistribution, LogTimeDistribution
 from skmixrel.distributions._form import Cloud, Form, Parameter
 from skmixrel.distributions._location_scale import LogLogistic, LogLogisticForm, Weibull
+from skmixrel.distributions._numeric import bisect
 from skmixrel.distributions._value import Distribution, KeepsLogs
 
 _PREFIX = "baseline_"
@@ -35,18 +36,14 @@ def _density(x: Any, log_a: Any, log_b: Any) -> Any:
 
 
 def _typical(log_a: Any, log_b: Any) -> Any:
-    """Return a smooth stand-in for the log of z's mean, or of its upper edge as a -> 0."""
+    """Return a smooth stand-in for log E[z], or for z's upper edge as a -> 0."""
     return np.log(softplus(log_a - log_b) + np.exp(-log_b))
 
 
 def _tail(x: Any, log_a: Any, log_b: Any, upper: bool) -> Any:
     def area(x: Array, log_a: Array, log_b: Array) -> Array:
-        a, b, below, above = (
-            np.exp(log_a),
-            np.exp(log_b),
-            log_exponential_cdf(x),
-            -np.exp(x),
-        )
+        a, b = np.exp(log_a), np.exp(log_b)
+        below, above = log_exponential_cdf(x), -np.exp(x)
         if upper:
             return log_beta_tail(b, a, above, below)
         return log_beta_tail(a, b, below, above)
@@ -71,7 +68,18 @@ def _quantile(log_odds: Array, log_a: Array, log_b: Array) -> Array:
 
     below, above = log_root(a, b, log_odds), log_root(b, a, -log_odds)
     from_below = np.where(below < -40, below, np.log(-log1mexp(below)))
-    return np.where(below < above, from_below, np.log(-above))
+    x = np.where((below < above) | (below < -50), from_below, np.log(-above))
+    # Far out, SciPy's inverses lose their digits or give NaN.
+    smaller = np.fmin(below, above)
+    by_series = np.isfinite(smaller) & (smaller < -50)
+    doubtful = (abs(log_odds) > 36) | np.isnan(x)
+    doubtful &= np.isfinite(log_odds) & ~by_series
+    if not doubtful.any():
+        return x
+    root = bisect(
+        lambda v: _tail(v, log_a, log_b, False) - _tail(v, log_a, log_b, True), log_odds
+    )
+    return np.where(doubtful, root, x)
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ class BetaWeibullForm(Form):
 
     @property
     def _power_odds(self) -> bool:
-        """Whether the baseline odds are a power of time, which alpha and beta absorb."""
+        """Whether the baseline odds are a power of t, which alpha and beta absorb."""
         return isinstance(self.baseline, LogLogisticForm)
 
     @property
@@ -145,9 +153,8 @@ class BetaWeibullForm(Form):
         """Return log z and the log of its derivative in y."""
         baseline = theta[4:]
         if self._power_odds:
-            return self._log_z(self._log_odds(y, baseline), theta), theta[3] + baseline[
-                0
-            ]
+            log_z = self._log_z(self._log_odds(y, baseline), theta)
+            return log_z, theta[3] + baseline[0]
         log_cdf = self.baseline.log_cdf(y, *baseline)
         log_odds = log_cdf - self.baseline.log_sf(y, *baseline)
         slope = self.baseline.log_hazard(y, *baseline) - log_cdf
@@ -155,15 +162,15 @@ class BetaWeibullForm(Form):
 
     def log_density(self, y: Array, *theta: Any) -> Any:
         log_z, slope = self._log_z_and_slope(y, theta)
-        return _nothing_beyond(log_z, _density(log_z, *theta[:2]) + slope)
+        return _outside(log_z, _density(log_z, *theta[:2]) + slope, -np.inf, -np.inf)
 
     def log_sf(self, y: Array, *theta: Any) -> Any:
         log_z = self._log_z(self._log_odds(y, theta[4:]), theta)
-        return _nothing_beyond(log_z, _tail(log_z, theta[0], theta[1], upper=True))
+        return _outside(log_z, _tail(log_z, theta[0], theta[1], True), 0.0, -np.inf)
 
     def log_cdf(self, y: Array, *theta: Any) -> Any:
         log_z = self._log_z(self._log_odds(y, theta[4:]), theta)
-        return _tail(log_z, theta[0], theta[1], upper=False)
+        return _outside(log_z, _tail(log_z, theta[0], theta[1], False), -np.inf, 0.0)
 
     def log_hazard(self, y: Array, *theta: Any) -> Any:
         # Once exp(-z) is negligible, S is exp(-b z) up to a constant.
@@ -197,10 +204,11 @@ class BetaWeibullForm(Form):
         return self.internal(theta)
 
 
-def _nothing_beyond(log_z: Any, value: Any) -> Any:
-    """Set a log density or log sf to -inf where z overflows."""
-    gone = value_of(log_z) > 700
-    return where(gone, -np.inf, value) if gone.any() else value
+def _outside(log_z: Any, value: Any, first: float, last: float) -> Any:
+    """Set the limits where z is 0 and where it overflows."""
+    x = value_of(log_z)
+    gone = (x > 700) | (x == -np.inf)
+    return where(gone, np.where(x > 0, last, first), value) if gone.any() else value
 
 
 @public("skmixrel.distributions")
@@ -241,6 +249,7 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
                 "baseline must be a distribution of one family, such as "
                 f"Exponential(scale=2); got {self.baseline!r}."
             )
+        self._check_columns(map(np.shape, self._values().values()))
 
     @classmethod
     def _prototype(cls) -> Self:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, generator, public
 from skmixrel._jet import where
-from skmixrel._special import log1mexp, log_add_exp, log_exponential_cdf
+from skmixrel._special import log1mexp, log_add_exp, log_exponential_cdf, softplus
 from skmixrel.distributions._base import LifetimeDistribution, log_time
 from skmixrel.distributions._block_basu_marginal import BlockBasuMarginal
 from skmixrel.distributions._form import SHAPE, Coordinates, Parameter
@@ -60,7 +60,7 @@ class PairForm(Coordinates):
         first: int,
         *theta: Any,
     ) -> Any:
-        """Return the log likelihood of pairs whose column ``first`` has the earlier time.
+        """Return the log likelihood of pairs whose column ``first`` is the earlier.
 
         ``seen`` tells whether the earlier and the later time are failures or
         right-censored. Densities are those of the log times.
@@ -80,18 +80,16 @@ class PairForm(Coordinates):
             return value
 
         # Block–Basu is Marshall–Olkin given that the common shock is not first.
-        total = log_add_exp(lagging, lead)
+        either = log_add_exp(lead, lag)
         if seen[0]:
-            return value + (total - log_add_exp(lead, lag))
+            return value + softplus(common - either)
         # Otherwise a share of Marshall–Olkin's mass is removed. Written as a sum
         # of positive terms, what is left keeps its digits when lambda0 is large.
         gap = lead + v + log1mexp(shape * (early - late))
-        apart = where(early < late, log_exponential_cdf(gap), -np.inf)
-        kept = lag - lagging if seen[1] else log_add_exp(lead, lag) - total
-        removed = common - (lagging if seen[1] else total)
-        return (
-            value + total - log_add_exp(lead, lag) + log_add_exp(kept, removed + apart)
-        )
+        apart = common + where(early < late, log_exponential_cdf(gap), -np.inf)
+        if not seen[1]:
+            return value + softplus(apart - either)
+        return value + softplus(common - either) + (log_add_exp(lag, apart) - lagging)
 
     def log_tied(self, y: Array, *theta: Any) -> Any:
         """Return the log density of both units failing together at ``y``."""
@@ -124,6 +122,8 @@ class _BivariateWeibull(KeepsLogs):
         self._check("shape")
         for name in RATES:
             self._reconcile(name)
+        if any(map(np.ndim, self._values().values())):
+            raise ValueError(f"{type(self).__name__}: parameters must be numbers.")
 
     @classmethod
     def _prototype(cls) -> Self:
@@ -152,6 +152,8 @@ class _BivariateWeibull(KeepsLogs):
     @quiet
     def logpdf(self, x1: ArrayLike, x2: ArrayLike | None = None) -> Array:
         """Return the log density; at a tie, the density along the diagonal.
+
+        It is -inf unless both times are positive and finite.
 
         Parameters
         ----------

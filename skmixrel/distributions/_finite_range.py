@@ -9,7 +9,12 @@ from scipy import special
 
 from skmixrel._common import Array, public
 from skmixrel._jet import value_of, where
-from skmixrel._special import log1mexp, softplus
+from skmixrel._special import (
+    log1mexp,
+    log_exponential_cdf,
+    log_exponential_quantile,
+    log_rising,
+)
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
 from skmixrel.distributions._lomax import EXPONENTIAL_LIMIT
@@ -52,15 +57,16 @@ class FiniteRangeForm(Form):
         x = y - theta[1]
         return where(value_of(x) < -100, x + theta[0], super().log_cdf(y, *theta))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Array:
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
         return theta[0] + y - theta[1] - log1mexp(y - theta[1])
 
     def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
-        return theta[1] + log1mexp(-softplus(log_odds) * np.exp(-theta[0]))
+        x = log_exponential_quantile(log_odds) - theta[0]
+        return theta[1] + log_exponential_cdf(x)
 
     def log_moment(self, order: Any, *theta: Any) -> Array:
-        rising = special.poch(np.exp(theta[0]) + 1, order)
-        value = order * theta[1] + special.gammaln(1 + order) - np.log(rising)
+        rising = log_rising(np.exp(theta[0]) + 1, order)
+        value = order * theta[1] + special.gammaln(1 + order) - rising
         return np.where(order > -1, value, np.inf)
 
     def guess(self, cloud: Cloud) -> Sequence[Array]:

@@ -115,7 +115,7 @@ class Coordinates:
 class Form(Coordinates):
     """The law of y = log(time) for one family.
 
-    Every formula broadcasts, and the log density and tails take jets.
+    Every formula broadcasts, and the log density, tails and hazard take jets.
     """
 
     def log_density(self, y: Array, *theta: Any) -> Any:
@@ -135,7 +135,7 @@ class Form(Coordinates):
     def log_cdf(self, y: Array, *theta: Any) -> Any:
         return log1mexp(self.log_sf(y, *theta))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Array:
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
         return self.log_density(y, *theta) - self.log_sf(y, *theta)
 
     def log_moment(self, order: Any, *theta: Any) -> Array | None:

@@ -8,35 +8,46 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import compose, value_of
+from skmixrel._jet import compose, value_of, where
 from skmixrel._special import (
+    LARGE_GAMMA_SHAPE,
     gamma_far_hazard,
+    log_gamma_density,
     log_gamma_tail,
+    log_rising,
     softplus,
     tail_with_derivatives,
 )
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
+from skmixrel.distributions._numeric import bisect
 
 
 def _density(x: Any, log_shape: Any) -> Any:
-    """Return the log density of x = log(t/scale)."""
-    v, shape = value_of(x), np.exp(value_of(log_shape))
-    z = np.exp(v)
-    value = shape * v - z - special.gammaln(shape)
-    if x is v and log_shape is value_of(log_shape):
+    """Return the log density of x = log(t/mean)."""
+    v, u = value_of(x), value_of(log_shape)
+    shape = np.exp(u)
+    value = log_gamma_density(shape, v)
+    if x is v and log_shape is u:
         return value
-    by_shape = shape * (v - special.digamma(shape))
-    bend = by_shape - shape**2 * special.zeta(2, shape)
-    second = {(0, 0): -z, (0, 1): shape, (1, 1): bend}
-    return compose(value, (x, log_shape), (shape - z, by_shape), second)
+    slope = -shape * np.expm1(v)
+    by_shape = shape * v + slope + shape * (u - special.digamma(shape))
+    bend = by_shape + (shape - shape**2 * special.zeta(2, shape))
+    second = {(0, 0): slope - shape, (0, 1): slope, (1, 1): bend}
+    return compose(value, (x, log_shape), (slope, by_shape), second)
 
 
 def _tail(x: Any, log_shape: Any, upper: bool) -> Any:
+    # With the mean held, the area changes slowly with the shape however narrow
+    # the law is, so that differences in the shape stay accurate.
     def area(x: Array, log_shape: Array) -> Array:
-        return log_gamma_tail(np.exp(log_shape), x, upper)
+        return log_gamma_tail(np.exp(log_shape), x + log_shape, upper)
 
     return tail_with_derivatives(area, _density, x, [log_shape], upper)
+
+
+def _log_odds(x: Array, shape: Array) -> Array:
+    return log_gamma_tail(shape, x, False) - log_gamma_tail(shape, x, True)
 
 
 class GammaForm(Form):
@@ -45,18 +56,21 @@ class GammaForm(Form):
         return Parameter("shape", np.log(1e-3), np.log(1e7), reach=10.0), SCALE
 
     def log_density(self, y: Array, *theta: Any) -> Any:
-        return _density(y - theta[1], theta[0])
+        return _density(y - (theta[0] + theta[1]), theta[0])
 
     def log_sf(self, y: Array, *theta: Any) -> Any:
-        return _tail(y - theta[1], theta[0], upper=True)
+        return _tail(y - (theta[0] + theta[1]), theta[0], upper=True)
 
     def log_cdf(self, y: Array, *theta: Any) -> Any:
-        return _tail(y - theta[1], theta[0], upper=False)
+        return _tail(y - (theta[0] + theta[1]), theta[0], upper=False)
 
-    def log_hazard(self, y: Array, *theta: Any) -> Array:
-        log_sf = self.log_sf(y, *theta)
-        far = np.log(gamma_far_hazard(np.exp(theta[0]), np.exp(y - theta[1])))
-        return np.where(log_sf < -700, far, self.log_density(y, *theta) - log_sf)
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
+        log_sf, x = self.log_sf(y, *theta), y - theta[1]
+        near, far = self.log_density(y, *theta) - log_sf, value_of(log_sf) < -700
+        if not far.any():
+            return near
+        fraction = np.log(gamma_far_hazard(np.exp(theta[0]), np.exp(x)))
+        return where(far, where(value_of(x) > 100, x, fraction), near)
 
     def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
         shape, log_tail = np.exp(theta[0]), -softplus(np.abs(log_odds))
@@ -67,11 +81,18 @@ class GammaForm(Form):
         )
         # Near 0, F = z**shape / shape!, and z itself may underflow.
         small = (special.gammaln(shape + 1) - softplus(-log_odds)) / shape
-        return theta[1] + np.where(small < -40, small, np.log(z))
+        x = np.log(z)
+        # SciPy's inverses fail wherever its tail areas do.
+        cut_short = (shape > LARGE_GAMMA_SHAPE) & (log_odds < -10)
+        far = np.isfinite(log_odds) & ((log_tail < -700) | cut_short)
+        if far.any():
+            root = bisect(lambda v: _log_odds(v, shape), log_odds)
+            x = np.where(far, root, x)
+        return theta[1] + np.where(small < -40, small, x)
 
     def log_moment(self, order: Any, *theta: Any) -> Array:
         shape = np.exp(theta[0])
-        value = order * theta[1] + np.log(special.poch(shape, order))
+        value = order * theta[1] + log_rising(shape, order)
         return np.where(shape + order > 1e-14, value, np.inf)
 
     def guess(self, cloud: Cloud) -> Sequence[Array]:

@@ -9,7 +9,13 @@ from scipy import special
 
 from skmixrel._common import Array, public
 from skmixrel._jet import Jet, compose, value_of, variable
-from skmixrel._special import log_exponential_cdf, log_normal_sf, softplus
+from skmixrel._special import (
+    log_exponential_cdf,
+    log_exponential_quantile,
+    log_normal_hazard,
+    log_normal_sf,
+    softplus,
+)
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import SCALE, SHAPE, Cloud, Form, Parameter, split
 
@@ -109,10 +115,6 @@ def _exists(s: Array, low: float, high: float, value: Array) -> Array:
     return np.where((s > low + 1e-14) & (s < high - 1e-14), value, np.inf)
 
 
-def _smallest_extreme_quantile(log_odds: Array) -> Array:
-    return np.where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
-
-
 class WeibullForm(LocationScale):
     mean, sd = -np.euler_gamma, np.pi / np.sqrt(6)
 
@@ -126,12 +128,12 @@ class WeibullForm(LocationScale):
         return log_exponential_cdf(z)
 
     def quantile(self, log_odds: Array) -> Array:
-        return _smallest_extreme_quantile(log_odds)
+        return log_exponential_quantile(log_odds)
 
     def mgf(self, s: Array) -> Array:
         return _exists(s, -1, np.inf, special.gammaln(1 + s))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Array:
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
         z, log_shape = self._standard(y, theta)
         return z + log_shape
 
@@ -170,7 +172,7 @@ class InverseWeibullForm(LocationScale):
         return -np.exp(-z)
 
     def quantile(self, log_odds: Array) -> Array:
-        return -_smallest_extreme_quantile(-log_odds)
+        return -log_exponential_quantile(-log_odds)
 
     def mgf(self, s: Array) -> Array:
         return _exists(s, -np.inf, 1, special.gammaln(1 - s))
@@ -195,6 +197,10 @@ class LognormalForm(LocationScale):
 
     def mgf(self, s: Array) -> Array:
         return s * s / 2
+
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
+        z, log_shape = self._standard(y, theta)
+        return log_normal_hazard(z) + log_shape
 
     def guess(self, cloud: Cloud) -> Sequence[Array]:
         return np.log(cloud.sd), cloud.mean

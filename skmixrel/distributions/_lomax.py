@@ -9,7 +9,12 @@ from scipy import special
 
 from skmixrel._common import Array, public
 from skmixrel._jet import value_of, where
-from skmixrel._special import log1mexp, softplus
+from skmixrel._special import (
+    log_exponential_cdf,
+    log_exponential_quantile,
+    log_rising,
+    softplus,
+)
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
 
@@ -33,16 +38,16 @@ class LomaxForm(Form):
         x = y - theta[1]
         return where(value_of(x) < -100, x + theta[0], super().log_cdf(y, *theta))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Array:
+    def log_hazard(self, y: Array, *theta: Any) -> Any:
         return theta[0] - softplus(theta[1] - y)
 
     def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
-        x = softplus(log_odds) * np.exp(-theta[0])
-        return theta[1] + x + log1mexp(-x)
+        x = log_exponential_quantile(log_odds) - theta[0]
+        return theta[1] + np.exp(x) + log_exponential_cdf(x)
 
     def log_moment(self, order: Any, *theta: Any) -> Array:
         shape = np.exp(theta[0])
-        value = special.gammaln(1 + order) - np.log(special.poch(shape - order, order))
+        value = special.gammaln(1 + order) - log_rising(shape - order, order)
         exists = (order > -1) & (order < shape * (1 - 1e-14))
         return np.where(exists, order * theta[1] + value, np.inf)
 

@@ -1,6 +1,6 @@
 """A finite mixture of distributions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmixrel._common import Array, public
+from skmixrel._common import Array, check_integer, public
 from skmixrel._special import LOG_2, log1mexp, log_sum_exp
 from skmixrel.distributions._base import (
     _KNOTS,
@@ -41,14 +41,18 @@ class Mixture(LogTimeDistribution):
     36.7
     """
 
-    components: tuple[Any, ...]
+    components: Sequence[Any]
     weights: Any
     _may_vanish = ("weights",)
 
     def __post_init__(self) -> None:
-        components = tuple(self.components)
+        given = self.components
+        components = tuple(given) if isinstance(given, Iterable) else ()
         if not components or not all(isinstance(c, Distribution) for c in components):
-            raise ValueError(f"components must be distributions; got {components!r}.")
+            raise ValueError(
+                f"components must be a sequence of distributions; got {given!r}."
+            )
+        self._check_columns(c._shape() for c in components)
         if len({c._outcome for c in components}) > 1:
             raise ValueError(
                 "components must all be lifetimes, all pairs or all power laws."
@@ -70,14 +74,14 @@ class Mixture(LogTimeDistribution):
     def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         """Return the log density at the times ``t``, or at pairs of times."""
         if self._outcome == "lifetime":
-            return self._mix(lambda c, x: c.logpdf(x), np.asarray(t, dtype=float))
+            return super().logpdf(t, *second)
         return self._mix_pairs("logpdf", t, *second)
 
     @quiet
     def logsf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         """Return the log probability of surviving beyond ``t``, or both of a pair."""
         if self._outcome == "lifetime":
-            return super().logsf(t)
+            return super().logsf(t, *second)
         return self._mix_pairs("logsf", t, *second)
 
     @quiet
@@ -95,6 +99,9 @@ class Mixture(LogTimeDistribution):
         if self._outcome == "pair":
             return Mixture([c.marginal(column) for c in self.components], self.weights)
         self._require("lifetime")
+        (n_columns,) = self._shape() or (1,)
+        if check_integer("column", column, minimum=0) >= n_columns:
+            raise ValueError(f"column must be below {n_columns}; got {column}.")
         return self._column(column)
 
     def at(self, age: float) -> "Mixture":
@@ -133,7 +140,7 @@ class Mixture(LogTimeDistribution):
         """
         self._require("lifetime")
         families: dict[Any, list[int]] = {}
-        for k in np.flatnonzero(self.weights):
+        for k in np.flatnonzero(self.weights).tolist():
             c = self.components[k]
             stacks = c._is_family and not self._shape()
             families.setdefault(c._form if stacks else k, []).append(k)
@@ -171,6 +178,9 @@ class Mixture(LogTimeDistribution):
             return value
         rest = self._mix(lambda c, v: getattr(c, other)(v), y)
         return np.where(value > -LOG_2 / 8, log1mexp(rest), value)
+
+    def _log_pdf(self, t: Array) -> Array:
+        return self._mix(lambda c, x: c._log_pdf(x), t)
 
     def _log_density(self, y: Array) -> Array:
         return self._mix(lambda c, v: c._log_density(v), y)
@@ -253,7 +263,7 @@ class Mixture(LogTimeDistribution):
         return self._columns
 
     def _column(self, j: int) -> Self:
-        columns = tuple(c._column(j) for c in self.components)
+        columns = tuple(c._column(j) if c._shape() else c for c in self.components)
         return self._unchecked(components=columns, weights=self.weights)
 
     def _values(self) -> dict[str, Any]:
@@ -264,9 +274,7 @@ class Mixture(LogTimeDistribution):
             for j in np.ndindex(component._shape()):
                 for name, value in own.items():
                     index = ", ".join(map(str, (k, *j)))
-                    values[f"{name}[{index}]"] = np.asarray(value)[
-                        j if np.ndim(value) else ()
-                    ]
+                    values[f"{name}[{index}]"] = value[j] if np.ndim(value) else value
         return values
 
     def _coordinates(self) -> list[Any]:

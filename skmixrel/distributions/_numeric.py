@@ -36,17 +36,26 @@ def solve_increasing(
     return np.where(np.isnan(target), np.nan, np.where(found.success, found.x, end))
 
 
-def bisect(function: Callable[[Array], Array], target: Array, steps: int) -> Array:
+def bisect(function: Callable[[Array], Array], target: Array) -> Array:
     """Solve ``function(y) = target`` over all floats, keeping every shape.
 
     For a function that holds arrays of parameters, which SciPy's solvers would
     leave out of step as they drop the elements that have converged.
     """
     y, half = np.zeros(()), -LOG_TINY
-    for _ in range(steps):
+    for _ in range(64):
         half /= 2
         y = y + np.where(function(y) < target, half, -half)
     return y
+
+
+def limit(function: Callable[[Array], Array], far: float) -> Array:
+    """Return the limit, on the side of ``far``, of the log of a power of time."""
+    points = np.clip(far, -800.0, 800.0), far / 2, far
+    first, near, last = (function(np.array(y)) for y in points)
+    level = np.where(abs(first - last) < 1e-8, first, last)  # the one less rounded
+    unbounded = np.where((last > near) | (last == np.inf), np.inf, -np.inf)
+    return np.where(abs(last - near) < 1e-8, level, unbounded)
 
 
 def log_integral(
@@ -90,7 +99,7 @@ def local_maxima(log_pdf: Callable[[Array], Array], grid: Array) -> Array:
             continue
         centre = grid[peak]
         best = minimize_scalar(
-            lambda d, centre=centre: -max(log_pdf(centre + d), -1e9),
+            lambda d, centre=centre: -np.fmax(log_pdf(centre + d), -1e9),
             bounds=(grid[left - 2] - centre, grid[min(right, len(grid) - 1)] - centre),
             method="bounded",
             options={"xatol": 1e-13},

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._jet import differences, value_of, where
+from skmixrel._jet import Jet, differences, value_of, where
 from skmixrel.distributions._form import Cloud, Form, Parameter
 from skmixrel.distributions._numeric import bisect
 
@@ -22,19 +22,22 @@ class UserForm(Form):
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(Parameter(name) for name in self.family._own_names())
 
+    def _takes_jets(self, y: Any) -> bool:
+        # The promise of autodiff covers the parameters, and not the time.
+        return self.family.autodiff and not isinstance(y, Jet)
+
     def _call(self, method: str, y: Array, theta: Sequence[Any]) -> Any:
         prototype = self.family._prototype()
 
         def formula(y: Any, *coordinates: Any) -> Any:
             return getattr(prototype._at(coordinates), method)(np.exp(y))
 
+        inputs = y, *theta
         result = (
-            formula(y, *theta)
-            if self.family.autodiff
-            else differences(formula, (y, *theta))
+            formula(*inputs) if self._takes_jets(y) else differences(formula, inputs)
         )
-        # Far out a formula may overflow to inf - inf, where nothing is left.
-        lost = np.isnan(value_of(result)) & ~np.isnan(value_of(y))
+        # Far out a formula may overflow to inf or NaN, where nothing is left.
+        lost = ~(value_of(result) < np.inf) & ~np.isnan(value_of(y))
         return where(lost, -np.inf, result) if lost.any() else result
 
     def log_density(self, y: Array, *theta: Any) -> Any:
@@ -43,9 +46,15 @@ class UserForm(Form):
     def log_sf(self, y: Array, *theta: Any) -> Any:
         return self._call("logsf", y, theta)
 
+    def log_cdf(self, y: Array, *theta: Any) -> Any:
+        if self._takes_jets(y):
+            return super().log_cdf(y, *theta)
+        # Early on, log F is far smoother than log S, and differences better.
+        return differences(super().log_cdf, (y, *theta))
+
     def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
         log_sf = -np.logaddexp(0, log_odds)
-        y = bisect(lambda v: -self.log_sf(v, *theta), -log_sf, steps=64)
+        y = bisect(lambda v: -self.log_sf(v, *theta), -log_sf)
         return np.where(np.isfinite(log_odds), y, log_odds)
 
     def guess(self, cloud: Cloud) -> Sequence[Array]:

@@ -1,6 +1,6 @@
 """What every distribution object is: an immutable set of named parameters."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import wraps
 from typing import Any, ClassVar, Self, TypeVar, cast
@@ -24,6 +24,14 @@ def quiet(method: _F) -> _F:
     return cast(_F, wrapper)
 
 
+def _floats(given: Any) -> Array:
+    """Return a copy as floats, or NaN for what is no number."""
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class Distribution:
     """A frozen dataclass whose fields are parameters.
@@ -36,19 +44,32 @@ class Distribution:
     _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
     _may_vanish: ClassVar[tuple[str, ...]] = ()  # and those that may be 0
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # A plain @dataclass would write versions that fail on array parameters.
+        super().__init_subclass__(**kwargs)
+        for name in ("__eq__", "__hash__"):
+            if name not in vars(cls):
+                setattr(cls, name, getattr(cls, name))
+
     def __post_init__(self) -> None:
         for name in self._own_names():
             self._check(name)
+        self._check_columns(map(np.shape, self._values().values()))
+
+    def _check_columns(self, shapes: Iterable[tuple[int, ...]]) -> None:
+        found = sorted(set(shapes) - {()})
+        if len(found) > 1 or any(len(s) > 1 or s == (0,) for s in found):
+            raise ValueError(
+                f"{type(self).__name__}: each parameter must be a number or hold one "
+                f"value for each column; got shapes {', '.join(map(str, found))}."
+            )
 
     def _check(self, name: str) -> None:
         self._set(name, self._checked(name, getattr(self, name)))
 
     def _checked(self, name: str, given: Any) -> Array:
         """Return a parameter's value as floats, or raise if it is out of range."""
-        try:
-            value = np.array(given, dtype=float)
-        except (TypeError, ValueError):
-            value = np.array(np.nan)
+        value = _floats(given)
         signed, zero = name in self._signed, name in self._may_vanish
         allowed = np.isfinite(value) & (signed | (value > 0) | (zero & (value == 0)))
         if not allowed.all():
@@ -143,7 +164,7 @@ class Distribution:
 
     def __hash__(self) -> int:
         values = self._values().values()
-        return hash((type(self), *(np.asarray(v).tobytes() for v in values)))
+        return hash((type(self), *(x for v in values for x in np.ravel(v).tolist())))
 
 
 def as_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
@@ -160,11 +181,13 @@ class KeepsLogs(Distribution):
     """
 
     def _reconcile(self, name: str) -> None:
-        log = getattr(self, f"log_{name}")
+        value, log = (_floats(getattr(self, n)) for n in (name, f"log_{name}"))
         with np.errstate(all="ignore"):
-            if log is None or not np.allclose(
-                np.exp(log), getattr(self, name), rtol=1e-12, atol=0
-            ):
+            agree = log.shape == value.shape and np.allclose(
+                np.exp(log), value, rtol=1e-12, atol=0
+            )
+            if not (agree and np.isfinite(log).all()):
                 self._check(name)
-                log = np.log(getattr(self, name))
-        self._set(f"log_{name}", np.array(log, dtype=float))
+                log = np.log(value)
+        self._set(name, value)
+        self._set(f"log_{name}", log)
