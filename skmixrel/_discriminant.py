@@ -12,13 +12,14 @@ from sklearn.utils import Bunch, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from skmixrel._common import Array, DegenerateFitWarning, public, warn
+from skmixrel._data.census import Census
 from skmixrel._data.checks import as_floats
 from skmixrel._data.observations import Observations
 from skmixrel._engine import scoring
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.sample import Membership
 from skmixrel._estimators import arguments
-from skmixrel._estimators.inputs import LifetimeInputMixin, check_enough
+from skmixrel._estimators.inputs import LifetimeInputMixin
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._resampling.bootstrap import mixture_estimator
 from skmixrel._resampling.tasks import run_all
@@ -126,7 +127,7 @@ class MixtureDiscriminantAnalysis(
         y = self._read_target(y, len(data))
         if data.weight is not None:
             data, y = data.take(data.weight > 0), y[data.weight > 0]
-        check_enough(data, 1, self._mixture()._kernel_type.n_covariates)
+        Census.of(data).check_enough(1, self._mixture()._kernel_type.n_covariates)
         classes, codes = self._encode(y)
         priors = self._read_priors(len(classes))
 

@@ -7,6 +7,7 @@ from scipy.stats import CensoredData
 
 from skmixrel._common import Array, public
 from skmixrel._data.checks import as_floats, check_times, per_row, refuse
+from skmixrel._data.lazy import aligned, is_lazy, map_rows
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
@@ -50,7 +51,8 @@ def lifetimes(
     -------
     ndarray of shape (n,) or (n, d)
         A structured array with the float fields ``lower``, ``upper``,
-        ``entry`` and ``cutoff``.
+        ``entry`` and ``cutoff``. It is a Dask array if any argument is a Dask
+        array or column, and its rows are then checked when they are computed.
 
     Examples
     --------
@@ -62,6 +64,17 @@ def lifetimes(
         raise ValueError(
             "Give event or upper, not both: with upper, a survivor has upper=inf."
         )
+    given = {
+        "time": time,
+        "event": event,
+        "upper": upper,
+        "entry": entry,
+        "cutoff": cutoff,
+        "count": count,
+    }
+    if any(map(is_lazy, given.values())):
+        given = aligned(given)
+        return map_rows(lifetimes, given, DTYPE, given["time"].shape[1:], count is None)
     fields = unpack(time)
     if fields is None:
         fields = _from_times(time, event, upper)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._data.checks import as_floats, check_times, check_weights
+from skmixrel._data.lazy import is_lazy
 from skmixrel._data.lifetimes import DTYPE, check_fields, unpack
 
 
@@ -60,26 +61,6 @@ class Observations:
         rows["entry"], rows["cutoff"] = self.window or (0.0, np.inf)
         return rows
 
-    def _counted(self, flags: Array) -> Array:
-        return flags if self.weight is None else flags & (self.weight > 0)[:, None]
-
-    def smallest_positive(self) -> Array:
-        """Return each column's smallest positive time among the rows with weight."""
-        first = np.where(self.lower > 0, self.lower, self.upper)
-        return first.min(axis=0, where=self._counted(first > 0), initial=np.inf)
-
-    def count_zeros(self) -> Array:
-        """Return the number of exact zeros in each column."""
-        return self._counted(self.upper == 0).sum(axis=0)
-
-    def flag_columns(self) -> Array:
-        """Tell which plain columns hold both 0 and 1 and nothing else."""
-        if not self.plain or self.n_columns == 1:
-            return np.zeros(self.n_columns, bool)
-        zero, one = self.lower == 0, self.lower == 1
-        flags = (zero | one).all(axis=0) & zero.any(axis=0) & one.any(axis=0)
-        return flags & ~flags.all()
-
     def without_zeros(self, threshold: Array) -> Self:
         """Read each exact 0 as a failure before its column's threshold."""
         zero = self.upper == 0
@@ -93,6 +74,11 @@ class Observations:
 
 def observe(X: Any, sample_weight: Any = None) -> Observations:
     """Check X and its weights."""
+    if is_lazy(X):
+        raise ValueError(
+            "This needs its rows in memory; pass X.compute(). Of Dask collections, the "
+            "univariate mixtures can be fitted, applied and scored directly."
+        )
     fields = unpack(X)
     if fields is None:
         times = _table(X)
@@ -134,30 +120,3 @@ def _table(X: Any) -> Array:
                 "censoring: lifetimes(t, event=e)."
             )
     return check_array(X, dtype=np.float64, ensure_all_finite=False, input_name="X")
-
-
-def zero_threshold(smallest: Array, zeros: Array, flags: Array) -> Array:
-    """Return the time before which an exact 0 failed, with the warnings due.
-
-    Parameters
-    ----------
-    smallest, zeros, flags : ndarray of shape (n_columns,)
-        From the methods of `Observations`.
-    """
-    if np.isinf(smallest).all():
-        raise ValueError("X has no positive time, so there is nothing to fit.")
-    threshold = np.where(np.isinf(smallest), smallest.min(), smallest)
-    if flags.any():
-        warn(
-            f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an event "
-            "flag. It is fitted as a further lifetime. For censored data, pass "
-            "lifetimes(t, event=e)."
-        )
-    zeros = np.where(flags, 0, zeros)
-    if zeros.any():
-        before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
-        warn(
-            f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure before "
-            f"the smallest positive time ({before})."
-        )
-    return threshold

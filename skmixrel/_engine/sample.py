@@ -37,10 +37,8 @@ class Membership:
     allowed: Array
 
     @classmethod
-    def from_labels(cls, labels: Array, owners: Array) -> Self | None:
+    def from_labels(cls, labels: Array, owners: Array) -> Self:
         """Let a row labelled c belong to the components whose owner is c; -1 is any."""
-        if (labels < 0).all():
-            return None
         known = np.arange(owners.max() + 1)[:, None] == owners
         return cls(labels + 1, np.vstack([np.ones(len(owners), bool), known]))
 

@@ -8,8 +8,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmixrel._common import Array
+from skmixrel._data.census import Census
 from skmixrel._data.checks import check_labels
-from skmixrel._data.observations import Observations, observe, zero_threshold
+from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.sample import Membership
 
 
@@ -34,9 +35,7 @@ class LifetimeInputMixin:
         self._check_rows(data)
         scratch = BaseEstimator()
         validate_data(scratch, _columns_of(X, data), skip_check_array=True)
-        threshold = zero_threshold(
-            data.smallest_positive(), data.count_zeros(), data.flag_columns()
-        )
+        threshold = Census.of(data).zero_threshold()
         return data.without_zeros(threshold), vars(scratch) | {
             "_zero_threshold": threshold
         }
@@ -67,7 +66,7 @@ def known_groups(labels: Any, n_rows: int, n_components: int) -> Membership | No
     known = check_labels(labels, n_rows, n_components)
     return (
         None
-        if known is None
+        if known is None or (known < 0).all()
         else Membership.from_labels(known, np.arange(n_components))
     )
 
@@ -77,19 +76,3 @@ def weighted_total(rows: Array, data: Observations) -> float:
     if data.weight is None:
         return float(rows.sum())
     return float(rows[data.weight > 0] @ data.weight[data.weight > 0])
-
-
-def check_enough(data: Observations, n_components: int, n_covariates: int = 0) -> None:
-    """Raise if there are no failures, or fewer rows than components."""
-    counted = data if data.weight is None else data.take(data.weight > 0)
-    n_rows = max(len(counted), int(min(data.n_units, 2**62)))  # a weight of 3 is 3 rows
-    if n_rows < n_components:
-        raise ValueError(
-            f"X has fewer rows than components: n_samples={n_rows}, but "
-            f"n_components={n_components}."
-        )
-    if counted.upper[:, n_covariates:].min() == np.inf:
-        raise ValueError(
-            "X has no failures: every unit is still running, so no lifetime "
-            "distribution can be estimated."
-        )

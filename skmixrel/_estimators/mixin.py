@@ -17,6 +17,8 @@ from skmixrel._common import (
     public,
     warn,
 )
+from skmixrel._data.census import Census
+from skmixrel._data.lazy import is_lazy
 from skmixrel._data.observations import Observations
 from skmixrel._engine import scoring
 from skmixrel._engine.dataset import Dataset
@@ -24,10 +26,9 @@ from skmixrel._engine.kernels import ColumnsKernel, Kernel
 from skmixrel._engine.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.sample import Membership, Sample
-from skmixrel._estimators import arguments
+from skmixrel._estimators import arguments, distributed
 from skmixrel._estimators.inputs import (
     LifetimeInputMixin,
-    check_enough,
     known_groups,
     weighted_total,
 )
@@ -46,6 +47,8 @@ class EMMixin(LifetimeInputMixin):
 
     In every method, X is an array from `lifetimes`, a table of exact times of
     shape (n_samples, n_features), or scikit-survival's ``(event, time)`` array.
+    For a univariate mixture it may be a Dask collection, whose rows then stay in
+    their partitions; results for each row are lazy too.
     """
 
     # Without these a search would fit with the weights and score without them.
@@ -115,9 +118,12 @@ class EMMixin(LifetimeInputMixin):
         -------
         self
         """
-        data, attributes = self._read_training(X, sample_weight)
-        self._check_enough(data)
-        self._fit(data, labels, attributes)
+        if is_lazy(X):
+            distributed.fit(self, X, sample_weight, labels)
+        else:
+            data, attributes = self._read_training(X, sample_weight)
+            self._check_enough(data)
+            self._fit(data, labels, attributes)
         self._warn()
         return self
 
@@ -129,6 +135,9 @@ class EMMixin(LifetimeInputMixin):
 
     def predict(self, X: Any) -> Array:
         """Return each row's most probable component, of shape (n_samples,)."""
+        check_is_fitted(self)
+        if is_lazy(X):
+            return distributed.predict(self, "predict", X, np.int64)
         return scoring.likeliest(
             self._joint(self._read(X), relative=True), self.weights_
         )
@@ -141,12 +150,20 @@ class EMMixin(LifetimeInputMixin):
         ndarray of shape (n_samples, n_components)
             A row that no component can produce gets ``weights_``.
         """
+        check_is_fitted(self)
+        if is_lazy(X):
+            return distributed.predict(
+                self, "predict_proba", X, float, self.weights_.shape
+            )
         joint = self._joint(self._read(X), relative=True)
         with np.errstate(under="ignore"):
             return np.exp(scoring.log_shares(joint, self.weights_).T, order="C")
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log-likelihood; -inf if no component can produce it."""
+        check_is_fitted(self)
+        if is_lazy(X):
+            return distributed.predict(self, "score_samples", X, float)
         with np.errstate(all="ignore"):
             return log_sum_exp(self._joint(self._read(X)))
 
@@ -154,7 +171,7 @@ class EMMixin(LifetimeInputMixin):
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> float:
         """Return the mean log-likelihood of a unit. Arguments are as in `fit`."""
-        total, n_units = self._total(self._read(X, sample_weight), labels)
+        total, n_units = self._total_of(X, sample_weight, labels)
         if total == -np.inf:
             warn(
                 "X has a row that no component can produce, such as a time beyond a "
@@ -165,11 +182,11 @@ class EMMixin(LifetimeInputMixin):
 
     def aic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
         """Return Akaike's information criterion; lower is better."""
-        return self._criterion("aic", self._read(X, sample_weight), labels)
+        return self._criterion("aic", *self._total_of(X, sample_weight, labels))
 
     def bic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
         """Return the Bayesian information criterion, with n the number of units."""
-        return self._criterion("bic", self._read(X, sample_weight), labels)
+        return self._criterion("bic", *self._total_of(X, sample_weight, labels))
 
     def icl(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
         """Return the integrated completed likelihood criterion; lower is better.
@@ -177,7 +194,9 @@ class EMMixin(LifetimeInputMixin):
         It is `bic` with each unit in its most probable component, and so
         favours populations that are well separated.
         """
-        return self._criterion("icl", self._read(X, sample_weight), labels)
+        return self._criterion(
+            "icl", *self._total_of(X, sample_weight, labels, hard=True)
+        )
 
     def sample(
         self, n_samples: int = 1, *, random_state: Seed = None
@@ -220,7 +239,9 @@ class EMMixin(LifetimeInputMixin):
         )
 
     def _check_enough(self, data: Observations) -> None:
-        check_enough(data, len(self._prototypes(data)), self._kernel_type.n_covariates)
+        Census.of(data).check_enough(
+            len(self._prototypes(data)), self._kernel_type.n_covariates
+        )
 
     def _check_possible(
         self, data: Observations, components: list[Component], membership: Any
@@ -344,8 +365,15 @@ class EMMixin(LifetimeInputMixin):
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
         return weighted_total(rows, data), data.n_units
 
-    def _criterion(self, name: str, data: Observations, labels: Any) -> float:
-        total, n_units = self._total(data, labels, hard=name == "icl")
+    def _total_of(
+        self, X: Any, sample_weight: Any, labels: Any, hard: bool = False
+    ) -> tuple[float, float]:
+        check_is_fitted(self)
+        if is_lazy(X):
+            return distributed.total(self, X, sample_weight, labels, hard)
+        return self._total(self._read(X, sample_weight), labels, hard)
+
+    def _criterion(self, name: str, total: float, n_units: float) -> float:
         return float(
             self.n_parameters_ * (2 if name == "aic" else np.log(n_units)) - 2 * total
         )

@@ -22,12 +22,15 @@ def summarise(model: Any) -> str:
     rows.sort(key=lambda row: int(row[0].partition("[")[2].strip("]").split(",")[0]))
 
     families = " + ".join(type(c).__name__ for c in mixture.components)
-    deviance, p = -2 * model.log_likelihood_, model.n_parameters_
+    aic, bic = (
+        model._criterion(c, model.log_likelihood_, model._n_units)
+        for c in ("aic", "bic")
+    )
     lines = [
         f"{type(model).__name__}: {families}",
         f"{model._n_units:.10g} units, {model._n_failures:.10g} failures",
-        f"log-likelihood {model.log_likelihood_:.4f}, {p} parameters, "
-        f"AIC {deviance + 2 * p:.2f}, BIC {deviance + p * np.log(model._n_units):.2f}",
+        f"log-likelihood {model.log_likelihood_:.4f}, {model.n_parameters_} parameters, "
+        f"AIC {aic:.2f}, BIC {bic:.2f}",
         "",
         table(("parameter", "estimate", "std. error"), rows),
     ]

@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import distributions, solvers
 from skmixrel._bayes.estimator import BayesianMixture
+from skmixrel._data.lazy import is_lazy
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
 from skmixrel.model_selection import MixtureSearch
@@ -52,6 +53,8 @@ class MissingClassError(ValueError):
 
 def encode(value: Any) -> Any:
     """Return JSON data. Every object in it has a ``type``."""
+    if is_lazy(value):  # the labels_ of a fit to a Dask collection
+        value = value.compute()
     if isinstance(value, np.generic) and value.dtype.kind in _DTYPES:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

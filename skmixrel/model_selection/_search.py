@@ -9,8 +9,9 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_option, public, table
+from skmixrel._data.census import Census
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.inputs import LifetimeInputMixin, check_enough
+from skmixrel._estimators.inputs import LifetimeInputMixin
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
 from skmixrel._resampling.bootstrap import mixture_estimator
 from skmixrel._resampling.tasks import run_all
@@ -107,7 +108,7 @@ class MixtureSearch(
     ) -> Self:
         """Fit and rank every candidate. The arguments are those of `EMMixin.fit`."""
         data, attributes = self._read_training(X, sample_weight)
-        check_enough(data, 1, self._template()._kernel_type.n_covariates)
+        Census.of(data).check_enough(1, self._template()._kernel_type.n_covariates)
         self._fit(data, labels, attributes, strict=True)
         self.best_estimator_._warn("The best model: ")
         return self
@@ -253,16 +254,16 @@ def _evaluate(
         status, reason = "not_converged", f"The fit did not converge. {reason}".strip()
     else:
         status = "degenerate" if codes - {"limit"} else "limit" if codes else "ok"
-    p, deviance = model.n_parameters_, -2 * model.log_likelihood_
+    total, n_units = model.log_likelihood_, data.n_units
     return model, {
         "status": status,
         "reason": reason,
         "n_components": len(model.weights_),
-        "n_parameters": p,
-        "log_likelihood": model.log_likelihood_,
-        "bic": deviance + p * np.log(data.n_units),
-        "aic": deviance + 2 * p,
-        "icl": model._criterion("icl", data, labels),
+        "n_parameters": model.n_parameters_,
+        "log_likelihood": total,
+        "bic": model._criterion("bic", total, n_units),
+        "aic": model._criterion("aic", total, n_units),
+        "icl": model._criterion("icl", *model._total(data, labels, hard=True)),
     }
 
 

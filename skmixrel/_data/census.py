@@ -1,0 +1,101 @@
+"""What must be known of all rows before a fit: enough data, zeros and event flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._data.observations import Observations
+
+
+@dataclass(frozen=True)
+class Census:
+    """Counts over the rows with weight, which add up across partitions.
+
+    Attributes
+    ----------
+    smallest : ndarray of shape (n_columns,)
+        The smallest positive time.
+    zeros, ones, others : ndarray of shape (n_columns,)
+        How many entries are an exact 0, a 1 in a plain table, and anything else.
+    failed : ndarray of bool, of shape (n_columns,)
+    """
+
+    n_rows: int
+    n_units: float
+    smallest: Array
+    zeros: Array
+    ones: Array
+    others: Array
+    failed: Array
+
+    @classmethod
+    def of(cls, data: Observations) -> Self:
+        if data.weight is not None and not data.weight.all():
+            data = data.take(data.weight > 0)
+        smallest, zeros = data.lower.min(axis=0), np.zeros(data.n_columns, int)
+        if not smallest.all():
+            first = np.where(data.lower > 0, data.lower, data.upper)
+            smallest = first.min(axis=0, where=first > 0, initial=np.inf)
+            zeros = (data.upper == 0).sum(axis=0)
+        ones = (
+            (data.lower == 1).sum(axis=0)
+            if data.plain and data.n_columns > 1
+            else 0 * zeros
+        )
+        failed = data.upper.min(axis=0) < np.inf
+        return cls(
+            len(data),
+            data.n_units,
+            smallest,
+            zeros,
+            ones,
+            len(data) - zeros - ones,
+            failed,
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        sums = {name: sum(vars(p)[name] for p in parts) for name in vars(parts[0])}
+        smallest = np.min([p.smallest for p in parts], axis=0)
+        return cls(**sums | {"smallest": smallest, "failed": sums["failed"] > 0})
+
+    def check_enough(self, n_components: int, n_covariates: int = 0) -> None:
+        """Raise if there are no failures, or fewer rows than components."""
+        n_rows = max(self.n_rows, self.n_units)  # a weight of 3 is 3 rows
+        if n_rows < n_components:
+            raise ValueError(
+                f"X has fewer rows than components: n_samples={n_rows:g}, but "
+                f"n_components={n_components}."
+            )
+        if not self.failed[n_covariates:].any():
+            raise ValueError(
+                "X has no failures: every unit is still running, so no lifetime "
+                "distribution can be estimated."
+            )
+
+    def zero_threshold(self) -> Array:
+        """Return the time before which an exact 0 failed, with the warnings due."""
+        if np.isinf(self.smallest).all():
+            raise ValueError("X has no positive time, so there is nothing to fit.")
+        threshold = np.where(
+            np.isinf(self.smallest), self.smallest.min(), self.smallest
+        )
+        flags = (self.zeros > 0) & (self.ones > 0) & (self.others == 0)
+        flags &= ~flags.all()
+        if flags.any():
+            warn(
+                f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an event "
+                "flag. It is fitted as a further lifetime. For censored data, pass "
+                "lifetimes(t, event=e)."
+            )
+        zeros = np.where(flags, 0, self.zeros)
+        if zeros.any():
+            before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
+            warn(
+                f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure before "
+                f"the smallest positive time ({before})."
+            )
+        return threshold

@@ -1,0 +1,94 @@
+"""Rows that stay in Dask partitions, where the likelihood is summed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import require
+from skmixrel._engine.binning import summarise
+from skmixrel._engine.blocks import Block, LocalRows, add_up
+from skmixrel._engine.dataset import Dataset, resolutions
+from skmixrel._engine.sample import Sample
+
+_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class PartitionedRows:
+    """Delayed `LocalRows`, or None for an empty partition, with their joint summary."""
+
+    parts: Sequence[Any]
+    sample: Sample
+
+    def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
+        delayed = require("dask", "dask").delayed
+        task = delayed(function, traverse=False)  # sent to each worker once
+        return reduce_tree(
+            add_up, [delayed(_sum_partition)(p, task) for p in self.parts]
+        )
+
+
+def partitioned_dataset(samples: Sequence[Any], unit: float) -> Dataset:
+    """Prepare delayed samples; only a summary of fixed size comes to this process."""
+    dask = require("dask", "dask")
+    parts = [dask.delayed(_prepare)(sample, unit) for sample in samples]
+    if _on_a_cluster():
+        # Workers keep the sorted rows between passes. Without a cluster that would
+        # gather them here, so each pass reads them again.
+        parts = list(dask.persist(*parts))
+    summary = reduce_tree(
+        _joint_summary, [dask.delayed(_own_summary)(p) for p in parts]
+    )
+    return Dataset.above(
+        LocalRows(summary, 0), PartitionedRows(parts, summary), 0, unit
+    )
+
+
+def reduce_tree(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
+    """Combine delayed results a few at a time, in a fixed order and skipping None."""
+    delayed = require("dask", "dask").delayed
+    while True:
+        groups = (parts[n : n + _FAN_IN] for n in range(0, len(parts), _FAN_IN))
+        parts = [delayed(_combine_present)(combine, *group) for group in groups]
+        if len(parts) == 1:
+            return parts[0].compute()
+
+
+def _on_a_cluster() -> bool:
+    try:
+        require("distributed", "dask").default_client()
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
+@np.errstate(all="ignore")
+def _combine_present(combine: Callable[[list[Any]], Any], *results: Any) -> Any:
+    present = [result for result in results if result is not None]
+    return combine(present) if present else None
+
+
+@np.errstate(all="ignore")
+def _prepare(sample: Sample | None, unit: float) -> LocalRows | None:
+    if sample is None:
+        return None
+    return LocalRows(replace(sample, weight=sample.weight / unit).merged(), 0)
+
+
+@np.errstate(all="ignore")
+def _sum_partition(
+    rows: LocalRows | None, function: Callable[[Block], Sequence[Any]]
+) -> Any:
+    return rows and rows.total(function)
+
+
+@np.errstate(all="ignore")
+def _own_summary(rows: LocalRows | None) -> Sample | None:
+    return summarise(rows.sample, resolutions(rows.sample)[1]) if rows else None
+
+
+def _joint_summary(samples: list[Sample]) -> Sample:
+    joined = Sample.join(samples).merged()
+    return summarise(joined, resolutions(joined)[1])

@@ -1,0 +1,125 @@
+"""A univariate mixture's methods on Dask collections."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.census import Census
+from skmixrel._data.checks import as_floats, check_labels
+from skmixrel._data.lazy import aligned, each_partition, map_rows
+from skmixrel._data.observations import Observations, observe
+from skmixrel._engine.blocks import add_up
+from skmixrel._engine.dataset import unit_weight
+from skmixrel._engine.kernels import ColumnsKernel
+from skmixrel._engine.partitions import partitioned_dataset, reduce_tree
+from skmixrel._engine.problem import Problem
+from skmixrel._engine.sample import Membership, Sample
+
+
+def fit(model: Any, X: Any, sample_weight: Any, labels: Any) -> None:
+    """Search on a merged summary, and finish on the exact sum over the partitions."""
+    if model._kernel_type is not ColumnsKernel:
+        raise ValueError(
+            f"{type(model).__name__} needs its rows in memory; pass X.compute()."
+        )
+    rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
+    census = reduce_tree(Census.join, each_partition(_census, rows))
+    if census is None:
+        raise ValueError(
+            "X has no row with weight (n_samples=0); at least one is needed."
+        )
+    n_columns = len(census.zeros)
+    components = model._components(Observations(*np.empty((2, 0, n_columns))))
+    census.check_enough(len(components))
+    threshold = census.zero_threshold()
+
+    samples = each_partition(partial(_sample, threshold, len(components)), rows)
+    with np.errstate(all="ignore"):
+        data = partitioned_dataset(samples, unit_weight(census.n_units, census.n_rows))
+    result = model._solve(Problem(components, ColumnsKernel, data, model.method))
+    model._adopt(
+        result, data, {"n_features_in_": n_columns, "_zero_threshold": threshold}
+    )
+    known = {"X": rows["X"], "labels": rows["labels"]}
+    model.labels_ = map_rows(partial(_labels, _frozen(model)), known, np.int64, ())
+
+
+def predict(
+    model: Any, method: str, X: Any, dtype: Any, trailing: tuple[int, ...] = ()
+) -> Any:
+    """Return a row-wise method's result as a Dask array, computing nothing."""
+    task = partial(
+        _unless_empty, getattr(_frozen(model), method), np.empty((0, *trailing), dtype)
+    )
+    return map_rows(task, aligned({"X": X}), dtype, trailing)
+
+
+def total(
+    model: Any, X: Any, sample_weight: Any, labels: Any, hard: bool
+) -> tuple[float, float]:
+    """Return the log-likelihood of all partitions, and their number of units."""
+    rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
+    sums = reduce_tree(
+        add_up, each_partition(partial(_total, _frozen(model), hard), rows)
+    )
+    if sums is None:
+        raise ValueError(
+            "X has no row with weight (n_samples=0); at least one is needed."
+        )
+    return sums[0], sums[1]
+
+
+def _frozen(model: Any) -> Any:
+    """Return a light copy for the graph, which a later fit cannot change."""
+    model = copy(model)
+    vars(model).pop("labels_", None)
+    return model
+
+
+def _is_empty(X: Any, sample_weight: Any) -> bool:
+    return not len(X) or (
+        sample_weight is not None
+        and not as_floats("sample_weight", sample_weight).any()
+    )
+
+
+def _census(X: Any, sample_weight: Any, labels: Any) -> Census | None:
+    return None if _is_empty(X, sample_weight) else Census.of(observe(X, sample_weight))
+
+
+def _sample(
+    threshold: Array, n_components: int, X: Any, sample_weight: Any, labels: Any
+) -> Sample | None:
+    if _is_empty(X, sample_weight):
+        return None
+    known = check_labels(labels, len(X), n_components)
+    membership = (
+        None
+        if known is None
+        else Membership.from_labels(known, np.arange(n_components))
+    )
+    return Sample.of(observe(X, sample_weight).without_zeros(threshold), membership)
+
+
+def _labels(model: Any, X: Any, labels: Any) -> Array:
+    return (
+        copy(model)._label(model._read(X), labels).labels_
+        if len(X)
+        else np.empty(0, np.int64)
+    )
+
+
+def _unless_empty(method: Callable[[Any], Array], empty: Array, X: Any) -> Array:
+    return method(X) if len(X) else empty
+
+
+def _total(model: Any, hard: bool, X: Any, sample_weight: Any, labels: Any) -> Any:
+    return (
+        None
+        if _is_empty(X, sample_weight)
+        else model._total(model._read(X, sample_weight), labels, hard)
+    )
