@@ -125,8 +125,8 @@ class MixtureDiscriminantAnalysis(
         """
         data, attributes = self._read_training(X, sample_weight)
         y = self._read_target(y, len(data))
-        if data.weight is not None:
-            data, y = data.take(data.weight > 0), y[data.weight > 0]
+        if (weight := data.weight) is not None:
+            data, y = data.take(weight > 0), y[weight > 0]
         Census.of(data).check_enough(1, self._mixture()._kernel_type.n_covariates)
         classes, codes = self._encode(y)
         priors = self._read_priors(len(classes))
@@ -135,7 +135,7 @@ class MixtureDiscriminantAnalysis(
         task = partial(_fit_class, self._template(), attributes)
         models = run_all(task, parts, "Classes", self.n_jobs, self.verbose)
         shares = np.array([part.n_units for part in parts])
-        if self.shared or data.window or (codes < 0).any():
+        if self.shared or data.window or -1 in codes:
             result = self._together(models, parts, data, codes, shares / shares.sum())
         else:
             result = _separately(models, shares)
@@ -218,7 +218,7 @@ class MixtureDiscriminantAnalysis(
             raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.")
         return y
 
-    def _encode(self, y: Array) -> tuple[Array, Array]:
+    def _encode(self, y: Array) -> tuple[Any, Any]:
         """Return the classes, and each row's index into them or -1."""
         known = np.ones(len(y), bool)
         if self.semi_supervised:
@@ -319,7 +319,7 @@ def _by_class(fit: Fit, owners: Array) -> dict[str, Any]:
     shares = np.bincount(owners, fit.mixture.weights)
     distributions = []
     for c, share in enumerate(shares):
-        own = np.flatnonzero(owners == c)
+        own = np.flatnonzero(owners == c).tolist()
         components = tuple(fit.mixture.components[k] for k in own)
         distributions.append(Mixture(components, fit.mixture.weights[own] / share))
     return {

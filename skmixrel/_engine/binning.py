@@ -1,6 +1,8 @@
 """A small summary of a large sample, for the search to run on."""
 
+from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +16,15 @@ def has_one_time(sample: Sample) -> bool:
     return one_column and not (kinds_of(sample.lower, sample.upper) == INTERVAL).any()
 
 
-def summarise(sample: Sample, n_bins: int) -> Sample:
+def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     """Reduce a merged sample to about ``n_bins`` weighted rows.
 
     A bin is a run of neighbouring rows of one pattern. It stands at their mean
     where one time describes a row. Otherwise its middle row stands for it,
     since a mean of intervals, windows or pairs need not be a row like them.
+
+    With ``spread`` an averaged bin becomes two rows that keep three moments.
+    Their maximum is so near the data's own that one pass usually confirms it.
     """
     if len(sample) <= n_bins:
         return sample
@@ -39,11 +44,40 @@ def summarise(sample: Sample, n_bins: int) -> Sample:
     ends = np.append(starts[1:], len(sample)) - 1
     middle = np.searchsorted(cumulative, cumulative[ends] - weight / 2)
     summary = sample.take(np.clip(middle, starts, ends), weight)
-    if has_one_time(sample):
-        summary.times[:] = (
-            np.add.reduceat(sample.times * sample.weight, starts, -1) / weight
+    if not has_one_time(sample):
+        return summary
+
+    # Offsets from each bin's first row keep the digits of its moments.
+    time = np.where(sample.lower[0] > -np.inf, sample.lower[0], sample.upper[0])
+    time[time == np.inf] = 0.0
+    first, last = time[starts], time[ends]
+    time -= np.repeat(first, ends - starts + 1)
+    moments, power = [], sample.weight.copy()
+    for _ in range(3 if spread else 1):
+        power *= time
+        moments.append(np.add.reduceat(power, starts) / weight)
+    if not spread:
+        return _placed(summary, first + moments[0])
+
+    # Gauss's two-point rule for the bin's own distribution.
+    mean, second, third = moments
+    variance = np.maximum(second - mean**2, 1e-100)
+    lean = (third - 3 * mean * variance - mean**3) / (2 * variance)
+    lean = np.clip(lean, first - last, last - first)
+    half = np.sqrt(variance + lean**2)
+    parts = [
+        _placed(
+            replace(summary, weight=weight * (1 - side * lean / half) / 2),
+            np.clip(first + mean + lean + side * half, first, last),
         )
-    return summary
+        for side in (-1, 1)
+    ]
+    return Sample.join(parts).merged()
+
+
+def _placed(rows: Sample, time: Array) -> Sample:
+    """Move each row's one finite time."""
+    return replace(rows, times=np.where(np.isfinite(rows.times), time, rows.times))
 
 
 def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
@@ -52,7 +86,7 @@ def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
         return np.arange(len(run))
     time = run.lower[0] if run.lower[0, 0] > -np.inf else run.upper[0]
     by_weight = np.linspace(cumulative[0], cumulative[-1], 2 * n_bins // 3 + 1)
-    cuts = [[0], np.searchsorted(cumulative, by_weight)]
+    cuts: list[Any] = [[0], np.searchsorted(cumulative, by_weight)]
     if np.isfinite(time[0]):
         cuts.append(
             np.searchsorted(time, np.linspace(time[0], time[-1], n_bins // 2 + 1))

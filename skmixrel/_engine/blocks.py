@@ -11,7 +11,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.sample import EXACT, UNSEEN, Sample, kinds_of
 
-BLOCK_ROWS = 4096
+BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,16 @@ class Partition:
 
     @classmethod
     def by(cls, codes: Array, n_classes: int) -> "Partition":
-        counts = np.bincount(codes, minlength=n_classes).tolist()
-        if (codes[1:] >= codes[:-1]).all():
+        order = (
+            None
+            if (codes[1:] >= codes[:-1]).all()
+            else np.argsort(codes, kind="stable")
+        )
+        classes = np.arange(n_classes + 1, dtype=codes.dtype)
+        edges = np.searchsorted(codes, classes, sorter=order)
+        counts = (edges[1:] - edges[:-1]).tolist()
+        if order is None:
             return cls(counts, None, None)
-        order = np.argsort(codes, kind="stable")
         inverse = np.empty_like(order)
         inverse[order] = np.arange(len(order))
         return cls(counts, order, inverse)
@@ -64,8 +70,8 @@ class Block:
     @cached_property
     def barred(self) -> Array | None:
         """Return where a label rules a component out: shape (components, 1, rows)."""
-        membership = self.sample.membership
-        return membership and ~membership.allowed.T[:, None, membership.group]
+        known = self.sample.membership
+        return ~known.allowed.T[:, None, known.group] if known else None
 
     def exact_times(self, column: int) -> Array:
         """Return one column's exact log times, with 0 for censored rows."""
@@ -77,7 +83,8 @@ class Block:
 class Rows(Protocol):
     """Blocks, wherever they are stored, with the finest sample that is in memory."""
 
-    sample: Sample
+    @property
+    def sample(self) -> Sample: ...
 
     def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
         """Sum each result of ``function`` over the blocks."""

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine.likelihood import Likelihood
 from skmixrel._engine.model import Model
 
 # Curvature below this is a standard error above 100 in a log parameter.
@@ -34,22 +35,24 @@ class Curvature:
     @classmethod
     def at(
         cls,
+        likelihood: Likelihood,
         x: Array,
-        lower: Array,
-        upper: Array,
         gradient: Array,
         hessian: Array,
         n_units: float,
     ) -> Self:
-        heading = 1 * (x >= upper - 1e-6) - (x <= lower + 1e-6)
-        inside, axes = heading == 0, np.eye(len(x))
+        """An abrupt endpoint is known far better than the rest, and counts as fixed."""
+        heading = 1 * (x >= likelihood.upper - 1e-6) - (x <= likelihood.lower + 1e-6)
+        inside, axes = (heading == 0) & ~likelihood.rough(x[None])[0], np.eye(len(x))
         values, vectors = np.linalg.eigh(-hessian[np.ix_(inside, inside)])
         directions = vectors.T @ axes[inside]
         # On the way to a limit the gain dwindles but the Newton step does not.
         sliding = (values < 1e-2) & (np.abs(directions @ gradient) > 0.3 * values)
         flat = (values < max(_FLAT, 1e-11 * n_units)) | sliding
         factor = directions[~flat] / np.sqrt(values[~flat, None])
-        return cls(factor, np.concatenate([directions[flat], axes[~inside]]), heading)
+        return cls(
+            factor, np.concatenate([directions[flat], axes[heading != 0]]), heading
+        )
 
     @property
     def undetermined(self) -> Array:

@@ -15,7 +15,7 @@ from skmixrel._engine.sample import Sample
 def resolutions(sample: Sample) -> tuple[int, int]:
     """Return the number of bins of the coarse and of the fine summary."""
     # Averaged bins are far more accurate than sampled ones.
-    return (96, 2048) if has_one_time(sample) else (512, 4096)
+    return (96, 1536) if has_one_time(sample) else (512, 4096)
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -53,9 +53,9 @@ class Dataset:
             sample = replace(sample, weight=sample.weight / unit)
         exact = LocalRows(sample, n_covariates, n_threads)
         fine = resolutions(sample)[1]
-        if len(sample) <= 3 * fine:
+        if len(sample) <= 4 * fine:
             return cls.above(exact, exact, n_covariates, unit)
-        summary = LocalRows(summarise(sample, fine), n_covariates)
+        summary = LocalRows(summarise(sample, fine, spread=True), n_covariates)
         return cls.above(summary, exact, n_covariates, unit)
 
     @classmethod

@@ -15,9 +15,9 @@ from typing import Any, Self
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine import endpoints
 from skmixrel._engine.blocks import Block, Rows
 from skmixrel._engine.model import Group, Model
-from skmixrel._engine.walls import Walls
 from skmixrel._jet import Jet, value_of, variable
 from skmixrel.solvers._newton import discard_broken
 
@@ -146,10 +146,9 @@ class Likelihood:
         spread = layout.spread
         return discard_broken(value, gradient @ spread.T, spread @ hessian @ spread.T)
 
-    @cached_property
-    def walls(self) -> Walls:
-        """Return the lower bounds that cliffs set near a batch of x."""
-        return Walls(self.model, self.rows.sample)
+    def rough(self, x: Array) -> Array:
+        """Tell in which entries of each row of x the likelihood is not smooth."""
+        return endpoints.powers(self.model, x) < endpoints.ABRUPT
 
     @cached_property
     def _layout(self) -> "_Layout":

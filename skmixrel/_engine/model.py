@@ -13,7 +13,7 @@ from skmixrel._engine.kernels import Kernel
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._form import Parameter
 
-_LOGIT = Parameter("weight", -40.0, 40.0)
+_LOGIT = Parameter("log weight", -40.0, 40.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,20 +126,17 @@ class Model:
         self.parameters: list[Parameter] = []  # of each entry of x
         self.owners: list[list[int]] = []  # the components that use each entry of x
         self.groups: list[Group] = []
-        sources, offset = [], []
+        sources: list[int] = []
+        offset: list[Any] = []
         for kernel, run in groupby(range(len(components)), self.kernels.__getitem__):
             members, start = list(run), len(sources)
             known = {k: self.components[k].known() for k in members}
+            if not start:  # one logit is the reference for the others
+                known[0][_LOGIT.name] = 0.0
             for parameter in (_LOGIT, *kernel.parameters):
                 name, column = parameter.name, parameter.column
                 for k in members:
-                    value = (
-                        known[k].get(name)
-                        if parameter is not _LOGIT
-                        else None
-                        if k
-                        else 0.0
-                    )
+                    value: Any = known[k].get(name)
                     if value is not None:
                         sources.append(-1)
                         offset.append(value[column] if np.ndim(value) else value)
@@ -212,9 +209,9 @@ class Model:
     def _natural(self, thetas: Sequence[Array]) -> Iterator[Array]:
         """Yield each component's coordinates, of shape (parameters, starts)."""
         for group, theta in zip(self.groups, thetas):
-            yield from np.reshape(group.kernel.natural(theta), theta.shape).swapaxes(
-                0, 1
-            )
+            yield from np.reshape(
+                group.kernel.natural(list(theta)), theta.shape
+            ).swapaxes(0, 1)
 
     def coordinates(self, x: Array) -> Array:
         """Return the mixture's coordinates for each row of x, in rows."""
@@ -248,7 +245,7 @@ class Model:
             table = [
                 flat_coordinates(c, size) for c in mixture.components[group.members]
             ]
-            thetas.append(group.kernel.internal(np.array(table).T[..., None]))
+            thetas.append(group.kernel.internal(list(np.array(table).T[..., None])))
         return self.pack(np.log(mixture.weights)[:, None], thetas)[0]
 
     def permuted(self, order: Sequence[int]) -> Array:

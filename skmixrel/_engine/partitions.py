@@ -86,9 +86,9 @@ def _sum_partition(
 
 @np.errstate(all="ignore")
 def _own_summary(rows: LocalRows | None) -> Sample | None:
-    return summarise(rows.sample, resolutions(rows.sample)[1]) if rows else None
+    return _joint_summary([rows.sample]) if rows else None
 
 
 def _joint_summary(samples: list[Sample]) -> Sample:
-    joined = Sample.join(samples).merged()
-    return summarise(joined, resolutions(joined)[1])
+    joined = Sample.join(samples).merged() if len(samples) > 1 else samples[0]
+    return summarise(joined, resolutions(joined)[1], spread=True)

@@ -163,6 +163,8 @@ class Problem:
                 floors.append(
                     self.model.locate(Mixture(tuple(lifted), mixture.weights))
                 )
+        elif not isinstance(options.init, str) and options.algorithm.name != "cem":
+            floors.append(self.model.locate(options.init))
         return search.run(floors)
 
     def _special_cases(self) -> list[Self]:
@@ -196,10 +198,7 @@ class Problem:
             if gradient is None or hessian is None:
                 derivatives = objective.derivatives(x[None])
                 gradient, hessian = derivatives[1][0], derivatives[2][0]
-            lower = np.maximum(model.lower, objective.walls(x[None])[0])
-            curvature = Curvature.at(
-                x, lower, model.upper, gradient, hessian, data.n_units
-            )
+            curvature = Curvature.at(objective, x, gradient, hessian, data.n_units)
         # Short of convergence, a flat or convex direction says nothing of the maximum.
         judged = curvature if maximum.converged else None
         findings = Diagnosis(model, data, x, judged, number).findings()

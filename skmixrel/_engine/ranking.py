@@ -26,7 +26,9 @@ def widths(model: Model, x: Array) -> Array:
     thetas = model.unpack(x)[1]
     parts = []
     for group, theta in zip(model.groups, thetas):
-        width = np.nan_to_num(group.kernel.widths(theta), nan=np.inf, posinf=np.inf)
+        width = np.nan_to_num(
+            group.kernel.widths(list(theta)), nan=np.inf, posinf=np.inf
+        )
         parts.append(np.broadcast_to(width, (len(width), *theta.shape[1:])))
     return np.concatenate(parts, axis=1)
 
@@ -57,4 +59,4 @@ def scores(
     width = widths(model, x)
     narrow = narrowness(data, width)
     runaway = (narrow > 0) & on_bound(model, x, lower, upper)
-    return value - FREE_UNITS * narrow.sum(axis=0), runaway.any(axis=0)
+    return value - FREE_UNITS * narrow.sum(axis=0), np.logical_or.reduce(runaway)

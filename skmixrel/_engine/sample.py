@@ -14,12 +14,13 @@ EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(5)
 
 def kinds_of(lower: Array, upper: Array) -> Array:
     """Classify entries by what is known of them."""
-    left, right = lower == -np.inf, upper == np.inf
-    table = np.array([EXACT, 0, 0, 0, INTERVAL, RIGHT, LEFT, UNSEEN], np.int8)
-    code = (
-        (lower < upper).view(np.int8) * 4 + left.view(np.int8) * 2 + right.view(np.int8)
+    # Byte arithmetic, several times faster than selecting: a range is an
+    # interval, less one step for an open lower end and two for an open upper.
+    ranged, left, right = (
+        flags.view(np.int8)
+        for flags in (lower < upper, lower == -np.inf, upper == np.inf)
     )
-    return table.take(code)
+    return INTERVAL * ranged - left - 2 * right + UNSEEN * (left & right)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def log_joint(
     point = _point(mixture, kernel_type, data.n_columns)
     n_components = len(mixture.components)
     result = np.empty((n_components if pools is None else len(pools), len(data)))
-    size = max(64, 4 * BLOCK_ROWS // n_components)
+    size = max(64, 2 * BLOCK_ROWS // n_components)
     for start in range(0, len(data), size):
         rows = slice(start, start + size)
         block = Block(Sample.of(data.take(rows)))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array, Seed, generator
-from skmixrel._engine import ranking
-from skmixrel._engine.algorithms import Algorithm
+from skmixrel._engine import endpoints, ranking
+from skmixrel._engine.algorithms import EM_STEPS, Algorithm
 from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.likelihood import Likelihood
 from skmixrel._engine.model import Model
@@ -18,6 +18,7 @@ from skmixrel.solvers._protocol import Ascent
 _WIDE_TOL = 1e-4
 _WIDE_STEPS = 40
 _LEG = 50
+_MOST_TURNS = 60
 _MOST_DISTINCT = 16
 
 
@@ -69,22 +70,31 @@ class Search:
             final += self._finish(wide, pool, margin=np.inf)
             order = self._ranked(self.exact, final)[0]
 
+        if (
+            final.value[order[0]] == -np.inf
+        ):  # the summary hid a row that rules them all out
+            pool = self.algorithm.begin(
+                self.exact, self.starts.broad(2), _WIDE_TOL, EM_STEPS
+            )
+            final = self._converge(self.exact, pool)
+            order = self._ranked(self.exact, final)[0]
+
         if len(floors):
             heights = self.exact.values(np.array(floors))
             if final.value[order[0]] < heights.max():
-                x = floors[heights.argmax()][None]
+                x = floors[int(heights.argmax())][None]
                 final += self.algorithm.resume(
                     self.exact, x, self.options.tol, self.options.max_iter
                 )
                 order = self._ranked(self.exact, final, heights.max())[0]
-        best = order[0]
+        best = self._place_endpoints(final.take(order[:1]))
         return Maximum(
-            final.x[best],
-            float(final.value[best]),
-            bool(final.converged[best]),
-            final.history[best],
-            None if final.gradient is None else final.gradient[best],
-            None if final.hessian is None else final.hessian[best],
+            best.x[0],
+            float(best.value[0]),
+            bool(best.converged[0]),
+            best.history[0],
+            None if best.gradient is None else best.gradient[0],
+            None if best.hessian is None else best.hessian[0],
         )
 
     def _n_starts(self) -> int:
@@ -107,22 +117,22 @@ class Search:
             return self.model.n_components == 1
         return bool((membership.allowed.sum(axis=1)[membership.group] == 1).all())
 
-    def _first_points(self, likelihood: Likelihood) -> Array:
+    def _first_points(self) -> Array:
         init, n = self.options.init, self._n_starts()
         if isinstance(init, str):
             if init == "kmeans":
                 return self.starts.kmeans(n)
             return self.starts.windows(n, even_first=init == "auto")
         given = self.model.locate(init)[None]
-        if likelihood.values(given)[0] == -np.inf:  # it cannot produce these rows
-            n = max(n, 16)
         return np.concatenate([given, self.starts.windows(n - 1)]) if n > 1 else given
 
     def _explore(self, floors: Sequence[Array]) -> tuple[Likelihood, Ascent]:
         """Climb roughly from every start, on the coarsest rows and in a smaller box."""
         model, options = self.model, self.options
         wide = Likelihood.of(model, self.data.levels[0])
-        x = np.array([*self._first_points(wide), *floors])
+        x = np.array(
+            [*self._first_points(), *(floors if isinstance(options.init, str) else ())]
+        )
         reach, middle = np.array([p.reach for p in model.parameters]), x.mean(axis=0)
         wide = replace(
             wide,
@@ -132,6 +142,12 @@ class Search:
         tol = max(options.tol, _WIDE_TOL)
         steps = min(options.max_iter, _WIDE_STEPS if self.algorithm.nimble else 8)
         pool = self.algorithm.begin(wide, x, tol, steps)
+        if (
+            pool.value.max() == -np.inf
+        ):  # a far outlier, or a start that misses some rows
+            wide = Likelihood.of(model, wide.rows)
+            x = np.concatenate([self.starts.broad(4), self.starts.windows(8)])
+            pool = self.algorithm.begin(wide, x, tol, steps)
         self._report("from the starts", pool)
 
         automatic = options.init == "auto" and options.n_init is None
@@ -151,24 +167,23 @@ class Search:
         self, likelihood: Likelihood, pool: Ascent, margin: float = 0.05
     ) -> Ascent:
         """Take the points that could win up through the finer rows, to convergence."""
-        options, levels = self.options, self.data.levels
+        levels = self.data.levels
         for rows in levels[1:] or levels:
             last = rows is self.data.exact
             finer = self.exact if last else Likelihood.of(self.model, rows)
             pool = self._shortlist(likelihood, pool, finer, margin)
-            tol = options.tol if last else max(options.tol, 1e-6)
             if (
                 rows is not likelihood.rows
             ):  # values on other rows are no part of the history
                 pool = replace(pool, history=[[] for _ in pool.history])
-            pool = self._converge(finer, pool, tol)
+            pool = self._converge(finer, pool)
             self._report("on all rows" if last else "on a fine summary", pool)
             likelihood = finer
         return pool
 
-    def _converge(self, likelihood: Likelihood, pool: Ascent, tol: float) -> Ascent:
+    def _converge(self, likelihood: Likelihood, pool: Ascent) -> Ascent:
         """Climb in legs, and give up on points that crawl too slowly to catch up."""
-        ended = None
+        ended, tol = None, self.options.tol
         while True:
             left = self.options.max_iter - max(1, *map(len, pool.history)) + 1
             leg = self.algorithm.resume(likelihood, pool.x, tol, min(left, _LEG))
@@ -186,6 +201,36 @@ class Search:
             ended = everyone.take(
                 np.setdiff1d(np.arange(len(everyone)), np.flatnonzero(going))
             )
+
+    def _place_endpoints(self, point: Ascent) -> Ascent:
+        """Move steep endpoints to the best places tried, and refit the rest, in turn."""
+        idle = 0
+        for turn in range(_MOST_TURNS if point.converged[0] else 0):
+            x, value = point.x[0], point.value[0]
+            for i, places in endpoints.trials(
+                self.model, self.exact.rows.sample, x, 17 ** (turn * 0.382 % 1)
+            ):
+                tried = np.where(np.arange(len(x)) == i, places[:, None], x)
+                values = np.concatenate(
+                    list(map(self.exact.values, np.array_split(tried, 4)))
+                )
+                if values.max() > value:
+                    x, value = tried[values.argmax()], values.max()
+            idle = 0 if value > point.value[0] + 1e-5 else idle + 1
+            if value > point.value[0]:
+                held = self.exact.rough(x[None])[0]
+                rest = replace(
+                    self.exact,
+                    lower=np.where(held, x, self.exact.lower),
+                    upper=np.where(held, x, self.exact.upper),
+                )
+                moved = self.algorithm.resume(
+                    rest, x[None], self.options.tol, self.options.max_iter
+                )
+                point = moved.after(point)
+            if idle == 2:
+                break
+        return point
 
     def _ranked(
         self, likelihood: Likelihood, pool: Ascent, floor: float = -np.inf

@@ -14,7 +14,7 @@ from skmixrel.distributions import Mixture
 from skmixrel.distributions._value import Distribution
 from skmixrel.solvers import BFGS, Continuation, NelderMead, Newton, Solver
 
-_SOLVERS = {
+_SOLVERS: dict[Any, Any] = {
     "newton": Newton(),
     "bfgs": BFGS(),
     "nelder-mead": NelderMead(),

@@ -50,7 +50,7 @@ default="newton"
         Each training row's most probable component, given any known label.
     log_likelihood_ : float
         The total over the training rows.
-    log_likelihood_history_ : ndarray of shape (n_iter_ + 1,)
+    log_likelihood_history_ : ndarray
         The winning start's values on the full data. With ``method="mps"``, the
         summed log spacings.
     n_parameters_ : int

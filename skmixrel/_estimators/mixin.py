@@ -254,11 +254,22 @@ class EMMixin(LifetimeInputMixin):
     def _draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
     ) -> Array:
-        """Draw a row from each given component, with any covariates of ``like``."""
-        draws = self.distribution_._draw_from(labels, rng)
-        return np.broadcast_to(
-            draws.reshape(len(labels), -1), (len(labels), self.n_features_in_)
-        ).copy()
+        """Draw a row from each given component, with the covariates of ``like``.
+
+        Also keep within its windows, if the model can do that directly.
+        """
+        draws = np.empty((len(labels), self.n_features_in_))
+        for k in np.unique(labels):
+            rows, component = labels == k, self.distribution_.components[k]
+            if like and like.window and component._outcome == "lifetime":
+                draws[rows] = component._draw_between(
+                    *(w[rows] for w in like.window), rng
+                )
+            else:
+                draws[rows] = component._draw((rows.sum(),), rng).reshape(
+                    rows.sum(), -1
+                )
+        return draws
 
     # What the wrappers share with `fit`.
 
@@ -309,6 +320,8 @@ class EMMixin(LifetimeInputMixin):
     def _adopt(self, fit: Fit, data: Dataset, attributes: dict[str, Any]) -> None:
         """Turn the engine's result into fitted attributes."""
         matrix, errors = covariance(fit.mixture, fit.factor, fit.flat)
+        errors = np.where(errors > 0, errors, np.nan)[fit.free]
+        known = np.outer(errors > 0, errors > 0)
         coarse = data.coarse
         failed = coarse.failed[self._kernel_type.n_covariates :].sum(axis=0)
         self._store(
@@ -320,14 +333,16 @@ class EMMixin(LifetimeInputMixin):
                 "weights_": fit.mixture.weights.copy(),
                 "log_likelihood_": float(fit.log_likelihood),
                 "log_likelihood_history_": fit.history,
-                "n_iter_": len(fit.history) - 1,
+                "n_iter_": max(len(fit.history) - 1, 1),
                 "converged_": fit.converged,
                 "n_parameters_": len(fit.free),
                 "degenerate_": bool(fit.findings),
                 "diagnostics_": [Bunch(**vars(finding)) for finding in fit.findings],
                 "parameter_names_": fit.names,
-                "parameter_covariance_": matrix[np.ix_(fit.free, fit.free)],
-                "standard_errors_": np.where(errors > 0, errors, np.nan)[fit.free],
+                "parameter_covariance_": np.where(
+                    known, matrix[np.ix_(fit.free, fit.free)], np.nan
+                ),
+                "standard_errors_": errors,
                 "_error_steps": fit.factor,
                 "_flat_steps": fit.flat,
                 "_n_units": data.n_units * data.unit,

@@ -16,7 +16,7 @@ from skmixrel._engine.kernels import PowerLawKernel
 from skmixrel._engine.model import Component
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel.distributions import Mixture, WeibullPowerLaw
+from skmixrel.distributions import Mixture, Weibull, WeibullPowerLaw
 from skmixrel.distributions._base import probabilities
 from skmixrel.distributions._numeric import solve_increasing
 
@@ -164,4 +164,12 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
     ) -> Array:
         age = rng.choice(self._ages, len(labels)) if like is None else like.lower[:, 0]
         scale = self.pivot_[1] * (age / self.pivot_[0]) ** -self.exponents_[labels]
-        return np.column_stack([age, scale * rng.weibull(self.shape_, len(labels))])
+        low, high = (
+            (w[:, 1] for w in like.window)
+            if like and like.window
+            else (0 * age, np.inf)
+        )
+        strength = Weibull._unchecked(shape=self.shape_, scale=scale)._draw_between(
+            low, high, rng
+        )
+        return np.column_stack([age, strength])

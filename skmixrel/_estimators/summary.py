@@ -16,7 +16,14 @@ def summarise(model: Any) -> str:
         errors = covariance(mixture, model._error_steps, model._flat_steps)[1]
     rows = []
     for (name, value), error in zip(mixture._values().items(), errors):
-        note = "fixed" if error == 0 else "none" if np.isnan(error) else f"{error:.3g}"
+        free = {name, name.partition("[")[0]} & set(model.parameter_names_)
+        note = (
+            f"{error:.3g}"
+            if error > 0
+            else "fixed"
+            if error == 0 and not free
+            else "none"
+        )
         rows.append((name, f"{value:.5g}", note))
     # Component by component, each led by its weight.
     rows.sort(key=lambda row: int(row[0].partition("[")[2].strip("]").split(",")[0]))

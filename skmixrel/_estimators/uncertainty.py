@@ -26,5 +26,4 @@ def covariance(mixture: Any, factor: Array | None, flat: Array) -> tuple[Array, 
         np.nan
     )
     steps = factor * slope
-    matrix = steps.T @ steps + 0 * np.outer(np.sign(slope), np.sign(slope))
-    return matrix, slope * np.linalg.norm(factor, axis=0)
+    return steps.T @ steps, slope * np.linalg.norm(factor, axis=0)

@@ -298,11 +298,6 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
     ) -> None:
         self._keep(locals())
 
-    @property
-    def n_components(self) -> int:  # type: ignore[override]
-        """The number of ``families``."""
-        return len(self.families)
-
     def _prototypes(self, data: Observations) -> list[Any]:
         if not (isinstance(self.families, list | tuple) and self.families):
             raise ValueError(

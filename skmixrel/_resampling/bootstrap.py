@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from sklearn.base import clone
 from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.observations import Observations
+from skmixrel._engine.scoring import log_shares
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel._resampling.plans import Plan, infer_plan
 from skmixrel._resampling.tasks import run_all
@@ -105,21 +106,35 @@ class Simulator:
         )
         return cls(model, units, plans, labelled, bool(on_failure))
 
+    @cached_property
+    def _thresholds(self) -> Array:
+        """Return the components' cumulative shares among the units in each window."""
+        if self.units.window is None:
+            return np.cumsum(self.model.weights_)[:-1, None]
+        first = self.model._kernel_type.n_covariates
+        ends = (
+            np.hstack([self.units.lower[:, :first], w[:, first:]])
+            for w in self.units.window
+        )
+        return np.cumsum(shares(self.model, Observations(*ends)), axis=0)[:-1]  # type: ignore[arg-type]
+
     def _lifetimes(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw each unit's component and times, given that they lie in its window."""
-        units, weights = self.units, self.model.weights_
-        times, groups = np.empty(units.lower.shape), np.empty(len(units), np.intp)
+        units = self.units
+        times = np.empty(units.lower.shape)
+        groups = (rng.random(len(units)) > self._thresholds).sum(axis=0)
         waiting, copies = np.arange(len(units)), 1
-        for _ in range(40):
+        for _ in range(
+            40
+        ):  # pairs have no direct way into a window, and need several tries
             rows = np.repeat(waiting, copies)
-            tried, like = (
-                rng.choice(len(weights), len(rows), p=weights),
-                units.take(rows),
-            )
-            drawn = np.maximum(self.model._draw(tried, rng, like), 1e-300)
+            like = units.take(rows)
+            drawn = np.maximum(self.model._draw(groups[rows], rng, like), 1e-300)
             entry, cutoff = like.window or (0.0, np.inf)
-            inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
-            times[rows[inside]], groups[rows[inside]] = drawn[inside], tried[inside]
+            inside = ((drawn >= entry) & (drawn <= cutoff))[:, -len(self.plans) :].all(
+                axis=1
+            )
+            times[rows[inside]] = drawn[inside]
             waiting = np.setdiff1d(waiting, rows[inside])
             if not waiting.size:
                 return times, groups
@@ -137,7 +152,7 @@ class Simulator:
         first = self.units.n_columns - len(self.plans)
         for j, plan in enumerate(self.plans, start=first):
             lower[:, j], upper[:, j] = plan.observe(times[:, j], rng)
-        labelled = self.labelled
+        labelled: Any = self.labelled
         if self.labelled_on_failure:
             labelled = (upper[:, first:] < np.inf).any(axis=1)
         labels = None if labelled is None else np.where(labelled, groups, -1)
@@ -177,6 +192,11 @@ class Simulator:
             return task(resample)
         except ValueError as error:
             return error
+
+
+def shares(model: Any, data: Observations) -> Array:
+    """Return each component's probability for each row: (components, rows)."""
+    return np.exp(log_shares(model._joint(data, relative=True), model.weights_))
 
 
 def p_value(observed: float, simulated: Array) -> float:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._data.nonparametric import product_limit
+from skmixrel._data.nonparametric import survival_factors
 
 
 class Plan(Protocol):
@@ -26,19 +26,17 @@ class FollowUp:
     last_seen: Array
     running: Array
     limits: Array
-    beyond: Array  # the share of units that are watched beyond each limit
+    kept: Array  # the share of the units reaching each limit that are watched further
 
     @classmethod
     def of(cls, last_seen: Array, running: Array, entry: Array | None) -> "FollowUp":
-        return cls(last_seen, running, *product_limit(last_seen, running, entry=entry))
+        return cls(
+            last_seen, running, *survival_factors(last_seen, running, entry=entry)
+        )
 
     def draw(self, rng: np.random.Generator) -> Array:
         # Work with the hazard: under late entry the curve may hit 0 and go on.
-        before = np.append(1.0, self.beyond[:-1])
-        kept = np.divide(
-            self.beyond, before, out=np.zeros_like(before), where=before > 0
-        )
-        hazard = np.append(0.0, np.cumsum(-np.log(np.maximum(kept, 1e-20))))
+        hazard = np.append(0.0, np.cumsum(-np.log(np.maximum(self.kept, 1e-20))))
         start = hazard[np.searchsorted(self.limits, self.last_seen)]
         reached = np.searchsorted(hazard[1:], start + rng.exponential(size=len(start)))
         return np.where(
@@ -71,7 +69,7 @@ class Progressive:
     def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         lower, upper = time.copy(), time.copy()
         alive, n_failed = np.argsort(time), 0
-        for stage in np.flatnonzero(self.withdrawn):
+        for stage in np.flatnonzero(self.withdrawn).tolist():
             failing, alive = np.split(alive, [stage + 1 - n_failed])
             n_failed = stage + 1
             leaving = rng.choice(len(alive), self.withdrawn[stage], replace=False)

@@ -267,6 +267,13 @@ class LifetimeDistribution(Distribution):
     def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return np.exp(self._log_quantile(rng.logistic(size=size + self._shape())))
 
+    def _draw_between(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
+        """Draw lifetimes given that they lie in these windows, however improbable."""
+        first = self._log_sf(log_time(low))
+        inside = -np.expm1(self._log_sf(log_time(high)) - first)
+        log_sf = first + np.log1p(-inside * rng.random(inside.shape))
+        return np.clip(np.exp(self._log_quantile(log1mexp(log_sf) - log_sf)), low, high)
+
     def _rank(self) -> float:
         return float(np.mean(self._log_quantile(np.zeros(()))))
 

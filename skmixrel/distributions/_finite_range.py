@@ -34,10 +34,11 @@ class FiniteRangeForm(Form):
         shape = Parameter(
             "shape", np.log(1e-3), np.log(1e10), limits=("", EXPONENTIAL_LIMIT)
         )
-        if not self.bounded_density:
-            return shape, SCALE
-        shape = replace(shape, lower=1e-8, limits=(_UNIFORM_LIMIT, EXPONENTIAL_LIMIT))
-        return shape, replace(SCALE, abrupt_if="shape")
+        if self.bounded_density:
+            shape = replace(
+                shape, lower=1e-9, limits=(_UNIFORM_LIMIT, EXPONENTIAL_LIMIT)
+            )
+        return shape, replace(SCALE, end_power="shape")
 
     def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
         return replace(self, bounded_density=by_density)

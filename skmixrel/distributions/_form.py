@@ -27,9 +27,9 @@ class Parameter:
         stops starts that collapse onto a point from using up the iterations.
     limits : tuple of str
         What the component turns into at the lower and at the upper end.
-    abrupt_if : str, optional
-        The parameter is an endpoint, at which the density jumps to 0 when the
-        parameter of this name is 1.
+    end_power : str, optional
+        The parameter is an endpoint, at which the survival function vanishes
+        with the power that the parameter of this name gives.
     column : int
         The column of X that it describes.
     """
@@ -40,7 +40,7 @@ class Parameter:
     timed: bool = False
     reach: float = np.inf
     limits: tuple[str, str] = ("", "")
-    abrupt_if: str | None = None
+    end_power: str | None = None
     column: int = 0
 
 

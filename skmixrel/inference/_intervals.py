@@ -11,12 +11,12 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, Seed, check_level, check_option, public
 from skmixrel._data.observations import Observations
 from skmixrel._engine.likelihood import Likelihood
-from skmixrel._engine.scoring import log_shares
 from skmixrel._resampling.bootstrap import (
     Resample,
     Simulator,
     matching,
     mixture_estimator,
+    shares,
 )
 from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Mixture
@@ -98,7 +98,7 @@ def confidence_interval(
     with np.errstate(all="ignore"):
         estimate = evaluate(statistic, model.distribution_)
         if method == "bootstrap":
-            reference = _shares(model, data) * (
+            reference = shares(model, data) * (
                 1 if data.weight is None else data.weight
             )
             signatures = model._problem(data, labels).signatures
@@ -146,10 +146,6 @@ def percentiles(values: Array, tail: float) -> tuple[Array, Array]:
     return ordered[rank - 1], ordered[-rank]
 
 
-def _shares(model: Any, data: Observations) -> Array:
-    return np.exp(log_shares(model._joint(data, relative=True), model.weights_))
-
-
 @np.errstate(all="ignore")
 def _resampled(
     model: Any,
@@ -160,7 +156,7 @@ def _resampled(
     resample: Resample,
 ) -> tuple[Array, bool]:
     fit = resample.fit(model)
-    order = matching(reference @ _shares(fit, data).T, signatures)
+    order = matching(reference @ shares(fit, data).T, signatures)
     matched = Mixture(tuple(fit.components_[k] for k in order), fit.weights_[order])
     return evaluate(statistic, matched), fit.degenerate_
 

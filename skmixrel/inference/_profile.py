@@ -66,7 +66,7 @@ class Profile:
             return np.array([gain(u + 1e-6 * e) - here for e in np.eye(len(u))]) / 1e-6
 
         slope = gain_gradient(origin)
-        size = np.linalg.norm(slope)
+        size = float(np.linalg.norm(slope))
         if size == 0:
             return start
         best, best_gain = self._retreat(origin, 0.9 * slope / size), 0.0

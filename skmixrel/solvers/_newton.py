@@ -11,7 +11,7 @@ from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective
 _ROUNDING = 1e-14  # a gain below this share of the value cannot be seen
 _MAX_RADIUS = 8.0
 _MIN_RADIUS = 1e-10
-_WARY_RADIUS = 0.03  # after failing down to this, a start respects cliffs
+_WARY_RADIUS = 0.03  # after failing down to this, a start holds its rough entries
 _TOUCHING = 1e-10
 _PATIENCE = 25
 
@@ -57,19 +57,19 @@ class Newton:
 
         :meta private:
         """
-        upper, active = objective.upper, np.arange(len(x0))
-        x = np.clip(x0, objective.lower, upper)
+        active: Array = np.arange(len(x0))
+        x = np.clip(x0, objective.lower, objective.upper)
         f, g, h = objective.derivatives(x, active)
         end = Ascent(x, f, np.zeros(len(x), bool), [[v] for v in f.tolist()], g, h)
-        radius, wary = np.ones(len(x)), np.zeros(len(x), bool)
+        radius: Array = np.ones(len(x))
+        wary: Array = np.zeros(len(x), bool)
 
         for iteration in range(max_iter + 1):
-            lower = objective.lower
+            lower, upper = objective.lower, objective.upper
             wary |= radius < _WARY_RADIUS
             if wary.any():
-                lower = np.maximum(
-                    lower, np.where(wary[:, None], objective.walls(x), -np.inf)
-                )
+                held = wary[:, None] & objective.rough(x)
+                lower, upper = np.where(held, x, lower), np.where(held, x, upper)
             step = _Step.towards_maximum(x, g, h, radius, lower, upper)
             # A region that has shrunk to nothing marks a kink.
             done = (step.promise < tol + _ROUNDING * np.abs(f)) | (radius < _MIN_RADIUS)
@@ -179,8 +179,8 @@ class _BatchOfOne:
         self.objective = objective
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
 
-    def walls(self, x: Array) -> Array:
-        return self.lower
+    def rough(self, x: Array) -> Array:
+        return np.zeros(x.shape, bool)
 
     def values(self, x: Array, starts: Array) -> Array:
         return np.array([self.objective.value(x[0])], dtype=float)

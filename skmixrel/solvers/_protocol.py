@@ -1,6 +1,6 @@
 """What a solver is given, and what it must do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
@@ -47,9 +47,8 @@ class BatchObjective(Protocol):
     @property
     def upper(self) -> Array: ...
 
-    @property
-    def walls(self) -> Callable[[Array], Array]:
-        """Return a function giving the lower bounds that cliffs set near each x."""
+    def rough(self, x: Array) -> Array:
+        """Tell in which entries of each row of x the objective has cliffs or cusps."""
 
     def values(self, x: Array, starts: Array) -> Array:
         """Return the value for each row of ``x``, which belongs to that start."""

@@ -35,7 +35,7 @@ class PairKernel(Kernel):
             4 * second_leads + 2 * seen[0] + seen[1],
         )
         classes, parts = Partition.by(code, 11), []
-        for kind in np.flatnonzero(classes.counts):
+        for kind in np.flatnonzero(classes.counts).tolist():
             rows = classes.rows(kind)
             if kind >= 9:
                 parts.append(
@@ -68,21 +68,18 @@ class PairKernel(Kernel):
         return -np.where(first == second, first, first + second)  # a tie is one time
 
     def guess(self, draft: Draft) -> Sequence[Array]:
-        # The earlier time is Weibull with the sum of the rates, and each shock
-        # comes first in proportion to its rate.
-        cloud = draft.cloud(
-            draft.y.min(axis=0), draft.slack.min(axis=0), draft.spread.mean()
+        # Each time alone is about Weibull, with its own rate plus the common one.
+        clouds = list(map(draft.cloud, draft.y, draft.slack, draft.spread))
+        shape = WeibullForm.sd / np.sqrt((clouds[0].sd ** 2 + clouds[1].sd ** 2) / 2)
+        weight = clouds[0].weight / clouds[0].weight.sum(axis=-1, keepdims=True)
+        first, second = (
+            -log_sum_exp(np.moveaxis(np.log(weight) + shape[..., None] * y, -1, 0))
+            for y in draft.y
         )
-        shape = WeibullForm.sd / cloud.sd
-        total = cloud.weight.sum(axis=-1)
-        terms = np.log(cloud.weight) + shape[..., None] * cloud.y
-        log_rate = np.log(total) - log_sum_exp(np.moveaxis(terms, -1, 0))
-        gap = draft.y[1] - draft.y[0]
-        shares = [
-            np.vecdot(cloud.weight, c) / total for c in (gap == 0, gap > 0, gap < 0)
-        ]
-        rates = (log_rate + np.log((share + 0.1) / 1.3) for share in shares)
-        return self.internal([np.log(shape), *rates])
+        tied = np.vecdot(weight, draft.y[0] == draft.y[1])
+        common = np.minimum(first, second) + np.log(0.2 + 0.7 * tied)
+        own = (log_difference(rate, common) for rate in (first, second))
+        return self.internal([np.log(shape), common, *own])
 
     def widths(self, theta: Sequence[Array]) -> Array:
         return WEIBULL_IQR * np.exp(-theta[0])[None]
