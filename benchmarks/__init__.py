@@ -1,0 +1,1 @@
+"""Speed, memory and statistical studies. Run them with ``python -m benchmarks``."""

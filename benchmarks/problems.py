@@ -3,9 +3,34 @@
 import numpy as np
 
 from skmixrel import lifetimes
-from skmixrel.distributions import Mixture, Weibull
+from skmixrel.distributions import (
+    BetaWeibullG,
+    BlockBasuWeibull,
+    Exponential,
+    LogLogistic,
+    MarshallOlkinWeibull,
+    Mixture,
+    Weibull,
+    WeibullPowerLaw,
+)
 
 FLEET = Mixture([Weibull(0.9, 100), Weibull(3, 1000)], [0.3, 0.7])
+SEPARATED = Mixture([Weibull(2, 10), Weibull(5, 100)], [0.4, 0.6])
+# Türkan and Çalış's Mix_BW design.
+MIX_BW = Mixture(
+    [MarshallOlkinWeibull(5, 1, 2, 3), BlockBasuWeibull(2, 1.5, 5, 7.5)], [0.5, 0.5]
+)
+# Baraki's two designs, each a pair of classes.
+BARAKI = {
+    "BWLLoG": (
+        BetaWeibullG(2, 4, 5, 3, LogLogistic(2, 1)),
+        BetaWeibullG(3, 2, 2, 1, LogLogistic(1, 1)),
+    ),
+    "BWE": (
+        BetaWeibullG(1, 2, 1, 2, Exponential(1 / 2)),
+        BetaWeibullG(2, 1, 3, 1, Exponential(1)),
+    ),
+}
 
 
 def censor(time, limit):
@@ -17,6 +42,11 @@ def fleet(n, seed=0, truth=FLEET, horizon=3000):
     """Draw n units, censored uniformly between 0 and the horizon."""
     rng = np.random.default_rng([seed, n])
     return censor(truth.rvs(n, rng), rng.uniform(0, horizon, n))
+
+
+def quarter_censored(n, seed):
+    """Draw from the separated mixture; uniform limits up to 4 means censor 25%."""
+    return fleet(n, seed, SEPARATED, horizon=4 * SEPARATED.mean())
 
 
 def random_problem(seed):
@@ -32,3 +62,26 @@ def random_problem(seed):
     end = max(truth.components[-1].ppf(rng.uniform(0.4, 0.9)), truth.median())
     limit = (np.inf, end, rng.uniform(0, 3 * end, n))[seed % 3]
     return truth, censor(time, limit)
+
+
+def two_groups(components, n, seed):
+    """Draw n units, half from each distribution, with their groups."""
+    rng = np.random.default_rng(seed)
+    return np.concatenate([c.rvs(n // 2, rng) for c in components]), np.repeat(
+        [0, 1], n // 2
+    )
+
+
+def step_stress(g, seed, n=300, step=1.0):
+    """Draw g groups that age from a common pivot, and find their strengths in steps."""
+    rng = np.random.default_rng([seed, g])
+    shape, pivot = rng.uniform(4, 10), (rng.uniform(1, 5), rng.uniform(20, 60))
+    exponents = (np.arange(g) + rng.uniform(0.25, 0.75, g)) / g
+    weights = rng.dirichlet(np.full(g, 8.0))
+    truth = Mixture([WeibullPowerLaw(shape, m, *pivot) for m in exponents], weights)
+    age, groups = rng.integers(5, 31, n), rng.choice(g, n, p=weights)
+    strength = pivot[1] * (age / pivot[0]) ** -exponents[groups] * rng.weibull(shape, n)
+    top = step * np.ceil(strength / step)
+    return truth, lifetimes(
+        np.column_stack([age, top - step]), upper=np.column_stack([age, top])
+    )

@@ -1,4 +1,4 @@
-"""A Weibull mixture likelihood and its climb, written with SciPy alone."""
+"""Likelihoods and their climbs, written with SciPy alone."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -28,3 +28,22 @@ def climb_from_truth(truth, X):
     with np.errstate(all="ignore"):
         found = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-8})
     return -found.fun * len(y), np.exp(found.x.reshape(3, -1)[1])
+
+
+def climb_power_law(truth, X):
+    """Return the step-stress log-likelihood at the maximum nearest to the truth."""
+    g, first = len(truth.weights), truth.components[0]
+    age, lower, upper = X["lower"][:, 0], X["lower"][:, 1], X["upper"][:, 1]
+
+    def loss(x):
+        shape, pivot_age, pivot_strength = np.exp(x[:3])
+        scale = pivot_strength * (age / pivot_age) ** -x[3 : 3 + g, None]
+        cells = np.exp(-((lower / scale) ** shape)) - np.exp(
+            -((upper / scale) ** shape)
+        )
+        return -np.log(np.exp(log_softmax(x[3 + g :])) @ cells + 1e-300).mean()
+
+    common = np.log([first.shape, first.pivot_age, first.pivot_strength])
+    start = [*common, *(c.exponent for c in truth.components), *np.log(truth.weights)]
+    with np.errstate(all="ignore"):
+        return -minimize(loss, start, method="BFGS", jac="3-point").fun * len(age)

@@ -1,0 +1,89 @@
+"""A fit on a Dask cluster on loopback: the client's memory, and a lost worker."""
+
+import logging
+import os
+import tracemalloc
+
+import dask.array as da
+import numpy as np
+from dask import delayed
+from distributed import Client, LocalCluster
+
+import skmixrel as sm
+from benchmarks.problems import fleet
+from benchmarks.tools import table, timed, verdict
+from skmixrel.solvers import Newton
+
+ROWS = 250_000
+
+
+def partitions(count):
+    """Let the workers make the rows, so that the client never holds any."""
+    dtype = fleet(1).dtype
+    return da.concatenate(
+        [da.from_delayed(delayed(fleet)(ROWS, s), (ROWS,), dtype) for s in range(count)]
+    )
+
+
+class LosesAWorker(Newton):
+    """Ends one of the cluster's workers when the search begins, with the rows loaded."""
+
+    def __init__(self, client):
+        object.__setattr__(self, "pending", [client])
+
+    def maximize_batch(self, *arguments, **settings):
+        if self.pending:
+            client = self.pending.pop()
+            held = client.has_what()
+            client.run(
+                os._exit,
+                1,
+                workers=[max(held, key=lambda w: len(held[w]))],
+                on_error="ignore",
+            )
+        return super().maximize_batch(*arguments, **settings)
+
+
+def run():
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        sm.WeibullMixture().fit(partitions(2))  # imports
+        rows = []
+        for count in (4, 16, 64):
+            X = partitions(count)
+            seconds = timed(lambda X=X: sm.WeibullMixture().fit(X), 1)[0]
+            tracemalloc.start()
+            sm.WeibullMixture().fit(X)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            rows.append(
+                [
+                    count,
+                    f"{count * ROWS:,}",
+                    f"{X.nbytes / 1e6:,.0f}",
+                    f"{peak / 1e6:.1f}",
+                    f"{seconds:.1f}",
+                ]
+            )
+
+        local = sm.WeibullMixture().fit(
+            np.concatenate([fleet(ROWS, s) for s in range(8)])
+        )
+        whole = sm.WeibullMixture().fit(partitions(8))
+        before = set(client.nthreads())
+        lost = sm.WeibullMixture(solver=LosesAWorker(client)).fit(partitions(8))
+        gone = len(before - set(client.nthreads()))
+    gap = abs(whole.log_likelihood_ / local.log_likelihood_ - 1)
+    same = gone == 1 and lost.distribution_ == whole.distribution_
+    return (
+        table(["partitions", "rows", "data, MB", "client's peak, MB", "seconds"], rows),
+        f"On 8 partitions the log-likelihood differs from the in-memory fit's by {gap:.0e}, relative "
+        f"({verdict('1e-8', gap < 1e-8)}). With {gone} worker lost during the fit: {verdict('identical parameters', same)}.",
+    )

@@ -1,0 +1,101 @@
+"""Time and memory on millions of distinct rows."""
+
+import tracemalloc
+
+import numpy as np
+
+import skmixrel as sm
+from benchmarks.problems import fleet
+from benchmarks.tools import table, timed, verdict
+
+FAMILIES = (
+    sm.ExponentialMixture,
+    sm.InverseWeibullMixture,
+    sm.LognormalMixture,
+    sm.LogLogisticMixture,
+    sm.GammaMixture,
+    sm.LomaxMixture,
+    sm.FiniteRangeBetaMixture,
+    sm.BetaWeibullGMixture,
+)
+
+
+def floor():
+    """Time numpy.exp over six million doubles that stay in the cache."""
+    x, out = np.linspace(-3, 3, 6000), np.empty(6000)
+    return timed(lambda: [np.exp(x, out=out) for _ in range(1000)], 9)[0]
+
+
+def peak_bytes(model, X):
+    tracemalloc.start()
+    model.fit(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / len(X)
+
+
+def run():
+    rows, seconds, peaks = [], {}, []
+    for n in (10**5, 10**6, 10**7):
+        X = fleet(n)
+        seconds[n], threaded = (
+            timed(lambda j=j, X=X: sm.WeibullMixture(n_jobs=j).fit(X), 3)[0]
+            for j in (1, 2)
+        )
+        few, many = (
+            peak_bytes(sm.WeibullMixture(n_init=starts), X) for starts in (16, 128)
+        )
+        peaks += [few, many]
+        rows.append(
+            [
+                f"{n:,}",
+                f"{seconds[n]:.3f}",
+                f"{threaded:.3f}",
+                f"{few:.0f}",
+                f"{many:.0f}",
+            ]
+        )
+    unit = floor()
+    floors = seconds[10**6] / unit
+    growth = max(seconds[10 * n] / seconds[n] for n in (10**5, 10**6))
+    targets = [
+        [
+            f"time at 1,000,000 rows, in floors of {1e3 * unit:.0f} ms",
+            f"{floors:.1f}",
+            verdict("≤ 20", floors <= 20),
+            verdict("≤ 5", floors <= 5),
+        ],
+        [
+            "time for ten times the rows, at worst",
+            f"{growth:.1f}",
+            verdict("≤ 12", growth <= 12),
+            "",
+        ],
+        [
+            "peak bytes a row, at worst",
+            f"{max(peaks):.0f}",
+            verdict("< 150", max(peaks) < 150),
+            "",
+        ],
+    ]
+    X = fleet(10**5)
+    return (
+        table(
+            [
+                "rows",
+                "seconds",
+                "with `n_jobs=2`",
+                "peak bytes a row",
+                "with 128 starts",
+            ],
+            rows,
+        ),
+        table(["figure", "value", "target", "aim"], targets),
+        table(
+            ["other families at 100,000 rows", "seconds"],
+            [
+                [f.__name__, f"{timed(lambda f=f: f().fit(X), 1)[0]:.2f}"]
+                for f in FAMILIES
+            ],
+        ),
+    )

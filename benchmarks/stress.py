@@ -1,0 +1,41 @@
+"""Awkward inputs for every estimator."""
+
+import time
+from collections import Counter
+
+from benchmarks.awkward import outcome
+from benchmarks.tools import repeat, table, verdict
+
+GOOD = ("clean", "warned", "refused")
+
+
+def one_case(seed):
+    start = time.perf_counter()
+    return outcome(seed), time.perf_counter() - start
+
+
+def run():
+    outcomes, seconds = zip(*repeat(one_case, 5050))
+    counts = Counter(outcomes)
+    faults = [
+        f"- Seed {seed}: {text}"
+        for seed, text in enumerate(outcomes)
+        if text not in GOOD
+    ]
+    row = [
+        f"{len(outcomes):,}",
+        *(f"{counts[name]:,}" for name in GOOD),
+        len(faults),
+        f"{max(seconds):.0f}",
+        verdict("no fault", not faults),
+    ]
+    header = [
+        "fits",
+        "no warning",
+        "named warning",
+        "own ValueError",
+        "faults",
+        "slowest, seconds",
+        "target",
+    ]
+    return [table(header, [row]), *(["\n".join(faults)] if faults else [])]
