@@ -1,0 +1,155 @@
+"""The command's flags."""
+
+import argparse
+from collections.abc import Sequence
+from typing import NoReturn
+
+from skmixrel import __version__
+from skmixrel.distributions._registry import FAMILIES
+
+# The bundled data sets that have one column of times.
+EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
+_MOST_COMPONENTS = 20
+
+_COLUMNS = {
+    "time": "failure times and survivors' ages",
+    "status": "1 marks a failure",
+    "censored": "1 marks a survivor",
+    "count": "the number of units on each row",
+    "lower": "the start of the interval in which a unit failed",
+    "upper": "the end of that interval",
+    "entry": "the age at which observation began",
+    "target": "groups or failure modes, which the fit does not use",
+}
+_OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
+_FORMAT = ("failure_codes", "decimal", "delimiter", "encoding", "sheet")
+READER_OPTIONS = (*_COLUMNS, *_FORMAT)
+
+
+class UsageError(Exception):
+    """A mistake in the flags."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See skmixrel fit --help.")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the flags' values, or raise a `UsageError`."""
+    parser = _Parser(
+        prog="skmixrel", description="Fit mixture models to lifetime data."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    summary = "Rank mixture models for a table of lifetimes, and describe the best."
+    fit = parser.add_subparsers(required=True).add_parser(
+        "fit",
+        help=summary,
+        description=summary,
+        usage="skmixrel fit (FILE | --example NAME) [options]",
+        prog="skmixrel fit",
+        allow_abbrev=False,  # a later flag must not break a script's short form
+    )
+    source = fit.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="a CSV, TSV or Excel file"
+    )
+    source.add_argument(
+        "--example", choices=EXAMPLES, metavar="NAME", help=", ".join(EXAMPLES)
+    )
+    _add_model_flags(fit)
+    _add_output_flags(fit)
+    _add_reader_flags(fit)
+
+    args = parser.parse_args(argv)
+    if args.example and any(vars(args)[name] is not None for name in READER_OPTIONS):
+        fit.error("the flags for columns and format need a FILE, not --example")
+    return args
+
+
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "models", "Repeat a flag, or separate its values with commas."
+    ).add_argument
+    add(
+        "--family",
+        type=_families,
+        action="extend",
+        metavar="NAME",
+        help=f"{', '.join(name for name in FAMILIES if name != 'cure')}; or one "
+        "model as a sum, such as weibull+lognormal or weibull+cure",
+    )
+    add(
+        "--components",
+        type=_counts,
+        action="extend",
+        metavar="N",
+        help="numbers of components (default: 1,2,3)",
+    )
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--plot", metavar="FILE", help="draw the best model, as PNG, PDF, SVG or JPEG")
+    add("--save", metavar="FILE", help="save the best model for skmixrel.load")
+    add("--json", action="store_true", help="print JSON in place of text")
+
+
+def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "columns", "Give a header or a letter such as B. Usual names need no flag."
+    ).add_argument
+    for name, meaning in _COLUMNS.items():
+        add(f"--{name}", metavar="COLUMN", help=meaning)
+    for name in _OPTIONAL_COLUMNS:
+        add(
+            f"--no-{name}",
+            dest=name,
+            action="store_const",
+            const=False,
+            help=f"the table has no {name} column",
+        )
+    add = parser.add_argument_group("format").add_argument
+    add(
+        "--failure-codes",
+        type=_items,
+        action="extend",
+        metavar="CODES",
+        help="the status values that mark a failure; all others mark a survivor",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or 'tab'")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _items(text: str, separator: str = ",") -> list[str]:
+    return [item.strip() for item in text.split(separator)]
+
+
+def _delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+def _families(text: str) -> list[tuple[str, ...]]:
+    sums = [tuple(_items(item, "+")) for item in _items(text.lower().replace("-", "_"))]
+    for names in sums:
+        if unknown := [name for name in names if name not in FAMILIES]:
+            raise argparse.ArgumentTypeError(
+                f"{unknown[0]!r} is not one of {', '.join(FAMILIES)}"
+            )
+        if set(names) == {"cure"}:
+            raise argparse.ArgumentTypeError(
+                "cure needs a family that fails, as in weibull+cure"
+            )
+    return sums
+
+
+def _counts(text: str) -> list[int]:
+    items = _items(text)
+    if not all(n.isdecimal() and 1 <= int(n) <= _MOST_COMPONENTS for n in items):
+        raise argparse.ArgumentTypeError(
+            f"expected whole numbers from 1 to {_MOST_COMPONENTS}, such as 2 or "
+            f"1,2,3; got {text!r}"
+        )
+    return list(map(int, items))

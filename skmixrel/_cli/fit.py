@@ -1,0 +1,90 @@
+"""The steps of ``skmixrel fit``."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from sklearn.utils import Bunch
+
+from skmixrel import LifetimeMixture, datasets, read_lifetimes, save
+from skmixrel._cli import outputs, report, text
+from skmixrel._cli.arguments import READER_OPTIONS
+from skmixrel._cli.wording import reword
+from skmixrel._data.observations import observe
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._grids import default_grid
+
+
+def run(args: Namespace) -> None:
+    """Read the table, fit the candidates, write the files and print the result."""
+    outputs.check(args)
+    with _collected_warnings() as doubts:
+        table = _read(args)
+    facts = report.of_table(table)
+    if not args.json:
+        print(text.of_table(args.example or args.file, facts, doubts), flush=True)
+
+    with _collected_warnings() as cautions:
+        search = _search(args, table)
+    result = report.of_search(search, table)
+    if args.save:
+        with outputs.writing(args.save):
+            save(search.best_estimator_, args.save)
+    if args.plot:
+        with outputs.writing(args.plot):
+            outputs.draw(search, table, result["model"], args.plot)
+
+    if args.json:
+        document = facts | result | {"warnings": doubts + cautions}
+        print(json.dumps(document, indent=2, allow_nan=False))
+        for message in doubts + cautions:
+            print("skmixrel: warning:", message, file=sys.stderr)
+    else:
+        written = [path for path in (args.plot, args.save) if path]
+        print(text.of_search(search.summary(), result, cautions, written))
+
+
+def _read(args: Namespace) -> Bunch:
+    if args.example:
+        return getattr(datasets, f"load_{args.example}")()
+    options = {name: vars(args)[name] for name in READER_OPTIONS}
+    table = read_lifetimes(args.file, **options)
+    if not table.sample_weight.any():
+        raise ValueError("The table has no units: every count is 0.")
+    return table
+
+
+def _search(args: Namespace, table: Bunch) -> MixtureSearch:
+    search = MixtureSearch(
+        param_grid={"families": _candidates(args, table)},
+        verbose=int(sys.stderr.isatty()),
+    )
+    with redirect_stdout(sys.stderr):
+        return search.fit(table.data, sample_weight=table.sample_weight)
+
+
+def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
+    """Return the default search's models, narrowed by --family and --components."""
+    data = observe(table.data, table.sample_weight)
+    usual = default_grid(LifetimeMixture(), data)["families"]
+    counts = args.components or sorted(set(map(len, usual)))
+    families = args.family or [
+        names
+        for names in usual
+        if len(names) == 1 or ("cure" in names and len(names) in counts)
+    ]
+    models = [names * k for k in counts for names in families if len(names) == 1]
+    return list(dict.fromkeys(models + [names for names in families if len(names) > 1]))
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds the block's warnings, in plain words, once it ends."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield messages
+    messages.extend(dict.fromkeys(reword(str(record.message)) for record in caught))

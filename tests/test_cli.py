@@ -1,0 +1,238 @@
+"""The skmixrel command, as a user runs it."""
+
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import skmixrel
+from skmixrel._cli import main
+from skmixrel.model_selection import MixtureSearch
+
+ONE = "--family weibull --components 1"
+RETURNS = """Pump returns
+Hours;Status;Qty;Site
+120,5;failed;1;North
+860;failed;2;South
+1500;failed;1;South
+2000;suspended;6;North
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("returns.csv").write_text(RETURNS)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(flags, status=0):
+        assert main(["fit", *flags.split()]) == status
+        out, err = capsys.readouterr()
+        if status:
+            assert err.startswith("skmixrel: error: ") and err.count("\n") == 1
+            return err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in flags else out
+
+    return run
+
+
+def test_json_agrees_with_scipy(run):
+    result = run(f"returns.csv {ONE} --json")
+    failures = [120.5, 860, 860, 1500]
+    data = stats.CensoredData(failures, right=[2000] * 6)
+    law = stats.weibull_min(*stats.weibull_min.fit(data, floc=0))
+    assert (result["n_units"], result["n_failures"]) == (10, 4)
+    assert result["log_likelihood"] == pytest.approx(
+        law.logpdf(failures).sum() + 6 * law.logsf(2000)
+    )
+    assert result["weights"] == [1]
+    shape = result["components"][0]["parameters"]["shape"]
+    assert shape["estimate"] == pytest.approx(law.args[0], rel=1e-4)
+    assert 0 < shape["low"] < shape["estimate"] < shape["high"]
+    assert result["median_life"]["estimate"] == pytest.approx(law.median(), rel=1e-4)
+
+
+def test_text_starts_with_how_the_file_was_read(run):
+    assert run(f"returns.csv {ONE}").splitlines()[:6] == [
+        "Read returns.csv",
+        "  format: encoding 'utf-8', delimiter ';', decimal ','",
+        "  columns: time = 'Hours', status = 'Status', count = 'Qty'",
+        "  not used: 'Site'",
+        "  lines skipped as titles: 1",
+        "  10 units on 4 rows: 4 failures, 6 survivors",
+    ]
+
+
+def test_text_gives_parameters_and_lives(run):
+    out = run(f"--example aarset {ONE}")
+    assert re.search(r"weibull +2 +-241.00 +489.83 +ok", out)
+    assert re.search(r"shape +0.949 +0.741\d to 1.215", out)
+    assert re.search(r"B10 life: 4.193 \(95% interval: 2.02\d to 8.68\d\)", out)
+    assert "Median life: 30.52" in out
+
+
+def test_a_life_that_is_never_reached(run):
+    flags = "--example circuits --family weibull+cure"
+    assert "Median life: never reached; only 0.674" in run(flags)
+    result = run(f"{flags} --json")
+    assert result["median_life"] == {"estimate": None, "low": None, "high": None}
+    cured = result["components"][1]["weight"]
+    assert 0.98 < cured["low"] < cured["estimate"] < cured["high"] < 1
+
+
+def test_default_is_the_default_search(run):
+    X = skmixrel.datasets.load_leukemia().data
+    search = MixtureSearch().fit(X)
+    ranking = run("--example leukemia --json")["ranking"]
+    names = search.results_["name"][np.argsort(search.results_["rank"])]
+    assert [row["model"] for row in ranking] == names.tolist()
+
+
+@pytest.mark.parametrize(
+    ("flags", "models"),
+    [
+        ("--family Weibull", "weibull, 2 weibull, 3 weibull"),
+        ("--family gamma,lomax --family gamma --components 1", "gamma, lomax"),
+        ("--family weibull+cure,gamma --components 2", "2 gamma, weibull + cure"),
+        ("--components 1", "weibull, lognormal, loglogistic, gamma, exponential"),
+    ],
+)
+def test_narrowing(run, flags, models):
+    ranking = run(f"--example circuits --json {flags}")["ranking"]
+    assert {row["model"] for row in ranking} == set(models.split(", "))
+
+
+def test_reader_flags(run):
+    Path("t.csv").write_text("306\t2\t9\n1010\t1\t9\n455\t2\t9\n")
+    flags = "--time A --status B --failure-codes 2,3 --no-count --delimiter tab"
+    result = run(f"t.csv {flags} --family exponential --components 1 --json")
+    scale = result["components"][0]["parameters"]["scale"]["estimate"]
+    assert scale == pytest.approx((306 + 1010 + 455) / 2)
+
+
+def test_warnings_are_in_plain_words(run):
+    Path("t.csv").write_text("time,site\n0,a\n3,b\n5,a\n9,b\n")
+    first, second = run(f"t.csv {ONE} --json")["warnings"]
+    assert "with --status or --target, or give --no-status." in first
+    assert second.startswith("The table has 1 exact time(s) of 0.")
+    assert run(f"t.csv {ONE}").count("Warning: ") == 2
+
+
+def test_degenerate_fit(run):
+    flags = "--example aarset --family exponential --components 3"
+    assert "not determined" in run(f"{flags} --plot p.svg")
+    result = run(f"{flags} --json")
+    assert result["status"] == "degenerate"
+    assert "Try fewer components" in result["warnings"][0]
+
+
+def test_plot_and_save(run):
+    result = run(f"--example turbine_wheel {ONE} --plot p.png --save m.json --json")
+    assert (result["n_units"], result["n_interval_failures"]) == (432, 106)
+    assert skmixrel.load("m.json").log_likelihood_ == result["log_likelihood"]
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("time;status\n1.234;1\n2.345;1\n", "", "--decimal '.' or --decimal ','."),
+        ("time,removed\n1,4\n2,5\n", "", "--count 'removed' if it does, or --no-count"),
+        ("time\n1\n2\n", "--time age", "--time 'age' names no column"),
+        ("time\n1\ntime=2\n", "", "'time=2' is not a number"),
+        ("time\n1\n2\n", "--failure-codes 1", "--failure-codes needs a column"),
+        ("time\n1\n2\n", "--encoding klingon", "--encoding must name"),
+        ("time,status\n1,0\n2,0\n", "", "The table has no failures"),
+        ("time,count\n1,0\n2,0\n", "", "every count is 0"),
+        ("time\n1\n2\n", "--components 3", "fewer rows than components"),
+        ("", "", "The file is empty"),
+    ],
+)
+def test_bad_table(run, content, flags, message):
+    Path("t.csv").write_text(content)
+    assert message in run(f"t.csv {flags}", status=1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "FILE --example is required"),
+        ("returns.csv --colour", "unrecognized arguments"),
+        ("returns.csv --example aarset", "not allowed with"),
+        ("--example aarset --time A", "need a FILE"),
+        ("returns.csv --family weibul", "'weibul' is not one of weibull"),
+        ("returns.csv --family cure", "as in weibull+cure"),
+        ("returns.csv --components 0", "from 1 to 20"),
+        ("returns.csv --plot p.doc", "ending in .png"),
+        ("returns.csv --plot no/p.png", "folder does not exist"),
+        ("returns.csv --save .", "it is a folder"),
+        ("returns.csv --save ./returns.csv", "already uses that file"),
+        ("returns.csv --plot p.png --save p.png", "already uses that file"),
+    ],
+)
+def test_bad_flags_stop_before_the_fit(run, monkeypatch, flags, message):
+    monkeypatch.delattr(MixtureSearch, "fit")
+    assert message in run(flags, status=2)
+
+
+def test_missing_file(run):
+    assert "absent.csv: No such file" in run("absent.csv", status=1)
+
+
+def test_without_extras(run, monkeypatch):
+    for name in ("matplotlib.pyplot", "python_calamine", "charset_normalizer"):
+        monkeypatch.setitem(sys.modules, name, None)
+    assert "B10 life" in run(f"--example aarset {ONE}")
+    assert "'plot' extra" in run("--example aarset --plot p.png", status=1)
+    Path("t.xlsx").write_bytes(b"PK\x03\x04")
+    assert "'io' extra" in run("t.xlsx", status=1)
+
+
+def test_interrupt(run, monkeypatch):
+    def interrupt(*args, **kwargs):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(MixtureSearch, "fit", interrupt)
+    assert "Interrupted" in run("returns.csv", status=130)
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_only_on_a_terminal(capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    assert main(f"fit returns.csv {ONE} --json".split()) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["n_units"] == 10
+    assert err == ("Candidates: 1 of 1\n" if terminal else "")
+
+
+def test_ascii_terminal(monkeypatch):
+    Path("t.csv").write_text("time (µs)\n1\n2\n4\n", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(f"fit t.csv {ONE}".split()) == 0
+    assert rb"time (\xb5s)" in sys.stdout.buffer.getvalue()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_broken_pipe():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "skmixrel", "fit", "returns.csv"]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert result.returncode == 1
+    assert result.stderr == b"skmixrel: error: Cannot write the output: Broken pipe.\n"
+
+
+def test_help_and_entry_point(run):
+    assert "--failure-codes CODES" in run("--help")
+    assert entry_points(group="console_scripts")["skmixrel"].load() is main
