@@ -6,6 +6,7 @@ from skmixrel import (
     inference,
     metrics,
     model_selection,
+    plotting,
     solvers,
 )
 from skmixrel._bayes.estimator import BayesianMixture
@@ -56,6 +57,7 @@ __all__ = [
     "load",
     "metrics",
     "model_selection",
+    "plotting",
     "read_lifetimes",
     "save",
     "solvers",

@@ -105,7 +105,7 @@ def sample(
         state, _BURN_IN + 20 * size, store=False, skip_initial_state_check=True
     )
 
-    steps, thin = max(-(-n_draws // walkers), 8), 4 + 2 * size
+    steps, thin = max(-(-n_draws // walkers), 12), 4 + 2 * size
     for _ in range(_ATTEMPTS):
         sampler.reset()
         state = sampler.run_mcmc(

@@ -25,7 +25,7 @@ def unit_weight(total: float, n_rows: int) -> float:
     one unit, so weights that sum to 1 give the same fit as their counts.
     """
     mean = total / n_rows
-    return mean / min(max(mean, 1.0), 1e9)
+    return float(mean / min(max(mean, 1.0), 1e9))
 
 
 @dataclass(frozen=True)

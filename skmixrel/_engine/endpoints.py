@@ -5,13 +5,16 @@ that it passes, so no gradient can place it. Newton holds it still, and it is
 placed by trying the failure times around it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.model import Model
 from skmixrel._engine.sample import Sample
+from skmixrel.solvers._protocol import Ascent
 
 # In logs of the power with which the survival function vanishes at the endpoint:
 ABRUPT = 1e-5  # up to 1, the density does not fall to 0
@@ -19,7 +22,8 @@ STEEP = np.log(2)  # up to 2, it falls so steeply that each gap may hold a maxim
 
 _CLEARANCE = 1e-12  # keeps a failure inside the range after rounding
 _STRIDES = np.unique(np.geomspace(1, 2**20, 41).astype(int))
-_NUDGES = np.geomspace(1e-9, 0.03, 7)
+_NUDGES = np.geomspace(1e-9, 0.03, 7)  # each about 18 times the one before
+_MOST_TURNS = 60
 
 
 def powers(model: Model, x: Array) -> Array:
@@ -36,7 +40,7 @@ def powers(model: Model, x: Array) -> Array:
     return result
 
 
-def trials(
+def _trials(
     model: Model, sample: Sample, x: Array, zoom: float
 ) -> Iterator[tuple[int, Array]]:
     """Yield each steep endpoint's index in x, with other places to try it at.
@@ -55,3 +59,32 @@ def trials(
                 [times[nearby], x[i] - zoom * _NUDGES, x[i] + zoom * _NUDGES]
             ),
         )
+
+
+def place(
+    likelihood: Any, climb: Callable[[Any, Array], Ascent], point: Ascent
+) -> Ascent:
+    """Move a fit's steep endpoints to the best places tried, and refit the rest, in turn."""
+    model, idle = likelihood.model, 0
+    for turn in range(_MOST_TURNS if point.converged[0] else 0):
+        x, value = point.x[0], point.value[0]
+        zoom = 18 ** (0.382 * turn % 1)  # golden steps fill the gaps between the nudges
+        for i, places in _trials(model, likelihood.rows.sample, x, zoom):
+            tried = np.where(np.arange(len(x)) == i, places[:, None], x)
+            values = np.concatenate(
+                [likelihood.values(part) for part in np.array_split(tried, 4)]
+            )
+            if values.max() > value:
+                x, value = tried[values.argmax()], values.max()
+        idle = 0 if value > point.value[0] + 1e-5 else idle + 1
+        if value > point.value[0]:
+            held = likelihood.rough(x[None])[0]
+            lower, upper = (
+                np.where(held, x, end) for end in (model.lower, model.upper)
+            )
+            point = climb(replace(likelihood, lower=lower, upper=upper), x[None]).after(
+                point
+            )
+        if idle == 2:
+            break
+    return point

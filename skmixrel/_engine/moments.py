@@ -1,5 +1,6 @@
 """The method of moments: match as many raw moments as there are free parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,11 @@ def match_moments(search: Search, sample: Sample) -> Maximum:
     """Solve the moment equations from many starts, and return the likeliest solution."""
     model: Model = search.model
     data: Dataset = search.data
-    likeliest = search.run()
     if not model.n_free:
-        return likeliest
+        return search.run()
+    likeliest = Search(
+        model, replace(data, exact=data.summaries[-1]), search.options
+    ).run()
     orders = np.arange(1.0, model.n_free + 1)
     share = sample.weight / sample.weight.sum()
     powers = np.outer(sample.lower[0], orders)

@@ -65,13 +65,13 @@ default="newton"
         A ``code``, ``component`` and ``message`` for each cause of that.
     parameter_names_ : list of str
         The free parameters, such as ``"shape[0]"``, without the last weight.
-    parameter_covariance_ : ndarray of shape (n_parameters_, n_parameters_)
+    parameter_covariance_ : ndarray of shape (n_parameters, n_parameters)
         The inverse of the observed information; NaN where it does not exist.
-    standard_errors_ : ndarray of shape (n_parameters_,)
+    standard_errors_ : ndarray of shape (n_parameters,)
         The square roots of its diagonal.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, if X was a data frame.""",
 }
 

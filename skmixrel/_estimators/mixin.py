@@ -69,9 +69,13 @@ class EMMixin(LifetimeInputMixin):
     weights_: Array
     labels_: Array
     diagnostics_: list[Bunch]
+    degenerate_: bool
     converged_: bool
     log_likelihood_: float
     n_parameters_: int
+    # `Fit.factor` and `Fit.flat`: all that the delta method needs, without the data.
+    _error_steps: Array | None
+    _flat_steps: Array
 
     def __init__(
         self,

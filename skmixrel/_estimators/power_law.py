@@ -167,7 +167,7 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         low, high = (
             (w[:, 1] for w in like.window)
             if like and like.window
-            else (0 * age, np.inf)
+            else (0 * age, age + np.inf)
         )
         strength = Weibull._unchecked(shape=self.shape_, scale=scale)._draw_between(
             low, high, rng

@@ -239,11 +239,7 @@ class Mixture(LogTimeDistribution):
         return knots[:: 1 + len(knots) // (12 * len(log_odds))]
 
     def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        labels = rng.choice(len(self.weights), size=size, p=self.weights)
-        return self._draw_from(np.asarray(labels), rng)
-
-    def _draw_from(self, labels: Array, rng: np.random.Generator) -> Array:
-        """Draw one lifetime from each of the given components."""
+        labels = np.asarray(rng.choice(len(self.weights), size=size, p=self.weights))
         draws = np.empty(
             labels.shape + ((2,) if self._outcome == "pair" else self._columns)
         )

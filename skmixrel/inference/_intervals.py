@@ -83,7 +83,7 @@ def confidence_interval(
     >>> X = load_aarset().data
     >>> b10 = confidence_interval(WeibullMixture(1).fit(X), X, lambda d: d.ppf(0.1))
     >>> print(f"{b10.estimate:.1f} ({b10.low:.1f} to {b10.high:.1f})")
-    4.2 (2.0 to 8.8)
+    4.2 (2.0 to 8.7)
     """
     check_option("method", method, ("wald", "profile", "bootstrap"))
     tail, model = check_level(level), mixture_estimator("model", model)
