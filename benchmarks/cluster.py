@@ -26,7 +26,7 @@ def partitions(count):
 
 
 class LosesAWorker(Newton):
-    """Ends one of the cluster's workers when the search begins, with the rows loaded."""
+    """Ends a worker when the search begins, which is after the rows are loaded."""
 
     def __init__(self, client):
         object.__setattr__(self, "pending", [client])
@@ -84,6 +84,7 @@ def run():
     same = gone == 1 and lost.distribution_ == whole.distribution_
     return (
         table(["partitions", "rows", "data, MB", "client's peak, MB", "seconds"], rows),
-        f"On 8 partitions the log-likelihood differs from the in-memory fit's by {gap:.0e}, relative "
-        f"({verdict('1e-8', gap < 1e-8)}). With {gone} worker lost during the fit: {verdict('identical parameters', same)}.",
+        "On 8 partitions the log-likelihood differs from the in-memory fit's by "
+        f"{gap:.0e}, relative ({verdict('1e-8', gap < 1e-8)}). With {gone} worker lost "
+        f"during the fit: {verdict('identical parameters', same)}.",
     )

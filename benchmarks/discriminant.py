@@ -56,7 +56,7 @@ def on_yarn(seed):
 
 
 def accuracy(design, seed):
-    """Return the accuracy of the fit to 2,000 rows and of the truth, and the truth's ARI."""
+    """Return the accuracy of the fit and of the truth, and the truth's ARI."""
     laws = BARAKI[design]
     (train, y), (test, answer) = (
         two_groups(laws, 2000, seed),

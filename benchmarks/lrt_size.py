@@ -21,5 +21,6 @@ def p_value(seed):
 def run():
     rate = np.mean(np.array(repeat(p_value, 300)) <= 0.05)
     return [
-        f"It rejects a true null at the 5% level in {rate:.1%} of samples ({verdict('2% to 8%', 0.02 <= rate <= 0.08)})."
+        f"It rejects a true null at the 5% level in {rate:.1%} of samples "
+        f"({verdict('2% to 8%', 0.02 <= rate <= 0.08)})."
     ]

@@ -10,7 +10,8 @@ from skmixrel.distributions import FiniteRangeBeta, Lomax
 LOMAX = (sm.LomaxMixture, Lomax, (0.03, 3, 1, 2, 0.5))
 BETA = (sm.FiniteRangeBetaMixture, FiniteRangeBeta, (0.1, 0.6, 2, 3, 0.5))
 COMMON = (sm.LomaxMixture, Lomax, (0.05, 2, 5, 5, 0.5))
-# Designs are (1/scale1, 1/scale2, shape1, shape2, weight1), as the published estimates are.
+# Designs are (1/scale1, 1/scale2, shape1, shape2, weight1), as the published estimates
+# are.
 STUDIES = {
     "Lomax, complete (Table 2.1)": (COMMON, "complete", False, {
         "mle": (0.0492, 2.022, 4.929, 4.929, 0.514),
@@ -33,8 +34,8 @@ STUDIES = {
     "Beta, complete (Table 3.1)": (BETA, "complete", False, {
         "mle": (0.1034, 0.601, 1.989, 3.003, 0.500),
         "bayes": (0.102, 0.601, 2.001, 3.004, 0.502),
-        "moments": (0.1142, 0.581, 1.901, 2.892, np.nan),
-        "mps": (0.0915, 0.600, 1.967, 3.023, np.nan),
+        "moments": (0.1142, 0.581, 1.901, 2.892, 0.500),
+        "mps": (0.0915, 0.600, 1.967, 3.023, 0.500),
     }),
     "Beta, type I at 5 (Table 3.3, at 15)": (BETA, 5, False, {
         "mle": (0.1050, 0.590, 2.048, 3.031, 0.501),

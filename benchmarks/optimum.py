@@ -55,5 +55,6 @@ def run():
     found = sum(repeat(finds_narrow, 100))
     return (
         table(header, rows),
-        f"A real narrow component (shape 40, 60 units of 200) is found in {found} of 100 samples.",
+        f"A real narrow component (shape 40, 60 units of 200) is found in {found} of "
+        "100 samples.",
     )

@@ -11,7 +11,7 @@ ORDERS = (1, 5, 10)
 
 
 def coverage(seed):
-    """Return the true probability of each interval, which spares simulating the future."""
+    """Return the true probability of each interval."""
     model = BayesianMixture(WeibullMixture(), n_draws=320, random_state=seed).fit(
         quarter_censored(200, seed)
     )

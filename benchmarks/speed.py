@@ -1,5 +1,6 @@
 """Time beside reliability and surpyval, in one run and on one core."""
 
+from functools import partial
 from pathlib import Path
 
 import matplotlib.figure
@@ -37,7 +38,7 @@ def surpyvals(X, family=surpyval.Weibull):
 
 def over_samples(fit, n, repeats=1):
     """Return the median seconds over the samples of size n, and the fits."""
-    seconds, fits = zip(*(timed(lambda X=fleet(n, s): fit(X), repeats) for s in SEEDS))
+    seconds, fits = zip(*(timed(partial(fit, fleet(n, s)), repeats) for s in SEEDS))
     return np.median(seconds), fits
 
 
@@ -193,7 +194,10 @@ def standard_errors():
         worst = max(
             worst, *abs(ours.standard_errors_ / [theirs.beta_SE, theirs.alpha_SE] - 1)
         )
-    return f"One-Weibull standard errors differ from reliability's by at most {worst:.0e}, relative ({verdict('0.1%', worst < 1e-3)})."
+    return (
+        "One-Weibull standard errors differ from reliability's by at most "
+        f"{worst:.0e}, relative ({verdict('0.1%', worst < 1e-3)})."
+    )
 
 
 def run():

@@ -180,7 +180,7 @@ class MixtureDiscriminantAnalysis(
         return np.ascontiguousarray(scoring.log_shares(self._joint(X), self.priors_).T)
 
     def predict_proba(self, X: Any) -> Array:
-        """Return each class's posterior probability, of shape (n_samples, n_classes)."""
+        """Return the posterior probabilities, of shape (n_samples, n_classes)."""
         with np.errstate(under="ignore"):
             return np.exp(self.predict_log_proba(X))
 
@@ -209,7 +209,8 @@ class MixtureDiscriminantAnalysis(
     def _read_target(self, y: Any, n_rows: int) -> Array:
         if y is None:
             raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
+                f"{type(self).__name__} requires y to be passed, but the target y is "
+                "None."
             )
         y = check_array(
             column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y"
@@ -240,8 +241,8 @@ class MixtureDiscriminantAnalysis(
             and abs(priors.sum() - 1) < 1e-6
         ):
             raise ValueError(
-                f"priors must be {n_classes} shares, one for each class, that sum to 1; "
-                f"got {self.priors!r}."
+                f"priors must be {n_classes} shares, one for each class, that sum to "
+                f"1; got {self.priors!r}."
             )
         return priors / priors.sum()
 
@@ -254,7 +255,7 @@ class MixtureDiscriminantAnalysis(
         codes: Array,
         shares: Array,
     ) -> dict[str, Any]:
-        """Fit all classes as one mixture, in which a label allows its class's components."""
+        """Fit one mixture, in which a label allows its class's components."""
         components, n_pinned = [], 0
         for c, (model, part) in enumerate(zip(models, parts)):
             staged = arguments.staged(model.shared, model.components_)

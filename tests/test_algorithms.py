@@ -189,7 +189,8 @@ def test_path_passes_turning_points_where_stepping_in_tau_fails():
         objective, x0
     ) == pytest.approx(root)
 
-    # Stepping in tau loses the curve at the first turn: no nearby point solves the next step.
+    # Stepping in tau loses the curve at the first turn: no nearby point solves the next
+    # step.
     point, pull = x0, objective.gradient(x0)
     for _, level in pairwise(np.linspace(0, 1, 101)):
         solutions = (objective.slope - (1 - level) * pull[0]).roots()

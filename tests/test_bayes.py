@@ -16,7 +16,7 @@ from skmixrel.inference import confidence_interval, stress_strength
 
 
 def assert_follows(model, name, cdf):
-    """Compare draws with their law, within the Monte Carlo error of their effective size."""
+    """Compare draws with their law, within Monte Carlo error."""
     distance = stats.kstest(model.posterior_[name], cdf).statistic
     assert stats.kstwo(int(model.effective_size_[name])).sf(distance) > 1e-3
 

@@ -95,7 +95,7 @@ def test_labels_fix_the_order_and_split_the_fit(family):
 
 def test_standard_errors_match_a_numerical_hessian(family):
     model, truth = family
-    X, groups = draw(truth, 3000, horizon=1000)
+    X, _ = draw(truth, 3000, horizon=1000)
     fit = model.fit(X).distribution_
     names = list(fit._values())
     free = [names.index(name) for name in model.parameter_names_]

@@ -1,4 +1,4 @@
-"""The one likelihood: its value against SciPy, and its derivatives against differences."""
+"""The one likelihood: values against SciPy, and derivatives against differences."""
 
 import numpy as np
 import pytest

@@ -200,7 +200,8 @@ def test_censored_litter_mates(external):
     )
     assert one.converged_
     assert np.isfinite(one.standard_errors_).all()
-    # Without a common shock the pair is two Weibulls, whose shape is near the pooled one.
+    # Without a common shock the pair is two Weibulls, whose shape is near the pooled
+    # one.
     untied = X[(X["upper"][:, 0] != X["upper"][:, 1]) | np.isinf(X["upper"][:, 0])]
     pooled = WeibullMixture(1).fit(untied.ravel())
     assert independent.fit(untied).log_likelihood_ >= pooled.log_likelihood_

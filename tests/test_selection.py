@@ -295,10 +295,13 @@ def test_goodness_of_fit_matches_scipy_on_complete_data(statistic):
         sm.LognormalMixture(1), lifetimes(TIME), statistic=statistic, n_resamples=199
     )
     fit = {"loc": np.log(TIME).mean(), "scale": np.log(TIME).std()}
-    scipys = stats.goodness_of_fit(
-        stats.norm, np.log(TIME), fit_params=fit, statistic=statistic, rng=0
+    scipys, at_our_fit = (
+        stats.goodness_of_fit(
+            stats.norm, np.log(TIME), known_params=known, statistic=statistic, rng=0
+        )
+        for known in (None, fit)
     )
-    assert ours.statistic == pytest.approx(scipys.statistic, rel=1e-5)
+    assert ours.statistic == pytest.approx(at_our_fit.statistic, rel=1e-5)
     assert (
         stats.ks_2samp(ours.null_distribution, scipys.null_distribution).pvalue > 1e-3
     )

@@ -146,7 +146,8 @@ class BayesianMixture(
                 )
             posterior = Posterior.of(problem, self.prior)
             fit = start._solve(problem)
-            # A maximum at a limit lies far out in the prior, so also try on the way there.
+            # A maximum at a limit lies far out in the prior, so also try on the way
+            # there.
             x, centre = posterior.model.locate(fit.mixture), posterior.prior.mean
             mode = sampler.find_mode(
                 posterior, centre + np.outer([1, 0.5, 0.25, 0.1, 0], x - centre)
@@ -164,9 +165,10 @@ class BayesianMixture(
         self.labels_ = scoring.likeliest(self._joint(data, membership), self.weights_)
         if not self.converged_:
             warn(
-                f"The chains have not mixed: R-hat is up to {max(self.r_hat_.values()):.2f}, and the "
-                f"effective sample size down to {min(self.effective_size_.values()):.0f}. Raise "
-                "n_draws, or use fewer components or a stronger prior.",
+                "The chains have not mixed: R-hat is up to "
+                f"{max(self.r_hat_.values()):.2f}, and the effective sample size down "
+                f"to {min(self.effective_size_.values()):.0f}. Raise n_draws, or use "
+                "fewer components or a stronger prior.",
                 ConvergenceWarning,
             )
         return self

@@ -50,7 +50,7 @@ class Posterior:
         return np.nan_to_num(normalise(Point.at(self.model, x).joint(self._block))[0])
 
     def relabelled(self, pivot: Array, x: Array) -> Array:
-        """Return each draw's coordinates, with its components matched to the pivot's."""
+        """Return each draw's coordinates, its components matched to the pivot's."""
         model, coordinates = self.model, self.model.coordinates(x)
         signatures = [
             (s, self.prior.key(k)) for k, s in enumerate(self.problem.signatures)

@@ -56,7 +56,8 @@ class Prior:
 
     def _set(self, key: str, value: Any) -> None:
         model, k = self.model, self.model.n_components
-        # Beta-Weibull-G's alpha is sampled through a stand-in, and keeps the weak prior.
+        # Beta-Weibull-G's alpha is sampled through a stand-in, and keeps the weak
+        # prior.
         names = [
             p.name
             for p, own in zip(model.parameters, model.ownership)
@@ -132,7 +133,7 @@ def _check_proper(model: Model, data: Dataset) -> None:
     }.items():
         if present:
             raise ValueError(
-                f"prior={RECIPROCAL!r} gives an improper posterior here, because {problem}. It "
-                "needs known scales and a labelled failure in every group. Use the default "
-                "prior, or gamma priors."
+                f"prior={RECIPROCAL!r} gives an improper posterior here, because "
+                f"{problem}. It needs known scales and a labelled failure in every "
+                "group. Use the default prior, or gamma priors."
             )

@@ -17,7 +17,7 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Chains:
-    """Draws of shape (steps, walkers, quantities), with diagnostics of each quantity."""
+    """Draws of shape (steps, walkers, quantities), with their diagnostics."""
 
     draws: Array
     r_hat: Array
@@ -116,8 +116,9 @@ def sample(
         )
         if verbose:
             print(
-                f"{steps * thin} steps of {walkers} walkers: largest R-hat {chains.r_hat.max():.3f}, "
-                f"smallest effective size {chains.effective_size.min():.0f}"
+                f"{steps * thin} steps of {walkers} walkers: largest R-hat "
+                f"{chains.r_hat.max():.3f}, smallest effective size "
+                f"{chains.effective_size.min():.0f}"
             )
         if chains.mixed:
             break

@@ -87,15 +87,15 @@ class Census:
         flags &= ~flags.all()
         if flags.any():
             warn(
-                f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an event "
-                "flag. It is fitted as a further lifetime. For censored data, pass "
-                "lifetimes(t, event=e)."
+                f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an "
+                "event flag. It is fitted as a further lifetime. For censored data, "
+                "pass lifetimes(t, event=e)."
             )
         zeros = np.where(flags, 0, self.zeros)
         if zeros.any():
             before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
             warn(
-                f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure before "
-                f"the smallest positive time ({before})."
+                f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure "
+                f"before the smallest positive time ({before})."
             )
         return threshold

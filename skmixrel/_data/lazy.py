@@ -14,7 +14,7 @@ def is_lazy(value: Any) -> bool:
 
 
 def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Return Dask arrays with the same row chunks; scalars and None stay as they are."""
+    """Return Dask arrays with the same row chunks; scalars and None are kept."""
     da = require("dask.array", "dask")
     arrays = {}
     for name, value in arguments.items():
@@ -35,7 +35,8 @@ def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
     for name, array in arrays.items():
         if len(arrays) > 1 and len(array) != sum(rows):
             raise ValueError(
-                f"{name} has {len(array)} rows but {lazy[0]} has {sum(rows)}: their lengths must agree."
+                f"{name} has {len(array)} rows but {lazy[0]} has {sum(rows)}: their "
+                "lengths must agree."
             )
         chunks = {0: rows} if len(arrays) > 1 else {}
         arrays[name] = da.asarray(array).rechunk(
@@ -76,7 +77,7 @@ def map_rows(
     trailing: tuple[int, ...],
     same_rows: bool = True,
 ) -> Any:
-    """Apply ``function`` to each partition, and return the results as one Dask array."""
+    """Apply ``function`` to each partition, and join the results in a Dask array."""
     da = require("dask.array", "dask")
     lengths = next(a for a in arguments.values() if is_lazy(a)).chunks[0]
     return da.concatenate(

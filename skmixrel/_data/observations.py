@@ -115,8 +115,8 @@ def _table(X: Any) -> Array:
             as_floats("X", array)
         if array.ndim < 2:
             raise ValueError(
-                f"Expected 2D array, got {array.ndim}D array instead. Reshape your data "
-                "with t.reshape(-1, 1), or pass lifetimes(t), which also takes "
+                f"Expected 2D array, got {array.ndim}D array instead. Reshape your "
+                "data with t.reshape(-1, 1), or pass lifetimes(t), which also takes "
                 "censoring: lifetimes(t, event=e)."
             )
     return check_array(X, dtype=np.float64, ensure_all_finite=False, input_name="X")

@@ -61,7 +61,7 @@ class Curvature:
 
 
 def jacobian(model: Model, x: Array) -> Array:
-    """Return the derivative of the mixture's coordinates in x: (n_free, n_coordinates)."""
+    """Differentiate the mixture's coordinates in x: (n_free, n_coordinates)."""
     step = 1e-5 * np.eye(len(x))
     up, down = np.split(model.coordinates(np.concatenate([x + step, x - step])), 2)
     return (up - down) / 2e-5

@@ -88,7 +88,7 @@ class Dataset:
 
     @cached_property
     def points(self) -> Array:
-        """Return a log time for each entry of `coarse`: its middle, or its finite end."""
+        """Return a log time for each entry of `coarse`: its middle or finite end."""
         lower, upper = self.coarse.lower, self.coarse.upper
         middle = np.where(upper == np.inf, lower, (lower + upper) / 2)
         return np.where(lower == -np.inf, upper, middle)

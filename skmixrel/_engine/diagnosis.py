@@ -80,9 +80,9 @@ class Diagnosis:
         )
         if n_times < n_free:
             text = (
-                f"The data has {n_times} distinct failure time(s) or interval(s), too few "
-                f"to determine {n_free} parameters. Try fewer components, or share or "
-                "fix parameters."
+                f"The data has {n_times} distinct failure time(s) or interval(s), too "
+                f"few to determine {n_free} parameters. Try fewer components, or share "
+                "or fix parameters."
             )
             results.append(Finding("too_few_failures", None, text))
         elif self.loose.any() and not results:
@@ -103,23 +103,23 @@ class Diagnosis:
                 continue
             elif failures < _NO_UNITS:
                 text = (
-                    f"never fails within the data: it holds {units:.3g} survivors and no "
-                    "failure, so its parameters are arbitrary. Try LifetimeMixture with a "
-                    "'cure' component, or fewer components."
+                    f"never fails within the data: it holds {units:.3g} survivors and "
+                    "no failure, so its parameters are arbitrary. Try LifetimeMixture "
+                    "with a 'cure' component, or fewer components."
                 )
                 yield k, "never_fails", text
             elif loose and (self.collapsed[k] or self.narrow[k]):
                 text = (
                     f"has collapsed onto one time or interval, with {failures:.3g} "
-                    "failure(s): the likelihood keeps rising as it narrows, so there is no "
-                    "finite maximum. Try fewer components or a fixed shape, or give "
-                    "rounded times as intervals."
+                    "failure(s): the likelihood keeps rising as it narrows, so there "
+                    "is no finite maximum. Try fewer components or a fixed shape, or "
+                    "give rounded times as intervals."
                 )
                 yield k, "spike", text
             elif self.narrow[k] and failures < _FEW_UNITS:
                 text = (
-                    f"is a narrow spike on about {failures:.2g} failures, which chance alone "
-                    "often produces. Try fewer components, or a shared shape."
+                    f"is a narrow spike on about {failures:.2g} failures, which chance "
+                    "alone often produces. Try fewer components, or a shared shape."
                 )
                 yield k, "spike", text
 
@@ -130,8 +130,8 @@ class Diagnosis:
             gap = np.where(share > 1e-12, self.terms[j] - self.terms[k], 0.0)
             if (share * gap**2) @ self.sample.weight < 0.01:
                 text = (
-                    f"is a duplicate of component {self.number[j]}, so their weights are "
-                    "arbitrary. Try fewer components."
+                    f"is a duplicate of component {self.number[j]}, so their weights "
+                    "are arbitrary. Try fewer components."
                 )
                 yield k, "duplicate", text
 
@@ -147,14 +147,17 @@ class Diagnosis:
             names = " and ".join(dict.fromkeys(p.name for p in parameters))
             named = [p.limits[int(up)] for p, up in zip(parameters, rising[entries])]
             if limit := next(filter(None, named), None):
-                text = f"has run to {limit}. Its curves are sound, but its {names} are arbitrary."
+                text = (
+                    f"has run to {limit}. Its curves are sound, but the likelihood "
+                    f"does not determine its {names}."
+                )
             else:
                 bound = (
                     "a bound" if self.curvature.heading[entries].any() else "a limit"
                 )
                 text = (
-                    f"has {names} running to {bound}, where the likelihood is flat or still "
-                    "rising. Try fixing or sharing that, or a simpler model."
+                    f"has {names} running to {bound}, where the likelihood is flat or "
+                    "still rising. Try fixing or sharing that, or a simpler model."
                 )
             yield k, "limit", text
 

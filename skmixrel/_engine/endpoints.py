@@ -27,7 +27,7 @@ _MOST_TURNS = 60
 
 
 def powers(model: Model, x: Array) -> Array:
-    """Return each endpoint's log power, and inf for the other entries of each row of x."""
+    """Return each endpoint's log power, and inf for the other entries of x."""
     result = np.full(x.shape, np.inf)
     for i, (parameter, owners) in enumerate(zip(model.parameters, model.owners)):
         if parameter.end_power is not None:
@@ -64,7 +64,7 @@ def _trials(
 def place(
     likelihood: Any, climb: Callable[[Any, Array], Ascent], point: Ascent
 ) -> Ascent:
-    """Move a fit's steep endpoints to the best places tried, and refit the rest, in turn."""
+    """Move steep endpoints to the best places tried, and refit the rest, in turn."""
     model, idle = likelihood.model, 0
     for turn in range(_MOST_TURNS if point.converged[0] else 0):
         x, value = point.x[0], point.value[0]

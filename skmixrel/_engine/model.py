@@ -249,7 +249,7 @@ class Model:
         return self.pack(np.log(mixture.weights)[:, None], thetas)[0]
 
     def permuted(self, order: Sequence[int]) -> Array:
-        """Return the index into `coordinates` that puts the components in this order."""
+        """Return the index into `coordinates` that reorders the components."""
         spans = [np.arange(self.spans[k].start, self.spans[k].stop) for k in order]
         return np.concatenate([order, *spans])
 

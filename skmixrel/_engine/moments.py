@@ -47,7 +47,7 @@ def _log_moments(form: Any, orders: Array, theta: Array) -> Array:
 
 
 def match_moments(search: Search, sample: Sample) -> Maximum:
-    """Solve the moment equations from many starts, and return the likeliest solution."""
+    """Solve the moment equations from many starts; return the likeliest solution."""
     model: Model = search.model
     data: Dataset = search.data
     if not model.n_free:
@@ -79,7 +79,8 @@ def match_moments(search: Search, sample: Sample) -> Maximum:
         up, down = np.split(residuals(np.concatenate([x + step, x - step])), 2)
         return np.clip((up - down).T / 2e-6, -1e15, 1e15)
 
-    # A heavy-tailed guess has no high moments, so scatter the guesses and keep the nearest.
+    # A heavy-tailed guess has no high moments, so scatter the guesses and keep the
+    # nearest.
     guesses = np.concatenate([likeliest.x[None], search.starts.windows(_N_SOLVES - 1)])
     noise = np.linspace(0, 1.5, 30)[:, None] * search.starts.rng.standard_normal(
         (30, model.n_free)
@@ -96,10 +97,10 @@ def match_moments(search: Search, sample: Sample) -> Maximum:
                 solutions.append(np.clip(found.x, model.lower, model.upper))
     if not solutions:
         raise ValueError(
-            f"method='moments' found no solution: no mixture of these components has the "
-            f"data's first {model.n_free} moments. That is common in small samples, and "
-            "where a family's higher moments are infinite. Try method='mle' or 'mps', or "
-            "share or fix parameters."
+            "method='moments' found no solution: no mixture of these components has "
+            f"the data's first {model.n_free} moments. That is common in small "
+            "samples, and where a family's higher moments are infinite. Try "
+            "method='mle' or 'mps', or share or fix parameters."
         )
     values = Likelihood.of(model, data.exact).values(np.array(solutions))
     best = int(values.argmax())

@@ -132,7 +132,8 @@ class Problem:
     ) -> Fit:
         pinned = [c.pinned_to(first.mixture, staged) for c in self.components]
         fit = replace(self, components=pinned).solve(options)
-        # The common values were estimated too, which the second stage's curvature ignores.
+        # The common values were estimated too, which the second stage's curvature
+        # ignores.
         tied = [c.tied(staged, "shared") for c in self.components]
         free, shared = replace(self, components=tied).model.free_coordinates()
         converged = first.converged and fit.converged

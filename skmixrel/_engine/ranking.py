@@ -43,7 +43,7 @@ def widths(model: Model, x: Array) -> Array:
 
 
 def narrowness(data: Dataset, width: Array) -> Array:
-    """Return log(plausible width / width) where it is positive: (components, starts)."""
+    """Return log(plausible width / width) if positive: (components, starts)."""
     # Strengths and tightly made parts are narrow as a whole, and set their own scale.
     spread = data.frame[1][-len(width) :, None, None]
     plausible = np.minimum(_PLAUSIBLE_WIDTH, spread / 2)
@@ -78,7 +78,7 @@ class Judge:
     def rank(
         self, likelihood: Likelihood, pool: Ascent, floor: float = -np.inf
     ) -> Ranking:
-        """Rank by penalised value, with runaways last but for points below ``floor``."""
+        """Rank by penalised value; then runaways; then points below ``floor``."""
         narrow = narrowness(self.data, widths(self.model, pool.x))
         score = pool.value - FREE_UNITS * narrow.sum(axis=0)
         stopped = (pool.x <= likelihood.lower + 1e-6) | (

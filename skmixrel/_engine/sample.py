@@ -132,7 +132,7 @@ class Sample:
         return np.concatenate(lines)
 
     def merged(self) -> Self:
-        """Sort the rows and merge equal ones, so that neither order nor repeats matter."""
+        """Sort the rows and merge equal ones, so order and repeats cannot matter."""
         sample = self if self.weight.all() else self.take(np.flatnonzero(self.weight))
         if not len(sample):
             return sample
@@ -152,7 +152,7 @@ class Sample:
         return self.take(np.lexsort([*keys[::-1], *self.patterns()[::-1]]))
 
     def _sorted_by_one_time(self) -> Self | None:
-        """Sort plain failures and survivors by value: ten times faster than by index."""
+        """Sort plain failures and survivors by value, far faster than by index."""
         if self.times.shape[:2] != (2, 1) or self.membership or varies(self.weight):
             return None
         lower, upper = self.times[:, 0]

@@ -68,7 +68,7 @@ def log_joint(
 
 @np.errstate(all="ignore")
 def log_shares(joint: Array, weights: Array) -> Array:
-    """Normalise `log_joint` over the components; an impossible row keeps the weights."""
+    """Normalise `log_joint` over components; an impossible row keeps the weights."""
     top = joint.max(axis=0)
     joint = joint - top
     if not np.isfinite(top).all():

@@ -1,4 +1,4 @@
-"""The search for the best regular maximum: many starts on little data, then few on all."""
+"""The search for the best maximum: many starts on little data, then few on all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -208,6 +208,6 @@ class Search:
     def _report(self, stage: str, pool: Ascent) -> None:
         if self.options.verbose:
             print(
-                f"Climbed {len(pool)} point(s) {stage}; {pool.converged.sum()} converged "
-                f"within {max(map(len, pool.history)) - 1} iterations."
+                f"Climbed {len(pool)} point(s) {stage}; {pool.converged.sum()} "
+                f"converged within {max(map(len, pool.history)) - 1} iterations."
             )

@@ -26,7 +26,8 @@ def spacings(sample: Sample, unit: float) -> Sample:
     if sample.truncated:
         if any(map(varies, sample.times[2:, 0])):
             raise ValueError(
-                "method='mps' needs the same entry and cutoff in every row; use method='mle'."
+                "method='mps' needs the same entry and cutoff in every row; use "
+                "method='mle'."
             )
         start, end = sample.times[2:, 0, 0]
 
@@ -39,7 +40,8 @@ def spacings(sample: Sample, unit: float) -> Sample:
         )
         edges = np.concatenate([[start], sample.lower[0, rows], [end]])
         gaps.times[:2, 0] = edges[:-1], edges[1:]
-        # A failure on the edge of the window leaves no gap there, and keeps its density.
+        # A failure on the edge of the window leaves no gap there, and keeps its
+        # density.
         closed = gaps.lower[0, -1] == gaps.upper[0, -1]
         parts.append(
             replace(gaps, weight=np.append(gaps.weight[:-1], unit * (not closed)))

@@ -112,7 +112,7 @@ class Starts:
         return self._guess(normalise(log_share)[0], y, slack)
 
     def broad(self, n: int) -> Array:
-        """Make every component as wide as all the data, so that no row is impossible."""
+        """Make every component as wide as the data, so that no row is impossible."""
         y, slack = self._filled(n)
         share = self.rng.dirichlet(
             np.ones(self.model.n_components), (n, len(self.sample))
@@ -120,7 +120,7 @@ class Starts:
         return self._guess(np.moveaxis(share, -1, 0), y, slack + np.ptp(y) ** 2)
 
     def kmeans(self, n: int) -> Array:
-        """Cluster the kernel's features, giving the clusters to the components in turn."""
+        """Cluster the kernel's features; components take the clusters in turn."""
         from sklearn.cluster import KMeans  # slow to import, and rarely needed
 
         k = self.model.n_components

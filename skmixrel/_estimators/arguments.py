@@ -105,7 +105,7 @@ def _expand(argument: str, name: Any, names: Sequence[str]) -> list[str]:
 
 
 def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None]:
-    """Return each shared parameter with the component that gives it, or None if joint."""
+    """Map each shared parameter to the component that gives it, or None if joint."""
     names = parameter_names(prototypes)
     if shared is None or isinstance(shared, str):
         shared = () if shared is None else (shared,)
@@ -125,7 +125,8 @@ def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None
                 and check_integer(f"shared[{given!r}]", k, 0) not in owners
             ):
                 raise ValueError(
-                    f"shared[{given!r}] must be one of the components {owners}; got {k}."
+                    f"shared[{given!r}] must be one of the components {owners}; got "
+                    f"{k}."
                 )
             result[name] = k
     return result
@@ -167,8 +168,8 @@ def _fixed_values(
                 values[k][name] = prototype._checked(name, number)
                 if values[k][name].shape not in ((), (n_columns,)):
                     raise ValueError(
-                        f"fixed[{given!r}] must give component {k} one value, or one for "
-                        f"each of the {n_columns} columns; got {value!r}."
+                        f"fixed[{given!r}] must give component {k} one value, or one "
+                        f"for each of the {n_columns} columns; got {value!r}."
                     )
     return values
 

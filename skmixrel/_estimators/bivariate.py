@@ -120,8 +120,8 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
             else (membership.allowed @ able)[membership.group]
         )
         problem = (
-            "Only a Marshall–Olkin component can produce tied pairs, and a tied pair has "
-            "none that it may belong to. Give one to kinds, or check the labels"
+            "Only a Marshall–Olkin component can produce tied pairs, and a tied pair "
+            "has none that it may belong to. Give one to kinds, or check the labels"
         )
         refuse(
             _tied(data) & ~possible,

@@ -94,7 +94,8 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
             )
             return -np.expm1(-np.exp(self.shape_ * x)) @ self.weights_
 
-        # A group that gains strength makes the share fall at first, so scan for the rise.
+        # A group that gains strength makes the share fall at first, so scan for the
+        # rise.
         below = weak(_LOG_AGES) < probability
         rises = np.flatnonzero(below[:-1] & ~below[1:])
         if not rises.size:
@@ -106,7 +107,8 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
     def _check_rows(self, data: Observations) -> None:
         if data.n_columns != 2:
             raise ValueError(
-                f"X must have the two columns [age, strength]; got n_features={data.n_columns}."
+                "X must have the two columns [age, strength]; got "
+                f"n_features={data.n_columns}."
             )
         age = data.lower[:, 0]
         refuse(
@@ -140,8 +142,9 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         )
         if ages.min() == ages.max():
             raise ValueError(
-                f"X has too few distinct ages: all n_samples={len(ages)} are {ages[0]:g}, and "
-                "a power law needs at least 2. For strengths at one age, use WeibullMixture."
+                f"X has too few distinct ages: all n_samples={len(ages)} are "
+                f"{ages[0]:g}, and a power law needs at least 2. For strengths at one "
+                "age, use WeibullMixture."
             )
 
     def _own_attributes(self, mixture: Mixture, data: Dataset) -> dict[str, Any]:

@@ -36,8 +36,8 @@ def summarise(model: Any) -> str:
     lines = [
         f"{type(model).__name__}: {families}",
         f"{model._n_units:.10g} units, {model._n_failures:.10g} failures",
-        f"log-likelihood {model.log_likelihood_:.4f}, {model.n_parameters_} parameters, "
-        f"AIC {aic:.2f}, BIC {bic:.2f}",
+        f"log-likelihood {model.log_likelihood_:.4f}, {model.n_parameters_} "
+        f"parameters, AIC {aic:.2f}, BIC {bic:.2f}",
         "",
         table(("parameter", "estimate", "std. error"), rows),
     ]

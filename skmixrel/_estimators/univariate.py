@@ -144,7 +144,7 @@ class GammaMixture(_OneFamily):
 @public("skmixrel")
 @documented
 class LomaxMixture(_OneFamily):
-    """Mixture of Lomax (Pareto II) distributions, each with a ``shape`` and a ``scale``.
+    """Mixture of Lomax (Pareto II) laws, each with a ``shape`` and a ``scale``.
 
     On light-tailed data a component runs to the exponential limit. That is
     common and harmless, and is reported with the code ``"limit"``.

@@ -37,7 +37,7 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
     """Return an index that repeats each row for each of its units."""
     if weight is None:
         return np.arange(n_rows)
-    problem = "Resampling draws whole units, so it cannot reproduce weights that are not counts"
+    problem = "Resampling draws whole units, and weights that are not counts have none"
     refuse(weight != np.round(weight), "sample_weight", weight, problem)
     if weight.sum() > _MOST_UNITS:
         raise ValueError(
@@ -55,7 +55,7 @@ class Resample:
     seed: int
 
     def fit(self, estimator: Any) -> Any:
-        """Fit a copy of the estimator as it was fitted to the data, without warnings."""
+        """Fit a copy of the estimator as it was fitted to the data, but silently."""
         model = clone(estimator)
         model.verbose = 0
         if not isinstance(model.random_state, int):
@@ -68,7 +68,7 @@ class Resample:
 
 @dataclass(frozen=True)
 class Simulator:
-    """Repeats a study on a fitted model: same units, censoring, windows and labelling."""
+    """Repeats a study on a fitted model: same units, censoring, windows and labels."""
 
     model: Any
     units: Observations
@@ -181,8 +181,8 @@ class Simulator:
             )
         if errors:
             warn(
-                f"{len(errors)} of {size} resamples could not be fitted and are left out. "
-                f"The first error: {errors[0]}"
+                f"{len(errors)} of {size} resamples could not be fitted and are left "
+                f"out. The first error: {errors[0]}"
             )
         return [o for o in outcomes if not isinstance(o, ValueError)]
 

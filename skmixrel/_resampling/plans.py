@@ -11,7 +11,7 @@ from skmixrel._data.nonparametric import survival_factors
 
 class Plan(Protocol):
     def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the lower and upper ends that these true lifetimes would be seen as."""
+        """Return the lower and upper ends that these lifetimes would be seen as."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Progressive:
-    """Survivors are withdrawn at random at given failures; type II withdraws at the last."""
+    """Survivors leave at random at given failures; under type II, at the last."""
 
     withdrawn: Array  # after each failure
 
@@ -147,7 +147,7 @@ def infer_plan(lower: Array, upper: Array, entry: Array | None) -> Plan:
 
 
 def _schedule(lower: Array, upper: Array, survivors: Array) -> tuple[Array, float]:
-    """Return the inspection times that all intervals share, and their step if regular."""
+    """Return the inspection times of all intervals, and their step if regular."""
     ends = np.unique(np.concatenate([lower, upper, survivors]))
     step = np.median(upper - lower)
     steps = (ends[ends > 0] - ends[-1]) / step
@@ -169,7 +169,7 @@ def _schedule(lower: Array, upper: Array, survivors: Array) -> tuple[Array, floa
 
 def _unknown(reason: str) -> ValueError:
     return ValueError(
-        f"The censoring plan of X cannot be reproduced in a bootstrap: {reason}, and the "
-        "rows do not show when else each unit was inspected. Use BIC to compare models, "
-        "and method='profile' for intervals."
+        f"The censoring plan of X cannot be reproduced in a bootstrap: {reason}, and "
+        "the rows do not show when else each unit was inspected. Use BIC to compare "
+        "models, and method='profile' for intervals."
     )

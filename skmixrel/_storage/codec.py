@@ -103,8 +103,9 @@ def encode(value: Any) -> Any:
             "state": _each(vars(value)),
         }
     raise ValueError(
-        f"A value of type {type(value).__name__} cannot be saved as JSON: {value!r}. Use "
-        "plain numbers, strings and lists in the estimator's arguments, or pickle it."
+        f"A value of type {type(value).__name__} cannot be saved as JSON: {value!r}. "
+        "Use plain numbers, strings and lists in the estimator's arguments, or pickle "
+        "it."
     )
 
 
@@ -113,7 +114,7 @@ def _each(items: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _name(cls: type) -> str:
-    """Mark a user's class, so that it cannot be taken for one of ours of the same name."""
+    """Mark a user's class, so that it cannot be taken for one of ours."""
     return cls.__name__ if _CLASSES.get(cls.__name__) is cls else f"user:{cls.__name__}"
 
 
@@ -160,8 +161,8 @@ class Decoder:
         if name not in self.classes and name.startswith("user:"):
             own = name.removeprefix("user:")
             raise MissingClassError(
-                f"The model uses {own}, which is not part of skmixrel. A file cannot import "
-                f"code, so pass the class in: load(path, classes=[{own}])."
+                f"The model uses {own}, which is not part of skmixrel. A file cannot "
+                f"import code, so pass the class in: load(path, classes=[{own}])."
             )
         return self.classes[name]
 

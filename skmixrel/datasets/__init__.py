@@ -75,8 +75,9 @@ def load_circuits() -> Bunch:
     """Load a life test of 4,156 integrated circuits with 28 failures (Meeker 1987)."""
     table = _table("circuits")
     text = (
-        "Hours to failure of 4,156 integrated circuits, of which 28 failed before the test "
-        "ended at 1,370 hours. Source: Meeker 1987, from the copy in surpyval (MIT licence)."
+        "Hours to failure of 4,156 integrated circuits, of which 28 failed before the "
+        "test ended at 1,370 hours. Source: Meeker 1987, from the copy in surpyval "
+        "(MIT licence)."
     )
     return _bunch(
         lifetimes(table["hours"], table["status"]), ["hours"], text, table["count"]
@@ -86,8 +87,9 @@ def load_circuits() -> Bunch:
 def load_household() -> Bunch:
     """Load four kinds of spending by 20 men and 20 women (Aitchison 1986)."""
     text = (
-        "Spending in Hong Kong dollars on housing, food, goods and services by 20 men and "
-        "20 women, for Lorenz curves. Source: Aitchison 1986, as given in Nair 2007."
+        "Spending in Hong Kong dollars on housing, food, goods and services by 20 men "
+        "and 20 women, for Lorenz curves. Source: Aitchison 1986, as given in Nair "
+        "2007."
     )
     return _complete("household", text, group="group")
 
@@ -104,8 +106,8 @@ def load_leukemia() -> Bunch:
 def load_shafts() -> Bunch:
     """Load the strengths of 20 shafts and 20 stresses on them (Rao 1992)."""
     text = (
-        "Strength and stress of power-transmitting shafts. The columns are two independent "
-        "samples, not pairs. Source: Rao 1992, as given in Nair 2007."
+        "Strength and stress of power-transmitting shafts. The columns are two "
+        "independent samples, not pairs. Source: Rao 1992, as given in Nair 2007."
     )
     return _complete("shafts", text)
 
@@ -118,9 +120,9 @@ def load_turbine_wheel() -> Bunch:
     upper = np.concatenate([age, np.full(len(age), np.inf)])
     count = np.concatenate([cracked, table["inspected"] - cracked])
     text = (
-        "Ages, in hundreds of hours, at which 432 turbine wheels were inspected for cracks. "
-        "A cracked wheel is left-censored and a sound one right-censored. Source: Nelson "
-        "1982, from the copy in R's survival package."
+        "Ages, in hundreds of hours, at which 432 turbine wheels were inspected for "
+        "cracks. A cracked wheel is left-censored and a sound one right-censored. "
+        "Source: Nelson 1982, from the copy in R's survival package."
     )
     data = lifetimes(lower, upper=upper)[count > 0]
     return _bunch(data, ["hundred_hours"], text, count[count > 0])
@@ -129,7 +131,7 @@ def load_turbine_wheel() -> Bunch:
 def load_uefa() -> Bunch:
     """Load 37 pairs of goal times, 14 of them tied (Meintanis 2007)."""
     text = (
-        "The minute of the first goal from a kick and of the home team's first goal in 37 "
-        "UEFA Champions League matches. Source: Meintanis 2007."
+        "The minute of the first goal from a kick and of the home team's first goal "
+        "in 37 UEFA Champions League matches. Source: Meintanis 2007."
     )
     return _complete("uefa", text)

@@ -89,7 +89,8 @@ def confidence_interval(
     tail, model = check_level(level), mixture_estimator("model", model)
     if not callable(statistic):
         raise ValueError(
-            f"statistic must be a function, such as lambda d: d.ppf(0.1); got {statistic!r}."
+            "statistic must be a function, such as lambda d: d.ppf(0.1); got "
+            f"{statistic!r}."
         )
     data = model._read(X, sample_weight)
     _check_same_data(model, data, labels)
@@ -134,8 +135,9 @@ def _check_same_data(model: Any, data: Observations, labels: Any) -> None:
         total, model.log_likelihood_, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
     ):
         raise ValueError(
-            f"This is not the data of the fit: its log-likelihood is {total:.6g}, and the "
-            f"fit's is {model.log_likelihood_:.6g}. Pass the same X, sample_weight and labels."
+            f"This is not the data of the fit: its log-likelihood is {total:.6g}, and "
+            f"the fit's is {model.log_likelihood_:.6g}. Pass the same X, sample_weight "
+            "and labels."
         )
 
 

@@ -21,7 +21,7 @@ _FEASIBLE = 1e-4  # in log-likelihood
 
 
 class Profile:
-    """The region around one maximum in which the likelihood falls by at most ``drop``."""
+    """The region around a maximum where the likelihood falls by at most ``drop``."""
 
     def __init__(self, likelihood: Likelihood, mixture: Mixture, drop: float) -> None:
         self.model, self.objective = likelihood.model, OneStart(likelihood, 0)
@@ -114,7 +114,7 @@ class Profile:
     def _stopped_by_box(
         self, u: Array, function: Callable[[Mixture], float], size: float
     ) -> bool:
-        """Tell whether the function still rose where a parameter met its search bound."""
+        """Tell whether the function still rose where a parameter met its bound."""
         x = self._inside(u)
         # A bound near 0 is part of the model, such as a finite range's shape of 1.
         stopped = ((x <= self.model.lower + 1e-3) | (x >= self.model.upper - 1e-3)) & (
@@ -126,7 +126,8 @@ class Profile:
         inward = -1e-5 * np.where(x > 0, 1, -1)
         moved = [function(self.model.mixture(x + step)) for step in np.diag(inward)]
         slope, pull = (np.array(moved) - here) / inward, self.objective.gradient(x)
-        # The bound's Lagrange multiplier: what is left once the others keep the likelihood.
+        # The bound's Lagrange multiplier: what is left once the others keep the
+        # likelihood.
         if self._slack(u) < 0.01 and pull[~stopped].any():
             slope -= (
                 pull

@@ -69,8 +69,8 @@ def _distribution(name: str, side: Any) -> Any:
     elif all(hasattr(side, method) for method in ("cdf", "sf", "ppf", "pdf", "dist")):
         return side
     raise ValueError(
-        f"{name} must be a continuous distribution of one variable, or a model fitted to "
-        f"one column; got {side!r}. Take .marginal(j) or .at(age) of a larger one."
+        f"{name} must be a continuous distribution of one variable, or a model fitted "
+        f"to one column; got {side!r}. Take .marginal(j) or .at(age) of a larger one."
     )
 
 

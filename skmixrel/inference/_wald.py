@@ -20,7 +20,7 @@ def check_curvature(model: Any, advice: str) -> None:
 
 
 def delta_variance(model: Any, function: Callable[[Mixture], Array]) -> Array:
-    """Return the variance of a function of the fit; NaN if it moves where the fit is flat."""
+    """Return a function's variance; NaN if it moves where the likelihood is flat."""
     mixture = model.distribution_
     centre, value = np.array(mixture._coordinates()), function(mixture)
 
@@ -41,7 +41,7 @@ def delta_variance(model: Any, function: Callable[[Mixture], Array]) -> Array:
     if np.isnan(variance).any():
         warn(
             "The statistic depends on a parameter that this degenerate fit does not "
-            "determine, so its Wald interval is NaN. Try a profile or bootstrap interval, "
-            "or a simpler model."
+            "determine, so its Wald interval is NaN. Try a profile or bootstrap "
+            "interval, or a simpler model."
         )
     return variance

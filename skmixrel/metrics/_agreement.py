@@ -22,7 +22,7 @@ from skmixrel._data.checks import check_weights
 from skmixrel._resampling.bootstrap import unit_rows
 from skmixrel._resampling.tasks import run_all
 
-#: ``scoring=ari_scorer`` compares ``predict(X)`` with y, for clusterers and classifiers.
+# As ``scoring``, it compares ``predict(X)`` with y, for clusterers and classifiers.
 ari_scorer = make_scorer(adjusted_rand_score)
 
 

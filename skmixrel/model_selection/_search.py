@@ -76,7 +76,8 @@ class MixtureSearch(
     >>> from skmixrel.datasets import load_circuits
     >>> from skmixrel.model_selection import MixtureSearch
     >>> circuits = load_circuits()
-    >>> search = MixtureSearch().fit(circuits.data, sample_weight=circuits.sample_weight)
+    >>> X, counts = circuits.data, circuits.sample_weight
+    >>> search = MixtureSearch().fit(X, sample_weight=counts)
     >>> search.best_params_
     {'families': ('lognormal', 'cure')}
     """
@@ -183,7 +184,7 @@ class MixtureSearch(
         attributes: dict[str, Any],
         strict: bool = False,
     ) -> Self:
-        """Search without a warning. Unless ``strict``, accept too little data and spikes."""
+        """Search silently. Unless ``strict``, accept too little data and spikes."""
         check_option("criterion", self.criterion, _CRITERIA)
         template = self._template()
         grid = (

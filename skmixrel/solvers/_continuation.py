@@ -55,7 +55,7 @@ class Continuation:
 def follow(
     objective: Objective, x0: Array, step: float, max_steps: int
 ) -> Iterator[Array]:
-    """Yield points (x, tau) of the homotopy curve, ending at tau = 1 if it gets there."""
+    """Yield points (x, tau) of the homotopy curve, up to tau = 1 if it gets there."""
     pull = np.asarray(objective.gradient(x0), dtype=float)
     point = np.append(x0, 0.0)
     yield point

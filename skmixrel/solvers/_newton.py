@@ -165,7 +165,7 @@ def _clip(x: Array, limit: Array | float) -> Array:
 def _diagonalise(
     g: Array, h: Array, pinned: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Return curvatures, axes and slopes of the model, without the pinned coordinates."""
+    """Return the model's curvatures, axes and slopes, without pinned coordinates."""
     if pinned is not None:
         g = np.where(pinned, 0.0, g)
         h = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, h)
