@@ -1,0 +1,121 @@
+"""The import layers, and the public names."""
+
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skmixrel
+
+ROOT = Path(skmixrel.__file__).parent
+LAYERS = [
+    {"__main__", "_cli", "plotting", "_reader", "_storage", "datasets"},
+    {
+        "_discriminant",
+        "model_selection",
+        "metrics",
+        "inference",
+        "_bayes",
+        "_resampling",
+    },
+    {"_estimators"},
+    {"_engine"},
+    {"distributions", "solvers", "_data"},
+    {"_common", "_jet", "_special"},
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+FAMILIES = [
+    "Weibull",
+    "InverseWeibull",
+    "Lomax",
+    "FiniteRangeBeta",
+    "LogLogistic",
+    "Gamma",
+    "Lognormal",
+    "Exponential",
+    "BetaWeibullG",
+]
+PUBLIC = {
+    "skmixrel": " ".join(f"{name}Mixture" for name in FAMILIES)
+    + """ LifetimeMixture BivariateWeibullMixture WeibullPowerLawMixture BayesianMixture
+    MixtureDiscriminantAnalysis EMMixin DegenerateFitWarning lifetimes read_lifetimes
+    save load datasets distributions inference metrics model_selection plotting
+    solvers""",
+    "skmixrel.distributions": " ".join(FAMILIES)
+    + """ MarshallOlkinWeibull BlockBasuWeibull WeibullPowerLaw Cure Mixture
+    LifetimeDistribution""",
+    "skmixrel.solvers": "Newton BFGS NelderMead Continuation Solver Objective",
+    "skmixrel.metrics": """adjusted_rand_score rand_score ari_scorer holdout_ari
+    goodness_of_fit""",
+    "skmixrel.model_selection": "MixtureSearch parsimonious_grid bootstrap_lrt",
+    "skmixrel.inference": "confidence_interval stress_strength",
+    "skmixrel.plotting": """plot_probability plot_survival plot_density plot_hazard
+    plot_membership plot_search plot_lorenz plot_bivariate plot_power_law""",
+}
+
+
+def imported(path):
+    """Yield the full name of everything that a file imports."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "part",
+    sorted(
+        p.stem
+        for p in ROOT.glob("*")
+        if p.stem not in ("__init__", "__pycache__", "py")
+    ),
+)
+def test_imports_point_down(part):
+    for path in (
+        (ROOT / part).rglob("*.py") if (ROOT / part).is_dir() else [ROOT / f"{part}.py"]
+    ):
+        for name in imported(path):
+            package, *inner = name.split(".")
+            if package == "sklearn":
+                assert not any(word.startswith("_") for word in inner), (path, name)
+            if package == "skmixrel" and DEPTH[part] > 0:
+                assert DEPTH[inner[0]] >= DEPTH[part], (path, name)
+                assert inner[0] == part or not DEPTH[part] == DEPTH[inner[0]] == 4, (
+                    path,
+                    name,
+                )
+
+
+def test_the_engine_knows_no_family():
+    allowed = ("skmixrel.distributions.Mixture", "skmixrel.distributions._form.")
+    for path in (ROOT / "_engine").glob("*.py"):
+        assert all(
+            n.startswith(allowed) for n in imported(path) if ".distributions" in n
+        ), path
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names(name):
+    module = importlib.import_module(name)
+    assert set(module.__all__) == set(PUBLIC[name].split())
+    for value in (getattr(module, n) for n in module.__all__):
+        if (
+            inspect.isclass(value) or inspect.isfunction(value)
+        ) and "sklearn" not in value.__module__:
+            assert value.__module__ == name
+            assert value.__doc__
+
+
+def test_extras_are_imported_only_where_used():
+    script = "import sys, skmixrel; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "skmixrel.plotting" in loaded
+    assert not {"matplotlib", "emcee", "dask", "python_calamine"} & set(loaded)

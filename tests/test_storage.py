@@ -1,0 +1,272 @@
+"""Saved files and pickles, those of earlier releases included.
+
+Run this file as a script to write the fixtures of a new format version.
+"""
+
+import json
+import pickle
+import pickletools
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from support import FAMILIES, degenerate_allowed, draw
+
+import skmixrel as sm
+from benchmarks.problems import step_stress
+from skmixrel import WeibullMixture, load, save
+from skmixrel._storage import files
+from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.model_selection import MixtureSearch
+
+FIXTURES = Path(__file__).parent / "fixtures"
+X, GROUPS = draw(n=40)
+MODELS = {
+    name: (model, draw(Mixture(laws, [0.4, 0.6]), 40)[0])
+    for name, (model, *laws) in FAMILIES.items()
+} | {
+    "cure": (sm.LifetimeMixture(("weibull", "cure"), solver=sm.solvers.BFGS()), X),
+    "bivariate": (sm.BivariateWeibullMixture(), sm.datasets.load_uefa().data),
+    "power_law": (sm.WeibullPowerLawMixture(), step_stress(2, 0, n=40)[1]),
+    "classifier": (sm.MixtureDiscriminantAnalysis(shared=("shape",)), X),
+    "search": (MixtureSearch(WeibullMixture(), {"n_components": [1, 2, 99]}), X),
+    "bayes": (
+        sm.BayesianMixture(WeibullMixture(), prior={"shape": (2, 1)}, n_draws=400),
+        X,
+    ),
+}
+
+
+@cache
+def fitted(name):
+    model, data = MODELS[name]
+    with degenerate_allowed():
+        return clone(model).fit(
+            data, np.resize(np.array(["a", "b"])[GROUPS], len(data))
+        ), data
+
+
+def assert_same(a, b):
+    assert type(a) is type(b)
+    if hasattr(a, "get_params"):
+        a, b = vars(a), vars(b)
+    if isinstance(a, dict):
+        assert a.keys() == b.keys()
+        a, b = list(a.values()), [b[key] for key in a]
+    if isinstance(a, list | tuple):
+        for pair in zip(a, b, strict=True):
+            assert_same(*pair)
+    elif isinstance(a, np.ndarray | float):
+        assert_array_equal(a, b)  # NaN equals NaN here
+    else:
+        assert a == b
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_round_trip_is_exact(name, tmp_path):
+    model, data = fitted(name)
+    save(model, tmp_path / "model.json")
+    json.loads((tmp_path / "model.json").read_text(), parse_constant=pytest.fail)
+    loaded = load(tmp_path / "model.json")
+    assert_same(loaded, model)
+    assert_array_equal(loaded.predict_proba(data), model.predict_proba(data))
+    assert_array_equal(loaded.predict(data), model.predict(data))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_name_nothing_private(name):
+    model, data = fitted(name)
+    model.predict(data)  # fills any caches
+    names = [
+        arg
+        for op, arg, _ in pickletools.genops(pickle.dumps(model, 2))
+        if op.name == "GLOBAL"
+    ]
+    ours = [n for n in names if n.startswith("skmixrel")]
+    assert ours
+    assert not [n for n in ours if "._" in n or " _" in n]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("v*/*.*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+)
+def test_released_files_still_open(path):
+    model = load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
+    with np.load(FIXTURES / f"expected-{path.parent.name}.npz") as expected:
+        data, shares = expected[f"{path.stem}-X"], expected[path.stem]
+    assert_allclose(model.predict_proba(data), shares, rtol=1e-9, atol=1e-15)
+    assert clone(model).get_params().keys() == MODELS[path.stem][0].get_params().keys()
+    if isinstance(model, sm.EMMixin):
+        assert f"{model.log_likelihood_:.4f}" in model.summary()
+        assert len(model.sample(3)[0]) == 3
+
+
+def test_fixtures_cover_every_estimator():
+    saved = {
+        type(load(path)).__name__ for path in FIXTURES.glob(f"v{files.VERSION}/*.json")
+    }
+    assert saved == {"MixtureSearch", *(n for n in sm.__all__ if "Mixture" in n)}
+
+
+@pytest.mark.parametrize(
+    "random_state", [np.random.RandomState(0), np.random.default_rng(0), None]
+)
+def test_frames_generators_and_an_underflowed_alpha(random_state, tmp_path):
+    frame = pd.DataFrame(
+        sm.distributions.Weibull(40, 1e12).rvs((50, 2), 0), columns=["a", "b"]
+    )
+    model = sm.BetaWeibullGMixture(
+        1, fixed={"a": 1, "b": 1}, random_state=random_state
+    ).fit(frame)
+    save(model, tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert_array_equal(loaded.score_samples(frame), model.score_samples(frame))
+    assert (loaded.sample(3)[0] == model.sample(3)[0]).all() == (
+        random_state is not None
+    )
+
+
+@dataclass(frozen=True)
+class Rayleigh(LifetimeDistribution):
+    scale: float
+
+    def logsf(self, t):
+        return -((t / self.scale) ** 2)
+
+    def logpdf(self, t):
+        return np.log(2 * t / self.scale**2) + self.logsf(t)
+
+    @classmethod
+    def guess(cls, time, weight):
+        return cls(weight @ time)
+
+
+def test_a_users_family_must_be_passed_in(tmp_path):
+    model = sm.LifetimeMixture((Rayleigh, "weibull")).fit(X)
+    save(model, tmp_path / "model.json")
+    with pytest.raises(ValueError, match=r"classes=\[Rayleigh\]"):
+        load(tmp_path / "model.json")
+    assert_array_equal(
+        load(tmp_path / "model.json", classes=[Rayleigh]).score_samples(X),
+        model.score_samples(X),
+    )
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    with pytest.raises(NotFittedError):
+        save(WeibullMixture(), path)
+    with pytest.raises(ValueError, match="skmixrel estimator"):
+        save({}, path)
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match=r"No space.*model\.json"):
+        save(fitted("weibull")[0], path)
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def resigned(document):
+    return json.dumps(document | {"sha256": files._digest(document["model"])})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: json.dumps(d)[:-40], "not JSON"),
+        (lambda d: "[" * 100_000, "not JSON"),
+        (lambda d: "{}", "not a saved skmixrel model"),
+        (lambda d: json.dumps(d | {"version": 2}), "newer.*Upgrade"),
+        (
+            lambda d: json.dumps(d).replace('"n_components": 2', '"n_components": 3'),
+            "checksum",
+        ),
+        (
+            lambda d: resigned(d | {"model": d["model"] | {"name": "Popen"}}),
+            "damaged.*Popen",
+        ),
+        (lambda d: resigned(d | {"model": 3}), "damaged"),
+        (
+            lambda d: resigned(d | {"model": d["model"] | {"state": {"predict": 1}}}),
+            "damaged.*predict",
+        ),
+    ],
+)
+def test_bad_files(change, message, tmp_path):
+    (tmp_path / "bad.json").write_text(
+        change(json.loads((FIXTURES / "v1" / "weibull.json").read_text()))
+    )
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "bad.json")
+
+
+def nodes(value):
+    """Yield each container of a JSON value with each of its keys."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(min(len(value), 2)):
+            yield value, key
+            yield from nodes(value[key])
+
+
+@pytest.mark.parametrize(
+    "name", ["weibull", "bwe", "bivariate", "search", "classifier"]
+)
+def test_fuzz(name, tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "fuzz.json"
+    text = (FIXTURES / "v1" / f"{name}.json").read_bytes()
+    original, refused = load(FIXTURES / "v1" / f"{name}.json"), 0
+    junk = [
+        None,
+        -1,
+        1e308,
+        10**30,
+        "",
+        "object",
+        [],
+        [[]],
+        {},
+        {"type": "array"},
+        True,
+    ]
+    for trial in range(400):
+        if trial % 2:  # damaged bytes must be refused, or make no difference
+            at = rng.integers(len(text))
+            path.write_bytes(
+                text[:at] + rng.bytes(rng.integers(3)) + text[at + rng.integers(1, 9) :]
+            )
+        else:  # a wrong structure under a right checksum must at least fail cleanly
+            document = json.loads(text)
+            places = list(nodes(document["model"]))
+            container, key = places[rng.integers(len(places))]
+            container[key] = junk[rng.integers(len(junk))]
+            path.write_text(resigned(document))
+        try:
+            model = load(path)
+        except ValueError as error:
+            assert str(error).startswith(str(path))
+            refused += 1
+        else:
+            if trial % 2:
+                assert_same(model, original)
+    assert refused > 250
+
+
+if __name__ == "__main__":
+    folder, expected = FIXTURES / f"v{files.VERSION}", {}
+    folder.mkdir(parents=True)  # fails on purpose if that version has been released
+    for name in MODELS:
+        model, data = fitted(name)
+        save(model, folder / f"{name}.json")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, 4))
+        expected |= {name: model.predict_proba(data), f"{name}-X": data}
+    np.savez_compressed(FIXTURES / f"expected-{folder.name}.npz", **expected)
