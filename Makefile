@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test test-oldest lint docs bench clean
 
 demo: $(VENV)/.has-plot,io
 	$(BIN)/skmixrel fit --example aarset --plot demo.png
@@ -10,6 +10,12 @@ demo: $(VENV)/.has-plot,io
 # One BLAS thread each, since the test workers already fill the cores.
 test: $(VENV)/.has-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
+
+# Pins each "name>=version" of setup.cfg to that version.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	sed -n 's/^ *\([a-z-]*\)[][a-z,]*>=\([0-9.]*\)$$/\1==\2/p' setup.cfg > .venv-oldest/pins
+	PIP_CONSTRAINT=.venv-oldest/pins $(MAKE) test VENV=.venv-oldest
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
