@@ -84,9 +84,8 @@ def estimate(study, method, seed):
         rows = [
             [1 / c.scale, c.shape, w] for c, w in zip(model.components_, model.weights_)
         ]
-    first, second = (
-        rows if known else rows[::-1]
-    )  # the thesis puts the long lives first
+    # The thesis puts the long lives first.
+    first, second = rows if known else rows[::-1]
     return first[0], second[0], first[1], second[1], first[2]
 
 

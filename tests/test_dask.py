@@ -60,9 +60,8 @@ def test_fit_to_columns_on_a_cluster(client):
 def test_every_kind_of_row_with_weights_and_labels(client):
     X = every_kind(n=3000)
     X["entry"][:700], X["cutoff"][:700] = 0, np.inf  # a partition without truncation
-    weight = np.where(
-        np.arange(3000) // 700 == 1, 0, np.arange(3000) % 3
-    )  # and one without weight
+    # And one without weight.
+    weight = np.where(np.arange(3000) // 700 == 1, 0, np.arange(3000) % 3)
     labels = np.where(np.arange(3000) > 2900, X["lower"] > 30, -1)
     model = sm.LognormalMixture().fit(
         da.from_array(X, 700), sample_weight=weight, labels=da.from_array(labels, 1000)
@@ -106,9 +105,8 @@ def test_without_a_cluster_counts_zeros_and_laziness(tmp_path):
     sm.save(model, tmp_path / "model.json")
     assert_array_equal(sm.load(tmp_path / "model.json").labels_, local.labels_)
 
-    bad = model.predict(
-        lifetimes(da.from_array([1.0, 2, 3, -4], 2))
-    )  # nothing has run yet
+    # Nothing has run yet.
+    bad = model.predict(lifetimes(da.from_array([1.0, 2, 3, -4], 2)))
     with pytest.raises(ValueError, match=r"partition 1.*row 1 is -4"):
         bad.compute()
 

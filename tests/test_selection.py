@@ -1,12 +1,15 @@
 """Model search, resampling plans, the likelihood ratio test and goodness of fit."""
 
+import warnings
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.integrate import quad
+from sklearn import config_context, get_config
 from support import SEPARATED, draw, every_kind
 
 import skmixrel as sm
@@ -14,6 +17,7 @@ from benchmarks.problems import MIX_BW, censor, step_stress
 from skmixrel import WeibullMixture, datasets, lifetimes
 from skmixrel._data.observations import observe
 from skmixrel._resampling.bootstrap import Simulator
+from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Weibull
 from skmixrel.metrics import goodness_of_fit
 from skmixrel.model_selection import MixtureSearch, bootstrap_lrt, parsimonious_grid
@@ -267,6 +271,15 @@ def test_lrt_is_the_same_for_any_jobs_order_and_counts(capsys):
     assert a.statistic == pytest.approx(
         2 * (a.alternative.log_likelihood_ - a.null.log_likelihood_)
     )
+
+
+def test_tasks_get_the_configuration_and_survive_foreign_warning_filters():
+    # surpyval leaves a filter whose message has `match` but is no pattern.
+    never = SimpleNamespace(match=lambda text: None)
+    with warnings.catch_warnings(), config_context(working_memory=7):
+        warnings.filters.insert(0, ("ignore", never, Warning, None, 0))
+        seen = run_all(lambda name: get_config()[name], ["working_memory"], "", 2, 0)
+    assert seen == [7]
 
 
 def test_lrt_rejects_one_component_on_the_generator_bars(external):

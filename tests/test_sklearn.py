@@ -1,6 +1,7 @@
 """scikit-learn's own checks, and its tools on censored data."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import make_blobs
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
@@ -98,6 +100,10 @@ def expected_failures(estimator):
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
+    if isinstance(getattr(estimator, "estimator", None), sm.WeibullPowerLawMixture):
+        # Two lines pass through the four points of some checks, so the likelihood
+        # has no maximum, and the fit is right to say that it did not converge.
+        warnings.simplefilter("ignore", ConvergenceWarning)
     check(estimator)
 
 

@@ -17,10 +17,8 @@ from skmixrel._engine.starts import Starts
 from skmixrel.solvers._protocol import Ascent
 
 _WIDE_STEPS = 40  # for every start
-_FIRST_LEG, _LEG = (
-    10,
-    30,
-)  # steps between looks at which points are still worth climbing
+# Steps between looks at which points are still worth climbing.
+_FIRST_LEG, _LEG = 10, 30
 
 
 @dataclass(frozen=True)

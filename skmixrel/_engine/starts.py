@@ -132,9 +132,8 @@ class Starts:
                 min(k, len(points)), n_init=1, random_state=self.rng.integers(2**31)
             )
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore"
-                )  # too few distinct points: diagnosed later
+                # Too few distinct points: diagnosed later.
+                warnings.simplefilter("ignore")
                 labels = clusters.fit_predict(points, sample_weight=self._mass)
             for start in range(first, min(first + k, n)):
                 share[(labels + start) % k, start, np.arange(len(points))] = 1

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 
 from skmixrel._estimators.arguments import check_verbose
 
@@ -19,7 +20,8 @@ def run_all(
     verbose: int,
 ) -> list[_T]:
     """Apply ``task`` to each item, and return the results in the items' order."""
-    calls = (delayed(task)(item) for item in items)
+    config = get_config()
+    calls = (delayed(_configured)(config, task, item) for item in items)
     if not check_verbose(verbose):
         return Parallel(n_jobs)(calls)
     results, total, terminal = [], len(items), sys.stdout.isatty()
@@ -32,3 +34,10 @@ def run_all(
             end = "\r" if terminal and done < total else "\n"
             print(f"{what}: {done} of {total}", end=end, flush=True)
     return results
+
+
+def _configured(config: dict[str, Any], task: Callable[[Any], _T], item: Any) -> _T:
+    # scikit-learn's Parallel would do this, but it also copies the warning
+    # filters, and fails on the kind that surpyval installs.
+    with config_context(**config):
+        return task(item)

@@ -189,9 +189,8 @@ def _bit_generator(state: dict[str, Any]) -> Any:
         not 0 <= state["state"].get("pos", 0) <= 624
         or not 0 <= state.get("buffer_pos", 0) <= 4
     ):
-        raise ValueError(
-            "a random generator's position is out of range"
-        )  # NumPy trusts it
+        # NumPy trusts it.
+        raise ValueError("a random generator's position is out of range")
     source = getattr(np.random, name)()
     source.state = state
     return source
