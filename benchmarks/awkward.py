@@ -101,7 +101,10 @@ def outcome(seed):
                 return f"raised {error!r} in {frame.name}"
             result = "half-fitted" if hasattr(model, "n_features_in_") else "refused"
         else:
-            result = fault_of(model, X) or ("warned" if caught else "clean")
+            try:
+                result = fault_of(model, X) or ("warned" if caught else "clean")
+            except Exception as error:
+                return f"raised {error!r} after the fit"
     for warning in caught:
         named = warning.category in (sm.DegenerateFitWarning, ConvergenceWarning)
         if not (
