@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
 from benchmarks.problems import random_problem
 from benchmarks.reference import climb_from_truth
 from benchmarks.tools import repeat, table, verdict
@@ -16,6 +17,37 @@ def one_problem(seed):
     missed = model.log_likelihood_ < reference - 0.01
     spike = max(c.shape for c in model.components_) > 25
     return missed, missed and shapes.max() > 25, spike, spike and not model.degenerate_
+
+
+def by_peer(name, seed):
+    """Return whether it missed, missed a spike, and returned one; None if it cannot."""
+    truth, X = random_problem(seed)
+    reference, shapes = climb_from_truth(truth, X)
+    if name == "reliability" and len(shapes) > 2:
+        return None
+    if name == "reliability":
+        fit = reliability(X)
+        value, steepest = fit.loglik, max(fit.beta_1, fit.beta_2)
+    else:
+        fit = surpyvals(X, n_components=len(shapes))
+        value, steepest = surpyvals_likelihood(fit, X), fit.params[:, 1].max()
+    missed = not value >= reference - 0.01
+    return missed, missed and shapes.max() > 25, steepest > 25
+
+
+def peers():
+    rows = []
+    for name in ("surpyval", "reliability"):
+        results = [r for r in repeat(by_peer, 200, name) if r is not None]
+        rows.append([name, len(results), *np.sum(results, axis=0)])
+    header = [
+        "peer",
+        "problems",
+        "missed",
+        "of those, the reference is itself a spike",
+        "spikes returned",
+    ]
+    return table(header, rows)
 
 
 def finds_narrow(seed):
@@ -55,6 +87,7 @@ def run():
     found = sum(repeat(finds_narrow, 100))
     return (
         table(header, rows),
+        peers(),
         f"A real narrow component (shape 40, 60 units of 200) is found in {found} of "
         "100 samples.",
     )

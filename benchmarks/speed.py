@@ -6,34 +6,19 @@ from pathlib import Path
 import matplotlib.figure
 import numpy as np
 import surpyval
-from reliability.Fitters import Fit_Weibull_2P, Fit_Weibull_Mixture
+from reliability.Fitters import Fit_Weibull_2P
 
 import skmixrel as sm
+from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
 from benchmarks.problems import MIX_BW, censor, fleet, step_stress, two_groups
 from benchmarks.tools import table, timed, verdict
-from skmixrel.distributions import Mixture, Weibull
+from skmixrel.distributions import Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import bootstrap_lrt
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "speed.png"
 SIZES = (100, 1_000, 10_000, 100_000)
 SEEDS = range(3)
-
-
-def reliability(X, fitter=Fit_Weibull_Mixture):
-    failed = X["upper"] < np.inf
-    return fitter(
-        failures=X["lower"][failed],
-        right_censored=X["lower"][~failed],
-        show_probability_plot=False,
-        print_results=False,
-    )
-
-
-def surpyvals(X, family=surpyval.Weibull):
-    model = surpyval.MixtureModel(dist=family, m=2)
-    model.fit(x=X["lower"], c=(X["upper"] == np.inf).astype(int), em="squarem")
-    return model
 
 
 def over_samples(fit, n, repeats=1):
@@ -52,11 +37,7 @@ def two_weibulls():
         )
         gaps = []
         for seed, fit, by_a, by_b in zip(SEEDS, fits, a, b):
-            X = fleet(n, seed)
-            law = Mixture([Weibull(*p[::-1]) for p in by_b.params], by_b.w)
-            total = np.where(
-                X["upper"] < np.inf, law.logpdf(X["lower"]), law.logsf(X["lower"])
-            ).sum()
+            total = surpyvals_likelihood(by_b, fleet(n, seed))
             gaps.append(fit.log_likelihood_ - max(by_a.loglik, total))
         ratio = min(first, second) / ours
         met = ratio >= 30 and min(gaps) > -1e-6
