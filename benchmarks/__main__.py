@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import re
 import time
 import warnings
 from pathlib import Path
@@ -25,6 +24,13 @@ NAMES = (
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
+def with_block(page, name, text):
+    """Return the page with the text between a benchmark's two marks replaced."""
+    start, end = f"<!-- {name} -->", "<!-- end -->"
+    before, rest = page.split(start)
+    return f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}"
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -40,11 +46,7 @@ def main():
         print(
             f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{text}\n", flush=True
         )
-        block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(
-            block.sub(lambda _, text=text: f"\n{text}\n\n", PAGE.read_text("utf-8")),
-            "utf-8",
-        )
+        PAGE.write_text(with_block(PAGE.read_text("utf-8"), name, text), "utf-8")
 
 
 if __name__ == "__main__":

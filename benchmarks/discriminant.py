@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 import skmixrel as sm
@@ -52,7 +53,8 @@ def simulated(design, seed):
 
 def on_yarn(seed):
     X = np.loadtxt(YARN, skiprows=1)[:, None]
-    return compare(X, sm.WeibullMixture().fit_predict(X), 2, seed)
+    # As in the thesis, k-means makes the classes.
+    return compare(X, KMeans(2, n_init=10, random_state=0).fit_predict(X), 2, seed)
 
 
 def accuracy(design, seed):

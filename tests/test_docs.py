@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import pytest
 from test_architecture import PUBLIC
 
+from benchmarks.__main__ import with_block
 from skmixrel._cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -69,3 +70,10 @@ def test_readme_lists_every_page():
         )
     )
     assert links == {page.stem for page in ROOT.glob("docs/*.md")} - {"index"} | {"api"}
+
+
+@pytest.mark.parametrize("old", ["", "stale\n"])
+def test_a_benchmark_rewrites_only_its_own_block(old):
+    rest = "<!-- end -->\nProse.\n<!-- scale -->\nkept\n<!-- end -->\n"
+    page = with_block(f"<!-- speed -->\n{old}{rest}", "speed", "new")
+    assert page == f"<!-- speed -->\n\nnew\n\n{rest}"
