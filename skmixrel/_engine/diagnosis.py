@@ -144,7 +144,7 @@ class Diagnosis:
             if not entries.size:
                 continue
             parameters = [self.model.parameters[i] for i in entries]
-            names = " and ".join(dict.fromkeys(p.name for p in parameters))
+            names = " and ".join(dict.fromkeys(repr(p.name) for p in parameters))
             named = [p.limits[int(up)] for p, up in zip(parameters, rising[entries])]
             if limit := next(filter(None, named), None):
                 text = (
