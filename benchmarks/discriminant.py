@@ -23,7 +23,7 @@ for name, baseline in BASELINES.items():
     )
 
 
-def compare(X, y, n_splits, seed):
+def compare(X, y, seed):
     """Return each model's BIC, clustering ARI and three hold-out ARIs, then QDA's."""
     rows = []
     for name, model in MODELS.items():
@@ -34,27 +34,25 @@ def compare(X, y, n_splits, seed):
             )
         one = clone(model).set_params(n_components=1, shared=())
         classifier = sm.MixtureDiscriminantAnalysis(one, shared=model.shared)
-        held_out = holdout_ari(
-            classifier, X, y, n_resamples=n_splits, random_state=seed
-        ).mean
+        held_out = holdout_ari(classifier, X, y, n_resamples=4, random_state=seed).mean
         rows.append(
             [model.fit(X).bic(X), adjusted_rand_score(y, model.labels_), *held_out]
         )
     qda = holdout_ari(
-        QuadraticDiscriminantAnalysis(), X, y, n_resamples=n_splits, random_state=seed
+        QuadraticDiscriminantAnalysis(), X, y, n_resamples=4, random_state=seed
     )
     return [*rows, [np.nan, np.nan, *qda.mean]]
 
 
 def simulated(design, seed):
     time, y = two_groups(BARAKI[design], 200, seed)
-    return compare(time[:, None], y, 2, seed)
+    return compare(time[:, None], y, seed)
 
 
 def on_yarn(seed):
     X = np.loadtxt(YARN, skiprows=1)[:, None]
     # As in the thesis, k-means makes the classes.
-    return compare(X, KMeans(2, n_init=10, random_state=0).fit_predict(X), 2, seed)
+    return compare(X, KMeans(2, n_init=10, random_state=0).fit_predict(X), seed)
 
 
 def accuracy(design, seed):
@@ -104,7 +102,7 @@ def run():
                 verdict("≤ 0.01", gap <= 0.01),
             ]
         )
-        means = np.mean(repeat(simulated, 10, design), axis=0)
+        means = np.mean(repeat(simulated, 30, design), axis=0)
         tables.append(
             results(
                 f"{design} design",
