@@ -11,10 +11,12 @@ demo: $(VENV)/.has-plot,io
 test: $(VENV)/.has-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
 
-# Pins each "name>=version" of setup.cfg to that version.
+# Pins each "name>=version" of setup.cfg to that version. That matplotlib calls
+# names which pyparsing 3.3 deprecates, and the tests allow no warning.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n 's/^ *\([a-z-]*\)[][a-z,]*>=\([0-9.]*\)$$/\1==\2/p' setup.cfg > .venv-oldest/pins
+	echo 'pyparsing<3.3' >> .venv-oldest/pins
 	PIP_CONSTRAINT=.venv-oldest/pins $(MAKE) test VENV=.venv-oldest
 
 lint: $(VENV)/.has-test
