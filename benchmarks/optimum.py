@@ -10,35 +10,39 @@ from skmixrel import WeibullMixture, lifetimes
 from skmixrel.distributions import Weibull
 
 
+def judge(truth, X, value, steepest):
+    """Tell whether a fit missed, missed a spike, and is a spike."""
+    reference, shapes = climb_from_truth(truth, X)
+    missed = not value >= reference - 0.01  # NaN is a miss
+    return missed, missed and shapes.max() > 25, steepest > 25
+
+
 def one_problem(seed):
     truth, X = random_problem(seed)
-    reference, shapes = climb_from_truth(truth, X)
-    model = WeibullMixture(len(shapes)).fit(X)
-    missed = model.log_likelihood_ < reference - 0.01
-    spike = max(c.shape for c in model.components_) > 25
-    return missed, missed and shapes.max() > 25, spike, spike and not model.degenerate_
+    model = WeibullMixture(len(truth.weights)).fit(X)
+    steepest = max(c.shape for c in model.components_)
+    *misses, spike = judge(truth, X, model.log_likelihood_, steepest)
+    return *misses, spike, spike and not model.degenerate_
 
 
-def by_peer(name, seed):
-    """Return whether it missed, missed a spike, and returned one; None if it cannot."""
+def by_surpyval(seed):
     truth, X = random_problem(seed)
-    reference, shapes = climb_from_truth(truth, X)
-    if name == "reliability" and len(shapes) > 2:
-        return None
-    if name == "reliability":
-        fit = reliability(X)
-        value, steepest = fit.loglik, max(fit.beta_1, fit.beta_2)
-    else:
-        fit = surpyvals(X, n_components=len(shapes))
-        value, steepest = surpyvals_likelihood(fit, X), fit.params[:, 1].max()
-    missed = not value >= reference - 0.01
-    return missed, missed and shapes.max() > 25, steepest > 25
+    fit = surpyvals(X, n_components=len(truth.weights))
+    return judge(truth, X, surpyvals_likelihood(fit, X), fit.params[:, 1].max())
+
+
+def by_reliability(seed):
+    truth, X = random_problem(seed)
+    if len(truth.weights) > 2:
+        return None  # it fits two components only
+    fit = reliability(X)
+    return judge(truth, X, fit.loglik, max(fit.beta_1, fit.beta_2))
 
 
 def peers():
     rows = []
-    for name in ("surpyval", "reliability"):
-        results = [r for r in repeat(by_peer, 200, name) if r is not None]
+    for name, task in (("surpyval", by_surpyval), ("reliability", by_reliability)):
+        results = [r for r in repeat(task, 200) if r is not None]
         rows.append([name, len(results), *np.sum(results, axis=0)])
     header = [
         "peer",
