@@ -137,6 +137,20 @@ def test_random_problems_reach_the_maximum_near_the_truth():
         assert model.log_likelihood_ > reference - 0.01 or shapes.max() > 25, seed
 
 
+@pytest.mark.parametrize(
+    ("seed", "n_components"), [(11071, 3), (11679, 3), (10127, 4), (10266, 3)]
+)
+def test_a_regular_maximum_wins_when_the_favourites_narrow(seed, n_components):
+    """In these samples, the starts that lead the wide search all end as spikes."""
+    truth, X = random_problem(seed)
+    model = WeibullMixture(n_components).fit(X)
+    assert not model.degenerate_
+    assert max(c.shape for c in model.components_) < 25
+    time, failed = X["lower"], X["upper"] < np.inf
+    at_truth = np.where(failed, truth.logpdf(time), truth.logsf(time)).sum()
+    assert model.log_likelihood_ > at_truth
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_real_narrow_component_wins(seed):
     time = np.append(

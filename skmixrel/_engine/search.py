@@ -69,10 +69,10 @@ class Search:
             final += self._finish(wide, pool, margin=np.inf)
         if final.value.max() == -np.inf:
             # The summary hid a row that rules them all out.
-            pool = self.algorithm.begin(
+            broad = self.algorithm.begin(
                 self.exact, self.starts.broad(2), WIDE_TOL, EM_STEPS
             )
-            final = self._converge(self.exact, pool)
+            final = self._converge(self.exact, broad)
         best = final.take(self.judge.rank(self.exact, final).order[:1])
 
         heights = self.exact.values(np.array(floors)) if floors else np.array([-np.inf])
@@ -83,6 +83,7 @@ class Search:
             )
         if not best.converged[0] and len(best.history[0]) <= self.options.max_iter:
             best = self._converge(self.exact, best)  # it was given up on too soon
+        best = self._reconsider(wide, pool, best, heights.max())
         best = endpoints.place(self.exact, self._climb, best)
         return Maximum(
             best.x[0],
@@ -180,6 +181,23 @@ class Search:
             self._report("on all rows" if last else "on a fine summary", pool)
             likelihood = finer
         return pool
+
+    def _reconsider(
+        self, wide: Likelihood, pool: Ascent, best: Ascent, floor: float
+    ) -> Ascent:
+        """Return to a maximum in ``pool`` if the winner has narrowed and fallen behind.
+
+        The winner may have displaced it while still climbing, on a score that it lost.
+        """
+        if not self.judge.rank(self.exact, best).score[0] < best.value[0]:
+            return best
+        order, _, runaway = self.judge.rank(wide, pool)
+        maxima = order[(pool.converged & ~runaway)[order]]
+        if not maxima.size or maxima[0] == order[0]:
+            return best
+        both = best + self._finish(wide, pool.take(maxima[:1]))
+        order, score, _ = self.judge.rank(self.exact, both, floor)
+        return both.take(order[:1]) if score[1] > score[0] else best
 
     def _converge(self, likelihood: Likelihood, pool: Ascent) -> Ascent:
         """Climb in legs, and give up on points that crawl too slowly to catch up."""
