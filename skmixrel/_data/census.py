@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,9 +58,12 @@ class Census:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        sums = {name: sum(vars(p)[name] for p in parts) for name in vars(parts[0])}
-        smallest = np.min([p.smallest for p in parts], axis=0)
-        return cls(**sums | {"smallest": smallest, "failed": sums["failed"] > 0})
+        fields: dict[str, Any] = {
+            name: sum(vars(p)[name] for p in parts) for name in vars(parts[0])
+        }
+        fields["smallest"] = np.min([p.smallest for p in parts], axis=0)
+        fields["failed"] = fields["failed"] > 0
+        return cls(**fields)
 
     def check_enough(self, n_components: int, n_covariates: int = 0) -> None:
         """Raise if there are no failures, or fewer rows than components."""

@@ -46,10 +46,10 @@ def plot_lorenz(
         label = f"Model (Gini index {subject.distribution.gini():.3f})"
 
     ax = axes(ax)
-    ax.plot(share, curve, **MODEL | {"label": label})
+    ax.plot(share, curve, **MODEL)[0].set_label(label)
     shade(ax, share, band, lambda end: share * expit(end))
     if observed is not None:
-        ax.plot(*observed, label="Data", **DATA | {"color": "C0"})
+        ax.plot(*observed, label="Data", color="C0", linewidth=DATA["linewidth"])
     ax.plot([0, 1], [0, 1], ":", color="0.4", label="Equality")
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     return finish(ax, "Share of units, smallest first", "Share of the total")
