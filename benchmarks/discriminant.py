@@ -1,19 +1,17 @@
 """Baraki's comparison of Weibull with full and constrained Beta-Weibull-G mixtures."""
 
-from pathlib import Path
-
 import numpy as np
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 import skmixrel as sm
-from benchmarks.problems import BARAKI, two_groups
+from benchmarks.problems import BARAKI, EXTERNAL, two_groups
 from benchmarks.tools import repeat, table, verdict
 from skmixrel.metrics import adjusted_rand_score, holdout_ari
 from skmixrel.model_selection import MixtureSearch, parsimonious_grid
 
-YARN = Path(__file__).parents[2] / "shared" / "data" / "external" / "yarn.csv"
+YARN = EXTERNAL / "yarn.csv"
 BASELINES = {"BWLLoG": "loglogistic", "BWE": "exponential"}
 MODELS = {"Weibull": sm.WeibullMixture()}
 for name, baseline in BASELINES.items():

@@ -1,5 +1,7 @@
 """Seeded data that several benchmarks share."""
 
+from pathlib import Path
+
 import numpy as np
 
 from skmixrel import lifetimes
@@ -14,6 +16,8 @@ from skmixrel.distributions import (
     WeibullPowerLaw,
 )
 
+EXTERNAL = Path(__file__).parents[2] / "shared" / "data" / "external"
+CAGE = Weibull(2.035, 11792)  # the fit to Abernethy's bearing cages
 FLEET = Mixture([Weibull(0.9, 100), Weibull(3, 1000)], [0.3, 0.7])
 SEPARATED = Mixture([Weibull(2, 10), Weibull(5, 100)], [0.4, 0.6])
 # Türkan and Çalış's Mix_BW design.
@@ -85,3 +89,31 @@ def step_stress(g, seed, n=300, step=1.0):
     return truth, lifetimes(
         np.column_stack([age, top - step]), upper=np.column_stack([age, top])
     )
+
+
+LATE = Mixture([Weibull(1.5, 300), Weibull(4, 1200)], [0.3, 0.7])
+
+
+def late_entry(seed, n=400, truth=LATE):
+    """Draw n units that outlived an entry age between 200 and 800."""
+    rng = np.random.default_rng(seed)
+    time, entry = truth.rvs(4 * n, rng), rng.uniform(200, 800, 4 * n)
+    seen = np.flatnonzero(time > entry)[:n]
+    return lifetimes(time[seen], entry=entry[seen])
+
+
+def inspected(time, step, stop):
+    """Return the lifetimes as seen by an inspection every step, until the stop."""
+    upper = step * np.ceil(time / step)
+    running = upper > stop
+    return lifetimes(
+        np.where(running, stop, upper - step), upper=np.where(running, np.inf, upper)
+    )
+
+
+def bearing_cage_ages():
+    """Return each cage's hours, or None if the table is not beside the checkout."""
+    if not EXTERNAL.is_dir():
+        return None
+    rows = np.genfromtxt(EXTERNAL / "bearing_cage.csv", delimiter=",", names=True)
+    return np.repeat(rows["hours"], rows["count"].astype(int))

@@ -147,10 +147,8 @@ def ratios():
 
     X = fleet(200)
     model = sm.WeibullMixture().fit(X)
-    seconds = timed(
-        lambda: confidence_interval(model, X, lambda d: d.ppf(0.1), method="profile")
-    )[0]
-    add("profile interval for B10, n = 200", seconds, "reliability", peer[200], 1)
+    seconds = timed(lambda: confidence_interval(model, X, lambda d: d.ppf(0.1)))[0]
+    add("default interval for B10, n = 200", seconds, "reliability", peer[200], 1)
     seconds, posterior = timed(
         lambda: sm.BayesianMixture(sm.WeibullMixture()).fit(X), 1
     )

@@ -32,6 +32,11 @@ def verdict(target, met):
     return f"{target}: {'met' if met else '**missed**'}"
 
 
+def report(target, met):
+    """Print whether a target holds. The page has the figures alone."""
+    print(f"{'met' if met else 'MISSED'}: {target}", flush=True)
+
+
 def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

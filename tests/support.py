@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -11,6 +12,7 @@ from benchmarks.problems import SEPARATED, censor
 from skmixrel import distributions as dist
 from skmixrel.distributions import Weibull
 
+HARD = Path(__file__).parent / "data"
 BWE = dist.Exponential
 
 # Each univariate estimator with two separated members of its family.
@@ -69,6 +71,14 @@ def draw(truth=SEPARATED, n=300, seed=0, horizon=300):
     return censor(
         time, rng.uniform(0, horizon, time.shape) if horizon else np.inf
     ), groups
+
+
+def hard(name):
+    """Return one of the small tables that are hard to fit, with a row for each unit."""
+    table = np.genfromtxt(HARD / f"{name}.csv", delimiter=",", names=True)
+    given = {column: table[column] for column in table.dtype.names}
+    time = given.pop("time") if "time" in given else given.pop("lower")
+    return sm.lifetimes(time, given.pop("status", None), **given)
 
 
 def every_kind(truth=SEPARATED, n=150, seed=0):

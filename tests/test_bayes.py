@@ -11,6 +11,8 @@ import skmixrel as sm
 from benchmarks.problems import censor
 from skmixrel import BayesianMixture, WeibullMixture, datasets, lifetimes
 from skmixrel._bayes.sampler import Chains
+from skmixrel._data.observations import observe
+from skmixrel._engine.matching import Matcher
 from skmixrel.distributions import Lomax, Mixture, Weibull
 from skmixrel.inference import confidence_interval, stress_strength
 
@@ -230,3 +232,53 @@ def test_nairs_analyses(name, estimator, limit, m, plan, groups):
     ):
         assert 0 < low < high < np.inf
         assert np.mean((low < values) & (values < high)) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_survivors_do_not_swap_the_components_of_draws(seed):
+    truth = Mixture([Weibull(1, 50), Weibull(4, 2400)], [0.01, 0.99])
+    X = censor(truth.rvs(3000, seed), 1000)
+    draws = BayesianMixture(WeibullMixture(), n_draws=1000).fit(X).posterior_
+    assert np.mean(draws["shape[0]"] > draws["shape[1]"]) < 0.02
+
+
+def test_components_are_matched_by_their_failures():
+    truth = Mixture([Weibull(1, 50), Weibull(4, 2400)], [0.01, 0.99])
+    X = censor(truth.rvs(3000, 0), 1000)
+    problem = WeibullMixture()._problem(observe(X), None)
+    # Here the early failures' component holds the survivors, and the other few.
+    other = Mixture([Weibull(5, 900), Weibull(0.4, 1e7)], [0.03, 0.97])
+    with np.errstate(all="ignore"):
+        matcher = Matcher.of(problem, problem.model.locate(truth))
+        x = problem.model.locate(other)[None]
+        assert matcher.orders(x).tolist() == [[1, 0]]
+        matched = problem.model.mixture(matcher.matched(x)[0])
+    assert_allclose(matched.weights, [0.97, 0.03])
+    assert_allclose(matched.sf([10, 900]), other.sf([10, 900]))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_posterior_covers_both_of_two_mirrored_maxima(seed):
+    cluster = 0.15 * stats.norm.ppf(np.arange(0.5, 40) / 40)
+    X = lifetimes(np.exp(np.add.outer([-2.0, 0.0, 2.0], cluster)).ravel())
+    model = BayesianMixture(sm.LognormalMixture(), n_draws=2000, random_state=seed)
+    weight = model.fit(X).posterior_["weight[0]"]
+    assert np.mean(weight < 0.5) == pytest.approx(0.5, abs=0.06)  # by symmetry
+    assert np.mean(abs(weight - 0.5) < 0.05) < 0.05
+
+
+def test_the_summary_leads_with_medians_and_withholds_wild_means():
+    circuits = datasets.load_circuits()
+    model = BayesianMixture(sm.LifetimeMixture(("weibull", "cure")))
+    model.fit(circuits.data, sample_weight=circuits.sample_weight)
+    model.posterior_["scale[0]"][0] = 3e9  # as one seed in several draws
+    rows = {
+        line.split()[0]: line.split()
+        for line in model.summary().split("\n")[2:]
+        if line
+    }
+    assert rows["parameter"][:2] == ["parameter", "median"]
+    assert float(rows["scale[0]"][1]) == pytest.approx(31, abs=2)
+    assert rows["scale[0]"][4] == "unstable"
+    shape = model.posterior_["shape[0]"]
+    assert float(rows["shape[0]"][4]) == pytest.approx(shape.mean(), rel=1e-3)

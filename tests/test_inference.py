@@ -37,13 +37,10 @@ def test_wald_matches_the_exponentials_closed_form():
     failures = np.sum(ONE["upper"] < np.inf)
     mean, spread = ONE["lower"].sum() / failures, np.array([-Z, Z]) / np.sqrt(failures)
     result = confidence_interval(
-        model, ONE, lambda d: [d.mean(), d.sf(1), np.log(d.mean()) - 2]
+        model, ONE, lambda d: [d.mean(), d.sf(1), np.log(d.mean()) - 2], method="wald"
     )
     assert_allclose(ends(result)[:, 0], mean * np.exp(spread), rtol=1e-5)
-    odds = stats.logistic.ppf(np.exp(-1 / mean)) + spread / mean / (
-        1 - np.exp(-1 / mean)
-    )
-    assert_allclose(ends(result)[:, 1], stats.logistic.cdf(odds), rtol=1e-5)
+    assert_allclose(ends(result)[:, 1], np.exp(-np.exp(-spread) / mean), rtol=1e-5)
     assert_allclose(ends(result)[:, 2], np.log(mean) - 2 + spread, atol=1e-5)
 
 
@@ -170,14 +167,21 @@ def test_wald_at_a_limit():
     X = lifetimes(Weibull(2, 10).rvs(50, 0))
     with degenerate_allowed():
         model = sm.LomaxMixture(1).fit(X)
-    exponential = confidence_interval(sm.ExponentialMixture(1).fit(X), X, b10)
-    assert_allclose(
-        ends(confidence_interval(model, X, b10)), ends(exponential), rtol=1e-3
+    exponential = sm.ExponentialMixture(1).fit(X)
+    ours, limit = (
+        confidence_interval(m, X, b10, method="wald") for m in (model, exponential)
     )
+    assert_allclose(ends(ours), ends(limit), rtol=1e-3)
+
+    def shape(d):
+        return d.components[0].shape
+
     with pytest.warns(UserWarning, match="does not determine"):
-        assert np.isnan(
-            confidence_interval(model, X, lambda d: d.components[0].shape).low
-        )
+        assert np.isnan(confidence_interval(model, X, shape, method="wald").low)
+    default = confidence_interval(model, X, shape)
+    at_low = sm.LomaxMixture(1, fixed={"shape": default.low}).fit(X).log_likelihood_
+    assert 2 * (model.log_likelihood_ - at_low) == pytest.approx(Z**2, abs=5e-3)
+    assert default.high == np.inf
 
 
 def test_bootstrap_matches_the_exponentials_exact_law():
@@ -233,7 +237,8 @@ def test_bootstrap_counts_degenerate_fits_and_serves_two_stages():
     )
     assert gap.low == gap.high == 0
     with pytest.raises(ValueError, match="bootstrap"):
-        confidence_interval(staged, X, b10)
+        confidence_interval(staged, X, b10, method="wald")
+    assert confidence_interval(staged, X, b10, n_resamples=9).n_resamples == 9
 
 
 def test_methods_agree_on_a_power_law():
@@ -251,6 +256,7 @@ def test_methods_agree_on_a_power_law():
     [
         ({"level": 95}, "between 0 and 1"),
         ({"method": "score"}, "'wald', 'profile'"),
+        ({"side": "left"}, "'lower', 'upper'"),
         ({"statistic": "b10"}, "function"),
     ],
 )

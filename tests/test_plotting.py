@@ -14,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.isotonic import IsotonicRegression
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold
+from support import hard
 
 from skmixrel import (
     BayesianMixture,
@@ -27,10 +28,10 @@ from skmixrel import (
     lifetimes,
     plotting,
 )
+from skmixrel._data.turnbull import turnbull
 from skmixrel.distributions import Exponential, MarshallOlkinWeibull, Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.plotting._turnbull import turnbull
 
 LAW = Mixture([Weibull(0.9, 100), Weibull(4, 1000)], [0.3, 0.7])
 AARSET = datasets.load_aarset().data
@@ -79,8 +80,37 @@ def test_curve_components_and_band(model, name, method):
     weight = model.weights_[0] if name == "density" else 1
     own = getattr(model.components_[0], method)(t)
     assert_allclose(curve(ax, "0: Weibull")[1], weight * own)
-    wald = confidence_interval(model, AARSET, lambda d: getattr(d, method)(t[100]))
-    assert_allclose(band_at(ax, t[100]), [wald.low, wald.high], rtol=2e-3)
+    points = t[[100, 152, 203]]
+    default = confidence_interval(model, AARSET, lambda d: getattr(d, method)(points))
+    drawn = np.transpose([band_at(ax, x) for x in points])
+    assert_allclose(drawn[:, 0], [default.low[0], default.high[0]], rtol=2e-3)
+    assert_allclose(drawn, [default.low, default.high], rtol=0.02)  # interpolated
+
+
+@pytest.mark.parametrize("X", [None, AARSET[::2]])
+def test_without_the_fits_data_the_band_says_that_it_is_walds(model, X):
+    ax = draw("survival", model, X)
+    t = curve(ax, "Model")[0, 100]
+    wald = confidence_interval(model, AARSET, lambda d: d.sf(t), method="wald")
+    assert_allclose(band_at(ax, t), [wald.low, wald.high], rtol=2e-3)
+    assert "Wald" in artist(ax, "95%").get_label()
+
+
+def test_the_band_of_a_fit_with_labels_takes_them():
+    labels = np.where(np.arange(50) % 5, -1, AARSET["lower"] > 60)
+    model = WeibullMixture().fit(AARSET, labels=labels)
+    ax = draw("survival", model, AARSET, labels=labels)
+    assert artist(ax, "95%").get_label() == "95% confidence band"
+
+
+@pytest.mark.parametrize("with_data", [True, False])
+@pytest.mark.parametrize(
+    "X", [hard("four_failures"), lifetimes([3, 40, 50], [1, 1, 0], count=[1, 1, 9])]
+)
+def test_a_survival_band_never_rises(X, with_data):
+    ax = draw("survival", WeibullMixture(1).fit(X), X if with_data else None)
+    limits = np.array([band_at(ax, t)[[0, -1]] for t in curve(ax, "Model")[0]])
+    assert (np.diff(limits, axis=0) <= 0).all()
 
 
 def test_a_weibull_is_straight_on_the_paper():

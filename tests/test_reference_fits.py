@@ -3,28 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import codes, degenerate_allowed, parameters
+from support import codes, degenerate_allowed, hard, parameters
 
 import skmixrel as sm
 from skmixrel import DegenerateFitWarning, WeibullMixture, datasets, lifetimes
 
 INF = np.inf
 AT_2_5 = {"a": 2.5, "b": 2.5}
-HARD = {
-    "tied_and_censored": ([2, 8, 9, 20, 20], [2, 8, 9, 20, INF], [1, 9, 5, 10, 75]),
-    "five_failures": ([1, 2, 3, 4, 5, 6], [1, 2, 3, 4, 5, INF], [1, 1, 1, 1, 1, 100]),
-    "last_unit_fails": (
-        [7798, 7928, 12011, 13467, 13760],
-        [INF] * 4 + [13760],
-        [1] * 5,
-    ),
-    "grouped_counts": ([0, 11, 21, 26, 31], [10, 20, 25, 30, INF], [50, 25, 15, 9, 1]),
-}
-
-
-def hard(name):
-    lower, upper, count = HARD[name]
-    return lifetimes(lower, upper=upper, count=count)
 
 
 def check(model, log_likelihood, values=None):

@@ -1,7 +1,6 @@
 """The Bayesian estimator."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._bayes import sampler
+from skmixrel._bayes.modes import Modes
 from skmixrel._bayes.posterior import Posterior
 from skmixrel._common import (
     Array,
@@ -33,12 +33,13 @@ from skmixrel._resampling.bootstrap import mixture_estimator
 from skmixrel._special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._numeric import LOG_HUGE, LOG_TINY, solve_increasing
-from skmixrel.inference._intervals import percentiles
-from skmixrel.inference._links import evaluate
+from skmixrel.inference._bootstrap import percentiles
+from skmixrel.inference._quantities import evaluate
 
-_PREDICTIVE_DRAWS = (
-    1000  # the predictive's Monte Carlo error is then 3% of its uncertainty
-)
+# The predictive's Monte Carlo error is then 3% of its uncertainty.
+_PREDICTIVE_DRAWS = 1000
+_MOST_LEFT_OUT = 0.02
+_UNSTABLE = "unstable"
 
 
 @public("skmixrel")
@@ -50,8 +51,8 @@ class BayesianMixture(
     Parameters
     ----------
     estimator : mixture estimator
-        Gives the families and the constraints. Its maximum-likelihood fit is
-        where the sampler starts.
+        Gives the families and the constraints. The sampler starts from its
+        maximum-likelihood fit, and from every other mode that holds real mass.
     prior : None, "1/theta" or dict, default=None
         None is proper and weak: uniform weights, and wide normal priors on the
         log parameters, centred on the data so that the time unit does not
@@ -70,8 +71,8 @@ class BayesianMixture(
     ----------
     posterior_ : dict of ndarray of shape (n_draws,)
         Draws of every weight and free parameter, by names such as
-        ``"shape[0]"``. Each draw's components are matched to the posterior
-        mode's, which resolves label switching.
+        ``"shape[0]"``. Each draw's components are matched to the main
+        mode's by the failures that they share, which resolves label switching.
     r_hat_, effective_size_ : dict of float
         Split R-hat and the effective sample size, by the same names.
     converged_ : bool
@@ -146,16 +147,12 @@ class BayesianMixture(
                 )
             posterior = Posterior.of(problem, self.prior)
             fit = start._solve(problem)
-            # A maximum at a limit lies far out in the prior, so also try on the way
-            # there.
-            x, centre = posterior.model.locate(fit.mixture), posterior.prior.mean
-            mode = sampler.find_mode(
-                posterior, centre + np.outer([1, 0.5, 0.25, 0.1, 0], x - centre)
-            )
+            modes = Modes.of(posterior, posterior.model.locate(fit.mixture), rng)
+            matcher = posterior.matcher(modes.centres[0])
             chains = sampler.sample(
                 posterior,
-                partial(posterior.relabelled, mode),
-                mode,
+                lambda x: posterior.model.coordinates(matcher.matched(x)),
+                modes,
                 n_draws,
                 rng,
                 verbose,
@@ -163,6 +160,13 @@ class BayesianMixture(
             self._adopt(fit, chains, n_draws, attributes)
         membership = known_groups(labels, len(data), len(self.weights_))
         self.labels_ = scoring.likeliest(self._joint(data, membership), self.weights_)
+        if modes.left_out > _MOST_LEFT_OUT:
+            warn(
+                f"The posterior has more than {len(modes)} modes, and the draws may "
+                f"lack about {modes.left_out:.0%} of its mass. Use fewer components or "
+                "a stronger prior.",
+                ConvergenceWarning,
+            )
         if not self.converged_:
             warn(
                 "The chains have not mixed: R-hat is up to "
@@ -302,27 +306,33 @@ class BayesianMixture(
         return low, high
 
     def summary(self) -> str:
-        """Return posterior means, variances, intervals and diagnostics as text."""
+        """Return posterior medians, intervals, moments and diagnostics as text.
+
+        A mean and a variance are left out where a few extreme draws rule them,
+        since they would change with the seed.
+        """
         check_is_fitted(self)
         rows = []
         for name, draws in self.posterior_.items():
-            with np.errstate(all="ignore"):
-                numbers = draws.mean(), draws.var(), *percentiles(draws, 0.025)
+            quantiles = np.median(draws), *percentiles(draws, 0.025)
             diagnostics = (
                 f"{self.r_hat_[name]:.3f}",
                 f"{self.effective_size_[name]:.0f}",
             )
-            rows.append([name, *(f"{v:.4g}" for v in numbers), *diagnostics])
+            numbers = (f"{value:.4g}" for value in quantiles)
+            rows.append([name, *numbers, *_moments(draws), *diagnostics])
         families = " + ".join(type(c).__name__ for c in self._family.components)
-        header = ["parameter", "mean", "variance", "2.5%", "97.5%", "R-hat", "ESS"]
+        header = ["median", "2.5%", "97.5%", "mean", "variance", "R-hat", "ESS"]
         lines = [
             f"BayesianMixture: {families}, {len(self._draws)} draws",
             "",
-            table(header, rows),
+            table(["parameter", *header], rows),
         ]
-        return "\n".join(
-            lines + ["", "Warning: the chains have not mixed."] * (not self.converged_)
-        )
+        if any(_UNSTABLE in row for row in rows):
+            lines += ["", f"{_UNSTABLE}: a few extreme draws rule it; use the median."]
+        if not self.converged_:
+            lines += ["", "Warning: the chains have not mixed."]
+        return "\n".join(lines)
 
     def _mixtures(self, most: int | None = None) -> Iterator[Mixture]:
         """Yield the draws as distributions, evenly thinned to ``most``."""
@@ -336,3 +346,13 @@ class BayesianMixture(
         return scoring.log_joint(
             self.distribution_, ColumnsKernel, data, membership, pools=pools
         )
+
+
+@np.errstate(all="ignore")
+def _moments(draws: Array) -> tuple[str, str]:
+    """Show the mean and the variance, unless 1% of the draws give half the variance."""
+    squares = np.sort((draws - draws.mean()) ** 2)
+    extreme = squares[-max(len(draws) // 100, 1) :]
+    if not extreme.sum() <= 0.5 * squares.sum() < np.inf:
+        return _UNSTABLE, _UNSTABLE
+    return f"{draws.mean():.4g}", f"{draws.var():.4g}"

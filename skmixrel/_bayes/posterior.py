@@ -1,5 +1,6 @@
-"""The posterior of a mixture's free vector, and its draws without label switching."""
+"""The posterior of a mixture's free vector."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,11 +9,12 @@ import numpy as np
 
 from skmixrel._bayes.priors import Prior
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block
-from skmixrel._engine.likelihood import Likelihood, Point, normalise
+from skmixrel._engine.differences import with_hessian
+from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.matching import Matcher
 from skmixrel._engine.model import Model
 from skmixrel._engine.problem import Problem, order_within
-from skmixrel._resampling.bootstrap import matching
+from skmixrel.solvers._newton import discard_broken
 
 
 @dataclass(frozen=True)
@@ -43,26 +45,37 @@ class Posterior:
         return np.fmax(total, -np.inf)
 
     @cached_property
-    def _block(self) -> Block:
-        return Block(self.problem.data.coarse)
+    def signatures(self) -> list[Hashable]:
+        """Return a key for each component, equal where two could trade places."""
+        return [(s, self.prior.key(k)) for k, s in enumerate(self.problem.signatures)]
 
-    def _shares(self, x: Array) -> Array:
-        return np.nan_to_num(normalise(Point.at(self.model, x).joint(self._block))[0])
+    def matcher(self, mode: Array) -> Matcher:
+        """Return what labels draws as the mode is, with its components in order."""
+        order = order_within(self.model.mixture(mode), self.signatures).tolist()
+        pivot = self.model.reordered(mode[None], order)[0]
+        return Matcher.of(self.problem, pivot, self.signatures)
 
-    def relabelled(self, pivot: Array, x: Array) -> Array:
-        """Return each draw's coordinates, its components matched to the pivot's."""
-        model, coordinates = self.model, self.model.coordinates(x)
-        signatures = [
-            (s, self.prior.key(k)) for k, s in enumerate(self.problem.signatures)
-        ]
-        if len(set(signatures)) == len(signatures):
-            return coordinates
-        reference = self._shares(pivot[None])[:, 0] * self._block.weight
-        reference = reference[order_within(model.mixture(pivot), signatures)]
-        for start in range(0, len(x), 256):
-            overlaps = reference @ self._shares(x[start : start + 256]).transpose(
-                1, 2, 0
-            )
-            for row, overlap in zip(coordinates[start:], overlaps):
-                row[:] = row[model.permuted(matching(overlap, signatures).tolist())]
-        return coordinates
+    # As a solver's objective.
+
+    @property
+    def lower(self) -> Array:
+        return self.model.lower
+
+    @property
+    def upper(self) -> Array:
+        return self.model.upper
+
+    def rough(self, x: Array) -> Array:
+        return self.likelihood.rough(x)
+
+    def values(self, x: Array, starts: Array) -> Array:
+        return self(x)
+
+    def derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
+        def log_prior(points: Array) -> Array:
+            flat = points.reshape(-1, x.shape[1])
+            return self.prior.log_density(flat).reshape(points.shape[:-1])
+
+        unit = self.problem.data.unit
+        parts = zip(self.likelihood.derivatives(x), with_hessian(log_prior, x))
+        return discard_broken(*(unit * own + prior for own, prior in parts))

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from skmixrel._bayes.modes import Modes
 from skmixrel._common import Array, require
 
 MAX_R_HAT = 1.05
@@ -52,41 +52,26 @@ class Chains:
         )
 
 
-def find_mode(log_posterior: Callable[[Array], Array], starts: Array) -> Array:
-    """Climb from the best of some starts, without derivatives."""
-    x0 = starts[log_posterior(starts).argmax()]
-    simplex = x0 + 0.3 * np.eye(len(x0) + 1, len(x0), -1)
-    options = {
-        "initial_simplex": simplex,
-        "xatol": np.inf,
-        "fatol": 0.02,
-        "adaptive": True,
-    }
-    return minimize(
-        lambda x: -log_posterior(x[None])[0], x0, method="Nelder-Mead", options=options
-    ).x
-
-
 def sample(
     log_posterior: Callable[[Array], Array],
     describe: Callable[[Array], Array],
-    mode: Array,
+    modes: Modes,
     n_draws: int,
     rng: np.random.Generator,
     verbose: int,
 ) -> Chains:
-    """Draw from around ``mode``, thinning harder until the chains mix or patience ends.
+    """Draw from all ``modes``, thinning harder until the chains mix or patience ends.
 
     ``describe`` turns rows of x into the quantities that are judged and kept.
     """
-    emcee, size = require("emcee", "bayes"), len(mode)
+    emcee, size = require("emcee", "bayes"), modes.centres.shape[1]
     walkers = max(32, 4 * size)
-    start = np.tile(mode, (walkers, 1))
+    # Every mode gets walkers, so that R-hat shows it if they never change places.
+    home = modes.centres[np.arange(walkers) % len(modes)]
+    start, floor = home.copy(), log_posterior(home) - 5 * size
     for scale in 0.03 * 0.3 ** np.arange(12):  # closer in, for a mode beside a cliff
-        trial = mode + scale * rng.standard_normal(start.shape)
-        fresh = (start == mode).all(axis=1) & (
-            log_posterior(trial) > log_posterior(mode[None]) - 5 * size
-        )
+        trial = home + scale * rng.standard_normal(start.shape)
+        fresh = (start == home).all(axis=1) & (log_posterior(trial) > floor)
         start[fresh] = trial[fresh]
 
     # Differential evolution mixes several times faster than the stretch move, and
@@ -96,6 +81,8 @@ def sample(
         (emcee.moves.DEMove(gamma0=1.0), 0.05),
         (emcee.moves.StretchMove(), 0.15),
     ]
+    if len(modes) > 1:
+        moves.append((emcee.moves.MHMove(modes.jump), 0.4))
     sampler = emcee.EnsembleSampler(
         walkers, size, log_posterior, moves=moves, vectorize=True
     )

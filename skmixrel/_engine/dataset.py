@@ -74,6 +74,16 @@ class Dataset:
     def levels(self) -> list[Rows]:
         return [*(s for s in self.summaries if s is not self.exact), self.exact]
 
+    @cached_property
+    def stand_ins(self) -> list[LocalRows]:
+        """Return summaries that keep three moments, and so nearly the likelihood."""
+        fine = self.summaries[-1]
+        if not has_one_time(fine.sample):
+            return []
+        bins = [n for n in (48, 192) if 3 * n < len(fine.sample)]
+        small = [LocalRows(summarise(fine.sample, n, spread=True), 0) for n in bins]
+        return small if fine is self.exact else [*small, fine]
+
     @property
     def coarse(self) -> Sample:
         return self.summaries[0].sample

@@ -253,6 +253,16 @@ class Model:
         spans = [np.arange(self.spans[k].start, self.spans[k].stop) for k in order]
         return np.concatenate([order, *spans])
 
+    def reordered(self, x: Array, order: Sequence[int]) -> Array:
+        """Return each row of x with interchangeable components in another order."""
+        cells = [own for group in self.groups for own in group.cells.T]
+        full = x @ self.spread + self.offset
+        moved = np.empty_like(full)
+        for k, source in enumerate(order):
+            moved[:, cells[k]] = full[:, cells[source]]
+        moved[:, self.logits] -= moved[:, self.logits[:1]]
+        return (moved - self.offset) @ self.spread.T / self.spread.sum(axis=1)
+
     def free_coordinates(self) -> tuple[Array, Array]:
         """Return one index into `coordinates` for each free parameter.
 

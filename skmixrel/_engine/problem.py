@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine.algorithms import Algorithm
 from skmixrel._engine.blocks import LocalRows
 from skmixrel._engine.curvature import Curvature, jacobian
 from skmixrel._engine.dataset import Dataset
@@ -20,6 +21,7 @@ from skmixrel._engine.sample import Sample
 from skmixrel._engine.search import Maximum, Options, Search
 from skmixrel._engine.spacings import spacings
 from skmixrel.distributions import Mixture
+from skmixrel.solvers import Newton
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,11 @@ class Problem:
             )
         regular = self.method != "moments" and options.algorithm.name != "cem"
         return self._described(maximum, regular)
+
+    def maxima(self) -> Array:
+        """Return the regular maxima that a default search passes, the best first."""
+        options = Options(Algorithm("hybrid", Newton()))
+        return Search(self.model, self.objective_data, options).maxima()
 
     def _second_stage(
         self, first: Fit, options: Options, staged: Mapping[str, int]

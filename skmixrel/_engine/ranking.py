@@ -42,11 +42,16 @@ def widths(model: Model, x: Array) -> Array:
     return np.concatenate(parts, axis=1)
 
 
+def plausible_width(data: Dataset, n_columns: int) -> Array:
+    """Return the width below which a component is narrow: (columns, 1, 1)."""
+    # Strengths and tightly made parts are narrow as a whole, and set their own scale.
+    spread = data.frame[1][-n_columns:, None, None]
+    return np.minimum(_PLAUSIBLE_WIDTH, spread / 2)
+
+
 def narrowness(data: Dataset, width: Array) -> Array:
     """Return log(plausible width / width) if positive: (components, starts)."""
-    # Strengths and tightly made parts are narrow as a whole, and set their own scale.
-    spread = data.frame[1][-len(width) :, None, None]
-    plausible = np.minimum(_PLAUSIBLE_WIDTH, spread / 2)
+    plausible = plausible_width(data, len(width))
     return np.fmax(np.log(plausible / np.maximum(width, 1e-300)), 0.0).sum(axis=0)
 
 

@@ -94,6 +94,17 @@ class Search:
             None if best.hessian is None else best.hessian[0],
         )
 
+    def maxima(self) -> Array:
+        """Return distinct maxima that are no spikes, roughly placed, the best first."""
+        wide, pool = self._explore(())
+        order, score, runaway = self.judge.rank(wide, pool)
+        regular = order[((score == pool.value) & ~runaway & (score > -np.inf))[order]]
+        gaps = -np.diff(pool.value[regular], prepend=np.inf)
+        # Mirror images are equally high, but so are the fits of symmetric data.
+        heaviest = self.model.unpack(pool.x[regular])[0].max(axis=0)
+        other = np.abs(np.diff(heaviest, prepend=np.inf)) > 0.02
+        return pool.x[regular[(gaps > 10 * WIDE_TOL) | other]]
+
     def _climb(self, likelihood: Likelihood, x: Array) -> Ascent:
         return self.algorithm.resume(
             likelihood, x, self.options.tol, self.options.max_iter

@@ -1,1 +1,1 @@
-"""The parametric bootstrap, which tests, goodness of fit and intervals all use."""
+"""The bootstrap, which tests, goodness of fit and intervals all use."""

@@ -1,12 +1,11 @@
 """Resamples from a fitted mixture, observed as the data was and fitted as it was."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
 from skmixrel._common import Array, Seed, check_integer, generator, warn
@@ -46,6 +45,12 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
     return np.repeat(np.arange(n_rows), weight.astype(np.intp))
 
 
+def sort_keys(data: Observations, labels: Array | None) -> Array:
+    """Return keys for a canonical order, so that row order cannot change resamples."""
+    tables = [data.lower, data.upper, *(data.window or ())]
+    return np.vstack([*(t.T for t in tables), *([] if labels is None else [labels])])
+
+
 @dataclass(frozen=True)
 class Resample:
     """Simulated rows, with a seed for estimators that have none of their own."""
@@ -80,15 +85,7 @@ class Simulator:
     def of(cls, model: Any, data: Observations, labels: Any) -> Self:
         known = check_labels(labels, len(data), len(model.weights_))
         rows = unit_rows(data.weight, len(data))
-        # In a canonical order, so that row order cannot change the resamples.
-        keys = [
-            *data.lower.T,
-            *data.upper.T,
-            *(w for part in data.window or () for w in part.T),
-        ]
-        rows = rows[
-            np.lexsort([k[rows] for k in keys + ([] if known is None else [known])])
-        ]
+        rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
         units = replace(data.take(rows), weight=None)
         first = model._kernel_type.n_covariates
         plans = [
@@ -171,27 +168,40 @@ class Simulator:
         """Apply ``task`` to each resample; warn of those that could not be fitted."""
         size = check_integer("n_resamples", n_resamples)
         seeds = generator(random_state).integers(2**63, size=size).tolist()
-        outcomes = run_all(
-            partial(self._attempt, task), seeds, "Resamples", n_jobs, verbose
-        )
-        errors = [o for o in outcomes if isinstance(o, ValueError)]
-        if len(errors) == size:
-            raise ValueError(
-                f"No resample could be fitted. The first error: {errors[0]}"
-            )
-        if errors:
-            warn(
-                f"{len(errors)} of {size} resamples could not be fitted and are left "
-                f"out. The first error: {errors[0]}"
-            )
-        return [o for o in outcomes if not isinstance(o, ValueError)]
+        return kept(attempt_all(task, seeds, n_jobs, verbose, self.draw))
 
-    def _attempt(self, task: Callable[[Resample], _T], seed: int) -> _T | ValueError:
-        resample = self.draw(seed)
-        try:
-            return task(resample)
-        except ValueError as error:
-            return error
+
+def attempt_all(
+    task: Callable[[Resample], _T],
+    seeds: Sequence[int],
+    n_jobs: int | None,
+    verbose: int,
+    draw: Callable[[int], Resample],
+) -> list[_T | ValueError]:
+    """Return the task's result on each seed's resample, or why there is none."""
+    return run_all(partial(_attempt, task, draw), seeds, "Resamples", n_jobs, verbose)
+
+
+def _attempt(
+    task: Callable[[Resample], _T], draw: Callable[[int], Resample], seed: int
+) -> _T | ValueError:
+    try:
+        return task(draw(seed))
+    except ValueError as error:
+        return error
+
+
+def kept(outcomes: Sequence[_T | ValueError]) -> list[_T]:
+    """Return the results among the outcomes, and warn of the others."""
+    errors = [o for o in outcomes if isinstance(o, ValueError)]
+    if len(errors) == len(outcomes):
+        raise ValueError(f"No resample could be fitted. The first error: {errors[0]}")
+    if errors:
+        warn(
+            f"{len(errors)} of {len(outcomes)} resamples could not be fitted and are "
+            f"left out. The first error: {errors[0]}"
+        )
+    return [o for o in outcomes if not isinstance(o, ValueError)]
 
 
 def shares(model: Any, data: Observations) -> Array:
@@ -202,14 +212,3 @@ def shares(model: Any, data: Observations) -> Array:
 def p_value(observed: float, simulated: Array) -> float:
     """Count the data as one more resample, which makes the test's level exact."""
     return float((1 + np.sum(simulated >= observed)) / (1 + len(simulated)))
-
-
-def matching(overlap: Array, signatures: Sequence[Hashable]) -> Array:
-    """Return the order of a fit's components that best matches a reference's.
-
-    ``overlap[k, j]`` is the number of units that the reference's component k
-    and the fit's component j have in common. Only components with the same
-    signature may trade places.
-    """
-    barred = np.array([[a != b for a in signatures] for b in signatures])
-    return linear_sum_assignment(np.where(barred, np.inf, -overlap))[1]

@@ -20,7 +20,8 @@ class FollowUp:
 
     A survivor's limit is known. A failed unit's is known only to be later, and
     is drawn from the Kaplan–Meier estimate of the limits. With one common limit
-    that is type I censoring exactly.
+    that is type I censoring exactly. If any unit survived, the study had an end,
+    and no unit is watched beyond the last time that was seen.
     """
 
     last_seen: Array
@@ -30,17 +31,21 @@ class FollowUp:
 
     @classmethod
     def of(cls, last_seen: Array, running: Array, entry: Array | None) -> "FollowUp":
-        return cls(
-            last_seen, running, *survival_factors(last_seen, running, entry=entry)
-        )
+        # A unit found failed at a limit says nothing of whether it would have left
+        # then, so it is out of that limit's risk set.
+        left = np.where(running, last_seen, np.nextafter(last_seen, 0))
+        if entry is not None:
+            left = np.maximum(left, entry)
+        return cls(last_seen, running, *survival_factors(left, running, entry=entry))
 
     def draw(self, rng: np.random.Generator) -> Array:
         # Work with the hazard: under late entry the curve may hit 0 and go on.
         hazard = np.append(0.0, np.cumsum(-np.log(np.maximum(self.kept, 1e-20))))
         start = hazard[np.searchsorted(self.limits, self.last_seen)]
         reached = np.searchsorted(hazard[1:], start + rng.exponential(size=len(start)))
+        end = self.last_seen.max() if self.running.any() else np.inf
         return np.where(
-            self.running, self.last_seen, np.append(self.limits, np.inf)[reached]
+            self.running, self.last_seen, np.append(self.limits, end)[reached]
         )
 
 
@@ -140,36 +145,50 @@ def infer_plan(lower: Array, upper: Array, entry: Array | None) -> Plan:
             return Progressive(np.bincount(stages, minlength=len(failures)))
         return Continuous(follow_up, detection)
 
-    if (left | running).all():
+    # If the failures were all found at one age and no survivor is younger, that age
+    # is the first on a schedule, and no unit's only inspection.
+    first_look = np.ptp(upper[~running]) == 0 and (lower[running] >= upper.min()).all()
+    if (left | running).all() and not first_look:
         return OneInspection(np.where(left, upper, lower))
-    schedule, step = _schedule(lower[~running], upper[~running], lower[running])
-    return Inspections(follow_up, schedule, step)
+    cells = lower[~running], upper[~running]
+    # Survivors show further inspections, unless they leave between two.
+    for schedule_of in (_regular, _irregular):
+        for survivors in (lower[running], np.empty(0)):
+            if found := schedule_of(
+                *cells, np.unique(np.concatenate([*cells, survivors]))
+            ):
+                return Inspections(follow_up, *found)
+    raise _unknown("its intervals overlap, so units had schedules of their own")
 
 
-def _schedule(lower: Array, upper: Array, survivors: Array) -> tuple[Array, float]:
-    """Return the inspection times of all intervals, and their step if regular."""
-    ends = np.unique(np.concatenate([lower, upper, survivors]))
-    step = np.median(upper - lower)
+def _regular(lower: Array, upper: Array, ends: Array) -> tuple[Array, float] | None:
+    """Return the inspection times and their step, if all ``ends`` are on one grid."""
+    step, first = np.median(upper - lower), upper[lower == 0].max(initial=0.0)
     steps = (ends[ends > 0] - ends[-1]) / step
-    if np.allclose((upper - lower)[lower > 0], step) and np.allclose(
-        steps, steps.round()
+    if not (
+        np.allclose((upper - lower)[lower > 0], step)
+        and np.allclose(steps, steps.round())
+        and (upper[lower == 0] == first).all()
+        and ends[-1] < 1e6 * step
     ):
-        first = upper[lower == 0].max(initial=0.0)
-        if (upper[lower == 0] == first).all() and ends[-1] < 1e6 * step:
-            # Cells that happen to be empty are filled in. The data's own ends are kept
-            # to the last digit, since limits are compared with them.
-            grid = ends[-1] - step * np.arange(np.ceil(ends[-1] / step - 1e-6))
-            grid[-steps.round().astype(int)] = ends[ends > 0]
-            return np.append(0.0, grid[grid > first - step / 2][::-1]), step
+        return None
+    # Cells that happen to be empty are filled in. The data's own ends are kept to
+    # the last digit, since limits are compared with them.
+    grid = ends[-1] - step * np.arange(np.ceil(ends[-1] / step - 1e-6))
+    grid[-steps.round().astype(int)] = ends[ends > 0]
+    return np.append(0.0, grid[grid > first - step / 2][::-1]), step
+
+
+def _irregular(lower: Array, upper: Array, ends: Array) -> tuple[Array, float] | None:
+    """Return ``ends`` as the inspection times, unless one lies inside an interval."""
     schedule = np.union1d(ends, [0.0])
-    if (np.searchsorted(schedule, upper) - np.searchsorted(schedule, lower) > 1).any():
-        raise _unknown("its intervals overlap, so units had schedules of their own")
-    return schedule, 0.0
+    cells = np.searchsorted(schedule, upper) - np.searchsorted(schedule, lower)
+    return None if (cells > 1).any() else (schedule, 0.0)
 
 
 def _unknown(reason: str) -> ValueError:
     return ValueError(
         f"The censoring plan of X cannot be reproduced in a bootstrap: {reason}, and "
         "the rows do not show when else each unit was inspected. Use BIC to compare "
-        "models, and method='profile' for intervals."
+        "models."
     )

@@ -1,7 +1,5 @@
 """Confidence intervals for any function of a fitted distribution."""
 
-from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +7,12 @@ from scipy.special import ndtri
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, Seed, check_level, check_option, public
-from skmixrel._data.observations import Observations
-from skmixrel._engine.likelihood import Likelihood
-from skmixrel._resampling.bootstrap import (
-    Resample,
-    Simulator,
-    matching,
-    mixture_estimator,
-    shares,
-)
-from skmixrel._resampling.tasks import run_all
-from skmixrel.distributions import Mixture
-from skmixrel.inference._links import Link, Statistic, evaluate
-from skmixrel.inference._profile import Profile
-from skmixrel.inference._wald import check_curvature, delta_variance
+from skmixrel.inference._bootstrap import bootstrap_values, percentiles
+from skmixrel.inference._evidence import Evidence
+from skmixrel.inference._limits import limits
+from skmixrel.inference._quantities import Statistic, evaluate
+from skmixrel.inference._reading import Reading
+from skmixrel.inference._wald import check_curvature
 
 
 @public("skmixrel.inference")
@@ -32,7 +22,8 @@ def confidence_interval(
     statistic: Statistic,
     *,
     level: float = 0.95,
-    method: str = "wald",
+    method: str = "auto",
+    side: str = "both",
     sample_weight: Any = None,
     labels: Any = None,
     n_resamples: int = 399,
@@ -44,27 +35,32 @@ def confidence_interval(
 
     Parameters
     ----------
-    model : fitted mixture estimator
-        Or a fitted search, whose choice of model is then taken as given.
+    model : fitted mixture estimator or ModelAverage
+        A search's ``average_`` allows for the choice of model. The search itself
+        stands for its winner, and warns if other models carry weight too.
     X : array-like
         The data that it was fitted to.
     statistic : callable
         Maps a `Mixture` to a number or an array, such as ``lambda d: d.ppf(0.1)``.
         An array gets an interval for each entry.
     level : float, default=0.95
-    method : {"wald", "profile", "bootstrap"}, default="wald"
-        "wald" is instant, and works on the logit scale for a probability and the
-        log scale for a positive quantity. "profile" is more accurate in small or
-        heavily censored samples, and has an open end (0, 1 or infinity) where the
-        data sets no limit. "bootstrap" takes percentiles of refits to simulated
-        data, and serves every kind of fit.
+    method : {"auto", "wald", "profile", "bootstrap"}, default="auto"
+        "auto" is "wald" where the likelihood is close to quadratic over the
+        interval, "profile" where it is not, and "bootstrap" for a fit that allows
+        neither. "wald" is the delta method, and is too narrow on most mixtures.
+        "profile" has an open end (0, 1 or infinity) where the data sets no
+        limit. "bootstrap" takes percentiles of refits to simulated data, or to
+        randomly weighted data where failures are few or the plan is unknown.
+    side : {"both", "lower", "upper"}, default="both"
+        "lower" and "upper" give a one-sided bound at ``level``. The other end
+        is that of the statistic's range.
     sample_weight, labels : array-like of shape (n_samples,), optional
         Those of the fit.
     n_resamples : int, default=399
         For the bootstrap.
     random_state : int, RandomState, Generator or None, default=0
     n_jobs : int, optional
-        Parallel jobs, over resamples or profile limits.
+        Parallel jobs, over resamples or the entries of a large statistic.
     verbose : int, default=0
         Print progress.
 
@@ -83,118 +79,51 @@ def confidence_interval(
     >>> X = load_aarset().data
     >>> b10 = confidence_interval(WeibullMixture(1).fit(X), X, lambda d: d.ppf(0.1))
     >>> print(f"{b10.estimate:.1f} ({b10.low:.1f} to {b10.high:.1f})")
-    4.2 (2.0 to 8.7)
+    4.2 (1.8 to 8.0)
     """
-    check_option("method", method, ("wald", "profile", "bootstrap"))
-    tail, model = check_level(level), mixture_estimator("model", model)
+    check_option("method", method, ("auto", "wald", "profile", "bootstrap"))
+    check_option("side", side, ("both", "lower", "upper"))
+    tail = check_level(level) * (1 if side == "both" else 2)
     if not callable(statistic):
         raise ValueError(
             "statistic must be a function, such as lambda d: d.ppf(0.1); got "
             f"{statistic!r}."
         )
-    data = model._read(X, sample_weight)
-    _check_same_data(model, data, labels)
+    evidence = Evidence.of(model, X, sample_weight, labels)
+    if method == "auto" and not evidence.has_curvature:
+        method = "bootstrap"
 
     extra = {}
     with np.errstate(all="ignore"):
-        estimate = evaluate(statistic, model.distribution_)
+        estimate = evaluate(statistic, evidence.distribution)
+        evidence.check_statistic(statistic, estimate)
+        reading = Reading.of(statistic, evidence.leader.distribution_, evidence.span)
         if method == "bootstrap":
-            reference = shares(model, data) * (
-                1 if data.weight is None else data.weight
+            values, n_degenerate = bootstrap_values(
+                evidence, statistic, n_resamples, random_state, n_jobs, verbose
             )
-            signatures = model._problem(data, labels).signatures
-            task = partial(_resampled, model, statistic, data, reference, signatures)
-            results = Simulator.of(model, data, labels).run(
-                task, n_resamples, random_state, n_jobs, verbose
-            )
-            values, degenerate = zip(*results)
-            low, high = percentiles(np.array(values), tail)
-            extra = {"n_resamples": len(values), "n_degenerate": sum(degenerate)}
+            low, high = percentiles(values, tail)
+            extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
-            check_curvature(model, "Use method='bootstrap'.")
-            link, z = Link.of(statistic, model.distribution_), -ndtri(tail)
-            if method == "wald":
-                half = z * np.sqrt(
-                    delta_variance(model, lambda d: link(evaluate(statistic, d)))
-                )
-                ends = link(estimate) - half, link(estimate) + half
-            else:
-                ends = _profile_ends(
-                    model, data, labels, statistic, link, z, n_jobs, verbose
-                )
-            low, high = (
-                np.minimum(link.inverse(ends[0]), estimate),
-                np.maximum(link.inverse(ends[1]), estimate),
-            )
+            for estimator in evidence.estimators:
+                check_curvature(estimator, "Use method='bootstrap'.")
+            z = -ndtri(tail)
+            members = evidence.members(z)
+            positions = [
+                limits(members, quantity, np.array([-z, z]), method, n_jobs, verbose)
+                for quantity in reading.quantities
+            ]
+            low, high = reading.limits(positions).reshape(2, *estimate.shape)
+            if z > 0:
+                low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+        if side != "both":
+            least, most = _range(reading).reshape(2, *estimate.shape)
+            low, high = (low, most) if side == "lower" else (least, high)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
 
 
-def _check_same_data(model: Any, data: Observations, labels: Any) -> None:
-    total = model._total(data, labels)[0]
-    if not np.isclose(
-        total, model.log_likelihood_, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
-    ):
-        raise ValueError(
-            f"This is not the data of the fit: its log-likelihood is {total:.6g}, and "
-            f"the fit's is {model.log_likelihood_:.6g}. Pass the same X, sample_weight "
-            "and labels."
-        )
-
-
-def percentiles(values: Array, tail: float) -> tuple[Array, Array]:
-    """Return order statistics along the first axis; infinite values are welcome."""
-    rank = max(int((len(values) + 1) * tail + 1e-9), 1)
-    ordered = np.sort(values, axis=0)
-    return ordered[rank - 1], ordered[-rank]
-
-
-@np.errstate(all="ignore")
-def _resampled(
-    model: Any,
-    statistic: Statistic,
-    data: Observations,
-    reference: Array,
-    signatures: Sequence[Hashable],
-    resample: Resample,
-) -> tuple[Array, bool]:
-    fit = resample.fit(model)
-    order = matching(reference @ shares(fit, data).T, signatures)
-    matched = Mixture(tuple(fit.components_[k] for k in order), fit.weights_[order])
-    return evaluate(statistic, matched), fit.degenerate_
-
-
-def _profile_ends(
-    model: Any,
-    data: Observations,
-    labels: Any,
-    statistic: Statistic,
-    link: Link,
-    z: float,
-    n_jobs: int | None,
-    verbose: int,
-) -> Any:
-    problem = model._problem(data, labels)
-    rows = problem.objective_data
-    likelihood = Likelihood.of(problem.model, rows.exact)
-    profile = Profile(likelihood, model.distribution_, z * z / 2 / rows.unit)
-    shape = link.positive.shape
-    limits = [(sign, index) for sign in (-1, 1) for index in np.ndindex(shape)]
-    task = partial(_profile_end, profile, statistic, link)
-    return np.reshape(
-        run_all(task, limits, "Profile limits", n_jobs, verbose), (2, *shape)
-    )
-
-
-@np.errstate(all="ignore")
-def _profile_end(
-    profile: Profile, statistic: Statistic, link: Link, limit: Any
-) -> float:
-    sign, index = limit
-
-    def signed(distribution: Mixture) -> float:
-        try:
-            return sign * float(link(evaluate(statistic, distribution))[index])
-        except ValueError:  # it does not exist there, as a Gini index may not
-            return np.nan
-
-    return sign * profile.highest(signed, bool(link.positive[index]))
+def _range(reading: Reading) -> Array:
+    """Return the least and the most that each entry could be."""
+    endless = np.array([[-np.inf], [np.inf]])
+    ends = reading.limits([endless + np.zeros(len(q)) for q in reading.quantities])
+    return np.where(np.isnan(ends), endless, ends)

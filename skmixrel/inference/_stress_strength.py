@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public
 from skmixrel.distributions import LifetimeDistribution, Mixture
-from skmixrel.inference._wald import check_curvature, delta_variance
+from skmixrel.inference._wald import check_curvature, delta_variance, warn_undetermined
 
 _LEVELS = np.concatenate([[0.0], expit([-20, -8, -3, 0, 3, 8, 20]), [1.0]])
 _POSTERIOR_DRAWS = 100
@@ -81,7 +81,10 @@ def _variance(model: Any, log_odds: Any) -> float:
     if not isinstance(model, BaseEstimator):
         return 0.0
     check_curvature(model, "Pass its distribution_ for the estimate alone.")
-    return float(delta_variance(model, log_odds))
+    variance = float(delta_variance(model, log_odds))
+    if np.isnan(variance):
+        warn_undetermined()
+    return variance
 
 
 def _parts(distribution: Any) -> list[tuple[float, Any]]:

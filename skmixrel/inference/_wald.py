@@ -1,13 +1,38 @@
-"""The delta method."""
+"""The delta method, on the scale on which each entry is nearest to linear."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from skmixrel._common import Array, warn
 from skmixrel._engine.curvature import MOVES
+from skmixrel._special import log_exponential_cdf, log_exponential_quantile, softplus
 from skmixrel.distributions import Mixture
+from skmixrel.inference._quantities import Quantity, ShareFailed
+
+Map = Callable[[Array], Array]
+
+
+def _from_weibull(height: Array) -> Array:
+    return log_exponential_cdf(height) + np.exp(height)
+
+
+def _to_normal(log_odds: Array) -> Array:
+    return -np.sign(log_odds) * ndtri_exp(-softplus(np.abs(log_odds)))
+
+
+# Probability papers, as maps from the log odds and back.
+_WEIBULL, _LOGISTIC, _PLAIN = 0, 2, -1
+_PAPERS: list[tuple[Map, Map]] = [
+    (log_exponential_quantile, _from_weibull),
+    (_to_normal, lambda height: log_ndtr(height) - log_ndtr(-height)),
+    (np.positive, np.positive),
+    (lambda v: -log_exponential_quantile(-v), lambda h: -_from_weibull(-h)),
+]
+_STRAIGHT = 1e-5  # a second difference below this share of the first is none
 
 
 def check_curvature(model: Any, advice: str) -> None:
@@ -17,6 +42,14 @@ def check_curvature(model: Any, advice: str) -> None:
             "A fit by moments, by hard assignment or with a two-stage shared={name: k} "
             f"is not a maximum whose curvature gives intervals. {advice}"
         )
+
+
+def warn_undetermined() -> None:
+    warn(
+        "The statistic depends on a parameter that this degenerate fit does not "
+        "determine, so its Wald interval is NaN. Try a profile or bootstrap "
+        "interval, or a simpler model."
+    )
 
 
 def delta_variance(model: Any, function: Callable[[Mixture], Array]) -> Array:
@@ -35,13 +68,81 @@ def delta_variance(model: Any, function: Callable[[Mixture], Array]) -> Array:
         return found
 
     undetermined = (np.abs(slopes(model._flat_steps)) > MOVES).any(axis=0)
-    variance = np.where(
-        undetermined, np.nan, (slopes(model._error_steps) ** 2).sum(axis=0)
+    return np.where(undetermined, np.nan, (slopes(model._error_steps) ** 2).sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Wald:
+    """Each entry's normal approximation: its centre and error, on its own paper."""
+
+    paper: Array
+    centre: Array
+    error: Array
+
+    @classmethod
+    def of(cls, model: Any, quantity: Quantity) -> Self:
+        paper = _straightest_paper(model.distribution_, quantity)
+
+        def height(distribution: Mixture) -> Array:
+            return _height(paper, quantity.position(distribution))
+
+        error = np.sqrt(delta_variance(model, height))
+        return cls(paper, height(model.distribution_), error)
+
+    @property
+    def exists(self) -> Array:
+        """Tell which entries lie inside their range, and have a finite error."""
+        return np.isfinite(self.centre) & np.isfinite(self.error)
+
+    def limit(self, z: Array) -> Array:
+        """Return the positions at z standard errors, for z of shape (n, 1)."""
+        return _position(self.paper, self.centre + z * self.error)
+
+    def root(self, entries: Array, position: Array) -> tuple[Array, Array]:
+        """Return how many errors a position lies above the estimate, and the slope."""
+        here, beside = _height(self.paper[entries], position + np.array([[0], [1e-6]]))
+        error = np.maximum(self.error[entries], 1e-300)
+        return (here - self.centre[entries]) / error, (beside - here) / 1e-6 / error
+
+
+def _height(paper: Array, position: Array) -> Array:
+    height = position
+    for k, (forward, _) in enumerate(_PAPERS):
+        if (paper == k).any():
+            height = np.where(paper == k, forward(np.sinh(position)), height)
+    return height
+
+
+def _position(paper: Array, height: Array) -> Array:
+    position = height
+    for k, (_, back) in enumerate(_PAPERS):
+        if (paper == k).any():
+            position = np.where(paper == k, np.arcsinh(back(height)), position)
+    return position
+
+
+def _straightest_paper(mixture: Mixture, quantity: Quantity) -> Array:
+    """Choose the paper on which a probability is linear in some coordinate.
+
+    That is Weibull paper for one Weibull, and the probit for one lognormal.
+    """
+    probability = quantity.is_probability()
+    if not probability.any():
+        return np.full(len(quantity), _PLAIN)
+    centre = np.array(mixture._coordinates())
+    moves = 0.05 * np.eye(len(centre))
+    here = np.sinh(quantity.position(mixture))
+    up, down = (
+        np.sinh([quantity.position(mixture._at(centre + move)) for move in side])
+        for side in (moves, -moves)
     )
-    if np.isnan(variance).any():
-        warn(
-            "The statistic depends on a parameter that this degenerate fit does not "
-            "determine, so its Wald interval is NaN. Try a profile or bootstrap "
-            "interval, or a simpler model."
-        )
-    return variance
+    bends = []
+    for forward, _ in _PAPERS:
+        rise = np.abs(forward(up) - forward(down))
+        bend = np.abs(forward(up) + forward(down) - 2 * forward(here)) / rise
+        known = (rise > 1e-6) & np.isfinite(bend)
+        # Far in a tail several papers agree to rounding, and the first is taken.
+        bends.append(bend.min(axis=0, where=known, initial=np.inf).clip(1e-9))
+    usual = _WEIBULL if isinstance(quantity, ShareFailed) else _LOGISTIC
+    paper = np.where(np.min(bends, axis=0) < _STRAIGHT, np.argmin(bends, axis=0), usual)
+    return np.where(probability, paper, _PLAIN)

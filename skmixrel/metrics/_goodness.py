@@ -1,5 +1,6 @@
-"""Goodness of fit against the Kaplan–Meier estimate."""
+"""Goodness of fit against the Kaplan–Meier or the Turnbull estimate."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,10 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, Seed, check_option, public
+from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
+from skmixrel._data.turnbull import turnbull
 from skmixrel._resampling.bootstrap import (
     Resample,
     Simulator,
@@ -37,14 +40,16 @@ def goodness_of_fit(
     Tables of critical values do not hold once parameters are fitted. So the
     p-value comes from a parametric bootstrap that refits every resample. Under
     right censoring the fit is compared with the Kaplan–Meier estimate, up to
-    the last time seen.
+    the last time seen. With intervals it is compared with Turnbull's estimate,
+    at the inspections, since the data says nothing in between.
 
     Parameters
     ----------
     model : mixture estimator
         A copy is fitted to X.
     X : array-like
-        One column of exact or right-censored times, with any late entry.
+        One column of exact or right-censored times, or of intervals from one
+        schedule or from one inspection of each unit, with any late entry.
     statistic : {"ad", "ks"}, default="ad"
         Anderson–Darling, which weighs the tails more, or Kolmogorov–Smirnov.
     sample_weight : array-like of shape (n_samples,), optional
@@ -69,11 +74,12 @@ def goodness_of_fit(
     _check_comparable(data)
     model._check_enough(data)
     model._estimate(data, labels, attributes)._warn()
-    observed = _distance(statistic, model, data)
-    task = partial(_resampled_distance, statistic, model)
-    simulated = Simulator.of(model, data, labels).run(
-        task, n_resamples, random_state, n_jobs, verbose
-    )
+    simulator = Simulator.of(model, data, labels)
+    timed = (data.lower == data.upper).any()
+    distance = partial(_continuous_distance if timed else _grouped_distance, statistic)
+    observed = distance(model, data)
+    task = partial(_resampled_distance, distance, model)
+    simulated = simulator.run(task, n_resamples, random_state, n_jobs, verbose)
     null = np.array(simulated)
     return Bunch(
         statistic=observed, pvalue=p_value(observed, null), null_distribution=null
@@ -81,13 +87,9 @@ def goodness_of_fit(
 
 
 def _check_comparable(data: Observations) -> None:
-    exact, running = data.lower == data.upper, data.upper == np.inf
-    undetected = (data.lower == 0) & (data.upper <= data.upper.min())
     cutoff = data.window[1] if data.window else np.array(np.inf)
     for need, met in {
         "one column of times": data.n_columns == 1,
-        "exact or right-censored times, not intervals": exact.any()
-        and (exact | running | undetected).all(),
         "the same cutoff in every row": cutoff.min() == cutoff.max(),
     }.items():
         if not met:
@@ -97,7 +99,7 @@ def _check_comparable(data: Observations) -> None:
 
 
 @np.errstate(all="ignore")
-def _distance(statistic: str, model: Any, data: Observations) -> float:
+def _continuous_distance(statistic: str, model: Any, data: Observations) -> float:
     if data.weight is not None:
         data = data.take(data.weight > 0)
     failed = data.upper[:, 0] < np.inf
@@ -110,9 +112,7 @@ def _distance(statistic: str, model: Any, data: Observations) -> float:
     points = np.concatenate(
         [[start], times, [time.max() if survival[-1] > 0 else cutoff[0]]]
     )
-    below = model.distribution_.cdf(np.append(points, cutoff[0]))
-    top = 1.0 if cutoff[0] == np.inf else below[-1]
-    fitted = (below[:-1] - below[0]) / (top - below[0])
+    fitted = _within_window(model, points, cutoff[0])
     estimate, u, v = np.append(0.0, 1 - survival), fitted[:-1], fitted[1:]
     if statistic == "ks":
         return float(np.maximum(abs(estimate - u), abs(estimate - v)).max())
@@ -125,5 +125,39 @@ def _distance(statistic: str, model: Any, data: Observations) -> float:
     return float(data.n_units * np.sum(primitive(v) - primitive(u)))
 
 
-def _resampled_distance(statistic: str, model: Any, resample: Resample) -> float:
-    return _distance(statistic, resample.fit(model), resample.data)
+@np.errstate(all="ignore")
+def _grouped_distance(statistic: str, model: Any, data: Observations) -> float:
+    if data.weight is not None:
+        data = data.take(data.weight > 0)
+    lower, upper, entry, cutoff = (data.packed()[name][:, 0] for name in FIELDS)
+    weight = np.ones(len(data)) if data.weight is None else data.weight
+    left, right, failed = turnbull(lower, upper, weight, entry, cutoff)
+
+    # The estimate is known at each time that lies inside none of its own intervals.
+    times = np.unique(np.append(lower, upper))
+    times = times[(times > entry.min()) & (times < cutoff[0])]
+    passed = np.searchsorted(right, times, "right")
+    known = times <= np.append(left, np.inf)[passed]
+    times, estimate = times[known], np.append(0.0, failed)[passed[known]]
+    fitted = _within_window(model, np.append(entry.min(), times), cutoff[0])[1:]
+    if statistic == "ks":
+        return float(np.abs(estimate - fitted).max(initial=0.0))
+
+    # Each inspection stands for half of the probability on either side of it.
+    edges = np.concatenate([[0.0], fitted, fitted[-1:]])
+    variance = np.maximum(fitted * (1 - fitted), 1e-300)
+    terms = (estimate - fitted) ** 2 / variance * (edges[2:] - edges[:-2]) / 2
+    return float(data.n_units * terms.sum())
+
+
+def _within_window(model: Any, times: Array, cutoff: float) -> Array:
+    """Return the model's cdf among units that fail between ``times[0]`` and cutoff."""
+    below = model.distribution_.cdf(np.append(times, cutoff))
+    top = 1.0 if cutoff == np.inf else below[-1]
+    return (below[:-1] - below[0]) / (top - below[0])
+
+
+def _resampled_distance(
+    distance: Callable[[Any, Observations], float], model: Any, resample: Resample
+) -> float:
+    return distance(resample.fit(model), resample.data)

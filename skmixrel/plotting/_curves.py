@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from skmixrel._common import Array, public
+from skmixrel.inference._quantities import Density, Hazard, ShareFailed, share_at
 from skmixrel.plotting._canvas import (
     DATA,
     MODEL,
@@ -22,16 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def log_odds(distribution: Any, time: Array) -> Array:
-    """Return the log odds of having failed."""
-    return distribution.logcdf(time) - distribution.logsf(time)
-
-
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
 def plot_survival(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Any,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the share surviving with a pointwise 95% band, and each component's own.
 
@@ -41,6 +42,8 @@ def plot_survival(
     X : array-like, optional
         Lifetimes, drawn as the Kaplan–Meier estimate, or as Turnbull's if any
         are left-censored, intervals or right-truncated.
+    labels : array-like of shape (n_samples,), optional
+        Those of the fit, if it had any, for the band.
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight)
@@ -49,7 +52,8 @@ def plot_survival(
     ax.plot(time, survival, **MODEL)
     for part in line.parts:
         _dashed(ax, time, part.distribution.sf(time), part.color, part.label)
-    shade(ax, time, line.subject.band(lambda d: -log_odds(d, time)), expit)
+    band = line.subject.band(ShareFailed(time), X, sample_weight, labels)
+    shade(ax, time, band, lambda end: share_at(-end))
     drop = 1 - survival.min()
     if line.empirical is not None:
         corners, failed = line.empirical.path()
@@ -68,7 +72,12 @@ def plot_survival(
 @documented
 @np.errstate(all="ignore")
 def plot_density(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Any,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the density with a pointwise 95% band, and the parts that add up to it.
 
@@ -77,6 +86,8 @@ def plot_density(
     %(model)s
     X : array-like, optional
         Lifetimes, drawn as a histogram that allows for censoring and truncation.
+    labels : array-like of shape (n_samples,), optional
+        Those of the fit, if it had any, for the band.
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight)
@@ -86,7 +97,7 @@ def plot_density(
     for part in line.parts:
         density = part.weight * part.distribution.pdf(time)
         _dashed(ax, time, density, part.color, part.label)
-    shade(ax, time, line.subject.band(lambda d: d.logpdf(time)), np.exp)
+    shade(ax, time, line.subject.band(Density(time), X, sample_weight, labels), np.exp)
     bars = np.empty(0)
     if line.empirical is not None:
         edges, failed = line.empirical.binned(line.log)
@@ -100,7 +111,12 @@ def plot_density(
 @documented
 @np.errstate(all="ignore")
 def plot_hazard(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Any,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the failure rate with a pointwise 95% band, and each component's own.
 
@@ -109,6 +125,8 @@ def plot_hazard(
     %(model)s
     X : array-like, optional
         Lifetimes, drawn as the mean failure rate in each bin of time.
+    labels : array-like of shape (n_samples,), optional
+        Those of the fit, if it had any, for the band.
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight)
@@ -117,7 +135,7 @@ def plot_hazard(
     ax.plot(time, shown, **MODEL)
     for part in line.parts:
         _dashed(ax, time, part.distribution.hazard(time), part.color, part.label)
-    shade(ax, time, line.subject.band(lambda d: np.log(d.hazard(time))), np.exp)
+    shade(ax, time, line.subject.band(Hazard(time), X, sample_weight, labels), np.exp)
     bars = np.empty(0)
     if line.empirical is not None:
         edges, failed = line.empirical.binned(line.log)

@@ -8,7 +8,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
-from skmixrel.plotting._turnbull import turnbull
+from skmixrel._data.turnbull import turnbull
 
 _RESOLUTION = 600
 

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit, logit
 
 from skmixrel._bayes.estimator import BayesianMixture
 from skmixrel._common import Array, public
 from skmixrel._data.observations import Observations
+from skmixrel.inference._quantities import Opaque, share_at
 from skmixrel.plotting._canvas import DATA, MODEL, axes, documented, finish, shade
 from skmixrel.plotting._subject import Subject
 
@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 @documented
 @np.errstate(all="ignore")
 def plot_lorenz(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Any,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the share of the total that the smallest values hold, with a 95% band.
 
@@ -30,6 +35,8 @@ def plot_lorenz(
     %(model)s
     X : array-like, optional
         Exact values, neither censored nor truncated, for their own curve.
+    labels : array-like of shape (n_samples,), optional
+        Those of the fit, if it had any, for the band.
     %(rest)s
     """
     subject = Subject.of(model)
@@ -37,17 +44,18 @@ def plot_lorenz(
     share = np.sin(np.linspace(0, np.pi / 2, 61)) ** 2  # close steps where it bends
     observed = None if data is None else _observed(data)
     # On this scale the band stays below the diagonal, as every Lorenz curve does.
-    band = subject.band(lambda d: logit(d.lorenz(share) / share), n_draws=200)
+    ratio = Opaque.probabilities(lambda d: d.lorenz(share) / share, len(share))
+    band = subject.band(ratio, X, sample_weight, labels, n_draws=200)
     if band is not None and isinstance(subject.model, BayesianMixture):
         # The predictive's mean, and so its curve, is ruled by its wildest draw.
-        curve, label = share * expit(band.centre), "Posterior median"
+        curve, label = share * share_at(band.centre), "Posterior median"
     else:
         curve = subject.distribution.lorenz(share)
         label = f"Model (Gini index {subject.distribution.gini():.3f})"
 
     ax = axes(ax)
     ax.plot(share, curve, **MODEL)[0].set_label(label)
-    shade(ax, share, band, lambda end: share * expit(end))
+    shade(ax, share, band, lambda end: share * share_at(end))
     if observed is not None:
         ax.plot(*observed, label="Data", color="C0", linewidth=DATA["linewidth"])
     ax.plot([0, 1], [0, 1], ":", color="0.4", label="Equality")

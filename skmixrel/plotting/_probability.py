@@ -3,11 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit
 
 from skmixrel._common import Array, public
+from skmixrel.inference._quantities import ShareFailed, share_at
 from skmixrel.plotting._canvas import MODEL, axes, documented, finish, shade
-from skmixrel.plotting._curves import log_odds
 from skmixrel.plotting._timeline import Timeline
 
 if TYPE_CHECKING:
@@ -24,7 +23,12 @@ _TICKS += [*(5 * _DECADES[-2::-1]), *(2 * _DECADES[::-1]), 0.3, 0.7]
 @documented
 @np.errstate(all="ignore")
 def plot_probability(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Any,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    labels: Any = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the share failed on Weibull paper, where one Weibull is a straight line.
 
@@ -36,6 +40,8 @@ def plot_probability(
     X : array-like, optional
         Lifetimes. An exact time is plotted at the middle of its Kaplan–Meier
         jump, and the end of an interval at Turnbull's estimate.
+    labels : array-like of shape (n_samples,), optional
+        Those of the fit, if it had any, for the band.
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight, log=True)
@@ -45,7 +51,8 @@ def plot_probability(
     for part in line.parts:
         own = part.distribution.cdf(time)
         ax.plot(time, own, "--", color=part.color, linewidth=1.2, label=part.label)
-    shade(ax, time, line.subject.band(lambda d: log_odds(d, time)), expit)
+    band = line.subject.band(ShareFailed(time), X, sample_weight, labels)
+    shade(ax, time, band, share_at)
 
     if line.empirical is not None and (points := line.empirical.positions())[0].size:
         size = 4.5 if len(points[0]) < 200 else 2.5

@@ -1,11 +1,9 @@
 """Any fitted model, reduced to what a plot needs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,10 +14,10 @@ from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel.distributions import Cure, Mixture
 from skmixrel.distributions._value import Distribution
-from skmixrel.inference._intervals import percentiles
-from skmixrel.inference._wald import delta_variance
+from skmixrel.inference._bands import TAIL, Band, confidence_band
+from skmixrel.inference._bootstrap import percentiles
+from skmixrel.inference._quantities import Quantity
 
-_TAIL = 0.025
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
@@ -43,15 +41,6 @@ class Part(NamedTuple):
     def fails(self) -> bool:
         members = getattr(self.distribution, "components", [self.distribution])
         return not all(isinstance(member, Cure) for member in members)
-
-
-class Band(NamedTuple):
-    """Pointwise limits."""
-
-    label: str
-    centre: Array
-    low: Array
-    high: Array
 
 
 @dataclass(frozen=True)
@@ -104,29 +93,24 @@ class Subject:
         return data
 
     def band(
-        self, function: Callable[[Any], Array], n_draws: int = 1000
+        self,
+        quantity: Quantity,
+        X: Any,
+        sample_weight: Any,
+        labels: Any,
+        n_draws: int = 1000,
     ) -> Band | None:
-        """Return 95% limits of an unbounded function of the distribution, if any."""
+        """Return 95% limits of a quantity's positions, if the model has any."""
         model = self.model
-
-        def finite(distribution: Any) -> Array:
-            return np.clip(np.nan_to_num(function(distribution)), -700, 700)
-
         if isinstance(model, BayesianMixture):
-            draws = np.array([finite(draw) for draw in model._mixtures(n_draws)])
-            median = np.median(draws, axis=0)
-            return Band("95% credible band", median, *percentiles(draws, _TAIL))
-        if not (isinstance(model, EMMixin) and _is_regular(model)):
+            draws = [quantity.position(draw) for draw in model._mixtures(n_draws)]
+            finite = np.clip(np.nan_to_num(draws), -700, 700)
+            median = np.median(finite, axis=0)
+            return Band("95% credible band", median, *percentiles(finite, TAIL))
+        if not isinstance(model, EMMixin):
             return None
-        centre = finite(model.distribution_)
-        half = -ndtri(_TAIL) * np.sqrt(delta_variance(model, finite))
-        return Band("95% confidence band", centre, centre - half, centre + half)
-
-
-def _is_regular(model: Any) -> bool:
-    """Tell whether the fit is a maximum whose curvature can be trusted."""
-    curved = model._error_steps is not None and not model._flat_steps.any()
-    return curved and model.converged_ and not model.degenerate_
+        data = None if X is None else observe(X, sample_weight)
+        return confidence_band(model, quantity, data, labels)
 
 
 def _split(model: Any) -> tuple[Any, list[str], Array, Any]:

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from skmixrel._common import Array
 
-_MOST_TIMES = 400  # as fine as a picture can show
+_MOST_TIMES = 400  # as fine as a picture can show, or a test needs
 _MAX_ITER = 1000
 _TOLERANCE = 1e-9
 

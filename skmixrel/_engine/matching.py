@@ -1,0 +1,78 @@
+"""Which component of one fit is which of another's.
+
+Components are matched by the failures that they have in common. Survivors would
+decide otherwise wherever they are most of the data, although they say nothing of
+what sets the components apart.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from skmixrel._common import Array
+from skmixrel._engine.blocks import Block
+from skmixrel._engine.likelihood import Point, normalise
+from skmixrel._engine.model import Model
+from skmixrel._engine.problem import Problem
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Matches the components of free vectors to those of one of them.
+
+    Attributes
+    ----------
+    signatures : sequence
+        Only components with the same signature may trade places.
+    reference : ndarray of shape (n_components, n_rows)
+        How each of the pivot's components spreads its failures over the rows.
+    """
+
+    model: Model
+    block: Block
+    signatures: Sequence[Hashable]
+    reference: Array
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        pivot: Array,
+        signatures: Sequence[Hashable] | None = None,
+    ) -> Self:
+        model, rows = problem.model, problem.data.coarse
+        failed = rows.failed[problem.kernel_type.n_covariates :].any(axis=0)
+        block = Block(rows.take(np.flatnonzero(failed)))
+        failures = _shares(model, block, pivot[None])[:, 0] * block.weight
+        # A rare component counts as much as a common one, if it has a failure.
+        reference = failures / np.maximum(failures.sum(axis=1, keepdims=True), 1.0)
+        return cls(model, block, signatures or problem.signatures, reference)
+
+    def orders(self, x: Array) -> Array:
+        """Return for each row of x the order of its components that matches."""
+        keys = self.signatures
+        orders = np.tile(np.arange(len(keys)), (len(x), 1))
+        if len(set(keys)) == len(keys):
+            return orders
+        barred = np.array([[a != b for a in keys] for b in keys])
+        for start in range(0, len(x), 256):
+            shares = _shares(self.model, self.block, x[start : start + 256])
+            overlaps = self.reference @ shares.transpose(1, 2, 0)
+            for order, overlap in zip(orders[start:], overlaps):
+                order[:] = linear_sum_assignment(np.where(barred, np.inf, -overlap))[1]
+        return orders
+
+    def matched(self, x: Array) -> Array:
+        """Return x with each row's components in the pivot's order."""
+        orders, result = self.orders(x), x.copy()
+        for order in np.unique(orders, axis=0):
+            rows = (orders == order).all(axis=1)
+            result[rows] = self.model.reordered(x[rows], order)
+        return result
+
+
+def _shares(model: Model, block: Block, x: Array) -> Array:
+    return np.nan_to_num(normalise(Point.at(model, x).joint(block))[0])

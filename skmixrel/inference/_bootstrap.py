@@ -1,0 +1,79 @@
+"""A statistic's values on resamples, whose percentiles are its interval."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array, Seed, check_integer, generator
+from skmixrel._data.observations import Observations
+from skmixrel._engine.matching import Matcher
+from skmixrel._resampling.bootstrap import Resample, Simulator, attempt_all, kept
+from skmixrel._resampling.weights import RandomWeights
+from skmixrel.distributions import Mixture
+from skmixrel.inference._evidence import Evidence
+from skmixrel.inference._quantities import Statistic, evaluate
+
+# With fewer failures among survivors, a simulated study may have too few to fit.
+_FEW_FAILURES = 15
+
+
+def percentiles(values: Array, tail: float) -> tuple[Array, Array]:
+    """Return order statistics along the first axis; infinite values are welcome."""
+    rank = min(max(int((len(values) + 1) * tail + 1e-9), 1), len(values))
+    ordered = np.sort(values, axis=0)
+    return ordered[rank - 1], ordered[-rank]
+
+
+def bootstrap_values(
+    evidence: Evidence,
+    statistic: Statistic,
+    n_resamples: int,
+    random_state: Seed,
+    n_jobs: int | None,
+    verbose: int,
+) -> tuple[Array, int]:
+    """Return the statistic of each resample, and how many fits were degenerate.
+
+    The models of an average share the resamples by their weights.
+    """
+    size = check_integer("n_resamples", n_resamples)
+    seeds = generator(random_state).integers(2**63, size=size)
+    cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
+    results = []
+    for model, data, problem, own in zip(
+        evidence.estimators, evidence.data, evidence.problems, np.split(seeds, cuts)
+    ):
+        if not own.size:
+            continue
+        matcher = Matcher.of(problem, problem.model.locate(model.distribution_))
+        task = partial(_resampled, model, statistic, matcher)
+        attempt = partial(attempt_all, task, own.tolist(), n_jobs, verbose)
+        simulator = _simulator(model, data, evidence.labels)
+        outcomes = attempt(simulator.draw) if simulator else []
+        # To leave out the resamples that cannot be fitted would bias the rest.
+        if not outcomes or any(isinstance(o, ValueError) for o in outcomes):
+            outcomes = attempt(RandomWeights.of(data, evidence.labels).draw)
+        results += kept(outcomes)
+    values, degenerate = zip(*results)
+    return np.array(values), sum(degenerate)
+
+
+def _simulator(model: Any, data: Observations, labels: Any) -> Simulator | None:
+    """Return a way to repeat the study, if there is one and it has enough failures."""
+    if model._n_failures < _FEW_FAILURES and (data.upper == np.inf).any():
+        return None
+    try:
+        return Simulator.of(model, data, labels)
+    except ValueError:  # the plan is unknown, or the weights are no counts
+        return None
+
+
+@np.errstate(all="ignore")
+def _resampled(
+    model: Any, statistic: Statistic, matcher: Matcher, resample: Resample
+) -> tuple[Array, bool]:
+    fit = resample.fit(model)
+    (order,) = matcher.orders(matcher.model.locate(fit.distribution_)[None])
+    matched = Mixture(tuple(fit.components_[k] for k in order), fit.weights_[order])
+    return evaluate(statistic, matched), fit.degenerate_

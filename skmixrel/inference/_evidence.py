@@ -1,0 +1,131 @@
+"""A fitted model or an average of them, together with the data that it came from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._common import Array, warn
+from skmixrel._data.observations import Observations, observe
+from skmixrel._engine.problem import Problem
+from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel.distributions import Mixture
+from skmixrel.inference._limits import Member
+from skmixrel.inference._quantities import Statistic, evaluate
+
+_CLEAR_WINNER = 0.9  # of the weight
+
+
+class OtherDataError(ValueError):
+    """The rows are not those that the model was fitted to."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an interval rests on. One model is an average with a single weight.
+
+    Attributes
+    ----------
+    data : list of Observations
+        The rows as each estimator reads them.
+    """
+
+    distribution: Mixture
+    estimators: list[Any]
+    weights: Array
+    data: list[Observations]
+    labels: Any
+
+    @classmethod
+    def of(cls, model: Any, X: Any, sample_weight: Any, labels: Any) -> Self:
+        """Read X as the model did, and check that it is the data of the fit."""
+        if not hasattr(model, "model_weights_"):
+            _warn_of_rivals(model)
+            model = mixture_estimator("model", model)
+            check_is_fitted(model)
+        models_of(model)[0][0]._read(X)  # for its checks of the columns
+        return cls.on(model, observe(X, sample_weight), labels)
+
+    @classmethod
+    def on(cls, model: Any, data: Observations, labels: Any) -> Self:
+        """Do the same with rows that have been read."""
+        estimators, weights = models_of(model)
+        own = [data.without_zeros(e._zero_threshold) for e in estimators]
+        _check_same_data(estimators[0], own[0], labels)
+        return cls(model.distribution_, estimators, weights, own, labels)
+
+    @property
+    def leader(self) -> Any:
+        return self.estimators[int(self.weights.argmax())]
+
+    @property
+    def has_curvature(self) -> bool:
+        return all(estimator._error_steps is not None for estimator in self.estimators)
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        pairs = zip(self.estimators, self.data)
+        return [estimator._problem(data, self.labels) for estimator, data in pairs]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Return the first and the last log time of the data."""
+        centre, _, reach = self.problems[0].data.frame
+        return float(centre[-1] - reach[-1]), float(centre[-1] + reach[-1])
+
+    def members(self, z: float) -> list[Member]:
+        """Return the models, ready for limits at about z standard errors."""
+        parts = zip(self.estimators, self.weights, self.problems)
+        return [Member(*part, max(abs(z), 1.0)) for part in parts]
+
+    def check_statistic(self, statistic: Statistic, estimate: Array) -> None:
+        """Raise if an average is asked about components, which its models lack."""
+        if len(self.estimators) == 1:
+            return
+        whole = self.distribution
+        mirrored = Mixture(whole.components[::-1], whole.weights[::-1])
+        try:
+            values = [evaluate(statistic, e.distribution_) for e in self.estimators]
+            sound = all(value.shape == estimate.shape for value in values)
+            same = evaluate(statistic, mirrored)
+            sound &= np.allclose(same, estimate, rtol=1e-6, atol=0, equal_nan=True)
+        except (AttributeError, IndexError):
+            sound = False
+        if not sound:
+            raise ValueError(
+                "The models of an average have different components, so statistic "
+                "must be a function of the whole distribution, such as lambda d: "
+                "d.ppf(0.1). For a weight or a parameter, use best_estimator_."
+            )
+
+
+def models_of(model: Any) -> tuple[list[Any], Array]:
+    """Return an average's estimators and their weights, or one estimator and 1."""
+    if hasattr(model, "model_weights_"):
+        return model.estimators_, model.model_weights_
+    return [model], np.ones(1)
+
+
+def _warn_of_rivals(search: Any) -> None:
+    weights = getattr(search, "results_", {}).get("weight")
+    if weights is not None and weights[search.best_index_] < _CLEAR_WINNER:
+        warn(
+            "This interval takes the search's winner as the true model, but the winner "
+            f"holds only {weights[search.best_index_]:.0%} of the weight, so it is "
+            "likely to be too narrow. Pass search.average_ to allow for the choice of "
+            "model, or search.best_estimator_ to ask about the winner alone."
+        )
+
+
+def _check_same_data(model: Any, data: Observations, labels: Any) -> None:
+    total = model._total(data, labels)[0]
+    if not np.isclose(
+        total, model.log_likelihood_, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
+    ):
+        raise OtherDataError(
+            f"This is not the data of the fit: its log-likelihood is {total:.6g}, and "
+            f"the fit's is {model.log_likelihood_:.6g}. Pass the same X, sample_weight "
+            "and labels."
+        )

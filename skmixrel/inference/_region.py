@@ -1,0 +1,140 @@
+"""The parameters around a fit that its data does not rule out."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine import ranking
+from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.matching import Matcher
+from skmixrel._engine.problem import Problem
+from skmixrel._engine.starts import Starts
+from skmixrel.distributions import Mixture
+
+_FAITHFUL = 0.004  # how far a summary's deviances may be from the data's
+_QUADRATIC = 0.1  # how far the root deviance may be from z, as a share of it
+_RIVAL = 4.0  # another maximum counts if its deviance is at most this beyond z²
+_N_STARTS = 6
+
+
+class Region:
+    """A likelihood near its maximum, out to ``z`` standard errors.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n_free,)
+        The fit.
+    steps : ndarray of shape (n_free, n_free)
+        One standard error along each principal axis, or 2 where that is less.
+    likelihood : Likelihood
+        On the fewest rows that give the data's own deviances.
+    """
+
+    def __init__(self, problem: Problem, mixture: Mixture, z: float) -> None:
+        self.problem, self.model, self.z = problem, problem.model, z
+        self.data = problem.objective_data
+        self.x = self.model.locate(mixture)
+        fine = Likelihood.of(self.model, self.data.summaries[-1])
+        hessian = fine.derivatives(self.x[None])[2][0] * self.data.unit
+        curvature, axes = np.linalg.eigh(-hessian)
+        self.steps = axes.T / np.sqrt(np.maximum(curvature, 0.25))[:, None]
+
+        around = self.x + z * np.concatenate([self.steps, -self.steps])
+        around = np.clip(around, self.model.lower, self.model.upper)
+        self.likelihood = self._without_spikes(self._cheapest(around))
+        self.top = float(self.likelihood.values(self.x[None])[0]) * self.data.unit
+        self._axis_roots = np.sqrt(self.deviance(around))
+
+    def deviance(self, x: Array) -> Array:
+        """Return twice the fall of the log-likelihood from the fit to each x."""
+        fall = self.top - self.data.unit * self.likelihood.values(x)
+        return 2 * np.maximum(fall, 0.0)
+
+    def inside_box(self, x: Array) -> Array:
+        return np.clip(x, self.likelihood.lower, self.likelihood.upper)
+
+    def is_spike(self, x: Array) -> Array:
+        """Tell which rows of x have a narrow component that the fit has not."""
+        width = ranking.widths(self.model, np.concatenate([self.x[None], x]))
+        n_narrow = (ranking.narrowness(self.data, width) > 0).sum(axis=0)
+        return n_narrow[1:] > n_narrow[0]
+
+    @cached_property
+    def is_quadratic(self) -> bool:
+        """Whether the region is the ellipsoid that the curvature says, and no more."""
+        near = np.abs(self._axis_roots - self.z) < _QUADRATIC * self.z
+        return bool(near.all()) and not len(self.rivals)
+
+    @cached_property
+    def rivals(self) -> Array:
+        """Return other regular maxima that are nearly as high, labelled as the fit."""
+        if self.model.n_components == 1:
+            return np.empty((0, len(self.x)))
+        x = self.inside_box(self.problem.maxima())
+        x = x[self.deviance(x) < self.z**2 + _RIVAL]
+        x = Matcher.of(self.problem, self.x).matched(x)
+        distance = np.abs(np.linalg.solve(self.steps.T, (x - self.x).T)).max(axis=0)
+        return x[distance > 0.5]
+
+    @cached_property
+    def cloud(self) -> Array:
+        """Return points all around the fit, from near to very far."""
+        rng = np.random.default_rng(0)
+        size = len(self.x)
+        slanted = rng.standard_normal((2 * size, size))
+        slanted /= np.linalg.norm(slanted, axis=1, keepdims=True)
+        rays = np.concatenate([np.eye(size), slanted]) @ self.steps
+        radii = np.array([1, 2, 4, 10, 30])[:, None, None]
+        moves = (radii * np.concatenate([rays, -rays])).reshape(-1, size)
+        return self.inside_box(self.x + moves)
+
+    @cached_property
+    def fresh_starts(self) -> Array:
+        """Return starts that owe nothing to the fit, as a search makes them."""
+        starts = Starts(self.model, self.data, np.random.default_rng(0))
+        return self.inside_box(starts.windows(_N_STARTS))
+
+    def _cheapest(self, around: Array) -> Likelihood:
+        exact = Likelihood.of(self.model, self.data.exact)
+        if not self.data.stand_ins:
+            return exact
+        points = np.concatenate([self.x[None], around])
+
+        def deviances(likelihood: Likelihood) -> Array:
+            values = likelihood.values(points) * self.data.unit
+            return 2 * (values[0] - values[1:])
+
+        true = deviances(exact)
+        # Far outside the region only the order of magnitude matters.
+        allowed = _FAITHFUL * np.maximum(true / self.z**2, 1.0) ** 2
+        for rows in self.data.stand_ins:
+            summary = Likelihood.of(self.model, rows)
+            if not (np.abs(deviances(summary) - true) > allowed).any():
+                return summary
+        return exact
+
+    def _without_spikes(self, likelihood: Likelihood) -> Likelihood:
+        """Bound the parameters short of spikes, whose likelihood has no limit."""
+        if self.model.ownership.any(axis=0).sum() < 2:
+            return likelihood
+        own = ranking.widths(self.model, self.x[None])
+        least = np.minimum(ranking.plausible_width(self.data, len(own)) / 2, own / 5)
+        distances = np.arange(1, 49) / 6
+        bounds = []
+        for sign in (-1, 1):
+            moves = sign * distances[:, None, None] * np.eye(len(self.x))
+            width = ranking.widths(
+                self.model, (self.x + moves).reshape(-1, len(self.x))
+            )
+            spiked = (width < least).any(axis=(0, 1)).reshape(len(distances), -1)
+            reach = np.where(
+                spiked.any(axis=0), distances[spiked.argmax(axis=0)], np.inf
+            )
+            bounds.append(self.x + sign * reach)
+        return replace(
+            likelihood,
+            lower=np.maximum(likelihood.lower, bounds[0]),
+            upper=np.minimum(likelihood.upper, bounds[1]),
+        )
