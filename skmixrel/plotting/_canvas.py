@@ -1,7 +1,9 @@
 """The axes, colours and docstring entries that all plots share."""
 
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,7 +19,12 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 MODEL: dict[str, Any] = {"color": "black", "linewidth": 1.8, "label": "Model"}
 DATA: dict[str, Any] = {"color": "0.4", "linewidth": 1.2}
+# For text that holds a user's names, in which "$" and "_" are not markup.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_POINTS = 2000
+_UNLABELLED = re.compile(r"_child\d+|_nolegend_")
+# Whether a plot of ours drew an artist. The labels of the user's own may be math.
+_IS_OURS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 
 _ENTRIES = {
     "model": """model : fitted estimator or distribution
@@ -48,6 +55,8 @@ def documented(function: _F) -> _F:
 def axes(ax: "Axes | None") -> "Axes":
     """Return the given axes, or those of a new figure."""
     if ax is not None:
+        for artist in ax.get_children():
+            _IS_OURS.setdefault(artist, False)
         return ax
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
 
@@ -75,18 +84,38 @@ def tidy_log_ticks(axis: "Axis") -> None:
 
 
 def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
-    """Add the labels, the grid and the legend."""
+    """Add the labels, the grid and the legend, with their text as it stands."""
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.grid(color="0.9", linewidth=0.6)
-    if shown := list(filter(_is_in_view, ax.get_legend_handles_labels()[0])):
-        ax.legend(handles=shown, loc="best", fontsize="small")
+    for label in (ax.xaxis.label, ax.yaxis.label):
+        # The setting outlasts the text, so it is made only where it is needed.
+        if re.search(r"[$\\_#%&^{}~]", label.get_text()):
+            label.set(**LITERAL)
+    _add_legend(ax)
     return ax
 
 
-def _is_in_view(artist: Any) -> bool:
+def _add_legend(ax: "Axes") -> None:
+    drawn = [*ax.lines, *ax.collections, *ax.patches]
+    ours = [artist for artist in drawn if _IS_OURS.setdefault(artist, True)]
+    handles = ax.get_legend_handles_labels()[0]
+    # Matplotlib leaves out every label that starts with an underscore.
+    for artist in ours:
+        label = str(artist.get_label())
+        if label.startswith("_") and not _UNLABELLED.fullmatch(label):
+            handles.append(artist)
+    shown = [artist for artist in handles if _is_in_view(ax, artist)]
+    if not shown:
+        return
+    legend = ax.legend(shown, ["entry"] * len(shown), loc="best", fontsize="small")
+    for artist, text in zip(shown, legend.get_texts()):
+        text.set(text=artist.get_label(), **(LITERAL if artist in ours else {}))
+
+
+def _is_in_view(ax: "Axes", artist: Any) -> bool:
     """Tell whether a legend entry stands for more than a curve off the axes."""
     y = np.asarray(artist.get_ydata()) if hasattr(artist, "get_ydata") else np.empty(0)
-    low, high = artist.axes.get_ylim()
+    low, high = ax.get_ylim()
     return not (y.size and ((y < low).all() or (y > high).all()))
 
 

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmixrel._common import Array, public
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._search import _name
-from skmixrel.plotting._canvas import axes, finish
+from skmixrel.plotting._canvas import LITERAL, axes, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +27,8 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
     model : fitted MixtureSearch or GridSearchCV
         For the first, a fit that is not sound is hollow and has its status
         named. For the second, bars show the standard deviation over the folds.
+        Of a halving search only the last round is drawn, since scores on fewer
+        resources do not compare with its own.
     X : ignored
         The search holds all that is drawn.
     ax : matplotlib.axes.Axes, optional
@@ -41,7 +43,7 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
     spread: Array | None = None
     if isinstance(model, MixtureSearch):
         results = model.results_
-        rank, values = results["rank"], results[model.criterion]
+        order, values = np.argsort(results["rank"]), results[model.criterion]
         sound = np.isin(results["status"], ("ok", "limit"))
         names = [
             name if status == "ok" else f"{name} ({status.replace('_', ' ')})"
@@ -53,7 +55,7 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
         rank, values, spread = (
             results[f"{column}_test_{metric}"] for column in ("rank", "mean", "std")
         )
-        sound = np.isfinite(values)
+        order, sound = _finalists(model, rank), np.isfinite(values)
         names = [
             _name(model.estimator, params) + ("" if finite else " (no finite score)")
             for params, finite in zip(results["params"], sound)
@@ -65,7 +67,7 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
             f"{type(model).__name__}."
         )
 
-    order = np.argsort(rank, kind="stable")[:_MOST_ROWS]
+    order = order[:_MOST_ROWS]
     rows, values, sound = np.arange(len(order)), values[order], sound[order]
     ax = axes(ax)
     ax.plot(values[sound], rows[sound], "o", color="C0")
@@ -75,9 +77,20 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
         ax.hlines(rows[sound], ends[0][sound], ends[1][sound], color="C0")
     if np.isfinite(values[0]):
         ax.axvline(values[0], color="C0", linestyle=":", linewidth=1)
-    ax.set_yticks(rows, [names[k] for k in order], fontsize="small")
+    ax.set_yticks(rows, [names[k] for k in order], fontsize="small", **LITERAL)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return finish(ax, label, "Candidate")
+
+
+def _finalists(search: Any, rank: Array) -> Array:
+    """Return the rows among which the winner was chosen: itself, and then by rank."""
+    order = np.argsort(rank, kind="stable")
+    if "iter" in search.cv_results_:
+        rounds = np.asarray(search.cv_results_["iter"])
+        order = order[rounds[order] == rounds.max()]
+    # A callable refit may choose another than the first in rank.
+    is_loser = order != getattr(search, "best_index_", order[0])
+    return order[np.argsort(is_loser, kind="stable")]
 
 
 def _metric(search: Any) -> str:
