@@ -1,10 +1,13 @@
 """Many independent fits, in parallel and with progress."""
 
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from itertools import islice
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
 from skmixrel._estimators.arguments import check_verbose
@@ -22,12 +25,35 @@ def run_all(
     """Apply ``task`` to each item, and return the results in the items' order."""
     config = get_config()
     calls = (delayed(_configured)(config, task, item) for item in items)
-    if not check_verbose(verbose):
-        return Parallel(n_jobs)(calls)
-    results, total, terminal = [], len(items), sys.stdout.isatty()
-    for done, result in enumerate(
-        Parallel(n_jobs, return_as="generator")(calls), start=1
-    ):
+    # scikit-learn's validation saves and restores the warning filters. Threads that
+    # do so at once restore each other's, and would leave them changed.
+    with warnings.catch_warnings() if effective_n_jobs(n_jobs) > 1 else nullcontext():
+        if not check_verbose(verbose):
+            return Parallel(n_jobs)(calls)
+        return _counted(_as_they_come(calls, len(items), n_jobs), len(items), what)
+
+
+def _as_they_come(
+    calls: Iterator[Any], total: int, n_jobs: int | None
+) -> Iterator[Any]:
+    """Yield results in order: one by one, or in tenths if the backend cannot."""
+    try:
+        streaming = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # such as the multiprocessing backend
+        streaming = None
+    if streaming is not None:
+        yield from streaming(calls)
+        return
+    size = max(total // 10, effective_n_jobs(n_jobs))
+    with Parallel(n_jobs) as parallel:
+        while batch := list(islice(calls, size)):
+            yield from parallel(batch)
+
+
+def _counted(outcomes: Iterable[_T], total: int, what: str) -> list[_T]:
+    """Gather the results, and print how many there are so far."""
+    results, terminal = [], sys.stdout.isatty()
+    for done, result in enumerate(outcomes, start=1):
         results.append(result)
         # A terminal gets one line that counts up; a log gets a line for each tenth.
         if terminal or 10 * done // total > 10 * (done - 1) // total:
