@@ -1,5 +1,6 @@
 """Mixture discriminant analysis: a classifier with a fitted mixture for each class."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,14 +12,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from skmixrel._common import Array, DegenerateFitWarning, public, warn
+from skmixrel._common import Array, public, warn
 from skmixrel._data.census import Census
-from skmixrel._data.checks import as_floats
+from skmixrel._data.checks import as_floats, refuse
+from skmixrel._data.containers import in_memory
+from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations
 from skmixrel._engine import scoring
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.sample import Membership
 from skmixrel._estimators import arguments
+from skmixrel._estimators.degeneracy import report_degenerate
 from skmixrel._estimators.inputs import LifetimeInputMixin
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._resampling.bootstrap import mixture_estimator
@@ -48,7 +52,8 @@ class MixtureDiscriminantAnalysis(
         take the value that component k has in the free fit, counting components
         through the classes in order.
     semi_supervised : bool, default=False
-        Treat rows with the label -1 as unlabelled, and fit to them too.
+        Treat rows with the label -1, as a number or as text, as unlabelled, and
+        fit to them too.
     n_jobs : int, optional
         Parallel jobs over the classes.
     verbose : int, default=0
@@ -123,8 +128,14 @@ class MixtureDiscriminantAnalysis(
         -------
         self
         """
-        data, attributes = self._read_training(X, sample_weight)
+        if carries_censoring(y):
+            raise ValueError(
+                "y holds lifetimes, but must hold classes. Pass the lifetimes as X, "
+                "and leave covariates out: fit(lifetimes(t, event=e), classes)."
+            )
+        data, attributes = self._read_training(X, sample_weight, y)
         y = self._read_target(y, len(data))
+        data.check_order("y", y)
         if (weight := data.weight) is not None:
             data, y = data.take(weight > 0), y[weight > 0]
         Census.of(data).check_enough(1, self._mixture()._kernel_type.n_covariates)
@@ -167,7 +178,7 @@ class MixtureDiscriminantAnalysis(
                 ("" if r.label is None else f"Class {r.label!r}: ") + r.message
                 for r in records
             )
-            warn(" ".join(texts), DegenerateFitWarning)
+            report_degenerate(" ".join(texts))
         return self
 
     def predict(self, X: Any) -> Array:
@@ -199,7 +210,7 @@ class MixtureDiscriminantAnalysis(
         self._mixture()._check_rows(data)
 
     def _joint(self, X: Any) -> Array:
-        data = self._read(X)
+        data = self._read_in_order(X)
         pools = [len(d.weights) for d in self.distributions_]
         mixture = _stacked(self.distributions_, self.priors_)
         return scoring.log_joint(
@@ -212,6 +223,8 @@ class MixtureDiscriminantAnalysis(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
+        y = in_memory("y", y)
+        _refuse_missing(y)
         y = check_array(
             column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y"
         )
@@ -223,12 +236,15 @@ class MixtureDiscriminantAnalysis(
         """Return the classes, and each row's index into them or -1."""
         known = np.ones(len(y), bool)
         if self.semi_supervised:
-            known = y != ("-1" if y.dtype.kind == "U" else -1)
+            known = ~_unlabelled(y)
         if not known.any():
             raise ValueError("y has no labelled row: every label is -1.")
-        check_classification_targets(y[known])
+        labels = y[known]
+        if y.dtype.kind == "O" and not any(isinstance(v, str) for v in labels):
+            labels = np.array(labels.tolist())  # numbers that stood beside "-1"
+        check_classification_targets(labels)
         codes = np.full(len(y), -1)
-        classes, codes[known] = np.unique(y[known], return_inverse=True)
+        classes, codes[known] = np.unique(labels, return_inverse=True)
         return classes, codes
 
     def _read_priors(self, n_classes: int) -> Array | None:
@@ -285,6 +301,31 @@ class MixtureDiscriminantAnalysis(
         options = replace(options, init=start, n_init=options.n_init or 12)
         fit = problem.solve(options, arguments.staged(self.shared, prototypes))
         return _by_class(fit, owners) | {"n_parameters_": len(fit.free) + n_pinned}
+
+
+def _refuse_missing(y: Any) -> None:
+    values = np.asarray(y)
+    problem = "Every row needs a class, or -1 with semi_supervised=True"
+    if isinstance(y, np.ma.MaskedArray):
+        refuse(np.ma.getmaskarray(y), "y", np.array("masked"), problem)
+    if values.dtype.kind == "f":
+        refuse(np.isnan(values), "y", values, problem)
+    elif values.dtype.kind == "O" and values.ndim:
+        # None, NaN and pandas' NA have only their text in common.
+        missing = [
+            not isinstance(v, str) and str(v) in ("None", "nan", "<NA>", "NaT")
+            for v in values.flat
+        ]
+        refuse(np.reshape(missing, values.shape), "y", values, problem)
+
+
+def _unlabelled(y: Array) -> Array:
+    """Tell which labels are -1, as a number or as a file or a text column has it."""
+    if y.dtype.kind in "biuf":
+        return y == -1
+    labels = y.tolist()
+    marks = {v for v in set(labels) if re.fullmatch(r"\s*[-−]1([.,]0*)?\s*", str(v))}
+    return np.array([label in marks for label in labels], bool)
 
 
 def _fit_class(template: Any, attributes: dict[str, Any], rows: Observations) -> Any:

@@ -57,6 +57,26 @@ def test_fit_to_columns_on_a_cluster(client):
     assert model.bic(lazy) == pytest.approx(local.bic(X), rel=1e-8)
 
 
+def test_shuffled_columns_on_a_cluster(client):
+    X, groups = draw(n=600)
+    table = pd.DataFrame({"hours": X["lower"], "failed": X["upper"] < np.inf})
+    table = table.assign(site=np.arange(600) % 7, n=np.arange(600) % 4, group=groups)
+    d = dd.from_pandas(table, 6).set_index("site")
+    model = WeibullMixture().fit(
+        lifetimes(d.hours, event=d.failed), sample_weight=d.n, labels=d.group
+    )
+    assert_same_fit(
+        model, WeibullMixture().fit(X, sample_weight=table.n, labels=groups)
+    )
+
+
+def test_a_persisted_shuffle_keeps_its_order(client):
+    table = pd.DataFrame({"hours": np.arange(1.0, 41), "site": np.arange(40) % 7})
+    d = dd.from_pandas(table, 3).shuffle("site").persist()
+    X = lifetimes(d.hours, upper=d.hours.compute()).compute()
+    assert_array_equal(X["lower"], X["upper"])
+
+
 def test_every_kind_of_row_with_weights_and_labels(client):
     X = every_kind(n=3000)
     X["entry"][:700], X["cutoff"][:700] = 0, np.inf  # a partition without truncation

@@ -1,6 +1,8 @@
 """Mixture discriminant analysis, and the ARI metrics."""
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import (
@@ -55,6 +57,40 @@ def test_minus_one_is_a_class_unless_semi_supervised():
     assert MDA().fit(X, groups - 1).classes_.tolist() == [-1, 0]
     y = np.array(["a", "b", -1], dtype=object)[np.where(np.arange(300) % 2, groups, 2)]
     assert MDA(semi_supervised=True).fit(X, y).classes_.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("column", "names", "mark"),
+    [
+        (lambda y: pd.Series(y, dtype="string"), ["a", "b"], "-1"),
+        (lambda y: pd.Series(y, dtype="category"), ["a", "b"], "-1"),
+        (pl.Series, ["0", "1"], "-1"),
+        (lambda y: np.array(y, object), ["a", "b"], " -1.0"),
+        (lambda y: np.array(y, object), [3, 4], "-1"),
+        (list, ["a", "b"], -1.0),
+    ],
+)
+def test_minus_one_as_text_is_unlabelled(column, names, mark):
+    X, groups = draw(n=90)
+    codes = np.where(np.arange(90) % 3, groups, -1)
+    model = MDA(semi_supervised=True).fit(X, column([[*names, mark][c] for c in codes]))
+    assert model.classes_.tolist() == names
+    expected = MDA(semi_supervised=True).fit(X, codes)
+    assert model.log_likelihood_ == expected.log_likelihood_
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        ["a", None, "b"],
+        pd.Series(["a", None, "b"], dtype="string"),
+        pd.Series(["a", None, "b"], dtype="category"),
+        np.ma.array([0, 0, 1], mask=[0, 1, 0]),
+    ],
+)
+def test_a_missing_class_is_named(y):
+    with pytest.raises(ValueError, match=r"needs a class.*y at row 1"):
+        MDA().fit(lifetimes([1, 2, 3]), y)
 
 
 def three_hills():

@@ -41,11 +41,9 @@ def test_data_frame_columns(column):
 def test_scipy_censored_data_gives_scipys_fit():
     data = stats.CensoredData([1, 1.5, 4, 3], left=[2], right=[5, 6], interval=[[2, 3]])
     shape, _, scale = stats.weibull_min.fit(data, floc=0)
-    assert_allclose(
-        parameters(WeibullMixture(1).fit(lifetimes(data)))[1:],
-        [shape, scale],
-        rtol=1e-4,
-    )
+    with pytest.warns(UserWarning, match="given later will not line up"):
+        X = lifetimes(data)
+    assert_allclose(parameters(WeibullMixture(1).fit(X))[1:], [shape, scale], rtol=1e-4)
 
 
 def test_scikit_survival_array():
@@ -79,6 +77,11 @@ def test_scikit_survival_array():
         ({"time": [1], "entry": 1, "cutoff": 1}, r"cutoff at row 0 is 1"),
         ({"time": [1, 2], "count": [1, 0.5]}, r"count at row 1 is 0.5"),
         ({"time": [1, 2], "count": [-1, 1]}, r"count at row 0 is -1"),
+        (
+            {"time": [1, 2], "count": [5, 2e12]},
+            r"limit of 100,000,000.*sample_weight.*count at row 1 is 2000000000000",
+        ),
+        ({"time": [[1] * 10**4], "count": 10**8}, r"limit of 100,000,000"),
     ],
 )
 def test_bad_rows_are_named(arguments, message):
@@ -102,7 +105,7 @@ def test_bad_rows_are_named(arguments, message):
         ([[1], [2]], {"labels": [0.5, 1]}, r"labels at row 0 is 0.5"),
         ([[1]], {}, r"fewer rows than components: n_samples=1"),
         ([[0], [0]], {}, r"no positive time"),
-        (lifetimes([1, 2], [0, 0]), {}, r"no failures"),
+        (lifetimes([1, 2], [0, 0]), {}, r"no failures.*weibayes\(X, shape\)"),
         (lifetimes([1, 2, 3], [1, 0, 0]), {"sample_weight": [0, 1, 1]}, r"no failures"),
         (np.zeros(3, [("a", float), ("b", float)]), {}, r"must come from lifetimes"),
     ],

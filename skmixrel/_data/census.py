@@ -18,8 +18,9 @@ class Census:
     ----------
     smallest : ndarray of shape (n_columns,)
         The smallest positive time.
-    zeros, ones, others : ndarray of shape (n_columns,)
-        How many entries are an exact 0, a 1 in a plain table, and anything else.
+    zeros, ones, twos, others : ndarray of shape (n_columns,)
+        How many entries are an exact 0, a 1 or a 2 in a plain table, and anything
+        else.
     failed : ndarray of bool, of shape (n_columns,)
     """
 
@@ -28,6 +29,7 @@ class Census:
     smallest: Array
     zeros: Array
     ones: Array
+    twos: Array
     others: Array
     failed: Array
 
@@ -40,11 +42,9 @@ class Census:
             first = np.where(data.lower > 0, data.lower, data.upper)
             smallest = first.min(axis=0, where=first > 0, initial=np.inf)
             zeros = (data.upper == 0).sum(axis=0)
-        ones = (
-            (data.lower == 1).sum(axis=0)
-            if data.plain and data.n_columns > 1
-            else 0 * zeros
-        )
+        ones = twos = 0 * zeros
+        if data.plain and data.n_columns > 1:
+            ones, twos = ((data.lower == code).sum(axis=0) for code in (1, 2))
         failed = data.upper.min(axis=0) < np.inf
         return cls(
             len(data),
@@ -52,7 +52,8 @@ class Census:
             smallest,
             zeros,
             ones,
-            len(data) - zeros - ones,
+            twos,
+            len(data) - zeros - ones - twos,
             failed,
         )
 
@@ -76,26 +77,33 @@ class Census:
         if not self.failed[n_covariates:].any():
             raise ValueError(
                 "X has no failures: every unit is still running, so no lifetime "
-                "distribution can be estimated."
+                "distribution can be estimated. With a known shape, "
+                "skmixrel.inference.weibayes(X, shape) gives a lower confidence bound."
             )
 
-    def zero_threshold(self) -> Array:
-        """Return the time before which an exact 0 failed, with the warnings due."""
+    def zero_threshold(self, doubted: bool = False) -> Array:
+        """Return the time before which an exact 0 failed, with the warnings due.
+
+        ``doubted`` says that the user has already been warned about the columns.
+        """
         if np.isinf(self.smallest).all():
             raise ValueError("X has no positive time, so there is nothing to fit.")
         threshold = np.where(
             np.isinf(self.smallest), self.smallest.min(), self.smallest
         )
-        flags = (self.zeros > 0) & (self.ones > 0) & (self.others == 0)
+        present = np.array([self.zeros, self.ones, self.twos]) > 0
+        flags = (present.sum(axis=0) > 1) & (self.others == 0)
         flags &= ~flags.all()
-        if flags.any():
+        if flags.any() and not doubted:
+            column = np.argmax(flags)
+            codes = " and ".join(map(str, np.flatnonzero(present[:, column])))
             warn(
-                f"Column {np.argmax(flags)} of X holds only 0 and 1, and looks like an "
-                "event flag. It is fitted as a further lifetime. For censored data, "
-                "pass lifetimes(t, event=e)."
+                f"Column {column} of X holds only {codes}, and looks like an event "
+                "flag. It is fitted as a further lifetime. For censored data, pass "
+                "lifetimes(t, event=e), with e true for a failure."
             )
         zeros = np.where(flags, 0, self.zeros)
-        if zeros.any():
+        if zeros.any() and not doubted:
             before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
             warn(
                 f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure "

@@ -1,10 +1,20 @@
 """Checks of single arguments, with errors that name the first bad row."""
 
+import datetime
 from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.containers import columns_of, in_memory
+
+_TEMPORAL = (
+    np.datetime64,
+    np.timedelta64,
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+)
 
 
 def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
@@ -22,17 +32,16 @@ def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
 
 def as_floats(name: str, values: Any) -> Array:
     """Convert a column or table to floats, with NaN for missing entries."""
+    values = in_memory(name, values)
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        mask = np.ma.getmaskarray(values)
+        return np.where(mask, np.nan, as_floats(name, values.filled(0)))
+    check_columns(name, values)
     try:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers.") from error
-    if array.dtype.kind in "mM":
-        raise ValueError(
-            f"{name} holds dates or durations ({array.dtype}). Give numbers in one "
-            "unit, for example (end - start) / np.timedelta64(1, 'h')."
-        )
+    refuse_dates(name, array)
     if array.dtype.kind in "cV":
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
     try:
@@ -41,6 +50,30 @@ def as_floats(name: str, values: Any) -> Array:
         unreadable = np.vectorize(_is_unreadable, otypes=[bool])(array)
         refuse(unreadable, name, array, "Every value must be a number")
         raise
+
+
+def check_columns(name: str, table: Any) -> None:
+    """Refuse a frame's columns that are not numbers, before the frame casts them."""
+    for label, column in columns_of(table):
+        first = np.asarray(getattr(column, "iloc", column)[:1])
+        if first.dtype.kind not in "biuf":
+            as_floats(f"column {label!r} of {name}", column)
+
+
+def refuse_dates(name: str, array: Array) -> None:
+    """Raise for dates and durations, which NumPy would turn into counts of ticks."""
+    problem = (
+        f"{name} holds dates or durations. Give numbers in one unit, for example "
+        "(end - start) / np.timedelta64(1, 'h')"
+    )
+    if array.dtype.kind in "mM":
+        first = array.flat[:1].astype(str)
+        refuse(np.ones(first.shape, bool), name, first, problem)
+    elif array.dtype.kind == "O":
+        kinds = {k for k in set(map(type, array.flat)) if issubclass(k, _TEMPORAL)}
+        if kinds:
+            bad = np.reshape([type(v) in kinds for v in array.flat], array.shape)
+            refuse(bad, name, array, problem)
 
 
 def _is_unreadable(value: Any) -> bool:
@@ -61,13 +94,16 @@ def check_times(name: str, values: Array, *, infinite: bool = False) -> None:
         np.isinf(values),
         name,
         values,
-        "Times cannot be infinite; give a survivor's last age with event=0",
+        "Times cannot be infinite; give survivors as lifetimes(last_age, event=0), "
+        "or intervals as lifetimes(lower, upper=upper)",
     )
 
 
-def per_row(name: str, values: Any, n_rows: int) -> Array:
-    """Return one float for each row."""
+def per_row(name: str, values: Any, n_rows: int, *, scalar: bool = False) -> Array:
+    """Return one float for each row; with ``scalar``, one value may serve for all."""
     array = as_floats(name, values)
+    if scalar and array.ndim == 0:
+        return np.full(n_rows, array)
     if array.shape != (n_rows,):
         raise ValueError(
             f"{name} must have one value for each of the {n_rows} rows; "
@@ -80,9 +116,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
     """Return finite, non-negative weights, or None for no weights."""
     if sample_weight is None:
         return None
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(n_rows, sample_weight)
-    weight = per_row("sample_weight", sample_weight, n_rows)
+    weight = per_row("sample_weight", sample_weight, n_rows, scalar=True)
     bad = ~((weight >= 0) & (weight < np.inf))
     refuse(bad, "sample_weight", weight, "Weights must be finite and not negative")
     if not weight.any():
@@ -97,5 +131,7 @@ def check_labels(labels: Any, n_rows: int, n_components: int) -> Array | None:
     values = per_row("labels", labels, n_rows)
     bad = ~((values >= -1) & (values < n_components) & (values == np.round(values)))
     problem = f"Labels must be integers from 0 to {n_components - 1}, or -1 for unknown"
-    refuse(bad, "labels", np.asarray(labels), problem)
+    if bad.any():
+        whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+        refuse(bad, "labels", values.astype(int) if whole else values, problem)
     return values.astype(np.intp)

@@ -1,36 +1,41 @@
-"""Dask collections as row-aligned partitions."""
+"""Dask collections as row-aligned partitions.
+
+Dask optimises each collection alone, and so gives each column of a frame its own
+copy of the steps that made the frame. Two copies of a shuffle put their rows in
+different orders. Graphs are therefore joined here as they were written, so that
+the arguments share those steps, and each step runs once.
+"""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from skmixrel._common import require
+from skmixrel._data.checks import as_floats
+from skmixrel._data.containers import (
+    in_memory,
+    is_lazy,
+    shuffles_in,
+    unwrapped,
+    warn_of_shuffle,
+)
 
-
-def is_lazy(value: Any) -> bool:
-    """Tell whether this is a Dask collection, without importing Dask."""
-    return not isinstance(value, type) and hasattr(value, "__dask_graph__")
+# Dask's expressions whose copies are sure to give the same rows in the same order.
+_REPEATABLE = {"ReadParquet", "Projection", "Filter", "Binop", "Invert", "AsType"}
 
 
 def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
     """Return Dask arrays with the same row chunks; scalars and None are kept."""
     da = require("dask.array", "dask")
-    arrays = {}
-    for name, value in arguments.items():
-        if is_lazy(value):
-            arrays[name] = (
-                value.to_dask_array() if hasattr(value, "to_dask_array") else value
-            )
-        elif np.ndim(value):
-            arrays[name] = np.asarray(value)
+    values = {name: _as_array(name, value) for name, value in arguments.items()}
+    arrays = {name: value for name, value in values.items() if np.ndim(value)}
     lazy = [name for name, array in arrays.items() if is_lazy(array)]
     if len(arrays) > 1:  # lining rows up needs each partition's length
-        arrays |= {
-            n: arrays[n].copy().compute_chunk_sizes()
-            for n in lazy
-            if np.isnan(arrays[n].size)
-        }
+        _check_shuffles(arrays)
+        arrays |= _with_lengths({name: arrays[name] for name in lazy})
     rows = arrays[lazy[0]].chunks[0]
     for name, array in arrays.items():
         if len(arrays) > 1 and len(array) != sum(rows):
@@ -42,7 +47,82 @@ def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
         arrays[name] = da.asarray(array).rechunk(
             chunks | dict.fromkeys(range(1, array.ndim), -1)
         )
-    return arguments | arrays
+    return values | arrays
+
+
+def is_lazy_frame(value: Any) -> bool:
+    """Tell whether this is a Dask data frame."""
+    return is_lazy(value) and hasattr(value, "to_dask_array") and value.ndim == 2
+
+
+def first_rows(frame: Any) -> Any:
+    """Return a Dask frame's first partition, as a sample of what its columns hold."""
+    return frame.to_delayed(optimize_graph=_is_repeatable(frame))[0].compute()
+
+
+def _as_array(name: str, value: Any) -> Any:
+    """Return a Dask array, a NumPy array, or None."""
+    value = unwrapped(value)
+    if is_lazy(value):
+        return _from_frame(name, value) if hasattr(value, "to_dask_array") else value
+    value = in_memory(name, value)  # a lazy scalar is computed once, not in each pass
+    if value is None or (isinstance(value, np.ndarray) and value.dtype.names):
+        return value
+    return as_floats(name, value)
+
+
+def _from_frame(name: str, frame: Any) -> Any:
+    """Convert a Dask column or frame to an array of floats."""
+    da, delayed = require("dask.array", "dask"), require("dask", "dask").delayed
+    shape = (np.nan, len(frame.columns)) if frame.ndim == 2 else (np.nan,)
+    task = delayed(partial(as_floats, name), traverse=False)
+    parts = [
+        delayed(_in_partition)(task, number, {"values": part})
+        for number, part in enumerate(
+            frame.to_delayed(optimize_graph=_is_repeatable(frame))
+        )
+    ]
+    return da.concatenate([da.from_delayed(part, shape, float) for part in parts])
+
+
+def _is_repeatable(frame: Any) -> bool:
+    """Tell whether it is safe to optimise, which reads only the columns in use."""
+    return all(
+        _REPEATABLE & {kind.__name__ for kind in type(step).__mro__}
+        for step in frame.expr.walk()
+    )
+
+
+def _check_shuffles(arrays: dict[str, Any]) -> None:
+    shuffles = {n: shuffles_in(a) if is_lazy(a) else set() for n, a in arrays.items()}
+    for name, other in permutations(shuffles, 2):
+        if shuffles[name] and not shuffles[name] & shuffles[other]:
+            warn_of_shuffle(name, other)
+            return
+
+
+def _with_lengths(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Return the arrays whose chunks were unknown, measured in one pass."""
+    dask, da = require("dask", "dask"), require("dask.array", "dask")
+    unknown = {name: a for name, a in arrays.items() if np.isnan(a.size)}
+    shapes = {
+        name: [dask.delayed(np.shape)(block) for block in _blocks(array)]
+        for name, array in unknown.items()
+    }
+    measured = {}
+    for name, found in dask.compute(shapes)[0].items():
+        array = unknown[name]
+        grid = np.reshape(found, (*array.numblocks, array.ndim))
+        chunks = [
+            tuple(np.moveaxis(grid[..., axis], axis, 0).reshape(n, -1)[:, 0].tolist())
+            for axis, n in enumerate(array.numblocks)
+        ]
+        measured[name] = da.Array(array.dask, array.name, chunks, meta=array)
+    return measured
+
+
+def _blocks(array: Any) -> Any:
+    return array.to_delayed(optimize_graph=False).ravel()
 
 
 def each_partition(
@@ -50,9 +130,7 @@ def each_partition(
 ) -> list[Any]:
     """Delay ``function(**rows)`` on each partition of `aligned` arguments."""
     delayed = require("dask", "dask").delayed
-    parts = {
-        name: a.to_delayed().ravel() for name, a in arguments.items() if is_lazy(a)
-    }
+    parts = {name: _blocks(a) for name, a in arguments.items() if is_lazy(a)}
     task = delayed(function, traverse=False)
     return [
         delayed(_in_partition)(task, number, arguments | dict(zip(parts, rows)))

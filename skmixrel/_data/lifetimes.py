@@ -5,12 +5,21 @@ from typing import Any
 import numpy as np
 from scipy.stats import CensoredData
 
-from skmixrel._common import Array, public
+from skmixrel._common import Array, public, warn
 from skmixrel._data.checks import as_floats, check_times, per_row, refuse
-from skmixrel._data.lazy import aligned, is_lazy, map_rows
+from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
+from skmixrel._data.lazy import aligned, first_rows, is_lazy_frame, map_rows
+from skmixrel._data.mistakes import misread_columns
+from skmixrel._data.scipy_data import (
+    is_regrouped,
+    refuse_row_values,
+    scipy_fields,
+    warn_of_order,
+)
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
+_MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
 
 
 @public("skmixrel")
@@ -34,6 +43,8 @@ def lifetimes(
         Failure times, survivors' ages, or with ``upper`` the lower ends of
         intervals. Also a ``scipy.stats.CensoredData``, scikit-survival's
         ``(event, time)`` array, or the result of an earlier call.
+        ``CensoredData`` forgets the order of rows of different kinds, so these
+        give a warning, and refuse arguments that differ from row to row.
     event : array-like, optional
         1 or true for a failure; 0 or false for a unit that is still running.
     upper : array-like, optional
@@ -45,7 +56,8 @@ def lifetimes(
         Right truncation: the unit was seen only because it failed by this age.
     count : array-like of shape (n,), optional
         The number of units on each row. Rows are repeated, so that
-        cross-validation splits units and not table rows.
+        cross-validation splits units and not table rows. The result is limited
+        to 100 million lifetimes; ``sample_weight`` has no limit.
 
     Returns
     -------
@@ -67,14 +79,48 @@ def lifetimes(
     given = {
         "time": time,
         "event": event,
-        "upper": upper,
-        "entry": entry,
-        "cutoff": cutoff,
+        "upper": in_unit_of(time, "upper", upper),
+        "entry": in_unit_of(time, "entry", entry),
+        "cutoff": in_unit_of(time, "cutoff", cutoff),
         "count": count,
     }
+    if is_regrouped(time):
+        for name in ("entry", "cutoff", "count"):
+            refuse_row_values(name, given[name])
     if any(map(is_lazy, given.values())):
+        if isinstance(time, CensoredData):
+            given["time"] = _packed(time)
         given = aligned(given)
-        return map_rows(lifetimes, given, DTYPE, given["time"].shape[1:], count is None)
+        packed = map_rows(_packed, given, DTYPE, given["time"].shape[1:], count is None)
+    else:
+        packed = _packed(**given)
+
+    if is_regrouped(time):
+        warn_of_order("Weights, labels and classes that are given later")
+    elif event is None and upper is None and (doubt := doubt_columns("time", time)):
+        warn(doubt)
+    return packed
+
+
+def doubt_columns(name: str, table: Any) -> str | None:
+    """Return the warning due to a frame whose columns are not all lifetimes."""
+    if is_lazy_frame(table) and len(table.columns) > 1:
+        table = first_rows(table)
+    names = [label for label, _ in columns_of(table)]
+    if len(names) < 2:
+        return None
+    return misread_columns(name, names, as_floats(name, table))
+
+
+def _packed(
+    time: Any,
+    event: Any = None,
+    upper: Any = None,
+    entry: Any = None,
+    cutoff: Any = None,
+    count: Any = None,
+) -> Array:
+    """Check and pack rows that are in memory."""
     fields = unpack(time)
     if fields is None:
         fields = _from_times(time, event, upper)
@@ -90,19 +136,28 @@ def lifetimes(
     packed = np.empty(shape, DTYPE)
     for name, default in zip(FIELDS, (None, None, 0.0, np.inf)):
         packed[name] = fields.get(name, default)
-    if count is None:
-        return packed
-    count = np.full(shape[0], count) if np.isscalar(count) else count
-    repeats = per_row("count", count, shape[0])
+    return packed if count is None else _repeated(packed, count)
+
+
+def _repeated(packed: Array, count: Any) -> Array:
+    repeats = per_row("count", count, len(packed), scalar=True)
     whole = (repeats >= 0) & (repeats < 2**53) & (repeats == np.round(repeats))
     refuse(~whole, "count", repeats, "Counts must be whole numbers from 0")
+    sizes = np.cumsum(repeats) * np.prod(packed.shape[1:])
+    problem = (
+        f"count repeats rows, up to a limit of {_MOST_REPEATED:,} lifetimes, and these "
+        f"counts add up to {repeats.sum():,.0f} units. Give them to fit as "
+        "sample_weight, which has no limit. The limit is passed here"
+    )
+    refuse(sizes > max(_MOST_REPEATED, packed.size), "count", repeats, problem)
     return np.repeat(packed, repeats.astype(np.intp), axis=0)
 
 
 def unpack(data: Any) -> dict[str, Array] | None:
     """Return the fields of data that carries its own censoring, else None."""
     if isinstance(data, CensoredData):
-        return _from_scipy(data)
+        return scipy_fields(data)
+    data = unwrapped(data)
     names = data.dtype.names if isinstance(data, np.ndarray | np.void) else None
     if names is None:
         return None
@@ -154,16 +209,6 @@ def _from_times(time: Any, event: Any, upper: Any) -> dict[str, Array]:
     problem = "Event codes must be 1 for a failure or 0 for a survivor"
     refuse((flags != 0) & (flags != 1), "event", flags, problem)
     return {"lower": lower, "upper": np.where(flags == 1, lower, np.inf)}
-
-
-def _from_scipy(data: Any) -> dict[str, Array]:
-    # CensoredData has no public way to read its values back.
-    exact, left, right = data._uncensored, data._left, data._right
-    low, high = data._interval.T
-    return {
-        "lower": np.concatenate([exact, np.zeros(len(left)), right, low]),
-        "upper": np.concatenate([exact, left, np.full(len(right), np.inf), high]),
-    }
 
 
 def _aligned(name: str, values: Any, shape: tuple[int, ...]) -> Array:

@@ -8,9 +8,16 @@ from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from skmixrel._common import Array
-from skmixrel._data.checks import as_floats, check_times, check_weights
-from skmixrel._data.lazy import is_lazy
+from skmixrel._data.checks import (
+    as_floats,
+    check_columns,
+    check_times,
+    check_weights,
+    refuse_dates,
+)
+from skmixrel._data.containers import in_memory, is_lazy
 from skmixrel._data.lifetimes import DTYPE, check_fields, unpack
+from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class Observations:
     weight : ndarray of shape (n_rows,) or None
     plain : bool
         X was a table of exact times.
+    regrouped : bool
+        X had lost the user's order, so nothing else can be matched to its rows.
     """
 
     lower: Array
@@ -32,6 +41,7 @@ class Observations:
     window: tuple[Array, Array] | None = None
     weight: Array | None = None
     plain: bool = False
+    regrouped: bool = False
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -43,6 +53,11 @@ class Observations:
     @property
     def n_units(self) -> float:
         return float(len(self) if self.weight is None else self.weight.sum())
+
+    def check_order(self, name: str, values: Any) -> None:
+        """Raise if an argument for each row cannot be matched to the rows."""
+        if self.regrouped:
+            refuse_row_values(name, values)
 
     def take(self, rows: Any) -> Self:
         """Select rows."""
@@ -76,9 +91,11 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
     """Check X and its weights."""
     if is_lazy(X):
         raise ValueError(
-            "This needs its rows in memory; pass X.compute(). Of Dask collections, the "
+            "This needs its rows in memory; pass X.compute(), or with weights or "
+            "labels compute their whole frame first. Of Dask collections, the "
             "univariate mixtures can be fitted, applied and scored directly."
         )
+    X = in_memory("X", X)
     fields = unpack(X)
     if fields is None:
         times = _table(X)
@@ -101,18 +118,21 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
         zip(("entry", "cutoff"), window or ())
     )
     check_fields(checked, lower_name="X")
-    return Observations(lower, upper, window, check_weights(sample_weight, len(lower)))
+    weight = check_weights(sample_weight, len(lower))
+    data = Observations(lower, upper, window, weight, regrouped=is_regrouped(X))
+    data.check_order("sample_weight", weight)
+    return data
 
 
 def _table(X: Any) -> Array:
     if not issparse(X):
         X = as_floats("X", X) if isinstance(X, np.ma.MaskedArray) else X
+        check_columns("X", X)
         try:
             array = np.asarray(X)
         except ValueError as error:
             raise ValueError("X must be a rectangular array of numbers.") from error
-        if array.dtype.kind in "mM":
-            as_floats("X", array)
+        refuse_dates("X", array)
         if array.ndim < 2:
             raise ValueError(
                 f"Expected 2D array, got {array.ndim}D array instead. Reshape your "

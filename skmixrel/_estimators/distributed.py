@@ -6,11 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import validate_data
 
-from skmixrel._common import Array
+from skmixrel._common import Array, require
 from skmixrel._data.census import Census
 from skmixrel._data.checks import as_floats, check_labels
-from skmixrel._data.lazy import aligned, each_partition, map_rows
+from skmixrel._data.lazy import aligned, each_partition, is_lazy_frame, map_rows
+from skmixrel._data.lifetimes import doubt_columns
+from skmixrel._data.mistakes import carries_censoring, events_in_y, lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.blocks import add_up
 from skmixrel._engine.dataset import unit_weight
@@ -18,14 +21,17 @@ from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.partitions import partitioned_dataset, reduce_tree
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.sample import Membership, Sample
+from skmixrel._estimators.inputs import column_attributes, warned
 
 
-def fit(model: Any, X: Any, sample_weight: Any, labels: Any) -> None:
+def fit(model: Any, X: Any, sample_weight: Any, labels: Any, y: Any = None) -> None:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     if model._kernel_type is not ColumnsKernel:
         raise ValueError(
             f"{type(model).__name__} needs its rows in memory; pass X.compute()."
         )
+    doubted = warned(lifetimes_in_y(X, y))
+    attributes = column_attributes(_no_rows(X))
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
     census = reduce_tree(Census.join, each_partition(_census, rows))
     if census is None:
@@ -35,15 +41,16 @@ def fit(model: Any, X: Any, sample_weight: Any, labels: Any) -> None:
     n_columns = len(census.zeros)
     components = model._components(Observations(*np.empty((2, 0, n_columns))))
     census.check_enough(len(components))
-    threshold = census.zero_threshold()
+    doubted = doubted or warned(doubt_columns("X", X))
+    if not doubted and y is not None and not carries_censoring(X):
+        warned(events_in_y(y, None, booleans=True))
+    threshold = census.zero_threshold(doubted)
 
     samples = each_partition(partial(_sample, threshold, len(components)), rows)
     with np.errstate(all="ignore"):
         data = partitioned_dataset(samples, unit_weight(census.n_units, census.n_rows))
     result = model._solve(Problem(components, ColumnsKernel, data, model.method))
-    model._adopt(
-        result, data, {"n_features_in_": n_columns, "_zero_threshold": threshold}
-    )
+    model._adopt(result, data, attributes | {"_zero_threshold": threshold})
     known = {"X": rows["X"], "labels": rows["labels"]}
     model.labels_ = map_rows(partial(_labels, _frozen(model)), known, np.int64, ())
 
@@ -52,6 +59,7 @@ def predict(
     model: Any, method: str, X: Any, dtype: Any, trailing: tuple[int, ...] = ()
 ) -> Any:
     """Return a row-wise method's result as a Dask array, computing nothing."""
+    validate_data(model, _no_rows(X), reset=False, skip_check_array=True)
     task = partial(
         _unless_empty, getattr(_frozen(model), method), np.empty((0, *trailing), dtype)
     )
@@ -62,6 +70,7 @@ def total(
     model: Any, X: Any, sample_weight: Any, labels: Any, hard: bool
 ) -> tuple[float, float]:
     """Return the log-likelihood of all partitions, and their number of units."""
+    validate_data(model, _no_rows(X), reset=False, skip_check_array=True)
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
     sums = reduce_tree(
         add_up, each_partition(partial(_total, _frozen(model), hard), rows)
@@ -73,10 +82,18 @@ def total(
     return sums[0], sums[1]
 
 
+def _no_rows(X: Any) -> Any:
+    """Return an empty table with X's columns, for scikit-learn to count and name."""
+    if is_lazy_frame(X):
+        return require("pandas", "dask").DataFrame(columns=X.columns)
+    return np.empty((0, X.shape[1] if X.ndim > 1 else 1))
+
+
 def _frozen(model: Any) -> Any:
     """Return a light copy for the graph, which a later fit cannot change."""
     model = copy(model)
     vars(model).pop("labels_", None)
+    vars(model).pop("feature_names_in_", None)  # its partitions are arrays
     return model
 
 

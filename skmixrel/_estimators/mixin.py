@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import (
     Array,
-    DegenerateFitWarning,
     Seed,
     check_integer,
     generator,
@@ -18,7 +17,7 @@ from skmixrel._common import (
     warn,
 )
 from skmixrel._data.census import Census
-from skmixrel._data.lazy import is_lazy
+from skmixrel._data.containers import is_lazy
 from skmixrel._data.observations import Observations
 from skmixrel._engine import scoring
 from skmixrel._engine.dataset import Dataset
@@ -27,6 +26,7 @@ from skmixrel._engine.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.sample import Membership, Sample
 from skmixrel._estimators import arguments, distributed
+from skmixrel._estimators.degeneracy import report_degenerate
 from skmixrel._estimators.inputs import (
     LifetimeInputMixin,
     known_groups,
@@ -112,6 +112,7 @@ class EMMixin(LifetimeInputMixin):
             The lifetimes.
         y : ignored
             So that scoring against true groups cannot leak them into the fit.
+            It gives a warning if it looks like lifetimes or event flags.
         sample_weight : array-like of shape (n_samples,), optional
             A weight of 3 is the same as three copies of the row.
         labels : array-like of shape (n_samples,), optional
@@ -123,9 +124,9 @@ class EMMixin(LifetimeInputMixin):
         self
         """
         if is_lazy(X):
-            distributed.fit(self, X, sample_weight, labels)
+            distributed.fit(self, X, sample_weight, labels, y)
         else:
-            data, attributes = self._read_training(X, sample_weight)
+            data, attributes = self._read_training(X, sample_weight, y)
             self._check_enough(data)
             self._fit(data, labels, attributes)
         self._warn()
@@ -135,7 +136,7 @@ class EMMixin(LifetimeInputMixin):
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
         """Fit the mixture as `fit` does, and return ``labels_``."""
-        return self.fit(X, y, sample_weight, labels=labels).labels_
+        return self.fit(X, y, sample_weight, labels=labels)._labels_in_order(X)
 
     def predict(self, X: Any) -> Array:
         """Return each row's most probable component, of shape (n_samples,)."""
@@ -143,7 +144,7 @@ class EMMixin(LifetimeInputMixin):
         if is_lazy(X):
             return distributed.predict(self, "predict", X, np.int64)
         return scoring.likeliest(
-            self._joint(self._read(X), relative=True), self.weights_
+            self._joint(self._read_in_order(X), relative=True), self.weights_
         )
 
     def predict_proba(self, X: Any) -> Array:
@@ -159,7 +160,7 @@ class EMMixin(LifetimeInputMixin):
             return distributed.predict(
                 self, "predict_proba", X, float, self.weights_.shape
             )
-        joint = self._joint(self._read(X), relative=True)
+        joint = self._joint(self._read_in_order(X), relative=True)
         with np.errstate(under="ignore"):
             return np.exp(scoring.log_shares(joint, self.weights_).T, order="C")
 
@@ -169,7 +170,7 @@ class EMMixin(LifetimeInputMixin):
         if is_lazy(X):
             return distributed.predict(self, "score_samples", X, float)
         with np.errstate(all="ignore"):
-            return log_sum_exp(self._joint(self._read(X)))
+            return log_sum_exp(self._joint(self._read_in_order(X)))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -290,6 +291,7 @@ class EMMixin(LifetimeInputMixin):
 
     @np.errstate(all="ignore")
     def _problem(self, data: Observations, labels: Any) -> Problem:
+        data.check_order("labels", labels)
         components = self._components(data)
         membership = known_groups(labels, len(data), len(components))
         self._check_possible(data, components, membership)
@@ -363,7 +365,7 @@ class EMMixin(LifetimeInputMixin):
             )
         if self.diagnostics_:
             text = " ".join(record.message for record in self.diagnostics_)
-            warn(subject + text, DegenerateFitWarning)
+            report_degenerate(subject + text)
 
     def _joint(
         self,
@@ -380,6 +382,7 @@ class EMMixin(LifetimeInputMixin):
         self, data: Observations, labels: Any, hard: bool = False
     ) -> tuple[float, float]:
         """Return the log-likelihood of the rows, and their number of units."""
+        data.check_order("labels", labels)
         joint = self._joint(data, known_groups(labels, len(data), len(self.weights_)))
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
         return weighted_total(rows, data), data.n_units

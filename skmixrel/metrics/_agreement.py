@@ -1,24 +1,21 @@
 """The adjusted Rand index as a scorer, and on repeated hold-out splits."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import CensoredData
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score, make_scorer
 from sklearn.model_selection import StratifiedShuffleSplit
 from sklearn.utils import Bunch, check_consistent_length
 
-from skmixrel._common import (
-    Array,
-    DegenerateFitWarning,
-    Seed,
-    check_integer,
-    generator,
-    public,
-)
+from skmixrel._common import Array, Seed, check_integer, generator, public
 from skmixrel._data.checks import check_weights
+from skmixrel._data.containers import in_memory, unwrapped
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
+from skmixrel._estimators.degeneracy import collect_degenerate
 from skmixrel._resampling.bootstrap import unit_rows
 from skmixrel._resampling.tasks import run_all
 
@@ -70,8 +67,14 @@ def holdout_ari(
         ``test_size``, ``mean``, ``std`` and ``n_degenerate``, the number of
         degenerate fits, which replaces their warnings.
     """
+    if is_regrouped(X):
+        refuse_row_values("y", y)
+    X = lifetimes(X) if isinstance(X, CensoredData) else unwrapped(X)
+    y, labels = in_memory("y", y), in_memory("labels", labels)
     check_consistent_length(X, y, labels)
     sizes, y = np.atleast_1d(test_size), np.asarray(y)
+    if y.dtype.kind == "b":  # these are groups, which a fit would take for events
+        y = y.astype(int)
     rows = unit_rows(check_weights(sample_weight, len(y)), len(y))
     n, seed = (
         check_integer("n_resamples", n_resamples),
@@ -99,6 +102,8 @@ def holdout_ari(
 def _rows(X: Any, rows: Array) -> Any:
     if hasattr(X, "iloc"):
         return X.iloc[rows]
+    if hasattr(X, "column_names"):  # an Arrow table
+        return X.take(rows)
     return X[rows] if hasattr(X, "shape") else np.asarray(X)[rows]
 
 
@@ -107,11 +112,7 @@ def _score_split(
 ) -> tuple[float, bool]:
     train, test = split
     known = {} if labels is None else {"labels": _rows(labels, train)}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DegenerateFitWarning)
+    with collect_degenerate() as messages:
         model = clone(estimator).fit(_rows(X, train), y[train], **known)
-    for other in caught:
-        if other.category is not DegenerateFitWarning:
-            warnings.warn(other.message, stacklevel=2)
-    degenerate = any(w.category is DegenerateFitWarning for w in caught)
+    degenerate = bool(messages)
     return adjusted_rand_score(y[test], model.predict(_rows(X, test))), degenerate

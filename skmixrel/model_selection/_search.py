@@ -108,7 +108,8 @@ class MixtureSearch(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Self:
         """Fit and rank every candidate. The arguments are those of `EMMixin.fit`."""
-        data, attributes = self._read_training(X, sample_weight)
+        data, attributes = self._read_training(X, sample_weight, y)
+        data.check_order("labels", labels)
         Census.of(data).check_enough(1, self._template()._kernel_type.n_covariates)
         self._fit(data, labels, attributes, strict=True)
         self.best_estimator_._warn("The best model: ")
@@ -118,7 +119,7 @@ class MixtureSearch(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, sample_weight, labels=labels).labels_
+        return self.fit(X, y, sample_weight, labels=labels)._labels_in_order(X)
 
     def predict(self, X: Any) -> Array:
         """Return the best estimator's ``predict``."""
