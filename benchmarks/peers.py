@@ -28,3 +28,13 @@ def surpyvals_likelihood(model, X):
     law = Mixture([Weibull(*p[::-1]) for p in model.params], model.w)
     time = X["lower"]
     return np.where(X["upper"] < np.inf, law.logpdf(time), law.logsf(time)).sum()
+
+
+def surpyvals_best_b10(X):
+    """Return the 95% bounds of B10 from the model that surpyval chooses, or NaN."""
+    X, count = np.unique(X, return_counts=True)
+    try:
+        model = surpyval.fit_best(X["lower"], (X["upper"] == np.inf).astype(int), count)
+        return np.ravel(model.quantile_cb(0.1))
+    except (ValueError, AttributeError):  # it refuses, or no candidate fits
+        return np.nan, np.nan

@@ -117,3 +117,22 @@ def bearing_cage_ages():
         return None
     rows = np.genfromtxt(EXTERNAL / "bearing_cage.csv", delimiter=",", names=True)
     return np.repeat(rows["hours"], rows["count"].astype(int))
+
+
+def rare_problem(seed):
+    """Draw a fleet with 0.05% to 1% in an early population, or for odd seeds a late."""
+    rng = np.random.default_rng(seed)
+    while True:
+        n, share = np.exp(rng.uniform(np.log([2e4, 5e-4]), np.log([1e6, 1e-2])))
+        if n * share >= 30:
+            break
+    main = Weibull(rng.uniform(1.5, 5), 1000)
+    # The rare one stands where the main one has 0.1 to 3 times as many units left.
+    beyond = share * np.exp(rng.uniform(np.log(0.1), np.log(3)))
+    scale = main.ppf(1 - beyond / 10 if seed % 2 else beyond)
+    rare = Weibull(rng.uniform(1, 8), scale * (rng.uniform(1, 2) if seed % 2 else 1))
+    n_rare = round(n * share)
+    time = np.append(rare.rvs(n_rare, rng), main.rvs(round(n) - n_rare, rng))
+    # An early population is often seen in a fleet that is mostly still running.
+    limit = main.ppf(rng.uniform(0.1, 0.9)) if seed % 4 == 2 else np.inf
+    return Mixture([rare, main], [share, 1 - share]), censor(time, limit)

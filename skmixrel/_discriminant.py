@@ -25,7 +25,7 @@ from skmixrel._estimators import arguments
 from skmixrel._estimators.degeneracy import report_degenerate
 from skmixrel._estimators.inputs import LifetimeInputMixin
 from skmixrel._estimators.univariate import WeibullMixture
-from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
 from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Mixture
 from skmixrel.model_selection import MixtureSearch
@@ -33,7 +33,7 @@ from skmixrel.model_selection import MixtureSearch
 
 @public("skmixrel")
 class MixtureDiscriminantAnalysis(
-    LifetimeInputMixin, MetaEstimatorMixin, ClassifierMixin, BaseEstimator
+    WrapperMixin, LifetimeInputMixin, MetaEstimatorMixin, ClassifierMixin, BaseEstimator
 ):
     """Classify lifetimes by the posterior under a mixture fitted to each class.
 
@@ -202,6 +202,13 @@ class MixtureDiscriminantAnalysis(
             return self.estimator
         return mixture_estimator("estimator", self.estimator)
 
+    def _means_winner(self) -> bool:
+        # Our own search is run afresh for each class.
+        return super()._means_winner() and not isinstance(self.estimator, MixtureSearch)
+
+    def _expects_zeros(self, data: Observations) -> bool:
+        return self._mixture()._expects_zeros(data)
+
     def _mixture(self) -> Any:
         template = self._template()
         return template._template() if isinstance(template, MixtureSearch) else template
@@ -294,7 +301,10 @@ class MixtureDiscriminantAnalysis(
         lead = clone(models[0]).set_params(init="auto", warm_start=False)
         lead._check_possible(data, components, membership)
         problem = Problem(
-            components, lead._kernel_type, lead._dataset(data, membership), lead.method
+            components,
+            lead._kernel_type,
+            lead._dataset(data, components, membership),
+            lead.method,
         )
         options = arguments.search_options(lead, prototypes, data.n_columns)
         start = _stacked([m.distribution_ for m in models], shares)

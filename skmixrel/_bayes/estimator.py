@@ -29,7 +29,7 @@ from skmixrel._engine import scoring
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._estimators import arguments
 from skmixrel._estimators.inputs import LifetimeInputMixin, known_groups, weighted_total
-from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
 from skmixrel._special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._numeric import LOG_HUGE, LOG_TINY, solve_increasing
@@ -44,7 +44,7 @@ _UNSTABLE = "unstable"
 
 @public("skmixrel")
 class BayesianMixture(
-    LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
+    WrapperMixin, LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
 ):
     """The posterior of a univariate mixture, sampled with emcee (the ``bayes`` extra).
 
@@ -132,7 +132,7 @@ class BayesianMixture(
         start = clone(template).set_params(
             method="mle", algorithm="hybrid", solver="newton"
         )
-        data, attributes = self._read_training(X, sample_weight)
+        data, attributes = self._read_training(X, sample_weight, y)
         start._check_enough(data)
         if arguments.staged(start.shared, start._prototypes(data)):
             raise ValueError(
@@ -209,30 +209,33 @@ class BayesianMixture(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, sample_weight, labels=labels).labels_
+        return self.fit(X, y, sample_weight, labels=labels)._labels_in_order(X)
 
     def predict(self, X: Any) -> Array:
         """Return each row's most probable component."""
-        return scoring.likeliest(self._joint(self._read(X)), self.weights_)
+        return scoring.likeliest(self._joint(self._read_in_order(X)), self.weights_)
 
     def predict_proba(self, X: Any) -> Array:
         """Return the predictive probability that each row is of each component."""
         with np.errstate(under="ignore"):
             return np.exp(
-                scoring.log_shares(self._joint(self._read(X)), self.weights_).T,
+                scoring.log_shares(
+                    self._joint(self._read_in_order(X)), self.weights_
+                ).T,
                 order="C",
             )
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log predictive density or probability."""
         with np.errstate(all="ignore"):
-            return log_sum_exp(self._joint(self._read(X)))
+            return log_sum_exp(self._joint(self._read_in_order(X)))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> float:
         """Return the mean log predictive density of a unit."""
         data = self._read(X, sample_weight)
+        data.check_order("labels", labels)
         joint = self._joint(data, known_groups(labels, len(data), len(self.weights_)))
         with np.errstate(all="ignore"):
             return weighted_total(log_sum_exp(joint), data) / data.n_units
@@ -333,6 +336,9 @@ class BayesianMixture(
         if not self.converged_:
             lines += ["", "Warning: the chains have not mixed."]
         return "\n".join(lines)
+
+    def _expects_zeros(self, data: Observations) -> bool:
+        return mixture_estimator("estimator", self.estimator)._expects_zeros(data)
 
     def _mixtures(self, most: int | None = None) -> Iterator[Mixture]:
         """Yield the draws as distributions, evenly thinned to ``most``."""

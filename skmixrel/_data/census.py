@@ -81,32 +81,36 @@ class Census:
                 "skmixrel.inference.weibayes(X, shape) gives a lower confidence bound."
             )
 
-    def zero_threshold(self, doubted: bool = False) -> Array:
-        """Return the time before which an exact 0 failed, with the warnings due.
-
-        ``doubted`` says that the user has already been warned about the columns.
-        """
+    def zero_threshold(self) -> Array:
+        """Return the time before which an exact 0 failed, in each column."""
         if np.isinf(self.smallest).all():
             raise ValueError("X has no positive time, so there is nothing to fit.")
-        threshold = np.where(
-            np.isinf(self.smallest), self.smallest.min(), self.smallest
-        )
-        present = np.array([self.zeros, self.ones, self.twos]) > 0
-        flags = (present.sum(axis=0) > 1) & (self.others == 0)
-        flags &= ~flags.all()
-        if flags.any() and not doubted:
+        return np.where(np.isinf(self.smallest), self.smallest.min(), self.smallest)
+
+    def warn_of_flags(self) -> None:
+        """Warn of a column that looks like an event flag."""
+        if (flags := self._flags()).any():
             column = np.argmax(flags)
-            codes = " and ".join(map(str, np.flatnonzero(present[:, column])))
+            counts = self.zeros[column], self.ones[column], self.twos[column]
+            codes = " and ".join(map(str, np.flatnonzero(counts)))
             warn(
                 f"Column {column} of X holds only {codes}, and looks like an event "
                 "flag. It is fitted as a further lifetime. For censored data, pass "
                 "lifetimes(t, event=e), with e true for a failure."
             )
-        zeros = np.where(flags, 0, self.zeros)
-        if zeros.any() and not doubted:
-            before = ", ".join(f"{t:g}" for t in threshold[zeros > 0])
+
+    def warn_of_zeros(self) -> None:
+        """Say how a model without a dead-on-arrival component reads a time of 0."""
+        zeros = np.where(self._flags(), 0, self.zeros)
+        if zeros.any():
+            before = ", ".join(f"{t:g}" for t in self.zero_threshold()[zeros > 0])
             warn(
                 f"X has {zeros.sum()} exact time(s) of 0. Each is read as a failure "
-                f"before the smallest positive time ({before})."
+                f"before the smallest positive time ({before}). For units that never "
+                "worked, add a 'dead_on_arrival' component."
             )
-        return threshold
+
+    def _flags(self) -> Array:
+        present = np.array([self.zeros, self.ones, self.twos]) > 0
+        flags = (present.sum(axis=0) > 1) & (self.others == 0)
+        return flags & ~flags.all()

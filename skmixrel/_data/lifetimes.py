@@ -1,5 +1,6 @@
 """The structured array that carries censoring and truncation inside X."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from skmixrel._data.checks import as_floats, check_times, per_row, refuse
 from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
 from skmixrel._data.lazy import aligned, first_rows, is_lazy_frame, map_rows
 from skmixrel._data.mistakes import misread_columns
+from skmixrel._data.rounding import check_rounding, unround
 from skmixrel._data.scipy_data import (
     is_regrouped,
     refuse_row_values,
@@ -19,6 +21,8 @@ from skmixrel._data.scipy_data import (
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
+# The mark is on the dtype, so that it stays with every slice of the rows.
+_EXACT_DTYPE = np.dtype(DTYPE, metadata={"rounded": "exact"})
 _MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
 
 
@@ -31,6 +35,8 @@ def lifetimes(
     entry: Any = None,
     cutoff: Any = None,
     count: Any = None,
+    rounded: str | None = None,
+    step: Any = None,
 ) -> Array:
     """Pack times with their censoring and truncation into one array.
 
@@ -58,6 +64,13 @@ def lifetimes(
         The number of units on each row. Rows are repeated, so that
         cross-validation splits units and not table rows. The result is limited
         to 100 million lifetimes; ``sample_weight`` has no limit.
+    rounded : {"up", "down", "nearest", "exact"}, optional
+        How failure times were recorded. A failure at t then lies in
+        ``(t - step, t]``, in ``[t, t + step)``, or within ``step / 2`` of t.
+        "exact" takes it as it stands, and keeps a search from warning of a coarse
+        grid. Survivors' ages stay as they are.
+    step : float, optional
+        By default that of the grid that the failure times lie on.
 
     Returns
     -------
@@ -76,6 +89,10 @@ def lifetimes(
         raise ValueError(
             "Give event or upper, not both: with upper, a survivor has upper=inf."
         )
+    if hasattr(step, "units"):
+        step = float(as_floats("step", in_unit_of(time, "step", step)))
+    check_rounding(rounded, step)
+    pack = partial(_packed, rounded=rounded, step=step)
     given = {
         "time": time,
         "event": event,
@@ -90,10 +107,15 @@ def lifetimes(
     if any(map(is_lazy, given.values())):
         if isinstance(time, CensoredData):
             given["time"] = _packed(time)
+        if step is None and rounded not in (None, "exact"):
+            raise ValueError(
+                f"With Dask collections, rounded={rounded!r} needs step=, since no "
+                "partition sees the whole grid."
+            )
         given = aligned(given)
-        packed = map_rows(_packed, given, DTYPE, given["time"].shape[1:], count is None)
+        packed = map_rows(pack, given, DTYPE, given["time"].shape[1:], count is None)
     else:
-        packed = _packed(**given)
+        packed = pack(**given)
 
     if is_regrouped(time):
         warn_of_order("Weights, labels and classes that are given later")
@@ -119,6 +141,8 @@ def _packed(
     entry: Any = None,
     cutoff: Any = None,
     count: Any = None,
+    rounded: str | None = None,
+    step: float | None = None,
 ) -> Array:
     """Check and pack rows that are in memory."""
     fields = unpack(time)
@@ -133,10 +157,19 @@ def _packed(
             fields[name] = _aligned(name, values, shape)
     check_fields(fields, lower_name="time")
 
-    packed = np.empty(shape, DTYPE)
+    if rounded is not None:
+        fields = unround(fields, rounded, step)
+
+    exact = rounded == "exact" or is_declared_exact(time)
+    packed = np.empty(shape, _EXACT_DTYPE if exact else DTYPE)
     for name, default in zip(FIELDS, (None, None, 0.0, np.inf)):
         packed[name] = fields.get(name, default)
     return packed if count is None else _repeated(packed, count)
+
+
+def is_declared_exact(data: Any) -> bool:
+    """Tell whether these rows were made with ``rounded="exact"``."""
+    return isinstance(data, np.ndarray) and data.dtype.metadata == _EXACT_DTYPE.metadata
 
 
 def _repeated(packed: Array, count: Any) -> Array:

@@ -16,7 +16,7 @@ from skmixrel._data.checks import (
     refuse_dates,
 )
 from skmixrel._data.containers import in_memory, is_lazy
-from skmixrel._data.lifetimes import DTYPE, check_fields, unpack
+from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
 
@@ -34,6 +34,10 @@ class Observations:
         X was a table of exact times.
     regrouped : bool
         X had lost the user's order, so nothing else can be matched to its rows.
+    zero : ndarray of bool, like ``lower``, or None
+        The exact zeros that `without_zeros` has made into intervals.
+    declared_exact : bool
+        The user has said that times on a grid are not rounded.
     """
 
     lower: Array
@@ -42,6 +46,8 @@ class Observations:
     weight: Array | None = None
     plain: bool = False
     regrouped: bool = False
+    zero: Array | None = None
+    declared_exact: bool = False
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -67,6 +73,7 @@ class Observations:
             upper=self.upper[rows],
             window=self.window and (self.window[0][rows], self.window[1][rows]),
             weight=None if self.weight is None else self.weight[rows],
+            zero=None if self.zero is None else self.zero[rows],
         )
 
     def packed(self) -> Array:
@@ -84,7 +91,14 @@ class Observations:
         bound = (
             threshold if self.window is None else np.minimum(threshold, self.window[1])
         )
-        return replace(self, upper=np.where(zero, bound, self.upper), plain=False)
+        upper = np.where(zero, bound, self.upper)
+        return replace(self, upper=upper, plain=False, zero=zero)
+
+    def with_zeros(self) -> Self:
+        """Undo `without_zeros`, for a model in which units can fail at 0."""
+        if self.zero is None:
+            return self
+        return replace(self, upper=np.where(self.zero, 0.0, self.upper), zero=None)
 
 
 def observe(X: Any, sample_weight: Any = None) -> Observations:
@@ -119,7 +133,14 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
     )
     check_fields(checked, lower_name="X")
     weight = check_weights(sample_weight, len(lower))
-    data = Observations(lower, upper, window, weight, regrouped=is_regrouped(X))
+    data = Observations(
+        lower,
+        upper,
+        window,
+        weight,
+        regrouped=is_regrouped(X),
+        declared_exact=is_declared_exact(X),
+    )
     data.check_order("sample_weight", weight)
     return data
 

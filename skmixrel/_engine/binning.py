@@ -49,7 +49,7 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
 
     # Offsets from each bin's first row keep the digits of its moments.
     time = np.where(sample.lower[0] > -np.inf, sample.lower[0], sample.upper[0])
-    time[time == np.inf] = 0.0
+    time[np.isinf(time)] = 0.0
     first, last = time[starts], time[ends]
     time -= np.repeat(first, ends - starts + 1)
     moments, power = [], sample.weight.copy()

@@ -17,6 +17,7 @@ from skmixrel._engine.sample import Sample
 
 _FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
 _NO_UNITS = 0.01
+_FAILURES_PER_PARAMETER = 2
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,13 @@ class Diagnosis:
                 "or fix parameters."
             )
             results.append(Finding("too_few_failures", None, text))
+        elif self._is_overdrawn():
+            text = (
+                f"The data has {self._n_failures:.3g} failures, too few to tell "
+                f"populations apart with {n_free} parameters. Try fewer components, or "
+                "share or fix parameters."
+            )
+            results.append(Finding("too_few_failures", None, text))
         elif self.loose.any() and not results:
             text = (
                 "The data does not determine the weights: the likelihood is flat along "
@@ -92,6 +100,26 @@ class Diagnosis:
             )
             results.append(Finding("unidentified", None, text))
         return results
+
+    @property
+    def _n_failures(self) -> float:
+        return float(
+            self.sample.failed[self.lifetimes].sum(axis=0) @ self.sample.weight
+        )
+
+    def _is_overdrawn(self) -> bool:
+        """Tell whether several lives are fitted to too few failures."""
+        several = self.model.ownership.any(axis=0).sum() > 1
+        return (
+            several and self._n_failures < _FAILURES_PER_PARAMETER * self.model.n_free
+        )
+
+    def _is_within_one_interval(self, k: int) -> bool:
+        """Tell whether a component's failures all come from rows that cover it."""
+        sample = self.sample
+        ranged = (sample.failed & (sample.lower < sample.upper))[self.lifetimes]
+        covers = ranged.all(axis=0) & (self.terms[k] > np.log(0.99))
+        return self.share[k] @ (sample.weight * covers) > 0.95 * self.failures[k]
 
     def _by_support(self) -> Iterator[tuple[int, str, str]]:
         owned = self.model.ownership.T > 0
@@ -116,6 +144,14 @@ class Diagnosis:
                     "give rounded times as intervals."
                 )
                 yield k, "spike", text
+            elif loose and self._is_within_one_interval(k):
+                text = (
+                    f"lies wholly within one interval, such as below a detection "
+                    f"limit, with {failures:.3g} failure(s). The data does not say "
+                    "where, so its parameters, and any life that falls in that "
+                    "interval, are arbitrary. Try fewer components."
+                )
+                yield k, "unlocated", text
             elif self.narrow[k] and failures < _FEW_UNITS:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "

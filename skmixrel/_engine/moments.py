@@ -10,7 +10,7 @@ from skmixrel._common import Array
 from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.likelihood import Likelihood
 from skmixrel._engine.model import Model
-from skmixrel._engine.sample import Sample
+from skmixrel._engine.sample import EXACT, Sample, kinds_of
 from skmixrel._engine.search import Maximum, Search
 from skmixrel._special import log_sum_exp, softplus
 
@@ -26,7 +26,7 @@ def check_complete(sample: Sample) -> None:
         "data without truncation": sample.truncated,
         "data without labels": sample.membership is not None,
         "complete data, with no censored row and no time of 0": (
-            sample.lower != sample.upper
+            kinds_of(sample.lower, sample.upper) != EXACT
         ).any(),
     }
     for need, failed in problems.items():

@@ -9,18 +9,19 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 
-EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(5)
+ZERO, EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(6)
 
 
 def kinds_of(lower: Array, upper: Array) -> Array:
     """Classify entries by what is known of them."""
     # Byte arithmetic, several times faster than selecting: a range is an
     # interval, less one step for an open lower end and two for an open upper.
+    # An exact time at the open lower end is a failure at 0.
     ranged, left, right = (
         flags.view(np.int8)
         for flags in (lower < upper, lower == -np.inf, upper == np.inf)
     )
-    return INTERVAL * ranged - left - 2 * right + UNSEEN * (left & right)
+    return EXACT + 3 * ranged - left - 2 * right + 4 * (left & right)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """A fitted mixture applied to rows in the user's order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,11 @@ from skmixrel._engine.model import Group, flat_coordinates
 from skmixrel._engine.sample import Membership, Sample
 from skmixrel._special import log_sum_exp
 from skmixrel.distributions import Mixture
+
+
+def fails_at_zero(components: Iterable[Any]) -> bool:
+    """Tell whether a mixture of these takes an exact time of 0 as it stands."""
+    return any(component._form.fails_at_zero for component in components)
 
 
 def _point(mixture: Mixture, kernel_type: type[Kernel], n_columns: int) -> Point:
@@ -42,6 +48,8 @@ def log_joint(
     ``pools``, runs of that many components are summed, as those of a class are.
     """
     point = _point(mixture, kernel_type, data.n_columns)
+    if data.zero is not None and fails_at_zero(mixture.components):
+        data = data.with_zeros()
     n_components = len(mixture.components)
     result = np.empty((n_components if pools is None else len(pools), len(data)))
     size = max(64, 2 * BLOCK_ROWS // n_components)

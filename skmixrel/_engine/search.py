@@ -130,12 +130,20 @@ class Search:
             return self.model.n_components == 1
         return bool((membership.allowed.sum(axis=1)[membership.group] == 1).all())
 
+    def _is_automatic(self) -> bool:
+        """Tell whether the starts are ours to choose, and there is much to find."""
+        default = self.options.init == "auto" and self.options.n_init is None
+        return default and not self._settled_by_labels()
+
     def _first_points(self) -> Array:
         init, n = self.options.init, self._n_starts()
         if isinstance(init, str):
             if init == "kmeans":
                 return self.starts.kmeans(n)
-            return self.starts.windows(n, even_first=init == "auto")
+            windows = self.starts.windows(n, even_first=init == "auto")
+            if not self._is_automatic():
+                return windows
+            return np.concatenate([windows, self.starts.tails()])
         given = self.model.locate(init)[None]
         return np.concatenate([given, self.starts.windows(n - 1)]) if n > 1 else given
 
@@ -162,8 +170,7 @@ class Search:
             pool = self.algorithm.begin(wide, x, tol, steps)
         self._report("from the starts", pool)
 
-        automatic = options.init == "auto" and options.n_init is None
-        if automatic and self.algorithm.batched and not self._settled_by_labels():
+        if self._is_automatic() and self.algorithm.batched:
             best = -np.inf
             for _ in range(2 * (model.n_components - 2)):
                 order, score, _ = self.judge.rank(wide, pool)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skmixrel._engine.sample import Sample, varies
+from skmixrel._engine.sample import EXACT, Sample, kinds_of, varies
 
 
 def spacings(sample: Sample, unit: float) -> Sample:
@@ -16,7 +16,7 @@ def spacings(sample: Sample, unit: float) -> Sample:
     """
     if sample.times.shape[1] != 1:
         raise ValueError("method='mps' needs one column of times; use method='mle'.")
-    exact = sample.lower[0] == sample.upper[0]
+    exact = kinds_of(sample.lower[0], sample.upper[0]) == EXACT
     if not exact.any():
         raise ValueError(
             "method='mps' needs exact failure times, and X has none. For intervals, "

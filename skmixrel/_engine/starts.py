@@ -13,6 +13,9 @@ from skmixrel._engine.kernels.base import Draft
 from skmixrel._engine.likelihood import Point, normalise
 from skmixrel._engine.model import Model
 
+_TAIL_FAILURES = np.array([30, 120, 500, 2000, 8000])
+_TAIL_SHARE = 0.02
+
 
 class Starts:
     """Makes starts for one model on the coarse summary of its data."""
@@ -110,6 +113,41 @@ class Starts:
             widths
         )
         return self._guess(normalise(log_share)[0], y, slack)
+
+    def tails(self) -> Array:
+        """Give one component the first or the last few failures of a large sample.
+
+        A rare population shows only there, and the narrowest window is far wider.
+        """
+        failed = self.sample.failed.all(axis=0)
+        failures = self.sample.weight * failed
+        counts = _TAIL_FAILURES[_TAIL_SHARE * failures.sum() >= _TAIL_FAILURES]
+        movable = np.flatnonzero(self.model.ownership.any(axis=0))
+        if not counts.size or len(movable) < 2:
+            return np.empty((0, self.model.n_free))
+
+        k, n = self.model.n_components, 2 * len(counts)
+        y, slack = self._filled(n)
+        ranks = self._ranks(y)
+        tails = []
+        for sign in (1, -1):
+            order = np.argsort(sign * ranks[0, 0], kind="stable")
+            before = np.empty(len(order))
+            before[order] = np.cumsum(failures[order]) - failures[order]
+            # The share of each row that is among the first so many failures.
+            inside = (counts[:, None] - before) / np.maximum(failures, 1e-300)
+            tails.append(np.clip(inside, 0, 1) * failed)
+        tail = 0.9 * np.concatenate(tails)
+
+        # The other components divide the rest evenly.
+        rare = np.repeat(movable[[0, -1]], len(counts))
+        place = np.arange(k)[:, None] - (np.arange(k)[:, None] > rare)
+        distances = self._distances(ranks, (place + 0.5) / (k - 1))
+        log_share = -0.5 * distances / (0.3 / (k - 1)) ** 2
+        log_share[rare, np.arange(n)] = -np.inf
+        share = normalise(log_share)[0] * (1 - tail)
+        share[rare, np.arange(n)] = tail
+        return self._guess(share, y, slack)
 
     def broad(self, n: int) -> Array:
         """Make every component as wide as the data, so that no row is impossible."""

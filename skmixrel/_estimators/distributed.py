@@ -39,14 +39,22 @@ def fit(model: Any, X: Any, sample_weight: Any, labels: Any, y: Any = None) -> N
             "X has no row with weight (n_samples=0); at least one is needed."
         )
     n_columns = len(census.zeros)
-    components = model._components(Observations(*np.empty((2, 0, n_columns))))
+    no_rows = Observations(*np.empty((2, 0, n_columns)))
+    components = model._components(no_rows)
     census.check_enough(len(components))
     doubted = doubted or warned(doubt_columns("X", X))
     if not doubted and y is not None and not carries_censoring(X):
         warned(events_in_y(y, None, booleans=True))
-    threshold = census.zero_threshold(doubted)
+    threshold = census.zero_threshold()
+    if not doubted:
+        model._warn_of_values(census, no_rows)
 
-    samples = each_partition(partial(_sample, threshold, len(components)), rows)
+    samples = each_partition(
+        partial(
+            _sample, threshold * (not model._expects_zeros(no_rows)), len(components)
+        ),
+        rows,
+    )
     with np.errstate(all="ignore"):
         data = partitioned_dataset(samples, unit_weight(census.n_units, census.n_rows))
     result = model._solve(Problem(components, ColumnsKernel, data, model.method))

@@ -61,9 +61,21 @@ class LifetimeInputMixin:
         if not doubted and y is not None and np.array_equal(data.lower, data.upper):
             booleans = data.plain and not is_classifier(self)
             warned(events_in_y(y, data.lower, booleans))
-        threshold = Census.of(data).zero_threshold(doubted)
+        census = Census.of(data)
+        threshold = census.zero_threshold()
+        if not doubted:
+            self._warn_of_values(census, data)
         attributes["_zero_threshold"] = threshold
         return data.without_zeros(threshold), attributes
+
+    def _warn_of_values(self, census: Census, data: Observations) -> None:
+        census.warn_of_flags()
+        if census.zeros.any() and not self._expects_zeros(data):
+            census.warn_of_zeros()
+
+    def _expects_zeros(self, data: Observations) -> bool:
+        """Tell whether units can fail at exactly 0 in this model."""
+        return False
 
     def _read(self, X: Any, sample_weight: Any = None) -> Observations:
         """Return new rows, read as the training rows were."""

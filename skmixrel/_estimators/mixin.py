@@ -248,6 +248,9 @@ class EMMixin(LifetimeInputMixin):
             len(self._prototypes(data)), self._kernel_type.n_covariates
         )
 
+    def _expects_zeros(self, data: Observations) -> bool:
+        return scoring.fails_at_zero(self._prototypes(data))
+
     def _check_possible(
         self, data: Observations, components: list[Component], membership: Any
     ) -> None:
@@ -278,7 +281,12 @@ class EMMixin(LifetimeInputMixin):
 
     # What the wrappers share with `fit`.
 
-    def _dataset(self, data: Observations, membership: Membership | None) -> Dataset:
+    def _dataset(
+        self,
+        data: Observations,
+        components: list[Component],
+        membership: Membership | None,
+    ) -> Dataset:
         if self.n_jobs is not None and (
             self.n_jobs == 0 or not isinstance(self.n_jobs, int | np.integer)
         ):
@@ -286,6 +294,8 @@ class EMMixin(LifetimeInputMixin):
                 f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
             )
         n_threads = 1 if self.n_jobs is None else effective_n_jobs(self.n_jobs)
+        if scoring.fails_at_zero(c.prototype for c in components):
+            data = data.with_zeros()
         sample = Sample.of(data, membership).merged()
         return Dataset.of(sample, self._kernel_type.n_covariates, n_threads)
 
@@ -296,7 +306,10 @@ class EMMixin(LifetimeInputMixin):
         membership = known_groups(labels, len(data), len(components))
         self._check_possible(data, components, membership)
         return Problem(
-            components, self._kernel_type, self._dataset(data, membership), self.method
+            components,
+            self._kernel_type,
+            self._dataset(data, components, membership),
+            self.method,
         )
 
     @np.errstate(all="ignore")

@@ -258,8 +258,8 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
         For each component, a subclass of `LifetimeDistribution` or one of
         "weibull", "inverse_weibull", "lomax", "finite_range_beta",
         "loglogistic", "gamma", "lognormal", "exponential",
-        "beta_weibull_loglogistic", "beta_weibull_exponential", and "cure" for
-        units that never fail.
+        "beta_weibull_loglogistic", "beta_weibull_exponential", "cure" for
+        units that never fail, and "dead_on_arrival" for those that fail at 0.
     %(parameters)s
 
     Attributes
@@ -306,5 +306,8 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
             )
         prototypes = [prototype("A name in families", f) for f in self.families]
         if not any(p._is_family for p in prototypes):
-            raise ValueError("families needs a component that can fail, beside 'cure'.")
+            raise ValueError(
+                "families needs a component that can fail in service, beside 'cure' "
+                "and 'dead_on_arrival'."
+            )
         return prototypes

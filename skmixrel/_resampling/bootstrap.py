@@ -17,6 +17,7 @@ from skmixrel._resampling.plans import Plan, infer_plan
 from skmixrel._resampling.tasks import run_all
 
 _T = TypeVar("_T")
+_EARLIEST = 1e-300
 _MOST_UNITS = 50_000_000
 _MOST_DRAWS = 2_000_000  # in one round of drawing into truncation windows
 
@@ -30,6 +31,22 @@ def mixture_estimator(name: str, model: Any) -> Any:
             f"search over them; got {model!r}."
         )
     return model
+
+
+class WrapperMixin:
+    """For an estimator whose ``estimator`` may be a fitted search."""
+
+    estimator: Any
+
+    def _means_winner(self) -> bool:
+        return hasattr(self.estimator, "best_estimator_")
+
+    def __sklearn_clone__(self) -> Self:
+        # A clone of the search would have forgotten its winner.
+        copy = super().__sklearn_clone__()  # type: ignore[misc]
+        if self._means_winner():
+            copy.estimator = clone(self.estimator.best_estimator_)
+        return copy
 
 
 def unit_rows(weight: Array | None, n_rows: int) -> Array:
@@ -48,6 +65,7 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
 def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
     tables = [data.lower, data.upper, *(data.window or ())]
+    tables += [] if data.zero is None else [data.zero]
     return np.vstack([*(t.T for t in tables), *([] if labels is None else [labels])])
 
 
@@ -83,6 +101,7 @@ class Simulator:
 
     @classmethod
     def of(cls, model: Any, data: Observations, labels: Any) -> Self:
+        data.check_order("labels", labels)
         known = check_labels(labels, len(data), len(model.weights_))
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
@@ -126,7 +145,7 @@ class Simulator:
         ):  # pairs have no direct way into a window, and need several tries
             rows = np.repeat(waiting, copies)
             like = units.take(rows)
-            drawn = np.maximum(self.model._draw(groups[rows], rng, like), 1e-300)
+            drawn = np.maximum(self.model._draw(groups[rows], rng, like), _EARLIEST)
             entry, cutoff = like.window or (0.0, np.inf)
             inside = ((drawn >= entry) & (drawn <= cutoff))[:, -len(self.plans) :].all(
                 axis=1
@@ -153,9 +172,9 @@ class Simulator:
         if self.labelled_on_failure:
             labelled = (upper[:, first:] < np.inf).any(axis=1)
         labels = None if labelled is None else np.where(labelled, groups, -1)
-        return Resample(
-            Observations(lower, upper, self.units.window), labels, seed % 2**32
-        )
+        zero = None if self.units.zero is None else times <= _EARLIEST
+        rows = Observations(lower, upper, self.units.window, zero=zero)
+        return Resample(rows, labels, seed % 2**32)
 
     def run(
         self,

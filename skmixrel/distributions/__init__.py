@@ -4,6 +4,7 @@ from skmixrel.distributions._base import LifetimeDistribution
 from skmixrel.distributions._beta_weibull import BetaWeibullG
 from skmixrel.distributions._bivariate import BlockBasuWeibull, MarshallOlkinWeibull
 from skmixrel.distributions._cure import Cure
+from skmixrel.distributions._dead_on_arrival import DeadOnArrival
 from skmixrel.distributions._finite_range import FiniteRangeBeta
 from skmixrel.distributions._gamma import Gamma
 from skmixrel.distributions._location_scale import (
@@ -21,6 +22,7 @@ __all__ = [
     "BetaWeibullG",
     "BlockBasuWeibull",
     "Cure",
+    "DeadOnArrival",
     "Exponential",
     "FiniteRangeBeta",
     "Gamma",

@@ -41,6 +41,13 @@ def log_time(t: ArrayLike) -> Array:
     return np.log(np.maximum(np.asarray(t, dtype=float), 0.0))
 
 
+def _from_zero(t: ArrayLike, tail: Callable[[Array], Array], before: float) -> Array:
+    """Evaluate a log tail in log time. Nothing fails before 0, but some may at 0."""
+    t = np.asarray(t, dtype=float)
+    values = tail(log_time(t))
+    return np.where(t < 0, before, values) if (t < 0).any() else values
+
+
 def probabilities(p: ArrayLike) -> Array:
     """Return ``p`` as floats, or raise unless it lies in [0, 1]."""
     p = np.asarray(p, dtype=float)
@@ -112,17 +119,17 @@ class LifetimeDistribution(Distribution):
     @quiet
     def cdf(self, t: ArrayLike) -> Array:
         """Return the probability of failing by ``t``."""
-        return np.exp(self._log_cdf(log_time(t)))
+        return np.exp(_from_zero(t, self._log_cdf, -np.inf))
 
     @quiet
     def sf(self, t: ArrayLike) -> Array:
         """Return the probability of surviving beyond ``t``: the reliability."""
-        return np.exp(self._log_sf(log_time(t)))
+        return np.exp(_from_zero(t, self._log_sf, 0.0))
 
     @quiet
     def cumulative_hazard(self, t: ArrayLike) -> Array:
         """Return ``-logsf(t)``."""
-        return 0.0 - self._log_sf(log_time(t))
+        return 0.0 - _from_zero(t, self._log_sf, 0.0)
 
     @quiet
     def hazard(self, t: ArrayLike) -> Array:
@@ -370,12 +377,12 @@ class LogTimeDistribution(LifetimeDistribution):
     @quiet
     def logsf(self, t: ArrayLike) -> Array:
         """Return the log probability of surviving beyond ``t``."""
-        return self._log_sf(log_time(t))
+        return _from_zero(t, self._log_sf, 0.0)
 
     @quiet
     def logcdf(self, t: ArrayLike) -> Array:
         """Return the log probability of failing by ``t``."""
-        return self._log_cdf(log_time(t))
+        return _from_zero(t, self._log_cdf, -np.inf)
 
     def _log_hazard(self, y: Array) -> Array:
         formula = super()._log_hazard

@@ -85,6 +85,7 @@ class Coordinates:
     """
 
     n_guesses: ClassVar[int] = 1  # different guesses from the same rows
+    fails_at_zero: ClassVar[bool] = False  # all its units do; otherwise none
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -7,6 +7,7 @@ from skmixrel._common import check_option
 from skmixrel.distributions._base import LifetimeDistribution
 from skmixrel.distributions._beta_weibull import BetaWeibullG
 from skmixrel.distributions._cure import Cure
+from skmixrel.distributions._dead_on_arrival import DeadOnArrival
 from skmixrel.distributions._finite_range import FiniteRangeBeta
 from skmixrel.distributions._gamma import Gamma
 from skmixrel.distributions._location_scale import (
@@ -31,6 +32,7 @@ FAMILIES: dict[str, LifetimeDistribution] = {
     "beta_weibull_loglogistic": BetaWeibullG(1, 1, 1, 1, LogLogistic(1, 1)),
     "beta_weibull_exponential": BetaWeibullG(1, 1, 1, 1, Exponential(1)),
     "cure": Cure(),
+    "dead_on_arrival": DeadOnArrival(),
 }
 
 
@@ -39,7 +41,7 @@ def prototype(argument: str, family: Any) -> LifetimeDistribution:
     if not (isinstance(family, type) and issubclass(family, LifetimeDistribution)):
         check_option(argument, family, FAMILIES, "a subclass of LifetimeDistribution")
         return FAMILIES[family]
-    if family is not Cure and (
+    if family not in (Cure, DeadOnArrival) and (
         issubclass(family, Mixture)
         or not (is_dataclass(family) and family._own_names())
     ):

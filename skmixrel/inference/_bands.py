@@ -9,8 +9,9 @@ from scipy.special import ndtri
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 from skmixrel.inference._evidence import Evidence, OtherDataError, models_of
-from skmixrel.inference._limits import Member, in_order, limits
+from skmixrel.inference._limits import in_order, limits
 from skmixrel.inference._quantities import Quantity
+from skmixrel.inference._tails import Member
 
 TAIL = 0.025
 _TARGETS = ndtri([TAIL, 1 - TAIL])

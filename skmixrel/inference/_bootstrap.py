@@ -41,9 +41,8 @@ def bootstrap_values(
     seeds = generator(random_state).integers(2**63, size=size)
     cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
     results = []
-    for model, data, problem, own in zip(
-        evidence.estimators, evidence.data, evidence.problems, np.split(seeds, cuts)
-    ):
+    data, shares = evidence.data, np.split(seeds, cuts)
+    for model, problem, own in zip(evidence.estimators, evidence.problems, shares):
         if not own.size:
             continue
         matcher = Matcher.of(problem, problem.model.locate(model.distribution_))

@@ -5,15 +5,15 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, warn
-from skmixrel._data.observations import Observations, observe
+from skmixrel._data.observations import Observations
 from skmixrel._engine.problem import Problem
 from skmixrel._resampling.bootstrap import mixture_estimator
 from skmixrel.distributions import Mixture
-from skmixrel.inference._limits import Member
 from skmixrel.inference._quantities import Statistic, evaluate
+from skmixrel.inference._tails import Member
+from skmixrel.model_selection import ModelAverage
 
 _CLEAR_WINNER = 0.9  # of the weight
 
@@ -24,37 +24,29 @@ class OtherDataError(ValueError):
 
 @dataclass(frozen=True)
 class Evidence:
-    """What an interval rests on. One model is an average with a single weight.
-
-    Attributes
-    ----------
-    data : list of Observations
-        The rows as each estimator reads them.
-    """
+    """What an interval rests on. One model is an average with a single weight."""
 
     distribution: Mixture
     estimators: list[Any]
     weights: Array
-    data: list[Observations]
+    data: Observations
     labels: Any
 
     @classmethod
     def of(cls, model: Any, X: Any, sample_weight: Any, labels: Any) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
-        if not hasattr(model, "model_weights_"):
+        if not isinstance(model, ModelAverage):
             _warn_of_rivals(model)
             model = mixture_estimator("model", model)
-            check_is_fitted(model)
-        models_of(model)[0][0]._read(X)  # for its checks of the columns
-        return cls.on(model, observe(X, sample_weight), labels)
+        return cls.on(model, model._read(X, sample_weight), labels)
 
     @classmethod
     def on(cls, model: Any, data: Observations, labels: Any) -> Self:
         """Do the same with rows that have been read."""
         estimators, weights = models_of(model)
-        own = [data.without_zeros(e._zero_threshold) for e in estimators]
-        _check_same_data(estimators[0], own[0], labels)
-        return cls(model.distribution_, estimators, weights, own, labels)
+        data = data.without_zeros(model._zero_threshold)
+        _check_same_data(estimators[0], data, labels)
+        return cls(model.distribution_, estimators, weights, data, labels)
 
     @property
     def leader(self) -> Any:
@@ -66,8 +58,7 @@ class Evidence:
 
     @cached_property
     def problems(self) -> list[Problem]:
-        pairs = zip(self.estimators, self.data)
-        return [estimator._problem(data, self.labels) for estimator, data in pairs]
+        return [model._problem(self.data, self.labels) for model in self.estimators]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -103,7 +94,7 @@ class Evidence:
 
 def models_of(model: Any) -> tuple[list[Any], Array]:
     """Return an average's estimators and their weights, or one estimator and 1."""
-    if hasattr(model, "model_weights_"):
+    if isinstance(model, ModelAverage):
         return model.estimators_, model.model_weights_
     return [model], np.ones(1)
 

@@ -7,39 +7,20 @@ where the weighted sum of those reaches its level (Turek and Fletcher 2012).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skmixrel._common import Array
-from skmixrel._engine import differences
-from skmixrel._engine.problem import Problem
 from skmixrel._resampling.tasks import run_all
-from skmixrel.inference._profile import Profile
 from skmixrel.inference._quantities import Quantity
-from skmixrel.inference._region import Region
-from skmixrel.inference._wald import Wald, warn_undetermined
+from skmixrel.inference._tails import Member, Tails
+from skmixrel.inference._wald import warn_undetermined
 
-_AGREE = 0.03  # Wald will do if it is within this share of the profile's root
-_CHALLENGED_WEIGHT = 0.02  # a lighter model's second maximum hardly moves a limit
 _MOST_ROUNDS = 60
-
-
-@dataclass
-class Member:
-    """A fitted model with its weight, and its problem if the data is at hand."""
-
-    model: Any
-    weight: float
-    problem: Problem | None
-    z: float
-
-    @cached_property
-    def region(self) -> Region:
-        assert self.problem is not None
-        return Region(self.problem, self.model.distribution_, self.z)
+_MOST_TANGENTS = 4
 
 
 def limits(
@@ -89,7 +70,7 @@ def _limits_of_part(
 ) -> Array:
     entries = np.tile(np.arange(len(quantity)), len(targets))
     goals = np.repeat(targets, len(quantity))
-    tails = [_Tails(member, quantity, entries, method) for member in members]
+    tails = [Tails(member, quantity, entries, method) for member in members]
     found = np.full(len(entries), np.nan)
     queries = np.flatnonzero(~np.any([t.unknown for t in tails], axis=0)[entries])
     if len(tails) == 1 and tails[0].wald is not None:
@@ -103,123 +84,68 @@ def _limits_of_part(
 
     if queries.size:
         ends = np.array(quantity.ends())[:, entries[queries]]
-        start, stride = _first_guess(tails, quantity, entries[queries], goals[queries])
-        solve = partial(
-            _crossing, partial(_score, tails), queries, goals[queries], stride, ends
-        )
-        found[queries] = solve(start)
-        closed = queries[np.isfinite(found[queries])]
-        if any([t.challenge(closed, found[closed]) for t in tails]):  # noqa: C419
-            found[queries] = solve(found[queries])
+        found[queries] = _search(tails, queries, goals[queries], ends)
     return found.reshape(len(targets), -1)
 
 
-class _Tails:
-    """One model's confidence, by Wald for some entries and by profile for the rest."""
+def _search(tails: Sequence[Tails], queries: Array, goals: Array, ends: Array) -> Array:
+    """Return the position at which each query's averaged score meets its goal."""
+    heaviest = max(t.member.weight for t in tails)
+    heavy = [t for t in tails if not t.member.is_light or t.member.weight == heaviest]
+    light = [t for t in tails if t not in heavy]
+    start, stride = _first_guess(heavy, queries, goals, ends)
 
-    def __init__(
-        self, member: Member, quantity: Quantity, entries: Array, method: str
-    ) -> None:
-        self.member, self.quantity, self.entries = member, quantity, entries
-        model = member.model
-        self.centre = quantity.position(model.distribution_)
-        self.wald: Wald | None = None
-        self.by_wald, self.constant = np.zeros((2, len(quantity)), bool)
-        self.unknown = np.isnan(self.centre)
-        self.saturated = False
-        if not model.n_parameters_:
-            self.wald, self.by_wald = Wald.of(model, quantity), ~self.by_wald
-            self.constant = self.by_wald
-            return
+    def solve(parts: Sequence[Tails | _Tangent], start: Array) -> Array:
+        return _crossing(partial(_score, parts), queries, goals, stride, ends, start)
 
-        if method == "wald" or (method == "auto" and member.region.is_quadratic):
-            self.wald = Wald.of(model, quantity)
-            self.by_wald = self.wald.exists & (self.wald.error > 0)
-            if method == "auto":
-                self.by_wald &= self._wald_agrees(self.wald)
-            else:
-                flat = np.isfinite(self.centre) & np.isnan(self.wald.error)
-                self.unknown |= flat
-        if member.problem is None:
-            self.by_wald = ~self.unknown
-        elif not (quantity.batched or (self.by_wald | self.unknown).all()):
-            still = ~self._linearised()[1].any(axis=1)
-            self.saturated = bool(still.any())
-            if self.saturated:
-                self.constant = still & self._same_all_around()
+    found = solve(heavy, start)
+    closed = np.isfinite(found)
+    bettered = [t.challenge(queries[closed], found[closed]) for t in heavy]
+    if not light:
+        return solve(heavy, found) if any(bettered) else found
+    # The light models are many and slow, so each is followed along its tangent.
+    for _ in range(_MOST_TANGENTS):
+        before = np.clip(found, *ends)
+        tangents = [_Tangent.of(t, queries, before) for t in light]
+        found = solve([*heavy, *tangents], found)
+        shift = _area(tangents, queries, np.clip(found, *ends))
+        shift -= _area(tangents, queries, before)
+        if (np.abs(shift) < 0.1 * ndtr(-np.abs(goals))).all():
+            break
+    return found
 
-    @cached_property
-    def profile(self) -> Profile:
-        saturated = self.saturated or not np.isfinite(self.centre).all()
-        return Profile(self.member.region, self.quantity, self.entries, saturated)
+
+@dataclass(frozen=True)
+class _Tangent:
+    """A model's normal scores, continued in a straight line from one position."""
+
+    member: Member
+    line: Array  # the position, score and slope of each query
+
+    @classmethod
+    def of(cls, tails: Tails, queries: Array, position: Array) -> Self:
+        line = np.zeros((3, len(tails.entries)))
+        line[:, queries] = position, *tails.root(queries, position)
+        return cls(tails.member, line)
 
     def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
-        """Return the normal score of each position, and its slope there."""
-        entries = self.entries[queries]
-        root, slope = np.zeros((2, len(queries)))
-        root[:] = np.where(position > self.centre[entries], np.inf, -np.inf)
-        moving = ~self.constant[entries] & ~self.unknown[entries]
-        quick = moving & self.by_wald[entries] & np.isfinite(self.centre[entries])
-        if self.wald is not None and quick.any():
-            root[quick], slope[quick] = self.wald.root(entries[quick], position[quick])
-        slow = moving & ~self.by_wald[entries]
-        if slow.any():
-            root[slow], slope[slow] = self.profile.root(queries[slow], position[slow])
-        return root, slope
+        start, score, slope = self.line[:, queries]
+        return score + slope * (position - start), slope
 
-    def challenge(self, queries: Array, position: Array) -> bool:
-        slow = ~(self.by_wald | self.constant)[self.entries[queries]]
-        if self.member.weight < _CHALLENGED_WEIGHT or not slow.any():
-            return False
-        return self.profile.challenge(queries[slow], position[slow])
 
-    def spread(self) -> Array:
-        """Return a rough standard error of each entry's position."""
-        if self.wald is not None:
-            low, high = self.wald.limit(np.array([[-1.0], [1.0]]))
-            return (high - low) / 2
-        _, shifts, rate = self._linearised()
-        return np.linalg.norm(shifts, axis=1) / rate
-
-    def _linearised(self) -> tuple[Array, Array, Array]:
-        """Return the gap, its change along each axis, and its rate in the position."""
-        region, entries = self.member.region, np.arange(len(self.quantity))
-        gap = partial(self.quantity.gap, region.model, entries=entries)
-        x = np.tile(region.x, (len(entries), 1))
-        here, gradient = differences.with_gradient(
-            partial(gap, position=self.centre), x, np.full(len(x), 1e-5)
-        )
-        rate = (here - gap(x, position=self.centre + 1e-5)) / 1e-5
-        return here, gradient @ region.steps.T, rate
-
-    def _wald_agrees(self, wald: Wald) -> Array:
-        """Tell where the likelihood falls as it should, on the way to Wald's limits."""
-        region, entries = self.member.region, np.arange(len(self.quantity))
-        shifts = self._linearised()[1]
-        size = np.linalg.norm(shifts, axis=1)
-        directions = np.nan_to_num(shifts / size[:, None]) @ region.steps
-        agrees = np.ones(len(entries), bool)
-        for z in (-region.z, region.z):
-            x = region.inside_box(region.x + z * directions)
-            gap = self.quantity.gap(region.model, x, entries, wald.limit(np.array(z)))
-            root = np.sign(z) * np.sqrt(region.deviance(x)) - gap / size
-            agrees &= np.abs(root - z) < _AGREE * region.z
-        return agrees
-
-    def _same_all_around(self) -> Array:
-        region, entries = self.member.region, np.arange(len(self.quantity))
-        x = np.concatenate([region.x[None], region.cloud])[:, None]
-        positions = self.quantity.gap(region.model, x, entries, np.zeros(()))
-        return ((positions == positions[0]) | np.isnan(positions)).all(axis=0)
+def _area(tangents: Sequence[_Tangent], queries: Array, position: Array) -> Array:
+    areas = [t.member.weight * ndtr(t.root(queries, position)[0]) for t in tangents]
+    return np.sum(areas, axis=0)
 
 
 def _score(
-    tails: Sequence[_Tails], queries: Array, position: Array
+    tails: Sequence[Tails | _Tangent], queries: Array, position: Array
 ) -> tuple[Array, Array]:
     """Return the normal score of the averaged tail area, and its slope."""
     if len(tails) == 1:
         return tails[0].root(queries, position)
     weights = np.array([t.member.weight for t in tails])
+    weights /= weights.sum()
     roots, slopes = np.stack([t.root(queries, position) for t in tails], axis=1)
     below, above = weights @ ndtr(roots), weights @ ndtr(-roots)
     score = np.where(below < above, ndtri(below), -ndtri(above))
@@ -228,11 +154,11 @@ def _score(
 
 
 def _first_guess(
-    tails: Sequence[_Tails], quantity: Quantity, entries: Array, goals: Array
+    tails: Sequence[Tails], queries: Array, goals: Array, ends: Array
 ) -> tuple[Array, Array]:
     """Return where to look first, and how long a first step may be."""
-    start, stride = np.full((2, len(entries)), np.nan)
-    low, high = np.array(quantity.ends())[:, entries]
+    start, stride = np.full((2, len(queries)), np.nan)
+    entries, (low, high) = tails[0].entries[queries], ends
     for own in sorted(tails, key=lambda t: -t.member.weight):
         missing = ~np.isfinite(start)
         if missing.any():

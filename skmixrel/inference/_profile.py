@@ -22,7 +22,8 @@ from skmixrel.solvers._newton import discard_broken
 
 _STIFFNESS = 10.0  # of the first penalty, against a quadratic likelihood's own
 _MOST_PHASES = 6
-_TOL = 1e-5
+_TOL, _AVERAGED_TOL = 1e-5, 5e-4
+LIGHT = 0.03  # of the weight in an average
 _MOST_STEPS = 40
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
 _MOST_CHALLENGED = 8
@@ -134,14 +135,23 @@ class Profile:
     A query is an entry whose limit is being sought. It is asked at one position
     after another, and each climb starts from the best point found so far.
     If some entry is ``saturated`` at the fit, with no slope to follow, points all
-    around the fit count as found.
+    around the fit count as found. The model's ``weight`` in an average sets how
+    closely the profile is followed.
     """
 
     def __init__(
-        self, region: Region, quantity: Quantity, entries: Array, saturated: bool
+        self,
+        region: Region,
+        quantity: Quantity,
+        entries: Array,
+        saturated: bool,
+        weight: float,
     ) -> None:
         self.region, self.quantity, self.entries = region, quantity, entries
-        self._pool = np.concatenate([region.x[None], region.rivals])
+        self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
+        self._pool = region.x[None]
+        if weight >= LIGHT:
+            self._pool = np.concatenate([self._pool, region.rivals])
         self._deviances = region.deviance(self._pool)
         if saturated:
             self._remember(region.cloud)
@@ -210,8 +220,7 @@ class Profile:
 
     def _remember(self, x: Array) -> None:
         self._pool = np.concatenate([self._pool, x])
-        if len(x):
-            self._deviances = np.append(self._deviances, self.region.deviance(x))
+        self._deviances = np.append(self._deviances, self.region.deviance(x))
 
     def _best_known(self, goal: _Pushed) -> Array:
         loss = self._deviances[:, None] / 2 + goal.penalty(
@@ -226,7 +235,7 @@ class Profile:
         close = 0.01 * region.z * np.sqrt(_STIFFNESS / goal.stiffness)
         starts = np.arange(len(x))
         for _ in range(_MOST_PHASES):
-            x = Newton().maximize_batch(goal, x, tol=_TOL, max_iter=_MOST_STEPS).x
+            x = Newton().maximize_batch(goal, x, tol=self._tol, max_iter=_MOST_STEPS).x
             lead = goal.lead(x)
             force = goal.force(lead)
             miss = np.where(force > 0, -lead, 0.0)

@@ -49,6 +49,8 @@ class Region:
 
     def deviance(self, x: Array) -> Array:
         """Return twice the fall of the log-likelihood from the fit to each x."""
+        if not len(x):
+            return np.empty(0)
         fall = self.top - self.data.unit * self.likelihood.values(x)
         return 2 * np.maximum(fall, 0.0)
 

@@ -114,6 +114,9 @@ def _continuous_distance(statistic: str, model: Any, data: Observations) -> floa
     )
     fitted = _within_window(model, points, cutoff[0])
     estimate, u, v = np.append(0.0, 1 - survival), fitted[:-1], fitted[1:]
+    if (failed & (data.lower[:, 0] == 0)).any():
+        # Nothing is known of when those units failed, before the first time.
+        estimate, u, v = estimate[1:], u[1:], v[1:]
     if statistic == "ks":
         return float(np.maximum(abs(estimate - u), abs(estimate - v)).max())
 
@@ -153,6 +156,7 @@ def _grouped_distance(statistic: str, model: Any, data: Observations) -> float:
 def _within_window(model: Any, times: Array, cutoff: float) -> Array:
     """Return the model's cdf among units that fail between ``times[0]`` and cutoff."""
     below = model.distribution_.cdf(np.append(times, cutoff))
+    below[0] *= times[0] > 0  # units that are dead on arrival are seen too
     top = 1.0 if cutoff == np.inf else below[-1]
     return (below[:-1] - below[0]) / (top - below[0])
 

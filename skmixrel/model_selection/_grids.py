@@ -10,7 +10,7 @@ from skmixrel._common import public
 from skmixrel._data.observations import Observations
 from skmixrel._resampling.bootstrap import mixture_estimator
 
-_USUAL = ("weibull", "lognormal", "loglogistic", "gamma", "exponential")
+_USUAL = ("weibull", "lognormal", "loglogistic", "gamma")
 _COUNTS = (1, 2, 3)
 
 
@@ -19,13 +19,14 @@ def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
     if "families" not in estimator.get_params():
         return {"n_components": list(_COUNTS)}
     families: list[tuple[str, ...]] = [(name,) * k for k in _COUNTS for name in _USUAL]
-    running = (data.upper == np.inf).all(axis=1)
-    if running.any() if data.weight is None else data.weight[running].any():
-        families += [
-            ("weibull", "cure"),
-            ("lognormal", "cure"),
-            ("weibull", "weibull", "cure"),
-        ]
+    if data.weight is not None:
+        data = data.take(data.weight > 0)
+    cured = [("weibull", "cure"), ("lognormal", "cure"), ("weibull", "weibull", "cure")]
+    if (data.upper == np.inf).all(axis=1).any():
+        families += cured
+    if data.zero is not None and data.zero.all(axis=1).any():
+        small = [names for names in families if len(names) < 3]
+        families += [("dead_on_arrival", *names) for names in small]
     return {"families": families}
 
 

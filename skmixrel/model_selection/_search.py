@@ -1,39 +1,35 @@
 """A search that ranks candidate mixtures by an information criterion."""
 
-from functools import partial
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, check_option, public, table
+from skmixrel._common import Array, public, table, warn
 from skmixrel._data.census import Census
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.inputs import LifetimeInputMixin
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
-from skmixrel._resampling.bootstrap import mixture_estimator
-from skmixrel._resampling.tasks import run_all
+from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
+from skmixrel.model_selection._average import ModelAverage
+from skmixrel.model_selection._candidates import Candidates
 from skmixrel.model_selection._grids import default_grid
-
-_CRITERIA = ("bic", "aic", "icl")
-# A candidate wins only if there is none of a lower tier.
-_TIERS = {
-    "ok": 0,
-    "limit": 0,
-    "not_converged": 1,
-    "degenerate": 1,
-    "spike": 2,
-    "failed": 3,
-}
+from skmixrel.model_selection._names import name_in_grid
+from skmixrel.model_selection._rounding import Grid
 
 
 @public("skmixrel.model_selection")
 class MixtureSearch(
-    LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
+    WrapperMixin, LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
 ):
-    """Fit candidate mixtures to all the data, and keep the best by BIC, AIC or ICL.
+    """Fit candidate mixtures to all the data, pick the best, and average them.
+
+    The winner, ``best_estimator_``, describes the populations. The average,
+    ``average_``, answers questions about life: its intervals allow for the choice
+    of model, and the winner's do not.
 
     A spike never wins. A fit that only sits at its family's limit may, and any
     other degenerate or unconverged fit wins only if nothing sound is left.
@@ -45,8 +41,9 @@ class MixtureSearch(
         ``families``.
     param_grid : dict or list of dict, optional
         As in ``GridSearchCV``. By default 1 to 3 components. For the default
-        estimator these are Weibull, lognormal, log-logistic, gamma and
-        exponential, with cure models too if there are survivors.
+        estimator these are Weibull, lognormal, log-logistic and gamma, with cure
+        models too if there are survivors, and dead-on-arrival models if there are
+        failures at time 0.
     criterion : {"bic", "aic", "icl"}, default="bic"
     n_jobs : int, optional
         Parallel jobs. The result does not depend on it.
@@ -57,13 +54,16 @@ class MixtureSearch(
     ----------
     best_estimator_ : mixture estimator
         The winner, fitted.
+    average_ : ModelAverage
+        The sound candidates, weighted by their support.
     best_params_ : dict
         Its entry of the grid.
     best_index_ : int
         Its row of ``results_``.
     results_ : dict of columns
         One row for each candidate, in the grid's order: ``params``, ``name``,
-        ``rank``, ``status`` ("ok", "limit", "not_converged", "degenerate",
+        ``rank``, ``weight`` (in the average),
+        ``status`` ("ok", "limit", "not_converged", "degenerate",
         "spike" or "failed"), ``reason``, ``n_components``, ``n_parameters``,
         ``log_likelihood``, ``bic``, ``aic`` and ``icl``.
     labels_ : ndarray of shape (n_samples,)
@@ -86,6 +86,7 @@ class MixtureSearch(
     __metadata_request__score: ClassVar = {"sample_weight": True, "labels": True}
 
     best_estimator_: Any
+    average_: ModelAverage
     results_: dict[str, Any]
     labels_: Array
 
@@ -111,7 +112,13 @@ class MixtureSearch(
         data, attributes = self._read_training(X, sample_weight, y)
         data.check_order("labels", labels)
         Census.of(data).check_enough(1, self._template()._kernel_type.n_covariates)
-        self._fit(data, labels, attributes, strict=True)
+        candidates = self._search(data, labels, attributes, strict=True)
+        if data.zero is not None and not self.best_estimator_._expects_zeros(data):
+            plain = data.n_columns > 1  # so that a column of flags is seen as one
+            Census.of(replace(data.with_zeros(), plain=plain)).warn_of_zeros()
+        grid = Grid.of(data)
+        if grid and grid.changes(candidates, labels, self.criterion):
+            warn(grid.message())
         self.best_estimator_._warn("The best model: ")
         return self
 
@@ -142,20 +149,17 @@ class MixtureSearch(
     def summary(self) -> str:
         """Return the ranked candidates as text."""
         check_is_fitted(self)
-        results, criterion = self.results_, self.criterion
-        rows = []
-        for k in np.argsort(results["rank"]):
-            numbers = [
-                results[name][k]
-                for name in ("n_parameters", "log_likelihood", criterion)
-            ]
-            cells = [
-                "" if np.isnan(v) else f"{v:.{d}f}" for v, d in zip(numbers, (0, 2, 2))
-            ]
-            rows.append([results["name"][k], *cells, results["status"][k]])
-        return table(
-            ["model", "parameters", "log-likelihood", criterion.upper(), "status"], rows
-        )
+        return ranking_table(self.results_, self.criterion)
+
+    if not TYPE_CHECKING:  # which would take any attribute for granted
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "average_" and "best_estimator_" in vars(self):
+                raise AttributeError(
+                    "This search has no average_, because it was saved in format 1, "
+                    "which kept only the winner. Fit it again."
+                )
+            return object.__getattribute__(self, name)
 
     def _best(self) -> Any:
         check_is_fitted(self)
@@ -178,15 +182,17 @@ class MixtureSearch(
     def _check_rows(self, data: Observations) -> None:
         self._template()._check_rows(data)
 
-    def _fit(
-        self,
-        data: Observations,
-        labels: Any,
-        attributes: dict[str, Any],
-        strict: bool = False,
-    ) -> Self:
-        """Search silently. Unless ``strict``, accept too little data and spikes."""
-        check_option("criterion", self.criterion, _CRITERIA)
+    def _expects_zeros(self, data: Observations) -> bool:
+        return True  # until the winner is known
+
+    def _fit(self, data: Observations, labels: Any, attributes: dict[str, Any]) -> Self:
+        """Search silently, and accept too little data and spikes."""
+        self._search(data, labels, attributes, strict=False)
+        return self
+
+    def _search(
+        self, data: Observations, labels: Any, attributes: dict[str, Any], strict: bool
+    ) -> Candidates:
         template = self._template()
         grid = (
             default_grid(template, data) if self.param_grid is None else self.param_grid
@@ -194,88 +200,36 @@ class MixtureSearch(
         params = list(ParameterGrid(grid))
         if not params:
             raise ValueError("param_grid has no candidates.")
-        candidates = [clone(template).set_params(**p) for p in params]
-        task = partial(_evaluate, data, labels, attributes, strict)
-        models, rows = zip(
-            *run_all(task, candidates, "Candidates", self.n_jobs, self.verbose)
-        )
-
-        results: dict[str, Any] = {
-            name: np.array([row[name] for row in rows]) for name in rows[0]
+        models = [clone(template).set_params(**p) for p in params]
+        names = np.array([name_in_grid(model, p) for model, p in zip(models, params)])
+        average = ModelAverage(list(map(clone, models)), criterion=self.criterion)
+        candidates = Candidates.fit(models, data, labels, attributes, self, strict)
+        best = candidates.models[candidates.best]
+        fitted = {
+            "results_": {"params": params, "name": names} | candidates.results,
+            "best_index_": candidates.best,
+            "best_params_": params[candidates.best],
+            "best_estimator_": best,
+            "average_": average._adopt(candidates, attributes),
+            "labels_": best._label(data, labels).labels_,
         }
-        order = np.lexsort(
-            [results[self.criterion], [_TIERS[s] for s in results["status"]]]
-        )
-        best = int(order[0])
-        if results["status"][best] in ("failed", "spike")[: 1 + strict]:
-            raise ValueError(
-                f"No candidate gave a usable fit. The best: {results['reason'][best]}"
-            )
-        names = np.array([_name(model, p) for model, p in zip(candidates, params)])
-        self._store(
-            attributes
-            | {
-                "results_": {
-                    "params": params,
-                    "name": names,
-                    "rank": np.argsort(order) + 1,
-                }
-                | results,
-                "best_index_": best,
-                "best_params_": params[best],
-                "best_estimator_": models[best],
-                "labels_": models[best]._label(data, labels).labels_,
-            }
-        )
-        return self
+        self._store(attributes | fitted)
+        return candidates
 
 
-def _evaluate(
-    data: Observations,
-    labels: Any,
-    attributes: dict[str, Any],
-    strict: bool,
-    model: Any,
-) -> tuple[Any, dict[str, Any]]:
-    """Fit one candidate, and return it with its row of the results."""
-    numbers = dict.fromkeys(
-        ("n_components", "n_parameters", "log_likelihood", *_CRITERIA), np.nan
-    )
-    try:
-        if strict:
-            model._check_enough(data)
-        model._estimate(data, labels, attributes)
-    except ValueError as error:
-        return None, {"status": "failed", "reason": str(error)} | numbers
-
-    codes = {record.code for record in model.diagnostics_}
-    reason = " ".join(record.message for record in model.diagnostics_)
-    if "spike" in codes:
-        status = "spike"
-    elif not model.converged_:
-        status, reason = "not_converged", f"The fit did not converge. {reason}".strip()
-    else:
-        status = "degenerate" if codes - {"limit"} else "limit" if codes else "ok"
-    total, n_units = model.log_likelihood_, data.n_units
-    return model, {
-        "status": status,
-        "reason": reason,
-        "n_components": len(model.weights_),
-        "n_parameters": model.n_parameters_,
-        "log_likelihood": total,
-        "bic": model._criterion("bic", total, n_units),
-        "aic": model._criterion("aic", total, n_units),
-        "icl": model._criterion("icl", *model._total(data, labels, hard=True)),
+def ranking_table(results: dict[str, Any], criterion: str, rows: Any = None) -> str:
+    """Lay out these rows of a search's results, by default all, in their ranks."""
+    formats = {
+        "parameters": ("n_parameters", ".0f"),
+        "log-likelihood": ("log_likelihood", ".2f"),
+        criterion.upper(): (criterion, ".2f"),
+        "weight": ("weight", ".1%"),
     }
-
-
-def _name(model: Any, params: dict[str, Any]) -> str:
-    """Return a short label for a candidate."""
-    words = [f"{key}={value!r}" for key, value in params.items() if key != "families"]
-    if isinstance(params.get("families"), list | tuple):
-        families = [getattr(f, "__name__", str(f)) for f in params["families"]]
-        counts = {f: families.count(f) for f in families}
-        words.insert(
-            0, " + ".join(f if n == 1 else f"{n} {f}" for f, n in counts.items())
-        )
-    return ", ".join(words) or type(model).__name__
+    formats = {title: f for title, f in formats.items() if f[0] in results}
+    lines = []
+    for k in np.argsort(results["rank"]):
+        if rows is None or rows[k]:
+            values = ((results[name][k], spec) for name, spec in formats.values())
+            cells = ["" if np.isnan(v) else format(v, spec) for v, spec in values]
+            lines.append([results["name"][k], *cells, results["status"][k]])
+    return table(["model", *formats, "status"], lines)

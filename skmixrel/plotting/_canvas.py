@@ -28,8 +28,9 @@ _IS_OURS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 
 _ENTRIES = {
     "model": """model : fitted estimator or distribution
-        A mixture, a search over mixtures, a `BayesianMixture` or a classifier,
-        of one column.""",
+        A mixture, a search over mixtures, a `ModelAverage`, a `BayesianMixture` or
+        a classifier, of one column. A search shows its winner, within the band of
+        its average.""",
     "rest": """sample_weight : array-like of shape (n_samples,), optional
         The number of units on each row of X.
     ax : matplotlib.axes.Axes, optional

@@ -167,6 +167,11 @@ def plot_membership(
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight)
+    if line.subject.model is line.subject.average:
+        raise ValueError(
+            "An average over models has no populations of its own; plot the search or "
+            "its best_estimator_."
+        )
     ax, time, parts = axes(ax), line.time, line.subject.parts
     prior = np.log([[part.weight] for part in parts])
     failing = softmax(prior + [p.distribution.logpdf(time) for p in parts], axis=0)

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._search import _name
+from skmixrel.model_selection._names import name_in_grid
 from skmixrel.plotting._canvas import LITERAL, axes, finish
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
         )
         order, sound = _finalists(model, rank), np.isfinite(values)
         names = [
-            _name(model.estimator, params) + ("" if finite else " (no finite score)")
+            name_in_grid(model.estimator, params)
+            + ("" if finite else " (no finite score)")
             for params, finite in zip(results["params"], sound)
         ]
         label = f"Mean held-out {metric} (higher is better)"

@@ -12,12 +12,15 @@ from skmixrel._common import Array
 from skmixrel._data.observations import Observations, observe
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel.distributions import Cure, Mixture
+from skmixrel.distributions import Cure, DeadOnArrival, Mixture
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._bands import TAIL, Band, confidence_band
 from skmixrel.inference._bootstrap import percentiles
 from skmixrel.inference._quantities import Quantity
+from skmixrel.model_selection import ModelAverage
+from skmixrel.model_selection._names import name_of
 
+_MOST_MODELS = 6  # of an average, to have curves of their own
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
@@ -40,7 +43,7 @@ class Part(NamedTuple):
     @property
     def fails(self) -> bool:
         members = getattr(self.distribution, "components", [self.distribution])
-        return not all(isinstance(member, Cure) for member in members)
+        return not all(isinstance(member, Cure | DeadOnArrival) for member in members)
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,14 @@ class Subject:
     model: Any
     distribution: Any
     parts: list[Part]
+    average: ModelAverage | None = None
 
     @classmethod
     def of(cls, model: Any, outcome: str = "lifetime") -> Self:
         """Look inside a search, and raise unless the model has this outcome."""
+        average = model if isinstance(model, ModelAverage) else None
         while hasattr(model, "best_estimator_"):
+            average = getattr(model, "average_", None)
             model = model.best_estimator_
         if isinstance(model, BaseEstimator):
             check_is_fitted(model)
@@ -72,7 +78,8 @@ class Subject:
                 "column j with model.distribution_.marginal(j) and X[:, j]."
             )
         colors = (f"C{k}" for k in range(len(names)))
-        return cls(model, whole, list(map(Part, names, weights, members, colors)))
+        parts = list(map(Part, names, weights, members, colors))
+        return cls(model, whole, parts, average)
 
     def read(self, X: Any, sample_weight: Any) -> Observations | None:
         """Return the rows that have weight, or None without X."""
@@ -101,13 +108,13 @@ class Subject:
         n_draws: int = 1000,
     ) -> Band | None:
         """Return 95% limits of a quantity's positions, if the model has any."""
-        model = self.model
+        model = self.average or self.model
         if isinstance(model, BayesianMixture):
             draws = [quantity.position(draw) for draw in model._mixtures(n_draws)]
             finite = np.clip(np.nan_to_num(draws), -700, 700)
             median = np.median(finite, axis=0)
             return Band("95% credible band", median, *percentiles(finite, TAIL))
-        if not isinstance(model, EMMixin):
+        if not isinstance(model, EMMixin | ModelAverage):
             return None
         data = None if X is None else observe(X, sample_weight)
         return confidence_band(model, quantity, data, labels)
@@ -129,6 +136,11 @@ def _split(model: Any) -> tuple[Any, list[str], Array, Any]:
             for pool, share in zip(pools, shares)
         ]
         return whole, _names(model._family), shares, members
+    if isinstance(model, ModelAverage):
+        shown = model.estimators_[:_MOST_MODELS]
+        members = [estimator.distribution_ for estimator in shown]
+        weights = model.model_weights_[:_MOST_MODELS]
+        return model.distribution_, list(map(name_of, shown)), weights, members
     whole = model.distribution_ if isinstance(model, EMMixin) else model
     if not isinstance(whole, Distribution):
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.blocks import Block
 from skmixrel._engine.kernels.base import assemble
-from skmixrel._engine.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN
+from skmixrel._engine.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN, ZERO
 from skmixrel._jet import value_of, where
 from skmixrel._special import log_difference
 from skmixrel.distributions._form import Form
@@ -22,7 +22,14 @@ def column_terms(
     """Return each row's log likelihood; ``theta_at(rows)`` gives its parameters."""
     kinds = block.kinds[column]
     lower, upper = block.sample.lower[column], block.sample.upper[column]
+
+    def constant(kind: int, value: float) -> Array:
+        shapes = (np.shape(value_of(x)) for x in theta_at(kinds.rows(kind)))
+        return np.full(np.broadcast_shapes((kinds.counts[kind],), *shapes), value)
+
     parts = []
+    if kinds.counts[ZERO]:
+        parts.append(constant(ZERO, 0.0 if form.fails_at_zero else -np.inf))
     if kinds.counts[EXACT] or kinds.counts[RIGHT]:
         rows = kinds.rows(EXACT, RIGHT)
         parts.append(
@@ -35,8 +42,7 @@ def column_terms(
         rows = kinds.rows(INTERVAL)
         parts.append(_log_interval(form, lower[rows], upper[rows], theta_at(rows)))
     if kinds.counts[UNSEEN]:
-        shapes = (np.shape(value_of(x)) for x in theta_at(kinds.rows(UNSEEN)))
-        parts.append(np.zeros(np.broadcast_shapes((kinds.counts[UNSEEN],), *shapes)))
+        parts.append(constant(UNSEEN, 0.0))
     return assemble(parts, kinds)
 
 
