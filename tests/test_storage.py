@@ -4,9 +4,12 @@ Run this file as a script to write the fixtures of a new format version.
 """
 
 import json
+import os
 import pickle
 import pickletools
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
@@ -174,6 +177,118 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         save(fitted("weibull")[0], path)
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_save_leaves_a_special_file_alone(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("pipe")
+    for name in ("pipe", "link"):
+        with pytest.raises(ValueError, match="not a regular file"):
+            save(fitted("weibull")[0], tmp_path / name)
+        assert (tmp_path / name).is_fifo()
+
+
+def as_javascript(text):
+    """Rewrite JSON as a tool does whose only number is the double."""
+
+    def number(literal):
+        value = float(literal)
+        return (
+            int(Decimal(repr(value))) if value % 1 == 0 and abs(value) < 1e21 else value
+        )
+
+    document = json.loads(text, parse_int=number, parse_float=number)
+    return json.dumps(document, indent=1, sort_keys=True)
+
+
+REWRITES = {
+    "javascript": as_javascript,
+    "jq": lambda text: re.sub(r"(?<=\d)\.0(?=[],}])", "", text),
+    "all floats": lambda text: json.dumps(json.loads(text, parse_int=float)),
+}
+
+
+@pytest.mark.parametrize("tool", REWRITES)
+@pytest.mark.parametrize("name", MODELS)
+def test_released_files_open_with_their_numbers_rewritten(name, tool, tmp_path):
+    original, path = FIXTURES / "v1" / f"{name}.json", tmp_path / "model.json"
+    path.write_text(REWRITES[tool](original.read_text()))
+    assert_same(load(path), load(original))
+
+
+def awkwardly_spelt(random_state, zero=-0.0):
+    model = WeibullMixture(1, tol=1.0, random_state=random_state).fit(X)
+    model.fixed = {"shape": [2.0, 2, 1e22], "scale": [300, 300.0, zero]}
+    model._flat_steps = np.array([[0.0, zero, 1e17]])
+    return model
+
+
+@pytest.mark.parametrize("tool", REWRITES)
+@pytest.mark.parametrize(
+    "random_state",
+    [2**60 + 1, np.random.default_rng(0), np.random.Generator(np.random.SFC64(0))],
+)
+def test_rewritten_numbers_come_back_exactly(tool, random_state, tmp_path):
+    path, again = tmp_path / "model.json", tmp_path / "again.json"
+    save(awkwardly_spelt(random_state), path)
+    written = json.loads(path.read_text())
+    path.write_text(REWRITES[tool](path.read_text()))
+    save(load(path), again)
+    assert json.loads(again.read_text())["sha256"] == written["sha256"]
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_rewriting_hides_no_damage(listed, tmp_path):
+    path = tmp_path / "model.json"
+    save(awkwardly_spelt(0, zero=0.0), path)
+    document = json.loads(path.read_text())
+    if not listed:
+        del document["spelling"]
+    text = as_javascript(json.dumps(document))
+    path.write_text(text)
+    assert repr(load(path).fixed["shape"]) == "[2.0, 2, 1e+22]"
+    for old, new in [('"_n_units": 40', '"_n_units": 41'), ('"tol": 1', '"tol": true')]:
+        assert old in text
+        path.write_text(text.replace(old, new))
+        with pytest.raises(ValueError, match="checksum"):
+            load(path)
+
+
+@pytest.mark.parametrize(
+    ("start", "size", "message"),
+    [
+        (b'{"rows": [', 114_000_000, "lacks the format mark"),
+        (b'{"format": "skmixrel-model"', 500_000_001, "limit of 500,000,000 bytes"),
+        (b'{"format": "skmixrel-model"' + b"[]," * 5_000_001, None, "5,000,000 lists"),
+    ],
+    ids=["unrelated", "long", "many lists"],
+)
+def test_large_files_are_refused_unparsed(start, size, message, tmp_path, monkeypatch):
+    with open(tmp_path / "large.json", "wb") as file:
+        file.write(start)
+        file.truncate(size)
+    monkeypatch.delattr(json, "loads")
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "large.json")
+
+
+def test_large_model_opens_with_its_mark_last(tmp_path):
+    model, path = WeibullMixture(1).fit(X), tmp_path / "model.json"
+    model.labels_ = np.zeros(700_000, int)
+    save(model, path)
+    document = json.loads(path.read_text())
+    path.write_text(json.dumps(dict(reversed(document.items()))))
+    assert len(load(path).labels_) == 700_000
+
+
+def test_strings_that_would_be_padded_hugely(tmp_path):
+    document = json.loads((FIXTURES / "v1" / "classifier.json").read_text())
+    items = ["a" * 11_000] + [""] * 11_000
+    document["model"]["state"]["classes_"] |= {"items": items, "shape": [len(items)]}
+    (tmp_path / "model.json").write_text(resigned(document))
+    with pytest.raises(ValueError, match="100,000,000 characters"):
+        load(tmp_path / "model.json")
 
 
 def resigned(document):

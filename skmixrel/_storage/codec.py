@@ -37,6 +37,7 @@ _CLASSES: dict[str, type] = {
     )
 }
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+_MAX_CHARACTERS = 100_000_000
 _DTYPES = {
     "b": bool,
     "i": np.int64,
@@ -123,6 +124,7 @@ class Decoder:
 
     def __init__(self, classes: Iterable[type]) -> None:
         self.classes = _CLASSES | {_name(cls): cls for cls in classes}
+        self.n_characters = 0
 
     def __call__(self, data: Any) -> Any:
         if isinstance(data, list):
@@ -139,9 +141,7 @@ class Decoder:
             case "bunch":
                 return Bunch(**self._each(data["items"]))
             case "array":
-                return np.array(self(data["items"]), _DTYPES[data["kind"]]).reshape(
-                    data["shape"]
-                )
+                return self._array(data["kind"], data["items"]).reshape(data["shape"])
             case "random_state":
                 return np.random.RandomState(_bit_generator(self(data["state"])))
             case "generator":
@@ -156,6 +156,16 @@ class Decoder:
 
     def _each(self, items: dict[str, Any]) -> dict[str, Any]:
         return {key: self(item) for key, item in items.items()}
+
+    def _array(self, kind: str, items: list[Any]) -> Any:
+        if kind == "U":
+            # NumPy pads every string to the longest.
+            self.n_characters += len(items) * max(map(str.__len__, items), default=0)
+            if self.n_characters > _MAX_CHARACTERS:
+                raise ValueError(
+                    f"its arrays are past the limit of {_MAX_CHARACTERS:,} characters"
+                )
+        return np.array(self(items), _DTYPES[kind])
 
     def _class(self, name: str) -> type:
         if name not in self.classes and name.startswith("user:"):

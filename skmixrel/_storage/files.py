@@ -1,20 +1,20 @@
 """Writing and reading model files."""
 
-import hashlib
 import json
 import os
-import secrets
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import public
+from skmixrel._storage.atomic import write_whole
+from skmixrel._storage.checksum import _digest, spelling_of, verify
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
+from skmixrel._storage.document import FORMAT, check_limits, read_document
 
-FORMAT, VERSION = "skmixrel-model", 1
+VERSION = 1
 
 
 @public("skmixrel")
@@ -28,6 +28,12 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     ----------
     model : fitted skmixrel estimator
     path : path-like
+
+    Raises
+    ------
+    ValueError
+        If ``path`` is a pipe, a device or a socket, or the file would be too
+        large for `load`.
     """
     if not (
         isinstance(model, BaseEstimator)
@@ -44,23 +50,11 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "version": VERSION,
         "sha256": _digest(body),
         "model": body,
+        "spelling": spelling_of(body),
     }
-
-    target = Path(path).resolve()  # through a link, not over it
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "x", encoding="ascii") as file:
-            file.write(json.dumps(document, allow_nan=False) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    content = json.dumps(document, allow_nan=False).encode() + b"\n"
+    check_limits(os.fspath(path), content)
+    write_whole(path, content)
 
 
 @public("skmixrel")
@@ -80,19 +74,10 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
     Raises
     ------
     ValueError
-        If the file is damaged, of another kind, or from a newer release.
+        If the file is damaged, of another kind, from a newer release, or
+        larger than 500 MB.
     """
-    name, content = os.fspath(path), Path(path).read_bytes()
-    try:
-        document = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(
-            f"{name} is damaged, or is not a saved skmixrel model: it is not JSON."
-        ) from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(
-            f"{name} is not a saved skmixrel model: it lacks the format mark."
-        )
+    name, document = os.fspath(path), read_document(path)
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
         raise ValueError(
@@ -103,8 +88,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
     try:
         if version != VERSION:
             raise ValueError(f"there is no format version {version!r}")
-        if document["sha256"] != _digest(document["model"]):
-            raise ValueError("its content does not match its checksum")
+        verify(document["model"], document["sha256"], document.get("spelling"))
         model = Decoder(classes)(document["model"])
         check_is_fitted(model)
     except MissingClassError:
@@ -122,8 +106,3 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
         )
         raise ValueError(f"{name} is damaged: {reason}.") from error
     return model
-
-
-def _digest(body: Any) -> str:
-    """Hash the content and not its layout, so that reformatting does no harm."""
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,30 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside ``path``, and move the result into place once it is complete."""
+    given = Path(path)
+    if given.exists() and not (given.is_file() or given.is_dir()):
+        raise ValueError(
+            f"{os.fspath(path)} is not a regular file, but a pipe, a device or a "
+            "socket, which writing would replace. Give the name of a file."
+        )
+    target = Path(os.path.realpath(path))  # through a link, not over it
+    draft = target.parent / f".{secrets.token_hex(8)}.tmp"
+    try:
+        with open(draft, "xb") as file:
+            if target.is_file():
+                draft.chmod(target.stat().st_mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+    finally:
+        if draft.exists():
+            draft.unlink()

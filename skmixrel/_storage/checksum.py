@@ -1,0 +1,211 @@
+"""The checksum, and undoing what other JSON tools do to numbers.
+
+The hash is of Python's text, in which 300.0 is not 300. jq and JavaScript hold
+every number as a double: they write 300 for both, round long integers, and may drop
+the sign of -0.0. So a file lists the spelling of such numbers, and for a file with
+no list the likely spellings are tried. The hash itself is never relaxed.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, combinations, islice
+from typing import Any
+
+from skmixrel import distributions
+
+_EXACT = 2**53
+_MAX_TRIALS, _MAX_SIGN_TRIALS, _MAX_HASHED_BYTES = 10_000, 300, 300_000_000
+_MAX_DOUBTFUL = 100_000
+_HOLE = float("nan")  # strict JSON has none of its own
+
+# The names under which a number is known to be of one type.
+_INTEGERS = {
+    *("n_components", "n_init", "max_iter", "n_jobs", "verbose", "random_state"),
+    *("n_draws", "n_features_in_", "n_iter_", "n_parameters_", "best_index_"),
+    *("component", "pos", "has_gauss", "has_uint32", "uinteger", "buffer_pos"),
+}
+_FLOATS = {"_n_units", "_n_failures", "shape_", "log_likelihood_", "gauss"}
+
+
+@dataclass
+class _Number:
+    """A whole number, and where it stands."""
+
+    holder: Any
+    key: Any
+    name: str
+    owner: str  # the class whose attribute it is, or an array's kind
+
+    @property
+    def value(self) -> Any:
+        return self.holder[self.key]
+
+    def put(self, value: Any) -> None:
+        self.holder[self.key] = value
+
+    def spellings(self, signed: bool) -> list[Any]:
+        """Return what Python may have written here, the likeliest first."""
+        real = float(self.value)
+        if self.owner == "f":
+            return [real, -real] if signed and real == 0 else [real]
+        if self.owner in ("i", "u") or self.name in _INTEGERS:
+            return [int(real)]
+        if self.owner in distributions.__all__ or self.name in _FLOATS:
+            return [real]
+        if self.owner.startswith("user:") or abs(real) >= _EXACT:
+            return [real, int(real)]
+        return [int(real), real]
+
+
+def _digest(body: Any) -> str:
+    """Hash the content and not its layout, so that reformatting does no harm."""
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+def spelling_of(body: Any) -> dict[str, str]:
+    """Return, by their place, the whole numbers that a plain reading would change."""
+    return {
+        str(place): repr(number.value)
+        for place, number in enumerate(_whole_numbers(body))
+        if repr(_plain(number)) != repr(number.value) or _is_long(number.value)
+    }
+
+
+def verify(body: Any, sha256: str, spelling: dict[str, str] | None) -> None:
+    """Give the numbers back the spelling that has this hash, or raise."""
+    if _digest(body) == sha256:
+        return
+    _normalise_integers(body)
+    if spelling is None:
+        # Arrays hold many zeros and few are negative, so signs are the last resort.
+        if not _search(body, sha256, signed=False):
+            _search(body, sha256, signed=True)
+    else:
+        for place, number in enumerate(_whole_numbers(body)):
+            listed = json.loads(spelling.get(str(place), "null"))
+            same = listed is not None and float(listed) == float(number.value)
+            number.put(listed if same else _plain(number))
+    if _digest(body) != sha256:
+        problem = "its content does not match its checksum"
+        if spelling is None and any(n.name == "inc" for n in _whole_numbers(body)):
+            problem += (
+                ". If it went through jq or JavaScript, that rounded the long "
+                "integers of its random generator"
+            )
+        raise ValueError(problem)
+
+
+def _plain(number: _Number) -> Any:
+    """Read a whole number as a float in an array of floats, else as an integer."""
+    return float(number.value) + 0.0 if number.owner == "f" else int(number.value)
+
+
+def _is_long(value: Any) -> bool:
+    return isinstance(value, int) and abs(value) > _EXACT
+
+
+def _short_integers(array: dict[str, Any]) -> bool:
+    """Tell the arrays that a double cannot harm, such as millions of labels."""
+    items = array["items"]
+    return array["kind"] in ("i", "u") and max(map(abs, items), default=0) < _EXACT
+
+
+def _normalise_integers(data: Any) -> None:
+    """Mend the shapes and short integers, which `_whole_numbers` passes over."""
+    if isinstance(data, dict) and data.get("type") == "array":
+        for key in ("shape", "items") if _short_integers(data) else ("shape",):
+            if float in set(map(type, data[key])):
+                data[key] = [int(x) if _is_whole(x) else x for x in data[key]]
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            _normalise_integers(item)
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is int or (type(value) is float and value.is_integer())
+
+
+def _whole_numbers(data: Any, name: str = "", owner: str = "") -> Iterator[_Number]:
+    """Yield the whole numbers in the order of the hashed text."""
+    if isinstance(data, dict):
+        kind = data.get("type")
+        if kind == "array":
+            if _short_integers(data):
+                return
+            data, owner = data["items"], data["kind"]
+        elif kind == "object":
+            data, owner = data["state"], data["name"]
+        elif kind in ("dict", "bunch", "tuple"):
+            data = data["items"]
+        elif kind in ("random_state", "generator"):
+            data = {"state": data["state"]}
+        else:
+            return
+    for key in sorted(data) if isinstance(data, dict) else range(len(data)):
+        value, inner = data[key], key if isinstance(key, str) else name
+        if _is_whole(value):
+            yield _Number(data, key, inner, owner)
+        elif isinstance(value, dict | list):
+            yield from _whole_numbers(value, inner, owner)
+
+
+def _search(body: Any, sha256: str, signed: bool) -> bool:
+    """Try spellings, keep the one that has the hash, and tell if there is one."""
+    doubtful: list[_Number] = []
+    choices = []
+    by_name: dict[str, set[int]] = {}
+    by_value: dict[tuple[Any, ...], set[int]] = {}
+    for number in _whole_numbers(body):
+        spellings = number.spellings(signed)
+        if len(doubtful) == _MAX_DOUBTFUL:
+            del spellings[1:]
+        number.put(spellings[0] if len(spellings) == 1 else _HOLE)
+        if len(spellings) > 1:
+            # An argument recurs in a search's grid, results and best estimator.
+            alike = (number.name, number.key, repr(spellings))
+            by_value.setdefault(alike, set()).add(len(doubtful))
+            by_name.setdefault(number.name, set()).add(len(doubtful))
+            doubtful.append(number)
+            choices.append(spellings)
+
+    pieces = _pieces(json.dumps(body, sort_keys=True))
+    cost = sum(map(len, pieces)) + 200 * len(pieces)
+    texts = [[repr(value).encode() for value in pair] for pair in choices]
+    found = None
+    n_trials = min(
+        _MAX_SIGN_TRIALS if signed else _MAX_TRIALS, _MAX_HASHED_BYTES // cost
+    )
+    n_trials = max(n_trials, 2)
+    coarse, fine = (
+        islice(_subsets([*groups.values()]), n_trials) for groups in (by_name, by_value)
+    )
+    for swapped in chain(coarse, fine):
+        trial = hashlib.sha256(pieces[0])
+        for index, (pair, piece) in enumerate(zip(texts, pieces[1:])):
+            trial.update(pair[index in swapped])
+            trial.update(piece)
+        if trial.hexdigest() == sha256:
+            found = swapped
+            break
+    for index, (number, spellings) in enumerate(zip(doubtful, choices)):
+        number.put(spellings[index in (found or ())])
+    return found is not None
+
+
+def _pieces(text: str) -> list[bytes]:
+    """Cut the text at each hole."""
+    marked = re.sub(r'("(?:[^"\\]|\\.)*")|NaN', lambda match: match[1] or "\n", text)
+    return marked.encode().split(b"\n")
+
+
+def _subsets(groups: list[set[int]]) -> Iterator[set[int]]:
+    """Yield every union of groups, starting from none and from all of them."""
+    everything = set[int]().union(*groups)
+    for size in range(len(groups) // 2 + 1):
+        for chosen in combinations(groups, size):
+            union = set[int]().union(*chosen)
+            yield union
+            yield everything - union

@@ -1,0 +1,72 @@
+"""Getting a model file's JSON, at a bounded cost whatever the file is."""
+
+import json
+import os
+import re
+from typing import Any
+
+FORMAT = "skmixrel-model"
+MAX_BYTES = 500_000_000
+# These cost up to 30 times their size in memory. A model's bulk is flat numbers.
+MAX_PARTS = 5_000_000
+
+# The model is the only long value, so the mark is near one end in any order of keys.
+_END = 1_000_000
+_MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"'.encode())
+
+
+def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the file's top-level object, once it is seen to bear the format mark."""
+    name = os.fspath(path)
+    unmarked = ValueError(
+        f"{name} is not a saved skmixrel model: it lacks the format mark."
+    )
+    with open(name, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size > 2 * _END:
+            head = file.read(_END)
+            file.seek(-_END, os.SEEK_END)
+            if not _is_marked(head + file.read(_END)):
+                raise unmarked
+            _check_limit(name, size, MAX_BYTES, "bytes")
+            file.seek(0)
+        content = file.read(size or MAX_BYTES + 1)  # a pipe has no size
+    if len(content) > 2 * _END and not _is_marked(content[:_END] + content[-_END:]):
+        raise unmarked
+    check_limits(name, content)
+    # The hook is slow, so only a file that needs it gets it.
+    parse_int = _integer if re.search(rb"-\x00*0(?!\x00*[.\d])", content) else int
+    try:
+        document = json.loads(content, parse_int=parse_int)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{name} is damaged, or is not a saved skmixrel model: it is not JSON."
+        ) from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise unmarked
+    return document
+
+
+def check_limits(name: str, content: bytes) -> None:
+    """Refuse a file that is too large to load."""
+    _check_limit(name, len(content), MAX_BYTES, "bytes")
+    n_parts = content.count(b"[") + content.count(b"{") + content.count(b'"') // 2
+    _check_limit(name, n_parts, MAX_PARTS, "lists, objects and strings")
+
+
+def _check_limit(name: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{name} is past the limit of {limit:,} {unit} for a saved model. Pickle "
+            "a model of that size."
+        )
+
+
+def _is_marked(ends: bytes) -> bool:
+    # Without its zero bytes, UTF-16 is ASCII.
+    return _MARK.search(ends.replace(b"\x00", b"")) is not None
+
+
+def _integer(text: str) -> float:
+    """Keep the sign of jq's -0."""
+    return -0.0 if text == "-0" else int(text)
