@@ -157,10 +157,13 @@ def test_entry(read):
         ("t,note\n3,worn\n4,Still running in May", "'note' may say"),
         ("t,mode\n3,wear\n4,", "'mode' may say"),
         ("failure time,suspension time\n3,40", "'suspension time' may say"),
-        ("t,inspected,failed\n3,20,0\n4,30,1", "'inspected'.*count="),
+        ("t,at risk,failed\n3,20,0\n4,30,1", "'at risk'.*count="),
         ("t,removed\n3,5\n4,7", "'removed'.*count="),
         ("t,count\n3,1.5", "Line 2.*whole number"),
-        ("id,t\na,3\nb,4\nTotal:,7", "Line 4.*summary"),
+        ("id,t\na,3\nb,4\nTotal:,9", "Line 4.*summary"),
+        ("installed,failed_on\n2021-01-05,2021-09-14", "dates in 'installed', 'fai"),
+        ("sold,back\n5 Jan 2021,14-Sep-21", "dates in 'sold', 'back'"),
+        ("from,to\n20210105,20210914\n20210211,", "Line 2.*may be a date"),
         ("t,n\n3,1\n1,234,1", "Line 3 has 3 cell"),
         ("lower,upper\n1,2\n3", "Line 3 has 1 cell"),
         ('t,status,note\n3,1,"\n4,0,"\n5,1,', "Line 2.*stray quotation"),
@@ -203,6 +206,7 @@ def test_bad_options(read, options, message):
     ("text", "message", "n_rows"),
     [
         ("t,etat\n3,casse\n4,bon\n5,bon", "two values in 'etat'", 3),
+        ("days,back\n3,2021-09-14\n4,\n5,2021-12-01", "no date in 'back'", 3),
         ("t\n1\n2\n3\n4\n5\n15", "line 7 is the sum", 6),
     ],
 )
@@ -219,6 +223,42 @@ def test_guessed_code_page_warns_if_it_reaches_the_labels(read, mode, encoding):
     with pytest.warns(UserWarning, match="encoding="):
         assert read(content).data["lower"].tolist() == [3]
     assert read(content, encoding=encoding).target.tolist() == [mode]
+
+
+@pytest.mark.parametrize(
+    ("word", "written", "options"),
+    [
+        ("pęknięcie", "cp1250", {}),
+        ("pęknięcie", "cp1250", {"encoding": "cp1252"}),
+        ("pęknięcie", "utf-8", {"encoding": "cp1252"}),
+        ("défaut", "mac-roman", {}),
+        ("отказ", "koi8-r", {}),
+    ],
+)
+def test_garbled_failure_code_is_no_survivor(read, word, written, options):
+    content = f"t,status\n3,leak\n4,{word}\n5,fine\n".encode(written)
+    with pytest.raises(ValueError, match=r"Line 3.*garbled.*encoding="):
+        read(content, failure_codes=["leak", word], **options)
+    table = read(content, failure_codes=["leak", word], encoding=written)
+    assert table.data["upper"].tolist() == [3, 4, INF]
+
+
+def test_code_that_is_garbled_in_some_rows_only(read):
+    content = "t,status\n3,pęknięcie\n4,pęknięcie\n".encode()
+    with pytest.raises(ValueError, match=r"Line 4.*garbled"):
+        read(content + "5,pęknięcie".encode("cp1250"), failure_codes="pęknięcie")
+
+
+def test_code_that_matches_no_cell_warns(read):
+    with pytest.warns(UserWarning, match="not hold 'craked'.*survivors: 'cracked'"):
+        table = read("t,status\n3,leak\n4,cracked", failure_codes=["leak", "craked"])
+    assert table.data["upper"].tolist() == [3, INF]
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#NV", "#Н/Д", "Err:502", "####"])
+def test_exported_error_is_no_survivor(read, error):
+    with pytest.raises(ValueError, match=r"Line 3.*formula's error"):
+        read(f"t,status\n3,2\n4,{error}", failure_codes=2)
 
 
 def test_missing_file(tmp_path):

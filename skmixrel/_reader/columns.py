@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from skmixrel._reader.grid import Row, code, label, letter, listing
+from skmixrel._reader.grid import Row, code, is_date, label, letter, listing
 from skmixrel._reader.header import SEARCHED_ROWS, Table
 from skmixrel._reader.vocabulary import FAILURE_MODES, MISSING, plain, role_of
 
@@ -96,9 +96,18 @@ def _lone_column(table: Table, roles: dict[str, int]) -> int:
         # Otherwise a mistyped first time would be lost as the header.
         if not name or not (code(name) in MISSING or any(map(str.isdigit, name))):
             return index
+    dated = {
+        index for row in rows[1:] for index, cell in enumerate(row) if is_date(cell)
+    }
+    names = [table.name(index) for index in sorted(dated) if index < len(table.header)]
+    dates = (
+        f" The dates in {listing(names)} are not read: work out each unit's age as "
+        "a number, and whether it failed."
+    )
     raise ValueError(
         "No column has a usual name for a time. Name it with time=, or the ends "
         f"of an interval with lower= and upper=. {_inventory(table)}"
+        + (dates if names else "")
     )
 
 

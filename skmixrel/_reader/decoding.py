@@ -12,7 +12,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, str, bool]:
@@ -64,7 +64,7 @@ def _guess_code_page(content: bytes) -> str:
     detector = require("charset_normalizer", "io")
     telling = [line for line in content.splitlines() if not line.isascii()]
     sample = b"\n".join(telling[:200])[:50_000]
-    matches = detector.from_bytes(sample, cp_isolation=_CODE_PAGES)
+    matches = detector.from_bytes(sample, cp_isolation=CODE_PAGES)
     # A table has too little prose to rank code pages that all give clean text.
     if not matches or any("cp1252" in m.could_be_from_charset for m in matches):
         return "cp1252"

@@ -6,7 +6,17 @@ import numpy as np
 
 from skmixrel._common import Array, warn
 from skmixrel._reader import vocabulary as words
-from skmixrel._reader.grid import Grid, code, is_number, label, listing
+from skmixrel._reader.grid import (
+    UNCALCULATED,
+    Column,
+    Grid,
+    code,
+    is_date,
+    is_error,
+    is_number,
+    label,
+    listing,
+)
 from skmixrel._reader.header import SEARCHED_ROWS, Table
 
 _STATUS_CODES = {*words.FLAGS, *words.FAILED, "t", "-1", "2", "x"}
@@ -31,6 +41,8 @@ def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
                     "the delimiter, or give delimiter=."
                 )
     for (top, left), (bottom, right) in grid.merged:
+        if (top, left) == (bottom, right):
+            continue
         for index in roles.values():
             if left <= index <= right and bottom >= table.lines[0]:
                 raise ValueError(
@@ -39,13 +51,38 @@ def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
                 )
 
 
-def check_summary_row(table: Table) -> None:
-    """Refuse a last row that is labelled as a total or an average."""
-    for index, cell in enumerate(table.rows[-1][: len(table.header)]):
-        if code(cell).rstrip(":") in words.SUMMARIES:
-            column = table.column(index)
-            if column.cells.count(cell) == 1:
-                column.fail(-1, "marks a summary and not a unit. Remove that row.")
+def check_formulas(grid: Grid, table: Table, roles: dict[str, int]) -> None:
+    """Refuse the failed formulas that would pass for a label or an empty cell."""
+    if grid.sheet is not None and "target" in roles:
+        column = table.column(roles["target"])
+        for cell in filter(is_error, dict.fromkeys(column.cells)):
+            column.fail(
+                column.cells.index(cell),
+                "is not a label. Correct the formula, or give target=False.",
+            )
+    used = {index for role, index in roles.items() if role != "target"}
+    lines = set(table.lines) if grid.maybe_formulas else set()
+    for line, index in grid.maybe_formulas:
+        if index in used and line in lines:
+            table.column(index).fail(
+                table.lines.index(line),
+                "may be a formula without a saved result, which an xls file hides. "
+                "Fill it in, or save the workbook as xlsx.",
+            )
+
+
+def check_compact_dates(column: Column, numbers: Array) -> None:
+    """Refuse a column that was found by its name, and holds dates such as 20240131."""
+    filled = numbers[np.isfinite(numbers)]
+    year, rest = np.divmod(filled, 10_000)
+    month, day = np.divmod(rest, 100)
+    in_calendar = (month >= 1) & (month <= 12) & np.isin(day, range(1, 32))
+    if filled.size and (in_calendar & (year >= 1950) & (year <= 2100)).all():
+        column.refuse(
+            np.isfinite(numbers),
+            "may be a date, like the rest of its column. Work out each unit's age as "
+            "a number; or if these are ages, name the column in its option.",
+        )
 
 
 def check_unlabelled_sum(table: Table, times: Array) -> None:
@@ -68,8 +105,8 @@ def check_overlooked_count(table: Table, unused: list[int]) -> None:
         ):
             raise ValueError(
                 f"Column {name!r} may hold numbers of units. Give count={name!r} if "
-                "it does, or count=False if each row is one unit. Rewrite a table of "
-                "units inspected and failed with the columns lower, upper and count."
+                "it does, or count=False if each row is one unit. If each unit was "
+                "inspected once, call the columns of numbers inspected and failed."
             )
 
 
@@ -78,7 +115,7 @@ def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -
 
     ``mode`` is a column of failure modes, where a gap suggests a survivor.
     """
-    two_valued = []
+    two_valued, dated = [], []
     for index in unused if mode is None else [*unused, mode]:
         column = table.column(index)
         cells = set(column.cells)
@@ -91,6 +128,7 @@ def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -
             suspect = bool(words.STATUS_LIKE.search(words.plain(column.name))) or (
                 bool(filled) and filled <= _STATUS_CODES | words.SURVIVED
             )
+        suspect = suspect or UNCALCULATED in cells
         if suspect or codes & _TELLING or any(map(_REMARK.search, codes)):
             raise ValueError(
                 f"Column {column.name!r} may say which units failed. Name it with "
@@ -100,9 +138,22 @@ def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -
             )
         if index != mode and len(codes) == 2 < len(table.rows):
             two_valued.append(column.name)
+        elif index != mode and _is_dates_with_gaps(column):
+            dated.append(column.name)
+    if dated:
+        warn(
+            "Every row was read as a failure, although some have no date in "
+            f"{listing(dated)}. If those units are still running, add a status "
+            "column; otherwise give status=False."
+        )
     if two_valued:
         warn(
             "Every row was read as a failure, without regard to the two values in "
             f"{listing(two_valued)}. Name such a column with status= or target=, or "
             "give status=False."
         )
+
+
+def _is_dates_with_gaps(column: Column) -> bool:
+    filled = list(filter(label, column.cells[: 10 * SEARCHED_ROWS]))
+    return bool(filled) and all(map(is_date, filled)) and "" in column.cells

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import NoReturn, TypeAlias
+from typing import Literal, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -12,16 +12,31 @@ from skmixrel._common import Array
 # A float is a number that a workbook stores as one, so it has no decimal mark.
 Cell: TypeAlias = str | float
 Row: TypeAlias = list[Cell]
+# The first and last (line, column) of a block of cells.
+Span: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 250_000_000
 MAX_LINES = 5_000_000
 MAX_COLUMNS = 16_384
 MAX_CELLS = 20_000_000
+MAX_CELL_LENGTH = 131_072  # the csv module's own
+MAX_TEXT = 250_000_000
+MAX_SHEETS = 1_000
+
+PAST_LIMIT = "The file is past the limit of"
+UNCALCULATED = "#UNCALCULATED!"
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*(e[+-]?\d+)?", re.IGNORECASE)
 _WHOLE = re.compile(r"([+-]?\d{1,15})[.,]0+(e[+-]?0+)?")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\u200e\u200f\ufeff]")
+_DATE = re.compile(
+    r"\d+([-/.])\d+\1\d+|\d:\d\d|^pt?\d+[dh]|\d+[- ][a-z]{3,9}[- ]\d\d"
+    r"|[a-z]{3} \d+, \d{4}",
+    re.IGNORECASE,
+)
+# What spreadsheets show for a failed formula, in several languages.
+_ERROR = re.compile(r"#(\w/\w|nv|getting data|.+[!?]|#+)|err:\d{3}")
 
 
 @dataclass
@@ -34,9 +49,15 @@ class Grid:
     encoding_is_guess: bool = False
     delimiter: str | None = None
     sheet: str | None = None
-    # The first and last (line, column) of each block of merged cells.
-    merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
-    errors_look_empty: bool = False
+    merged: list[Span] = field(default_factory=list)
+    # The (line, column) of each empty cell that may be a formula without a result.
+    maybe_formulas: list[tuple[int, int]] = field(default_factory=list)
+
+    def pad(self) -> None:
+        """Give every row the width of the widest, as a sheet shows them."""
+        width = max(map(len, self.rows), default=0)
+        for row in self.rows:
+            row += [""] * (width - len(row))
 
 
 @dataclass
@@ -51,6 +72,12 @@ class Column:
         """Raise a ValueError that says where the cell is and what it holds."""
         text = label(self.cells[row])
         shown = repr(shorten(text)) if text else "the empty cell"
+        if text == UNCALCULATED:
+            problem = (
+                f"{problem.partition('. ')[0].rstrip('.')}. It stands for a formula "
+                "without a saved result: recalculate the workbook in a spreadsheet, "
+                "and save it."
+            )
         raise ValueError(
             f"Line {self.lines[row]}, column {shorten(self.name)!r}: {shown} {problem}"
         )
@@ -65,21 +92,26 @@ def check_size(size: int, limit: int, unit: str) -> None:
     """Refuse a file that is past one of the limits."""
     if size > limit:
         raise ValueError(
-            f"The file is past the limit of {limit:,} {unit}. Remove what is not "
+            f"{PAST_LIMIT} {limit:,} {unit}. Remove what is not "
             "needed, or load it with a data frame library and call lifetimes()."
         )
+
+
+def normalize(form: Literal["NFC", "NFKC"], text: str) -> str:
+    """Normalise all but long text, on which a run of accents takes quadratic time."""
+    return unicodedata.normalize(form, text) if len(text) <= 1000 else text
 
 
 def label(cell: Cell) -> str:
     """Return a cell as a person sees it."""
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
+        return normalize("NFC", _INVISIBLE.sub("", cell)).strip()
     return f"{cell:.15g}"
 
 
 def code(cell: Cell) -> str:
     """Return one spelling for all the ways to type a status."""
-    text = unicodedata.normalize("NFKC", label(cell)).casefold()
+    text = normalize("NFKC", label(cell)).casefold()
     if whole := _WHOLE.fullmatch(text):
         return whole[1]
     return " ".join(re.sub(r"(?<=\w)[-_]|(?<=[a-z])\.$", " ", text).split())
@@ -88,6 +120,16 @@ def code(cell: Cell) -> str:
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell looks like a number in any convention."""
     return _NUMERIC.fullmatch(label(cell)) is not None
+
+
+def is_date(cell: Cell) -> bool:
+    """Tell whether a cell looks like a date, a clock time or a span of time."""
+    return _DATE.search(label(cell)[:100]) is not None
+
+
+def is_error(cell: Cell) -> bool:
+    """Tell whether a cell shows a failed formula."""
+    return _ERROR.fullmatch(code(cell)) is not None
 
 
 def letter(index: int) -> str:

@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._reader.grid import Column
+from skmixrel._reader.grid import Column, is_date
 from skmixrel._reader.vocabulary import UNITS
+
+NUMERIC_ROLES = ("time", "lower", "upper", "entry", "count", "inspected", "failed")
 
 # Not NFKC, which would turn 10² into 102.
 _PLAIN = {
@@ -18,7 +20,6 @@ _PLAIN = {
     ord("∞"): "inf",
 }
 _OTHER = {".": ",", ",": "."}
-_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d:\d\d")
 
 
 def _unreadable(mark: str) -> re.Pattern[str]:
@@ -109,7 +110,9 @@ def _diagnose(text: str, mark: str, role: str) -> str:
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."
         )
-    if _DATE.search(text):
+    if role in ("inspected", "failed"):
+        return "is not a number of units. Correct it."
+    if is_date(text):
         return (
             "is a date or a clock time. Work out each unit's age as a number, and "
             f"name that column with {role}=."

@@ -1,30 +1,29 @@
 """The public reader."""
 
 import os
-from collections.abc import Iterable
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, public, warn
 from skmixrel._reader import doubts
+from skmixrel._reader.codes import check_codes
 from skmixrel._reader.columns import Choice, assign_roles
-from skmixrel._reader.delimited import read_delimited
-from skmixrel._reader.grid import MAX_BYTES, Column, Grid, check_size, code, label
-from skmixrel._reader.header import Table, split_header
-from skmixrel._reader.numbers import parse_numbers
+from skmixrel._reader.grid import Column, Grid, label
+from skmixrel._reader.header import Table
+from skmixrel._reader.inspections import split_inspections, with_inspection_roles
+from skmixrel._reader.numbers import NUMERIC_ROLES, parse_numbers
 from skmixrel._reader.rows import build_lifetimes
+from skmixrel._reader.sources import read_table
 from skmixrel._reader.status import parse_status
+from skmixrel._reader.totals import check_subtotals, without_summaries
 from skmixrel._reader.vocabulary import FAILURE_MODES, plain
-from skmixrel._reader.workbook import is_workbook, read_workbook
-
-_NUMERIC_ROLES = ("time", "lower", "upper", "entry", "count")
 
 
 @public("skmixrel")
 def read_lifetimes(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | IO[Any] | Any,
     *,
     time: str | None = None,
     status: Choice = None,
@@ -40,7 +39,7 @@ def read_lifetimes(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Bunch:
-    """Read a table of lifetimes from a CSV, TSV or Excel file.
+    """Read a table of lifetimes from a text file, a workbook or a data frame.
 
     Columns are found by their usual names. To choose one, give its header or
     its spreadsheet letter, such as ``"B"``. ``False`` says that the table has
@@ -48,8 +47,10 @@ def read_lifetimes(
 
     Parameters
     ----------
-    path : str or path-like
-        The file, of at most 100 MB, 5 million lines and 20 million cells.
+    path : str, path-like, open file or data frame
+        A CSV, TSV, xlsx, xlsm, xlsb, xls or ods file, of at most 100 MB, 5
+        million lines and 20 million cells; or a pandas, polars or Arrow table.
+        An open file is read from where it stands, and left open.
     time : str, optional
         The column of failure times and survivors' ages.
     status : str or False, optional
@@ -68,7 +69,8 @@ def read_lifetimes(
         The column of groups or failure modes.
     failure_codes : str, number or list of them, optional
         The values of the status column that mark a failure. Every other
-        value, and an empty cell, then marks a survivor.
+        value, and an empty cell, then marks a survivor. A code that is in no
+        cell gives a warning.
     decimal : {".", ","}, optional
         The decimal mark. By default, the only one that fits the numbers.
     delimiter : str, optional
@@ -85,13 +87,15 @@ def read_lifetimes(
 
         data : ndarray of shape (n_rows,)
             The result of :func:`lifetimes`, one item for each row of the table.
+            A row of numbers inspected and failed gives one item for its
+            failures and one for its survivors, where there are any.
         sample_weight : ndarray of shape (n_rows,)
             The counts, or ones.
         target : ndarray of shape (n_rows,) or None
             Each row's group or failure mode, as a string.
         source : Bunch
             How the file was read: ``columns`` (a dict from option to header),
-            ``unused_columns``, ``skipped_lines`` (titles and a row of units),
+            ``unused_columns``, ``skipped_lines`` (titles, units and totals),
             ``encoding``, ``delimiter``, ``decimal`` and ``sheet``.
 
     Raises
@@ -123,50 +127,52 @@ def read_lifetimes(
     }
     _check_options(choices, decimal, delimiter, encoding)
     named = [name for name in choices.values() if name]
-    with open(os.fspath(path), "rb") as file:
-        content = file.read(MAX_BYTES + 1)
-    check_size(len(content), MAX_BYTES, "bytes")
-    if is_workbook(content):
-        grid = read_workbook(content, named, sheet)
-    elif sheet is not None:
-        raise ValueError("sheet= is for workbooks, and this is a text file.")
-    else:
-        grid = read_delimited(
-            content, named, encoding=encoding, delimiter=delimiter, decimal=decimal
-        )
-
-    table = split_header(grid, named)
-    roles = assign_roles(table, choices)
+    grid, whole = read_table(
+        path,
+        named,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    roles = assign_roles(whole, choices)
+    if failure_codes is None:
+        roles = with_inspection_roles(whole, roles, choices)
+    table = without_summaries(whole, roles, decimal, grid.delimiter)
     unused = _unused_columns(table, roles)
-    doubts.check_summary_row(table)
     doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
     if count is None and "count" not in roles:
         doubts.check_overlooked_count(table, unused)
 
     columns = {role: table.column(index) for role, index in roles.items()}
-    numeric = {role: columns[role] for role in _NUMERIC_ROLES if role in roles}
+    numeric = {role: columns[role] for role in NUMERIC_ROLES if role in roles}
     values, decimal = parse_numbers(numeric, decimal, grid.delimiter)
-    if grid.errors_look_empty:
-        for role, numbers in values.items():
-            columns[role].refuse(
-                np.isnan(numbers),
-                "may be a failed formula, which an xls file hides. Fill it in, or "
-                "save the workbook as xlsx.",
-            )
-    flags = _read_status(columns, bool(status or censored), failure_codes)
+    check_subtotals(table, values)
+    for role in ("time", "lower", "upper", "entry"):
+        if role in values and choices[role] is None:
+            doubts.check_compact_dates(columns[role], values[role])
+    flags = _read_status(columns, bool(status or censored), failure_codes, grid)
     data = build_lifetimes(columns, values, flags)
-    if flags is None and "upper" not in roles:
+    weights = values.get("count", np.ones(len(data)))
+    labels = _read_target(columns["target"], grid) if "target" in roles else None
+    if "inspected" in roles:
+        data, weights, rows = split_inspections(columns, values, data)
+        labels = None if labels is None else labels[rows]
+    elif flags is None and "upper" not in roles:
         if status is None:
             mode = roles.get("target") if target is None else None
             if mode is not None and plain(table.name(mode)) not in FAILURE_MODES:
                 mode = None
             doubts.check_overlooked_status(table, unused, mode)
         doubts.check_unlabelled_sum(table, data["lower"])
+    for line in whole.lines[len(table.lines) :]:
+        warn(f"Line {line} is a total or other summary, and was left out.")
 
     return Bunch(
         data=data,
-        sample_weight=values.get("count", np.ones(len(data))),
-        target=_read_target(columns["target"], grid) if "target" in roles else None,
+        sample_weight=weights,
+        target=labels,
         source=Bunch(
             columns={role: column.name for role, column in columns.items()},
             unused_columns=[table.name(index) for index in unused],
@@ -212,14 +218,13 @@ def _unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
 
 
 def _read_status(
-    columns: dict[str, Column], named: bool, codes: Any
+    columns: dict[str, Column], named: bool, codes: Any, grid: Grid
 ) -> tuple[Array, Array] | None:
     column = columns.get("status") or columns.get("censored")
     if codes is not None:
         if column is None:
             raise ValueError("failure_codes needs a column: name it with status=.")
-        several = isinstance(codes, Iterable) and not isinstance(codes, str)
-        codes = {code(str(value)) for value in (codes if several else [codes])}
+        codes = check_codes(column, codes, grid)
     if column is None:
         return None
     return parse_status(

@@ -22,11 +22,11 @@ def build_lifetimes(
             if role == "lower":  # Left-censored, provided that there is an upper end.
                 missing &= ~np.isfinite(values["upper"])
             columns[role].refuse(missing, "needs a number. Fill in or remove the row.")
-    if "count" in values:
-        columns["count"].refuse(
-            values["count"] % 1 != 0,
-            "is not a whole number of units. Check count= and decimal=.",
-        )
+        if role in ("count", "inspected", "failed"):
+            columns[role].refuse(
+                numbers % 1 != 0,
+                "is not a whole number of units. Check count= and decimal=.",
+            )
 
     lower = upper = np.nan_to_num(values[start])
     if "upper" in values:

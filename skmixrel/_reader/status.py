@@ -7,7 +7,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._reader import vocabulary as words
-from skmixrel._reader.grid import Column, code, listing
+from skmixrel._reader.grid import Column, code, is_error, listing
 
 _WORDS = dict.fromkeys(words.FAILED | words.BRACKETED, True) | dict.fromkeys(
     words.SURVIVED, False
@@ -29,16 +29,16 @@ def parse_status(
     present = list(dict.fromkeys(codes.values()))
     if failure_codes is None:
         meaning = _WORDS | {k: v == one_is_failure for k, v in words.FLAGS.items()}
-    elif set(present).isdisjoint(failure_codes):
-        raise ValueError(
-            f"Column {column.name!r} holds none of failure_codes, but "
-            f"{listing(present)}."
-        )
     else:
-        meaning = {k: k in failure_codes for k in present if not _is_error(k)}
+        meaning = {k: k in failure_codes for k in present if not is_error(k)}
 
     unsure = failure_codes is None and not named and _is_unsure(column.name, meaning)
     for cell, key in codes.items():
+        if key not in meaning and is_error(key):
+            column.fail(
+                column.cells.index(cell),
+                "is not a known status. It is a formula's error: correct the cell.",
+            )
         if key not in meaning:
             hint = " If it counts failures, give count=." if key.isdigit() else ""
             column.fail(
@@ -59,12 +59,9 @@ def parse_status(
     )
 
 
-def _is_error(key: str) -> bool:
-    return re.fullmatch(r"#(n/a|.+[!?])", key) is not None
-
-
 def _is_unsure(header: str, meaning: dict[str, bool]) -> bool:
     """Tell whether a header leaves the sense of 1 open, or gives the opposite one."""
+    header = header[: words.LONGEST_NAME]
     legend = re.findall(r"\b([01])\s*[=:]\s*(\w+)", header.casefold())
     if legend:
         return any(_WORDS.get(word) != meaning[flag] for flag, word in legend)

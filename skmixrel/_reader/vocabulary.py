@@ -2,6 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
+
+# Past this a header is prose, and patterns would be slow on it.
+LONGEST_NAME = 300
 
 
 def _words(text: str) -> frozenset[str]:
@@ -74,11 +78,13 @@ COUNT_LIKE = re.compile(
 
 def plain(name: str) -> str:
     """Reduce a header to lower-case words, without a note in brackets."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    name = unicodedata.normalize("NFKC", name[:LONGEST_NAME])
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
     name = re.sub(r"[(\[].*", "", name, flags=re.DOTALL) or name
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
+@lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """Return the option that a header stands for, if it is a usual name."""
     key = plain(name)
