@@ -113,9 +113,24 @@ def test_public_names(name):
 
 
 def test_extras_are_imported_only_where_used():
-    script = "import sys, skmixrel; print(*sys.modules)"
+    script = "import sys; from skmixrel import *; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "skmixrel.plotting" in loaded
-    assert not {"matplotlib", "emcee", "dask", "python_calamine"} & set(loaded)
+    assert not {"matplotlib", "emcee", "dask", "python_calamine", "xlrd"} & set(loaded)
+
+
+def test_names_are_listed_and_found_before_their_import():
+    script = """import pickle, sys, skmixrel
+assert set(skmixrel.__all__) <= set(dir(skmixrel))
+assert not hasattr(skmixrel, "Weibull") and "numpy" not in sys.modules
+assert pickle.loads(b"cskmixrel\\nWeibullMixture\\n.")().n_components == 2
+print(skmixrel.plotting.__name__)"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert result.stdout.strip() == b"skmixrel.plotting", result.stderr
+
+
+def test_type_checkers_see_every_name():
+    seen = {name.rpartition(".")[2] for name in imported(ROOT / "__init__.py")}
+    assert seen >= set(skmixrel.__all__)

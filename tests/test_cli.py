@@ -11,12 +11,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import skmixrel
-from skmixrel._cli import main
+from skmixrel._cli import arguments, main
+from skmixrel.distributions._registry import FAMILIES
 from skmixrel.model_selection import MixtureSearch
 
+TABLES = Path(__file__).parent / "fixtures" / "tables"
 ONE = "--family weibull --components 1"
 RETURNS = """Pump returns
 Hours;Status;Qty;Site
@@ -204,6 +207,105 @@ def test_interrupt(run, monkeypatch):
 
     monkeypatch.setattr(MixtureSearch, "fit", interrupt)
     assert "Interrupted" in run("returns.csv", status=130)
+
+
+def python(script, *flags):
+    command = [sys.executable, "-c", script, *flags]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    "reaction",
+    ["raise", "raise ImportError('failed to load') from None", "pass"],
+    ids=["raised", "converted", "swallowed"],
+)
+def test_interrupt_during_the_imports(reaction):
+    script = f"""import runpy, signal, sys
+class Finder:
+    def find_spec(self, name, *rest):
+        if name == "sklearn":
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                {reaction}
+sys.meta_path.insert(0, Finder())
+runpy.run_module("skmixrel", run_name="__main__")"""
+    result = python(script, "fit", "returns.csv")
+    assert (result.returncode, result.stdout) == (130, "")
+    assert result.stderr == "skmixrel: error: Interrupted.\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        ("--version", 0),
+        ("fit --help", 0),
+        ("fit returns.csv --family weibul", 2),
+        ("fit returns.csv --plot p.doc", 2),
+    ],
+)
+def test_flags_are_answered_without_the_heavy_imports(flags, status):
+    script = """import sys
+sys.modules.update(numpy=None, scipy=None, sklearn=None)
+from skmixrel._cli import main
+sys.exit(main())"""
+    assert python(script, *flags.split()).returncode == status
+
+
+def test_the_flag_knows_every_family():
+    assert tuple(FAMILIES) == arguments.FAMILIES
+
+
+@pytest.mark.parametrize("name", ["returns.csv", TABLES / "returns.ods"])
+def test_standard_input(run, monkeypatch, name):
+    piped = io.TextIOWrapper(io.BytesIO(Path(name).read_bytes()))
+    monkeypatch.setattr(sys, "stdin", piped)
+    first, *report = run(f"- {ONE}").splitlines()
+    assert first == "Read standard input"
+    Path("copy").write_bytes(Path(name).read_bytes())
+    assert report == run(f"copy {ONE}").splitlines()[1:]
+
+
+def test_closed_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert "Standard input is closed" in run("-", status=1)
+
+
+def test_a_row_of_totals_is_reported(run):
+    Path("t.csv").write_text(RETURNS + "Total;;10;\n")
+    out = run(f"t.csv {ONE}")
+    assert "lines skipped: 1, 7" in out and "Warning: Line 7 is a total" in out
+
+
+@pytest.mark.parametrize("flag", ["", "--json"])
+@pytest.mark.parametrize("error", [OSError(28, "No space"), RuntimeError("No font")])
+def test_failed_plot_keeps_the_picture_and_the_report(capsys, monkeypatch, error, flag):
+    def write_half(figure, file, **options):
+        (Path(file).write_bytes if isinstance(file, str) else file.write)(b"half")
+        raise error
+
+    monkeypatch.setattr(Figure, "savefig", write_half)
+    Path("p.png").write_text("old")
+    assert main(f"fit returns.csv {ONE} --plot p.png --save m.json {flag}".split()) == 1
+    out, err = capsys.readouterr()
+    assert ("b10_life" if flag else "Wrote m.json\n") in out
+    assert re.fullmatch(r"skmixrel: error: p.png: No (space|font).\n", err)
+    assert Path("p.png").read_text() == "old"
+    assert sorted(os.listdir()) == ["m.json", "p.png", "returns.csv"]
+
+
+def test_full_disk_keeps_both_files_and_the_report(capsys, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    for name in ("p.svg", "m.json"):
+        Path(name).write_text("old")
+    assert main(f"fit returns.csv {ONE} --plot p.svg --save m.json".split()) == 1
+    out, err = capsys.readouterr()
+    assert "B10 life" in out and "Wrote" not in out
+    assert err == "skmixrel: error: m.json: No space. p.svg: No space.\n"
+    assert Path("p.svg").read_text() == Path("m.json").read_text() == "old"
 
 
 @pytest.mark.parametrize("terminal", [False, True])

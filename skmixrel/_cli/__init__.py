@@ -5,8 +5,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from skmixrel._cli import fit
 from skmixrel._cli.arguments import UsageError, parse
+from skmixrel._cli.interrupts import heeding_interrupts
+from skmixrel._cli.paths import check_outputs
 from skmixrel._cli.wording import reword
 
 
@@ -16,7 +17,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A header that the terminal cannot show is no reason to stop.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        fit.run(parse(argv))
+        args = parse(argv)
+        check_outputs(args)
+        with heeding_interrupts():
+            # NumPy, SciPy and scikit-learn take seconds, so the flags come first.
+            from skmixrel._cli import fit
+        with heeding_interrupts():  # extras are imported along the way
+            fit.run(args)
         print(end="", flush=True)
     except SystemExit:  # after --help or --version
         return 0

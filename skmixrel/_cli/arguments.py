@@ -5,8 +5,21 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from skmixrel import __version__
-from skmixrel.distributions._registry import FAMILIES
 
+# The registry's names, which cannot be imported without NumPy and SciPy.
+FAMILIES = (
+    "weibull",
+    "inverse_weibull",
+    "lomax",
+    "finite_range_beta",
+    "loglogistic",
+    "gamma",
+    "lognormal",
+    "exponential",
+    "beta_weibull_loglogistic",
+    "beta_weibull_exponential",
+    "cure",
+)
 # The bundled data sets that have one column of times.
 EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
 _MOST_COMPONENTS = 20
@@ -52,7 +65,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     source = fit.add_mutually_exclusive_group(required=True)
     source.add_argument(
-        "file", nargs="?", metavar="FILE", help="a CSV, TSV or Excel file"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a CSV or TSV file or a workbook; - is standard input",
     )
     source.add_argument(
         "--example", choices=EXAMPLES, metavar="NAME", help=", ".join(EXAMPLES)

@@ -6,10 +6,11 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from typing import IO, Any
 
 from sklearn.utils import Bunch
 
-from skmixrel import LifetimeMixture, datasets, read_lifetimes, save
+from skmixrel import LifetimeMixture, datasets, read_lifetimes
 from skmixrel._cli import outputs, report, text
 from skmixrel._cli.arguments import READER_OPTIONS
 from skmixrel._cli.wording import reword
@@ -25,17 +26,13 @@ def run(args: Namespace) -> None:
         table = _read(args)
     facts = report.of_table(table)
     if not args.json:
-        print(text.of_table(args.example or args.file, facts, doubts), flush=True)
+        name = "standard input" if args.file == "-" else args.example or args.file
+        print(text.of_table(name, facts, doubts), flush=True)
 
     with _collected_warnings() as cautions:
         search = _search(args, table)
     result = report.of_search(search, table)
-    if args.save:
-        with outputs.writing(args.save):
-            save(search.best_estimator_, args.save)
-    if args.plot:
-        with outputs.writing(args.plot):
-            outputs.draw(search, table, result["model"], args.plot)
+    written, problems = outputs.write(args, search, table, result["model"])
 
     if args.json:
         document = facts | result | {"warnings": doubts + cautions}
@@ -43,18 +40,25 @@ def run(args: Namespace) -> None:
         for message in doubts + cautions:
             print("skmixrel: warning:", message, file=sys.stderr)
     else:
-        written = [path for path in (args.plot, args.save) if path]
         print(text.of_search(search.summary(), result, cautions, written))
+    if problems:
+        raise ValueError(" ".join(problems))
 
 
 def _read(args: Namespace) -> Bunch:
     if args.example:
         return getattr(datasets, f"load_{args.example}")()
     options = {name: vars(args)[name] for name in READER_OPTIONS}
-    table = read_lifetimes(args.file, **options)
+    table = read_lifetimes(_stdin() if args.file == "-" else args.file, **options)
     if not table.sample_weight.any():
         raise ValueError("The table has no units: every count is 0.")
     return table
+
+
+def _stdin() -> IO[Any]:
+    if sys.stdin is None or not sys.stdin.readable():
+        raise ValueError("Standard input is closed. Pipe a table in, or name a file.")
+    return getattr(sys.stdin, "buffer", sys.stdin)
 
 
 def _search(args: Namespace, table: Bunch) -> MixtureSearch:

@@ -72,8 +72,9 @@ def _source(source: dict[str, Any]) -> Iterator[str]:
     yield "columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items())
     if unused:
         yield "not used: " + ", ".join(unused)
-    if source["skipped_lines"]:
-        yield "lines skipped as titles: " + ", ".join(map(str, source["skipped_lines"]))
+    if lines := source["skipped_lines"]:
+        at_top = lines[-1] == len(lines)
+        yield f"lines skipped{' as titles' * at_top}: " + ", ".join(map(str, lines))
 
 
 def _warnings(messages: list[str]) -> Iterator[str]:

@@ -15,7 +15,7 @@ _PHRASES = {
     "fixing or sharing that, or a simpler model": "a simpler model",
     "n_samples=": "it has ",
     "n_components=": "--components is ",
-    "of failure_codes,": "of --failure-codes,",
+    "of failure_codes": "of --failure-codes",
 }
 _NAME = "|".join(READER_OPTIONS)
 # Quoted text is matched first and kept, since it is a header or a cell.
