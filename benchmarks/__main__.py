@@ -20,6 +20,7 @@ NAMES = (
     "sultan",
     "nair",
     "stress",
+    "mutation",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
