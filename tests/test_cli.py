@@ -215,15 +215,19 @@ def python(script, *flags):
 
 
 @pytest.mark.parametrize(
-    "reaction",
-    ["raise", "raise ImportError('failed to load') from None", "pass"],
-    ids=["raised", "converted", "swallowed"],
+    ("module", "reaction"),
+    [
+        ("argparse", "raise"),
+        ("numpy", "raise"),
+        ("sklearn", "raise ImportError('failed to load') from None"),
+        ("sklearn", "pass"),
+    ],
 )
-def test_interrupt_during_the_imports(reaction):
+def test_interrupt_during_the_imports(module, reaction):
     script = f"""import runpy, signal, sys
 class Finder:
     def find_spec(self, name, *rest):
-        if name == "sklearn":
+        if name == "{module}":
             try:
                 signal.raise_signal(signal.SIGINT)
             except KeyboardInterrupt:

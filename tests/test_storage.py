@@ -22,6 +22,7 @@ from sklearn.exceptions import NotFittedError
 from support import FAMILIES, degenerate_allowed, draw
 
 import skmixrel as sm
+from benchmarks.damage import places
 from benchmarks.problems import step_stress
 from skmixrel import WeibullMixture, load, save
 from skmixrel._storage import files
@@ -325,14 +326,6 @@ def test_bad_files(change, message, tmp_path):
         load(tmp_path / "bad.json")
 
 
-def nodes(value):
-    """Yield each container of a JSON value with each of its keys."""
-    if isinstance(value, dict | list):
-        for key in value if isinstance(value, dict) else range(min(len(value), 2)):
-            yield value, key
-            yield from nodes(value[key])
-
-
 @pytest.mark.parametrize(
     "name", ["weibull", "bwe", "bivariate", "search", "classifier"]
 )
@@ -361,8 +354,8 @@ def test_fuzz(name, tmp_path):
             )
         else:  # a wrong structure under a right checksum must at least fail cleanly
             document = json.loads(text)
-            places = list(nodes(document["model"]))
-            container, key = places[rng.integers(len(places))]
+            found = list(places(document["model"]))
+            container, key = found[rng.integers(len(found))]
             container[key] = junk[rng.integers(len(junk))]
             path.write_text(resigned(document))
         try:
