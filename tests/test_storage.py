@@ -22,7 +22,7 @@ from sklearn.exceptions import NotFittedError
 from support import FAMILIES, degenerate_allowed, draw
 
 import skmixrel as sm
-from benchmarks.damage import places
+from benchmarks.damage import JUNK, places
 from benchmarks.problems import step_stress
 from skmixrel import WeibullMixture, load, save
 from skmixrel._storage import files
@@ -333,19 +333,6 @@ def test_fuzz(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "fuzz.json"
     text = (FIXTURES / "v1" / f"{name}.json").read_bytes()
     original, refused = load(FIXTURES / "v1" / f"{name}.json"), 0
-    junk = [
-        None,
-        -1,
-        1e308,
-        10**30,
-        "",
-        "object",
-        [],
-        [[]],
-        {},
-        {"type": "array"},
-        True,
-    ]
     for trial in range(400):
         if trial % 2:  # damaged bytes must be refused, or make no difference
             at = rng.integers(len(text))
@@ -356,7 +343,7 @@ def test_fuzz(name, tmp_path):
             document = json.loads(text)
             found = list(places(document["model"]))
             container, key = found[rng.integers(len(found))]
-            container[key] = junk[rng.integers(len(junk))]
+            container[key] = JUNK[rng.integers(len(JUNK))]
             path.write_text(resigned(document))
         try:
             model = load(path)
