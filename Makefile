@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-oldest lint docs bench clean
 
 demo: $(VENV)/.has-plot,io
-	$(BIN)/skmixrel fit --example aarset --plot demo.png
+	$(BIN)/skmixrel fit --example circuits --life 0.1,0.5 --at 1000 --plot demo.png
 
 # One BLAS thread each, since the test workers already fill the cores.
 test: $(VENV)/.has-test

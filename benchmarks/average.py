@@ -62,7 +62,7 @@ def lives(distribution):
 
 
 def limits(truth, limit, seed):
-    """Return the limits of the average and of the true family; NaN without a failure."""
+    """Return the average's limits and the true family's; NaN without a failure."""
     X = sample(truth, limit, seed)
     if not (X["upper"] < np.inf).any():
         return np.full((2, 2, len(SHARES)), np.nan)

@@ -11,10 +11,14 @@ from skmixrel.distributions import Weibull
 
 
 def judge(truth, X, value, steepest):
-    """Tell whether a fit missed, missed a spike, and is a spike."""
+    """Tell whether a fit missed, passed over a spike, and is a spike.
+
+    A fit below a reference that is itself a spike has missed nothing.
+    """
     reference, shapes = climb_from_truth(truth, X)
-    missed = not value >= reference - 0.01  # NaN is a miss
-    return missed, missed and shapes.max() > 25, steepest > 25
+    below = not value >= reference - 0.01  # NaN is a miss
+    passed_over = below and shapes.max() > 25 and not np.isnan(value)
+    return below and not passed_over, passed_over, steepest > 25
 
 
 def one_problem(seed):
@@ -48,7 +52,7 @@ def peers():
         "peer",
         "problems",
         "missed",
-        "of those, the reference is itself a spike",
+        "spikes passed over",
         "spikes returned",
     ]
     return table(header, rows)
@@ -82,7 +86,7 @@ def run():
     header = [
         "problems",
         "missed",
-        "of those, the reference is itself a spike",
+        "spikes passed over",
         "target",
         "spikes returned",
         "of those, without a warning",

@@ -6,6 +6,9 @@ from reliability.Fitters import Fit_Weibull_Mixture
 
 from skmixrel.distributions import Mixture, Weibull
 
+# These take up to 100 s on one sample of field data.
+_SLOW = ["GeneralizedF", "GeneralizedGamma", "ExpoWeibull"]
+
 
 def reliability(X, fitter=Fit_Weibull_Mixture):
     failed = X["upper"] < np.inf
@@ -34,7 +37,8 @@ def surpyvals_best_b10(X):
     """Return the 95% bounds of B10 from the model that surpyval chooses, or NaN."""
     X, count = np.unique(X, return_counts=True)
     try:
-        model = surpyval.fit_best(X["lower"], (X["upper"] == np.inf).astype(int), count)
+        running = (X["upper"] == np.inf).astype(int)
+        model = surpyval.fit_best(X["lower"], running, count, exclude=_SLOW)
         return np.ravel(model.quantile_cb(0.1))
     except (ValueError, AttributeError):  # it refuses, or no candidate fits
         return np.nan, np.nan

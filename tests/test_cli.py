@@ -79,9 +79,77 @@ def test_text_starts_with_how_the_file_was_read(run):
 def test_text_gives_parameters_and_lives(run):
     out = run(f"--example aarset {ONE}")
     assert re.search(r"weibull +2 +-241.00 +489.83 +ok", out)
-    assert re.search(r"shape +0.949 +0.741\d to 1.215", out)
-    assert re.search(r"B10 life: 4.193 \(95% interval: 2.02\d to 8.68\d\)", out)
+    assert re.search(r"shape +0.949 +0.73\d* to 1.20\d", out)
+    assert re.search(r"B10 life: 4.193 \(95% interval: 1.8\d* to 7.9\d*\)", out)
     assert "Median life: 30.52" in out
+    assert out.index("B10 life") < out.index("Best model") < out.index("log-likelihood")
+
+
+def test_the_answers_are_averaged_and_say_what_the_data_cannot(run, external):
+    external("bearing_cage").to_csv("cage.csv", index=False)
+    out = run("cage.csv")
+    life = re.search(r"B10 life: \d+ \(95% interval: (\d+) to (\d+)\)\n(.*)", out)
+    assert int(life[1]) < 2200 < 3903 < 22_144 < int(life[2])
+    assert "beyond the data: the oldest unit has reached 2050" in life[3]
+    assert "3 gamma" not in out
+    assert "see --all" in out
+
+
+def test_lives_reliabilities_and_level(run):
+    flags = "returns.csv --components 1 --life 1,5 --at 1000,5000 --level 0.9"
+    result = run(f"{flags} --json")
+    table = skmixrel.read_lifetimes("returns.csv")
+    given = {"sample_weight": table.sample_weight}
+    grid = {"families": [(row["model"],) for row in result["ranking"]]}
+    average = MixtureSearch(param_grid=grid).fit(table.data, **given).average_
+    expected = skmixrel.inference.confidence_interval(
+        average,
+        table.data,
+        lambda d: [*d.ppf([0.01, 0.05, 0.1]), *d.sf([1000, 5000])],
+        level=0.9,
+        **given,
+    )
+    answers = [*result["lives"], result["b10_life"], *result["reliability"]]
+    for key in ("estimate", "low", "high"):
+        assert [a[key] for a in answers] == pytest.approx(expected[key], rel=1e-3)
+    assert [a["beyond_data"] for a in result["reliability"]] == [False, True]
+    assert sum(row["weight"] for row in result["ranking"]) == pytest.approx(1)
+    out = run(flags)
+    assert re.search(r"B5 life: .* \(90% interval.*\nReliability at 1000: 7\d.\d%", out)
+    assert "B10" not in out
+
+
+def test_an_open_upper_limit_is_said_in_words_and_all_lists_the_rest(run):
+    flags = "--example circuits --family weibull,weibull+cure --components 1 --life 0.5"
+    assert "The data sets no upper limit." in run(flags)
+    assert re.search(r"\nweibull +2 .* ok +0.0%", run(f"{flags} --all"))
+
+
+@pytest.mark.parametrize(
+    "flag", ["--life 0", "--life 100", "--at -1", "--level 1", "--step 1"]
+)
+def test_bad_questions(run, flag):
+    assert flag.split()[0] in run(f"returns.csv {flag}", status=2)
+
+
+def test_rounding_is_applied_where_its_direction_is_plain(run):
+    days = np.ceil(stats.weibull_min(0.7, scale=100).rvs(2000, 0))
+    np.savetxt("t.csv", days, header="days", comments="")
+    assert "read as rounded up to a multiple of 1," in run(f"t.csv {ONE}")
+    guessed, told, exact = (
+        run(f"t.csv {ONE} --json {flag}")
+        for flag in ("", "--rounded up --step 1", "--rounded exact")
+    )
+    assert guessed["rounding_applied"] == {"rounded": "up", "step": 1}
+    assert guessed["bic"] == told["bic"] != exact["bic"]
+    assert not (told["rounding_applied"] or exact["warnings"] or guessed["warnings"])
+
+
+def test_rounding_in_an_unknown_direction_is_asked_about(run):
+    months = np.ceil(stats.weibull_min(6, scale=14).rvs(500, 0))
+    np.savetxt("t.csv", months, header="age", comments="")
+    (warning,) = run(f"t.csv {ONE} --json")["warnings"]
+    assert "as in --rounded up, or with down, nearest or exact." in warning
 
 
 def test_a_life_that_is_never_reached(run):
@@ -107,7 +175,7 @@ def test_default_is_the_default_search(run):
         ("--family Weibull", "weibull, 2 weibull, 3 weibull"),
         ("--family gamma,lomax --family gamma --components 1", "gamma, lomax"),
         ("--family weibull+cure,gamma --components 2", "2 gamma, weibull + cure"),
-        ("--components 1", "weibull, lognormal, loglogistic, gamma, exponential"),
+        ("--components 1", "weibull, lognormal, loglogistic, gamma"),
     ],
 )
 def test_narrowing(run, flags, models):

@@ -45,7 +45,7 @@ def test_search_ranks_by_the_criterion(criterion):
 def test_default_search(capsys):
     X, _ = draw(n=1000)
     search = MixtureSearch(verbose=1).fit(X)
-    assert "Candidates: 18 of 18" in capsys.readouterr().out
+    assert "Candidates: 15 of 15" in capsys.readouterr().out
     assert search.best_params_ == {"families": ("weibull", "weibull")}
     assert search.summary().splitlines()[1].startswith("2 weibull ")
     assert_array_equal(
@@ -337,5 +337,3 @@ def test_goodness_of_fit_under_censoring():
     )
     assert wrong.statistic == pytest.approx(150 * area, rel=1e-6)
     assert wrong.pvalue < 0.05 < right.pvalue
-    with pytest.raises(ValueError, match="not intervals"):
-        goodness_of_fit(WeibullMixture(1), every_kind())

@@ -1,7 +1,9 @@
 """The command's flags."""
 
 import argparse
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 from skmixrel import __version__
@@ -19,7 +21,10 @@ FAMILIES = (
     "beta_weibull_loglogistic",
     "beta_weibull_exponential",
     "cure",
+    "dead_on_arrival",
 )
+# Components that only make sense beside a family.
+COMPANIONS = ("cure", "dead_on_arrival")
 # The bundled data sets that have one column of times.
 EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
 _MOST_COMPONENTS = 20
@@ -35,7 +40,15 @@ _COLUMNS = {
     "target": "groups or failure modes, which the fit does not use",
 }
 _OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
-_FORMAT = ("failure_codes", "decimal", "delimiter", "encoding", "sheet")
+_FORMAT = (
+    "failure_codes",
+    "decimal",
+    "delimiter",
+    "encoding",
+    "sheet",
+    "rounded",
+    "step",
+)
 READER_OPTIONS = (*_COLUMNS, *_FORMAT)
 
 
@@ -54,7 +67,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         prog="skmixrel", description="Fit mixture models to lifetime data."
     )
     parser.add_argument("--version", action="version", version=__version__)
-    summary = "Rank mixture models for a table of lifetimes, and describe the best."
+    summary = "Estimate lives from a table of lifetimes, and describe its populations."
     fit = parser.add_subparsers(required=True).add_parser(
         "fit",
         help=summary,
@@ -73,6 +86,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     source.add_argument(
         "--example", choices=EXAMPLES, metavar="NAME", help=", ".join(EXAMPLES)
     )
+    _add_question_flags(fit)
     _add_model_flags(fit)
     _add_output_flags(fit)
     _add_reader_flags(fit)
@@ -80,7 +94,33 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     args = parser.parse_args(argv)
     if args.example and any(vars(args)[name] is not None for name in READER_OPTIONS):
         fit.error("the flags for columns and format need a FILE, not --example")
+    if args.step is not None and args.rounded in (None, "exact"):
+        fit.error("--step needs --rounded up, down or nearest")
     return args
+
+
+def _add_question_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers").add_argument
+    add(
+        "--life",
+        type=partial(_numbers, 100, "percentages between 0 and 100, such as 1,5,10"),
+        action="extend",
+        metavar="PERCENT",
+        help="B-lives: the ages by which these percentages fail (default: 10,50)",
+    )
+    add(
+        "--at",
+        type=partial(_numbers, math.inf, "positive ages, such as 1000,5000"),
+        action="extend",
+        metavar="AGE",
+        help="the reliability at these ages",
+    )
+    add(
+        "--level",
+        type=_level,
+        default=0.95,
+        help="the confidence of every interval (default: 0.95)",
+    )
 
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -92,8 +132,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         type=_families,
         action="extend",
         metavar="NAME",
-        help=f"{', '.join(name for name in FAMILIES if name != 'cure')}; or one "
-        "model as a sum, such as weibull+lognormal or weibull+cure",
+        help=f"{', '.join(name for name in FAMILIES if name not in COMPANIONS)}; "
+        "or one model as a sum, such as weibull+lognormal, weibull+cure or "
+        "dead_on_arrival+weibull",
     )
     add(
         "--components",
@@ -108,6 +149,7 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--plot", metavar="FILE", help="draw the best model, as PNG, PDF, SVG or JPEG")
     add("--save", metavar="FILE", help="save the best model for skmixrel.load")
+    add("--all", action="store_true", help="also list the models that carry no weight")
     add("--json", action="store_true", help="print JSON in place of text")
 
 
@@ -137,6 +179,12 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or 'tab'")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(
+        "--rounded",
+        choices=("up", "down", "nearest", "exact"),
+        help="how failure times were rounded to whole days, months or other steps",
+    )
+    add("--step", type=_step, help="the step of that rounding, if the times hide it")
 
 
 def _items(text: str, separator: str = ",") -> list[str]:
@@ -154,9 +202,9 @@ def _families(text: str) -> list[tuple[str, ...]]:
             raise argparse.ArgumentTypeError(
                 f"{unknown[0]!r} is not one of {', '.join(FAMILIES)}"
             )
-        if set(names) == {"cure"}:
+        if set(names) <= set(COMPANIONS):
             raise argparse.ArgumentTypeError(
-                "cure needs a family that fails, as in weibull+cure"
+                f"{names[0]} needs a family that fails, as in weibull+{names[0]}"
             )
     return sums
 
@@ -169,3 +217,33 @@ def _counts(text: str) -> list[int]:
             f"1,2,3; got {text!r}"
         )
     return list(map(int, items))
+
+
+def _numbers(limit: float, expected: str, text: str) -> list[float]:
+    """Read numbers above 0 and below the limit."""
+    try:
+        values = [float(item) for item in _items(text)]
+    except ValueError:
+        values = [math.nan]
+    if not all(0 < value < limit for value in values):
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+    return values
+
+
+def _one_number(limit: float, expected: str, text: str) -> float:
+    value, *others = _numbers(limit, expected, text)
+    if others:
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+    return value
+
+
+def _step(text: str) -> float:
+    return _one_number(math.inf, "a positive number, such as 1 or 0.5", text)
+
+
+def _level(text: str) -> float:
+    expected = "a level between 0 and 1, such as 0.9"
+    value = _one_number(100, expected, text.removesuffix("%"))
+    if 1 <= value < 50:
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+    return value if value < 1 else value / 100

@@ -10,13 +10,14 @@ from typing import IO, Any
 
 from sklearn.utils import Bunch
 
-from skmixrel import LifetimeMixture, datasets, read_lifetimes
+from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
 from skmixrel._cli import outputs, report, text
-from skmixrel._cli.arguments import READER_OPTIONS
+from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._grids import default_grid
+from skmixrel.model_selection._rounding import Grid
 
 
 def run(args: Namespace) -> None:
@@ -24,14 +25,15 @@ def run(args: Namespace) -> None:
     outputs.check(args)
     with _collected_warnings() as doubts:
         table = _read(args)
-    facts = report.of_table(table)
+    rounding = _apply_plain_rounding(table)
+    facts = report.of_table(table) | {"rounding_applied": rounding}
     if not args.json:
         name = "standard input" if args.file == "-" else args.example or args.file
         print(text.of_table(name, facts, doubts), flush=True)
 
     with _collected_warnings() as cautions:
         search = _search(args, table)
-    result = report.of_search(search, table)
+    result = report.of_search(search, table, args.life, args.at or [], args.level)
     written, problems = outputs.write(args, search, table, result["model"])
 
     if args.json:
@@ -40,7 +42,8 @@ def run(args: Namespace) -> None:
         for message in doubts + cautions:
             print("skmixrel: warning:", message, file=sys.stderr)
     else:
-        print(text.of_search(search.summary(), result, cautions, written))
+        ranking = text.of_ranking(search, everything=args.all)
+        print(text.of_search(ranking, facts | result, cautions, written))
     if problems:
         raise ValueError(" ".join(problems))
 
@@ -61,6 +64,15 @@ def _stdin() -> IO[Any]:
     return getattr(sys.stdin, "buffer", sys.stdin)
 
 
+def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
+    """Read coarse times as rounded if the data shows how, and return what was done."""
+    grid = Grid.of(observe(table.data, table.sample_weight))
+    if not (grid and grid.is_coarse and (rounded := grid.plain_direction())):
+        return None
+    table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
+    return {"rounded": rounded, "step": grid.step}
+
+
 def _search(args: Namespace, table: Bunch) -> MixtureSearch:
     search = MixtureSearch(
         param_grid={"families": _candidates(args, table)},
@@ -78,7 +90,7 @@ def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
     families = args.family or [
         names
         for names in usual
-        if len(names) == 1 or ("cure" in names and len(names) in counts)
+        if len(names) == 1 or (set(names) & set(COMPANIONS) and len(names) in counts)
     ]
     models = [names * k for k in counts for names in families if len(names) == 1]
     return list(dict.fromkeys(models + [names for names in families if len(names) > 1]))

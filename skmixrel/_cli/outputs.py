@@ -52,7 +52,7 @@ def draw(model: Any, table: Bunch, title: str, name: str) -> None:
     )
     for plot, ax in zip(plots, figure.subplots(2, 2).flat):
         plot(model, table.data, sample_weight=table.sample_weight, ax=ax)
-    figure.suptitle(f"Best model: {title}")
+    figure.suptitle(f"Best model: {title}", parse_math=False)
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=120)
     write_whole(name, picture.getvalue())

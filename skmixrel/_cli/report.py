@@ -1,6 +1,6 @@
 """What the command found, as values that JSON can hold."""
 
-import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from skmixrel.distributions import Mixture
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
 
-LEVEL = 0.95
-LIVES = {"b10_life": 0.1, "median_life": 0.5}
+_USUAL_LIVES = {"b10_life": 10.0, "median_life": 50.0}
+
+Interval = dict[str, float | None]
 
 
 def of_table(table: Bunch) -> dict[str, Any]:
@@ -27,23 +28,26 @@ def of_table(table: Bunch) -> dict[str, Any]:
         "n_interval_failures": int(count @ (failed & (rows["lower"] < rows["upper"]))),
         "n_survivors": int(count @ ~failed),
         "n_late_entries": int(count @ (rows["entry"] > 0)),
+        "oldest_age": _oldest_age(table),
     }
 
 
-def of_search(search: MixtureSearch, table: Bunch) -> dict[str, Any]:
-    """Describe the best model, with Wald intervals, and rank the others."""
+def of_search(
+    search: MixtureSearch,
+    table: Bunch,
+    percents: list[float] | None,
+    ages: list[float],
+    level: float,
+) -> dict[str, Any]:
+    """Give the averaged answers, describe the best model, and rank the others."""
     model, results = search.best_estimator_, search.results_
-    with warnings.catch_warnings():
-        # The fit has already warned of whatever leaves an interval undetermined.
-        warnings.simplefilter("ignore", UserWarning)
-        found = confidence_interval(
-            model,
-            table.data,
-            _quantities,
-            level=LEVEL,
-            sample_weight=table.sample_weight,
-        )
-    intervals = map(_interval, found.estimate, found.low, found.high)
+    ranking = [
+        {"model": str(results["name"][k]), "status": str(results["status"][k])}
+        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
+        | {"weight": float(results["weight"][k])}
+        for k in np.argsort(results["rank"])
+    ]
+    intervals = _intervals(model, table, _parameters, level)
     components = [
         {
             "family": family,
@@ -52,31 +56,68 @@ def of_search(search: MixtureSearch, table: Bunch) -> dict[str, Any]:
         }
         for family, component in zip(model.families, model.components_)
     ]
-    ranking = [
-        {"model": str(results["name"][k]), "status": str(results["status"][k])}
-        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
-        for k in np.argsort(results["rank"])
-    ]
     return ranking[0] | {
         "n_parameters": model.n_parameters_,
         "weights": model.weights_.tolist(),
         "components": components,
-        **dict(zip(LIVES, intervals)),
+        **_answers(search.average_, table, percents, ages, level),
         "share_that_fails": float(model.distribution_.cdf(np.inf)),
-        "level": LEVEL,
+        "level": level,
         "ranking": ranking,
     }
 
 
-def _quantities(mixture: Mixture) -> Array:
-    """Return each component's weight and parameters, and then the lives."""
+def _answers(
+    average: Any,
+    table: Bunch,
+    percents: list[float] | None,
+    ages: list[float],
+    level: float,
+) -> dict[str, Any]:
+    asked = list(dict.fromkeys(percents or _USUAL_LIVES.values()))
+    every = np.union1d(asked, list(_USUAL_LIVES.values()))
+
+    def statistic(distribution: Mixture) -> Array:
+        return np.append(distribution.ppf(every / 100), distribution.sf(ages))
+
+    intervals = _intervals(average, table, statistic, level)
+    lives, oldest = dict(zip(every.tolist(), intervals)), _oldest_age(table)
+
+    def is_beyond(life: float | None) -> bool:
+        return life is None or life > oldest
+
+    return {
+        **{key: lives[percent] for key, percent in _USUAL_LIVES.items()},
+        "lives": [
+            {"percent": p, **lives[p], "beyond_data": is_beyond(lives[p]["estimate"])}
+            for p in asked
+        ],
+        "reliability": [
+            {"age": age, **interval, "beyond_data": is_beyond(age)}
+            for age, interval in zip(ages, intervals)
+        ],
+    }
+
+
+def _oldest_age(table: Bunch) -> float:
+    rows = table.data[table.sample_weight > 0]
+    return float(np.where(rows["upper"] < np.inf, rows["upper"], rows["lower"]).max())
+
+
+def _parameters(mixture: Mixture) -> list[float]:
+    """Return each component's weight and parameters."""
     parts = zip(mixture.weights, mixture.components)
-    parameters = [x for weight, c in parts for x in (weight, *c._values().values())]
-    return np.append(parameters, mixture.ppf(list(LIVES.values())))
+    return [x for weight, c in parts for x in (weight, *c._values().values())]
 
 
-def _interval(estimate: float, low: float, high: float) -> dict[str, float | None]:
-    return {"estimate": _number(estimate), "low": _number(low), "high": _number(high)}
+def _intervals(
+    model: Any, table: Bunch, statistic: Any, level: float
+) -> Iterator[Interval]:
+    found = confidence_interval(
+        model, table.data, statistic, level=level, sample_weight=table.sample_weight
+    )
+    for values in zip(found.estimate, found.low, found.high):
+        yield dict(zip(("estimate", "low", "high"), map(_number, values)))
 
 
 def _number(value: float) -> float | None:

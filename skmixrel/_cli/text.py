@@ -1,10 +1,16 @@
 """The command's report, laid out for a person."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._common import table
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._search import ranking_table
+
+_WORTH_LISTING = 0.01  # of the weight
+_BEYOND = "This lies beyond the data: the oldest unit has reached {}."
 
 
 def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
@@ -19,15 +25,32 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
         lines.append(f"{_counted(n, 'failure')} known only to within an interval")
     if n := facts["n_late_entries"]:
         lines.append(f"{_counted(n, 'unit')} with late entry")
+    if rounding := facts["rounding_applied"]:
+        how = {"nearest": "to the nearest"}.get(rounding["rounded"])
+        lines.append(
+            f"failure times read as rounded {how or rounding['rounded'] + ' to a'} "
+            f"multiple of {rounding['step']:g}, as the earliest ones show; --rounded "
+            "overrides this"
+        )
     wrapped = (_wrap(line, "  ", "    ") for line in lines)
     return "\n".join([f"Read {name}", *wrapped, *_warnings(warnings), ""])
+
+
+def of_ranking(search: MixtureSearch, everything: bool) -> str:
+    """List the winner and the models that carry weight, or all of them."""
+    results = search.results_
+    shown = everything | (results["weight"] >= _WORTH_LISTING) | (results["rank"] == 1)
+    listing = ranking_table(results, search.criterion, shown)
+    if hidden := int((~shown).sum()):
+        listing += f"\n{_counted(hidden, 'other model')} with under 1% each: see --all"
+    return listing
 
 
 def of_search(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
 ) -> str:
-    """Give the ranked models, and the best one's parameters and lives."""
-    level = f"{result['level']:.0%} interval"
+    """Give the answers, then the best model's parameters, then its rivals."""
+    level = f"{100 * result['level']:g}% interval"
     rows = []
     for k, component in enumerate(result["components"]):
         values = component["parameters"]
@@ -39,25 +62,54 @@ def of_search(
             for name, value in values.items()
         ]
     lines = [
-        ranking,
+        *_answers(result, level),
+        *_warnings(warnings),
         "",
         f"Best model by BIC: {result['model']}",
         "",
         table(["", "estimate", level], rows),
         "",
+        ranking,
     ]
-    for label, key in (("B10 life", "b10_life"), ("Median life", "median_life")):
-        life = result[key]
-        if life["estimate"] is None:
-            share = _number(100 * result["share_that_fails"])
-            lines.append(f"{label}: never reached; only {share}% of units ever fail")
-        else:
-            estimate = _number(life["estimate"])
-            lines.append(f"{label}: {estimate} ({level}: {_range(life)})")
-    lines += _warnings(warnings)
     if written:
         lines += ["", f"Wrote {' and '.join(written)}"]
     return "\n".join(lines)
+
+
+def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
+    n_models = sum(row["weight"] > 0 for row in result["ranking"])
+    if n_models > 1:
+        yield f"Averaged over the {n_models} models that the data supports:"
+    for life in result["lives"]:
+        name = "Median" if life["percent"] == 50 else f"B{life['percent']:g}"
+        notes = []
+        if life["estimate"] is None:
+            share = result["share_that_fails"]
+            only = f"; only {_number(100 * share)}% of units ever fail"
+            yield f"{name} life: never reached{only * (100 * share <= life['percent'])}"
+            notes.append(_BEYOND.format(_number(result["oldest_age"])))
+            if life["low"] is not None:
+                notes.append(f"The {level} starts at {_number(life['low'])}.")
+        else:
+            yield f"{name} life: {_number(life['estimate'])} ({level}: {_range(life)})"
+            if life["beyond_data"]:
+                notes.append(_BEYOND.format(_number(result["oldest_age"])))
+            if life["high"] is None:
+                notes.append("The data sets no upper limit.")
+        if notes:
+            yield _wrap(" ".join(notes), "  ", "  ")
+    for at in result["reliability"]:
+        low, estimate, high = (_percent(at[key]) for key in ("low", "estimate", "high"))
+        yield f"Reliability at {at['age']:g}: {estimate} ({level}: {low} to {high})"
+        if at["beyond_data"]:
+            yield _wrap(_BEYOND.format(_number(result["oldest_age"])), "  ", "  ")
+
+
+def _percent(share: float) -> str:
+    """Show two digits of the distance from 0 or from 100%, whichever is nearer."""
+    distance = 100 * min(share, 1 - share)
+    decimals = min(max(1 - math.floor(math.log10(distance)), 1), 8) if distance else 0
+    return f"{100 * share:.{decimals}f}%"
 
 
 def _source(source: dict[str, Any]) -> Iterator[str]:
@@ -99,8 +151,8 @@ def _number(value: float | None) -> str:
 
 
 def _range(interval: dict[str, float | None]) -> str:
-    if interval["low"] is None:
+    if interval["low"] is None or (interval["low"], interval["high"]) == (0, None):
         return "not determined"
-    if interval["low"] == interval["high"]:
+    if interval["low"] == interval["high"] != 0:
         return "fixed"
     return f"{_number(interval['low'])} to {_number(interval['high'])}"

@@ -13,6 +13,10 @@ _PHRASES = {
     "fewer components, or a shared shape": "fewer components",
     "fewer components, or share or fix parameters": "fewer components",
     "fixing or sharing that, or a simpler model": "a simpler model",
+    "lifetimes(t, event=e, rounded='up'), or with 'down', 'nearest' or 'exact'": (
+        "--rounded up, or with down, nearest or exact"
+    ),
+    "add a 'dead_on_arrival' component": "use --family dead_on_arrival+weibull",
     "n_samples=": "it has ",
     "n_components=": "--components is ",
     "of failure_codes": "of --failure-codes",

@@ -113,4 +113,5 @@ class Census:
     def _flags(self) -> Array:
         present = np.array([self.zeros, self.ones, self.twos]) > 0
         flags = (present.sum(axis=0) > 1) & (self.others == 0)
+        flags &= (self.twos == 0) | (self.n_rows > 4)  # a few short lives are no code
         return flags & ~flags.all()

@@ -13,6 +13,7 @@ DIRECTIONS = (*_CELLS, "exact")
 
 _FINEST = 1e-7  # of the longest time; any floats lie on a finer grid
 _ENOUGH_TIMES = 8  # so many distinct times do not fall into a pattern by chance
+_AN_INSTANT = 1e-9  # of a step
 _JITTER = 0.12  # of a step, as the ends of calendar months have
 
 
@@ -93,6 +94,9 @@ def unround(
         end = _snapped(end, start, step)
     else:
         start = _snapped(start, np.append(end, 0.0), step)
+    if rounded == "up" and (time == 0).any():
+        # Those were dead on arrival, which a row from 0 would leave open for the rest.
+        start = np.where(time > 0, np.maximum(start, _AN_INSTANT * step), 0.0)
     entry, cutoff = (
         np.broadcast_to(fields.get(name, default), lower.shape)[exact]
         for name, default in (("entry", 0.0), ("cutoff", np.inf))

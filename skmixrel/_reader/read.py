@@ -7,6 +7,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, public, warn
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.rounding import check_rounding
 from skmixrel._reader import doubts
 from skmixrel._reader.codes import check_codes
 from skmixrel._reader.columns import Choice, assign_roles
@@ -38,6 +40,8 @@ def read_lifetimes(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    rounded: str | None = None,
+    step: float | None = None,
 ) -> Bunch:
     """Read a table of lifetimes from a text file, a workbook or a data frame.
 
@@ -79,6 +83,9 @@ def read_lifetimes(
         The encoding of a text file. Detected by default.
     sheet : str, optional
         The name of a workbook's sheet. By default, the only one with a table.
+    rounded : {"up", "down", "nearest", "exact"}, optional
+    step : float, optional
+        How failure times were recorded, as in :func:`lifetimes`.
 
     Returns
     -------
@@ -126,6 +133,7 @@ def read_lifetimes(
         "target": target,
     }
     _check_options(choices, decimal, delimiter, encoding)
+    check_rounding(rounded, step)
     named = [name for name in choices.values() if name]
     grid, whole = read_table(
         path,
@@ -170,7 +178,7 @@ def read_lifetimes(
         warn(f"Line {line} is a total or other summary, and was left out.")
 
     return Bunch(
-        data=data,
+        data=data if rounded is None else lifetimes(data, rounded=rounded, step=step),
         sample_weight=weights,
         target=labels,
         source=Bunch(

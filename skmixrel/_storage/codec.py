@@ -14,7 +14,7 @@ from skmixrel._bayes.estimator import BayesianMixture
 from skmixrel._data.lazy import is_lazy
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 _ESTIMATORS = (
     *(
@@ -27,6 +27,7 @@ _ESTIMATORS = (
     MixtureDiscriminantAnalysis,
     BayesianMixture,
     MixtureSearch,
+    ModelAverage,
 )
 _CLASSES: dict[str, type] = {
     c.__name__: c

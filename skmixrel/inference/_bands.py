@@ -15,8 +15,8 @@ from skmixrel.inference._tails import Member
 
 TAIL = 0.025
 _TARGETS = ndtri([TAIL, 1 - TAIL])
-# Limits are found at every so many points. An opaque curve is dear, and smooth.
-_STRIDE, _OPAQUE_STRIDE = 5, 12
+# Limits are found at every so many points. An average or an opaque curve is dear.
+_STRIDE, _DEAR_STRIDE = 5, 10
 
 
 class Band(NamedTuple):
@@ -76,7 +76,7 @@ def _interpolated(
     points = np.flatnonzero(np.isfinite(centre))
     if len(points) < 2:
         return np.array([centre, centre])
-    stride = _STRIDE if quantity.batched else _OPAQUE_STRIDE
+    stride = _STRIDE if quantity.batched and len(members) == 1 else _DEAR_STRIDE
     anchors = np.union1d(points[::stride], points[-1:])
     found = limits(members, quantity.take(anchors), _TARGETS, method)
     distance = np.clip(found, *np.array(quantity.ends())[:, anchors]) - centre[anchors]

@@ -63,8 +63,9 @@ class Evidence:
     @property
     def span(self) -> tuple[float, float]:
         """Return the first and the last log time of the data."""
-        centre, _, reach = self.problems[0].data.frame
-        return float(centre[-1] - reach[-1]), float(centre[-1] + reach[-1])
+        times = np.append(self.data.lower[:, -1], self.data.upper[:, -1])
+        times = times[(times > 0) & (times < np.inf)]
+        return float(np.log(times.min())), float(np.log(times.max()))
 
     def members(self, z: float) -> list[Member]:
         """Return the models, ready for limits at about z standard errors."""

@@ -79,7 +79,7 @@ def confidence_interval(
     >>> X = load_aarset().data
     >>> b10 = confidence_interval(WeibullMixture(1).fit(X), X, lambda d: d.ppf(0.1))
     >>> print(f"{b10.estimate:.1f} ({b10.low:.1f} to {b10.high:.1f})")
-    4.2 (1.8 to 8.0)
+    4.2 (1.8 to 7.9)
     """
     check_option("method", method, ("auto", "wald", "profile", "bootstrap"))
     check_option("side", side, ("both", "lower", "upper"))

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from skmixrel._common import Array
 from skmixrel._resampling.tasks import run_all
-from skmixrel.inference._quantities import Quantity
+from skmixrel.inference._quantities import Life, Quantity
 from skmixrel.inference._tails import Member, Tails
 from skmixrel.inference._wald import warn_undetermined
 
@@ -41,7 +41,12 @@ def limits(
     found = np.concatenate(run_all(task, parts, "Limits", n_jobs, verbose), axis=1)
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
-    return in_order(found, quantity, targets, widen=method != "wald")
+    found = in_order(found, quantity, targets, widen=method != "wald")
+    if len(members) > 1 and isinstance(quantity, Life):
+        # Cure models may agree that a share never fails, but no data can show more
+        # than that it outlives the oldest unit.
+        found[(found == np.inf) & (targets[:, None] < 0)] = quantity.span[1]
+    return found
 
 
 def in_order(found: Array, quantity: Quantity, targets: Array, widen: bool) -> Array:

@@ -27,6 +27,7 @@ LIGHT = 0.03  # of the weight in an average
 _MOST_STEPS = 40
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
 _MOST_CHALLENGED = 8
+_ANY = -1  # the owner of a point that every query may start from
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,7 @@ class Profile:
         if weight >= LIGHT:
             self._pool = np.concatenate([self._pool, region.rivals])
         self._deviances = region.deviance(self._pool)
+        self._owners = np.full(len(self._pool), _ANY)
         if saturated:
             self._remember(region.cloud)
         self._pull = np.zeros((2, len(entries)))  # below and above the estimate
@@ -167,8 +169,11 @@ class Profile:
         todo = np.flatnonzero(deviance > self.region.z**2)
         if todo.size:
             own = goal.take(todo)
-            found = self._solve(own, self._best_known(own))
-            self._remember(found.x)
+            found = self._solve(own, self._best_known(own, queries[todo]))
+            # A narrow component may be likelier than the fit, which passed it over.
+            # The query that came upon it may keep it, but must not spread it.
+            spike = self.region.is_spike(found.x)
+            self._remember(found.x, np.where(spike, queries[todo], _ANY))
             self._pull[above[todo], queries[todo]] = found.pull
             if not self.quantity.batched:
                 self._plateau[above[todo], queries[todo]] = np.minimum(
@@ -218,14 +223,17 @@ class Profile:
         stiffness = _STIFFNESS * quadratic / distance
         return _Pushed(region, self.quantity, entries, position, side, pull, stiffness)
 
-    def _remember(self, x: Array) -> None:
+    def _remember(self, x: Array, owners: Array | int = _ANY) -> None:
+        self._owners = np.append(self._owners, np.broadcast_to(owners, len(x)))
         self._pool = np.concatenate([self._pool, x])
         self._deviances = np.append(self._deviances, self.region.deviance(x))
 
-    def _best_known(self, goal: _Pushed) -> Array:
+    def _best_known(self, goal: _Pushed, queries: Array) -> Array:
         loss = self._deviances[:, None] / 2 + goal.penalty(
             goal.lead(self._pool[:, None])
         )
+        owners = self._owners[:, None]
+        loss[(owners != _ANY) & (owners != queries)] = np.inf
         return self._pool[loss.argmin(axis=0)]
 
     def _solve(self, goal: _Pushed, x: Array) -> _Solution:
@@ -244,7 +252,7 @@ class Profile:
             found.x[starts], found.deviance[starts] = x, deviance
             found.pull[starts] = np.where(np.isfinite(force), force, 0.0)
             going = np.flatnonzero(
-                (np.abs(miss) > close[starts])
+                ((np.abs(miss) > close[starts]) | (force * np.abs(miss) > 0.05))
                 & (deviance < (region.z + _FAR_OUTSIDE) ** 2)
             )
             if not going.size:

@@ -192,14 +192,14 @@ class Opaque(Quantity):
         return replace(self, index=self.index[entries], trials=self.trials[:, entries])
 
     def _is_positive(self) -> Array:
-        return ~(self.trials < 0).any(axis=0)
+        return np.asarray(~(self.trials < 0).any(axis=0))
 
     def is_probability(self) -> Array:
         return self._is_positive() & ~(self.trials > 1 + 1e-9).any(axis=0)
 
     def position(self, distribution: Any) -> Array:
-        value = _value_or_nan(self.statistic, distribution).ravel()
-        value = value[self.index] if value.size > self.index.max() else np.nan
+        every = _value_or_nan(self.statistic, distribution).ravel()
+        value = every[self.index] if every.size > self.index.max() else np.array(np.nan)
         return np.where(
             self.is_probability(),
             np.arcsinh(logit(np.minimum(value, 1.0))),

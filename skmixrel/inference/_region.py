@@ -59,6 +59,8 @@ class Region:
 
     def is_spike(self, x: Array) -> Array:
         """Tell which rows of x have a narrow component that the fit has not."""
+        if self.model.n_components == 1:
+            return np.zeros(len(x), bool)
         width = ranking.widths(self.model, np.concatenate([self.x[None], x]))
         n_narrow = (ranking.narrowness(self.data, width) > 0).sum(axis=0)
         return n_narrow[1:] > n_narrow[0]

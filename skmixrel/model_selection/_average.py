@@ -56,7 +56,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     >>> from skmixrel.model_selection import ModelAverage
     >>> average = ModelAverage([WeibullMixture(1), LognormalMixture(1)])
     >>> average.fit(load_leukemia().data).model_weights_.round(2)
-    array([0.52, 0.48])
+    array([0.57, 0.43])
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}

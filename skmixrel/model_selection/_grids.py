@@ -24,7 +24,7 @@ def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
     cured = [("weibull", "cure"), ("lognormal", "cure"), ("weibull", "weibull", "cure")]
     if (data.upper == np.inf).all(axis=1).any():
         families += cured
-    if data.zero is not None and data.zero.all(axis=1).any():
+    if (data.with_zeros().upper == 0).all(axis=1).any():
         small = [names for names in families if len(names) < 3]
         families += [("dead_on_arrival", *names) for names in small]
     return {"families": families}

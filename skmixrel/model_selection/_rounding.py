@@ -92,8 +92,14 @@ class Grid:
             model = LifetimeMixture((*dead, "weibull"))
             rows = replace(rows, lower=lower, upper=upper)
             scores[rounded] = _refitted(model, rows, None, "aic") / 2
-        first, second = sorted(scores, key=scores.__getitem__)[:2]
-        return first if scores[second] - scores[first] > _PLAIN else None
+        if not (self.data.upper == 0).any():
+            rival = min(scores["nearest"], scores["down"])
+            return "up" if rival - scores["up"] > 2 * _PLAIN else None
+        # Units dead on arrival can explain any number of zeros, so that is never
+        # plain. It only shows whether the likelier direction fits.
+        first, second = sorted(("nearest", "down"), key=scores.__getitem__)
+        fits = scores[first] - scores["up"] < _PLAIN
+        return first if fits and scores[second] - scores[first] > _PLAIN else None
 
     def message(self) -> str:
         return (

@@ -219,17 +219,14 @@ class MixtureSearch(
 
 def ranking_table(results: dict[str, Any], criterion: str, rows: Any = None) -> str:
     """Lay out these rows of a search's results, by default all, in their ranks."""
-    formats = {
-        "parameters": ("n_parameters", ".0f"),
-        "log-likelihood": ("log_likelihood", ".2f"),
-        criterion.upper(): (criterion, ".2f"),
-        "weight": ("weight", ".1%"),
-    }
-    formats = {title: f for title, f in formats.items() if f[0] in results}
+    formats = {"n_parameters": ".0f", "log_likelihood": ".2f", criterion: ".2f"}
+    header = ["model", "parameters", "log-likelihood", criterion.upper(), "status"]
+    weighed = "weight" in results  # not in format 1
     lines = []
     for k in np.argsort(results["rank"]):
         if rows is None or rows[k]:
-            values = ((results[name][k], spec) for name, spec in formats.values())
+            values = ((results[name][k], spec) for name, spec in formats.items())
             cells = ["" if np.isnan(v) else format(v, spec) for v, spec in values]
-            lines.append([results["name"][k], *cells, results["status"][k]])
-    return table(["model", *formats, "status"], lines)
+            weight = [f"{results['weight'][k]:.1%}"] if weighed else []
+            lines.append([results["name"][k], *cells, results["status"][k], *weight])
+    return table(header + ["weight"] * weighed, lines)
