@@ -1,4 +1,4 @@
-"""Run the benchmarks, and rewrite their tables in docs/benchmarks.md."""
+"""Run the benchmarks, and rewrite their tables in the manual."""
 
 import argparse
 import importlib
@@ -25,7 +25,8 @@ NAMES = (
     "stress",
     "mutation",
 )
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+DOCS = Path(__file__).parents[1] / "docs"
+PAGES = DOCS / "benchmarks.md", DOCS / "papers.md"
 
 
 def with_block(page, name, text):
@@ -50,7 +51,8 @@ def main():
         print(
             f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{text}\n", flush=True
         )
-        PAGE.write_text(with_block(PAGE.read_text("utf-8"), name, text), "utf-8")
+        (page,) = (p for p in PAGES if f"<!-- {name} -->" in p.read_text("utf-8"))
+        page.write_text(with_block(page.read_text("utf-8"), name, text), "utf-8")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import skmixrel as sm
 from benchmarks.problems import fleet
-from benchmarks.tools import table, timed, verdict
+from benchmarks.tools import report, table, timed
 from skmixrel.solvers import Newton
 
 ROWS = 250_000
@@ -82,9 +82,11 @@ def run():
         gone = len(before - set(client.nthreads()))
     gap = abs(whole.log_likelihood_ / local.log_likelihood_ - 1)
     same = gone == 1 and lost.distribution_ == whole.distribution_
+    report("within 1e-8 of the fit in memory", gap < 1e-8)
+    report("identical parameters with a lost worker", same)
     return (
         table(["partitions", "rows", "data, MB", "client's peak, MB", "seconds"], rows),
         "On 8 partitions the log-likelihood differs from the in-memory fit's by "
-        f"{gap:.0e}, relative ({verdict('1e-8', gap < 1e-8)}). With {gone} worker lost "
-        f"during the fit: {verdict('identical parameters', same)}.",
+        f"{gap:.0e}, relative. With {gone} worker lost "
+        f"during the fit, the parameters {'are identical' if same else 'differ'}.",
     )

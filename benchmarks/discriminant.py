@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 import skmixrel as sm
 from benchmarks.problems import BARAKI, EXTERNAL, two_groups
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 from skmixrel.metrics import adjusted_rand_score, holdout_ari
 from skmixrel.model_selection import MixtureSearch, parsimonious_grid
 
@@ -91,13 +91,13 @@ def run():
     for design in BARAKI:
         fitted, truth, ceiling = np.transpose(repeat(accuracy, 10, design))
         gap = (truth - fitted).max()
+        report("≤ 0.01", gap <= 0.01)
         rows.append(
             [
                 design,
                 f"{fitted.mean():.4f}",
                 f"{truth.mean():.4f}",
                 f"{gap:.4f}",
-                verdict("≤ 0.01", gap <= 0.01),
             ]
         )
         means = np.mean(repeat(simulated, 30, design), axis=0)
@@ -127,7 +127,6 @@ def run():
             "accuracy",
             "of the true parameters",
             "largest gap in 10 samples",
-            "target",
         ],
         rows,
     ), *tables

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.problems import censor
-from benchmarks.tools import repeat, verdict
+from benchmarks.tools import repeat, report
 from skmixrel import WeibullMixture
 from skmixrel.distributions import Weibull
 from skmixrel.model_selection import bootstrap_lrt
@@ -20,7 +20,5 @@ def p_value(seed):
 
 def run():
     rate = np.mean(np.array(repeat(p_value, 300)) <= 0.05)
-    return [
-        f"It rejects a true null at the 5% level in {rate:.1%} of samples "
-        f"({verdict('2% to 8%', 0.02 <= rate <= 0.08)})."
-    ]
+    report("a size of 2% to 8%", 0.02 <= rate <= 0.08)
+    return [f"It rejects a true null at the 5% level in {rate:.1%} of samples."]

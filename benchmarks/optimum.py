@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
 from benchmarks.problems import random_problem
 from benchmarks.reference import climb_from_truth
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel.distributions import Weibull
 
@@ -51,7 +51,7 @@ def peers():
     header = [
         "peer",
         "problems",
-        "missed",
+        "fell short",
         "spikes passed over",
         "spikes returned",
     ]
@@ -72,25 +72,23 @@ def run():
     results, rows = np.array(repeat(one_problem, 1000)), []
     for n in (200, 1000):
         missed, to_spike, spikes, unflagged = results[:n].sum(axis=0)
+        report(f"at most 1% of {n} short", missed <= n / 100)
+        report(f"at most 1% of {n} spikes", spikes <= n / 100)
         rows.append(
             [
                 f"{n:,}",
                 missed,
                 to_spike,
-                verdict("≤ 1%", missed <= n / 100),
                 spikes,
                 unflagged,
-                verdict("≤ 1%", spikes <= n / 100),
             ]
         )
     header = [
         "problems",
-        "missed",
+        "fell short",
         "spikes passed over",
-        "target",
         "spikes returned",
         "of those, without a warning",
-        "target",
     ]
     found = sum(repeat(finds_narrow, 100))
     return (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.problems import MIX_BW, two_groups
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 from skmixrel import BivariateWeibullMixture
 
 
@@ -20,15 +20,15 @@ def run():
         for a in ({}, {"init": "kmeans", "algorithm": "cem"})
     )
     met = abs(soft[0] - 0.5) <= 0.02 and abs(soft[1] - 5) <= 0.25
+    report("within 0.02 and 0.25", met)
     rows = [
-        ["truth", 0.5, 5, 2, ""],
+        ["truth", 0.5, 5, 2],
         [
             "maximum likelihood, the default",
             *soft.round(3),
-            verdict("within 0.02 and 0.25", met),
         ],
-        ["hard assignment from k-means (Mix_EM)", *hard.round(3), ""],
-        ["Mix_EM as published", 0.552, 5.72, "", ""],
+        ["hard assignment from k-means (Mix_EM)", *hard.round(3)],
+        ["Mix_EM as published", 0.552, 5.72, ""],
     ]
     return [
         table(
@@ -37,7 +37,6 @@ def run():
                 "π",
                 "α of Marshall–Olkin",
                 "α of Block–Basu",
-                "target",
             ],
             rows,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.problems import step_stress
 from benchmarks.reference import climb_power_law
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 from skmixrel import WeibullPowerLawMixture
 from skmixrel.distributions import Mixture, WeibullPowerLaw
 
@@ -51,14 +51,14 @@ def from_a_random_start(seed):
 def run():
     rates = [np.mean(repeat(by_default, 100, g)) for g in range(1, 7)]
     success, seconds = np.mean(repeat(from_a_random_start, 50), axis=0).T
+    report("95% each", min(rates) >= 0.95)
     return (
         table(
-            ["groups", *range(1, 7), "target"],
+            ["groups", *range(1, 7)],
             [
                 [
                     "success",
                     *(f"{r:.0%}" for r in rates),
-                    verdict("95% each", min(rates) >= 0.95),
                 ]
             ],
         ),

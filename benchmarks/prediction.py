@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc
 
 from benchmarks.problems import SEPARATED, quarter_censored
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 from skmixrel import BayesianMixture, WeibullMixture
 
 ORDERS = (1, 5, 10)
@@ -22,9 +22,15 @@ def coverage(seed):
 def run():
     rates = np.mean(repeat(coverage, 400), axis=0)
     met = ((rates >= 0.92) & (rates <= 0.98)).all()
+    report("92% to 98%", met)
     return [
         table(
-            ["of 10 new units", "first failure", "fifth", "last", "target"],
-            [["coverage", *(f"{r:.1%}" for r in rates), verdict("92% to 98%", met)]],
+            ["of 10 new units", "first failure", "fifth", "last"],
+            [
+                [
+                    "coverage",
+                    *(f"{r:.1%}" for r in rates),
+                ]
+            ],
         )
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 import skmixrel as sm
 from benchmarks.problems import fleet
-from benchmarks.tools import table, timed, verdict
+from benchmarks.tools import report, table, timed
 
 FAMILIES = (
     sm.ExponentialMixture,
@@ -58,24 +58,21 @@ def run():
     unit = floor()
     floors = seconds[10**6] / unit
     growth = max(seconds[10 * n] / seconds[n] for n in (10**5, 10**6))
-    targets = [
+    report("at most 20 floors", floors <= 20)
+    report("ten times the rows in 12 times the time", growth <= 12)
+    report("under 150 bytes a row", max(peaks) < 150)
+    figures = [
         [
             f"time at 1,000,000 rows, in floors of {1e3 * unit:.0f} ms",
             f"{floors:.1f}",
-            verdict("≤ 20", floors <= 20),
-            verdict("≤ 5", floors <= 5),
         ],
         [
             "time for ten times the rows, at worst",
             f"{growth:.1f}",
-            verdict("≤ 12", growth <= 12),
-            "",
         ],
         [
             "peak bytes a row, at worst",
             f"{max(peaks):.0f}",
-            verdict("< 150", max(peaks) < 150),
-            "",
         ],
     ]
     X = fleet(10**5)
@@ -90,7 +87,7 @@ def run():
             ],
             rows,
         ),
-        table(["figure", "value", "target", "aim"], targets),
+        table(["figure", "value"], figures),
         table(
             ["other families at 100,000 rows", "seconds"],
             [

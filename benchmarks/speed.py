@@ -11,7 +11,7 @@ from reliability.Fitters import Fit_Weibull_2P
 import skmixrel as sm
 from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
 from benchmarks.problems import MIX_BW, censor, fleet, step_stress, two_groups
-from benchmarks.tools import table, timed, verdict
+from benchmarks.tools import report, table, timed
 from skmixrel.distributions import Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import bootstrap_lrt
@@ -41,13 +41,13 @@ def two_weibulls():
             gaps.append(fit.log_likelihood_ - max(by_a.loglik, total))
         ratio = min(first, second) / ours
         met = ratio >= 30 and min(gaps) > -1e-6
+        report(f"30 times faster at n = {n}", met)
         rows.append(
             [
                 f"{n:,}",
                 *(f"{1e3 * s:,.1f}" for s in (ours, first, second)),
                 f"{ratio:.0f}",
                 f"{min(gaps):+.0e}",
-                verdict("30", met),
             ]
         )
         curves.append((ours, first, second))
@@ -59,7 +59,6 @@ def two_weibulls():
         "surpyval, ms",
         "times faster",
         "worst lead in log-likelihood",
-        "target",
     ]
     return table(header, rows)
 
@@ -83,6 +82,7 @@ def ratios():
 
     def add(task, seconds, against, reference, most):
         ratio = seconds / reference
+        report(f"≤ {most:g}", ratio <= most)
         rows.append(
             [
                 task,
@@ -90,7 +90,6 @@ def ratios():
                 against,
                 f"{1e3 * reference:,.0f}",
                 f"{ratio:.3g}",
-                verdict(f"≤ {most:g}", ratio <= most),
             ]
         )
 
@@ -160,7 +159,7 @@ def ratios():
         peer[200],
         10,
     )
-    return table(["task", "ms", "against", "its ms", "ratio", "target"], rows)
+    return table(["task", "ms", "against", "its ms", "ratio"], rows)
 
 
 def standard_errors():
@@ -173,9 +172,10 @@ def standard_errors():
         worst = max(
             worst, *abs(ours.standard_errors_ / [theirs.beta_SE, theirs.alpha_SE] - 1)
         )
+    report("standard errors within 0.1%", worst < 1e-3)
     return (
         "One-Weibull standard errors differ from reliability's by at most "
-        f"{worst:.0e}, relative ({verdict('0.1%', worst < 1e-3)})."
+        f"{worst:.0e}, relative."
     )
 
 

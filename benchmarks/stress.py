@@ -4,7 +4,7 @@ import time
 from collections import Counter
 
 from benchmarks.awkward import outcome
-from benchmarks.tools import repeat, table, verdict
+from benchmarks.tools import repeat, report, table
 
 GOOD = ("clean", "warned", "refused")
 
@@ -22,12 +22,12 @@ def run():
         for seed, text in enumerate(outcomes)
         if text not in GOOD
     ]
+    report("no fault", not faults)
     row = [
         f"{len(outcomes):,}",
         *(f"{counts[name]:,}" for name in GOOD),
         len(faults),
         f"{max(seconds):.0f}",
-        verdict("no fault", not faults),
     ]
     header = [
         "fits",
@@ -36,6 +36,5 @@ def run():
         "own ValueError",
         "faults",
         "slowest, seconds",
-        "target",
     ]
     return [table(header, [row]), *(["\n".join(faults)] if faults else [])]

@@ -28,10 +28,6 @@ def repeat(task, n, *arguments):
     return Parallel(-1)(delayed(_quietly)(task, *arguments, seed) for seed in range(n))
 
 
-def verdict(target, met):
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
 def report(target, met):
     """Print whether a target holds. The page has the figures alone."""
     print(f"{'met' if met else 'MISSED'}: {target}", flush=True)

@@ -7,28 +7,38 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, warn
-from skmixrel._data.census import Census
 from skmixrel._data.checks import as_floats, refuse
 from skmixrel._data.containers import in_memory
+from skmixrel._data.counts import RowCounts
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations
-from skmixrel._engine import scoring
-from skmixrel._engine.problem import Fit, Problem
-from skmixrel._engine.sample import Membership
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.problem import Fit
+from skmixrel._engine.rows.sample import Membership
 from skmixrel._estimators import arguments
 from skmixrel._estimators.degeneracy import report_degenerate
-from skmixrel._estimators.inputs import LifetimeInputMixin
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import (
+    LifetimeInputMixin,
+    Training,
+    in_order,
+    store,
+)
+from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import WeibullMixture
-from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
+from skmixrel._estimators.view import Part, View, view_of
+from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Mixture
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._search import template_of, winner_on
 
 
 @public("skmixrel")
@@ -133,17 +143,20 @@ class MixtureDiscriminantAnalysis(
                 "y holds lifetimes, but must hold classes. Pass the lifetimes as X, "
                 "and leave covariates out: fit(lifetimes(t, event=e), classes)."
             )
-        data, attributes = self._read_training(X, sample_weight, y)
+        data, attributes = self._recipe().read_training(
+            X, y, sample_weight, classes=True
+        )
         y = self._read_target(y, len(data))
         data.check_order("y", y)
         if (weight := data.weight) is not None:
             data, y = data.take(weight > 0), y[weight > 0]
-        Census.of(data).check_enough(1, self._mixture()._kernel_type.n_covariates)
+        RowCounts.of(data).check_enough(1)
         classes, codes = self._encode(y)
         priors = self._read_priors(len(classes))
 
         parts = [data.take(codes == c) for c in range(len(classes))]
-        task = partial(_fit_class, self._template(), attributes)
+        search = self.estimator if isinstance(self.estimator, MixtureSearch) else None
+        task = partial(_fit_class, search or self._recipe(), attributes)
         models = run_all(task, parts, "Classes", self.n_jobs, self.verbose)
         shares = np.array([part.n_units for part in parts])
         if self.shared or data.window or -1 in codes:
@@ -156,7 +169,7 @@ class MixtureDiscriminantAnalysis(
                 label=None if c is None else classes.tolist()[c],
                 code=f.code,
                 component=f.component,
-                message=f.message,
+                message=str.__str__(f.message),
             )
             for c, f in result.pop("findings")
         ]
@@ -165,8 +178,8 @@ class MixtureDiscriminantAnalysis(
             "degenerate_": bool(records),
             "diagnostics_": records,
         }
-        self._store(
-            attributes | result | ({} if priors is None else {"priors_": priors})
+        store(
+            self, attributes | result | ({} if priors is None else {"priors_": priors})
         )
         if not result["converged_"]:
             warn(
@@ -195,33 +208,23 @@ class MixtureDiscriminantAnalysis(
         with np.errstate(under="ignore"):
             return np.exp(self.predict_log_proba(X))
 
-    def _template(self) -> Any:
-        if self.estimator is None:
-            return WeibullMixture(1)
+    def _recipe(self) -> Recipe:
         if isinstance(self.estimator, MixtureSearch):
-            return self.estimator
-        return mixture_estimator("estimator", self.estimator)
+            return template_of(self.estimator)
+        given = WeibullMixture(1) if self.estimator is None else self.estimator
+        return recipe_of(given, "estimator")
 
     def _means_winner(self) -> bool:
         # Our own search is run afresh for each class.
         return super()._means_winner() and not isinstance(self.estimator, MixtureSearch)
 
-    def _expects_zeros(self, data: Observations) -> bool:
-        return self._mixture()._expects_zeros(data)
-
-    def _mixture(self) -> Any:
-        template = self._template()
-        return template._template() if isinstance(template, MixtureSearch) else template
-
-    def _check_rows(self, data: Observations) -> None:
-        self._mixture()._check_rows(data)
-
     def _joint(self, X: Any) -> Array:
-        data = self._read_in_order(X)
+        recipe = self._recipe()
+        data = in_order(recipe.read(self, X))
         pools = [len(d.weights) for d in self.distributions_]
         mixture = _stacked(self.distributions_, self.priors_)
         return scoring.log_joint(
-            mixture, self._mixture()._kernel_type, data, relative=True, pools=pools
+            mixture, recipe.kernel_type, data, relative=True, pools=pools
         )
 
     def _read_target(self, y: Any, n_rows: int) -> Array:
@@ -272,7 +275,7 @@ class MixtureDiscriminantAnalysis(
     @np.errstate(all="ignore")
     def _together(
         self,
-        models: Sequence[Any],
+        models: Sequence[Fitted],
         parts: Sequence[Observations],
         data: Observations,
         codes: Array,
@@ -281,35 +284,33 @@ class MixtureDiscriminantAnalysis(
         """Fit one mixture, in which a label allows its class's components."""
         components, n_pinned = [], 0
         for c, (model, part) in enumerate(zip(models, parts)):
-            staged = arguments.staged(model.shared, model.components_)
+            staged = arguments.staged(
+                model.estimator.shared, model.recipe.families(part)
+            )
             n_pinned += len(staged) * data.n_columns
-            for component in model._components(part):
+            for component in model.recipe.components(part):
                 own = replace(
                     component, ties=dict.fromkeys(component.ties, ("class", c))
                 )
-                components.append(own.pinned_to(model.distribution_, staged))
-        prototypes = [c.prototype for c in components]
+                components.append(own.pinned_to(model.distribution, staged))
+        families = [c.family for c in components]
         common = [
             n
-            for n, k in arguments.shared_names(self.shared, prototypes).items()
+            for n, k in arguments.shared_names(self.shared, families).items()
             if k is None
         ]
         components = [c.tied(common, "shared") for c in components]
 
-        owners = np.repeat(np.arange(len(models)), [len(m.weights_) for m in models])
-        membership = Membership.from_labels(codes, owners)
-        lead = clone(models[0]).set_params(init="auto", warm_start=False)
-        lead._check_possible(data, components, membership)
-        problem = Problem(
-            components,
-            lead._kernel_type,
-            lead._dataset(data, components, membership),
-            lead.method,
+        owners = np.repeat(
+            np.arange(len(models)), [len(m.distribution.weights) for m in models]
         )
-        options = arguments.search_options(lead, prototypes, data.n_columns)
-        start = _stacked([m.distribution_ for m in models], shares)
+        membership = Membership.from_labels(codes, owners)
+        lead = models[0].recipe.fresh(init="auto", warm_start=False)
+        problem = lead.problem_of(components, data, membership)
+        options = arguments.search_options(lead.estimator, families, data.n_columns)
+        start = _stacked([m.distribution for m in models], shares)
         options = replace(options, init=start, n_init=options.n_init or 12)
-        fit = problem.solve(options, arguments.staged(self.shared, prototypes))
+        fit = problem.solve(options, arguments.staged(self.shared, families))
         return _by_class(fit, owners) | {"n_parameters_": len(fit.free) + n_pinned}
 
 
@@ -338,9 +339,21 @@ def _unlabelled(y: Array) -> Array:
     return np.array([label in marks for label in labels], bool)
 
 
-def _fit_class(template: Any, attributes: dict[str, Any], rows: Observations) -> Any:
-    model = clone(template)._fit(rows, None, attributes)
-    return getattr(model, "best_estimator_", model)
+@view_of.register
+def _(model: MixtureDiscriminantAnalysis) -> View:
+    check_is_fitted(model)
+    names = [f"Class {label}" for label in model.classes_]
+    parts = list(map(Part, names, model.priors_, model.distributions_))
+    return View(Mixture(model.distributions_, model.priors_), parts)
+
+
+def _fit_class(
+    template: Recipe | MixtureSearch, attributes: dict[str, Any], rows: Observations
+) -> Fitted:
+    training = Training(rows, attributes)
+    if isinstance(template, MixtureSearch):
+        return winner_on(template, training)
+    return template.fresh().fit(training, None)
 
 
 def _stacked(distributions: Sequence[Mixture], shares: Array) -> Mixture:
@@ -351,18 +364,18 @@ def _stacked(distributions: Sequence[Mixture], shares: Array) -> Mixture:
     )
 
 
-def _separately(models: Sequence[Any], units: Array) -> dict[str, Any]:
+def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
     shares = units / units.sum()
     return {
         "priors_": shares,
-        "distributions_": [m.distribution_ for m in models],
+        "distributions_": [m.distribution for m in models],
         "log_likelihood_": float(
-            sum(m.log_likelihood_ for m in models) + units @ np.log(shares)
+            sum(m.log_likelihood for m in models) + units @ np.log(shares)
         ),
-        "n_parameters_": sum(m.n_parameters_ + 1 for m in models) - 1,
-        "converged_": all(m.converged_ for m in models),
+        "n_parameters_": sum(m.n_parameters + 1 for m in models) - 1,
+        "converged_": all(m.estimator.converged_ for m in models),
         "findings": [
-            (c, record) for c, m in enumerate(models) for record in m.diagnostics_
+            (c, record) for c, m in enumerate(models) for record in m.findings
         ],
     }
 

@@ -12,7 +12,7 @@ from benchmarks.problems import SEPARATED, censor
 from skmixrel import distributions as dist
 from skmixrel.distributions import Weibull
 
-HARD = Path(__file__).parent / "data"
+FIXTURES = Path(__file__).parent / "fixtures"
 BWE = dist.Exponential
 
 # Each univariate estimator with two separated members of its family.
@@ -75,7 +75,7 @@ def draw(truth=SEPARATED, n=300, seed=0, horizon=300):
 
 def hard(name):
     """Return one of the small tables that are hard to fit, with a row for each unit."""
-    table = np.genfromtxt(HARD / f"{name}.csv", delimiter=",", names=True)
+    table = np.genfromtxt(FIXTURES / "hard" / f"{name}.csv", delimiter=",", names=True)
     given = {column: table[column] for column in table.dtype.names}
     time = given.pop("time") if "time" in given else given.pop("lower")
     return sm.lifetimes(time, given.pop("status", None), **given)

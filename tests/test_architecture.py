@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +26,7 @@ LAYERS = [
     {"_estimators"},
     {"_engine"},
     {"distributions", "solvers", "_data"},
-    {"_common", "_jet", "_special"},
+    {"_common", "_messages", "_numerics"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FAMILIES = [
@@ -94,11 +95,75 @@ def test_imports_point_down(part):
 
 
 def test_the_engine_knows_no_family():
-    allowed = ("skmixrel.distributions.Mixture", "skmixrel.distributions._form.")
-    for path in (ROOT / "_engine").glob("*.py"):
+    names = "Mixture", "_form.", "_family.", "_value."
+    allowed = tuple(f"skmixrel.distributions.{name}" for name in names)
+    for path in (ROOT / "_engine").rglob("*.py"):
+        if path.parent.name == "kernels":
+            continue
         assert all(
             n.startswith(allowed) for n in imported(path) if ".distributions" in n
         ), path
+
+
+def test_the_engines_wings_point_down():
+    order = [
+        "matching",
+        "problem",
+        "diagnosis",
+        "search",
+        "likelihood",
+        "kernels",
+        "rows",
+    ]
+    for path in (ROOT / "_engine").rglob("*.py"):
+        wing = path.relative_to(ROOT / "_engine").parts[0].removesuffix(".py")
+        for name in imported(path):
+            if name.startswith("skmixrel._engine."):
+                assert order.index(name.split(".")[2]) >= order.index(wing), (
+                    path,
+                    name,
+                )
+
+
+# Private attributes that a package uses but does not define, with the reason.
+REACHES = {
+    # SciPy's CensoredData has no public way to read its values back.
+    ("_data", "_uncensored"),
+    ("_data", "_left"),
+    ("_data", "_right"),
+    ("_data", "_interval"),
+    # xlrd tells nowhere else which sheets are hidden before it loads them.
+    ("_reader", "_sheet_visibility"),
+}
+
+
+def private_attributes(paths):
+    """Return the private attributes that files define, and those that they use."""
+    defined, used = set(), set()
+    for node in (n for p in paths for n in ast.walk(ast.parse(p.read_text("utf-8")))):
+        if isinstance(node, ast.ClassDef):
+            for item in node.body:
+                if isinstance(item, ast.FunctionDef):
+                    defined.add(item.name)
+                elif isinstance(item, ast.Assign | ast.AnnAssign):
+                    names = (n for n in ast.walk(item) if isinstance(n, ast.Name))
+                    defined |= {n.id for n in names if isinstance(n.ctx, ast.Store)}
+        elif isinstance(node, ast.Attribute):
+            own = isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
+            (defined if own else used).add(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
+            used |= {a.value for a in node.args[1:2] if isinstance(a, ast.Constant)}
+    return defined, {name for name in used if re.match("_[a-z]", name)}
+
+
+def test_no_package_reaches_into_anothers_private_attributes():
+    reaches = set()
+    for part in ROOT.glob("*"):
+        paths = part.rglob("*.py") if part.is_dir() else [part] * (part.suffix == ".py")
+        defined, used = private_attributes(paths)
+        reaches |= {(part.stem, name) for name in used - defined}
+    assert reaches == REACHES
+    assert len(REACHES) <= 10
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import betainc
-from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
@@ -25,14 +25,25 @@ from skmixrel._common import (
     warn,
 )
 from skmixrel._data.observations import Observations
-from skmixrel._engine import scoring
 from skmixrel._engine.kernels import ColumnsKernel
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.problem import Fit
 from skmixrel._estimators import arguments
-from skmixrel._estimators.inputs import LifetimeInputMixin, known_groups, weighted_total
-from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
-from skmixrel._special import log_sum_exp
+from skmixrel._estimators.inputs import (
+    LifetimeInputMixin,
+    in_order,
+    known_groups,
+    labels_in_order,
+    store,
+    weighted_total,
+)
+from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.view import Part, View, component_names, view_of
+from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._numerics.roots import LOG_HUGE, LOG_TINY, solve_increasing
+from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._numeric import LOG_HUGE, LOG_TINY, solve_increasing
+from skmixrel.distributions._family import column_shape, moved, parameters_of
 from skmixrel.inference._bootstrap import percentiles
 from skmixrel.inference._quantities import evaluate
 
@@ -96,7 +107,8 @@ class BayesianMixture(
     converged_: bool
     distribution_: Mixture
     weights_: Array
-    _family: Mixture  # any member, whose `_at` builds the others
+    labels_: Array
+    _family: Mixture  # any member, to be moved to each draw
     _draws: Array  # of its coordinates
 
     def __init__(
@@ -124,29 +136,27 @@ class BayesianMixture(
             generator(self.random_state),
             arguments.check_verbose(self.verbose),
         )
-        template = mixture_estimator("estimator", self.estimator)
-        if template._kernel_type is not ColumnsKernel:
+        template = recipe_of(self.estimator, "estimator")
+        if template.kernel_type is not ColumnsKernel:
             raise ValueError(
-                f"estimator must be a univariate mixture; got {template!r}."
+                f"estimator must be a univariate mixture; got {template.estimator!r}."
             )
-        start = clone(template).set_params(
-            method="mle", algorithm="hybrid", solver="newton"
-        )
-        data, attributes = self._read_training(X, sample_weight, y)
-        start._check_enough(data)
-        if arguments.staged(start.shared, start._prototypes(data)):
+        start = template.fresh(method="mle", algorithm="hybrid", solver="newton")
+        data, attributes = start.read_training(X, y, sample_weight)
+        start.check_enough(data)
+        if arguments.staged(start.estimator.shared, start.families(data)):
             raise ValueError(
                 "A two-stage shared={name: k} has no posterior; use shared=(name,)."
             )
 
         with np.errstate(all="ignore"):
-            problem = start._problem(data, labels)
+            problem = start.problem(data, labels)
             if not problem.model.n_free:
                 raise ValueError(
                     "Every parameter is fixed, so there is no posterior to sample."
                 )
             posterior = Posterior.of(problem, self.prior)
-            fit = start._solve(problem)
+            fit = start.solve(problem)
             modes = Modes.of(posterior, posterior.model.locate(fit.mixture), rng)
             matcher = posterior.matcher(modes.centres[0])
             chains = sampler.sample(
@@ -158,7 +168,7 @@ class BayesianMixture(
                 verbose,
             )
             self._adopt(fit, chains, n_draws, attributes)
-        membership = known_groups(labels, len(data), len(self.weights_))
+        membership = known_groups(labels, data, len(self.weights_))
         self.labels_ = scoring.likeliest(self._joint(data, membership), self.weights_)
         if modes.left_out > _MOST_LEFT_OUT:
             warn(
@@ -178,11 +188,11 @@ class BayesianMixture(
         return self
 
     def _adopt(
-        self, fit: Any, chains: sampler.Chains, n_draws: int, attributes: dict[str, Any]
+        self, fit: Fit, chains: sampler.Chains, n_draws: int, attributes: dict[str, Any]
     ) -> None:
         family, k = fit.mixture, len(fit.mixture.weights)
         draws = chains.draws.reshape(-1, chains.draws.shape[-1])[-n_draws:]
-        shown = dict(zip(range(k), family._values())) | dict(
+        shown = dict(zip(range(k), parameters_of(family))) | dict(
             zip(fit.free.tolist(), fit.names)
         )
         shown = dict(sorted(shown.items()))
@@ -190,7 +200,8 @@ class BayesianMixture(
         thinned = list(self._mixtures(_PREDICTIVE_DRAWS))
         components = tuple(draw.components[j] for j in range(k) for draw in thinned)
         weights = np.array([draw.weights for draw in thinned]).T.ravel() / len(thinned)
-        self._store(
+        store(
+            self,
             attributes
             | {
                 "posterior_": {name: np.exp(draws[:, i]) for i, name in shown.items()},
@@ -202,25 +213,25 @@ class BayesianMixture(
                 "converged_": chains.mixed,
                 "distribution_": Mixture(components, weights),
                 "weights_": np.exp(draws[:, :k]).mean(axis=0),
-            }
+            },
         )
 
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, sample_weight, labels=labels)._labels_in_order(X)
+        return labels_in_order(self.fit(X, y, sample_weight, labels=labels), X)
 
     def predict(self, X: Any) -> Array:
         """Return each row's most probable component."""
-        return scoring.likeliest(self._joint(self._read_in_order(X)), self.weights_)
+        return scoring.likeliest(self._joint(in_order(self._read(X))), self.weights_)
 
     def predict_proba(self, X: Any) -> Array:
         """Return the predictive probability that each row is of each component."""
         with np.errstate(under="ignore"):
             return np.exp(
                 scoring.log_shares(
-                    self._joint(self._read_in_order(X)), self.weights_
+                    self._joint(in_order(self._read(X))), self.weights_
                 ).T,
                 order="C",
             )
@@ -228,15 +239,14 @@ class BayesianMixture(
     def score_samples(self, X: Any) -> Array:
         """Return each row's log predictive density or probability."""
         with np.errstate(all="ignore"):
-            return log_sum_exp(self._joint(self._read_in_order(X)))
+            return log_sum_exp(self._joint(in_order(self._read(X))))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> float:
         """Return the mean log predictive density of a unit."""
         data = self._read(X, sample_weight)
-        data.check_order("labels", labels)
-        joint = self._joint(data, known_groups(labels, len(data), len(self.weights_)))
+        joint = self._joint(data, known_groups(labels, data, len(self.weights_)))
         with np.errstate(all="ignore"):
             return weighted_total(log_sum_exp(joint), data) / data.n_units
 
@@ -283,18 +293,17 @@ class BayesianMixture(
         tail, m = check_level(level), check_integer("m", m)
         if check_integer("k", k) > m:
             raise ValueError(f"k must be at most m; got k={k} and m={m}.")
-        if self._family._shape():
+        if column_shape(self._family):
             raise ValueError("prediction_interval needs a model of one column.")
         n = len(self.weights_)
-        ends = np.cumsum([n, *(len(c._values()) for c in self._family.components)])
+        ends = np.cumsum([n, *(len(parameters_of(c)) for c in self._family.components)])
         with np.errstate(all="ignore"):
             weights, *tables, _ = np.split(self._draws.T, ends)
-            stacks = [c._at(t) for c, t in zip(self._family.components, tables)]
+            stacks = [moved(c, t) for c, t in zip(self._family.components, tables)]
 
             def reached(y: Array) -> Array:
                 failed = sum(
-                    np.exp(w + c._log_cdf(np.asarray(y)))
-                    for w, c in zip(weights, stacks)
+                    np.exp(w + c.logcdf(np.exp(y))) for w, c in zip(weights, stacks)
                 )
                 return betainc(k, m - k + 1, np.minimum(failed, 1.0)).mean()
 
@@ -337,14 +346,15 @@ class BayesianMixture(
             lines += ["", "Warning: the chains have not mixed."]
         return "\n".join(lines)
 
-    def _expects_zeros(self, data: Observations) -> bool:
-        return mixture_estimator("estimator", self.estimator)._expects_zeros(data)
+    def _read(self, X: Any, sample_weight: Any = None) -> Observations:
+        check_is_fitted(self)
+        return recipe_of(self.estimator, "estimator").read(self, X, None, sample_weight)
 
     def _mixtures(self, most: int | None = None) -> Iterator[Mixture]:
         """Yield the draws as distributions, evenly thinned to ``most``."""
         n = len(self._draws)
         rows = np.linspace(0, n - 1, min(n, most or n)).astype(int)
-        return map(self._family._at, self._draws[rows])
+        return (moved(self._family, draw) for draw in self._draws[rows])
 
     def _joint(self, data: Observations, membership: Any = None) -> Array:
         n = len(self.weights_)
@@ -352,6 +362,21 @@ class BayesianMixture(
         return scoring.log_joint(
             self.distribution_, ColumnsKernel, data, membership, pools=pools
         )
+
+
+@view_of.register
+def _(model: BayesianMixture) -> View:
+    check_is_fitted(model)
+    whole = model.distribution_
+    # The predictive lists every draw of one component, then of the next.
+    pools = np.arange(len(whole.weights)).reshape(len(model.weights_), -1)
+    shares = whole.weights[pools].sum(axis=1)
+    members = [
+        Mixture([whole.components[i] for i in pool], whole.weights[pool] / share)
+        for pool, share in zip(pools, shares)
+    ]
+    parts = list(map(Part, component_names(model._family), shares, members))
+    return View(whole, parts, draws=model._mixtures)
 
 
 @np.errstate(all="ignore")

@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 
 from skmixrel._bayes.posterior import Posterior
 from skmixrel._common import Array
-from skmixrel._engine.model import Model
-from skmixrel._engine.starts import Starts
-from skmixrel._special import log_sum_exp
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.search.starts import Starts
+from skmixrel._numerics.special import log_sum_exp
 from skmixrel.solvers import Newton
 
 _STARTS_PER_COMPONENT = 32

@@ -9,11 +9,11 @@ import numpy as np
 
 from skmixrel._bayes.priors import Prior
 from skmixrel._common import Array
-from skmixrel._engine.differences import with_hessian
-from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.matching import Matcher
-from skmixrel._engine.model import Model
 from skmixrel._engine.problem import Problem, order_within
+from skmixrel._numerics.differences import with_hessian
 from skmixrel.solvers._newton import discard_broken
 
 

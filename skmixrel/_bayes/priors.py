@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from skmixrel._common import Array, check_option
-from skmixrel._engine.dataset import Dataset
-from skmixrel._engine.model import Model
-from skmixrel._engine.starts import Starts
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.search.starts import Starts
 
 RECIPROCAL = "1/theta"
 
@@ -31,7 +31,7 @@ class Prior:
     concentration: Array
 
     @classmethod
-    def of(cls, setting: Any, model: Model, data: Dataset) -> Self:
+    def of(cls, setting: Any, model: Model, data: Resolutions) -> Self:
         """Read `BayesianMixture`'s ``prior`` argument."""
         prior = cls._weak(model, data)
         if isinstance(setting, Mapping):
@@ -44,10 +44,10 @@ class Prior:
         return prior
 
     @classmethod
-    def _weak(cls, model: Model, data: Dataset) -> Self:
+    def _weak(cls, model: Model, data: Resolutions) -> Self:
         # Centred on the family's guess for all rows together, so no unit comes in.
         mean = Starts(model, data, np.random.default_rng(0)).pooled()
-        wide = 2.5 + 2 * data.frame[1]
+        wide = 2.5 + 2 * data.frame.spread
         bounded = [p.upper - p.lower < 50 for p in model.parameters]
         sd = np.where(bounded, 2.0, wide[[p.column for p in model.parameters]])
         zeros = np.zeros((3, model.n_free))
@@ -112,7 +112,7 @@ class Prior:
         return np.where(inside, total, -np.inf)
 
 
-def _check_proper(model: Model, data: Dataset) -> None:
+def _check_proper(model: Model, data: Resolutions) -> None:
     """Raise unless the 1/theta prior gives a posterior that integrates."""
     sample, known = data.fine, data.fine.membership
     free = {p.name for p, own in zip(model.parameters, model.ownership) if own.any()}

@@ -37,7 +37,7 @@ def run(argv: Sequence[str] | None) -> int:
     except MemoryError:
         return _fail("There is not enough memory for this table.")
     except (ValueError, ImportError) as error:
-        return _fail(reword(str(error)))
+        return _fail(reword(error))
     return 0
 
 

@@ -103,4 +103,5 @@ def _collected_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield messages
-    messages.extend(dict.fromkeys(reword(str(record.message)) for record in caught))
+    raised = [r.message for r in caught if isinstance(r.message, Warning)]
+    messages.extend(dict.fromkeys(map(reword, raised)))

@@ -8,6 +8,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import parameters_of
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
 
@@ -52,7 +53,7 @@ def of_search(
         {
             "family": family,
             "weight": next(intervals),
-            "parameters": {name: next(intervals) for name in component._values()},
+            "parameters": {name: next(intervals) for name in parameters_of(component)},
         }
         for family, component in zip(model.families, model.components_)
     ]
@@ -107,7 +108,7 @@ def _oldest_age(table: Bunch) -> float:
 def _parameters(mixture: Mixture) -> list[float]:
     """Return each component's weight and parameters."""
     parts = zip(mixture.weights, mixture.components)
-    return [x for weight, c in parts for x in (weight, *c._values().values())]
+    return [x for weight, c in parts for x in (weight, *parameters_of(c).values())]
 
 
 def _intervals(

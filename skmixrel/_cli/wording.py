@@ -3,41 +3,45 @@
 import re
 
 from skmixrel._cli.arguments import READER_OPTIONS
+from skmixrel._messages import Advice, Message, Term
 
-_PHRASES = {
-    "X has ": "The table has ",
-    "The best model: ": "",
-    "LifetimeMixture with a 'cure' component": "--family weibull+cure",
-    "within max_iter iterations. Raise max_iter or tol, or try": "in time. Try",
-    "fewer components or a fixed shape": "fewer components",
-    "fewer components, or a shared shape": "fewer components",
-    "fewer components, or share or fix parameters": "fewer components",
-    "fixing or sharing that, or a simpler model": "a simpler model",
-    "lifetimes(t, event=e, rounded='up'), or with 'down', 'nearest' or 'exact'": (
-        "--rounded up, or with down, nearest or exact"
-    ),
-    "add a 'dead_on_arrival' component": "use --family dead_on_arrival+weibull",
-    "n_samples=": "it has ",
-    "n_components=": "--components is ",
-    "of failure_codes": "of --failure-codes",
+# None drops advice that the command has no flag for.
+WORDS: dict[Term | Advice, str | None] = {
+    Term.X: "The table",
+    Term.N_SAMPLES: "it has ",
+    Term.N_COMPONENTS: "--components is ",
+    Term.IN_TIME: "in time",
+    Term.BEST_MODEL: "",
+    Advice.FEWER_COMPONENTS: "fewer components",
+    Advice.CONSTRAINTS: None,
+    Advice.FIXED_SHAPE: None,
+    Advice.SHARED_SHAPE: None,
+    Advice.SIMPLER_MODEL: "a simpler model",
+    Advice.MORE_ITERATIONS: None,
+    Advice.CURE: "--family weibull+cure",
+    Advice.DEAD_ON_ARRIVAL: "--family dead_on_arrival+weibull if they never worked",
+    Advice.ROUNDED: "--rounded up if the times are rounded",
+    Advice.OTHER_ROUNDING: "down, nearest or exact in its place",
 }
 _NAME = "|".join(READER_OPTIONS)
-# Quoted text is matched first and kept, since it is a header or a cell.
+# The reader's options are the flags. Quoted text is matched first and kept, since
+# it is a header or a cell.
 _OPTION = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|\b({_NAME})=(False|(?=['"]))?"""
-    rf"""|^({_NAME})(?= must| needs)"""
+    rf"""|^({_NAME})(?= must| needs)|\b(failure_codes)\b"""
 )
 
 
-def reword(message: str) -> str:
-    """Name flags in place of Python arguments, and drop advice that has no flag."""
-    for phrase, replacement in _PHRASES.items():
-        message = message.replace(phrase, replacement)
-    return _OPTION.sub(_flag, message)
+def reword(problem: BaseException) -> str:
+    """Return an error's or a warning's text, with flags for Python arguments."""
+    message = problem.args[0] if problem.args else None
+    if isinstance(message, Message):
+        return message.in_words(WORDS)
+    return _OPTION.sub(_flag, str(problem))
 
 
 def _flag(match: re.Match[str]) -> str:
-    name, value = match[1] or match[3], match[2]
+    name, value = match[1] or match[3] or match[4], match[2]
     if name is None:
         return match[0]
     prefix = "--no-" if value == "False" else "--"

@@ -30,6 +30,8 @@ class Observations:
     window : tuple of two such arrays, or None
         Entry and cutoff, if any row is truncated.
     weight : ndarray of shape (n_rows,) or None
+    covariates : ndarray of shape (n_rows, n_covariates) or None
+        What the model is conditional on.
     plain : bool
         X was a table of exact times.
     regrouped : bool
@@ -48,6 +50,7 @@ class Observations:
     regrouped: bool = False
     zero: Array | None = None
     declared_exact: bool = False
+    covariates: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -74,6 +77,18 @@ class Observations:
             window=self.window and (self.window[0][rows], self.window[1][rows]),
             weight=None if self.weight is None else self.weight[rows],
             zero=None if self.zero is None else self.zero[rows],
+            covariates=None if self.covariates is None else self.covariates[rows],
+        )
+
+    def columns(self, columns: slice) -> Self:
+        """Select columns of times."""
+        return replace(
+            self,
+            lower=self.lower[:, columns],
+            upper=self.upper[:, columns],
+            window=self.window
+            and (self.window[0][:, columns], self.window[1][:, columns]),
+            zero=None if self.zero is None else self.zero[:, columns],
         )
 
     def packed(self) -> Array:

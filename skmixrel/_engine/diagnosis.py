@@ -7,16 +7,22 @@ from itertools import combinations
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine import ranking
-from skmixrel._engine.blocks import Block
-from skmixrel._engine.curvature import Curvature
-from skmixrel._engine.dataset import Dataset
-from skmixrel._engine.likelihood import Point, normalise
-from skmixrel._engine.model import Model
-from skmixrel._engine.sample import Sample
+from skmixrel._engine.likelihood.curvature import Curvature
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.likelihood.objective import Point, normalise
+from skmixrel._engine.rows.blocks import Block
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.rows.sample import Sample
+from skmixrel._engine.search import ranking
+from skmixrel._messages import Advice, Message
 
 _FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
 _NO_UNITS = 0.01
+_FEWER = (Advice.FEWER_COMPONENTS,)
+_SMALLER = (Advice.FEWER_COMPONENTS, Advice.CONSTRAINTS)
+
+# A component, a code, the rest of a sentence about it, and advice.
+_Fault = tuple[int, str, str, tuple[Advice, ...]]
 _FAILURES_PER_PARAMETER = 2
 
 
@@ -26,7 +32,12 @@ class Finding:
 
     code: str
     component: int | None
-    message: str
+    cause: str
+    advice: tuple[Advice, ...] = ()
+
+    @property
+    def message(self) -> Message:
+        return Message(self.cause, self.advice)
 
 
 class Diagnosis:
@@ -38,7 +49,7 @@ class Diagnosis:
     def __init__(
         self,
         model: Model,
-        data: Dataset,
+        data: Resolutions,
         x: Array,
         curvature: Curvature | None,
         number: Array,
@@ -50,11 +61,8 @@ class Diagnosis:
         self.joint = point.joint(Block(sample))[:, 0]
         self.terms = self.joint - point.log_weights
         self.share = np.nan_to_num(normalise(self.joint.copy())[0])
-        self.lifetimes = slice(model.kernels[0].n_covariates, None)
         self.units = self.share @ sample.weight
-        self.failures = self.share @ (
-            sample.weight * sample.failed[self.lifetimes].any(axis=0)
-        )
+        self.failures = self.share @ (sample.weight * sample.failed.any(axis=0))
         width = ranking.widths(model, x[None])
         self.narrow = ranking.narrowness(data, width)[:, 0] > 0
         self.collapsed = ranking.collapsed(width)[:, 0]
@@ -67,51 +75,47 @@ class Diagnosis:
     def findings(self) -> list[Finding]:
         """Return at most one finding for each component, then those of the model."""
         found: dict[int, Finding] = {}
-        for k, code, text in (
+        for k, code, text, advice in (
             *self._by_support(),
             *self._duplicates(),
             *self._limits(),
         ):
             n = self.number[k]
-            found.setdefault(n, Finding(code, n, f"Component {n} {text}"))
+            found.setdefault(n, Finding(code, n, f"Component {n} {text}", advice))
         results = [found[n] for n in sorted(found)]
         n_times, n_free = (
-            _distinct_failures(self.sample, self.lifetimes),
+            _distinct_failures(self.sample),
             self.model.n_free,
         )
         if n_times < n_free:
             text = (
                 f"The data has {n_times} distinct failure time(s) or interval(s), too "
-                f"few to determine {n_free} parameters. Try fewer components, or share "
-                "or fix parameters."
+                f"few to determine {n_free} parameters."
             )
-            results.append(Finding("too_few_failures", None, text))
+            results.append(Finding("too_few_failures", None, text, _SMALLER))
         elif self._is_overdrawn():
             text = (
                 f"The data has {self._n_failures:.3g} failures, too few to tell "
-                f"populations apart with {n_free} parameters. Try fewer components, or "
-                "share or fix parameters."
+                f"populations apart with {n_free} parameters."
             )
-            results.append(Finding("too_few_failures", None, text))
+            results.append(Finding("too_few_failures", None, text, _SMALLER))
         elif self.loose.any() and not results:
             text = (
                 "The data does not determine the weights: the likelihood is flat along "
-                "them. Try fewer components."
+                "them."
             )
-            results.append(Finding("unidentified", None, text))
+            results.append(Finding("unidentified", None, text, _FEWER))
         return results
 
     @property
     def _n_failures(self) -> float:
-        return float(
-            self.sample.failed[self.lifetimes].sum(axis=0) @ self.sample.weight
-        )
+        return float(self.sample.failed.sum(axis=0) @ self.sample.weight)
 
     def _is_overdrawn(self) -> bool:
         """Tell whether several lives are fitted to too few failures."""
         several = self.model.ownership.any(axis=0).sum() > 1
         if known := self.sample.membership:  # labels may tell them apart
-            failed = self.sample.failed[self.lifetimes].any(axis=0)
+            failed = self.sample.failed.any(axis=0)
             several &= known.allowed.sum(axis=1)[known.group[failed]].max() > 1
         return (
             several and self._n_failures < _FAILURES_PER_PARAMETER * self.model.n_free
@@ -120,49 +124,47 @@ class Diagnosis:
     def _is_within_one_interval(self, k: int) -> bool:
         """Tell whether a component's failures all come from rows that cover it."""
         sample = self.sample
-        ranged = (sample.failed & (sample.lower < sample.upper))[self.lifetimes]
+        ranged = sample.failed & (sample.lower < sample.upper)
         covers = ranged.all(axis=0) & (self.terms[k] > np.log(0.99))
         return self.share[k] @ (sample.weight * covers) > 0.95 * self.failures[k]
 
-    def _by_support(self) -> Iterator[tuple[int, str, str]]:
+    def _by_support(self) -> Iterator[_Fault]:
         owned = self.model.ownership.T > 0
         for k, (units, failures) in enumerate(zip(self.units, self.failures)):
             loose = (self.loose & owned[k]).any()
             if units < _NO_UNITS:
-                yield k, "empty", "is empty: it holds no units. Try fewer components."
+                yield k, "empty", "is empty: it holds no units.", _FEWER
             elif not owned[k].any():
                 continue
             elif failures < _NO_UNITS:
                 text = (
                     f"never fails within the data: it holds {units:.3g} survivors and "
-                    "no failure, so its parameters are arbitrary. Try LifetimeMixture "
-                    "with a 'cure' component, or fewer components."
+                    "no failure, so its parameters are arbitrary."
                 )
-                yield k, "never_fails", text
+                yield k, "never_fails", text, (Advice.CURE, *_FEWER)
             elif loose and (self.collapsed[k] or self.narrow[k]):
                 text = (
                     f"has collapsed onto one time or interval, with {failures:.3g} "
                     "failure(s): the likelihood keeps rising as it narrows, so there "
-                    "is no finite maximum. Try fewer components or a fixed shape, or "
-                    "give rounded times as intervals."
+                    "is no finite maximum."
                 )
-                yield k, "spike", text
+                yield k, "spike", text, (*_FEWER, Advice.FIXED_SHAPE, Advice.ROUNDED)
             elif loose and self._is_within_one_interval(k):
                 text = (
                     f"lies wholly within one interval, such as below a detection "
                     f"limit, with {failures:.3g} failure(s). The data does not say "
                     "where, so its parameters, and any life that falls in that "
-                    "interval, are arbitrary. Try fewer components."
+                    "interval, are arbitrary."
                 )
-                yield k, "unlocated", text
+                yield k, "unlocated", text, _FEWER
             elif self.narrow[k] and failures < _FEW_UNITS:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "
-                    "alone often produces. Try fewer components, or a shared shape."
+                    "alone often produces."
                 )
-                yield k, "spike", text
+                yield k, "spike", text, (*_FEWER, Advice.SHARED_SHAPE)
 
-    def _duplicates(self) -> Iterator[tuple[int, str, str]]:
+    def _duplicates(self) -> Iterator[_Fault]:
         for j, k in combinations(np.argsort(self.number), 2):
             # A chi-square distance, and infinite where labels tell the two apart.
             share = self.share[j] + self.share[k]
@@ -170,11 +172,11 @@ class Diagnosis:
             if (share * gap**2) @ self.sample.weight < 0.01:
                 text = (
                     f"is a duplicate of component {self.number[j]}, so their weights "
-                    "are arbitrary. Try fewer components."
+                    "are arbitrary."
                 )
-                yield k, "duplicate", text
+                yield k, "duplicate", text, _FEWER
 
-    def _limits(self) -> Iterator[tuple[int, str, str]]:
+    def _limits(self) -> Iterator[_Fault]:
         if self.curvature is None:
             return
         rising = np.where(self.curvature.heading, self.curvature.heading, self.x) > 0
@@ -196,16 +198,17 @@ class Diagnosis:
                 )
                 text = (
                     f"has {names} running to {bound}, where the likelihood is flat or "
-                    "still rising. Try fixing or sharing that, or a simpler model."
+                    "still rising."
                 )
-            yield k, "limit", text
+            advice = () if limit else (Advice.CONSTRAINTS, Advice.SIMPLER_MODEL)
+            yield k, "limit", text, advice
 
 
-def _distinct_failures(sample: Sample, lifetimes: slice) -> int:
+def _distinct_failures(sample: Sample) -> int:
     """Count the failure times and intervals, in each column and each known group."""
     total = 0
-    for j in range(sample.times.shape[1])[lifetimes]:
-        keys = [*sample.lower[: lifetimes.start], sample.lower[j], sample.upper[j]]
+    for j in range(sample.times.shape[1]):
+        keys = [*sample.covariates, sample.lower[j], sample.upper[j]]
         keys += [sample.membership.group] if sample.membership else []
         failed = np.array(keys)[:, sample.failed[j]]
         failed = failed[:, np.lexsort(failed)]

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block
-from skmixrel._engine.likelihood import Point, normalise
-from skmixrel._engine.model import Model
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.likelihood.objective import Point, normalise
 from skmixrel._engine.problem import Problem
+from skmixrel._engine.rows.blocks import Block
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Matcher:
         signatures: Sequence[Hashable] | None = None,
     ) -> Self:
         model, rows = problem.model, problem.data.coarse
-        failed = rows.failed[problem.kernel_type.n_covariates :].any(axis=0)
+        failed = rows.failed.any(axis=0)
         block = Block(rows.take(np.flatnonzero(failed)))
         failures = _shares(model, block, pivot[None])[:, 0] * block.weight
         # A rare component counts as much as a common one, if it has a failure.

@@ -8,19 +8,20 @@ from typing import Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.algorithms import Algorithm
-from skmixrel._engine.blocks import LocalRows
-from skmixrel._engine.curvature import Curvature, jacobian
-from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.diagnosis import Diagnosis, Finding
 from skmixrel._engine.kernels import Kernel
-from skmixrel._engine.likelihood import Likelihood
-from skmixrel._engine.model import Component, Model
-from skmixrel._engine.moments import check_complete, match_moments
-from skmixrel._engine.sample import Sample
-from skmixrel._engine.search import Maximum, Options, Search
-from skmixrel._engine.spacings import spacings
+from skmixrel._engine.likelihood.curvature import Curvature, jacobian
+from skmixrel._engine.likelihood.model import Component, Model
+from skmixrel._engine.likelihood.objective import Likelihood
+from skmixrel._engine.rows.blocks import LocalBlocks
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.rows.sample import Sample
+from skmixrel._engine.rows.spacings import spacings
+from skmixrel._engine.search.algorithms import Algorithm
+from skmixrel._engine.search.moments import check_complete, match_moments
+from skmixrel._engine.search.stages import Maximum, Options, Search
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import mixture_of, parameters_of, sort_key
 from skmixrel.solvers import Newton
 
 
@@ -52,7 +53,7 @@ class Fit:
     @property
     def names(self) -> list[str]:
         """Name the free parameters. A shared one has no component in its name."""
-        every, names = list(self.mixture._values()), []
+        every, names = list(parameters_of(self.mixture)), []
         for index, shared in zip(self.free, self.shared):
             stem, _, place = every[index].partition("[")
             column = place.partition(",")[2]
@@ -71,7 +72,7 @@ def order_within(mixture: Mixture, signatures: Sequence[Hashable]) -> Array:
     for members in places.values():
         if len(members) > 1:
             order[members] = sorted(
-                members, key=lambda k: mixture.components[k]._rank()
+                members, key=lambda k: sort_key(mixture.components[k])
             )
     return order
 
@@ -82,31 +83,32 @@ class Problem:
 
     components: Sequence[Component]
     kernel_type: type[Kernel]
-    data: Dataset
+    data: Resolutions
     method: str = "mle"
 
     @cached_property
     def model(self) -> Model:
-        centre, _, reach = self.data.frame
-        return Model(
-            self.components, self.kernel_type, centre, reach, self.method == "mle"
-        )
+        return Model(self.components, self.kernel_type, self.data, self.method == "mle")
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.data.frame.centre)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood.of(self.model, self.data.exact)
 
     @cached_property
-    def objective_data(self) -> Dataset:
+    def objective_data(self) -> Resolutions:
         """Return the rows whose likelihood the method maximises."""
         if self.method != "mps":
             return self.data
-        gaps = Dataset.of(spacings(self._sample, 1.0), self.kernel_type.n_covariates)
+        gaps = Resolutions.of(spacings(self._sample, 1.0))
         return replace(gaps, unit=gaps.unit * self.data.unit)
 
     @property
     def _sample(self) -> Sample:
-        if not isinstance(self.data.exact, LocalRows):
+        if not isinstance(self.data.exact, LocalBlocks):
             raise ValueError(
                 f"method={self.method!r} needs the rows in memory; use 'mle'."
             )
@@ -165,7 +167,7 @@ class Problem:
                 found = special._maximum(replace(options, verbose=0))
                 mixture = special.model.mixture(found.x)
                 lifted = (
-                    c.prototype._lift(d)
+                    c.family.lift(d)
                     for c, d in zip(self.components, mixture.components)
                 )
                 floors.append(
@@ -178,7 +180,7 @@ class Problem:
     def _special_cases(self) -> list[Self]:
         """Return the simpler problems within this one."""
         cases = [
-            c.prototype._special_cases(c.constrained, {**c.pinned, **c.fixed})
+            c.family.special_cases(c.constrained, {**c.pinned, **c.fixed})
             for c in self.components
         ]
         problems = []
@@ -186,10 +188,10 @@ class Problem:
             components = list(self.components)
             for k, (component, own) in enumerate(zip(self.components, cases)):
                 if own:
-                    prototype, fixed = own[min(n, len(own) - 1)]
-                    same = prototype is component.prototype
+                    family, fixed = own[min(n, len(own) - 1)]
+                    same = family is component.family
                     simpler = replace(component, fixed={**component.fixed, **fixed})
-                    components[k] = simpler if same else Component(prototype, fixed)
+                    components[k] = simpler if same else Component(family, fixed)
             problems.append(replace(self, components=components))
         return problems
 
@@ -232,7 +234,7 @@ class Problem:
             value = float(self.likelihood.values(x[None])[0])
         components = tuple(mixture.components[k] for k in order)
         return Fit(
-            Mixture._unchecked(components=components, weights=mixture.weights[order]),
+            mixture_of(components, mixture.weights[order]),
             (value + offset) * self.data.unit,
             history * data.unit,
             maximum.converged,

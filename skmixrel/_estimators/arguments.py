@@ -2,17 +2,25 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skmixrel._common import check_integer, check_option, generator
-from skmixrel._engine.algorithms import Algorithm
-from skmixrel._engine.model import Component
-from skmixrel._engine.search import Options
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.search.algorithms import Algorithm
+from skmixrel._engine.search.stages import Options
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import (
+    Family,
+    column_shape,
+    parameters_of,
+)
 from skmixrel.distributions._value import Distribution
 from skmixrel.solvers import BFGS, Continuation, NelderMead, Newton, Solver
+
+if TYPE_CHECKING:
+    from skmixrel._estimators.mixin import EMMixin
 
 _SOLVERS: dict[Any, Any] = {
     "newton": Newton(),
@@ -23,7 +31,7 @@ _SOLVERS: dict[Any, Any] = {
 
 
 def search_options(
-    estimator: Any, prototypes: Sequence[Any], n_columns: int
+    estimator: "EMMixin", families: Sequence[Family], n_columns: int
 ) -> Options:
     """Check the arguments that steer the search."""
     check_option("method", estimator.method, ("mle", "mps", "moments"))
@@ -49,7 +57,7 @@ def search_options(
     automatic = isinstance(n_init, str) and n_init == "auto"
     return Options(
         Algorithm(estimator.algorithm, solver),
-        _init(estimator, prototypes, n_columns),
+        _init(estimator, families, n_columns),
         None if automatic else check_integer("n_init", n_init, also="'auto'"),
         float(tol),
         check_integer("max_iter", estimator.max_iter),
@@ -67,10 +75,10 @@ def check_verbose(verbose: Any) -> int:
     )
 
 
-def _init(estimator: Any, prototypes: Sequence[Any], n_columns: int) -> Any:
+def _init(estimator: "EMMixin", families: Sequence[Family], n_columns: int) -> Any:
     def fits(mixture: Mixture) -> bool:
-        forms = [getattr(c, "_form", None) for c in mixture.components]
-        return forms == [p._form for p in prototypes] and mixture._shape() in (
+        forms = [getattr(Family(c), "form", None) for c in mixture.components]
+        return forms == [p.form for p in families] and column_shape(mixture) in (
             (),
             (n_columns,),
         )
@@ -79,9 +87,9 @@ def _init(estimator: Any, prototypes: Sequence[Any], n_columns: int) -> Any:
     if isinstance(init, Distribution):
         init = init if isinstance(init, Mixture) else Mixture((init,), [1.0])
         if not fits(init):
-            families = ", ".join(type(p).__name__ for p in prototypes)
+            names = ", ".join(p.name for p in families)
             raise ValueError(
-                f"init must be a Mixture of ({families}); got {estimator.init!r}."
+                f"init must be a Mixture of ({names}); got {estimator.init!r}."
             )
     else:
         check_option("init", init, ("auto", "kmeans", "random"), "a distribution")
@@ -89,9 +97,9 @@ def _init(estimator: Any, prototypes: Sequence[Any], n_columns: int) -> Any:
     return previous if estimator.warm_start and previous and fits(previous) else init
 
 
-def parameter_names(prototypes: Iterable[Any]) -> list[str]:
+def parameter_names(families: Iterable[Family]) -> list[str]:
     """Return the names of all parameters that any component has."""
-    return list(dict.fromkeys(name for p in prototypes for name in p._values()))
+    return list(dict.fromkeys(name for p in families for name in p.parameter_names))
 
 
 def _expand(argument: str, name: Any, names: Sequence[str]) -> list[str]:
@@ -104,9 +112,9 @@ def _expand(argument: str, name: Any, names: Sequence[str]) -> list[str]:
     return parts
 
 
-def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None]:
+def shared_names(shared: Any, families: Sequence[Family]) -> dict[str, int | None]:
     """Map each shared parameter to the component that gives it, or None if joint."""
-    names = parameter_names(prototypes)
+    names = parameter_names(families)
     if shared is None or isinstance(shared, str):
         shared = () if shared is None else (shared,)
     if not isinstance(shared, Iterable):
@@ -119,7 +127,7 @@ def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None
     result = {}
     for given, k in sources:
         for name in _expand("shared", given, names):
-            owners = [j for j, p in enumerate(prototypes) if name in p._values()]
+            owners = [j for j, p in enumerate(families) if name in p.parameter_names]
             if (
                 k is not None
                 and check_integer(f"shared[{given!r}]", k, 0) not in owners
@@ -132,40 +140,40 @@ def shared_names(shared: Any, prototypes: Sequence[Any]) -> dict[str, int | None
     return result
 
 
-def staged(shared: Any, prototypes: Sequence[Any]) -> dict[str, int]:
+def staged(shared: Any, families: Sequence[Family]) -> dict[str, int]:
     """Return the parameters that take their common value from one component."""
-    return {n: k for n, k in shared_names(shared, prototypes).items() if k is not None}
+    return {n: k for n, k in shared_names(shared, families).items() if k is not None}
 
 
 def _fixed_values(
-    fixed: Any, prototypes: Sequence[Any], n_columns: int
+    fixed: Any, families: Sequence[Family], n_columns: int
 ) -> list[dict[str, Any]]:
-    values: list[dict[str, Any]] = [{} for _ in prototypes]
+    values: list[dict[str, Any]] = [{} for _ in families]
     if fixed is None:
         return values
     if not isinstance(fixed, Mapping):
         raise ValueError(
             f"fixed must be a dict from parameter names to values; got {fixed!r}."
         )
-    names = parameter_names(prototypes)
+    names = parameter_names(families)
     for given, setting in fixed.items():
         parts = _expand("fixed", given, names)
         each = isinstance(setting, list | tuple) or np.ndim(setting) > 0
-        if each and len(setting) != len(prototypes):
+        if each and len(setting) != len(families):
             raise ValueError(
                 f"fixed[{given!r}] must be one value, or one value or None for each of "
-                f"the {len(prototypes)} components; got {setting!r}."
+                f"the {len(families)} components; got {setting!r}."
             )
-        for k, prototype in enumerate(prototypes):
+        for k, family in enumerate(families):
             value, own = (
                 setting[k] if each else setting,
-                [n for n in parts if n in prototype._values()],
+                [n for n in parts if n in family.parameter_names],
             )
             if value is None or not (own or each):
                 continue
             named = _named(given, own, value, k)
             for name, number in named.items():
-                values[k][name] = prototype._checked(name, number)
+                values[k][name] = family.checked(name, number)
                 if values[k][name].shape not in ((), (n_columns,)):
                     raise ValueError(
                         f"fixed[{given!r}] must give component {k} one value, or one "
@@ -182,7 +190,7 @@ def _named(given: str, own: Sequence[str], value: Any, k: int) -> dict[str, Any]
         )
     if not isinstance(value, Distribution):
         return {own[0]: value}
-    named = {f"{given}_{name}": v for name, v in value._values().items()}
+    named = {f"{given}_{name}": v for name, v in parameters_of(value).items()}
     if list(named) != list(own):
         raise ValueError(
             f"fixed[{given!r}] must have the parameters {list(own)}; got {value!r}."
@@ -191,22 +199,20 @@ def _named(given: str, own: Sequence[str], value: Any, k: int) -> dict[str, Any]
 
 
 def constrained(
-    prototypes: Sequence[Any], shared: Any, fixed: Any, n_columns: int
+    families: Sequence[Family], shared: Any, fixed: Any, n_columns: int
 ) -> list[Component]:
     """Give each component its fixed values and its jointly shared parameters."""
     sources, values = (
-        shared_names(shared, prototypes),
-        _fixed_values(fixed, prototypes, n_columns),
+        shared_names(shared, families),
+        _fixed_values(fixed, families, n_columns),
     )
     for name, source in sources.items():
         free = [
-            name not in v for p, v in zip(prototypes, values) if name in p._values()
+            name not in v for p, v in zip(families, values) if name in p.parameter_names
         ]
         if not (any(free) if source is None else all(free)):
             raise ValueError(
                 f"{name!r} is both shared and fixed; it may be only one of them."
             )
     joint = [name for name, source in sources.items() if source is None]
-    return [
-        Component(p, own).tied(joint, "shared") for p, own in zip(prototypes, values)
-    ]
+    return [Component(p, own).tied(joint, "shared") for p, own in zip(families, values)]

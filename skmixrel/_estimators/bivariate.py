@@ -1,5 +1,7 @@
 """The mixture of bivariate Weibull distributions (Türkan and Çalış 2018)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,15 @@ from skmixrel._common import Array, Seed, check_integer, check_option, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import PairKernel
-from skmixrel._engine.model import Component
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.rows.sample import Membership
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
+from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel.distributions import BlockBasuWeibull, MarshallOlkinWeibull
+from skmixrel.distributions._family import (
+    Family,
+)
 
 _KINDS = {
     "marshall_olkin": MarshallOlkinWeibull(1, 1, 1, 1),
@@ -61,7 +68,6 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
     1.695
     """
 
-    _kernel_type = PairKernel
     kinds: Any
 
     def __init__(
@@ -85,15 +91,23 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
     ) -> None:
         self._keep(locals())
 
-    def _check_rows(self, data: Observations) -> None:
-        if data.n_columns != 2:
+
+class _PairRecipe(Recipe):
+    estimator: BivariateWeibullMixture
+    kernel_type = PairKernel
+
+    def check_columns(self, table: Observations) -> None:
+        if table.n_columns != 2:
             raise ValueError(
                 f"X must have two columns, one for each unit of a pair; got "
-                f"n_features={data.n_columns}."
+                f"n_features={table.n_columns}."
             )
 
-    def _prototypes(self, data: Observations) -> list[Any]:
-        n, kinds = check_integer("n_components", self.n_components), self.kinds
+    def families(self, data: Observations) -> list[Family]:
+        n, kinds = (
+            check_integer("n_components", self.estimator.n_components),
+            self.estimator.kinds,
+        )
         if not isinstance(kinds, list | tuple):
             check_option(
                 "kinds", kinds, ("auto", *_KINDS), "one kind for each component"
@@ -106,13 +120,16 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
             raise ValueError(f"kinds has {len(kinds)} entries, but n_components={n}.")
         for kind in kinds:
             check_option("An entry of kinds", kind, _KINDS)
-        return [_KINDS[kind] for kind in kinds]
+        return [Family(_KINDS[kind]) for kind in kinds]
 
-    def _check_possible(
-        self, data: Observations, components: list[Component], membership: Any
+    def check_possible(
+        self,
+        data: Observations,
+        components: Sequence[Component],
+        membership: Membership | None,
     ) -> None:
         able = np.array(
-            [c.prototype._form.ties and c.fixed.get("lambda0") != 0 for c in components]
+            [c.family.form.ties and c.fixed.get("lambda0") != 0 for c in components]
         )
         possible = (
             able.any()
@@ -129,3 +146,14 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
             data.lower[:, 0],
             problem,
         )
+
+    def draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> Array:
+        # A pair has no direct way into a window.
+        return super().draw(labels, rng, like and replace(like, window=None))
+
+
+@recipe_of.register
+def _(estimator: BivariateWeibullMixture, name: str = "") -> Recipe:
+    return _PairRecipe(estimator)

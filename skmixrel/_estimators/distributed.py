@@ -9,58 +9,63 @@ import numpy as np
 from sklearn.utils.validation import validate_data
 
 from skmixrel._common import Array, require
-from skmixrel._data.census import Census
 from skmixrel._data.checks import as_floats, check_labels
+from skmixrel._data.counts import RowCounts
 from skmixrel._data.lazy import aligned, each_partition, is_lazy_frame, map_rows
 from skmixrel._data.lifetimes import doubt_columns
 from skmixrel._data.mistakes import carries_censoring, events_in_y, lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
-from skmixrel._engine.blocks import add_up
-from skmixrel._engine.dataset import unit_weight
 from skmixrel._engine.kernels import ColumnsKernel
-from skmixrel._engine.partitions import partitioned_dataset, reduce_tree
 from skmixrel._engine.problem import Problem
-from skmixrel._engine.sample import Membership, Sample
+from skmixrel._engine.rows.blocks import add_up
+from skmixrel._engine.rows.partitions import partitioned, reduce_tree
+from skmixrel._engine.rows.resolutions import unit_weight
+from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.inputs import column_attributes, warned
+from skmixrel._estimators.recipe import Recipe, recipe_of
 
 
-def fit(model: Any, X: Any, sample_weight: Any, labels: Any, y: Any = None) -> None:
+def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
-    if model._kernel_type is not ColumnsKernel:
+    model = recipe.estimator
+    if recipe.kernel_type is not ColumnsKernel:
         raise ValueError(
             f"{type(model).__name__} needs its rows in memory; pass X.compute()."
         )
     doubted = warned(lifetimes_in_y(X, y))
     attributes = column_attributes(_no_rows(X))
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
-    census = reduce_tree(Census.join, each_partition(_census, rows))
-    if census is None:
+    counts = reduce_tree(RowCounts.join, each_partition(_census, rows))
+    if counts is None:
         raise ValueError(
             "X has no row with weight (n_samples=0); at least one is needed."
         )
-    n_columns = len(census.zeros)
+    n_columns = len(counts.zeros)
     no_rows = Observations(*np.empty((2, 0, n_columns)))
-    components = model._components(no_rows)
-    census.check_enough(len(components))
+    components = recipe.components(no_rows)
+    counts.check_enough(len(components))
     doubted = doubted or warned(doubt_columns("X", X))
     if not doubted and y is not None and not carries_censoring(X):
         warned(events_in_y(y, None, booleans=True))
-    threshold = census.zero_threshold()
+    threshold = counts.zero_threshold()
+    expects_zeros = recipe.expects_zeros(no_rows)
     if not doubted:
-        model._warn_of_values(census, no_rows)
+        counts.warn_of_flags()
+        if not expects_zeros:
+            counts.warn_of_zeros()
 
     samples = each_partition(
-        partial(
-            _sample, threshold * (not model._expects_zeros(no_rows)), len(components)
-        ),
+        partial(_sample, threshold * (not expects_zeros), len(components)),
         rows,
     )
     with np.errstate(all="ignore"):
-        data = partitioned_dataset(samples, unit_weight(census.n_units, census.n_rows))
-    result = model._solve(Problem(components, ColumnsKernel, data, model.method))
-    model._adopt(result, data, attributes | {"_zero_threshold": threshold})
+        data = partitioned(samples, unit_weight(counts.n_units, counts.n_rows))
+    result = recipe.solve(Problem(components, ColumnsKernel, data, model.method))
+    fitted = recipe.adopt(result, data, attributes | {"_zero_threshold": threshold})
     known = {"X": rows["X"], "labels": rows["labels"]}
     model.labels_ = map_rows(partial(_labels, _frozen(model)), known, np.int64, ())
+    return fitted
 
 
 def predict(
@@ -112,8 +117,10 @@ def _is_empty(X: Any, sample_weight: Any) -> bool:
     )
 
 
-def _census(X: Any, sample_weight: Any, labels: Any) -> Census | None:
-    return None if _is_empty(X, sample_weight) else Census.of(observe(X, sample_weight))
+def _census(X: Any, sample_weight: Any, labels: Any) -> RowCounts | None:
+    return (
+        None if _is_empty(X, sample_weight) else RowCounts.of(observe(X, sample_weight))
+    )
 
 
 def _sample(
@@ -131,11 +138,8 @@ def _sample(
 
 
 def _labels(model: Any, X: Any, labels: Any) -> Array:
-    return (
-        copy(model)._label(model._read(X), labels).labels_
-        if len(X)
-        else np.empty(0, np.int64)
-    )
+    fitted = recipe_of(model).fitted()
+    return fitted.likeliest(fitted.read(X), labels) if len(X) else np.empty(0, np.int64)
 
 
 def _unless_empty(method: Callable[[Any], Array], empty: Array, X: Any) -> Array:
@@ -143,8 +147,8 @@ def _unless_empty(method: Callable[[Any], Array], empty: Array, X: Any) -> Array
 
 
 def _total(model: Any, hard: bool, X: Any, sample_weight: Any, labels: Any) -> Any:
-    return (
-        None
-        if _is_empty(X, sample_weight)
-        else model._total(model._read(X, sample_weight), labels, hard)
-    )
+    if _is_empty(X, sample_weight):
+        return None
+    fitted = recipe_of(model).fitted()
+    data = fitted.read(X, sample_weight=sample_weight)
+    return fitted.total(data, labels, hard), data.n_units

@@ -11,14 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 from skmixrel._common import Array, check_integer, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import Observations
-from skmixrel._engine.dataset import Dataset
 from skmixrel._engine.kernels import PowerLawKernel
-from skmixrel._engine.model import Component
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
+from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._numerics.roots import solve_increasing
 from skmixrel.distributions import Mixture, Weibull, WeibullPowerLaw
 from skmixrel.distributions._base import probabilities
-from skmixrel.distributions._numeric import solve_increasing
+from skmixrel.distributions._family import Family, draw_between, moved
 
 _COMMON = ("shape", "pivot_age", "pivot_strength")
 _LOG_AGES = np.sinh(np.linspace(-7.2, 7.2, 1441))  # from the pivot, over all floats
@@ -51,8 +53,6 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         pivot, and reports its point at the geometric mean age.
     %(attributes)s
     """
-
-    _kernel_type = PowerLawKernel
 
     shape_: float
     exponents_: Array
@@ -104,25 +104,36 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
             solve_increasing(weak, np.array(probability), *_LOG_AGES[rises[-1] :][:2])
         )
 
-    def _check_rows(self, data: Observations) -> None:
-        if data.n_columns != 2:
+
+class _PowerLawRecipe(Recipe):
+    estimator: WeibullPowerLawMixture
+    kernel_type = PowerLawKernel
+
+    def check_columns(self, table: Observations) -> None:
+        if table.n_columns != 2:
             raise ValueError(
                 "X must have the two columns [age, strength]; got "
-                f"n_features={data.n_columns}."
+                f"n_features={table.n_columns}."
             )
-        age = data.lower[:, 0]
+        age = table.lower[:, 0]
         refuse(
-            age != data.upper[:, 0], "age", age, "The age, column 0, cannot be censored"
+            age != table.upper[:, 0],
+            "age",
+            age,
+            "The age, column 0, cannot be censored",
         )
         refuse(age == 0, "age", age, "A power law has no value at an age of 0")
 
-    def _prototypes(self, data: Observations) -> list[Any]:
-        return [WeibullPowerLaw(1, 1, 1, 1)] * check_integer(
-            "n_components", self.n_components
+    def arranged(self, table: Observations) -> Observations:
+        return with_age_apart(table)
+
+    def families(self, data: Observations) -> list[Family]:
+        return [Family(WeibullPowerLaw(1, 1, 1, 1))] * check_integer(
+            "n_components", self.estimator.n_components
         )
 
-    def _components(self, data: Observations) -> list[Component]:
-        components = super()._components(data)
+    def components(self, data: Observations) -> list[Component]:
+        components = super().components(data)
         for name in _COMMON:
             if len({np.asarray(c.fixed.get(name)).tolist() for c in components}) > 1:
                 raise ValueError(
@@ -132,14 +143,13 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
             return [c.tied(_COMMON, "shared") for c in components]
         if {"pivot_age", "pivot_strength"} & set(components[0].fixed):
             return components
-        centre = np.average(np.log(data.lower[:, 0]), weights=data.weight)
+        centre = np.average(_log_ages(data), weights=data.weight)
         return [replace(components[0], pinned={"pivot_age": centre})]
 
-    def _check_enough(self, data: Observations) -> None:
-        super()._check_enough(data)
-        ages = (
-            data.lower[:, 0] if data.weight is None else data.lower[data.weight > 0, 0]
-        )
+    def check_enough(self, data: Observations) -> None:
+        super().check_enough(data)
+        ages = np.exp(_log_ages(data))
+        ages = ages if data.weight is None else ages[data.weight > 0]
         if ages.min() == ages.max():
             raise ValueError(
                 f"X has too few distinct ages: all n_samples={len(ages)} are "
@@ -147,10 +157,10 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
                 "age, use WeibullMixture."
             )
 
-    def _own_attributes(self, mixture: Mixture, data: Dataset) -> dict[str, Any]:
+    def own_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
         first, levels = mixture.components[0], np.arange(0.5, 256) / 256
         ages = np.quantile(
-            data.coarse.lower[0],
+            data.coarse.covariates[0],
             levels,
             weights=data.coarse.weight,
             method="inverted_cdf",
@@ -162,17 +172,42 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
             "_ages": np.exp(ages),  # for `sample`, which has no ages of its own
         }
 
-    def _draw(
+    def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
     ) -> Array:
-        age = rng.choice(self._ages, len(labels)) if like is None else like.lower[:, 0]
-        scale = self.pivot_[1] * (age / self.pivot_[0]) ** -self.exponents_[labels]
-        low, high = (
-            (w[:, 1] for w in like.window)
-            if like and like.window
-            else (0 * age, age + np.inf)
+        model = self.estimator
+        age = (
+            rng.choice(model._ages, len(labels))
+            if like is None
+            else np.exp(_log_ages(like))
         )
-        strength = Weibull._unchecked(shape=self.shape_, scale=scale)._draw_between(
-            low, high, rng
+        pivot_age, pivot_strength = model.pivot_
+        log_scale = np.log(pivot_strength) - model.exponents_[labels] * np.log(
+            age / pivot_age
         )
-        return np.column_stack([age, strength])
+        law = moved(Weibull(1, 1), [np.log(model.shape_), log_scale])
+        low, high = np.zeros(len(age)), np.full(len(age), np.inf)
+        if like and like.window:
+            low, high = (ends[:, 0] for ends in like.window)
+        strength = draw_between(law, low, high, rng)
+        return np.column_stack([age, strength] if like is None else [strength])
+
+
+def with_age_apart(table: Observations) -> Observations:
+    """Return rows of a strength, with the log of column 0 as their covariate."""
+    return replace(table.columns(slice(1, 2)), covariates=np.log(table.lower[:, :1]))
+
+
+def training_ages(model: Any) -> Array:
+    """Return typical ages of the data that a power law was fitted to."""
+    return model._ages
+
+
+def _log_ages(data: Observations) -> Array:
+    assert data.covariates is not None
+    return data.covariates[:, 0]
+
+
+@recipe_of.register
+def _(estimator: WeibullPowerLawMixture, name: str = "") -> Recipe:
+    return _PowerLawRecipe(estimator)

@@ -1,21 +1,22 @@
 """A fitted mixture as text."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 
 from skmixrel._common import table
+from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.uncertainty import covariance
+from skmixrel.distributions._family import is_one_lifetime, parameters_of
 
 
-def summarise(model: Any) -> str:
+def summarise(fit: Fitted) -> str:
     """Describe a fitted mixture estimator."""
-    mixture = model.distribution_
+    model, mixture = fit.estimator, fit.distribution
     with np.errstate(all="ignore"):
-        errors = covariance(mixture, model._error_steps, model._flat_steps)[1]
+        errors = covariance(mixture, fit.error_steps, fit.flat_steps)[1]
     rows = []
-    for (name, value), error in zip(mixture._values().items(), errors):
+    for (name, value), error in zip(parameters_of(mixture).items(), errors):
         free = {name, name.partition("[")[0]} & set(model.parameter_names_)
         note = (
             f"{error:.3g}"
@@ -30,24 +31,23 @@ def summarise(model: Any) -> str:
 
     families = " + ".join(type(c).__name__ for c in mixture.components)
     aic, bic = (
-        model._criterion(c, model.log_likelihood_, model._n_units)
-        for c in ("aic", "bic")
+        fit.criterion(c, model.log_likelihood_, fit.n_units) for c in ("aic", "bic")
     )
     lines = [
         f"{type(model).__name__}: {families}",
-        f"{model._n_units:.10g} units, {model._n_failures:.10g} failures",
+        f"{fit.n_units:.10g} units, {fit.n_failures:.10g} failures",
         f"log-likelihood {model.log_likelihood_:.4f}, {model.n_parameters_} "
         f"parameters, AIC {aic:.2f}, BIC {bic:.2f}",
         "",
         table(("parameter", "estimate", "std. error"), rows),
     ]
-    if mixture._outcome == "lifetime" and not mixture._shape():
+    if is_one_lifetime(mixture):
         b10, median = (f"{mixture.ppf(p):.5g}" for p in (0.1, 0.5))
         lines += ["", f"B10 life {b10}, median life {median}"]
     notes = [f"Warning: {record.message}" for record in model.diagnostics_]
     if not model.converged_:
         notes.append(f"Warning: not converged after {model.n_iter_} iterations.")
-    if model._error_steps is None:
+    if fit.error_steps is None:
         notes.append(
             "This kind of fit has no standard errors; use a bootstrap interval."
         )

@@ -1,23 +1,25 @@
 """Standard errors from a fit's curvature, in the parameters' own units."""
 
-from typing import Any
-
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.curvature import MOVES
+from skmixrel._engine.likelihood.curvature import MOVES
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import Family, parameters_of
 
 
-def covariance(mixture: Any, factor: Array | None, flat: Array) -> tuple[Array, Array]:
+def covariance(
+    mixture: Mixture, factor: Array | None, flat: Array
+) -> tuple[Array, Array]:
     """Return the covariance and the standard errors of all the mixture's parameters.
 
     They are NaN for a parameter that the likelihood does not determine, and 0
     for one that is fixed.
     """
-    names, values = zip(*mixture._values().items())
+    names, values = zip(*parameters_of(mixture).items())
     if factor is None:
         return np.full((len(names),) * 2, np.nan), np.full(len(names), np.nan)
-    signed = {name for c in mixture.components for name in c._signed}
+    signed = {name for c in mixture.components for name in Family(c).signed}
     # A coordinate is a log, so the delta method multiplies by the value.
     slope = np.array(
         [1.0 if n.partition("[")[0] in signed else v for n, v in zip(names, values)]

@@ -8,20 +8,17 @@ from sklearn.base import BaseEstimator, ClusterMixin
 
 from skmixrel._common import Seed, check_integer, public
 from skmixrel._data.observations import Observations
-from skmixrel._engine.model import Component
+from skmixrel._engine.likelihood.model import Component
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
+from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel.distributions import BetaWeibullG, LifetimeDistribution
-from skmixrel.distributions._registry import FAMILIES, prototype
+from skmixrel.distributions._family import Family, parameters_of
+from skmixrel.distributions._registry import FAMILIES, member_of
 
 
 class _OneFamily(EMMixin, ClusterMixin, BaseEstimator):
     _family: ClassVar[str]
-
-    def _prototypes(self, data: Observations) -> list[Any]:
-        return [FAMILIES[self._family]] * check_integer(
-            "n_components", self.n_components
-        )
 
 
 @public("skmixrel")
@@ -230,20 +227,6 @@ class BetaWeibullGMixture(EMMixin, ClusterMixin, BaseEstimator):
     ) -> None:
         self._keep(locals())
 
-    def _prototypes(self, data: Observations) -> list[Any]:
-        baseline = self.baseline
-        if not isinstance(baseline, LifetimeDistribution):
-            baseline = prototype("baseline", baseline)
-        family = BetaWeibullG(1, 1, 1, 1, baseline)
-        return [family] * check_integer("n_components", self.n_components)
-
-    def _components(self, data: Observations) -> list[Component]:
-        components = super()._components(data)
-        if not isinstance(self.baseline, LifetimeDistribution):
-            return components
-        held = {f"baseline_{name}": v for name, v in self.baseline._values().items()}
-        return [replace(c, fixed={**held, **c.fixed}) for c in components]
-
 
 @public("skmixrel")
 @documented
@@ -298,16 +281,69 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
     ) -> None:
         self._keep(locals())
 
-    def _prototypes(self, data: Observations) -> list[Any]:
-        if not (isinstance(self.families, list | tuple) and self.families):
+
+class _OneFamilyRecipe(Recipe):
+    estimator: _OneFamily
+
+    def families(self, data: Observations) -> list[Family]:
+        size = check_integer("n_components", self.estimator.n_components)
+        return [Family(FAMILIES[self.estimator._family])] * size
+
+
+class _BetaWeibullGRecipe(Recipe):
+    estimator: BetaWeibullGMixture
+
+    def families(self, data: Observations) -> list[Family]:
+        baseline = self.estimator.baseline
+        if not isinstance(baseline, LifetimeDistribution):
+            baseline = member_of("baseline", baseline)
+        family = Family(BetaWeibullG(1, 1, 1, 1, baseline))
+        return [family] * check_integer("n_components", self.estimator.n_components)
+
+    def components(self, data: Observations) -> list[Component]:
+        components = super().components(data)
+        if not isinstance(self.estimator.baseline, LifetimeDistribution):
+            return components
+        held = {
+            f"baseline_{name}": v
+            for name, v in parameters_of(self.estimator.baseline).items()
+        }
+        return [replace(c, fixed={**held, **c.fixed}) for c in components]
+
+
+class _MixedRecipe(Recipe):
+    estimator: LifetimeMixture
+
+    def families(self, data: Observations) -> list[Family]:
+        if not (
+            isinstance(self.estimator.families, list | tuple)
+            and self.estimator.families
+        ):
             raise ValueError(
                 "families must be a tuple with one family for each component, such as "
-                f"('weibull', 'cure'); got {self.families!r}."
+                f"('weibull', 'cure'); got {self.estimator.families!r}."
             )
-        prototypes = [prototype("A name in families", f) for f in self.families]
-        if not any(p._is_family for p in prototypes):
+        families = [
+            Family(member_of("A name in families", f)) for f in self.estimator.families
+        ]
+        if not any(family.parameter_names for family in families):
             raise ValueError(
                 "families needs a component that can fail in service, beside 'cure' "
                 "and 'dead_on_arrival'."
             )
-        return prototypes
+        return families
+
+
+@recipe_of.register
+def _(estimator: _OneFamily, name: str = "") -> Recipe:
+    return _OneFamilyRecipe(estimator)
+
+
+@recipe_of.register
+def _(estimator: BetaWeibullGMixture, name: str = "") -> Recipe:
+    return _BetaWeibullGRecipe(estimator)
+
+
+@recipe_of.register
+def _(estimator: LifetimeMixture, name: str = "") -> Recipe:
+    return _MixedRecipe(estimator)

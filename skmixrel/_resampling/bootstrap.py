@@ -6,47 +6,22 @@ from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from sklearn.base import clone
 
 from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.observations import Observations
-from skmixrel._engine.scoring import log_shares
-from skmixrel._estimators.mixin import EMMixin
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import (
+    Training,
+)
 from skmixrel._resampling.plans import Plan, infer_plan
 from skmixrel._resampling.tasks import run_all
 
 _T = TypeVar("_T")
 _EARLIEST = 1e-300
 _MOST_UNITS = 50_000_000
+_MOST_TRIES = 40  # pairs have no direct way into a window
 _MOST_DRAWS = 2_000_000  # in one round of drawing into truncation windows
-
-
-def mixture_estimator(name: str, model: Any) -> Any:
-    """Return a mixture estimator, or the one that a fitted search chose."""
-    model = getattr(model, "best_estimator_", model)
-    if not isinstance(model, EMMixin):
-        raise ValueError(
-            f"{name} must be a mixture estimator such as WeibullMixture, or a fitted "
-            f"search over them; got {model!r}."
-        )
-    return model
-
-
-class WrapperMixin:
-    """For an estimator whose ``estimator`` may be a fitted search."""
-
-    estimator: Any
-
-    def _means_winner(self) -> bool:
-        return hasattr(self.estimator, "best_estimator_")
-
-    def __sklearn_clone__(self) -> Self:
-        # A clone of the search would have forgotten its winner.
-        copy = super().__sklearn_clone__()  # type: ignore[misc]
-        if self._means_winner():
-            copy.estimator = clone(self.estimator.best_estimator_)
-        return copy
 
 
 def unit_rows(weight: Array | None, n_rows: int) -> Array:
@@ -64,9 +39,8 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
 
 def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
-    tables = [data.lower, data.upper, *(data.window or ())]
-    tables += [] if data.zero is None else [data.zero]
-    return np.vstack([*(t.T for t in tables), *([] if labels is None else [labels])])
+    tables = data.covariates, data.lower, data.upper, *(data.window or ()), data.zero
+    return np.vstack([table.T for table in (*tables, labels) if table is not None])
 
 
 @dataclass(frozen=True)
@@ -77,62 +51,58 @@ class Resample:
     labels: Array | None
     seed: int
 
-    def fit(self, estimator: Any) -> Any:
-        """Fit a copy of the estimator as it was fitted to the data, but silently."""
-        model = clone(estimator)
-        model.verbose = 0
-        if not isinstance(model.random_state, int):
-            model.random_state = self.seed
-        model._check_enough(self.data)
-        return model._estimate(
-            self.data, self.labels, {"n_features_in_": self.data.n_columns}
-        )
+    def fit(self, like: Fitted) -> Fitted:
+        """Fit a copy of a model as it was fitted to the data, but silently."""
+        seed = like.estimator.random_state
+        seed = seed if isinstance(seed, int) else self.seed
+        recipe = like.recipe.fresh()
+        recipe.estimator.verbose, recipe.estimator.random_state = 0, seed
+        recipe.check_enough(self.data)
+        return recipe.fit(Training(self.data, like.input_attributes), self.labels)
 
 
 @dataclass(frozen=True)
 class Simulator:
     """Repeats a study on a fitted model: same units, censoring, windows and labels."""
 
-    model: Any
+    fit: Fitted
     units: Observations
     plans: Sequence[Plan]
     labelled: Array | None
     labelled_on_failure: bool
 
     @classmethod
-    def of(cls, model: Any, data: Observations, labels: Any) -> Self:
+    def of(cls, fit: Fitted, data: Observations, labels: Any) -> Self:
         data.check_order("labels", labels)
-        known = check_labels(labels, len(data), len(model.weights_))
+        known = check_labels(labels, len(data), len(fit.distribution.weights))
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
         units = replace(data.take(rows), weight=None)
-        first = model._kernel_type.n_covariates
         plans = [
             infer_plan(
                 units.lower[:, j],
                 units.upper[:, j],
                 units.window and units.window[0][:, j],
             )  # type: ignore[arg-type]
-            for j in range(first, units.n_columns)
+            for j in range(units.n_columns)
         ]
         labelled = None if known is None else known[rows] >= 0
-        failed = (units.upper[:, first:] < np.inf).any(axis=1)
+        failed = (units.upper < np.inf).any(axis=1)
         on_failure = (
             labelled is not None and not failed.all() and (labelled == failed).all()
         )
-        return cls(model, units, plans, labelled, bool(on_failure))
+        return cls(fit, units, plans, labelled, bool(on_failure))
 
     @cached_property
     def _thresholds(self) -> Array:
         """Return the components' cumulative shares among the units in each window."""
-        if self.units.window is None:
-            return np.cumsum(self.model.weights_)[:-1, None]
-        first = self.model._kernel_type.n_covariates
-        ends = (
-            np.hstack([self.units.lower[:, :first], w[:, first:]])
-            for w in self.units.window
-        )
-        return np.cumsum(shares(self.model, Observations(*ends)), axis=0)[:-1]  # type: ignore[arg-type]
+        units = self.units
+        if units.window is None and units.covariates is None:
+            return np.cumsum(self.fit.distribution.weights)[:-1, None]
+        anywhere = np.zeros(units.lower.shape), np.full(units.lower.shape, np.inf)
+        entry, cutoff = units.window or anywhere
+        windows = Observations(entry, cutoff, covariates=units.covariates)
+        return np.cumsum(np.exp(self.fit.log_shares(windows)), axis=0)[:-1]
 
     def _lifetimes(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw each unit's component and times, given that they lie in its window."""
@@ -140,16 +110,12 @@ class Simulator:
         times = np.empty(units.lower.shape)
         groups = (rng.random(len(units)) > self._thresholds).sum(axis=0)
         waiting, copies = np.arange(len(units)), 1
-        for _ in range(
-            40
-        ):  # pairs have no direct way into a window, and need several tries
+        for _ in range(_MOST_TRIES):
             rows = np.repeat(waiting, copies)
             like = units.take(rows)
-            drawn = np.maximum(self.model._draw(groups[rows], rng, like), _EARLIEST)
+            drawn = np.maximum(self.fit.recipe.draw(groups[rows], rng, like), _EARLIEST)
             entry, cutoff = like.window or (0.0, np.inf)
-            inside = ((drawn >= entry) & (drawn <= cutoff))[:, -len(self.plans) :].all(
-                axis=1
-            )
+            inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
             times[rows[inside]] = drawn[inside]
             waiting = np.setdiff1d(waiting, rows[inside])
             if not waiting.size:
@@ -165,15 +131,14 @@ class Simulator:
         rng = np.random.default_rng(seed)
         times, groups = self._lifetimes(rng)
         lower, upper = times.copy(), times.copy()
-        first = self.units.n_columns - len(self.plans)
-        for j, plan in enumerate(self.plans, start=first):
+        for j, plan in enumerate(self.plans):
             lower[:, j], upper[:, j] = plan.observe(times[:, j], rng)
         labelled: Any = self.labelled
         if self.labelled_on_failure:
-            labelled = (upper[:, first:] < np.inf).any(axis=1)
+            labelled = (upper < np.inf).any(axis=1)
         labels = None if labelled is None else np.where(labelled, groups, -1)
         zero = None if self.units.zero is None else times <= _EARLIEST
-        rows = Observations(lower, upper, self.units.window, zero=zero)
+        rows = replace(self.units, lower=lower, upper=upper, zero=zero, plain=False)
         return Resample(rows, labels, seed % 2**32)
 
     def run(
@@ -221,11 +186,6 @@ def kept(outcomes: Sequence[_T | ValueError]) -> list[_T]:
             f"left out. The first error: {errors[0]}"
         )
     return [o for o in outcomes if not isinstance(o, ValueError)]
-
-
-def shares(model: Any, data: Observations) -> Array:
-    """Return each component's probability for each row: (components, rows)."""
-    return np.exp(log_shares(model._joint(data, relative=True), model.weights_))
 
 
 def p_value(observed: float, simulated: Array) -> float:

@@ -14,17 +14,17 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
             "socket, which writing would replace. Give the name of a file."
         )
     target = Path(os.path.realpath(path))  # through a link, not over it
-    draft = target.parent / f".{secrets.token_hex(8)}.tmp"
+    split = target.parent / f".{secrets.token_hex(8)}.tmp"
     try:
-        with open(draft, "xb") as file:
+        with open(split, "xb") as file:
             if target.is_file():
-                draft.chmod(target.stat().st_mode)
+                split.chmod(target.stat().st_mode)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        split.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
-        if draft.exists():
-            draft.unlink()
+        if split.exists():
+            split.unlink()

@@ -14,6 +14,7 @@ from skmixrel._bayes.estimator import BayesianMixture
 from skmixrel._data.lazy import is_lazy
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
+from skmixrel.distributions._joint_mixtures import PairMixture, StrengthMixture
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 _ESTIMATORS = (
@@ -37,6 +38,7 @@ _CLASSES: dict[str, type] = {
         *(solvers.Newton, solvers.BFGS, solvers.NelderMead, solvers.Continuation),
     )
 }
+_KINDS_OF_MIXTURE = (PairMixture, StrengthMixture)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _MAX_CHARACTERS = 100_000_000
 _DTYPES = {
@@ -97,7 +99,12 @@ def encode(value: Any) -> Any:
         return {"type": "object", "name": _name(type(value)), "state": _each(state)}
     if is_dataclass(value) and not isinstance(value, type):
         state = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {"type": "object", "name": _name(type(value)), "state": _each(state)}
+        cls = (
+            distributions.Mixture
+            if isinstance(value, _KINDS_OF_MIXTURE)
+            else type(value)
+        )
+        return {"type": "object", "name": _name(cls), "state": _each(state)}
     if hasattr(value, "maximize"):
         return {
             "type": "object",

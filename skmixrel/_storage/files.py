@@ -14,7 +14,8 @@ from skmixrel._storage.checksum import _digest, spelling_of, verify
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
 from skmixrel._storage.document import FORMAT, check_limits, read_document
 
-VERSION = 1
+# Version 2 adds classes and attributes, so version 1 is read as it stands.
+VERSION = 2
 
 
 @public("skmixrel")
@@ -86,7 +87,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
         )
 
     try:
-        if version != VERSION:
+        if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
         verify(document["model"], document["sha256"], document.get("spelling"))
         model = Decoder(classes)(document["model"])

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from skmixrel._common import Array, Seed, generator, public
-from skmixrel._special import LOG_2, log1mexp
-from skmixrel.distributions import _numeric
+from skmixrel._numerics import roots
+from skmixrel._numerics.special import LOG_2, log1mexp
 from skmixrel.distributions._form import Form
 from skmixrel.distributions._user_form import UserForm
 from skmixrel.distributions._value import Distribution, as_shape, quiet
@@ -182,10 +182,10 @@ class LifetimeDistribution(Distribution):
         if shape := self._shape():
             return [self._column(j).modes() for j in range(shape[0])]
         grid = self._knots(np.sinh(np.linspace(-7, 7, 351)))
-        grid = grid[abs(grid) < _numeric.LOG_HUGE]
+        grid = grid[abs(grid) < roots.LOG_HUGE]
         if not grid.size:
             return grid
-        return np.exp(_numeric.local_maxima(lambda y: self._log_density(y) - y, grid))
+        return np.exp(roots.local_maxima(lambda y: self._log_density(y) - y, grid))
 
     @quiet
     def mean_residual_life(self, t: ArrayLike) -> Array:
@@ -251,7 +251,7 @@ class LifetimeDistribution(Distribution):
         values = self._log_density(y) - y
         if np.isfinite(y).all():
             return values
-        origin = _numeric.limit(lambda v: self._log_density(v) - v, -self._far)
+        origin = roots.limit(lambda v: self._log_density(v) - v, -self._far)
         return np.where(t == 0, origin, at_ends(y, values, -np.inf, -np.inf))
 
     def _log_density(self, y: Array) -> Array:
@@ -298,7 +298,7 @@ class LifetimeDistribution(Distribution):
     def _log_integral(
         self, f: Callable[[Array], Array], low: Any = -np.inf, high: Any = np.inf
     ) -> Array:
-        return _numeric.log_integral(f, self._knots(), low, high)
+        return roots.log_integral(f, self._knots(), low, high)
 
     def _log_moment(self, order: float) -> Array:
         known = self._form.log_moment(order, *self._coordinates())
@@ -311,7 +311,7 @@ class LifetimeDistribution(Distribution):
         side = np.sign(order)
         tail = self._log_sf if side > 0 else self._log_cdf
         # The moment exists if the tail on its side falls faster than t**-order.
-        # Judge that as far out as the formulas still give a number.
+        # Ranker that as far out as the formulas still give a number.
         reach = self._far / 2.0 ** np.arange(6, -1, -1)
         logs = tail(self._log_quantile(np.zeros(())) + side * reach)
         known = np.isfinite(logs)
@@ -388,4 +388,4 @@ class LogTimeDistribution(LifetimeDistribution):
         formula = super()._log_hazard
         if not (y == np.inf).any():
             return formula(y)
-        return np.where(y == np.inf, _numeric.limit(formula, self._far), formula(y))
+        return np.where(y == np.inf, roots.limit(formula, self._far), formula(y))

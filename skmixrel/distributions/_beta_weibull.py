@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import value_of, where
-from skmixrel._special import (
+from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.roots import bisect
+from skmixrel._numerics.special import (
     log1mexp,
     log_beta_tail,
     log_exponential_cdf,
@@ -17,9 +18,8 @@ from skmixrel._special import (
     tail_with_derivatives,
 )
 from skmixrel.distributions._base import LifetimeDistribution, LogTimeDistribution
-from skmixrel.distributions._form import Cloud, Form, Parameter
+from skmixrel.distributions._form import Form, Parameter, WeightedTimes
 from skmixrel.distributions._location_scale import LogLogistic, LogLogisticForm, Weibull
-from skmixrel.distributions._numeric import bisect
 from skmixrel.distributions._value import Distribution, KeepsLogs
 
 _PREFIX = "baseline_"
@@ -183,15 +183,15 @@ class BetaWeibullForm(Form):
         odds = (_quantile(log_odds, log_a, log_b) - log_alpha) * np.exp(-log_beta)
         return self.baseline.log_quantile(odds, *baseline)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
-        zero = np.zeros_like(cloud.mean)
-        baseline = [zero, zero] if self._power_odds else self.baseline.guess(cloud)
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
+        zero = np.zeros_like(times.mean)
+        baseline = [zero, zero] if self._power_odds else self.baseline.guess(times)
         log_a, log_b = _SHAPES[np.arange(zero.shape[1]) % len(_SHAPES)].T
         # Match two quantiles of log z to the baseline's log odds at two times.
         low, high = (_quantile(np.array(u), log_a, log_b) for u in (-1.7, 1.7))
-        top = np.maximum(np.minimum(cloud.mean + cloud.sd, cloud.top), cloud.mean)
+        top = np.maximum(np.minimum(times.mean + times.sd, times.top), times.mean)
         early, late = (
-            self._log_odds(y, baseline) for y in (cloud.mean - cloud.sd, top)
+            self._log_odds(y, baseline) for y in (times.mean - times.sd, top)
         )
         beta = (high - low) / (late - early)
         theta = (
@@ -289,7 +289,7 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
         own = [np.log(self.a), np.log(self.b), self.log_alpha, np.log(self.beta)]
         return own + self.baseline._coordinates()
 
-    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+    def _at(self, coordinates: Any, **exact: Any) -> Self:
         names = ("a", "b", "alpha", "beta")
         own = {n: exact.pop(n, np.exp(c)) for n, c in zip(names, coordinates)}
         inner = {name.removeprefix(_PREFIX): value for name, value in exact.items()}

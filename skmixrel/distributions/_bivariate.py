@@ -8,11 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, generator, public
-from skmixrel._jet import where
-from skmixrel._special import log1mexp, log_add_exp, log_exponential_cdf, softplus
+from skmixrel._numerics.jet import where
+from skmixrel._numerics.special import (
+    log1mexp,
+    log_add_exp,
+    log_exponential_cdf,
+    softplus,
+)
 from skmixrel.distributions._base import LifetimeDistribution, log_time
 from skmixrel.distributions._block_basu_marginal import BlockBasuMarginal
 from skmixrel.distributions._form import SHAPE, Coordinates, Parameter
+from skmixrel.distributions._joint_mixtures import PairMixture
 from skmixrel.distributions._location_scale import Weibull
 from skmixrel.distributions._value import KeepsLogs, as_shape, quiet
 
@@ -114,7 +120,7 @@ class _BivariateWeibull(KeepsLogs):
     log_lambda1: Any = field(default=None, kw_only=True, repr=False)
     log_lambda2: Any = field(default=None, kw_only=True, repr=False)
 
-    _outcome = "pair"
+    _outcome, _mixed_as = "pair", PairMixture
     _may_vanish = ("lambda0",)
     _form: ClassVar[PairForm]
 
@@ -137,7 +143,7 @@ class _BivariateWeibull(KeepsLogs):
             self.log_lambda2,
         ]
 
-    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+    def _at(self, coordinates: Any, **exact: Any) -> Self:
         logs = {f"log_{name}": c for name, c in zip(RATES, coordinates[1:])}
         return super()._at(coordinates, **logs, **exact)
 
@@ -274,3 +280,11 @@ class BlockBasuWeibull(_BivariateWeibull):
         late = early + rng.exponential(size=size) / alone
         pairs = [np.where(first_leads, early, late), np.where(first_leads, late, early)]
         return np.exp((np.log(np.stack(pairs, axis=-1)) - total) / self.shape)
+
+
+def tied_share(law: Any) -> float:
+    """Return the share of tied pairs under a law of pairs, or a mixture of them."""
+    if isinstance(law, PairMixture):
+        return float(law.weights @ [tied_share(c) for c in law.components])
+    rates = law._coordinates()[1:]
+    return law._form.ties * float(np.exp(rates[0] - np.logaddexp.reduce(rates)))

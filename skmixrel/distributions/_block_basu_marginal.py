@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array
-from skmixrel._special import (
+from skmixrel._numerics.roots import bisect
+from skmixrel._numerics.special import (
     LOG_2,
     log1mexp,
     log_exponential_cdf,
@@ -19,7 +20,6 @@ from skmixrel._special import (
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import Form
 from skmixrel.distributions._location_scale import WeibullForm
-from skmixrel.distributions._numeric import bisect
 
 
 class MarginalForm(Form):

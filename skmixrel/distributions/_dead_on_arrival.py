@@ -8,7 +8,7 @@ import numpy as np
 
 from skmixrel._common import Array, public
 from skmixrel.distributions._base import LogTimeDistribution
-from skmixrel.distributions._form import Cloud, Form, Parameter
+from skmixrel.distributions._form import Form, Parameter, WeightedTimes
 
 
 def _everywhere(x: Array, value: float) -> Array:
@@ -34,7 +34,7 @@ class DeadOnArrivalForm(Form):
     def log_moment(self, order: Any, *theta: Any) -> Array:
         return np.where(order == 0, 0.0, -np.sign(order) * np.inf)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
         return ()
 
 

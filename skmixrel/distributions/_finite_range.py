@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import value_of, where
-from skmixrel._special import (
+from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.special import (
     log1mexp,
     log_exponential_cdf,
     log_exponential_quantile,
     log_rising,
 )
 from skmixrel.distributions._base import LogTimeDistribution
-from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
+from skmixrel.distributions._form import SCALE, Form, Parameter, WeightedTimes
 from skmixrel.distributions._lomax import EXPONENTIAL_LIMIT
 
 _UNIFORM_LIMIT = (
@@ -70,10 +70,10 @@ class FiniteRangeForm(Form):
         value = order * theta[1] + special.gammaln(1 + order) - rising
         return np.where(order > -1, value, np.inf)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
         # The mean is scale / (shape + 1), and the range must cover the rows.
-        log_mean = cloud.log_mean
-        log_scale = np.maximum(cloud.top + 0.2, log_mean + np.log(3))
+        log_mean = times.log_mean
+        log_scale = np.maximum(times.top + 0.2, log_mean + np.log(3))
         return log_scale - log_mean + log1mexp(log_mean - log_scale), log_scale
 
 

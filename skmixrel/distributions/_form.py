@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._jet import concatenate
-from skmixrel._special import log1mexp
+from skmixrel._numerics.jet import concatenate
+from skmixrel._numerics.special import log1mexp
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Parameter:
         with the power that the parameter of this name gives.
     column : int
         The column of X that it describes.
+    covariate : int, optional
+        The coordinate is a value of this covariate, and is bounded relative to it.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Parameter:
     limits: tuple[str, str] = ("", "")
     end_power: str | None = None
     column: int = 0
+    covariate: int | None = None
 
 
 SCALE = Parameter("scale", timed=True)
@@ -49,7 +52,7 @@ SHAPE = Parameter("shape", np.log(1e-3), np.log(1e6), reach=5.0)
 
 
 @dataclass(frozen=True)
-class Cloud:
+class WeightedTimes:
     """The log times that each component of each start is given to guess from.
 
     Attributes
@@ -129,7 +132,7 @@ class Form(Coordinates):
         """Return y at log(F/S) = ``log_odds``, which resolves both tails."""
         raise NotImplementedError
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
         """Return a starting ``theta`` for each component of each start."""
         raise NotImplementedError
 

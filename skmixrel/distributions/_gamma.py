@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import compose, value_of, where
-from skmixrel._special import (
+from skmixrel._numerics.jet import compose, value_of, where
+from skmixrel._numerics.roots import bisect
+from skmixrel._numerics.special import (
     LARGE_GAMMA_SHAPE,
     gamma_far_hazard,
     log_gamma_density,
@@ -19,8 +20,7 @@ from skmixrel._special import (
     tail_with_derivatives,
 )
 from skmixrel.distributions._base import LogTimeDistribution
-from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
-from skmixrel.distributions._numeric import bisect
+from skmixrel.distributions._form import SCALE, Form, Parameter, WeightedTimes
 
 
 def _density(x: Any, log_shape: Any) -> Any:
@@ -95,11 +95,11 @@ class GammaForm(Form):
         value = order * theta[1] + log_rising(shape, order)
         return np.where(shape + order > 1e-14, value, np.inf)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
         # The variance of log time is trigamma(shape), about 1/shape + 1/shape**2.
-        variance = cloud.sd**2
+        variance = times.sd**2
         log_shape = np.log((1 + np.sqrt(1 + 4 * variance)) / (2 * variance))
-        return log_shape, cloud.log_mean - log_shape
+        return log_shape, times.log_mean - log_shape
 
 
 @public("skmixrel.distributions")

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import Jet, compose, value_of, variable
-from skmixrel._special import (
+from skmixrel._numerics.jet import Jet, compose, value_of, variable
+from skmixrel._numerics.special import (
     log_exponential_cdf,
     log_exponential_quantile,
     log_normal_hazard,
@@ -17,7 +17,14 @@ from skmixrel._special import (
     softplus,
 )
 from skmixrel.distributions._base import LogTimeDistribution
-from skmixrel.distributions._form import SCALE, SHAPE, Cloud, Form, Parameter, split
+from skmixrel.distributions._form import (
+    SCALE,
+    SHAPE,
+    Form,
+    Parameter,
+    WeightedTimes,
+    split,
+)
 
 
 @dataclass(frozen=True)
@@ -86,9 +93,9 @@ class LocationScale(Form):
         log_shape, log_scale = self._shape_and_scale(theta)
         return order * log_scale + self.mgf(order * np.exp(-log_shape))
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
-        shape = self.sd / cloud.sd
-        return np.log(shape), cloud.mean - self.mean / shape
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
+        shape = self.sd / times.sd
+        return np.log(shape), times.mean - self.mean / shape
 
     def log_observed(self, y: Array, n_exact: int, *theta: Any) -> Any:
         # The hot path of most fits, so the chain rule is written out: half the
@@ -154,8 +161,8 @@ class ExponentialForm(WeibullForm):
     def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
         return 0.0, theta[0]
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
-        return (cloud.log_mean,)
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
+        return (times.log_mean,)
 
 
 class InverseWeibullForm(LocationScale):
@@ -202,8 +209,8 @@ class LognormalForm(LocationScale):
         z, log_shape = self._standard(y, theta)
         return log_normal_hazard(z) + log_shape
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
-        return np.log(cloud.sd), cloud.mean
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
+        return np.log(times.sd), times.mean
 
 
 class LogLogisticForm(LocationScale):

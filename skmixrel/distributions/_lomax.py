@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._jet import value_of, where
-from skmixrel._special import (
+from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.special import (
     log_exponential_cdf,
     log_exponential_quantile,
     log_rising,
     softplus,
 )
 from skmixrel.distributions._base import LogTimeDistribution
-from skmixrel.distributions._form import SCALE, Cloud, Form, Parameter
+from skmixrel.distributions._form import SCALE, Form, Parameter, WeightedTimes
 
 EXPONENTIAL_LIMIT = "the exponential limit, which ExponentialMixture fits directly"
 
@@ -51,11 +51,11 @@ class LomaxForm(Form):
         exists = (order > -1) & (order < shape * (1 - 1e-14))
         return np.where(exists, order * theta[1] + value, np.inf)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
         # The variance of log time is trigamma(1) + trigamma(shape).
-        excess = np.maximum(cloud.sd**2 - np.pi**2 / 6, 0.2)
+        excess = np.maximum(times.sd**2 - np.pi**2 / 6, 0.2)
         shape = (1 + np.sqrt(1 + 4 * excess)) / (2 * excess)
-        return np.log(shape), cloud.mean + np.euler_gamma + special.digamma(shape)
+        return np.log(shape), times.mean + np.euler_gamma + special.digamma(shape)
 
 
 @public("skmixrel.distributions")

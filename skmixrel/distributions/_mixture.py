@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, check_integer, public
-from skmixrel._special import LOG_2, log1mexp, log_sum_exp
+from skmixrel._numerics.roots import LOG_HUGE, solve_increasing
+from skmixrel._numerics.special import LOG_2, log1mexp, log_sum_exp
 from skmixrel.distributions._base import (
     _KNOTS,
     LogTimeDistribution,
     by_column,
 )
-from skmixrel.distributions._numeric import LOG_HUGE, solve_increasing
 from skmixrel.distributions._value import Distribution, quiet
 
 
@@ -70,19 +70,19 @@ class Mixture(LogTimeDistribution):
         if abs(total - 1) > 1e-14:
             self._set("weights", self.weights / total)
 
-    @quiet
+    def _set(self, name: str, value: Any) -> None:
+        super()._set(name, value)
+        # However it is made, also by unpickling, it becomes its components' kind.
+        if name == "components" and type(self) is Mixture and value[0]._mixed_as:
+            object.__setattr__(self, "__class__", value[0]._mixed_as)
+
     def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         """Return the log density at the times ``t``, or at pairs of times."""
-        if self._outcome == "lifetime":
-            return super().logpdf(t, *second)
-        return self._mix_pairs("logpdf", t, *second)
+        return super().logpdf(t, *second)
 
-    @quiet
     def logsf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         """Return the log probability of surviving beyond ``t``, or both of a pair."""
-        if self._outcome == "lifetime":
-            return super().logsf(t, *second)
-        return self._mix_pairs("logsf", t, *second)
+        return super().logsf(t, *second)
 
     @quiet
     def pdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
@@ -96,9 +96,6 @@ class Mixture(LogTimeDistribution):
 
     def marginal(self, column: int) -> "Mixture":
         """Return the distribution of one column, counted from 0."""
-        if self._outcome == "pair":
-            return Mixture([c.marginal(column) for c in self.components], self.weights)
-        self._require("lifetime")
         (n_columns,) = self._shape() or (1,)
         if check_integer("column", column, minimum=0) >= n_columns:
             raise ValueError(f"column must be below {n_columns}; got {column}.")
@@ -106,30 +103,13 @@ class Mixture(LogTimeDistribution):
 
     def at(self, age: float) -> "Mixture":
         """Return the mixture of strengths at one age, for power-law components."""
-        self._require("strength")
-        return Mixture([c.at(age) for c in self.components], self.weights)
-
-    @property
-    def _outcome(self) -> str:  # type: ignore[override]
-        return self.components[0]._outcome
+        raise ValueError(
+            "This is a mixture of lifetimes. It does not depend on an age."
+        )
 
     @property
     def _is_family(self) -> bool:
         return False
-
-    def _require(self, outcome: str) -> None:
-        if self._outcome != outcome:
-            advice = {
-                "lifetime": "It does not depend on an age.",
-                "pair": "Take .marginal(0) or .marginal(1) first.",
-                "strength": "Take .at(age) first.",
-            }[self._outcome]
-            raise ValueError(f"This is a mixture of {self._outcome}s. {advice}")
-
-    def _mix_pairs(self, method: str, *x: ArrayLike) -> Array:
-        self._require("pair")
-        parts = zip(self.components, np.log(self.weights))
-        return log_sum_exp(np.array([getattr(c, method)(*x) + w for c, w in parts]))
 
     @cached_property
     def _batches(self) -> list[tuple[Any, Array]]:
@@ -138,7 +118,6 @@ class Mixture(LogTimeDistribution):
         A posterior predictive has thousands of components, and even two are
         faster in one call.
         """
-        self._require("lifetime")
         families: dict[Any, list[int]] = {}
         for k in np.flatnonzero(self.weights).tolist():
             c = self.components[k]
@@ -240,9 +219,7 @@ class Mixture(LogTimeDistribution):
 
     def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         labels = np.asarray(rng.choice(len(self.weights), size=size, p=self.weights))
-        draws = np.empty(
-            labels.shape + ((2,) if self._outcome == "pair" else self._columns)
-        )
+        draws = np.empty(labels.shape + self._draw_shape)
         for k in np.unique(labels):
             chosen = labels == k
             values = self.components[k]._draw((chosen.sum(),), rng)
@@ -250,6 +227,10 @@ class Mixture(LogTimeDistribution):
                 values[:, None] if values.ndim < draws[chosen].ndim else values
             )
         return draws
+
+    @property
+    def _draw_shape(self) -> tuple[int, ...]:
+        return self._columns
 
     @cached_property
     def _columns(self) -> tuple[int, ...]:
@@ -281,7 +262,7 @@ class Mixture(LogTimeDistribution):
             )
         return flat
 
-    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+    def _at(self, coordinates: Any, **exact: Any) -> Self:
         flat, start = np.asarray(coordinates), len(self.components)
         weights = np.exp(flat[:start] - flat[:start].max())
         components = []

@@ -1,12 +1,13 @@
 """A Weibull strength that falls with age as a power law."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array, public
 from skmixrel.distributions._form import SHAPE, Coordinates, Parameter
+from skmixrel.distributions._joint_mixtures import StrengthMixture
 from skmixrel.distributions._location_scale import Weibull
 from skmixrel.distributions._value import Distribution
 
@@ -16,10 +17,10 @@ class PowerLawForm(Coordinates):
     def parameters(self) -> tuple[Parameter, ...]:
         parallel = "parallel lines, which meet at no pivot"
         return (
-            replace(SHAPE, column=1),
-            Parameter("exponent", -1e3, 1e3, column=1),
-            Parameter("pivot_age", timed=True, limits=(parallel, parallel)),
-            Parameter("pivot_strength", timed=True, column=1),
+            SHAPE,
+            Parameter("exponent", -1e3, 1e3),
+            Parameter("pivot_age", covariate=0, limits=(parallel, parallel)),
+            Parameter("pivot_strength", timed=True),
         )
 
 
@@ -45,7 +46,7 @@ class WeibullPowerLaw(Distribution):
     pivot_age: Any
     pivot_strength: Any
 
-    _outcome = "strength"
+    _outcome, _mixed_as = "strength", StrengthMixture
     _signed = ("exponent",)
     _form = PowerLawForm()
 

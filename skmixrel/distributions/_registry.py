@@ -36,7 +36,7 @@ FAMILIES: dict[str, LifetimeDistribution] = {
 }
 
 
-def prototype(argument: str, family: Any) -> LifetimeDistribution:
+def member_of(argument: str, family: Any) -> LifetimeDistribution:
     """Return a member of the family that a name or a class stands for."""
     if not (isinstance(family, type) and issubclass(family, LifetimeDistribution)):
         check_option(argument, family, FAMILIES, "a subclass of LifetimeDistribution")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._jet import Jet, differences, value_of, where
-from skmixrel.distributions._form import Cloud, Form, Parameter
-from skmixrel.distributions._numeric import bisect
+from skmixrel._numerics.jet import Jet, differences, value_of, where
+from skmixrel._numerics.roots import bisect
+from skmixrel.distributions._form import Form, Parameter, WeightedTimes
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class UserForm(Form):
         y = bisect(lambda v: -self.log_sf(v, *theta), -log_sf)
         return np.where(np.isfinite(log_odds), y, log_odds)
 
-    def guess(self, cloud: Cloud) -> Sequence[Array]:
-        time = np.exp(cloud.y)
+    def guess(self, times: WeightedTimes) -> Sequence[Array]:
+        time = np.exp(times.y)
         guesses = [
             [
                 self.family.guess(t, w / w.sum())._coordinates()
                 for t, w in zip(time, row)
             ]
-            for row in cloud.weight
+            for row in times.weight
         ]
         return list(np.moveaxis(np.array(guesses, dtype=float), -1, 0))

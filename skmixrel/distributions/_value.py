@@ -1,6 +1,6 @@
 """What every distribution object is: an immutable set of named parameters."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import wraps
 from typing import Any, ClassVar, Self, TypeVar, cast
@@ -36,11 +36,11 @@ def _floats(given: Any) -> Array:
 class Distribution:
     """A frozen dataclass whose fields are parameters.
 
-    Its *coordinates* are the logs of the positive parameters and the others as
-    they are. Fits, intervals and posteriors all exchange parameters that way.
+    Other packages use its private methods through `_family` only.
     """
 
     _outcome: ClassVar[str] = "lifetime"  # or "pair" or "strength"
+    _mixed_as: ClassVar[type | None] = None  # the kind of Mixture, if not the usual
     _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
     _may_vanish: ClassVar[tuple[str, ...]] = ()  # and those that may be 0
 
@@ -115,7 +115,7 @@ class Distribution:
     def _decode(self, name: str, coordinate: Any) -> Any:
         return coordinate if name in self._signed else np.exp(coordinate)
 
-    def _at(self, coordinates: Sequence[Any], **exact: Any) -> Self:
+    def _at(self, coordinates: Any, **exact: Any) -> Self:
         """Return the family's member at these coordinates.
 
         ``exact`` gives the values of fixed parameters, which exp(log(value))

@@ -7,14 +7,16 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from skmixrel._common import Array
-from skmixrel._data.observations import Observations
-from skmixrel.inference._evidence import Evidence, OtherDataError, models_of
+from skmixrel._data.observations import observe
+from skmixrel._estimators.view import View
+from skmixrel.inference._bootstrap import percentiles
+from skmixrel.inference._evidence import Evidence, OtherDataError
 from skmixrel.inference._limits import in_order, limits
 from skmixrel.inference._quantities import Quantity
 from skmixrel.inference._tails import Member
 
-TAIL = 0.025
-_TARGETS = ndtri([TAIL, 1 - TAIL])
+_TAIL = 0.025
+_TARGETS = ndtri([_TAIL, 1 - _TAIL])
 # Limits are found at every so many points. An average or an opaque curve is dear.
 _STRIDE, _DEAR_STRIDE = 5, 10
 
@@ -28,45 +30,51 @@ class Band(NamedTuple):
     high: Array
 
 
-def confidence_band(
-    model: Any, quantity: Quantity, data: Observations | None, labels: Any
+def band_of(
+    view: View,
+    quantity: Quantity,
+    X: Any,
+    sample_weight: Any,
+    labels: Any,
+    n_draws: int,
 ) -> Band | None:
-    """Return a model's or an average's band; None for a fit that has no sound one.
+    """Return a model's 95% band, or None if it has no sound one."""
+    if view.draws is not None:
+        draws = [quantity.position(draw) for draw in view.draws(n_draws)]
+        finite = np.clip(np.nan_to_num(draws), -700, 700)
+        median = np.median(finite, axis=0)
+        return Band("95% credible band", median, *percentiles(finite, _TAIL))
 
-    It is the default interval at each point, or Wald's without the fit's data.
-    """
-    estimators, weights = models_of(model)
-    regular = np.array([_is_regular(estimator) for estimator in estimators])
-    curved = all(estimator._error_steps is not None for estimator in estimators)
-    if not (curved and (regular.any() or len(estimators) > 1)):
+    fits, weights = view.fits, view.weights
+    regular = np.flatnonzero([fit.is_regular for fit in fits])
+    curved = all(fit.error_steps is not None for fit in fits)
+    if not (curved and (regular.size or len(fits) > 1)):
         return None
-    label = (
-        "95% confidence band" if len(estimators) == 1 else "95% band over all models"
-    )
-    centre = quantity.position(model.distribution_)
-    try:
-        evidence = None if data is None else Evidence.on(model, data, labels)
-    except OtherDataError:
-        evidence = None
-    if evidence is not None:
+    if evidence := _evidence(view, X, sample_weight, labels):
+        label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
         method, members = "auto", evidence.members(_TARGETS[1])
-    elif regular.any():
+    elif regular.size:
         method, label = "wald", "95% Wald band (rough without the fit's data)"
+        shares = weights / weights[regular].sum()
         members = [
-            Member(
-                estimators[k], weights[k] / weights[regular].sum(), None, _TARGETS[1]
-            )
-            for k in np.flatnonzero(regular)
+            Member(fits[k], shares[k], None, _TARGETS[1]) for k in regular.tolist()
         ]
     else:
         return None
-    ends = _interpolated(members, quantity, centre, method)
-    return Band(label, centre, np.fmin(ends[0], centre), np.fmax(ends[1], centre))
+    centre = quantity.position(view.distribution)
+    low, high = _interpolated(members, quantity, centre, method)
+    return Band(label, centre, np.fmin(low, centre), np.fmax(high, centre))
 
 
-def _is_regular(model: Any) -> bool:
-    """Tell whether the fit is a maximum whose curvature can be trusted."""
-    return model.converged_ and not (model.degenerate_ or model._flat_steps.any())
+def _evidence(view: View, X: Any, sample_weight: Any, labels: Any) -> Evidence | None:
+    """Return the evidence, if X is the data of the fit."""
+    if X is None:
+        return None
+    rows = observe(X, sample_weight)
+    try:
+        return Evidence.on(view, view.fits[0].as_trained(rows), labels)
+    except OtherDataError:
+        return None
 
 
 def _interpolated(

@@ -8,6 +8,7 @@ import numpy as np
 from skmixrel._common import Array, Seed, check_integer, generator
 from skmixrel._data.observations import Observations
 from skmixrel._engine.matching import Matcher
+from skmixrel._estimators.fitted import Fitted
 from skmixrel._resampling.bootstrap import Resample, Simulator, attempt_all, kept
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions import Mixture
@@ -42,10 +43,10 @@ def bootstrap_values(
     cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
     results = []
     data, shares = evidence.data, np.split(seeds, cuts)
-    for model, problem, own in zip(evidence.estimators, evidence.problems, shares):
+    for model, problem, own in zip(evidence.fits, evidence.problems, shares):
         if not own.size:
             continue
-        matcher = Matcher.of(problem, problem.model.locate(model.distribution_))
+        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
         task = partial(_resampled, model, statistic, matcher)
         attempt = partial(attempt_all, task, own.tolist(), n_jobs, verbose)
         simulator = _simulator(model, data, evidence.labels)
@@ -58,9 +59,9 @@ def bootstrap_values(
     return np.array(values), sum(degenerate)
 
 
-def _simulator(model: Any, data: Observations, labels: Any) -> Simulator | None:
+def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | None:
     """Return a way to repeat the study, if there is one and it has enough failures."""
-    if model._n_failures < _FEW_FAILURES and (data.upper == np.inf).any():
+    if model.n_failures < _FEW_FAILURES and (data.upper == np.inf).any():
         return None
     try:
         return Simulator.of(model, data, labels)
@@ -70,9 +71,9 @@ def _simulator(model: Any, data: Observations, labels: Any) -> Simulator | None:
 
 @np.errstate(all="ignore")
 def _resampled(
-    model: Any, statistic: Statistic, matcher: Matcher, resample: Resample
+    model: Fitted, statistic: Statistic, matcher: Matcher, resample: Resample
 ) -> tuple[Array, bool]:
-    fit = resample.fit(model)
+    fit = resample.fit(model).estimator
     (order,) = matcher.orders(matcher.model.locate(fit.distribution_)[None])
     matched = Mixture(tuple(fit.components_[k] for k in order), fit.weights_[order])
     return evaluate(statistic, matched), fit.degenerate_

@@ -1,5 +1,6 @@
 """A fitted model or an average of them, together with the data that it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +10,9 @@ import numpy as np
 from skmixrel._common import Array, warn
 from skmixrel._data.observations import Observations
 from skmixrel._engine.problem import Problem
-from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.view import View, view_of
 from skmixrel.distributions import Mixture
 from skmixrel.inference._quantities import Statistic, evaluate
 from skmixrel.inference._tails import Member
@@ -27,7 +30,7 @@ class Evidence:
     """What an interval rests on. One model is an average with a single weight."""
 
     distribution: Mixture
-    estimators: list[Any]
+    fits: Sequence[Fitted]
     weights: Array
     data: Observations
     labels: Any
@@ -37,28 +40,23 @@ class Evidence:
         """Read X as the model did, and check that it is the data of the fit."""
         if not isinstance(model, ModelAverage):
             _warn_of_rivals(model)
-            model = mixture_estimator("model", model)
-        return cls.on(model, model._read(X, sample_weight), labels)
+            model = recipe_of(model).estimator
+        view = view_of(model)
+        return cls.on(view, view.fits[0].read(X, None, sample_weight), labels)
 
     @classmethod
-    def on(cls, model: Any, data: Observations, labels: Any) -> Self:
+    def on(cls, view: View, data: Observations, labels: Any) -> Self:
         """Do the same with rows that have been read."""
-        estimators, weights = models_of(model)
-        data = data.without_zeros(model._zero_threshold)
-        _check_same_data(estimators[0], data, labels)
-        return cls(model.distribution_, estimators, weights, data, labels)
-
-    @property
-    def leader(self) -> Any:
-        return self.estimators[int(self.weights.argmax())]
+        _check_same_data(view.fits[0], data, labels)
+        return cls(view.distribution, view.fits, view.weights, data, labels)
 
     @property
     def has_curvature(self) -> bool:
-        return all(estimator._error_steps is not None for estimator in self.estimators)
+        return all(fit.error_steps is not None for fit in self.fits)
 
     @cached_property
     def problems(self) -> list[Problem]:
-        return [model._problem(self.data, self.labels) for model in self.estimators]
+        return [fit.recipe.problem(self.data, self.labels) for fit in self.fits]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -69,17 +67,17 @@ class Evidence:
 
     def members(self, z: float) -> list[Member]:
         """Return the models, ready for limits at about z standard errors."""
-        parts = zip(self.estimators, self.weights, self.problems)
+        parts = zip(self.fits, self.weights, self.problems)
         return [Member(*part, max(abs(z), 1.0)) for part in parts]
 
     def check_statistic(self, statistic: Statistic, estimate: Array) -> None:
         """Raise if an average is asked about components, which its models lack."""
-        if len(self.estimators) == 1:
+        if len(self.fits) == 1:
             return
         whole = self.distribution
         mirrored = Mixture(whole.components[::-1], whole.weights[::-1])
         try:
-            values = [evaluate(statistic, e.distribution_) for e in self.estimators]
+            values = [evaluate(statistic, fit.distribution) for fit in self.fits]
             sound = all(value.shape == estimate.shape for value in values)
             same = evaluate(statistic, mirrored)
             sound &= np.allclose(same, estimate, rtol=1e-6, atol=0, equal_nan=True)
@@ -93,13 +91,6 @@ class Evidence:
             )
 
 
-def models_of(model: Any) -> tuple[list[Any], Array]:
-    """Return an average's estimators and their weights, or one estimator and 1."""
-    if isinstance(model, ModelAverage):
-        return model.estimators_, model.model_weights_
-    return [model], np.ones(1)
-
-
 def _warn_of_rivals(search: Any) -> None:
     weights = getattr(search, "results_", {}).get("weight")
     if weights is not None and weights[search.best_index_] < _CLEAR_WINNER:
@@ -111,13 +102,13 @@ def _warn_of_rivals(search: Any) -> None:
         )
 
 
-def _check_same_data(model: Any, data: Observations, labels: Any) -> None:
-    total = model._total(data, labels)[0]
+def _check_same_data(fit: Fitted, data: Observations, labels: Any) -> None:
+    total = fit.total(data, labels)
     if not np.isclose(
-        total, model.log_likelihood_, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
+        total, fit.log_likelihood, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
     ):
         raise OtherDataError(
             f"This is not the data of the fit: its log-likelihood is {total:.6g}, and "
-            f"the fit's is {model.log_likelihood_:.6g}. Pass the same X, sample_weight "
+            f"the fit's is {fit.log_likelihood:.6g}. Pass the same X, sample_weight "
             "and labels."
         )

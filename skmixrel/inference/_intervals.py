@@ -97,7 +97,7 @@ def confidence_interval(
     with np.errstate(all="ignore"):
         estimate = evaluate(statistic, evidence.distribution)
         evidence.check_statistic(statistic, estimate)
-        reading = Reading.of(statistic, evidence.leader.distribution_, evidence.span)
+        reading = Reading.of(statistic, evidence.fits[0].distribution, evidence.span)
         if method == "bootstrap":
             values, n_degenerate = bootstrap_values(
                 evidence, statistic, n_resamples, random_state, n_jobs, verbose
@@ -105,8 +105,8 @@ def confidence_interval(
             low, high = percentiles(values, tail)
             extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
-            for estimator in evidence.estimators:
-                check_curvature(estimator, "Use method='bootstrap'.")
+            for fit in evidence.fits:
+                check_curvature(fit, "Use method='bootstrap'.")
             z = -ndtri(tail)
             members = evidence.members(z)
             positions = [

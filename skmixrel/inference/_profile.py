@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine import differences
-from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.likelihood.objective import Likelihood
+from skmixrel._numerics import differences
 from skmixrel.inference._quantities import Quantity
 from skmixrel.inference._region import Region
 from skmixrel.solvers import Newton

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from skmixrel._common import Array
-from skmixrel._engine.curves import log_curves
-from skmixrel._engine.model import Model
+from skmixrel._engine.likelihood.curves import log_curves
+from skmixrel._engine.likelihood.model import Model
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import coordinates_of, moved, parameters_of
 
 Statistic = Callable[[Any], Any]
 
@@ -253,10 +254,10 @@ def _value_or_nan(statistic: Statistic, distribution: Any) -> Array:
 
 
 def _wild_variants(mixture: Mixture) -> Sequence[Mixture]:
-    centre = np.array(mixture._coordinates())
-    names = np.array([name.partition("[")[0] for name in mixture._values()])
+    centre = np.array(coordinates_of(mixture))
+    names = np.array([name.partition("[")[0] for name in parameters_of(mixture)])
     moves = [
         *(5.0 * np.eye(len(names))),
         *(40.0 * (names == name) for name in np.unique(names)),
     ]
-    return [mixture._at(centre + sign * move) for move in moves for sign in (-1, 1)]
+    return [moved(mixture, centre + sign * move) for move in moves for sign in (-1, 1)]

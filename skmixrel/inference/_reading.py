@@ -18,6 +18,7 @@ from scipy.special import log_expit
 
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import coordinates_of, is_one_lifetime, moved
 from skmixrel.inference._quantities import (
     Curve,
     Density,
@@ -153,7 +154,7 @@ def _trace(
     """Return the calls, the point that each entry follows, and in which direction."""
     point, direction = np.zeros((2, size), int)
     first = _StandIn(mixture)
-    if mixture._outcome == "lifetime" and not mixture._shape():
+    if is_one_lifetime(mixture):
         evaluate(statistic, first)
     if not first.calls:
         return [], point, direction
@@ -162,13 +163,13 @@ def _trace(
     shares = np.array([c.curve is ShareFailed for c in first.calls for _ in c.argument])
     levels = rng.permuted(np.tile(_LEVELS, (len(shares), 1)), axis=1)
     answers = np.where(shares[:, None], _SHARES[levels], _LOGS[levels])
-    centre = np.array(mixture._coordinates())
+    centre = np.array(coordinates_of(mixture))
     values = np.empty((size, len(_LEVELS)))
     steady = np.ones(len(shares), bool)
     arguments = np.concatenate([call.argument for call in first.calls])
     for run, answer in enumerate(answers.T):
         # All else about the distribution changes too, to show what depends on it.
-        other = mixture._at(centre + 0.1 * rng.standard_normal(len(centre)))
+        other = moved(mixture, centre + 0.1 * rng.standard_normal(len(centre)))
         stand_in = _StandIn(other, answer)
         values[:, run] = evaluate(statistic, stand_in).ravel()
         if [c.curve for c in stand_in.calls] != [c.curve for c in first.calls]:

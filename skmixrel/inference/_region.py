@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine import ranking
-from skmixrel._engine.likelihood import Likelihood
+from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.matching import Matcher
 from skmixrel._engine.problem import Problem
-from skmixrel._engine.starts import Starts
+from skmixrel._engine.search import ranking
+from skmixrel._engine.search.starts import Starts
 from skmixrel.distributions import Mixture
 
 _FAITHFUL = 0.004  # how far a summary's deviances may be from the data's
@@ -124,7 +124,7 @@ class Region:
         if self.model.ownership.any(axis=0).sum() < 2:
             return likelihood
         own = ranking.widths(self.model, self.x[None])
-        least = np.minimum(ranking.plausible_width(self.data, len(own)) / 2, own / 5)
+        least = np.minimum(ranking.plausible_width(self.data) / 2, own / 5)
         distances = np.arange(1, 49) / 6
         bounds = []
         for sign in (-1, 1):

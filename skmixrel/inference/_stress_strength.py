@@ -1,5 +1,6 @@
 """The probability that a random strength exceeds a random stress."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,11 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public
+from skmixrel._estimators.view import view_of
 from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.distributions._family import (
+    is_one_lifetime,
+)
 from skmixrel.inference._wald import check_curvature, delta_variance, warn_undetermined
 
 _LEVELS = np.concatenate([[0.0], expit([-20, -8, -3, 0, 3, 8, 20]), [1.0]])
@@ -64,7 +69,7 @@ def _distribution(name: str, side: Any) -> Any:
         check_is_fitted(side)
         side = getattr(side, "distribution_", side)
     if isinstance(side, LifetimeDistribution):
-        if side._outcome == "lifetime" and not side._shape():
+        if is_one_lifetime(side):
             return side
     elif all(hasattr(side, method) for method in ("cdf", "sf", "ppf", "pdf", "dist")):
         return side
@@ -74,14 +79,20 @@ def _distribution(name: str, side: Any) -> Any:
     )
 
 
-def _variance(model: Any, log_odds: Any) -> float:
-    if hasattr(model, "posterior_"):
-        values = [log_odds(draw) for draw in model._mixtures(_POSTERIOR_DRAWS)]
-        return float(np.var(values, ddof=1))
+def _variance(model: Any, log_odds: Callable[[Any], Array]) -> float:
     if not isinstance(model, BaseEstimator):
         return 0.0
-    check_curvature(model, "Pass its distribution_ for the estimate alone.")
-    variance = float(delta_variance(model, log_odds))
+    view = view_of(model)
+    if view.draws is not None:
+        values = [log_odds(draw) for draw in view.draws(_POSTERIOR_DRAWS)]
+        return float(np.var(values, ddof=1))
+    for fit in view.fits:
+        check_curvature(fit, "Pass its distribution_ for the estimate alone.")
+    within = [delta_variance(fit, log_odds) for fit in view.fits]
+    # The models of an average also differ from each other.
+    centres = np.array([log_odds(fit.distribution) for fit in view.fits])
+    between = np.nan_to_num(centres - view.weights @ centres) ** 2
+    variance = float(view.weights @ (within + between))
     if np.isnan(variance):
         warn_undetermined()
     return variance

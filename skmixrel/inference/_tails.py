@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine import differences
 from skmixrel._engine.problem import Problem
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._numerics import differences
 from skmixrel.inference._profile import LIGHT, Profile
 from skmixrel.inference._quantities import Quantity
 from skmixrel.inference._region import Region
@@ -21,7 +21,7 @@ _AGREE = 0.03  # Wald will do if it is within this share of the profile's root
 class Member:
     """A fitted model with its weight, and its problem if the data is at hand."""
 
-    model: Any
+    fit: Fitted
     weight: float
     problem: Problem | None
     z: float
@@ -34,7 +34,7 @@ class Member:
     @cached_property
     def region(self) -> Region:
         assert self.problem is not None
-        return Region(self.problem, self.model.distribution_, self.z)
+        return Region(self.problem, self.fit.distribution, self.z)
 
 
 class Tails:
@@ -44,21 +44,21 @@ class Tails:
         self, member: Member, quantity: Quantity, entries: Array, method: str
     ) -> None:
         self.member, self.quantity, self.entries = member, quantity, entries
-        model = member.model
-        self.centre = quantity.position(model.distribution_)
+        fit = member.fit
+        self.centre = quantity.position(fit.distribution)
         self.wald: Wald | None = None
         self.by_wald, self.constant = np.zeros((2, len(quantity)), bool)
         self.unknown = np.isnan(self.centre)
         self.saturated = False
-        if not model.n_parameters_:
-            self.wald, self.by_wald = Wald.of(model, quantity), ~self.by_wald
+        if not fit.n_parameters:
+            self.wald, self.by_wald = Wald.of(fit, quantity), ~self.by_wald
             self.constant = self.by_wald
             return
 
         if method == "wald" or (
             method == "auto" and not member.is_light and member.region.is_quadratic
         ):
-            self.wald = Wald.of(model, quantity)
+            self.wald = Wald.of(fit, quantity)
             self.by_wald = self.wald.exists & (self.wald.error > 0)
             if method == "auto":
                 self.by_wald &= self._wald_agrees(self.wald)

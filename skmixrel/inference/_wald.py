@@ -2,15 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from skmixrel._common import Array, warn
-from skmixrel._engine.curvature import MOVES
-from skmixrel._special import log_exponential_cdf, log_exponential_quantile, softplus
+from skmixrel._engine.likelihood.curvature import MOVES
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._numerics.special import (
+    log_exponential_cdf,
+    log_exponential_quantile,
+    softplus,
+)
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import coordinates_of, moved
 from skmixrel.inference._quantities import Quantity, ShareFailed
 
 Map = Callable[[Array], Array]
@@ -35,9 +41,9 @@ _PAPERS: list[tuple[Map, Map]] = [
 _STRAIGHT = 1e-5  # a second difference below this share of the first is none
 
 
-def check_curvature(model: Any, advice: str) -> None:
+def check_curvature(fit: Fitted, advice: str) -> None:
     """Raise if the model's kind of fit has no valid observed information."""
-    if model._error_steps is None:
+    if fit.error_steps is None:
         raise ValueError(
             "A fit by moments, by hard assignment or with a two-stage shared={name: k} "
             f"is not a maximum whose curvature gives intervals. {advice}"
@@ -52,23 +58,24 @@ def warn_undetermined() -> None:
     )
 
 
-def delta_variance(model: Any, function: Callable[[Mixture], Array]) -> Array:
+def delta_variance(fit: Fitted, function: Callable[[Mixture], Array]) -> Array:
     """Return a function's variance; NaN if it moves where the likelihood is flat."""
-    mixture = model.distribution_
-    centre, value = np.array(mixture._coordinates()), function(mixture)
+    assert fit.error_steps is not None
+    mixture = fit.distribution
+    centre, value = np.array(coordinates_of(mixture)), function(mixture)
 
     def slopes(directions: Array) -> Array:
         found = np.zeros((len(directions), *value.shape))
         for n, direction in enumerate(directions):
             step = 1e-4 / max(np.abs(direction).max(), 0.1)
             up, down = (
-                function(mixture._at(centre + s * direction)) for s in (step, -step)
+                function(moved(mixture, centre + s * direction)) for s in (step, -step)
             )
             found[n] = np.where(up == down, 0.0, (up - down) / (2 * step))
         return found
 
-    undetermined = (np.abs(slopes(model._flat_steps)) > MOVES).any(axis=0)
-    return np.where(undetermined, np.nan, (slopes(model._error_steps) ** 2).sum(axis=0))
+    undetermined = (np.abs(slopes(fit.flat_steps)) > MOVES).any(axis=0)
+    return np.where(undetermined, np.nan, (slopes(fit.error_steps) ** 2).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -80,14 +87,14 @@ class Wald:
     error: Array
 
     @classmethod
-    def of(cls, model: Any, quantity: Quantity) -> Self:
-        paper = _straightest_paper(model.distribution_, quantity)
+    def of(cls, fit: Fitted, quantity: Quantity) -> Self:
+        paper = _straightest_paper(fit.distribution, quantity)
 
         def height(distribution: Mixture) -> Array:
             return _height(paper, quantity.position(distribution))
 
-        error = np.sqrt(delta_variance(model, height))
-        return cls(paper, height(model.distribution_), error)
+        error = np.sqrt(delta_variance(fit, height))
+        return cls(paper, height(fit.distribution), error)
 
     @property
     def exists(self) -> Array:
@@ -129,11 +136,11 @@ def _straightest_paper(mixture: Mixture, quantity: Quantity) -> Array:
     probability = quantity.is_probability()
     if not probability.any():
         return np.full(len(quantity), _PLAIN)
-    centre = np.array(mixture._coordinates())
+    centre = np.array(coordinates_of(mixture))
     moves = 0.05 * np.eye(len(centre))
     here = np.sinh(quantity.position(mixture))
     up, down = (
-        np.sinh([quantity.position(mixture._at(centre + move)) for move in side])
+        np.sinh([quantity.position(moved(mixture, centre + move)) for move in side])
         for side in (moves, -moves)
     )
     bends = []

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv, logsumexp
 from skmixrel._common import check_level, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import observe
-from skmixrel._special import log1mexp
+from skmixrel._numerics.special import log1mexp
 from skmixrel.distributions import Weibull
 
 

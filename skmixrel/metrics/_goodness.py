@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
-from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, Seed, check_option, public
@@ -14,10 +13,11 @@ from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
 from skmixrel._data.turnbull import turnbull
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.recipe import recipe_of
 from skmixrel._resampling.bootstrap import (
     Resample,
     Simulator,
-    mixture_estimator,
     p_value,
 )
 
@@ -69,16 +69,18 @@ def goodness_of_fit(
         ``statistic``, ``pvalue`` and ``null_distribution``.
     """
     check_option("statistic", statistic, ("ad", "ks"))
-    model = clone(mixture_estimator("model", model))
-    data, attributes = model._read_training(X, sample_weight)
+    recipe = recipe_of(model).fresh()
+    training = recipe.read_training(X, None, sample_weight)
+    data = training.data
     _check_comparable(data)
-    model._check_enough(data)
-    model._estimate(data, labels, attributes)._warn()
-    simulator = Simulator.of(model, data, labels)
+    recipe.check_enough(data)
+    fit = recipe.fit(training, labels)
+    fit.warn()
+    simulator = Simulator.of(fit, data, labels)
     timed = (data.lower == data.upper).any()
     distance = partial(_continuous_distance if timed else _grouped_distance, statistic)
-    observed = distance(model, data)
-    task = partial(_resampled_distance, distance, model)
+    observed = distance(fit, data)
+    task = partial(_resampled_distance, distance, fit)
     simulated = simulator.run(task, n_resamples, random_state, n_jobs, verbose)
     null = np.array(simulated)
     return Bunch(
@@ -89,7 +91,7 @@ def goodness_of_fit(
 def _check_comparable(data: Observations) -> None:
     cutoff = data.window[1] if data.window else np.array(np.inf)
     for need, met in {
-        "one column of times": data.n_columns == 1,
+        "one column of times": data.n_columns == 1 and data.covariates is None,
         "the same cutoff in every row": cutoff.min() == cutoff.max(),
     }.items():
         if not met:
@@ -99,7 +101,7 @@ def _check_comparable(data: Observations) -> None:
 
 
 @np.errstate(all="ignore")
-def _continuous_distance(statistic: str, model: Any, data: Observations) -> float:
+def _continuous_distance(statistic: str, fit: Fitted, data: Observations) -> float:
     if data.weight is not None:
         data = data.take(data.weight > 0)
     failed = data.upper[:, 0] < np.inf
@@ -112,7 +114,7 @@ def _continuous_distance(statistic: str, model: Any, data: Observations) -> floa
     points = np.concatenate(
         [[start], times, [time.max() if survival[-1] > 0 else cutoff[0]]]
     )
-    fitted = _within_window(model, points, cutoff[0])
+    fitted = _within_window(fit, points, cutoff[0])
     estimate, u, v = np.append(0.0, 1 - survival), fitted[:-1], fitted[1:]
     if (failed & (data.lower[:, 0] == 0)).any():
         # Nothing is known of when those units failed, before the first time.
@@ -129,7 +131,7 @@ def _continuous_distance(statistic: str, model: Any, data: Observations) -> floa
 
 
 @np.errstate(all="ignore")
-def _grouped_distance(statistic: str, model: Any, data: Observations) -> float:
+def _grouped_distance(statistic: str, fit: Fitted, data: Observations) -> float:
     if data.weight is not None:
         data = data.take(data.weight > 0)
     lower, upper, entry, cutoff = (data.packed()[name][:, 0] for name in FIELDS)
@@ -142,7 +144,7 @@ def _grouped_distance(statistic: str, model: Any, data: Observations) -> float:
     passed = np.searchsorted(right, times, "right")
     known = times <= np.append(left, np.inf)[passed]
     times, estimate = times[known], np.append(0.0, failed)[passed[known]]
-    fitted = _within_window(model, np.append(entry.min(), times), cutoff[0])[1:]
+    fitted = _within_window(fit, np.append(entry.min(), times), cutoff[0])[1:]
     if statistic == "ks":
         return float(np.abs(estimate - fitted).max(initial=0.0))
 
@@ -153,15 +155,15 @@ def _grouped_distance(statistic: str, model: Any, data: Observations) -> float:
     return float(data.n_units * terms.sum())
 
 
-def _within_window(model: Any, times: Array, cutoff: float) -> Array:
+def _within_window(fit: Fitted, times: Array, cutoff: float) -> Array:
     """Return the model's cdf among units that fail between ``times[0]`` and cutoff."""
-    below = model.distribution_.cdf(np.append(times, cutoff))
+    below = fit.distribution.cdf(np.append(times, cutoff))
     below[0] *= times[0] > 0  # units that are dead on arrival are seen too
     top = 1.0 if cutoff == np.inf else below[-1]
     return (below[:-1] - below[0]) / (top - below[0])
 
 
 def _resampled_distance(
-    distance: Callable[[Any, Observations], float], model: Any, resample: Resample
+    distance: Callable[[Fitted, Observations], float], fit: Fitted, resample: Resample
 ) -> float:
-    return distance(resample.fit(model), resample.data)
+    return distance(resample.fit(fit), resample.data)

@@ -4,17 +4,28 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, DensityMixin, clone
+from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.inputs import LifetimeInputMixin, known_groups, weighted_total
-from skmixrel._resampling.bootstrap import mixture_estimator
-from skmixrel._special import log_sum_exp
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import (
+    LifetimeInputMixin,
+    Training,
+    in_order,
+    store,
+    weighted_total,
+)
+from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.view import Part, View, view_of
+from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import is_one_lifetime
 from skmixrel.model_selection._candidates import Candidates
 from skmixrel.model_selection._names import name_of
+
+_MOST_PARTS = 6  # models with curves of their own in a plot
 
 
 @public("skmixrel.model_selection")
@@ -83,29 +94,33 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Self:
         """Fit and weigh the candidates. The arguments are those of `EMMixin.fit`."""
-        models = [clone(model) for model in self._templates()]
-        data, attributes = self._read_training(X, sample_weight, y)
-        self._adopt(Candidates.fit(models, data, labels, attributes, self), attributes)
-        self.estimators_[0]._warn("The heaviest model: ")
+        if not (isinstance(self.estimators, list | tuple) and self.estimators):
+            raise ValueError(
+                "estimators must be a list of mixture estimators, such as "
+                f"[WeibullMixture(1), LognormalMixture(1)]; got {self.estimators!r}."
+            )
+        recipes = [recipe_of(e, "Each of estimators").fresh() for e in self.estimators]
+        training = recipes[0].read_training(X, y, sample_weight, rivals=recipes[1:])
+        self._adopt(Candidates.fit(recipes, training, labels, self), training)
+        self._fits()[0].warn("The heaviest model: ")
         return self
 
     def score_samples(self, X: Any) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
-        return self._log_likelihoods(self._read_in_order(X), None)
+        return self._log_likelihoods(in_order(self._fits()[0].read(X)), None)
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> float:
         """Return the mean of `score_samples` over the units."""
-        data = self._read(X, sample_weight)
-        data.check_order("labels", labels)
+        data = self._fits()[0].read(X, y, sample_weight)
         return weighted_total(self._log_likelihoods(data, labels), data) / data.n_units
 
     def summary(self) -> str:
         """Return the models, their weights and their lives as text."""
         check_is_fitted(self)
         whole = self.distribution_
-        lives = whole._outcome == "lifetime" and not whole._shape()
+        lives = is_one_lifetime(whole)
 
         def row(name: str, weight: float, distribution: Mixture) -> list[str]:
             quantiles = distribution.ppf([0.1, 0.5]) if lives else ()
@@ -118,25 +133,14 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         header = ["model", "weight", *(["B10 life", "median life"] * lives)]
         return table(header, [*rows, row("average", 1.0, whole)])
 
-    def _templates(self) -> list[Any]:
-        if not (isinstance(self.estimators, list | tuple) and self.estimators):
-            raise ValueError(
-                "estimators must be a list of mixture estimators, such as "
-                f"[WeibullMixture(1), LognormalMixture(1)]; got {self.estimators!r}."
-            )
-        return [mixture_estimator("Each of estimators", e) for e in self.estimators]
+    def _fits(self) -> list[Fitted]:
+        check_is_fitted(self)
+        return [recipe_of(estimator).fitted() for estimator in self.estimators_]
 
-    def _check_rows(self, data: Observations) -> None:
-        for model in self._templates():
-            model._check_rows(data)
-
-    def _expects_zeros(self, data: Observations) -> bool:
-        return any(model._expects_zeros(data) for model in self._templates())
-
-    def _adopt(self, candidates: Candidates, attributes: dict[str, Any]) -> Self:
+    def _adopt(self, candidates: Candidates, training: Training) -> Self:
         weights = candidates.results["weight"]
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        models = [candidates.models[k] for k in order]
+        models = [candidates.recipes[k].estimator for k in order]
         whole = Mixture(
             [component for model in models for component in model.components_],
             np.concatenate([w * m.weights_ for w, m in zip(weights[order], models)]),
@@ -146,15 +150,20 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
             "model_weights_": weights[order],
             "distribution_": whole,
         }
-        self._store(attributes | fitted)
+        store(self, training.attributes | fitted)
         return self
 
     @np.errstate(all="ignore")
     def _log_likelihoods(self, data: Observations, labels: Any) -> Array:
-        rows = [
-            log_sum_exp(
-                model._joint(data, known_groups(labels, len(data), len(model.weights_)))
-            )
-            for model in self.estimators_
-        ]
+        rows = [fit.log_likelihoods(data, labels) for fit in self._fits()]
         return log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
+
+
+@view_of.register
+def _(average: ModelAverage) -> View:
+    fits, weights = average._fits(), average.model_weights_
+    parts = [
+        Part(name_of(fit.estimator), weight, fit.distribution)
+        for fit, weight in zip(fits[:_MOST_PARTS], weights)
+    ]
+    return View(average.distribution_, parts, fits, weights, has_populations=False)

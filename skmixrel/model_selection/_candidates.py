@@ -9,7 +9,10 @@ import numpy as np
 from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
-from skmixrel._data.observations import Observations
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import Training
+from skmixrel._estimators.recipe import Recipe
+from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
 
 CRITERIA = ("bic", "aic", "icl")
@@ -27,18 +30,17 @@ _LEAST_WEIGHT = 1e-3
 
 @dataclass(frozen=True)
 class Candidates:
-    """Fitted candidates, None where a fit failed, and a table with a row for each."""
+    """Candidates, fitted unless they failed, and a table with a row for each."""
 
-    models: Sequence[Any]
+    recipes: Sequence[Recipe]
     results: dict[str, Any]
 
     @classmethod
     def fit(
         cls,
-        models: Sequence[Any],
-        data: Observations,
+        recipes: Sequence[Recipe],
+        training: Training,
         labels: Any,
-        attributes: dict[str, Any],
         options: Any,
         strict: bool = True,
     ) -> Self:
@@ -48,19 +50,19 @@ class Candidates:
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
-        task = partial(_evaluate, data, labels, attributes, strict)
+        task = partial(_evaluate, training, labels, strict)
         fitted, rows = zip(
-            *run_all(task, models, "Candidates", options.n_jobs, options.verbose)
+            *run_all(task, recipes, "Candidates", options.n_jobs, options.verbose)
         )
         results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         tiers = np.array([_TIERS[status] for status in results["status"]])
         order = np.lexsort([results[criterion], tiers])
         if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
+            reason = rows[order[0]]["reason"]
             raise ValueError(
-                "No candidate gave a usable fit. The best: "
-                f"{results['reason'][order[0]]}"
+                Message("No candidate gave a usable fit. The best: ", reason)
             )
-        n_failures = fitted[order[0]]._n_failures
+        n_failures = fitted[order[0]].fitted().n_failures
         weight = _weights(results, tiers == tiers.min(), criterion, n_failures)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
@@ -85,39 +87,43 @@ def _weights(
 
 
 def _evaluate(
-    data: Observations,
-    labels: Any,
-    attributes: dict[str, Any],
-    strict: bool,
-    model: Any,
-) -> tuple[Any, dict[str, Any]]:
+    training: Training, labels: Any, strict: bool, recipe: Recipe
+) -> tuple[Recipe, dict[str, Any]]:
     """Fit one candidate, and return it with its row of the results."""
-    numbers = dict.fromkeys(
-        ("n_components", "n_parameters", "log_likelihood", *CRITERIA), np.nan
-    )
     try:
         if strict:
-            model._check_enough(data)
-        model._estimate(data, labels, attributes)
+            recipe.check_enough(training.data)
+        fit = recipe.fit(training, labels)
     except ValueError as error:
-        return None, {"status": "failed", "reason": str(error)} | numbers
+        reason = error.args[0] if isinstance(error.args[0], Message) else str(error)
+        names = "n_components", "n_parameters", "log_likelihood", *CRITERIA
+        return recipe, {"status": "failed", "reason": reason} | dict.fromkeys(
+            names, np.nan
+        )
 
-    codes = {record.code for record in model.diagnostics_}
-    reason = " ".join(record.message for record in model.diagnostics_)
-    if "spike" in codes:
-        status = "spike"
-    elif not model.converged_:
-        status, reason = "not_converged", f"The fit did not converge. {reason}".strip()
-    else:
-        status = "degenerate" if codes - {"limit"} else "limit" if codes else "ok"
-    total, n_units = model.log_likelihood_, data.n_units
-    return model, {
+    status, reason = _status(fit)
+    total, n_units = fit.log_likelihood, training.data.n_units
+    return recipe, {
         "status": status,
         "reason": reason,
-        "n_components": len(model.weights_),
-        "n_parameters": model.n_parameters_,
+        "n_components": len(fit.estimator.components_),
+        "n_parameters": fit.n_parameters,
         "log_likelihood": total,
-        "bic": model._criterion("bic", total, n_units),
-        "aic": model._criterion("aic", total, n_units),
-        "icl": model._criterion("icl", *model._total(data, labels, hard=True)),
+        "bic": fit.criterion("bic", total, n_units),
+        "aic": fit.criterion("aic", total, n_units),
+        "icl": fit.criterion(
+            "icl", fit.total(training.data, labels, hard=True), n_units
+        ),
     }
+
+
+def _status(fit: Fitted) -> tuple[str, Message]:
+    codes = {finding.code for finding in fit.findings}
+    reasons: list[str] = [finding.message for finding in fit.findings]
+    if "spike" in codes:
+        status = "spike"
+    elif not fit.estimator.converged_:
+        status, reasons = "not_converged", ["The fit did not converge.", *reasons]
+    else:
+        status = "degenerate" if codes - {"limit"} else "limit" if codes else "ok"
+    return status, Message.joined(reasons)

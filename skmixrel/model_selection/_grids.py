@@ -4,11 +4,10 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
-from skmixrel._resampling.bootstrap import mixture_estimator
+from skmixrel._estimators.recipe import recipe_of
 
 _USUAL = ("weibull", "lognormal", "loglogistic", "gamma")
 _COUNTS = (1, 2, 3)
@@ -55,20 +54,22 @@ def parsimonious_grid(estimator: Any) -> dict[str, list[tuple[str, ...]]]:
     >>> parsimonious_grid(WeibullMixture(2))
     {'shared': [(), ('shape',), ('scale',)]}
     """
-    free = clone(mixture_estimator("estimator", estimator)).set_params(shared=())
+    free = recipe_of(estimator, "estimator").fresh(shared=())
     stand_in = np.array([[1.0, 2.0], [2.0, 1.0]])  # the names do not depend on the data
     components = [
-        c.identified() for c in free._components(Observations(stand_in, stand_in))
+        c.identified()
+        for c in free.components(free.arranged(Observations(stand_in, stand_in)))
     ]
     own = [
-        [n for n in c.prototype._values() if n not in c.constrained] for c in components
+        [n for n in c.family.parameter_names if n not in c.constrained]
+        for c in components
     ]
     every = [name for names in own for name in names]
     names = [name for name in dict.fromkeys(every) if every.count(name) > 1]
 
     def merges_components(pattern: tuple[str, ...]) -> bool:
         keys = [
-            (c.prototype._form, repr(sorted(c.fixed.items())))
+            (c.family.form, repr(sorted(c.fixed.items())))
             for c, free_names in zip(components, own)
             if set(free_names) <= set(pattern)
         ]

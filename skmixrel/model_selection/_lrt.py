@@ -4,14 +4,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._common import Seed, public
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.recipe import recipe_of
 from skmixrel._resampling.bootstrap import (
     Resample,
     Simulator,
-    mixture_estimator,
     p_value,
 )
 
@@ -65,31 +65,34 @@ def bootstrap_lrt(
     ValueError
         If the censoring plan cannot be inferred from X.
     """
-    null = clone(mixture_estimator("null", null))
-    alternative = clone(mixture_estimator("alternative", alternative))
-    data, attributes = null._read_training(X, sample_weight)
-    for name, model in (("null", null), ("alternative", alternative)):
-        model._check_rows(data)
-        model._check_enough(data)
-        model._fit(data, labels, attributes)._warn(f"The {name} model: ")
-    task = partial(_resampled_statistic, null, alternative)
-    simulated = Simulator.of(null, data, labels).run(
+    small = recipe_of(null, "null").fresh()
+    large = recipe_of(alternative, "alternative").fresh()
+    training = small.read_training(X, None, sample_weight, rivals=[large])
+    data, fits = training.data, []
+    for name, recipe in (("null", small), ("alternative", large)):
+        recipe.check_enough(data)
+        fits.append(recipe.fit(training, labels).labelled(data, labels))
+        fits[-1].warn(f"The {name} model: ")
+    task = partial(_resampled_statistic, fits[0], fits[1])
+    simulated = Simulator.of(fits[0], data, labels).run(
         task, n_resamples, random_state, n_jobs, verbose
     )
-    statistic = _statistic(null, alternative)
+    statistic = _statistic(*fits)
     return Bunch(
         statistic=statistic,
         pvalue=p_value(statistic, np.array(simulated)),
         null_distribution=np.array(simulated),
-        null=null,
-        alternative=alternative,
+        null=small.estimator,
+        alternative=large.estimator,
     )
 
 
-def _statistic(null: Any, alternative: Any) -> float:
-    gain = 2 * (alternative.log_likelihood_ - null.log_likelihood_)
+def _statistic(null: Fitted, alternative: Fitted) -> float:
+    gain = 2 * (alternative.log_likelihood - null.log_likelihood)
     return gain if gain > 1e-6 else 0.0  # so that equal fits tie exactly
 
 
-def _resampled_statistic(null: Any, alternative: Any, resample: Resample) -> float:
+def _resampled_statistic(
+    null: Fitted, alternative: Fitted, resample: Resample
+) -> float:
     return _statistic(resample.fit(null), resample.fit(alternative))

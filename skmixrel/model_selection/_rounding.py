@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 
 from skmixrel._data.observations import Observations
 from skmixrel._data.rounding import grid_step, unround
+from skmixrel._estimators.inputs import (
+    Training,
+)
+from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
+from skmixrel._messages import Advice, Message
 from skmixrel.model_selection._candidates import Candidates
 
 # The distortion is a chi-square: 4 is as much as two standard errors.
@@ -31,7 +35,7 @@ class Grid:
     @classmethod
     def of(cls, data: Observations) -> Self | None:
         """Return the grid, unless there is none or the user has called it exact."""
-        if data.n_columns > 1 or data.declared_exact:
+        if data.n_columns > 1 or data.covariates is not None or data.declared_exact:
             return None
         data = data.with_zeros()
         exact = (data.lower == data.upper)[:, 0]
@@ -63,7 +67,7 @@ class Grid:
         rival = simpler[results["rank"][simpler].argmin()]
         rows = self._read_as("down" if (self.data.upper == 0).any() else "up")
         winner, other = (
-            _refitted(candidates.models[k], rows, labels, criterion)
+            _refitted(candidates.recipes[k], rows, labels, criterion)
             for k in (candidates.best, rival)
         )
         return other < winner
@@ -91,7 +95,7 @@ class Grid:
             dead = ("dead_on_arrival",) * bool((upper == 0).any())
             model = LifetimeMixture((*dead, "weibull"))
             rows = replace(rows, lower=lower, upper=upper)
-            scores[rounded] = _refitted(model, rows, None, "aic") / 2
+            scores[rounded] = _refitted(recipe_of(model), rows, None, "aic") / 2
         if not (self.data.upper == 0).any():
             rival = min(scores["nearest"], scores["down"])
             return "up" if rival - scores["up"] > 2 * _PLAIN else None
@@ -101,13 +105,13 @@ class Grid:
         fits = scores[first] - scores["up"] < _PLAIN
         return first if fits and scores[second] - scores[first] > _PLAIN else None
 
-    def message(self) -> str:
-        return (
+    def message(self) -> Message:
+        cause = (
             f"The failure times lie on a grid with a step of {self.step:g}, which is "
             "coarse enough to change the result: taken as exact, such times can look "
-            "like a further population. Say how they were recorded, as in "
-            "lifetimes(t, event=e, rounded='up'), or with 'down', 'nearest' or 'exact'."
+            "like a further population."
         )
+        return Message(cause, (Advice.ROUNDED, Advice.OTHER_ROUNDING))
 
     def _read_as(self, rounded: str) -> Observations:
         fields = {"lower": self.data.lower, "upper": self.data.upper}
@@ -118,6 +122,6 @@ class Grid:
         )
 
 
-def _refitted(model: Any, rows: Observations, labels: Any, criterion: str) -> float:
-    fit = clone(model)._estimate(rows, labels, {})
-    return fit._criterion(criterion, fit.log_likelihood_, rows.n_units)
+def _refitted(recipe: Recipe, rows: Observations, labels: Any, criterion: str) -> float:
+    fit = recipe.fresh().fit(Training(rows, {}), labels)
+    return fit.criterion(criterion, fit.log_likelihood, rows.n_units)

@@ -9,11 +9,19 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table, warn
-from skmixrel._data.census import Census
-from skmixrel._data.observations import Observations
-from skmixrel._estimators.inputs import LifetimeInputMixin
+from skmixrel._data.counts import RowCounts
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import (
+    LifetimeInputMixin,
+    Training,
+    labels_in_order,
+    store,
+)
+from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
-from skmixrel._resampling.bootstrap import WrapperMixin, mixture_estimator
+from skmixrel._estimators.view import View, view_of
+from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
 from skmixrel.model_selection._candidates import Candidates
 from skmixrel.model_selection._grids import default_grid
@@ -109,24 +117,28 @@ class MixtureSearch(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Self:
         """Fit and rank every candidate. The arguments are those of `EMMixin.fit`."""
-        data, attributes = self._read_training(X, sample_weight, y)
+        template = template_of(self)
+        # How a time of 0 is read depends on the winner.
+        training = template.read_training(X, y, sample_weight, explain_zeros=False)
+        data = training.data
         data.check_order("labels", labels)
-        Census.of(data).check_enough(1, self._template()._kernel_type.n_covariates)
-        candidates = self._search(data, labels, attributes, strict=True)
-        if data.zero is not None and not self.best_estimator_._expects_zeros(data):
+        RowCounts.of(data).check_enough(1)
+        candidates = self._search(training, labels, strict=True)
+        best = candidates.recipes[candidates.best]
+        if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
-            Census.of(replace(data.with_zeros(), plain=plain)).warn_of_zeros()
+            RowCounts.of(replace(data.with_zeros(), plain=plain)).warn_of_zeros()
         grid = Grid.of(data)
         if grid and grid.changes(candidates, labels, self.criterion):
             warn(grid.message())
-        self.best_estimator_._warn("The best model: ")
+        best.fitted().warn(Term.BEST_MODEL)
         return self
 
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, sample_weight, labels=labels)._labels_in_order(X)
+        return labels_in_order(self.fit(X, y, sample_weight, labels=labels), X)
 
     def predict(self, X: Any) -> Array:
         """Return the best estimator's ``predict``."""
@@ -165,56 +177,53 @@ class MixtureSearch(
         check_is_fitted(self)
         return self.best_estimator_
 
-    def _template(self) -> Any:
-        if self.estimator is not None:
-            return mixture_estimator("estimator", self.estimator)
-        grid = (
-            [{"families": ()}]
-            if self.param_grid is None
-            else ParameterGrid(self.param_grid)
-        )
-        return (
-            LifetimeMixture()
-            if any("families" in p for p in grid)
-            else WeibullMixture()
-        )
-
-    def _check_rows(self, data: Observations) -> None:
-        self._template()._check_rows(data)
-
-    def _expects_zeros(self, data: Observations) -> bool:
-        return True  # until the winner is known
-
-    def _fit(self, data: Observations, labels: Any, attributes: dict[str, Any]) -> Self:
-        """Search silently, and accept too little data and spikes."""
-        self._search(data, labels, attributes, strict=False)
-        return self
-
-    def _search(
-        self, data: Observations, labels: Any, attributes: dict[str, Any], strict: bool
-    ) -> Candidates:
-        template = self._template()
-        grid = (
-            default_grid(template, data) if self.param_grid is None else self.param_grid
-        )
+    def _search(self, training: Training, labels: Any, strict: bool) -> Candidates:
+        template, grid = template_of(self), self.param_grid
+        if grid is None:
+            grid = default_grid(template.estimator, training.data)
         params = list(ParameterGrid(grid))
         if not params:
             raise ValueError("param_grid has no candidates.")
-        models = [clone(template).set_params(**p) for p in params]
-        names = np.array([name_in_grid(model, p) for model, p in zip(models, params)])
-        average = ModelAverage(list(map(clone, models)), criterion=self.criterion)
-        candidates = Candidates.fit(models, data, labels, attributes, self, strict)
-        best = candidates.models[candidates.best]
+        recipes = [template.fresh(**entry) for entry in params]
+        models = [clone(recipe.estimator) for recipe in recipes]
+        names = np.array(list(map(name_in_grid, models, params)))
+        candidates = Candidates.fit(recipes, training, labels, self, strict)
+        best = candidates.recipes[candidates.best].fitted()
+        average = ModelAverage(models, criterion=self.criterion)
         fitted = {
             "results_": {"params": params, "name": names} | candidates.results,
             "best_index_": candidates.best,
             "best_params_": params[candidates.best],
-            "best_estimator_": best,
-            "average_": average._adopt(candidates, attributes),
-            "labels_": best._label(data, labels).labels_,
+            "best_estimator_": best.labelled(training.data, labels).estimator,
+            "average_": average._adopt(candidates, training),
+            "labels_": best.estimator.labels_,
         }
-        self._store(attributes | fitted)
+        store(self, training.attributes | fitted)
         return candidates
+
+
+def template_of(search: MixtureSearch) -> Recipe:
+    """Return the recipe that a search's grid varies."""
+    if search.estimator is not None:
+        return recipe_of(search.estimator, "estimator")
+    grid = search.param_grid
+    mixed = grid is None or any("families" in p for p in ParameterGrid(grid))
+    return recipe_of(LifetimeMixture() if mixed else WeibullMixture())
+
+
+def winner_on(search: MixtureSearch, training: Training) -> Fitted:
+    """Run a copy of the search silently, accepting too little data and spikes."""
+    candidates = clone(search)._search(training, None, strict=False)
+    return candidates.recipes[candidates.best].fitted()
+
+
+@view_of.register
+def _(search: MixtureSearch) -> View:
+    winner = view_of(search._best())
+    if not hasattr(search, "average_"):
+        return winner
+    average = view_of(search.average_)
+    return replace(winner, fits=average.fits, weights=average.weights)
 
 
 def ranking_table(results: dict[str, Any], criterion: str, rows: Any = None) -> str:

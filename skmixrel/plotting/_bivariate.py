@@ -6,6 +6,7 @@ import numpy as np
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
+from skmixrel.distributions._bivariate import tied_share
 from skmixrel.plotting._canvas import (
     axes,
     documented,
@@ -59,19 +60,12 @@ def plot_bivariate(
         )
         names = {level: f"{share:.0%}" for level, share in zip(levels, _COVERED)}
         ax.clabel(lines, fmt=names, fontsize="small")
-    label = f"Ties in the model ({_tied_share(law):.0%})"
+    label = f"Ties in the model ({tied_share(law):.0%})"
     ax.plot([0, end], [0, end], ":", color="C3", linewidth=1, label=label)
     if rows is not None:
         _scatter(ax, rows)
     ax.set(xlim=(0, end), ylim=(0, end), aspect="equal")
     return finish(ax, "First time", "Second time")
-
-
-def _tied_share(law: Any) -> float:
-    if hasattr(law, "components"):
-        return float(law.weights @ [_tied_share(c) for c in law.components])
-    rates = law._coordinates()[1:]
-    return law._form.ties * float(np.exp(rates[0] - np.logaddexp.reduce(rates)))
 
 
 def _scatter(ax: "Axes", rows: Observations) -> None:

@@ -167,7 +167,7 @@ def plot_membership(
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight)
-    if line.subject.model is line.subject.average:
+    if not line.subject.view.has_populations:
         raise ValueError(
             "An average over models has no populations of its own; plot the search or "
             "its best_estimator_."

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmixrel._bayes.estimator import BayesianMixture
 from skmixrel._common import Array, public
 from skmixrel._data.observations import Observations
 from skmixrel.inference._quantities import Opaque, share_at
@@ -46,7 +45,7 @@ def plot_lorenz(
     # On this scale the band stays below the diagonal, as every Lorenz curve does.
     ratio = Opaque.probabilities(lambda d: d.lorenz(share) / share, len(share))
     band = subject.band(ratio, X, sample_weight, labels, n_draws=200)
-    if band is not None and isinstance(subject.model, BayesianMixture):
+    if band is not None and subject.view.draws is not None:
         # The predictive's mean, and so its curve, is ruled by its wildest draw.
         curve, label = share * share_at(band.centre), "Posterior median"
     else:

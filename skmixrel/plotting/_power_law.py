@@ -7,8 +7,9 @@ import numpy as np
 from skmixrel._common import Array, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import Observations
-from skmixrel._engine import scoring
 from skmixrel._engine.kernels import PowerLawKernel
+from skmixrel._engine.likelihood import scoring
+from skmixrel._estimators.power_law import training_ages, with_age_apart
 from skmixrel.distributions import WeibullPowerLaw
 from skmixrel.plotting._canvas import (
     axes,
@@ -52,7 +53,8 @@ def plot_power_law(
         raise ValueError("This plot needs one mixture; pass one class's distribution.")
     data, pivot = subject.read(X, sample_weight), laws[0].pivot_age
     if data is None:
-        ages = getattr(subject.model, "_ages", pivot * np.array([1.0, 100.0]))
+        known = [training_ages(fit.estimator) for fit in subject.view.fits]
+        ages = known[0] if known else pivot * np.array([1.0, 100.0])
     else:
         ages = data.lower[:, 0]
         refuse(ages == 0, "age", ages, "A power law has no value at an age of 0")
@@ -83,7 +85,9 @@ def _scatter(ax: "Axes", subject: Subject, rows: Observations) -> None:
     if not len(rows):
         return
     mixture = subject.distribution
-    joint = scoring.log_joint(mixture, PowerLawKernel, rows, relative=True)
+    joint = scoring.log_joint(
+        mixture, PowerLawKernel, with_age_apart(rows), relative=True
+    )
     palette: Array = np.array([part.color for part in subject.parts])
     colors = palette[scoring.likeliest(joint, mixture.weights)]
     faces = np.where(rows.lower[:, 1] == rows.upper[:, 1], colors, "none")

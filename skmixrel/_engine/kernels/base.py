@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block, Partition
-from skmixrel._jet import combine, concatenate
-from skmixrel.distributions._form import Cloud, Parameter
+from skmixrel._engine.rows.blocks import Block, Partition
+from skmixrel._numerics.jet import combine, concatenate
+from skmixrel.distributions._form import Parameter, WeightedTimes
 
 
 @dataclass(frozen=True)
-class Draft:
+class SoftPartition:
     """Starts as soft partitions of rows whose censored times are filled in.
 
     Attributes
@@ -22,6 +22,7 @@ class Draft:
         Log times, and the variance of each one that was filled in.
     share : ndarray of shape (n_components, n_starts, n_rows)
     weight : ndarray of shape (n_rows,)
+    covariates : ndarray of shape (n_covariates, n_rows)
     spread : ndarray of shape (n_columns,)
         The typical spread of log time.
     decisive : ndarray of bool, like ``share``
@@ -32,17 +33,20 @@ class Draft:
     slack: Array
     share: Array
     weight: Array
+    covariates: Array
     spread: Array
     decisive: Array
 
-    def cloud(self, y: Array, slack: Array, spread: float) -> Cloud:
+    def times(self, y: Array, slack: Array, spread: float) -> WeightedTimes:
         """Weigh one log time for each row by each component's share."""
         weight = self.share * self.weight
         total = weight.sum(axis=-1)
         mean = np.vecdot(weight, y) / total
         variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
         top = np.where(self.decisive, y, mean[..., None]).max(axis=-1)
-        return Cloud(y, weight, mean, np.sqrt(variance + (0.02 * spread) ** 2), top)
+        return WeightedTimes(
+            y, weight, mean, np.sqrt(variance + (0.02 * spread) ** 2), top
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,6 @@ class Kernel:
 
     form: Any
     n_columns: int
-    n_covariates: ClassVar[int] = 0  # leading columns that the model is conditional on
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -77,15 +80,15 @@ class Kernel:
 
     def log_jacobian(self, block: Block) -> Array:
         """Return what turns `log_terms` into densities of time itself."""
-        return -sum(
-            block.exact_times(j) for j in range(self.n_covariates, self.n_columns)
-        )  # type: ignore[return-value]
+        return -np.sum([block.exact_times(j) for j in range(self.n_columns)], axis=0)
 
-    def features(self, y: Array, weight: Array, rng: np.random.Generator) -> Array:
+    def features(
+        self, y: Array, covariates: Array, weight: Array, rng: np.random.Generator
+    ) -> Array:
         """Return what sets components apart: shape (features, starts or 1, rows)."""
         return y[:, :1]
 
-    def guess(self, draft: Draft) -> Sequence[Array]:
+    def guess(self, split: SoftPartition) -> Sequence[Array]:
         """Return a starting ``theta``."""
         raise NotImplementedError
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block
 from skmixrel._engine.kernels.base import assemble
-from skmixrel._engine.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN, ZERO
-from skmixrel._jet import value_of, where
-from skmixrel._special import log_difference
+from skmixrel._engine.rows.blocks import Block
+from skmixrel._engine.rows.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN, ZERO
+from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.special import log_difference
 from skmixrel.distributions._form import Form
 
 _NARROW = 1e-9  # below this width in log time, a difference of tails is mostly rounding

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block
-from skmixrel._engine.kernels.base import Draft, Kernel
+from skmixrel._engine.kernels.base import Kernel, SoftPartition
 from skmixrel._engine.kernels.censoring import column_terms
+from skmixrel._engine.rows.blocks import Block
 from skmixrel.distributions._form import Parameter
 
 _QUARTILES = np.log([1 / 3, 3])[:, None, None]  # as log odds
@@ -51,9 +51,9 @@ class ColumnsKernel(Kernel):
         )
         return reduce(add, terms)
 
-    def guess(self, draft: Draft) -> Sequence[Array]:
-        clouds = map(draft.cloud, draft.y, draft.slack, draft.spread)
-        return [x for cloud in clouds for x in self.form.guess(cloud)]
+    def guess(self, split: SoftPartition) -> Sequence[Array]:
+        columns = map(split.times, split.y, split.slack, split.spread)
+        return [x for times in columns for x in self.form.guess(times)]
 
     def widths(self, theta: Sequence[Array]) -> Array:
         quartiles = [

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block, Partition
-from skmixrel._engine.kernels.base import Draft, Kernel, assemble
-from skmixrel._jet import value_of
-from skmixrel._special import log_difference, log_sum_exp
+from skmixrel._engine.kernels.base import Kernel, SoftPartition, assemble
+from skmixrel._engine.rows.blocks import Block, Partition
+from skmixrel._numerics.jet import value_of
+from skmixrel._numerics.special import log_difference, log_sum_exp
 from skmixrel.distributions._location_scale import WeibullForm
 
 _ORIGIN = -1e6  # stands for time 0, whose log would give NaN derivatives
@@ -67,16 +67,16 @@ class PairKernel(Kernel):
         first, second = block.exact_times(0), block.exact_times(1)
         return -np.where(first == second, first, first + second)  # a tie is one time
 
-    def guess(self, draft: Draft) -> Sequence[Array]:
+    def guess(self, split: SoftPartition) -> Sequence[Array]:
         # Each time alone is about Weibull, with its own rate plus the common one.
-        clouds = list(map(draft.cloud, draft.y, draft.slack, draft.spread))
-        shape = WeibullForm.sd / np.sqrt((clouds[0].sd ** 2 + clouds[1].sd ** 2) / 2)
-        weight = clouds[0].weight / clouds[0].weight.sum(axis=-1, keepdims=True)
+        columns = list(map(split.times, split.y, split.slack, split.spread))
+        shape = WeibullForm.sd / np.sqrt((columns[0].sd ** 2 + columns[1].sd ** 2) / 2)
+        weight = columns[0].weight / columns[0].weight.sum(axis=-1, keepdims=True)
         first, second = (
             -log_sum_exp(np.moveaxis(np.log(weight) + shape[..., None] * y, -1, 0))
-            for y in draft.y
+            for y in split.y
         )
-        tied = np.vecdot(weight, draft.y[0] == draft.y[1])
+        tied = np.vecdot(weight, split.y[0] == split.y[1])
         common = np.minimum(first, second) + np.log(0.2 + 0.7 * tied)
         own = (log_difference(rate, common) for rate in (first, second))
         return self.internal([np.log(shape), common, *own])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.blocks import Block
-from skmixrel._engine.kernels.base import Draft, Kernel
+from skmixrel._engine.kernels.base import Kernel, SoftPartition
 from skmixrel._engine.kernels.censoring import column_terms
+from skmixrel._engine.rows.blocks import Block
 from skmixrel.distributions._location_scale import WeibullForm
 
 _WEIBULL = WeibullForm()
@@ -16,30 +16,30 @@ _PIVOTS = np.sinh(np.linspace(-2.9, 2.9, 41))  # in standard deviations of log a
 
 
 class PowerLawKernel(Kernel):
-    """The likelihood of strength given age."""
-
-    n_covariates = 1
+    """The likelihood of strength given its one covariate, the log age."""
 
     def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
         log_shape, exponent, pivot_age, pivot_strength = theta
-        age = block.sample.lower[0]
+        age = block.sample.covariates[0]
         return column_terms(
             _WEIBULL,
             block,
-            1,
+            0,
             lambda rows: (
                 log_shape,
                 pivot_strength + exponent * (pivot_age - age[rows]),
             ),
         )
 
-    def features(self, y: Array, weight: Array, rng: np.random.Generator) -> Array:
+    def features(
+        self, y: Array, covariates: Array, weight: Array, rng: np.random.Generator
+    ) -> Array:
         """Return each row's slope as seen from a trial pivot.
 
         The pooled line passes through the pivot, and the scatter about it is
         least there.
         """
-        age, strength = y[0, 0], y[1, 0]
+        age, strength = covariates[0], y[0, 0]
         u = (age - np.average(age, weights=weight)) / age.std()
         powers = np.vander(u, 3, increasing=True) * np.sqrt(weight)[:, None]
         line = np.linalg.lstsq(powers[:, :2], strength * powers[:, 0])[0]
@@ -49,14 +49,14 @@ class PowerLawKernel(Kernel):
         distance = u - waist - 0.5 * rng.standard_normal((y.shape[1], 1))
         return (residual * distance / (distance**2 + 0.1))[None]
 
-    def guess(self, draft: Draft) -> Sequence[Array]:
+    def guess(self, split: SoftPartition) -> Sequence[Array]:
         """Fit lines through a common pivot by least squares, for a grid of pivots."""
-        weight, age, y = draft.share * draft.weight, draft.y[0, 0], draft.y[1]
+        weight, age, y = split.share * split.weight, split.covariates[0], split.y[0]
         centre, level = age.mean(), y.mean()
         u, v = age - centre, y - level
         n, su, suu, sv, suv, svv = (
             np.vecdot(weight, x)
-            for x in (u**0, u, u * u, v, u * v, v * v + draft.slack[1])
+            for x in (u**0, u, u * u, v, u * v, v * v + split.slack[0])
         )
         pivot = (age.std() * _PIVOTS)[:, None, None]
         sd, sdv = su - pivot * n, suv - pivot * sv
@@ -73,7 +73,7 @@ class PowerLawKernel(Kernel):
             np.take_along_axis(x + np.zeros_like(slope), best, axis=0)[0]
             for x in (pivot, height, slope, error)
         )
-        variance = np.maximum(error / n.sum(axis=0), (0.02 * draft.spread[1]) ** 2)
+        variance = np.maximum(error / n.sum(axis=0), (0.02 * split.spread[0]) ** 2)
         shape = _WEIBULL.sd / np.sqrt(variance)
         return (
             np.log(shape),

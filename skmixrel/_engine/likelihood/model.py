@@ -1,0 +1,330 @@
+"""The map between the free vector that a solver sees and the components."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby, pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import (
+    Family,
+    coordinates_of,
+    mixture_of,
+    parameters_of,
+)
+from skmixrel.distributions._form import Parameter
+from skmixrel.distributions._value import Distribution
+
+_LOGIT = Parameter("log weight", -40.0, 40.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One component's family and constraints.
+
+    Attributes
+    ----------
+    family : Family
+    fixed : dict
+        Values by parameter name.
+    ties : dict
+        Components with the same key for a name share that parameter.
+    pinned : dict
+        Like ``fixed``, but as coordinates, for values that a fit produced.
+    """
+
+    family: Family
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    ties: Mapping[str, Hashable] = field(default_factory=dict)
+    pinned: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def constrained(self) -> set[str]:
+        return {*self.fixed, *self.ties, *self.pinned}
+
+    def tied(self, names: Iterable[str], key: Hashable) -> Self:
+        """Share those of these parameters that it has and has not fixed."""
+        own = set(self.family.parameter_names) - {*self.fixed, *self.pinned}
+        return replace(self, ties={**self.ties, **{n: key for n in names if n in own}})
+
+    def pinned_to(self, mixture: Mixture, sources: Mapping[str, int]) -> Self:
+        """Hold each named parameter at its value in one component of a fit."""
+        pinned = dict(self.pinned)
+        for name, k in sources.items():
+            if name in self.family.parameter_names:
+                source = mixture.components[k]
+                pinned[name] = dict(zip(parameters_of(source), coordinates_of(source)))[
+                    name
+                ]
+        return replace(self, pinned=pinned)
+
+    def identified(self) -> Self:
+        """Also fix what no data could identify."""
+        held = self.family.form.held({**self.pinned, **self.fixed}, self.ties)
+        return replace(self, fixed={**held, **self.fixed}) if held else self
+
+    def known(self) -> dict[str, Any]:
+        """Return the coordinate of every parameter that is not free."""
+        coordinates = {n: self.family.coordinate(n, v) for n, v in self.fixed.items()}
+        # A rate fixed at 0 needs a finite log, or 0 * inf would reach the sums.
+        return {
+            n: np.maximum(c, -1e5) for n, c in (coordinates | dict(self.pinned)).items()
+        }
+
+
+@dataclass(frozen=True)
+class Group:
+    """Neighbouring components with one kernel, which are evaluated together.
+
+    Attributes
+    ----------
+    members : slice
+        Their place among the components.
+    cells : ndarray of shape (1 + n_parameters, n_members)
+        Their place in the full vector: the weights' logits, then ``theta``.
+    moving : list of int
+        The parameters that are free in some member, and so need derivatives.
+    """
+
+    kernel: Kernel
+    members: slice
+    cells: Array
+    moving: list[int]
+
+
+class Model:
+    """Components, and the linear map from the free vector x to their parameters.
+
+    The full vector is ``x @ spread + offset``. It holds each component's
+    logit and ``theta``. A shared parameter is one entry of x that is spread to
+    several cells, and a fixed one is in ``offset`` alone. So is the centre of
+    the data, which keeps x free of the time unit.
+
+    Parameters
+    ----------
+    components : sequence of Component
+    kernel_type : type
+    data : Resolutions
+        Only where its times and covariates lie matters.
+    by_density : bool
+        Whether the fit maximises a density.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        kernel_type: type[Kernel],
+        data: Resolutions,
+        by_density: bool = True,
+    ) -> None:
+        self.components = [c.identified() for c in components]
+        self.kernels = [
+            kernel_type(
+                c.family.form.adapted(c.constrained, by_density), len(data.frame.centre)
+            )
+            for c in self.components
+        ]
+        free: dict[Hashable, int] = {}
+        self.parameters: list[Parameter] = []  # of each entry of x
+        self.owners: list[list[int]] = []  # the components that use each entry of x
+        self.groups: list[Group] = []
+        sources: list[int] = []
+        offset: list[Any] = []
+        for kernel, run in groupby(range(len(components)), self.kernels.__getitem__):
+            members, start = list(run), len(sources)
+            known = {k: self.components[k].known() for k in members}
+            if not start:  # one logit is the reference for the others
+                known[0][_LOGIT.name] = 0.0
+            for parameter in (_LOGIT, *kernel.parameters):
+                name, column = parameter.name, parameter.column
+                for k in members:
+                    value: Any = known[k].get(name)
+                    if value is not None:
+                        sources.append(-1)
+                        offset.append(value[column] if np.ndim(value) else value)
+                        continue
+                    key = (name, column, self.components[k].ties.get(name, k))
+                    if key not in free:
+                        free[key] = len(free)
+                        self.parameters.append(parameter)
+                        self.owners.append([])
+                    self.owners[free[key]].append(k)
+                    sources.append(free[key])
+                    offset.append(_place(parameter, data)[0])
+            cells = np.arange(start, len(sources)).reshape(-1, len(members))
+            moving = np.flatnonzero((np.array(sources)[cells[1:]] >= 0).any(axis=1))
+            span = slice(members[0], members[-1] + 1)
+            self.groups.append(Group(kernel, span, cells, moving.tolist()))
+
+        self.spread = (np.arange(len(free))[:, None] == sources).astype(float)
+        self.offset = np.array(offset, dtype=float)
+        self.logits = np.concatenate([g.cells[0] for g in self.groups])
+        bounds = [_bounds(parameter, data) for parameter in self.parameters]
+        self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
+
+    @property
+    def n_components(self) -> int:
+        return len(self.components)
+
+    @property
+    def n_free(self) -> int:
+        return len(self.parameters)
+
+    @cached_property
+    def ownership(self) -> Array:
+        """Tell which components each entry of x describes, weights aside."""
+        table = np.zeros((self.n_free, self.n_components))
+        for row, parameter, owners in zip(table, self.parameters, self.owners):
+            row[owners] = parameter is not _LOGIT
+        return table
+
+    def cell(self, k: int, name: str, column: int) -> int:
+        """Return the place in the full vector of one of component k's parameters."""
+        group = next(g for g in self.groups if k < g.members.stop)
+        row = [(p.name, p.column) for p in group.kernel.parameters].index(
+            (name, column)
+        )
+        return int(group.cells[1 + row, k - group.members.start])
+
+    def unpack(self, x: Array) -> tuple[Array, list[Array]]:
+        """Return log weights (components, starts), and each group's ``theta``."""
+        full = (x @ self.spread + self.offset).T
+        logits = full[self.logits]
+        log_weights = logits - np.logaddexp.reduce(logits, axis=0)
+        return log_weights, [full[g.cells[1:]] for g in self.groups]
+
+    def pack(self, log_weights: Array, thetas: Sequence[Any]) -> Array:
+        """Return the x nearest to `unpack`'s results: shared values are averaged."""
+        full = np.empty((len(self.offset), log_weights.shape[1]))
+        full[self.logits] = np.maximum(log_weights, -39.0) - np.maximum(
+            log_weights[0], -39.0
+        )
+        for group, theta in zip(self.groups, thetas):
+            for cells, values in zip(group.cells[1:], theta):
+                full[cells] = values
+        moved = np.clip(np.where(np.isnan(full.T), 0, full.T - self.offset), -1e9, 1e9)
+        x = moved @ self.spread.T / self.spread.sum(axis=1)
+        return np.clip(x, self.lower, self.upper)
+
+    def _natural(self, thetas: Sequence[Array]) -> Iterator[Array]:
+        """Yield each component's coordinates, of shape (parameters, starts)."""
+        for group, theta in zip(self.groups, thetas):
+            yield from np.reshape(
+                group.kernel.natural(list(theta)), theta.shape
+            ).swapaxes(0, 1)
+
+    def coordinates(self, x: Array) -> Array:
+        """Return the mixture's coordinates for each row of x, in rows."""
+        log_weights, thetas = self.unpack(x)
+        return np.concatenate([log_weights, *self._natural(thetas)]).T
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Return where each component's parameters are in `coordinates`."""
+        ends = np.cumsum(
+            [self.n_components, *(len(k.parameters) for k in self.kernels)]
+        )
+        return [slice(a, b) for a, b in pairwise(ends)]
+
+    def mixture(self, x: Array) -> Mixture:
+        """Return the distribution at one x."""
+        flat = self.coordinates(x[None])[0]
+        components = []
+        for component, kernel, span in zip(self.components, self.kernels, self.spans):
+            own = kernel.arranged(flat[span])
+            exact = {n: v + np.zeros(own.shape[1:]) for n, v in component.fixed.items()}
+            components.append(component.family.at(own, **exact))
+        weights = np.exp(flat[: self.n_components])
+        return mixture_of(components, weights)
+
+    def locate(self, mixture: Mixture) -> Array:
+        """Return the x nearest to a mixture of the same families."""
+        thetas = []
+        for group in self.groups:
+            size = len(group.kernel.parameters)
+            table = [
+                flat_coordinates(c, size) for c in mixture.components[group.members]
+            ]
+            thetas.append(group.kernel.internal(list(np.array(table).T[..., None])))
+        return self.pack(np.log(mixture.weights)[:, None], thetas)[0]
+
+    def permuted(self, order: Sequence[int]) -> Array:
+        """Return the index into `coordinates` that reorders the components."""
+        spans = [np.arange(self.spans[k].start, self.spans[k].stop) for k in order]
+        return np.concatenate([order, *spans])
+
+    def reordered(self, x: Array, order: Sequence[int]) -> Array:
+        """Return each row of x with interchangeable components in another order."""
+        cells = [own for group in self.groups for own in group.cells.T]
+        full = x @ self.spread + self.offset
+        moved = np.empty_like(full)
+        for k, source in enumerate(order):
+            moved[:, cells[k]] = full[:, cells[source]]
+        moved[:, self.logits] -= moved[:, self.logits[:1]]
+        return (moved - self.offset) @ self.spread.T / self.spread.sum(axis=1)
+
+    def free_coordinates(self) -> tuple[Array, Array]:
+        """Return one index into `coordinates` for each free parameter.
+
+        These are all weights but the last, and each parameter at its first
+        owner. Also return which of them all components share.
+        """
+        shared = dict.fromkeys(range(self.n_components - 1), False)
+        for parameter, owners in zip(self.parameters, self.owners):
+            if parameter is not _LOGIT:
+                own = [(p.name, p.column) for p in self.kernels[owners[0]].parameters]
+                index = self.spans[owners[0]].start + own.index(
+                    (parameter.name, parameter.column)
+                )
+                shared[int(index)] = len(owners) == self.n_components > 1
+        free = sorted(shared)
+        return np.array(free, dtype=int), np.array(
+            [shared[i] for i in free], dtype=bool
+        )
+
+    def signatures(self, allowed: Array | None) -> list[Hashable]:
+        """Return a key for each component, equal where two could trade places."""
+        return [
+            (
+                kernel,
+                tuple(
+                    sorted((n, np.asarray(v).tobytes()) for n, v in c.known().items())
+                ),
+                frozenset(c.ties.items()),
+                None if allowed is None else allowed[:, k].tobytes(),
+            )
+            for k, (c, kernel) in enumerate(zip(self.components, self.kernels))
+        ]
+
+
+def flat_coordinates(component: Distribution, size: int) -> Array:
+    """Return a distribution's coordinates column by column, repeated up to ``size``."""
+    return np.resize(
+        np.transpose(np.broadcast_arrays(*coordinates_of(component))), size
+    )
+
+
+def _place(parameter: Parameter, data: Resolutions) -> tuple[float, float]:
+    """Return the centre and the reach of the values that a parameter is one of."""
+    if parameter.covariate is not None:
+        frame, j = data.covariate_frame, parameter.covariate
+    elif parameter.timed:
+        frame, j = data.frame, parameter.column
+    else:
+        return 0.0, 0.0
+    return frame.centre[j], frame.reach[j]
+
+
+def _bounds(parameter: Parameter, data: Resolutions) -> tuple[float, float]:
+    if not parameter.timed and parameter.covariate is None:
+        return parameter.lower, parameter.upper
+    centre, reach = _place(parameter, data)
+    # A scale must also stay a float.
+    lower = max(parameter.lower - reach, -740 - centre)
+    return lower, min(parameter.upper + reach, 709 - centre)

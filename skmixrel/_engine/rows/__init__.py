@@ -1,0 +1,1 @@
+"""Weighted rows in log time: merged, summarised, cut into blocks and summed over."""

@@ -1,0 +1,123 @@
+"""Rows in cache-sized blocks, and sums over them."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.rows.sample import EXACT, UNSEEN, Sample, kinds_of
+
+BLOCK_ROWS = 8192
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Rows sorted into classes, with the way back to their own order."""
+
+    counts: list[int]
+    order: Array | None
+    inverse: Array | None
+
+    @classmethod
+    def by(cls, codes: Array, n_classes: int) -> "Partition":
+        order = (
+            None
+            if (codes[1:] >= codes[:-1]).all()
+            else np.argsort(codes, kind="stable")
+        )
+        classes = np.arange(n_classes + 1, dtype=codes.dtype)
+        edges = np.searchsorted(codes, classes, sorter=order)
+        counts = (edges[1:] - edges[:-1]).tolist()
+        if order is None:
+            return cls(counts, None, None)
+        inverse = np.empty_like(order)
+        inverse[order] = np.arange(len(order))
+        return cls(counts, order, inverse)
+
+    def rows(self, first: int, last: int | None = None) -> Any:
+        """Return an index of the rows in one class, or in a range of classes."""
+        stop = (first if last is None else last) + 1
+        span = slice(sum(self.counts[:first]), sum(self.counts[:stop]))
+        return span if self.order is None else self.order[span]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Rows that are evaluated in one go.
+
+    Truncation divides a row's likelihood by the mixture's probability of its
+    window. That is the likelihood of a censored row with a negative weight,
+    so windows are blocks like any other, marked by ``conditions``.
+    """
+
+    sample: Sample
+    conditions: bool = False
+
+    @cached_property
+    def weight(self) -> Array:
+        return -self.sample.weight if self.conditions else self.sample.weight
+
+    @cached_property
+    def kinds(self) -> list[Partition]:
+        """Return each column's rows by kind of censoring."""
+        codes = kinds_of(self.sample.lower, self.sample.upper)
+        return [Partition.by(column, UNSEEN + 1) for column in codes]
+
+    @cached_property
+    def barred(self) -> Array | None:
+        """Return where a label rules a component out: shape (components, 1, rows)."""
+        known = self.sample.membership
+        return ~known.allowed.T[:, None, known.group] if known else None
+
+    def exact_times(self, column: int) -> Array:
+        """Return one column's exact log times, with 0 for censored rows."""
+        rows, times = self.kinds[column].rows(EXACT), np.zeros(len(self.sample))
+        times[rows] = self.sample.lower[column, rows]
+        return times
+
+
+class Blocks(Protocol):
+    """Blocks, wherever they are stored, with the finest sample that is in memory."""
+
+    @property
+    def sample(self) -> Sample: ...
+
+    def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
+        """Sum each result of ``function`` over the blocks."""
+
+
+def cut(sample: Sample, conditions: bool = False) -> list[Block]:
+    """Cut a sample into blocks, without copying."""
+    starts = range(0, len(sample), BLOCK_ROWS)
+    return [Block(sample.take(slice(a, a + BLOCK_ROWS)), conditions) for a in starts]
+
+
+def add_up(results: Sequence[Sequence[Any]]) -> list[Any]:
+    """Sum tuples entry by entry, in their order."""
+    return [sum(parts[1:], parts[0]) for parts in zip(*results)]
+
+
+class LocalBlocks:
+    """A merged sample in memory, with its truncation windows."""
+
+    def __init__(self, sample: Sample, n_threads: int = 1) -> None:
+        self.sample, self.n_threads = sample, n_threads
+        self.blocks = cut(sample)
+        if sample.truncated:
+            self.blocks += cut(sample.windows().merged(), conditions=True)
+
+    def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
+        if self.n_threads == 1 or len(self.blocks) < 8:
+            return add_up([function(block) for block in self.blocks])
+
+        def quietly(block: Block) -> Sequence[Any]:
+            with np.errstate(all="ignore"):  # a thread does not inherit this
+                return function(block)
+
+        # Summed in block order, so the result is the same for any thread count.
+        with ThreadPoolExecutor(self.n_threads) as pool:
+            return add_up(list(pool.map(quietly, self.blocks)))

@@ -1,0 +1,197 @@
+"""Weighted rows in log time, merged into a canonical order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.observations import Observations
+
+ZERO, EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(6)
+
+
+def kinds_of(lower: Array, upper: Array) -> Array:
+    """Classify entries by what is known of them."""
+    # Byte arithmetic, several times faster than selecting: a range is an
+    # interval, less one step for an open lower end and two for an open upper.
+    # An exact time at the open lower end is a failure at 0.
+    ranged, left, right = (
+        flags.view(np.int8)
+        for flags in (lower < upper, lower == -np.inf, upper == np.inf)
+    )
+    return EXACT + 3 * ranged - left - 2 * right + 4 * (left & right)
+
+
+@dataclass(frozen=True)
+class Membership:
+    """The components that each row may belong to.
+
+    Attributes
+    ----------
+    group : ndarray of shape (n_rows,)
+        Each row's line of ``allowed``.
+    allowed : ndarray of bool, of shape (n_groups, n_components)
+    """
+
+    group: Array
+    allowed: Array
+
+    @classmethod
+    def from_labels(cls, labels: Array, owners: Array) -> Self:
+        """Let a row labelled c belong to the components whose owner is c; -1 is any."""
+        known = np.arange(owners.max() + 1)[:, None] == owners
+        return cls(labels + 1, np.vstack([np.ones(len(owners), bool), known]))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted rows in log time.
+
+    Attributes
+    ----------
+    times : ndarray of shape (2 or 4, n_columns, n_rows)
+        Lower and upper ends, then entry and cutoff if any row is truncated.
+    weight : ndarray of shape (n_rows,)
+    covariates : ndarray of shape (n_covariates, n_rows)
+        What the model is conditional on; as a rule, nothing.
+    membership : Membership or None
+    """
+
+    times: Array
+    weight: Array
+    covariates: Array
+    membership: Membership | None = None
+
+    @classmethod
+    def of(cls, data: Observations, membership: Membership | None = None) -> Self:
+        """Take logs, keeping the rows and their order."""
+        parts = [data.lower, data.upper, *(data.window or ())]
+        times = np.empty((len(parts), data.n_columns, len(data)))
+        for logs, part in zip(times, parts):
+            np.log(part.T, out=logs)
+        if data.window:  # an open end stops at the window
+            np.maximum(times[0], times[2], out=times[0])
+            np.minimum(times[1], times[3], out=times[1])
+        weight = np.ones(len(data)) if data.weight is None else data.weight
+        covariates = np.empty((0, len(data)))
+        if data.covariates is not None:
+            covariates = np.ascontiguousarray(data.covariates.T)
+        return cls(times, weight, covariates, membership)
+
+    @classmethod
+    def join(cls, samples: Sequence[Self]) -> Self:
+        """Concatenate samples that have the same components."""
+        depth = max(len(s.times) for s in samples)
+        times = np.concatenate([s.with_depth(depth) for s in samples], axis=-1)
+        membership = samples[0].membership
+        if membership:
+            groups = [s.membership.group for s in samples if s.membership]
+            membership = replace(membership, group=np.concatenate(groups))
+        weight = np.concatenate([s.weight for s in samples])
+        return cls(
+            times, weight, np.hstack([s.covariates for s in samples]), membership
+        )
+
+    def with_depth(self, depth: int) -> Array:
+        """Return ``times``, with open windows added if ``depth`` asks for them."""
+        if len(self.times) == depth:
+            return self.times
+        window = np.zeros_like(self.times) + np.array([-np.inf, np.inf])[:, None, None]
+        return np.concatenate([self.times, window])
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @property
+    def lower(self) -> Array:
+        return self.times[0]
+
+    @property
+    def upper(self) -> Array:
+        return self.times[1]
+
+    @property
+    def truncated(self) -> bool:
+        return len(self.times) == 4
+
+    @property
+    def is_one_plain_column(self) -> bool:
+        """Whether a row is one lifetime, with no window and no covariates."""
+        return self.times.shape[:2] == (2, 1) and not len(self.covariates)
+
+    @property
+    def failed(self) -> Array:
+        """Tell which entries are known to have failed, as opposed to survivors."""
+        return self.upper < np.inf
+
+    def take(self, rows: Any, weight: Array | None = None) -> Self:
+        """Select rows, and optionally give them new weights."""
+
+        def own(table: Array) -> Array:
+            return table[..., rows] if isinstance(rows, slice) else table.take(rows, -1)
+
+        membership, kept = self.membership, own(self.times)
+        return type(self)(
+            kept,
+            self.weight[rows] if weight is None else weight,
+            own(self.covariates)
+            if len(self.covariates)
+            else np.empty((0, kept.shape[-1])),
+            membership and replace(membership, group=membership.group[rows]),
+        )
+
+    def patterns(self) -> Array:
+        """Return what sets rows apart other than their times, one line for each."""
+        lines = [kinds_of(self.lower, self.upper)]
+        if self.truncated:
+            lines.append(kinds_of(self.times[2], self.times[3]))
+        if self.membership:
+            lines.append(self.membership.group[None])
+        return np.concatenate(lines)
+
+    def merged(self) -> Self:
+        """Sort the rows and merge equal ones, so order and repeats cannot matter."""
+        sample = self if self.weight.all() else self.take(np.flatnonzero(self.weight))
+        if not len(sample):
+            return sample
+        sample = sample._sorted_by_one_time() or sample._sorted()
+        new = (sample.times[..., 1:] != sample.times[..., :-1]).any(axis=(0, 1))
+        if len(sample.covariates):
+            new |= (sample.covariates[:, 1:] != sample.covariates[:, :-1]).any(axis=0)
+        if sample.membership:
+            new |= np.diff(sample.membership.group) != 0
+        if new.all():
+            return sample
+        starts = np.flatnonzero(np.concatenate([[True], new]))
+        return sample.take(starts, np.add.reduceat(sample.weight, starts))
+
+    def _sorted(self) -> Self:
+        times = self.times.swapaxes(0, 1).reshape(-1, len(self))
+        keys = [key for key in (*self.covariates, *times) if varies(key)]
+        return self.take(np.lexsort([*keys[::-1], *self.patterns()[::-1]]))
+
+    def _sorted_by_one_time(self) -> Self | None:
+        """Sort plain failures and survivors by value, far faster than by index."""
+        if not self.is_one_plain_column or self.membership or varies(self.weight):
+            return None
+        lower, upper = self.times[:, 0]
+        exact, running = lower == upper, upper == np.inf
+        if not (exact | running).all() or lower.min() == -np.inf:
+            return None
+        times, n = np.empty_like(self.times), np.count_nonzero(exact)
+        for part, chosen in ((times[0, 0, :n], exact), (times[0, 0, n:], running)):
+            np.compress(chosen, lower, out=part)
+            part.sort()
+        times[1, 0, :n], times[1, 0, n:] = times[0, 0, :n], np.inf
+        return replace(self, times=times)
+
+    def windows(self) -> Self:
+        """Return each row's truncation window as a row of its own, without labels."""
+        return type(self)(self.times[2:], self.weight, self.covariates)
+
+
+def varies(values: Array) -> bool:
+    """Tell whether an array holds more than one value."""
+    return bool(values.min() != values.max())

@@ -1,0 +1,193 @@
+"""What to fit: an estimator's arguments, as problems for the engine.
+
+Wrappers work with a `Recipe` and with the `Fitted` that it returns, and never with
+an estimator's private parts. A kind of estimator subclasses the recipe, and
+registers it with `recipe_of`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.base import clone
+
+from skmixrel._common import Array
+from skmixrel._data.counts import RowCounts
+from skmixrel._data.observations import Observations
+from skmixrel._engine.kernels import ColumnsKernel, Kernel
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.problem import Fit, Problem
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators import arguments, inputs
+from skmixrel._estimators.fitted import Fitted, fitted_attributes
+from skmixrel._estimators.inputs import Training
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import Family, draw, draw_between
+
+if TYPE_CHECKING:
+    from skmixrel._estimators.mixin import EMMixin
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The model that an estimator's arguments describe; `fit` fills that in."""
+
+    estimator: "EMMixin"
+    kernel_type: ClassVar[type[Kernel]] = ColumnsKernel
+
+    # What a kind of estimator defines.
+
+    def families(self, data: Observations) -> list[Family]:
+        """Return each component's family."""
+        raise NotImplementedError
+
+    def components(self, data: Observations) -> list[Component]:
+        """Return the families with their constraints."""
+        shared, fixed = self.estimator.shared, self.estimator.fixed
+        return arguments.constrained(self.families(data), shared, fixed, data.n_columns)
+
+    def check_columns(self, table: Observations) -> None:
+        """Raise for columns that are valid lifetimes, but not valid for this model."""
+
+    def arranged(self, table: Observations) -> Observations:
+        """Return the columns of X as rows of the model, with any covariates apart."""
+        return table
+
+    def check_enough(self, data: Observations) -> None:
+        RowCounts.of(data).check_enough(len(self.families(data)))
+
+    def check_possible(
+        self,
+        data: Observations,
+        components: Sequence[Component],
+        membership: Membership | None,
+    ) -> None:
+        """Raise for a row that these components could not produce at any parameters."""
+
+    def own_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
+        """Return the fitted attributes that only this kind has."""
+        return {}
+
+    def draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> Array:
+        """Draw times from each given component of the fit.
+
+        With ``like``, they have its covariates, and keep within its windows if the
+        model can do that directly. Without, they are rows of X.
+        """
+        n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
+        draws = np.empty((len(labels), n_columns))
+        for k in np.unique(labels):
+            rows, component = labels == k, self.estimator.distribution_.components[k]
+            if like and like.window:
+                low, high = (ends[rows] for ends in like.window)
+                draws[rows] = draw_between(component, low, high, rng)
+            else:
+                draws[rows] = draw(component, rows.sum(), rng)
+        return draws
+
+    # What wrappers call.
+
+    def fresh(self, **params: Any) -> Self:
+        """Return the recipe of an unfitted copy, with these arguments changed."""
+        return replace(self, estimator=clone(self.estimator).set_params(**params))
+
+    def expects_zeros(self, data: Observations) -> bool:
+        """Tell whether units can fail at exactly 0 in this model."""
+        return scoring.fails_at_zero(self.families(data))
+
+    def read_training(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        rivals: Sequence["Recipe"] = (),
+        classes: bool = False,
+        explain_zeros: bool = True,
+    ) -> Training:
+        """Check the data of a fit, and warn of a call that is probably a mistake.
+
+        The ``rivals`` will be fitted to the same rows. With ``classes``, y holds
+        them. Without ``explain_zeros``, the caller warns of times of 0.
+        """
+        recipes = [self, *rivals]
+        return inputs.read_training(
+            recipes, X, y, sample_weight, classes, explain_zeros
+        )
+
+    def read(
+        self, holder: Any, X: Any, y: Any = None, sample_weight: Any = None
+    ) -> Observations:
+        """Return new rows, read as those were whose attributes ``holder`` stores."""
+        return inputs.read(self, holder, X, sample_weight)
+
+    @np.errstate(all="ignore")
+    def problem(self, data: Observations, labels: Any) -> Problem:
+        components = self.components(data)
+        membership = inputs.known_groups(labels, data, len(components))
+        return self.problem_of(components, data, membership)
+
+    def problem_of(
+        self,
+        components: Sequence[Component],
+        data: Observations,
+        membership: Membership | None,
+    ) -> Problem:
+        """Return the problem of any components, by this estimator's method."""
+        self.check_possible(data, components, membership)
+        if scoring.fails_at_zero(c.family for c in components):
+            data = data.with_zeros()
+        rows = Resolutions.of(Sample.of(data, membership).merged(), self._n_threads())
+        return Problem(components, self.kernel_type, rows, self.estimator.method)
+
+    @np.errstate(all="ignore")
+    def solve(self, problem: Problem) -> Fit:
+        families = [component.family for component in problem.components]
+        options = arguments.search_options(self.estimator, families, problem.n_columns)
+        return problem.solve(options, arguments.staged(self.estimator.shared, families))
+
+    def fit(self, training: Training, labels: Any) -> Fitted:
+        """Fit the estimator, without ``labels_`` and without a warning."""
+        problem = self.problem(training.data, labels)
+        return self.adopt(self.solve(problem), problem.data, training.attributes)
+
+    def adopt(self, fit: Fit, data: Resolutions, attributes: dict[str, Any]) -> Fitted:
+        """Turn the engine's result into the estimator's fitted attributes."""
+        own = self.own_attributes(fit.mixture, data)
+        inputs.store(self.estimator, attributes | own | fitted_attributes(fit, data))
+        return self.fitted()
+
+    def fitted(self) -> Fitted:
+        """Return the fit that the estimator holds."""
+        return Fitted(self)
+
+    def _n_threads(self) -> int:
+        n_jobs = self.estimator.n_jobs
+        if n_jobs is None:
+            return 1
+        if n_jobs == 0 or not isinstance(n_jobs, int | np.integer):
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
+            )
+        return effective_n_jobs(n_jobs)
+
+
+@singledispatch
+def recipe_of(estimator: Any, name: str = "model") -> Recipe:
+    """Return the recipe of a mixture estimator, or of a fitted search's winner.
+
+    ``name`` is the argument that an error blames.
+    """
+    if hasattr(estimator, "best_estimator_"):
+        return recipe_of(estimator.best_estimator_, name)
+    raise ValueError(
+        f"{name} must be a mixture estimator such as WeibullMixture, or a fitted "
+        f"search over them; got {estimator!r}."
+    )

@@ -1,0 +1,71 @@
+"""Messages whose cause and advice stay apart, so the command can use its terms."""
+
+from collections.abc import Mapping
+from enum import Enum
+from typing import Self, TypeAlias
+
+
+class Term(Enum):
+    """Words of a cause that belong to the Python interface."""
+
+    X = "X"
+    N_SAMPLES = "n_samples="
+    N_COMPONENTS = "n_components="
+    IN_TIME = "within max_iter iterations"
+    BEST_MODEL = "The best model: "
+
+
+class Advice(Enum):
+    """Something to try."""
+
+    FEWER_COMPONENTS = "fewer components"
+    CONSTRAINTS = "sharing or fixing parameters"
+    FIXED_SHAPE = "a fixed shape"
+    SHARED_SHAPE = "a shared shape"
+    SIMPLER_MODEL = "a simpler model"
+    MORE_ITERATIONS = "a higher max_iter or tol"
+    CURE = "LifetimeMixture with a 'cure' component"
+    DEAD_ON_ARRIVAL = "a 'dead_on_arrival' component if they never worked"
+    ROUNDED = "lifetimes(t, event=e, rounded='up') if the times are rounded"
+    OTHER_ROUNDING = "'down', 'nearest' or 'exact' in its place"
+
+
+Part: TypeAlias = str | Term | tuple[Advice, ...]
+
+
+class Message(str):
+    """A text that remembers its parts. A tuple of advice is a sentence of its own."""
+
+    parts: tuple[Part, ...]
+
+    def __new__(cls, *given: Part) -> Self:
+        nested = (p.parts if isinstance(p, Message) else (p,) for p in given)
+        parts = tuple(part for group in nested for part in group)
+        self = super().__new__(cls, _spoken(parts, {}))
+        self.parts = parts
+        return self
+
+    def __getnewargs__(self) -> tuple[Part, ...]:  # type: ignore[override]
+        return self.parts
+
+    @classmethod
+    def joined(cls, messages: list[str]) -> Self:
+        """Put messages one after another, with spaces between."""
+        return cls(*[part for message in messages for part in (" ", message)][1:])
+
+    def in_words(self, words: Mapping[Term | Advice, str | None]) -> str:
+        """Say it with other words for terms and advice; None drops that advice."""
+        return _spoken(self.parts, words)
+
+
+def _spoken(parts: tuple[Part, ...], words: Mapping[Term | Advice, str | None]) -> str:
+    text = ""
+    for part in parts:
+        if isinstance(part, tuple):
+            options = [word for a in part if (word := words.get(a, a.value))]
+            text += f" Try {', or '.join(options)}." if options else ""
+        else:
+            text += (
+                (words.get(part, part.value) or "") if isinstance(part, Term) else part
+            )
+    return text

@@ -1,0 +1,1 @@
+"""Derivatives, special functions in log space, roots and quadrature."""

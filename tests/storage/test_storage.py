@@ -1,0 +1,390 @@
+"""Saved files and pickles, those of earlier releases included.
+
+Run this file as a script, with PYTHONPATH=.:tests, to write the fixtures of a new format version.
+"""
+
+import json
+import os
+import pickle
+import pickletools
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from support import FAMILIES, FIXTURES, degenerate_allowed, draw
+
+import skmixrel as sm
+from benchmarks.damage import JUNK, places
+from benchmarks.problems import step_stress
+from skmixrel import WeibullMixture, load, save
+from skmixrel._storage import files
+from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.model_selection import MixtureSearch, ModelAverage
+
+X, GROUPS = draw(n=40)
+MODELS = {
+    name: (model, draw(Mixture(laws, [0.4, 0.6]), 40)[0])
+    for name, (model, *laws) in FAMILIES.items()
+} | {
+    "cure": (sm.LifetimeMixture(("weibull", "cure"), solver=sm.solvers.BFGS()), X),
+    "bivariate": (sm.BivariateWeibullMixture(), sm.datasets.load_uefa().data),
+    "power_law": (sm.WeibullPowerLawMixture(), step_stress(2, 0, n=40)[1]),
+    "classifier": (sm.MixtureDiscriminantAnalysis(shared=("shape",)), X),
+    "search": (MixtureSearch(WeibullMixture(), {"n_components": [1, 2, 99]}), X),
+    "average": (ModelAverage([WeibullMixture(1), sm.LognormalMixture(1)]), X),
+    "dead_on_arrival": (
+        sm.LifetimeMixture(("dead_on_arrival", "weibull")),
+        np.append(X, sm.lifetimes([0, 0])),
+    ),
+    "bayes": (
+        sm.BayesianMixture(WeibullMixture(), prior={"shape": (2, 1)}, n_draws=400),
+        X,
+    ),
+}
+
+
+@cache
+def fitted(name):
+    model, data = MODELS[name]
+    with degenerate_allowed():
+        return clone(model).fit(
+            data, np.resize(np.array(["a", "b"])[GROUPS], len(data))
+        ), data
+
+
+def outputs(model, data):
+    """Return what a model says of each row."""
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(data)
+    return model.score_samples(data)
+
+
+def assert_same(a, b):
+    assert type(a) is type(b)
+    if hasattr(a, "get_params"):
+        a, b = vars(a), vars(b)
+    if isinstance(a, dict):
+        assert a.keys() == b.keys()
+        a, b = list(a.values()), [b[key] for key in a]
+    if isinstance(a, list | tuple):
+        for pair in zip(a, b, strict=True):
+            assert_same(*pair)
+    elif isinstance(a, np.ndarray | float):
+        assert_array_equal(a, b)  # NaN equals NaN here
+    else:
+        assert a == b
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_round_trip_is_exact(name, tmp_path):
+    model, data = fitted(name)
+    save(model, tmp_path / "model.json")
+    json.loads((tmp_path / "model.json").read_text(), parse_constant=pytest.fail)
+    loaded = load(tmp_path / "model.json")
+    assert_same(loaded, model)
+    assert_array_equal(outputs(loaded, data), outputs(model, data))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_name_nothing_private(name):
+    model, data = fitted(name)
+    outputs(model, data)  # fills any caches
+    names = [
+        arg
+        for op, arg, _ in pickletools.genops(pickle.dumps(model, 2))
+        if op.name == "GLOBAL"
+    ]
+    ours = [n for n in names if n.startswith("skmixrel")]
+    assert ours
+    assert not [n for n in ours if "._" in n or " _" in n]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("v*/*.*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+)
+def test_released_files_still_open(path):
+    model = load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
+    with np.load(FIXTURES / f"expected-{path.parent.name}.npz") as expected:
+        data, shares = expected[f"{path.stem}-X"], expected[path.stem]
+    assert_allclose(outputs(model, data), shares, rtol=1e-9, atol=1e-15)
+    assert clone(model).get_params().keys() == MODELS[path.stem][0].get_params().keys()
+    if isinstance(model, sm.EMMixin):
+        assert f"{model.log_likelihood_:.4f}" in model.summary()
+        assert len(model.sample(3)[0]) == 3
+
+
+@pytest.mark.parametrize("suffix", ["json", "pickle"])
+def test_a_search_of_format_1_says_that_it_has_no_average(suffix):
+    path = FIXTURES / "v1" / f"search.{suffix}"
+    search = load(path) if suffix == "json" else pickle.loads(path.read_bytes())
+    with pytest.raises(AttributeError, match="saved in format 1.*Fit it again"):
+        search.average_  # noqa: B018
+    assert "n_components=2" in search.summary()
+    assert sm.inference.confidence_interval(search, X, lambda d: d.ppf(0.1)).low > 0
+
+
+def test_fixtures_cover_every_estimator():
+    saved = {
+        type(load(path)).__name__ for path in FIXTURES.glob(f"v{files.VERSION}/*.json")
+    }
+    assert saved == {
+        "MixtureSearch",
+        "ModelAverage",
+        *(n for n in sm.__all__ if "Mixture" in n),
+    }
+
+
+@pytest.mark.parametrize(
+    "random_state", [np.random.RandomState(0), np.random.default_rng(0), None]
+)
+def test_frames_generators_and_an_underflowed_alpha(random_state, tmp_path):
+    frame = pd.DataFrame(
+        sm.distributions.Weibull(40, 1e12).rvs((50, 2), 0), columns=["a", "b"]
+    )
+    model = sm.BetaWeibullGMixture(
+        1, fixed={"a": 1, "b": 1}, random_state=random_state
+    ).fit(frame)
+    save(model, tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert_array_equal(loaded.score_samples(frame), model.score_samples(frame))
+    assert (loaded.sample(3)[0] == model.sample(3)[0]).all() == (
+        random_state is not None
+    )
+
+
+@dataclass(frozen=True)
+class Rayleigh(LifetimeDistribution):
+    scale: float
+
+    def logsf(self, t):
+        return -((t / self.scale) ** 2)
+
+    def logpdf(self, t):
+        return np.log(2 * t / self.scale**2) + self.logsf(t)
+
+    @classmethod
+    def guess(cls, time, weight):
+        return cls(weight @ time)
+
+
+def test_a_users_family_must_be_passed_in(tmp_path):
+    model = sm.LifetimeMixture((Rayleigh, "weibull")).fit(X)
+    save(model, tmp_path / "model.json")
+    with pytest.raises(ValueError, match=r"classes=\[Rayleigh\]"):
+        load(tmp_path / "model.json")
+    assert_array_equal(
+        load(tmp_path / "model.json", classes=[Rayleigh]).score_samples(X),
+        model.score_samples(X),
+    )
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    with pytest.raises(NotFittedError):
+        save(WeibullMixture(), path)
+    with pytest.raises(ValueError, match="skmixrel estimator"):
+        save({}, path)
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match=r"No space.*model\.json"):
+        save(fitted("weibull")[0], path)
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_save_leaves_a_special_file_alone(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("pipe")
+    for name in ("pipe", "link"):
+        with pytest.raises(ValueError, match="not a regular file"):
+            save(fitted("weibull")[0], tmp_path / name)
+        assert (tmp_path / name).is_fifo()
+
+
+def as_javascript(text):
+    """Rewrite JSON as a tool does whose only number is the double."""
+
+    def number(literal):
+        value = float(literal)
+        return (
+            int(Decimal(repr(value))) if value % 1 == 0 and abs(value) < 1e21 else value
+        )
+
+    document = json.loads(text, parse_int=number, parse_float=number)
+    return json.dumps(document, indent=1, sort_keys=True)
+
+
+REWRITES = {
+    "javascript": as_javascript,
+    "jq": lambda text: re.sub(r"(?<=\d)\.0(?=[],}])", "", text),
+    "all floats": lambda text: json.dumps(json.loads(text, parse_int=float)),
+}
+
+
+@pytest.mark.parametrize("tool", REWRITES)
+@pytest.mark.parametrize("name", MODELS)
+def test_released_files_open_with_their_numbers_rewritten(name, tool, tmp_path):
+    original, path = FIXTURES / "v1" / f"{name}.json", tmp_path / "model.json"
+    path.write_text(REWRITES[tool](original.read_text()))
+    assert_same(load(path), load(original))
+
+
+def awkwardly_spelt(random_state, zero=-0.0):
+    model = WeibullMixture(1, tol=1.0, random_state=random_state).fit(X)
+    model.fixed = {"shape": [2.0, 2, 1e22], "scale": [300, 300.0, zero]}
+    model._flat_steps = np.array([[0.0, zero, 1e17]])
+    return model
+
+
+@pytest.mark.parametrize("tool", REWRITES)
+@pytest.mark.parametrize(
+    "random_state",
+    [2**60 + 1, np.random.default_rng(0), np.random.Generator(np.random.SFC64(0))],
+)
+def test_rewritten_numbers_come_back_exactly(tool, random_state, tmp_path):
+    path, again = tmp_path / "model.json", tmp_path / "again.json"
+    save(awkwardly_spelt(random_state), path)
+    written = json.loads(path.read_text())
+    path.write_text(REWRITES[tool](path.read_text()))
+    save(load(path), again)
+    assert json.loads(again.read_text())["sha256"] == written["sha256"]
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_rewriting_hides_no_damage(listed, tmp_path):
+    path = tmp_path / "model.json"
+    save(awkwardly_spelt(0, zero=0.0), path)
+    document = json.loads(path.read_text())
+    if not listed:
+        del document["spelling"]
+    text = as_javascript(json.dumps(document))
+    path.write_text(text)
+    assert repr(load(path).fixed["shape"]) == "[2.0, 2, 1e+22]"
+    for old, new in [('"_n_units": 40', '"_n_units": 41'), ('"tol": 1', '"tol": true')]:
+        assert old in text
+        path.write_text(text.replace(old, new))
+        with pytest.raises(ValueError, match="checksum"):
+            load(path)
+
+
+@pytest.mark.parametrize(
+    ("start", "size", "message"),
+    [
+        (b'{"rows": [', 114_000_000, "lacks the format mark"),
+        (b'{"format": "skmixrel-model"', 500_000_001, "limit of 500,000,000 bytes"),
+        (b'{"format": "skmixrel-model"' + b"[]," * 5_000_001, None, "5,000,000 lists"),
+    ],
+    ids=["unrelated", "long", "many lists"],
+)
+def test_large_files_are_refused_unparsed(start, size, message, tmp_path, monkeypatch):
+    with open(tmp_path / "large.json", "wb") as file:
+        file.write(start)
+        file.truncate(size)
+    monkeypatch.delattr(json, "loads")
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "large.json")
+
+
+def test_large_model_opens_with_its_mark_last(tmp_path):
+    model, path = WeibullMixture(1).fit(X), tmp_path / "model.json"
+    model.labels_ = np.zeros(700_000, int)
+    save(model, path)
+    document = json.loads(path.read_text())
+    path.write_text(json.dumps(dict(reversed(document.items()))))
+    assert len(load(path).labels_) == 700_000
+
+
+def test_strings_that_would_be_padded_hugely(tmp_path):
+    document = json.loads((FIXTURES / "v1" / "classifier.json").read_text())
+    items = ["a" * 11_000] + [""] * 11_000
+    document["model"]["state"]["classes_"] |= {"items": items, "shape": [len(items)]}
+    (tmp_path / "model.json").write_text(resigned(document))
+    with pytest.raises(ValueError, match="100,000,000 characters"):
+        load(tmp_path / "model.json")
+
+
+def resigned(document):
+    return json.dumps(document | {"sha256": files._digest(document["model"])})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: json.dumps(d)[:-40], "not JSON"),
+        (lambda d: "[" * 100_000, "not JSON"),
+        (lambda d: "{}", "not a saved skmixrel model"),
+        (lambda d: json.dumps(d | {"version": 2}), "newer.*Upgrade"),
+        (
+            lambda d: json.dumps(d).replace('"n_components": 2', '"n_components": 3'),
+            "checksum",
+        ),
+        (
+            lambda d: resigned(d | {"model": d["model"] | {"name": "Popen"}}),
+            "damaged.*Popen",
+        ),
+        (lambda d: resigned(d | {"model": 3}), "damaged"),
+        (
+            lambda d: resigned(d | {"model": d["model"] | {"state": {"predict": 1}}}),
+            "damaged.*predict",
+        ),
+    ],
+)
+def test_bad_files(change, message, tmp_path):
+    (tmp_path / "bad.json").write_text(
+        change(json.loads((FIXTURES / "v1" / "weibull.json").read_text()))
+    )
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize(
+    "name", ["weibull", "bwe", "bivariate", "search", "classifier"]
+)
+def test_fuzz(name, tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "fuzz.json"
+    text = (FIXTURES / "v1" / f"{name}.json").read_bytes()
+    original, refused = load(FIXTURES / "v1" / f"{name}.json"), 0
+    for trial in range(400):
+        if trial % 2:  # damaged bytes must be refused, or make no difference
+            at = rng.integers(len(text))
+            path.write_bytes(
+                text[:at] + rng.bytes(rng.integers(3)) + text[at + rng.integers(1, 9) :]
+            )
+        else:  # a wrong structure under a right checksum must at least fail cleanly
+            document = json.loads(text)
+            found = list(places(document["model"]))
+            container, key = found[rng.integers(len(found))]
+            container[key] = JUNK[rng.integers(len(JUNK))]
+            path.write_text(resigned(document))
+        try:
+            model = load(path)
+        except ValueError as error:
+            assert str(error).startswith(str(path))
+            refused += 1
+        else:
+            if trial % 2:
+                assert_same(model, original)
+    assert refused > 250
+
+
+if __name__ == "__main__":
+    folder, expected = FIXTURES / f"v{files.VERSION}", {}
+    folder.mkdir(parents=True)  # fails on purpose if that version has been released
+    for name in MODELS:
+        model, data = fitted(name)
+        save(model, folder / f"{name}.json")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, 4))
+        expected |= {name: outputs(model, data), f"{name}-X": data}
+    np.savez_compressed(FIXTURES / f"expected-{folder.name}.npz", **expected)
