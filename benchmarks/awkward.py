@@ -11,6 +11,7 @@ import skmixrel as sm
 from skmixrel.model_selection import MixtureSearch
 
 PACKAGE = os.path.dirname(sm.__file__)
+_ABOUT_INPUT = "exact time(s) of 0", "event flag", "lie on a grid"
 ESTIMATORS = {
     "weibull": sm.WeibullMixture,
     "inverse_weibull": sm.InverseWeibullMixture,
@@ -107,11 +108,7 @@ def outcome(seed):
                 return f"raised {error!r} after the fit"
     for warning in caught:
         named = warning.category in (sm.DegenerateFitWarning, ConvergenceWarning)
-        if not (
-            named
-            or "exact time(s) of 0" in str(warning.message)
-            or "event flag" in str(warning.message)
-        ):
+        if not (named or any(words in str(warning.message) for words in _ABOUT_INPUT)):
             return f"leaked {warning.message!r} at {warning.filename}:{warning.lineno}"
     return result
 

@@ -30,7 +30,7 @@ def run(n_files=N_FILES):
             ]
         )
     header = ["kind", "files", "read", "own ValueError", "faults", "slowest, seconds"]
-    blocks = [table([*header], rows)]
+    blocks = [table(header, rows)]
     if faults := [(i, text) for i, (text, _) in enumerate(results) if text not in GOOD]:
         blocks.append("\n".join(f"- Seed {seed}: {text}" for seed, text in faults))
     return blocks

@@ -82,7 +82,7 @@ def ratios():
 
     def add(task, seconds, against, reference, most):
         ratio = seconds / reference
-        report(f"≤ {most:g}", ratio <= most)
+        report(f"{task}: a ratio of at most {most:g}", ratio <= most)
         rows.append(
             [
                 task,

@@ -43,6 +43,8 @@ class Layout(Protocol):
 class LifetimeInputMixin:
     """Marks an estimator whose X holds lifetimes."""
 
+    _zero_threshold: Array  # in the saved format
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.input_tags.positive_only = True

@@ -83,7 +83,7 @@ def test_text_gives_parameters_and_lives(run):
     out = run(f"--example aarset {ONE}")
     assert re.search(r"weibull +2 +-241.00 +489.83 +ok", out)
     assert re.search(r"shape +0.949 +0.73\d* to 1.20\d", out)
-    assert re.search(r"B10 life: 4.193 \(95% interval: 1.8\d* to 7.9\d*\)", out)
+    assert re.search(r"B10 life: 4.193 \(95% interval: 1.78\d to 7.87\d\)", out)
     assert "Median life: 30.52" in out
     assert out.index("B10 life") < out.index("Best model") < out.index("log-likelihood")
 

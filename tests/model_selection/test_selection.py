@@ -15,7 +15,6 @@ from support import SEPARATED, draw, every_kind
 import skmixrel as sm
 from benchmarks.problems import MIX_BW, censor, step_stress
 from skmixrel import WeibullMixture, datasets, lifetimes
-from skmixrel._data.observations import observe
 from skmixrel._estimators.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator
 from skmixrel._resampling.tasks import run_all
@@ -101,9 +100,10 @@ def test_parsimonious_grid(estimator, patterns):
 
 def resamples(X, model=None, n=40, **given):
     model = (model or WeibullMixture(1)).fit(X, **given)
+    fit = recipe_of(model).fitted()
     simulator = Simulator.of(
-        recipe_of(model).fitted(),
-        observe(X, given.get("sample_weight")),
+        fit,
+        fit.read(X, sample_weight=given.get("sample_weight")),
         given.get("labels"),
     )
     return model, [simulator.draw(seed) for seed in range(n)]
@@ -201,13 +201,12 @@ def test_inspections_keep_their_times_and_counts():
 def test_step_stress_keeps_ages_and_steps():
     X = step_stress(2, 0, step=0.7)[1]
     for resample in resamples(X, sm.WeibullPowerLawMixture(), n=10)[1]:
-        assert_array_equal(
-            np.sort(resample.data.lower[:, 0]), np.sort(X["lower"][:, 0])
-        )
-        assert_allclose((resample.data.upper - resample.data.lower)[:, 1], 0.7)
+        rows = resample.data
         assert_allclose(
-            resample.data.upper[:, 1] / 0.7, (resample.data.upper[:, 1] / 0.7).round()
+            np.sort(np.exp(rows.covariates[:, 0])), np.sort(X["lower"][:, 0])
         )
+        assert_allclose(rows.upper - rows.lower, 0.7)
+        assert_allclose(rows.upper / 0.7, (rows.upper / 0.7).round())
 
 
 def test_labels_are_revealed_as_in_the_data():

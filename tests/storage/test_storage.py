@@ -1,6 +1,7 @@
 """Saved files and pickles, those of earlier releases included.
 
-Run this file as a script, with PYTHONPATH=.:tests, to write the fixtures of a new format version.
+Run this file as a script, with PYTHONPATH=.:tests, to write the fixtures of a new
+format version.
 """
 
 import json
@@ -124,7 +125,7 @@ def test_released_files_still_open(path):
 def test_a_search_of_format_1_says_that_it_has_no_average(suffix):
     path = FIXTURES / "v1" / f"search.{suffix}"
     search = load(path) if suffix == "json" else pickle.loads(path.read_bytes())
-    with pytest.raises(AttributeError, match="saved in format 1.*Fit it again"):
+    with pytest.raises(AttributeError, match=r"saved in format 1.*Fit it again"):
         search.average_  # noqa: B018
     assert "n_components=2" in search.summary()
     assert sm.inference.confidence_interval(search, X, lambda d: d.ppf(0.1)).low > 0
@@ -234,7 +235,7 @@ REWRITES = {
 
 
 @pytest.mark.parametrize("tool", REWRITES)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", sorted(p.stem for p in FIXTURES.glob("v1/*.json")))
 def test_released_files_open_with_their_numbers_rewritten(name, tool, tmp_path):
     original, path = FIXTURES / "v1" / f"{name}.json", tmp_path / "model.json"
     path.write_text(REWRITES[tool](original.read_text()))
@@ -325,7 +326,7 @@ def resigned(document):
         (lambda d: json.dumps(d)[:-40], "not JSON"),
         (lambda d: "[" * 100_000, "not JSON"),
         (lambda d: "{}", "not a saved skmixrel model"),
-        (lambda d: json.dumps(d | {"version": 2}), "newer.*Upgrade"),
+        (lambda d: json.dumps(d | {"version": 3}), "newer.*Upgrade"),
         (
             lambda d: json.dumps(d).replace('"n_components": 2', '"n_components": 3'),
             "checksum",

@@ -94,6 +94,6 @@ def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
         cuts.append(
             np.searchsorted(time, np.linspace(time[0], time[-1], n_bins // 2 + 1))
         )
-    # The last row stays alone: it decides how far a finite range must reach.
-    cuts.append([len(run) - 1])
+    # The first and the last row stay alone: they decide how far a range must reach.
+    cuts.append([1, len(run) - 1])
     return np.unique(np.minimum(np.concatenate(cuts), len(run) - 1))
