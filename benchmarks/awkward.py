@@ -35,6 +35,19 @@ ESTIMATORS = {
         sm.WeibullMixture(1 + k // 3), shared=("shape",) * (k % 2)
     ),
     "search": lambda k: MixtureSearch(sm.WeibullMixture(), {"n_components": [1, k]}),
+    "risks": lambda k: sm.CompetingRisks(
+        ("weibull", "lognormal", "weibull")[: 1 + k // 2], limited=(0,) * (k == 3)
+    ),
+    "threshold": lambda k: sm.LifetimeMixture(
+        ("weibull_3p", "lognormal_3p")[k % 2 :][: 1 + k // 4]
+    ),
+    "dead_on_arrival": lambda k: sm.LifetimeMixture(
+        ("dead_on_arrival", "weibull", "cure", "lognormal")[: max(k, 2)]
+    ),
+    "regression": lambda k: sm.MixtureRegression(
+        sm.LifetimeMixture(("weibull", "cure", "lognormal")[: 1 + k // 2]),
+        covariates={"scale": "all"} | ({"weights": [0]} if k > 2 else {}),
+    ),
 }
 # Sampling is slow, so this one gets one case in a hundred.
 BAYES = "bayes", lambda k: sm.BayesianMixture(sm.WeibullMixture(min(k, 2)), n_draws=200)
@@ -54,12 +67,22 @@ def awkward_times(rng, shape):
     return time * rng.choice([1, 1, 1, 1e-9, 1e12])
 
 
-def case(seed):
+def awkward_covariates(rng, time):
+    """Mix columns that are plain, far off, constant, rare, doubled or tell the life."""
+    n = len(time)
+    plain = rng.normal(size=n)
+    columns = [plain, 2 * plain, 2e3 + 1e-3 * plain, np.ones(n), np.arange(n) == 0]
+    columns += [rng.random(n) < 0.5, np.log1p(time), 10 ** rng.uniform(-9, 9, n)]
+    return rng.permutation(np.array(columns))[: rng.integers(1, 5)].T
+
+
+def case(seed, name=None):
     """Return the estimator's name, the estimator, X, y and the weights."""
     rng = np.random.default_rng(seed)
-    name, make = (
-        BAYES if seed % 101 == 100 else list(ESTIMATORS.items())[seed % len(ESTIMATORS)]
-    )
+    if name is None:
+        turn = list(ESTIMATORS)[seed % len(ESTIMATORS)]
+        name = "bayes" if seed % 101 == 100 else turn
+    make = dict([*ESTIMATORS.items(), BAYES])[name]
     n = rng.integers(2, 21) if rng.random() < 0.8 else rng.integers(21, 2000)
     time = awkward_times(rng, (n, 2 if name in ("bivariate", "power_law") else 1))
     weight = rng.choice([0, 1, 3, 1e-3, 1e9], n) if rng.random() < 0.25 else None
@@ -84,12 +107,15 @@ def case(seed):
             entry[:, 0] = 0
         X = sm.lifetimes(lower, upper=upper, entry=entry, cutoff=cutoff)
     X.flags.writeable = False
-    return name, make(int(rng.integers(1, 5))), X, rng.integers(2, size=n), weight
+    model, y = make(int(rng.integers(1, 5))), rng.integers(2, size=n)
+    if name == "regression":
+        X, y = awkward_covariates(rng, time[:, 0]), X[:, 0]
+    return name, model, X, y, weight
 
 
-def outcome(seed):
+def outcome(seed, name=None):
     """Return "clean", "warned" or "refused", or a description of the fault."""
-    _, model, X, y, weight = case(seed)
+    _, model, X, y, weight = case(seed, name)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -103,7 +129,7 @@ def outcome(seed):
             result = "half-fitted" if hasattr(model, "n_features_in_") else "refused"
         else:
             try:
-                result = fault_of(model, X) or ("warned" if caught else "clean")
+                result = fault_of(model, X, y) or ("warned" if caught else "clean")
             except Exception as error:
                 return f"raised {error!r} after the fit"
     for warning in caught:
@@ -113,8 +139,21 @@ def outcome(seed):
     return result
 
 
-def fault_of(model, X):
+def fault_of_regression(model, X, y):
+    if not np.allclose(model.predict_membership(X, y).sum(axis=1), 1):
+        return "probabilities do not sum to 1"
+    if np.isnan(model.predict(X)).any() or np.isnan(model.score_samples(X, y)).any():
+        return "a prediction or a score is NaN"
+    model.summary()
+    return (
+        None if np.isfinite(model.log_likelihood_) else "the likelihood is not finite"
+    )
+
+
+def fault_of(model, X, y):
     """Return what is wrong with a fitted model, if anything."""
+    if isinstance(model, sm.MixtureRegression):
+        return fault_of_regression(model, X, y)
     shares = model.predict_proba(X)
     if not np.allclose(shares.sum(axis=1), 1):
         return "probabilities do not sum to 1"

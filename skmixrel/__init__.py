@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from skmixrel._data.lifetimes import lifetimes
     from skmixrel._discriminant import MixtureDiscriminantAnalysis
     from skmixrel._estimators.bivariate import BivariateWeibullMixture
+    from skmixrel._estimators.competing import CompetingRisks
     from skmixrel._estimators.mixin import EMMixin
     from skmixrel._estimators.power_law import WeibullPowerLawMixture
+    from skmixrel._estimators.regression import MixtureRegression
     from skmixrel._estimators.univariate import (
         BetaWeibullGMixture,
         ExponentialMixture,
@@ -41,6 +43,7 @@ __all__ = [
     "BayesianMixture",
     "BetaWeibullGMixture",
     "BivariateWeibullMixture",
+    "CompetingRisks",
     "DegenerateFitWarning",
     "EMMixin",
     "ExponentialMixture",
@@ -52,6 +55,7 @@ __all__ = [
     "LognormalMixture",
     "LomaxMixture",
     "MixtureDiscriminantAnalysis",
+    "MixtureRegression",
     "WeibullMixture",
     "WeibullPowerLawMixture",
     "datasets",
@@ -73,6 +77,7 @@ _HOMES = {
     "BayesianMixture": "_bayes.estimator",
     "BetaWeibullGMixture": "_estimators.univariate",
     "BivariateWeibullMixture": "_estimators.bivariate",
+    "CompetingRisks": "_estimators.competing",
     "DegenerateFitWarning": "_common",
     "EMMixin": "_estimators.mixin",
     "ExponentialMixture": "_estimators.univariate",
@@ -84,6 +89,7 @@ _HOMES = {
     "LognormalMixture": "_estimators.univariate",
     "LomaxMixture": "_estimators.univariate",
     "MixtureDiscriminantAnalysis": "_discriminant",
+    "MixtureRegression": "_estimators.regression",
     "WeibullMixture": "_estimators.univariate",
     "WeibullPowerLawMixture": "_estimators.power_law",
     "lifetimes": "_data.lifetimes",

@@ -23,6 +23,7 @@ from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.problem import Fit
 from skmixrel._engine.rows.sample import Membership
 from skmixrel._estimators import arguments
+from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.degeneracy import report_degenerate
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.inputs import (
@@ -212,7 +213,10 @@ class MixtureDiscriminantAnalysis(
         if isinstance(self.estimator, MixtureSearch):
             return template_of(self.estimator)
         given = WeibullMixture(1) if self.estimator is None else self.estimator
-        return recipe_of(given, "estimator")
+        recipe = recipe_of(given, "estimator")
+        if recipe.takes_covariates or isinstance(recipe.estimator, CompetingRisks):
+            recipe.require_plain("MixtureDiscriminantAnalysis")
+        return recipe
 
     def _means_winner(self) -> bool:
         # Our own search is run afresh for each class.

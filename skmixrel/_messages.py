@@ -24,6 +24,8 @@ class Advice(Enum):
     SHARED_SHAPE = "a shared shape"
     SIMPLER_MODEL = "a simpler model"
     MORE_ITERATIONS = "a higher max_iter or tol"
+    SPACINGS = "method='mps'"
+    RIDGE = "merging levels, or a penalty such as alpha=1"
     CURE = "LifetimeMixture with a 'cure' component"
     DEAD_ON_ARRIVAL = "a 'dead_on_arrival' component if they never worked"
     ROUNDED = "lifetimes(t, event=e, rounded='up') if the times are rounded"

@@ -44,11 +44,12 @@ PUBLIC = {
     "skmixrel": " ".join(f"{name}Mixture" for name in FAMILIES)
     + """ LifetimeMixture BivariateWeibullMixture WeibullPowerLawMixture BayesianMixture
     MixtureDiscriminantAnalysis EMMixin DegenerateFitWarning lifetimes read_lifetimes
-    save load datasets distributions inference metrics model_selection plotting
+    CompetingRisks MixtureRegression save load datasets
+    distributions inference metrics model_selection plotting
     solvers""",
     "skmixrel.distributions": " ".join(FAMILIES)
     + """ MarshallOlkinWeibull BlockBasuWeibull WeibullPowerLaw Cure Mixture
-    DeadOnArrival LifetimeDistribution""",
+    DeadOnArrival Minimum Shifted LifetimeDistribution""",
     "skmixrel.solvers": "Newton BFGS NelderMead Continuation Solver Objective",
     "skmixrel.metrics": """adjusted_rand_score rand_score ari_scorer holdout_ari
     goodness_of_fit""",
@@ -56,7 +57,8 @@ PUBLIC = {
     bootstrap_lrt""",
     "skmixrel.inference": "confidence_interval stress_strength weibayes",
     "skmixrel.plotting": """plot_probability plot_survival plot_density plot_hazard
-    plot_membership plot_search plot_lorenz plot_bivariate plot_power_law""",
+    plot_membership plot_search plot_lorenz plot_bivariate plot_power_law plot_effect
+    plot_residuals""",
 }
 
 
@@ -95,7 +97,7 @@ def test_imports_point_down(part):
 
 
 def test_the_engine_knows_no_family():
-    names = "Mixture", "_form.", "_family.", "_value."
+    names = "Mixture", "_form.", "_family.", "_value.", "_conditional."
     allowed = tuple(f"skmixrel.distributions.{name}" for name in names)
     for path in (ROOT / "_engine").rglob("*.py"):
         if path.parent.name == "kernels":

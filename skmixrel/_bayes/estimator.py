@@ -137,10 +137,7 @@ class BayesianMixture(
             arguments.check_verbose(self.verbose),
         )
         template = recipe_of(self.estimator, "estimator")
-        if template.kernel_type is not ColumnsKernel:
-            raise ValueError(
-                f"estimator must be a univariate mixture; got {template.estimator!r}."
-            )
+        template.require_plain("BayesianMixture")
         start = template.fresh(method="mle", algorithm="hybrid", solver="newton")
         data, attributes = start.read_training(X, y, sample_weight)
         start.check_enough(data)

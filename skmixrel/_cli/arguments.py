@@ -20,6 +20,8 @@ FAMILIES = (
     "exponential",
     "beta_weibull_loglogistic",
     "beta_weibull_exponential",
+    "weibull_3p",
+    "lognormal_3p",
     "cure",
     "dead_on_arrival",
 )
@@ -37,7 +39,7 @@ _COLUMNS = {
     "lower": "the start of the interval in which a unit failed",
     "upper": "the end of that interval",
     "entry": "the age at which observation began",
-    "target": "groups or failure modes, which the fit does not use",
+    "target": "groups or failure modes, which only --causes uses",
 }
 _OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
 _FORMAT = (
@@ -94,6 +96,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     args = parser.parse_args(argv)
     if args.example and any(vars(args)[name] is not None for name in READER_OPTIONS):
         fit.error("the flags for columns and format need a FILE, not --example")
+    if args.causes and (args.example or args.components):
+        fit.error(
+            "--causes takes its number of causes from the failure modes of a FILE"
+        )
     if args.step is not None and args.rounded in (None, "exact"):
         fit.error("--step needs --rounded up, down or nearest")
     return args
@@ -142,6 +148,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="N",
         help="numbers of components (default: 1,2,3)",
+    )
+    add(
+        "--causes",
+        action="store_true",
+        help="fit the table's failure modes as competing risks, in place of mixtures",
     )
 
 

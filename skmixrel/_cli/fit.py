@@ -11,7 +11,7 @@ from typing import IO, Any
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
-from skmixrel._cli import outputs, report, text
+from skmixrel._cli import causes, outputs, report, text
 from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
@@ -27,12 +27,15 @@ def run(args: Namespace) -> None:
         table = _read(args)
     rounding = _apply_plain_rounding(table)
     facts = report.of_table(table) | {"rounding_applied": rounding}
+    modes = causes.causes_in(table) if args.causes else None
+    table.causes, table.labels = modes or (None, None)
+    facts |= {"causes": table.causes, "mode_column": causes.mode_column(table)}
     if not args.json:
         name = "standard input" if args.file == "-" else args.example or args.file
         print(text.of_table(name, facts, doubts), flush=True)
 
     with _collected_warnings() as cautions:
-        search = _search(args, table)
+        search = _search(args, table, modes)
     result = report.of_search(search, table, args.life, args.at or [], args.level)
     written, problems = outputs.write(args, search, table, result["model"])
 
@@ -73,13 +76,18 @@ def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
     return {"rounded": rounded, "step": grid.step}
 
 
-def _search(args: Namespace, table: Bunch) -> MixtureSearch:
-    search = MixtureSearch(
-        param_grid={"families": _candidates(args, table)},
-        verbose=int(sys.stderr.isatty()),
-    )
+def _search(
+    args: Namespace, table: Bunch, modes: causes.Causes | None
+) -> MixtureSearch:
+    search = MixtureSearch(verbose=int(sys.stderr.isatty()))
+    if modes is None:
+        search.set_params(param_grid={"families": _candidates(args, table)})
+    else:
+        search.set_params(estimator=causes.candidates(args, modes))
     with redirect_stdout(sys.stderr):
-        return search.fit(table.data, sample_weight=table.sample_weight)
+        return search.fit(
+            table.data, sample_weight=table.sample_weight, labels=table.labels
+        )
 
 
 def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:

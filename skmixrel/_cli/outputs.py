@@ -51,7 +51,16 @@ def draw(model: Any, table: Bunch, title: str, name: str) -> None:
         plotting.plot_hazard,
     )
     for plot, ax in zip(plots, figure.subplots(2, 2).flat):
-        plot(model, table.data, sample_weight=table.sample_weight, ax=ax)
+        plot(
+            model,
+            table.data,
+            sample_weight=table.sample_weight,
+            labels=table.labels,
+            ax=ax,
+        )
+    if table.labels is not None:
+        names = (f"{k}: {name}" for k, name in enumerate(table.causes))
+        title += f" ({', '.join(names)})"
     figure.suptitle(f"Best model: {title}", parse_math=False)
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=120)

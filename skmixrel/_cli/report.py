@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import parameters_of
+from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
 
@@ -57,6 +57,8 @@ def of_search(
         }
         for family, component in zip(model.families, model.components_)
     ]
+    for component, cause, share in zip(components, table.causes or (), model.weights_):
+        component |= {"cause": cause, "share_of_failures": float(share)}
     return ranking[0] | {
         "n_parameters": model.n_parameters_,
         "weights": model.weights_.tolist(),
@@ -107,7 +109,7 @@ def _oldest_age(table: Bunch) -> float:
 
 def _parameters(mixture: Mixture) -> list[float]:
     """Return each component's weight and parameters."""
-    parts = zip(mixture.weights, mixture.components)
+    parts = zip(weights_of(mixture), mixture.components)
     return [x for weight, c in parts for x in (weight, *parameters_of(c).values())]
 
 
@@ -115,7 +117,12 @@ def _intervals(
     model: Any, table: Bunch, statistic: Any, level: float
 ) -> Iterator[Interval]:
     found = confidence_interval(
-        model, table.data, statistic, level=level, sample_weight=table.sample_weight
+        model,
+        table.data,
+        statistic,
+        level=level,
+        sample_weight=table.sample_weight,
+        labels=table.labels,
     )
     for values in zip(found.estimate, found.low, found.high):
         yield dict(zip(("estimate", "low", "high"), map(_number, values)))

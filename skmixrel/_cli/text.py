@@ -20,7 +20,7 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
         f"{_counted(facts['n_failures'], 'failure')}, "
         f"{_counted(facts['n_survivors'], 'survivor')}"
     )
-    lines = [*_source(facts["source"]), units]
+    lines = [*_source(facts["source"], bool(facts["causes"])), units]
     if n := facts["n_interval_failures"]:
         lines.append(f"{_counted(n, 'failure')} known only to within an interval")
     if n := facts["n_late_entries"]:
@@ -31,6 +31,13 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
             f"failure times read as rounded {how or rounding['rounded'] + ' to a'} "
             f"multiple of {rounding['step']:g}, as the earliest ones show; --rounded "
             "overrides this"
+        )
+    if facts["causes"]:
+        lines.append(f"competing failure modes: {', '.join(facts['causes'])}")
+    elif facts["mode_column"]:
+        lines.append(
+            f"{facts['mode_column']!r} holds failure modes; --causes fits them as "
+            "competing risks"
         )
     wrapped = (_wrap(line, "  ", "    ") for line in lines)
     return "\n".join([f"Read {name}", *wrapped, *_warnings(warnings), ""])
@@ -54,9 +61,13 @@ def of_search(
     rows = []
     for k, component in enumerate(result["components"]):
         values = component["parameters"]
-        if len(result["components"]) > 1:
+        title = f"component {k}: {component['family']}"
+        if "cause" in component:
+            share = f"{component['share_of_failures']:.0%} of failures in the end"
+            title = f"{component['cause']}: {component['family']}, {share}"
+        elif len(result["components"]) > 1:
             values = {"weight": component["weight"]} | values
-        rows.append([f"component {k}: {component['family']}", "", ""])
+        rows.append([title, "", ""])
         rows += [
             [f"  {name}", _number(value["estimate"]), _range(value)]
             for name, value in values.items()
@@ -112,14 +123,14 @@ def _percent(share: float) -> str:
     return f"{100 * share:.{decimals}f}%"
 
 
-def _source(source: dict[str, Any]) -> Iterator[str]:
+def _source(source: dict[str, Any], uses_target: bool) -> Iterator[str]:
     if "description" in source:
         yield source["description"]
         return
     form = ("sheet",) if source["sheet"] else ("encoding", "delimiter", "decimal")
     yield "format: " + ", ".join(f"{k} {source[k]!r}" for k in form if source[k])
     columns = {role: repr(name) for role, name in source["columns"].items()}
-    unused = [*filter(None, [columns.pop("target", None)])]
+    unused = [columns.pop("target")] if "target" in columns and not uses_target else []
     unused += map(repr, source["unused_columns"])
     yield "columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items())
     if unused:

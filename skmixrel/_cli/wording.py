@@ -18,6 +18,8 @@ WORDS: dict[Term | Advice, str | None] = {
     Advice.SHARED_SHAPE: None,
     Advice.SIMPLER_MODEL: "a simpler model",
     Advice.MORE_ITERATIONS: None,
+    Advice.SPACINGS: "method='mps' in Python",
+    Advice.RIDGE: None,
     Advice.CURE: "--family weibull+cure",
     Advice.DEAD_ON_ARRIVAL: "--family dead_on_arrival+weibull if they never worked",
     Advice.ROUNDED: "--rounded up if the times are rounded",

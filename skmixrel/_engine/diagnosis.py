@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.likelihood.curvature import Curvature
+from skmixrel._engine.likelihood import endpoints
+from skmixrel._engine.likelihood.curvature import MOVES, Curvature
+from skmixrel._engine.likelihood.effects import RegressionModel
 from skmixrel._engine.likelihood.model import Model
-from skmixrel._engine.likelihood.objective import Point, normalise
+from skmixrel._engine.likelihood.objective import normalise, point_at
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.search import ranking
 from skmixrel._messages import Advice, Message
+from skmixrel.distributions._conditional import WEIGHTS
 
 _FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
 _NO_UNITS = 0.01
@@ -57,7 +61,7 @@ class Diagnosis:
         self.model, self.data, self.x = model, data, x
         self.curvature, self.number = curvature, number.tolist()
         self.sample = sample = data.fine
-        point = Point.at(model, x[None])
+        point = point_at(model, x[None])
         self.joint = point.joint(Block(sample))[:, 0]
         self.terms = self.joint - point.log_weights
         self.share = np.nan_to_num(normalise(self.joint.copy())[0])
@@ -76,13 +80,14 @@ class Diagnosis:
         """Return at most one finding for each component, then those of the model."""
         found: dict[int, Finding] = {}
         for k, code, text, advice in (
+            *self._thresholds(),
             *self._by_support(),
             *self._duplicates(),
             *self._limits(),
         ):
             n = self.number[k]
             found.setdefault(n, Finding(code, n, f"Component {n} {text}", advice))
-        results = [found[n] for n in sorted(found)]
+        results = [found[n] for n in sorted(found)] + self._separations(found)
         n_times, n_free = (
             _distinct_failures(self.sample),
             self.model.n_free,
@@ -128,14 +133,57 @@ class Diagnosis:
         covers = ranged.all(axis=0) & (self.terms[k] > np.log(0.99))
         return self.share[k] @ (sample.weight * covers) > 0.95 * self.failures[k]
 
+    def _thresholds(self) -> Iterator[_Fault]:
+        touching = endpoints.at_failure(self.model, self.x[None], self.sample)[0]
+        for k in np.flatnonzero(touching @ self.model.ownership).tolist():
+            text = (
+                "has no interior maximum: its likelihood rises without limit as the "
+                "threshold nears a failure, so this estimate is arbitrary."
+            )
+            yield k, "no_maximum", text, (Advice.SPACINGS, Advice.SIMPLER_MODEL)
+
+    @cached_property
+    def _flat_slopes(self) -> Array:
+        """Return how far each flat direction moves each slope, or nothing."""
+        if self.curvature is None or not isinstance(self.model, RegressionModel):
+            return np.zeros((0, self.model.n_components, 0, 0))
+        return np.abs(self.model.slopes_at(self.curvature.flat))
+
+    def _separations(self, found: dict[int, Finding]) -> list[Finding]:
+        """Name the terms whose slopes run away, in components that are sound else."""
+        sound = [k for k, n in enumerate(self.number) if n not in found]
+        moved = self._flat_slopes[:, sound].max(axis=(0, 1), initial=0.0)
+        if not (isinstance(self.model, RegressionModel) and moved.size):
+            return []
+        design, results = self.model.design, []
+        for name, row in zip(design.effects, moved):
+            terms = np.flatnonzero(row > max(MOVES, 0.05 * row.max(initial=0.0)))
+            if not terms.size or (name == WEIGHTS and len(sound) < len(self.number)):
+                continue
+            listed = ", ".join(repr(design.term_names[j]) for j in terms.tolist())
+            reason = (
+                "it separates the populations"
+                if name == WEIGHTS
+                else "a level has no failures"
+            )
+            text = (
+                f"The effect of {listed} on the {name} has no finite estimate, as when "
+                f"{reason}, so its coefficient is arbitrary."
+            )
+            results.append(Finding("separation", None, text, (Advice.RIDGE,)))
+        return results
+
     def _by_support(self) -> Iterator[_Fault]:
-        owned = self.model.ownership.T > 0
+        owned, n_slopes = self.model.ownership.T > 0, ranking.n_slopes(self.model)
         for k, (units, failures) in enumerate(zip(self.units, self.failures)):
             loose = (self.loose & owned[k]).any()
             if units < _NO_UNITS:
                 yield k, "empty", "is empty: it holds no units.", _FEWER
             elif not owned[k].any():
                 continue
+            elif failures < _NO_UNITS and not self.model.rule.has_populations:
+                text = "causes no failure in the data, so its parameters are arbitrary."
+                yield k, "never_fails", text, _FEWER
             elif failures < _NO_UNITS:
                 text = (
                     f"never fails within the data: it holds {units:.3g} survivors and "
@@ -157,7 +205,7 @@ class Diagnosis:
                     "interval, are arbitrary."
                 )
                 yield k, "unlocated", text, _FEWER
-            elif self.narrow[k] and failures < _FEW_UNITS:
+            elif self.narrow[k] and failures < _FEW_UNITS + n_slopes[k]:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "
                     "alone often produces."
@@ -180,8 +228,13 @@ class Diagnosis:
         if self.curvature is None:
             return
         rising = np.where(self.curvature.heading, self.curvature.heading, self.x) > 0
+        # A direction that moves a slope is a separation, whatever else it moves.
+        plain = self.curvature.flat
+        if self._flat_slopes.size:
+            plain = plain[self._flat_slopes.max(axis=(1, 2, 3)) < MOVES]
+        loose = np.linalg.norm(plain, axis=0) > MOVES
         for k, owned in enumerate(self.model.ownership.T > 0):
-            entries = np.flatnonzero(self.loose & owned)
+            entries = np.flatnonzero(loose & owned)
             if not entries.size:
                 continue
             parameters = [self.model.parameters[i] for i in entries]

@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.model import Model
-from skmixrel._engine.likelihood.objective import Point, normalise
+from skmixrel._engine.likelihood.objective import normalise, point_at
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.rows.blocks import Block
 
@@ -75,4 +75,4 @@ class Matcher:
 
 
 def _shares(model: Model, block: Block, x: Array) -> Array:
-    return np.nan_to_num(normalise(Point.at(model, x).joint(block))[0])
+    return np.nan_to_num(normalise(point_at(model, x).joint(block))[0])

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from skmixrel._common import Array
 from skmixrel._engine.diagnosis import Diagnosis, Finding
 from skmixrel._engine.kernels import Kernel
 from skmixrel._engine.likelihood.curvature import Curvature, jacobian
+from skmixrel._engine.likelihood.effects import Design, RegressionModel
 from skmixrel._engine.likelihood.model import Component, Model
 from skmixrel._engine.likelihood.objective import Likelihood
+from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.blocks import LocalBlocks
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Sample
@@ -21,7 +23,7 @@ from skmixrel._engine.search.algorithms import Algorithm
 from skmixrel._engine.search.moments import check_complete, match_moments
 from skmixrel._engine.search.stages import Maximum, Options, Search
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import mixture_of, parameters_of, sort_key
+from skmixrel.distributions._family import parameters_of, sort_key
 from skmixrel.solvers import Newton
 
 
@@ -40,7 +42,7 @@ class Fit:
         where the method gives no standard errors.
     """
 
-    mixture: Mixture
+    mixture: Any
     log_likelihood: float
     history: Array
     converged: bool
@@ -85,10 +87,15 @@ class Problem:
     kernel_type: type[Kernel]
     data: Resolutions
     method: str = "mle"
+    rule: Rule = MIXTURE
+    design: Design | None = None
 
     @cached_property
     def model(self) -> Model:
-        return Model(self.components, self.kernel_type, self.data, self.method == "mle")
+        parts = self.components, self.kernel_type, self.data
+        if self.design is not None:
+            return RegressionModel(*parts, self.design)
+        return Model(*parts, self.method == "mle", self.rule)
 
     @property
     def n_columns(self) -> int:
@@ -165,17 +172,19 @@ class Problem:
         if isinstance(options.init, str) and options.init == "auto":
             for special in self._special_cases():
                 found = special._maximum(replace(options, verbose=0))
-                mixture = special.model.mixture(found.x)
-                lifted = (
-                    c.family.lift(d)
-                    for c, d in zip(self.components, mixture.components)
-                )
-                floors.append(
-                    self.model.locate(Mixture(tuple(lifted), mixture.weights))
-                )
+                floors.append(self._lifted(special.model.mixture(found.x)))
         elif not isinstance(options.init, str) and options.algorithm.name != "cem":
             floors.append(self.model.locate(options.init))
         return search.run(floors)
+
+    def _lifted(self, special: Any) -> Array:
+        """Return the x of a simpler problem's fit."""
+        base: Any = special.base if self.design else special
+        pairs = zip(self.components, base.components)
+        lifted = replace(base, components=[c.family.lift(d) for c, d in pairs])
+        return self.model.locate(
+            lifted if base is special else replace(special, base=lifted)
+        )
 
     def _special_cases(self) -> list[Self]:
         """Return the simpler problems within this one."""
@@ -183,7 +192,13 @@ class Problem:
             c.family.special_cases(c.constrained, {**c.pinned, **c.fixed})
             for c in self.components
         ]
-        problems = []
+        problems: list[Self] = []
+        if self.design is not None and self.design.effects:
+            # Its effects are on this family's parameters, which others may lack.
+            cases = [
+                [case for case in own if case[0] is c.family]
+                for c, own in zip(self.components, cases)
+            ]
         for n in range(max(map(len, cases))):
             components = list(self.components)
             for k, (component, own) in enumerate(zip(self.components, cases)):
@@ -213,7 +228,8 @@ class Problem:
         judged = curvature if maximum.converged else None
         findings = Diagnosis(model, data, x, judged, number).findings()
 
-        slopes = jacobian(model, x)[:, model.permuted(order.tolist())]
+        permutation = model.permuted(order.tolist())
+        slopes = jacobian(model, x)[:, permutation]
         factor, flat = None, slopes[:0]
         if curvature is not None:
             # A spike, a twin or an idle component has curvature, but it means nothing.
@@ -232,10 +248,9 @@ class Problem:
             history += offset
         else:
             value = float(self.likelihood.values(x[None])[0])
-        components = tuple(mixture.components[k] for k in order)
         return Fit(
-            mixture_of(components, mixture.weights[order]),
-            (value + offset) * self.data.unit,
+            model.distribution(model.coordinates(x[None])[0, permutation]),
+            (value + offset + model.cost(x[None])[0]) * self.data.unit,
             history * data.unit,
             maximum.converged,
             findings,

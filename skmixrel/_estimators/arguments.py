@@ -10,7 +10,7 @@ from skmixrel._common import check_integer, check_option, generator
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.search.algorithms import Algorithm
 from skmixrel._engine.search.stages import Options
-from skmixrel.distributions import Mixture
+from skmixrel.distributions import Minimum, Mixture
 from skmixrel.distributions._family import (
     Family,
     column_shape,
@@ -76,7 +76,7 @@ def check_verbose(verbose: Any) -> int:
 
 
 def _init(estimator: "EMMixin", families: Sequence[Family], n_columns: int) -> Any:
-    def fits(mixture: Mixture) -> bool:
+    def fits(mixture: Mixture | Minimum) -> bool:
         forms = [getattr(Family(c), "form", None) for c in mixture.components]
         return forms == [p.form for p in families] and column_shape(mixture) in (
             (),
@@ -85,7 +85,7 @@ def _init(estimator: "EMMixin", families: Sequence[Family], n_columns: int) -> A
 
     init = estimator.init
     if isinstance(init, Distribution):
-        init = init if isinstance(init, Mixture) else Mixture((init,), [1.0])
+        init = init if isinstance(init, Mixture | Minimum) else Mixture((init,), [1.0])
         if not fits(init):
             names = ", ".join(p.name for p in families)
             raise ValueError(

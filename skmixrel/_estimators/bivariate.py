@@ -94,7 +94,7 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
 
 class _PairRecipe(Recipe):
     estimator: BivariateWeibullMixture
-    kernel_type = PairKernel
+    kernel_type, kind = PairKernel, "pairs"
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:
@@ -149,7 +149,7 @@ class _PairRecipe(Recipe):
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         # A pair has no direct way into a window.
         return super().draw(labels, rng, like and replace(like, window=None))
 

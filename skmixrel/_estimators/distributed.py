@@ -29,7 +29,7 @@ from skmixrel._estimators.recipe import Recipe, recipe_of
 def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     model = recipe.estimator
-    if recipe.kernel_type is not ColumnsKernel:
+    if recipe.kind is not None:
         raise ValueError(
             f"{type(model).__name__} needs its rows in memory; pass X.compute()."
         )

@@ -12,6 +12,7 @@ from skmixrel._common import Array, warn
 from skmixrel._data.observations import Observations
 from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.problem import Fit
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators import inputs
@@ -19,24 +20,18 @@ from skmixrel._estimators.degeneracy import report_degenerate
 from skmixrel._estimators.uncertainty import covariance
 from skmixrel._messages import Advice, Message, Part, Term
 from skmixrel._numerics.special import log_sum_exp
-from skmixrel.distributions import Mixture
+from skmixrel.distributions._conditional import Conditional
+from skmixrel.distributions._family import Family, weights_of
 
 if TYPE_CHECKING:
     from skmixrel._estimators.mixin import EMMixin
     from skmixrel._estimators.recipe import Recipe
 
 
-@np.errstate(all="ignore")
-def fitted_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
+def common_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
     """Return what every estimator stores. The private names are in the saved format."""
-    matrix, errors = covariance(fit.mixture, fit.factor, fit.flat)
-    errors = np.where(errors > 0, errors, np.nan)[fit.free]
-    known = np.outer(errors > 0, errors > 0)
     n_failures = data.coarse.failed.sum(axis=0) @ data.coarse.weight
     return {
-        "distribution_": fit.mixture,
-        "components_": list(fit.mixture.components),
-        "weights_": fit.mixture.weights.copy(),
         "log_likelihood_": float(fit.log_likelihood),
         "log_likelihood_history_": fit.history,
         "n_iter_": max(len(fit.history) - 1, 1),
@@ -44,15 +39,28 @@ def fitted_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
         "n_parameters_": len(fit.free),
         "degenerate_": bool(fit.findings),
         "diagnostics_": list(map(record_of, fit.findings)),
+        "_error_steps": fit.factor,
+        "_flat_steps": fit.flat,
+        "_n_units": data.n_units * data.unit,
+        "_n_failures": float(n_failures) * data.unit,
+    }
+
+
+@np.errstate(all="ignore")
+def parameter_attributes(fit: Fit) -> dict[str, Any]:
+    """Return the distribution and its errors, for a model without coefficients."""
+    matrix, errors = covariance(fit.mixture, fit.factor, fit.flat)
+    errors = np.where(errors > 0, errors, np.nan)[fit.free]
+    known = np.outer(errors > 0, errors > 0)
+    return {
+        "distribution_": fit.mixture,
+        "components_": list(fit.mixture.components),
+        "weights_": weights_of(fit.mixture).copy(),
         "parameter_names_": fit.names,
         "parameter_covariance_": np.where(
             known, matrix[np.ix_(fit.free, fit.free)], np.nan
         ),
         "standard_errors_": errors,
-        "_error_steps": fit.factor,
-        "_flat_steps": fit.flat,
-        "_n_units": data.n_units * data.unit,
-        "_n_failures": float(n_failures) * data.unit,
     }
 
 
@@ -81,7 +89,8 @@ class Fitted:
         return self.recipe.estimator
 
     @property
-    def distribution(self) -> Mixture:
+    def distribution(self) -> Any:
+        """Return a `Mixture`, a `Minimum`, or a regression's `Conditional`."""
         return self.estimator.distribution_
 
     @property
@@ -150,20 +159,30 @@ class Fitted:
         self, data: Observations, labels: Any = None, relative: bool = False
     ) -> Array:
         """Return log P(row and component), as `scoring.log_joint` does."""
-        membership = inputs.known_groups(labels, data, len(self.distribution.weights))
+        whole, recipe = self.distribution, self.recipe
+        membership = recipe.membership(labels, data, len(whole.components))
+        rule = recipe.rule([Component(Family(c)) for c in whole.components])
         return scoring.log_joint(
-            self.distribution, self.recipe.kernel_type, data, membership, relative
+            whole, recipe.kernel_type, data, membership, relative, rule=rule
+        )
+
+    @property
+    def shares(self) -> Array:
+        """Return each component's share of the units, at the mean of any covariates."""
+        whole = self.distribution
+        return (
+            whole.base.weights
+            if isinstance(whole, Conditional)
+            else self.estimator.weights_
         )
 
     def log_shares(self, data: Observations) -> Array:
         """Return each component's log probability for each row: (components, rows)."""
-        joint = self.joint(data, relative=True)
-        return scoring.log_shares(joint, self.distribution.weights)
+        return scoring.log_shares(self.joint(data, relative=True), self.shares)
 
     def likeliest(self, data: Observations, labels: Any = None) -> Array:
         """Return each row's most probable component."""
-        joint = self.joint(data, labels, relative=True)
-        return scoring.likeliest(joint, self.distribution.weights)
+        return scoring.likeliest(self.joint(data, labels, relative=True), self.shares)
 
     def labelled(self, data: Observations, labels: Any) -> Self:
         """Give the estimator its ``labels_``."""

@@ -20,7 +20,7 @@ from skmixrel._data.observations import Observations, observe
 from skmixrel._data.scipy_data import is_regrouped, warn_of_order
 from skmixrel._engine.rows.sample import Membership
 
-_STORED = ("n_features_in_", "feature_names_in_", "_zero_threshold")
+_STORED = ("n_features_in_", "feature_names_in_", "_zero_threshold", "_coding")
 
 
 class Training(NamedTuple):

@@ -24,7 +24,7 @@ from skmixrel._estimators.inputs import (
 )
 from skmixrel._estimators.recipe import recipe_of
 from skmixrel._estimators.summary import summarise
-from skmixrel._estimators.view import View, view_of
+from skmixrel._estimators.view import View, view_of, view_of_distribution
 from skmixrel.distributions import Mixture
 
 
@@ -228,7 +228,7 @@ class EMMixin(LifetimeInputMixin):
         rng = generator(self.random_state if random_state is None else random_state)
         labels = rng.choice(len(self.weights_), size=size, p=self.weights_)
         with np.errstate(all="ignore"):
-            return recipe_of(self).draw(labels, rng), labels
+            return recipe_of(self).draw(labels, rng)
 
     def summary(self) -> str:
         """Return the parameters, their standard errors and any warnings as text."""
@@ -251,4 +251,4 @@ class EMMixin(LifetimeInputMixin):
 @view_of.register
 def _(model: EMMixin) -> View:
     fit = recipe_of(model).fitted()
-    return View.of_mixture(fit.distribution, [fit])
+    return view_of_distribution(fit.distribution, [fit])

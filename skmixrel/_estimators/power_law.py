@@ -107,7 +107,7 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
 
 class _PowerLawRecipe(Recipe):
     estimator: WeibullPowerLawMixture
-    kernel_type = PowerLawKernel
+    kernel_type, kind = PowerLawKernel, "a power law"
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:
@@ -174,7 +174,7 @@ class _PowerLawRecipe(Recipe):
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         model = self.estimator
         age = (
             rng.choice(model._ages, len(labels))
@@ -190,7 +190,7 @@ class _PowerLawRecipe(Recipe):
         if like and like.window:
             low, high = (ends[:, 0] for ends in like.window)
         strength = draw_between(law, low, high, rng)
-        return np.column_stack([age, strength] if like is None else [strength])
+        return np.column_stack([age, strength] if like is None else [strength]), labels
 
 
 def with_age_apart(table: Observations) -> Observations:

@@ -20,11 +20,12 @@ from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel, Kernel
 from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._estimators import arguments, inputs
-from skmixrel._estimators.fitted import Fitted, fitted_attributes
+from skmixrel._estimators.fitted import Fitted, common_attributes, parameter_attributes
 from skmixrel._estimators.inputs import Training
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import Family, draw, draw_between
@@ -39,8 +40,15 @@ class Recipe:
 
     estimator: "EMMixin"
     kernel_type: ClassVar[type[Kernel]] = ColumnsKernel
+    kind: ClassVar[str | None] = None  # in words, unless it is a univariate mixture
+    takes_covariates: ClassVar[bool] = False  # as X, with the lifetimes in y
 
     # What a kind of estimator defines.
+
+    @property
+    def settings(self) -> "EMMixin":
+        """Return the estimator whose arguments steer the search."""
+        return self.estimator
 
     def families(self, data: Observations) -> list[Family]:
         """Return each component's family."""
@@ -50,6 +58,14 @@ class Recipe:
         """Return the families with their constraints."""
         shared, fixed = self.estimator.shared, self.estimator.fixed
         return arguments.constrained(self.families(data), shared, fixed, data.n_columns)
+
+    def rule(self, components: Sequence[Component]) -> Rule:
+        """Return how the components combine."""
+        return MIXTURE
+
+    def membership(self, labels: Any, data: Observations, n: int) -> Membership | None:
+        """Check ``labels``, and return which of n components each row may belong to."""
+        return inputs.known_groups(labels, data, n)
 
     def check_columns(self, table: Observations) -> None:
         """Raise for columns that are valid lifetimes, but not valid for this model."""
@@ -75,8 +91,8 @@ class Recipe:
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
-    ) -> Array:
-        """Draw times from each given component of the fit.
+    ) -> tuple[Array, Array]:
+        """Draw times from each given component of the fit; also return the labels.
 
         With ``like``, they have its covariates, and keep within its windows if the
         model can do that directly. Without, they are rows of X.
@@ -90,13 +106,30 @@ class Recipe:
                 draws[rows] = draw_between(component, low, high, rng)
             else:
                 draws[rows] = draw(component, rows.sum(), rng)
-        return draws
+        return draws, labels
 
     # What wrappers call.
 
     def fresh(self, **params: Any) -> Self:
         """Return the recipe of an unfitted copy, with these arguments changed."""
         return replace(self, estimator=clone(self.estimator).set_params(**params))
+
+    def require_plain(self, user: str) -> None:
+        """Raise unless this is a univariate mixture, as ``user`` needs."""
+        if self.kind is not None:
+            raise ValueError(
+                f"{user} takes a univariate mixture, and not yet {self.kind}; got "
+                f"{self.estimator!r}."
+            )
+
+    def check_rivals(self, rivals: Sequence["Recipe"]) -> None:
+        """Raise unless other models can be fitted to the same X and y."""
+        if any(rival.takes_covariates != self.takes_covariates for rival in rivals):
+            raise ValueError(
+                "A regression takes covariates as X, and a mixture lifetimes, so they "
+                "cannot be compared. Use MixtureRegression(mixture, covariates={}) for "
+                "the model without covariates."
+            )
 
     def expects_zeros(self, data: Observations) -> bool:
         """Tell whether units can fail at exactly 0 in this model."""
@@ -117,6 +150,7 @@ class Recipe:
         The ``rivals`` will be fitted to the same rows. With ``classes``, y holds
         them. Without ``explain_zeros``, the caller warns of times of 0.
         """
+        self.check_rivals(rivals)
         recipes = [self, *rivals]
         return inputs.read_training(
             recipes, X, y, sample_weight, classes, explain_zeros
@@ -131,7 +165,7 @@ class Recipe:
     @np.errstate(all="ignore")
     def problem(self, data: Observations, labels: Any) -> Problem:
         components = self.components(data)
-        membership = inputs.known_groups(labels, data, len(components))
+        membership = self.membership(labels, data, len(components))
         return self.problem_of(components, data, membership)
 
     def problem_of(
@@ -145,13 +179,19 @@ class Recipe:
         if scoring.fails_at_zero(c.family for c in components):
             data = data.with_zeros()
         rows = Resolutions.of(Sample.of(data, membership).merged(), self._n_threads())
-        return Problem(components, self.kernel_type, rows, self.estimator.method)
+        return Problem(
+            components,
+            self.kernel_type,
+            rows,
+            self.settings.method,
+            self.rule(components),
+        )
 
     @np.errstate(all="ignore")
     def solve(self, problem: Problem) -> Fit:
         families = [component.family for component in problem.components]
-        options = arguments.search_options(self.estimator, families, problem.n_columns)
-        return problem.solve(options, arguments.staged(self.estimator.shared, families))
+        options = arguments.search_options(self.settings, families, problem.n_columns)
+        return problem.solve(options, arguments.staged(self.settings.shared, families))
 
     def fit(self, training: Training, labels: Any) -> Fitted:
         """Fit the estimator, without ``labels_`` and without a warning."""
@@ -160,16 +200,19 @@ class Recipe:
 
     def adopt(self, fit: Fit, data: Resolutions, attributes: dict[str, Any]) -> Fitted:
         """Turn the engine's result into the estimator's fitted attributes."""
-        own = self.own_attributes(fit.mixture, data)
-        inputs.store(self.estimator, attributes | own | fitted_attributes(fit, data))
+        inputs.store(self.estimator, attributes | self.attributes(fit, data))
         return self.fitted()
+
+    def attributes(self, fit: Fit, data: Resolutions) -> dict[str, Any]:
+        own = self.own_attributes(fit.mixture, data)
+        return common_attributes(fit, data) | parameter_attributes(fit) | own
 
     def fitted(self) -> Fitted:
         """Return the fit that the estimator holds."""
         return Fitted(self)
 
     def _n_threads(self) -> int:
-        n_jobs = self.estimator.n_jobs
+        n_jobs = self.settings.n_jobs
         if n_jobs is None:
             return 1
         if n_jobs == 0 or not isinstance(n_jobs, int | np.integer):

@@ -1,6 +1,7 @@
 """A fitted mixture as text."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,21 +30,28 @@ def summarise(fit: Fitted) -> str:
     # Component by component, each led by its weight.
     rows.sort(key=lambda row: int(row[0].partition("[")[2].strip("]").split(",")[0]))
 
-    families = " + ".join(type(c).__name__ for c in mixture.components)
+    body = [table(("parameter", "estimate", "std. error"), rows)]
+    if is_one_lifetime(mixture):
+        b10, median = (f"{mixture.ppf(p):.5g}" for p in (0.1, 0.5))
+        body += ["", f"B10 life {b10}, median life {median}"]
+    return framed(fit, body)
+
+
+def framed(fit: Fitted, body: Sequence[str]) -> str:
+    """Put what was fitted above a summary's own lines, and any warnings below."""
+    model = fit.estimator
+    families = " + ".join(type(c).__name__ for c in fit.distribution.components)
     aic, bic = (
-        fit.criterion(c, model.log_likelihood_, fit.n_units) for c in ("aic", "bic")
+        fit.criterion(c, fit.log_likelihood, fit.n_units) for c in ("aic", "bic")
     )
     lines = [
         f"{type(model).__name__}: {families}",
         f"{fit.n_units:.10g} units, {fit.n_failures:.10g} failures",
-        f"log-likelihood {model.log_likelihood_:.4f}, {model.n_parameters_} "
+        f"log-likelihood {fit.log_likelihood:.4f}, {fit.n_parameters} "
         f"parameters, AIC {aic:.2f}, BIC {bic:.2f}",
         "",
-        table(("parameter", "estimate", "std. error"), rows),
+        *body,
     ]
-    if is_one_lifetime(mixture):
-        b10, median = (f"{mixture.ppf(p):.5g}" for p in (0.1, 0.5))
-        lines += ["", f"B10 life {b10}, median life {median}"]
     notes = [f"Warning: {record.message}" for record in model.diagnostics_]
     if not model.converged_:
         notes.append(f"Warning: not converged after {model.n_iter_} iterations.")

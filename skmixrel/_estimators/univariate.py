@@ -241,8 +241,9 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
         For each component, a subclass of `LifetimeDistribution` or one of
         "weibull", "inverse_weibull", "lomax", "finite_range_beta",
         "loglogistic", "gamma", "lognormal", "exponential",
-        "beta_weibull_loglogistic", "beta_weibull_exponential", "cure" for
-        units that never fail, and "dead_on_arrival" for those that fail at 0.
+        "beta_weibull_loglogistic", "beta_weibull_exponential", "weibull_3p" and
+        "lognormal_3p" with a failure-free period, "cure" for units that never
+        fail, and "dead_on_arrival" for those that fail at 0.
     %(parameters)s
 
     Attributes

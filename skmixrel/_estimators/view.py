@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from skmixrel._common import Array
 from skmixrel._estimators.fitted import Fitted
-from skmixrel.distributions import Mixture
+from skmixrel.distributions import Minimum, Mixture
+from skmixrel.distributions._family import causes_of, column_shape, log_cause_shares
 from skmixrel.distributions._value import Distribution
 
 
@@ -32,23 +34,37 @@ class View:
     draws : callable, optional
         Yields at most so many distributions from its posterior.
     has_populations : bool
-        Whether a unit belongs to one of the parts.
+        Whether a unit belongs to one of the parts, or fails of one.
     """
 
-    distribution: Mixture
+    distribution: Any
     parts: Sequence[Part]
     fits: Sequence[Fitted] = ()
     weights: Array = field(default_factory=lambda: np.ones(1))
     draws: Callable[[int], Iterator[Mixture]] | None = None
     has_populations: bool = True
 
-    @classmethod
-    def of_mixture(cls, mixture: Mixture, fits: Sequence[Fitted] = ()) -> Self:
-        parts = map(Part, component_names(mixture), mixture.weights, mixture.components)
-        return cls(mixture, list(parts), fits)
+    def shares(self, time: Array, failed: bool) -> Array:
+        """Return each part's probability, for a unit that fails or runs at a time."""
+        method = "logpdf" if failed else "logsf"
+        terms = [
+            np.log(part.weight) + getattr(part.distribution, method)(time)
+            for part in self.parts
+        ]
+        return softmax(terms, axis=0)
 
 
-def component_names(mixture: Mixture) -> list[str]:
+@dataclass(frozen=True)
+class _Causes(View):
+    """Parts that every unit faces."""
+
+    def shares(self, time: Array, failed: bool) -> Array:
+        y = np.log(time)
+        end = y if failed else np.full(len(y), np.inf)
+        return softmax(log_cause_shares(self.distribution, y, end), axis=0)
+
+
+def component_names(mixture: Mixture | Minimum) -> list[str]:
     return [f"{k}: {type(c).__name__}" for k, c in enumerate(mixture.components)]
 
 
@@ -63,8 +79,15 @@ def view_of(model: Any) -> View:
     )
 
 
-@view_of.register
-def _(model: Distribution) -> View:
-    return View.of_mixture(
-        model if isinstance(model, Mixture) else Mixture([model], [1])
-    )
+def view_of_distribution(whole: Distribution, fits: Sequence[Fitted] = ()) -> View:
+    """Return the view whose parts are a distribution's components."""
+    if isinstance(whole, Minimum):
+        ever = whole.exposed if column_shape(whole) else whole.incidence(np.inf)
+        causes = map(Part, component_names(whole), ever, causes_of(whole))
+        return _Causes(whole, list(causes), fits)
+    mixture = whole if isinstance(whole, Mixture) else Mixture([whole], [1.0])
+    parts = map(Part, component_names(mixture), mixture.weights, mixture.components)
+    return View(mixture, list(parts), fits)
+
+
+view_of.register(Distribution, view_of_distribution)

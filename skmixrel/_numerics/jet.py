@@ -215,6 +215,13 @@ def where(condition: Any, x: Any, y: Any) -> Any:
     return combine(lambda a, b: np.where(condition, a, b), x, y)
 
 
+def of_rows(x: Any, rows: Any) -> Any:
+    """Select along the last axis, where a parameter differs from row to row."""
+    if isinstance(x, Jet):
+        return x.map(lambda d: of_rows(d, rows)) if np.shape(x.value)[-1] > 1 else x
+    return x[..., rows] if getattr(x, "ndim", 0) and x.shape[-1] > 1 else x
+
+
 def concatenate(parts: Sequence[Any]) -> Any:
     """Join jets or arrays along their last axis."""
     if len(parts) == 1:

@@ -53,10 +53,10 @@ class Resample:
 
     def fit(self, like: Fitted) -> Fitted:
         """Fit a copy of a model as it was fitted to the data, but silently."""
-        seed = like.estimator.random_state
+        seed = like.recipe.settings.random_state
         seed = seed if isinstance(seed, int) else self.seed
         recipe = like.recipe.fresh()
-        recipe.estimator.verbose, recipe.estimator.random_state = 0, seed
+        recipe.settings.verbose, recipe.settings.random_state = 0, seed
         recipe.check_enough(self.data)
         return recipe.fit(Training(self.data, like.input_attributes), self.labels)
 
@@ -74,7 +74,12 @@ class Simulator:
     @classmethod
     def of(cls, fit: Fitted, data: Observations, labels: Any) -> Self:
         data.check_order("labels", labels)
-        known = check_labels(labels, len(data), len(fit.distribution.weights))
+        if np.ndim(labels) > 1:
+            raise ValueError(
+                "Sets of possible causes cannot be reproduced in a bootstrap: the rows "
+                "do not show how each was narrowed down. Use BIC to compare models."
+            )
+        known = check_labels(labels, len(data), len(fit.shares))
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
         units = replace(data.take(rows), weight=None)
@@ -94,11 +99,16 @@ class Simulator:
         return cls(fit, units, plans, labelled, bool(on_failure))
 
     @cached_property
+    def _has_populations(self) -> bool:
+        recipe = self.fit.recipe
+        return recipe.rule(recipe.components(self.units)).has_populations
+
+    @cached_property
     def _thresholds(self) -> Array:
         """Return the components' cumulative shares among the units in each window."""
         units = self.units
         if units.window is None and units.covariates is None:
-            return np.cumsum(self.fit.distribution.weights)[:-1, None]
+            return np.cumsum(self.fit.shares)[:-1, None]
         anywhere = np.zeros(units.lower.shape), np.full(units.lower.shape, np.inf)
         entry, cutoff = units.window or anywhere
         windows = Observations(entry, cutoff, covariates=units.covariates)
@@ -113,10 +123,11 @@ class Simulator:
         for _ in range(_MOST_TRIES):
             rows = np.repeat(waiting, copies)
             like = units.take(rows)
-            drawn = np.maximum(self.fit.recipe.draw(groups[rows], rng, like), _EARLIEST)
+            drawn, causes = self.fit.recipe.draw(groups[rows], rng, like)
+            drawn = np.maximum(drawn, _EARLIEST)
             entry, cutoff = like.window or (0.0, np.inf)
             inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
-            times[rows[inside]] = drawn[inside]
+            times[rows[inside]], groups[rows[inside]] = drawn[inside], causes[inside]
             waiting = np.setdiff1d(waiting, rows[inside])
             if not waiting.size:
                 return times, groups
@@ -134,8 +145,13 @@ class Simulator:
         for j, plan in enumerate(self.plans):
             lower[:, j], upper[:, j] = plan.observe(times[:, j], rng)
         labelled: Any = self.labelled
+        failed = (upper < np.inf).any(axis=1)
         if self.labelled_on_failure:
-            labelled = (upper < np.inf).any(axis=1)
+            labelled = failed
+        elif labelled is not None and not self._has_populations:
+            # Only a failure has a cause, which is found as often as in the data.
+            found = labelled.sum() / (self.units.upper < np.inf).any(axis=1).sum()
+            labelled = failed & (rng.random(len(upper)) < found)
         labels = None if labelled is None else np.where(labelled, groups, -1)
         zero = None if self.units.zero is None else times <= _EARLIEST
         rows = replace(self.units, lower=lower, upper=upper, zero=zero, plain=False)

@@ -14,6 +14,8 @@ from skmixrel._bayes.estimator import BayesianMixture
 from skmixrel._data.lazy import is_lazy
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
+from skmixrel._estimators.competing import CompetingRisks
+from skmixrel._estimators.regression import MixtureRegression
 from skmixrel.distributions._joint_mixtures import PairMixture, StrengthMixture
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
@@ -27,6 +29,8 @@ _ESTIMATORS = (
     power_law.WeibullPowerLawMixture,
     MixtureDiscriminantAnalysis,
     BayesianMixture,
+    CompetingRisks,
+    MixtureRegression,
     MixtureSearch,
     ModelAverage,
 )

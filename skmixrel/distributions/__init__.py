@@ -15,8 +15,10 @@ from skmixrel.distributions._location_scale import (
     Weibull,
 )
 from skmixrel.distributions._lomax import Lomax
+from skmixrel.distributions._minimum import Minimum
 from skmixrel.distributions._mixture import Mixture
 from skmixrel.distributions._power_law import WeibullPowerLaw
+from skmixrel.distributions._shifted import Shifted
 
 __all__ = [
     "BetaWeibullG",
@@ -32,7 +34,9 @@ __all__ = [
     "Lognormal",
     "Lomax",
     "MarshallOlkinWeibull",
+    "Minimum",
     "Mixture",
+    "Shifted",
     "Weibull",
     "WeibullPowerLaw",
 ]

@@ -277,7 +277,9 @@ class LifetimeDistribution(Distribution):
     def _draw_between(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
         """Draw lifetimes given that they lie in these windows, however improbable."""
         first = self._log_sf(log_time(low))
-        inside = -np.expm1(self._log_sf(log_time(high)) - first)
+        # An open window holds the units that never fail too.
+        last = np.where(high == np.inf, -np.inf, self._log_sf(log_time(high)))
+        inside = -np.expm1(last - first)
         log_sf = first + np.log1p(-inside * rng.random(inside.shape))
         return np.clip(np.exp(self._log_quantile(log1mexp(log_sf) - log_sf)), low, high)
 

@@ -115,6 +115,9 @@ class BetaWeibullForm(Form):
     def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
         return replace(self, plain_alpha="alpha" in constrained)
 
+    def in_natural_coordinates(self) -> Self:
+        return replace(self, plain_alpha=True)
+
     def held(self, fixed: Mapping[str, Any], shared: Collection[str]) -> dict[str, Any]:
         held = {}
         if self._power_odds:

@@ -12,10 +12,12 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel.distributions._base import LifetimeDistribution
+from skmixrel.distributions._minimum import Minimum
 from skmixrel.distributions._mixture import Mixture
 from skmixrel.distributions._value import Distribution
 
 _D = TypeVar("_D", bound=Distribution)
+_L = TypeVar("_L", bound=LifetimeDistribution)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +88,37 @@ def mixture_of(components: Sequence[Distribution], weights: Array) -> Mixture:
     return Mixture._unchecked(components=tuple(components), weights=weights)
 
 
+def minimum_of(components: Sequence[Distribution], exposed: Array) -> Minimum:
+    """Return the first of lifetimes that are known to be valid."""
+    return Minimum._unchecked(components=tuple(components), exposed=exposed)
+
+
+def weights_of(whole: Mixture | Minimum) -> Array:
+    """Return a mixture's weights, or the shares that are exposed to each cause."""
+    return whole.exposed if isinstance(whole, Minimum) else whole.weights
+
+
+def causes_of(minimum: Minimum) -> list[LifetimeDistribution]:
+    """Return each cause's life among all units, exposed to it or not."""
+    return minimum._causes
+
+
+def log_cause_shares(minimum: Minimum, low: Array, high: Array) -> Array:
+    """Return logs in proportion to each cause's chance of ending a life in a range."""
+    exact = low == high
+    terms = np.empty((len(minimum.components), len(low)))
+    terms[:, exact] = minimum._log_cause_hazards(low[exact])
+    terms[:, ~exact] = minimum._log_masses(low[~exact], high[~exact])
+    return terms
+
+
 def sort_key(distribution: Distribution) -> float:
     """Return what fitted components are sorted by: as a rule, the log median."""
     return distribution._rank()
 
 
 def outcome_of(distribution: Distribution) -> str:
-    """Return what it is a law of: "lifetime", "pair" or "strength"."""
+    """Return what it is a law of: "lifetime", "pair", "strength" or "conditional"."""
     return distribution._outcome
 
 
@@ -106,8 +132,8 @@ def is_one_lifetime(distribution: Distribution) -> bool:
     return distribution._outcome == "lifetime" and not distribution._shape()
 
 
-def first_column(distribution: LifetimeDistribution) -> LifetimeDistribution:
-    return distribution._column(0)
+def first_column(distribution: _L) -> _L:
+    return distribution._column(0) if distribution._shape() else distribution
 
 
 def draw(distribution: Distribution, size: int, rng: np.random.Generator) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._numerics.jet import concatenate
+from skmixrel._numerics.jet import concatenate, of_rows
 from skmixrel._numerics.special import log1mexp
 
 
@@ -34,6 +34,13 @@ class Parameter:
         The column of X that it describes.
     covariate : int, optional
         The coordinate is a value of this covariate, and is bounded relative to it.
+    opens_range : bool
+        The parameter is a threshold, before which nothing fails. ``end_power`` is
+        then the power with which the cdf sets out.
+    is_logit : bool
+        It is no parameter of the family, but the component's logit.
+    term : int, optional
+        It is the slope of that parameter on this term of a regression.
     """
 
     name: str
@@ -45,6 +52,13 @@ class Parameter:
     end_power: str | None = None
     column: int = 0
     covariate: int | None = None
+    opens_range: bool = False
+    is_logit: bool = False
+    term: int | None = None
+
+    def slope(self, term: int) -> "Parameter":
+        """Return the parameter that is this one's slope on a term."""
+        return Parameter(self.name, is_logit=self.is_logit, term=term)
 
 
 SCALE = Parameter("scale", timed=True)
@@ -58,10 +72,12 @@ class WeightedTimes:
     Attributes
     ----------
     y : ndarray of shape (n_starts, n_rows)
-        Log times, with a plausible value filled in for each censored row.
+        Log times, with a plausible value filled in for each censored row. They may
+        also have a first axis of components.
     weight : ndarray of shape (n_components, n_starts, n_rows)
-    mean, sd, top : ndarray of shape (n_components, n_starts)
-        Weighted moments of ``y``, and the largest value that must be covered.
+    mean, sd, top, bottom : ndarray of shape (n_components, n_starts)
+        Weighted moments of ``y``, and the largest and the smallest value that must
+        be covered.
     """
 
     y: Array
@@ -69,6 +85,16 @@ class WeightedTimes:
     mean: Array
     sd: Array
     top: Array
+    bottom: Array
+
+    def moved_to(self, y: Array) -> Self:
+        """Return the same rows at other log times, which keep their order."""
+        total = self.weight.sum(axis=-1)
+        mean = np.vecdot(self.weight, y) / total
+        sd = np.sqrt(np.vecdot(self.weight, (y - mean[..., None]) ** 2) / total)
+        return type(self)(
+            y, self.weight, mean, np.maximum(sd, self.sd), y.max(-1), y.min(-1)
+        )
 
     @property
     def log_mean(self) -> Array:
@@ -110,6 +136,10 @@ class Coordinates:
         """
         return self
 
+    def in_natural_coordinates(self) -> Self:
+        """Return the variant whose ``theta`` are the distribution's coordinates."""
+        return self
+
     def held(self, fixed: Mapping[str, Any], shared: Collection[str]) -> dict[str, Any]:
         """Return values for the parameters that no data could identify."""
         return {}
@@ -121,6 +151,9 @@ class Form(Coordinates):
 
     Every formula broadcasts, and the log density, tails and hazard take jets.
     """
+
+    # The parameter that gives the power with which the cdf leaves 0, if one does.
+    start_power: ClassVar[str | None] = None
 
     def log_density(self, y: Array, *theta: Any) -> Any:
         raise NotImplementedError
@@ -155,5 +188,11 @@ def split(
     y: Array, n: int, head: Callable[..., Any], tail: Callable[..., Any], *args: Any
 ) -> Any:
     """Apply ``head`` to the first ``n`` points and ``tail`` to the others."""
-    parts = ((head, y[..., :n]), (tail, y[..., n:]))
-    return concatenate([f(points, *args) for f, points in parts if points.size])
+    parts = ((head, slice(n)), (tail, slice(n, None)))
+    return concatenate(
+        [
+            function(y[..., rows], *(of_rows(x, rows) for x in args))
+            for function, rows in parts
+            if y[..., rows].size
+        ]
+    )

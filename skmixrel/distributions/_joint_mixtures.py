@@ -31,7 +31,7 @@ class _NoLifetime(Mixture):
     def marginal(self, column: int) -> Mixture:
         self._refuse()
 
-    def at(self, age: float) -> Mixture:
+    def at(self, age: Any) -> Mixture:
         self._refuse()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,5 +72,12 @@ class StrengthMixture(_NoLifetime):
 
     logsf = logpdf
 
-    def at(self, age: float) -> Mixture:
+    def at(self, age: Any) -> Mixture:
         return Mixture([c.at(age) for c in self.components], self.weights)
+
+
+class ConditionalMixture(StrengthMixture):
+    """An average of regressions."""
+
+    _outcome = "conditional"
+    _way_out = "Take .at(row) first."

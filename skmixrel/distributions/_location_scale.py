@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._numerics.jet import Jet, compose, value_of, variable
+from skmixrel._numerics.jet import Jet, compose, of_rows, value_of, variable
 from skmixrel._numerics.special import (
     log_exponential_cdf,
     log_exponential_quantile,
@@ -104,12 +104,13 @@ class LocationScale(Form):
         log_shape, log_scale = map(value_of, inputs)
         shape = np.exp(log_shape)
         z = (y - log_scale) * shape
+        steepness = of_rows(log_shape, slice(n_exact))
         if not any(isinstance(x, Jet) for x in inputs):
-            return split(z, n_exact, lambda v: self.density(v) + log_shape, self.sf)
+            return split(z, n_exact, lambda v: self.density(v) + steepness, self.sf)
         value, slope, bend = self.observed(z, n_exact)
         by_shape, mixed = slope * z, bend * z
         mixed += slope
-        value[..., :n_exact] += log_shape
+        value[..., :n_exact] += steepness
         by_shape[..., :n_exact] += 1
         z *= mixed
         mixed *= -shape
@@ -124,6 +125,7 @@ def _exists(s: Array, low: float, high: float, value: Array) -> Array:
 
 class WeibullForm(LocationScale):
     mean, sd = -np.euler_gamma, np.pi / np.sqrt(6)
+    start_power: ClassVar[str | None] = "shape"
 
     def density(self, z: Any) -> Any:
         return z - np.exp(z)
@@ -154,6 +156,8 @@ class WeibullForm(LocationScale):
 
 
 class ExponentialForm(WeibullForm):
+    start_power = None
+
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return (SCALE,)

@@ -18,7 +18,9 @@ from skmixrel.distributions._location_scale import (
     Weibull,
 )
 from skmixrel.distributions._lomax import Lomax
+from skmixrel.distributions._minimum import Minimum
 from skmixrel.distributions._mixture import Mixture
+from skmixrel.distributions._shifted import Shifted
 
 FAMILIES: dict[str, LifetimeDistribution] = {
     "weibull": Weibull(1, 1),
@@ -31,6 +33,8 @@ FAMILIES: dict[str, LifetimeDistribution] = {
     "exponential": Exponential(1),
     "beta_weibull_loglogistic": BetaWeibullG(1, 1, 1, 1, LogLogistic(1, 1)),
     "beta_weibull_exponential": BetaWeibullG(1, 1, 1, 1, Exponential(1)),
+    "weibull_3p": Shifted(Weibull(1, 1), 1),
+    "lognormal_3p": Shifted(Lognormal(1, 1), 1),
     "cure": Cure(),
     "dead_on_arrival": DeadOnArrival(),
 }
@@ -42,7 +46,7 @@ def member_of(argument: str, family: Any) -> LifetimeDistribution:
         check_option(argument, family, FAMILIES, "a subclass of LifetimeDistribution")
         return FAMILIES[family]
     if family not in (Cure, DeadOnArrival) and (
-        issubclass(family, Mixture)
+        issubclass(family, Mixture | Minimum)
         or not (is_dataclass(family) and family._own_names())
     ):
         raise ValueError(

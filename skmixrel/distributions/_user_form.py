@@ -58,12 +58,9 @@ class UserForm(Form):
         return np.where(np.isfinite(log_odds), y, log_odds)
 
     def guess(self, times: WeightedTimes) -> Sequence[Array]:
-        time = np.exp(times.y)
+        time = np.broadcast_to(np.exp(times.y), times.weight.shape)
         guesses = [
-            [
-                self.family.guess(t, w / w.sum())._coordinates()
-                for t, w in zip(time, row)
-            ]
-            for row in times.weight
+            [self.family.guess(t, w / w.sum())._coordinates() for t, w in zip(own, row)]
+            for own, row in zip(time, times.weight)
         ]
         return list(np.moveaxis(np.array(guesses, dtype=float), -1, 0))

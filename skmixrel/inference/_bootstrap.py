@@ -11,7 +11,7 @@ from skmixrel._engine.matching import Matcher
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._resampling.bootstrap import Resample, Simulator, attempt_all, kept
 from skmixrel._resampling.weights import RandomWeights
-from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._evidence import Evidence
 from skmixrel.inference._quantities import Statistic, evaluate
 
@@ -73,7 +73,10 @@ def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | No
 def _resampled(
     model: Fitted, statistic: Statistic, matcher: Matcher, resample: Resample
 ) -> tuple[Array, bool]:
-    fit = resample.fit(model).estimator
-    (order,) = matcher.orders(matcher.model.locate(fit.distribution_)[None])
-    matched = Mixture(tuple(fit.components_[k] for k in order), fit.weights_[order])
-    return evaluate(statistic, matched), fit.degenerate_
+    fit = resample.fit(model)
+    whole = fit.distribution
+    (order,) = matcher.orders(matcher.model.locate(whole)[None])
+    if (order != np.sort(order)).any():
+        coordinates = np.array(coordinates_of(whole))
+        whole = matcher.model.distribution(coordinates[matcher.model.permuted(order)])
+    return evaluate(statistic, whole), fit.estimator.degenerate_

@@ -29,20 +29,20 @@ class OtherDataError(ValueError):
 class Evidence:
     """What an interval rests on. One model is an average with a single weight."""
 
-    distribution: Mixture
+    distribution: Any
     fits: Sequence[Fitted]
     weights: Array
     data: Observations
     labels: Any
 
     @classmethod
-    def of(cls, model: Any, X: Any, sample_weight: Any, labels: Any) -> Self:
+    def of(cls, model: Any, X: Any, y: Any, sample_weight: Any, labels: Any) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
         if not isinstance(model, ModelAverage):
             _warn_of_rivals(model)
             model = recipe_of(model).estimator
         view = view_of(model)
-        return cls.on(view, view.fits[0].read(X, None, sample_weight), labels)
+        return cls.on(view, view.fits[0].read(X, y, sample_weight), labels)
 
     @classmethod
     def on(cls, view: View, data: Observations, labels: Any) -> Self:

@@ -14,6 +14,8 @@ from skmixrel.inference._quantities import Statistic, evaluate
 from skmixrel.inference._reading import Reading
 from skmixrel.inference._wald import check_curvature
 
+_USUAL_Z = ndtri(0.975)
+
 
 @public("skmixrel.inference")
 def confidence_interval(
@@ -24,6 +26,7 @@ def confidence_interval(
     level: float = 0.95,
     method: str = "auto",
     side: str = "both",
+    y: Any = None,
     sample_weight: Any = None,
     labels: Any = None,
     n_resamples: int = 399,
@@ -54,6 +57,8 @@ def confidence_interval(
     side : {"both", "lower", "upper"}, default="both"
         "lower" and "upper" give a one-sided bound at ``level``. The other end
         is that of the statistic's range.
+    y : array-like, optional
+        The lifetimes of a regression, whose statistic starts with ``d.at(row)``.
     sample_weight, labels : array-like of shape (n_samples,), optional
         Those of the fit.
     n_resamples : int, default=399
@@ -89,7 +94,7 @@ def confidence_interval(
             "statistic must be a function, such as lambda d: d.ppf(0.1); got "
             f"{statistic!r}."
         )
-    evidence = Evidence.of(model, X, sample_weight, labels)
+    evidence = Evidence.of(model, X, y, sample_weight, labels)
     if method == "auto" and not evidence.has_curvature:
         method = "bootstrap"
 
@@ -105,21 +110,38 @@ def confidence_interval(
             low, high = percentiles(values, tail)
             extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
-            for fit in evidence.fits:
-                check_curvature(fit, "Use method='bootstrap'.")
-            z = -ndtri(tail)
-            members = evidence.members(z)
-            positions = [
-                limits(members, quantity, np.array([-z, z]), method, n_jobs, verbose)
-                for quantity in reading.quantities
-            ]
-            low, high = reading.limits(positions).reshape(2, *estimate.shape)
-            if z > 0:
-                low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+            options = -ndtri(tail), method, reading, n_jobs, verbose
+            low, high = likelihood_limits(evidence, statistic, *options)
         if side != "both":
             least, most = _range(reading).reshape(2, *estimate.shape)
             low, high = (low, most) if side == "lower" else (least, high)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
+
+
+def likelihood_limits(
+    evidence: Evidence,
+    statistic: Statistic,
+    z: float = _USUAL_Z,
+    method: str = "auto",
+    reading: Reading | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Array:
+    """Return low and high at z standard errors, by Wald or by the profile."""
+    for fit in evidence.fits:
+        check_curvature(fit, "Use method='bootstrap'.")
+    estimate = evaluate(statistic, evidence.distribution)
+    if reading is None:
+        reading = Reading.of(statistic, evidence.fits[0].distribution, evidence.span)
+    members, targets = evidence.members(z), np.array([-z, z])
+    positions = [
+        limits(members, quantity, targets, method, n_jobs, verbose)
+        for quantity in reading.quantities
+    ]
+    low, high = reading.limits(positions).reshape(2, *estimate.shape)
+    if z > 0:
+        low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    return np.array([low, high])
 
 
 def _range(reading: Reading) -> Array:

@@ -4,6 +4,7 @@ That scale is the *position*: the log of a positive quantity, and for a
 probability the arcsinh of its log odds, which keeps both tails in reach.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -74,6 +75,17 @@ class Curve(Quantity):
     """Points of one of a lifetime's curves, with an entry for each ``argument``."""
 
     argument: Array
+    row: Any = field(default=None, kw_only=True)  # a regression's covariates
+
+    def law(self, distribution: Any) -> Any:
+        return distribution if self.row is None else distribution.at(self.row)
+
+    def curves(self, model: Model, x: Array, y: Array, *formulas: str) -> list[Array]:
+        return log_curves(model, x, y, *formulas, row=self.row)
+
+    def share_failed(self, model: Model, x: Array, y: Array) -> Array:
+        failed, alive = self.curves(model, x, y, "log_cdf", "log_sf")
+        return np.arcsinh(failed - alive)
 
     def __len__(self) -> int:
         return len(self.argument)
@@ -86,11 +98,11 @@ class ShareFailed(Curve):
     """The probability of failing by each time."""
 
     def position(self, distribution: Any) -> Array:
-        time = self.argument
-        return np.arcsinh(distribution.logcdf(time) - distribution.logsf(time))
+        law, time = self.law(distribution), self.argument
+        return np.arcsinh(law.logcdf(time) - law.logsf(time))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
-        return _share_failed(model, x, np.log(self.argument[entries])) - position
+        return self.share_failed(model, x, np.log(self.argument[entries])) - position
 
     def ends(self) -> tuple[Array, Array]:
         return np.full(len(self), -20.0), np.full(len(self), 20.0)
@@ -109,12 +121,12 @@ class Life(Curve):
     span: tuple[float, float]
 
     def position(self, distribution: Any) -> Array:
-        return np.log(distribution.ppf(self.argument))
+        return np.log(self.law(distribution).ppf(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         # Posed through the cdf, this stays smooth where the quantile is infinite.
         share = np.arcsinh(logit(self.argument[entries]))
-        return share - _share_failed(model, x, position)
+        return share - self.share_failed(model, x, position)
 
     def ends(self) -> tuple[Array, Array]:
         low, high = np.clip(np.add(self.span, (-_FAR, _FAR)), -_LOG_RANGE, _LOG_RANGE)
@@ -128,28 +140,23 @@ class Density(Curve):
     """The density at each time."""
 
     def position(self, distribution: Any) -> Array:
-        return distribution.logpdf(self.argument)
+        return self.law(distribution).logpdf(self.argument)
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         y = np.log(self.argument[entries])
-        return log_curves(model, x, y, "log_density")[0] - y - position
+        return self.curves(model, x, y, "log_density")[0] - y - position
 
 
 class Hazard(Curve):
     """The failure rate at each time."""
 
     def position(self, distribution: Any) -> Array:
-        return np.log(distribution.hazard(self.argument))
+        return np.log(self.law(distribution).hazard(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         y = np.log(self.argument[entries])
-        density, alive = log_curves(model, x, y, "log_density", "log_sf")
+        density, alive = self.curves(model, x, y, "log_density", "log_sf")
         return np.where(alive == -np.inf, np.inf, density - alive) - y - position
-
-
-def _share_failed(model: Model, x: Array, y: Array) -> Array:
-    failed, alive = log_curves(model, x, y, "log_cdf", "log_sf")
-    return np.arcsinh(failed - alive)
 
 
 @dataclass(frozen=True)
@@ -255,7 +262,12 @@ def _value_or_nan(statistic: Statistic, distribution: Any) -> Array:
 
 def _wild_variants(mixture: Mixture) -> Sequence[Mixture]:
     centre = np.array(coordinates_of(mixture))
-    names = np.array([name.partition("[")[0] for name in parameters_of(mixture)])
+    names = np.array(
+        [
+            re.split(r"[\[:]", name)[0] + ":" * (":" in name)
+            for name in parameters_of(mixture)
+        ]
+    )
     moves = [
         *(5.0 * np.eye(len(names))),
         *(40.0 * (names == name) for name in np.unique(names)),

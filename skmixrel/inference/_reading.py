@@ -9,6 +9,7 @@ Every other entry is opaque.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -18,7 +19,12 @@ from scipy.special import log_expit
 
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import coordinates_of, is_one_lifetime, moved
+from skmixrel.distributions._family import (
+    coordinates_of,
+    is_one_lifetime,
+    moved,
+    outcome_of,
+)
 from skmixrel.inference._quantities import (
     Curve,
     Density,
@@ -53,19 +59,27 @@ _LEVELS = np.arange(3 * len(_LOGS)) // 3
 class _Call(NamedTuple):
     curve: type[Curve]
     argument: Array
+    row: Any  # a regression's covariates
+    terms: bytes  # the same, to compare by
 
 
 class _StandIn:
     """A distribution whose curves answer with given positions, call after call."""
 
-    def __init__(self, real: Mixture, positions: Array | None = None) -> None:
+    def __init__(self, real: Any, positions: Array | None = None) -> None:
         self._real, self._positions = real, positions
         self.calls: list[_Call] = []
+        self._row: tuple[Any, bytes] = None, b""
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
             return partial(self._answer, name)
         return getattr(self._real, name)
+
+    def at(self, row: Any) -> "_StandIn":
+        law = _StandIn(self._real.at(row), self._positions)
+        law.calls, law._row = self.calls, (copy(row), self._real.coding(row).tobytes())
+        return law
 
     def median(self) -> Any:
         return self._answer("ppf", 0.5)
@@ -74,7 +88,7 @@ class _StandIn:
         curve, result = _METHODS[name]
         argument = np.asarray(p if t is None else t, dtype=float)
         start = sum(len(call.argument) for call in self.calls)
-        self.calls.append(_Call(curve, argument.ravel()))
+        self.calls.append(_Call(curve, argument.ravel(), *self._row))
         real = partial(getattr(self._real, name), argument)
         if self._positions is None:
             return real()
@@ -114,17 +128,21 @@ class Reading:
             calls, point, direction = _trace(statistic, mixture, size)
         except Exception:  # made-up answers may upset the user's code in any way
             calls, point, direction = [], np.zeros(size, int), np.zeros(size, int)
-        kinds = np.array([c.curve for c in calls for _ in c.argument])
+        # Calls for one curve at one row of covariates are solved together.
+        keys = [(call.curve, call.terms) for call in calls for _ in call.argument]
+        rows = {call.terms: call.row for call in calls}
         arguments = np.concatenate([[], *(c.argument for c in calls)])
-        followed = np.unique(point[direction != 0])
+        groups: dict[tuple[type[Curve], bytes], list[int]] = {}
+        for place in np.unique(point[direction != 0]).tolist():
+            groups.setdefault(keys[place], []).append(place)
         curves: list[tuple[Curve, Array]] = []
-        for kind in dict.fromkeys(kinds[followed]):
-            places = followed[kinds[followed] == kind]
+        for (kind, terms), places in groups.items():
             extra = (span,) if kind is Life else ()
-            curves.append((kind(arguments[places], *extra), places))
+            curve = kind(arguments[places], *extra, row=rows[terms])
+            curves.append((curve, np.array(places)))
         others = np.flatnonzero(direction == 0)
         opaque = Opaque.of(statistic, others, mixture) if others.size else None
-        return cls(statistic, mixture, len(kinds), curves, direction, opaque)
+        return cls(statistic, mixture, len(keys), curves, direction, opaque)
 
     @property
     def quantities(self) -> list[Quantity]:
@@ -154,7 +172,7 @@ def _trace(
     """Return the calls, the point that each entry follows, and in which direction."""
     point, direction = np.zeros((2, size), int)
     first = _StandIn(mixture)
-    if is_one_lifetime(mixture):
+    if is_one_lifetime(mixture) or outcome_of(mixture) == "conditional":
         evaluate(statistic, first)
     if not first.calls:
         return [], point, direction
@@ -172,7 +190,7 @@ def _trace(
         other = moved(mixture, centre + 0.1 * rng.standard_normal(len(centre)))
         stand_in = _StandIn(other, answer)
         values[:, run] = evaluate(statistic, stand_in).ravel()
-        if [c.curve for c in stand_in.calls] != [c.curve for c in first.calls]:
+        if _kinds(stand_in) != _kinds(first):
             return [], point, direction
         steady &= np.concatenate([c.argument for c in stand_in.calls]) == arguments
 
@@ -184,3 +202,7 @@ def _trace(
         ranks = np.unique(row, return_inverse=True)[1].astype(levels.dtype)
         point[entry], direction[entry] = patterns.get(ranks.tobytes(), (0, 0))
     return first.calls, point, direction
+
+
+def _kinds(stand_in: _StandIn) -> list[tuple[type[Curve], bytes]]:
+    return [(call.curve, call.terms) for call in stand_in.calls]

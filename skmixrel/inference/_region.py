@@ -10,7 +10,7 @@ from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.matching import Matcher
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.search import ranking
-from skmixrel._engine.search.starts import Starts
+from skmixrel._engine.search.regression_starts import starts_for
 from skmixrel.distributions import Mixture
 
 _FAITHFUL = 0.004  # how far a summary's deviances may be from the data's
@@ -58,12 +58,13 @@ class Region:
         return np.clip(x, self.likelihood.lower, self.likelihood.upper)
 
     def is_spike(self, x: Array) -> Array:
-        """Tell which rows of x have a narrow component that the fit has not."""
+        """Tell which rows of x are narrow or unwanted, as the fit is not."""
         if self.model.n_components == 1:
             return np.zeros(len(x), bool)
         width = ranking.widths(self.model, np.concatenate([self.x[None], x]))
         n_narrow = (ranking.narrowness(self.data, width) > 0).sum(axis=0)
-        return n_narrow[1:] > n_narrow[0]
+        unwanted = ranking.Ranker(self.model, self.data).is_unwanted(width)
+        return (n_narrow[1:] > n_narrow[0]) | (unwanted[1:] > unwanted[0])
 
     @cached_property
     def is_quadratic(self) -> bool:
@@ -97,7 +98,7 @@ class Region:
     @cached_property
     def fresh_starts(self) -> Array:
         """Return starts that owe nothing to the fit, as a search makes them."""
-        starts = Starts(self.model, self.data, np.random.default_rng(0))
+        starts = starts_for(self.model, self.data, np.random.default_rng(0))
         return self.inside_box(starts.windows(_N_STARTS))
 
     def _cheapest(self, around: Array) -> Likelihood:

@@ -70,6 +70,10 @@ def goodness_of_fit(
     """
     check_option("statistic", statistic, ("ad", "ks"))
     recipe = recipe_of(model).fresh()
+    if recipe.takes_covariates:
+        raise ValueError(
+            "goodness_of_fit takes no regression; judge one by plotting.plot_residuals."
+        )
     training = recipe.read_training(X, None, sample_weight)
     data = training.data
     _check_comparable(data)

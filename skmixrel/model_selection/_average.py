@@ -21,7 +21,7 @@ from skmixrel._estimators.recipe import recipe_of
 from skmixrel._estimators.view import Part, View, view_of
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import is_one_lifetime
+from skmixrel.distributions._family import is_one_lifetime, mixture_of
 from skmixrel.model_selection._candidates import Candidates
 from skmixrel.model_selection._names import name_of
 
@@ -56,7 +56,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     model_weights_ : ndarray of shape (n_models,)
         They sum to 1.
     distribution_ : Mixture
-        The weighted average of the models' distributions.
+        The weighted average of the models' distributions. For regressions, take
+        its ``at(row)``.
     n_features_in_ : int
         The number of columns of X.
 
@@ -75,7 +76,6 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     estimators_: list[Any]
     model_weights_: Array
-    distribution_: Mixture
 
     def __init__(
         self,
@@ -105,9 +105,21 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         self._fits()[0].warn("The heaviest model: ")
         return self
 
-    def score_samples(self, X: Any) -> Array:
+    @property
+    def distribution_(self) -> Mixture:
+        # Built on demand, since a regression's distribution is not stored either.
+        components: list[Any] = []
+        weights: list[float] = []
+        for model, weight in zip(self.estimators_, self.model_weights_):
+            whole = model.distribution_
+            flat = isinstance(whole, Mixture)
+            components += whole.components if flat else [whole]
+            weights += list(weight * whole.weights) if flat else [weight]
+        return mixture_of(components, np.array(weights))
+
+    def score_samples(self, X: Any, y: Any = None) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
-        return self._log_likelihoods(in_order(self._fits()[0].read(X)), None)
+        return self._log_likelihoods(in_order(self._fits()[0].read(X, y)), None)
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -141,15 +153,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         weights = candidates.results["weight"]
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         models = [candidates.recipes[k].estimator for k in order]
-        whole = Mixture(
-            [component for model in models for component in model.components_],
-            np.concatenate([w * m.weights_ for w, m in zip(weights[order], models)]),
-        )
-        fitted = {
-            "estimators_": models,
-            "model_weights_": weights[order],
-            "distribution_": whole,
-        }
+        fitted = {"estimators_": models, "model_weights_": weights[order]}
         store(self, training.attributes | fitted)
         return self
 

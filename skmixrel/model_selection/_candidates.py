@@ -106,7 +106,7 @@ def _evaluate(
     return recipe, {
         "status": status,
         "reason": reason,
-        "n_components": len(fit.estimator.components_),
+        "n_components": len(fit.distribution.components),
         "n_parameters": fit.n_parameters,
         "log_likelihood": total,
         "bic": fit.criterion("bic", total, n_units),

@@ -4,6 +4,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import ParameterGrid
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
@@ -15,7 +17,14 @@ _COUNTS = (1, 2, 3)
 
 def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
     """Return 1 to 3 components; for a `LifetimeMixture`, of each usual family."""
-    if "families" not in estimator.get_params():
+    params = estimator.get_params(deep=False)
+    if "covariates" in params:  # a regression varies the mixture inside it
+        inner = recipe_of(estimator).settings
+        entries = ParameterGrid(default_grid(inner, data))
+        return {"estimator": [clone(inner).set_params(**entry) for entry in entries]}
+    if "limited" in params:
+        return {"families": [tuple(params["families"][:1]) * k for k in _COUNTS]}
+    if "families" not in params:
         return {"n_components": list(_COUNTS)}
     families: list[tuple[str, ...]] = [(name,) * k for k in _COUNTS for name in _USUAL]
     if data.weight is not None:

@@ -22,6 +22,7 @@ def bootstrap_lrt(
     alternative: Any,
     X: Any,
     *,
+    y: Any = None,
     sample_weight: Any = None,
     labels: Any = None,
     n_resamples: int = 199,
@@ -40,7 +41,9 @@ def bootstrap_lrt(
     null, alternative : mixture estimators
         Copies are fitted to X; these are left as they are.
     X : array-like
-        The lifetimes.
+        The lifetimes, or the covariates of two regressions.
+    y : array-like, optional
+        The lifetimes of two regressions.
     sample_weight : array-like of shape (n_samples,), optional
         Whole counts of units.
     labels : array-like of shape (n_samples,), optional
@@ -67,7 +70,7 @@ def bootstrap_lrt(
     """
     small = recipe_of(null, "null").fresh()
     large = recipe_of(alternative, "alternative").fresh()
-    training = small.read_training(X, None, sample_weight, rivals=[large])
+    training = small.read_training(X, y, sample_weight, rivals=[large])
     data, fits = training.data, []
     for name, recipe in (("null", small), ("alternative", large)):
         recipe.check_enough(data)

@@ -5,7 +5,11 @@ from typing import Any
 
 def name_in_grid(model: Any, params: dict[str, Any]) -> str:
     """Name a candidate by its entry of the grid."""
-    words = [f"{key}={value!r}" for key, value in params.items() if key != "families"]
+    words = [
+        name_of(value) if hasattr(value, "get_params") else f"{key}={value!r}"
+        for key, value in params.items()
+        if key != "families"
+    ]
     if isinstance(params.get("families"), list | tuple):
         families = [getattr(f, "__name__", str(f)) for f in params["families"]]
         counts = {f: families.count(f) for f in families}
@@ -20,5 +24,6 @@ def name_of(model: Any) -> str:
     params = model.get_params(deep=False)
     if "families" not in params:
         return " ".join(repr(model).split())
-    shown = ("families", "shared", "fixed")
-    return name_in_grid(model, {key: params[key] for key in shown if params[key]})
+    shown = ("families", "shared", "fixed", "limited")
+    name = name_in_grid(model, {key: params[key] for key in shown if params.get(key)})
+    return f"competing {name}" if "limited" in params else name

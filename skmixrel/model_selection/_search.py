@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table, warn
 from skmixrel._data.counts import RowCounts
+from skmixrel._data.observations import Observations
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.inputs import (
     LifetimeInputMixin,
@@ -44,7 +45,8 @@ class MixtureSearch(
 
     Parameters
     ----------
-    estimator : mixture estimator, optional
+    estimator : mixture estimator or list of them, optional
+        A list holds the candidates themselves, of any kinds, and takes no grid.
         By default `LifetimeMixture`, or `WeibullMixture` for a grid without
         ``families``.
     param_grid : dict or list of dict, optional
@@ -118,8 +120,12 @@ class MixtureSearch(
     ) -> Self:
         """Fit and rank every candidate. The arguments are those of `EMMixin.fit`."""
         template = template_of(self)
+        given = self.param_grid is not None or isinstance(self.estimator, list | tuple)
+        rivals = self._candidates(None)[1] if given else []
         # How a time of 0 is read depends on the winner.
-        training = template.read_training(X, y, sample_weight, explain_zeros=False)
+        training = template.read_training(
+            X, y, sample_weight, rivals=rivals, explain_zeros=False
+        )
         data = training.data
         data.check_order("labels", labels)
         RowCounts.of(data).check_enough(1)
@@ -148,9 +154,10 @@ class MixtureSearch(
         """Return the best estimator's ``predict_proba``."""
         return self._best().predict_proba(X)
 
-    def score_samples(self, X: Any) -> Array:
-        """Return the best estimator's ``score_samples``."""
-        return self._best().score_samples(X)
+    def score_samples(self, X: Any, y: Any = None) -> Array:
+        """Return the best estimator's ``score_samples``; a regression needs y."""
+        best = self._best()
+        return best.score_samples(X, *[y] * recipe_of(best).takes_covariates)
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -177,14 +184,23 @@ class MixtureSearch(
         check_is_fitted(self)
         return self.best_estimator_
 
-    def _search(self, training: Training, labels: Any, strict: bool) -> Candidates:
+    def _candidates(
+        self, data: Observations | None
+    ) -> tuple[list[dict[str, Any]], list[Recipe]]:
+        """Return each candidate's entry and recipe. The default grid needs the data."""
         template, grid = template_of(self), self.param_grid
-        if grid is None:
-            grid = default_grid(template.estimator, training.data)
+        if isinstance(self.estimator, list | tuple):
+            recipes = [recipe_of(e, "Each estimator").fresh() for e in self.estimator]
+            return [{"estimator": clone(r.estimator)} for r in recipes], recipes
+        if grid is None and data is not None:
+            grid = default_grid(template.estimator, data)
         params = list(ParameterGrid(grid))
         if not params:
             raise ValueError("param_grid has no candidates.")
-        recipes = [template.fresh(**entry) for entry in params]
+        return params, [template.fresh(**clone(entry, safe=False)) for entry in params]
+
+    def _search(self, training: Training, labels: Any, strict: bool) -> Candidates:
+        params, recipes = self._candidates(training.data)
         models = [clone(recipe.estimator) for recipe in recipes]
         names = np.array(list(map(name_in_grid, models, params)))
         candidates = Candidates.fit(recipes, training, labels, self, strict)
@@ -204,6 +220,13 @@ class MixtureSearch(
 
 def template_of(search: MixtureSearch) -> Recipe:
     """Return the recipe that a search's grid varies."""
+    if isinstance(search.estimator, list | tuple):
+        if not search.estimator or search.param_grid is not None:
+            raise ValueError(
+                "A list of estimators holds the candidates themselves, so it cannot be "
+                "empty, and takes no param_grid."
+            )
+        return recipe_of(search.estimator[0], "Each estimator")
     if search.estimator is not None:
         return recipe_of(search.estimator, "estimator")
     grid = search.param_grid

@@ -10,16 +10,19 @@ from skmixrel.plotting._curves import (
 from skmixrel.plotting._lorenz import plot_lorenz
 from skmixrel.plotting._power_law import plot_power_law
 from skmixrel.plotting._probability import plot_probability
+from skmixrel.plotting._regression import plot_effect, plot_residuals
 from skmixrel.plotting._search import plot_search
 
 __all__ = [
     "plot_bivariate",
     "plot_density",
+    "plot_effect",
     "plot_hazard",
     "plot_lorenz",
     "plot_membership",
     "plot_power_law",
     "plot_probability",
+    "plot_residuals",
     "plot_search",
     "plot_survival",
 ]

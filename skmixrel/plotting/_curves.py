@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import softmax
 
 from skmixrel._common import Array, public
 from skmixrel.inference._quantities import Density, Hazard, ShareFailed, share_at
@@ -94,9 +93,10 @@ def plot_density(
     ax, time = axes(ax), line.time
     shown = line.subject.distribution.pdf(time)
     ax.plot(time, shown, **MODEL)
-    for part in line.parts:
-        density = part.weight * part.distribution.pdf(time)
-        _dashed(ax, time, density, part.color, part.label)
+    shares = np.nan_to_num(line.subject.view.shares(time, failed=True))
+    for part, share in zip(line.subject.parts, shares):
+        if any(part is drawn for drawn in line.parts):
+            _dashed(ax, time, share * shown, part.color, part.label)
     shade(ax, time, line.subject.band(Density(time), X, sample_weight, labels), np.exp)
     bars = np.empty(0)
     if line.empirical is not None:
@@ -173,9 +173,7 @@ def plot_membership(
             "its best_estimator_."
         )
     ax, time, parts = axes(ax), line.time, line.subject.parts
-    prior = np.log([[part.weight] for part in parts])
-    failing = softmax(prior + [p.distribution.logpdf(time) for p in parts], axis=0)
-    running = softmax(prior + [p.distribution.logsf(time) for p in parts], axis=0)
+    failing, running = (line.subject.view.shares(time, own) for own in (True, False))
     for part, solid, dashed in zip(parts, failing, running):
         ax.plot(time, solid, color=part.color, label=part.label)
         _dashed(ax, time, dashed, part.color, None)

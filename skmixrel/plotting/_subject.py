@@ -21,6 +21,7 @@ _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
     "strength": "strength against age, such as WeibullPowerLawMixture",
+    "conditional": "life against covariates: see plot_effect, or distribution_at(row)",
 }
 
 

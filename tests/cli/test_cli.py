@@ -424,3 +424,55 @@ def test_broken_pipe():
 def test_help_and_entry_point(run):
     assert "--failure-codes CODES" in run("--help")
     assert entry_points(group="console_scripts")["skmixrel"].load() is main
+
+
+@pytest.fixture
+def modes():
+    """Write a table of two modes, some masked, and return its lives and causes."""
+    rng = np.random.default_rng(0)
+    lives = np.column_stack([900 * rng.weibull(1, 200), 500 * rng.weibull(4, 200)])
+    time, cause = lives.min(axis=1).round(3), lives.argmin(axis=1)
+    failed = time < 500
+    names = np.array(["seal", "spring"], object)[cause]
+    names[:30] = np.resize(["unknown", "", "seal|spring"], 30)
+    cause[:30] = -1
+    lines = [
+        f"{t},failed,{name}" if ended else "500,suspended,"
+        for t, ended, name in zip(time, failed, names)
+    ]
+    Path("modes.csv").write_text("\n".join(["hours,status,failure mode", *lines]))
+    return skmixrel.lifetimes(time.clip(max=500), event=failed), np.where(
+        failed, cause, -1
+    )
+
+
+def test_causes_are_fitted_and_named(run, modes):
+    result = run("modes.csv --causes --family weibull --json")
+    model = skmixrel.CompetingRisks().fit(modes[0], labels=modes[1])
+    assert result["log_likelihood"] == pytest.approx(model.log_likelihood_)
+    seal, spring = result["components"]
+    assert (seal["cause"], spring["cause"]) == ("seal", "spring")
+    for mode, shape in ((seal, 1), (spring, 4)):
+        assert mode["parameters"]["shape"]["low"] < shape
+        assert mode["parameters"]["shape"]["high"] > shape
+    text = run("modes.csv --causes")
+    assert "seal" in text and "spring" in text
+
+
+def test_a_mode_column_is_mentioned(run, modes):
+    assert "--causes" in run(f"modes.csv {ONE}")
+    assert "--causes" not in run(f"returns.csv {ONE}")
+
+
+def test_causes_that_cannot_be_fitted(run, modes):
+    assert "column of failure modes" in run("returns.csv --causes", status=1)
+    assert "seal, spring" in run("modes.csv --causes --family weibull+cure", status=2)
+
+
+def test_a_family_with_a_threshold(run):
+    time = 300 + 200 * np.random.default_rng(0).weibull(2.5, 150)
+    Path("late.csv").write_text("\n".join(["hours", *map(str, time)]))
+    result = run("late.csv --family weibull_3p --components 1 --json")
+    fitted = result["components"][0]["parameters"]["threshold"]["estimate"]
+    start = stats.weibull_min.fit(time, 2.5, loc=300, scale=200)[1]
+    assert fitted == pytest.approx(start, rel=1e-3)

@@ -22,7 +22,9 @@ from skmixrel.distributions import (
     LogLogistic,
     Lognormal,
     Lomax,
+    Minimum,
     Mixture,
+    Shifted,
     Weibull,
 )
 
@@ -87,6 +89,8 @@ def test_tails_match_mpmath(d):
         # Closer to an endpoint, the last digit of t decides the answer.
         if isinstance(c := getattr(c, "baseline", c), FiniteRangeBeta):
             times = times[abs(times / c.scale - 1) > 1e-4]
+        if isinstance(c, Shifted):
+            times = times[abs(times / c.threshold - 1) > 1e-4]
     if isinstance(d, Mixture) and is_users(d):
         times = times[(times > 1e-100) & (times < 1e100)]
     logpdf, logcdf, logsf, log_hazard = np.transpose([exact_logs(d, t) for t in times])
@@ -161,8 +165,9 @@ def test_edges_of_time(d):
 def test_edges_of_probability(d):
     ends = [getattr(c, "baseline", c) for c in parts(d)]
     end = max(c.scale if isinstance(c, FiniteRangeBeta) else np.inf for c in ends)
-    assert_allclose(d.ppf([0, 1, np.nan]), [0, end, np.nan], rtol=1e-14)
-    assert_allclose([d.ppf(0), d.ppf(1), d.ppf(np.nan)], [0, end, np.nan], rtol=1e-14)
+    edges = [getattr(d, "threshold", 0), end, np.nan]
+    assert_allclose(d.ppf([0, 1, np.nan]), edges, rtol=1e-14)
+    assert_allclose([d.ppf(0), d.ppf(1), d.ppf(np.nan)], edges, rtol=1e-14)
     for p in (-0.1, [0.5, 1.1]):
         with pytest.raises(ValueError, match=r"must lie in \[0, 1\]"):
             d.ppf(p)
@@ -264,6 +269,10 @@ def in_unit(d, unit):
     """Return the law of ``unit`` times a lifetime."""
     if isinstance(d, Mixture):
         return Mixture([in_unit(c, unit) for c in d.components], d.weights)
+    if isinstance(d, Minimum):
+        return Minimum([in_unit(c, unit) for c in d.components], d.exposed)
+    if isinstance(d, Shifted):
+        return Shifted(in_unit(d.base, unit), d.threshold * unit)
     if isinstance(d, BetaWeibullG):
         return dataclasses.replace(d, baseline=in_unit(d.baseline, unit))
     if hasattr(d, "joint"):

@@ -22,7 +22,9 @@ from skmixrel.distributions import (
     LogLogistic,
     Lognormal,
     Lomax,
+    Minimum,
     Mixture,
+    Shifted,
     Weibull,
 )
 
@@ -84,6 +86,8 @@ FAMILIES = {
     "bw-lomax": BetaWeibullG(0.5, 2, 0.5, 0.9, Lomax(2, 3)),
     "bw-finite-range": BetaWeibullG(2, 0.7, 0.5, 1.5, FiniteRangeBeta(2, 5)),
     "bw-user": BetaWeibullG(2, 0.7, 0.5, 1.5, AutoBurr(1.2, 2, 5)),
+    "shifted-weibull": Shifted(Weibull(2.5, 30), 12),
+    "shifted-lognormal": Shifted(Lognormal(0.7, 3), 0.4),
     "user": Burr(2, 1.5, 3),
     "user-autodiff": AutoBurr(0.8, 4, 3),
 }
@@ -97,6 +101,8 @@ PROPER = FAMILIES | {
     "mixture-ranges": Mixture(
         [FiniteRangeBeta(2, 10), FiniteRangeBeta(3, 1.7)], [0.5, 0.5]
     ),
+    "minimum": Minimum([Weibull(0.7, 900), Weibull(4, 300), Lognormal(0.5, 400)]),
+    "minimum-limited": Minimum([Weibull(0.6, 20), Gamma(6, 50)], [0.1, 1]),
     "marginal": BlockBasuWeibull(2, 1.5, 5, 7.5).marginal(0),
     "marginal-common": BlockBasuWeibull(0.7, 50, 2, 1e-9).marginal(1),
 }
@@ -144,6 +150,16 @@ def exact(d, t):
     if isinstance(d, Mixture):
         parts = [exact(c, t) for c in d.components]
         return [mp.fdot(d.weights.tolist(), column) for column in zip(*parts)]
+    if isinstance(d, Minimum):
+        f, cdf, sf = 0, 0, 1
+        for share, cause in zip(d.exposed.tolist(), d.components):
+            density, below, above = exact(cause, t)
+            alive = 1 - mp.mpf(share) + share * above
+            f = f * alive + sf * share * density
+            cdf, sf = cdf + sf * share * below, sf * alive
+        return f, cdf, sf
+    if isinstance(d, Shifted):
+        return exact(d.base, t - d.threshold) if t > d.threshold else (0, 0, 1)
     if isinstance(d, Cure):
         return 0, 0, 1
     if isinstance(d, BetaWeibullG):

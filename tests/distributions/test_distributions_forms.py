@@ -56,7 +56,9 @@ def check_derivatives(function, theta, step, tolerance):
 @over(FAMILIES)
 def test_derivatives(d):
     y = np.log(d.ppf([1e-12, 0.01, 0.3, 0.7, 0.9]))
-    step = min((y[3] - y[2]) / 200, 3e-4)
+    if hasattr(d, "threshold"):  # a stencil must not straddle it
+        y = y[1:]
+    step = min((y[-2] - y[-3]) / 200, 3e-4)
     # Incomplete gamma and beta functions and a user's formulas are differenced.
     differenced = type(d).__name__ in ("Gamma", "BetaWeibullG", "Burr")
     tolerance = 1e-6 if differenced else 1e-7
@@ -114,7 +116,7 @@ def test_beyond_the_range_the_cdf_is_flat(d):
 @over(FAMILIES)
 def test_a_guess_covers_the_times_it_was_given(d):
     y = np.log(d.ppf(np.linspace(0.02, 0.98, 25)))
-    moments = (np.full((1, 1), x) for x in (y.mean(), y.std(), y.max()))
+    moments = (np.full((1, 1), x) for x in (y.mean(), y.std(), y.max(), y.min()))
     form = d._form.adapted((), True)
     theta = form.guess(WeightedTimes(y[None], np.full((1, 1, 25), 0.04), *moments))
     assert np.isfinite(value_of(form.log_density(y, *theta))).all()

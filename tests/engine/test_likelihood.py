@@ -1,5 +1,7 @@
 """The one likelihood: values against SciPy, and derivatives against differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -23,7 +25,8 @@ from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import observe
 from skmixrel._engine.rows.binning import summarise
 from skmixrel._engine.rows.sample import Sample
-from skmixrel._engine.search.starts import Starts
+from skmixrel._engine.search.regression_starts import starts_for
+from skmixrel._estimators.coding import Coding
 from skmixrel._estimators.recipe import recipe_of
 from skmixrel.distributions import MarshallOlkinWeibull, Mixture
 
@@ -120,6 +123,22 @@ PROBLEMS = {
     "bivariate_shared": (sm.BivariateWeibullMixture(shared=("lambda1",)), pairs),
     "power_law": (sm.WeibullPowerLawMixture(3), strengths),
 }
+_EFFECTS = {"scale": "all", "shape": [0], "weights": [1, 2]}
+PROBLEMS |= {
+    name: (model, every_kind)
+    for name, model in {
+        "regression": sm.MixtureRegression(WeibullMixture(3), covariates=_EFFECTS),
+        "ridge": sm.MixtureRegression(
+            sm.LifetimeMixture(("gamma", "cure", "loglogistic")),
+            covariates=_EFFECTS,
+            shared_effects=("scale",),
+            alpha=3,
+        ),
+        "risks": sm.CompetingRisks(("weibull", "lognormal")),
+        "limited": sm.CompetingRisks(("weibull", "gamma", "weibull"), limited=(0, 1)),
+        "thresholds": sm.LifetimeMixture(("lognormal_3p", "weibull_3p")),
+    }.items()
+}
 
 
 @pytest.mark.parametrize("m_step", [False, True])
@@ -129,9 +148,18 @@ def test_derivatives(name, m_step):
     model, make = PROBLEMS[name]
     X = make()
     recipe = recipe_of(model)
-    rows = recipe.arranged(observe(X, np.linspace(1, 2, len(X))))
-    problem = recipe.problem(rows, np.resize([-1, -1, -1, 0], len(X)))
-    x = Starts(problem.model, problem.data, np.random.default_rng(0)).broad(1)
+    rows, labels = (
+        observe(X, np.linspace(1, 2, len(X))),
+        np.resize([-1, -1, -1, 0], len(X)),
+    )
+    if recipe.takes_covariates:
+        covariates = np.random.default_rng(0).normal(size=(len(X), 3))
+        rows, attributes = recipe.read_training(covariates, X, rows.weight)
+        recipe = replace(recipe, coding=Coding(**attributes["_coding"]))
+    elif isinstance(model, sm.CompetingRisks):
+        labels[rows.upper[:, 0] == np.inf] = -1
+    problem = recipe.problem(recipe.arranged(rows), labels)
+    x = starts_for(problem.model, problem.data, np.random.default_rng(0)).broad(1)
     objective, start = problem.likelihood, np.zeros(1, int)
     if m_step:
         objective = objective.expected_at(x + 0.05)

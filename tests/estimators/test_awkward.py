@@ -5,9 +5,10 @@ import pytest
 from benchmarks.awkward import case, outcome
 
 # Every estimator several times, and cases in which no ordinary start is possible.
-SEEDS = [*range(101), 291, 356, 557]
+CASES = [(seed, case(seed)[0]) for seed in range(101)]
+CASES += [(291, "bivariate"), (356, "cem"), (557, "shared")]
 
 
-@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{case(seed)[0]}-{seed}")
-def test_awkward_input_ends_well(seed):
-    assert outcome(seed) in ("clean", "warned", "refused")
+@pytest.mark.parametrize(("seed", "name"), CASES)
+def test_awkward_input_ends_well(seed, name):
+    assert outcome(seed, name) in ("clean", "warned", "refused")

@@ -27,7 +27,7 @@ from support import draw, parameters
 import skmixrel as sm
 from skmixrel import MixtureDiscriminantAnalysis, WeibullMixture, lifetimes
 from skmixrel.metrics import adjusted_rand_score, ari_scorer
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 pytestmark = pytest.mark.filterwarnings("ignore::skmixrel.DegenerateFitWarning")
 FOLDS = KFold(5, shuffle=True, random_state=0)
@@ -87,6 +87,11 @@ CLUSTERERS = [
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, sm.MixtureRegression):
+        # Both hold for our other methods: see test_regression.py.
+        why = "it calls score_samples without y, and a likelihood needs the lifetimes"
+        checks = "sample_order", "subset"
+        return {f"check_methods_{name}_invariance": why for name in checks}
     if not isinstance(estimator, ClusterMixin):
         return {}
     return {"check_clustering": "it feeds negative values whatever the tags say"}
@@ -96,7 +101,14 @@ def expected_failures(estimator):
     "ignore:.*exact time.* of 0", "ignore:.*looks like an event flag"
 )
 @parametrize_with_checks(
-    [*CLUSTERERS, MixtureDiscriminantAnalysis()],
+    [
+        *CLUSTERERS,
+        MixtureDiscriminantAnalysis(),
+        sm.CompetingRisks(),
+        sm.MixtureRegression(),
+        sm.MixtureRegression(WeibullMixture(1)),
+        ModelAverage([sm.ExponentialMixture(1), WeibullMixture(1)]),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):

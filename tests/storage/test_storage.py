@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 from sklearn.exceptions import NotFittedError
 from support import FAMILIES, FIXTURES, degenerate_allowed, draw
 
@@ -44,6 +44,11 @@ MODELS = {
         sm.LifetimeMixture(("dead_on_arrival", "weibull")),
         np.append(X, sm.lifetimes([0, 0])),
     ),
+    "risks": (sm.CompetingRisks(("weibull", "weibull_3p"), limited=(0,)), X),
+    "regression": (
+        sm.MixtureRegression(covariates={"scale": [0], "weights": [1]}),
+        np.column_stack([np.linspace(1, 2, 40), np.arange(40) % 2]),
+    ),
     "bayes": (
         sm.BayesianMixture(WeibullMixture(), prior={"shape": (2, 1)}, n_draws=400),
         X,
@@ -54,17 +59,16 @@ MODELS = {
 @cache
 def fitted(name):
     model, data = MODELS[name]
+    y = X if is_regressor(model) else np.resize(np.array(["a", "b"])[GROUPS], len(data))
     with degenerate_allowed():
-        return clone(model).fit(
-            data, np.resize(np.array(["a", "b"])[GROUPS], len(data))
-        ), data
+        return clone(model).fit(data, y), data
 
 
 def outputs(model, data):
     """Return what a model says of each row."""
     if hasattr(model, "predict_proba"):
         return model.predict_proba(data)
-    return model.score_samples(data)
+    return model.predict(data) if is_regressor(model) else model.score_samples(data)
 
 
 def assert_same(a, b):
@@ -138,6 +142,7 @@ def test_fixtures_cover_every_estimator():
     assert saved == {
         "MixtureSearch",
         "ModelAverage",
+        "CompetingRisks",
         *(n for n in sm.__all__ if "Mixture" in n),
     }
 

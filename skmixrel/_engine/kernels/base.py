@@ -44,9 +44,9 @@ class SoftPartition:
         mean = np.vecdot(weight, y) / total
         variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
         top = np.where(self.decisive, y, mean[..., None]).max(axis=-1)
-        return WeightedTimes(
-            y, weight, mean, np.sqrt(variance + (0.02 * spread) ** 2), top
-        )
+        bottom = np.where(self.decisive, y, mean[..., None]).min(axis=-1)
+        sd = np.sqrt(variance + (0.02 * spread) ** 2)
+        return WeightedTimes(y, weight, mean, sd, top, bottom)
 
 
 @dataclass(frozen=True)

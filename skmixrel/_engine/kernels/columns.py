@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any
 
@@ -12,6 +12,7 @@ from skmixrel._common import Array
 from skmixrel._engine.kernels.base import Kernel, SoftPartition
 from skmixrel._engine.kernels.censoring import column_terms
 from skmixrel._engine.rows.blocks import Block
+from skmixrel._numerics.jet import of_rows
 from skmixrel.distributions._form import Parameter
 
 _QUARTILES = np.log([1 / 3, 3])[:, None, None]  # as log odds
@@ -46,7 +47,7 @@ class ColumnsKernel(Kernel):
 
     def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
         terms = (
-            column_terms(self.form, block, j, lambda rows, own=own: own)  # type: ignore[misc]
+            column_terms(self.form, block, j, partial(_of_rows, own))
             for j, own in enumerate(self._by_column(theta))
         )
         return reduce(add, terms)
@@ -60,3 +61,7 @@ class ColumnsKernel(Kernel):
             self.form.log_quantile(_QUARTILES, *x) for x in self._by_column(theta)
         ]
         return np.array([high - low for low, high in quartiles])
+
+
+def _of_rows(theta: Sequence[Any], rows: Any) -> Sequence[Any]:
+    return [of_rows(x, rows) for x in theta]

@@ -10,18 +10,19 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import (
     Family,
     coordinates_of,
-    mixture_of,
     parameters_of,
+    weights_of,
 )
 from skmixrel.distributions._form import Parameter
 from skmixrel.distributions._value import Distribution
 
-_LOGIT = Parameter("log weight", -40.0, 40.0)
+LOGIT = Parameter("log weight", -40.0, 40.0, is_logit=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +38,24 @@ class Component:
         Components with the same key for a name share that parameter.
     pinned : dict
         Like ``fixed``, but as coordinates, for values that a fit produced.
+    natural : bool
+        Every parameter must be a coordinate of the fit, as effects need.
     """
 
     family: Family
     fixed: Mapping[str, Any] = field(default_factory=dict)
     ties: Mapping[str, Hashable] = field(default_factory=dict)
     pinned: Mapping[str, Any] = field(default_factory=dict)
+    natural: bool = False
 
     @property
     def constrained(self) -> set[str]:
         return {*self.fixed, *self.ties, *self.pinned}
+
+    def form(self, by_density: bool) -> Any:
+        """Return the variant of the family's formulas that this fit needs."""
+        form = self.family.form.adapted(self.constrained, by_density)
+        return form.in_natural_coordinates() if self.natural else form
 
     def tied(self, names: Iterable[str], key: Hashable) -> Self:
         """Share those of these parameters that it has and has not fixed."""
@@ -114,7 +123,13 @@ class Model:
         Only where its times and covariates lie matters.
     by_density : bool
         Whether the fit maximises a density.
+    rule : Rule
+        How the components combine.
     """
+
+    # Set by a model with covariates.
+    slopes: Sequence[Any] = ()
+    penalty: Array | None = None  # x @ penalty @ x / 2 is taken off the log-likelihood
 
     def __init__(
         self,
@@ -122,12 +137,12 @@ class Model:
         kernel_type: type[Kernel],
         data: Resolutions,
         by_density: bool = True,
+        rule: Rule = MIXTURE,
     ) -> None:
+        self.rule = rule
         self.components = [c.identified() for c in components]
         self.kernels = [
-            kernel_type(
-                c.family.form.adapted(c.constrained, by_density), len(data.frame.centre)
-            )
+            kernel_type(c.form(by_density), len(data.frame.centre))
             for c in self.components
         ]
         free: dict[Hashable, int] = {}
@@ -139,9 +154,9 @@ class Model:
         for kernel, run in groupby(range(len(components)), self.kernels.__getitem__):
             members, start = list(run), len(sources)
             known = {k: self.components[k].known() for k in members}
-            if not start:  # one logit is the reference for the others
-                known[0][_LOGIT.name] = 0.0
-            for parameter in (_LOGIT, *kernel.parameters):
+            for k, logit in rule.fixed_logits().items():
+                known.get(k, {})[LOGIT.name] = logit
+            for parameter in (LOGIT, *kernel.parameters):
                 name, column = parameter.name, parameter.column
                 for k in members:
                     value: Any = known[k].get(name)
@@ -176,13 +191,29 @@ class Model:
     def n_free(self) -> int:
         return len(self.parameters)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a mixture whose rows all have the same parameters."""
+        return self.rule == MIXTURE and not self.slopes
+
+    @cached_property
+    def cells(self) -> list[Array]:
+        """Return each component's places in the full vector: logit, then ``theta``."""
+        return [own for group in self.groups for own in group.cells.T]
+
     @cached_property
     def ownership(self) -> Array:
         """Tell which components each entry of x describes, weights aside."""
         table = np.zeros((self.n_free, self.n_components))
         for row, parameter, owners in zip(table, self.parameters, self.owners):
-            row[owners] = parameter is not _LOGIT
+            row[owners] = not parameter.is_logit
         return table
+
+    def cost(self, x: Array) -> Array:
+        """Return the penalty of each row of x."""
+        if self.penalty is None:
+            return np.zeros(len(x))
+        return np.vecdot(x @ self.penalty, x) / 2
 
     def cell(self, k: int, name: str, column: int) -> int:
         """Return the place in the full vector of one of component k's parameters."""
@@ -192,19 +223,21 @@ class Model:
         )
         return int(group.cells[1 + row, k - group.members.start])
 
-    def unpack(self, x: Array) -> tuple[Array, list[Array]]:
-        """Return log weights (components, starts), and each group's ``theta``."""
-        full = (x @ self.spread + self.offset).T
-        logits = full[self.logits]
-        log_weights = logits - np.logaddexp.reduce(logits, axis=0)
+    def unpack(self, x: Array, row: Any = None) -> tuple[Array, list[Array]]:
+        """Return log weights (components, starts), and each group's ``theta``.
+
+        With covariates, they are those at this ``row``, by default the mean.
+        """
+        return self._parts((x @ self.spread + self.offset).T)
+
+    def _parts(self, full: Array) -> tuple[Array, list[Array]]:
+        log_weights = self.rule.log_weights(full[self.logits])
         return log_weights, [full[g.cells[1:]] for g in self.groups]
 
     def pack(self, log_weights: Array, thetas: Sequence[Any]) -> Array:
         """Return the x nearest to `unpack`'s results: shared values are averaged."""
-        full = np.empty((len(self.offset), log_weights.shape[1]))
-        full[self.logits] = np.maximum(log_weights, -39.0) - np.maximum(
-            log_weights[0], -39.0
-        )
+        full = np.zeros((len(self.offset), log_weights.shape[1]))
+        full[self.logits] = self.rule.logits(log_weights)
         for group, theta in zip(self.groups, thetas):
             for cells, values in zip(group.cells[1:], theta):
                 full[cells] = values
@@ -232,27 +265,31 @@ class Model:
         )
         return [slice(a, b) for a, b in pairwise(ends)]
 
-    def mixture(self, x: Array) -> Mixture:
+    def mixture(self, x: Array) -> Any:
         """Return the distribution at one x."""
-        flat = self.coordinates(x[None])[0]
+        return self.distribution(self.coordinates(x[None])[0])
+
+    def distribution(self, coordinates: Array) -> Any:
+        """Return the distribution at one row of `coordinates`."""
         components = []
         for component, kernel, span in zip(self.components, self.kernels, self.spans):
-            own = kernel.arranged(flat[span])
+            own = kernel.arranged(coordinates[span])
             exact = {n: v + np.zeros(own.shape[1:]) for n, v in component.fixed.items()}
             components.append(component.family.at(own, **exact))
-        weights = np.exp(flat[: self.n_components])
-        return mixture_of(components, weights)
+        weights = np.exp(coordinates[: self.n_components])
+        return self.rule.distribution(components, weights)
 
-    def locate(self, mixture: Mixture) -> Array:
+    def locate(self, distribution: Any) -> Array:
         """Return the x nearest to a mixture of the same families."""
         thetas = []
         for group in self.groups:
             size = len(group.kernel.parameters)
             table = [
-                flat_coordinates(c, size) for c in mixture.components[group.members]
+                flat_coordinates(c, size)
+                for c in distribution.components[group.members]
             ]
             thetas.append(group.kernel.internal(list(np.array(table).T[..., None])))
-        return self.pack(np.log(mixture.weights)[:, None], thetas)[0]
+        return self.pack(np.log(weights_of(distribution))[:, None], thetas)[0]
 
     def permuted(self, order: Sequence[int]) -> Array:
         """Return the index into `coordinates` that reorders the components."""
@@ -261,12 +298,11 @@ class Model:
 
     def reordered(self, x: Array, order: Sequence[int]) -> Array:
         """Return each row of x with interchangeable components in another order."""
-        cells = [own for group in self.groups for own in group.cells.T]
         full = x @ self.spread + self.offset
-        moved = np.empty_like(full)
+        moved = full.copy()
         for k, source in enumerate(order):
-            moved[:, cells[k]] = full[:, cells[source]]
-        moved[:, self.logits] -= moved[:, self.logits[:1]]
+            moved[:, self.cells[k]] = full[:, self.cells[source]]
+        moved[:, self.logits] = self.rule.rebased(moved[:, self.logits].T).T
         return (moved - self.offset) @ self.spread.T / self.spread.sum(axis=1)
 
     def free_coordinates(self) -> tuple[Array, Array]:
@@ -275,17 +311,20 @@ class Model:
         These are all weights but the last, and each parameter at its first
         owner. Also return which of them all components share.
         """
-        shared = dict.fromkeys(range(self.n_components - 1), False)
+        shared = dict.fromkeys(self.rule.reported(self.n_components), False)
         for parameter, owners in zip(self.parameters, self.owners):
-            if parameter is not _LOGIT:
-                own = [(p.name, p.column) for p in self.kernels[owners[0]].parameters]
-                index = self.spans[owners[0]].start + own.index(
-                    (parameter.name, parameter.column)
-                )
-                shared[int(index)] = len(owners) == self.n_components > 1
+            if parameter is not LOGIT:
+                index = self._coordinate_of(parameter, owners[0])
+                shared[index] = len(owners) == self.n_components > 1
         free = sorted(shared)
         return np.array(free, dtype=int), np.array(
             [shared[i] for i in free], dtype=bool
+        )
+
+    def _coordinate_of(self, parameter: Parameter, owner: int) -> int:
+        own = [(p.name, p.column) for p in self.kernels[owner].parameters]
+        return int(self.spans[owner].start) + own.index(
+            (parameter.name, parameter.column)
         )
 
     def signatures(self, allowed: Array | None) -> list[Hashable]:
@@ -296,6 +335,7 @@ class Model:
                 tuple(
                     sorted((n, np.asarray(v).tobytes()) for n, v in c.known().items())
                 ),
+                self.rule.signature(k),
                 frozenset(c.ties.items()),
                 None if allowed is None else allowed[:, k].tobytes(),
             )

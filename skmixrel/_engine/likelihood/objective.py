@@ -5,6 +5,9 @@ weight plus its log term. With the shares ``r = softmax(a)`` and ``u_k`` the
 gradient of ``a_k``, its gradient is ``m = sum_k r_k u_k`` and its Hessian is
 ``sum_k r_k (a_k'' + u_k u_k') - m m'``. EM's objective holds the shares still,
 and keeps only the ``a_k''`` part.
+
+A plain mixture has those sums written out here, for speed. Covariates and competing
+risks get them from `rowwise`.
 """
 
 from collections.abc import Sequence
@@ -17,6 +20,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.likelihood import endpoints
 from skmixrel._engine.likelihood.model import Group, Model
+from skmixrel._engine.likelihood.rowwise import RowwisePoint, silenced
 from skmixrel._engine.rows.blocks import Block, Blocks
 from skmixrel._numerics.jet import Jet, value_of, variable
 from skmixrel.solvers._newton import discard_broken
@@ -61,6 +65,11 @@ class Point:
         return joint
 
 
+def point_at(model: Model, x: Array) -> Point | RowwisePoint:
+    """Unpack a batch of x, for values alone."""
+    return (Point if model.is_plain else RowwisePoint).at(model, x)
+
+
 def normalise(joint: Array) -> tuple[Array, Array]:
     """Turn `Point.joint` into shares, in place; also return each row's likelihood."""
     top = joint.max(axis=0)
@@ -76,7 +85,7 @@ def normalise(joint: Array) -> tuple[Array, Array]:
 class Expectation:
     """An E-step: the shares at ``point``, to be held still."""
 
-    point: Point
+    point: Point | RowwisePoint
     hard: bool = False
     _cache: dict[Block, Array] = field(default_factory=dict)
 
@@ -121,16 +130,44 @@ class Likelihood:
 
     def expected_at(self, x: Array, hard: bool = False) -> Self:
         """Take an E-step at each row of x."""
-        return replace(self, expectation=Expectation(Point.at(self.model, x), hard))
+        return replace(self, expectation=Expectation(point_at(self.model, x), hard))
 
     def values(self, x: Array, starts: Array | None = None) -> Array:
-        task = partial(_block_value, Point.at(self.model, x), self.expectation, starts)
+        task = partial(_block_value, point_at(self.model, x), self.expectation, starts)
         (value,) = self.rows.total(task)
+        if self.model.penalty is not None:
+            value = value - self.model.cost(x)
         return np.where(value < np.inf, value, -np.inf)
 
     def derivatives(
         self, x: Array, starts: Array | None = None
     ) -> tuple[Array, Array, Array]:
+        sums = self._plain_sums if self.model.is_plain else self._rowwise_sums
+        value, gradient, hessian = sums(x, starts)
+        if (penalty := self.model.penalty) is not None:
+            value, gradient = value - self.model.cost(x), gradient - x @ penalty
+            hessian = hessian - penalty
+        return discard_broken(value, gradient, hessian)
+
+    def _rowwise_sums(
+        self, x: Array, starts: Array | None
+    ) -> tuple[Array, Array, Array]:
+        point, spread = (
+            RowwisePoint.at(self.model, x, differentiate=True),
+            self.model.spread,
+        )
+        task = partial(
+            _rowwise_block,
+            point,
+            self.expectation,
+            starts,
+            self.em_curvature,
+            spread.shape[1],
+        )
+        value, gradient, hessian = self.rows.total(task)
+        return value, gradient @ spread.T, spread @ hessian @ spread.T
+
+    def _plain_sums(self, x: Array, starts: Array | None) -> tuple[Array, Array, Array]:
         point, layout = Point.at(self.model, x, differentiate=True), self._layout
         task = partial(
             _block_sums, point, self.expectation, starts, self.em_curvature, layout
@@ -144,7 +181,7 @@ class Likelihood:
         tie = pull[:, :, None] * (weights[:, None, :] - layout.identity)
         hessian[:, layout.logits[:, None], layout.logits] += tie
         spread = layout.spread
-        return discard_broken(value, gradient @ spread.T, spread @ hessian @ spread.T)
+        return value, gradient @ spread.T, spread @ hessian @ spread.T
 
     def rough(self, x: Array) -> Array:
         """Tell in which entries of each row of x the likelihood is not smooth."""
@@ -200,7 +237,10 @@ def _shares_and_value(
 
 
 def _block_value(
-    point: Point, expectation: Expectation | None, starts: Any, block: Block
+    point: Point | RowwisePoint,
+    expectation: Expectation | None,
+    starts: Any,
+    block: Block,
 ) -> tuple[Array]:
     return (_shares_and_value(point.joint(block), expectation, starts, block)[1],)
 
@@ -225,14 +265,23 @@ def _block_sums(
     if not np.isfinite(hessian.sum(axis=(1, 2))[np.isfinite(value)]).all():
         # Where a component has no share, its derivatives may have overflowed.
         absent = [share[group.members] < 1e-100 for group in point.groups]
-        gradient, hessian = sums(list(map(_silenced, terms, absent)))
+        gradient, hessian = sums(list(map(silenced, terms, absent)))
     return value, gradient, hessian, block.weight.sum()
 
 
-def _silenced(term: Any, absent: Array) -> Any:
-    return (
-        term.map(lambda d: np.where(absent, 0.0, d)) if isinstance(term, Jet) else term
+def _rowwise_block(
+    point: RowwisePoint,
+    expectation: Expectation | None,
+    starts: Any,
+    em_curvature: bool,
+    size: int,
+    block: Block,
+) -> tuple[Array, Array, Array]:
+    observed = block.conditions or not (em_curvature or expectation)
+    shares = partial(
+        _shares_and_value, expectation=expectation, starts=starts, block=block
     )
+    return point.sums(block, size, observed, shares)
 
 
 def _derivative_sums(

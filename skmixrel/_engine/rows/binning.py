@@ -85,9 +85,7 @@ def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
     """Cut one pattern's rows by equal weight, and by equal width for the tails."""
     if len(run) <= n_bins:
         return np.arange(len(run))
-    time = run.lower[0] if run.lower[0, 0] > -np.inf else run.upper[0]
-    if len(run.covariates):  # which the rows are sorted by
-        time = run.covariates[0]
+    time = run.key()
     by_weight = np.linspace(cumulative[0], cumulative[-1], 2 * n_bins // 3 + 1)
     cuts: list[Any] = [[0], np.searchsorted(cumulative, by_weight)]
     if np.isfinite(time[0]):

@@ -123,6 +123,18 @@ class Resolutions:
         return Frame.of(self.points, self.coarse.weight * (self.coarse.failed + 1e-9))
 
     @cached_property
+    def residual_spread(self) -> Array:
+        """Return the spread of the failures about their line in the covariates."""
+        rows = self.coarse
+        used = np.flatnonzero(rows.failed[0] & np.isfinite(self.points[0]))
+        if not 0 < 3 * len(rows.covariates) < len(used):
+            return self.frame.spread
+        root = np.sqrt(rows.weight[used] / rows.weight[used].sum())
+        design = np.vstack([np.ones(len(used)), rows.covariates[:, used]]) * root
+        y = self.points[0, used] * root
+        return np.array([np.linalg.norm(y - np.linalg.lstsq(design.T, y)[0] @ design)])
+
+    @cached_property
     def covariate_frame(self) -> Frame:
         covariates = self.coarse.covariates
         return Frame.of(covariates, self.coarse.weight + np.zeros(covariates.shape))

@@ -10,6 +10,7 @@ from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 
 ZERO, EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(6)
+_RARE = 4.0  # standard deviations
 
 
 def kinds_of(lower: Array, upper: Array) -> Array:
@@ -149,6 +150,12 @@ class Sample:
             lines.append(kinds_of(self.times[2], self.times[3]))
         if self.membership:
             lines.append(self.membership.group[None])
+        if len(self.covariates) > 1:
+            # They are standardised. A summary must not miss a rare level or an outlier.
+            rare = np.zeros((1, len(self)), np.int8)
+            for column in self.covariates:
+                rare |= np.abs(column) > _RARE
+            lines.append(rare)
         return np.concatenate(lines)
 
     def merged(self) -> Self:
@@ -167,7 +174,26 @@ class Sample:
         starts = np.flatnonzero(np.concatenate([[True], new]))
         return sample.take(starts, np.add.reduceat(sample.weight, starts))
 
+    def key(self) -> Array:
+        """Return what rows of one pattern are sorted by first."""
+        if len(self.covariates) == 1:
+            return self.covariates[0]
+        time = np.where(self.lower[0] > -np.inf, self.lower[0], self.upper[0])
+        if not len(self.covariates):
+            return time
+        # One number that tells rows apart is far quicker to sort by than all of them.
+        key = np.where(np.isfinite(time), time, 0.0)
+        for j, column in enumerate(self.covariates, start=2):
+            key += 1e-3 * np.log(j) * column
+        return key
+
     def _sorted(self) -> Self:
+        if len(self.covariates) > 1:
+            ends = self.times[1:].reshape(-1, len(self))
+            plain = not self.truncated and not (self.patterns()[0] == INTERVAL).any()
+            # Only windows and intervals can differ between rows with the same key.
+            order = np.argsort(self.key()) if plain else np.lexsort([*ends, self.key()])
+            return self.take(order[np.lexsort(self.patterns()[::-1, order])])
         times = self.times.swapaxes(0, 1).reshape(-1, len(self))
         keys = [key for key in (*self.covariates, *times) if varies(key)]
         return self.take(np.lexsort([*keys[::-1], *self.patterns()[::-1]]))

@@ -28,7 +28,8 @@ def _trials(
     """
     for i in np.flatnonzero(powers(model, x[None])[0] < STEEP).tolist():
         j, offset = model.parameters[i].column, model.offset[model.spread[i].argmax()]
-        times = np.unique(sample.upper[j, sample.failed[j]]) - offset + _CLEARANCE
+        clearance = -_CLEARANCE if model.parameters[i].opens_range else _CLEARANCE
+        times = np.unique(sample.upper[j, sample.failed[j]]) - offset + clearance
         nearby = np.searchsorted(times, x[i]) + np.append(-_STRIDES, _STRIDES - 1)
         nearby = nearby[(nearby >= 0) & (nearby < len(times))]
         yield (

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine.likelihood import endpoints
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.rows.resolutions import Resolutions
@@ -27,11 +28,23 @@ _COLLAPSED_WIDTH = 1e-3
 
 WIDE_TOL = 1e-4  # how closely the first, wide search climbs
 _SLACK = 2.0  # what a point may yet gain by converging, or on finer rows
+_UNWANTED = 1e6  # puts such a maximum behind all others
 _MOST_DISTINCT = 16
 
 
+def n_slopes(model: Model) -> Array:
+    """Count each component's slopes: so many more units can be put on its line."""
+    counts = np.zeros(model.n_components)
+    for own in model.slopes:
+        counts[own.component] += len(own.cells) * bool(own.row)
+    return counts
+
+
 def widths(model: Model, x: Array) -> Array:
-    """Return the interquartile ranges of log time: (columns, components, starts)."""
+    """Return the interquartile ranges of log time: (columns, components, starts).
+
+    With covariates they are those at the mean.
+    """
     thetas = model.unpack(x)[1]
     parts = []
     for group, theta in zip(model.groups, thetas):
@@ -45,7 +58,7 @@ def widths(model: Model, x: Array) -> Array:
 def plausible_width(data: Resolutions) -> Array:
     """Return the width below which a component is narrow: (columns, 1, 1)."""
     # Strengths and tightly made parts are narrow as a whole, and set their own scale.
-    spread = data.frame.spread[:, None, None]
+    spread = data.residual_spread[:, None, None]
     return np.minimum(_PLAUSIBLE_WIDTH, spread / 2)
 
 
@@ -80,16 +93,24 @@ class Ranker:
     model: Model
     data: Resolutions
 
+    def is_unwanted(self, width: Array) -> Array:
+        return self.model.rule.is_unwanted(width, self.data.coarse)
+
     def rank(
         self, likelihood: Likelihood, pool: Ascent, floor: float = -np.inf
     ) -> Ranking:
         """Rank by penalised value; then runaways; then points below ``floor``."""
-        narrow = narrowness(self.data, widths(self.model, pool.x))
-        score = pool.value - FREE_UNITS * narrow.sum(axis=0)
+        width = widths(self.model, pool.x)
+        narrow = narrowness(self.data, width)
+        score = pool.value - (FREE_UNITS + n_slopes(self.model)) @ narrow
+        score -= _UNWANTED * self.is_unwanted(width)
         stopped = (pool.x <= likelihood.lower + 1e-6) | (
             pool.x >= likelihood.upper - 1e-6
         )
         runaway = np.vecdot(stopped @ self.model.ownership, narrow.T) > 0
+        runaway |= endpoints.at_failure(self.model, pool.x, likelihood.rows.sample).any(
+            axis=1
+        )
         short = (pool.value < floor - 1e-12 * abs(floor)) | (pool.value == -np.inf)
         return Ranking(np.lexsort([-score, runaway, short]), score, runaway)
 

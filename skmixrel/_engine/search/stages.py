@@ -13,7 +13,7 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.search import endpoints
 from skmixrel._engine.search.algorithms import EM_STEPS, Algorithm
 from skmixrel._engine.search.ranking import WIDE_TOL, Ranker
-from skmixrel._engine.search.starts import Starts
+from skmixrel._engine.search.regression_starts import starts_for
 from skmixrel.solvers._protocol import Ascent
 
 _WIDE_STEPS = 40  # for every start
@@ -59,7 +59,7 @@ class Search:
     def __init__(self, model: Model, data: Resolutions, options: Options) -> None:
         self.model, self.data, self.options = model, data, options
         self.algorithm = options.algorithm
-        self.starts = Starts(model, data, generator(options.random_state))
+        self.starts = starts_for(model, data, generator(options.random_state))
         self.ranker = Ranker(model, data)
         self.exact = Likelihood.of(model, data.exact)
 
@@ -153,7 +153,8 @@ class Search:
             return 2 * max(kernel.form.n_guesses for kernel in self.model.kernels)
         n = 16 * min(k - 1, 3) if self.algorithm.batched else 4 * k
         # Many columns separate components well, and make each start dear.
-        return max(4, min(n, 150 * k // self.model.n_free))
+        n_parameters = sum(p.term is None for p in self.model.parameters)
+        return max(4, min(n, 150 * k // n_parameters))
 
     def _settled_by_labels(self) -> bool:
         membership = self.data.coarse.membership

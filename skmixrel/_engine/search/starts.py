@@ -1,7 +1,6 @@
 """Starting points: soft partitions of the rows, from which each family guesses."""
 
 import warnings
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.kernels.base import SoftPartition
 from skmixrel._engine.likelihood.model import Model
-from skmixrel._engine.likelihood.objective import Point, normalise
+from skmixrel._engine.likelihood.objective import normalise, point_at
+from skmixrel._engine.likelihood.rules import MIXTURE
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.resolutions import Resolutions
 
@@ -53,11 +53,13 @@ class Starts:
             width < np.inf, width**2 / 12, step**2
         )
 
+    def _features(self, y: Array) -> Array:
+        kernel, covariates = self.model.kernels[0], self.sample.covariates
+        return kernel.features(y, covariates, self._mass, self.rng)
+
     def _ranks(self, y: Array) -> Array:
-        """Return the kernel's features as shares of the mass that lies below."""
-        features = self.model.kernels[0].features(
-            y, self.sample.covariates, self._mass, self.rng
-        )
+        """Return the features as shares of the mass that lies below."""
+        features = self._features(y)
         order = np.argsort(features, axis=-1, kind="stable")
         mass = self._mass[order]
         ranks = np.empty(features.shape)
@@ -78,30 +80,41 @@ class Starts:
         strata = self.rng.permuted(np.tile(np.arange(n), (n_rows, 1)), axis=1)
         return (strata + self.rng.random((n_rows, n))) / n
 
-    def _guess(self, share: Array, y: Array, slack: Array) -> Array:
+    def _allowed(self, share: Array) -> Array:
+        """Normalise shares, with a little for every component that a label allows."""
         share = share + 1e-9
         if self.block.barred is not None:
             share = np.where(self.block.barred, 1e-200, share)
-        share /= share.sum(axis=0)
-        weight = self.sample.weight
-        split = SoftPartition(
-            y,
-            slack,
-            share,
-            weight,
-            self.sample.covariates,
-            self.spread,
-            share == share.max(axis=0),
-        )
-        thetas = [
-            g.kernel.guess(
-                replace(
-                    split, share=share[g.members], decisive=split.decisive[g.members]
-                )
+        return share / share.sum(axis=0)
+
+    def _guess(self, share: Array, y: Array, slack: Array) -> Array:
+        """Let each family guess. ``y`` may have a second axis, of components."""
+        model, weight, share = self.model, self.sample.weight, self._allowed(share)
+        decisive = share == share.max(axis=0)
+        own = model.rule.informative(share, self.sample)
+        thetas = []
+        for group in model.groups:
+            members = group.members
+            split = SoftPartition(
+                y[:, members] if y.ndim > 3 else y,
+                slack,
+                own[members],
+                weight,
+                self.sample.covariates,
+                self.spread,
+                decisive[members],
             )
-            for g in self.model.groups
-        ]
-        return self.model.pack(np.log(share @ weight / weight.sum()), thetas)
+            thetas.append(group.kernel.guess(split))
+        x = model.pack(np.log(share @ weight / weight.sum()), thetas)
+        return x if model.rule == MIXTURE else self._settled(x, own @ weight)
+
+    def _settled(self, x: Array, units: Array) -> Array:
+        """Let the rule adjust guesses that each component made as if it were alone."""
+        model, tables = self.model, self.model.unpack(x)[1]
+        forms = [kernel.form for kernel in model.kernels]
+        # These are views, which the rule changes in place.
+        thetas = [theta for table in tables for theta in table.swapaxes(0, 1)]
+        return model.pack(model.rule.settle(forms, units, self.block, thetas), tables)
 
     def pooled(self) -> Array:
         """Return the point at which every component is the guess for all the rows."""
@@ -175,11 +188,7 @@ class Starts:
 
         k = self.model.n_components
         y, slack = self._filled(n)
-        points = (
-            self.model.kernels[0]
-            .features(y, self.sample.covariates, self._mass, self.rng)[:, 0]
-            .T
-        )
+        points = self._features(y)[:, 0].T
         share = np.zeros((k, n, len(points)))
         for first in range(0, n, k):
             clusters = KMeans(
@@ -200,7 +209,7 @@ class Starts:
         """
         k = self.model.n_components
         y, slack = self._filled(n)
-        joint = np.repeat(Point.at(self.model, x[None]).joint(self.block), n, axis=1)
+        joint = np.repeat(point_at(self.model, x[None]).joint(self.block), n, axis=1)
         moved, starts = np.arange(n) % k, np.arange(n)
         joint = np.maximum(joint, -1e300)
         joint[moved, starts] = -np.inf

@@ -1,0 +1,70 @@
+"""A table's failure modes, as the causes of competing risks."""
+
+import re
+from argparse import Namespace
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel import CompetingRisks
+from skmixrel._cli.arguments import COMPANIONS, UsageError
+from skmixrel._common import Array
+from skmixrel._reader.vocabulary import FAILURE_MODES, plain
+
+_MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
+_USUAL = (("weibull",), ("lognormal",))
+_MOST_CAUSES = 12
+
+
+class Causes(NamedTuple):
+    """The modes' names, and which of them each row may have failed of."""
+
+    names: list[str]
+    possible: Array
+
+
+def mode_column(table: Bunch) -> str | None:
+    """Return the header of a column that looks like failure modes, if there is one."""
+    name = table.source.columns.get("target") if "source" in table else None
+    return name if name and plain(name) in FAILURE_MODES else None
+
+
+def causes_in(table: Bunch) -> Causes:
+    """Read the modes of the failures. "a|b" is either, and an empty cell is any."""
+    if table.get("target") is None:
+        raise ValueError(
+            "--causes needs a column of failure modes, and the table has none by a "
+            "usual name. Give its header with --target."
+        )
+    failed = (table.data["upper"] < np.inf) & (table.sample_weight > 0)
+    cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
+    modes = [
+        set()
+        if _MASKED.fullmatch(cell.strip())
+        else set(map(str.strip, cell.split("|")))
+        for cell in cells.tolist()
+    ]
+    names = sorted(set().union(*modes))
+    if not 0 < len(names) <= _MOST_CAUSES:
+        raise ValueError(
+            f"--causes needs from 1 to {_MOST_CAUSES} named failure modes; there "
+            f"are {len(names)}."
+        )
+    sets = np.array([[name in own or not own for name in names] for own in modes])
+    possible = np.ones((len(failed), len(names)), bool)
+    possible[failed] = sets[index]
+    return Causes(names, possible)
+
+
+def candidates(args: Namespace, causes: Causes) -> list[CompetingRisks]:
+    """Return a model for each family, or for each sum with a family for each cause."""
+    n, models = len(causes.names), []
+    for names in args.family or _USUAL:
+        if len(names) not in (1, n) or set(names) & set(COMPANIONS):
+            raise UsageError(
+                f"With --causes, --family needs one family that fails, or one for each "
+                f"of {', '.join(causes.names)}; got {'+'.join(names)}."
+            )
+        models.append(CompetingRisks(names * (n // len(names))))
+    return models

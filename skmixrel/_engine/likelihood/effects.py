@@ -1,0 +1,197 @@
+"""Covariates: a model whose logits and log parameters are linear in a row's terms."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood.model import LOGIT, Component, Model
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel.distributions._conditional import WEIGHTS, Conditional
+from skmixrel.distributions._form import Parameter
+
+_SLOPE_BOUND = 200.0  # for each standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """The terms that move one parameter.
+
+    Attributes
+    ----------
+    terms : ndarray of int
+        Those that are not collinear with the ones before.
+    basis : ndarray of shape (len(terms), n_terms)
+        Turns all standardised terms into uncorrelated ones, with one slope each.
+    shared : bool
+        Whether all components have the same slopes.
+    """
+
+    terms: Array
+    basis: Array
+    shared: bool = False
+
+
+@dataclass(frozen=True)
+class Design:
+    """The effects by parameter name or "weights", and a ridge penalty on them."""
+
+    effects: dict[str, Effect]
+    term_names: Sequence[str]
+    coding: Callable[[Any], Array]
+    alpha: float = 0.0
+
+
+class Slopes(NamedTuple):
+    """Where one component's slopes for one name lie in the full vector.
+
+    ``row`` is 0 for the logit, and counts the kernel's parameters from 1.
+    """
+
+    component: int
+    name: str
+    row: int
+    cells: Array
+    basis: Array
+
+
+class RegressionModel(Model):
+    """A `Model` at the mean covariates, with slopes after it in both vectors."""
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        kernel_type: type[Kernel],
+        data: Resolutions,
+        design: Design,
+    ) -> None:
+        super().__init__(components, kernel_type, data)
+        self.design, self.n_terms = design, len(design.term_names)
+        self.n_base_free, self.n_base_cells = self.spread.shape
+        self.alpha = design.alpha / data.unit
+        self.slopes = []
+        free: dict[Hashable, int] = {}
+        sources: list[int] = []
+        for k, name, row in self._places():
+            effect = design.effects[name]
+            start = self.n_base_cells + len(sources)
+            cells = start + np.arange(len(effect.terms))
+            self.slopes.append(Slopes(k, name, row, cells, effect.basis))
+            tie = "shared" if effect.shared else self.components[k].ties.get(name, k)
+            for term in effect.terms.tolist():
+                if (name, term, tie) not in free:
+                    free[name, term, tie] = self.n_free
+                    own = LOGIT if name == WEIGHTS else Parameter(name)
+                    self.parameters.append(own.slope(term))
+                    self.owners.append([])
+                self.owners[free[name, term, tie]].append(k)
+                sources.append(free[name, term, tie])
+
+        added = np.arange(self.n_free)[:, None] == np.array(sources, dtype=int)
+        self.spread = np.hstack([np.pad(self.spread, [(0, len(free)), (0, 0)]), added])
+        self.offset = np.pad(self.offset, (0, len(sources)))
+        self.lower = np.append(self.lower, np.full(len(free), -_SLOPE_BOUND))
+        self.upper = np.append(self.upper, np.full(len(free), _SLOPE_BOUND))
+
+    def _places(self) -> list[tuple[int, str, int]]:
+        """List each component, name and row that has slopes."""
+        places = []
+        for k, (component, kernel) in enumerate(zip(self.components, self.kernels)):
+            rows = {p.name: row for row, p in enumerate(kernel.parameters, start=1)}
+            rows = {n: row for n, row in rows.items() if n not in component.known()}
+            rows |= {WEIGHTS: 0} if k else {}  # the first is the reference
+            for name, effect in self.design.effects.items():
+                if name in rows and len(effect.terms):
+                    places.append((k, name, rows[name]))
+        return places
+
+    @cached_property
+    def _to_slopes(self) -> Array:
+        """Return the matrix from x to the slopes of a `Conditional`, flat."""
+        names = list(self.design.effects)
+        table = np.zeros((self.n_free, self.n_components, len(names), self.n_terms))
+        for own in self.slopes:
+            table[:, own.component, names.index(own.name)] = (
+                self.spread[:, own.cells] @ own.basis
+            )
+        if WEIGHTS in names:  # about their mean, so that no component is special
+            logits = table[:, :, names.index(WEIGHTS)]
+            logits -= logits.mean(axis=1, keepdims=True)
+        return table.reshape(self.n_free, -1)
+
+    @cached_property
+    def _from_slopes(self) -> Array:
+        return np.linalg.pinv(self._to_slopes, rtol=1e-14)
+
+    @cached_property
+    def penalty(self) -> Array | None:  # type: ignore[override]
+        if not self.alpha:
+            return None
+        names = list(self.design.effects)
+        # For the weights this sums the squared differences of all pairs of components.
+        price = np.where(np.array(names) == WEIGHTS, self.n_components, 1.0)
+        price = np.broadcast_to(price[:, None], self._slope_shape).ravel()
+        table = self._to_slopes * np.sqrt(price)
+        # Slopes that components share are paid for once.
+        n_owners = np.maximum(self.ownership.sum(axis=1), 1)
+        return self.alpha * table @ table.T / n_owners
+
+    @property
+    def _slope_shape(self) -> tuple[int, int, int]:
+        return self.n_components, len(self.design.effects), self.n_terms
+
+    def slopes_at(self, x: Array) -> Array:
+        """Return the standardised slopes: (starts, components, names, terms)."""
+        return (x @ self._to_slopes).reshape(len(x), *self._slope_shape)
+
+    def unpack(self, x: Array, row: Any = None) -> tuple[Array, list[Array]]:
+        full = (x @ self.spread + self.offset).T
+        if row is not None:
+            terms = self.design.coding(row)
+            for own in self.slopes:
+                cell = self.cells[own.component][own.row]
+                full[cell] += (own.basis @ terms) @ full[own.cells]
+        return self._parts(full)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.hstack([super().coordinates(x), x @ self._to_slopes])
+
+    def distribution(self, coordinates: Array) -> Any:
+        own, slopes = np.split(coordinates, [self.spans[-1].stop])
+        names, coding = tuple(self.design.effects), self.design.coding
+        base = super().distribution(own)
+        return Conditional(base, names, slopes.reshape(self._slope_shape), coding)
+
+    def locate(self, distribution: Any) -> Array:
+        if not isinstance(distribution, Conditional):
+            return super().locate(distribution)
+        slopes = distribution.slopes.ravel() @ self._from_slopes
+        return np.clip(
+            super().locate(distribution.base) + slopes, self.lower, self.upper
+        )
+
+    def permuted(self, order: Sequence[int]) -> Array:
+        slopes = np.arange(np.prod(self._slope_shape)).reshape(self.n_components, -1)
+        moved = self.spans[-1].stop + slopes[list(order)].ravel()
+        return np.concatenate([super().permuted(order), moved])
+
+    def reordered(self, x: Array, order: Sequence[int]) -> Array:
+        result = super().reordered(x, order)
+        slopes = self.slopes_at(x)[:, list(order)].reshape(len(x), -1)
+        result[:, self.n_base_free :] = (slopes @ self._from_slopes)[
+            :, self.n_base_free :
+        ]
+        return result
+
+    def _coordinate_of(self, parameter: Parameter, owner: int) -> int:
+        if parameter.term is None:
+            return super()._coordinate_of(parameter, owner)
+        name = WEIGHTS if parameter.is_logit else parameter.name
+        # Reported weights have the last component as their reference.
+        place = owner - parameter.is_logit, list(self.design.effects).index(name)
+        index = np.ravel_multi_index((*place, parameter.term), self._slope_shape)
+        return self.spans[-1].stop + int(index)

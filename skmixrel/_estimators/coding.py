@@ -1,0 +1,210 @@
+"""The columns of a regression's X as standardised numeric terms."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.utils import check_array
+
+from skmixrel._common import Array
+from skmixrel._data.checks import as_floats, refuse
+from skmixrel._data.containers import columns_of, is_lazy, unwrapped
+from skmixrel._data.mistakes import carries_censoring
+
+_MISSING = "Covariates cannot be missing, NaN or infinite"
+_MOST_LEVELS = 200
+
+
+def split_columns(X: Any) -> list[tuple[str, Any]]:
+    """Return the name and the values of each column of a frame or an array."""
+    if is_lazy(X):
+        raise ValueError("A regression needs its rows in memory; pass X.compute().")
+    if carries_censoring(X):
+        raise ValueError(
+            "X holds lifetimes, so X and y seem to be swapped. A regression takes the "
+            "covariates as X and the lifetimes as y: fit(covariates, lifetimes(...))."
+        )
+    if columns := columns_of(X):
+        return [(str(name), values) for name, values in columns]
+    table = check_array(
+        X.toarray() if issparse(X) else unwrapped(X),
+        dtype=np.float64,
+        ensure_all_finite=False,
+        input_name="X",
+    )
+    return [(f"x{j}", column) for j, column in enumerate(table.T)]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How the used columns become terms. Its fields are plain, and are saved.
+
+    Attributes
+    ----------
+    names : list of str
+        Of all columns of X.
+    levels : list
+        For each column: False if it is unused, None if it is numeric, or else its
+        levels as text. The first is the reference, and has no term.
+    centre, scale : ndarray of shape (n_terms,)
+    """
+
+    names: list[str]
+    levels: list[Any]
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(
+        cls, columns: list[tuple[str, Any]], used: Collection[int], weight: Array | None
+    ) -> tuple[Self, Array]:
+        """Return the coding of these columns, and their terms."""
+        names = [name for name, _ in columns]
+        levels = [j in used and _levels(*column) for j, column in enumerate(columns)]
+        raw = cls(names, levels, np.zeros(1), np.ones(1))
+        terms = raw.terms(columns)
+        centre, scale = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
+        for j, term in enumerate(terms.T):  # one by one, to keep the memory low
+            centre[j] = np.average(term, weights=weight)
+            term -= centre[j]
+            # Scaled first, since the square of a large unit may overflow.
+            size = np.abs(term).max()
+            spread = (
+                size and size * np.average((term / size) ** 2, weights=weight) ** 0.5
+            )
+            constant = spread <= 1e-14 * abs(centre[j])
+            scale[j] = np.inf if constant else spread
+            term /= scale[j]
+        return cls(names, levels, centre, scale), terms
+
+    @property
+    def term_names(self) -> list[str]:
+        return [name for j in range(len(self.names)) for name in self._terms_of(j)]
+
+    def places(self, columns: Collection[int]) -> Array:
+        """Return the indices of these columns' terms."""
+        owners = [j for j in range(len(self.names)) for _ in self._terms_of(j)]
+        return np.flatnonzero(np.isin(owners, list(columns)))
+
+    def index(self, column: Any) -> int:
+        """Return the place of a used column, given by its name or its index."""
+        known = [j for j, levels in enumerate(self.levels) if levels is not False]
+        for j in known:
+            if column in (self.names[j], j, j - len(self.names)):
+                return j
+        names = ", ".join(repr(self.names[j]) for j in known)
+        raise ValueError(f"column must be one of the model's: {names}; got {column!r}.")
+
+    def codes(self, j: int, values: Any) -> Array:
+        """Return the index of each value among the levels of column j."""
+        return _codes(self.names[j], values, self.levels[j])
+
+    def typical(self, columns: list[Array], weight: Array | None) -> dict[int, Any]:
+        """Return a row of each used column's mean, or its most common level."""
+        row: dict[int, Any] = {}
+        for j, (values, levels) in enumerate(zip(columns, self.levels)):
+            if levels is None:
+                row[j] = np.average(values.astype(float), weights=weight)
+            elif levels:
+                row[j] = levels[np.bincount(self.codes(j, values), weight).argmax()]
+        return row
+
+    def terms(self, columns: list[tuple[str, Any]]) -> Array:
+        """Return the terms of whole columns, of shape (n_rows, n_terms)."""
+        table = np.empty((len(self.term_names), len(columns[0][1])))
+        lines = iter(table)
+        for (_, values), name, levels in zip(columns, self.names, self.levels):
+            if levels is None:
+                next(lines)[:] = _numbers(name, values)
+            elif levels:
+                codes = _codes(name, values, levels)
+                for level in range(1, len(levels)):
+                    next(lines)[:] = codes == level
+        table -= self.centre[:, None]
+        table /= self.scale[:, None]
+        return table.T
+
+    def __call__(self, row: Any) -> Array:
+        """Return the terms of one row, given by name or index, or as a sequence."""
+        if hasattr(row, "to_dict") and np.ndim(row) == 1:
+            row = row.to_dict()
+        if not isinstance(row, Mapping):
+            row = np.ravel(np.asarray(row, dtype=object))
+            if len(row) != len(self.names):
+                raise ValueError(
+                    f"row must have a value for each of the {len(self.names)} columns "
+                    f"of X, or be a dict; got {len(row)}."
+                )
+            row = dict(enumerate(row))
+        columns = []
+        for j, (name, levels) in enumerate(zip(self.names, self.levels)):
+            if levels is not False and name not in row and j not in row:
+                raise ValueError(f"row has no value for the column {name!r}.")
+            columns.append((name, np.array([row.get(name, row.get(j))], dtype=object)))
+        return self.terms(columns)[0]
+
+    def _terms_of(self, j: int) -> list[str]:
+        name, levels = self.names[j], self.levels[j]
+        if levels is None:
+            return [name]
+        return [f"{name}[{level}]" for level in levels[1:]] if levels else []
+
+
+def _levels(name: str, values: Any) -> list[str] | None:
+    """Return the levels of a text or categorical column, and None for numbers."""
+    declared: Any = getattr(getattr(values, "dtype", None), "categories", None)
+    array = np.asarray(values)
+    is_text = array.dtype.kind in "OUS" and any(isinstance(v, str) for v in array)
+    if declared is None and not is_text:
+        return None
+    present = set(_as_text(name, array))
+    # A polars Categorical, unlike an Enum, declares no order of its own.
+    ordered = list(declared) if hasattr(declared, "__array__") else sorted(present)
+    levels = [text for level in ordered if (text := _text(level)) in present]
+    if len(levels) > _MOST_LEVELS:
+        raise ValueError(
+            f"Column {name!r} of X has {len(levels)} levels, and the limit is "
+            f"{_MOST_LEVELS}. If it identifies units, leave it out of covariates."
+        )
+    return levels
+
+
+def _text(level: Any) -> str:
+    whole = isinstance(level, float) and level.is_integer()
+    return str(int(level) if whole else level)
+
+
+def _as_text(name: str, values: Array) -> list[str]:
+    cells = values.tolist()
+    texts = {cell: _text(cell) for cell in set(cells)}
+    # None, NaN and pandas' NA have only their text in common.
+    gaps = [
+        cell
+        for cell, text in texts.items()
+        if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT")
+    ]
+    if gaps:
+        missing = np.array([any(cell is gap for gap in gaps) for cell in cells])
+        refuse(missing, f"column {name!r} of X", values, _MISSING)
+    return [texts[cell] for cell in cells]
+
+
+def _codes(name: str, values: Any, levels: list[str]) -> Array:
+    array, index = np.asarray(values), {level: k for k, level in enumerate(levels)}
+    codes = np.array([index.get(text, -1) for text in _as_text(name, array)])
+    problem = (
+        f"The fit has not seen this level, but only {', '.join(map(repr, levels))}"
+    )
+    refuse(codes < 0, f"column {name!r} of X", array, problem)
+    return codes
+
+
+def _numbers(name: str, values: Any) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind == "O":
+        _as_text(name, array)  # for a missing value's error
+    numbers = as_floats(f"column {name!r} of X", array)
+    refuse(~np.isfinite(numbers), f"column {name!r} of X", numbers, _MISSING)
+    return numbers

@@ -1,0 +1,245 @@
+"""Several failure modes in every unit."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from skmixrel._common import Array, Seed, public
+from skmixrel._data.checks import check_labels, refuse
+from skmixrel._data.containers import in_memory
+from skmixrel._data.observations import Observations
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.likelihood.risks import Competing
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators.docstrings import documented
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.mixin import EMMixin
+from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel.distributions._family import (
+    Family,
+    causes_of,
+    draw_between,
+    first_column,
+    log_cause_shares,
+)
+from skmixrel.distributions._registry import member_of
+
+_MOST_AGES = 2000  # survivors' ages at which the likeliest cause is worked out in full
+
+
+@public("skmixrel")
+@documented
+class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
+    """Every unit faces several independent causes of failure, and fails at the first.
+
+    In a mixture a unit belongs to one population. Here its hazard is the sum of
+    the causes' hazards. The methods are those of `EMMixin`, with causes for
+    components: `predict_proba` gives the probability of each cause, and for a
+    survivor that of being the one that ends it, if any does.
+
+    ``labels`` holds each failure's cause, with -1 where it is unknown and for
+    survivors. Or it is a boolean array of shape (n_samples, n_causes), of each
+    failure's possible causes. Further columns of X are further lifetimes with
+    parameters of their own; labels and predictions are about the first.
+
+    Parameters
+    ----------
+    families : sequence, default=("weibull", "weibull")
+        One for each cause, as in `LifetimeMixture`.
+    limited : tuple of int, default=()
+        Causes that threaten only a share of the units, as defects do. Unless labels
+        or constraints say otherwise, such a cause is the one with the lower shape.
+    %(parameters)s
+
+    Attributes
+    ----------
+    components_ : list of distributions
+        Each cause's life among the units exposed to it. Causes that are alike come
+        by rising median, unless labels or constraints fix their order.
+    exposed_ : ndarray of shape (n_causes,)
+        The share of the units that each cause threatens.
+    weights_ : ndarray of shape (n_causes,)
+        The share of all failures that each cause will have made in the end.
+    distribution_ : Minimum
+        The life of a unit.
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's most probable cause, given any known label.
+    log_likelihood_, n_parameters_, converged_, n_iter_, degenerate_, diagnostics_
+        As for a mixture.
+    parameter_names_, parameter_covariance_, standard_errors_
+        As for a mixture, with ``"exposed[k]"`` for a limited cause.
+
+    Examples
+    --------
+    >>> from skmixrel import CompetingRisks
+    >>> from skmixrel.datasets import load_aarset
+    >>> model = CompetingRisks().fit(load_aarset().data)
+    >>> [round(cause.shape, 1) for cause in model.components_]
+    [0.7, 82.3]
+    """
+
+    families: Any
+    limited: Any
+    exposed_: Array
+
+    def __init__(
+        self,
+        families: Sequence[Any] = ("weibull", "weibull"),
+        *,
+        limited: Sequence[int] = (),
+        shared: Any = (),
+        fixed: Any = None,
+        method: str = "mle",
+        algorithm: str = "hybrid",
+        solver: Any = "newton",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+
+class _RisksRecipe(Recipe):
+    estimator: CompetingRisks
+    kind = "competing risks"
+
+    def families(self, data: Observations) -> list[Family]:
+        given = self.estimator.families
+        if not (isinstance(given, list | tuple) and given):
+            raise ValueError(
+                "families must be a tuple with one family for each cause, such as "
+                f"('weibull', 'lognormal'); got {given!r}."
+            )
+        families = [Family(member_of("A name in families", name)) for name in given]
+        if not all(family.parameter_names for family in families):
+            raise ValueError(
+                "'cure' and 'dead_on_arrival' are no causes of failure. For a cause "
+                "that threatens only some units, use limited."
+            )
+        return families
+
+    def check_enough(self, data: Observations) -> None:
+        super().check_enough(data)
+        if self.estimator.method == "moments":
+            raise ValueError(
+                "Competing risks take method='mle' or 'mps'; got 'moments'."
+            )
+
+    def rule(self, components: Sequence[Component]) -> Competing:
+        given, n = self.estimator.limited, len(components)
+        causes = list(given) if isinstance(given, Iterable) else [given]
+        if not all(
+            isinstance(k, Integral) and not isinstance(k, bool) and 0 <= int(k) < n
+            for k in causes
+        ):
+            raise ValueError(
+                f"limited must list causes by their index from 0 to {n - 1}, such as "
+                f"(0,); got {given!r}."
+            )
+        free = not any(components[k].constrained for k in causes)
+        return Competing(
+            tuple(k in causes for k in range(n)),
+            free and isinstance(self.estimator.init, str),
+        )
+
+    def membership(self, labels: Any, data: Observations, n: int) -> Membership | None:
+        if labels is None:
+            return None
+        data.check_order("labels", labels)
+        labels, running = in_memory("labels", labels), data.upper[:, 0] == np.inf
+        possible = _possible_causes(labels, running, n)
+        problem = "A survivor has no cause of failure, so its label must be -1"
+        shown = np.asarray(labels) if np.ndim(labels) == 1 else np.array("a set")
+        refuse(running & ~possible.all(axis=1), "labels", shown, problem)
+        if possible.all():
+            return None
+        # Each set as one number, since rows are slow to compare.
+        _, first, group = np.unique(
+            possible @ 2.0 ** np.arange(n), return_index=True, return_inverse=True
+        )
+        return Membership(group, possible[first])
+
+    def own_attributes(self, mixture: Any, data: Resolutions) -> dict[str, Any]:
+        ever = first_column(mixture).incidence(np.inf) + 1e-300
+        return {"exposed_": mixture.exposed.copy(), "weights_": ever / ever.sum()}
+
+    def draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> tuple[Array, Array]:
+        """Draw every cause's time; the first is the life, and its cause the label."""
+        n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
+        never = np.full((len(labels), n_columns), np.inf)
+        entry = like.window[0] if like and like.window else np.zeros(never.shape)
+        whole: Any = self.estimator.distribution_
+        times = np.array([draw_between(c, entry, never, rng) for c in causes_of(whole)])
+        return times.min(axis=0), times[..., 0].argmin(axis=0)
+
+    def fitted(self) -> Fitted:
+        return _FittedRisks(self)
+
+
+def _possible_causes(labels: Any, running: Array, n: int) -> Array:
+    """Return a boolean table of the causes that each row may have."""
+    if np.ndim(labels) != 2:
+        known = check_labels(labels, len(running), n)
+        assert known is not None
+        return (known[:, None] == np.arange(n)) | (known[:, None] < 0)
+    table = np.asarray(labels)
+    if table.shape != (len(running), n) or not np.isin(table, (0, 1)).all():
+        raise ValueError(
+            f"Sets of causes must be a boolean array of shape {(len(running), n)}; got "
+            f"shape {table.shape} and dtype {table.dtype}."
+        )
+    empty = np.asarray(~table.any(axis=1))
+    problem = "A failure needs a possible cause; mark them all if it is unknown"
+    refuse(empty & ~running, "labels", np.array("an empty set"), problem)
+    return table.astype(bool) | empty[:, None]
+
+
+@dataclass(frozen=True)
+class _FittedRisks(Fitted):
+    """The likelihood needs no censored row's shares, so here they are integrated."""
+
+    @np.errstate(all="ignore")
+    def log_shares(self, data: Observations, labels: Any = None) -> Array:
+        law = first_column(self.distribution)
+        rows = Sample.of(data.columns(slice(0, 1)))
+        terms = log_cause_shares(law, rows.lower[0], rows.upper[0])
+        if known := self.recipe.membership(labels, data, len(terms)):
+            terms = np.where(
+                known.allowed[known.group].T, terms.clip(min=-1e300), -np.inf
+            )
+        return scoring.log_shares(np.fmax(terms, -np.inf), self.estimator.weights_)
+
+    def likeliest(self, data: Observations, labels: Any = None) -> Array:
+        running = np.flatnonzero(data.upper[:, 0] == np.inf)
+        if len(running) <= _MOST_AGES or data.window:
+            return self.log_shares(data, labels).argmax(axis=0)
+        # It changes at a few ages only, so most survivors take their neighbours'.
+        order = running[np.argsort(data.lower[running, 0])]
+        marks = np.linspace(0, len(order) - 1, _MOST_AGES).astype(int)
+        at_marks = self.log_shares(data.take(order[marks])).argmax(axis=0)
+        before = np.searchsorted(marks, np.arange(len(order)), "right") - 1
+        result, unsure = np.empty(len(data), np.int64), np.ones(len(data), bool)
+        result[order] = at_marks[before]
+        unsure[order] = np.append(np.diff(at_marks), 0)[before] != 0
+        known = None if labels is None else np.asarray(labels)[unsure]
+        rest = replace(data.take(unsure), regrouped=False)
+        result[unsure] = self.log_shares(rest, known).argmax(axis=0)
+        return result
+
+
+@recipe_of.register
+def _(estimator: CompetingRisks, name: str = "") -> Recipe:
+    return _RisksRecipe(estimator)

@@ -1,0 +1,264 @@
+"""Covariates on each population's life, and on who belongs to it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Bunch, Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skmixrel._common import Array, public
+from skmixrel._estimators.coding import Coding, split_columns
+from skmixrel._estimators.coefficients import coefficient_table
+from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.regression_recipe import RegressionRecipe
+from skmixrel._estimators.summary import framed
+from skmixrel._estimators.univariate import WeibullMixture
+from skmixrel._estimators.view import View, view_of
+from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._base import probabilities
+from skmixrel.distributions._conditional import Conditional
+
+
+@public("skmixrel")
+class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
+    """A mixture whose parameters and weights depend on covariates.
+
+    X holds the covariates and y the lifetimes. Effects add to the log of a
+    parameter, and to the logits of the weights. With one component this is an
+    accelerated life model, and with ``("weibull", "cure")`` a cure regression.
+
+    X is an array or a pandas or polars frame. Text and categorical columns get a
+    term for each level but the first. y comes from `lifetimes`, or is
+    scikit-survival's array, or holds exact times.
+
+    Parameters
+    ----------
+    estimator : mixture estimator, optional
+        Gives the families, constraints, algorithm and solver; by default
+        ``WeibullMixture()``. A parameter that it shares has shared effects too, and
+        one that it fixes has none.
+    covariates : dict, optional
+        From a parameter's name, or "weights", to "all" or a list of column names
+        or indices. By default ``{"scale": "all"}``.
+    shared_effects : tuple of str, default=()
+        Parameters whose coefficients are common to all components.
+    alpha : float, default=0.0
+        A ridge penalty: the log-likelihood loses ``alpha / 2`` times the sum of the
+        squared coefficients of standardised terms.
+
+    Attributes
+    ----------
+    coef_ : dict of ndarray of shape (n_components, n_terms)
+        By the names in ``covariates``, in the columns' own units. A term that is
+        collinear with earlier ones has 0, and so has a component without that
+        parameter. For the weights the last component is the reference.
+    intercept_ : dict of ndarray of shape (n_components,)
+        The log parameter, or the logit, where all terms are 0.
+    term_names_ : dict of list of str
+        The terms of each entry of ``coef_``, such as ``"supplier[B]"``.
+    distribution_ : object
+        Its ``at(row)`` is the `Mixture` for one row, given as a dict or a sequence.
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's most probable component, given its lifetime.
+    log_likelihood_ : float
+        The total over the training rows, without the penalty.
+    n_parameters_ : int
+        The number that are free. Collinear terms count once.
+    parameter_names_ : list of str
+        Such as ``"shape[0]"``, ``"scale[0]:intercept"`` and ``"scale[0]:heat"``.
+    parameter_covariance_, standard_errors_ : ndarray
+        From the observed information, in that order; NaN where it does not exist.
+    converged_, n_iter_, degenerate_, diagnostics_
+        As for a mixture.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, if X was a data frame.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmixrel import MixtureRegression, WeibullMixture, lifetimes
+    >>> heat = np.repeat([[60.0], [80.0], [100.0]], 4, axis=0)
+    >>> hours = [900, 1000, 1000, 1000, 310, 480, 650, 1000, 70, 120, 160, 230]
+    >>> y = lifetimes(hours, event=np.less(hours, 1000))
+    >>> model = MixtureRegression(WeibullMixture(1)).fit(heat, y)
+    >>> model.coef_["scale"].round(2)
+    array([[-0.06]])
+    """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True, "labels": True}
+
+    diagnostics_: list[Bunch]
+    labels_: Array
+    parameter_names_: list[str]
+    standard_errors_: Array
+    # Plain values, from which the distribution is rebuilt.
+    _base: Mixture
+    _slopes: Array
+    _effect_names: tuple[str, ...]
+    _coding: dict[str, Any]
+    _estimates: Array
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        shared_effects: Sequence[str] = (),
+        alpha: float = 0.0,
+    ) -> None:
+        self.estimator = estimator
+        self.covariates = covariates
+        self.shared_effects = shared_effects
+        self.alpha = alpha
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments; those of the default estimator too, as ``estimator__name``."""
+        nested = any(name.startswith("estimator__") for name in params)
+        if nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = WeibullMixture()
+        return super().set_params(**params)
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+    ) -> Self:
+        """Fit the regression.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+        y : array-like of shape (n_samples,)
+            The lifetimes.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of 3 is the same as three copies of the row.
+        labels : array-like of shape (n_samples,), optional
+            Known groups as integers, with -1 for unknown.
+
+        Returns
+        -------
+        self
+        """
+        recipe = recipe_of(self)
+        training = recipe.read_training(X, y, sample_weight)
+        recipe.check_enough(training.data)
+        recipe.fit(training, labels).labelled(training.data, labels).warn()
+        return self
+
+    @property
+    def distribution_(self) -> Conditional:
+        coding = Coding(**self._coding)
+        return Conditional(self._base, self._effect_names, self._slopes, coding)
+
+    def distribution_at(self, row: Any) -> Mixture:
+        """Return the `Mixture` for one row, given as a dict or a sequence."""
+        check_is_fitted(self)
+        return self.distribution_.at(row)
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's median life; infinite if half its units never fail."""
+        return self.predict_quantile(X, 0.5)
+
+    def predict_quantile(self, X: Any, q: ArrayLike) -> Array:
+        """Return the time by which a share ``q`` has failed; B10 at 0.1.
+
+        The result has the shape (n_samples,), followed by that of ``q``.
+        """
+        terms, shares = self._terms(X), probabilities(q)
+        with np.errstate(all="ignore"):
+            lives = self.distribution_.quantiles(terms, shares.reshape(-1, 1))
+        return lives.T.reshape(len(terms), *shares.shape)
+
+    def predict_survival(self, X: Any, times: ArrayLike) -> Array:
+        """Return the probability of outliving each time: (n_samples, n_times)."""
+        terms, column = self._terms(X), np.asarray(times, dtype=float).reshape(-1, 1)
+        with np.errstate(all="ignore"):
+            return np.exp(self.distribution_.log_tail("logsf", terms, column)).T
+
+    def predict_membership(self, X: Any, y: Any = None) -> Array:
+        """Return each component's probability, of shape (n_samples, n_components).
+
+        It comes from the covariates alone, or with ``y`` also from the lifetime.
+        """
+        with np.errstate(all="ignore"):
+            if y is None:
+                terms = self._terms(X)
+                return np.exp(self.distribution_.log_weights(terms).T, order="C")
+            fit = self._fitted()
+            return np.exp(fit.log_shares(fit.read(X, y)).T, order="C")
+
+    def score_samples(self, X: Any, y: Any = None) -> Array:
+        """Return the log-likelihood of each row's lifetime."""
+        fit = self._fitted()
+        return fit.log_likelihoods(fit.read(X, y))
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+    ) -> float:
+        """Return the mean log-likelihood of a unit. Arguments are as in `fit`."""
+        total, n_units = self._total(X, y, sample_weight, labels)
+        return total / n_units
+
+    def aic(
+        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+    ) -> float:
+        """Return Akaike's information criterion; lower is better."""
+        return self._fitted().criterion(
+            "aic", *self._total(X, y, sample_weight, labels)
+        )
+
+    def bic(
+        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+    ) -> float:
+        """Return the Bayesian information criterion, with n the number of units."""
+        return self._fitted().criterion(
+            "bic", *self._total(X, y, sample_weight, labels)
+        )
+
+    def summary(self) -> str:
+        """Return the terms, their errors, their ratios and any warnings as text."""
+        fit = self._fitted()
+        columns = self.parameter_names_, self._estimates, self.standard_errors_
+        return framed(fit, [coefficient_table(*columns)])
+
+    def _fitted(self) -> Fitted:
+        return recipe_of(self).fitted()
+
+    def _terms(self, X: Any) -> Array:
+        check_is_fitted(self)
+        columns = split_columns(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return Coding(**self._coding).terms(columns)
+
+    def _total(
+        self, X: Any, y: Any, sample_weight: Any, labels: Any
+    ) -> tuple[float, float]:
+        fit = self._fitted()
+        data = fit.read(X, y, sample_weight)
+        return fit.total(data, labels), data.n_units
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True  # as from OneHotEncoder
+        tags.target_tags.positive_only = True
+        tags.regressor_tags.poor_score = True  # the score is no R²
+        return tags
+
+
+@recipe_of.register
+def _(estimator: MixtureRegression, name: str = "") -> Recipe:
+    inner = WeibullMixture() if estimator.estimator is None else estimator.estimator
+    return RegressionRecipe(estimator, recipe_of(inner, "estimator"))  # type: ignore[arg-type]
+
+
+@view_of.register
+def _(model: MixtureRegression) -> View:
+    fit = recipe_of(model).fitted()
+    return View(fit.distribution, [], [fit])
