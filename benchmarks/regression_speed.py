@@ -15,7 +15,8 @@ from skmixrel import LifetimeMixture, MixtureRegression, WeibullMixture
 SLOPES = np.array([0.5, -0.3, 0.2, 0.0, 0.1])
 ONE = MixtureRegression(WeibullMixture(1))
 CURE = MixtureRegression(
-    LifetimeMixture(("weibull", "cure")), covariates={"scale": "all", "weights": "all"}
+    LifetimeMixture(("weibull", "cure")),
+    covariates={"scale": "all", "shape": "all", "weights": "all"},  # as surpyval's
 )
 
 
@@ -42,7 +43,7 @@ def by_surpyval(fitter, X, y):
 def beside_peers():
     tasks = {
         "one Weibull": (ONE, 5, surpyval.WeibullAFT, by_lifelines),
-        "cure": (CURE, 2, CURE_PEER, None),
+        "cure": (CURE, 2, surpyval.WeibullMixtureCure, None),
     }
     rows = []
     for task, (model, target, fitter, other) in tasks.items():

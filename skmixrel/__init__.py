@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     )
     from skmixrel._bayes.estimator import BayesianMixture
     from skmixrel._common import DegenerateFitWarning
+    from skmixrel._data.histories import lifetimes_from_dates
     from skmixrel._data.lifetimes import lifetimes
     from skmixrel._discriminant import MixtureDiscriminantAnalysis
     from skmixrel._estimators.bivariate import BivariateWeibullMixture
@@ -62,6 +63,7 @@ __all__ = [
     "distributions",
     "inference",
     "lifetimes",
+    "lifetimes_from_dates",
     "load",
     "metrics",
     "model_selection",
@@ -93,6 +95,7 @@ _HOMES = {
     "WeibullMixture": "_estimators.univariate",
     "WeibullPowerLawMixture": "_estimators.power_law",
     "lifetimes": "_data.lifetimes",
+    "lifetimes_from_dates": "_data.histories",
     "load": "_storage",
     "read_lifetimes": "_reader",
     "save": "_storage",

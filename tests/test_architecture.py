@@ -44,20 +44,21 @@ PUBLIC = {
     "skmixrel": " ".join(f"{name}Mixture" for name in FAMILIES)
     + """ LifetimeMixture BivariateWeibullMixture WeibullPowerLawMixture BayesianMixture
     MixtureDiscriminantAnalysis EMMixin DegenerateFitWarning lifetimes read_lifetimes
-    CompetingRisks MixtureRegression save load datasets
+    CompetingRisks MixtureRegression lifetimes_from_dates save load datasets
     distributions inference metrics model_selection plotting
     solvers""",
     "skmixrel.distributions": " ".join(FAMILIES)
     + """ MarshallOlkinWeibull BlockBasuWeibull WeibullPowerLaw Cure Mixture
-    DeadOnArrival Minimum Shifted LifetimeDistribution""",
+    DeadOnArrival Minimum Remaining Shifted LifetimeDistribution""",
     "skmixrel.solvers": "Newton BFGS NelderMead Continuation Solver Objective",
     "skmixrel.metrics": """adjusted_rand_score rand_score ari_scorer holdout_ari
     goodness_of_fit""",
     "skmixrel.model_selection": """MixtureSearch ModelAverage parsimonious_grid
     bootstrap_lrt""",
-    "skmixrel.inference": "confidence_interval stress_strength weibayes",
+    "skmixrel.inference": "confidence_interval stress_strength weibayes forecast",
     "skmixrel.plotting": """plot_probability plot_survival plot_density plot_hazard
-    plot_membership plot_search plot_lorenz plot_bivariate plot_power_law plot_effect
+    plot_membership plot_search plot_lorenz plot_bivariate plot_power_law
+    plot_forecast plot_effect
     plot_residuals""",
 }
 

@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from skmixrel import __version__
 
@@ -29,7 +29,7 @@ FAMILIES = (
 COMPANIONS = ("cure", "dead_on_arrival")
 # The bundled data sets that have one column of times.
 EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
-_MOST_COMPONENTS = 20
+_MOST_COMPONENTS, _MOST_PERIODS = 20, 120
 
 _COLUMNS = {
     "time": "failure times and survivors' ages",
@@ -40,6 +40,8 @@ _COLUMNS = {
     "upper": "the end of that interval",
     "entry": "the age at which observation began",
     "target": "groups or failure modes, which only --causes uses",
+    "start": "the date on which a unit went into service",
+    "end": "the date on which it failed; with a status, also a survivor's",
 }
 _OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
 _FORMAT = (
@@ -50,6 +52,9 @@ _FORMAT = (
     "sheet",
     "rounded",
     "step",
+    "as_of",
+    "unit",
+    "day_first",
 )
 READER_OPTIONS = (*_COLUMNS, *_FORMAT)
 
@@ -60,7 +65,7 @@ class UsageError(Exception):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message}. See skmixrel fit --help.")
+        raise UsageError(f"{message}. See {self.prog} --help.")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -69,16 +74,50 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         prog="skmixrel", description="Fit mixture models to lifetime data."
     )
     parser.add_argument("--version", action="version", version=__version__)
-    summary = "Estimate lives from a table of lifetimes, and describe its populations."
-    fit = parser.add_subparsers(required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = _add_command(
+        commands,
         "fit",
+        "Estimate lives from a table of lifetimes, and describe its populations.",
+    )
+    _add_question_flags(fit)
+    _add_output_flags(fit)
+    forecast = _add_command(
+        commands,
+        "forecast",
+        "Forecast the failures among the units that are still in service.",
+        " --horizon H",
+    )
+    _add_forecast_flags(forecast)
+    for command in (fit, forecast):
+        _add_model_flags(command)
+        _add_reader_flags(command)
+
+    args, unknown = parser.parse_known_args(argv)
+    error = commands.choices[args.command].error
+    if unknown:
+        error(f"unrecognized arguments: {' '.join(unknown)}")
+    if args.example and any(vars(args)[name] is not None for name in READER_OPTIONS):
+        error("the flags for columns and format need a FILE, not --example")
+    if args.causes and (args.example or args.components):
+        error("--causes takes its number of causes from the failure modes of a FILE")
+    if args.step is not None and args.rounded in (None, "exact"):
+        error("--step needs --rounded up, down or nearest")
+    return args
+
+
+def _add_command(
+    commands: Any, name: str, summary: str, needs: str = ""
+) -> argparse.ArgumentParser:
+    command: argparse.ArgumentParser = commands.add_parser(
+        name,
         help=summary,
         description=summary,
-        usage="skmixrel fit (FILE | --example NAME) [options]",
-        prog="skmixrel fit",
+        usage=f"skmixrel {name} (FILE | --example NAME){needs} [options]",
+        prog=f"skmixrel {name}",
         allow_abbrev=False,  # a later flag must not break a script's short form
     )
-    source = fit.add_mutually_exclusive_group(required=True)
+    source = command.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "file",
         nargs="?",
@@ -88,21 +127,46 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     source.add_argument(
         "--example", choices=EXAMPLES, metavar="NAME", help=", ".join(EXAMPLES)
     )
-    _add_question_flags(fit)
-    _add_model_flags(fit)
-    _add_output_flags(fit)
-    _add_reader_flags(fit)
+    command.add_argument(
+        "--level",
+        type=_level,
+        default=0.95,
+        help="the confidence of every interval (default: 0.95)",
+    )
+    command.add_argument(
+        "--json", action="store_true", help="print JSON in place of text"
+    )
+    return command
 
-    args = parser.parse_args(argv)
-    if args.example and any(vars(args)[name] is not None for name in READER_OPTIONS):
-        fit.error("the flags for columns and format need a FILE, not --example")
-    if args.causes and (args.example or args.components):
-        fit.error(
-            "--causes takes its number of causes from the failure modes of a FILE"
-        )
-    if args.step is not None and args.rounded in (None, "exact"):
-        fit.error("--step needs --rounded up, down or nearest")
-    return args
+
+def _add_forecast_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("forecast").add_argument
+    add(
+        "--horizon",
+        type=_positive,
+        required=True,
+        metavar="H",
+        help="how far ahead, in the table's unit of time or in --unit",
+    )
+    add(
+        "--periods",
+        type=_periods,
+        default=1,
+        metavar="N",
+        help="split the horizon into so many equal periods",
+    )
+    add(
+        "--warranty",
+        type=_positive,
+        metavar="AGE",
+        help="the age after which a failure does not count",
+    )
+    add("--plot", metavar="FILE", help="draw the forecast, as PNG, PDF, SVG or JPEG")
+    add(
+        "--risks",
+        metavar="FILE",
+        help="write each survivor's risk as CSV, highest first",
+    )
 
 
 def _add_question_flags(parser: argparse.ArgumentParser) -> None:
@@ -120,12 +184,6 @@ def _add_question_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="AGE",
         help="the reliability at these ages",
-    )
-    add(
-        "--level",
-        type=_level,
-        default=0.95,
-        help="the confidence of every interval (default: 0.95)",
     )
 
 
@@ -161,7 +219,6 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="draw the best model, as PNG, PDF, SVG or JPEG")
     add("--save", metavar="FILE", help="save the best model for skmixrel.load")
     add("--all", action="store_true", help="also list the models that carry no weight")
-    add("--json", action="store_true", help="print JSON in place of text")
 
 
 def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
@@ -195,7 +252,24 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
         choices=("up", "down", "nearest", "exact"),
         help="how failure times were rounded to whole days, months or other steps",
     )
-    add("--step", type=_step, help="the step of that rounding, if the times hide it")
+    add(
+        "--step", type=_positive, help="the step of that rounding, if the times hide it"
+    )
+    add = parser.add_argument_group("dates").add_argument
+    add("--as-of", metavar="DATE", help="the day up to which the records are complete")
+    add(
+        "--unit",
+        choices=("hours", "days", "weeks", "months", "years"),
+        help="of all ages and horizons (default: days; months for a warranty chart)",
+    )
+    for first, value in (("day", True), ("month", False)):
+        add(
+            f"--{first}-first",
+            dest="day_first",
+            action="store_const",
+            const=value,
+            help=f"in a date such as 01/02/2024, the {first} comes first",
+        )
 
 
 def _items(text: str, separator: str = ",") -> list[str]:
@@ -248,7 +322,15 @@ def _one_number(limit: float, expected: str, text: str) -> float:
     return value
 
 
-def _step(text: str) -> float:
+def _periods(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MOST_PERIODS):
+        raise argparse.ArgumentTypeError(
+            f"expected a whole number from 1 to {_MOST_PERIODS}; got {text!r}"
+        )
+    return int(text)
+
+
+def _positive(text: str) -> float:
     return _one_number(math.inf, "a positive number, such as 1 or 0.5", text)
 
 

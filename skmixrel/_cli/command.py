@@ -1,5 +1,6 @@
 """Running the command, with each error as one line and an exit status."""
 
+import importlib
 import io
 import os
 import sys
@@ -21,9 +22,9 @@ def run(argv: Sequence[str] | None) -> int:
         check_outputs(args)
         with heeding_interrupts():
             # NumPy, SciPy and scikit-learn take seconds, so the flags come first.
-            from skmixrel._cli import fit
+            command = importlib.import_module(f"skmixrel._cli.{args.command}")
         with heeding_interrupts():  # extras are imported along the way
-            fit.run(args)
+            command.run(args)
         print(end="", flush=True)
     except SystemExit:  # after --help or --version
         return 0

@@ -1,115 +1,25 @@
-"""The steps of ``skmixrel fit``."""
+"""``skmixrel fit``."""
 
-import json
-import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from typing import IO, Any
 
-from sklearn.utils import Bunch
-
-from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
-from skmixrel._cli import causes, outputs, report, text
-from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
-from skmixrel._cli.wording import reword
-from skmixrel._data.observations import observe
-from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._grids import default_grid
-from skmixrel.model_selection._rounding import Grid
+from skmixrel import save
+from skmixrel._cli import outputs, report, text
+from skmixrel._cli.steps import Study
 
 
 def run(args: Namespace) -> None:
-    """Read the table, fit the candidates, write the files and print the result."""
-    outputs.check(args)
-    with _collected_warnings() as doubts:
-        table = _read(args)
-    rounding = _apply_plain_rounding(table)
-    facts = report.of_table(table) | {"rounding_applied": rounding}
-    modes = causes.causes_in(table) if args.causes else None
-    table.causes, table.labels = modes or (None, None)
-    facts |= {"causes": table.causes, "mode_column": causes.mode_column(table)}
-    if not args.json:
-        name = "standard input" if args.file == "-" else args.example or args.file
-        print(text.of_table(name, facts, doubts), flush=True)
-
-    with _collected_warnings() as cautions:
-        search = _search(args, table, modes)
+    """Fit the table's candidates, write the files and print the result."""
+    study = Study.of(args)
+    search, table = study.search, study.table
     result = report.of_search(search, table, args.life, args.at or [], args.level)
-    written, problems = outputs.write(args, search, table, result["model"])
-
+    written, problems = outputs.write(
+        (args.save, lambda: save(search.best_estimator_, args.save)),
+        (args.plot, lambda: outputs.draw(search, table, result["model"], args.plot)),
+    )
     if args.json:
-        document = facts | result | {"warnings": doubts + cautions}
-        print(json.dumps(document, indent=2, allow_nan=False))
-        for message in doubts + cautions:
-            print("skmixrel: warning:", message, file=sys.stderr)
+        study.print_json(result)
     else:
         ranking = text.of_ranking(search, everything=args.all)
-        print(text.of_search(ranking, facts | result, cautions, written))
+        print(text.of_search(ranking, study.facts | result, study.cautions, written))
     if problems:
         raise ValueError(" ".join(problems))
-
-
-def _read(args: Namespace) -> Bunch:
-    if args.example:
-        return getattr(datasets, f"load_{args.example}")()
-    options = {name: vars(args)[name] for name in READER_OPTIONS}
-    table = read_lifetimes(_stdin() if args.file == "-" else args.file, **options)
-    if not table.sample_weight.any():
-        raise ValueError("The table has no units: every count is 0.")
-    return table
-
-
-def _stdin() -> IO[Any]:
-    if sys.stdin is None or not sys.stdin.readable():
-        raise ValueError("Standard input is closed. Pipe a table in, or name a file.")
-    return getattr(sys.stdin, "buffer", sys.stdin)
-
-
-def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
-    """Read coarse times as rounded if the data shows how, and return what was done."""
-    grid = Grid.of(observe(table.data, table.sample_weight))
-    if not (grid and grid.is_coarse and (rounded := grid.plain_direction())):
-        return None
-    table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
-    return {"rounded": rounded, "step": grid.step}
-
-
-def _search(
-    args: Namespace, table: Bunch, modes: causes.Causes | None
-) -> MixtureSearch:
-    search = MixtureSearch(verbose=int(sys.stderr.isatty()))
-    if modes is None:
-        search.set_params(param_grid={"families": _candidates(args, table)})
-    else:
-        search.set_params(estimator=causes.candidates(args, modes))
-    with redirect_stdout(sys.stderr):
-        return search.fit(
-            table.data, sample_weight=table.sample_weight, labels=table.labels
-        )
-
-
-def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
-    """Return the default search's models, narrowed by --family and --components."""
-    data = observe(table.data, table.sample_weight)
-    usual = default_grid(LifetimeMixture(), data)["families"]
-    counts = args.components or sorted(set(map(len, usual)))
-    families = args.family or [
-        names
-        for names in usual
-        if len(names) == 1 or (set(names) & set(COMPANIONS) and len(names) in counts)
-    ]
-    models = [names * k for k in counts for names in families if len(names) == 1]
-    return list(dict.fromkeys(models + [names for names in families if len(names) > 1]))
-
-
-@contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
-    """Yield a list that holds the block's warnings, in plain words, once it ends."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield messages
-    raised = [r.message for r in caught if isinstance(r.message, Warning)]
-    messages.extend(dict.fromkeys(map(reword, raised)))

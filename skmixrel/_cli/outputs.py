@@ -1,15 +1,25 @@
 """The files that the command writes."""
 
+import csv
 import io
+import re
 from argparse import Namespace
+from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel import plotting, save
-from skmixrel._common import require
+from skmixrel import plotting
+from skmixrel._common import Array, require
+from skmixrel._reader.grid import Cell, label
 from skmixrel._storage.atomic import write_whole
+
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+# Where the list separator is a semicolon, a cell also starts after one of those.
+_FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
 
 
 def check(args: Namespace) -> None:
@@ -18,14 +28,8 @@ def check(args: Namespace) -> None:
         require("matplotlib.pyplot", "plot")
 
 
-def write(
-    args: Namespace, search: Any, table: Bunch, title: str
-) -> tuple[list[str], list[str]]:
+def write(*tasks: tuple[str | None, Callable[[], None]]) -> tuple[list[str], list[str]]:
     """Return the files that were written, and why each of the others was not."""
-    tasks = (
-        (args.save, lambda: save(search.best_estimator_, args.save)),
-        (args.plot, lambda: draw(search, table, title, args.plot)),
-    )
     written, problems = [], []
     for name, task in tasks:
         if not name:
@@ -42,8 +46,7 @@ def write(
 
 def draw(model: Any, table: Bunch, title: str, name: str) -> None:
     """Write four views of the model against the data."""
-    # A bare Figure needs no display.
-    figure = require("matplotlib.figure", "plot").Figure((11, 8), layout="constrained")
+    figure = _figure(11, 8)
     plots = (
         plotting.plot_probability,
         plotting.plot_survival,
@@ -62,6 +65,63 @@ def draw(model: Any, table: Bunch, title: str, name: str) -> None:
         names = (f"{k}: {name}" for k, name in enumerate(table.causes))
         title += f" ({', '.join(names)})"
     figure.suptitle(f"Best model: {title}", parse_math=False)
+    _save(figure, name)
+
+
+def draw_forecast(
+    result: Bunch, actual: list[int | None], unit: str, name: str
+) -> None:
+    """Write the forecast, with what happened where that is known."""
+    figure = _figure(7, 4.5)
+    ax = figure.subplots()
+    counts = np.array(actual, float)
+    if not np.isnan(counts).all():
+        ax.plot(result.horizon, counts, "o", color="C3", label="Happened")
+    plotting.plot_forecast(result, ax=ax)
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * np.nan_to_num(counts).max()))
+    ax.set_xlabel(f"{unit.capitalize()} from now")
+    _save(figure, name)
+
+
+def write_risks(table: Bunch, risk: Array, name: str) -> None:
+    """Write the units in service, with the risk of each, the highest first."""
+    rows = np.flatnonzero(table.in_service)
+    order = np.argsort(-risk, kind="stable")
+    order = order[table.sample_weight[rows[order]] > 0]
+    rows = rows[order]
+    columns = [
+        ("line", table.lines[rows].tolist()),
+        *(
+            (_as_text(name), list(map(_as_text, own[rows])))
+            for name, own in table.cells
+        ),
+        ("units", [f"{count:.15g}" for count in table.sample_weight[rows]]),
+        ("age", [f"{age:.10g}" for age in table.data["lower"][rows]]),
+        ("risk", [f"{value:.6g}" for value in risk[order]]),
+    ]
+    lines = io.StringIO()
+    header, cells = zip(*columns)
+    csv.writer(lines).writerows(chain([header], zip(*cells)))
+    text = lines.getvalue()
+    # Without the mark, a spreadsheet would guess at a code page.
+    write_whole(name, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _as_text(cell: Cell) -> str:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+    text = label(cell)
+    if isinstance(cell, float) or _NUMBER.fullmatch(text):
+        return text
+    return _FORMULA.sub("'", text)
+
+
+def _figure(width: float, height: float) -> Any:
+    # A bare Figure needs no display.
+    figures = require("matplotlib.figure", "plot")
+    return figures.Figure((width, height), layout="constrained")
+
+
+def _save(figure: Any, name: str) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=120)
     write_whole(name, picture.getvalue())

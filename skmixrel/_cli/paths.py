@@ -13,8 +13,8 @@ def check_outputs(args: Namespace) -> None:
     """Refuse an output that cannot be written, before any time goes into a fit."""
     source = "/dev/stdin" if args.file == "-" else args.file
     taken = [source] if source else []
-    for flag, name in (("--plot", args.plot), ("--save", args.save)):
-        if name is None:
+    for flag in ("--plot", "--save", "--risks"):
+        if (name := vars(args).get(flag[2:])) is None:
             continue
         if problem := _obstacle(name, taken):
             raise UsageError(f"{flag} cannot write {name!r}: {problem}.")

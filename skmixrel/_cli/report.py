@@ -28,9 +28,20 @@ def of_table(table: Bunch) -> dict[str, Any]:
         "n_failures": int(count @ failed),
         "n_interval_failures": int(count @ (failed & (rows["lower"] < rows["upper"]))),
         "n_survivors": int(count @ ~failed),
+        "n_in_service": int(count @ table.in_service),
         "n_late_entries": int(count @ (rows["entry"] > 0)),
         "oldest_age": _oldest_age(table),
     }
+
+
+def ranking_of(search: MixtureSearch) -> list[dict[str, Any]]:
+    results = search.results_
+    return [
+        {"model": str(results["name"][k]), "status": str(results["status"][k])}
+        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
+        | {"weight": float(results["weight"][k])}
+        for k in np.argsort(results["rank"])
+    ]
 
 
 def of_search(
@@ -41,13 +52,7 @@ def of_search(
     level: float,
 ) -> dict[str, Any]:
     """Give the averaged answers, describe the best model, and rank the others."""
-    model, results = search.best_estimator_, search.results_
-    ranking = [
-        {"model": str(results["name"][k]), "status": str(results["status"][k])}
-        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
-        | {"weight": float(results["weight"][k])}
-        for k in np.argsort(results["rank"])
-    ]
+    model, ranking = search.best_estimator_, ranking_of(search)
     intervals = _intervals(model, table, _parameters, level)
     components = [
         {

@@ -10,6 +10,12 @@ from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._search import ranking_table
 
 _WORTH_LISTING = 0.01  # of the weight
+_CONVENTIONS = {
+    "up": "between the ages k - 1 and k",
+    "down": "between the ages k and k + 1",
+    "nearest": "within half a month of the age k",
+    "exact": "at the age of exactly k",
+}
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
 
 
@@ -21,6 +27,8 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
         f"{_counted(facts['n_survivors'], 'survivor')}"
     )
     lines = [*_source(facts["source"], bool(facts["causes"])), units]
+    if n := facts["n_survivors"] - facts["n_in_service"]:
+        lines.append(f"{_counted(n, 'survivor')} no longer in service")
     if n := facts["n_interval_failures"]:
         lines.append(f"{_counted(n, 'failure')} known only to within an interval")
     if n := facts["n_late_entries"]:
@@ -43,13 +51,14 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
     return "\n".join([f"Read {name}", *wrapped, *_warnings(warnings), ""])
 
 
-def of_ranking(search: MixtureSearch, everything: bool) -> str:
+def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -> str:
     """List the winner and the models that carry weight, or all of them."""
     results = search.results_
     shown = everything | (results["weight"] >= _WORTH_LISTING) | (results["rank"] == 1)
     listing = ranking_table(results, search.criterion, shown)
     if hidden := int((~shown).sum()):
-        listing += f"\n{_counted(hidden, 'other model')} with under 1% each: see --all"
+        listing += f"\n{_counted(hidden, 'other model')} with under 1% each"
+        listing += ": see --all" * has_flag
     return listing
 
 
@@ -85,6 +94,66 @@ def of_search(
     if written:
         lines += ["", f"Wrote {' and '.join(written)}"]
     return "\n".join(lines)
+
+
+def of_forecast(
+    ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
+) -> str:
+    """Give the count and its limits, then the periods, then the models."""
+    level, unit = f"{100 * result['level']:g}% limits", result["unit"]
+    lines = [
+        f"Failures within {_duration(result['horizon'], unit)} from now, among "
+        f"{_counted(result['n_at_risk'], 'unit')} in service"
+        + (" and in warranty" if result["warranty"] else ""),
+        f"Expected: {result['expected']:,.1f} ({level}: {_limits(result)})",
+    ]
+    if result["actual"] is not None:
+        lines.append(f"Happened: {result['actual']:,}")
+    lines += [_wrap(note, "  ", "  ") for note in _forecast_notes(result)]
+    if len(result["periods"]) > 1:
+        known = result["periods"][0]["actual"] is not None
+        own = [level, *["happened"] * known]
+        rows = [
+            [f"{p['end']:.6g}", *_counts(p, known), *_counts(p["cumulative"], known)]
+            for p in result["periods"]
+        ]
+        lines += ["", table(["up to", "in period", *own, "in all", *own], rows)]
+    lines += [*_warnings(warnings), "", "Averaged over these models:", ranking]
+    if written:
+        lines += ["", f"Wrote {' and '.join(written)}"]
+    return "\n".join(lines)
+
+
+def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:
+    if result["records_reach"] is not None and result["actual"] is None:
+        yield (
+            "The table's last date is only "
+            f"{_duration(result['records_reach'], result['unit'])} on, so it cannot "
+            "show all that happened."
+        )
+    if n := result["n_removed_later"]:
+        yield f"{_counted(n, 'unit')} removed later count only until their removal."
+    if result["beyond_data"]:
+        yield (
+            f"Some units will pass the oldest age in the data, "
+            f"{_number(result['oldest_age'])}. The limits assume that no new way to "
+            "fail begins there."
+        )
+
+
+def _duration(time: float, unit: str | None) -> str:
+    if unit is None:
+        return _number(time)
+    return f"{_number(time)} {unit.removesuffix('s') if time == 1 else unit}"
+
+
+def _limits(counts: dict[str, Any]) -> str:
+    return f"{counts['low']:,} to {counts['high']:,}"
+
+
+def _counts(counts: dict[str, Any], with_actual: bool) -> list[str]:
+    actual = "" if counts["actual"] is None else f"{counts['actual']:,}"
+    return [f"{counts['expected']:,.1f}", _limits(counts), *[actual] * with_actual]
 
 
 def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
@@ -135,9 +204,28 @@ def _source(source: dict[str, Any], uses_target: bool) -> Iterator[str]:
     yield "columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items())
     if unused:
         yield "not used: " + ", ".join(unused)
+    if "as_of" in source:
+        yield from _dates(source)
     if lines := source["skipped_lines"]:
         at_top = lines[-1] == len(lines)
         yield f"lines skipped{' as titles' * at_top}: " + ", ".join(map(str, lines))
+
+
+def _dates(source: dict[str, Any]) -> Iterator[str]:
+    order = {True: "; day first", False: "; month first", None: ""}[source["day_first"]]
+    yield f"ages in {source['unit']}, as of {source['as_of']}{order}"
+    if source["layout"] == "chart":
+        yield (
+            "a warranty chart: a return k months after shipment failed "
+            f"{_CONVENTIONS[source['rounded']]} (--rounded {source['rounded']}). Other "
+            "conventions can halve or double a forecast"
+        )
+    if source["n_not_started"] or source["n_later_failures"]:
+        yield (
+            f"after that date, and not fitted: "
+            f"{_counted(source['n_later_failures'], 'failure')}, and the start of "
+            f"{_counted(source['n_not_started'], 'unit')}"
+        )
 
 
 def _warnings(messages: list[str]) -> Iterator[str]:

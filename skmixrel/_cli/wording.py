@@ -25,6 +25,7 @@ WORDS: dict[Term | Advice, str | None] = {
     Advice.ROUNDED: "--rounded up if the times are rounded",
     Advice.OTHER_ROUNDING: "down, nearest or exact in its place",
 }
+_EITHER_ORDER = "day_first=True or day_first=False"
 _NAME = "|".join(READER_OPTIONS)
 # The reader's options are the flags. Quoted text is matched first and kept, since
 # it is a header or a cell.
@@ -39,7 +40,8 @@ def reword(problem: BaseException) -> str:
     message = problem.args[0] if problem.args else None
     if isinstance(message, Message):
         return message.in_words(WORDS)
-    return _OPTION.sub(_flag, str(problem))
+    text = str(problem).replace(_EITHER_ORDER, "--day-first or --month-first")
+    return _OPTION.sub(_flag, text)
 
 
 def _flag(match: re.Match[str]) -> str:

@@ -21,8 +21,9 @@ from skmixrel._data.scipy_data import (
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
-# The mark is on the dtype, so that it stays with every slice of the rows.
-_EXACT_DTYPE = np.dtype(DTYPE, metadata={"rounded": "exact"})
+# Marks are on the dtype, so that they stay with every slice of the rows. "exact":
+# times on a grid are not rounded. "out_of_service": some survivors are not running.
+_MARKS = "exact", "out_of_service"
 _MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
 
 
@@ -160,16 +161,23 @@ def _packed(
     if rounded is not None:
         fields = unround(fields, rounded, step)
 
-    exact = rounded == "exact" or is_declared_exact(time)
-    packed = np.empty(shape, _EXACT_DTYPE if exact else DTYPE)
+    packed = np.empty(shape, DTYPE)
+    for mark in _MARKS:
+        if mark == rounded or has_mark(time, mark):
+            packed = marked(packed, mark)
     for name, default in zip(FIELDS, (None, None, 0.0, np.inf)):
         packed[name] = fields.get(name, default)
     return packed if count is None else _repeated(packed, count)
 
 
-def is_declared_exact(data: Any) -> bool:
-    """Tell whether these rows were made with ``rounded="exact"``."""
-    return isinstance(data, np.ndarray) and data.dtype.metadata == _EXACT_DTYPE.metadata
+def has_mark(data: Any, mark: str) -> bool:
+    return isinstance(data, np.ndarray) and mark in (data.dtype.metadata or ())
+
+
+def marked(rows: Array, mark: str) -> Array:
+    """Return a view of the rows that carries one more of the `_MARKS`."""
+    marks = dict.fromkeys([*(rows.dtype.metadata or ()), mark], True)
+    return rows.view(np.dtype(DTYPE, metadata=marks))
 
 
 def _repeated(packed: Array, count: Any) -> Array:

@@ -16,7 +16,7 @@ from skmixrel._data.checks import (
     refuse_dates,
 )
 from skmixrel._data.containers import in_memory, is_lazy
-from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
+from skmixrel._data.lifetimes import DTYPE, check_fields, has_mark, unpack
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
 
@@ -154,7 +154,7 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
         window,
         weight,
         regrouped=is_regrouped(X),
-        declared_exact=is_declared_exact(X),
+        declared_exact=has_mark(X, "exact"),
     )
     data.check_order("sample_weight", weight)
     return data

@@ -80,8 +80,8 @@ def check_compact_dates(column: Column, numbers: Array) -> None:
     if filled.size and (in_calendar & (year >= 1950) & (year <= 2100)).all():
         column.refuse(
             np.isfinite(numbers),
-            "may be a date, like the rest of its column. Work out each unit's age as "
-            "a number; or if these are ages, name the column in its option.",
+            "may be a date, like the rest of its column. Name the dates with start= "
+            "and end=; or if these are ages, name the column in its option.",
         )
 
 
@@ -110,7 +110,9 @@ def check_overlooked_count(table: Table, unused: list[int]) -> None:
             )
 
 
-def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -> None:
+def check_overlooked_status(
+    table: Table, unused: list[int], mode: int | None, warns: bool = True
+) -> None:
     """Refuse to take every row as a failure beside a column that may deny it.
 
     ``mode`` is a column of failure modes, where a gap suggests a survivor.
@@ -140,13 +142,13 @@ def check_overlooked_status(table: Table, unused: list[int], mode: int | None) -
             two_valued.append(column.name)
         elif index != mode and _is_dates_with_gaps(column):
             dated.append(column.name)
-    if dated:
+    if dated and warns:
         warn(
             "Every row was read as a failure, although some have no date in "
             f"{listing(dated)}. If those units are still running, add a status "
             "column; otherwise give status=False."
         )
-    if two_valued:
+    if two_valued and warns:
         warn(
             "Every row was read as a failure, without regard to the two values in "
             f"{listing(two_valued)}. Name such a column with status= or target=, or "

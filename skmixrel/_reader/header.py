@@ -1,12 +1,15 @@
 """Finding the header below a title, and the rows that belong to it."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
+from skmixrel._reader.calendar import holds_any_date, holds_dates
 from skmixrel._reader.grid import (
     MAX_CELLS,
     MAX_COLUMNS,
+    Cell,
     Column,
     Grid,
     Row,
@@ -16,9 +19,9 @@ from skmixrel._reader.grid import (
     label,
     letter,
 )
-from skmixrel._reader.vocabulary import UNITS, plain, role_of
+from skmixrel._reader.vocabulary import UNITS, date_role_of, plain, role_of
 
-SEARCHED_ROWS = 100
+SEARCHED_ROWS = _SEARCHED_COLUMNS = 100
 
 
 @dataclass
@@ -29,6 +32,16 @@ class Table:
     rows: list[Row]
     lines: list[int]
     skipped_lines: list[int]
+    header_line: int = 1
+
+    def first_rows(self, n_rows: int) -> "Table":
+        """Return the table with its other rows skipped."""
+        return replace(
+            self,
+            rows=self.rows[:n_rows],
+            lines=self.lines[:n_rows],
+            skipped_lines=self.skipped_lines + self.lines[n_rows:],
+        )
 
     def name(self, index: int) -> str:
         """Return a column's header, or its letter if it has none."""
@@ -63,6 +76,8 @@ def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, in
             if best_width > 1 and score == best_score and _is_units(row):
                 break
             best, best_score, best_width = index, score, len(names)
+    if best_width < 2 and (index := _header_of_dates(rows)) >= 0:
+        return index, 2
     if best is not None:
         return best, best_score
 
@@ -73,6 +88,27 @@ def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, in
         if any(map(is_number, row)) and (filled[index] >= usual or _is_data(row)):
             return (index - 1 if index else None), 0
     return (0 if rows else None), 0
+
+
+def month_columns(names: Sequence[Cell], below: list[Row]) -> list[int]:
+    """Return the columns of returns, if these are the names of a warranty chart."""
+    if not below or not holds_any_date(below[0]):
+        return []
+    months = [index for index, name in enumerate(names) if holds_dates([name])]
+    cells = [row[index] for row in below[:5] for index in months if index < len(row)]
+    return months if len(months) > 1 and not holds_any_date(cells) else []
+
+
+def _header_of_dates(rows: list[Row]) -> int:
+    """Return the index of the header of a chart or a table of dates, or -1."""
+    for index, (row, below) in enumerate(pairwise(rows)):
+        if holds_any_date(below[:_SEARCHED_COLUMNS]):
+            starts = [date_role_of(label(name)) == "start" for name in row]
+            if len(row) > 1 and holds_any_date(compress(below, starts)):
+                return index
+            if month_columns(row, rows[index + 1 :]):
+                return index
+    return -1
 
 
 def split_header(grid: Grid, named: Collection[str]) -> Table:
@@ -99,7 +135,9 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
     if start == len(grid.rows):
         raise ValueError(f"There is no data below line {grid.lines[-1]}.")
     header = [label(cell) for cell in grid.rows[index]]
-    return Table(header, grid.rows[start:], grid.lines[start:], skipped)
+    return Table(
+        header, grid.rows[start:], grid.lines[start:], skipped, grid.lines[index]
+    )
 
 
 def _is_data(row: Row) -> bool:

@@ -54,6 +54,18 @@ def parse_numbers(
     return values, mark
 
 
+def parse_counts(
+    columns: dict[str, Column], decimal: str | None, delimiter: str | None
+) -> tuple[dict[str, Array], str]:
+    """Do the same for numbers of units. Under "count", no cell may be empty."""
+    values, mark = parse_numbers(columns, decimal, delimiter)
+    for role, numbers in values.items():
+        whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
+        allowed = whole | (np.isnan(numbers) & (role != "count"))
+        columns[role].refuse(~allowed, "is not a whole number of units.")
+    return values, mark
+
+
 def _join(column: Column) -> str:
     text = "\n".join(
         cell.strip().replace("\n", "?") if isinstance(cell, str) else ""
@@ -110,12 +122,12 @@ def _diagnose(text: str, mark: str, role: str) -> str:
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."
         )
-    if role in ("inspected", "failed"):
+    if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."
     if is_date(text):
         return (
-            "is a date or a clock time. Work out each unit's age as a number, and "
-            f"name that column with {role}=."
+            "is a date or a clock time. Name columns of dates with start= and end=, "
+            f"or a column of numbers with {role}=."
         )
     hint = " For a survivor, write inf or nothing." if role == "upper" else ""
     return f"is not a number. Correct it, or name another column with {role}=.{hint}"

@@ -7,20 +7,14 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, public, warn
-from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.rounding import check_rounding
-from skmixrel._reader import doubts
-from skmixrel._reader.codes import check_codes
-from skmixrel._reader.columns import Choice, assign_roles
+from skmixrel._reader.ages import read_ages
+from skmixrel._reader.charts import is_chart, read_chart
+from skmixrel._reader.columns import Choice, unused_columns
+from skmixrel._reader.dated import is_dated, read_dated
 from skmixrel._reader.grid import Column, Grid, label
-from skmixrel._reader.header import Table
-from skmixrel._reader.inspections import split_inspections, with_inspection_roles
-from skmixrel._reader.numbers import NUMERIC_ROLES, parse_numbers
-from skmixrel._reader.rows import build_lifetimes
+from skmixrel._reader.reading import Options, Reading
 from skmixrel._reader.sources import read_table
-from skmixrel._reader.status import parse_status
-from skmixrel._reader.totals import check_subtotals, without_summaries
-from skmixrel._reader.vocabulary import FAILURE_MODES, plain
 
 
 @public("skmixrel")
@@ -42,8 +36,13 @@ def read_lifetimes(
     sheet: str | None = None,
     rounded: str | None = None,
     step: float | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    as_of: Any = None,
+    unit: str | None = None,
+    day_first: bool | None = None,
 ) -> Bunch:
-    """Read a table of lifetimes from a text file, a workbook or a data frame.
+    """Read ages, dates or a warranty chart from a text file, workbook or data frame.
 
     Columns are found by their usual names. To choose one, give its header or
     its spreadsheet letter, such as ``"B"``. ``False`` says that the table has
@@ -85,7 +84,18 @@ def read_lifetimes(
         The name of a workbook's sheet. By default, the only one with a table.
     rounded : {"up", "down", "nearest", "exact"}, optional
     step : float, optional
-        How failure times were recorded, as in :func:`lifetimes`.
+        How failure times were recorded, as in :func:`lifetimes`. A warranty
+        chart is "up" by default: a return in month k failed in (k - 1, k].
+    start, end : str, optional
+        In place of ``time``, the columns of dates on which a unit went into service
+        and failed. With a status, the end may also be a survivor's.
+    as_of : date or str, optional
+        The date up to which the records are complete; needed if any unit has no
+        end. An earlier date rewinds the table.
+    unit : {"hours", "days", "weeks", "months", "years"}, optional
+        That of the ages from dates. By default days, and months for a chart.
+    day_first : bool, optional
+        Whether 01/02/2024 is in February. By default, as the other dates show.
 
     Returns
     -------
@@ -94,16 +104,26 @@ def read_lifetimes(
 
         data : ndarray of shape (n_rows,)
             The result of :func:`lifetimes`, one item for each row of the table.
-            A row of numbers inspected and failed gives one item for its
-            failures and one for its survivors, where there are any.
+            A row of inspections or of a chart gives items for its failures
+            and its survivors. A row that starts after ``as_of`` gives none.
         sample_weight : ndarray of shape (n_rows,)
             The counts, or ones.
         target : ndarray of shape (n_rows,) or None
             Each row's group or failure mode, as a string.
+        in_service : ndarray of bool, of shape (n_rows,)
+            The survivors that have not been removed.
+        lines : ndarray of shape (n_rows,)
+            The line of the file that each item is from.
+        cells : list of (str, ndarray)
+            The header and the cells of each column that may identify a unit.
+        later : Bunch or None
+            What a rewound table shows after ``as_of``.
         source : Bunch
-            How the file was read: ``columns`` (a dict from option to header),
+            How the file was read: ``layout``, ``columns`` (from option to header),
             ``unused_columns``, ``skipped_lines`` (titles, units and totals),
-            ``encoding``, ``delimiter``, ``decimal`` and ``sheet``.
+            ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
+            ``as_of``, ``unit``, ``day_first``, ``n_not_started`` and
+            ``n_later_failures``, and for a chart ``rounded``.
 
     Raises
     ------
@@ -131,9 +151,13 @@ def read_lifetimes(
         "count": count,
         "entry": entry,
         "target": target,
+        "start": start,
+        "end": end,
     }
     _check_options(choices, decimal, delimiter, encoding)
     check_rounding(rounded, step)
+    if not isinstance(day_first, bool | np.bool_ | None):
+        raise ValueError(f"day_first must be True, False or None; got {day_first!r}.")
     named = [name for name in choices.values() if name]
     grid, whole = read_table(
         path,
@@ -143,52 +167,50 @@ def read_lifetimes(
         encoding=encoding,
         sheet=sheet,
     )
-    roles = assign_roles(whole, choices)
-    if failure_codes is None:
-        roles = with_inspection_roles(whole, roles, choices)
-    table = without_summaries(whole, roles, decimal, grid.delimiter)
-    unused = _unused_columns(table, roles)
-    doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, roles)
-    if count is None and "count" not in roles:
-        doubts.check_overlooked_count(table, unused)
-
-    columns = {role: table.column(index) for role, index in roles.items()}
-    numeric = {role: columns[role] for role in NUMERIC_ROLES if role in roles}
-    values, decimal = parse_numbers(numeric, decimal, grid.delimiter)
-    check_subtotals(table, values)
-    for role in ("time", "lower", "upper", "entry"):
-        if role in values and choices[role] is None:
-            doubts.check_compact_dates(columns[role], values[role])
-    flags = _read_status(columns, bool(status or censored), failure_codes, grid)
-    data = build_lifetimes(columns, values, flags)
-    weights = values.get("count", np.ones(len(data)))
-    labels = _read_target(columns["target"], grid) if "target" in roles else None
-    if "inspected" in roles:
-        data, weights, rows = split_inspections(columns, values, data)
-        labels = None if labels is None else labels[rows]
-    elif flags is None and "upper" not in roles:
-        if status is None:
-            mode = roles.get("target") if target is None else None
-            if mode is not None and plain(table.name(mode)) not in FAILURE_MODES:
-                mode = None
-            doubts.check_overlooked_status(table, unused, mode)
-        doubts.check_unlabelled_sum(table, data["lower"])
-    for line in whole.lines[len(table.lines) :]:
+    options = Options(
+        choices, failure_codes, decimal, rounded, step, as_of, unit, day_first
+    )
+    if is_chart(whole, options):
+        reading = read_chart(grid, whole, options)
+    elif is_dated(whole, options):
+        reading = read_dated(grid, whole, options)
+    else:
+        reading = read_ages(grid, whole, options)
+    for line in whole.lines[len(reading.table.lines) :]:
         warn(f"Line {line} is a total or other summary, and was left out.")
+    return _result(grid, reading)
 
+
+def _result(grid: Grid, reading: Reading) -> Bunch:
+    table, roles, rows = reading.table, reading.roles, reading.rows
+    unused = unused_columns(table, roles) if reading.unused is None else reading.unused
+    labels = None
+    if "target" in roles:
+        labels = _read_target(table.column(roles["target"]), grid)[rows]
+    identifying = sorted(
+        {*unused, *(roles[r] for r in ("start", "target") if r in roles)}
+    )
     return Bunch(
-        data=data if rounded is None else lifetimes(data, rounded=rounded, step=step),
-        sample_weight=weights,
+        data=reading.data,
+        sample_weight=reading.weights,
         target=labels,
+        in_service=reading.in_service,
+        lines=np.array(table.lines)[rows],
+        cells=[
+            (table.name(index), np.array(table.column(index).cells, object)[rows])
+            for index in identifying
+        ],
+        later=reading.later and Bunch(**vars(reading.later)),
         source=Bunch(
-            columns={role: column.name for role, column in columns.items()},
+            layout=reading.layout,
+            columns={role: table.name(index) for role, index in roles.items()},
             unused_columns=[table.name(index) for index in unused],
             skipped_lines=table.skipped_lines,
             encoding=grid.encoding,
             delimiter=grid.delimiter,
-            decimal=decimal,
+            decimal=reading.decimal,
             sheet=grid.sheet,
+            **reading.facts,
         ),
     )
 
@@ -213,31 +235,6 @@ def _check_options(
         raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
     if not isinstance(encoding, str | None):
         raise ValueError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
-
-
-def _unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
-    """Return the columns that have no role, leaving out the empty margin."""
-    return [
-        index
-        for index, name in enumerate(table.header)
-        if index not in roles.values()
-        and (name or any(map(label, set(table.column(index).cells))))
-    ]
-
-
-def _read_status(
-    columns: dict[str, Column], named: bool, codes: Any, grid: Grid
-) -> tuple[Array, Array] | None:
-    column = columns.get("status") or columns.get("censored")
-    if codes is not None:
-        if column is None:
-            raise ValueError("failure_codes needs a column: name it with status=.")
-        codes = check_codes(column, codes, grid)
-    if column is None:
-        return None
-    return parse_status(
-        column, one_is_failure="status" in columns, named=named, failure_codes=codes
-    )
 
 
 def _read_target(column: Column, grid: Grid) -> Array:

@@ -2,16 +2,34 @@
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._reader import vocabulary as words
-from skmixrel._reader.grid import Column, code, is_error, listing
+from skmixrel._reader.codes import check_codes
+from skmixrel._reader.grid import Column, Grid, code, is_error, listing
 
 _WORDS = dict.fromkeys(words.FAILED | words.BRACKETED, True) | dict.fromkeys(
     words.SURVIVED, False
 )
+
+
+def read_status(
+    columns: dict[str, Column], named: bool, codes: Any, grid: Grid
+) -> tuple[Array, Array] | None:
+    """Return `parse_status` of whichever column holds a status, if one does."""
+    column = columns.get("status") or columns.get("censored")
+    if codes is not None:
+        if column is None:
+            raise ValueError("failure_codes needs a column: name it with status=.")
+        codes = check_codes(column, codes, grid)
+    if column is None:
+        return None
+    return parse_status(
+        column, one_is_failure="status" in columns, named=named, failure_codes=codes
+    )
 
 
 def parse_status(

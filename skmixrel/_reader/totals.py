@@ -5,7 +5,7 @@ mode. The row must also be impossible as a unit, or have the figures of those ab
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def without_summaries(
     suspects = _suspects(table, roles)
     if not suspects:
         return table
-    body = _first_rows(table, len(table.rows) - len(suspects))
+    body = table.first_rows(len(table.rows) - len(suspects))
     numeric = {r: body.column(i) for r, i in roles.items() if r in NUMERIC_ROLES}
     values, mark = parse_numbers(numeric, decimal, delimiter)
     n_rows = len(table.rows)
@@ -57,10 +57,10 @@ def without_summaries(
             _cannot_be_unit(suspect, body, roles)
             or _has_figures(suspect, numbers, values, alone=len(suspects) == 1)
         ):
-            _check_label(suspect, _first_rows(table, n_rows))
+            _check_label(suspect, table.first_rows(n_rows))
             break
         n_rows -= 1
-    return _first_rows(table, n_rows)
+    return table.first_rows(n_rows)
 
 
 def check_subtotals(table: Table, values: dict[str, Array]) -> None:
@@ -155,15 +155,6 @@ def _check_label(suspect: _Suspect, table: Table) -> None:
             "may mark a summary, but the row's numbers could be a unit's. Remove the "
             "row, or change that word.",
         )
-
-
-def _first_rows(table: Table, n_rows: int) -> Table:
-    return replace(
-        table,
-        rows=table.rows[:n_rows],
-        lines=table.lines[:n_rows],
-        skipped_lines=table.skipped_lines + table.lines[n_rows:],
-    )
 
 
 def _is_sum(number: float, values: Array) -> bool:

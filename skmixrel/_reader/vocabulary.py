@@ -13,10 +13,10 @@ def _words(text: str) -> frozenset[str]:
 
 
 FAILED = _words("f fail failed failure event dead died death broken exact uncensored")
-SURVIVED = _words(
+RUNNING = _words("alive running still_running working in_service operating ok")
+SURVIVED = RUNNING | _words(
     "s c suspended suspension susp censored right right_censored survived survivor "
-    "alive running still_running working in_service unfailed not_failed no_failure "
-    "operating ok pass passed runout run_out"
+    "unfailed not_failed no_failure pass passed runout run_out"
 )
 # Failures whose time is not exact, so that they need a lower and an upper column.
 BRACKETED = _words("left left_censored interval interval_censored")
@@ -98,3 +98,25 @@ def role_of(name: str) -> str | None:
     if not rest:
         return "time" if words & _TIME else None
     return next((role for role, ends in _ENDS.items() if rest <= ends), None)
+
+
+_DATE_FILLERS = _words("date dates dt datetime timestamp time day month on at of the")
+_DATE_NAMES = {
+    "start": _words(
+        "start started in_service into_service service_start entered_service "
+        "installed install installation shipped ship shipping shipment sold sale "
+        "purchased purchase commissioned commissioning deployed delivered delivery "
+        "manufactured manufacture built production first first_seen from"
+    ),
+    "failure": _words("failed fail failure returned return claim died death broke"),
+    "removed": _words(
+        "removed removal retired retirement scrapped decommissioned withdrawn"
+    ),
+    "end": _words("end ended stop stopped finish last last_seen to"),
+}
+
+
+def date_role_of(name: str) -> str | None:
+    """Return what a column under this header stands for, if it holds dates."""
+    key = " ".join(word for word in plain(name).split() if word not in _DATE_FILLERS)
+    return next((role for role, names in _DATE_NAMES.items() if key in names), None)

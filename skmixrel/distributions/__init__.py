@@ -18,6 +18,7 @@ from skmixrel.distributions._lomax import Lomax
 from skmixrel.distributions._minimum import Minimum
 from skmixrel.distributions._mixture import Mixture
 from skmixrel.distributions._power_law import WeibullPowerLaw
+from skmixrel.distributions._remaining import Remaining
 from skmixrel.distributions._shifted import Shifted
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "MarshallOlkinWeibull",
     "Minimum",
     "Mixture",
+    "Remaining",
     "Shifted",
     "Weibull",
     "WeibullPowerLaw",

@@ -146,6 +146,11 @@ class LifetimeDistribution(Distribution):
         """
         return np.exp(self._log_quantile(logit(probabilities(p))))
 
+    @quiet
+    def isf(self, q: ArrayLike) -> Array:
+        """Return the time that a share ``q`` outlives, which is ``ppf(1 - q)``."""
+        return np.exp(self._log_quantile(-logit(probabilities(q))))
+
     def median(self) -> Any:
         """Return the median life."""
         return self.ppf(0.5)
@@ -168,6 +173,25 @@ class LifetimeDistribution(Distribution):
         if (share < -7).any() and np.isfinite(second).any():
             share = np.where(share < -7, self._integrated_variance() - second, share)
         return np.where(second == np.inf, np.inf, np.exp(second + share))
+
+    def std(self) -> Any:
+        """Return the standard deviation; infinite where it diverges."""
+        return np.sqrt(self.var())
+
+    @quiet
+    def restricted_mean(self, t: ArrayLike) -> Array:
+        """Return the mean time in service up to ``t``: the area under `sf`."""
+        return self._area(log_time(t))
+
+    def given(self, age: float) -> "LifetimeDistribution":
+        """Return the distribution of the life that is left to a survivor of this age.
+
+        Its times count from that age: ``given(500).cdf(100)`` is the probability of
+        failing between 500 and 600.
+        """
+        from skmixrel.distributions._remaining import Remaining  # it is a subclass
+
+        return Remaining(self, age)
 
     @quiet
     def modes(self) -> Any:
@@ -345,6 +369,13 @@ class LifetimeDistribution(Distribution):
     def _log_partial_mean(self, y: Array) -> Array:
         """Return log E[T; log T <= y]."""
         return self._log_integral(lambda v: v + self._log_density(v), high=y)
+
+    @by_column
+    def _area(self, y: Array) -> Array:
+        end = np.where(np.isfinite(y), y, 0.0)
+        area = np.exp(self._log_integral(lambda v: v + self._log_sf(v), high=end))
+        mean = self.mean() if (y == np.inf).any() else np.nan
+        return np.where(y == np.inf, mean, np.where(y == end, area, np.exp(y)))
 
     @by_column
     def _residual_life(self, y: Array) -> Array:

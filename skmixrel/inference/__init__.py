@@ -1,7 +1,8 @@
-"""Confidence intervals and bounds, and stress-strength reliability."""
+"""Confidence intervals and bounds, forecasts, and stress-strength reliability."""
 
+from skmixrel.inference._forecast import forecast
 from skmixrel.inference._intervals import confidence_interval
 from skmixrel.inference._stress_strength import stress_strength
 from skmixrel.inference._weibayes import weibayes
 
-__all__ = ["confidence_interval", "stress_strength", "weibayes"]
+__all__ = ["confidence_interval", "forecast", "stress_strength", "weibayes"]

@@ -160,6 +160,7 @@ class Profile:
         self._pull = np.zeros((2, len(entries)))  # below and above the estimate
         self._plateau = np.full((2, len(entries)), np.inf)
         self._found = np.zeros(len(entries))
+        self.points = np.tile(region.x, (len(entries), 1))  # of each query's last root
 
     def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
         """Return the signed root deviance at each position, and its slope there."""
@@ -179,7 +180,7 @@ class Profile:
                 self._plateau[above[todo], queries[todo]] = np.minimum(
                     deviance[todo], self._plateaus(own, found)
                 )
-            deviance[todo] = found.deviance
+            deviance[todo], self.points[queries[todo]] = found.deviance, found.x
             beside = replace(own, position=own.position + 1e-5)
             rate = np.abs(beside.lead(found.x) - own.lead(found.x)) / 1e-5
             slope[todo] = found.pull * rate / np.sqrt(found.deviance)

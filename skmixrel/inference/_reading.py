@@ -84,6 +84,9 @@ class _StandIn:
     def median(self) -> Any:
         return self._answer("ppf", 0.5)
 
+    def isf(self, q: Any) -> Any:
+        return self._answer("ppf", 1 - np.asarray(q, dtype=float))
+
     def _answer(self, name: str, t: Any = None, *, p: Any = None) -> Any:
         curve, result = _METHODS[name]
         argument = np.asarray(p if t is None else t, dtype=float)

@@ -5,11 +5,12 @@ import dataclasses
 import pickle
 import pickletools
 
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
-from test_distributions_cases import ALL, PROPER, Burr, exact_logs, over
+from test_distributions_cases import ALL, DIGITS, PROPER, Burr, exact, exact_logs, over
 
 from skmixrel.distributions import (
     BetaWeibullG,
@@ -347,3 +348,49 @@ def test_each_column_answers_as_it_would_alone(make):
     assert d.rvs(random_state=0).shape == (3,)
     assert d == make(k.copy()) != make(k[::-1])
     assert hash(d) == hash(pickle.loads(pickle.dumps(d)))
+
+
+@over(ALL)
+def test_the_life_that_is_left_matches_mpmath(d):
+    age, later = d.ppf([0.3, 0.6])
+    left, waits = d.given(age), (later - age) * np.array([1e-12, 1e-3, 1])
+    with mp.workdps(DIGITS):
+        alive = exact(d, age)[2]
+        parts = [exact(d, mp.mpf(age) + wait) for wait in waits]
+        pdf = [float(f / alive) for f, _, _ in parts]
+        cdf = [float(1 - sf / alive) for _, _, sf in parts]
+    assert_allclose(left.pdf(waits), pdf, rtol=1e-8)
+    assert_allclose(left.cdf(waits), cdf, rtol=1e-6)
+    assert_allclose(left.ppf(cdf), waits, rtol=1e-6)
+    assert_array_equal([left.sf(0), left.cdf(-1), left.ppf(0)], [1, 0, 0])
+    assert_allclose(
+        left.given(waits[1]).sf(waits[2]), d.given(age + waits[1]).sf(waits[2])
+    )
+
+
+@over(ALL)
+def test_isf_std_and_restricted_mean(d):
+    assert_allclose(d.isf([0.9, 0.4]), d.ppf([0.1, 0.6]), rtol=1e-9)
+    assert d.std() == np.sqrt(d.var())
+    # The area under sf up to t is t S(t) plus the integral of the quantiles.
+    t = d.ppf(0.6)
+    shares, weights = np.polynomial.legendre.leggauss(400)
+    area = 0.4 * t + 0.3 * weights @ d.ppf(0.3 * (shares + 1))
+    assert_allclose(d.restricted_mean([-1, 0, t]), [0, 0, area], rtol=2e-3)
+
+
+def test_closed_forms_of_the_life_that_is_left():
+    law = Exponential(4)
+    assert_allclose(
+        law.restricted_mean([2, np.inf]), [4 * -np.expm1(-0.5), 4], rtol=1e-12
+    )
+    assert_allclose(law.isf(1e-300), 4 * 300 * np.log(10), rtol=1e-12)
+    left = law.given(7)
+    assert_allclose([left.mean(), left.std(), left.median()], [4, 4, 4 * np.log(2)])
+    assert stats.kstest(left.rvs(500, 0), law.cdf).pvalue > 0.001
+    assert_allclose(Exponential([1, 2]).given(3).std(), [1, 2])
+    cured = Mixture([law, Cure()], [0.5, 0.5]).given(4 * np.log(2))
+    assert_allclose([cured.cdf(np.inf), cured.ppf(0.5)], [1 / 3, np.inf])
+    for age, message in ((-1, "not negative"), ([1, 2], "one number"), (11, "No unit")):
+        with pytest.raises(ValueError, match=message):
+            FiniteRangeBeta(2, 10).given(age)

@@ -77,6 +77,7 @@ def test_source_says_how_the_file_was_read(read):
     assert table.target.tolist() == ["wear", ""]
     assert table.sample_weight.tolist() == [1, 1]
     assert table.source == {
+        "layout": "ages",
         "columns": {"time": "Hours", "status": "Failed", "target": "Cause"},
         "unused_columns": ["id", "Group"],
         "skipped_lines": [1],
@@ -161,9 +162,9 @@ def test_entry(read):
         ("t,removed\n3,5\n4,7", "'removed'.*count="),
         ("t,count\n3,1.5", "Line 2.*whole number"),
         ("id,t\na,3\nb,4\nTotal:,9", "Line 4.*summary"),
-        ("installed,failed_on\n2021-01-05,2021-09-14", "dates in 'installed', 'fai"),
-        ("sold,back\n5 Jan 2021,14-Sep-21", "dates in 'sold', 'back'"),
-        ("from,to\n20210105,20210914\n20210211,", "Line 2.*may be a date"),
+        ("a,b\n2021-01-05,2021-09-14", "dates in 'a', 'b'.*start= and end="),
+        ("sold,back\n5 Jan 2021,14-Sep-21", "usual name for the end.*end="),
+        ("lower,upper\n20210105,20210914\n20210211,", "Line 2.*may be a date"),
         ("t,n\n3,1\n1,234,1", "Line 3 has 3 cell"),
         ("lower,upper\n1,2\n3", "Line 3 has 1 cell"),
         ('t,status,note\n3,1,"\n4,0,"\n5,1,', "Line 2.*stray quotation"),

@@ -1,0 +1,123 @@
+"""What both commands do: read the table, search the models, and finish."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
+from skmixrel._cli import causes, outputs, report, text
+from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
+from skmixrel._cli.wording import reword
+from skmixrel._data.observations import observe
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._grids import default_grid
+from skmixrel.model_selection._rounding import Grid
+
+
+class Study(NamedTuple):
+    """A table with its search, what to report of it, and the warnings of each step."""
+
+    table: Bunch
+    search: MixtureSearch
+    facts: dict[str, Any]
+    doubts: list[str]
+    cautions: list[str]
+
+    @classmethod
+    def of(cls, args: Namespace) -> "Study":
+        """Read the table, say how, and fit the candidates."""
+        outputs.check(args)
+        with collected_warnings() as doubts:
+            table = _read(args)
+        rounding = _apply_plain_rounding(table)
+        facts = report.of_table(table) | {"rounding_applied": rounding}
+        modes = causes.causes_in(table) if args.causes else None
+        table.causes, table.labels = modes or (None, None)
+        facts |= {"causes": table.causes, "mode_column": causes.mode_column(table)}
+        if not args.json:
+            name = "standard input" if args.file == "-" else args.example or args.file
+            print(text.of_table(name, facts, doubts), flush=True)
+        with collected_warnings() as cautions:
+            search = _search(args, table, modes)
+        return cls(table, search, facts, doubts, cautions)
+
+    def print_json(self, result: dict[str, Any]) -> None:
+        messages = self.doubts + self.cautions
+        document = self.facts | result | {"warnings": messages}
+        print(json.dumps(document, indent=2, allow_nan=False))
+        for message in messages:
+            print("skmixrel: warning:", message, file=sys.stderr)
+
+
+def _read(args: Namespace) -> Bunch:
+    if args.example:
+        table = getattr(datasets, f"load_{args.example}")()
+        table.in_service, table.later = table.data["upper"] == np.inf, None
+        table.lines, table.cells = 1 + np.arange(len(table.data)), []
+        return table
+    options = {name: vars(args)[name] for name in READER_OPTIONS}
+    table = read_lifetimes(_stdin() if args.file == "-" else args.file, **options)
+    if not table.sample_weight.any():
+        raise ValueError("The table has no units: every count is 0.")
+    return table
+
+
+def _stdin() -> IO[Any]:
+    if sys.stdin is None or not sys.stdin.readable():
+        raise ValueError("Standard input is closed. Pipe a table in, or name a file.")
+    return getattr(sys.stdin, "buffer", sys.stdin)
+
+
+def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
+    """Read coarse times as rounded if the data shows how, and return what was done."""
+    grid = Grid.of(observe(table.data, table.sample_weight))
+    if not (grid and grid.is_coarse and (rounded := grid.plain_direction())):
+        return None
+    table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
+    return {"rounded": rounded, "step": grid.step}
+
+
+def _search(
+    args: Namespace, table: Bunch, modes: causes.Causes | None
+) -> MixtureSearch:
+    search = MixtureSearch(verbose=int(sys.stderr.isatty()))
+    if modes is None:
+        search.set_params(param_grid={"families": _candidates(args, table)})
+    else:
+        search.set_params(estimator=causes.candidates(args, modes))
+    with redirect_stdout(sys.stderr):
+        return search.fit(
+            table.data, sample_weight=table.sample_weight, labels=table.labels
+        )
+
+
+def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
+    """Return the default search's models, narrowed by --family and --components."""
+    data = observe(table.data, table.sample_weight)
+    usual = default_grid(LifetimeMixture(), data)["families"]
+    counts = args.components or sorted(set(map(len, usual)))
+    families = args.family or [
+        names
+        for names in usual
+        if len(names) == 1 or (set(names) & set(COMPANIONS) and len(names) in counts)
+    ]
+    models = [names * k for k in counts for names in families if len(names) == 1]
+    return list(dict.fromkeys(models + [names for names in families if len(names) > 1]))
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds the block's warnings, in plain words, once it ends."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield messages
+    raised = [r.message for r in caught if isinstance(r.message, Warning)]
+    messages.extend(dict.fromkeys(map(reword, raised)))

@@ -1,0 +1,125 @@
+"""skmixrel forecast, as a user runs it."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import FIXTURES
+
+from skmixrel._cli import main
+
+ONE = "--family weibull --components 1"
+RNG = np.random.default_rng(0)
+START = RNG.integers(300, size=300)
+END = START + np.ceil(900 * RNG.weibull(2, 300)).astype(int)
+SERIALS = ["=1+1", "+2", "@a", "-b", "-3", "x;=2", *(f"s{n}" for n in range(294))]
+END[:6] = 9999
+
+
+def date(day):
+    return str(np.datetime64("2020-01-01") + np.timedelta64(day, "D"))
+
+
+@pytest.fixture(autouse=True)
+def pumps(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = [
+        f"{serial},{date(start)},{date(end) if end <= 700 else ''}"
+        for serial, start, end in zip(SERIALS, START, END)
+    ]
+    Path("pumps.csv").write_text("\n".join(["serial,installed,failed", *lines]))
+
+
+@pytest.fixture
+def run(capsys):
+    def run(flags, status=0):
+        assert main(flags.split()) == status
+        out, err = capsys.readouterr()
+        return err if status else json.loads(out) if "--json" in flags else out
+
+    return run
+
+
+def risks_by_scipy(today, horizon, warranty=np.inf):
+    ages, failed = today - START, today >= END
+    data = stats.CensoredData((END - START)[failed], right=ages[~failed])
+    law = stats.weibull_min(*stats.weibull_min.fit(data, 2, floc=0, scale=900))
+    ends = np.maximum(np.minimum(ages + horizon, warranty), ages)
+    return np.where(failed, 0, 1 - law.sf(ends) / law.sf(ages))
+
+
+def test_a_rewound_forecast_beside_what_happened(run):
+    flags = f"forecast pumps.csv --as-of {date(500)} --horizon 300 --periods 3 {ONE}"
+    result = run(f"{flags} --warranty 550 --json")
+    assert result["expected"] == pytest.approx(
+        risks_by_scipy(500, 300, 550).sum(), rel=1e-3
+    )
+    first, _, last = result["periods"]
+    assert first["actual"] == np.sum((END > 500) & (END <= 600) & (END - START <= 550))
+    assert first["low"] <= first["actual"] <= first["high"]
+    assert last["actual"] is None and result["actual"] is None  # past the records
+    text = run(f"{flags} --plot forecast.png")
+    assert "happened" in text and "cannot show all that happened" in " ".join(
+        text.split()
+    )
+    assert Path("forecast.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_file_of_risks(run):
+    run(f"forecast pumps.csv --as-of {date(700)} --horizon 90 --risks risks.csv {ONE}")
+    rows = list(csv.DictReader(Path("risks.csv").read_text().splitlines()))
+    units = np.array([int(row["line"]) - 2 for row in rows])
+    risks = [float(row["risk"]) for row in rows]
+    assert sorted(units) == np.flatnonzero(END > 700).tolist()
+    assert risks == sorted(risks, reverse=True)
+    assert risks == pytest.approx(risks_by_scipy(700, 90)[units], rel=1e-3)
+    serials = [rows[k]["serial"] for k in units.argsort()[:6]]
+    assert serials == ["'=1+1", "'+2", "'@a", "'-b", "-3", "x;'=2"]
+
+
+def test_removed_units_are_not_forecast(run):
+    rows = ["2020-01-01,2020-03-01,,2", "2020-01-01,2020-09-01,,3"]
+    rows += ["2020-01-01,,2020-05-01,40", "2020-01-01,,,50"]
+    Path("a.csv").write_text("\n".join(["installed,failed,removed,qty", *rows]))
+    result = run(
+        f"forecast a.csv --as-of 2021-01-01 --horizon 3 --unit months {ONE} --json"
+    )
+    assert (result["n_survivors"], result["n_at_risk"], result["unit"]) == (
+        90,
+        50,
+        "months",
+    )
+
+
+def test_a_charts_convention_is_stated(run):
+    Path("a.csv").write_text(
+        "month,shipped,2024-02,2024-03\n2024-01,100,1,3\n2024-02,150,,2"
+    )
+    text = " ".join(run(f"forecast a.csv --horizon 1 {ONE}").split())
+    assert "between the ages k - 1 and k (--rounded up)" in text
+
+
+def test_install_dates_ask_for_the_as_of_date_and_then_fit(run):
+    flags = f"fit {FIXTURES / 'hard' / 'install_dates.csv'} {ONE}"
+    assert "Give that with --as-of." in run(flags, 1)
+    assert run(f"{flags} --as-of 2023-12-31 --json")["n_units"] == 6
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("pumps.csv", 2, "--horizon"),
+        ("pumps.csv --horizon 0", 2, "positive"),
+        ("pumps.csv --horizon 1 --periods 0", 2, "from 1 to 120"),
+        ("pumps.csv --horizon 1 --life 5", 2, "skmixrel forecast --help"),
+        ("pumps.csv --horizon 1 --risks pumps.csv", 2, "already uses"),
+        (f"--example aarset --horizon 1 {ONE}", 1, "No unit is still in service"),
+        ("a.csv --horizon 1", 1, "Give --day-first or --month-first."),
+    ],
+)
+def test_errors(run, flags, status, message):
+    Path("a.csv").write_text("sold,returned\n01/02/2021,03/04/2021")
+    assert message in run(f"forecast {flags}", status)

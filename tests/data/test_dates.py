@@ -1,0 +1,131 @@
+"""lifetimes_from_dates."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skmixrel import lifetimes, lifetimes_from_dates
+
+START = [dt.datetime(2024, 1, 10), dt.datetime(2024, 2, 1), dt.datetime(2024, 2, 20)]
+FAILED = [dt.datetime(2024, 3, 1), None, dt.datetime(2025, 2, 1)]
+EXPECTED = lifetimes([51, 334, 315], event=[1, 0, 0])
+TOKYO = ZoneInfo("Asia/Tokyo")
+CONTAINERS = {
+    "datetimes": list,
+    "dates": lambda v: [x and x.date() for x in v],
+    "text": lambda v: [x and x.isoformat() for x in v],
+    "aware": lambda v: [x and x.replace(tzinfo=TOKYO) for x in v],
+    "numpy days": lambda v: np.array(v, "datetime64[D]"),
+    "numpy nanoseconds": lambda v: np.array(v, "datetime64[ns]"),
+    "pandas": pd.Series,
+    "pandas index": pd.DatetimeIndex,
+    "pandas objects": lambda v: pd.Series(v).dt.date,
+    "pandas periods": lambda v: pd.Series(v).dt.to_period("D"),
+    "pandas aware": lambda v: pd.Series(v).dt.tz_localize("Asia/Tokyo"),
+    "polars": pl.Series,
+    "polars dates": lambda v: pl.Series(v).dt.date(),
+    "polars aware": lambda v: pl.Series(v).dt.replace_time_zone("Asia/Tokyo"),
+}
+
+
+@pytest.mark.parametrize(
+    "as_of", ["2024-12-31", dt.date(2024, 12, 31), np.datetime64("2024-12-31")]
+)
+@pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)
+def test_every_container(make, as_of):
+    assert_array_equal(
+        lifetimes_from_dates(make(START), make(FAILED), as_of=as_of), EXPECTED
+    )
+
+
+def test_time_zones_give_the_time_that_passed():
+    berlin = ZoneInfo("Europe/Berlin")
+    start, end = (
+        dt.datetime(2024, 3, 30, tzinfo=berlin),
+        dt.datetime(2024, 4, 1, tzinfo=berlin),
+    )
+    X = lifetimes_from_dates([start], [end.astimezone(TOKYO)], as_of=end, unit="hours")
+    assert X["upper"] == 47  # the clocks went forward
+
+
+@pytest.mark.parametrize(
+    ("unit", "days"),
+    [("hours", 1 / 24), ("weeks", 7), ("months", 30.4375), ("years", 365.25)],
+)
+def test_units_and_rounding(unit, days):
+    X = lifetimes_from_dates(START, FAILED, as_of="2024-12-31", unit=unit, rounded="up")
+    assert_allclose(X["lower"] * days, [50, 334, 315])
+    assert_allclose(X["upper"] * days, [51, np.inf, np.inf])
+
+
+def test_months_alone_are_those_of_the_calendar():
+    start, failed = np.array(
+        [["2024-01", "2024-02"], ["2024-03", "NaT"]], "datetime64[M]"
+    )
+    X = lifetimes_from_dates(
+        start, failed, as_of="2025-02", unit="months", rounded="up"
+    )
+    assert_array_equal(X, lifetimes([1, 12], upper=[2, np.inf]))
+
+
+def test_removals_late_entry_and_units_yet_to_start():
+    X = lifetimes_from_dates(
+        ["2024-01-01", "2024-01-21", "2024-01-01", "2024-06-01", None],
+        [None, "2024-01-25", None, "2024-07-01", None],
+        removed=["2024-01-15", None, "2024-09-01", None, None],
+        observed_from="2024-01-11",
+        as_of="2024-01-31",
+    )
+    expected = lifetimes(
+        [14, 4, 30, 0, 0], event=[0, 1, 0, 0, 0], entry=[10, 0, 10, 0, 0]
+    )
+    assert_array_equal(X, expected)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 900), st.integers(0, 900)), min_size=1),
+    st.integers(900, 1800),
+)
+def test_rewinding_is_censoring(units, today):
+    start, life = np.transpose(units)
+    zero = np.datetime64("2020-01-01")
+    start_dates, ends, as_of = (
+        zero + np.array(n, "m8[D]") for n in (start, start + life, today)
+    )
+    X = lifetimes_from_dates(start_dates, ends, as_of=as_of)
+    limit = today - start
+    assert_array_equal(X, lifetimes(np.minimum(life, limit), event=life <= limit))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            {"failed": ["2024-01-09", None, None]},
+            "Row 0: failed, 2024-01-09, is before",
+        ),
+        ({"start": [None, *START[1:]]}, "Row 0: failed.*has no start"),
+        ({"failed": FAILED[:2]}, "one length"),
+        ({"failed": [1.0, 2.0, 3.0]}, "failed must hold dates.*row 0"),
+        ({"start": ["01/02/2024"] * 3}, "start must hold dates"),
+        ({"start": CONTAINERS["aware"](START)}, "time zone in start"),
+        ({"as_of": None}, "as_of must be one date"),
+        ({"as_of": "2024-12"}, "as_of needs a day"),
+        ({"as_of": "2020-01-01"}, "No unit had started"),
+        ({"removed": ["2024-02-01", None, None]}, "Row 0.*after the unit's removal"),
+        ({"observed_from": "2024-04-01"}, "Row 0.*before observed_from"),
+        ({"unit": "fortnights"}, "unit must be"),
+    ],
+)
+def test_bad_input(change, message):
+    with pytest.raises(ValueError, match=message):
+        lifetimes_from_dates(
+            **{"start": START, "failed": FAILED, "as_of": "2024-12-31"} | change
+        )
