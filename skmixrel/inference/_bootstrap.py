@@ -1,5 +1,6 @@
 """A statistic's values on resamples, whose percentiles are its interval."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from skmixrel._common import Array, Seed, check_integer, generator
 from skmixrel._data.observations import Observations
 from skmixrel._engine.matching import Matcher
+from skmixrel._engine.problem import Problem
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._resampling.bootstrap import Resample, Simulator, attempt_all, kept
+from skmixrel._resampling.together import regular_maxima
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._evidence import Evidence
@@ -46,9 +49,9 @@ def bootstrap_values(
     for model, problem, own in zip(evidence.fits, evidence.problems, shares):
         if not own.size:
             continue
-        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
-        task = partial(_resampled, model, statistic, matcher)
-        attempt = partial(attempt_all, task, own.tolist(), n_jobs, verbose)
+        attempt = partial(
+            _outcomes, model, problem, statistic, own.tolist(), n_jobs, verbose
+        )
         simulator = _simulator(model, data, evidence.labels)
         outcomes = attempt(simulator.draw) if simulator else []
         # To leave out the resamples that cannot be fitted would bias the rest.
@@ -57,6 +60,30 @@ def bootstrap_values(
         results += kept(outcomes)
     values, degenerate = zip(*results)
     return np.array(values), sum(degenerate)
+
+
+def _outcomes(
+    model: Fitted,
+    problem: Problem,
+    statistic: Statistic,
+    seeds: list[int],
+    n_jobs: int | None,
+    verbose: int,
+    draw: Callable[[int], Resample],
+) -> list[tuple[Array, bool] | ValueError]:
+    """Return each resample's statistic and whether it is degenerate, or an error."""
+    outcomes: list[tuple[Array, bool] | ValueError] = []
+    quick = regular_maxima(model, problem, draw, seeds)
+    for distribution in quick.values():
+        try:
+            outcomes.append((evaluate(statistic, distribution), False))
+        except ValueError as error:
+            outcomes.append(error)
+    if rest := [seed for seed in seeds if seed not in quick]:
+        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
+        task = partial(_resampled, model, statistic, matcher)
+        outcomes += attempt_all(task, rest, n_jobs, verbose, draw)
+    return outcomes
 
 
 def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | None:

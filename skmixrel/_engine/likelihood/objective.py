@@ -176,7 +176,7 @@ class Likelihood:
 
         # The sums treat the log weights as free; the softmax ties them together.
         weights = np.exp(point.log_weights.T)
-        pull = net_weight * weights
+        pull = np.reshape(net_weight, (-1, 1)) * weights
         gradient[:, layout.logits] -= pull
         tie = pull[:, :, None] * (weights[:, None, :] - layout.identity)
         hessian[:, layout.logits[:, None], layout.logits] += tie
@@ -233,7 +233,7 @@ def _shares_and_value(
         rows = np.multiply(share, joint, out=np.zeros_like(joint), where=share > 0).sum(
             0
         )
-    return share, rows @ block.weight
+    return share, np.vecdot(rows, block.weight)
 
 
 def _block_value(
@@ -252,7 +252,7 @@ def _block_sums(
     em_curvature: bool,
     layout: _Layout,
     block: Block,
-) -> tuple[Array, Array, Array, float]:
+) -> tuple[Array, Array, Array, Array]:
     terms = point.terms(block)
     share, value = _shares_and_value(
         point.joint(block, terms), expectation, starts, block
@@ -266,7 +266,7 @@ def _block_sums(
         # Where a component has no share, its derivatives may have overflowed.
         absent = [share[group.members] < 1e-100 for group in point.groups]
         gradient, hessian = sums(list(map(silenced, terms, absent)))
-    return value, gradient, hessian, block.weight.sum()
+    return value, gradient, hessian, block.weight.sum(axis=-1)
 
 
 def _rowwise_block(
