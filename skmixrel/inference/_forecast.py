@@ -71,7 +71,7 @@ def forecast(
     Bunch
         ``expected``, ``low`` and ``high`` count the failures up to each horizon, and
         have its shape. ``period`` has the same three for the time since the horizon
-        before. ``risk``, of shape (n_rows, *horizon.shape), is the probability that a
+        before. ``risk`` has a first axis of rows, and is the probability that a
         unit on each row of X or of ``fleet`` fails by then; 0 if it has failed.
         ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
 
