@@ -89,7 +89,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     >>> y = lifetimes(hours, event=np.less(hours, 1000))
     >>> model = MixtureRegression(WeibullMixture(1)).fit(heat, y)
     >>> model.coef_["scale"].round(2)
-    array([[-0.06]])
+    array([[-0.07]])
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}

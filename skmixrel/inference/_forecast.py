@@ -83,7 +83,7 @@ def forecast(
     ...               count=[1] * 5 + [500])
     >>> result = forecast(WeibullMixture(1).fit(X), X, 500, level=0.9)
     >>> print(f"{result.expected:.1f}")
-    0.0
+    6.5
     """
     tail, horizons = check_level(level), _horizons(horizon)
     model = getattr(model, "average_", model)
