@@ -49,10 +49,13 @@ def read_chart(grid: Grid, table: Table, options: Options) -> Reading:
     dates, day_first = parse_dates(dated, options.day_first)
     dated["start"].refuse(~dates["start"].known, "needs the month of the shipment.")
     shipped, months = _months(dates["start"]), _months(dates["returned"])
+    order = np.argsort(months, kind="stable").tolist()
+    months, indices = months[order], [indices[k] for k in order]
+    header = replace(header, cells=[names[k] for k in order])
     header.refuse(
         np.append(False, np.diff(months) != 1),
-        "is not the month after the column before. A warranty chart needs a column "
-        "for every month.",
+        "is not the month after the one before it. A warranty chart needs one column "
+        "for each month.",
     )
     dated["start"].refuse(
         shipped < months[0] - 1,

@@ -84,7 +84,7 @@ def chart_roles(
     counted = [
         index
         for index in others
-        if index not in dated and is_number(table.column(index).cells[0])
+        if index not in dated and any(map(is_number, table.column(index).cells))
     ]
     names = {index: plain(table.header[index]) for index in counted}
     counted = [i for i in counted if not re.search(r"return|fail|%|^total$", names[i])]

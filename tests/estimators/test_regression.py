@@ -581,3 +581,10 @@ def test_bad_new_rows_and_wrappers_that_take_no_covariates(model):
     MixtureRegression(ONE, covariates={"scale": ["heat"]}).fit(
         FRAME.assign(note=None), Y
     )
+
+
+def test_two_lines_that_a_summary_shows_as_one():
+    # On the coarsest rows a spike beats the second line, which is 30 higher on all.
+    truth, X, y = random_regression(90)
+    model = MixtureRegression(WeibullMixture(3), covariates=truth.covariates).fit(X, y)
+    assert model.log_likelihood_ == pytest.approx(climb(truth, X, y)[0], abs=0.01)

@@ -232,7 +232,8 @@ def test_a_chart_in_other_forms():
     named += "Feb-24;150;;2;4;6\nMar-24;80;;;1;1\nTotal;330;1;5;5;11"
     with pytest.warns(UserWarning, match="Line 6 is a total"):
         tables = [read(named), read_lifetimes(xlsx(rows, ["", "", *months[1:]]))]
-    for table in tables:
+    mirrored = (",".join(line.split(",")[::-1]) for line in CHART.splitlines())
+    for table in (*tables, read("\n".join(mirrored))):
         assert_array_equal(table.data, expected.data)
         assert_array_equal(table.sample_weight, expected.sample_weight)
 
@@ -251,6 +252,7 @@ def test_a_chart_rewinds_to_whole_months(as_of):
         ("80,,,1", "80,1,,1", "Line 4.*before the shipment"),
         ("80,,,1", "80,,,81", "Line 4.*less than the returns"),
         ("80,,,1", "80,,,0.5", "Line 4.*whole number"),
+        ("100,1", "n/a,1", "Line 2.*not a number"),
         ("80,,,1", ",,,1", "Line 4.*whole number"),
         ("2024-01,", "2023-11,", "Line 2.*more than a month before"),
         ("2024-04\n", "2024-04,2024-05\n", "2024-05.*no entries.*as_of="),

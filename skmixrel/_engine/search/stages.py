@@ -19,6 +19,7 @@ from skmixrel.solvers._protocol import Ascent
 _WIDE_STEPS = 40  # for every start
 # Steps between looks at which points are still worth climbing.
 _FIRST_LEG, _LEG = 10, 30
+_IDLE, _CLOSER_STARTS = np.log(0.03), 8
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Search:
         finalists = self._finish(wide, pool)
         finalists = self._widen_if_collapsed(finalists, wide, pool)
         finalists = self._restart_if_impossible(finalists)
+        finalists = self._look_closer_if_idle(finalists)
         best = self._best_above(finalists, floor)
         best = self._resume_if_cut_short(best)
         best = self._return_if_narrowed(best, wide, pool, floor.value)
@@ -120,6 +122,22 @@ class Search:
             self.exact, self.starts.broad(2), WIDE_TOL, EM_STEPS
         )
         return self._converge(self.exact, broad)
+
+    def _look_closer_if_idle(self, finalists: Ascent) -> Ascent:
+        """Start again on finer rows if a regression's winner has a component to spare.
+
+        The coarsest rows may be too few to show that one line is really two.
+        """
+        levels = self.data.levels
+        if not (self.model.slopes and len(levels) > 1 and self._is_automatic()):
+            return finalists
+        best = finalists.x[self.ranker.rank(self.exact, finalists).order[:1]]
+        if not self.algorithm.batched or self.model.unpack(best)[0].min() > _IDLE:
+            return finalists
+        closer = Likelihood.of(self.model, levels[1])
+        x = self.starts.windows(_CLOSER_STARTS)
+        pool = self.algorithm.begin(closer, x, WIDE_TOL, _WIDE_STEPS)
+        return finalists + self._finish(closer, pool)
 
     def _best_above(self, finalists: Ascent, floor: _Floor) -> Ascent:
         """Choose the winner, which must not lose to a simpler model within this one."""
