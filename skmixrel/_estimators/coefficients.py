@@ -1,6 +1,7 @@
 """A regression's fit in the user's units: coefficients, their errors, and a table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ class Coefficients:
             "_estimates": values,
         }
 
-    @property
+    @cached_property
     def _base_names(self) -> list[str]:
         return list(parameters_of(self.whole.base))
 

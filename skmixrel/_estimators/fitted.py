@@ -182,6 +182,8 @@ class Fitted:
 
     def likeliest(self, data: Observations, labels: Any = None) -> Array:
         """Return each row's most probable component."""
+        if labels is None and len(self.shares) == 1:
+            return np.zeros(len(data), np.int64)
         return scoring.likeliest(self.joint(data, labels, relative=True), self.shares)
 
     def labelled(self, data: Observations, labels: Any) -> Self:
