@@ -6,7 +6,7 @@ from benchmarks.awkward import case, outcome
 
 # Every estimator several times, and cases in which no ordinary start is possible.
 CASES = [(seed, case(seed)[0]) for seed in range(101)]
-CASES += [(291, "bivariate"), (356, "cem"), (557, "shared")]
+CASES += [(291, "bivariate"), (356, "cem"), (557, "shared"), (821, "gamma")]
 
 
 @pytest.mark.parametrize(("seed", "name"), CASES)

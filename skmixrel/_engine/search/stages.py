@@ -116,12 +116,13 @@ class Search:
 
     def _restart_if_impossible(self, finalists: Ascent) -> Ascent:
         """If the summary hid a row that rules them all out, start broad on all rows."""
-        if finalists.value.max() > -np.inf:
-            return finalists
-        broad = self.algorithm.begin(
-            self.exact, self.starts.broad(2), WIDE_TOL, EM_STEPS
-        )
-        return self._converge(self.exact, broad)
+        for late in (False, True):
+            if finalists.value.max() > -np.inf:
+                break
+            x = self.starts.broad(2, late)
+            broad = self.algorithm.begin(self.exact, x, WIDE_TOL, EM_STEPS)
+            finalists = self._converge(self.exact, broad)
+        return finalists
 
     def _look_closer_if_idle(self, finalists: Ascent) -> Ascent:
         """Start again on finer rows if a regression's winner has a component to spare.

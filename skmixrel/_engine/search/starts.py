@@ -174,9 +174,13 @@ class Starts:
         share[rare, np.arange(n)] = tail
         return self._guess(share, y, slack)
 
-    def broad(self, n: int) -> Array:
-        """Make every component as wide as the data, so that no row is impossible."""
+    def broad(self, n: int, late: bool = False) -> Array:
+        """Make every component as wide as the data, so that no row is impossible.
+
+        A light tail may not reach a far outlier even so, unless it starts ``late``.
+        """
         y, slack = self._filled(n)
+        y = y + late * np.ptp(y)
         share = self.rng.dirichlet(
             np.ones(self.model.n_components), (n, len(self.sample))
         )
