@@ -16,7 +16,7 @@ SLOPES = np.array([0.5, -0.3, 0.2, 0.0, 0.1])
 ONE = MixtureRegression(WeibullMixture(1))
 CURE = MixtureRegression(
     LifetimeMixture(("weibull", "cure")),
-    covariates={"scale": "all", "shape": "all", "weights": "all"},  # as surpyval's
+    covariates={"scale": "all", "weights": "all"},  # as surpyval's
 )
 
 

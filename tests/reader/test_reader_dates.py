@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import traceback
 
 import numpy as np
 import pandas as pd
@@ -275,3 +276,27 @@ def test_reliasofts_chart(rounded, total, returns):
     assert model.log_likelihood_ == pytest.approx(total, abs=1e-5)
     found = forecast(model, table.data, 1, sample_weight=table.sample_weight)
     assert found.expected == pytest.approx(returns, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("text", [CHART, REMOVALS, as_csv("%d %b %y %H:%M+01")])
+def test_damage_gives_a_table_or_our_own_error(text):
+    rng, outcomes = np.random.default_rng(0), set()
+    pieces = [*',\n-/:. 019TZ"', "", "inf", "²", "٣", "Jan", "total", "2024-03", "1e99"]
+    for _ in range(300):
+        damaged = text
+        for at in rng.integers(len(text), size=rng.integers(1, 4)):
+            rest = damaged[at + rng.choice([0, 1, 8]) :]
+            damaged = damaged[:at] + rng.choice(pieces) + rest
+        try:
+            table = read(damaged, as_of=[None, "2024-03-31"][rng.integers(2)])
+        except ValueError as error:
+            last = traceback.extract_tb(error.__traceback__)[-1]
+            assert "skmixrel" in last.filename and last.line.startswith("raise"), (
+                damaged
+            )
+            outcomes.add("refused")
+        else:
+            assert len(table.data) == len(table.lines) == len(table.in_service)
+            outcomes.add("read")
+    assert outcomes == {"read", "refused"}
