@@ -136,3 +136,20 @@ def rare_problem(seed):
     # An early population is often seen in a fleet that is mostly still running.
     limit = main.ppf(rng.uniform(0.1, 0.9)) if seed % 4 == 2 else np.inf
     return Mixture([rare, main], [share, 1 - share]), censor(time, limit)
+
+
+def entering_fleet(n, seed=0):
+    """Draw n units of the fleet that outlived entry ages of their own, up to 500."""
+    rng = np.random.default_rng([seed, n])
+    time, entry = FLEET.rvs(3 * n, rng), rng.uniform(0, 500, 3 * n)
+    seen = np.flatnonzero(time > entry)[:n]
+    time, entry = time[seen], entry[seen]
+    limit = entry + rng.uniform(0, 3000, n)
+    return lifetimes(np.minimum(time, limit), event=time <= limit, entry=entry)
+
+
+def inspected_fleet(n, seed=0):
+    """Draw the fleet, with each unit inspected at a step of its own from 20 to 200."""
+    rng = np.random.default_rng([seed, n])
+    time, step = FLEET.rvs(n, rng), rng.uniform(20, 200, n)
+    return inspected(time, step, step * np.ceil(rng.uniform(0, 3000, n) / step))

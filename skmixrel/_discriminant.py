@@ -227,9 +227,9 @@ class MixtureDiscriminantAnalysis(
         data = in_order(recipe.read(self, X))
         pools = [len(d.weights) for d in self.distributions_]
         mixture = _stacked(self.distributions_, self.priors_)
-        return scoring.log_joint(
+        return scoring.Scorer(
             mixture, recipe.kernel_type, data, relative=True, pools=pools
-        )
+        ).log_joint()
 
     def _read_target(self, y: Any, n_rows: int) -> Array:
         if y is None:

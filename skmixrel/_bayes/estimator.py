@@ -356,9 +356,9 @@ class BayesianMixture(
     def _joint(self, data: Observations, membership: Any = None) -> Array:
         n = len(self.weights_)
         pools = [len(self.distribution_.weights) // n] * n
-        return scoring.log_joint(
+        return scoring.Scorer(
             self.distribution_, ColumnsKernel, data, membership, pools=pools
-        )
+        ).log_joint()
 
 
 @view_of.register

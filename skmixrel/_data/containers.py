@@ -77,7 +77,12 @@ def shuffles_in(collection: Any) -> set[str]:
         and str(key[0]).startswith(_UNORDERED_TASKS)
         # A persisted result keeps the name of its task, but does not run again.
         and type(graph[key]).__name__ not in ("Future", "Alias")
+        and not _is_key(graph[key])  # an alias, in older versions of Dask
     }
+
+
+def _is_key(task: Any) -> bool:
+    return isinstance(task, tuple) and isinstance(task[0], str)
 
 
 def warn_of_shuffle(name: str, other: str) -> None:

@@ -19,6 +19,8 @@ from skmixrel._data.containers import in_memory, is_lazy
 from skmixrel._data.lifetimes import DTYPE, check_fields, has_mark, unpack
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
+_STRETCH = 2**14  # rows
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -91,6 +93,14 @@ class Observations:
             zero=None if self.zero is None else self.zero[:, columns],
         )
 
+    def within_windows(self) -> Self:
+        """Drop the windows, after stopping each open end at its own."""
+        if self.window is None:
+            return self
+        entry, cutoff = self.window
+        lower, upper = np.maximum(self.lower, entry), np.minimum(self.upper, cutoff)
+        return replace(self, lower=lower, upper=upper, window=None)
+
     def packed(self) -> Array:
         """Return the rows as `lifetimes` would, with shape (n_rows, n_columns)."""
         rows = np.empty(self.lower.shape, DTYPE)
@@ -135,14 +145,8 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
 
     if fields["lower"].size == 0:
         raise ValueError("X has no rows (n_samples=0); at least one is needed.")
-    # Contiguous copies: every later pass over a strided field costs as much.
     fields = {name: values.reshape(len(values), -1) for name, values in fields.items()}
-    lower, upper = (np.ascontiguousarray(fields[name]) for name in ("lower", "upper"))
-    window = None
-    if "entry" in fields and (
-        fields["entry"].any() or (fields["cutoff"] != np.inf).any()
-    ):
-        window = fields["entry"], fields["cutoff"]
+    lower, upper, window = _contiguous(fields)
     checked = {"lower": lower, "upper": upper} | dict(
         zip(("entry", "cutoff"), window or ())
     )
@@ -158,6 +162,26 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
     )
     data.check_order("sample_weight", weight)
     return data
+
+
+def _contiguous(
+    fields: dict[str, Array],
+) -> tuple[Array, Array, tuple[Array, Array] | None]:
+    """Copy the ends, and the windows if any row has one.
+
+    A pass over one field reads them all, so each stretch is finished in the cache.
+    """
+    lower, upper = np.empty((2, *fields["lower"].shape))
+    truncated = False
+    for start in range(0, len(lower), _STRETCH):
+        rows = slice(start, start + _STRETCH)
+        lower[rows], upper[rows] = fields["lower"][rows], fields["upper"][rows]
+        if "entry" in fields and not truncated:
+            entry, cutoff = fields["entry"][rows], fields["cutoff"][rows]
+            truncated = bool((entry != 0).any() or (cutoff != np.inf).any())
+    if not truncated:
+        return lower, upper, None
+    return lower, upper, (fields["entry"].copy(), fields["cutoff"].copy())
 
 
 def _table(X: Any) -> Array:

@@ -136,7 +136,7 @@ class Problem:
                 "Check the labels and the fixed parameters against the data."
             )
         regular = self.method != "moments" and options.algorithm.name != "cem"
-        return self._described(maximum, regular)
+        return self.described(maximum, regular)
 
     def maxima(self) -> Array:
         """Return the regular maxima that a default search passes, the best first."""
@@ -210,7 +210,24 @@ class Problem:
             problems.append(replace(self, components=components))
         return problems
 
-    def _described(self, maximum: Maximum, regular: bool) -> Fit:
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is a plain mixture's likelihood, with no end that moves."""
+        model = self.model
+        return model.is_plain and not model.has_endpoints and self.method == "mle"
+
+    @property
+    def stacks(self) -> bool:
+        """Whether its search is one that `together` can share with other samples."""
+        return self.is_smooth and self.model.n_free > 0 and not self._special_cases()
+
+    def height(self, model: Model, maximum: Maximum) -> float:
+        """Return the log-likelihood of a maximum of a problem that `stacks`."""
+        offset = Likelihood.of(model, self.data.faithful).log_jacobian()
+        return (maximum.value + offset) * self.data.unit
+
+    def described(self, maximum: Maximum, regular: bool) -> Fit:
+        """Order and diagnose a maximum. If ``regular``, its curvature gives errors."""
         model, data, x = self.model, self.objective_data, maximum.x
         mixture = model.mixture(x)
         order = order_within(mixture, self.signatures)

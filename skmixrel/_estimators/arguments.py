@@ -31,7 +31,10 @@ _SOLVERS: dict[Any, Any] = {
 
 
 def search_options(
-    estimator: "EMMixin", families: Sequence[Family], n_columns: int
+    estimator: "EMMixin",
+    families: Sequence[Family],
+    n_columns: int,
+    seed: int | None = None,
 ) -> Options:
     """Check the arguments that steer the search."""
     check_option("method", estimator.method, ("mle", "mps", "moments"))
@@ -55,13 +58,14 @@ def search_options(
             f"warm_start must be True or False; got {estimator.warm_start!r}."
         )
     automatic = isinstance(n_init, str) and n_init == "auto"
+    rng = generator(estimator.random_state if seed is None else seed)
     return Options(
         Algorithm(estimator.algorithm, solver),
         _init(estimator, families, n_columns),
         None if automatic else check_integer("n_init", n_init, also="'auto'"),
         float(tol),
         check_integer("max_iter", estimator.max_iter),
-        int(generator(estimator.random_state).integers(2**63)),
+        int(rng.integers(2**63)),
         check_verbose(estimator.verbose),
     )
 

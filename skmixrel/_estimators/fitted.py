@@ -158,12 +158,23 @@ class Fitted:
     def joint(
         self, data: Observations, labels: Any = None, relative: bool = False
     ) -> Array:
-        """Return log P(row and component), as `scoring.log_joint` does."""
+        """Return log P(row and component), as `scoring.Scorer` does."""
+        return self._scorer(data, labels, relative).log_joint()
+
+    def _scorer(
+        self, data: Observations, labels: Any, relative: bool
+    ) -> scoring.Scorer:
         whole, recipe = self.distribution, self.recipe
         membership = recipe.membership(labels, data, len(whole.components))
         rule = recipe.rule([Component(Family(c)) for c in whole.components])
-        return scoring.log_joint(
-            whole, recipe.kernel_type, data, membership, relative, rule=rule
+        return scoring.Scorer(
+            whole,
+            recipe.kernel_type,
+            data,
+            membership,
+            relative,
+            rule=rule,
+            n_threads=recipe.n_threads(len(data)),
         )
 
     @property
@@ -184,7 +195,7 @@ class Fitted:
         """Return each row's most probable component."""
         if labels is None and len(self.shares) == 1:
             return np.zeros(len(data), np.int64)
-        return scoring.likeliest(self.joint(data, labels, relative=True), self.shares)
+        return self._scorer(data, labels, relative=True).likeliest(self.shares)
 
     def labelled(self, data: Observations, labels: Any) -> Self:
         """Give the estimator its ``labels_``."""

@@ -24,6 +24,8 @@ from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._engine.rows.threads import useful_threads
+from skmixrel._engine.search.stages import Options
 from skmixrel._estimators import arguments, inputs
 from skmixrel._estimators.fitted import Fitted, common_attributes, parameter_attributes
 from skmixrel._estimators.inputs import Training
@@ -99,13 +101,16 @@ class Recipe:
         """
         n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
         draws = np.empty((len(labels), n_columns))
-        for k in np.unique(labels):
-            rows, component = labels == k, self.estimator.distribution_.components[k]
+        for k in np.flatnonzero(np.bincount(labels)).tolist():
+            rows, component = (
+                np.flatnonzero(labels == k),
+                self.estimator.distribution_.components[k],
+            )
             if like and like.window:
                 low, high = (ends[rows] for ends in like.window)
                 draws[rows] = draw_between(component, low, high, rng)
             else:
-                draws[rows] = draw(component, rows.sum(), rng)
+                draws[rows] = draw(component, len(rows), rng)
         return draws, labels
 
     # What wrappers call.
@@ -178,7 +183,9 @@ class Recipe:
         self.check_possible(data, components, membership)
         if scoring.fails_at_zero(c.family for c in components):
             data = data.with_zeros()
-        rows = Resolutions.of(Sample.of(data, membership).merged(), self._n_threads())
+        n_threads = self.n_threads(len(data))
+        sample = Sample.of(data, membership, n_threads).merged(n_threads)
+        rows = Resolutions.of(sample, n_threads)
         return Problem(
             components,
             self.kernel_type,
@@ -190,8 +197,25 @@ class Recipe:
     @np.errstate(all="ignore")
     def solve(self, problem: Problem) -> Fit:
         families = [component.family for component in problem.components]
-        options = arguments.search_options(self.settings, families, problem.n_columns)
-        return problem.solve(options, arguments.staged(self.settings.shared, families))
+        staged = arguments.staged(self.settings.shared, families)
+        return problem.solve(self.options(problem), staged)
+
+    def options(self, problem: Problem, seed: int | None = None) -> Options:
+        """Check how to search; ``seed`` stands in for the estimator's own."""
+        families = [component.family for component in problem.components]
+        return arguments.search_options(
+            self.settings, families, problem.n_columns, seed
+        )
+
+    def is_usual(self, data: Observations) -> bool:
+        """Tell whether this is the default search for one column's likelihood."""
+        if self.kind is not None or data.n_columns > 1:
+            return False
+        own = self.settings
+        chosen = own.method, own.algorithm, own.solver, own.init, own.n_init
+        usual = "mle", "hybrid", "newton", "auto", "auto"
+        default = all(isinstance(a, str) and a == b for a, b in zip(chosen, usual))
+        return default and not arguments.staged(own.shared, self.families(data))
 
     def fit(self, training: Training, labels: Any) -> Fitted:
         """Fit the estimator, without ``labels_`` and without a warning."""
@@ -211,7 +235,8 @@ class Recipe:
         """Return the fit that the estimator holds."""
         return Fitted(self)
 
-    def _n_threads(self) -> int:
+    def n_threads(self, n_rows: int) -> int:
+        """Return how many threads should work on so many rows."""
         n_jobs = self.settings.n_jobs
         if n_jobs is None:
             return 1
@@ -219,7 +244,7 @@ class Recipe:
             raise ValueError(
                 f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
             )
-        return effective_n_jobs(n_jobs)
+        return useful_threads(effective_n_jobs(n_jobs), n_rows)
 
 
 @singledispatch

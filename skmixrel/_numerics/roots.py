@@ -20,7 +20,7 @@ def solve_increasing(
     target, low, high = np.broadcast_arrays(target, low, high)
 
     def excess(y: Array, level: Array) -> Array:
-        return np.clip(function(y) - level, -1e300, 1e300)
+        return np.minimum(np.maximum(function(y) - level, -1e300), 1e300)
 
     if target.size == 1:  # ten times less overhead, and B10 is asked for often
         level, a, b = target.item(), low.item(), high.item()

@@ -139,25 +139,26 @@ def gamma_far_hazard(a: Any, x: Any) -> Any:
 
 def log_gamma_tail(a: Array, log_x: Array, upper: bool) -> Array:
     """Return the log of the regularised upper or lower incomplete gamma function."""
-    a, log_x = np.broadcast_arrays(a, log_x)
-    x = np.exp(log_x)
-    # Start from the smaller tail. Below a = 1 the median is near 2**(-1/a).
-    high = log_x > np.where(a < 1, -LOG_2 / a, np.log(a))
+    # Start from the smaller tail. Below a = 1 the median is near 2**(-1/a). But SciPy
+    # takes fifty times as long for an upper tail before 1.1, so that is left to the
+    # lower one wherever subtracting costs less than three digits.
+    middle = np.where(a < 0.02, -LOG_2 / a, np.log(np.maximum(a, 1.1)))
+    high, x = np.asarray(log_x > middle), np.exp(log_x)
+    far = (x < _UNDERFLOW) | ((a > LARGE_GAMMA_SHAPE) & (x < a - 4 * np.sqrt(a)))
+    a, log_x, x = np.broadcast_arrays(a, log_x, x)
     tail = np.empty(x.shape)
     tail[high] = special.gammaincc(a[high], x[high])
     tail[~high] = special.gammainc(a[~high], x[~high])
-    log_tail = np.asarray(np.log(tail))
-    far = (tail < _UNDERFLOW) | (x < _UNDERFLOW)
-    far |= (a > LARGE_GAMMA_SHAPE) & (x < a - 4 * np.sqrt(a))
+    result = np.where(high == upper, np.log(tail), np.log1p(-tail))
+    far |= tail < _UNDERFLOW
     if far.any():
         k, v, z, above = a[far], log_x[far], x[far], high[far] & (x[far] > 1)
         series = special.hyp1f1(1, k + 1, np.where(above, 0, z)) / k
         rest = np.where(above, 1 / gamma_far_hazard(k, z), series)
         area = log_gamma_density(k, v - np.log(k)) + np.log(rest)
-        log_tail[far] = np.where(z == np.inf, -np.inf, area)
-        high = np.asarray(high)
-        high[far] = above
-    return np.where(high == upper, log_tail, log1mexp(log_tail))
+        area = np.where(z == np.inf, -np.inf, area)
+        result[far] = np.where(above == upper, area, log1mexp(area))
+    return result
 
 
 def log_beta_tail(a: Array, b: Array, log_x: Array, log_rest: Array) -> Array:

@@ -11,15 +11,15 @@ from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import (
-    Training,
-)
 from skmixrel._resampling.plans import Plan, infer_plan
-from skmixrel._resampling.tasks import run_all
+from skmixrel._resampling.refits import Refitter, Resample
+from skmixrel._resampling.tasks import run_in_batches
 
 _T = TypeVar("_T")
 _EARLIEST = 1e-300
 _MOST_UNITS = 50_000_000
+_N_PILOTS = 4
+_LARGEST_BATCH, _BATCH_ROWS = 40, 400_000
 _MOST_TRIES = 40  # pairs have no direct way into a window
 _MOST_DRAWS = 2_000_000  # in one round of drawing into truncation windows
 
@@ -41,24 +41,6 @@ def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
     tables = data.covariates, data.lower, data.upper, *(data.window or ()), data.zero
     return np.vstack([table.T for table in (*tables, labels) if table is not None])
-
-
-@dataclass(frozen=True)
-class Resample:
-    """Simulated rows, with a seed for estimators that have none of their own."""
-
-    data: Observations
-    labels: Array | None
-    seed: int
-
-    def fit(self, like: Fitted) -> Fitted:
-        """Fit a copy of a model as it was fitted to the data, but silently."""
-        seed = like.recipe.settings.random_state
-        seed = seed if isinstance(seed, int) else self.seed
-        recipe = like.recipe.fresh()
-        recipe.settings.verbose, recipe.settings.random_state = 0, seed
-        recipe.check_enough(self.data)
-        return recipe.fit(Training(self.data, like.input_attributes), self.labels)
 
 
 @dataclass(frozen=True)
@@ -122,13 +104,17 @@ class Simulator:
         waiting, copies = np.arange(len(units)), 1
         for _ in range(_MOST_TRIES):
             rows = np.repeat(waiting, copies)
-            like = units.take(rows)
+            like = (
+                units if copies == 1 and len(rows) == len(units) else units.take(rows)
+            )
             drawn, causes = self.fit.recipe.draw(groups[rows], rng, like)
             drawn = np.maximum(drawn, _EARLIEST)
             entry, cutoff = like.window or (0.0, np.inf)
             inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
+            if like is units and inside.all():
+                return drawn, causes
             times[rows[inside]], groups[rows[inside]] = drawn[inside], causes[inside]
-            waiting = np.setdiff1d(waiting, rows[inside])
+            waiting = waiting[~inside.reshape(-1, copies).any(axis=1)]
             if not waiting.size:
                 return times, groups
             copies = max(1, min(4 * copies, _MOST_DRAWS // waiting.size))
@@ -159,36 +145,67 @@ class Simulator:
 
     def run(
         self,
-        task: Callable[[Resample], _T],
+        task: Callable[..., _T],
+        models: Sequence[Fitted],
         n_resamples: int,
         random_state: Seed,
         n_jobs: int | None,
         verbose: int,
     ) -> list[_T]:
-        """Apply ``task`` to each resample; warn of those that could not be fitted."""
+        """Do `attempt_all`; warn of the resamples that could not be fitted."""
         size = check_integer("n_resamples", n_resamples)
         seeds = generator(random_state).integers(2**63, size=size).tolist()
-        return kept(attempt_all(task, seeds, n_jobs, verbose, self.draw))
+        return kept(attempt_all(task, models, seeds, n_jobs, verbose, self.draw))
 
 
 def attempt_all(
-    task: Callable[[Resample], _T],
+    task: Callable[..., _T],
+    models: Sequence[Fitted],
     seeds: Sequence[int],
     n_jobs: int | None,
     verbose: int,
     draw: Callable[[int], Resample],
 ) -> list[_T | ValueError]:
-    """Return the task's result on each seed's resample, or why there is none."""
-    return run_all(partial(_attempt, task, draw), seeds, "Resamples", n_jobs, verbose)
+    """Return ``task(resample, *refits)`` for each seed, or why there is no result."""
+    pilots = [r for r in _drawn(draw, seeds[:_N_PILOTS]) if isinstance(r, Resample)]
+    refitters = [Refitter.of(model, pilots) for model in models]
+    size = 1
+    if all(refitter.frame for refitter in refitters):
+        size = int(np.clip(_BATCH_ROWS // len(pilots[0].data), 1, _LARGEST_BATCH))
+    attempt = partial(_attempt, task, refitters, draw)
+    return run_in_batches(attempt, seeds, size, "Resamples", n_jobs, verbose)
+
+
+def _or_error(function: Callable[..., _T], *arguments: Any) -> _T | ValueError:
+    """Pass on the first error among the arguments, or the function's own."""
+    for argument in arguments:
+        if isinstance(argument, ValueError):
+            return argument
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        return error
+
+
+def _drawn(
+    draw: Callable[[int], Resample], seeds: Sequence[int]
+) -> list[Resample | ValueError]:
+    return [_or_error(draw, seed) for seed in seeds]
 
 
 def _attempt(
-    task: Callable[[Resample], _T], draw: Callable[[int], Resample], seed: int
-) -> _T | ValueError:
-    try:
-        return task(draw(seed))
-    except ValueError as error:
-        return error
+    task: Callable[..., _T],
+    refitters: Sequence[Refitter],
+    draw: Callable[[int], Resample],
+    seeds: Sequence[int],
+) -> list[_T | ValueError]:
+    drawn = _drawn(draw, seeds)
+    resamples = [own for own in drawn if isinstance(own, Resample)]
+    refits = zip(*(refitter.fit_all(resamples) for refitter in refitters))
+    return [
+        _or_error(task, own, *next(refits)) if isinstance(own, Resample) else own
+        for own in drawn
+    ]
 
 
 def kept(outcomes: Sequence[_T | ValueError]) -> list[_T]:

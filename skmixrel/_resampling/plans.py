@@ -1,6 +1,7 @@
 """How a column was observed, inferred from its rows, so that it can be done again."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -38,15 +39,28 @@ class FollowUp:
             left = np.maximum(left, entry)
         return cls(last_seen, running, *survival_factors(left, running, entry=entry))
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        # Work with the hazard: under late entry the curve may hit 0 and go on.
-        hazard = np.append(0.0, np.cumsum(-np.log(np.maximum(self.kept, 1e-20))))
-        start = hazard[np.searchsorted(self.limits, self.last_seen)]
-        reached = np.searchsorted(hazard[1:], start + rng.exponential(size=len(start)))
+    @cached_property
+    def _hazard(self) -> Array:
+        # Under late entry the curve itself may hit 0 and go on.
+        return np.cumsum(-np.log(np.maximum(self.kept, 1e-20)))
+
+    @cached_property
+    def _hazard_so_far(self) -> Array:
+        return np.append(0.0, self._hazard)[
+            np.searchsorted(self.limits, self.last_seen)
+        ]
+
+    def draw(self, time: Array, rng: np.random.Generator) -> Array:
+        """Return each unit's limit; for one sure to fail first, any after ``time``."""
+        further = rng.exponential(size=len(time))
+        open_ended = np.flatnonzero(~self.running & (time > self.last_seen))
+        total = self._hazard_so_far[open_ended] + further[open_ended]
+        order = np.argsort(total)  # which halves the time of a long search
+        reached = np.searchsorted(self._hazard, total[order])
         end = self.last_seen.max() if self.running.any() else np.inf
-        return np.where(
-            self.running, self.last_seen, np.append(self.limits, end)[reached]
-        )
+        limit = self.last_seen.copy()
+        limit[open_ended[order]] = np.append(self.limits, end)[reached]
+        return limit
 
 
 @dataclass(frozen=True)
@@ -57,7 +71,7 @@ class Continuous:
     detection: float
 
     def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        limit = self.follow_up.draw(rng)
+        limit = self.follow_up.draw(time, rng)
         # A unit that never fails has to leave the study some time.
         limit[np.isinf(time) & np.isinf(limit)] = self.follow_up.last_seen.max()
         lower, upper = np.minimum(time, limit), np.where(time <= limit, time, np.inf)
@@ -104,7 +118,7 @@ class Inspections:
     step: float  # if positive, the schedule is regular and goes on for ever
 
     def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        limit, last = self.follow_up.draw(rng), self.schedule[-1]
+        limit, last = self.follow_up.draw(time, rng), self.schedule[-1]
         cell = np.clip(np.searchsorted(self.schedule, time), 1, len(self.schedule) - 1)
         lower, upper = self.schedule[cell - 1], self.schedule[cell]
         late = time > last

@@ -1,16 +1,17 @@
 """Many independent fits, in parallel and with progress."""
 
-import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
 from skmixrel._estimators.arguments import check_verbose
+from skmixrel._resampling.progress import counted
 
 _T = TypeVar("_T")
 
@@ -23,14 +24,32 @@ def run_all(
     verbose: int,
 ) -> list[_T]:
     """Apply ``task`` to each item, and return the results in the items' order."""
+    return run_in_batches(partial(_each, task), items, 1, what, n_jobs, verbose)
+
+
+def _each(task: Callable[[Any], _T], items: Sequence[Any]) -> list[_T]:
+    return [task(item) for item in items]
+
+
+def run_in_batches(
+    task: Callable[[Sequence[Any]], list[_T]],
+    items: Sequence[Any],
+    size: int,
+    what: str,
+    n_jobs: int | None,
+    verbose: int,
+) -> list[_T]:
+    """Do the same with a task that takes ``size`` items at a time."""
     config = get_config()
-    calls = (delayed(_configured)(config, task, item) for item in items)
+    batches = [items[start : start + size] for start in range(0, len(items), size)]
+    calls = (delayed(_configured)(config, task, batch) for batch in batches)
     # scikit-learn's validation saves and restores the warning filters. Threads that
     # do so at once restore each other's, and would leave them changed.
     with warnings.catch_warnings() if effective_n_jobs(n_jobs) > 1 else nullcontext():
         if not check_verbose(verbose):
-            return Parallel(n_jobs)(calls)
-        return _counted(_as_they_come(calls, len(items), n_jobs), len(items), what)
+            return list(chain.from_iterable(Parallel(n_jobs)(calls)))
+        results = chain.from_iterable(_as_they_come(calls, len(batches), n_jobs))
+        return list(counted(results, len(items), what))
 
 
 def _as_they_come(
@@ -48,18 +67,6 @@ def _as_they_come(
     with Parallel(n_jobs) as parallel:
         while batch := list(islice(calls, size)):
             yield from parallel(batch)
-
-
-def _counted(outcomes: Iterable[_T], total: int, what: str) -> list[_T]:
-    """Gather the results, and print how many there are so far."""
-    results, terminal = [], sys.stdout.isatty()
-    for done, result in enumerate(outcomes, start=1):
-        results.append(result)
-        # A terminal gets one line that counts up; a log gets a line for each tenth.
-        if terminal or 10 * done // total > 10 * (done - 1) // total:
-            end = "\r" if terminal and done < total else "\n"
-            print(f"{what}: {done} of {total}", end=end, flush=True)
-    return results
 
 
 def _configured(config: dict[str, Any], task: Callable[[Any], _T], item: Any) -> _T:

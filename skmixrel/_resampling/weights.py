@@ -11,7 +11,8 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
-from skmixrel._resampling.bootstrap import Resample, sort_keys
+from skmixrel._resampling.bootstrap import sort_keys
+from skmixrel._resampling.refits import Resample
 
 
 @dataclass(frozen=True)

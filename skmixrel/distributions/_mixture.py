@@ -132,11 +132,15 @@ class Mixture(LogTimeDistribution):
             batches.append((first, np.log(self.weights[members])))
         return batches
 
+    @cached_property
+    def _log_weights(self) -> Array:
+        return np.concatenate([log_weights for _, log_weights in self._batches])
+
     def _each(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
         """Evaluate every component that has weight, along a new first axis."""
         x = np.asarray(x) + np.zeros(self._columns)
         parts = [
-            np.moveaxis(method(c, x[..., None]), -1, 0)
+            method(c, x[..., None]).transpose(-1, *range(x.ndim))
             if len(log_weights) > 1
             else np.broadcast_to(method(c, x), (1, *x.shape))
             for c, log_weights in self._batches
@@ -145,7 +149,7 @@ class Mixture(LogTimeDistribution):
 
     def _weighted(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
         terms = self._each(method, x)
-        return (terms.T + np.concatenate([w for _, w in self._batches])).T
+        return (terms.T + self._log_weights).T
 
     def _mix(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
         return log_sum_exp(self._weighted(method, x))

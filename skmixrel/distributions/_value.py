@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
@@ -10,6 +10,11 @@ import numpy as np
 from skmixrel._common import Array
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+
+@cache
+def _positional_fields(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if not field.kw_only)
 
 
 def quiet(method: _F) -> _F:
@@ -88,7 +93,7 @@ class Distribution:
 
     @classmethod
     def _own_names(cls) -> tuple[str, ...]:
-        return tuple(field.name for field in fields(cls) if not field.kw_only)
+        return _positional_fields(cls)  # type: ignore[arg-type]
 
     @classmethod
     def _unchecked(cls, **values: Any) -> Self:

@@ -1,6 +1,5 @@
 """A statistic's values on resamples, whose percentiles are its interval."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,10 +8,9 @@ import numpy as np
 from skmixrel._common import Array, Seed, check_integer, generator
 from skmixrel._data.observations import Observations
 from skmixrel._engine.matching import Matcher
-from skmixrel._engine.problem import Problem
 from skmixrel._estimators.fitted import Fitted
-from skmixrel._resampling.bootstrap import Resample, Simulator, attempt_all, kept
-from skmixrel._resampling.together import regular_maxima
+from skmixrel._resampling.bootstrap import Simulator, attempt_all, kept
+from skmixrel._resampling.refits import Refit, Resample
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._evidence import Evidence
@@ -49,9 +47,9 @@ def bootstrap_values(
     for model, problem, own in zip(evidence.fits, evidence.problems, shares):
         if not own.size:
             continue
-        attempt = partial(
-            _outcomes, model, problem, statistic, own.tolist(), n_jobs, verbose
-        )
+        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
+        task = partial(_resampled, statistic, matcher)
+        attempt = partial(attempt_all, task, [model], own.tolist(), n_jobs, verbose)
         simulator = _simulator(model, data, evidence.labels)
         outcomes = attempt(simulator.draw) if simulator else []
         # To leave out the resamples that cannot be fitted would bias the rest.
@@ -60,30 +58,6 @@ def bootstrap_values(
         results += kept(outcomes)
     values, degenerate = zip(*results)
     return np.array(values), sum(degenerate)
-
-
-def _outcomes(
-    model: Fitted,
-    problem: Problem,
-    statistic: Statistic,
-    seeds: list[int],
-    n_jobs: int | None,
-    verbose: int,
-    draw: Callable[[int], Resample],
-) -> list[tuple[Array, bool] | ValueError]:
-    """Return each resample's statistic and whether it is degenerate, or an error."""
-    outcomes: list[tuple[Array, bool] | ValueError] = []
-    quick = regular_maxima(model, problem, draw, seeds)
-    for distribution in quick.values():
-        try:
-            outcomes.append((evaluate(statistic, distribution), False))
-        except ValueError as error:
-            outcomes.append(error)
-    if rest := [seed for seed in seeds if seed not in quick]:
-        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
-        task = partial(_resampled, model, statistic, matcher)
-        outcomes += attempt_all(task, rest, n_jobs, verbose, draw)
-    return outcomes
 
 
 def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | None:
@@ -98,12 +72,12 @@ def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | No
 
 @np.errstate(all="ignore")
 def _resampled(
-    model: Fitted, statistic: Statistic, matcher: Matcher, resample: Resample
+    statistic: Statistic, matcher: Matcher, resample: Resample, refit: Refit
 ) -> tuple[Array, bool]:
-    fit = resample.fit(model)
-    whole = fit.distribution
-    (order,) = matcher.orders(matcher.model.locate(whole)[None])
-    if (order != np.sort(order)).any():
-        coordinates = np.array(coordinates_of(whole))
-        whole = matcher.model.distribution(coordinates[matcher.model.permuted(order)])
-    return evaluate(statistic, whole), fit.estimator.degenerate_
+    whole, degenerate = refit.describe()
+    if not refit.is_matched:
+        (order,) = matcher.orders(matcher.model.locate(whole)[None])
+        if (order != np.sort(order)).any():
+            coordinates = np.array(coordinates_of(whole))[matcher.model.permuted(order)]
+            whole = matcher.model.distribution(coordinates)
+    return evaluate(statistic, whole), degenerate

@@ -87,7 +87,7 @@ class Fleet:
             if outcome_of(law) == "conditional" or (part.labels >= 0).any():
                 known = part._membership(len(law.components))
                 alive = log_sum_exp(
-                    scoring.log_joint(law, ColumnsKernel, part._rows, known)
+                    scoring.Scorer(law, ColumnsKernel, part._rows, known).log_joint()
                 )
             else:
                 ages = part._rows.lower[:, 0]

@@ -13,13 +13,9 @@ from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
 from skmixrel._data.turnbull import turnbull
-from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.recipe import recipe_of
-from skmixrel._resampling.bootstrap import (
-    Resample,
-    Simulator,
-    p_value,
-)
+from skmixrel._resampling.bootstrap import Simulator, p_value
+from skmixrel._resampling.refits import Refit, Resample
 
 
 @public("skmixrel.metrics")
@@ -83,9 +79,9 @@ def goodness_of_fit(
     simulator = Simulator.of(fit, data, labels)
     timed = (data.lower == data.upper).any()
     distance = partial(_continuous_distance if timed else _grouped_distance, statistic)
-    observed = distance(fit, data)
-    task = partial(_resampled_distance, distance, fit)
-    simulated = simulator.run(task, n_resamples, random_state, n_jobs, verbose)
+    observed = distance(fit.distribution, data)
+    task = partial(_resampled_distance, distance)
+    simulated = simulator.run(task, [fit], n_resamples, random_state, n_jobs, verbose)
     null = np.array(simulated)
     return Bunch(
         statistic=observed, pvalue=p_value(observed, null), null_distribution=null
@@ -105,7 +101,7 @@ def _check_comparable(data: Observations) -> None:
 
 
 @np.errstate(all="ignore")
-def _continuous_distance(statistic: str, fit: Fitted, data: Observations) -> float:
+def _continuous_distance(statistic: str, law: Any, data: Observations) -> float:
     if data.weight is not None:
         data = data.take(data.weight > 0)
     failed = data.upper[:, 0] < np.inf
@@ -118,7 +114,7 @@ def _continuous_distance(statistic: str, fit: Fitted, data: Observations) -> flo
     points = np.concatenate(
         [[start], times, [time.max() if survival[-1] > 0 else cutoff[0]]]
     )
-    fitted = _within_window(fit, points, cutoff[0])
+    fitted = _within_window(law, points, cutoff[0])
     estimate, u, v = np.append(0.0, 1 - survival), fitted[:-1], fitted[1:]
     if (failed & (data.lower[:, 0] == 0)).any():
         # Nothing is known of when those units failed, before the first time.
@@ -135,7 +131,7 @@ def _continuous_distance(statistic: str, fit: Fitted, data: Observations) -> flo
 
 
 @np.errstate(all="ignore")
-def _grouped_distance(statistic: str, fit: Fitted, data: Observations) -> float:
+def _grouped_distance(statistic: str, law: Any, data: Observations) -> float:
     if data.weight is not None:
         data = data.take(data.weight > 0)
     lower, upper, entry, cutoff = (data.packed()[name][:, 0] for name in FIELDS)
@@ -148,7 +144,7 @@ def _grouped_distance(statistic: str, fit: Fitted, data: Observations) -> float:
     passed = np.searchsorted(right, times, "right")
     known = times <= np.append(left, np.inf)[passed]
     times, estimate = times[known], np.append(0.0, failed)[passed[known]]
-    fitted = _within_window(fit, np.append(entry.min(), times), cutoff[0])[1:]
+    fitted = _within_window(law, np.append(entry.min(), times), cutoff[0])[1:]
     if statistic == "ks":
         return float(np.abs(estimate - fitted).max(initial=0.0))
 
@@ -159,15 +155,15 @@ def _grouped_distance(statistic: str, fit: Fitted, data: Observations) -> float:
     return float(data.n_units * terms.sum())
 
 
-def _within_window(fit: Fitted, times: Array, cutoff: float) -> Array:
+def _within_window(law: Any, times: Array, cutoff: float) -> Array:
     """Return the model's cdf among units that fail between ``times[0]`` and cutoff."""
-    below = fit.distribution.cdf(np.append(times, cutoff))
+    below = law.cdf(np.append(times, cutoff))
     below[0] *= times[0] > 0  # units that are dead on arrival are seen too
     top = 1.0 if cutoff == np.inf else below[-1]
     return (below[:-1] - below[0]) / (top - below[0])
 
 
 def _resampled_distance(
-    distance: Callable[[Fitted, Observations], float], fit: Fitted, resample: Resample
+    distance: Callable[[Any, Observations], float], resample: Resample, refit: Refit
 ) -> float:
-    return distance(resample.fit(fit), resample.data)
+    return distance(refit.describe().distribution, resample.data)

@@ -14,6 +14,7 @@ from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe
 from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
+from skmixrel.model_selection._screening import can_screen, summary_of
 
 CRITERIA = ("bic", "aic", "icl")
 # A candidate wins, or has weight, only if there is none of a lower tier.
@@ -26,6 +27,9 @@ _TIERS = {
     "failed": 3,
 }
 _LEAST_WEIGHT = 1e-3
+_SUMMARY_ERROR = 2.0  # in log-likelihood, with much to spare
+
+_Outcome = tuple[Recipe, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,8 @@ class Candidates:
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
-        task = partial(_evaluate, training, labels, strict)
-        fitted, rows = zip(
-            *run_all(task, recipes, "Candidates", options.n_jobs, options.verbose)
-        )
-        results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        tiers = np.array([_TIERS[status] for status in results["status"]])
+        fitted, rows = zip(*_outcomes(recipes, training, labels, options, strict))
+        results, tiers = _table(rows)
         order = np.lexsort([results[criterion], tiers])
         if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
             reason = rows[order[0]]["reason"]
@@ -71,6 +71,68 @@ class Candidates:
         return int(self.results["rank"].argmin())
 
 
+def _table(rows: Sequence[dict[str, Any]]) -> tuple[dict[str, Any], Array]:
+    """Return the results by column, and each candidate's tier."""
+    results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return results, np.array([_TIERS[status] for status in results["status"]])
+
+
+def _outcomes(
+    recipes: Sequence[Recipe],
+    training: Training,
+    labels: Any,
+    options: Any,
+    strict: bool,
+) -> list[_Outcome]:
+    """Fit each candidate; of many rows, to a summary unless it then has a chance."""
+    summary = summary_of(training.data, labels)
+    rough = np.array([bool(summary and can_screen(r, summary)) for r in recipes])
+    brief = training._replace(data=summary or training.data)
+
+    def fit(jobs: list[tuple[Training, Recipe]], what: str) -> list[_Outcome]:
+        task = partial(_evaluate, labels, strict)
+        return run_all(task, jobs, what, options.n_jobs, options.verbose)
+
+    # A rough fit is made by a copy, since an estimator may start from its last fit.
+    jobs = [
+        (brief, r.fresh()) if own else (training, r) for r, own in zip(recipes, rough)
+    ]
+    outcomes = fit(jobs, "Candidates")
+    while rough.any():
+        again = np.flatnonzero(
+            rough & _has_chance(outcomes, options.criterion)
+        ).tolist()
+        if not again:
+            break
+        exact = fit([(training, recipes[k]) for k in again], "On all rows")
+        for k, outcome in zip(again, exact):
+            outcomes[k], rough[k] = outcome, False
+    return outcomes
+
+
+def _has_chance(outcomes: Sequence[_Outcome], criterion: str) -> Array:
+    """Tell which candidates are, or are nearly, the winner or in the average."""
+    recipes, rows = zip(*outcomes)
+    results, tiers = _table(rows)
+    eligible = tiers == tiers.min()
+    if tiers.min() == _TIERS["failed"]:
+        return eligible
+    best = np.lexsort([results[criterion], tiers])[0]
+    evidence = _evidence(results, criterion, recipes[best].fitted().n_failures)
+    least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
+    # One of a higher tier may be sound on all rows. ICL has a kink where the likeliest
+    # component changes, which a summary follows less well.
+    lowest = results[criterion][best]
+    slack = 2 * _SUMMARY_ERROR + 1e-5 * abs(lowest) * (criterion == "icl")
+    near = results[criterion] < lowest + slack
+    return (tiers == _TIERS["failed"]) | near | (evidence > least)
+
+
+def _evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Array:
+    price = 2.0 if criterion == "aic" else np.log(max(n_failures, 2.0))
+    return results["log_likelihood"] - price * results["n_parameters"] / 2
+
+
 def _weights(
     results: dict[str, Any], eligible: Array, criterion: str, n_failures: float
 ) -> Array:
@@ -79,17 +141,15 @@ def _weights(
     Survivors carry next to no information. Counting them would let the simplest
     model take all the weight in just the data that says least.
     """
-    price = 2.0 if criterion == "aic" else np.log(max(n_failures, 2.0))
-    evidence = results["log_likelihood"] - price * results["n_parameters"] / 2
+    evidence = _evidence(results, criterion, n_failures)
     weight = softmax(np.where(eligible, evidence, -np.inf))
     weight[weight < min(_LEAST_WEIGHT, weight.max())] = 0.0
     return weight / weight.sum()
 
 
-def _evaluate(
-    training: Training, labels: Any, strict: bool, recipe: Recipe
-) -> tuple[Recipe, dict[str, Any]]:
+def _evaluate(labels: Any, strict: bool, job: tuple[Training, Recipe]) -> _Outcome:
     """Fit one candidate, and return it with its row of the results."""
+    training, recipe = job
     try:
         if strict:
             recipe.check_enough(training.data)

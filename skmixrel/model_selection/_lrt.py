@@ -1,6 +1,5 @@
 """The bootstrap likelihood ratio test."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,8 @@ from sklearn.utils import Bunch
 from skmixrel._common import Seed, public
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.recipe import recipe_of
-from skmixrel._resampling.bootstrap import (
-    Resample,
-    Simulator,
-    p_value,
-)
+from skmixrel._resampling.bootstrap import Simulator, p_value
+from skmixrel._resampling.refits import Refit, Resample
 
 
 @public("skmixrel.model_selection")
@@ -76,9 +72,8 @@ def bootstrap_lrt(
         recipe.check_enough(data)
         fits.append(recipe.fit(training, labels).labelled(data, labels))
         fits[-1].warn(f"The {name} model: ")
-    task = partial(_resampled_statistic, fits[0], fits[1])
     simulated = Simulator.of(fits[0], data, labels).run(
-        task, n_resamples, random_state, n_jobs, verbose
+        _resampled_statistic, fits, n_resamples, random_state, n_jobs, verbose
     )
     statistic = _statistic(*fits)
     return Bunch(
@@ -90,12 +85,10 @@ def bootstrap_lrt(
     )
 
 
-def _statistic(null: Fitted, alternative: Fitted) -> float:
+def _statistic(null: Fitted | Refit, alternative: Fitted | Refit) -> float:
     gain = 2 * (alternative.log_likelihood - null.log_likelihood)
     return gain if gain > 1e-6 else 0.0  # so that equal fits tie exactly
 
 
-def _resampled_statistic(
-    null: Fitted, alternative: Fitted, resample: Resample
-) -> float:
-    return _statistic(resample.fit(null), resample.fit(alternative))
+def _resampled_statistic(resample: Resample, null: Refit, alternative: Refit) -> float:
+    return _statistic(null, alternative)

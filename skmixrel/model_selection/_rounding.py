@@ -40,8 +40,11 @@ class Grid:
         data = data.with_zeros()
         exact = (data.lower == data.upper)[:, 0]
         weight = None if data.weight is None else data.weight[exact]
-        time, index = np.unique(data.lower[exact, 0], return_inverse=True)
-        count = np.bincount(index, weight)
+        if weight is None:  # far quicker, as it needs no way back to the rows
+            time, count = np.unique(data.lower[exact, 0], return_counts=True)
+        else:
+            time, index = np.unique(data.lower[exact, 0], return_inverse=True)
+            count = np.bincount(index, weight)
         time, count = time[count > 0], count[count > 0]
         positive = time > 0
         if positive.sum() < 3 or count.max() < 2 or not (step := grid_step(time)):

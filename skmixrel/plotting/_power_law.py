@@ -85,9 +85,9 @@ def _scatter(ax: "Axes", subject: Subject, rows: Observations) -> None:
     if not len(rows):
         return
     mixture = subject.distribution
-    joint = scoring.log_joint(
+    joint = scoring.Scorer(
         mixture, PowerLawKernel, with_age_apart(rows), relative=True
-    )
+    ).log_joint()
     palette: Array = np.array([part.color for part in subject.parts])
     colors = palette[scoring.likeliest(joint, mixture.weights)]
     faces = np.where(rows.lower[:, 1] == rows.upper[:, 1], colors, "none")

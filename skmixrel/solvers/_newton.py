@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array, public
-from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective
+from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective, Referee
 
 _ROUNDING = 1e-14  # a gain below this share of the value cannot be seen
 _MAX_RADIUS = 8.0
@@ -47,7 +47,13 @@ class Newton:
         return ascent.x[0]
 
     def maximize_batch(
-        self, objective: BatchObjective, x0: Array, *, tol: float, max_iter: int
+        self,
+        objective: BatchObjective,
+        x0: Array,
+        *,
+        tol: float,
+        max_iter: int,
+        referee: Referee | None = None,
     ) -> Ascent:
         """Climb from every row of ``x0``. The estimators call this; it may change.
 
@@ -66,6 +72,8 @@ class Newton:
 
         for iteration in range(max_iter + 1):
             lower, upper = objective.lower, objective.upper
+            if lower.ndim > 1:
+                lower, upper = lower[active], upper[active]
             wary |= radius < _WARY_RADIUS
             if wary.any():
                 held = wary[:, None] & objective.rough(x)
@@ -78,14 +86,15 @@ class Newton:
                 past = [end.history[start][-_PATIENCE] for start in active]
                 done |= f - past < np.sqrt(tol)
             trial, expected, length = step.trial, step.expected, step.length
-            if iteration == max_iter or done.any():
+            stopped = done if referee is None else done | referee(end, active)
+            if iteration == max_iter or stopped.any():
                 end.x[active], end.value[active] = x, f
                 end.gradient[active], end.hessian[active] = g, h  # type: ignore[index]
                 end.converged[active] = done & (f > -np.inf)
-                if iteration == max_iter or done.all():
+                if iteration == max_iter or stopped.all():
                     break
                 state = active, x, f, g, h, radius, wary, trial, expected, length
-                going = np.flatnonzero(~done)
+                going = np.flatnonzero(~stopped)
                 active, x, f, g, h, radius, wary, trial, expected, length = (
                     a.take(going, axis=0) for a in state
                 )

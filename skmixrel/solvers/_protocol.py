@@ -1,8 +1,8 @@
 """What a solver is given, and what it must do."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Solver(Protocol):
 
 
 class BatchObjective(Protocol):
-    """An objective for many starts at once, on a box."""
+    """An objective for many starts at once, on one box or on one for each start."""
 
     @property
     def lower(self) -> Array: ...
@@ -96,6 +96,10 @@ class Ascent:
         return replace(
             self, history=[a[:-1] + b for a, b in zip(earlier.history, self.history)]
         )
+
+
+# Given a batch so far and the starts that still climb, tells which of them to stop.
+Referee: TypeAlias = Callable[[Ascent, Array], Array]
 
 
 @runtime_checkable

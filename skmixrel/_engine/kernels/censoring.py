@@ -33,14 +33,16 @@ def column_terms(
     if kinds.counts[EXACT] or kinds.counts[RIGHT]:
         rows = kinds.rows(EXACT, RIGHT)
         parts.append(
-            form.log_observed(lower[rows], kinds.counts[EXACT], *theta_at(rows))
+            form.log_observed(lower[..., rows], kinds.counts[EXACT], *theta_at(rows))
         )
     if kinds.counts[LEFT]:
         rows = kinds.rows(LEFT)
-        parts.append(form.log_cdf(upper[rows], *theta_at(rows)))
+        parts.append(form.log_cdf(upper[..., rows], *theta_at(rows)))
     if kinds.counts[INTERVAL]:
         rows = kinds.rows(INTERVAL)
-        parts.append(_log_interval(form, lower[rows], upper[rows], theta_at(rows)))
+        parts.append(
+            _log_interval(form, lower[..., rows], upper[..., rows], theta_at(rows))
+        )
     if kinds.counts[UNSEEN]:
         parts.append(constant(UNSEEN, 0.0))
     return assemble(parts, kinds)

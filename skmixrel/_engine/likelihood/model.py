@@ -107,6 +107,27 @@ class Group:
     moving: list[int]
 
 
+class Layout:
+    """Where the cells that have derivatives lie in a plain mixture's sums."""
+
+    def __init__(self, groups: Sequence[Group], spread: Array) -> None:
+        cells = [g.cells[[0, *(j + 1 for j in g.moving)]] for g in groups]
+        self.spread = spread[:, np.concatenate([c.ravel() for c in cells])]
+        self.size, start = self.spread.shape[1], 0
+        self.spans, self.squares, logits = [], [], []
+        for own in cells:
+            index = start + np.arange(own.size).reshape(own.shape).T
+            self.spans.append(slice(start, start + own.size))
+            self.squares.append((index[:, :, None], index[:, None, :]))
+            logits.append(index[:, 0])
+            start += own.size
+        # How each logit moves with x, and the outer products of that.
+        self.by_logit = moves = self.spread[:, np.concatenate(logits)].T
+        self.logit_squares = (moves[:, :, None] * moves[:, None]).reshape(
+            len(moves), -1
+        )
+
+
 class Model:
     """Components, and the linear map from the free vector x to their parameters.
 
@@ -195,6 +216,15 @@ class Model:
     def is_plain(self) -> bool:
         """Whether it is a mixture whose rows all have the same parameters."""
         return self.rule == MIXTURE and not self.slopes
+
+    @property
+    def has_endpoints(self) -> bool:
+        """Whether the range of some component moves with x."""
+        return any(p.end_power or p.opens_range for p in self.parameters)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.groups, self.spread)
 
     @cached_property
     def cells(self) -> list[Array]:
@@ -303,7 +333,11 @@ class Model:
         for k, source in enumerate(order):
             moved[:, self.cells[k]] = full[:, self.cells[source]]
         moved[:, self.logits] = self.rule.rebased(moved[:, self.logits].T).T
-        return (moved - self.offset) @ self.spread.T / self.spread.sum(axis=1)
+        return self.nearest(moved)
+
+    def nearest(self, full: Array) -> Array:
+        """Return the x nearest to each full vector."""
+        return (full - self.offset) @ self.spread.T / self.spread.sum(axis=1)
 
     def free_coordinates(self) -> tuple[Array, Array]:
         """Return one index into `coordinates` for each free parameter.

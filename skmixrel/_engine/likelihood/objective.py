@@ -12,17 +12,18 @@ risks get them from `rowwise`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood import endpoints
-from skmixrel._engine.likelihood.model import Group, Model
+from skmixrel._engine.likelihood.model import Group, Layout, Model
 from skmixrel._engine.likelihood.rowwise import RowwisePoint, silenced
 from skmixrel._engine.rows.blocks import Block, Blocks
 from skmixrel._numerics.jet import Jet, value_of, variable
+from skmixrel._numerics.sums import cross_products, dot
 from skmixrel.solvers._newton import discard_broken
 
 # A row and its window cancel to rounding noise once both are this improbable.
@@ -168,7 +169,7 @@ class Likelihood:
         return value, gradient @ spread.T, spread @ hessian @ spread.T
 
     def _plain_sums(self, x: Array, starts: Array | None) -> tuple[Array, Array, Array]:
-        point, layout = Point.at(self.model, x, differentiate=True), self._layout
+        point, layout = Point.at(self.model, x, differentiate=True), self.model.layout
         task = partial(
             _block_sums, point, self.expectation, starts, self.em_curvature, layout
         )
@@ -176,20 +177,16 @@ class Likelihood:
 
         # The sums treat the log weights as free; the softmax ties them together.
         weights = np.exp(point.log_weights.T)
-        pull = np.reshape(net_weight, (-1, 1)) * weights
-        gradient[:, layout.logits] -= pull
-        tie = pull[:, :, None] * (weights[:, None, :] - layout.identity)
-        hessian[:, layout.logits[:, None], layout.logits] += tie
-        spread = layout.spread
-        return value, gradient @ spread.T, spread @ hessian @ spread.T
+        mean, spread = weights @ layout.by_logit, layout.spread
+        pull = net_weight[..., None] * mean
+        hessian = spread @ hessian @ spread.T + pull[:, :, None] * mean[:, None, :]
+        squares = (net_weight[..., None] * weights) @ layout.logit_squares
+        hessian -= squares.reshape(hessian.shape)
+        return value, gradient @ spread.T - pull, hessian
 
     def rough(self, x: Array) -> Array:
         """Tell in which entries of each row of x the likelihood is not smooth."""
         return endpoints.powers(self.model, x) < endpoints.ABRUPT
-
-    @cached_property
-    def _layout(self) -> "_Layout":
-        return _Layout(self.model)
 
     def log_jacobian(self) -> float:
         """Return what turns a value into the log likelihood of time itself."""
@@ -198,25 +195,8 @@ class Likelihood:
         )
 
 
-class _Layout:
-    """Where the cells that have derivatives lie in the sums of `_block_sums`."""
-
-    def __init__(self, model: Model) -> None:
-        cells = [g.cells[[0, *(j + 1 for j in g.moving)]] for g in model.groups]
-        self.spread = model.spread[:, np.concatenate([c.ravel() for c in cells])]
-        self.size, start = self.spread.shape[1], 0
-        self.spans, self.squares, logits = [], [], []
-        for own in cells:
-            index = start + np.arange(own.size).reshape(own.shape).T
-            self.spans.append(slice(start, start + own.size))
-            self.squares.append((index[:, :, None], index[:, None, :]))
-            logits.append(index[:, 0])
-            start += own.size
-        self.logits, self.identity = np.concatenate(logits), np.eye(model.n_components)
-
-
-def _block_jacobian(kernel: Any, block: Block) -> tuple[float]:
-    return (0.0 if block.conditions else kernel.log_jacobian(block) @ block.weight,)
+def _block_jacobian(kernel: Any, block: Block) -> tuple[Any]:
+    return (0.0 if block.conditions else dot(kernel.log_jacobian(block), block.weight),)
 
 
 def _shares_and_value(
@@ -233,7 +213,7 @@ def _shares_and_value(
         rows = np.multiply(share, joint, out=np.zeros_like(joint), where=share > 0).sum(
             0
         )
-    return share, np.vecdot(rows, block.weight)
+    return share, dot(rows, block.weight)
 
 
 def _block_value(
@@ -250,7 +230,7 @@ def _block_sums(
     expectation: Expectation | None,
     starts: Any,
     em_curvature: bool,
-    layout: _Layout,
+    layout: Layout,
     block: Block,
 ) -> tuple[Array, Array, Array, Array]:
     terms = point.terms(block)
@@ -286,7 +266,7 @@ def _rowwise_block(
 
 def _derivative_sums(
     groups: Sequence[Group],
-    layout: _Layout,
+    layout: Layout,
     share: Array,
     weight: Array,
     observed: bool,
@@ -304,10 +284,10 @@ def _derivative_sums(
         for score, slope in zip(own[1:], slopes[-1]):
             np.multiply(r, slope, out=score)
     weighted = scores * weight
-    gradient = np.vecdot(scores, weight)
+    gradient = dot(scores, weight)
 
     if observed:
-        hessian = -(weighted.swapaxes(0, 1) @ scores.transpose(1, 2, 0))
+        hessian = -cross_products(weighted, scores)
     else:
         hessian = np.zeros((n_starts, layout.size, layout.size))
     for span, (rows, columns), term, own_slopes in zip(
@@ -330,5 +310,5 @@ def _derivative_sums(
 
 def _row_sums(weighted: Array, factor: Any) -> Array:
     if np.shape(factor)[-1:] == weighted.shape[-1:]:
-        return np.vecdot(weighted, factor)
+        return dot(weighted, factor)
     return (weighted.sum(axis=-1, keepdims=True) * factor)[..., 0]

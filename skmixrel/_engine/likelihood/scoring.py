@@ -1,6 +1,6 @@
 """A fitted mixture applied to rows in the user's order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -14,8 +14,9 @@ from skmixrel._engine.likelihood.model import Group, flat_coordinates
 from skmixrel._engine.likelihood.objective import Point
 from skmixrel._engine.likelihood.rowwise import Cell, RowwisePoint
 from skmixrel._engine.likelihood.rules import MIXTURE, Rule
-from skmixrel._engine.rows.blocks import BLOCK_ROWS, Block
+from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._engine.rows.threads import in_threads, spans
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._conditional import WEIGHTS, Conditional
@@ -56,59 +57,81 @@ def _rowwise_point(
     return RowwisePoint(rule, kernels, cells, log_weights)
 
 
-@np.errstate(all="ignore")
-def log_joint(
-    mixture: Any,
-    kernel_type: type[Kernel],
-    data: Observations,
-    membership: Membership | None = None,
-    relative: bool = False,
-    pools: Sequence[int] | None = None,
-    rule: Rule = MIXTURE,
-) -> Array:
-    """Return log P(row and component), of shape (components, rows).
+class Scorer:
+    """A fitted mixture and some rows, which it works through in pieces.
 
     With ``relative``, each row is right only up to a constant of its own. With
     ``pools``, runs of that many components are summed, as those of a class are.
     """
-    point: Point | RowwisePoint
-    if isinstance(mixture, Mixture):
-        point = _point(mixture, kernel_type, data.n_columns)
-    else:
-        point = _rowwise_point(mixture, kernel_type, data.n_columns, rule)
-    kernel = kernel_type(None, data.n_columns)
-    if data.zero is not None and fails_at_zero(map(Family, mixture.components)):
-        data = data.with_zeros()
-    n_components = len(mixture.components)
-    result = np.empty((n_components if pools is None else len(pools), len(data)))
-    size = max(64, 2 * BLOCK_ROWS // n_components)
-    for start in range(0, len(data), size):
-        rows = slice(start, start + size)
-        own = None  # labels that matter within a row's terms
-        if membership and rule != MIXTURE:
-            own = replace(membership, group=membership.group[rows])
-        block = Block(Sample.of(data.take(rows), own))
-        joint = point.joint(block)[:, 0]
-        if pools is not None:
-            joint = np.array(
-                [log_sum_exp(p) for p in np.split(joint, np.cumsum(pools)[:-1])]
-            )
-        if membership:
-            joint[~membership.allowed[membership.group[rows]].T] = -np.inf
-        if not relative:
-            joint += kernel.log_jacobian(block)
-            if block.sample.truncated:
-                windows = Block(block.sample.windows())
-                joint = np.fmax(
-                    joint - log_sum_exp(point.joint(windows)[:, 0]), -np.inf
-                )
-        result[:, rows] = joint
-    return result
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        mixture: Any,
+        kernel_type: type[Kernel],
+        data: Observations,
+        membership: Membership | None = None,
+        relative: bool = False,
+        pools: Sequence[int] | None = None,
+        rule: Rule = MIXTURE,
+        n_threads: int = 1,
+    ) -> None:
+        self.point: Point | RowwisePoint
+        if isinstance(mixture, Mixture):
+            self.point = _point(mixture, kernel_type, data.n_columns)
+        else:
+            self.point = _rowwise_point(mixture, kernel_type, data.n_columns, rule)
+        if data.zero is not None and fails_at_zero(map(Family, mixture.components)):
+            data = data.with_zeros()
+        self.kernel = kernel_type(None, data.n_columns)
+        self.data, self.membership, self.rule = data, membership, rule
+        self.relative, self.pools, self.n_threads = relative, pools, n_threads
+        self.n_components = len(mixture.components)
+
+    def log_joint(self) -> Array:
+        """Return log P(row and component), of shape (components, rows)."""
+        n_lines = self.n_components if self.pools is None else len(self.pools)
+        return self._filled(np.empty((n_lines, len(self.data))), self._joint)
+
+    def likeliest(self, weights: Array) -> Array:
+        """Return each row's most probable component."""
+        labels = np.empty(len(self.data), np.int64)
+        return self._filled(labels, lambda rows: likeliest(self._joint(rows), weights))
+
+    @np.errstate(all="ignore")
+    def _filled(self, result: Array, piece: Callable[[slice], Array]) -> Array:
+        def fill(rows: slice) -> None:
+            result[..., rows] = piece(rows)
+
+        pieces = spans(len(self.data), max(self.n_components // 2, 1))
+        in_threads(fill, pieces, self.n_threads)
+        return result
+
+    def _joint(self, rows: slice) -> Array:
+        data, known = self.data.take(rows), self.membership
+        known = known and replace(known, group=known.group[rows])
+        if self.relative:  # a window is the same for every component
+            data = data.within_windows()
+        # Under other rules, labels matter within a row's terms.
+        block = Block(Sample.of(data, None if self.rule == MIXTURE else known))
+        joint = self.point.joint(block)[:, 0]
+        if self.pools is not None:
+            runs = np.split(joint, np.cumsum(self.pools)[:-1])
+            joint = np.array([log_sum_exp(run) for run in runs])
+        if known:
+            joint[~known.allowed[known.group].T] = -np.inf
+        if self.relative:
+            return joint
+        joint += self.kernel.log_jacobian(block)
+        if not block.sample.truncated:
+            return joint
+        windows = self.point.joint(Block(block.sample.windows()))[:, 0]
+        return np.fmax(joint - log_sum_exp(windows), -np.inf)
 
 
 @np.errstate(all="ignore")
 def log_shares(joint: Array, weights: Array) -> Array:
-    """Normalise `log_joint` over components; an impossible row keeps the weights."""
+    """Normalise a log joint over components; an impossible row keeps the weights."""
     top = joint.max(axis=0)
     joint = joint - top
     if not np.isfinite(top).all():
@@ -120,8 +143,9 @@ def log_shares(joint: Array, weights: Array) -> Array:
 def likeliest(joint: Array, weights: Array) -> Array:
     """Return each row's most probable component."""
     labels, top = np.zeros(joint.shape[1], np.int64), joint[0].copy()
-    for k, row in enumerate(joint[1:], start=1):  # argmax is slow along a short axis
-        np.putmask(labels, row > top, k)
-        np.maximum(top, row, out=top)
+    # argmax is slow along a short axis, and so is assigning through a mask.
+    for k, line in enumerate(joint[1:], start=1):
+        np.maximum(labels, k * (line > top), out=labels)
+        np.maximum(top, line, out=top)
     labels[top == -np.inf] = weights.argmax()
     return labels

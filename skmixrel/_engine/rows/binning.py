@@ -8,21 +8,36 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.sample import INTERVAL, Sample, kinds_of
+from skmixrel._engine.rows.windows import CUTOFF, ENTRY, in_order_of_time, moving_ends
+
+_CHUNK = 2**15  # rows whose moments are taken in one go, within the cache
+
+
+def has_intervals(sample: Sample) -> bool:
+    return bool((kinds_of(sample.lower, sample.upper) == INTERVAL).any())
+
+
+def can_average(sample: Sample) -> bool:
+    """Tell whether the mean of some neighbouring rows is a row like them."""
+    one_column = sample.times.shape[1] == 1 and not len(sample.covariates)
+    return one_column and len(moving_ends(sample)) < 2
+
+
+def keeps_likelihood(sample: Sample) -> bool:
+    """Tell whether a summary with ``spread`` has all but the same likelihood."""
+    return can_average(sample) and not has_intervals(sample)
 
 
 def has_one_time(sample: Sample) -> bool:
-    """Tell whether a single number describes each row, so that bins can average."""
-    if not sample.is_one_plain_column:
-        return False
-    return not (kinds_of(sample.lower, sample.upper) == INTERVAL).any()
+    """Tell whether a single number describes each row."""
+    return sample.is_one_plain_column and not has_intervals(sample)
 
 
 def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     """Reduce a merged sample to about ``n_bins`` weighted rows.
 
-    A bin is a run of neighbouring rows of one pattern. It stands at their mean
-    where one time describes a row. Otherwise its middle row stands for it,
-    since a mean of intervals, windows or pairs need not be a row like them.
+    A bin is a run of neighbouring rows of one pattern. It stands at their mean if
+    they `can_average`, and otherwise its middle row stands for it.
 
     With ``spread`` an averaged bin becomes two rows that keep three moments.
     Their maximum is so near the data's own that one pass usually confirms it.
@@ -30,55 +45,43 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     if len(sample) <= n_bins:
         return sample
     patterns = sample.patterns()
+    if not can_average(sample):
+        return _sampled(sample, _starts(sample, patterns, n_bins))
+    moving = moving_ends(sample)
+    if moving:
+        sample = in_order_of_time(sample, *moving)
+    intervals = patterns[0] == INTERVAL
+    if intervals.any():
+        patterns = np.vstack([patterns, _width_classes(sample, intervals, n_bins)])
+        order = np.lexsort(patterns[::-1])
+        sample, patterns = sample.take(order), patterns[:, order]
+    summary = _averaged(sample, _starts(sample, patterns, n_bins), moving, spread)
+    return summary.merged() if spread or moving or intervals.any() else summary
+
+
+def _width_classes(sample: Sample, intervals: Array, n_bins: int) -> Array:
+    """Class the intervals by their width. Narrow ones all act like exact times."""
+    lower, upper = sample.times[:2, 0, intervals]
+    narrow = np.clip(lower.std() / 4, 1e-4, 0.1)
+    octaves = np.log2(np.maximum((upper - lower) / narrow, 1.0))
+    classes = np.zeros(len(sample), np.int16)
+    classes[intervals] = np.ceil(octaves * np.sqrt(n_bins) / 8)
+    return classes
+
+
+def _starts(sample: Sample, patterns: Array, n_bins: int) -> Array:
+    """Return each bin's first row."""
     changes = np.flatnonzero((patterns[:, 1:] != patterns[:, :-1]).any(axis=0)) + 1
     edges = np.concatenate([[0], changes, [len(sample)]])
     shares = np.sqrt(np.diff(edges))
     counts = np.ceil(n_bins * shares / shares.sum()).astype(int)
     cumulative = np.cumsum(sample.weight)
-    starts = np.concatenate(
+    return np.concatenate(
         [
             a + _bin_starts(sample.take(slice(a, b)), cumulative[a:b], count)
             for (a, b), count in zip(pairwise(edges), counts)
         ]
     )
-    weight = np.add.reduceat(sample.weight, starts)
-    ends = np.append(starts[1:], len(sample)) - 1
-    middle = np.searchsorted(cumulative, cumulative[ends] - weight / 2)
-    summary = sample.take(np.clip(middle, starts, ends), weight)
-    if not has_one_time(sample):
-        return summary
-
-    # Offsets from each bin's first row keep the digits of its moments.
-    time = np.where(sample.lower[0] > -np.inf, sample.lower[0], sample.upper[0])
-    time[np.isinf(time)] = 0.0
-    first, last = time[starts], time[ends]
-    time -= np.repeat(first, ends - starts + 1)
-    moments, power = [], sample.weight.copy()
-    for _ in range(3 if spread else 1):
-        power *= time
-        moments.append(np.add.reduceat(power, starts) / weight)
-    if not spread:
-        return _placed(summary, first + moments[0])
-
-    # Gauss's two-point rule for the bin's own distribution.
-    mean, second, third = moments
-    variance = np.maximum(second - mean**2, 1e-100)
-    lean = (third - 3 * mean * variance - mean**3) / (2 * variance)
-    lean = np.clip(lean, first - last, last - first)
-    half = np.sqrt(variance + lean**2)
-    parts = [
-        _placed(
-            replace(summary, weight=weight * (1 - side * lean / half) / 2),
-            np.clip(first + mean + lean + side * half, first, last),
-        )
-        for side in (-1, 1)
-    ]
-    return Sample.join(parts).merged()
-
-
-def _placed(rows: Sample, time: Array) -> Sample:
-    """Move each row's one finite time."""
-    return replace(rows, times=np.where(np.isfinite(rows.times), time, rows.times))
 
 
 def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
@@ -95,3 +98,88 @@ def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
     # The first and the last row stay alone: they decide how far a range must reach.
     cuts.append([1, len(run) - 1])
     return np.unique(np.minimum(np.concatenate(cuts), len(run) - 1))
+
+
+def _sampled(sample: Sample, starts: Array) -> Sample:
+    weight, cumulative = np.add.reduceat(sample.weight, starts), sample.weight.cumsum()
+    ends = np.append(starts[1:], len(sample)) - 1
+    middle = np.searchsorted(cumulative, cumulative[ends] - weight / 2)
+    return sample.take(np.clip(middle, starts, ends), weight)
+
+
+class _Bins:
+    """Runs of weighted rows."""
+
+    def __init__(self, starts: Array, weight: Array) -> None:
+        self.starts, self.weight = starts, weight
+        self.edges = np.append(starts, len(weight))
+        self.total = np.add.reduceat(weight, starts)
+
+    def moments(self, values: Array, n: int) -> Array:
+        """Return n moments about each bin's first row, which keeps their digits.
+
+        They are 0 for a bin of infinite values.
+        """
+        sums = np.empty((n, len(self.starts)))
+        cuts = np.searchsorted(self.starts, np.arange(0, len(values), _CHUNK))
+        for a, b in pairwise(dict.fromkeys([*cuts.tolist(), len(self.starts)])):
+            edges = self.edges[a : b + 1]
+            rows = slice(edges[0], edges[-1])
+            offset = values[rows] - np.repeat(values[edges[:-1]], np.diff(edges))
+            power = self.weight[rows]
+            for line in sums:
+                power = power * offset
+                line[a:b] = np.add.reduceat(power, edges[:-1] - edges[0])
+        return np.where(np.isfinite(values[self.starts]), sums / self.total, 0.0)
+
+
+@np.errstate(invalid="ignore")
+def _averaged(sample: Sample, starts: Array, moving: list[int], spread: bool) -> Sample:
+    bins, time = _Bins(starts, sample.weight), sample.key()
+    first = sample.take(starts, bins.total)
+    moments = bins.moments(time, 3 if spread else 1)
+    shifts, shares = [moments[0]], [np.ones(1)]
+    if spread:
+        shifts, shares = _gauss_rule(moments, time[bins.edges[1:] - 1] - time[starts])
+
+    # An interval keeps its bin's mean width, and a window its mean and variance.
+    fixed = np.zeros(first.times.shape)
+    if has_intervals(first):
+        fixed[1, 0] = bins.moments(sample.upper[0] - sample.lower[0], 1)[0]
+    ends = [(end, bins.moments(sample.times[end, 0], 2)) for end in moving]
+    parts = []
+    for side, shift, share in zip((-1, 1), shifts, shares):
+        times = first.times + fixed
+        times[:2] += shift
+        for end, (mean, square) in ends:
+            steps = side * np.sqrt((1 - share) / share)
+            times[end] += mean + steps * np.sqrt(np.maximum(square - mean**2, 0))
+        if sample.truncated:
+            _keep_inside(times, moving)
+        parts.append(replace(first, times=times, weight=bins.total * share))
+    return Sample.join(parts) if spread else parts[0]
+
+
+def _gauss_rule(moments: Array, span: Array) -> tuple[list[Array], list[Array]]:
+    """Return two points in each bin that have its three moments, and their shares."""
+    mean, second, third = moments
+    span = np.where(span > 0, span, 0.0)
+    variance = np.maximum(second - mean**2, 1e-100)
+    lean = np.clip(
+        (third - 3 * mean * variance - mean**3) / (2 * variance), -span, span
+    )
+    half = np.sqrt(variance + lean**2)
+    points = [np.clip(mean + lean + side * half, 0, span) for side in (-1, 1)]
+    late = np.clip((1 - lean / half) / 2, 1e-12, 1 - 1e-12)
+    return points, [1 - late, late]
+
+
+def _keep_inside(times: Array, moving: list[int]) -> None:
+    """Widen any window that an averaged row has left."""
+    lower, upper, entry, cutoff = times
+    if ENTRY in moving:
+        np.minimum(entry, lower, out=entry)
+    if CUTOFF in moving:
+        np.maximum(cutoff, upper, out=cutoff)
+    # An end that all rows have in common stays, and cuts an interval short.
+    np.clip(times[:2], entry, cutoff, out=times[:2])

@@ -1,7 +1,6 @@
 """Rows in cache-sized blocks, and sums over them."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -10,8 +9,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.sample import EXACT, UNSEEN, Sample, kinds_of
-
-BLOCK_ROWS = 8192
+from skmixrel._engine.rows.threads import in_threads, spans, useful_threads
 
 
 @dataclass(frozen=True)
@@ -64,14 +62,17 @@ class Block:
     @cached_property
     def kinds(self) -> list[Partition]:
         """Return each column's rows by kind of censoring."""
-        codes = kinds_of(self.sample.lower, self.sample.upper)
+        times = self.sample.times
+        if times.ndim > 3:  # stacked samples have the same kinds in each layer
+            times = times[:, :, 0]
+        codes = kinds_of(times[0], times[1])
         return [Partition.by(column, UNSEEN + 1) for column in codes]
 
     @cached_property
     def barred(self) -> Array | None:
-        """Return where a label rules a component out: shape (components, 1, rows)."""
+        """Return where a label rules a component out: (components, starts, rows)."""
         known = self.sample.membership
-        return ~known.allowed.T[:, None, known.group] if known else None
+        return ~known.allowed.T[:, np.atleast_2d(known.group)] if known else None
 
     def exact_times(self, column: int) -> Array:
         """Return one column's exact log times, with 0 for censored rows."""
@@ -92,8 +93,7 @@ class Blocks(Protocol):
 
 def cut(sample: Sample, conditions: bool = False) -> list[Block]:
     """Cut a sample into blocks, without copying."""
-    starts = range(0, len(sample), BLOCK_ROWS)
-    return [Block(sample.take(slice(a, a + BLOCK_ROWS)), conditions) for a in starts]
+    return [Block(sample.take(rows), conditions) for rows in spans(len(sample))]
 
 
 def add_up(results: Sequence[Sequence[Any]]) -> list[Any]:
@@ -105,19 +105,11 @@ class LocalBlocks:
     """A merged sample in memory, with its truncation windows."""
 
     def __init__(self, sample: Sample, n_threads: int = 1) -> None:
-        self.sample, self.n_threads = sample, n_threads
+        self.sample, self.n_threads = sample, useful_threads(n_threads, len(sample))
         self.blocks = cut(sample)
         if sample.truncated:
             self.blocks += cut(sample.windows().merged(), conditions=True)
 
     def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
-        if self.n_threads == 1 or len(self.blocks) < 8:
-            return add_up([function(block) for block in self.blocks])
-
-        def quietly(block: Block) -> Sequence[Any]:
-            with np.errstate(all="ignore"):  # a thread does not inherit this
-                return function(block)
-
         # Summed in block order, so the result is the same for any thread count.
-        with ThreadPoolExecutor(self.n_threads) as pool:
-            return add_up(list(pool.map(quietly, self.blocks)))
+        return add_up(in_threads(function, self.blocks, self.n_threads))

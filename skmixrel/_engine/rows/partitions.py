@@ -41,9 +41,7 @@ def partitioned(samples: Sequence[Any], unit: float) -> Resolutions:
     summary = reduce_tree(
         _joint_summary, [dask.delayed(_own_summary)(p) for p in parts]
     )
-    return Resolutions.above(
-        LocalBlocks(summary), PartitionedBlocks(parts, summary), unit
-    )
+    return Resolutions(LocalBlocks(summary), PartitionedBlocks(parts, summary), unit)
 
 
 def reduce_tree(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:

@@ -7,15 +7,22 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.rows.binning import has_one_time, summarise
+from skmixrel._engine.rows.binning import (
+    can_average,
+    has_intervals,
+    has_one_time,
+    keeps_likelihood,
+    summarise,
+)
 from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
 from skmixrel._engine.rows.sample import Sample
 
 
 def bin_counts(sample: Sample) -> tuple[int, int]:
     """Return the number of bins of the coarse and of the fine summary."""
-    # Averaged bins are far more accurate than sampled ones.
-    return (96, 1536) if has_one_time(sample) else (512, 4096)
+    if not can_average(sample):  # sampled bins are far less accurate
+        return 512, 4096
+    return 128 if has_intervals(sample) else 96, 1536
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -52,14 +59,14 @@ class Resolutions:
 
     Attributes
     ----------
-    summaries : list of LocalBlocks
-        In memory, from coarse to fine. Small data is its own summary.
+    finest : LocalBlocks
+        The finest summary, in memory. Small data is its own summary.
     exact : Blocks
     unit : float
         All weights have been divided by it.
     """
 
-    summaries: list[LocalBlocks]
+    finest: LocalBlocks
     exact: Blocks
     unit: float
 
@@ -72,17 +79,21 @@ class Resolutions:
         exact = LocalBlocks(sample, n_threads)
         fine = bin_counts(sample)[1]
         if len(sample) <= 4 * fine:
-            return cls.above(exact, exact, unit)
-        summary = LocalBlocks(summarise(sample, fine, spread=True))
-        return cls.above(summary, exact, unit)
+            return cls(exact, exact, unit)
+        return cls(LocalBlocks(summarise(sample, fine, spread=True)), exact, unit)
 
-    @classmethod
-    def above(cls, fine: LocalBlocks, exact: Blocks, unit: float) -> Self:
-        """Add the coarse summary, if it would be much smaller than ``fine``."""
-        coarse = bin_counts(fine.sample)[0]
-        if len(fine.sample) <= 2.5 * coarse:
-            return cls([fine], exact, unit)
-        return cls([LocalBlocks(summarise(fine.sample, coarse)), fine], exact, unit)
+    @cached_property
+    def summaries(self) -> list[LocalBlocks]:
+        """Return `finest`, after a coarse summary if that would be much smaller."""
+        coarse = bin_counts(self.fine)[0]
+        if len(self.fine) <= 2.5 * coarse:
+            return [self.finest]
+        return [LocalBlocks(summarise(self.fine, coarse)), self.finest]
+
+    @cached_property
+    def faithful(self) -> Blocks:
+        """Return the fewest rows whose likelihood is all but the data's own."""
+        return self.finest if keeps_likelihood(self.fine) else self.exact
 
     @property
     def levels(self) -> list[Blocks]:
@@ -91,7 +102,7 @@ class Resolutions:
     @cached_property
     def stand_ins(self) -> list[LocalBlocks]:
         """Return summaries that keep three moments, and so nearly the likelihood."""
-        fine = self.summaries[-1]
+        fine = self.finest
         if not has_one_time(fine.sample):
             return []
         bins = [n for n in (48, 192) if 3 * n < len(fine.sample)]
@@ -104,7 +115,7 @@ class Resolutions:
 
     @property
     def fine(self) -> Sample:
-        return self.summaries[-1].sample
+        return self.finest.sample
 
     @cached_property
     def n_units(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
+from skmixrel._engine.rows.threads import in_threads
 
 ZERO, EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(6)
 _RARE = 4.0  # standard deviations
@@ -58,6 +59,9 @@ class Sample:
     covariates : ndarray of shape (n_covariates, n_rows)
         What the model is conditional on; as a rule, nothing.
     membership : Membership or None
+
+    In stacked samples, ``times``, ``weight`` and the groups have an axis of starts
+    before that of the rows.
     """
 
     times: Array
@@ -66,12 +70,18 @@ class Sample:
     membership: Membership | None = None
 
     @classmethod
-    def of(cls, data: Observations, membership: Membership | None = None) -> Self:
+    def of(
+        cls,
+        data: Observations,
+        membership: Membership | None = None,
+        n_threads: int = 1,
+    ) -> Self:
         """Take logs, keeping the rows and their order."""
         parts = [data.lower, data.upper, *(data.window or ())]
         times = np.empty((len(parts), data.n_columns, len(data)))
-        for logs, part in zip(times, parts):
-            np.log(part.T, out=logs)
+        in_threads(
+            lambda j: np.log(parts[j].T, out=times[j]), range(len(parts)), n_threads
+        )
         if data.window:  # an open end stops at the window
             np.maximum(times[0], times[2], out=times[0])
             np.minimum(times[1], times[3], out=times[1])
@@ -103,7 +113,7 @@ class Sample:
         return np.concatenate([self.times, window])
 
     def __len__(self) -> int:
-        return len(self.weight)
+        return self.weight.shape[-1]
 
     @property
     def lower(self) -> Array:
@@ -158,12 +168,12 @@ class Sample:
             lines.append(rare)
         return np.concatenate(lines)
 
-    def merged(self) -> Self:
+    def merged(self, n_threads: int = 1) -> Self:
         """Sort the rows and merge equal ones, so order and repeats cannot matter."""
         sample = self if self.weight.all() else self.take(np.flatnonzero(self.weight))
         if not len(sample):
             return sample
-        sample = sample._sorted_by_one_time() or sample._sorted()
+        sample = sample._sorted_by_one_time(n_threads) or sample._sorted()
         new = (sample.times[..., 1:] != sample.times[..., :-1]).any(axis=(0, 1))
         if len(sample.covariates):
             new |= (sample.covariates[:, 1:] != sample.covariates[:, :-1]).any(axis=0)
@@ -178,7 +188,9 @@ class Sample:
         """Return what rows of one pattern are sorted by first."""
         if len(self.covariates) == 1:
             return self.covariates[0]
-        time = np.where(self.lower[0] > -np.inf, self.lower[0], self.upper[0])
+        time = self.lower[0]
+        if time.min() == -np.inf:
+            time = np.where(time > -np.inf, time, self.upper[0])
         if not len(self.covariates):
             return time
         # One number that tells rows apart is far quicker to sort by than all of them.
@@ -196,9 +208,19 @@ class Sample:
             return self.take(order[np.lexsort(self.patterns()[::-1, order])])
         times = self.times.swapaxes(0, 1).reshape(-1, len(self))
         keys = [key for key in (*self.covariates, *times) if varies(key)]
-        return self.take(np.lexsort([*keys[::-1], *self.patterns()[::-1]]))
+        patterns = self.patterns()[::-1]
+        # The first key settles most of the order, at a fraction of the cost of all.
+        leading = keys[0] if keys else times[0]
+        order = np.argsort(leading)
+        order = order[np.lexsort(patterns.take(order, axis=1))]
+        leading = leading[order]
+        tied = np.append(leading[1:] == leading[:-1], False)
+        places = np.flatnonzero(tied | np.roll(tied, 1))
+        rows = order[places]
+        order[places] = rows[np.lexsort([k[rows] for k in (*keys[::-1], *patterns)])]
+        return self.take(order)
 
-    def _sorted_by_one_time(self) -> Self | None:
+    def _sorted_by_one_time(self, n_threads: int) -> Self | None:
         """Sort plain failures and survivors by value, far faster than by index."""
         if not self.is_one_plain_column or self.membership or varies(self.weight):
             return None
@@ -207,10 +229,17 @@ class Sample:
         if not (exact | running).all() or lower.min() == -np.inf:
             return None
         times, n = np.empty_like(self.times), np.count_nonzero(exact)
-        for part, chosen in ((times[0, 0, :n], exact), (times[0, 0, n:], running)):
-            np.compress(chosen, lower, out=part)
-            part.sort()
-        times[1, 0, :n], times[1, 0, n:] = times[0, 0, :n], np.inf
+
+        def sort(failed: bool) -> None:
+            own, ends = times[:, 0, :n] if failed else times[:, 0, n:]
+            # Any other mode makes a copy.
+            lower.take(
+                np.flatnonzero(exact if failed else running), out=own, mode="clip"
+            )
+            own.sort()
+            ends[:] = own if failed else np.inf
+
+        in_threads(sort, (True, False), n_threads)
         return replace(self, times=times)
 
     def windows(self) -> Self:

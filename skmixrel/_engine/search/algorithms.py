@@ -9,7 +9,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel.solvers import Newton
-from skmixrel.solvers._protocol import Ascent, BatchObjective, BatchSolver
+from skmixrel.solvers._protocol import Ascent, BatchObjective, BatchSolver, Referee
 
 EM_STEPS = 4  # before hybrid turns to Newton
 
@@ -141,9 +141,14 @@ class Algorithm:
         return self.batched or self.second_order
 
     def begin(
-        self, likelihood: Likelihood, x0: Array, tol: float, max_iter: int
+        self,
+        likelihood: Likelihood,
+        x0: Array,
+        tol: float,
+        max_iter: int,
+        referee: Referee | None = None,
     ) -> Ascent:
-        """Climb from rough starts."""
+        """Climb from rough starts; the default algorithm heeds a referee."""
         if self.name != "hybrid":
             return self.resume(likelihood, x0, tol, max_iter)
         steps = min(EM_STEPS, max_iter)
@@ -152,7 +157,11 @@ class Algorithm:
             first = self.solver.maximize_batch(em, x0, tol=tol, max_iter=steps)
         else:
             first = replace(self, name="em").resume(likelihood, x0, tol, steps)
-        return self.resume(likelihood, first.x, tol, max_iter - steps).after(first)
+        if referee is None or type(self.solver) is not Newton:
+            return self.resume(likelihood, first.x, tol, max_iter - steps).after(first)
+        return self.solver.maximize_batch(
+            likelihood, first.x, tol=tol, max_iter=max_iter - steps, referee=referee
+        ).after(first)
 
     def resume(
         self, likelihood: Likelihood, x0: Array, tol: float, max_iter: int

@@ -8,7 +8,7 @@ That is the same as a prior on the width that falls off as a power below a
 plausible width. It only ranks maxima; the winner is not moved by it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,7 @@ class Ranker:
 
     model: Model
     data: Resolutions
+    _widths: dict[bytes, Array] = field(default_factory=dict)  # stages ask again
 
     def is_unwanted(self, width: Array) -> Array:
         return self.model.rule.is_unwanted(width, self.data.coarse)
@@ -100,7 +101,9 @@ class Ranker:
         self, likelihood: Likelihood, pool: Ascent, floor: float = -np.inf
     ) -> Ranking:
         """Rank by penalised value; then runaways; then points below ``floor``."""
-        width = widths(self.model, pool.x)
+        if (key := pool.x.tobytes()) not in self._widths:
+            self._widths[key] = widths(self.model, pool.x)
+        width = self._widths[key]
         narrow = narrowness(self.data, width)
         score = pool.value - (FREE_UNITS + n_slopes(self.model)) @ narrow
         score -= _UNWANTED * self.is_unwanted(width)

@@ -14,7 +14,8 @@ from skmixrel._engine.search import endpoints
 from skmixrel._engine.search.algorithms import EM_STEPS, Algorithm
 from skmixrel._engine.search.ranking import WIDE_TOL, Ranker
 from skmixrel._engine.search.regression_starts import starts_for
-from skmixrel.solvers._protocol import Ascent
+from skmixrel._engine.search.stragglers import Stragglers
+from skmixrel.solvers._protocol import Ascent, Referee
 
 _WIDE_STEPS = 40  # for every start
 # Steps between looks at which points are still worth climbing.
@@ -47,6 +48,13 @@ class Maximum:
     hessian: Array | None = None
 
 
+class Opening(NamedTuple):
+    """The coarsest rows in a smaller box, and how far the starts got there."""
+
+    wide: Likelihood
+    pool: Ascent
+
+
 class _Floor(NamedTuple):
     """A point that the result must be no lower than."""
 
@@ -64,14 +72,19 @@ class Search:
         self.ranker = Ranker(model, data)
         self.exact = Likelihood.of(model, data.exact)
 
-    def run(self, floors: Sequence[Array] = ()) -> Maximum:
-        """Return the best maximum, which is at least as high as each of ``floors``."""
+    def run(
+        self, floors: Sequence[Array] = (), opening: Opening | None = None
+    ) -> Maximum:
+        """Return the best maximum, which is at least as high as each of ``floors``.
+
+        ``opening`` is the first climb, if that has been made along with others.
+        """
         if not self.model.n_free:
             value = float(self.exact.values(np.empty((1, 0)))[0])
             return Maximum(np.empty(0), value, True, [value])
 
         floor = self._highest(floors)
-        wide, pool = self._explore(floors)
+        wide, pool = self._explore(opening or self._open(floors))
         finalists = self._finish(wide, pool)
         finalists = self._widen_if_collapsed(finalists, wide, pool)
         finalists = self._restart_if_impossible(finalists)
@@ -91,7 +104,7 @@ class Search:
 
     def maxima(self) -> Array:
         """Return distinct maxima that are no spikes, roughly placed, the best first."""
-        wide, pool = self._explore(())
+        wide, pool = self._explore(self._open((), everyone=True), everyone=True)
         order, score, runaway = self.ranker.rank(wide, pool)
         regular = order[((score == pool.value) & ~runaway & (score > -np.inf))[order]]
         gaps = -np.diff(pool.value[regular], prepend=np.inf)
@@ -198,8 +211,8 @@ class Search:
         given = self.model.locate(init)[None]
         return np.concatenate([given, self.starts.windows(n - 1)]) if n > 1 else given
 
-    def _explore(self, floors: Sequence[Array]) -> tuple[Likelihood, Ascent]:
-        """Climb roughly from every start, on the coarsest rows and in a smaller box."""
+    def first_starts(self, floors: Sequence[Array]) -> tuple[Likelihood, Array]:
+        """Return the coarsest rows' likelihood in a smaller box, and every start."""
         model, options = self.model, self.options
         wide = Likelihood.of(model, self.data.levels[0])
         x = np.array(
@@ -211,14 +224,30 @@ class Search:
             lower=np.maximum(model.lower, np.minimum(middle - reach, x.min(axis=0))),
             upper=np.minimum(model.upper, np.maximum(middle + reach, x.max(axis=0))),
         )
-        tol = max(options.tol, WIDE_TOL)
-        steps = min(options.max_iter, _WIDE_STEPS if self.algorithm.nimble else 8)
-        pool = self.algorithm.begin(wide, x, tol, steps)
+        return wide, x
+
+    def climb_roughly(
+        self, wide: Any, x: Array, referee: Referee | None = None
+    ) -> Ascent:
+        """Climb far enough to tell which starts could win."""
+        tol = max(self.options.tol, WIDE_TOL)
+        steps = min(self.options.max_iter, _WIDE_STEPS if self.algorithm.nimble else 8)
+        return self.algorithm.begin(wide, x, tol, steps, referee)
+
+    def _open(self, floors: Sequence[Array], everyone: bool = False) -> Opening:
+        """Make the first climb. Unless ``everyone`` must finish, stragglers stop."""
+        wide, x = self.first_starts(floors)
+        referee = None if everyone else Stragglers(self.ranker, wide)
+        return Opening(wide, self.climb_roughly(wide, x, referee))
+
+    def _explore(self, opening: Opening, everyone: bool = False) -> Opening:
+        """Add the starts that the first climb shows a need for."""
+        model, (wide, pool) = self.model, opening
         if pool.value.max() == -np.inf:
             # A far outlier, or a given start that cannot produce some row.
             wide = Likelihood.of(model, wide.rows)
             x = np.concatenate([self.starts.broad(4), self.starts.windows(8)])
-            pool = self.algorithm.begin(wide, x, tol, steps)
+            pool = self.climb_roughly(wide, x)
         self._report("from the starts", pool)
 
         if self._is_automatic() and self.algorithm.batched:
@@ -229,9 +258,10 @@ class Search:
                     break
                 best = score[order[0]]
                 x = self.starts.moves(pool.x[order[0]], self._n_starts())
-                pool += self.algorithm.begin(wide, x, tol, steps)
+                referee = None if everyone else Stragglers(self.ranker, wide)
+                pool += self.climb_roughly(wide, x, referee)
                 self._report("after moving a component", pool)
-        return wide, pool
+        return Opening(wide, pool)
 
     def _finish(
         self, likelihood: Likelihood, pool: Ascent, margin: float = 0.05

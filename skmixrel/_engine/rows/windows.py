@@ -1,0 +1,48 @@
+"""Truncation windows, dealt out to the rows in the order of their times.
+
+A window is a term of its own in the likelihood, so it does not matter which row
+carries it. In order, neighbouring rows have neighbouring windows, and a bin can average
+both. Each row still lies in its window, so a summary is still a proper likelihood.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._engine.rows.sample import Sample, varies
+
+ENTRY, CUTOFF = 2, 3  # their lines in `Sample.times`
+
+
+def moving_ends(sample: Sample) -> list[int]:
+    """Return the ends of the windows that differ from row to row."""
+    ends = (ENTRY, CUTOFF) if sample.truncated else ()
+    return [end for end in ends if varies(sample.times[end])]
+
+
+def in_order_of_time(sample: Sample, end: int) -> Sample:
+    """Give the earliest entry to the earliest row, and so on; or the cutoffs."""
+    times = sample.times.copy()
+    rows = np.flatnonzero(np.isfinite(times[end, 0]))
+    bound = times[end - ENTRY, 0, rows]
+    order = np.argsort(bound, kind="stable")
+    rows, bound = rows[order], bound[order]
+    ends, weight = times[end, 0, rows], sample.weight[rows]
+    ends = _by_weight(ends, weight) if varies(weight) else np.sort(ends)
+    # Only rounding could put a row outside.
+    times[end, 0, rows] = (np.minimum if end == ENTRY else np.maximum)(ends, bound)
+    return replace(sample, times=times)
+
+
+def _by_weight(ends: Array, weight: Array) -> Array:
+    """Sort the units' ends, and return the mean of those that fall to each row."""
+    order = np.argsort(ends, kind="stable")
+    ends, own = ends[order], weight[order]
+    units, taken = np.append(0.0, own.cumsum()), np.append(0.0, weight.cumsum())
+    area = np.append(0.0, (own * (ends - ends[0])).cumsum())
+    mean = ends[0] + np.diff(np.interp(taken, units, area)) / weight
+    # A light row among heavy ones loses its digits in those sums.
+    first = np.searchsorted(units[1:-1], taken[:-1], "right")
+    last = np.searchsorted(units[1:-1], taken[1:])
+    return np.clip(mean, ends[first], ends[np.maximum(first, last)])
