@@ -264,6 +264,7 @@ def _distinct_failures(sample: Sample) -> int:
         keys = [*sample.covariates, sample.lower[j], sample.upper[j]]
         keys += [sample.membership.group] if sample.membership else []
         failed = np.array(keys)[:, sample.failed[j]]
-        failed = failed[:, np.lexsort(failed)]
+        if not sample.is_one_plain_column:  # those are merged, and so distinct
+            failed = failed[:, np.lexsort(failed)]
         total += bool(failed.size) + (failed[:, 1:] != failed[:, :-1]).any(axis=0).sum()
     return int(total)

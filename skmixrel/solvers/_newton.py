@@ -1,6 +1,7 @@
 """Safeguarded Newton ascent, for one start or many in lockstep."""
 
 from dataclasses import dataclass
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -203,7 +204,7 @@ class _BatchOfOne:
 
 def discard_broken(f: Array, g: Array, h: Array) -> tuple[Array, Array, Array]:
     """Mark each start whose value or derivatives are not finite as impossible."""
-    broken = ~np.isfinite(f + g.sum(axis=1) + h.sum(axis=(1, 2)))
-    if broken.any():
+    if not isfinite(f.sum() + g.sum() + h.sum()):
+        broken = ~np.isfinite(f + g.sum(axis=1) + h.sum(axis=(1, 2)))
         f[broken], g[broken], h[broken] = -np.inf, 0.0, 0.0
     return f, g, h

@@ -1,6 +1,7 @@
 """The likelihood of one column of exact and censored times, for any family."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from skmixrel._common import Array
 from skmixrel._engine.kernels.base import assemble
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import EXACT, INTERVAL, LEFT, RIGHT, UNSEEN, ZERO
-from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.jet import combine, of_rows, value_of, where
 from skmixrel._numerics.special import log_difference
 from skmixrel.distributions._form import Form
 
@@ -54,12 +55,21 @@ def _log_interval(form: Form, lower: Array, upper: Array, theta: Sequence[Any]) 
     result = log_difference(form.log_sf(lower, *theta), beyond)
     early = value_of(beyond) > -1e-100
     if early.any():
+        rows = np.flatnonzero(early.reshape(-1, early.shape[-1]).any(axis=0))
+        own = [of_rows(x, rows) for x in theta]
         from_cdf = log_difference(
-            form.log_cdf(upper, *theta), form.log_cdf(lower, *theta)
+            form.log_cdf(upper[..., rows], *own), form.log_cdf(lower[..., rows], *own)
         )
-        result = where(early, from_cdf, result)
+        result = combine(partial(_patched, early, rows), result, from_cdf)
     narrow = upper - lower < _NARROW
     if narrow.any():
         density = form.log_density((lower + upper) / 2, *theta)
         result = where(narrow, density + np.log(upper - lower), result)
     return result
+
+
+def _patched(chosen: Array, rows: Array, whole: Array, part: Array) -> Array:
+    """Take the chosen entries from ``part``, which holds only these rows."""
+    whole = whole.copy()
+    whole[..., rows] = np.where(chosen[..., rows], part, whole[..., rows])
+    return whole

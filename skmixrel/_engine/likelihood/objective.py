@@ -13,6 +13,7 @@ risks get them from `rowwise`.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from math import isfinite
 from typing import Any, Self
 
 import numpy as np
@@ -73,10 +74,10 @@ def point_at(model: Model, x: Array) -> Point | RowwisePoint:
 
 def normalise(joint: Array) -> tuple[Array, Array]:
     """Turn `Point.joint` into shares, in place; also return each row's likelihood."""
-    top = joint.max(axis=0)
+    top = np.maximum.reduce(joint)
     joint -= top
     share = np.exp(joint, out=joint)
-    total = share.sum(axis=0)
+    total = np.add.reduce(share)
     share /= total
     top += np.log(total, out=total)
     return share, top
@@ -242,7 +243,10 @@ def _block_sums(
         _derivative_sums, point.groups, layout, share, block.weight, observed
     )
     gradient, hessian = sums(terms)
-    if not np.isfinite(hessian.sum(axis=(1, 2))[np.isfinite(value)]).all():
+    if (
+        not isfinite(hessian.sum())
+        and not np.isfinite(hessian[np.isfinite(value)]).all()
+    ):
         # Where a component has no share, its derivatives may have overflowed.
         absent = [share[group.members] < 1e-100 for group in point.groups]
         gradient, hessian = sums(list(map(silenced, terms, absent)))
@@ -309,6 +313,6 @@ def _derivative_sums(
 
 
 def _row_sums(weighted: Array, factor: Any) -> Array:
-    if np.shape(factor)[-1:] == weighted.shape[-1:]:
+    if getattr(factor, "shape", ())[-1:] == weighted.shape[-1:]:
         return dot(weighted, factor)
     return (weighted.sum(axis=-1, keepdims=True) * factor)[..., 0]

@@ -22,7 +22,7 @@ def bin_counts(sample: Sample) -> tuple[int, int]:
     """Return the number of bins of the coarse and of the fine summary."""
     if not can_average(sample):  # sampled bins are far less accurate
         return 512, 4096
-    return 128 if has_intervals(sample) else 96, 1536
+    return 128 if has_intervals(sample) else 64 if sample.truncated else 96, 1536
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -80,15 +80,19 @@ class Resolutions:
         fine = bin_counts(sample)[1]
         if len(sample) <= 4 * fine:
             return cls(exact, exact, unit)
+        if has_one_time(sample):  # the error of a bin adds up over fewer rows
+            fine = min(fine, int(8 * np.sqrt(len(sample))))
         return cls(LocalBlocks(summarise(sample, fine, spread=True)), exact, unit)
 
     @cached_property
     def summaries(self) -> list[LocalBlocks]:
         """Return `finest`, after a coarse summary if that would be much smaller."""
         coarse = bin_counts(self.fine)[0]
-        if len(self.fine) <= 2.5 * coarse:
+        if len(self.fine) <= max(2.5 * coarse, 240):
             return [self.finest]
-        return [LocalBlocks(summarise(self.fine, coarse)), self.finest]
+        # With means alone, intervals and windows make and lose faint maxima.
+        spread = not has_one_time(self.fine)
+        return [LocalBlocks(summarise(self.fine, coarse, spread)), self.finest]
 
     @cached_property
     def faithful(self) -> Blocks:

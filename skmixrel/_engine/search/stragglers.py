@@ -9,9 +9,9 @@ from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.search.ranking import Ranker
 from skmixrel.solvers._protocol import Ascent
 
-_FINISHED = 0.6  # the share of the starts that must have ended first
-_WINDOW, _HORIZON = 3, 10  # steps over which a pace is measured, and kept up
-_BEHIND = 5.0
+_FINISHED = 0.4  # the share of the starts that must have ended first
+_WINDOW, _HORIZON = 2, 6  # steps over which a pace is measured, and kept up
+_BEHIND = 2.0  # in log-likelihood
 
 
 @dataclass
@@ -23,12 +23,12 @@ class Stragglers:
     leader: float | None = None
 
     def __call__(self, batch: Ascent, climbing: Array) -> Array:
-        histories = [batch.history[start] for start in climbing.tolist()]
         early = len(climbing) > (1 - _FINISHED) * len(batch)
-        if early or len(histories[0]) <= _WINDOW:
+        if early or len(batch.history[climbing[0]]) <= _WINDOW:
             return np.zeros(len(climbing), bool)
         if self.leader is None:
             _, score, runaway = self.ranker.rank(self.likelihood, batch)
             self.leader = score[batch.converged & ~runaway].max(initial=-np.inf)
+        histories = [batch.history[start] for start in climbing.tolist()]
         before, now = np.array([(h[-1 - _WINDOW], h[-1]) for h in histories]).T
         return now + _HORIZON * (now - before) / _WINDOW < self.leader - _BEHIND
