@@ -167,19 +167,33 @@ def log_beta_tail(a: Array, b: Array, log_x: Array, log_rest: Array) -> Array:
     swap = log_x > log_rest
     p, q = np.where(swap, b, a), np.where(swap, a, b)
     small, large = np.minimum(log_x, log_rest), np.maximum(log_x, log_rest)
-    p, q, small, large, swap = np.broadcast_arrays(p, q, small, large, swap)
-    x = np.exp(small)
+    p, q, small, large, swap, x = np.broadcast_arrays(
+        p, q, small, large, swap, np.exp(small)
+    )
     area = np.where(x > _UNDERFLOW, special.betainc(p, q, x), 0.0)
-    near = _log_beta_area(area, p, q, small, large)
+    result = _log_beta_area(area, p, q, small, large)
     # Subtraction would cost the other tail its digits.
     lopsided = area > 0.999
-    other = np.asarray(log1mexp(near))
+    if (flipped := swap & ~lopsided).any():
+        result[flipped] = log1mexp(result[flipped])
     if lopsided.any():
         p, q, small, large = (v[lopsided] for v in (p, q, small, large))
-        rest = special.betaincc(p, q, x[lopsided])
-        other[lopsided] = _log_beta_area(rest, q, p, large, small)
-        near[lopsided] = np.log1p(-rest)
-    return np.where(swap, other, near)
+        rest = _beta_complement(p, q, x[lopsided])
+        other = _log_beta_area(rest, q, p, large, small)
+        result[lopsided] = np.where(swap[lopsided], other, np.log1p(-rest))
+    return result
+
+
+def _beta_complement(a: Array, b: Array, x: Array) -> Array:
+    """Return ``betaincc``, as a rule by its mirror image, which is ten times faster."""
+    mirror = 1 - x
+    rest = special.betainc(b, a, mirror)
+    # What the rounding of 1 - x has cut off.
+    log_density = (a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b)
+    rest += np.exp(log_density) * ((1 - mirror) - x)
+    tiny = x < 1e-8
+    rest[tiny] = special.betaincc(a[tiny], b[tiny], x[tiny])
+    return np.maximum(rest, 0.0)
 
 
 def _log_beta_area(area: Array, a: Array, b: Array, lx: Array, lrest: Array) -> Array:
@@ -188,14 +202,21 @@ def _log_beta_area(area: Array, a: Array, b: Array, lx: Array, lrest: Array) -> 
     far = area < _UNDERFLOW
     if far.any():
         a, b, lx, lrest = a[far], b[far], lx[far], lrest[far]
-        x, fraction = np.exp(lx), np.ones(())
-        for m in range(8, 0, -1):
-            n = a + 2 * m
-            fraction = 1 + m * (b - m) * x / ((n - 1) * n * fraction)
-            step = (a + m - 1) * (a + b + m - 1) * x / ((n - 2) * (n - 1))
-            fraction = 1 - step / fraction
+        fraction = np.ones(len(a))
+        if (felt := lx > -80).any():  # as a rule it is x itself that has underflowed
+            fraction[felt] = _beta_fraction(a[felt], b[felt], np.exp(lx[felt]))
         result[far] = a * lx + b * lrest - special.betaln(a, b) - np.log(a * fraction)
     return result
+
+
+def _beta_fraction(a: Array, b: Array, x: Array) -> Array:
+    fraction = np.ones(())
+    for m in range(8, 0, -1):
+        n = a + 2 * m
+        fraction = 1 + m * (b - m) * x / ((n - 1) * n * fraction)
+        step = (a + m - 1) * (a + b + m - 1) * x / ((n - 2) * (n - 1))
+        fraction = 1 - step / fraction
+    return fraction
 
 
 def tail_with_derivatives(

@@ -29,15 +29,12 @@ def read_ages(grid: Grid, whole: Table, options: Options) -> Reading:
         roles = with_inspection_roles(whole, roles, choices)
     table = without_summaries(whole, roles, options.decimal, grid.delimiter)
     unused = unused_columns(table, roles)
-    doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, roles)
-    if choices["count"] is None and "count" not in roles:
-        doubts.check_overlooked_count(table, unused)
+    doubts.check_table(grid, table, roles, unused, choices["count"])
 
     columns = {role: table.column(index) for role, index in roles.items()}
     numeric = {role: columns[role] for role in NUMERIC_ROLES if role in roles}
     values, decimal = parse_numbers(numeric, options.decimal, grid.delimiter)
-    check_subtotals(table, values)
+    check_subtotals(table, roles, values)
     for role in ("time", "lower", "upper", "entry"):
         if role in values and choices[role] is None:
             doubts.check_compact_dates(columns[role], values[role])

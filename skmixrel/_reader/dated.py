@@ -44,10 +44,7 @@ def read_dated(grid: Grid, table: Table, options: Options) -> Reading:
     choices = options.choices
     roles = assign_date_roles(table, choices)
     unused = unused_columns(table, roles)
-    doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, roles)
-    if choices["count"] is None and "count" not in roles:
-        doubts.check_overlooked_count(table, unused)
+    doubts.check_table(grid, table, roles, unused, choices["count"])
     columns = {role: table.column(index) for role, index in roles.items()}
     counts, decimal = np.ones(len(table.rows)), options.decimal or "."
     if "count" in roles:

@@ -8,10 +8,12 @@ from itertools import islice
 from skmixrel._reader.decoding import decode
 from skmixrel._reader.grid import MAX_CELLS, MAX_LINES, Grid, check_size
 from skmixrel._reader.header import SEARCHED_ROWS, find_header
+from skmixrel._reader.long_rows import regular_cells, row_for_each
 from skmixrel._reader.quotes import records
 
 # The comma is last, so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
+_FIRST_LINES = 2 * SEARCHED_ROWS
 _DECLARATION = re.compile(r'"?sep=([^\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
@@ -44,11 +46,30 @@ def read_delimited(
     check_size(text.count(delimiter) + text.count("\n"), MAX_CELLS, "cells")
 
     grid = Grid([], [], encoding, is_guess)
-    for line, row in records(text, delimiter):
-        grid.lines.append(line)
-        grid.rows.append(row)
+    if not _fill_if_regular(grid, text, delimiter):
+        for line, row in records(text, delimiter):
+            grid.lines.append(line)
+            grid.rows.append(row)
     grid.delimiter = delimiter if any(len(row) > 1 for row in grid.rows) else None
     return grid
+
+
+def _fill_if_regular(grid: Grid, text: str, delimiter: str) -> bool:
+    """Take a short way through a long table whose later rows are all alike."""
+    *first, rest = text.rstrip("\n").split("\n", _FIRST_LINES)
+    if len(first) < _FIRST_LINES or row_for_each(first, delimiter) is None:
+        return False
+    head = list(records("\n".join(first), delimiter))
+    if len(head) <= SEARCHED_ROWS + 2:  # the header and its units must be among them
+        return False
+    width = len(head[-1][1])
+    if (cells := regular_cells(rest, delimiter, width)) is None:
+        return False
+    further = range(_FIRST_LINES + 1, _FIRST_LINES + 1 + len(cells) // width)
+    grid.lines, grid.rows = [line for line, _ in head], [row for _, row in head]
+    grid.lines += further
+    grid.further_cells = cells
+    return True
 
 
 def _find_delimiter(sample: str, named: Collection[str], decimal: str | None) -> str:

@@ -1,6 +1,7 @@
 """Signs that a table means something other than what its headers suggest."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +19,27 @@ from skmixrel._reader.grid import (
     listing,
 )
 from skmixrel._reader.header import SEARCHED_ROWS, Table
+from skmixrel._reader.long_rows import widths_of
 
 _STATUS_CODES = {*words.FLAGS, *words.FAILED, "t", "-1", "2", "x"}
 _TELLING = {word for word in words.SURVIVED | words.BRACKETED if len(word) > 1}
 _REMARK = re.compile(r"censored|suspended|survived|still (running|working|in)|not fail")
 
 
+def check_table(
+    grid: Grid, table: Table, roles: dict[str, int], unused: list[int], count: Any
+) -> None:
+    """Make the checks that every table of units needs; ``count`` is that option."""
+    check_shape(grid, table, roles)
+    check_formulas(grid, table, roles)
+    if count is None and "count" not in roles:
+        _check_overlooked_count(table, unused)
+
+
 def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
     """Refuse rows whose cells may have slipped into other columns."""
     width = len(table.header)
-    if set(map(len, table.rows)) != {width}:
+    if widths_of(table.rows) != {width}:
         # A row may leave out remarks at its end, but no number.
         needed = [index for role, index in roles.items() if role != "target"]
         for row in table.rows[:SEARCHED_ROWS]:
@@ -74,10 +86,12 @@ def check_formulas(grid: Grid, table: Table, roles: dict[str, int]) -> None:
 def check_compact_dates(column: Column, numbers: Array) -> None:
     """Refuse a column that was found by its name, and holds dates such as 20240131."""
     filled = numbers[np.isfinite(numbers)]
+    if not filled.size or filled.min() < 1950 * 10_000:
+        return
     year, rest = np.divmod(filled, 10_000)
     month, day = np.divmod(rest, 100)
     in_calendar = (month >= 1) & (month <= 12) & np.isin(day, range(1, 32))
-    if filled.size and (in_calendar & (year >= 1950) & (year <= 2100)).all():
+    if (in_calendar & (year <= 2100)).all():
         column.refuse(
             np.isfinite(numbers),
             "may be a date, like the rest of its column. Name the dates with start= "
@@ -96,7 +110,7 @@ def check_unlabelled_sum(table: Table, times: Array) -> None:
         )
 
 
-def check_overlooked_count(table: Table, unused: list[int]) -> None:
+def _check_overlooked_count(table: Table, unused: list[int]) -> None:
     """Refuse to take each row as one unit beside a column that may count them."""
     for index in unused:
         name = table.name(index)

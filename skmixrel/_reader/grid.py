@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Literal, NoReturn, TypeAlias
+from functools import cached_property
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class Grid:
     merged: list[Span] = field(default_factory=list)
     # The (line, column) of each empty cell that may be a formula without a result.
     maybe_formulas: list[tuple[int, int]] = field(default_factory=list)
+    # In a long text file, the cells of further rows as wide as the last of `rows`.
+    further_cells: list[Cell] = field(default_factory=list)
 
     def pad(self) -> None:
         """Give every row the width of the widest, as a sheet shows them."""
@@ -67,6 +70,13 @@ class Column:
     name: str
     cells: list[Cell]
     lines: list[int]
+
+    @cached_property
+    def texts(self) -> list[Any]:
+        """Return the cells, with each stored number as an empty one."""
+        if set(map(type, self.cells)) == {str}:
+            return self.cells
+        return [cell if isinstance(cell, str) else "" for cell in self.cells]
 
     def fail(self, row: int, problem: str) -> NoReturn:
         """Raise a ValueError that says where the cell is and what it holds."""

@@ -19,6 +19,7 @@ from skmixrel._reader.grid import (
     label,
     letter,
 )
+from skmixrel._reader.long_rows import LongRows, column_of
 from skmixrel._reader.vocabulary import UNITS, date_role_of, plain, role_of
 
 SEARCHED_ROWS = _SEARCHED_COLUMNS = 100
@@ -29,7 +30,7 @@ class Table:
     """A grid divided into column names and data."""
 
     header: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
     lines: list[int]
     skipped_lines: list[int]
     header_line: int = 1
@@ -49,8 +50,7 @@ class Table:
 
     def column(self, index: int) -> Column:
         """Return a column, with empty cells where a row stops short of it."""
-        cells = [row[index] if index < len(row) else "" for row in self.rows]
-        return Column(self.name(index), cells, self.lines)
+        return Column(self.name(index), column_of(self.rows, index), self.lines)
 
 
 def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, int]:
@@ -90,7 +90,7 @@ def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, in
     return (0 if rows else None), 0
 
 
-def month_columns(names: Sequence[Cell], below: list[Row]) -> list[int]:
+def month_columns(names: Sequence[Cell], below: Sequence[Row]) -> list[int]:
     """Return the columns of returns, if these are the names of a warranty chart."""
     if not below or not holds_any_date(below[0]):
         return []
@@ -117,10 +117,13 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
         raise ValueError("The file is empty.")
     width = max(map(len, grid.rows))
     check_size(width, MAX_COLUMNS, "columns")
-    check_size(width * len(grid.rows), MAX_CELLS, "cells")
+    check_size(width * len(grid.lines), MAX_CELLS, "cells")
     index, _ = find_header(grid.rows, named)
+    rows: Sequence[Row] = grid.rows
+    if grid.further_cells:
+        rows = LongRows(grid.rows, grid.further_cells, len(grid.rows[-1]))
     if index is None:
-        return Table([""] * len(grid.rows[0]), grid.rows, grid.lines, [])
+        return Table([""] * len(grid.rows[0]), rows, grid.lines, [])
 
     for row, line in zip(grid.rows[:index], grid.lines):
         if _is_data(row):
@@ -135,9 +138,7 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
     if start == len(grid.rows):
         raise ValueError(f"There is no data below line {grid.lines[-1]}.")
     header = [label(cell) for cell in grid.rows[index]]
-    return Table(
-        header, grid.rows[start:], grid.lines[start:], skipped, grid.lines[index]
-    )
+    return Table(header, rows[start:], grid.lines[start:], skipped, grid.lines[index])
 
 
 def _is_data(row: Row) -> bool:

@@ -1,6 +1,7 @@
 """Parsing numbers under one decimal mark for the whole table."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _PLAIN = {
     ord("’"): "'",
     ord("∞"): "inf",
 }
+_WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789.\n"))
 _OTHER = {".": ",", ",": "."}
 
 
@@ -43,15 +45,23 @@ def parse_numbers(
     values = {}
     for role, column in columns.items():
         text = texts[role]
+        if mark == "." and text.isascii() and not text.translate(_WITHOUT_DIGITS):
+            with suppress(ValueError):  # two points in a cell, which is named below
+                values[role] = _floats(text.split("\n"), column)
+                continue
         if (row := _first(_UNREADABLE[mark], text)) is not None:
             column.fail(row, _diagnose(text.split("\n")[row], mark, role))
         for separator in (_OTHER[mark], " ", "'"):
             text = text.replace(separator, "")
-        parsed = zip(text.replace(",", ".").split("\n"), column.cells)
-        values[role] = np.array(
-            [float(t or "nan") if isinstance(c, str) else c for t, c in parsed]
-        )
+        values[role] = _floats(text.replace(",", ".").split("\n"), column)
     return values, mark
+
+
+def _floats(numbers: list[str], column: Column) -> Array:
+    if column.texts is column.cells and "" not in numbers:
+        return np.fromiter(map(float, numbers), float, len(numbers))
+    parsed = zip(numbers, column.cells)
+    return np.array([float(t or "nan") if isinstance(c, str) else c for t, c in parsed])
 
 
 def parse_counts(
@@ -67,10 +77,9 @@ def parse_counts(
 
 
 def _join(column: Column) -> str:
-    text = "\n".join(
-        cell.strip().replace("\n", "?") if isinstance(cell, str) else ""
-        for cell in column.cells
-    )
+    text = "\n".join(map(str.strip, column.texts))
+    if text.count("\n") >= len(column.cells):  # a cell has a line break
+        text = "\n".join(cell.strip().replace("\n", "?") for cell in column.texts)
     return _without_unit(text.translate(_PLAIN).lower())
 
 

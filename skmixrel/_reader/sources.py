@@ -27,7 +27,7 @@ def read_table(
             if value is not None:
                 raise ValueError(f"{name}= is for files, and this is a data frame.")
         table = read_frame(source)
-        return Grid(table.rows, table.lines), table
+        return Grid(list(table.rows), table.lines), table
 
     content = _content(source)
     if isinstance(content, bytes) and is_workbook(content):

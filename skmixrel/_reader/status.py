@@ -70,10 +70,11 @@ def parse_status(
                 "may mark a failure or a survivor. Name the column with status= if 1 "
                 "or true marks a failure, or with censored= if it marks a survivor.",
             )
-    keys = [codes[cell] for cell in column.cells]
+    places = {cell: k for k, cell in enumerate(codes)}
+    index = np.fromiter(map(places.__getitem__, column.cells), np.intp)
     return (
-        np.array([meaning[key] for key in keys]),
-        np.array([key in words.BRACKETED for key in keys]),
+        np.array([meaning[key] for key in codes.values()])[index],
+        np.array([key in words.BRACKETED for key in codes.values()])[index],
     )
 
 

@@ -63,16 +63,19 @@ def without_summaries(
     return table.first_rows(n_rows)
 
 
-def check_subtotals(table: Table, values: dict[str, Array]) -> None:
+def check_subtotals(
+    table: Table, roles: dict[str, int], values: dict[str, Array]
+) -> None:
     """Refuse a row among the units that is labelled as a total, and is one."""
     summed = next(
         values[role]
         for role in ("inspected", "time", "count", "lower")
         if role in values
     )
-    for index in range(min(len(table.header), 3)):
+    numeric = {roles[role] for role in values}
+    for index in sorted(set(range(min(len(table.header), 3))) - numeric):
         column = table.column(index)
-        texts = [cell for cell in column.cells if isinstance(cell, str)]
+        texts = column.texts
         joined = "\n".join(texts).lower()
         if not any(word in joined for word in ("total", "sum", "gesamt")):
             continue
@@ -88,7 +91,7 @@ def check_subtotals(table: Table, values: dict[str, Array]) -> None:
 def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
     """Return the last rows that may be summaries, from the bottom up."""
     found = []
-    for row in table.rows[1:][: -_MOST_ROWS - 1 : -1]:
+    for row in reversed(table.rows[max(len(table.rows) - _MOST_ROWS, 1) :]):
         row = (row + [""] * len(table.header))[: len(table.header)]
         suspect = _Suspect({role: row[i] for role, i in roles.items()}, None, "")
         filled = [index for index, cell in enumerate(row) if label(cell)]
