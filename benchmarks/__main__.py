@@ -8,6 +8,7 @@ from pathlib import Path
 
 NAMES = (
     "speed",
+    "waits",
     "scale",
     "cluster",
     "optimum",

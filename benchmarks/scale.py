@@ -1,6 +1,7 @@
 """Time and memory on millions of distinct rows."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
@@ -38,10 +39,12 @@ def run():
     rows, seconds, peaks = [], {}, []
     for n in (10**5, 10**6, 10**7):
         X = fleet(n)
-        seconds[n], threaded = (
-            timed(lambda j=j, X=X: sm.WeibullMixture(n_jobs=j).fit(X), 3)[0]
-            for j in (1, 2)
-        )
+        fits = [partial(sm.WeibullMixture(n_jobs=j).fit, X) for j in (1, 2)]
+        turns = [[timed(fit, 1)[0] for fit in fits] for _ in range(9)]
+        seconds[n], threaded = np.median(turns, axis=0)
+        # Below 900,000 rows both run the same code, so any gap there is noise.
+        least = {10**5: 0.9, 10**6: 1, 10**7: 1.25}[n]
+        report(f"two threads at n = {n}: {least} times", seconds[n] / threaded >= least)
         few, many = (
             peak_bytes(sm.WeibullMixture(n_init=starts), X) for starts in (16, 128)
         )

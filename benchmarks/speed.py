@@ -10,11 +10,9 @@ from reliability.Fitters import Fit_Weibull_2P
 
 import skmixrel as sm
 from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
-from benchmarks.problems import MIX_BW, censor, fleet, step_stress, two_groups
+from benchmarks.problems import MIX_BW, fleet, step_stress, two_groups
 from benchmarks.tools import report, table, timed
-from skmixrel.distributions import Weibull
 from skmixrel.inference import confidence_interval
-from skmixrel.model_selection import bootstrap_lrt
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "speed.png"
 SIZES = (100, 1_000, 10_000, 100_000)
@@ -40,8 +38,8 @@ def two_weibulls():
             total = surpyvals_likelihood(by_b, fleet(n, seed))
             gaps.append(fit.log_likelihood_ - max(by_a.loglik, total))
         ratio = min(first, second) / ours
-        met = ratio >= 30 and min(gaps) > -1e-6
-        report(f"30 times faster at n = {n}", met)
+        met = ratio >= 75 and min(gaps) > -1e-6
+        report(f"75 times faster at n = {n}", met)
         rows.append(
             [
                 f"{n:,}",
@@ -114,7 +112,7 @@ def ratios():
             ours(sm.WeibullMixture()),
             10,
         )
-    peer = {n: over_samples(reliability, n)[0] for n in (100, 200, 300, 1000)}
+    peer = {n: over_samples(reliability, n)[0] for n in (200, 300, 1000)}
     for baseline in ("loglogistic", "exponential"):
         seconds = ours(sm.BetaWeibullGMixture(baseline=baseline))
         add(
@@ -136,13 +134,6 @@ def ratios():
             peer[300],
             1,
         )
-
-    null = Weibull(2, 1000)
-    X = censor(null.rvs(100, 0), null.ppf(0.7))
-    seconds = timed(
-        lambda: bootstrap_lrt(sm.WeibullMixture(1), sm.WeibullMixture(2), X), 1
-    )[0]
-    add("test with 199 resamples, n = 100", seconds, "reliability", peer[100], 10)
 
     X = fleet(200)
     model = sm.WeibullMixture().fit(X)

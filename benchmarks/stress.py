@@ -23,11 +23,13 @@ def run():
         if text not in GOOD
     ]
     report("no fault", not faults)
+    slowest = sorted(enumerate(seconds), key=lambda pair: -pair[1])[:10]
+    print("The slowest:", *(f"seed {k}, {own:.0f} s;" for k, own in slowest))
     row = [
         f"{len(outcomes):,}",
         *(f"{counts[name]:,}" for name in GOOD),
         len(faults),
-        f"{max(seconds):.0f}",
+        f"{max(seconds):.0f} (seed {seconds.index(max(seconds))})",
     ]
     header = [
         "fits",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +10,7 @@ from scipy.stats import rankdata
 
 from skmixrel._bayes.modes import Modes
 from skmixrel._common import Array, require
+from skmixrel._resampling.progress import counted
 
 MAX_R_HAT = 1.05
 _BURN_IN = 300
@@ -88,16 +90,20 @@ def sample(
     )
     seed = np.random.RandomState(rng.integers(2**32)).get_state()
     state = emcee.State(start, random_state=seed)
-    state = sampler.run_mcmc(
-        state, _BURN_IN + 20 * size, store=False, skip_initial_state_check=True
-    )
+
+    def advance(state: Any, n_steps: int, what: str, **options: Any) -> Any:
+        states = sampler.sample(
+            state, iterations=n_steps, skip_initial_state_check=True, **options
+        )
+        *_, last = counted(states, n_steps, what) if verbose else states
+        return last
+
+    state = advance(state, _BURN_IN + 20 * size, "Burn-in", store=False)
 
     steps, thin = max(-(-n_draws // walkers), 12), 4 + 2 * size
     for _ in range(_ATTEMPTS):
         sampler.reset()
-        state = sampler.run_mcmc(
-            state, steps, thin_by=thin, skip_initial_state_check=True
-        )
+        state = advance(state, steps, "Draws of each walker", thin_by=thin)
         chains = Chains.of(
             describe(sampler.get_chain(flat=True)).reshape(steps, walkers, -1)
         )

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._cli import outputs, report, text
+from skmixrel._cli.progress import progress
 from skmixrel._cli.steps import Study, collected_warnings
 from skmixrel._common import Array
 from skmixrel.inference import forecast
@@ -37,20 +38,10 @@ def run(args: Namespace) -> None:
         actual = _actual(table, shown.horizon, args.warranty)
         outputs.draw_forecast(shown, actual, result["unit"] or "time", args.plot)
 
-    written, problems = outputs.write(
-        (
-            args.risks,
-            partial(outputs.write_risks, table, found.risk[:, -1], args.risks),
-        ),
-        (args.plot, draw),
-    )
-    if args.json:
-        study.print_json(result)
-    else:
-        ranking = text.of_ranking(study.search, everything=False, has_flag=False)
-        print(text.of_forecast(ranking, study.facts | result, study.cautions, written))
-    if problems:
-        raise ValueError(" ".join(problems))
+    ranking = text.of_ranking(study.search, everything=False, has_flag=False)
+    write_risks = partial(outputs.write_risks, table, found.risk[:, -1], args.risks)
+    as_text = partial(text.of_forecast, ranking)
+    study.finish(args, result, as_text, (args.risks, write_risks), (args.plot, draw))
 
 
 def _horizons(args: Namespace, n_periods: int) -> Array:
@@ -62,17 +53,19 @@ def _forecast(study: Study, args: Namespace, horizons: Array) -> Bunch:
     limit = np.full(len(running), args.warranty or np.inf)
     if table.later is not None:  # to be compared with what happened
         limit = np.minimum(limit, table.later.removal_age)
-    return forecast(
-        study.search.average_,
-        table.data,
-        horizons,
-        level=args.level,
-        warranty=limit[running],
-        sample_weight=table.sample_weight,
-        labels=table.labels,
-        fleet=table.data[running],
-        fleet_weight=table.sample_weight[running],
-    )
+    with progress() as verbose:
+        return forecast(
+            study.search.average_,
+            table.data,
+            horizons,
+            level=args.level,
+            warranty=limit[running],
+            sample_weight=table.sample_weight,
+            labels=table.labels,
+            fleet=table.data[running],
+            fleet_weight=table.sample_weight[running],
+            verbose=verbose,
+        )
 
 
 def _actual(table: Bunch, horizons: Array, warranty: float | None) -> list[int | None]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from skmixrel._cli.progress import progress
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
@@ -121,14 +122,16 @@ def _parameters(mixture: Mixture) -> list[float]:
 def _intervals(
     model: Any, table: Bunch, statistic: Any, level: float
 ) -> Iterator[Interval]:
-    found = confidence_interval(
-        model,
-        table.data,
-        statistic,
-        level=level,
-        sample_weight=table.sample_weight,
-        labels=table.labels,
-    )
+    with progress() as verbose:
+        found = confidence_interval(
+            model,
+            table.data,
+            statistic,
+            level=level,
+            sample_weight=table.sample_weight,
+            labels=table.labels,
+            verbose=verbose,
+        )
     for values in zip(found.estimate, found.low, found.high):
         yield dict(zip(("estimate", "low", "high"), map(_number, values)))
 

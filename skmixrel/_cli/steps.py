@@ -4,8 +4,8 @@ import json
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from sklearn.utils import Bunch
 from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
 from skmixrel._cli import causes, outputs, report, text
 from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
+from skmixrel._cli.progress import progress
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
 from skmixrel.model_selection import MixtureSearch
@@ -48,7 +49,23 @@ class Study(NamedTuple):
             search = _search(args, table, modes)
         return cls(table, search, facts, doubts, cautions)
 
-    def print_json(self, result: dict[str, Any]) -> None:
+    def finish(
+        self,
+        args: Namespace,
+        result: dict[str, Any],
+        as_text: Callable[[dict[str, Any], list[str], list[str]], str],
+        *files: tuple[Any, Callable[[], None]],
+    ) -> None:
+        """Write the files, and print the result even if some cannot be written."""
+        written, problems = outputs.write(*files)
+        if args.json:
+            self._print_json(result)
+        else:
+            print(as_text(self.facts | result, self.cautions, written))
+        if problems:
+            raise ValueError(" ".join(problems))
+
+    def _print_json(self, result: dict[str, Any]) -> None:
         messages = self.doubts + self.cautions
         document = self.facts | result | {"warnings": messages}
         print(json.dumps(document, indent=2, allow_nan=False))
@@ -87,13 +104,13 @@ def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
 def _search(
     args: Namespace, table: Bunch, modes: causes.Causes | None
 ) -> MixtureSearch:
-    search = MixtureSearch(verbose=int(sys.stderr.isatty()))
+    search = MixtureSearch()
     if modes is None:
         search.set_params(param_grid={"families": _candidates(args, table)})
     else:
         search.set_params(estimator=causes.candidates(args, modes))
-    with redirect_stdout(sys.stderr):
-        return search.fit(
+    with progress() as verbose:
+        return search.set_params(verbose=verbose).fit(
             table.data, sample_weight=table.sample_weight, labels=table.labels
         )
 

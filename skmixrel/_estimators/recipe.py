@@ -183,6 +183,10 @@ class Recipe:
         self.check_possible(data, components, membership)
         if scoring.fails_at_zero(c.family for c in components):
             data = data.with_zeros()
+        if (n_jobs := self.settings.n_jobs) is not None and not _is_job_count(n_jobs):
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
+            )
         n_threads = self.n_threads(len(data))
         sample = Sample.of(data, membership, n_threads).merged(n_threads)
         rows = Resolutions.of(sample, n_threads)
@@ -238,13 +242,13 @@ class Recipe:
     def n_threads(self, n_rows: int) -> int:
         """Return how many threads should work on so many rows."""
         n_jobs = self.settings.n_jobs
-        if n_jobs is None:
+        if not _is_job_count(n_jobs):  # only a fit refuses it
             return 1
-        if n_jobs == 0 or not isinstance(n_jobs, int | np.integer):
-            raise ValueError(
-                f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
-            )
         return useful_threads(effective_n_jobs(n_jobs), n_rows)
+
+
+def _is_job_count(n_jobs: Any) -> bool:
+    return isinstance(n_jobs, int | np.integer) and bool(n_jobs != 0)
 
 
 @singledispatch

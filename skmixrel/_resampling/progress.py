@@ -9,19 +9,25 @@ _WIDTH = 24
 
 
 def counted(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:
-    """Pass the results on, and print a bar on a terminal, or else each tenth."""
-    terminal = sys.stdout.isatty()
-    if terminal:
-        _draw(0, total, what)
+    """Pass the results on, with a bar on a terminal, or else a line for each tenth."""
+    if sys.stdout.isatty():
+        yield from _with_bar(results, total, what)
+        return
     for done, result in enumerate(results, start=1):
-        if terminal:
-            _draw(done, total, what)
-        elif 10 * done // total > 10 * (done - 1) // total:
+        if 10 * done // total > 10 * (done - 1) // total:
             print(f"{what}: {done} of {total}", flush=True)
         yield result
 
 
-def _draw(done: int, total: int, what: str) -> None:
-    bar = "#" * (_WIDTH * done // max(total, 1))
-    end = "\r" if done < total else "\n"
-    print(f"[{bar:<{_WIDTH}}] {what}: {done} of {total}", end=end, flush=True)
+def _with_bar(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:
+    def line(done: int) -> str:
+        bar = "#" * (_WIDTH * done // max(total, 1))
+        return f"[{bar:<{_WIDTH}}] {what}: {done} of {total}"
+
+    print(line(0), end="\r", flush=True)
+    try:
+        for done, result in enumerate(results, start=1):
+            print(line(done), end="\r", flush=True)
+            yield result
+    finally:  # so that the result, or an error, starts on a clean line
+        print(" " * len(line(total)), end="\r", flush=True)

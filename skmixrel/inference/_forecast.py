@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public, warn
 from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
 from skmixrel._data.lifetimes import has_mark
 from skmixrel._data.observations import Observations, observe
+from skmixrel._estimators.arguments import check_verbose
 from skmixrel._estimators.view import View, view_of
+from skmixrel._resampling.progress import counted
 from skmixrel.distributions import LifetimeDistribution, Minimum
 from skmixrel.distributions._family import is_one_lifetime, outcome_of
 from skmixrel.inference._bootstrap import bootstrap_values
 from skmixrel.inference._counts import Means, means_of
 from skmixrel.inference._evidence import Evidence
 from skmixrel.inference._fleet import Fleet, moments
+from skmixrel.model_selection import MixtureSearch
 
 _FINE, _COARSE = 400, 32  # rows that stand for a larger fleet
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 50
@@ -37,6 +41,7 @@ def forecast(
     labels: Any = None,
     fleet_weight: Any = None,
     fleet_labels: Any = None,
+    verbose: int = 0,
 ) -> Bunch:
     """Forecast the failures among the units that are still running.
 
@@ -65,6 +70,8 @@ def forecast(
         Those of the fit.
     fleet_weight, fleet_labels : array-like of shape (n_rows,), optional
         The counts and the known components of ``fleet``.
+    verbose : int, default=0
+        Print progress.
 
     Returns
     -------
@@ -86,7 +93,8 @@ def forecast(
     6.5
     """
     tail, horizons = check_level(level), _horizons(horizon)
-    model = getattr(model, "average_", model)
+    verbose = check_verbose(verbose)
+    model = _average_of(model)
     view = view_of(model)
     _check_model(model, view)
     evidence = None
@@ -98,7 +106,7 @@ def forecast(
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if has_mark(X if y is None else y, "out_of_service") and not np.ndim(warranty):
+        if has_mark(X if y is None else y, "out_of_service"):
             warn(
                 "Some survivors in X have been removed, or are not yet in service, and "
                 "the forecast counts them as running. Pass the others as fleet=."
@@ -109,7 +117,7 @@ def forecast(
     expected, low, high = np.zeros((3, 2 * horizons.size - 1))
     if len(units):
         with np.errstate(all="ignore"):
-            own, means = _risks_and_means(view, evidence, units, -ndtri(tail))
+            own, means = _risks_and_means(view, evidence, units, -ndtri(tail), verbose)
             n_units = units.weight.sum()
             low, high = (means.quantiles(q, n_units) for q in (tail, 1 - tail))
         risk[:, at_risk], expected = own, moments(own, units.weight)[0]
@@ -127,6 +135,20 @@ def forecast(
         level=level,
         n_units=float(units.weight.sum()),
     )
+
+
+def _average_of(model: Any) -> Any:
+    """Return a search's average, and any other model as it is."""
+    if not isinstance(model, MixtureSearch):
+        return model
+    check_is_fitted(model)
+    if hasattr(model, "average_"):
+        return model.average_
+    warn(
+        "This search was saved in format 1, which kept only the winner, so the limits "
+        "ignore the choice of model and are likely to be too narrow. Fit it again."
+    )
+    return model.best_estimator_
 
 
 def _horizons(horizon: Any) -> Array:
@@ -202,7 +224,7 @@ def _at_risk(
 
 
 def _risks_and_means(
-    view: View, evidence: Evidence | None, units: Fleet, z: float
+    view: View, evidence: Evidence | None, units: Fleet, z: float, verbose: int
 ) -> tuple[Array, Means]:
     laws: Sequence[Any] = [fit.distribution for fit in view.fits] or [view.distribution]
     weights = view.weights
@@ -226,13 +248,14 @@ def _risks_and_means(
 
     if evidence is not None and evidence.has_curvature:
         members = zip(evidence.members(z), exact)
-        each = [means_of(member, own, fine, coarse) for member, own in members]
+        means = (means_of(member, own, fine, coarse) for member, own in members)
+        each = list(counted(means, len(exact), "Models") if verbose else means)
         return risk, Means(*map(np.concatenate, zip(*each)))
     if view.draws is not None:
         draws = np.array([sums(law) for law in view.draws(_MOST_DRAWS)])
     else:
         assert evidence is not None
-        draws = bootstrap_values(evidence, sums, 399, 0, None, 0)[0]
+        draws = bootstrap_values(evidence, sums, 399, 0, None, verbose)[0]
     # The rows that stand for the fleet are a little off, and alike in every draw.
     thinned = np.average([sums(law) for law in laws], axis=0, weights=weights)
     scale = np.average(exact, axis=0, weights=weights) / (thinned + 1e-300)

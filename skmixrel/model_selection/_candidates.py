@@ -87,7 +87,7 @@ def _outcomes(
     """Fit each candidate; of many rows, to a summary unless it then has a chance."""
     summary = summary_of(training.data, labels)
     rough = np.array([bool(summary and can_screen(r, summary)) for r in recipes])
-    brief = training._replace(data=summary or training.data)
+    brief = Training(summary or training.data, training.attributes)
 
     def fit(jobs: list[tuple[Training, Recipe]], what: str) -> list[_Outcome]:
         task = partial(_evaluate, labels, strict)

@@ -400,7 +400,12 @@ def test_progress_only_on_a_terminal(capsys, monkeypatch, terminal):
     assert main(f"fit returns.csv {ONE} --json".split()) == 0
     out, err = capsys.readouterr()
     assert json.loads(out)["n_units"] == 10
-    assert err == ("Candidates: 1 of 1\n" if terminal else "")
+    if not terminal:
+        assert not err
+        return
+    assert f"[{' ' * 24}] Candidates: 0 of 1\r[{'#' * 24}] Candidates: 1 of 1\r" in err
+    assert "Limits: 1 of 1" in err
+    assert not err.split("\r")[-2].strip()  # the bar is wiped out
 
 
 def test_ascii_terminal(monkeypatch):

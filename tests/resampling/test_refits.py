@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
+from support import FAMILIES, degenerate_allowed, draw
 
 import skmixrel as sm
 from benchmarks.problems import (
@@ -16,10 +18,11 @@ from skmixrel._estimators.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator
 from skmixrel._resampling.refits import Refitter
 from skmixrel._resampling.weights import RandomWeights
-from skmixrel.distributions import Weibull
+from skmixrel.distributions import Mixture, Weibull
 from skmixrel.distributions._family import coordinates_of
 
 TIMES = Weibull(1.5, 900).rvs(100, 0)
+CURED = np.where(np.arange(1000) % 4, np.inf, Weibull(2, 900).rvs(1000, 0))
 ZEROS = censor(np.where(np.arange(100) < 5, 0, TIMES), 1500)
 PARTLY_KNOWN = np.where(np.arange(1000) % 5, -1, fleet(1000)["lower"] > 300)
 # The model, X, its labels, and whether the fit is so clear that it is the only start.
@@ -33,6 +36,7 @@ CASES = {
     "labels": (sm.WeibullMixture(), fleet(1000), PARTLY_KNOWN, True),
     "shared": (sm.LognormalMixture(shared=("sigma",)), fleet(1000), None, True),
     "zeros": (sm.LifetimeMixture(("dead_on_arrival", "weibull")), ZEROS, None, True),
+    "cure": (sm.LifetimeMixture(("weibull", "cure")), censor(CURED, 4000), None, True),
     "one too many": (sm.WeibullMixture(), censor(TIMES, 1500), None, False),
 }
 
@@ -44,10 +48,10 @@ def test_a_batch_ends_where_single_fits_do(name):
     fit = recipe_of(model.fit(X, labels=labels)).fitted()
     data = fit.read(X)
     if name == "own intervals":
-        draw = RandomWeights.of(data, labels).draw
+        source = RandomWeights.of(data, labels)
     else:
-        draw = Simulator.of(fit, data, labels).draw
-    resamples = [draw(seed) for seed in range(8)]
+        source = Simulator.of(fit, data, labels)
+    resamples = [source.draw(seed) for seed in range(8)]
     refitter = Refitter.of(fit, resamples[:4])
     assert refitter.frame is not None
     assert (refitter.start is not None) == is_clear
@@ -60,6 +64,18 @@ def test_a_batch_ends_where_single_fits_do(name):
         if not alone.degenerate:
             found = (coordinates_of(own.distribution) for own in (ours, alone))
             assert_allclose(*found, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_is_refitted_as_it_would_be_alone(name):
+    model, *components = FAMILIES[name]
+    X, _ = draw(Mixture(components, [0.4, 0.6]), 150)
+    with degenerate_allowed():
+        fit = recipe_of(clone(model).fit(X)).fitted()
+    resamples = list(map(Simulator.of(fit, fit.read(X), None).draw, range(2)))
+    together = Refitter.of(fit, resamples).fit_all(resamples)
+    for ours, alone in zip(together, Refitter(fit).fit_all(resamples)):
+        assert ours.log_likelihood == pytest.approx(alone.log_likelihood, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,9 @@ def column_terms(
 
     def constant(kind: int, value: float) -> Array:
         shapes = (np.shape(value_of(x)) for x in theta_at(kinds.rows(kind)))
-        return np.full(np.broadcast_shapes(lower[..., kinds.rows(kind)].shape, *shapes), value)
+        return np.full(
+            np.broadcast_shapes(lower[..., kinds.rows(kind)].shape, *shapes), value
+        )
 
     parts = []
     if kinds.counts[ZERO]:
