@@ -221,6 +221,7 @@ class Problem:
         """Whether its search is one that `together` can share with other samples."""
         return self.is_smooth and self.model.n_free > 0 and not self._special_cases()
 
+    @np.errstate(all="ignore")
     def height(self, model: Model, maximum: Maximum) -> float:
         """Return the log-likelihood of a maximum of a problem that `stacks`."""
         offset = Likelihood.of(model, self.data.faithful).log_jacobian()

@@ -7,8 +7,9 @@ irregular is left to `quotes.records`, which gives the same rows for what is not
 import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import Any
+
+import numpy as np
 
 from skmixrel._reader.grid import MAX_CELL_LENGTH, Cell, Row
 
@@ -52,7 +53,9 @@ def column_of(rows: Sequence[Row], index: int) -> list[Cell]:
     first = column_of(rows.head, index)
     if index >= rows.width:
         return first + [""] * (len(rows) - len(first))
-    return first + rows.cells[index :: rows.width]
+    cells = rows.cells[index :: rows.width]
+    cells[:0] = first  # which spares a second copy
+    return cells
 
 
 def row_for_each(lines: list[str], delimiter: str) -> list[list[str]] | None:
@@ -69,15 +72,11 @@ def row_for_each(lines: list[str], delimiter: str) -> list[list[str]] | None:
 
 def regular_cells(text: str, delimiter: str, width: int) -> list[Any] | None:
     """Return all cells in order, if each line is a row of this width and not empty."""
-    lines = text.split("\n")
-    if "```" in text or max(map(len, lines)) >= MAX_CELL_LENGTH:
+    if "```" in text:
         return None
-    if '"' not in text and " " not in text:
-        if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
-            return None
-        plain = text.replace("\n", delimiter).split(delimiter)
-        if all(map(str.strip, plain[::width])):
-            return plain
+    if _is_bare(text, delimiter, width):
+        return text.replace("\n", delimiter).split(delimiter)
+    lines = text.split("\n")
     cells: list[str] = []
     for start in range(0, len(lines), _CHUNK):
         rows = row_for_each(lines[start : start + _CHUNK], delimiter)
@@ -88,3 +87,17 @@ def regular_cells(text: str, delimiter: str, width: int) -> list[Any] | None:
         for row in rows:
             cells += row
     return cells
+
+
+def _is_bare(text: str, delimiter: str, width: int) -> bool:
+    """Tell whether the rows are regular, and hold neither quotes nor spaces."""
+    if not (text.isascii() and delimiter.isascii()) or '"' in text:
+        return False
+    codes = np.frombuffer(f"{text}\n".encode(), np.uint8)
+    ends = np.flatnonzero((codes == ord(delimiter)) | (codes <= ord(" ")))
+    marks = np.frombuffer(f"{delimiter * (width - 1)}\n".encode(), np.uint8)
+    if len(ends) % width or (codes[ends].reshape(-1, width) != marks).any():
+        return False
+    lengths = np.diff(ends[width - 1 :: width], prepend=-1)
+    # With skipped spaces, a space as the delimiter does not end each cell.
+    return delimiter != " " and width < lengths.min() <= lengths.max() < MAX_CELL_LENGTH

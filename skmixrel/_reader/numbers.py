@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _PLAIN = {
     ord("’"): "'",
     ord("∞"): "inf",
 }
-_WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789.\n"))
+_WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789."))
 _OTHER = {".": ",", ",": "."}
 
 
@@ -39,22 +40,29 @@ def parse_numbers(
     columns: dict[str, Column], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, Array], str]:
     """Return each column as floats, NaN where it is empty, and the decimal mark."""
+    if delimiter == "," and decimal != ",":  # so the cells are all text
+        with suppress(ValueError):
+            return {role: _plain(column) for role, column in columns.items()}, "."
     # One string a column lets each pattern run once, and not once a cell.
     texts = {role: _join(column) for role, column in columns.items()}
     mark = decimal or _find_decimal(columns, texts, delimiter)
     values = {}
     for role, column in columns.items():
         text = texts[role]
-        if mark == "." and text.isascii() and not text.translate(_WITHOUT_DIGITS):
-            with suppress(ValueError):  # two points in a cell, which is named below
-                values[role] = _floats(text.split("\n"), column)
-                continue
         if (row := _first(_UNREADABLE[mark], text)) is not None:
             column.fail(row, _diagnose(text.split("\n")[row], mark, role))
         for separator in (_OTHER[mark], " ", "'"):
             text = text.replace(separator, "")
         values[role] = _floats(text.replace(",", ".").split("\n"), column)
     return values, mark
+
+
+def _plain(column: Column) -> Array:
+    """Read cells of nothing but digits and a point, or raise a ValueError."""
+    cells: list[Any] = column.cells
+    if "".join(cells).translate(_WITHOUT_DIGITS):
+        raise ValueError("Not plain numbers.")
+    return np.array(cells, float)
 
 
 def _floats(numbers: list[str], column: Column) -> Array:

@@ -195,7 +195,7 @@ def _result(grid: Grid, reading: Reading) -> Bunch:
         sample_weight=reading.weights,
         target=labels,
         in_service=reading.in_service,
-        lines=np.fromiter(table.lines, np.int64)[rows],
+        lines=np.fromiter(table.lines, np.int64, len(table.lines))[rows],
         cells=[
             (table.name(index), np.array(table.column(index).cells, object)[rows])
             for index in identifying

@@ -71,7 +71,9 @@ def parse_status(
                 "or true marks a failure, or with censored= if it marks a survivor.",
             )
     places = {cell: k for k, cell in enumerate(codes)}
-    index = np.fromiter(map(places.__getitem__, column.cells), np.intp)
+    index = np.fromiter(
+        map(places.__getitem__, column.cells), np.intp, len(column.cells)
+    )
     return (
         np.array([meaning[key] for key in codes.values()])[index],
         np.array([key in words.BRACKETED for key in codes.values()])[index],

@@ -40,11 +40,15 @@ class Description(NamedTuple):
 
 @dataclass(frozen=True)
 class Refit:
-    """A fit to a resample. A test needs no more than its height."""
+    """A fit to a resample, which works out only what is asked of it."""
 
-    log_likelihood: float
+    height: Callable[[], float]
     describe: Callable[[], Description]
     is_matched: bool = False  # its components are in the order of the model's
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.height()
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ class Refitter:
         except ValueError as error:
             return error
         description = Description(fit.distribution, fit.estimator.degenerate_)
-        return Refit(fit.log_likelihood, lambda: description)
+        return Refit(lambda: fit.log_likelihood, lambda: description)
 
     def _problems(self, resamples: Sequence[Resample]) -> dict[int, Problem]:
         problems = {}
@@ -150,7 +154,7 @@ class Refitter:
         )
         return {
             k: Refit(
-                problem.height(model, maximum),
+                partial(problem.height, model, maximum),
                 partial(_clear, model, maximum.x),
                 is_matched=True,
             )
@@ -167,7 +171,7 @@ class Refitter:
         for (k, problem), search, opening in zip(problems.items(), searches, openings):
             maximum = search.run(opening=opening)
             if maximum.value > -np.inf:
-                height = problem.height(problem.model, maximum)
+                height = partial(problem.height, problem.model, maximum)
                 found[k] = Refit(height, partial(_described, problem, maximum))
         return found
 

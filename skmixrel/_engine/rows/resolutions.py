@@ -17,12 +17,14 @@ from skmixrel._engine.rows.binning import (
 from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
 from skmixrel._engine.rows.sample import Sample
 
+_FINE = 1536
+
 
 def bin_counts(sample: Sample) -> tuple[int, int]:
     """Return the number of bins of the coarse and of the fine summary."""
     if not can_average(sample):  # sampled bins are far less accurate
         return 512, 4096
-    return 128 if has_intervals(sample) else 64 if sample.truncated else 96, 1536
+    return 128 if has_intervals(sample) else 64 if sample.truncated else 96, _FINE
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -77,7 +79,7 @@ class Resolutions:
         if unit != 1:
             sample = replace(sample, weight=sample.weight / unit)
         exact = LocalBlocks(sample, n_threads)
-        fine = bin_counts(sample)[1]
+        fine = _FINE if len(sample) <= _FINE else bin_counts(sample)[1]
         if len(sample) <= 4 * fine:
             return cls(exact, exact, unit)
         if has_one_time(sample):  # the error of a bin adds up over fewer rows
@@ -97,7 +99,8 @@ class Resolutions:
     @cached_property
     def faithful(self) -> Blocks:
         """Return the fewest rows whose likelihood is all but the data's own."""
-        return self.finest if keeps_likelihood(self.fine) else self.exact
+        is_exact = self.finest is self.exact
+        return self.finest if is_exact or keeps_likelihood(self.fine) else self.exact
 
     @property
     def levels(self) -> list[Blocks]:

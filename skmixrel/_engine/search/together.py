@@ -16,9 +16,11 @@ from skmixrel.solvers._protocol import Ascent
 
 _SAME = 0.05  # in log-likelihood, between two climbs to one maximum
 _MOST_STEPS = 30
-# The least curvature of a clear maximum: a standard error of 1 for one component,
-# and of 1/4 where a component might be a spike or not be there at all.
-_CURVED, _SHARP = 1.0, 16.0
+# The largest standard errors of a clear maximum: in any direction of one component,
+# in any of several, and in a weight or in anything of a narrow component.
+_ONE, _SEVERAL, _SHARP = 1.0, 0.5, 0.25
+# The step that this promises is taken unseen. It leaves a far smaller error.
+_LAST_STEP = 1e-4
 
 
 def open_all(
@@ -70,21 +72,29 @@ def clear_maxima(
     """
     likelihoods = [Likelihood.of(model, data.faithful) for data in samples]
     objective = Stacked.of(likelihoods, [1] * len(samples))
-    steps = min(options.max_iter, _MOST_STEPS)
     top = Newton().maximize_batch(
-        objective, np.tile(x, (len(samples), 1)), tol=options.tol, max_iter=steps
+        objective,
+        np.tile(x, (len(samples), 1)),
+        tol=max(options.tol, _LAST_STEP),
+        max_iter=min(options.max_iter, _MOST_STEPS),
     )
-    assert top.hessian is not None
+    assert top.gradient is not None and top.hessian is not None
+    curvature, axes = np.linalg.eigh(-top.hessian)
+    covariance = (axes / curvature[:, None]) @ axes.swapaxes(1, 2)
+    step = np.vecdot(covariance, top.gradient[:, None])
+    ends, values = top.x + step, top.value + np.vecdot(step, top.gradient) / 2
+
     several = model.ownership.any(axis=0).sum() > 1
     narrow = ranking.narrowness(frame, ranking.widths(model, top.x)).any(axis=0)
-    least = np.where(narrow | several, _SHARP, _CURVED)
-    clear = top.converged & (np.linalg.eigvalsh(-top.hessian)[:, 0] > least)
-    clear &= ((top.x > model.lower) & (top.x < model.upper)).all(axis=1)
+    most = np.where(narrow, _SHARP, _SEVERAL if several else _ONE)
+    clear = top.converged & (curvature[:, 0] > most**-2.0)
+    if several:
+        logits = [parameter.is_logit for parameter in model.parameters]
+        clear &= (covariance.diagonal(0, 1, 2)[:, logits] < _SHARP**2).all(axis=1)
+    clear &= ((ends > model.lower) & (ends < model.upper)).all(axis=1)
     failures = np.array([own.rows.sample.failed.sum() for own in likelihoods])
     clear &= failures > model.n_free * (1 + several)
     return [
-        Maximum(top.x[k], float(top.value[k]), True, top.history[k])
-        if clear[k]
-        else None
-        for k in range(len(samples))
+        Maximum(end, float(value), True, []) if is_clear else None
+        for end, value, is_clear in zip(ends, values, clear)
     ]
