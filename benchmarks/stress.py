@@ -15,7 +15,7 @@ def one_case(seed):
 
 
 def run():
-    outcomes, seconds = zip(*repeat(one_case, 2424))
+    outcomes, seconds = zip(*repeat(one_case, 5050))
     counts = Counter(outcomes)
     faults = [
         f"- Seed {seed}: {text}"

@@ -19,7 +19,7 @@ from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe
 
 # A lead varies between resamples by about the root of twice itself, so this one is
-# lost in fewer than one of a thousand.
+# lost in about one of a thousand.
 _SAFE_LEAD = 25.0
 _MOST_ROWS = 100_000  # of one resample in a stack, which is not cut into blocks
 
