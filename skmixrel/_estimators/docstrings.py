@@ -37,7 +37,7 @@ default="newton"
     random_state : int, RandomState, Generator or None, default=0
         Seeds the starts.
     n_jobs : int, optional
-        Threads for the sums over large data. The result does not depend on it.
+        Threads, from about a million rows. The result does not depend on it.
     verbose : int, default=0
         Print a line for each stage of the search.""",
     "attributes": """weights_ : ndarray of shape (n_components,)

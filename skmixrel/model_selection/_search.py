@@ -75,7 +75,8 @@ class MixtureSearch(
         ``rank``, ``weight`` (in the average),
         ``status`` ("ok", "limit", "not_converged", "degenerate",
         "spike" or "failed"), ``reason``, ``n_components``, ``n_parameters``,
-        ``log_likelihood``, ``bic``, ``aic`` and ``icl``.
+        ``log_likelihood``, ``bic``, ``aic`` and ``icl``. From 50,000 rows, the
+        figures of a candidate far behind the best may come from a summary.
     labels_ : ndarray of shape (n_samples,)
         The winner's ``labels_``.
     n_features_in_ : int

@@ -22,13 +22,17 @@ from support import (
 import skmixrel as sm
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel._data.nonparametric import product_limit
-from skmixrel._data.observations import observe
+from skmixrel._data.observations import Observations, observe
+from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.rows.binning import summarise
+from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.search.regression_starts import starts_for
 from skmixrel._estimators.coding import Coding
 from skmixrel._estimators.recipe import recipe_of
+from skmixrel._numerics.jet import variable
 from skmixrel.distributions import MarshallOlkinWeibull, Mixture
+from skmixrel.distributions._family import Family
 
 
 @pytest.mark.parametrize("labelled", [False, True])
@@ -244,3 +248,23 @@ def test_product_limit_with_late_entry():
         np.array([1, 3, 4.0]), np.array([1, 1, 0]), entry=np.array([0, 0, 2])
     )
     assert_allclose(survival, [0.5, 0.25])
+
+
+@np.errstate(all="ignore")
+@pytest.mark.parametrize("per_row", [False, True])
+def test_derivatives_of_an_interval_whose_cdf_underflows(per_row):
+    """Only the first row's F is too small for 1 - S, and only for the steep start."""
+    lower, upper = np.array([[1e-9], [0.5], [0.9]]), np.array([[2e-9], [0.7], [1.1]])
+    block = Block(Sample.of(Observations(lower, upper)))
+    log_shape = np.log([[[2.0], [60.0]]])
+    log_scale = np.zeros((1, 2, 1)) + (np.array([0.1, 0.0, -0.1]) if per_row else 0)
+    kernel = ColumnsKernel(Family(sm.distributions.Weibull(1, 1)).form, 1)
+    jet = kernel.log_terms(block, [variable(log_shape, 1), variable(log_scale, 2)])
+    shape, gap = np.exp(log_shape[0, 1, 0]), np.log(2e-9) - log_scale[0, 1, 0]
+    assert jet.value[0, 1, 0] == pytest.approx(shape * gap)
+    assert jet.grad[2][0, 1, 0] == pytest.approx(-shape)
+    assert jet.hess[1, 2][0, 1, 0] == pytest.approx(-shape)
+    law = stats.weibull_min(2, scale=np.exp(log_scale[0, 0]))
+    assert_allclose(
+        jet.value[0, 0], np.log(law.cdf(upper[:, 0]) - law.cdf(lower[:, 0]))
+    )

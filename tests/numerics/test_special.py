@@ -94,10 +94,10 @@ def both_logs(small, is_lower):
     return logs if is_lower else logs[::-1]
 
 
-@pytest.mark.parametrize("a", [1e-3, 0.3, 1, 7.5, 300, 2e4])
+@pytest.mark.parametrize("a", [1e-3, 0.02, 0.3, 1, 7.5, 300, 2e4])
 def test_gamma_tails(a):
     ratios = np.array([1e-200, 1e-5, 0.1, 0.7, 0.98, 1.02, 1.3, 4, 100, 1e3, 1e6, 1e30])
-    for log_x in [-1e5, -700, *np.log(a * ratios)]:
+    for log_x in [-1e5, -700, 0.09, 0.1, *np.log(a * ratios)]:
         x = mp.exp(log_x)
         area = mp.gammainc(a, *((0, x) if x < a else (x,)), regularized=True)
         found = [sp.log_gamma_tail(a, log_x, upper) for upper in (False, True)]
@@ -107,7 +107,8 @@ def test_gamma_tails(a):
 @pytest.mark.parametrize("a", [1e-4, 0.4, 3, 1e3])
 @pytest.mark.parametrize("b", [1e-4, 1, 25, 1e3])
 def test_beta_tails(a, b):
-    for odds in (-1e5, -700, -600, -30, -3, -0.2, 0.4, 3, 30, 600, 700, 1e5):
+    sizes = 0.3, 3, 10, 18.3, 18.5, 30, 79, 81, 600, 700, 1e5
+    for odds in (sign * size for sign in (-1, 1) for size in sizes):
         x, rest = 1 / (1 + mp.exp(-odds)), 1 / (1 + mp.exp(odds))
         is_lower = odds < np.log(a / b)
         p, q, end = (a, b, x) if is_lower else (b, a, rest)
