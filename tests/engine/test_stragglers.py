@@ -11,8 +11,9 @@ from skmixrel._engine.search import stragglers
 
 
 def test_the_search_ends_as_high_in_fewer_evaluations(monkeypatch):
+    seeds = *range(8), 543, 905  # in the last two, a straggler of three components wins
     problems = [(2, fleet(10_000, seed)) for seed in range(3)]
-    problems += [(len(t.weights), X) for t, X in map(random_problem, range(8))]
+    problems += [(len(t.weights), X) for t, X in map(random_problem, seeds)]
     calls, derivatives = [], Likelihood.derivatives
 
     def counted(*arguments):

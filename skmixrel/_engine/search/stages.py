@@ -104,7 +104,7 @@ class Search:
 
     def maxima(self) -> Array:
         """Return distinct maxima that are no spikes, roughly placed, the best first."""
-        wide, pool = self._explore(self._open((), everyone=True), everyone=True)
+        wide, pool = self._explore(self._open((), everyone=True))
         order, score, runaway = self.ranker.rank(wide, pool)
         regular = order[((score == pool.value) & ~runaway & (score > -np.inf))[order]]
         gaps = -np.diff(pool.value[regular], prepend=np.inf)
@@ -237,10 +237,12 @@ class Search:
     def _open(self, floors: Sequence[Array], everyone: bool = False) -> Opening:
         """Make the first climb. Unless ``everyone`` must finish, stragglers stop."""
         wide, x = self.first_starts(floors)
+        # With three components, a start may rest at a fit of two and still win.
+        everyone |= self.model.n_components > 2
         referee = None if everyone else Stragglers(self.ranker, wide)
         return Opening(wide, self.climb_roughly(wide, x, referee))
 
-    def _explore(self, opening: Opening, everyone: bool = False) -> Opening:
+    def _explore(self, opening: Opening) -> Opening:
         """Add the starts that the first climb shows a need for."""
         model, (wide, pool) = self.model, opening
         if pool.value.max() == -np.inf:
@@ -258,8 +260,7 @@ class Search:
                     break
                 best = score[order[0]]
                 x = self.starts.moves(pool.x[order[0]], self._n_starts())
-                referee = None if everyone else Stragglers(self.ranker, wide)
-                pool += self.climb_roughly(wide, x, referee)
+                pool += self.climb_roughly(wide, x)
                 self._report("after moving a component", pool)
         return Opening(wide, pool)
 
