@@ -118,7 +118,7 @@ class Diagnosis:
 
     def _is_overdrawn(self) -> bool:
         """Tell whether several lives are fitted to too few failures."""
-        several = self.model.ownership.any(axis=0).sum() > 1
+        several = self.model.n_lives > 1
         if known := self.sample.membership:  # labels may tell them apart
             failed = self.sample.failed.any(axis=0)
             several &= known.allowed.sum(axis=1)[known.group[failed]].max() > 1

@@ -102,10 +102,8 @@ class Recipe:
         n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
         draws = np.empty((len(labels), n_columns))
         for k in np.flatnonzero(np.bincount(labels)).tolist():
-            rows, component = (
-                np.flatnonzero(labels == k),
-                self.estimator.distribution_.components[k],
-            )
+            rows = np.flatnonzero(labels == k)
+            component = self.estimator.distribution_.components[k]
             if like and like.window:
                 low, high = (ends[rows] for ends in like.window)
                 draws[rows] = draw_between(component, low, high, rng)

@@ -78,15 +78,16 @@ class Refitter:
         problems = alone._problems(pilots)
         if not problems or not (frame := next(iter(problems.values()))).stacks:
             return alone
-        problems = cls(like, frame)._stackable(problems)
+        searching = cls(like, frame)
+        if not like.is_regular:
+            return searching
+        problems = searching._stackable(problems)
         searches = [alone._search(p, pilots[k]) for k, p in problems.items()]
         floors = [[s.model.locate(like.distribution)] for s in searches]
         leads = map(
             together.lead_of_last, searches, together.open_all(searches, floors)
         )
-        if not (like.is_regular and min(leads) >= _SAFE_LEAD):
-            return cls(like, frame)
-        return cls(like, frame, floors[0][0])
+        return cls(like, frame, floors[0][0]) if min(leads) >= _SAFE_LEAD else searching
 
     @np.errstate(all="ignore")
     def fit_all(self, resamples: Sequence[Resample]) -> list[Refit | ValueError]:

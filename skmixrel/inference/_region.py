@@ -36,7 +36,7 @@ class Region:
         self.problem, self.model, self.z = problem, problem.model, z
         self.data = problem.objective_data
         self.x = self.model.locate(mixture)
-        fine = Likelihood.of(self.model, self.data.summaries[-1])
+        fine = Likelihood.of(self.model, self.data.finest)
         hessian = fine.derivatives(self.x[None])[2][0] * self.data.unit
         curvature, axes = np.linalg.eigh(-hessian)
         self.steps = axes.T / np.sqrt(np.maximum(curvature, 0.25))[:, None]
@@ -122,7 +122,7 @@ class Region:
 
     def _without_spikes(self, likelihood: Likelihood) -> Likelihood:
         """Bound the parameters short of spikes, whose likelihood has no limit."""
-        if self.model.ownership.any(axis=0).sum() < 2:
+        if self.model.n_lives < 2:
             return likelihood
         own = ranking.widths(self.model, self.x[None])
         least = np.minimum(ranking.plausible_width(self.data) / 2, own / 5)

@@ -20,6 +20,7 @@ from skmixrel._resampling.refits import Refitter
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.distributions._family import coordinates_of
+from skmixrel.inference import confidence_interval
 
 TIMES = Weibull(1.5, 900).rvs(100, 0)
 CURED = np.where(np.arange(1000) % 4, np.inf, Weibull(2, 900).rvs(1000, 0))
@@ -108,3 +109,28 @@ def test_a_resample_without_a_failure_gives_its_error_and_spoils_no_other():
         else:
             scale = refit.describe().distribution.components[0].scale
             assert scale == pytest.approx(resample.data.lower.sum() / n, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", [sm.WeibullMixture(1), sm.LognormalMixture(1)])
+@pytest.mark.parametrize("X", [inspected(TIMES, 150, 600), censor(TIMES, 200)])
+def test_the_batch_changes_no_limit(model, X, monkeypatch):
+    batched, fit_all = [], Refitter.fit_all
+
+    def counted(*arguments):
+        refits = fit_all(*arguments)
+        batched.extend(refit.is_matched for refit in refits)
+        return refits
+
+    def interval():
+        return confidence_interval(
+            model, X, lambda d: d.ppf([0.1, 0.5]), method="bootstrap", n_resamples=39
+        )
+
+    model.fit(X)
+    monkeypatch.setattr(Refitter, "fit_all", counted)
+    together = interval()
+    assert sum(batched) > 20
+    monkeypatch.setattr(Refitter, "of", lambda like, pilots: Refitter(like))
+    alone = interval()
+    for name in ("low", "high", "n_resamples", "n_degenerate"):
+        assert_allclose(together[name], alone[name], rtol=1e-3)

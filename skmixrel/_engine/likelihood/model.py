@@ -239,6 +239,11 @@ class Model:
             row[owners] = not parameter.is_logit
         return table
 
+    @property
+    def n_lives(self) -> int:
+        """The number of components with a free parameter, which a cure lacks."""
+        return int(self.ownership.any(axis=0).sum())
+
     def cost(self, x: Array) -> Array:
         """Return the penalty of each row of x."""
         if self.penalty is None:

@@ -24,7 +24,9 @@ def bin_counts(sample: Sample) -> tuple[int, int]:
     """Return the number of bins of the coarse and of the fine summary."""
     if not can_average(sample):  # sampled bins are far less accurate
         return 512, 4096
-    return 128 if has_intervals(sample) else 64 if sample.truncated else 96, _FINE
+    if has_intervals(sample):
+        return 128, _FINE
+    return (64 if sample.truncated else 96), _FINE
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -79,7 +81,9 @@ class Resolutions:
         if unit != 1:
             sample = replace(sample, weight=sample.weight / unit)
         exact = LocalBlocks(sample, n_threads)
-        fine = _FINE if len(sample) <= _FINE else bin_counts(sample)[1]
+        if len(sample) <= _FINE:  # whatever their kind, which takes passes to find
+            return cls(exact, exact, unit)
+        fine = bin_counts(sample)[1]
         if len(sample) <= 4 * fine:
             return cls(exact, exact, unit)
         if has_one_time(sample):  # the error of a bin adds up over fewer rows

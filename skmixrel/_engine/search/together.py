@@ -84,7 +84,7 @@ def clear_maxima(
     step = np.vecdot(covariance, top.gradient[:, None])
     ends, values = top.x + step, top.value + np.vecdot(step, top.gradient) / 2
 
-    several = model.ownership.any(axis=0).sum() > 1
+    several = model.n_lives > 1
     narrow = ranking.narrowness(frame, ranking.widths(model, top.x)).any(axis=0)
     most = np.where(narrow, _SHARP, _SEVERAL if several else _ONE)
     clear = top.converged & (curvature[:, 0] > most**-2.0)
