@@ -12,6 +12,12 @@ from skmixrel._numerics.special import log_sum_exp
 
 LOG_TINY, LOG_HUGE = -745.0, 709.0  # the range of a float
 
+# Two Gauss rules on (-1, 1), whose difference bounds the error of the finer one.
+_GAUSS_RULES = [np.polynomial.legendre.leggauss(n) for n in (8, 14)]
+_GAUSS_TOL = 1e-11  # of the whole integral
+_PARTS = 3  # panels between two knots, few enough for Gauss's rule to settle them
+_TAIL_STEPS = 2.0 ** np.arange(11)  # further knots, out to the range of a float
+
 
 def solve_increasing(
     function: Callable[[Array], Array], target: Array, low: Any, high: Any
@@ -63,23 +69,55 @@ def log_integral(
 ) -> Array:
     """Return the log of an integral from ``low`` to ``high``, split at ``knots``.
 
-    The knots keep a narrow component from falling between quadrature nodes.
+    The knots keep a narrow component from falling between quadrature nodes. Gauss's
+    rule settles most panels at once, and adaptive tanh-sinh quadrature the rest.
     """
     low, high = np.broadcast_arrays(low, high)
+    if len(knots):
+        tails = knots[0] - _TAIL_STEPS[::-1], knots[-1] + _TAIL_STEPS
+        places = np.arange(_PARTS * (len(knots) - 1) + 1) / _PARTS
+        inner = np.interp(places, np.arange(len(knots)), knots)
+        knots = np.concatenate([tails[0], inner, tails[1]])
     edges = np.concatenate([[-np.inf], knots, [np.inf]])
     edges = np.clip(edges.reshape(-1, *(1,) * low.ndim), low, high)
     a, b = edges[:-1], edges[1:]
-    pieces, used = np.full(a.shape, -np.inf), b - a > 1e-14 * np.minimum(abs(a), abs(b))
+    used = b - a > 1e-14 * np.minimum(abs(a), abs(b))
 
     def finite(y: Array) -> Array:
         return np.nan_to_num(log_integrand(y), nan=-1e300, neginf=-1e300)
 
+    pieces, errors = np.full((2, *a.shape), -np.inf)
     if used.any():
-        result = tanhsinh(finite, a[used], b[used], log=True, minlevel=4, maxlevel=8)
-        pieces[used] = np.where(
-            result.integral.real > -1e299, result.integral.real, -np.inf
-        )
-    return log_sum_exp(pieces)
+        pieces[used], errors[used] = _log_gauss(finite, a[used], b[used])
+    unsettled = used & ~(errors < log_sum_exp(pieces) + np.log(_GAUSS_TOL))
+    if unsettled.any():
+        ends = a[unsettled], b[unsettled]
+        result = tanhsinh(finite, *ends, log=True, minlevel=4, maxlevel=8)
+        pieces[unsettled] = result.integral.real
+    return log_sum_exp(np.where(pieces > -1e299, pieces, -np.inf))
+
+
+def _log_gauss(
+    log_integrand: Callable[[Array], Array], a: Array, b: Array
+) -> tuple[Array, Array]:
+    """Return the logs of each panel's integral and of its likely error."""
+    is_open = np.isinf(b - a)
+    # An open panel is only probed beside its finite end, to see if it is negligible.
+    start = np.nan_to_num(np.where(a > -np.inf, a, b - 1), posinf=0.0)
+    half = np.where(is_open, 0.5, (b - a) / 2)
+    (few, few_weights), (many, many_weights) = _GAUSS_RULES
+    nodes = np.concatenate([few, many, [-1.0, 1.0]])[:, None]
+    at_few, at_many, at_ends = np.split(
+        log_integrand(start + half * (1 + nodes)), [len(few), -2]
+    )
+    rough = log_sum_exp(at_few + np.log(few_weights[:, None] * half))
+    fine = log_sum_exp(at_many + np.log(many_weights[:, None] * half))
+    error = np.maximum(rough, fine) + np.log(-np.expm1(-abs(rough - fine)))
+    # A steep integrand may hold its mass between an end and the nearest node.
+    peak = at_ends.max(axis=0)
+    is_steep = peak > at_many.max(axis=0) + 1
+    bound = np.maximum(peak + np.log(2 * half), fine)
+    return fine, np.where(is_open | is_steep, bound, error)
 
 
 def local_maxima(log_pdf: Callable[[Array], Array], grid: Array) -> Array:

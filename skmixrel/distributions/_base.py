@@ -337,15 +337,17 @@ class LifetimeDistribution(Distribution):
         side = np.sign(order)
         tail = self._log_sf if side > 0 else self._log_cdf
         # The moment exists if the tail on its side falls faster than t**-order.
-        # Ranker that as far out as the formulas still give a number.
+        # Judge that as far out as the formulas still give a number.
         reach = self._far / 2.0 ** np.arange(6, -1, -1)
-        logs = tail(self._log_quantile(np.zeros(())) + side * reach)
+        knots = self._knots()
+        logs = tail((np.median(knots) if len(knots) else 0.0) + side * reach)
         known = np.isfinite(logs)
         if known.sum() > 1 and (known.all() or logs[known][-1] < -30):
             power = -np.diff(logs[known])[-1] / np.diff(reach[known])[-1]
             if power <= abs(order) * (1 + 1e-9):
                 return np.array(np.inf)
-        return np.log(abs(order)) + self._log_integral(lambda y: order * y + tail(y))
+        area = roots.log_integral(lambda y: order * y + tail(y), knots, -np.inf, np.inf)
+        return np.log(abs(order)) + area
 
     @by_column
     def _integrated_variance(self) -> Array:
