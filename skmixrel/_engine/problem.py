@@ -138,10 +138,10 @@ class Problem:
         regular = self.method != "moments" and options.algorithm.name != "cem"
         return self.described(maximum, regular)
 
-    def maxima(self) -> Array:
-        """Return the regular maxima that a default search passes, the best first."""
+    def maxima(self, with_spikes: bool = False) -> Array:
+        """Return the maxima that a default search passes, the best first."""
         options = Options(Algorithm("hybrid", Newton()))
-        return Search(self.model, self.objective_data, options).maxima()
+        return Search(self.model, self.objective_data, options).maxima(with_spikes)
 
     def _second_stage(
         self, first: Fit, options: Options, staged: Mapping[str, int]

@@ -185,7 +185,7 @@ def _profile_paths(member: Member, fleet: Fleet) -> list[Array]:
     if queries.size and member.region.model.n_components > 1:
         position = start[queries] + sides[queries] * lengths
         profile.root(queries, position)
-        if profile.challenge(queries, position):
+        if profile.challenge(queries).any():
             walks = follow()
     return [np.array([step.x for step in walk]) for walk in walks]
 

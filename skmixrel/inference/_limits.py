@@ -8,12 +8,12 @@ where the weighted sum of those reaches its level (Turek and Fletcher 2012).
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._quantities import Life, Quantity
 from skmixrel.inference._tails import Member, Tails
@@ -21,6 +21,14 @@ from skmixrel.inference._wald import warn_undetermined
 
 _MOST_ROUNDS = 60
 _MOST_TANGENTS = 4
+_MAX_REVIEWS = 8  # each moves a limit to another branch, and there are few
+
+
+class _Limits(NamedTuple):
+    """Positions, and which of them are wider than they may need to be."""
+
+    position: Array
+    in_doubt: Array
 
 
 def limits(
@@ -38,7 +46,14 @@ def limits(
         for start in range(0, len(quantity), size)
     ]
     task = partial(_limits_of_part, members, targets, method)
-    found = np.concatenate(run_all(task, parts, "Limits", n_jobs, verbose), axis=1)
+    positions, doubts = zip(*run_all(task, parts, "Limits", n_jobs, verbose))
+    found = np.concatenate(positions, axis=1)
+    if n_in_doubt := sum(in_doubt.sum() for in_doubt in doubts):
+        warn(
+            f"{n_in_doubt} confidence limit(s) could not be established, because the "
+            "profile likelihood could not be followed to its bound. Each has been "
+            "widened, perhaps to an open end, and may be wider than the data requires."
+        )
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
     found = in_order(found, quantity, targets, widen=method != "wald")
@@ -72,7 +87,7 @@ def _rising(values: Array, lift: bool) -> Array:
 @np.errstate(all="ignore")
 def _limits_of_part(
     members: Sequence[Member], targets: Array, method: str, quantity: Quantity
-) -> Array:
+) -> _Limits:
     entries = np.tile(np.arange(len(quantity)), len(targets))
     goals = np.repeat(targets, len(quantity))
     tails = [Tails(member, quantity, entries, method) for member in members]
@@ -87,37 +102,61 @@ def _limits_of_part(
     found[same] = centre[entries[same]]
     queries = queries[~same[queries]]
 
+    in_doubt = np.zeros(len(entries), bool)
     if queries.size:
         ends = np.array(quantity.ends())[:, entries[queries]]
-        found[queries] = _search(tails, queries, goals[queries], ends)
-    return found.reshape(len(targets), -1)
+        found[queries], in_doubt[queries] = _search(
+            tails, queries, goals[queries], ends
+        )
+        # A finite estimate may lie beyond an end. Its inner limit is then that end.
+        inner = found[queries] * goals[queries] == -np.inf
+        inner &= np.all([np.isfinite(t.centre[entries[queries]]) for t in tails], axis=0)
+        found[queries[inner]] = np.clip(found[queries], *ends)[inner]
+    return _Limits(found.reshape(len(targets), -1), in_doubt)
 
 
-def _search(tails: Sequence[Tails], queries: Array, goals: Array, ends: Array) -> Array:
+def _search(
+    tails: Sequence[Tails], queries: Array, goals: Array, ends: Array
+) -> _Limits:
     """Return the position at which each query's averaged score meets its goal."""
     heaviest = max(t.member.weight for t in tails)
     heavy = [t for t in tails if not t.member.is_light or t.member.weight == heaviest]
     light = [t for t in tails if t not in heavy]
-    start, stride = _first_guess(heavy, queries, goals, ends)
+    found, stride = _first_guess(heavy, queries, goals, ends)
 
-    def solve(parts: Sequence[Tails | _Tangent], start: Array) -> Array:
-        return _crossing(partial(_score, parts), queries, goals, stride, ends, start)
+    def solve(parts: Sequence[Tails | _Tangent], rows: Array) -> Array:
+        """Move these rows' limits, and tell which of them rest on an old score."""
+        score = partial(_score, parts)
+        found[rows], outdated = _crossing(
+            score, queries[rows], goals[rows], stride[rows], ends[:, rows], found[rows]
+        )
+        return outdated
 
-    found = solve(heavy, start)
-    closed = np.isfinite(found)
-    bettered = [t.challenge(queries[closed], found[closed]) for t in heavy]
-    if not light:
-        return solve(heavy, found) if any(bettered) else found
-    # The light models are many and slow, so each is followed along its tangent.
-    for _ in range(_MOST_TANGENTS):
-        before = np.clip(found, *ends)
-        tangents = [_Tangent.of(t, queries, before) for t in light]
-        found = solve([*heavy, *tangents], found)
-        shift = _area(tangents, queries, np.clip(found, *ends))
-        shift -= _area(tangents, queries, before)
-        if (np.abs(shift) < 0.1 * ndtr(-np.abs(goals))).all():
+    def solve_with_light(rows: Array) -> Array:
+        """The light models are many and slow, so each is followed along its tangent."""
+        for _ in range(_MOST_TANGENTS):
+            before = np.clip(found, *ends)[rows]
+            tangents = [_Tangent.of(t, queries[rows], before) for t in light]
+            outdated = solve([*heavy, *tangents], rows)
+            shift = _area(tangents, queries[rows], np.clip(found, *ends)[rows])
+            shift -= _area(tangents, queries[rows], before)
+            if (np.abs(shift) < 0.1 * ndtr(-np.abs(goals[rows]))).all():
+                break
+        return outdated
+
+    rows = np.arange(len(queries))
+    if light:
+        solve(heavy, rows)
+    for _ in range(_MAX_REVIEWS):
+        again = solve_with_light(rows) if light else solve(heavy, rows)
+        closed = np.isfinite(found[rows]) & ~again
+        again[closed] = np.any([t.review(queries[rows[closed]]) for t in heavy], axis=0)
+        rows = rows[again]
+        if not rows.size:
             break
-    return found
+    in_doubt = np.any([t.in_doubt[queries] for t in heavy], axis=0)
+    found[rows], in_doubt[rows] = np.copysign(np.inf, goals[rows]), True
+    return _Limits(found, in_doubt)
 
 
 @dataclass(frozen=True)
@@ -183,17 +222,18 @@ def _crossing(
     stride: Array,
     ends: Array,
     start: Array,
-) -> Array:
+) -> tuple[Array, Array]:
     """Solve ``score = goals`` by Newton's method within a bracket.
 
     Until there is a bracket the steps are limited, and grow. A query that gets
-    to one of the ``ends`` is infinite.
+    to one of the ``ends`` is infinite. Also tell which brackets closed on a jump
+    that is gone when a position just beyond is asked, from the points found since.
     """
     position, stride = np.clip(start, *ends), stride.copy()
     low, high = np.full(len(goals), -np.inf), np.full(len(goals), np.inf)
     last_excess = np.full(len(goals), np.inf)
     found = np.where(goals > 0, np.inf, -np.inf)
-    active = np.arange(len(goals))
+    active, crossed = np.arange(len(goals)), np.zeros(len(goals), bool)
     for _ in range(_MOST_ROUNDS):
         here = position[active]
         value, slope = score(queries[active], here)
@@ -227,7 +267,18 @@ def _crossing(
             found[active],
         )
         position[active] = np.clip(following, *ends[:, active])
-        active = active[~(settled | (excess == 0) | pinched | at_end)]
+        crossed[active] = settled | (excess == 0)
+        active = active[~(crossed[active] | pinched | at_end)]
         if not active.size:
             break
-    return found
+
+    outdated = np.zeros(len(goals), bool)
+    jumps = np.flatnonzero(~crossed & np.isfinite(found))
+    if jumps.size:
+        found[jumps] = np.where(goals > 0, high, low)[jumps]
+        outward = np.sign(goals[jumps])
+        probe = found[jumps] + outward * 0.01 * np.minimum(stride[jumps], 1.0)
+        excess = score(queries[jumps], probe)[0] - goals[jumps]
+        outdated[jumps] = outward * excess < 0
+        found[outdated] = probe[outdated[jumps]]
+    return found, outdated

@@ -1,133 +1,83 @@
 """The profile likelihood of any quantity.
 
 At a position, it is the highest likelihood among the parameters that put the
-quantity there or further from its estimate. The constraint becomes a penalty
-(an augmented Lagrangian), so the fit's own Newton solver climbs it, for all
-entries at once, and no parameterisation is needed in which the quantity is a
-coordinate.
+quantity there or further from its estimate. A climb is local, so it can prove that
+a position is inside the confidence region, but never that it is outside. Before a
+limit is accepted it is therefore challenged from other starts, and a climb that
+stalled short of it is examined.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.likelihood.objective import Likelihood
-from skmixrel._numerics import differences
+from skmixrel.inference import _obstacles
+from skmixrel.inference._penalty import Penalised
 from skmixrel.inference._quantities import Quantity
 from skmixrel.inference._region import Region
 from skmixrel.solvers import Newton
-from skmixrel.solvers._newton import discard_broken
 
 _STIFFNESS = 10.0  # of the first penalty, against a quadratic likelihood's own
+_MAX_FIRMNESS = 10.0  # a stiffer penalty would slow Newton on a curved constraint
 _MOST_PHASES = 6
 _TOL, _AVERAGED_TOL = 1e-5, 5e-4
 LIGHT = 0.03  # of the weight in an average
 _MOST_STEPS = 40
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
-_MOST_CHALLENGED = 8
+_MET = 0.1  # the deviance that a climb may still owe for missing its goal
+_BETTER = 0.05  # in deviance; a smaller gain is the same maximum again
+_MAX_CHALLENGED = 8  # queries; the points of a longer curve share their branches
+# Known branches that challenge a limit; fewer where each step calls the statistic.
+_CHALLENGERS, _EXPENSIVE_CHALLENGERS = 8, 3
 _ANY = -1  # the owner of a point that every query may start from
-
-
-@dataclass(frozen=True)
-class _Pushed:
-    """The log-likelihood, less a penalty on each start that falls short of its goal.
-
-    Attributes
-    ----------
-    entries, position, side : ndarray of shape (n_starts,)
-        The entry must lie above the position where ``side`` is 1, and below at -1.
-    pull, stiffness : ndarray of shape (n_starts,)
-        The Lagrange multiplier, and the curvature of the penalty.
-    """
-
-    region: Region
-    quantity: Quantity
-    entries: Array
-    position: Array
-    side: Array
-    pull: Array
-    stiffness: Array
-    _last: dict[int, tuple[Array, Array, Array]] = field(
-        default_factory=dict, init=False
-    )
-
-    @property
-    def lower(self) -> Array:
-        return self.region.likelihood.lower
-
-    @property
-    def upper(self) -> Array:
-        return self.region.likelihood.upper
-
-    def rough(self, x: Array) -> Array:
-        return self.region.likelihood.rough(x)
-
-    def take(self, starts: Array) -> Self:
-        names = "entries", "position", "side", "pull", "stiffness"
-        return replace(self, **{name: vars(self)[name][starts] for name in names})
-
-    def lead(self, x: Array, starts: Array | slice = slice(None)) -> Array:
-        """Return how far each start is beyond its goal; negative if it falls short."""
-        gap = self.quantity.gap(
-            self.region.model, x, self.entries[starts], self.position[starts]
-        )
-        return np.fmax(self.side[starts] * gap, -np.inf)
-
-    def force(self, lead: Array, starts: Array | slice = slice(None)) -> Array:
-        """Return the slope of the penalty, which is the next multiplier."""
-        return np.maximum(self.pull[starts] - self.stiffness[starts] * lead, 0.0)
-
-    def penalty(self, lead: Array, starts: Array | slice = slice(None)) -> Array:
-        return self.force(lead, starts) ** 2 / (2 * self.stiffness[starts])
-
-    def values(self, x: Array, starts: Array) -> Array:
-        value = self.region.data.unit * self.region.likelihood.values(x)
-        return value - self.penalty(self.lead(x, starts), starts)
-
-    def derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
-        unit = self.region.data.unit
-        value, gradient, hessian = self.region.likelihood.derivatives(x)
-        lead, slope, bend = self._lead_derivatives(x, starts)
-        force = self.force(lead, starts)
-        active = self.stiffness[starts] * (force > 0)
-        return discard_broken(
-            unit * value - self.penalty(lead, starts),
-            unit * gradient + force[:, None] * slope,
-            unit * hessian
-            + force[:, None, None] * bend
-            - active[:, None, None] * slope[:, :, None] * slope[:, None, :],
-        )
-
-    def _lead_derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
-        def lead(points: Array) -> Array:
-            return self.lead(points, starts)
-
-        if self.quantity.batched:
-            return differences.with_hessian(lead, x)
-        # A probability near 1 has few digits, so it needs longer steps.
-        certain = self.quantity.is_probability()[self.entries] & (self.position > 3.3)
-        step = np.where(certain[starts], 1e-2, 1e-5)
-        value, slope = differences.with_gradient(lead, x, step)
-        bends = [self._bend(*each) for each in zip(starts.tolist(), x, slope)]
-        return value, slope, np.array(bends)
-
-    def _bend(self, start: int, x: Array, slope: Array) -> Array:
-        """Learn a dear function's Hessian from its gradients: a rank-one update."""
-        old_x, old_slope, bend = self._last.get(start, (x, slope, 0 * np.outer(x, x)))
-        step = x - old_x
-        miss = slope - old_slope - bend @ step
-        if abs(miss @ step) > 0.1 * np.linalg.norm(miss) * np.linalg.norm(step) > 0:
-            bend = bend + np.outer(miss, miss) / (miss @ step)
-        self._last[start] = x.copy(), slope, bend
-        return bend
+_FIT = 0  # the branch of the points that descend from the fit
 
 
 class _Solution(NamedTuple):
+    """Where climbs ended. ``stalled`` marks those that did not reach their goal."""
+
     x: Array
     deviance: Array
     pull: Array
+    stalled: Array
+
+
+class _Pool:
+    """Known points, each on the *branch* of the start that led to it."""
+
+    def __init__(self, region: Region) -> None:
+        self.region = region
+        self.x, self.deviances = region.x[None], np.zeros(1)
+        self.branches, self.owners = np.array([_FIT]), np.array([_ANY])
+
+    def add(self, x: Array, branches: Array | int, owners: Array | int = _ANY) -> None:
+        self.x = np.concatenate([self.x, x])
+        self.deviances = np.append(self.deviances, self.region.deviance(x))
+        self.branches = np.append(self.branches, np.broadcast_to(branches, len(x)))
+        self.owners = np.append(self.owners, np.broadcast_to(owners, len(x)))
+
+    def add_branches(self, branches: list[Array]) -> None:
+        if branches:
+            numbers = self.branches.max() + 1 + np.arange(len(branches))
+            sizes = [len(points) for points in branches]
+            self.add(np.concatenate(branches), np.repeat(numbers, sizes))
+
+    def leads(self, goal: Penalised, queries: Array) -> Array:
+        """Return how far each point is beyond each query's goal: (points, queries)."""
+        owners = self.owners[:, None]
+        allowed = (owners == _ANY) | (owners == queries)
+        return np.where(allowed, goal.lead(self.x[:, None]), -np.inf)
+
+    def losses(self, goal: Penalised, leads: Array) -> Array:
+        """Return how bad a start each point is for each query."""
+        return self.deviances[:, None] / 2 + goal.penalty(leads)
+
+    def best_on(self, branch: int, losses: Array) -> Array:
+        """Return the index of each query's best start on one branch."""
+        members = np.flatnonzero(self.branches == branch)
+        return members[losses[members].argmin(axis=0)]
 
 
 class Profile:
@@ -138,6 +88,13 @@ class Profile:
     If some entry is ``saturated`` at the fit, with no slope to follow, points all
     around the fit count as found. The model's ``weight`` in an average sets how
     closely the profile is followed.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n_queries, n_free)
+        Where each query's last climb ended.
+    in_doubt : ndarray of bool
+        The queries whose profile was lost on the way, and is taken as level.
     """
 
     def __init__(
@@ -150,70 +107,90 @@ class Profile:
     ) -> None:
         self.region, self.quantity, self.entries = region, quantity, entries
         self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
-        self._pool = region.x[None]
+        self._pool = _Pool(region)
         if weight >= LIGHT:
-            self._pool = np.concatenate([self._pool, region.rivals])
-        self._deviances = region.deviance(self._pool)
-        self._owners = np.full(len(self._pool), _ANY)
+            self._pool.add_branches([*region.rivals[:, None], *region.arms])
         if saturated:
-            self._remember(region.cloud)
+            self._pool.add(region.cloud, _FIT)
         self._pull = np.zeros((2, len(entries)))  # below and above the estimate
         self._plateau = np.full((2, len(entries)), np.inf)
         self._found = np.zeros(len(entries))
-        self.points = np.tile(region.x, (len(entries), 1))  # of each query's last root
+        self._stalled, self.in_doubt = np.zeros((2, len(entries)), bool)
+        self._positions = np.zeros(len(entries))
+        self.points = np.tile(region.x, (len(entries), 1))
 
     def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
         """Return the signed root deviance at each position, and its slope there."""
         goal = self._goal(queries, position)
         above = 1 * (goal.side > 0)
         deviance, slope = self._plateau[above, queries], np.zeros(len(queries))
+        self._positions[queries], self._stalled[queries] = position, False
         todo = np.flatnonzero(deviance > self.region.z**2)
         if todo.size:
             own = goal.take(todo)
-            found = self._solve(own, self._best_known(own, queries[todo]))
-            # A narrow component may be likelier than the fit, which passed it over.
-            # The query that came upon it may keep it, but must not spread it.
-            spike = self.region.is_spike(found.x)
-            self._remember(found.x, np.where(spike, queries[todo], _ANY))
-            self._pull[above[todo], queries[todo]] = found.pull
-            if not self.quantity.batched:
-                self._plateau[above[todo], queries[todo]] = np.minimum(
-                    deviance[todo], self._plateaus(own, found)
-                )
+            found = self._climb_from_best(own, queries[todo])
+            self._pull[above[todo], queries[todo]] = found.pull * ~found.stalled
             deviance[todo], self.points[queries[todo]] = found.deviance, found.x
+            self._stalled[queries[todo]] = found.stalled
             beside = replace(own, position=own.position + 1e-5)
             rate = np.abs(beside.lead(found.x) - own.lead(found.x)) / 1e-5
             slope[todo] = found.pull * rate / np.sqrt(found.deviance)
         level = self._plateau[above, queries] < deviance
         deviance = np.where(level, self._plateau[above, queries], deviance)
         self._found[queries] = deviance
+        self._stalled[queries[level]] = False
         slope = np.where(level | ~np.isfinite(slope), 0.0, slope)
         return goal.side * np.sqrt(deviance), slope
 
-    def challenge(self, queries: Array, position: Array) -> bool:
-        """Climb from fresh starts, and tell whether any beat the last `root` there.
+    def challenge(self, queries: Array) -> Array:
+        """Climb from other starts, and tell which queries beat their last `root`.
 
         Under a constraint a mixture has maxima that no free maximum leads to.
         """
-        if self.region.model.n_components == 1 or not self.quantity.batched:
-            return False
-        worthy = np.flatnonzero(self._found[queries] > 0.1)
-        worthy = worthy[:: 1 + (len(worthy) - 1) // _MOST_CHALLENGED or 1]
-        if not worthy.size:
-            return False
-        starts = self.region.fresh_starts
-        chosen = np.repeat(worthy, len(starts))
-        goal = self._goal(queries[chosen], position[chosen])
-        x = np.tile(starts, (len(worthy), 1))
-        x = Newton().maximize_batch(goal, x, tol=1e-3, max_iter=25).x
+        beaten = np.zeros(len(queries), bool)
+        worthy = np.flatnonzero(self._found[queries] > _MET)
+        if self.region.is_unimodal or not worthy.size:
+            return beaten
+        stride = -(-len(worthy) // _MAX_CHALLENGED)
+        chosen = queries[worthy[::stride]]
+        x, columns = self._challengers(chosen)
+        asked = chosen[columns]
+        goal = self._goal(asked, self._positions[asked])
+        # Most starts would end as spikes, and pass a regular point on the way there.
+        regular = replace(goal, likelihood=self.region.regular)
+        x = Newton().maximize_batch(regular, x, tol=1e-3, max_iter=25).x
         lead = goal.lead(x)
         deviance = self.region.deviance(x) - 2 * goal.force(lead) * np.minimum(lead, 0)
-        better = deviance < self._found[queries[chosen]] - 0.02
-        better &= ~self.region.is_spike(x)
-        self._remember(x[better])
-        return bool(better.any())
+        hopeful = np.flatnonzero(deviance < self._found[asked] - _BETTER)
+        if not hopeful.size:
+            return beaten
+        found, asked = self._solve(regular.take(hopeful), x[hopeful]), asked[hopeful]
+        better = found.deviance < self._found[asked] - _BETTER
+        better &= ~self.region.is_spike(found.x) & ~found.stalled
+        self._pool.add_branches(list(found.x[better, None]))
+        # What one point of a curve has found may serve those that were not challenged.
+        beaten[worthy] = better.any() and stride > 1
+        return beaten | np.isin(queries, asked[better])
 
-    def _goal(self, queries: Array, position: Array) -> _Pushed:
+    def level_off(self, queries: Array) -> Array:
+        """Take the profile as level where the search ended it, and not the data.
+
+        Tell which queries' last `root` that has lowered.
+        """
+        levelled = np.zeros(len(queries), bool)
+        at_bound = _obstacles.far_bounds(self.region, self.points[queries]).any(axis=1)
+        for n in np.flatnonzero(self._stalled[queries] | at_bound).tolist():
+            query = queries[n : n + 1]
+            goal, x = self._goal(query, self._positions[query]), self.points[query]
+            if self._stalled[query[0]]:
+                level, self.in_doubt[query] = _obstacles.after_stall(self.region, goal, x)
+            else:
+                level = _obstacles.beyond_far_bound(self.region, goal, x)
+            if level < self._found[query[0]] - _BETTER:
+                self._plateau[1 * (goal.side > 0), query], levelled[n] = level, True
+        return levelled
+
+    def _goal(self, queries: Array, position: Array) -> Penalised:
         region, entries = self.region, self.entries[queries]
         gap = self.quantity.gap(region.model, region.x[None], entries, position)
         side = np.where(gap > 0, -1.0, 1.0)
@@ -222,76 +199,91 @@ class Profile:
         pull = self._pull[1 * (side > 0), queries]
         pull = np.where(pull > 0, np.minimum(pull, 10 * quadratic), quadratic)
         stiffness = _STIFFNESS * quadratic / distance
-        return _Pushed(region, self.quantity, entries, position, side, pull, stiffness)
-
-    def _remember(self, x: Array, owners: Array | int = _ANY) -> None:
-        self._owners = np.append(self._owners, np.broadcast_to(owners, len(x)))
-        self._pool = np.concatenate([self._pool, x])
-        self._deviances = np.append(self._deviances, self.region.deviance(x))
-
-    def _best_known(self, goal: _Pushed, queries: Array) -> Array:
-        loss = self._deviances[:, None] / 2 + goal.penalty(
-            goal.lead(self._pool[:, None])
+        return Penalised(
+            region.likelihood,
+            region.data.unit,
+            self.quantity,
+            entries,
+            position,
+            side,
+            pull,
+            stiffness,
         )
-        owners = self._owners[:, None]
-        loss[(owners != _ANY) & (owners != queries)] = np.inf
-        return self._pool[loss.argmin(axis=0)]
 
-    def _solve(self, goal: _Pushed, x: Array) -> _Solution:
+    def _climb_from_best(self, goal: Penalised, queries: Array) -> _Solution:
+        """Climb from the best known point, and again if another casts doubt on that.
+
+        The best start by the penalty may lie on a branch that leads nowhere, such as
+        a rival maximum outside the region. A likelier point nearby then shows it.
+        """
+        pool, columns = self._pool, np.arange(len(queries))
+        leads = pool.leads(goal, queries)
+        first = pool.losses(goal, leads).argmin(axis=0)
+        found = self._climb_from(first, goal, queries)
+
+        likelier = pool.deviances[: len(leads), None] < found.deviance - _BETTER
+        second = np.where(likelier, leads, -np.inf).argmax(axis=0)
+        miss = np.maximum(-leads[second, columns], 0.0)
+        on_tangent = pool.deviances[second] + 2 * found.pull * miss
+        again = (on_tangent < found.deviance - _BETTER) & (second != first)
+        rows = np.flatnonzero(again)
+        if rows.size:
+            other = self._climb_from(second[rows], goal.take(rows), queries[rows])
+            better = other.deviance < found.deviance[rows]
+            for kept, new in zip(found, other):
+                kept[rows[better]] = new[better]
+        return found
+
+    def _climb_from(self, starts: Array, goal: Penalised, queries: Array) -> _Solution:
+        """Climb from these points of the pool, and add the results to it."""
+        pool = self._pool
+        found = self._solve(goal, pool.x[starts])
+        # A narrow component may be likelier than the fit, which passed it over.
+        # The query that came upon it may keep it, but must not spread it.
+        owners = np.where(self.region.is_spike(found.x), queries, _ANY)
+        pool.add(found.x, pool.branches[starts], owners)
+        return found
+
+    def _challengers(self, queries: Array) -> tuple[Array, Array]:
+        """Return starts, and for each the place of its query among these."""
+        pool, goal = self._pool, self._goal(queries, self._positions[queries])
+        losses = pool.losses(goal, pool.leads(goal, queries))
+        columns = np.arange(len(queries))
+        best = np.array([pool.best_on(b, losses) for b in np.unique(pool.branches)])
+        # The last climb has shown where the best of all leads.
+        ranked = np.take_along_axis(best, losses[best, columns].argsort(axis=0), 0)[1:]
+        if not self.quantity.batched:
+            ranked = np.vstack([best[_FIT], ranked[:_EXPENSIVE_CHALLENGERS]])
+            return pool.x[ranked.ravel()], np.tile(columns, len(ranked))
+        fresh = np.repeat(self.region.fresh_starts, len(queries), axis=0)
+        x = np.concatenate([pool.x[ranked[:_CHALLENGERS].ravel()], fresh])
+        return x, np.tile(columns, len(x) // len(queries))
+
+    def _solve(self, goal: Penalised, x: Array) -> _Solution:
         """Climb, and stiffen the penalty for as long as a start misses its goal."""
-        region = self.region
-        found = _Solution(x.copy(), np.zeros(len(x)), np.zeros(len(x)))
-        close = 0.01 * region.z * np.sqrt(_STIFFNESS / goal.stiffness)
-        starts = np.arange(len(x))
+        region, n = self.region, len(x)
+        found = _Solution(x.copy(), np.zeros(n), np.zeros(n), np.zeros(n, bool))
+        far_outside = (region.z + _FAR_OUTSIDE) ** 2
+        # A start that is nearly there is held firmly, lest it slide to another branch.
+        distance = region.z * np.sqrt(_STIFFNESS / goal.stiffness)
+        firmness = np.clip(distance / np.abs(goal.lead(x)), 1.0, _MAX_FIRMNESS)
+        goal = replace(goal, stiffness=goal.stiffness * firmness)
+        close, starts = 0.01 * distance, np.arange(n)
         for _ in range(_MOST_PHASES):
             x = Newton().maximize_batch(goal, x, tol=self._tol, max_iter=_MOST_STEPS).x
             lead = goal.lead(x)
             force = goal.force(lead)
             miss = np.where(force > 0, -lead, 0.0)
             # The multiplier is the profile's slope, which carries it over the miss.
-            deviance = np.maximum(region.deviance(x) + 2 * force * miss, 0.0)
+            reached, owed = region.deviance(x), 2 * force * miss
+            deviance = np.maximum(reached + owed, 0.0)
             found.x[starts], found.deviance[starts] = x, deviance
             found.pull[starts] = np.where(np.isfinite(force), force, 0.0)
-            going = np.flatnonzero(
-                ((np.abs(miss) > close[starts]) | (force * np.abs(miss) > 0.05))
-                & (deviance < (region.z + _FAR_OUTSIDE) ** 2)
-            )
+            found.stalled[starts] = (owed > _MET) & (reached < region.z**2 - _MET)
+            unmet = (np.abs(miss) > close[starts]) | (np.abs(owed) > _MET)
+            going = np.flatnonzero(unmet & (deviance < far_outside))
             if not going.size:
                 break
             goal = replace(goal, pull=force, stiffness=8 * goal.stiffness).take(going)
             starts, x = starts[going], x[going]
         return found
-
-    def _plateaus(self, goal: _Pushed, found: _Solution) -> Array:
-        """Return the deviance that the profile levels off at, where a bound hides it.
-
-        A Lomax shape has no upper limit if the exponential fits well enough,
-        although the search's box ends somewhere.
-        """
-        model, x = self.region.model, found.x
-        # A bound near 0 is part of the model, such as a finite range's shape of 1.
-        heading = 1 * (x >= model.upper - 1e-6) - (x <= model.lower + 1e-6)
-        heading *= np.abs(x) > 5
-        plateaus = np.full(len(x), np.inf)
-        for start in np.flatnonzero(heading.any(axis=1)):
-            own = goal.take(np.array([start]))
-            _, slope = differences.with_gradient(
-                own.lead, x[start, None], np.array([1e-5])
-            )
-            gradient = self.region.likelihood.derivatives(x[start, None])[1][0]
-            # What the quantity would gain, at equal likelihood, beyond the bound.
-            gain = slope[0] + self.region.data.unit * gradient / found.pull[start]
-            held = heading[start] * gain > 0.01
-            if found.pull[start] > 0 and held.any():
-                plateaus[start] = self._best_with(held, x[start])
-        return plateaus
-
-    def _best_with(self, held: Array, x: Array) -> float:
-        free: Likelihood = self.region.likelihood
-        bound = replace(
-            free,
-            lower=np.where(held, x, free.lower),
-            upper=np.where(held, x, free.upper),
-        )
-        top = Newton().maximize_batch(bound, x[None], tol=_TOL, max_iter=100).x
-        return float(self.region.deviance(top)[0])

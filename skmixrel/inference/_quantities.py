@@ -83,9 +83,16 @@ class Curve(Quantity):
     def curves(self, model: Model, x: Array, y: Array, *formulas: str) -> list[Array]:
         return log_curves(model, x, y, *formulas, row=self.row)
 
-    def share_failed(self, model: Model, x: Array, y: Array) -> Array:
+    def excess_failed(self, model: Model, x: Array, y: Array, share: Array) -> Array:
+        """Return a gap, positive where more than ``share`` has failed by log time y.
+
+        Posed through the cdf, it stays smooth where a quantile is infinite. But
+        outside a family's range the cdf is flat, and only the quantile has a slope.
+        """
+        if model.has_endpoints and model.n_components == 1:
+            return y - self.curves(model, x, np.sinh(share), "log_quantile")[0]
         failed, alive = self.curves(model, x, y, "log_cdf", "log_sf")
-        return np.arcsinh(failed - alive)
+        return np.arcsinh(failed - alive) - share
 
     def __len__(self) -> int:
         return len(self.argument)
@@ -102,7 +109,7 @@ class ShareFailed(Curve):
         return np.arcsinh(law.logcdf(time) - law.logsf(time))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
-        return self.share_failed(model, x, np.log(self.argument[entries])) - position
+        return self.excess_failed(model, x, np.log(self.argument[entries]), position)
 
     def ends(self) -> tuple[Array, Array]:
         return np.full(len(self), -20.0), np.full(len(self), 20.0)
@@ -124,9 +131,8 @@ class Life(Curve):
         return np.log(self.law(distribution).ppf(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
-        # Posed through the cdf, this stays smooth where the quantile is infinite.
         share = np.arcsinh(logit(self.argument[entries]))
-        return share - self.share_failed(model, x, position)
+        return -self.excess_failed(model, x, position, share)
 
     def ends(self) -> tuple[Array, Array]:
         low, high = np.clip(np.add(self.span, (-_FAR, _FAR)), -_LOG_RANGE, _LOG_RANGE)

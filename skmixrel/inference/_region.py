@@ -12,11 +12,15 @@ from skmixrel._engine.problem import Problem
 from skmixrel._engine.search import ranking
 from skmixrel._engine.search.regression_starts import starts_for
 from skmixrel.distributions import Mixture
+from skmixrel.inference._survey import survey
+from skmixrel.solvers import Newton
 
 _FAITHFUL = 0.004  # how far a summary's deviances may be from the data's
 _QUADRATIC = 0.1  # how far the root deviance may be from z, as a share of it
 _RIVAL = 4.0  # another maximum counts if its deviance is at most this beyond z²
-_N_STARTS = 6
+_N_STARTS = 16
+_MAX_SURVEYED = 4  # maxima
+_SAME_RIDGE = 0.05  # in deviance
 
 
 class Region:
@@ -43,7 +47,10 @@ class Region:
 
         around = self.x + z * np.concatenate([self.steps, -self.steps])
         around = np.clip(around, self.model.lower, self.model.upper)
-        self.likelihood = self._without_spikes(self._cheapest(around))
+        self.likelihood = self._cheapest(around)
+        self._widths = ranking.widths(self.model, self.x[None])
+        plausible = ranking.plausible_width(self.data)
+        self.likelihood = self._no_narrower(np.minimum(plausible / 2, self._widths / 5))
         self.top = float(self.likelihood.values(self.x[None])[0]) * self.data.unit
         self._axis_roots = np.sqrt(self.deviance(around))
 
@@ -67,6 +74,12 @@ class Region:
         return (n_narrow[1:] > n_narrow[0]) | (unwanted[1:] > unwanted[0])
 
     @cached_property
+    def regular(self) -> Likelihood:
+        """Return the likelihood where no component is narrow, unless the fit's is."""
+        plausible = ranking.plausible_width(self.data)
+        return self._no_narrower(np.where(self._widths < plausible, 0.0, plausible))
+
+    @cached_property
     def is_quadratic(self) -> bool:
         """Whether the region is the ellipsoid that the curvature says, and no more."""
         near = np.abs(self._axis_roots - self.z) < _QUADRATIC * self.z
@@ -77,11 +90,36 @@ class Region:
         """Return other regular maxima that are nearly as high, labelled as the fit."""
         if self.model.n_components == 1:
             return np.empty((0, len(self.x)))
-        x = self.inside_box(self.problem.maxima())
-        x = x[self.deviance(x) < self.z**2 + _RIVAL]
+        x = self.problem.maxima(with_spikes=True)
         x = Matcher.of(self.problem, self.x).matched(x)
+        # A narrow maximum is left out, but its flank may be regular and likely.
+        x = Newton().maximize_batch(self.regular, x, tol=1e-3, max_iter=10).x
+        deviances = self.deviance(x)
+        order = np.argsort(deviances)
+        x = x[order[deviances[order] < self.z**2 + _RIVAL]]
+        x = x[~self.is_spike(x)]
         distance = np.abs(np.linalg.solve(self.steps.T, (x - self.x).T)).max(axis=0)
         return x[distance > 0.5]
+
+    @property
+    def is_unimodal(self) -> bool:
+        """Whether every climb ends at the same point, as for one plain family."""
+        return self.model.n_components == 1 and not self.model.has_endpoints
+
+    @cached_property
+    def arms(self) -> list[Array]:
+        """Return paths to the region's edge, from the fit and from rivals within it."""
+        if self.is_unimodal or self.is_quadratic:
+            return []
+        maxima = np.concatenate([self.x[None], self.rivals])
+        deviances = self.deviance(maxima)
+        # Points of one flat ridge are about equally likely, and have the same arms.
+        distinct = np.abs(np.diff(deviances, prepend=np.inf)) > _SAME_RIDGE
+        maxima = maxima[distinct & (deviances < self.z**2)][:_MAX_SURVEYED]
+        errors = np.linalg.norm(self.steps, axis=0)
+        paths = survey(self.regular, self.deviance, maxima, errors, self.z)
+        regular = (path[~self.is_spike(path)] for path in paths)
+        return [path for path in regular if len(path)]
 
     @cached_property
     def cloud(self) -> Array:
@@ -120,13 +158,12 @@ class Region:
                 return summary
         return exact
 
-    def _without_spikes(self, likelihood: Likelihood) -> Likelihood:
-        """Bound the parameters short of spikes, whose likelihood has no limit."""
+    def _no_narrower(self, least: Array) -> Likelihood:
+        """Bound the parameters short of these widths, as spikes have no maximum."""
+        likelihood = self.likelihood
         if self.model.n_lives < 2:
             return likelihood
-        own = ranking.widths(self.model, self.x[None])
-        least = np.minimum(ranking.plausible_width(self.data) / 2, own / 5)
-        distances = np.arange(1, 49) / 6
+        distances = np.arange(0, 8, 1 / 12)
         bounds = []
         for sign in (-1, 1):
             moves = sign * distances[:, None, None] * np.eye(len(self.x))
@@ -134,10 +171,8 @@ class Region:
                 self.model, (self.x + moves).reshape(-1, len(self.x))
             )
             spiked = (width < least).any(axis=(0, 1)).reshape(len(distances), -1)
-            reach = np.where(
-                spiked.any(axis=0), distances[spiked.argmax(axis=0)], np.inf
-            )
-            bounds.append(self.x + sign * reach)
+            last_wide = distances[spiked.argmax(axis=0) - 1]
+            bounds.append(self.x + sign * np.where(spiked.any(axis=0), last_wide, np.inf))
         return replace(
             likelihood,
             lower=np.maximum(likelihood.lower, bounds[0]),

@@ -50,6 +50,7 @@ class Tails:
         self.by_wald, self.constant = np.zeros((2, len(quantity)), bool)
         self.unknown = np.isnan(self.centre)
         self.saturated = False
+        self.in_doubt = np.zeros(len(entries), bool)
         if not fit.n_parameters:
             self.wald, self.by_wald = Wald.of(fit, quantity), ~self.by_wald
             self.constant = self.by_wald
@@ -93,11 +94,17 @@ class Tails:
             root[slow], slope[slow] = self.profile.root(queries[slow], position[slow])
         return root, slope
 
-    def challenge(self, queries: Array, position: Array) -> bool:
-        slow = ~(self.by_wald | self.constant)[self.entries[queries]]
-        if not slow.any():
-            return False
-        return self.profile.challenge(queries[slow], position[slow])
+    def review(self, queries: Array) -> Array:
+        """Tell which queries' last scores do not stand, and must be sought again."""
+        entries = self.entries[queries]
+        profiled = ~(self.by_wald | self.constant | self.unknown)[entries]
+        revised = np.zeros(len(queries), bool)
+        if profiled.any():
+            revised[profiled] = self.profile.challenge(queries[profiled])
+            rest = profiled & ~revised
+            revised[rest] = self.profile.level_off(queries[rest])
+            self.in_doubt = self.profile.in_doubt
+        return revised
 
     def spread(self) -> Array:
         """Return a rough standard error of each entry's position."""

@@ -29,4 +29,6 @@ def log_curves(
             terms[group.members] = getattr(group.kernel.form, formula)(y, *theta)
         return terms
 
+    if formulas == ("log_quantile",):
+        return list(each("log_quantile"))
     return [model.rule.log_curve(formula, log_weights, each) for formula in formulas]

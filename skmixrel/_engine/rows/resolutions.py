@@ -114,7 +114,7 @@ class Resolutions:
     def stand_ins(self) -> list[LocalBlocks]:
         """Return summaries that keep three moments, and so nearly the likelihood."""
         fine = self.finest
-        if not has_one_time(fine.sample):
+        if not can_average(fine.sample):
             return []
         bins = [n for n in (48, 192) if 3 * n < len(fine.sample)]
         small = [LocalBlocks(summarise(fine.sample, n, spread=True)) for n in bins]

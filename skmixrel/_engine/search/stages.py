@@ -102,16 +102,19 @@ class Search:
             None if best.hessian is None else best.hessian[0],
         )
 
-    def maxima(self) -> Array:
-        """Return distinct maxima that are no spikes, roughly placed, the best first."""
+    def maxima(self, with_spikes: bool) -> Array:
+        """Return distinct maxima, roughly placed, the best first."""
         wide, pool = self._explore(self._open((), everyone=True))
         order, score, runaway = self.ranker.rank(wide, pool)
-        regular = order[((score == pool.value) & ~runaway & (score > -np.inf))[order]]
-        gaps = -np.diff(pool.value[regular], prepend=np.inf)
+        wanted = score > -np.inf
+        if not with_spikes:
+            wanted &= (score == pool.value) & ~runaway
+        kept = order[wanted[order]]
+        gaps = np.abs(np.diff(pool.value[kept], prepend=np.inf))
         # Mirror images are equally high, but so are the fits of symmetric data.
-        heaviest = self.model.unpack(pool.x[regular])[0].max(axis=0)
+        heaviest = self.model.unpack(pool.x[kept])[0].max(axis=0)
         other = np.abs(np.diff(heaviest, prepend=np.inf)) > 0.02
-        return pool.x[regular[(gaps > 10 * WIDE_TOL) | other]]
+        return pool.x[kept[(gaps > 10 * WIDE_TOL) | other]]
 
     def _highest(self, floors: Sequence[Array]) -> _Floor:
         if not floors:

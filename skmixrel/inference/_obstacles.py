@@ -1,0 +1,67 @@
+"""Why a profile ended where it did, if it was not for the data.
+
+The search keeps to a box, and a climb may stall. Either way the deviance leaps,
+although the data rules nothing out there. The functions here return the deviance at
+which the profile should be taken to go on, or infinity if the leap is real. Their
+``goal`` has one query, and ``x`` is the single row at which its climb ended.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._numerics import differences
+from skmixrel.inference._penalty import Penalised
+from skmixrel.inference._region import Region
+from skmixrel.solvers import Newton
+
+_TOUCHING = 1e-6
+_FAR = 5.0  # a nearer bound is the model's own, such as a finite range's shape of 1
+_NOTABLE = 0.1  # what the quantity gains if a far bound moves as far again
+
+
+def far_bounds(region: Region, x: Array) -> Array:
+    """Return 1 or -1 where x rests on a bound that only stands in for infinity."""
+    model = region.model
+    sides = 1 * (x >= model.upper - _TOUCHING) - (x <= model.lower + _TOUCHING)
+    return sides * (np.abs(x) > _FAR)
+
+
+def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
+    """Return the deviance that the profile levels off at, where a bound hides it.
+
+    A Lomax shape has no upper limit if the exponential fits well enough,
+    although the search's box ends somewhere.
+    """
+    free = region.likelihood
+    gradient = region.data.unit * free.derivatives(x)[1]
+    # What the quantity would gain, at equal likelihood, beyond the bound.
+    gain = _slope(goal, x) + gradient / goal.pull
+    held = far_bounds(region, x) * gain * np.abs(x) > _NOTABLE
+    if not held.any():
+        return np.inf
+    pinned = replace(
+        free, lower=np.where(held, x, free.lower), upper=np.where(held, x, free.upper)
+    )
+    top = Newton().maximize_batch(pinned, x, tol=1e-5, max_iter=100).x
+    return float(region.deviance(top)[0])
+
+
+def after_stall(region: Region, goal: Penalised, x: Array) -> tuple[float, bool]:
+    """Return the deviance beyond a stalled climb, and whether the stall is a riddle."""
+    box, model = region.likelihood, region.model
+    against_spikes = 1 * ((x >= box.upper - _TOUCHING) & (box.upper < model.upper))
+    against_spikes -= (x <= box.lower + _TOUCHING) & (box.lower > model.lower)
+    if ((far_bounds(region, x) + against_spikes) * _slope(goal, x) > 0).any():
+        return float(region.deviance(x)[0]), False
+
+    # The quantity's range ends here if no possible point, however unlikely, is beyond.
+    possible = region.cloud[region.deviance(region.cloud) < np.inf]
+    if not (goal.lead(possible[:, None]) >= 0).any():
+        return np.inf, False
+    return float(region.deviance(x)[0]), True
+
+
+def _slope(goal: Penalised, x: Array) -> Array:
+    return differences.with_gradient(goal.lead, x, np.array([1e-5]))[1]
