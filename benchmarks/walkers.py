@@ -180,7 +180,9 @@ class Law:
             return lives[0].log_mean()[:, 0]
         if not self.competing:
             first, second = (life.log_mean() for life in lives)
-            both = np.logaddexp(first + np.log(expit(logit)), second + np.log(expit(-logit)))
+            both = np.logaddexp(
+                first + np.log(expit(logit)), second + np.log(expit(-logit))
+            )
             return both[:, 0]
         # The area under the survival curve, back from where a cause has left nothing.
         universal = lives[1:] if self.has_share else lives

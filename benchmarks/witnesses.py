@@ -73,7 +73,9 @@ def rare_early(rng):
 
 def cure(rng):
     weight, family = spread(rng, 0.02, 0.4), rng.choice(["weibull", "lognormal"])
-    life = Weibull(spread(rng, 0.6, 3), 500) if family == "weibull" else Lognormal(1, 500)
+    life = (
+        Weibull(spread(rng, 0.6, 3), 500) if family == "weibull" else Lognormal(1, 500)
+    )
     truth = Mixture([life, Cure()], [weight, 1 - weight])
     n = round(spread(rng, 25, 100) / weight)
     X = observed(rng, truth, n, weight * rng.uniform(0.6, 0.99))

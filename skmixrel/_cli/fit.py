@@ -6,6 +6,7 @@ from functools import partial
 from skmixrel import save
 from skmixrel._cli import outputs, report, text
 from skmixrel._cli.steps import Study
+from skmixrel.model_selection._search import averaged_view
 
 
 def run(args: Namespace) -> None:
@@ -14,10 +15,17 @@ def run(args: Namespace) -> None:
     search, table = study.search, study.table
     result = report.of_search(search, table, args.life, args.at or [], args.level)
     ranking = text.of_ranking(search, everything=args.all)
+    described = result["better_explanation"] or result
+    if args.save and result["better_explanation"]:
+        study.cautions.append(
+            f"--save keeps the best mixture, {result['model']}, whose lives may be far "
+            "from these. To keep all the models, save a MixtureSearch from Python."
+        )
+    draw = partial(outputs.draw, averaged_view(search), table, described["model"])
     study.finish(
         args,
         result,
         partial(text.of_search, ranking),
         (args.save, lambda: save(search.best_estimator_, args.save)),
-        (args.plot, lambda: outputs.draw(search, table, result["model"], args.plot)),
+        (args.plot, lambda: draw(args.plot)),
     )

@@ -14,6 +14,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import plotting
 from skmixrel._common import Array, require
+from skmixrel._estimators.view import View
 from skmixrel._reader.grid import Cell, label
 from skmixrel._storage.atomic import write_whole
 
@@ -44,8 +45,8 @@ def write(*tasks: tuple[str | None, Callable[[], None]]) -> tuple[list[str], lis
     return written[::-1], problems
 
 
-def draw(model: Any, table: Bunch, title: str, name: str) -> None:
-    """Write four views of the model against the data."""
+def draw(model: View, table: Bunch, title: str, name: str) -> None:
+    """Write four plots of the average against the data; ``title`` names its parts."""
     figure = _figure(11, 8)
     plots = (
         plotting.plot_probability,
@@ -64,7 +65,12 @@ def draw(model: Any, table: Bunch, title: str, name: str) -> None:
     if table.labels is not None:
         names = (f"{k}: {name}" for k, name in enumerate(table.causes))
         title += f" ({', '.join(names)})"
-    figure.suptitle(f"Best model: {title}", parse_math=False)
+    if len(model.fits) == 1:
+        title = f"Model: {title}"
+    else:
+        parts = f"; dashed, the parts of {title}" if len(model.parts) > 1 else ""
+        title = f"Average of {len(model.fits)} models{parts}"
+    figure.suptitle(title, parse_math=False)
     _save(figure, name)
 
 

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from skmixrel import CompetingRisks
 from skmixrel._cli.progress import progress
 from skmixrel._common import Array
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._explanations import Upset
 
 _USUAL_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
@@ -54,8 +56,45 @@ def of_search(
 ) -> dict[str, Any]:
     """Give the averaged answers, describe the best model, and rank the others."""
     model, ranking = search.best_estimator_, ranking_of(search)
+    components = _components(model, table, level)
+    for component, cause, share in zip(components, table.causes or (), model.weights_):
+        component |= {"cause": cause, "share_of_failures": float(share)}
+    return ranking[0] | {
+        "n_parameters": model.n_parameters_,
+        "weights": model.weights_.tolist(),
+        "components": components,
+        "better_explanation": _better_explanation(search, table, level),
+        **_answers(search.average_, table, percents, ages, level),
+        "share_that_fails": float(model.distribution_.cdf(np.inf)),
+        "level": level,
+        "ranking": ranking,
+    }
+
+
+def finding_of(upset: Upset, search: MixtureSearch) -> dict[str, Any]:
+    """Say which model explains the data better than the best mixture."""
+    return {
+        "finding": upset.sentence,
+        "model": str(search.results_["name"][upset.index]),
+        "weight": float(search.results_["weight"][upset.index]),
+    }
+
+
+def _better_explanation(
+    search: MixtureSearch, table: Bunch, level: float
+) -> dict[str, Any] | None:
+    if not (upset := Upset.of(search)):
+        return None
+    components = _components(upset.model, table, level)
+    if isinstance(upset.model, CompetingRisks):
+        for k, share in enumerate(upset.model.weights_.tolist()):
+            components[k] |= {"cause": f"mode {k}", "share_of_failures": share}
+    return finding_of(upset, search) | {"components": components}
+
+
+def _components(model: Any, table: Bunch, level: float) -> list[dict[str, Any]]:
     intervals = _intervals(model, table, _parameters, level)
-    components = [
+    return [
         {
             "family": family,
             "weight": next(intervals),
@@ -63,17 +102,6 @@ def of_search(
         }
         for family, component in zip(model.families, model.components_)
     ]
-    for component, cause, share in zip(components, table.causes or (), model.weights_):
-        component |= {"cause": cause, "share_of_failures": float(share)}
-    return ranking[0] | {
-        "n_parameters": model.n_parameters_,
-        "weights": model.weights_.tolist(),
-        "components": components,
-        **_answers(search.average_, table, percents, ages, level),
-        "share_that_fails": float(model.distribution_.cdf(np.inf)),
-        "level": level,
-        "ranking": ranking,
-    }
 
 
 def _answers(

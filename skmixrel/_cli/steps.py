@@ -105,10 +105,10 @@ def _search(
     args: Namespace, table: Bunch, modes: causes.Causes | None
 ) -> MixtureSearch:
     search = MixtureSearch()
-    if modes is None:
-        search.set_params(param_grid={"families": _candidates(args, table)})
-    else:
+    if modes is not None:
         search.set_params(estimator=causes.candidates(args, modes))
+    elif args.family or args.components:
+        search.set_params(param_grid={"families": _candidates(args, table)})
     with progress() as verbose:
         return search.set_params(verbose=verbose).fit(
             table.data, sample_weight=table.sample_weight, labels=table.labels

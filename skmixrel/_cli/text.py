@@ -7,6 +7,7 @@ from typing import Any
 
 from skmixrel._common import table
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._explanations import why_not_heaviest
 from skmixrel.model_selection._search import ranking_table
 
 _WORTH_LISTING = 0.01  # of the weight
@@ -59,6 +60,8 @@ def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -
     if hidden := int((~shown).sum()):
         listing += f"\n{_counted(hidden, 'other model')} with under 1% each"
         listing += ": see --all" * has_flag
+    if note := why_not_heaviest(results, search.criterion):
+        listing += "\n\n" + _wrap(note, "", "")
     return listing
 
 
@@ -67,33 +70,42 @@ def of_search(
 ) -> str:
     """Give the answers, then the best model's parameters, then its rivals."""
     level = f"{100 * result['level']:g}% interval"
+    lines = [*_finding(result), *_answers(result, level), *_warnings(warnings), ""]
+    best = "Best model by BIC"
+    if better := result["better_explanation"]:
+        best = "Best mixture by BIC"
+        lines += [f"Best explanation: {better['model']}", ""]
+        lines += [_parameters(better["components"], level), ""]
+    lines += [f"{best}: {result['model']}", ""]
+    lines += [_parameters(result["components"], level), "", ranking]
+    if written:
+        lines += ["", f"Wrote {' and '.join(written)}"]
+    return "\n".join(lines)
+
+
+def _finding(result: dict[str, Any]) -> list[str]:
+    better = result["better_explanation"]
+    return [_wrap(better["finding"], "", ""), ""] if better else []
+
+
+def _parameters(components: list[dict[str, Any]], level: str) -> str:
     rows = []
-    for k, component in enumerate(result["components"]):
-        values = component["parameters"]
+    for k, component in enumerate(components):
+        values, weight = component["parameters"], component["weight"]
         title = f"component {k}: {component['family']}"
         if "cause" in component:
             share = f"{component['share_of_failures']:.0%} of failures in the end"
             title = f"{component['cause']}: {component['family']}, {share}"
-        elif len(result["components"]) > 1:
-            values = {"weight": component["weight"]} | values
+            if weight["low"] != 1:  # a limited cause
+                values = {"share of units exposed": weight} | values
+        elif len(components) > 1:
+            values = {"weight": weight} | values
         rows.append([title, "", ""])
         rows += [
             [f"  {name}", _number(value["estimate"]), _range(value)]
             for name, value in values.items()
         ]
-    lines = [
-        *_answers(result, level),
-        *_warnings(warnings),
-        "",
-        f"Best model by BIC: {result['model']}",
-        "",
-        table(["", "estimate", level], rows),
-        "",
-        ranking,
-    ]
-    if written:
-        lines += ["", f"Wrote {' and '.join(written)}"]
-    return "\n".join(lines)
+    return table(["", "estimate", level], rows)
 
 
 def of_forecast(
@@ -102,6 +114,7 @@ def of_forecast(
     """Give the count and its limits, then the periods, then the models."""
     level, unit = f"{100 * result['level']:g}% limits", result["unit"]
     lines = [
+        *_finding(result),
         f"Failures within {_duration(result['horizon'], unit)} from now, among "
         f"{_counted(result['n_at_risk'], 'unit')} in service"
         + (" and in warranty" if result["warranty"] else ""),

@@ -49,6 +49,7 @@ class Coding:
         For each column: False if it is unused, None if it is numeric, or else its
         levels as text. The first is the reference, and has no term.
     centre, scale : ndarray of shape (n_terms,)
+        The scale of a constant term is infinite.
     """
 
     names: list[str]
@@ -82,6 +83,11 @@ class Coding:
     @property
     def term_names(self) -> list[str]:
         return [name for j in range(len(self.names)) for name in self._terms_of(j)]
+
+    @property
+    def term_columns(self) -> list[str]:
+        """The name of the column that each term comes from."""
+        return [name for j, name in enumerate(self.names) for _ in self._terms_of(j)]
 
     def places(self, columns: Collection[int]) -> Array:
         """Return the indices of these columns' terms."""
@@ -123,7 +129,9 @@ class Coding:
                 for level in range(1, len(levels)):
                     next(lines)[:] = codes == level
         table -= self.centre[:, None]
-        table /= self.scale[:, None]
+        # A constant term has no slope, but another value of it must still show.
+        size = np.where(self.centre == 0, 1.0, np.abs(self.centre))
+        table /= np.where(self.scale == np.inf, size, self.scale)[:, None]
         return table.T
 
     def __call__(self, row: Any) -> Array:

@@ -27,6 +27,7 @@ from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._engine.rows.threads import useful_threads
 from skmixrel._engine.search.stages import Options
 from skmixrel._estimators import arguments, inputs
+from skmixrel._estimators.confounding import Confounding
 from skmixrel._estimators.fitted import Fitted, common_attributes, parameter_attributes
 from skmixrel._estimators.inputs import Training
 from skmixrel.distributions import Mixture
@@ -90,6 +91,10 @@ class Recipe:
     def own_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
         """Return the fitted attributes that only this kind has."""
         return {}
+
+    def confounding(self, problem: Problem) -> Confounding | None:
+        """Return the patterns among a problem's covariates, if it has any."""
+        return None
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None

@@ -9,12 +9,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmixrel._common import Array, public
+from skmixrel._common import Array, public, warn
 from skmixrel._estimators.coding import Coding, split_columns
 from skmixrel._estimators.coefficients import coefficient_table
 from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe, recipe_of
-from skmixrel._estimators.regression_recipe import RegressionRecipe
+from skmixrel._estimators.regression_recipe import RegressionRecipe, confounding_of
 from skmixrel._estimators.summary import framed
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._estimators.view import View, view_of
@@ -36,12 +37,17 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     term for each level but the first. y comes from `lifetimes`, or is
     scikit-survival's array, or holds exact times.
 
+    If columns change only together in the training rows, or one is constant, the
+    data does not determine the life at a row that departs from that. Predictions
+    there warn, and their confidence limits are open.
+
     Parameters
     ----------
     estimator : mixture estimator, optional
         Gives the families, constraints, algorithm and solver; by default
-        ``WeibullMixture()``. A parameter that it shares has shared effects too, and
-        one that it fixes has none.
+        ``WeibullMixture()``, which has two populations, and warns if one has the
+        lower BIC. A parameter that it shares has shared effects too, and one that it
+        fixes has none.
     covariates : dict, optional
         From a parameter's name, or "weights", to "all" or a list of column names
         or indices. By default ``{"scale": "all"}``.
@@ -105,6 +111,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     _effect_names: tuple[str, ...]
     _coding: dict[str, Any]
     _estimates: Array
+    _aliases: Array
 
     def __init__(
         self,
@@ -150,12 +157,17 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         training = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(training.data)
         recipe.fit(training, labels).labelled(training.data, labels).warn()
+        if self.estimator is None and labels is None:
+            self._warn_if_one_population_will_do(training)
         return self
 
     @property
     def distribution_(self) -> Conditional:
-        coding = Coding(**self._coding)
-        return Conditional(self._base, self._effect_names, self._slopes, coding)
+        coding, check = (
+            Coding(**self._coding),
+            confounding_of(self).warn_if_undetermined,
+        )
+        return Conditional(self._base, self._effect_names, self._slopes, coding, check)
 
     def distribution_at(self, row: Any) -> Mixture:
         """Return the `Mixture` for one row, given as a dict or a sequence."""
@@ -228,6 +240,22 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         columns = self.parameter_names_, self._estimates, self.standard_errors_
         return framed(fit, [coefficient_table(*columns)])
 
+    def _warn_if_one_population_will_do(self, training: Training) -> None:
+        """Few people expect the default's two populations of an accelerated test."""
+        single = recipe_of(self).fresh(estimator=WeibullMixture(1)).fit(training, None)
+        one, two = (
+            fit.criterion("bic", fit.log_likelihood, fit.n_units)
+            for fit in (single, self._fitted())
+        )
+        if one < two:
+            warn(
+                "MixtureRegression fits two populations by default, but one explains "
+                f"this data better (BIC {one:.1f} against {two:.1f}), and the needless "
+                "second can put a life far off. For an ordinary accelerated life model "
+                "use MixtureRegression(WeibullMixture(1)); to keep two, "
+                "MixtureRegression(WeibullMixture(2))."
+            )
+
     def _fitted(self) -> Fitted:
         return recipe_of(self).fitted()
 
@@ -235,7 +263,9 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         columns = split_columns(X)
         validate_data(self, X, reset=False, skip_check_array=True)
-        return Coding(**self._coding).terms(columns)
+        terms = Coding(**self._coding).terms(columns)
+        confounding_of(self).warn_if_undetermined(terms)
+        return terms
 
     def _total(
         self, X: Any, y: Any, sample_weight: Any, labels: Any

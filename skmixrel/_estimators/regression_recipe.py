@@ -23,10 +23,11 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators import arguments, inputs
 from skmixrel._estimators.coding import Coding, split_columns
 from skmixrel._estimators.coefficients import Coefficients
+from skmixrel._estimators.confounding import Confounding
 from skmixrel._estimators.fitted import Fitted, common_attributes
 from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe, recipe_of
-from skmixrel.distributions._conditional import WEIGHTS
+from skmixrel.distributions._conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family
 
 _COLLINEAR = 1e-13  # of a term's variance, left by the terms before it
@@ -107,11 +108,24 @@ class RegressionRecipe(Recipe):
         validate_data(holder, X, reset=False, skip_check_array=True)
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
         terms = Coding(**holder._coding).terms(columns)
+        counted = terms if table.weight is None else terms * (table.weight > 0)[:, None]
+        confounding_of(holder).warn_if_undetermined(counted)
         return replace(table.without_zeros(holder._zero_threshold), covariates=terms)
 
     def fit(self, training: Training, labels: Any) -> Fitted:
         coding = Coding(**training.attributes["_coding"])
-        return Recipe.fit(replace(self, coding=coding), training, labels)
+        recipe = replace(self, coding=coding)
+        problem = recipe.problem(training.data, labels)
+        aliases = {"_aliases": recipe.confounding(problem).aliases}
+        fit = recipe.solve(problem)
+        return recipe.adopt(fit, problem.data, training.attributes | aliases)
+
+    def fitted(self) -> Fitted:
+        return _FittedRegression(self)
+
+    def confounding(self, problem: Problem) -> Confounding:
+        assert problem.design is not None
+        return Confounding.of(problem.design, self._coding().term_columns)
 
     @np.errstate(all="ignore")
     def problem(self, data: Observations, labels: Any) -> Problem:
@@ -187,6 +201,21 @@ class RegressionRecipe(Recipe):
         return Design(effects, coding.term_names, coding, float(model.alpha))
 
 
+@dataclass(frozen=True)
+class _FittedRegression(Fitted):
+    @property
+    def distribution(self) -> Conditional:
+        """Return it without the warnings of `at`, which intervals call many times."""
+        whole: Any = self.estimator.distribution_
+        return replace(whole, check_row=None)
+
+
+def confounding_of(model: Any) -> Confounding:
+    """Return a fitted regression's. One that was saved without it knows of none."""
+    columns = Coding(**model._coding).term_columns
+    return Confounding(getattr(model, "_aliases", np.empty((0, len(columns)))), columns)
+
+
 def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
     if y is None:
         raise ValueError(
@@ -251,9 +280,10 @@ def _correlation(terms: Array, weight: Array | None) -> Array:
     return total
 
 
-def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array]:
-    """Make the terms uncorrelated in turn, and leave out those that add nothing."""
-    kept, basis = [], np.empty((0, len(correlation)))
+def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array, Array]:
+    """Make the terms uncorrelated in turn, and set aside those that add nothing."""
+    kept = []
+    basis, aliases = np.empty((2, 0, len(correlation)))
     for term in asked:
         line = np.eye(len(correlation))[term]
         for _ in range(2):  # once leaves too much of nearly collinear terms
@@ -262,4 +292,6 @@ def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array]:
         if variance > _COLLINEAR * max(line @ line, 1.0):
             kept.append(term)
             basis = np.vstack([basis, line / np.sqrt(variance)])
-    return np.array(kept, dtype=int), basis
+        else:
+            aliases = np.vstack([aliases, line / np.linalg.norm(line)])
+    return np.array(kept, dtype=int), basis, aliases

@@ -35,6 +35,8 @@ class View:
         Yields at most so many distributions from its posterior.
     has_populations : bool
         Whether a unit belongs to one of the parts, or fails of one.
+    of_lives : View, optional
+        What to draw against time instead, if this model's own curves would mislead.
     """
 
     distribution: Any
@@ -43,6 +45,7 @@ class View:
     weights: Array = field(default_factory=lambda: np.ones(1))
     draws: Callable[[int], Iterator[Mixture]] | None = None
     has_populations: bool = True
+    of_lives: "View | None" = None
 
     def shares(self, time: Array, failed: bool) -> Array:
         """Return each part's probability, for a unit that fails or runs at a time."""
@@ -61,7 +64,8 @@ class _Causes(View):
     def shares(self, time: Array, failed: bool) -> Array:
         y = np.log(time)
         end = y if failed else np.full(len(y), np.inf)
-        return softmax(log_cause_shares(self.distribution, y, end), axis=0)
+        causes = Minimum([part.distribution for part in self.parts])
+        return softmax(log_cause_shares(causes, y, end), axis=0)
 
 
 def component_names(mixture: Mixture | Minimum) -> list[str]:
@@ -91,3 +95,4 @@ def view_of_distribution(whole: Distribution, fits: Sequence[Fitted] = ()) -> Vi
 
 
 view_of.register(Distribution, view_of_distribution)
+view_of.register(View, lambda view: view)

@@ -32,12 +32,15 @@ class Conditional(Distribution):
         What each standardised term adds to the parameter's log, or to the logit.
     coding : callable
         Turns the user's row into standardised terms.
+    check_row : callable, optional
+        Is shown the terms of each row that `at` is asked for, and may warn.
     """
 
     base: Mixture
     names: tuple[str, ...]
     slopes: Array
     coding: Any
+    check_row: Callable[[Array], None] | None = None
 
     _outcome, _mixed_as = "conditional", ConditionalMixture
 
@@ -51,7 +54,10 @@ class Conditional(Distribution):
     def at(self, row: Any) -> Mixture:
         """Return the mixture for one row, given as a dict or a sequence."""
         with np.errstate(all="ignore"):
-            logits, tables = self._coordinates_at(self.coding(row)[None])
+            terms = self.coding(row)[None]
+            if self.check_row is not None:
+                self.check_row(terms)
+            logits, tables = self._coordinates_at(terms)
             return self.base._at(np.concatenate([logits, *tables])[:, 0])
 
     def log_weights(self, terms: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from skmixrel._common import Array, warn
 from skmixrel._data.observations import Observations
 from skmixrel._engine.problem import Problem
+from skmixrel._estimators.confounding import Confounding
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.recipe import recipe_of
 from skmixrel._estimators.view import View, view_of
@@ -57,6 +58,13 @@ class Evidence:
     @cached_property
     def problems(self) -> list[Problem]:
         return [fit.recipe.problem(self.data, self.labels) for fit in self.fits]
+
+    @cached_property
+    def confounded(self) -> list[tuple[Fitted, Confounding]]:
+        """Return the regressions whose data leaves the life at some rows open."""
+        pairs = zip(self.fits, self.problems)
+        each = [(fit, fit.recipe.confounding(problem)) for fit, problem in pairs]
+        return [(fit, found) for fit, found in each if found and len(found.aliases)]
 
     @property
     def span(self) -> tuple[float, float]:

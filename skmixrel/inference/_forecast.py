@@ -120,6 +120,8 @@ def forecast(
             own, means = _risks_and_means(view, evidence, units, -ndtri(tail), verbose)
             n_units = units.weight.sum()
             low, high = (means.quantiles(q, n_units) for q in (tail, 1 - tail))
+        if evidence and (unknown := _n_undetermined(evidence, units)):
+            low, high = (low - unknown).clip(min=0), (high + unknown).clip(max=n_units)
         risk[:, at_risk], expected = own, moments(own, units.weight)[0]
 
     def entries(index: Array) -> Bunch:
@@ -149,6 +151,14 @@ def _average_of(model: Any) -> Any:
         "ignore the choice of model and are likely to be too narrow. Fit it again."
     )
     return model.best_estimator_
+
+
+def _n_undetermined(evidence: Evidence, units: Fleet) -> float:
+    """Count the units at covariates of which the data says nothing: any may fail."""
+    undetermined = np.zeros(len(units), bool)
+    for _, confounding in evidence.confounded:
+        undetermined |= confounding.is_undetermined(units.covariates)
+    return float(np.ceil(units.weight @ undetermined))
 
 
 def _horizons(horizon: Any) -> Array:

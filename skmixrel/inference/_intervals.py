@@ -1,5 +1,6 @@
 """Confidence intervals for any function of a fitted distribution."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,15 @@ from scipy.special import ndtri
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, Seed, check_level, check_option, public
+from skmixrel.distributions import Minimum, Mixture
 from skmixrel.inference._bootstrap import bootstrap_values, percentiles
 from skmixrel.inference._evidence import Evidence
 from skmixrel.inference._limits import limits
 from skmixrel.inference._quantities import Statistic, evaluate
 from skmixrel.inference._reading import Reading
+from skmixrel.inference._undetermined import undetermined_entries
 from skmixrel.inference._wald import check_curvature
+from skmixrel.model_selection import ModelAverage
 
 _USUAL_Z = ndtri(0.975)
 
@@ -52,7 +56,8 @@ def confidence_interval(
         interval, "profile" where it is not, and "bootstrap" for a fit that allows
         neither. "wald" is the delta method, and is too narrow on most mixtures.
         "profile" has an open end (0, 1 or infinity) where the data sets no
-        limit. "bootstrap" takes percentiles of refits to simulated data, or to
+        limit, or, with a warning, where a limit could not be established.
+        "bootstrap" takes percentiles of refits to simulated data, or to
         randomly weighted data where failures are few or the plan is unknown.
     side : {"both", "lower", "upper"}, default="both"
         "lower" and "upper" give a one-sided bound at ``level``. The other end
@@ -95,6 +100,8 @@ def confidence_interval(
             f"{statistic!r}."
         )
     evidence = Evidence.of(model, X, y, sample_weight, labels)
+    if isinstance(model, ModelAverage):
+        statistic = partial(_of_mixture, statistic)
     if method == "auto" and not evidence.has_curvature:
         method = "bootstrap"
 
@@ -107,7 +114,8 @@ def confidence_interval(
             values, n_degenerate = bootstrap_values(
                 evidence, statistic, n_resamples, random_state, n_jobs, verbose
             )
-            low, high = percentiles(values, tail)
+            ends = np.array(percentiles(values, tail))
+            low, high = _opened(ends, evidence, statistic, reading)
             extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
             options = -ndtri(tail), method, reading, n_jobs, verbose
@@ -141,7 +149,23 @@ def likelihood_limits(
     low, high = reading.limits(positions).reshape(2, *estimate.shape)
     if z > 0:
         low, high = np.minimum(low, estimate), np.maximum(high, estimate)
-    return np.array([low, high])
+    return _opened(np.array([low, high]), evidence, statistic, reading)
+
+
+def _opened(
+    ends: Array, evidence: Evidence, statistic: Statistic, reading: Reading
+) -> Array:
+    """Open the limits of entries at covariates that the data does not determine."""
+    undetermined = undetermined_entries(evidence, statistic)
+    if not undetermined.any():
+        return ends
+    return np.where(undetermined, _range(reading).reshape(ends.shape), ends)
+
+
+def _of_mixture(statistic: Statistic, distribution: Any) -> Any:
+    """Apply a statistic that was written for an average, which is a `Mixture`."""
+    is_minimum = isinstance(distribution, Minimum)
+    return statistic(Mixture([distribution], [1.0]) if is_minimum else distribution)
 
 
 def _range(reading: Reading) -> Array:

@@ -110,7 +110,9 @@ def _limits_of_part(
         )
         # A finite estimate may lie beyond an end. Its inner limit is then that end.
         inner = found[queries] * goals[queries] == -np.inf
-        inner &= np.all([np.isfinite(t.centre[entries[queries]]) for t in tails], axis=0)
+        inner &= np.all(
+            [np.isfinite(t.centre[entries[queries]]) for t in tails], axis=0
+        )
         found[queries[inner]] = np.clip(found[queries], *ends)[inner]
     return _Limits(found.reshape(len(targets), -1), in_doubt)
 

@@ -183,7 +183,9 @@ class Profile:
             query = queries[n : n + 1]
             goal, x = self._goal(query, self._positions[query]), self.points[query]
             if self._stalled[query[0]]:
-                level, self.in_doubt[query] = _obstacles.after_stall(self.region, goal, x)
+                level, self.in_doubt[query] = _obstacles.after_stall(
+                    self.region, goal, x
+                )
             else:
                 level = _obstacles.beyond_far_bound(self.region, goal, x)
             if level < self._found[query[0]] - _BETTER:

@@ -189,7 +189,7 @@ class Opaque(Quantity):
         first = evaluate(statistic, mixture)
         trials = [first]
         for probe in _wild_variants(mixture):
-            value = _value_or_nan(statistic, probe)
+            value = value_or_nan(statistic, probe)
             if value.shape == first.shape:
                 trials.append(value)
         return cls(statistic, index, np.reshape(trials, (len(trials), -1))[:, index])
@@ -212,7 +212,7 @@ class Opaque(Quantity):
         return self._is_positive() & ~(self.trials > 1 + 1e-9).any(axis=0)
 
     def position(self, distribution: Any) -> Array:
-        every = _value_or_nan(self.statistic, distribution).ravel()
+        every = value_or_nan(self.statistic, distribution).ravel()
         value = every[self.index] if every.size > self.index.max() else np.array(np.nan)
         return np.where(
             self.is_probability(),
@@ -259,7 +259,8 @@ class Opaque(Quantity):
         return [chain for chain in chains if len(chain) > 1]
 
 
-def _value_or_nan(statistic: Statistic, distribution: Any) -> Array:
+def value_or_nan(statistic: Statistic, distribution: Any) -> Array:
+    """Return the statistic, or a single NaN where it does not exist."""
     try:
         return evaluate(statistic, distribution)
     except (ValueError, ArithmeticError):  # as a Gini index where there is no mean

@@ -172,7 +172,9 @@ class Region:
             )
             spiked = (width < least).any(axis=(0, 1)).reshape(len(distances), -1)
             last_wide = distances[spiked.argmax(axis=0) - 1]
-            bounds.append(self.x + sign * np.where(spiked.any(axis=0), last_wide, np.inf))
+            bounds.append(
+                self.x + sign * np.where(spiked.any(axis=0), last_wide, np.inf)
+            )
         return replace(
             likelihood,
             lower=np.maximum(likelihood.lower, bounds[0]),

@@ -32,7 +32,7 @@ def survey(
 
     ``errors`` holds each parameter's standard error, which is the first stride.
     """
-    is_slope = [p.term is not None for p in likelihood.model.parameters]
+    is_slope = np.array([p.term is not None for p in likelihood.model.parameters])
     chosen = np.lexsort([-errors, is_slope])[:_MAX_PARAMETERS]
     axes = np.eye(len(errors))[chosen]
     direction = np.tile(np.concatenate([axes, -axes]), (len(maxima), 1))

@@ -108,14 +108,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     @property
     def distribution_(self) -> Mixture:
         # Built on demand, since a regression's distribution is not stored either.
-        components: list[Any] = []
-        weights: list[float] = []
-        for model, weight in zip(self.estimators_, self.model_weights_):
-            whole = model.distribution_
-            flat = isinstance(whole, Mixture)
-            components += whole.components if flat else [whole]
-            weights += list(weight * whole.weights) if flat else [weight]
-        return mixture_of(components, np.array(weights))
+        wholes = [model.distribution_ for model in self.estimators_]
+        return _averaged(wholes, self.model_weights_)
 
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
@@ -163,6 +157,16 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         return log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
 
 
+def _averaged(wholes: Sequence[Any], model_weights: Array) -> Mixture:
+    components: list[Any] = []
+    weights: list[float] = []
+    for whole, weight in zip(wholes, model_weights):
+        flat = isinstance(whole, Mixture)
+        components += whole.components if flat else [whole]
+        weights += list(weight * whole.weights) if flat else [weight]
+    return mixture_of(components, np.array(weights))
+
+
 @view_of.register
 def _(average: ModelAverage) -> View:
     fits, weights = average._fits(), average.model_weights_
@@ -170,4 +174,5 @@ def _(average: ModelAverage) -> View:
         Part(name_of(fit.estimator), weight, fit.distribution)
         for fit, weight in zip(fits[:_MOST_PARTS], weights)
     ]
-    return View(average.distribution_, parts, fits, weights, has_populations=False)
+    whole = _averaged([fit.distribution for fit in fits], weights)
+    return View(whole, parts, fits, weights, has_populations=False)

@@ -47,16 +47,21 @@ class Candidates:
         labels: Any,
         options: Any,
         strict: bool = True,
+        others: Sequence[Recipe] = (),
     ) -> Self:
         """Fit silently. Unless ``strict``, accept too little data and spikes.
 
-        ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``.
+        ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``. The ``others``
+        come last. They are weighed like the rest, but cannot win.
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
-        fitted, rows = zip(*_outcomes(recipes, training, labels, options, strict))
+        every = [*recipes, *others]
+        can_win = np.arange(len(every)) < len(recipes)
+        outcomes = _outcomes(every, can_win, training, labels, options, strict)
+        fitted, rows = zip(*outcomes)
         results, tiers = _table(rows)
-        order = np.lexsort([results[criterion], tiers])
+        order = _order(results[criterion], tiers, can_win)
         if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
             reason = rows[order[0]]["reason"]
             raise ValueError(
@@ -64,7 +69,8 @@ class Candidates:
             )
         n_failures = fitted[order[0]].fitted().n_failures
         weight = _weights(results, tiers == tiers.min(), criterion, n_failures)
-        return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
+        verdict = {"rank": np.argsort(order) + 1, "weight": weight, "can_win": can_win}
+        return cls(fitted, verdict | results)
 
     @property
     def best(self) -> int:
@@ -77,8 +83,16 @@ def _table(rows: Sequence[dict[str, Any]]) -> tuple[dict[str, Any], Array]:
     return results, np.array([_TIERS[status] for status in results["status"]])
 
 
+def _order(criterion: Array, tiers: Array, can_win: Array) -> Array:
+    """Return the winner, and then the rest from best to worst."""
+    order = np.lexsort([criterion, tiers])
+    winner = order[can_win[order]][0]
+    return np.append(winner, order[order != winner])
+
+
 def _outcomes(
     recipes: Sequence[Recipe],
+    can_win: Array,
     training: Training,
     labels: Any,
     options: Any,
@@ -100,7 +114,7 @@ def _outcomes(
     outcomes = fit(jobs, "Candidates")
     while rough.any():
         again = np.flatnonzero(
-            rough & _has_chance(outcomes, options.criterion)
+            rough & _has_chance(outcomes, can_win, options.criterion)
         ).tolist()
         if not again:
             break
@@ -110,14 +124,14 @@ def _outcomes(
     return outcomes
 
 
-def _has_chance(outcomes: Sequence[_Outcome], criterion: str) -> Array:
+def _has_chance(outcomes: Sequence[_Outcome], can_win: Array, criterion: str) -> Array:
     """Tell which candidates are, or are nearly, the winner or in the average."""
     recipes, rows = zip(*outcomes)
     results, tiers = _table(rows)
     eligible = tiers == tiers.min()
-    if tiers.min() == _TIERS["failed"]:
-        return eligible
-    best = np.lexsort([results[criterion], tiers])[0]
+    best = _order(results[criterion], tiers, can_win)[0]
+    if tiers[best] == _TIERS["failed"]:
+        return can_win
     evidence = _evidence(results, criterion, recipes[best].fitted().n_failures)
     least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
     # One of a higher tier may be sound on all rows. ICL has a kink where the likeliest

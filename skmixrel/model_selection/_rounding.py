@@ -64,7 +64,7 @@ class Grid:
             return self.is_coarse
         results = candidates.results
         size = results["n_parameters"]
-        simpler = np.flatnonzero(size < size[candidates.best])
+        simpler = np.flatnonzero((size < size[candidates.best]) & results["can_win"])
         if not simpler.size:
             return False
         rival = simpler[results["rank"][simpler].argmin()]

@@ -1,5 +1,7 @@
 """A search that ranks candidate mixtures by an information criterion."""
 
+import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -25,8 +27,13 @@ from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
 from skmixrel.model_selection._candidates import Candidates
+from skmixrel.model_selection._explanations import (
+    Upset,
+    other_explanations,
+    why_not_heaviest,
+)
 from skmixrel.model_selection._grids import default_grid
-from skmixrel.model_selection._names import name_in_grid
+from skmixrel.model_selection._names import name_in_grid, name_of
 from skmixrel.model_selection._rounding import Grid
 
 
@@ -39,6 +46,10 @@ class MixtureSearch(
     The winner, ``best_estimator_``, describes the populations. The average,
     ``average_``, answers questions about life: its intervals allow for the choice
     of model, and the winner's do not.
+
+    With no estimator and no grid, the average also weighs competing failure modes
+    and a failure-free period, unless there are labels or several columns. The winner
+    is a mixture even so, and `summary` says when those explain the data better.
 
     A spike never wins. A fit that only sits at its family's limit may, and any
     other degenerate or unconverged fit wins only if nothing sound is left.
@@ -72,7 +83,8 @@ class MixtureSearch(
         Its row of ``results_``.
     results_ : dict of columns
         One row for each candidate, in the grid's order: ``params``, ``name``,
-        ``rank``, ``weight`` (in the average),
+        ``rank``, ``weight`` (in the average), ``can_win`` (false for the models that
+        only join the average, which come last),
         ``status`` ("ok", "limit", "not_converged", "degenerate",
         "spike" or "failed"), ``reason``, ``n_components``, ``n_parameters``,
         ``log_likelihood``, ``bic``, ``aic`` and ``icl``. From 50,000 rows, the
@@ -130,7 +142,9 @@ class MixtureSearch(
         data = training.data
         data.check_order("labels", labels)
         RowCounts.of(data).check_enough(1)
-        candidates = self._search(training, labels, strict=True)
+        is_default = self.estimator is None and self.param_grid is None
+        others = other_explanations(data, labels) if is_default else []
+        candidates = self._search(training, labels, strict=True, others=others)
         best = candidates.recipes[candidates.best]
         if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
@@ -167,9 +181,17 @@ class MixtureSearch(
         return self._best().score(X, y, sample_weight, labels=labels)
 
     def summary(self) -> str:
-        """Return the ranked candidates as text."""
+        """Return the ranked candidates as text.
+
+        If models that are no mixtures hold most of the weight, it says so first.
+        """
         check_is_fitted(self)
-        return ranking_table(self.results_, self.criterion)
+        blocks = [ranking_table(self.results_, self.criterion)]
+        if upset := Upset.of(self):
+            blocks = [textwrap.fill(upset.sentence, 79), upset.model.summary(), *blocks]
+        if note := why_not_heaviest(self.results_, self.criterion):
+            blocks.append(textwrap.fill(note, 79))
+        return "\n\n".join(blocks)
 
     if not TYPE_CHECKING:  # which would take any attribute for granted
 
@@ -200,15 +222,26 @@ class MixtureSearch(
             raise ValueError("param_grid has no candidates.")
         return params, [template.fresh(**clone(entry, safe=False)) for entry in params]
 
-    def _search(self, training: Training, labels: Any, strict: bool) -> Candidates:
+    def _search(
+        self,
+        training: Training,
+        labels: Any,
+        strict: bool,
+        others: Sequence[tuple[dict[str, Any], Recipe]] = (),
+    ) -> Candidates:
+        """Fit the grid's candidates, and ``others`` that only join the average."""
         params, recipes = self._candidates(training.data)
-        models = [clone(recipe.estimator) for recipe in recipes]
-        names = np.array(list(map(name_in_grid, models, params)))
-        candidates = Candidates.fit(recipes, training, labels, self, strict)
+        names = [name_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
+        params += [entry for entry, _ in others]
+        further = [recipe for _, recipe in others]
+        names += [name_of(recipe.estimator) for recipe in further]
+        models = [clone(recipe.estimator) for recipe in (*recipes, *further)]
+        candidates = Candidates.fit(recipes, training, labels, self, strict, further)
         best = candidates.recipes[candidates.best].fitted()
         average = ModelAverage(models, criterion=self.criterion)
         fitted = {
-            "results_": {"params": params, "name": names} | candidates.results,
+            "results_": {"params": params, "name": np.array(names)}
+            | candidates.results,
             "best_index_": candidates.best,
             "best_params_": params[candidates.best],
             "best_estimator_": best.labelled(training.data, labels).estimator,
@@ -247,7 +280,20 @@ def _(search: MixtureSearch) -> View:
     if not hasattr(search, "average_"):
         return winner
     average = view_of(search.average_)
-    return replace(winner, fits=average.fits, weights=average.weights)
+    lives = averaged_view(search) if Upset.of(search) else None
+    return replace(winner, fits=average.fits, weights=average.weights, of_lives=lives)
+
+
+def averaged_view(search: MixtureSearch) -> View:
+    """Return the average's curves, with the parts of the model that is described."""
+    upset, average = Upset.of(search), view_of(search.average_)
+    described = view_of(upset.model if upset else search.best_estimator_)
+    return replace(
+        described,
+        distribution=average.distribution,
+        fits=average.fits,
+        weights=average.weights,
+    )
 
 
 def ranking_table(results: dict[str, Any], criterion: str, rows: Any = None) -> str:

@@ -166,7 +166,7 @@ def plot_membership(
         Lifetimes, drawn as ticks: failures below, and survivors above.
     %(rest)s
     """
-    line = Timeline.of(model, X, sample_weight)
+    line = Timeline.of(model, X, sample_weight, lives=False)
     if not line.subject.view.has_populations:
         raise ValueError(
             "An average over models has no populations of its own; plot the search or "

@@ -53,11 +53,16 @@ class Subject:
     parts: list[Part]
 
     @classmethod
-    def of(cls, model: Any, outcome: str = "lifetime") -> Self:
-        """Raise unless the model has this outcome, and one column."""
+    def of(cls, model: Any, outcome: str = "lifetime", lives: bool = False) -> Self:
+        """Raise unless the model has this outcome, and one column.
+
+        With ``lives``, the plot answers for the units' life, not for populations.
+        """
         if isinstance(model, BaseEstimator):
             check_is_fitted(model)
         view = view_of(model)
+        if lives and view.of_lives is not None:
+            view = view.of_lives
         laws = [view.distribution, *(part.distribution for part in view.parts)]
         if (own := outcome_of(view.distribution)) != outcome:
             raise ValueError(

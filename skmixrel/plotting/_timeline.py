@@ -29,9 +29,16 @@ class Timeline:
     log: bool
 
     @classmethod
-    def of(cls, model: Any, X: Any, sample_weight: Any, log: bool = False) -> Self:
+    def of(
+        cls,
+        model: Any,
+        X: Any,
+        sample_weight: Any,
+        log: bool = False,
+        lives: bool = True,
+    ) -> Self:
         """Cover the data, or without any the bulk of every part."""
-        subject = Subject.of(model)
+        subject = Subject.of(model, lives=lives)
         data = subject.read(X, sample_weight)
         quantiles = _quantiles(subject)
         if data is None:

@@ -27,12 +27,15 @@ class Effect:
         Those that are not collinear with the ones before.
     basis : ndarray of shape (len(terms), n_terms)
         Turns all standardised terms into uncorrelated ones, with one slope each.
+    aliases : ndarray of shape (n_collinear, n_terms)
+        For each of the others, the unit combination of terms that is 0 in all rows.
     shared : bool
         Whether all components have the same slopes.
     """
 
     terms: Array
     basis: Array
+    aliases: Array
     shared: bool = False
 
 

@@ -1,0 +1,113 @@
+"""Explanations of a bend other than populations, and what a search says of them.
+
+Several failure modes in every unit, or a failure-free period, can fit as well as a
+mixture and foretell quite another future. So the default average weighs them too.
+They never win, since programs take the winner for a mixture.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._data.observations import Observations
+from skmixrel._estimators.competing import CompetingRisks
+from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.univariate import LifetimeMixture
+from skmixrel.distributions._family import parameters_of
+
+_MAJORITY = 0.5  # of the weight
+_POPULATIONS = ("one population", "two populations", "three populations")
+
+Entry = dict[str, Any]
+
+
+def other_explanations(data: Observations, labels: Any) -> list[tuple[Entry, Recipe]]:
+    """Return their entries and recipes, if they apply.
+
+    They have no groups for labels to name, and describe a single lifetime.
+    """
+    if data.n_columns > 1 or (labels is not None and np.any(np.asarray(labels) != -1)):
+        return []
+    modes: list[Entry] = [
+        {"families": ("weibull", "weibull"), "limited": ()},
+        {"families": ("exponential", "weibull"), "limited": ()},
+        {"families": ("weibull", "weibull"), "limited": (0,)},
+    ]
+    threshold: Entry = {"families": ("weibull_3p",)}
+    return [
+        *((entry, recipe_of(CompetingRisks(**entry))) for entry in modes),
+        (threshold, recipe_of(LifetimeMixture(**threshold))),
+    ]
+
+
+@dataclass(frozen=True)
+class Upset:
+    """Models that are no mixtures, and hold most of a default search's weight.
+
+    Attributes
+    ----------
+    model : estimator
+        The heaviest of the heaviest kind, and ``index`` its row of the results.
+    sentence : str
+        The finding, in words.
+    """
+
+    model: Any
+    index: int
+    sentence: str
+
+    @classmethod
+    def of(cls, search: Any) -> Self | None:
+        """Return the upset of a fitted `MixtureSearch`, if there is one."""
+        results = search.results_
+        if "can_win" not in results:  # saved before there were other explanations
+            return None
+        weight = np.where(results["can_win"], 0.0, results["weight"])
+        if weight.sum() <= _MAJORITY:
+            return None
+        is_modes = np.array(["limited" in entry for entry in results["params"]])
+        leading = is_modes if weight[is_modes].sum() >= weight.sum() / 2 else ~is_modes
+        index = int(np.argmax(weight * leading))
+        # The average lists its models from the heaviest down.
+        place = np.argsort(-results["weight"], kind="stable").tolist().index(index)
+        model = search.average_.estimators_[place]
+        sentence = (
+            f"{_subject(model)} the data better than "
+            f"{_populations(search.best_estimator_)}: such models hold "
+            f"{weight[leading].sum():.0%} of the weight, and all mixtures "
+            f"{1 - weight.sum():.0%}."
+        )
+        return cls(model, index, sentence)
+
+
+def _subject(model: Any) -> str:
+    if not isinstance(model, CompetingRisks):
+        return "A failure-free period explains"
+    if model.limited:
+        return "An early failure mode in some units, and another in every unit, explain"
+    return "Two failure modes in every unit explain"
+
+
+def _populations(mixture: Any) -> str:
+    n_lives = sum(bool(parameters_of(c)) for c in mixture.components_)
+    cured = " and units that never fail" if "cure" in mixture.families else ""
+    return _POPULATIONS[n_lives - 1] + cured
+
+
+def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
+    """Say why the winner of a search has less weight than another model, if it has."""
+    if "weight" not in results:  # as in format 1
+        return None
+    best, heaviest = results["rank"].argmin(), results["weight"].argmax()
+    if results["weight"][heaviest] <= results["weight"][best]:
+        return None
+    lead = f"{results['name'][heaviest]} has more weight than the best model"
+    if not results.get("can_win", {heaviest: True})[heaviest]:
+        reason = "but is no mixture, and only a mixture is named as the best"
+    else:
+        reason = (
+            f"because {criterion.upper()} asks more evidence for each further "
+            "parameter: it counts all units, and the weights count only the failures"
+        )
+    return f"Here {lead}, {reason}. The lives and forecasts follow the weights."
