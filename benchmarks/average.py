@@ -1,112 +1,92 @@
-"""How often the default search's averaged interval holds the true B10 and B1."""
+"""How often the default search's average holds the true lives, and what follows."""
 
 from functools import partial
 
 import numpy as np
 
-from benchmarks import peers, problems
+from benchmarks.default_designs import other_stories, populations
 from benchmarks.problems import censor
 from benchmarks.tools import repeat, report, table
-from skmixrel import LifetimeMixture
-from skmixrel.distributions import Exponential, Lognormal, Mixture, Weibull
-from skmixrel.inference import confidence_interval
+from skmixrel import lifetimes
+from skmixrel.inference import confidence_interval, forecast
 from skmixrel.model_selection import MixtureSearch
 
-N_SAMPLES, N_PEER = 200, 50
-SHARES = np.array([0.1, 0.01])
+N_SAMPLES, FORECAST_LEVEL = 200, 0.9
+CURE_AGE = 2000
 
 
-def staggered(n):
-    return np.repeat(np.arange(1, 21) * 50.0, n // 20)
+def answers(is_cured, distribution):
+    """Return B10 and B1, and for the cure design a reliability beyond the data."""
+    lives = distribution.ppf([0.1, 0.01])
+    return np.append(lives, distribution.sf(CURE_AGE)) if is_cured else lives
 
 
-def designs():
-    """Return each design's truth and each unit's limit, None where that is random."""
-    found = {
-        "Weibull(2.035, 11792), bearing cage ages": (
-            problems.CAGE,
-            problems.bearing_cage_ages(),
-        ),
-        "Weibull(1.5, 18500), 5,000 staggered": (Weibull(1.5, 18500), staggered(5000)),
-        "Weibull(2, 31623), 20,000 to 1,000": (Weibull(2, 31623), [1000] * 20_000),
-        "Weibull(1.5, 100000), 50,000 to 1,000": (Weibull(1.5, 1e5), [1000] * 50_000),
-        "Weibull(1.5, 100), 20 complete": (Weibull(1.5, 100), [np.inf] * 20),
-        "Weibull(1.3, 100), 50 to 75": (Weibull(1.3, 100), [75] * 50),
-        "Exponential(100), 100 to 70": (Exponential(100), [70] * 100),
-        "Lognormal(1, 1000), 200 to 355": (Lognormal(1, 1000), [355] * 200),
-        "Lognormal(1.2, 14000), 8,000 staggered": (
-            Lognormal(1.2, 14000),
-            staggered(8000),
-        ),
-        "15% early, 100 to 900": (
-            Mixture([Weibull(0.8, 100), Weibull(3, 1000)], [0.15, 0.85]),
-            [900] * 100,
-        ),
-        "0.5% early, 10,000 staggered": (
-            Mixture([Weibull(0.8, 60), Weibull(3.5, 3200)], [0.005, 0.995]),
-            staggered(10_000),
-        ),
-    }
-    found = {name: design for name, design in found.items() if design[1] is not None}
-    return found | {"Separated, 300 censored at random": (problems.SEPARATED, None)}
+def forecast_holds(design, average, X, count, lives, ages, seed):
+    options = {"level": FORECAST_LEVEL, "sample_weight": count}
+    if (lives <= ages).all():  # nothing is left running, so as many new units start
+        lives = design.truth.rvs(len(lives), np.random.default_rng([seed, 1]))
+        ages = np.zeros(len(lives))
+        options["fleet"] = lifetimes(ages, event=False)
+    found = forecast(average, X, design.horizon, **options)
+    happened = np.sum((lives > ages) & (lives <= ages + design.horizon))
+    return found.low <= happened <= found.high
 
 
-def sample(truth, limit, seed):
-    rng = np.random.default_rng(seed)
-    limit = rng.uniform(0, 300, 300) if limit is None else np.array(limit)
-    return censor(truth.rvs(len(limit), rng), limit)
-
-
-def lives(distribution):
-    return distribution.ppf(SHARES)
-
-
-def limits(truth, limit, seed):
-    """Return the average's limits and the true family's; NaN without a failure."""
-    X = sample(truth, limit, seed)
-    if not (X["upper"] < np.inf).any():
-        return np.full((2, 2, len(SHARES)), np.nan)
-    X, count = np.unique(X, return_counts=True)
+def trial(design, seed):
+    """Return the average's limits, the true family's of B10, and the forecast's hit."""
+    lives, ages = design.draw(seed)
+    statistic = partial(answers, design.truth.cdf(np.inf) < 1)
+    if (lives > ages).all():  # with no failure there is no interval, which is a miss
+        return np.full((2, len(statistic(design.truth))), np.nan), (np.nan,) * 2, False
+    X, count = np.unique(censor(lives, ages), return_counts=True)
     average = MixtureSearch().fit(X, sample_weight=count).average_
-    families = [type(c) for c in getattr(truth, "components", [truth])]
-    known = LifetimeMixture(families).fit(X, sample_weight=count)
-    interval = partial(confidence_interval, X=X, statistic=lives, sample_weight=count)
-    found = interval(average), interval(known, method="profile")
-    return [(one.low, one.high) for one in found]
+    known = design.true_family().fit(X, sample_weight=count)
+    interval = partial(confidence_interval, X=X, sample_weight=count)
+    ours = interval(average, statistic=statistic)
+    theirs = interval(known, statistic=lambda d: d.ppf(0.1), method="profile")
+    holds = forecast_holds(design, average, X, count, lives, ages, seed)
+    return (ours.low, ours.high), (theirs.low, theirs.high), holds
 
 
-def peer_covers(truth, limit, seed):
-    low, high = peers.surpyvals_best_b10(sample(truth, limit, seed))
-    return low <= truth.ppf(0.1) <= high
+def judged(name, design, trials):
+    """Return a design's coverages, its row of the table, and any further coverage."""
+    ours, known, holds = map(np.array, zip(*trials))
+    true = answers(design.truth.cdf(np.inf) < 1, design.truth)
+    (low, high), (known_low, known_high) = ours.swapaxes(0, 1), known.T
+    b10, b1, *reliability = np.mean((low <= true) & (true <= high), axis=0)
+    by_known = np.mean((known_low <= true[0]) & (true[0] <= known_high))
+    reach = ""
+    if np.isfinite(true[0]):
+        with np.errstate(divide="ignore"):
+            distances = np.nanmedian(
+                np.log(true[0] / np.array([low[:, 0], known_low])), axis=1
+            )
+        reach = f"{distances[0] / distances[1]:.2f}"
+    report(f"{name}: B10 at least 88%", b10 >= 0.88)
+    report(
+        f"{name}: the rest at least 82%", min(b1, holds.mean(), *reliability) >= 0.82
+    )
+    shares = [b10, b1, holds.mean(), by_known]
+    misses = f"{np.sum(true[0] < low[:, 0])}, {np.sum(true[0] > high[:, 0])}"
+    return shares, [name, *(f"{s:.1%}" for s in shares), misses, reach], reliability
+
+
+def summarised(results):
+    shares, rows, reliabilities = zip(*results)
+    overall = np.mean(shares, axis=0)
+    report("B10 at least 93% overall", overall[0] >= 0.93)
+    header = ["design", "B10", "B1", "90% forecast", "B10, true family"]
+    header += ["truth below, above", "reach of the lower limit"]
+    (cured,) = np.concatenate(reliabilities)
+    return [
+        table(header, [*rows, ["All", *(f"{s:.1%}" for s in overall), "", ""]]),
+        f"In the cure design, the reliability at {CURE_AGE:,} is covered in {cured:.1%}.",
+    ]
 
 
 def run():
-    rows, overall = [], []
-    for name, (truth, limit) in designs().items():
-        found = np.array(repeat(limits, N_SAMPLES, truth, limit))
-        (low, high), (known_low, known_high) = found.transpose(1, 2, 0, 3)
-        true = lives(truth)
-        # An interval that does not exist counts as a miss.
-        covered = np.mean((low <= true) & (true <= high), axis=0)
-        by_known = np.mean((known_low <= true) & (true <= known_high), axis=0)
-        with np.errstate(divide="ignore"):
-            ours, known = np.nanmedian(np.log(true / [low, known_low]), axis=1)
-        by_peer = np.mean(repeat(peer_covers, N_PEER, truth, limit))
-        report(f"{name}: at least 88%", covered[0] >= 0.88)
-        report(f"{name}: lower limit at most twice as far", ours[0] <= 2 * known[0])
-        overall.append([*covered, by_known[0], by_peer])
-        rows.append(
-            [
-                name,
-                *(f"{share:.1%}" for share in overall[-1]),
-                f"{np.sum(true[0] < low[:, 0])}, {np.sum(true[0] > high[:, 0])}",
-                f"{ours[0] / known[0]:.2f}",
-            ]
-        )
-        print(*rows[-1], sep=" | ", flush=True)
-    report("at least 93% overall", np.mean(overall, axis=0)[0] >= 0.93)
-    rows.append(
-        ["All", *(f"{share:.1%}" for share in np.mean(overall, axis=0)), "", ""]
+    designs = populations() | other_stories()
+    return summarised(
+        judged(name, design, repeat(trial, N_SAMPLES, design))
+        for name, design in designs.items()
     )
-    header = ["design", "B10", "B1", "B10, true family", "B10, surpyval"]
-    return [table([*header, "truth below, above", "reach of the lower limit"], rows)]

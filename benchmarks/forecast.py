@@ -3,7 +3,7 @@
 import numpy as np
 import surpyval
 
-from benchmarks.average import staggered
+from benchmarks.default_designs import staggered
 from benchmarks.problems import censor
 from benchmarks.tools import repeat, report, table
 from skmixrel import LifetimeMixture

@@ -3,11 +3,14 @@
 import numpy as np
 
 from benchmarks.peers import reliability, surpyvals, surpyvals_likelihood
-from benchmarks.problems import random_problem
-from benchmarks.reference import climb_from_truth
+from benchmarks.problems import binned_problem, random_problem
+from benchmarks.reference import climb_any_rows, climb_from_truth
 from benchmarks.tools import repeat, report, table
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel.distributions import Weibull
+
+N_BINNED, FIRST_BINNED_SEED = 600, 10_000  # lower seeds served to choose the starts
+NARROW_SHAPE = 14  # above it, the ranking may pass a maximum over on purpose
 
 
 def judge(truth, X, value, steepest):
@@ -58,6 +61,24 @@ def peers():
     return table(header, rows)
 
 
+def binned_shortfall(n):
+    """Return how far a fit ends below the reference; NaN if that is narrow."""
+    truth, X = binned_problem(FIRST_BINNED_SEED + n)
+    reference, shapes = climb_any_rows(truth, X)
+    shortfall = reference - WeibullMixture().fit(X).log_likelihood_
+    return shortfall if shapes.max() < NARROW_SHAPE else np.nan
+
+
+def binned():
+    shortfalls, rows = np.array(repeat(binned_shortfall, N_BINNED)), []
+    for name, own in (("late entry", shortfalls[::2]), ("intervals", shortfalls[1::2])):
+        report(f"{name}: at most 1% short", np.mean(own > 0.01) <= 0.01)
+        counts = len(own), np.isnan(own).sum(), np.sum(own > 0.01), np.sum(own > 0.5)
+        rows.append([name, *counts, f"{np.nanmax(own):.2f}"])
+    header = ["rows", "problems", "reference is narrow", "more than 0.01 below"]
+    return table([*header, "more than 0.5 below", "largest shortfall"], rows)
+
+
 def finds_narrow(seed):
     rng = np.random.default_rng(seed)
     time = np.append(Weibull(1.5, 100).rvs(140, rng), Weibull(40, 80).rvs(60, rng))
@@ -94,6 +115,7 @@ def run():
     return (
         table(header, rows),
         peers(),
+        binned(),
         f"A real narrow component (shape 40, 60 units of 200) is found in {found} of "
         "100 samples.",
     )

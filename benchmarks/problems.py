@@ -153,3 +153,22 @@ def inspected_fleet(n, seed=0):
     rng = np.random.default_rng([seed, n])
     time, step = FLEET.rvs(n, rng), rng.uniform(20, 200, n)
     return inspected(time, step, step * np.ceil(rng.uniform(0, 3000, n) / step))
+
+
+def binned_problem(seed):
+    """Draw two Weibulls, on enough late-entry or interval rows to be searched in bins.
+
+    Each unit has an entry age of its own, or for odd seeds its own inspections.
+    """
+    rng = np.random.default_rng(seed)
+    n, weight = np.exp(rng.uniform(np.log([600, 0.005]), np.log([8000, 0.4])))
+    n, gap = round(n), np.exp(rng.uniform(np.log(2), np.log(20)))
+    early = Weibull(rng.uniform(0.6, 4), 1000 / gap)
+    truth = Mixture([early, Weibull(rng.uniform(1.5, 6), 1000)], [weight, 1 - weight])
+    time, limit = truth.rvs(3 * n, rng), rng.uniform(0, rng.uniform(1e3, 3e3), 3 * n)
+    if seed % 2:
+        step = rng.uniform(0.1, 1, n) * rng.uniform(30, 300)
+        return truth, inspected(time[:n], step, step * np.ceil(limit[:n] / step))
+    entry = rng.uniform(0, rng.uniform(0.5, 3) * early.scale, 3 * n)
+    seen = np.flatnonzero(time > entry)[:n]
+    return truth, lifetimes(censor(time, entry + limit)[seen], entry=entry[seen])

@@ -2,7 +2,9 @@
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax, logit, logsumexp
+
+from benchmarks.walkers import Law, Rows
 
 
 def climb_from_truth(truth, X):
@@ -28,6 +30,25 @@ def climb_from_truth(truth, X):
     with np.errstate(all="ignore"):
         found = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-8})
     return -found.fun * len(y), np.exp(found.x.reshape(3, -1)[1])
+
+
+def climb_any_rows(truth, X):
+    """Do the same for two Weibulls on rows with late entry or intervals."""
+    law = Law(("weibull", "weibull"), has_share=True)
+    rows = Rows(
+        X["lower"], X["upper"], X["entry"], np.ones(len(X)), np.empty((len(X), 0))
+    )
+    steps = 1e-5 * np.vstack([np.zeros(5), np.eye(5), -np.eye(5)])
+
+    def loss(x):
+        values = -law.log_likelihood(x + steps, rows) / len(X)
+        return values[0], np.nan_to_num(values[1:6] - values[6:]) / 2e-5
+
+    lives = np.log([(c.shape, c.scale) for c in truth.components])
+    start = np.append(lives, logit(truth.weights[0]))
+    with np.errstate(all="ignore"):
+        found = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-7})
+    return -found.fun * len(X), np.exp(found.x[[0, 2]])
 
 
 def climb_power_law(truth, X):

@@ -20,6 +20,7 @@ from skmixrel.solvers._protocol import Ascent, Referee
 _WIDE_STEPS = 40  # for every start
 # Steps between looks at which points are still worth climbing.
 _FIRST_LEG, _LEG = 10, 30
+_SAME_MAXIMUM = 0.01  # in log-likelihood, between roughly placed points
 _IDLE, _CLOSER_STARTS = np.log(0.03), 8
 
 
@@ -290,17 +291,20 @@ class Search:
     ) -> Ascent:
         """Return to a maximum in ``pool`` if the winner has narrowed and fallen behind.
 
-        The winner may have displaced it while still climbing, on a score that it lost.
+        The winner may have displaced it on a score that it lost: by climbing further,
+        or on finer rows, if the bins had kept it from narrowing.
         """
         if not self.ranker.rank(self.exact, best).score[0] < best.value[0]:
             return best
         order, _, runaway = self.ranker.rank(wide, pool)
-        maxima = order[(pool.converged & ~runaway)[order]]
-        if not maxima.size or maxima[0] == order[0]:
+        others = pool.converged & ~runaway
+        if others[order[0]]:
+            others &= np.abs(pool.value - pool.value[order[0]]) > _SAME_MAXIMUM
+        if not others.any():
             return best
-        both = best + self._finish(wide, pool.take(maxima[:1]))
+        both = best + self._finish(wide, pool.take(order[others[order]]))
         order, score, _ = self.ranker.rank(self.exact, both, floor)
-        return both.take(order[:1]) if score[1] > score[0] else best
+        return both.take(order[:1]) if score[order[0]] > score[0] else best
 
     def _converge(self, likelihood: Likelihood, pool: Ascent) -> Ascent:
         """Climb in legs, and give up on points that crawl too slowly to catch up."""

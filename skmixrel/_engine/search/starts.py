@@ -15,6 +15,11 @@ from skmixrel._engine.rows.resolutions import Resolutions
 
 _TAIL_FAILURES = np.array([30, 120, 500, 2000, 8000])
 _TAIL_SHARE = 0.02
+# A weak population of a dozen units shows among the first failures of a smaller
+# sample too, once the narrowest window holds many more. Fewer of these counts missed
+# some in the benchmark `optimum`.
+_FIRST_FAILURES = np.array([3, 6, 12, 25])
+_MIN_FAILURES = 150
 
 
 class Starts:
@@ -146,16 +151,17 @@ class Starts:
         """
         failed = self.sample.failed.all(axis=0)
         failures = self.sample.weight * failed
-        counts = _TAIL_FAILURES[_TAIL_SHARE * failures.sum() >= _TAIL_FAILURES]
+        last = _TAIL_FAILURES[_TAIL_SHARE * failures.sum() >= _TAIL_FAILURES]
+        first = np.union1d(_FIRST_FAILURES, last)
         movable = np.flatnonzero(self.model.ownership.any(axis=0))
-        if not counts.size or len(movable) < 2:
+        if failures.sum() < _MIN_FAILURES or len(movable) < 2:
             return np.empty((0, self.model.n_free))
 
-        k, n = self.model.n_components, 2 * len(counts)
+        k, n = self.model.n_components, len(first) + len(last)
         y, slack = self._filled(n)
         ranks = self._ranks(y)
         tails = []
-        for sign in (1, -1):
+        for sign, counts in ((1, first), (-1, last)):
             order = np.argsort(sign * ranks[0, 0], kind="stable")
             before = np.empty(len(order))
             before[order] = np.cumsum(failures[order]) - failures[order]
@@ -165,7 +171,7 @@ class Starts:
         tail = 0.9 * np.concatenate(tails)
 
         # The other components divide the rest evenly.
-        rare = np.repeat(movable[[0, -1]], len(counts))
+        rare = np.repeat(movable[[0, -1]], [len(first), len(last)])
         place = np.arange(k)[:, None] - (np.arange(k)[:, None] > rare)
         distances = self._distances(ranks, (place + 0.5) / (k - 1))
         log_share = -0.5 * distances / (0.3 / (k - 1)) ** 2
