@@ -5,7 +5,7 @@ from functools import partial
 
 from skmixrel import save
 from skmixrel._cli import outputs, report, text
-from skmixrel._cli.steps import Study
+from skmixrel._cli.steps import Study, collected_warnings
 from skmixrel.model_selection._search import averaged_view
 
 
@@ -13,7 +13,9 @@ def run(args: Namespace) -> None:
     """Fit the table's candidates, write the files and print the result."""
     study = Study.of(args)
     search, table = study.search, study.table
-    result = report.of_search(search, table, args.life, args.at or [], args.level)
+    with collected_warnings() as cautions:
+        result = report.of_search(search, table, args.life, args.at or [], args.level)
+    study.cautions.extend(cautions)
     ranking = text.of_ranking(search, everything=args.all)
     described = result["better_explanation"] or result
     if args.save and result["better_explanation"]:

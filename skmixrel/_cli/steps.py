@@ -57,7 +57,9 @@ class Study(NamedTuple):
         *files: tuple[Any, Callable[[], None]],
     ) -> None:
         """Write the files, and print the result even if some cannot be written."""
-        written, problems = outputs.write(*files)
+        with collected_warnings() as cautions:
+            written, problems = outputs.write(*files)
+        self.cautions.extend(new for new in cautions if new not in self.cautions)
         if args.json:
             self._print_json(result)
         else:

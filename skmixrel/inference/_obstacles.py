@@ -50,10 +50,8 @@ def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
 
 def after_stall(region: Region, goal: Penalised, x: Array) -> tuple[float, bool]:
     """Return the deviance beyond a stalled climb, and whether the stall is a riddle."""
-    box, model = region.likelihood, region.model
-    against_spikes = 1 * ((x >= box.upper - _TOUCHING) & (box.upper < model.upper))
-    against_spikes -= (x <= box.lower + _TOUCHING) & (box.lower > model.lower)
-    if ((far_bounds(region, x) + against_spikes) * _slope(goal, x) > 0).any():
+    sides = far_bounds(region, x) + _spike_bounds(region, x)
+    if (sides * _slope(goal, x) > 0).any():
         return float(region.deviance(x)[0]), False
 
     # The quantity's range ends here if no possible point, however unlikely, is beyond.
@@ -61,6 +59,15 @@ def after_stall(region: Region, goal: Penalised, x: Array) -> tuple[float, bool]
     if not (goal.lead(possible[:, None]) >= 0).any():
         return np.inf, False
     return float(region.deviance(x)[0]), True
+
+
+def _spike_bounds(region: Region, x: Array) -> Array:
+    """Return 1 or -1 where x rests on a bound that keeps a component from narrowing."""
+    sides, model = np.zeros(x.shape), region.model
+    for box in (region.likelihood, region.regular):
+        sides += (np.abs(x - box.upper) < _TOUCHING) & (box.upper < model.upper)
+        sides -= (np.abs(x - box.lower) < _TOUCHING) & (box.lower > model.lower)
+    return sides
 
 
 def _slope(goal: Penalised, x: Array) -> Array:

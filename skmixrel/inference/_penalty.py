@@ -28,6 +28,8 @@ class Penalised:
         The entry must lie above the position where ``side`` is 1, and below at -1.
     pull, stiffness : ndarray of shape (n_starts,)
         The Lagrange multiplier, and the curvature of the penalty.
+    lower, upper : ndarray of shape (n_starts, n_free)
+        The box that each start stays in.
     """
 
     likelihood: Likelihood
@@ -38,24 +40,24 @@ class Penalised:
     side: Array
     pull: Array
     stiffness: Array
+    lower: Array
+    upper: Array
     _last: dict[int, tuple[Array, Array, Array]] = field(
         default_factory=dict, init=False
     )
-
-    @property
-    def lower(self) -> Array:
-        return self.likelihood.lower
-
-    @property
-    def upper(self) -> Array:
-        return self.likelihood.upper
 
     def rough(self, x: Array) -> Array:
         return self.likelihood.rough(x)
 
     def take(self, starts: Array) -> Self:
-        names = "entries", "position", "side", "pull", "stiffness"
+        names = "entries", "position", "side", "pull", "stiffness", "lower", "upper"
         return replace(self, **{name: vars(self)[name][starts] for name in names})
+
+    def within(self, box: Likelihood, chosen: Array | bool = True) -> Self:
+        """Keep the chosen starts within another likelihood's bounds."""
+        rows = np.reshape(chosen, (-1, 1))
+        lower = np.where(rows, box.lower, self.lower)
+        return replace(self, lower=lower, upper=np.where(rows, box.upper, self.upper))
 
     def lead(self, x: Array, starts: Array | slice = slice(None)) -> Array:
         """Return how far each start is beyond its goal; negative if it falls short."""

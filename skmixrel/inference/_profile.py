@@ -16,7 +16,7 @@ from skmixrel._common import Array
 from skmixrel.inference import _obstacles
 from skmixrel.inference._penalty import Penalised
 from skmixrel.inference._quantities import Quantity
-from skmixrel.inference._region import Region
+from skmixrel.inference._region import Branch, Region
 from skmixrel.solvers import Newton
 
 _STIFFNESS = 10.0  # of the first penalty, against a quadratic likelihood's own
@@ -26,6 +26,7 @@ _TOL, _AVERAGED_TOL = 1e-5, 5e-4
 LIGHT = 0.03  # of the weight in an average
 _MOST_STEPS = 40
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
+_CLOSE = 0.01  # how near its goal a climb must end, as a share of the way there
 _MET = 0.1  # the deviance that a climb may still owe for missing its goal
 _BETTER = 0.05  # in deviance; a smaller gain is the same maximum again
 _MAX_CHALLENGED = 8  # queries; the points of a longer curve share their branches
@@ -43,6 +44,10 @@ class _Solution(NamedTuple):
     pull: Array
     stalled: Array
 
+    def put(self, rows: Array, other: "_Solution") -> None:
+        for mine, theirs in zip(self, other):
+            mine[rows] = theirs
+
 
 class _Pool:
     """Known points, each on the *branch* of the start that led to it."""
@@ -51,6 +56,7 @@ class _Pool:
         self.region = region
         self.x, self.deviances = region.x[None], np.zeros(1)
         self.branches, self.owners = np.array([_FIT]), np.array([_ANY])
+        self.is_confined = np.zeros(1, bool)  # of each branch
 
     def add(self, x: Array, branches: Array | int, owners: Array | int = _ANY) -> None:
         self.x = np.concatenate([self.x, x])
@@ -58,11 +64,17 @@ class _Pool:
         self.branches = np.append(self.branches, np.broadcast_to(branches, len(x)))
         self.owners = np.append(self.owners, np.broadcast_to(owners, len(x)))
 
-    def add_branches(self, branches: list[Array]) -> None:
+    def new_branches(self, is_confined: Array) -> Array:
+        """Return the numbers of so many branches, which have no point yet."""
+        first = len(self.is_confined)
+        self.is_confined = np.append(self.is_confined, is_confined)
+        return np.arange(first, len(self.is_confined))
+
+    def add_branches(self, branches: list[Branch]) -> None:
         if branches:
-            numbers = self.branches.max() + 1 + np.arange(len(branches))
-            sizes = [len(points) for points in branches]
-            self.add(np.concatenate(branches), np.repeat(numbers, sizes))
+            points, is_confined = zip(*branches)
+            numbers = self.new_branches(np.array(is_confined))
+            self.add(np.concatenate(points), np.repeat(numbers, list(map(len, points))))
 
     def leads(self, goal: Penalised, queries: Array) -> Array:
         """Return how far each point is beyond each query's goal: (points, queries)."""
@@ -109,7 +121,7 @@ class Profile:
         self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
         self._pool = _Pool(region)
         if weight >= LIGHT:
-            self._pool.add_branches([*region.rivals[:, None], *region.arms])
+            self._pool.add_branches(region.branches)
         if saturated:
             self._pool.add(region.cloud, _FIT)
         self._pull = np.zeros((2, len(entries)))  # below and above the estimate
@@ -157,7 +169,7 @@ class Profile:
         asked = chosen[columns]
         goal = self._goal(asked, self._positions[asked])
         # Most starts would end as spikes, and pass a regular point on the way there.
-        regular = replace(goal, likelihood=self.region.regular)
+        regular = goal.within(self.region.regular)
         x = Newton().maximize_batch(regular, x, tol=1e-3, max_iter=25).x
         lead = goal.lead(x)
         deviance = self.region.deviance(x) - 2 * goal.force(lead) * np.minimum(lead, 0)
@@ -167,7 +179,8 @@ class Profile:
         found, asked = self._solve(regular.take(hopeful), x[hopeful]), asked[hopeful]
         better = found.deviance < self._found[asked] - _BETTER
         better &= ~self.region.is_spike(found.x) & ~found.stalled
-        self._pool.add_branches(list(found.x[better, None]))
+        x = found.x[better]
+        self._pool.add_branches(list(map(Branch, x[:, None], self.region.is_flank(x))))
         # What one point of a curve has found may serve those that were not challenged.
         beaten[worthy] = better.any() and stride > 1
         return beaten | np.isin(queries, asked[better])
@@ -210,6 +223,8 @@ class Profile:
             side,
             pull,
             stiffness,
+            lower=np.tile(region.likelihood.lower, (len(queries), 1)),
+            upper=np.tile(region.likelihood.upper, (len(queries), 1)),
         )
 
     def _climb_from_best(self, goal: Penalised, queries: Array) -> _Solution:
@@ -232,18 +247,27 @@ class Profile:
         if rows.size:
             other = self._climb_from(second[rows], goal.take(rows), queries[rows])
             better = other.deviance < found.deviance[rows]
-            for kept, new in zip(found, other):
-                kept[rows[better]] = new[better]
+            found.put(rows[better], _Solution(*(values[better] for values in other)))
         return found
 
     def _climb_from(self, starts: Array, goal: Penalised, queries: Array) -> _Solution:
         """Climb from these points of the pool, and add the results to it."""
-        pool = self._pool
-        found = self._solve(goal, pool.x[starts])
-        # A narrow component may be likelier than the fit, which passed it over.
-        # The query that came upon it may keep it, but must not spread it.
-        owners = np.where(self.region.is_spike(found.x), queries, _ANY)
-        pool.add(found.x, pool.branches[starts], owners)
+        pool, region = self._pool, self.region
+        branches = pool.branches[starts]
+        x, confined = pool.x[starts], pool.is_confined[branches]
+        found = self._solve(goal.within(region.regular, confined), x)
+
+        # A component may narrow on the way out, but not as part of a spike that the
+        # fit passed over: that is likelier than the fit, and would widen the region.
+        is_spike = region.is_spike(found.x)
+        rows = np.flatnonzero(is_spike & ~confined)
+        if rows.size and (rows := rows[region.leads_to_spike(found.x[rows])]).size:
+            regular = goal.take(rows).within(region.regular)
+            found.put(rows, self._solve(regular, x[rows]))
+            branches[rows] = pool.new_branches(np.ones(len(rows), bool))
+            is_spike = region.is_spike(found.x)
+        # The query that came upon a narrow point may keep it, but must not spread it.
+        pool.add(found.x, branches, np.where(is_spike, queries, _ANY))
         return found
 
     def _challengers(self, queries: Array) -> tuple[Array, Array]:
@@ -270,7 +294,7 @@ class Profile:
         distance = region.z * np.sqrt(_STIFFNESS / goal.stiffness)
         firmness = np.clip(distance / np.abs(goal.lead(x)), 1.0, _MAX_FIRMNESS)
         goal = replace(goal, stiffness=goal.stiffness * firmness)
-        close, starts = 0.01 * distance, np.arange(n)
+        starts = np.arange(n)
         for _ in range(_MOST_PHASES):
             x = Newton().maximize_batch(goal, x, tol=self._tol, max_iter=_MOST_STEPS).x
             lead = goal.lead(x)
@@ -281,11 +305,16 @@ class Profile:
             deviance = np.maximum(reached + owed, 0.0)
             found.x[starts], found.deviance[starts] = x, deviance
             found.pull[starts] = np.where(np.isfinite(force), force, 0.0)
-            found.stalled[starts] = (owed > _MET) & (reached < region.z**2 - _MET)
-            unmet = (np.abs(miss) > close[starts]) | (np.abs(owed) > _MET)
+            # A start that a bound holds back must be told from one that is close.
+            at_bound = ((x <= goal.lower) | (x >= goal.upper)).any(axis=1)
+            close = _CLOSE * distance[starts]
+            close = np.where(at_bound, np.minimum(close, _CLOSE) / 10, close)
+            unmet = (np.abs(miss) > close) | (np.abs(owed) > _MET)
+            found.stalled[starts] = unmet & (miss > 0) & (reached < region.z**2 - _MET)
             going = np.flatnonzero(unmet & (deviance < far_outside))
             if not going.size:
                 break
             goal = replace(goal, pull=force, stiffness=8 * goal.stiffness).take(going)
             starts, x = starts[going], x[going]
+        found.deviance[found.stalled] = far_outside
         return found

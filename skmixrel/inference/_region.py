@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,15 @@ _QUADRATIC = 0.1  # how far the root deviance may be from z, as a share of it
 _RIVAL = 4.0  # another maximum counts if its deviance is at most this beyond z²
 _N_STARTS = 16
 _MAX_SURVEYED = 4  # maxima
+_TOUCHING = 1e-6
 _SAME_RIDGE = 0.05  # in deviance
+
+
+class Branch(NamedTuple):
+    """Points that lead to one another. Climbs from a spike's flank are confined."""
+
+    points: Array
+    is_confined: bool
 
 
 class Region:
@@ -107,19 +116,36 @@ class Region:
         return self.model.n_components == 1 and not self.model.has_endpoints
 
     @cached_property
-    def arms(self) -> list[Array]:
-        """Return paths to the region's edge, from the fit and from rivals within it."""
+    def branches(self) -> list[Branch]:
+        """Return the rivals, and paths to the region's edge from them and the fit."""
         if self.is_unimodal or self.is_quadratic:
             return []
         maxima = np.concatenate([self.x[None], self.rivals])
+        is_flank = np.append(False, self.is_flank(self.rivals))
+        branches = [Branch(*rival) for rival in zip(maxima[1:, None], is_flank[1:])]
+
         deviances = self.deviance(maxima)
         # Points of one flat ridge are about equally likely, and have the same arms.
         distinct = np.abs(np.diff(deviances, prepend=np.inf)) > _SAME_RIDGE
-        maxima = maxima[distinct & (deviances < self.z**2)][:_MAX_SURVEYED]
+        chosen = np.flatnonzero(distinct & (deviances < self.z**2))[:_MAX_SURVEYED]
         errors = np.linalg.norm(self.steps, axis=0)
-        paths = survey(self.regular, self.deviance, maxima, errors, self.z)
-        regular = (path[~self.is_spike(path)] for path in paths)
-        return [path for path in regular if len(path)]
+        paths = survey(self.regular, self.deviance, maxima[chosen], errors, self.z)
+        for origin, path in paths:
+            if len(points := path[~self.is_spike(path)]):
+                branches.append(Branch(points, is_flank[chosen[origin]]))
+        return branches
+
+    def leads_to_spike(self, x: Array) -> Array:
+        """Tell from which rows of x a free climb ends at a spike."""
+        top = Newton().maximize_batch(self.likelihood, x, tol=1e-2, max_iter=15).x
+        return self.is_spike(top)
+
+    def is_flank(self, x: Array) -> Array:
+        """Tell which rows of x would narrow further, if `regular` let them."""
+        inner, outer = self.regular, self.likelihood
+        high = (x >= inner.upper - _TOUCHING) & (inner.upper < outer.upper)
+        low = (x <= inner.lower + _TOUCHING) & (inner.lower > outer.lower)
+        return np.asarray((high | low).any(axis=1))
 
     @cached_property
     def cloud(self) -> Array:

@@ -27,8 +27,8 @@ def survey(
     maxima: Array,
     errors: Array,
     edge: float,
-) -> list[Array]:
-    """Return the points of each path, until its root deviance reaches ``edge``.
+) -> list[tuple[int, Array]]:
+    """Return each path's maximum, and its points up to a root deviance of ``edge``.
 
     ``errors`` holds each parameter's standard error, which is the first stride.
     """
@@ -63,7 +63,7 @@ def survey(
         active = active[~taken | (moved & (new_root < edge))]
         if not active.size:
             break
-    return [np.array(path) for path in paths if path]
+    return [(n // (2 * len(axes)), np.array(p)) for n, p in enumerate(paths) if p]
 
 
 def _climb_beyond(likelihood: Likelihood, x: Array, direction: Array) -> Array:

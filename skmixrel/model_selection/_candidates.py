@@ -67,8 +67,12 @@ class Candidates:
             raise ValueError(
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
-        n_failures = fitted[order[0]].fitted().n_failures
-        weight = _weights(results, tiers == tiers.min(), criterion, n_failures)
+        winner, has_say = fitted[order[0]], np.ones(len(every), bool)
+        if others and winner.expects_zeros(training.data):
+            # The others would spend a failure mode on the units that never worked.
+            has_say = can_win
+        eligible = has_say & (tiers == tiers[has_say].min())
+        weight = _weights(results, eligible, criterion, winner.fitted().n_failures)
         verdict = {"rank": np.argsort(order) + 1, "weight": weight, "can_win": can_win}
         return cls(fitted, verdict | results)
 
