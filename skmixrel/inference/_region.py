@@ -65,10 +65,13 @@ class Region:
 
     def deviance(self, x: Array) -> Array:
         """Return twice the fall of the log-likelihood from the fit to each x."""
+        return np.maximum(self._signed_deviance(x), 0.0)
+
+    def _signed_deviance(self, x: Array) -> Array:
+        """Return it also where it is negative, as on the flank of a spike."""
         if not len(x):
             return np.empty(0)
-        fall = self.top - self.data.unit * self.likelihood.values(x)
-        return 2 * np.maximum(fall, 0.0)
+        return 2 * (self.top - self.data.unit * self.likelihood.values(x))
 
     def inside_box(self, x: Array) -> Array:
         return np.clip(x, self.likelihood.lower, self.likelihood.upper)
@@ -103,7 +106,7 @@ class Region:
         x = Matcher.of(self.problem, self.x).matched(x)
         # A narrow maximum is left out, but its flank may be regular and likely.
         x = Newton().maximize_batch(self.regular, x, tol=1e-3, max_iter=10).x
-        deviances = self.deviance(x)
+        deviances = self._signed_deviance(x)
         order = np.argsort(deviances)
         x = x[order[deviances[order] < self.z**2 + _RIVAL]]
         x = x[~self.is_spike(x)]
@@ -124,7 +127,7 @@ class Region:
         is_flank = np.append(False, self.is_flank(self.rivals))
         branches = [Branch(*rival) for rival in zip(maxima[1:, None], is_flank[1:])]
 
-        deviances = self.deviance(maxima)
+        deviances = self._signed_deviance(maxima)
         # Points of one flat ridge are about equally likely, and have the same arms.
         distinct = np.abs(np.diff(deviances, prepend=np.inf)) > _SAME_RIDGE
         chosen = np.flatnonzero(distinct & (deviances < self.z**2))[:_MAX_SURVEYED]
