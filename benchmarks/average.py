@@ -80,7 +80,7 @@ def summarised(results):
     (cured,) = np.concatenate(reliabilities)
     return [
         table(header, [*rows, ["All", *(f"{s:.1%}" for s in overall), "", ""]]),
-        f"In the cure design, the reliability at {CURE_AGE:,} is covered in {cured:.1%}.",
+        f"The cure design's reliability at {CURE_AGE:,} is covered in {cured:.1%}.",
     ]
 
 

@@ -34,7 +34,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     Field data seldom tells a Weibull from a lognormal, although they disagree
     about B10. An interval from the average allows for that, and one from the
-    winner does not. `MixtureSearch` makes one as its ``average_``.
+    winner does not. `MixtureSearch` makes one as its ``average_``. The default
+    search's gives some models a prior; `fit` weighs all its estimators alike.
 
     Parameters
     ----------

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
+from skmixrel._data.observations import Observations
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe
@@ -27,9 +28,21 @@ _TIERS = {
     "failed": 3,
 }
 _LEAST_WEIGHT = 1e-3
+_SAME_FIT = 0.01  # in log-likelihood
 _SUMMARY_ERROR = 2.0  # in log-likelihood, with much to spare
 
 _Outcome = tuple[Recipe, dict[str, Any]]
+
+
+class Standing(NamedTuple):
+    """Whether each candidate may be the winner, and how often it counts."""
+
+    can_win: Array
+    prior: Array
+
+    @classmethod
+    def of_equals(cls, n: int) -> "Standing":
+        return cls(np.ones(n, bool), np.ones(n))
 
 
 @dataclass(frozen=True)
@@ -47,56 +60,68 @@ class Candidates:
         labels: Any,
         options: Any,
         strict: bool = True,
-        others: Sequence[Recipe] = (),
+        standing: Standing | None = None,
     ) -> Self:
         """Fit silently. Unless ``strict``, accept too little data and spikes.
 
-        ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``. The ``others``
-        come last. They are weighed like the rest, but cannot win.
+        ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``. Without a
+        ``standing`` all candidates are equals.
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
-        every = [*recipes, *others]
-        can_win = np.arange(len(every)) < len(recipes)
-        outcomes = _outcomes(every, can_win, training, labels, options, strict)
+        standing = standing or Standing.of_equals(len(recipes))
+        outcomes = _outcomes(recipes, standing, training, labels, options, strict)
         fitted, rows = zip(*outcomes)
-        results, tiers = _table(rows)
-        order = _order(results[criterion], tiers, can_win)
+        results, tiers = _table(rows, standing)
+        order = _order(results, tiers, criterion)
         if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
             reason = rows[order[0]]["reason"]
             raise ValueError(
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
-        winner, has_say = fitted[order[0]], np.ones(len(every), bool)
-        if others and winner.expects_zeros(training.data):
-            # The others would spend a failure mode on the units that never worked.
-            has_say = can_win
+        winner = fitted[order[0]]
+        has_say = standing.can_win | _adds_something(results, winner, training.data)
         eligible = has_say & (tiers == tiers[has_say].min())
         weight = _weights(results, eligible, criterion, winner.fitted().n_failures)
-        verdict = {"rank": np.argsort(order) + 1, "weight": weight, "can_win": can_win}
-        return cls(fitted, verdict | results)
+        return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
     @property
     def best(self) -> int:
         return int(self.results["rank"].argmin())
 
 
-def _table(rows: Sequence[dict[str, Any]]) -> tuple[dict[str, Any], Array]:
+def _table(
+    rows: Sequence[dict[str, Any]], standing: Standing
+) -> tuple[dict[str, Any], Array]:
     """Return the results by column, and each candidate's tier."""
     results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return results, np.array([_TIERS[status] for status in results["status"]])
+    tiers = np.array([_TIERS[status] for status in results["status"]])
+    return results | standing._asdict(), tiers
 
 
-def _order(criterion: Array, tiers: Array, can_win: Array) -> Array:
+def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
     """Return the winner, and then the rest from best to worst."""
-    order = np.lexsort([criterion, tiers])
-    winner = order[can_win[order]][0]
+    order = np.lexsort([results[criterion], tiers])
+    winner = order[results["can_win"][order]][0]
     return np.append(winner, order[order != winner])
+
+
+def _adds_something(
+    results: dict[str, Any], winner: Recipe, data: Observations
+) -> Array:
+    """Tell which of the models that cannot win have a story of their own."""
+    value, size = results["log_likelihood"], results["n_parameters"]
+    if results["can_win"].all() or winner.expects_zeros(data):
+        # They would spend a failure mode on the units that were dead on arrival.
+        return np.zeros(len(value), bool)
+    # Two equal modes, or a threshold of 0, are a simpler candidate once more.
+    is_twin = (np.abs(value[:, None] - value) < _SAME_FIT) & (size[:, None] > size)
+    return ~(is_twin.any(axis=1) & (results["status"] == "limit"))
 
 
 def _outcomes(
     recipes: Sequence[Recipe],
-    can_win: Array,
+    standing: Standing,
     training: Training,
     labels: Any,
     options: Any,
@@ -118,7 +143,7 @@ def _outcomes(
     outcomes = fit(jobs, "Candidates")
     while rough.any():
         again = np.flatnonzero(
-            rough & _has_chance(outcomes, can_win, options.criterion)
+            rough & _has_chance(outcomes, standing, options.criterion)
         ).tolist()
         if not again:
             break
@@ -128,14 +153,16 @@ def _outcomes(
     return outcomes
 
 
-def _has_chance(outcomes: Sequence[_Outcome], can_win: Array, criterion: str) -> Array:
+def _has_chance(
+    outcomes: Sequence[_Outcome], standing: Standing, criterion: str
+) -> Array:
     """Tell which candidates are, or are nearly, the winner or in the average."""
     recipes, rows = zip(*outcomes)
-    results, tiers = _table(rows)
+    results, tiers = _table(rows, standing)
     eligible = tiers == tiers.min()
-    best = _order(results[criterion], tiers, can_win)[0]
+    best = _order(results, tiers, criterion)[0]
     if tiers[best] == _TIERS["failed"]:
-        return can_win
+        return standing.can_win
     evidence = _evidence(results, criterion, recipes[best].fitted().n_failures)
     least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
     # One of a higher tier may be sound on all rows. ICL has a kink where the likeliest
@@ -148,7 +175,8 @@ def _has_chance(outcomes: Sequence[_Outcome], can_win: Array, criterion: str) ->
 
 def _evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Array:
     price = 2.0 if criterion == "aic" else np.log(max(n_failures, 2.0))
-    return results["log_likelihood"] - price * results["n_parameters"] / 2
+    penalty = price * results["n_parameters"] / 2
+    return results["log_likelihood"] - penalty + np.log(results["prior"])
 
 
 def _weights(

@@ -21,6 +21,21 @@ _POPULATIONS = ("one population", "two populations", "three populations")
 
 Entry = dict[str, Any]
 
+# A mixture enters the average four times, once for each family. These stories enter
+# once or twice, so they would be outvoted. The factor is from the benchmark `average`,
+# on other seeds: with 2 the intervals covered too seldom, and with 4 they grew wide.
+_OUTVOTED_PRIOR = 3.0
+_OUTVOTED: list[Entry] = [
+    {"families": ("weibull", "weibull"), "limited": ()},
+    {"families": ("weibull", "cure")},
+    {"families": ("lognormal", "cure")},
+]
+
+
+def prior_of(entry: Entry) -> float:
+    """Return how often a candidate of the default search counts in the average."""
+    return _OUTVOTED_PRIOR if entry in _OUTVOTED else 1.0
+
 
 def other_explanations(data: Observations, labels: Any) -> list[tuple[Entry, Recipe]]:
     """Return their entries and recipes, if they apply.
@@ -102,12 +117,24 @@ def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
     best, heaviest = results["rank"].argmin(), results["weight"].argmax()
     if results["weight"][heaviest] <= results["weight"][best]:
         return None
-    lead = f"{results['name'][heaviest]} has more weight than the best model"
-    if not results.get("can_win", {heaviest: True})[heaviest]:
-        reason = "but is no mixture, and only a mixture is named as the best"
+    name = results["name"][heaviest]
+    if "can_win" in results and not results["can_win"][heaviest]:
+        reason = "It is no mixture, and only a mixture is named as the best."
+    elif results["n_parameters"][heaviest] > results["n_parameters"][best]:
+        reason = (
+            f"{criterion.upper()} is stricter with further parameters: it counts all "
+            "units, where the weights count only the failures."
+        )
     else:
         reason = (
-            f"because {criterion.upper()} asks more evidence for each further "
-            "parameter: it counts all units, and the weights count only the failures"
+            f"The weights follow the likelihood more closely than {criterion.upper()}."
         )
-    return f"Here {lead}, {reason}. The lives and forecasts follow the weights."
+    if "prior" in results and results["prior"][heaviest] > results["prior"][best]:
+        reason += (
+            f" It also counts {results['prior'][heaviest]:g} times, to offset the "
+            "many families in which mixtures are tried."
+        )
+    return (
+        f"Why {name} has more weight than the best model: {reason} Lives and "
+        "forecasts follow the weights."
+    )

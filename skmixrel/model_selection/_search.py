@@ -1,7 +1,6 @@
 """A search that ranks candidate mixtures by an information criterion."""
 
 import textwrap
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -26,10 +25,11 @@ from skmixrel._estimators.view import View, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
-from skmixrel.model_selection._candidates import Candidates
+from skmixrel.model_selection._candidates import Candidates, Standing
 from skmixrel.model_selection._explanations import (
     Upset,
     other_explanations,
+    prior_of,
     why_not_heaviest,
 )
 from skmixrel.model_selection._grids import default_grid
@@ -84,7 +84,7 @@ class MixtureSearch(
     results_ : dict of columns
         One row for each candidate, in the grid's order: ``params``, ``name``,
         ``rank``, ``weight`` (in the average), ``can_win`` (false for the models that
-        only join the average, which come last),
+        only join the average, which come last), ``prior`` (a factor in the weight),
         ``status`` ("ok", "limit", "not_converged", "degenerate",
         "spike" or "failed"), ``reason``, ``n_components``, ``n_parameters``,
         ``log_likelihood``, ``bic``, ``aic`` and ``icl``. From 50,000 rows, the
@@ -143,8 +143,7 @@ class MixtureSearch(
         data.check_order("labels", labels)
         RowCounts.of(data).check_enough(1)
         is_default = self.estimator is None and self.param_grid is None
-        others = other_explanations(data, labels) if is_default else []
-        candidates = self._search(training, labels, strict=True, others=others)
+        candidates = self._search(training, labels, strict=True, widened=is_default)
         best = candidates.recipes[candidates.best]
         if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
@@ -223,20 +222,22 @@ class MixtureSearch(
         return params, [template.fresh(**clone(entry, safe=False)) for entry in params]
 
     def _search(
-        self,
-        training: Training,
-        labels: Any,
-        strict: bool,
-        others: Sequence[tuple[dict[str, Any], Recipe]] = (),
+        self, training: Training, labels: Any, strict: bool, widened: bool = False
     ) -> Candidates:
-        """Fit the grid's candidates, and ``others`` that only join the average."""
+        """Fit the grid's candidates; if ``widened``, the other explanations too."""
         params, recipes = self._candidates(training.data)
         names = [name_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
-        params += [entry for entry, _ in others]
-        further = [recipe for _, recipe in others]
-        names += [name_of(recipe.estimator) for recipe in further]
-        models = [clone(recipe.estimator) for recipe in (*recipes, *further)]
-        candidates = Candidates.fit(recipes, training, labels, self, strict, further)
+        standing = None
+        if widened:
+            n_mixtures = len(recipes)
+            for entry, recipe in other_explanations(training.data, labels):
+                params.append(entry)
+                recipes.append(recipe)
+                names.append(name_of(recipe.estimator))
+            can_win = np.arange(len(recipes)) < n_mixtures
+            standing = Standing(can_win, np.array([prior_of(p) for p in params]))
+        models = [clone(recipe.estimator) for recipe in recipes]
+        candidates = Candidates.fit(recipes, training, labels, self, strict, standing)
         best = candidates.recipes[candidates.best].fitted()
         average = ModelAverage(models, criterion=self.criterion)
         fitted = {
