@@ -27,7 +27,7 @@ _SMALLER = (Advice.FEWER_COMPONENTS, Advice.CONSTRAINTS)
 
 # A component, a code, the rest of a sentence about it, and advice.
 _Fault = tuple[int, str, str, tuple[Advice, ...]]
-_FAILURES_PER_PARAMETER = 2
+FAILURES_PER_PARAMETER = 2
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,7 @@ class Diagnosis:
         if known := self.sample.membership:  # labels may tell them apart
             failed = self.sample.failed.any(axis=0)
             several &= known.allowed.sum(axis=1)[known.group[failed]].max() > 1
-        return (
-            several and self._n_failures < _FAILURES_PER_PARAMETER * self.model.n_free
-        )
+        return several and self._n_failures < FAILURES_PER_PARAMETER * self.model.n_free
 
     def _is_within_one_interval(self, k: int) -> bool:
         """Tell whether a component's failures all come from rows that cover it."""

@@ -10,11 +10,13 @@ from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
 from skmixrel._data.observations import Observations
+from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER
 from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe
 from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
+from skmixrel.distributions._family import parameters_of
 from skmixrel.model_selection._screening import can_screen, summary_of
 
 CRITERIA = ("bic", "aic", "icl")
@@ -80,9 +82,11 @@ class Candidates:
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
         winner = fitted[order[0]]
-        has_say = standing.can_win | _adds_something(results, winner, training.data)
-        eligible = has_say & (tiers == tiers[has_say].min())
-        weight = _weights(results, eligible, criterion, winner.fitted().n_failures)
+        weigh = partial(_weights, results, tiers, criterion, winner.fitted().n_failures)
+        has_say = standing.can_win | _is_new_story(results, winner, training.data)
+        for k in np.flatnonzero(~standing.can_win & (weigh(has_say) > 0)).tolist():
+            has_say[k] = _has_failures_for_each_mode(fitted[k].fitted(), training.data)
+        weight = weigh(has_say)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
     @property
@@ -106,9 +110,7 @@ def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
     return np.append(winner, order[order != winner])
 
 
-def _adds_something(
-    results: dict[str, Any], winner: Recipe, data: Observations
-) -> Array:
+def _is_new_story(results: dict[str, Any], winner: Recipe, data: Observations) -> Array:
     """Tell which of the models that cannot win have a story of their own."""
     value, size = results["log_likelihood"], results["n_parameters"]
     if results["can_win"].all() or winner.expects_zeros(data):
@@ -117,6 +119,16 @@ def _adds_something(
     # Two equal modes, or a threshold of 0, are a simpler candidate once more.
     is_twin = (np.abs(value[:, None] - value) < _SAME_FIT) & (size[:, None] > size)
     return ~(is_twin.any(axis=1) & (results["status"] == "limit"))
+
+
+@np.errstate(all="ignore")
+def _has_failures_for_each_mode(fit: Fitted, data: Observations) -> bool:
+    """Tell whether no mode rests on the last few failures, as chance often has it."""
+    failed = data.take(data.upper[:, 0] < np.inf)
+    counts = np.ones(len(failed)) if failed.weight is None else failed.weight
+    failures = np.exp(fit.log_shares(failed)) @ counts
+    sizes = [len(parameters_of(mode)) for mode in fit.distribution.components]
+    return bool((failures >= FAILURES_PER_PARAMETER * np.array(sizes)).all())
 
 
 def _outcomes(
@@ -130,6 +142,8 @@ def _outcomes(
     """Fit each candidate; of many rows, to a summary unless it then has a chance."""
     summary = summary_of(training.data, labels)
     rough = np.array([bool(summary and can_screen(r, summary)) for r in recipes])
+    # One that cannot win needs its figures only to show whether it has any weight.
+    rough |= ~standing.can_win & (summary is not None)
     brief = Training(summary or training.data, training.attributes)
 
     def fit(jobs: list[tuple[Training, Recipe]], what: str) -> list[_Outcome]:
@@ -180,7 +194,11 @@ def _evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Arr
 
 
 def _weights(
-    results: dict[str, Any], eligible: Array, criterion: str, n_failures: float
+    results: dict[str, Any],
+    tiers: Array,
+    criterion: str,
+    n_failures: float,
+    has_say: Array,
 ) -> Array:
     """Weigh by AIC, or else by BIC with the failures as the sample's size.
 
@@ -188,6 +206,7 @@ def _weights(
     model take all the weight in just the data that says least.
     """
     evidence = _evidence(results, criterion, n_failures)
+    eligible = has_say & (tiers == tiers[has_say].min())
     weight = softmax(np.where(eligible, evidence, -np.inf))
     weight[weight < min(_LEAST_WEIGHT, weight.max())] = 0.0
     return weight / weight.sum()

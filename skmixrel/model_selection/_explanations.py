@@ -90,10 +90,16 @@ class Upset:
         sentence = (
             f"{_subject(model)} the data better than "
             f"{_populations(search.best_estimator_)}: such models hold "
-            f"{weight[leading].sum():.0%} of the weight, and all mixtures "
-            f"{1 - weight.sum():.0%}."
+            f"{_percent(weight[leading].sum())} of the weight, and all mixtures "
+            f"{_percent(1 - weight.sum())}."
         )
         return cls(model, index, sentence)
+
+
+def _percent(share: float) -> str:
+    return (
+        "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+    )
 
 
 def _subject(model: Any) -> str:

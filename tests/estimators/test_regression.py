@@ -389,7 +389,7 @@ def test_a_line_through_a_few_points_does_not_win():
         X = rng.normal(size=(60, 4))
         y = np.exp(0.3 * X[:, 0]) * rng.weibull(1.5, 60)
         with degenerate_allowed():
-            model = MixtureRegression().fit(X, y)
+            model = MixtureRegression(WeibullMixture(2)).fit(X, y)
         steepest = max(c.shape for c in model.distribution_at(X[0]).components)
         assert steepest < 25 or "spike" in codes(model)
 

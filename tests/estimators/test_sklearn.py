@@ -98,7 +98,10 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings(
-    "ignore:.*exact time.* of 0", "ignore:.*looks like an event flag"
+    "ignore:.*exact time.* of 0",
+    "ignore:.*looks like an event flag",
+    "ignore:MixtureRegression fits two populations",
+    "ignore:The data does not determine the life",  # more columns than rows
 )
 @parametrize_with_checks(
     [

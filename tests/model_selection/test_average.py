@@ -44,10 +44,18 @@ def test_weights_come_from_bic_on_the_failures(default):
     n_failures = np.sum(FIELD["upper"] < np.inf)
     kept = results["weight"] > 0
     bic = results["n_parameters"] * np.log(n_failures) - 2 * results["log_likelihood"]
-    assert_allclose(results["weight"][kept], softmax(-bic[kept] / 2))
+    support = np.log(results["prior"]) - bic / 2
+    assert_allclose(results["weight"][kept], softmax(support[kept]))
+    assert set(results["name"][results["prior"] == 3]) == {
+        "weibull + cure",
+        "lognormal + cure",
+        "competing 2 weibull",
+    }
     assert set(results["status"][kept]) <= {"ok", "limit"}
     assert_allclose(average.model_weights_, np.sort(results["weight"][kept])[::-1])
-    assert not any("exponential" in name for name in results["name"])
+    assert not any(
+        "exponential" in name for name in results["name"][results["can_win"]]
+    )
     each = [model.distribution_.sf(5000) for model in average.estimators_]
     assert average.distribution_.sf(5000) == pytest.approx(
         average.model_weights_ @ each

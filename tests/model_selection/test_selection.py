@@ -45,7 +45,7 @@ def test_search_ranks_by_the_criterion(criterion):
 def test_default_search(capsys):
     X, _ = draw(n=1000)
     search = MixtureSearch(verbose=1).fit(X)
-    assert "Candidates: 15 of 15" in capsys.readouterr().out
+    assert "Candidates: 19 of 19" in capsys.readouterr().out
     assert search.best_params_ == {"families": ("weibull", "weibull")}
     assert search.summary().splitlines()[1].startswith("2 weibull ")
     assert_array_equal(

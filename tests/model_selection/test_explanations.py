@@ -1,0 +1,134 @@
+"""Failure modes and thresholds in the default average, and what is said of them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from support import FIXTURES, draw
+
+import skmixrel as sm
+from benchmarks.problems import EXTERNAL, censor
+from skmixrel import LifetimeMixture, lifetimes, plotting
+from skmixrel._cli import main
+from skmixrel.distributions import Minimum, Shifted, Weibull
+from skmixrel.inference import confidence_interval, forecast
+from skmixrel.model_selection import MixtureSearch
+
+MODES = Minimum([Weibull(0.8, 5000), Weibull(5, 1200)])
+EVEN = np.arange(0.5, 400) / 400
+WORN = censor(MODES.ppf(EVEN), 1100)
+needs_tables = pytest.mark.skipif(
+    not EXTERNAL.is_dir(), reason="the table is not in the project"
+)
+
+
+@pytest.fixture(scope="module")
+def worn():
+    return MixtureSearch().fit(WORN)
+
+
+def command(capsys, *words):
+    assert main([str(word) for word in words]) == 0
+    return capsys.readouterr().out
+
+
+def test_failure_modes_lead_the_average_but_a_mixture_wins(worn):
+    assert type(worn.best_estimator_) is LifetimeMixture
+    assert worn.results_["rank"][worn.best_index_] == 1
+    assert isinstance(worn.average_.estimators_[0], sm.CompetingRisks)
+    assert worn.results_["weight"].sum() == pytest.approx(1)
+    first, second, *_ = worn.summary().split("\n\n")
+    assert first.startswith("Two failure modes in every unit explain the data better")
+    assert second.startswith("CompetingRisks: ")
+
+
+def test_the_forecast_sees_the_wear_out(worn):
+    found = forecast(worn, WORN, 300)
+    true = np.sum(WORN["upper"] == np.inf) * MODES.given(1100).cdf(300)
+    assert found.low < true < found.high
+    assert found.expected == pytest.approx(true, rel=0.1)
+
+
+def test_a_threshold_can_lead():
+    X = lifetimes(Shifted(Weibull(1.3, 300), 500).ppf(EVEN))
+    search = MixtureSearch().fit(X)
+    assert search.summary().startswith("A failure-free period explains")
+    assert "weibull_3p" not in search.best_estimator_.families
+
+
+def test_curves_show_the_average_and_membership_the_winner(worn, monkeypatch):
+    monkeypatch.setattr("skmixrel.plotting._subject.band_of", lambda *_: None)
+    ax = plotting.plot_survival(worn, WORN, ax=Figure().subplots())
+    time, drawn = ax.lines[0].get_data()
+    assert_allclose(drawn, worn.average_.distribution_.sf(time))
+    ax = plotting.plot_membership(worn, WORN, ax=Figure().subplots())
+    time, drawn = ax.lines[0].get_data()
+    assert_allclose(drawn, worn.predict_proba(lifetimes(time))[:, 0], atol=1e-9)
+
+
+def test_a_statistic_of_the_average_always_gets_a_mixture(worn):
+    known, opaque = (
+        confidence_interval(worn.average_, WORN, statistic, method="wald")
+        for statistic in (lambda d: d.ppf(0.1), lambda d: d.marginal(0).ppf(0.1))
+    )
+    assert_allclose([opaque.low, opaque.high], [known.low, known.high], rtol=1e-3)
+
+
+def test_they_stay_out_where_they_do_not_apply():
+    X, groups = draw(n=60)
+    searches = [
+        MixtureSearch().fit(X, labels=groups),
+        MixtureSearch().fit(np.column_stack([X, X[::-1]])),
+        MixtureSearch(sm.WeibullMixture()).fit(X),
+        MixtureSearch(param_grid={"families": [("weibull",)]}).fit(X),
+    ]
+    assert all(search.results_["can_win"].all() for search in searches)
+
+
+def test_a_saved_search_says_the_same_and_an_older_one_still_has_a_summary(
+    worn, tmp_path
+):
+    sm.save(worn, tmp_path / "search.json")
+    assert sm.load(tmp_path / "search.json").summary() == worn.summary()
+    assert sm.load(FIXTURES / "v2" / "search.json").summary().startswith("model ")
+
+
+def test_a_winner_with_less_weight_than_another_is_explained():
+    X = censor(Weibull(2, 1).rvs(30, 0), 1.2)
+    grid = {"families": [("exponential",), ("weibull",)]}
+    few = lifetimes(np.append(X[X["upper"] < np.inf][:8], X[X["upper"] == np.inf][:1]))
+    for n_survivors in np.geomspace(10, 1e9, 30):
+        counts = [1] * 8 + [n_survivors]
+        search = MixtureSearch(param_grid=grid).fit(few, sample_weight=counts)
+        upset = search.results_["weight"].argmax() != search.best_index_
+        assert ("has more weight than the best model" in search.summary()) == upset
+
+
+def test_the_command_says_so_first_and_describes_that_model(capsys):
+    text = command(capsys, "fit", "--example", "aarset")
+    order = "Two failure modes in every unit", "B10 life", "Best explanation", "mode 1"
+    places = [text.index(words) for words in (*order, "Best mixture by BIC")]
+    assert places == sorted(places)
+    result = json.loads(command(capsys, "fit", "--example", "aarset", "--json"))
+    assert result["model"] == result["ranking"][0]["model"] == "3 weibull"
+    wear_out = result["better_explanation"]["components"][1]["parameters"]
+    assert wear_out["shape"]["estimate"] == pytest.approx(82.335, rel=1e-4)
+
+
+@needs_tables
+def test_the_circuit_packs_interval_holds_the_published_life(capsys, tmp_path):
+    packs = pd.read_csv(EXTERNAL / "circuit_pack.csv").query("vendor == 'V1'")
+    packs.to_csv(tmp_path / "packs.csv", index=False)
+    life = json.loads(command(capsys, "fit", tmp_path / "packs.csv", "--json"))
+    assert 10_000 < life["b10_life"]["low"] < 20_144
+    assert life["b10_life"]["high"] is None
+
+
+@needs_tables
+def test_a_mode_on_two_failures_has_no_weight():
+    cages = sm.read_lifetimes(EXTERNAL / "bearing_cage.csv")
+    search = MixtureSearch().fit(cages.data, sample_weight=cages.sample_weight)
+    assert not search.results_["weight"][~search.results_["can_win"]].any()
