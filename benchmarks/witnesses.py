@@ -14,7 +14,7 @@ from skmixrel import CompetingRisks, LifetimeMixture, MixtureRegression, lifetim
 from skmixrel.distributions import Cure, Lognormal, Minimum, Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval
 
-N_PROBLEMS, FIRST_SEED = 720, 10_000  # lower seeds served to build the search
+N_PROBLEMS, FIRST_SEED = 720, 24_000  # lower seeds served to build the search
 STATISTICS = "B0.1", "B10", "far reliability", "shape", "mean"
 TOLERANCE = 0.05  # of the interval's width
 BOUND = chi2.ppf(0.95, 1)

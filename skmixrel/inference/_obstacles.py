@@ -45,7 +45,9 @@ def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
         free, lower=np.where(held, x, free.lower), upper=np.where(held, x, free.upper)
     )
     top = Newton().maximize_batch(pinned, x, tol=1e-5, max_iter=100).x
-    return float(region.deviance(top)[0])
+    # The likelihood may still be rising, by about this much if it levels off as 1/x.
+    rising = region.data.unit * free.derivatives(top)[1] * top
+    return max(float(region.deviance(top)[0] - 2 * rising[held].clip(0).sum()), 0.0)
 
 
 def after_stall(region: Region, goal: Penalised, x: Array) -> tuple[float, bool]:

@@ -86,6 +86,11 @@ class _Pool:
         """Return how bad a start each point is for each query."""
         return self.deviances[:, None] / 2 + goal.penalty(leads)
 
+    def furthest_likelier(self, leads: Array, deviance: Array) -> Array:
+        """Return for each query the index of the furthest point below a deviance."""
+        likelier = self.deviances[: len(leads), None] < deviance - _BETTER
+        return np.where(likelier, leads, -np.inf).argmax(axis=0)
+
     def best_on(self, branch: int, losses: Array) -> Array:
         """Return the index of each query's best start on one branch."""
         members = np.flatnonzero(self.branches == branch)
@@ -191,16 +196,23 @@ class Profile:
         Tell which queries' last `root` that has lowered.
         """
         levelled = np.zeros(len(queries), bool)
-        at_bound = _obstacles.far_bounds(self.region, self.points[queries]).any(axis=1)
+        pool, goals = self._pool, self._goal(queries, self._positions[queries])
+        # At a steep crossing, the point just inside may be the one on a bound.
+        leads = pool.leads(goals, queries)
+        inner = pool.furthest_likelier(leads, self._found[queries])
+        is_near = leads[inner, np.arange(len(queries))] > -_CLOSE * self._distance(
+            goals
+        )
+        last = np.where(is_near[:, None], pool.x[inner], self.points[queries])
+        at_bound = _obstacles.far_bounds(self.region, last).any(axis=1)
         for n in np.flatnonzero(self._stalled[queries] | at_bound).tolist():
-            query = queries[n : n + 1]
-            goal, x = self._goal(query, self._positions[query]), self.points[query]
+            query, goal = queries[n : n + 1], goals.take(np.array([n]))
             if self._stalled[query[0]]:
                 level, self.in_doubt[query] = _obstacles.after_stall(
-                    self.region, goal, x
+                    self.region, goal, self.points[query]
                 )
             else:
-                level = _obstacles.beyond_far_bound(self.region, goal, x)
+                level = _obstacles.beyond_far_bound(self.region, goal, last[n, None])
             if level < self._found[query[0]] - _BETTER:
                 self._plateau[1 * (goal.side > 0), query], levelled[n] = level, True
         return levelled
@@ -227,6 +239,10 @@ class Profile:
             upper=np.tile(region.likelihood.upper, (len(queries), 1)),
         )
 
+    def _distance(self, goal: Penalised) -> Array:
+        """Return how far the fit is from each goal, as `_goal` took it."""
+        return self.region.z * np.sqrt(_STIFFNESS / goal.stiffness)
+
     def _climb_from_best(self, goal: Penalised, queries: Array) -> _Solution:
         """Climb from the best known point, and again if another casts doubt on that.
 
@@ -238,8 +254,7 @@ class Profile:
         first = pool.losses(goal, leads).argmin(axis=0)
         found = self._climb_from(first, goal, queries)
 
-        likelier = pool.deviances[: len(leads), None] < found.deviance - _BETTER
-        second = np.where(likelier, leads, -np.inf).argmax(axis=0)
+        second = pool.furthest_likelier(leads, found.deviance)
         miss = np.maximum(-leads[second, columns], 0.0)
         on_tangent = pool.deviances[second] + 2 * found.pull * miss
         again = (on_tangent < found.deviance - _BETTER) & (second != first)
@@ -291,7 +306,7 @@ class Profile:
         found = _Solution(x.copy(), np.zeros(n), np.zeros(n), np.zeros(n, bool))
         far_outside = (region.z + _FAR_OUTSIDE) ** 2
         # A start that is nearly there is held firmly, lest it slide to another branch.
-        distance = region.z * np.sqrt(_STIFFNESS / goal.stiffness)
+        distance = self._distance(goal)
         firmness = np.clip(distance / np.abs(goal.lead(x)), 1.0, _MAX_FIRMNESS)
         goal = replace(goal, stiffness=goal.stiffness * firmness)
         starts = np.arange(n)

@@ -8,7 +8,7 @@ from support import FIXTURES, degenerate_allowed
 
 import skmixrel as sm
 from benchmarks import witnesses
-from benchmarks.problems import EXTERNAL, censor, late_entry
+from benchmarks.problems import EXTERNAL, censor
 from skmixrel import LifetimeMixture, WeibullMixture, lifetimes
 from skmixrel.distributions import Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval
@@ -22,10 +22,12 @@ def ends(interval):
     return np.array([interval.low, interval.high])
 
 
-@pytest.mark.parametrize("n", range(len(witnesses.KINDS)))
-def test_no_walker_gets_beyond_a_limit(n):
+# One problem of each kind, and then some that had a branch which the fit does not
+# lead to: a rival's, an idle component's, and the flank of a spike.
+@pytest.mark.parametrize("seed", [*range(10_000, 10_012), 13, 25, 31, 155])
+def test_no_walker_gets_beyond_a_limit(seed):
     with degenerate_allowed():
-        shortfall, in_doubt = witnesses.trial(witnesses.FIRST_SEED + n)
+        shortfall, in_doubt = witnesses.trial(seed)
     assert shortfall.max() < witnesses.TOLERANCE
     assert not in_doubt
 
@@ -90,16 +92,6 @@ def test_a_share_and_a_life_below_the_threshold_have_matching_limits(families):
     share = confidence_interval(model, X, lambda d: d.cdf(life))
     assert share.estimate == share.low == 0
     assert share.high == pytest.approx(0.001, rel=0.03)
-
-
-def test_a_branch_that_no_free_maximum_leads_to_is_found():
-    # Walkers and 24 fresh starts agree on 889; six starts stopped at 919.
-    lows = []
-    for seed in LATE_SEEDS:
-        with degenerate_allowed():
-            model = WeibullMixture().fit(X := late_entry(seed))
-        lows.append(confidence_interval(model, X, lambda d: d.median()).low)
-    assert lows[0] < 890
 
 
 def test_a_limit_that_cannot_be_followed_is_open_and_warns():

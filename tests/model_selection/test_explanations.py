@@ -97,14 +97,13 @@ def test_a_saved_search_says_the_same_and_an_older_one_still_has_a_summary(
 
 
 def test_a_winner_with_less_weight_than_another_is_explained():
-    X = censor(Weibull(2, 1).rvs(30, 0), 1.2)
-    grid = {"families": [("exponential",), ("weibull",)]}
-    few = lifetimes(np.append(X[X["upper"] < np.inf][:8], X[X["upper"] == np.inf][:1]))
-    for n_survivors in np.geomspace(10, 1e9, 30):
-        counts = [1] * 8 + [n_survivors]
-        search = MixtureSearch(param_grid=grid).fit(few, sample_weight=counts)
-        upset = search.results_["weight"].argmax() != search.best_index_
-        assert ("has more weight than the best model" in search.summary()) == upset
+    failures = Weibull(1.9, 1).ppf(np.arange(0.5, 12) / 1200)
+    X = lifetimes([*failures, failures[-1] * 1.02], event=[1] * 12 + [0])
+    search = MixtureSearch(param_grid={"families": [("exponential",), ("weibull",)]})
+    search.fit(X, sample_weight=[1] * 12 + [1188])
+    assert search.best_params_ == {"families": ("exponential",)}
+    note = " ".join(search.summary().split())
+    assert "Why weibull has more weight than the best model: BIC is stricter" in note
 
 
 def test_the_command_says_so_first_and_describes_that_model(capsys):
