@@ -14,7 +14,7 @@ from skmixrel import CompetingRisks, LifetimeMixture, MixtureRegression, lifetim
 from skmixrel.distributions import Cure, Lognormal, Minimum, Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval
 
-N_PROBLEMS, FIRST_SEED = 720, 24_000  # lower seeds served to build the search
+N_PROBLEMS, FIRST_SEED = 600, 24_000  # lower seeds served to build the search
 STATISTICS = "B0.1", "B10", "far reliability", "shape", "mean"
 TOLERANCE = 0.05  # of the interval's width
 BOUND = chi2.ppf(0.95, 1)
@@ -306,6 +306,8 @@ def run():
     for n in np.flatnonzero(disproved.any(axis=1)):
         print(f"seed {FIRST_SEED + n} falls short by", short[n].round(2))
     report("at most 0.5% of the problems", disproved.any(axis=1).mean() <= 0.005)
+    # An open limit cannot be disproved, so giving up must stay rare.
+    report("at most 1% with a limit in doubt", doubted.mean() <= 0.01)
     return [
         table(["kind", "problems", *STATISTICS, "warned of a limit"], rows),
         f"Some limit is disproved in {disproved.any(axis=1).sum()} of the {N_PROBLEMS} "

@@ -27,7 +27,7 @@ class Chains:
 
     @classmethod
     def of(cls, draws: Array) -> "Chains":
-        """Use normal scores of the ranks, which heavy tails cannot upset."""
+        """Use normal scores of the ranks, which heavy tails cannot better."""
         steps, walkers, _ = draws.shape
         total = steps * walkers
         varying = np.ptp(draws, axis=(0, 1)) > 0

@@ -12,7 +12,7 @@ from skmixrel._cli.progress import progress
 from skmixrel._cli.steps import Study, collected_warnings
 from skmixrel._common import Array
 from skmixrel.inference import forecast
-from skmixrel.model_selection._explanations import Upset
+from skmixrel.model_selection._verdict import BetterExplanation
 
 _COUNTS = {"expected": float, "low": int, "high": int}
 _PLOTTED_PERIODS = 6  # at least, so that the curve shows its bend
@@ -94,9 +94,9 @@ def _described(study: Study, args: Namespace, found: Bunch) -> dict[str, Any]:
         own["actual"] = None if now is None or before is None else now - before
         periods.append({"end": end, **own, "cumulative": total | {"actual": now}})
     reach = table.data["lower"][running].max() + args.horizon
-    later, upset = table.later, Upset.of(study.search)
+    later, better = table.later, BetterExplanation.of(study.search)
     return {
-        "better_explanation": upset and report.finding_of(upset, study.search),
+        "better_explanation": better and report.finding_of(better, study.search),
         "horizon": args.horizon,
         "unit": study.facts["source"].get("unit"),
         "warranty": args.warranty,

@@ -13,7 +13,7 @@ from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._explanations import Upset
+from skmixrel.model_selection._verdict import BetterExplanation
 
 _USUAL_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
@@ -71,25 +71,25 @@ def of_search(
     }
 
 
-def finding_of(upset: Upset, search: MixtureSearch) -> dict[str, Any]:
+def finding_of(better: BetterExplanation, search: MixtureSearch) -> dict[str, Any]:
     """Say which model explains the data better than the best mixture."""
     return {
-        "finding": upset.sentence,
-        "model": str(search.results_["name"][upset.index]),
-        "weight": float(search.results_["weight"][upset.index]),
+        "finding": better.sentence,
+        "model": str(search.results_["name"][better.index]),
+        "weight": float(search.results_["weight"][better.index]),
     }
 
 
 def _better_explanation(
     search: MixtureSearch, table: Bunch, level: float
 ) -> dict[str, Any] | None:
-    if not (upset := Upset.of(search)):
+    if not (better := BetterExplanation.of(search)):
         return None
-    components = _components(upset.model, table, level)
-    if isinstance(upset.model, CompetingRisks):
-        for k, share in enumerate(upset.model.weights_.tolist()):
+    components = _components(better.model, table, level)
+    if isinstance(better.model, CompetingRisks):
+        for k, share in enumerate(better.model.weights_.tolist()):
             components[k] |= {"cause": f"mode {k}", "share_of_failures": share}
-    return finding_of(upset, search) | {"components": components}
+    return finding_of(better, search) | {"components": components}
 
 
 def _components(model: Any, table: Bunch, level: float) -> list[dict[str, Any]]:

@@ -59,7 +59,8 @@ class Study(NamedTuple):
         """Write the files, and print the result even if some cannot be written."""
         with collected_warnings() as cautions:
             written, problems = outputs.write(*files)
-        self.cautions.extend(new for new in cautions if new not in self.cautions)
+        new = [caution for caution in cautions if caution not in self.cautions]
+        self.cautions.extend(f"In the plot's bands: {caution}" for caution in new)
         if args.json:
             self._print_json(result)
         else:

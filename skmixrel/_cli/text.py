@@ -7,8 +7,8 @@ from typing import Any
 
 from skmixrel._common import table
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._explanations import why_not_heaviest
 from skmixrel.model_selection._search import ranking_table
+from skmixrel.model_selection._verdict import why_not_heaviest
 
 _WORTH_LISTING = 0.01  # of the weight
 _CONVENTIONS = {

@@ -15,6 +15,9 @@ from skmixrel._data.mistakes import carries_censoring
 
 _MISSING = "Covariates cannot be missing, NaN or infinite"
 _MOST_LEVELS = 200
+# A constant term has no slope, but another value of it must show as a departure, even
+# the next day of a date written as 20240101. So this share of it counts as its spread.
+_CONSTANT_UNIT = 1e-5
 
 
 def split_columns(X: Any) -> list[tuple[str, Any]]:
@@ -129,8 +132,7 @@ class Coding:
                 for level in range(1, len(levels)):
                     next(lines)[:] = codes == level
         table -= self.centre[:, None]
-        # A constant term has no slope, but another value of it must still show.
-        size = np.where(self.centre == 0, 1.0, np.abs(self.centre))
+        size = _CONSTANT_UNIT * np.where(self.centre == 0, 1.0, np.abs(self.centre))
         table /= np.where(self.scale == np.inf, size, self.scale)[:, None]
         return table.T
 

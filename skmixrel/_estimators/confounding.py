@@ -16,6 +16,13 @@ from skmixrel._engine.likelihood.effects import Design
 # In standard deviations of the terms. Rounding to float32 stays well below this.
 _OFF_PATTERN = 1e-4
 _INVOLVED = 1e-4  # a smaller part in a pattern is rounding noise
+_MANY_SPREADS = 1e3  # of the training rows about a pattern that they nearly keep
+
+
+def scaled_alias(combination: Array, variance: float) -> Array:
+    """Scale a combination of terms so that only a clear departure from 0 counts."""
+    scatter = _MANY_SPREADS * np.sqrt(max(variance, 0.0))
+    return combination / max(np.linalg.norm(combination), scatter / _OFF_PATTERN)
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Confounding:
     Attributes
     ----------
     aliases : ndarray of shape (n_patterns, n_terms)
-        Unit combinations of the standardised terms that are 0 in every training row.
+        Combinations of the standardised terms that are 0 in every training row.
     columns : sequence of str
         The column of X that each term comes from.
     """
@@ -55,8 +62,18 @@ class Confounding:
         warn(
             f"The data does not determine the life at {where}: in the training rows "
             f"{', and '.join(causes)}. A prediction that departs from that is "
-            "arbitrary, and its limits are open. Only data in which the columns vary "
-            "separately can settle it."
+            "arbitrary, and its limits are open. Only data that breaks this pattern "
+            "can settle it."
+        )
+
+    def note(self) -> str | None:
+        """Say which coefficients stand for several columns, if any do."""
+        if not len(self.aliases):
+            return None
+        causes = ", and ".join(dict.fromkeys(map(self._cause, self.aliases)))
+        return (
+            f"Note: in the training rows {causes}. The data cannot tell such effects "
+            "apart, so a term may be missing above, with its effect in another's."
         )
 
     def _broken(self, terms: Array) -> Array:
@@ -65,8 +82,10 @@ class Confounding:
         return np.abs(terms @ self.aliases.T) > _OFF_PATTERN
 
     def _cause(self, alias: Array) -> str:
-        involved = np.flatnonzero(np.abs(alias) > _INVOLVED).tolist()
+        involved = np.flatnonzero(
+            np.abs(alias) > _INVOLVED * np.abs(alias).max()
+        ).tolist()
         *others, last = dict.fromkeys(repr(self.columns[j]) for j in involved)
         if not others:
-            return f"{last} never takes such a value"
+            return f"{last} is constant"
         return f"{', '.join(others)} and {last} change only together"

@@ -1,5 +1,6 @@
 """Covariates on each population's life, and on who belongs to it."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -238,7 +239,10 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         """Return the terms, their errors, their ratios and any warnings as text."""
         fit = self._fitted()
         columns = self.parameter_names_, self._estimates, self.standard_errors_
-        return framed(fit, [coefficient_table(*columns)])
+        body = [coefficient_table(*columns)]
+        if note := confounding_of(self).note():
+            body += ["", textwrap.fill(note, 79)]
+        return framed(fit, body)
 
     def _warn_if_one_population_will_do(self, training: Training) -> None:
         """Few people expect the default's two populations of an accelerated test."""

@@ -23,7 +23,7 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators import arguments, inputs
 from skmixrel._estimators.coding import Coding, split_columns
 from skmixrel._estimators.coefficients import Coefficients
-from skmixrel._estimators.confounding import Confounding
+from skmixrel._estimators.confounding import Confounding, scaled_alias
 from skmixrel._estimators.fitted import Fitted, common_attributes
 from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe, recipe_of
@@ -31,6 +31,7 @@ from skmixrel.distributions._conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family
 
 _COLLINEAR = 1e-13  # of a term's variance, left by the terms before it
+_NEARLY_COLLINEAR = 1e-6  # as if they were, but for rounding to a few digits
 
 
 @dataclass(frozen=True)
@@ -206,8 +207,8 @@ class _FittedRegression(Fitted):
     @property
     def distribution(self) -> Conditional:
         """Return it without the warnings of `at`, which intervals call many times."""
-        whole: Any = self.estimator.distribution_
-        return replace(whole, check_row=None)
+        conditional: Any = self.estimator.distribution_
+        return replace(conditional, check_row=None)
 
 
 def confounding_of(model: Any) -> Confounding:
@@ -292,6 +293,6 @@ def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array, Array]:
         if variance > _COLLINEAR * max(line @ line, 1.0):
             kept.append(term)
             basis = np.vstack([basis, line / np.sqrt(variance)])
-        else:
-            aliases = np.vstack([aliases, line / np.linalg.norm(line)])
+        if variance < _NEARLY_COLLINEAR * (line @ line):
+            aliases = np.vstack([aliases, scaled_alias(line, variance)])
     return np.array(kept, dtype=int), basis, aliases

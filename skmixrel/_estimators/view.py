@@ -35,7 +35,7 @@ class View:
         Yields at most so many distributions from its posterior.
     has_populations : bool
         Whether a unit belongs to one of the parts, or fails of one.
-    of_lives : View, optional
+    for_life_plots : View, optional
         What to draw against time instead, if this model's own curves would mislead.
     """
 
@@ -45,7 +45,7 @@ class View:
     weights: Array = field(default_factory=lambda: np.ones(1))
     draws: Callable[[int], Iterator[Mixture]] | None = None
     has_populations: bool = True
-    of_lives: "View | None" = None
+    for_life_plots: "View | None" = None
 
     def shares(self, time: Array, failed: bool) -> Array:
         """Return each part's probability, for a unit that fails or runs at a time."""

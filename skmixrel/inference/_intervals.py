@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, Seed, check_level, check_option, public
+from skmixrel._common import Array, Seed, check_level, check_option, public, warn
 from skmixrel.distributions import Minimum, Mixture
 from skmixrel.inference._bootstrap import bootstrap_values, percentiles
 from skmixrel.inference._evidence import Evidence
@@ -123,6 +123,8 @@ def confidence_interval(
         if side != "both":
             least, most = _range(reading).reshape(2, *estimate.shape)
             low, high = (low, most) if side == "lower" else (least, high)
+        if len(evidence.fits) > 1 and method != "bootstrap":
+            _warn_if_on_a_limit(estimate, np.array([low, high]), reading)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
 
 
@@ -160,6 +162,18 @@ def _opened(
     if not undetermined.any():
         return ends
     return np.where(undetermined, _range(reading).reshape(ends.shape), ends)
+
+
+def _warn_if_on_a_limit(estimate: Array, ends: Array, reading: Reading) -> None:
+    """Say so where an average's limit had to be moved out to its estimate."""
+    is_open = ends == _range(reading).reshape(ends.shape)
+    if ((ends == estimate) & ~is_open & (ends[0] < ends[1])).any():
+        warn(
+            "An estimate comes almost wholly from a model with too little weight to "
+            "move the limits, as happens far in a tail. The interval has been widened "
+            "to hold it, so one limit equals the estimate. Trust the interval, and not "
+            "the estimate."
+        )
 
 
 def _of_mixture(statistic: Statistic, distribution: Any) -> Any:

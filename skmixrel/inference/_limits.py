@@ -22,6 +22,7 @@ from skmixrel.inference._wald import warn_undetermined
 _MOST_ROUNDS = 60
 _MOST_TANGENTS = 4
 _MAX_REVIEWS = 8  # each moves a limit to another branch, and there are few
+_SAME_LIMIT = 0.01  # of a first stride, which is about two standard errors
 
 
 class _Limits(NamedTuple):
@@ -48,11 +49,11 @@ def limits(
     task = partial(_limits_of_part, members, targets, method)
     positions, doubts = zip(*run_all(task, parts, "Limits", n_jobs, verbose))
     found = np.concatenate(positions, axis=1)
-    if n_in_doubt := sum(in_doubt.sum() for in_doubt in doubts):
+    if any(in_doubt.any() for in_doubt in doubts):
         warn(
-            f"{n_in_doubt} confidence limit(s) could not be established, because the "
-            "profile likelihood could not be followed to its bound. Each has been "
-            "widened, perhaps to an open end, and may be wider than the data requires."
+            "A confidence limit could not be established, because the profile "
+            "likelihood could not be followed to its bound. It has been widened, "
+            "perhaps to an open end, and so have later points of the same curve."
         )
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
@@ -149,10 +150,17 @@ def _search(
     rows = np.arange(len(queries))
     if light:
         solve(heavy, rows)
+    reviewed = np.full(len(queries), np.nan)  # where each limit was last reviewed
     for _ in range(_MAX_REVIEWS):
         again = solve_with_light(rows) if light else solve(heavy, rows)
         closed = np.isfinite(found[rows]) & ~again
-        again[closed] = np.any([t.review(queries[rows[closed]]) for t in heavy], axis=0)
+        asked = rows[closed]
+        # A limit that its last challenge did not move needs no further one.
+        step = np.abs(found[asked] - reviewed[asked])
+        is_new = ~(step < _SAME_LIMIT * np.minimum(stride[asked], 1.0))
+        reviewed[asked] = found[asked]
+        revised = [t.review(queries[asked], challenged=is_new) for t in heavy]
+        again[closed] = np.any(revised, axis=0)
         rows = rows[again]
         if not rows.size:
             break
@@ -279,7 +287,7 @@ def _crossing(
     if jumps.size:
         found[jumps] = np.where(goals > 0, high, low)[jumps]
         outward = np.sign(goals[jumps])
-        probe = found[jumps] + outward * 0.01 * np.minimum(stride[jumps], 1.0)
+        probe = found[jumps] + outward * _SAME_LIMIT * np.minimum(stride[jumps], 1.0)
         excess = score(queries[jumps], probe)[0] - goals[jumps]
         outdated[jumps] = outward * excess < 0
         found[outdated] = probe[outdated[jumps]]

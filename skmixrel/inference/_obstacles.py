@@ -16,16 +16,8 @@ from skmixrel.inference._penalty import Penalised
 from skmixrel.inference._region import Region
 from skmixrel.solvers import Newton
 
-_TOUCHING = 1e-6
-_FAR = 5.0  # a nearer bound is the model's own, such as a finite range's shape of 1
+_NEARBY = 0.5  # in standard errors
 _NOTABLE = 0.1  # what the quantity gains if a far bound moves as far again
-
-
-def far_bounds(region: Region, x: Array) -> Array:
-    """Return 1 or -1 where x rests on a bound that only stands in for infinity."""
-    model = region.model
-    sides = 1 * (x >= model.upper - _TOUCHING) - (x <= model.lower + _TOUCHING)
-    return sides * (np.abs(x) > _FAR)
 
 
 def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
@@ -37,8 +29,8 @@ def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
     free = region.likelihood
     gradient = region.data.unit * free.derivatives(x)[1]
     # What the quantity would gain, at equal likelihood, beyond the bound.
-    gain = _slope(goal, x) + gradient / goal.pull
-    held = far_bounds(region, x) * gain * np.abs(x) > _NOTABLE
+    gain = _slope(goal, x) + gradient / goal.multiplier
+    held = region.far_bounds(x) * gain * np.abs(x) > _NOTABLE
     if not held.any():
         return np.inf
     pinned = replace(
@@ -51,25 +43,24 @@ def beyond_far_bound(region: Region, goal: Penalised, x: Array) -> float:
 
 
 def after_stall(region: Region, goal: Penalised, x: Array) -> tuple[float, bool]:
-    """Return the deviance beyond a stalled climb, and whether the stall is a riddle."""
-    sides = far_bounds(region, x) + _spike_bounds(region, x)
+    """Return the deviance beyond a stalled climb, and whether its cause is unknown."""
+    sides = region.far_bounds(x) + region.spike_bounds(x)
     if (sides * _slope(goal, x) > 0).any():
         return float(region.deviance(x)[0]), False
 
     # The quantity's range ends here if no possible point, however unlikely, is beyond.
     possible = region.cloud[region.deviance(region.cloud) < np.inf]
-    if not (goal.lead(possible[:, None]) >= 0).any():
+    if not (goal.lead(possible[:, None]) >= 0).any() or _is_peak(region, goal, x):
         return np.inf, False
     return float(region.deviance(x)[0]), True
 
 
-def _spike_bounds(region: Region, x: Array) -> Array:
-    """Return 1 or -1 where x rests on a bound that keeps a component from narrowing."""
-    sides, model = np.zeros(x.shape), region.model
-    for box in (region.likelihood, region.regular):
-        sides += (np.abs(x - box.upper) < _TOUCHING) & (box.upper < model.upper)
-        sides -= (np.abs(x - box.lower) < _TOUCHING) & (box.lower > model.lower)
-    return sides
+def _is_peak(region: Region, goal: Penalised, x: Array) -> bool:
+    """Tell whether the quantity has a local maximum at x, as a density may."""
+    moves = _NEARBY * np.stack([region.steps, -region.steps])[:, :, None]
+    change = (goal.lead(region.inside_box(x + moves)) - goal.lead(x))[..., 0]
+    fall = -change.max(axis=0).min()  # on both sides of the steepest axis
+    return bool(fall > 0 and change.max() < fall / 10)
 
 
 def _slope(goal: Penalised, x: Array) -> Array:

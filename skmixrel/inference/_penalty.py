@@ -26,7 +26,7 @@ class Penalised:
         The weight that the likelihood counts as one unit.
     entries, position, side : ndarray of shape (n_starts,)
         The entry must lie above the position where ``side`` is 1, and below at -1.
-    pull, stiffness : ndarray of shape (n_starts,)
+    multiplier, stiffness : ndarray of shape (n_starts,)
         The Lagrange multiplier, and the curvature of the penalty.
     lower, upper : ndarray of shape (n_starts, n_free)
         The box that each start stays in.
@@ -38,7 +38,7 @@ class Penalised:
     entries: Array
     position: Array
     side: Array
-    pull: Array
+    multiplier: Array
     stiffness: Array
     lower: Array
     upper: Array
@@ -50,7 +50,15 @@ class Penalised:
         return self.likelihood.rough(x)
 
     def take(self, starts: Array) -> Self:
-        names = "entries", "position", "side", "pull", "stiffness", "lower", "upper"
+        names = (
+            "entries",
+            "position",
+            "side",
+            "multiplier",
+            "stiffness",
+            "lower",
+            "upper",
+        )
         return replace(self, **{name: vars(self)[name][starts] for name in names})
 
     def within(self, box: Likelihood, chosen: Array | bool = True) -> Self:
@@ -68,7 +76,7 @@ class Penalised:
 
     def force(self, lead: Array, starts: Array | slice = slice(None)) -> Array:
         """Return the slope of the penalty, which is the next multiplier."""
-        return np.maximum(self.pull[starts] - self.stiffness[starts] * lead, 0.0)
+        return np.maximum(self.multiplier[starts] - self.stiffness[starts] * lead, 0.0)
 
     def penalty(self, lead: Array, starts: Array | slice = slice(None)) -> Array:
         return self.force(lead, starts) ** 2 / (2 * self.stiffness[starts])
@@ -80,14 +88,14 @@ class Penalised:
     def derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
         unit = self.unit
         value, gradient, hessian = self.likelihood.derivatives(x)
-        lead, slope, bend = self._lead_derivatives(x, starts)
+        lead, slope, lead_hessian = self._lead_derivatives(x, starts)
         force = self.force(lead, starts)
         active = self.stiffness[starts] * (force > 0)
         return discard_broken(
             unit * value - self.penalty(lead, starts),
             unit * gradient + force[:, None] * slope,
             unit * hessian
-            + force[:, None, None] * bend
+            + force[:, None, None] * lead_hessian
             - active[:, None, None] * slope[:, :, None] * slope[:, None, :],
         )
 
@@ -101,15 +109,17 @@ class Penalised:
         certain = self.quantity.is_probability()[self.entries] & (self.position > 3.3)
         step = np.where(certain[starts], 1e-2, 1e-5)
         value, slope = differences.with_gradient(lead, x, step)
-        bends = [self._bend(*each) for each in zip(starts.tolist(), x, slope)]
-        return value, slope, np.array(bends)
+        hessians = [self._sr1_hessian(*each) for each in zip(starts.tolist(), x, slope)]
+        return value, slope, np.array(hessians)
 
-    def _bend(self, start: int, x: Array, slope: Array) -> Array:
-        """Learn a dear function's Hessian from its gradients: a rank-one update."""
-        old_x, old_slope, bend = self._last.get(start, (x, slope, 0 * np.outer(x, x)))
+    def _sr1_hessian(self, start: int, x: Array, slope: Array) -> Array:
+        """SR1 update of the Hessian, since the statistic is expensive to evaluate."""
+        old_x, old_slope, hessian = self._last.get(
+            start, (x, slope, 0 * np.outer(x, x))
+        )
         step = x - old_x
-        miss = slope - old_slope - bend @ step
+        miss = slope - old_slope - hessian @ step
         if abs(miss @ step) > 0.1 * np.linalg.norm(miss) * np.linalg.norm(step) > 0:
-            bend = bend + np.outer(miss, miss) / (miss @ step)
-        self._last[start] = x.copy(), slope, bend
-        return bend
+            hessian = hessian + np.outer(miss, miss) / (miss @ step)
+        self._last[start] = x.copy(), slope, hessian
+        return hessian

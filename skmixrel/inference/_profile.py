@@ -8,6 +8,7 @@ stalled short of it is examined.
 """
 
 from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel.inference import _obstacles
 from skmixrel.inference._penalty import Penalised
+from skmixrel.inference._pool import ANY, BETTER, FIT, Pool
 from skmixrel.inference._quantities import Quantity
 from skmixrel.inference._region import Branch, Region
 from skmixrel.solvers import Newton
@@ -28,12 +30,9 @@ _MOST_STEPS = 40
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
 _CLOSE = 0.01  # how near its goal a climb must end, as a share of the way there
 _MET = 0.1  # the deviance that a climb may still owe for missing its goal
-_BETTER = 0.05  # in deviance; a smaller gain is the same maximum again
 _MAX_CHALLENGED = 8  # queries; the points of a longer curve share their branches
 # Known branches that challenge a limit; fewer where each step calls the statistic.
 _CHALLENGERS, _EXPENSIVE_CHALLENGERS = 8, 3
-_ANY = -1  # the owner of a point that every query may start from
-_FIT = 0  # the branch of the points that descend from the fit
 
 
 class _Solution(NamedTuple):
@@ -41,60 +40,12 @@ class _Solution(NamedTuple):
 
     x: Array
     deviance: Array
-    pull: Array
+    multiplier: Array
     stalled: Array
 
     def put(self, rows: Array, other: "_Solution") -> None:
         for mine, theirs in zip(self, other):
             mine[rows] = theirs
-
-
-class _Pool:
-    """Known points, each on the *branch* of the start that led to it."""
-
-    def __init__(self, region: Region) -> None:
-        self.region = region
-        self.x, self.deviances = region.x[None], np.zeros(1)
-        self.branches, self.owners = np.array([_FIT]), np.array([_ANY])
-        self.is_confined = np.zeros(1, bool)  # of each branch
-
-    def add(self, x: Array, branches: Array | int, owners: Array | int = _ANY) -> None:
-        self.x = np.concatenate([self.x, x])
-        self.deviances = np.append(self.deviances, self.region.deviance(x))
-        self.branches = np.append(self.branches, np.broadcast_to(branches, len(x)))
-        self.owners = np.append(self.owners, np.broadcast_to(owners, len(x)))
-
-    def new_branches(self, is_confined: Array) -> Array:
-        """Return the numbers of so many branches, which have no point yet."""
-        first = len(self.is_confined)
-        self.is_confined = np.append(self.is_confined, is_confined)
-        return np.arange(first, len(self.is_confined))
-
-    def add_branches(self, branches: list[Branch]) -> None:
-        if branches:
-            points, is_confined = zip(*branches)
-            numbers = self.new_branches(np.array(is_confined))
-            self.add(np.concatenate(points), np.repeat(numbers, list(map(len, points))))
-
-    def leads(self, goal: Penalised, queries: Array) -> Array:
-        """Return how far each point is beyond each query's goal: (points, queries)."""
-        owners = self.owners[:, None]
-        allowed = (owners == _ANY) | (owners == queries)
-        return np.where(allowed, goal.lead(self.x[:, None]), -np.inf)
-
-    def losses(self, goal: Penalised, leads: Array) -> Array:
-        """Return how bad a start each point is for each query."""
-        return self.deviances[:, None] / 2 + goal.penalty(leads)
-
-    def furthest_likelier(self, leads: Array, deviance: Array) -> Array:
-        """Return for each query the index of the furthest point below a deviance."""
-        likelier = self.deviances[: len(leads), None] < deviance - _BETTER
-        return np.where(likelier, leads, -np.inf).argmax(axis=0)
-
-    def best_on(self, branch: int, losses: Array) -> Array:
-        """Return the index of each query's best start on one branch."""
-        members = np.flatnonzero(self.branches == branch)
-        return members[losses[members].argmin(axis=0)]
 
 
 class Profile:
@@ -124,12 +75,12 @@ class Profile:
     ) -> None:
         self.region, self.quantity, self.entries = region, quantity, entries
         self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
-        self._pool = _Pool(region)
+        self._pool = Pool(region)
         if weight >= LIGHT:
             self._pool.add_branches(region.branches)
         if saturated:
-            self._pool.add(region.cloud, _FIT)
-        self._pull = np.zeros((2, len(entries)))  # below and above the estimate
+            self._pool.add(region.cloud, FIT)
+        self._multiplier = np.zeros((2, len(entries)))  # below and above the estimate
         self._plateau = np.full((2, len(entries)), np.inf)
         self._found = np.zeros(len(entries))
         self._stalled, self.in_doubt = np.zeros((2, len(entries)), bool)
@@ -146,12 +97,14 @@ class Profile:
         if todo.size:
             own = goal.take(todo)
             found = self._climb_from_best(own, queries[todo])
-            self._pull[above[todo], queries[todo]] = found.pull * ~found.stalled
+            self._multiplier[above[todo], queries[todo]] = (
+                found.multiplier * ~found.stalled
+            )
             deviance[todo], self.points[queries[todo]] = found.deviance, found.x
             self._stalled[queries[todo]] = found.stalled
             beside = replace(own, position=own.position + 1e-5)
             rate = np.abs(beside.lead(found.x) - own.lead(found.x)) / 1e-5
-            slope[todo] = found.pull * rate / np.sqrt(found.deviance)
+            slope[todo] = found.multiplier * rate / np.sqrt(found.deviance)
         level = self._plateau[above, queries] < deviance
         deviance = np.where(level, self._plateau[above, queries], deviance)
         self._found[queries] = deviance
@@ -168,7 +121,7 @@ class Profile:
         worthy = np.flatnonzero(self._found[queries] > _MET)
         if self.region.is_unimodal or not worthy.size:
             return beaten
-        stride = -(-len(worthy) // _MAX_CHALLENGED)
+        stride = ceil(len(worthy) / _MAX_CHALLENGED)
         chosen = queries[worthy[::stride]]
         x, columns = self._challengers(chosen)
         asked = chosen[columns]
@@ -178,11 +131,11 @@ class Profile:
         x = Newton().maximize_batch(regular, x, tol=1e-3, max_iter=25).x
         lead = goal.lead(x)
         deviance = self.region.deviance(x) - 2 * goal.force(lead) * np.minimum(lead, 0)
-        hopeful = np.flatnonzero(deviance < self._found[asked] - _BETTER)
+        hopeful = np.flatnonzero(deviance < self._found[asked] - BETTER)
         if not hopeful.size:
             return beaten
         found, asked = self._solve(regular.take(hopeful), x[hopeful]), asked[hopeful]
-        better = found.deviance < self._found[asked] - _BETTER
+        better = found.deviance < self._found[asked] - BETTER
         better &= ~self.region.is_spike(found.x) & ~found.stalled
         x = found.x[better]
         self._pool.add_branches(list(map(Branch, x[:, None], self.region.is_flank(x))))
@@ -200,11 +153,10 @@ class Profile:
         # At a steep crossing, the point just inside may be the one on a bound.
         leads = pool.leads(goals, queries)
         inner = pool.furthest_likelier(leads, self._found[queries])
-        is_near = leads[inner, np.arange(len(queries))] > -_CLOSE * self._distance(
-            goals
-        )
+        miss = -leads[inner, np.arange(len(queries))]
+        is_near = miss < _CLOSE * self._distance(goals)
         last = np.where(is_near[:, None], pool.x[inner], self.points[queries])
-        at_bound = _obstacles.far_bounds(self.region, last).any(axis=1)
+        at_bound = self.region.far_bounds(last).any(axis=1)
         for n in np.flatnonzero(self._stalled[queries] | at_bound).tolist():
             query, goal = queries[n : n + 1], goals.take(np.array([n]))
             if self._stalled[query[0]]:
@@ -213,7 +165,7 @@ class Profile:
                 )
             else:
                 level = _obstacles.beyond_far_bound(self.region, goal, last[n, None])
-            if level < self._found[query[0]] - _BETTER:
+            if level < self._found[query[0]] - BETTER:
                 self._plateau[1 * (goal.side > 0), query], levelled[n] = level, True
         return levelled
 
@@ -223,8 +175,10 @@ class Profile:
         side = np.where(gap > 0, -1.0, 1.0)
         distance = np.where(np.isfinite(gap), np.maximum(np.abs(gap), 1e-9), 1.0)
         quadratic = region.z**2 / distance
-        pull = self._pull[1 * (side > 0), queries]
-        pull = np.where(pull > 0, np.minimum(pull, 10 * quadratic), quadratic)
+        multiplier = self._multiplier[1 * (side > 0), queries]
+        multiplier = np.where(
+            multiplier > 0, np.minimum(multiplier, 10 * quadratic), quadratic
+        )
         stiffness = _STIFFNESS * quadratic / distance
         return Penalised(
             region.likelihood,
@@ -233,7 +187,7 @@ class Profile:
             entries,
             position,
             side,
-            pull,
+            multiplier,
             stiffness,
             lower=np.tile(region.likelihood.lower, (len(queries), 1)),
             upper=np.tile(region.likelihood.upper, (len(queries), 1)),
@@ -256,8 +210,8 @@ class Profile:
 
         second = pool.furthest_likelier(leads, found.deviance)
         miss = np.maximum(-leads[second, columns], 0.0)
-        on_tangent = pool.deviances[second] + 2 * found.pull * miss
-        again = (on_tangent < found.deviance - _BETTER) & (second != first)
+        on_tangent = pool.deviances[second] + 2 * found.multiplier * miss
+        again = (on_tangent < found.deviance - BETTER) & (second != first)
         rows = np.flatnonzero(again)
         if rows.size:
             other = self._climb_from(second[rows], goal.take(rows), queries[rows])
@@ -282,7 +236,7 @@ class Profile:
             branches[rows] = pool.new_branches(np.ones(len(rows), bool))
             is_spike = region.is_spike(found.x)
         # The query that came upon a narrow point may keep it, but must not spread it.
-        pool.add(found.x, branches, np.where(is_spike, queries, _ANY))
+        pool.add(found.x, branches, np.where(is_spike, queries, ANY))
         return found
 
     def _challengers(self, queries: Array) -> tuple[Array, Array]:
@@ -294,7 +248,7 @@ class Profile:
         # The last climb has shown where the best of all leads.
         ranked = np.take_along_axis(best, losses[best, columns].argsort(axis=0), 0)[1:]
         if not self.quantity.batched:
-            ranked = np.vstack([best[_FIT], ranked[:_EXPENSIVE_CHALLENGERS]])
+            ranked = np.vstack([best[FIT], ranked[:_EXPENSIVE_CHALLENGERS]])
             return pool.x[ranked.ravel()], np.tile(columns, len(ranked))
         fresh = np.repeat(self.region.fresh_starts, len(queries), axis=0)
         x = np.concatenate([pool.x[ranked[:_CHALLENGERS].ravel()], fresh])
@@ -319,17 +273,22 @@ class Profile:
             reached, owed = region.deviance(x), 2 * force * miss
             deviance = np.maximum(reached + owed, 0.0)
             found.x[starts], found.deviance[starts] = x, deviance
-            found.pull[starts] = np.where(np.isfinite(force), force, 0.0)
+            found.multiplier[starts] = np.where(np.isfinite(force), force, 0.0)
             # A start that a bound holds back must be told from one that is close.
             at_bound = ((x <= goal.lower) | (x >= goal.upper)).any(axis=1)
             close = _CLOSE * distance[starts]
             close = np.where(at_bound, np.minimum(close, _CLOSE) / 10, close)
             unmet = (np.abs(miss) > close) | (np.abs(owed) > _MET)
             found.stalled[starts] = unmet & (miss > 0) & (reached < region.z**2 - _MET)
-            going = np.flatnonzero(unmet & (deviance < far_outside))
+            # A soft penalty hardly moves a start whose goal is far outside. That is no
+            # stall, as a stiffer one shows.
+            undecided = (deviance < far_outside) | found.stalled[starts]
+            going = np.flatnonzero(unmet & undecided)
             if not going.size:
                 break
-            goal = replace(goal, pull=force, stiffness=8 * goal.stiffness).take(going)
+            goal = replace(goal, multiplier=force, stiffness=8 * goal.stiffness).take(
+                going
+            )
             starts, x = starts[going], x[going]
         found.deviance[found.stalled] = far_outside
         return found

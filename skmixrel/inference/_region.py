@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.matching import Matcher
 from skmixrel._engine.problem import Problem
@@ -22,6 +23,7 @@ _RIVAL = 4.0  # another maximum counts if its deviance is at most this beyond zÂ
 _N_STARTS = 16
 _MAX_SURVEYED = 4  # maxima
 _TOUCHING = 1e-6
+_FAR_BOUND = 5.0  # a nearer one is the model's own, such as a finite range's shape of 1
 _SAME_RIDGE = 0.05  # in deviance
 
 
@@ -145,10 +147,16 @@ class Region:
 
     def is_flank(self, x: Array) -> Array:
         """Tell which rows of x would narrow further, if `regular` let them."""
-        inner, outer = self.regular, self.likelihood
-        high = (x >= inner.upper - _TOUCHING) & (inner.upper < outer.upper)
-        low = (x <= inner.lower + _TOUCHING) & (inner.lower > outer.lower)
-        return np.asarray((high | low).any(axis=1))
+        return np.asarray(_sides(x, self.regular, self.likelihood).any(axis=1))
+
+    def spike_bounds(self, x: Array) -> Array:
+        """Return 1 or -1 where a bound keeps a component of x from narrowing."""
+        inner = _sides(x, self.regular, self.likelihood)
+        return inner + _sides(x, self.likelihood, self.model)
+
+    def far_bounds(self, x: Array) -> Array:
+        """Return 1 or -1 where x rests on a bound that only stands in for infinity."""
+        return _sides(x, self.model) * (np.abs(x) > _FAR_BOUND)
 
     @cached_property
     def cloud(self) -> Array:
@@ -209,3 +217,13 @@ class Region:
             lower=np.maximum(likelihood.lower, bounds[0]),
             upper=np.minimum(likelihood.upper, bounds[1]),
         )
+
+
+def _sides(
+    x: Array, box: Likelihood | Model, outer: Likelihood | Model | None = None
+) -> Array:
+    """Return 1 or -1 where x rests on a bound of a box that ``outer`` does not have."""
+    high, low = np.abs(x - box.upper) < _TOUCHING, np.abs(x - box.lower) < _TOUCHING
+    if outer is not None:
+        high, low = high & (box.upper < outer.upper), low & (box.lower > outer.lower)
+    return 1 * high - low

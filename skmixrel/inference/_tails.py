@@ -94,15 +94,18 @@ class Tails:
             root[slow], slope[slow] = self.profile.root(queries[slow], position[slow])
         return root, slope
 
-    def review(self, queries: Array) -> Array:
-        """Tell which queries' last scores do not stand, and must be sought again."""
+    def review(self, queries: Array, challenged: Array) -> Array:
+        """Tell which queries' last scores do not stand, and must be sought again.
+
+        Only the ``challenged`` ones are also climbed from other starts.
+        """
         entries = self.entries[queries]
         profiled = ~(self.by_wald | self.constant | self.unknown)[entries]
         revised = np.zeros(len(queries), bool)
-        if profiled.any():
-            revised[profiled] = self.profile.challenge(queries[profiled])
-            rest = profiled & ~revised
-            revised[rest] = self.profile.level_off(queries[rest])
+        if (rows := profiled & challenged).any():
+            revised[rows] = self.profile.challenge(queries[rows])
+        if (rows := profiled & ~revised).any():
+            revised[rows] = self.profile.level_off(queries[rows])
             self.in_doubt = self.profile.in_doubt
         return revised
 

@@ -10,10 +10,10 @@ from skmixrel.distributions._family import coordinates_of, moved
 from skmixrel.inference._evidence import Evidence
 from skmixrel.inference._quantities import Statistic, evaluate, value_or_nan
 
-_SHIFTS = (-5.0, -0.5, 0.5, 5.0)  # of the coordinates, to stir even a saturated value
+_SHIFTS = (-5.0, -0.5, 0.5, 5.0)  # of the coordinates, to change even a saturated value
 
 
-class _Unsettled:
+class _Perturbed:
     """A regression's distribution, which answers otherwise at undetermined rows."""
 
     def __init__(self, real: Any, confounding: Confounding, shift: float) -> None:
@@ -38,13 +38,13 @@ def undetermined_entries(evidence: Evidence, statistic: Statistic) -> Array:
     found = np.zeros((), bool)
     for fit, confounding in evidence.confounded:
         value = evaluate(statistic, fit.distribution)
-        trials = [_Unsettled(fit.distribution, confounding, s) for s in _SHIFTS]
-        stirred = np.zeros(value.shape, bool)
+        trials = [_Perturbed(fit.distribution, confounding, s) for s in _SHIFTS]
+        changed = np.zeros(value.shape, bool)
         for trial in trials:
-            stirred |= value_or_nan(statistic, trial) != value
+            changed |= value_or_nan(statistic, trial) != value
         if rows := trials[0].undetermined:
             if not found.any():
                 confounding.warn_if_undetermined(np.unique(rows, axis=0))
-            # If nothing stirred, there is no telling which entry asked for the row.
-            found = found | stirred | ~stirred.any()
+            # If nothing changed, there is no telling which entry asked for the row.
+            found = found | changed | ~changed.any()
     return found

@@ -22,7 +22,7 @@ from skmixrel._estimators.view import Part, View, view_of
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
-from skmixrel.model_selection._candidates import Candidates
+from skmixrel.model_selection._candidates import Candidates, Roles
 from skmixrel.model_selection._names import name_of
 
 _MOST_PARTS = 6  # models with curves of their own in a plot
@@ -34,8 +34,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     Field data seldom tells a Weibull from a lognormal, although they disagree
     about B10. An interval from the average allows for that, and one from the
-    winner does not. `MixtureSearch` makes one as its ``average_``. The default
-    search's gives some models a prior; `fit` weighs all its estimators alike.
+    winner does not. `MixtureSearch` makes one as its ``average_``. That one keeps
+    the search's rules for weighing each model, also when it is cloned or refitted.
 
     Parameters
     ----------
@@ -77,6 +77,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     estimators_: list[Any]
     model_weights_: Array
+    _roles: dict[str, tuple[bool, float]]  # by name, if a default search made it
 
     def __init__(
         self,
@@ -102,15 +103,18 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
             )
         recipes = [recipe_of(e, "Each of estimators").fresh() for e in self.estimators]
         training = recipes[0].read_training(X, y, sample_weight, rivals=recipes[1:])
-        self._adopt(Candidates.fit(recipes, training, labels, self), training)
+        roles = self._roles_of_estimators()
+        self._adopt(
+            Candidates.fit(recipes, training, labels, self, roles=roles), training
+        )
         self._fits()[0].warn("The heaviest model: ")
         return self
 
     @property
     def distribution_(self) -> Mixture:
         # Built on demand, since a regression's distribution is not stored either.
-        wholes = [model.distribution_ for model in self.estimators_]
-        return _averaged(wholes, self.model_weights_)
+        distributions = [model.distribution_ for model in self.estimators_]
+        return _averaged(distributions, self.model_weights_)
 
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
@@ -140,6 +144,19 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         header = ["model", "weight", *(["B10 life", "median life"] * lives)]
         return table(header, [*rows, row("average", 1.0, whole)])
 
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        if hasattr(self, "_roles"):
+            copy._roles = dict(self._roles)
+        return copy
+
+    def _roles_of_estimators(self) -> Roles:
+        """Return what a default search gave the models that are still in the list."""
+        known = getattr(self, "_roles", {})
+        pairs = [known.get(name_of(model), (True, 1.0)) for model in self.estimators]
+        roles = Roles(*map(np.array, zip(*pairs)))
+        return roles if roles.can_win.any() else Roles.of_equals(len(pairs))
+
     def _fits(self) -> list[Fitted]:
         check_is_fitted(self)
         return [recipe_of(estimator).fitted() for estimator in self.estimators_]
@@ -149,6 +166,9 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         models = [candidates.recipes[k].estimator for k in order]
         fitted = {"estimators_": models, "model_weights_": weights[order]}
+        can_win, prior = (candidates.results[key].tolist() for key in Roles._fields)
+        if not all(can_win) or set(prior) != {1.0}:
+            self._roles = dict(zip(map(name_of, self.estimators), zip(can_win, prior)))
         store(self, training.attributes | fitted)
         return self
 
@@ -158,13 +178,13 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         return log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
 
 
-def _averaged(wholes: Sequence[Any], model_weights: Array) -> Mixture:
+def _averaged(distributions: Sequence[Any], model_weights: Array) -> Mixture:
     components: list[Any] = []
     weights: list[float] = []
-    for whole, weight in zip(wholes, model_weights):
-        flat = isinstance(whole, Mixture)
-        components += whole.components if flat else [whole]
-        weights += list(weight * whole.weights) if flat else [weight]
+    for law, weight in zip(distributions, model_weights):
+        flat = isinstance(law, Mixture)
+        components += law.components if flat else [law]
+        weights += list(weight * law.weights) if flat else [weight]
     return mixture_of(components, np.array(weights))
 
 
@@ -175,5 +195,5 @@ def _(average: ModelAverage) -> View:
         Part(name_of(fit.estimator), weight, fit.distribution)
         for fit, weight in zip(fits[:_MOST_PARTS], weights)
     ]
-    whole = _averaged([fit.distribution for fit in fits], weights)
-    return View(whole, parts, fits, weights, has_populations=False)
+    averaged = _averaged([fit.distribution for fit in fits], weights)
+    return View(averaged, parts, fits, weights, has_populations=False)

@@ -36,14 +36,14 @@ _SUMMARY_ERROR = 2.0  # in log-likelihood, with much to spare
 _Outcome = tuple[Recipe, dict[str, Any]]
 
 
-class Standing(NamedTuple):
+class Roles(NamedTuple):
     """Whether each candidate may be the winner, and how often it counts."""
 
     can_win: Array
     prior: Array
 
     @classmethod
-    def of_equals(cls, n: int) -> "Standing":
+    def of_equals(cls, n: int) -> "Roles":
         return cls(np.ones(n, bool), np.ones(n))
 
 
@@ -62,19 +62,19 @@ class Candidates:
         labels: Any,
         options: Any,
         strict: bool = True,
-        standing: Standing | None = None,
+        roles: Roles | None = None,
     ) -> Self:
         """Fit silently. Unless ``strict``, accept too little data and spikes.
 
         ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``. Without a
-        ``standing`` all candidates are equals.
+        ``roles`` all candidates are equals.
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
-        standing = standing or Standing.of_equals(len(recipes))
-        outcomes = _outcomes(recipes, standing, training, labels, options, strict)
+        roles = roles or Roles.of_equals(len(recipes))
+        outcomes = _outcomes(recipes, roles, training, labels, options, strict)
         fitted, rows = zip(*outcomes)
-        results, tiers = _table(rows, standing)
+        results, tiers = _table(rows, roles)
         order = _order(results, tiers, criterion)
         if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
             reason = rows[order[0]]["reason"]
@@ -82,11 +82,15 @@ class Candidates:
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
         winner = fitted[order[0]]
-        weigh = partial(_weights, results, tiers, criterion, winner.fitted().n_failures)
-        has_say = standing.can_win | _is_new_story(results, winner, training.data)
-        for k in np.flatnonzero(~standing.can_win & (weigh(has_say) > 0)).tolist():
-            has_say[k] = _has_failures_for_each_mode(fitted[k].fitted(), training.data)
-        weight = weigh(has_say)
+        is_weighed = roles.can_win | _is_distinct(results, winner, training.data)
+        for k in np.flatnonzero(
+            is_weighed & ~roles.can_win & (tiers <= tiers[order[0]])
+        ):
+            is_weighed[k] = _has_failures_for_each_mode(
+                fitted[k].fitted(), training.data
+            )
+        eligible = is_weighed & (tiers == tiers[is_weighed].min())
+        weight = _weights(results, eligible, criterion, winner.fitted().n_failures)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
     @property
@@ -95,12 +99,12 @@ class Candidates:
 
 
 def _table(
-    rows: Sequence[dict[str, Any]], standing: Standing
+    rows: Sequence[dict[str, Any]], roles: Roles
 ) -> tuple[dict[str, Any], Array]:
     """Return the results by column, and each candidate's tier."""
     results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     tiers = np.array([_TIERS[status] for status in results["status"]])
-    return results | standing._asdict(), tiers
+    return results | roles._asdict(), tiers
 
 
 def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
@@ -110,8 +114,8 @@ def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
     return np.append(winner, order[order != winner])
 
 
-def _is_new_story(results: dict[str, Any], winner: Recipe, data: Observations) -> Array:
-    """Tell which of the models that cannot win have a story of their own."""
+def _is_distinct(results: dict[str, Any], winner: Recipe, data: Observations) -> Array:
+    """Tell which of the models that cannot win say something that no other does."""
     value, size = results["log_likelihood"], results["n_parameters"]
     if results["can_win"].all() or winner.expects_zeros(data):
         # They would spend a failure mode on the units that were dead on arrival.
@@ -124,6 +128,8 @@ def _is_new_story(results: dict[str, Any], winner: Recipe, data: Observations) -
 @np.errstate(all="ignore")
 def _has_failures_for_each_mode(fit: Fitted, data: Observations) -> bool:
     """Tell whether no mode rests on the last few failures, as chance often has it."""
+    if len(fit.distribution.components) == 1:
+        return True
     failed = data.take(data.upper[:, 0] < np.inf)
     counts = np.ones(len(failed)) if failed.weight is None else failed.weight
     failures = np.exp(fit.log_shares(failed)) @ counts
@@ -133,7 +139,7 @@ def _has_failures_for_each_mode(fit: Fitted, data: Observations) -> bool:
 
 def _outcomes(
     recipes: Sequence[Recipe],
-    standing: Standing,
+    roles: Roles,
     training: Training,
     labels: Any,
     options: Any,
@@ -143,7 +149,7 @@ def _outcomes(
     summary = summary_of(training.data, labels)
     rough = np.array([bool(summary and can_screen(r, summary)) for r in recipes])
     # One that cannot win needs its figures only to show whether it has any weight.
-    rough |= ~standing.can_win & (summary is not None)
+    rough |= ~roles.can_win & (summary is not None)
     brief = Training(summary or training.data, training.attributes)
 
     def fit(jobs: list[tuple[Training, Recipe]], what: str) -> list[_Outcome]:
@@ -157,7 +163,7 @@ def _outcomes(
     outcomes = fit(jobs, "Candidates")
     while rough.any():
         again = np.flatnonzero(
-            rough & _has_chance(outcomes, standing, options.criterion)
+            rough & _has_chance(outcomes, roles, options.criterion)
         ).tolist()
         if not again:
             break
@@ -167,17 +173,16 @@ def _outcomes(
     return outcomes
 
 
-def _has_chance(
-    outcomes: Sequence[_Outcome], standing: Standing, criterion: str
-) -> Array:
+def _has_chance(outcomes: Sequence[_Outcome], roles: Roles, criterion: str) -> Array:
     """Tell which candidates are, or are nearly, the winner or in the average."""
     recipes, rows = zip(*outcomes)
-    results, tiers = _table(rows, standing)
-    eligible = tiers == tiers.min()
+    results, tiers = _table(rows, roles)
     best = _order(results, tiers, criterion)[0]
     if tiers[best] == _TIERS["failed"]:
-        return standing.can_win
+        return roles.can_win
     evidence = _evidence(results, criterion, recipes[best].fitted().n_failures)
+    # The others set no mark, since they may yet be left out of the average.
+    eligible = roles.can_win & (tiers == tiers[best])
     least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
     # One of a higher tier may be sound on all rows. ICL has a kink where the likeliest
     # component changes, which a summary follows less well.
@@ -194,11 +199,7 @@ def _evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Arr
 
 
 def _weights(
-    results: dict[str, Any],
-    tiers: Array,
-    criterion: str,
-    n_failures: float,
-    has_say: Array,
+    results: dict[str, Any], eligible: Array, criterion: str, n_failures: float
 ) -> Array:
     """Weigh by AIC, or else by BIC with the failures as the sample's size.
 
@@ -206,7 +207,6 @@ def _weights(
     model take all the weight in just the data that says least.
     """
     evidence = _evidence(results, criterion, n_failures)
-    eligible = has_say & (tiers == tiers[has_say].min())
     weight = softmax(np.where(eligible, evidence, -np.inf))
     weight[weight < min(_LEAST_WEIGHT, weight.max())] = 0.0
     return weight / weight.sum()

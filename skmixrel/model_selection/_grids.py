@@ -4,15 +4,24 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
+from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.univariate import LifetimeMixture
 
 _USUAL = ("weibull", "lognormal", "loglogistic", "gamma")
 _COUNTS = (1, 2, 3)
+
+# A mixture enters the default average four times, once for each family. These enter
+# once or twice, so they would be outvoted. The factor is from the benchmark `average`,
+# on other seeds: with 2 the intervals covered too seldom, and with 4 they grew wide.
+DEFAULT_PRIORS = dict.fromkeys(
+    ("competing 2 weibull", "weibull + cure", "lognormal + cure"), 3.0
+)
 
 
 def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
@@ -36,6 +45,23 @@ def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
         small = [names for names in families if len(names) < 3]
         families += [("dead_on_arrival", *names) for names in small]
     return {"families": families}
+
+
+def other_explanations(data: Observations, labels: Any) -> list[BaseEstimator]:
+    """Return the models that the default average weighs beside the mixtures.
+
+    Several failure modes in every unit, or a failure-free period, can fit as well as
+    a mixture and foretell quite another future. But they have no groups for labels to
+    name, and describe a single lifetime.
+    """
+    if data.n_columns > 1 or (labels is not None and np.any(np.asarray(labels) != -1)):
+        return []
+    return [
+        CompetingRisks(),
+        CompetingRisks(("exponential", "weibull")),
+        CompetingRisks(limited=(0,)),
+        LifetimeMixture(("weibull_3p",)),
+    ]
 
 
 @public("skmixrel.model_selection")

@@ -25,16 +25,18 @@ from skmixrel._estimators.view import View, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
-from skmixrel.model_selection._candidates import Candidates, Standing
-from skmixrel.model_selection._explanations import (
-    Upset,
+from skmixrel.model_selection._candidates import Candidates, Roles
+from skmixrel.model_selection._grids import (
+    DEFAULT_PRIORS,
+    default_grid,
     other_explanations,
-    prior_of,
-    why_not_heaviest,
 )
-from skmixrel.model_selection._grids import default_grid
 from skmixrel.model_selection._names import name_in_grid, name_of
 from skmixrel.model_selection._rounding import Grid
+from skmixrel.model_selection._verdict import (
+    BetterExplanation,
+    why_not_heaviest,
+)
 
 
 @public("skmixrel.model_selection")
@@ -84,7 +86,8 @@ class MixtureSearch(
     results_ : dict of columns
         One row for each candidate, in the grid's order: ``params``, ``name``,
         ``rank``, ``weight`` (in the average), ``can_win`` (false for the models that
-        only join the average, which come last), ``prior`` (a factor in the weight),
+        only join the average, which come last, with only their families as ``params``),
+        ``prior`` (a factor in the weight),
         ``status`` ("ok", "limit", "not_converged", "degenerate",
         "spike" or "failed"), ``reason``, ``n_components``, ``n_parameters``,
         ``log_likelihood``, ``bic``, ``aic`` and ``icl``. From 50,000 rows, the
@@ -182,12 +185,16 @@ class MixtureSearch(
     def summary(self) -> str:
         """Return the ranked candidates as text.
 
-        If models that are no mixtures hold most of the weight, it says so first.
+        If models that are not mixtures hold most of the weight, it says so first.
         """
         check_is_fitted(self)
         blocks = [ranking_table(self.results_, self.criterion)]
-        if upset := Upset.of(self):
-            blocks = [textwrap.fill(upset.sentence, 79), upset.model.summary(), *blocks]
+        if better := BetterExplanation.of(self):
+            blocks = [
+                textwrap.fill(better.sentence, 79),
+                better.model.summary(),
+                *blocks,
+            ]
         if note := why_not_heaviest(self.results_, self.criterion):
             blocks.append(textwrap.fill(note, 79))
         return "\n\n".join(blocks)
@@ -227,17 +234,18 @@ class MixtureSearch(
         """Fit the grid's candidates; if ``widened``, the other explanations too."""
         params, recipes = self._candidates(training.data)
         names = [name_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
-        standing = None
+        roles = None
         if widened:
             n_mixtures = len(recipes)
-            for entry, recipe in other_explanations(training.data, labels):
-                params.append(entry)
-                recipes.append(recipe)
-                names.append(name_of(recipe.estimator))
-            can_win = np.arange(len(recipes)) < n_mixtures
-            standing = Standing(can_win, np.array([prior_of(p) for p in params]))
+            for model in other_explanations(training.data, labels):
+                # Programs may hand any entry to LifetimeMixture, so it has no more.
+                params.append({"families": model.families})
+                recipes.append(recipe_of(model))
+                names.append(name_of(model))
+            priors = [DEFAULT_PRIORS.get(name, 1.0) for name in names]
+            roles = Roles(np.arange(len(recipes)) < n_mixtures, np.array(priors))
         models = [clone(recipe.estimator) for recipe in recipes]
-        candidates = Candidates.fit(recipes, training, labels, self, strict, standing)
+        candidates = Candidates.fit(recipes, training, labels, self, strict, roles)
         best = candidates.recipes[candidates.best].fitted()
         average = ModelAverage(models, criterion=self.criterion)
         fitted = {
@@ -281,14 +289,16 @@ def _(search: MixtureSearch) -> View:
     if not hasattr(search, "average_"):
         return winner
     average = view_of(search.average_)
-    lives = averaged_view(search) if Upset.of(search) else None
-    return replace(winner, fits=average.fits, weights=average.weights, of_lives=lives)
+    lives = averaged_view(search) if BetterExplanation.of(search) else None
+    return replace(
+        winner, fits=average.fits, weights=average.weights, for_life_plots=lives
+    )
 
 
 def averaged_view(search: MixtureSearch) -> View:
     """Return the average's curves, with the parts of the model that is described."""
-    upset, average = Upset.of(search), view_of(search.average_)
-    described = view_of(upset.model if upset else search.best_estimator_)
+    better, average = BetterExplanation.of(search), view_of(search.average_)
+    described = view_of(better.model if better else search.best_estimator_)
     return replace(
         described,
         distribution=average.distribution,

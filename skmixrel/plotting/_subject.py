@@ -61,8 +61,8 @@ class Subject:
         if isinstance(model, BaseEstimator):
             check_is_fitted(model)
         view = view_of(model)
-        if lives and view.of_lives is not None:
-            view = view.of_lives
+        if lives and view.for_life_plots is not None:
+            view = view.for_life_plots
         laws = [view.distribution, *(part.distribution for part in view.parts)]
         if (own := outcome_of(view.distribution)) != outcome:
             raise ValueError(

@@ -90,14 +90,24 @@ def test_a_forecast_allows_any_of_such_units_to_fail():
     assert found.low == 0 and found.high >= 50
 
 
-@pytest.mark.parametrize("value", [0.0, 1e-9, 0.1, 85.0, 3e12])
+@pytest.mark.parametrize("value", [0.0, 1e-9, 0.1, 85.0, 20240101.0, 3e12])
 def test_a_constant_column_is_known_only_at_its_value(value):
     frame = X[["heat"]].assign(humidity=value)
     model = one_weibull().fit(frame, Y)
     expected = one_weibull().fit(X[["heat"]], Y).predict(X[["heat"]])
     assert_allclose(model.predict(frame), expected)
-    with pytest.warns(UserWarning, match="'humidity' never takes such a value"):
-        model.predict(frame.assign(humidity=1.01 * value or 1.0))
+    with pytest.warns(UserWarning, match="'humidity' is constant"):
+        model.predict(frame.assign(humidity=(1 + 4e-8) * value or 1e-6))
+
+
+def test_columns_that_agree_to_four_digits_are_confounded_too():
+    heat = np.resize([1.0, 2.0, 3.5], len(Y))
+    frame = pd.DataFrame({"heat": heat, "volts": np.round(np.pi * heat, 4)})
+    model = one_weibull().fit(frame, Y)
+    model.predict(pd.DataFrame({"heat": [5.0], "volts": [round(5 * np.pi, 4)]}))
+    with pytest.warns(UserWarning, match=TOGETHER):
+        model.predict(pd.DataFrame({"heat": [0.0], "volts": [1.0]}))
+    assert "change only together" in " ".join(model.summary().split())
 
 
 def test_one_hot_unused_and_separately_acting_columns_are_quiet():

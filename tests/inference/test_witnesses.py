@@ -59,7 +59,7 @@ def test_no_limit_of_a_rare_early_population_equals_its_estimate():
         with degenerate_allowed():
             model = WeibullMixture().fit(X, sample_weight=count)
         found = confidence_interval(model, X, b10, sample_weight=count)
-        assert 1.05 * found.low < found.estimate < found.high / 1.05
+        assert 0 < 1.05 * found.low < found.estimate < found.high / 1.05
 
 
 def test_a_cure_regression_has_both_limits():
@@ -92,6 +92,15 @@ def test_a_share_and_a_life_below_the_threshold_have_matching_limits(families):
     share = confidence_interval(model, X, lambda d: d.cdf(life))
     assert share.estimate == share.low == 0
     assert share.high == pytest.approx(0.001, rel=0.03)
+
+
+def test_the_limits_of_a_long_curve_are_those_of_its_points():
+    X, ages = sm.datasets.load_aarset().data, np.arange(50.0, 61.0)
+    model = sm.CompetingRisks(("exponential", "weibull")).fit(X)
+    together = confidence_interval(model, X, lambda d: d.pdf(ages))
+    alone = confidence_interval(model, X, lambda d: d.pdf(ages[5]))
+    assert_allclose(ends(together)[:, 5], ends(alone), rtol=5e-3)
+    assert (together.high < 1.2 * together.low).all()
 
 
 def test_a_limit_that_cannot_be_followed_is_open_and_warns():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from support import FIXTURES, draw
 
 import skmixrel as sm
@@ -45,11 +46,39 @@ def test_failure_modes_lead_the_average_but_a_mixture_wins(worn):
     assert second.startswith("CompetingRisks: ")
 
 
+def test_the_results_and_the_average_can_be_fitted_again(worn):
+    assert all(LifetimeMixture(**params) for params in worn.results_["params"])
+    again = clone(worn.average_).fit(WORN)
+    assert_allclose(again.model_weights_, worn.average_.model_weights_)
+
+
 def test_the_forecast_sees_the_wear_out(worn):
     found = forecast(worn, WORN, 300)
     true = np.sum(WORN["upper"] == np.inf) * MODES.given(1100).cdf(300)
     assert found.low < true < found.high
     assert found.expected == pytest.approx(true, rel=0.1)
+
+
+def random_and_wear_out(seed):
+    rng = np.random.default_rng(seed)
+    time = np.minimum(rng.exponential(9000, 400), 1500 * rng.weibull(5, 400))
+    return censor(time, rng.uniform(600, 1600, 400))
+
+
+@pytest.mark.parametrize("seed", [5, 11, 17])
+def test_a_model_that_is_far_from_a_limit_does_not_open_it(seed):
+    X = random_and_wear_out(seed)
+    average = MixtureSearch().fit(X).average_
+    found = confidence_interval(average, X, lambda d: d.sf([0.01, 5, 24, 500]))
+    assert (found.low > [0.99, 0.98, 0.97, 0.88]).all()
+
+
+def test_an_estimate_from_a_minor_model_warns():
+    X = random_and_wear_out(5)
+    average = MixtureSearch().fit(X).average_
+    with pytest.warns(UserWarning, match="one limit equals the estimate"):
+        found = confidence_interval(average, X, lambda d: d.sf(3000))
+    assert found.low < found.estimate == found.high
 
 
 def test_a_threshold_can_lead():
@@ -103,7 +132,8 @@ def test_a_winner_with_less_weight_than_another_is_explained():
     search.fit(X, sample_weight=[1] * 12 + [1188])
     assert search.best_params_ == {"families": ("exponential",)}
     note = " ".join(search.summary().split())
-    assert "Why weibull has more weight than the best model: BIC is stricter" in note
+    assert "Why weibull has more weight than exponential, which ranks first" in note
+    assert "BIC is stricter" in note
 
 
 def test_the_command_says_so_first_and_describes_that_model(capsys):

@@ -27,8 +27,8 @@ class Effect:
         Those that are not collinear with the ones before.
     basis : ndarray of shape (len(terms), n_terms)
         Turns all standardised terms into uncorrelated ones, with one slope each.
-    aliases : ndarray of shape (n_collinear, n_terms)
-        For each of the others, the unit combination of terms that is 0 in all rows.
+    aliases : ndarray of shape (n_aliases, n_terms)
+        The combinations of terms that are 0 in all rows, or very nearly.
     shared : bool
         Whether all components have the same slopes.
     """

@@ -1,0 +1,110 @@
+"""What a search says in words: which explanation leads, and why its winner may not."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._estimators.competing import CompetingRisks
+from skmixrel.distributions._family import parameters_of
+
+_MAJORITY = 0.5  # of the weight
+_POPULATIONS = ("one population", "two populations", "three populations")
+
+
+@dataclass(frozen=True)
+class BetterExplanation:
+    """Models that are not mixtures, and hold most of a default search's weight.
+
+    Attributes
+    ----------
+    model : estimator
+        The heaviest of the heaviest kind, and ``index`` its row of the results.
+    sentence : str
+        The finding, in words.
+    """
+
+    model: Any
+    index: int
+    sentence: str
+
+    @classmethod
+    def of(cls, search: Any) -> Self | None:
+        """Return the better of a fitted `MixtureSearch`, if there is one."""
+        results = search.results_
+        if "can_win" not in results:  # saved before there were other explanations
+            return None
+        # The average lists its models from the heaviest down.
+        rows = np.argsort(-results["weight"], kind="stable").tolist()
+        others = [
+            (row, model)
+            for row, model in zip(rows, search.average_.estimators_)
+            if not results["can_win"][row]
+        ]
+        modes = [pair for pair in others if isinstance(pair[1], CompetingRisks)]
+        threshold = [pair for pair in others if pair not in modes]
+
+        def weight_of(pairs: list[tuple[int, Any]]) -> float:
+            return sum(results["weight"][row] for row, _ in pairs)
+
+        if weight_of(others) <= _MAJORITY:
+            return None
+        leading = max(modes, threshold, key=weight_of)
+        index, model = leading[0]
+        sentence = (
+            f"{_subject(model)} the data better than "
+            f"{_populations(search.best_estimator_)}: such models hold "
+            f"{_percent(weight_of(leading))} of the weight, and all mixtures "
+            f"{_percent(1 - weight_of(others))}."
+        )
+        return cls(model, index, sentence)
+
+
+def _percent(share: float) -> str:
+    return (
+        "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+    )
+
+
+def _subject(model: Any) -> str:
+    if not isinstance(model, CompetingRisks):
+        return "A failure-free period explains"
+    if model.limited:
+        return "An early failure mode in some units, and another in every unit, explain"
+    return "Two failure modes in every unit explain"
+
+
+def _populations(mixture: Any) -> str:
+    n_lives = sum(bool(parameters_of(c)) for c in mixture.components_)
+    cured = " and units that never fail" if "cure" in mixture.families else ""
+    return _POPULATIONS[n_lives - 1] + cured
+
+
+def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
+    """Say why the winner of a search has less weight than another model, if it has."""
+    if "weight" not in results:  # as in format 1
+        return None
+    best, heaviest = results["rank"].argmin(), results["weight"].argmax()
+    if results["weight"][heaviest] <= results["weight"][best]:
+        return None
+    label, prior = criterion.upper(), results.get("prior")
+    ratio = results["weight"][heaviest] / max(results["weight"][best], 1e-300)
+    if results[criterion][heaviest] < results[criterion][best]:
+        reason = f"It has the lower {label}, but only a mixture can rank first."
+    elif prior is not None and ratio < prior[heaviest] / prior[best]:
+        reason = (
+            f"It counts {prior[heaviest]:g} times, so as not to be outvoted by the "
+            "mixtures that are tried in four families."
+        )
+    elif criterion == "icl":
+        reason = "ICL also asks that populations be well apart, and the weights do not."
+    else:
+        reason = (
+            f"{label} is stricter with further parameters: it counts all units, where "
+            "the weights count only the failures."
+        )
+    return (
+        f"Why {results['name'][heaviest]} has more weight than "
+        f"{results['name'][best]}, which ranks first: {reason} "
+        "Lives and forecasts follow the weights."
+    )
