@@ -1,6 +1,7 @@
 """Derivatives by differences, for cheap functions of a batch of free vectors."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -23,20 +24,24 @@ def with_hessian(
 ) -> tuple[Array, Array, Array]:
     """Return the value, the gradient and the Hessian at each row of x."""
     size = x.shape[1]
-    axes = step * np.eye(size)
-    first, second = np.triu_indices(size, 1)
-    moves = np.concatenate(
-        [np.zeros((1, size)), axes, -axes, axes[first] + axes[second]]
-    )
-    centre, up, down, both = np.split(
-        function(x + moves[:, None]), [1, 1 + size, 1 + 2 * size]
-    )
-    hessian = np.empty((size, size, len(x)))
-    hessian[first, second] = both - up[first] - up[second] + centre
-    hessian[second, first] = hessian[first, second]
-    hessian[np.diag_indices(size)] = up + down - 2 * centre
+    moves, first, second = _stencil(size)
+    values = function(x + step * moves)
+    centre, up, down = values[:1], values[1 : 1 + size], values[1 + size : 1 + 2 * size]
+    mixed = values[1 + 2 * size :] - up[first] - up[second] + centre
+    hessian, diagonal = np.empty((size, size, len(x))), np.arange(size)
+    hessian[first, second] = hessian[second, first] = mixed
+    hessian[diagonal, diagonal] = up + down - 2 * centre
     gradient = (up - down) / (2 * step)
     return centre[0], _finite(gradient).T, _finite(hessian).T / step**2
+
+
+@cache
+def _stencil(size: int) -> tuple[Array, Array, Array]:
+    """Return unit moves (none, up, down, and along pairs of axes), and those pairs."""
+    axes = np.eye(size)
+    first, second = np.triu_indices(size, 1)
+    moves = [np.zeros((1, size)), axes, -axes, axes[first] + axes[second]]
+    return np.concatenate(moves)[:, None], first, second
 
 
 def _finite(derivatives: Array) -> Array:

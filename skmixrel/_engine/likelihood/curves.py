@@ -1,5 +1,6 @@
 """The curves of a one-column mixture, for whole batches of free vectors at once."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def log_curves(
     log_weights, tables = model.unpack(x.reshape(-1, x.shape[-1]), row)
     log_weights = log_weights.reshape(-1, *batch)
 
+    @cache  # competing risks need the survival function for every curve
     def each(formula: str) -> Array:
         terms = np.empty((model.n_components, *shape))
         for group, table in zip(model.groups, tables):
@@ -29,6 +31,6 @@ def log_curves(
             terms[group.members] = getattr(group.kernel.form, formula)(y, *theta)
         return terms
 
-    if formulas == ("log_quantile",):
+    if formulas == ("log_quantile",):  # only of a single component
         return list(each("log_quantile"))
     return [model.rule.log_curve(formula, log_weights, each) for formula in formulas]
