@@ -16,13 +16,13 @@ from skmixrel._engine.likelihood.effects import Design
 # In standard deviations of the terms. Rounding to float32 stays well below this.
 _OFF_PATTERN = 1e-4
 _INVOLVED = 1e-4  # a smaller part in a pattern is rounding noise
-_MANY_SPREADS = 1e3  # of the training rows about a pattern that they nearly keep
+_FAR_OFF = 300.0  # times the training rows' own scatter about a pattern
 
 
-def scaled_alias(combination: Array, variance: float) -> Array:
+def scaled_alias(combination: Array, scatter: float) -> Array:
     """Scale a combination of terms so that only a clear departure from 0 counts."""
-    scatter = _MANY_SPREADS * np.sqrt(max(variance, 0.0))
-    return combination / max(np.linalg.norm(combination), scatter / _OFF_PATTERN)
+    least = _FAR_OFF * scatter / _OFF_PATTERN
+    return combination / max(np.linalg.norm(combination), least)
 
 
 @dataclass(frozen=True)

@@ -196,7 +196,9 @@ class RegressionRecipe(Recipe):
         assert data.covariates is not None
         correlation = _correlation(data.covariates, data.weight)
         effects = {
-            name: Effect(*_whitened(correlation, coding.places(own)), name in shared)
+            name: Effect(
+                *_whitened(data, correlation, coding.places(own)), name in shared
+            )
             for name, own in columns.items()
         }
         return Design(effects, coding.term_names, coding, float(model.alpha))
@@ -281,7 +283,9 @@ def _correlation(terms: Array, weight: Array | None) -> Array:
     return total
 
 
-def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array, Array]:
+def _whitened(
+    data: Observations, correlation: Array, asked: Array
+) -> tuple[Array, Array, Array]:
     """Make the terms uncorrelated in turn, and set aside those that add nothing."""
     kept = []
     basis, aliases = np.empty((2, 0, len(correlation)))
@@ -290,9 +294,18 @@ def _whitened(correlation: Array, asked: Array) -> tuple[Array, Array, Array]:
         for _ in range(2):  # once leaves too much of nearly collinear terms
             line = line - (basis @ correlation @ line) @ basis
         variance = line @ correlation @ line
-        if variance > _COLLINEAR * max(line @ line, 1.0):
+        adds_something = variance > _COLLINEAR * max(line @ line, 1.0)
+        if adds_something:
             kept.append(term)
             basis = np.vstack([basis, line / np.sqrt(variance)])
         if variance < _NEARLY_COLLINEAR * (line @ line):
-            aliases = np.vstack([aliases, scaled_alias(line, variance)])
+            scatter = _largest(data, line) if adds_something else 0.0
+            aliases = np.vstack([aliases, scaled_alias(line, scatter)])
     return np.array(kept, dtype=int), basis, aliases
+
+
+def _largest(data: Observations, combination: Array) -> float:
+    """Return the largest size of a combination of terms in any row that has weight."""
+    assert data.covariates is not None
+    sizes = np.abs(data.covariates @ combination)
+    return float(sizes.max() if data.weight is None else sizes[data.weight > 0].max())

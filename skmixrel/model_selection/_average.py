@@ -166,7 +166,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         models = [candidates.recipes[k].estimator for k in order]
         fitted = {"estimators_": models, "model_weights_": weights[order]}
-        can_win, prior = (candidates.results[key].tolist() for key in Roles._fields)
+        can_win, prior = (candidates.results[k].tolist() for k in ("can_win", "prior"))
         if not all(can_win) or set(prior) != {1.0}:
             self._roles = dict(zip(map(name_of, self.estimators), zip(can_win, prior)))
         store(self, training.attributes | fitted)

@@ -104,7 +104,7 @@ def _table(
     """Return the results by column, and each candidate's tier."""
     results = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     tiers = np.array([_TIERS[status] for status in results["status"]])
-    return results | roles._asdict(), tiers
+    return results | {"can_win": roles.can_win, "prior": roles.prior}, tiers
 
 
 def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:

@@ -9,6 +9,7 @@ from skmixrel._estimators.competing import CompetingRisks
 from skmixrel.distributions._family import parameters_of
 
 _MAJORITY = 0.5  # of the weight
+_SAME_STORY = 1.0  # in log-likelihood, which no data set could call a difference
 _POPULATIONS = ("one population", "two populations", "three populations")
 
 
@@ -30,7 +31,7 @@ class BetterExplanation:
 
     @classmethod
     def of(cls, search: Any) -> Self | None:
-        """Return the better of a fitted `MixtureSearch`, if there is one."""
+        """Return that of a fitted `MixtureSearch`, if it has one."""
         results = search.results_
         if "can_win" not in results:  # saved before there were other explanations
             return None
@@ -39,7 +40,7 @@ class BetterExplanation:
         others = [
             (row, model)
             for row, model in zip(rows, search.average_.estimators_)
-            if not results["can_win"][row]
+            if not (results["can_win"][row] or _is_winner_again(model, search))
         ]
         modes = [pair for pair in others if isinstance(pair[1], CompetingRisks)]
         threshold = [pair for pair in others if pair not in modes]
@@ -51,13 +52,29 @@ class BetterExplanation:
             return None
         leading = max(modes, threshold, key=weight_of)
         index, model = leading[0]
+        mixtures = results["weight"][results["can_win"]].sum()
         sentence = (
             f"{_subject(model)} the data better than "
             f"{_populations(search.best_estimator_)}: such models hold "
             f"{_percent(weight_of(leading))} of the weight, and all mixtures "
-            f"{_percent(1 - weight_of(others))}."
+            f"{_percent(mixtures)}."
         )
         return cls(model, index, sentence)
+
+
+def _is_winner_again(model: Any, search: Any) -> bool:
+    """Tell whether a limited mode only retells the winner's weak population.
+
+    If the weak units are gone before the others begin to fail, the two are one model.
+    """
+    winner = search.best_estimator_
+    lead = model.log_likelihood_ - winner.log_likelihood_
+    is_limited = isinstance(model, CompetingRisks) and bool(model.limited)
+    return is_limited and _n_lives(winner) > 1 and abs(lead) < _SAME_STORY
+
+
+def _n_lives(mixture: Any) -> int:
+    return sum(bool(parameters_of(c)) for c in mixture.components_)
 
 
 def _percent(share: float) -> str:
@@ -75,9 +92,8 @@ def _subject(model: Any) -> str:
 
 
 def _populations(mixture: Any) -> str:
-    n_lives = sum(bool(parameters_of(c)) for c in mixture.components_)
     cured = " and units that never fail" if "cure" in mixture.families else ""
-    return _POPULATIONS[n_lives - 1] + cured
+    return _POPULATIONS[_n_lives(mixture) - 1] + cured
 
 
 def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:

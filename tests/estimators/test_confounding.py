@@ -110,6 +110,14 @@ def test_columns_that_agree_to_four_digits_are_confounded_too():
     assert "change only together" in " ".join(model.summary().split())
 
 
+def test_a_light_row_off_the_pattern_of_heavy_ones_is_still_data():
+    frame = X.copy()
+    frame.loc[:2, "volts"] += 1
+    weight = np.where(np.arange(len(X)) < 3, 1, 1e7)
+    model = one_weibull().fit(frame, Y, sample_weight=weight)
+    assert np.isfinite(model.predict(frame)).all()  # and there is no warning
+
+
 def test_one_hot_unused_and_separately_acting_columns_are_quiet():
     hot = pd.get_dummies(np.arange(len(X)) % 3, prefix="lot").astype(np.float32)
     assert one_weibull().fit(hot, Y).predict(hot).shape == (len(X),)
