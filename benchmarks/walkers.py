@@ -103,16 +103,17 @@ class Law:
             return failed + (alive + rest) * other_failed, (alive + rest) * other_alive
         return failed + rest * other_failed, alive + rest * other_alive
 
-    def pdf(self, lives, logit, time):
+    def densities(self, lives, logit, time):
+        """Return each life's part of the density."""
         share, rest = expit(logit), expit(-logit)
         first = share * np.exp(lives[0].log_pdf(time))
         if len(lives) == 1:
-            return first
+            return [first]
         second = np.exp(lives[1].log_pdf(time))
         if not self.competing:
-            return first + rest * second
+            return [first, rest * second]
         first_alive = rest + share * np.exp(lives[0].log_sf(time))
-        return first * np.exp(lives[1].log_sf(time)) + second * first_alive
+        return [first * np.exp(lives[1].log_sf(time)), second * first_alive]
 
     def log_likelihood(self, x, rows):
         def at(chosen):
@@ -125,7 +126,7 @@ class Law:
 
         exact, running = rows.lower == rows.upper, rows.upper == np.inf
         between, late = ~exact & ~running, rows.entry > 0
-        value = total(self.pdf(*at(exact), rows.lower[exact]), exact)
+        value = total(sum(self.densities(*at(exact), rows.lower[exact])), exact)
         value += total(self.cdf_and_sf(*at(running), rows.lower[running])[1], running)
         if between.any():
             start, end = (
@@ -159,6 +160,19 @@ class Law:
         if not alike or (self.competing and self.has_share):
             return np.ones(len(x), bool)
         return (lives[0].log_median() <= lives[1].log_median())[:, 0]
+
+    def keeps_failures(self, x, fit, rows):
+        """Tell which walkers' first life has the same failures as the fit's first."""
+        failed = rows.upper < np.inf
+
+        def share_of_first(walkers):
+            lives, logit = self.unpack(walkers, rows.covariates[failed])
+            parts = self.densities(lives, logit, rows.upper[failed])
+            return parts[0] / sum(parts)
+
+        ours, fits = share_of_first(x), share_of_first(fit[None])[0]
+        first, second = rows.count[failed] * [fits, 1 - fits]
+        return ours @ first / first.sum() >= ours @ second / second.sum()
 
     def log_life(self, x, row, share):
         """Return the log time by which a share has failed, by bisection."""

@@ -238,7 +238,7 @@ def our_limits(problem):
         return np.vstack([np.log(values[:2]), logit(values[2]), np.log(values[3:])])
 
 
-def witnesses(problem, rng):
+def witnesses(problem, rng, by_failures=False):
     """Return each statistic's extremes among regular walkers, and those walkers."""
     law, rows, fit = problem.law, rows_of(problem), walker_of(problem)
     row = np.zeros((1, law.n_covariates))
@@ -253,7 +253,10 @@ def witnesses(problem, rng):
     def log_shape(x):
         # Which life is the first is settled at the mean of the covariates.
         centre = rows.covariates.mean(axis=0, keepdims=True)
-        return np.where(law.keeps_order(x, centre), x[:, 0], np.nan)
+        is_same = law.keeps_order(x, centre)
+        if by_failures:
+            is_same &= law.keeps_failures(x, fit, rows)
+        return np.where(is_same, x[:, 0], np.nan)
 
     statistics = [
         lambda x: law.log_life(x, row, 0.001),
@@ -290,7 +293,14 @@ def trial(seed):
         limits = our_limits(problem)
     doubted = any("could not be established" in str(w.message) for w in caught)
     found = witnesses(problem, np.random.default_rng(seed))[0]
-    return shortfalls(problem, limits, found).max(axis=1), doubted
+    short = shortfalls(problem, limits, found).max(axis=1)
+    shape = STATISTICS.index("shape")
+    if short[shape] > TOLERANCE and len(problem.law.families) == 2:
+        # Where two medians cross, the first life becomes the other one, whose shape
+        # is no witness. Telling them apart by their failures is slow, so it comes last.
+        found = witnesses(problem, np.random.default_rng(seed), by_failures=True)[0]
+        short[shape] = shortfalls(problem, limits, found)[shape].max()
+    return short, doubted
 
 
 def run():
