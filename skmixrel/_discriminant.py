@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, warn
-from skmixrel._data.checks import as_floats, refuse
+from skmixrel._data.checks import as_floats, count_hint, refuse
 from skmixrel._data.containers import in_memory
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.mistakes import carries_censoring
@@ -243,7 +243,8 @@ class MixtureDiscriminantAnalysis(
             column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y"
         )
         if len(y) != n_rows:
-            raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.")
+            hint = count_hint(n_rows, len(y))
+            raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.{hint}")
         return y
 
     def _encode(self, y: Array) -> tuple[Any, Any]:

@@ -165,7 +165,7 @@ def _add_forecast_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--risks",
         metavar="FILE",
-        help="write each survivor's risk as CSV, highest first",
+        help="write each survivor's risk, highest first, as CSV or xlsx",
     )
 
 

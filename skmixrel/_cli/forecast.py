@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel._cli import outputs, report, text
+from skmixrel._cli import outputs, report, risks, text
 from skmixrel._cli.progress import progress
 from skmixrel._cli.steps import Study, collected_warnings
 from skmixrel._common import Array
@@ -40,7 +40,7 @@ def run(args: Namespace) -> None:
         outputs.draw_forecast(shown, actual, result["unit"] or "time", args.plot)
 
     ranking = text.of_ranking(study.search, everything=False, has_flag=False)
-    write_risks = partial(outputs.write_risks, table, found.risk[:, -1], args.risks)
+    write_risks = partial(risks.write_risks, table, found.risk[:, -1], args.risks)
     as_text = partial(text.of_forecast, ranking)
     study.finish(args, result, as_text, (args.risks, write_risks), (args.plot, draw))
 
@@ -50,21 +50,18 @@ def _horizons(args: Namespace, n_periods: int) -> Array:
 
 
 def _forecast(study: Study, args: Namespace, horizons: Array) -> Bunch:
-    table, running = study.table, study.table.in_service
-    limit = np.full(len(running), args.warranty or np.inf)
+    table = study.table
+    limit = np.full(len(table.data), args.warranty or np.inf)
     if table.later is not None:  # to be compared with what happened
         limit = np.minimum(limit, table.later.removal_age)
     with progress() as verbose:
         return forecast(
             study.search.average_,
-            table.data,
+            table,
             horizons,
             level=args.level,
-            warranty=limit[running],
-            sample_weight=table.sample_weight,
+            warranty=limit,
             labels=table.labels,
-            fleet=table.data[running],
-            fleet_weight=table.sample_weight[running],
             verbose=verbose,
         )
 

@@ -1,11 +1,8 @@
 """The files that the command writes."""
 
-import csv
 import io
-import re
 from argparse import Namespace
 from collections.abc import Callable
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +10,18 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel import plotting
-from skmixrel._common import Array, require
+from skmixrel._cli import risks
+from skmixrel._common import require
 from skmixrel._estimators.view import View
-from skmixrel._reader.grid import Cell, label
 from skmixrel._storage.atomic import write_whole
-
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-# Where the list separator is a semicolon, a cell also starts after one of those.
-_FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
 
 
 def check(args: Namespace) -> None:
     """Report a missing extra before any time goes into a fit."""
     if args.plot:
         require("matplotlib.pyplot", "plot")
+    if risks.is_workbook(vars(args).get("risks") or ""):
+        require("xlsxwriter", "io")
 
 
 def write(*tasks: tuple[str | None, Callable[[], None]]) -> tuple[list[str], list[str]]:
@@ -87,38 +82,6 @@ def draw_forecast(
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * np.nan_to_num(counts).max()))
     ax.set_xlabel(f"{unit.capitalize()} from now")
     _save(figure, name)
-
-
-def write_risks(table: Bunch, risk: Array, name: str) -> None:
-    """Write the units in service, with the risk of each, the highest first."""
-    rows = np.flatnonzero(table.in_service)
-    order = np.argsort(-risk, kind="stable")
-    order = order[table.sample_weight[rows[order]] > 0]
-    rows = rows[order]
-    columns = [
-        ("line", table.lines[rows].tolist()),
-        *(
-            (_as_text(name), list(map(_as_text, own[rows])))
-            for name, own in table.cells
-        ),
-        ("units", [f"{count:.15g}" for count in table.sample_weight[rows]]),
-        ("age", [f"{age:.10g}" for age in table.data["lower"][rows]]),
-        ("risk", [f"{value:.6g}" for value in risk[order]]),
-    ]
-    lines = io.StringIO()
-    header, cells = zip(*columns)
-    csv.writer(lines).writerows(chain([header], zip(*cells)))
-    text = lines.getvalue()
-    # Without the mark, a spreadsheet would guess at a code page.
-    write_whole(name, text.encode("ascii" if text.isascii() else "utf-8-sig"))
-
-
-def _as_text(cell: Cell) -> str:
-    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
-    text = label(cell)
-    if isinstance(cell, float) or _NUMBER.fullmatch(text):
-        return text
-    return _FORMULA.sub("'", text)
 
 
 def _figure(width: float, height: float) -> Any:

@@ -226,10 +226,14 @@ def _source(source: dict[str, Any], uses_target: bool) -> Iterator[str]:
 
 def _dates(source: dict[str, Any]) -> Iterator[str]:
     order = {True: "; day first", False: "; month first", None: ""}[source["day_first"]]
-    yield f"ages in {source['unit']}, as of {source['as_of']}{order}"
+    as_of = f", as of {source['as_of']}" if source["as_of"] else ""
+    yield f"ages in {source['unit']}{as_of}{order}"
+    if source["from_shipment"]:
+        yield "ages include any time on the shelf, which can look like wear-out"
     if source["layout"] == "chart":
+        columns = "ages" if source["by_age"] else "calendar months"
         yield (
-            "a warranty chart: a return k months after shipment failed "
+            f"a warranty chart by {columns}: a return k months after shipment failed "
             f"{_CONVENTIONS[source['rounded']]} (--rounded {source['rounded']}). Other "
             "conventions can halve or double a forecast"
         )

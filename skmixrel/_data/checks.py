@@ -107,9 +107,19 @@ def per_row(name: str, values: Any, n_rows: int, *, scalar: bool = False) -> Arr
     if array.shape != (n_rows,):
         raise ValueError(
             f"{name} must have one value for each of the {n_rows} rows; "
-            f"got shape {array.shape}."
+            f"got shape {array.shape}." + count_hint(n_rows, array.size)
         )
     return array
+
+
+def count_hint(n_lifetimes: int, n_others: int) -> str:
+    """Return the likeliest reason for more lifetimes than rows of something else."""
+    if n_lifetimes <= n_others:
+        return ""
+    return (
+        " If the lifetimes were made with count=, which repeats their rows, give the "
+        "counts as sample_weight in its place."
+    )
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Array | None:

@@ -1,23 +1,26 @@
 """Lifetimes from the dates on which units started, failed and were removed."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array, check_option, public
-from skmixrel._data.dates import INSTANT, NEVER, Dates, as_dates
-from skmixrel._data.lifetimes import lifetimes, marked
+from skmixrel._data.date_doubts import (
+    Blame,
+    check_as_of,
+    find_placeholders,
+    warn_of_far_dates,
+    warn_of_placeholders,
+)
+from skmixrel._data.date_grid import DAYS, DateGrid, calendar_months, month_of
+from skmixrel._data.date_text import Precision
+from skmixrel._data.dates import DAY, NEVER, Dates, as_dates, distinct
+from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
 from skmixrel._data.rounding import check_rounding
 
-DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
-_DAY = np.timedelta64(1, "D")
-_ENOUGH_DATES = 8  # so many do not all fall on the first of a month by chance
-
-# Raises for the first row in a mask, given the argument's name and the problem.
-Refuse = Callable[[str, Array, str], None]
+_EVENTS = "start", "failed", "removed"
+_TICK = np.timedelta64(1, "us")
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,9 @@ def lifetimes_from_dates(
     """Turn dates into lifetimes, as they were known on one day.
 
     Dates come from NumPy, pandas, polars or the standard library, or as text such
-    as "2024-01-31". A missing date means that it has not happened. A date without
-    a time is its midnight. Either all columns have a time zone, or none has.
+    as "2024-01-31". A missing or masked date means that it has not happened, and so,
+    with a warning, does a placeholder such as 9999-12-31. A date without a time is
+    its midnight. Either all columns have a time zone, or none has.
 
     Parameters
     ----------
@@ -67,16 +71,17 @@ def lifetimes_from_dates(
     as_of : date
         The day up to which the records are complete. What happens after it is not
         yet known, so an earlier date rewinds the data. A unit that starts later
-        keeps its row, as a survivor of age 0.
+        keeps its row, as a survivor of age 0. If the other dates have times of day,
+        the records include the whole of this day, unless it has a time too.
     removed : array-like of shape (n,), optional
         When it left service without having failed.
     observed_from : date or array-like of shape (n,), optional
         When records began. Units that were then in service have late entry.
     unit : {"days", "hours", "weeks", "months", "years"}, default="days"
-        A year is 365.25 days, and a month a twelfth of that. If all dates are the
-        first of a month, months and years are those of the calendar.
+        A year is 365.25 days, and a month a twelfth of that. If the dates are
+        monthly, months and years are those of the calendar.
     rounded : {"up", "down", "nearest", "exact"}, optional
-        As in `lifetimes`, with the dates' own step: a day, or a month.
+        As in `lifetimes`, with the dates' own step, such as a day or a month.
 
     Returns
     -------
@@ -104,14 +109,19 @@ def lifetimes_from_dates(
         found = ", ".join(f"{n} {c.instants.size}" for n, c in columns.items())
         raise ValueError(f"The dates must be columns of one length; got {found}.")
 
-    def refuse(name: str, bad: Array, problem: str) -> None:
-        if bad.any():
-            row = int(bad.argmax())
-            moment = np.broadcast_to(columns[name].instants, bad.shape)[row]
-            raise ValueError(f"Row {row}: {name}, {as_text(moment)}, {problem}")
+    def cite(name: str, row: int) -> str:
+        if columns[name].local.ndim == 0:
+            return f"{name}, {as_text(columns[name].local)},"
+        return f"Row {row}: {name}, {as_text(columns[name].local[row])},"
 
-    histories = Histories.of(columns, as_dates("as_of", as_of), unit, refuse)
-    return histories.lifetimes(rounded)
+    blame, last_day = Blame(cite), as_dates("as_of", as_of)
+    placeholders = find_placeholders({name: columns[name] for name in _EVENTS}, blame)
+    events = {name: columns[name].without(rows) for name, rows in placeholders.items()}
+    histories = Histories.of(columns | events, last_day, unit, blame)
+    warn_of_placeholders(placeholders, blame)
+    warn_of_far_dates(events, last_day, blame)
+    idle = ~histories.in_service & ~histories.has_failed
+    return marked_out_of_service(histories.lifetimes(rounded), idle)
 
 
 def as_text(instant: Any) -> str:
@@ -120,52 +130,76 @@ def as_text(instant: Any) -> str:
 
 @dataclass(frozen=True)
 class Histories:
-    """Each unit's instants, checked against each other."""
+    """Each unit's instants, checked against each other.
+
+    Attributes
+    ----------
+    as_of : ndarray
+        The last instant on record.
+    now : ndarray
+        The instant at which the survivors' ages are taken.
+    step : float or None
+        That of the dates, in the unit of the ages.
+    to_first : timedelta64 or None
+        As in `DateGrid`, if the ages are counted by the calendar.
+    """
 
     start: Array
     failed: Array
     removed: Array
     observed_from: Array
     as_of: Array
+    now: Array
     unit: str
-    has_day: bool
+    step: float | None
+    to_first: np.timedelta64 | None
 
     @classmethod
     def of(
-        cls, columns: dict[str, Dates], as_of: Dates, unit: str, refuse: Refuse
+        cls, columns: dict[str, Dates], as_of: Dates, unit: str, blame: Blame
     ) -> "Histories":
         """Check the columns, whose keys are the first four fields' names."""
         check_option("unit", unit, tuple(DAYS))
-        if as_of.instants.ndim or not as_of.known:
-            raise ValueError("as_of must be one date, such as '2024-12-31'.")
-        zone = next((c.zone for c in columns.values() if c.zone), None)
-        filled = {n: c.in_zone(zone) for n, c in columns.items() if c.known.any()}
-        filled["as_of"] = as_of.in_zone(zone)
-        if len({c.zone is None for c in filled.values()}) > 1:
-            aware = " and ".join(name for name, c in filled.items() if c.zone)
-            raise ValueError(
-                f"There is a time zone in {aware}, and none in the other dates. Give "
-                "it to all or to none."
-            )
-        has_day = all(c.has_day for n, c in filled.items() if n != "as_of")
-        if has_day and not as_of.has_day:
-            raise ValueError("as_of needs a day as well, since the other dates have.")
-        instants = {name: c.instants for name, c in filled.items()}
-        if not has_day:  # days beside months would be a false precision
-            instants = {n: _month_of(own) for n, own in instants.items()}
+        check_as_of(as_of)
+        filled = {name: dates for name, dates in columns.items() if dates.known.any()}
+        if "start" not in filled:
+            raise ValueError("No unit has a start date.")
+        precision = _coarsest(filled, as_of)
+        events = [filled[name] for name in _EVENTS if name in filled]
+        whole_day = precision == "day" and _means_whole_day(as_of, events)
+        filled = _in_one_zone(
+            filled | {"as_of": as_of.next_day() if whole_day else as_of}
+        )
+
+        local = {name: dates.local for name, dates in filled.items()}
+        if precision != "day":  # days beside months would be a false precision
+            local = {name: month_of(clock) for name, clock in local.items()}
+        dates = distinct(*(local[name] for name in _EVENTS if name in local))
+        grid = DateGrid.of(dates, precision)
+        to_first = grid.to_first if unit in ("months", "years") else None
+        # Months go by the local calendar, and all else by the time that has passed.
+        times = local
+        if to_first is None and precision == "day":
+            times = {name: own.instants for name, own in filled.items()}
+
         shape = np.broadcast_shapes(*(c.instants.shape for c in columns.values()))
         start, failed, removed, first = (
-            np.broadcast_to(instants.get(name, NEVER), shape)
-            for name in ("start", "failed", "removed", "observed_from")
+            np.broadcast_to(times.get(name, NEVER), shape)
+            for name in (*_EVENTS, "observed_from")
         )
         for name, end in (("failed", failed), ("removed", removed)):
-            refuse(name, np.isnat(start) & ~np.isnat(end), "has no start.")
-            refuse(name, end < start, "is before the unit's start.")
-            refuse(name, end < first, "is before observed_from, when records began.")
-        refuse("failed", failed > removed, "is after the unit's removal.")
-        if not (start <= instants["as_of"]).any():
-            raise ValueError(f"No unit had started by {as_text(instants['as_of'])}.")
-        return cls(start, failed, removed, first, instants["as_of"], unit, has_day)
+            blame.refuse(name, np.isnat(start) & ~np.isnat(end), "has no start.")
+            blame.refuse(name, end < start, "is before the unit's start.")
+            blame.refuse(
+                name, end < first, "is before observed_from, when records began."
+            )
+        blame.refuse("failed", failed > removed, "is after the unit's removal.")
+        now = times["as_of"]
+        last: Array = now - _TICK if whole_day else now
+        if not (start <= last).any():
+            raise ValueError(f"No unit had started by {as_text(as_of.local)}.")
+        step = grid.step and grid.step / DAYS[unit]
+        return cls(start, failed, removed, first, last, now, unit, step, to_first)
 
     @property
     def has_failed(self) -> Array:
@@ -182,20 +216,18 @@ class Histories:
 
     def lifetimes(self, rounded: str | None, step: float | None = None) -> Array:
         check_rounding(rounded, step)
-        end = np.fmin(np.fmin(self.failed, self.removed), self.as_of)
+        end = np.fmin(np.fmin(self.failed, self.removed), self.now)
         age = np.where(self.is_known, self._between(self.start, end), 0.0)
-        entry = np.fmax(self._between(self.start, self.observed_from), 0.0)
+        entry = self._between(self.start, self.observed_from)
         if step is None and rounded not in (None, "exact"):
-            step = self._step()
-        rows = lifetimes(
+            step = self.step
+        return lifetimes(
             age,
             event=self.has_failed,
-            entry=entry * self.is_known,
+            entry=np.where(self.is_known & (entry > 0), entry, 0.0),
             rounded=rounded,
             step=step,
         )
-        all_running = (self.in_service | self.has_failed).all()
-        return rows if all_running else marked(rows, "out_of_service")
 
     def later(self, counts: Array) -> Later | None:
         """Return what happened after the as-of date, if any unit failed then."""
@@ -203,51 +235,47 @@ class Histories:
         if not rows.any():
             return None
         removal = np.where(np.isnat(self.failed), self.removed, NEVER)
+        last = distinct(self.start, self.failed, self.removed)[-1]
         return Later(
-            float(self._between(self.as_of, self._dates[-1])),
-            self._between(self.as_of, self.failed[rows]),
+            float(self._between(self.now, last)),
+            self._between(self.now, self.failed[rows]),
             self._between(self.start[rows], self.failed[rows]),
             counts[rows],
             np.nan_to_num(self._between(self.start, removal), nan=np.inf),
         )
 
-    @cached_property
-    def _dates(self) -> Array:
-        every = np.concatenate([self.start, self.failed, self.removed])
-        return np.unique(every[~np.isnat(every)])
-
-    @cached_property
-    def _on_firsts(self) -> bool:
-        return bool((self._dates == _month_of(self._dates)).all())
-
     def _between(self, first: Array, last: Array) -> Array:
-        if self.unit in ("months", "years") and self._on_firsts:
-            months = _calendar_months(last) - _calendar_months(first)
-            return months / (12 if self.unit == "years" else 1)
+        if self.to_first is not None:
+            before, after = (calendar_months(t + self.to_first) for t in (first, last))
+            return (after - before) / (12 if self.unit == "years" else 1)
         if self.unit == "hours":
             return (last - first) / np.timedelta64(1, "h")
-        return (last - first) / _DAY / DAYS[self.unit]
-
-    def _step(self) -> float | None:
-        """Return the dates' own step, or None to look for one in the ages."""
-        many = len(self._dates) >= _ENOUGH_DATES
-        if self._on_firsts and (many or not self.has_day):
-            return DAYS["months"] / DAYS[self.unit]
-        # In a time zone, midnights are an hour more or less apart across a summer.
-        days = (self._dates - self._dates[0]) / _DAY
-        off = np.abs(days - np.rint(days))
-        daily = (off == 0) | (np.isclose(off, 1 / 24) & (days > 2))
-        return 1 / DAYS[self.unit] if daily.all() else None
+        return (last - first) / DAY / DAYS[self.unit]
 
 
-def _month_of(instants: Array) -> Array:
-    return instants.astype("datetime64[M]").astype(INSTANT)
+def _coarsest(columns: dict[str, Dates], as_of: Dates) -> Precision:
+    precisions = {dates.precision for dates in columns.values()}
+    if precisions & {"year", "month"}:
+        return "year" if "year" in precisions else "month"
+    if not as_of.has_day:
+        raise ValueError("as_of needs a day as well, since the other dates have.")
+    return "day"
 
 
-def _calendar_months(instants: Array) -> Array:
-    month = instants.astype("datetime64[M]")
-    whole = (month - np.datetime64(0, "M")) / np.timedelta64(1, "M")
-    first, following = (
-        m.astype(INSTANT) for m in (month, month + np.timedelta64(1, "M"))
-    )
-    return whole + (instants - first) / (following - first)
+def _means_whole_day(as_of: Dates, events: list[Dates]) -> bool:
+    """Tell whether as_of is a bare day, beside dates that have times of day."""
+    if as_of.precision == "clock" or as_of.time_of_day >= _TICK:
+        return False
+    return any((dates.time_of_day >= _TICK).any() for dates in events)
+
+
+def _in_one_zone(columns: dict[str, Dates]) -> dict[str, Dates]:
+    """Give each single date the zone of the others, and refuse any other mix."""
+    zoned = {name: own.in_zone_of(columns.values()) for name, own in columns.items()}
+    if len({dates.zone is None for dates in zoned.values()}) > 1:
+        aware = " and ".join(name for name, dates in columns.items() if dates.zone)
+        raise ValueError(
+            f"There is a time zone in {aware}, and none in the other dates. Give it "
+            "to all or to none."
+        )
+    return zoned

@@ -22,7 +22,7 @@ from skmixrel._data.scipy_data import (
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
 # Marks are on the dtype, so that they stay with every slice of the rows. "exact":
-# times on a grid are not rounded. "out_of_service": some survivors are not running.
+# times on a grid are not rounded. "out_of_service": see `marked_out_of_service`.
 _MARKS = "exact", "out_of_service"
 _MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
 
@@ -178,6 +178,25 @@ def marked(rows: Array, mark: str) -> Array:
     """Return a view of the rows that carries one more of the `_MARKS`."""
     marks = dict.fromkeys([*(rows.dtype.metadata or ()), mark], True)
     return rows.view(np.dtype(DTYPE, metadata=marks))
+
+
+def marked_out_of_service(rows: Array, which: Array) -> Array:
+    """Return the rows with a mark on these survivors, which are no longer running.
+
+    NumPy drops a dtype's marks when it joins arrays. So an entry of 0 becomes -0.0,
+    which equals 0 and goes wherever its row goes. Only late entry needs the dtype.
+    """
+    rows, is_late = rows.copy(), rows["entry"] > 0
+    rows["entry"][which & ~is_late] = -0.0
+    return marked(rows, "out_of_service") if (which & is_late).any() else rows
+
+
+def has_out_of_service(data: Any) -> bool:
+    """Tell whether any row has the mark of `marked_out_of_service`."""
+    if not (isinstance(data, np.ndarray) and data.dtype.names == FIELDS):
+        return False
+    is_marked = np.signbit(data["entry"]) & (data["upper"] == np.inf)
+    return bool(is_marked.any()) or has_mark(data, "out_of_service")
 
 
 def _repeated(packed: Array, count: Any) -> Array:

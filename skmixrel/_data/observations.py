@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.utils import check_array
+from sklearn.utils import Bunch, check_array
 
 from skmixrel._common import Array
 from skmixrel._data.checks import (
@@ -133,6 +133,11 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
             "This needs its rows in memory; pass X.compute(), or with weights or "
             "labels compute their whole frame first. Of Dask collections, the "
             "univariate mixtures can be fitted, applied and scored directly."
+        )
+    if isinstance(X, Bunch):
+        raise ValueError(
+            "X is a whole table. Pass its data as X, and its sample_weight as "
+            "sample_weight: fit(table.data, sample_weight=table.sample_weight)."
         )
     X = in_memory("X", X)
     fields = unpack(X)

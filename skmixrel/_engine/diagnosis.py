@@ -158,7 +158,7 @@ class Diagnosis:
             terms = np.flatnonzero(row > max(MOVES, 0.05 * row.max(initial=0.0)))
             if not terms.size or (name == WEIGHTS and len(sound) < len(self.number)):
                 continue
-            listed = ", ".join(repr(design.term_names[j]) for j in terms.tolist())
+            listed = ", ".join(map(repr, design.blame(terms)))
             reason = (
                 "it separates the populations"
                 if name == WEIGHTS

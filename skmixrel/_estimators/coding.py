@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from itertools import compress
+from numbers import Integral
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._data.checks import as_floats, refuse
 from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
@@ -19,8 +21,11 @@ _MOST_LEVELS = 200
 # the next day of a date written as 20240101. So this share of it counts as its spread.
 _CONSTANT_UNIT = 1e-5
 
+# Integers stay as they are, since pandas takes them as names before positions.
+Name: TypeAlias = str | int
 
-def split_columns(X: Any) -> list[tuple[str, Any]]:
+
+def split_columns(X: Any) -> list[tuple[Name, Any]]:
     """Return the name and the values of each column of a frame or an array."""
     if is_lazy(X):
         raise ValueError("A regression needs its rows in memory; pass X.compute().")
@@ -30,14 +35,39 @@ def split_columns(X: Any) -> list[tuple[str, Any]]:
             "covariates as X and the lifetimes as y: fit(covariates, lifetimes(...))."
         )
     if columns := columns_of(X):
-        return [(str(name), values) for name, values in columns]
+        return [(_as_name(name), values) for name, values in columns]
     table = check_array(
         X.toarray() if issparse(X) else unwrapped(X),
         dtype=np.float64,
         ensure_all_finite=False,
         input_name="X",
     )
-    return [(f"x{j}", column) for j, column in enumerate(table.T)]
+    return list(zip(_unnamed(table.shape[1]), table.T))
+
+
+def _unnamed(n_columns: int) -> list[Name]:
+    return [f"x{j}" for j in range(n_columns)]
+
+
+def find_column(names: list[Name], column: Any) -> int | None:
+    """Return the position of a column that is given by its name, or by its position."""
+    if isinstance(column, bool | np.bool_):
+        return None
+    if not isinstance(column, Integral):
+        texts = list(map(str, names))
+        return texts.index(column) if column in texts else None
+    number = int(column)
+    if number in names:
+        return names.index(number)
+    return number % len(names) if -len(names) <= number < len(names) else None
+
+
+def _as_name(name: Any) -> Name:
+    return (
+        int(name)
+        if isinstance(name, Integral) and not isinstance(name, bool)
+        else str(name)
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +76,7 @@ class Coding:
 
     Attributes
     ----------
-    names : list of str
+    names : list of str or int
         Of all columns of X.
     levels : list
         For each column: False if it is unused, None if it is numeric, or else its
@@ -55,14 +85,17 @@ class Coding:
         The scale of a constant term is infinite.
     """
 
-    names: list[str]
+    names: list[Name]
     levels: list[Any]
     centre: Array
     scale: Array
 
     @classmethod
     def of(
-        cls, columns: list[tuple[str, Any]], used: Collection[int], weight: Array | None
+        cls,
+        columns: list[tuple[Name, Any]],
+        used: Collection[int],
+        weight: Array | None,
     ) -> tuple[Self, Array]:
         """Return the coding of these columns, and their terms."""
         names = [name for name, _ in columns]
@@ -90,7 +123,9 @@ class Coding:
     @property
     def term_columns(self) -> list[str]:
         """The name of the column that each term comes from."""
-        return [name for j, name in enumerate(self.names) for _ in self._terms_of(j)]
+        return [
+            str(name) for j, name in enumerate(self.names) for _ in self._terms_of(j)
+        ]
 
     def places(self, columns: Collection[int]) -> Array:
         """Return the indices of these columns' terms."""
@@ -100,9 +135,8 @@ class Coding:
     def index(self, column: Any) -> int:
         """Return the place of a used column, given by its name or its index."""
         known = [j for j, levels in enumerate(self.levels) if levels is not False]
-        for j in known:
-            if column in (self.names[j], j, j - len(self.names)):
-                return j
+        if (found := find_column(self.names, column)) in known:
+            return found
         names = ", ".join(repr(self.names[j]) for j in known)
         raise ValueError(f"column must be one of the model's: {names}; got {column!r}.")
 
@@ -110,9 +144,50 @@ class Coding:
         """Return the index of each value among the levels of column j."""
         return _codes(self.names[j], values, self.levels[j])
 
-    def typical(self, columns: list[Array], weight: Array | None) -> dict[int, Any]:
+    def levels_without(self, terms: Array) -> dict[int, list[str]]:
+        """Return, by column, the levels that none of these rows of terms has."""
+        absent = {}
+        for j, levels in enumerate(self.levels):
+            if levels:
+                is_level = terms[:, self.places([j])] > 0  # above the level's share
+                is_reference = ~is_level.any(axis=1)
+                seen = np.column_stack([is_reference, is_level]).any(axis=0)
+                absent[j] = [levels[k] for k in np.flatnonzero(~seen)]
+        return absent
+
+    def blame(self, without_failures: dict[int, list[str]], terms: Array) -> list[str]:
+        """Name what makes these terms' slopes run away.
+
+        The reference level has no term, and shows as a shift of all the others.
+        """
+        names = []
+        for j, name in enumerate(self.names):
+            moves = np.isin(self.places([j]), terms)
+            levels = without_failures.get(j) if moves.any() else None
+            if not levels and len(moves) > 1 and moves.all():
+                levels = self.levels[j][:1]
+            if levels:
+                names += [f"{name}[{level}]" for level in levels]
+            else:
+                names += compress(self._terms_of(j), moves)
+        return names
+
+    def matched(self, columns: list[tuple[Name, Any]]) -> list[tuple[Name, Any]]:
+        """Put columns in the fit's order. scikit-learn checks only names of text."""
+        names = [name for name, _ in columns]
+        if set(names) == set(self.names) and len(set(names)) == len(self.names):
+            return [columns[names.index(name)] for name in self.names]
+        are_numbered = all(isinstance(name, int) for name in names + self.names)
+        if are_numbered and list(range(len(names))) not in (names, self.names):
+            warn(
+                f"The columns of X are called {names}, and the fit's were called "
+                f"{self.names}. They were matched by position."
+            )
+        return columns
+
+    def typical(self, columns: list[Array], weight: Array | None) -> list[Any]:
         """Return a row of each used column's mean, or its most common level."""
-        row: dict[int, Any] = {}
+        row: list[Any] = [None] * len(self.names)
         for j, (values, levels) in enumerate(zip(columns, self.levels)):
             if levels is None:
                 row[j] = np.average(values.astype(float), weights=weight)
@@ -120,7 +195,7 @@ class Coding:
                 row[j] = levels[np.bincount(self.codes(j, values), weight).argmax()]
         return row
 
-    def terms(self, columns: list[tuple[str, Any]]) -> Array:
+    def terms(self, columns: list[tuple[Name, Any]]) -> Array:
         """Return the terms of whole columns, of shape (n_rows, n_terms)."""
         table = np.empty((len(self.term_names), len(columns[0][1])))
         lines = iter(table)
@@ -138,31 +213,47 @@ class Coding:
 
     def __call__(self, row: Any) -> Array:
         """Return the terms of one row, given by name or index, or as a sequence."""
-        if hasattr(row, "to_dict") and np.ndim(row) == 1:
-            row = row.to_dict()
-        if not isinstance(row, Mapping):
-            row = np.ravel(np.asarray(row, dtype=object))
-            if len(row) != len(self.names):
-                raise ValueError(
-                    f"row must have a value for each of the {len(self.names)} columns "
-                    f"of X, or be a dict; got {len(row)}."
-                )
-            row = dict(enumerate(row))
+        values = self._by_position(row)
         columns = []
         for j, (name, levels) in enumerate(zip(self.names, self.levels)):
-            if levels is not False and name not in row and j not in row:
+            if levels is not False and j not in values:
                 raise ValueError(f"row has no value for the column {name!r}.")
-            columns.append((name, np.array([row.get(name, row.get(j))], dtype=object)))
+            columns.append((name, np.array([values.get(j)], dtype=object)))
         return self.terms(columns)[0]
+
+    def _by_position(self, row: Any) -> dict[int | None, Any]:
+        if columns := columns_of(row):
+            if len(columns[0][1]) != 1:
+                raise ValueError(
+                    f"row must be one row; got a frame of {len(columns[0][1])}."
+                )
+            row = {name: np.asarray(values)[0] for name, values in columns}
+            if self.names == _unnamed(len(self.names)) and self.names[0] not in row:
+                row = list(row.values())  # the fit had no names to go by
+        elif hasattr(row, "to_dict") and np.ndim(row) == 1:
+            row = row.to_dict()
+        if isinstance(row, Mapping):
+            # A name outweighs a position, so the names come last.
+            keys = sorted(
+                row, key=lambda key: key in self.names or isinstance(key, str)
+            )
+            return {find_column(self.names, key): row[key] for key in keys}
+        values = np.ravel(np.asarray(row, dtype=object))
+        if len(values) != len(self.names):
+            raise ValueError(
+                f"row must have a value for each of the {len(self.names)} columns "
+                f"of X, or be a dict; got {len(values)}."
+            )
+        return dict(enumerate(values))
 
     def _terms_of(self, j: int) -> list[str]:
         name, levels = self.names[j], self.levels[j]
         if levels is None:
-            return [name]
+            return [str(name)]
         return [f"{name}[{level}]" for level in levels[1:]] if levels else []
 
 
-def _levels(name: str, values: Any) -> list[str] | None:
+def _levels(name: Name, values: Any) -> list[str] | None:
     """Return the levels of a text or categorical column, and None for numbers."""
     declared: Any = getattr(getattr(values, "dtype", None), "categories", None)
     array = np.asarray(values)
@@ -186,7 +277,7 @@ def _text(level: Any) -> str:
     return str(int(level) if whole else level)
 
 
-def _as_text(name: str, values: Array) -> list[str]:
+def _as_text(name: Name, values: Array) -> list[str]:
     cells = values.tolist()
     texts = {cell: _text(cell) for cell in set(cells)}
     # None, NaN and pandas' NA have only their text in common.
@@ -201,7 +292,7 @@ def _as_text(name: str, values: Array) -> list[str]:
     return [texts[cell] for cell in cells]
 
 
-def _codes(name: str, values: Any, levels: list[str]) -> Array:
+def _codes(name: Name, values: Any, levels: list[str]) -> Array:
     array, index = np.asarray(values), {level: k for k, level in enumerate(levels)}
     codes = np.array([index.get(text, -1) for text in _as_text(name, array)])
     problem = (
@@ -211,7 +302,7 @@ def _codes(name: str, values: Any, levels: list[str]) -> Array:
     return codes
 
 
-def _numbers(name: str, values: Any) -> Array:
+def _numbers(name: Name, values: Any) -> Array:
     array = np.asarray(values)
     if array.dtype.kind == "O":
         _as_text(name, array)  # for a missing value's error

@@ -113,6 +113,7 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
 class _RisksRecipe(Recipe):
     estimator: CompetingRisks
     kind = "competing risks"
+    labels_are_causes = True
 
     def families(self, data: Observations) -> list[Family]:
         given = self.estimator.families

@@ -130,6 +130,8 @@ class EMMixin(LifetimeInputMixin):
         else:
             training = recipe.read_training(X, y, sample_weight)
             recipe.check_enough(training.data)
+            if labels is None:
+                recipe.check_unused_y(training.data, y)
             fit = recipe.fit(training, labels).labelled(training.data, labels)
         fit.warn()
         return self

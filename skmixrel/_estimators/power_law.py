@@ -108,6 +108,7 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
 class _PowerLawRecipe(Recipe):
     estimator: WeibullPowerLawMixture
     kernel_type, kind = PowerLawKernel, "a power law"
+    conditions_on_age = True
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:

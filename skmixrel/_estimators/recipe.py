@@ -14,7 +14,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import clone
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel, Kernel
@@ -45,6 +45,8 @@ class Recipe:
     kernel_type: ClassVar[type[Kernel]] = ColumnsKernel
     kind: ClassVar[str | None] = None  # in words, unless it is a univariate mixture
     takes_covariates: ClassVar[bool] = False  # as X, with the lifetimes in y
+    conditions_on_age: ClassVar[bool] = False  # which is then the first column of X
+    labels_are_causes: ClassVar[bool] = False
 
     # What a kind of estimator defines.
 
@@ -137,6 +139,28 @@ class Recipe:
                 "A regression takes covariates as X, and a mixture lifetimes, so they "
                 "cannot be compared. Use MixtureRegression(mixture, covariates={}) for "
                 "the model without covariates."
+            )
+        for rival in rivals:
+            if rival.conditions_on_age != self.conditions_on_age:
+                raise ValueError(
+                    f"{type(self.estimator).__name__} and "
+                    f"{type(rival.estimator).__name__} cannot be compared: a power law "
+                    "takes the first column of X as a known age, and the other as a "
+                    "lifetime. For a strength that does not depend on age, use "
+                    "WeibullPowerLawMixture(1, fixed={'exponent': 0})."
+                )
+
+    def check_unused_y(
+        self, data: Observations, y: Any, rivals: Sequence["Recipe"] = ()
+    ) -> None:
+        """In a fit without ``labels``, warn of a ``y`` that was probably meant so."""
+        expects_causes = any(recipe.labels_are_causes for recipe in (self, *rivals))
+        # Beside several columns, y is more likely what a pipeline has passed on.
+        if expects_causes and y is not None and data.n_columns == 1:
+            warn(
+                "y was not used: competing risks take the causes of failure as "
+                "fit(X, labels=causes), with -1 for survivors and unknown causes. If "
+                "y is only for scoring, give labels that are all -1."
             )
 
     def expects_zeros(self, data: Observations) -> bool:

@@ -50,8 +50,9 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         lower BIC. A parameter that it shares has shared effects too, and one that it
         fixes has none.
     covariates : dict, optional
-        From a parameter's name, or "weights", to "all" or a list of column names
-        or indices. By default ``{"scale": "all"}``.
+        From a parameter's name, or "weights", to "all", a list of column names
+        or positions, or a boolean mask. An integer that is a column's name means that
+        column. By default ``{"scale": "all"}``.
     shared_effects : tuple of str, default=()
         Parameters whose coefficients are common to all components.
     alpha : float, default=0.0
@@ -171,7 +172,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         return Conditional(self._base, self._effect_names, self._slopes, coding, check)
 
     def distribution_at(self, row: Any) -> Mixture:
-        """Return the `Mixture` for one row, given as a dict or a sequence."""
+        """Return the `Mixture` for one row, given as a dict, frame or sequence."""
         check_is_fitted(self)
         return self.distribution_.at(row)
 
@@ -267,7 +268,8 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         columns = split_columns(X)
         validate_data(self, X, reset=False, skip_check_array=True)
-        terms = Coding(**self._coding).terms(columns)
+        coding = Coding(**self._coding)
+        terms = coding.terms(coding.matched(columns))
         confounding_of(self).warn_if_undetermined(terms)
         return terms
 

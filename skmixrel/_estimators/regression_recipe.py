@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -10,7 +11,8 @@ from sklearn.base import clone
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmixrel._common import Array, check_option
+from skmixrel._common import Array, check_option, warn
+from skmixrel._data.checks import check_weights, count_hint
 from skmixrel._data.containers import is_lazy, unwrapped
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.lifetimes import lifetimes
@@ -21,7 +23,7 @@ from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators import arguments, inputs
-from skmixrel._estimators.coding import Coding, split_columns
+from skmixrel._estimators.coding import Coding, Name, find_column, split_columns
 from skmixrel._estimators.coefficients import Coefficients
 from skmixrel._estimators.confounding import Confounding, scaled_alias
 from skmixrel._estimators.fitted import Fitted, common_attributes
@@ -84,6 +86,8 @@ class RegressionRecipe(Recipe):
         columns = split_columns(X)
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
         names = [name for name, _ in columns]
+        for key, given in self._asked().items():
+            _warn_if_name_is_position(key, _listed(given), names)
         used = {
             j
             for recipe in (self, *rivals)
@@ -108,7 +112,8 @@ class RegressionRecipe(Recipe):
         columns = split_columns(X)
         validate_data(holder, X, reset=False, skip_check_array=True)
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
-        terms = Coding(**holder._coding).terms(columns)
+        coding = Coding(**holder._coding)
+        terms = coding.terms(coding.matched(columns))
         counted = terms if table.weight is None else terms * (table.weight > 0)[:, None]
         confounding_of(holder).warn_if_undetermined(counted)
         return replace(table.without_zeros(holder._zero_threshold), covariates=terms)
@@ -168,7 +173,7 @@ class RegressionRecipe(Recipe):
             )
         return {"scale": "all"} if asked is None else asked
 
-    def _columns(self, names: list[str]) -> dict[str, list[int]]:
+    def _columns(self, names: list[Name]) -> dict[str, list[int]]:
         """Return the indices of the columns that act on each parameter."""
         return {
             key: _indices(key, given, names) for key, given in self._asked().items()
@@ -201,7 +206,11 @@ class RegressionRecipe(Recipe):
             )
             for name, own in columns.items()
         }
-        return Design(effects, coding.term_names, coding, float(model.alpha))
+        failed = data.upper[:, 0] < np.inf
+        if data.weight is not None:
+            failed &= data.weight > 0
+        blame = partial(coding.blame, coding.levels_without(data.covariates[failed]))
+        return Design(effects, len(coding.centre), blame, coding, float(model.alpha))
 
 
 @dataclass(frozen=True)
@@ -239,7 +248,7 @@ def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
             y = lifetimes(column_or_1d(y, warn=True))
         except ValueError as error:
             raise ValueError(f"y must hold lifetimes. {error}") from None
-    table = observe(y, sample_weight)
+    table = observe(y)
     if table.regrouped:
         raise ValueError(
             "y is a CensoredData, which has lost the order of its rows and cannot be "
@@ -249,26 +258,52 @@ def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
         raise ValueError(
             f"y must hold one lifetime for each of the {n_rows} rows of X; got "
             f"inconsistent numbers of samples, with shape {table.lower.shape}."
+            + count_hint(len(table), n_rows)
         )
-    return table
+    return replace(table, weight=check_weights(sample_weight, n_rows))
 
 
-def _indices(key: str, given: Any, names: list[str]) -> list[int]:
+def _listed(given: Any) -> list[Any]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(given) if several else [given]
+
+
+def _indices(key: str, given: Any, names: list[Name]) -> list[int]:
     if isinstance(given, str) and given == "all":
         return list(range(len(names)))
-    several = isinstance(given, Iterable) and not isinstance(given, str)
+    columns = _listed(given)
+    is_flag = [isinstance(column, bool | np.bool_) for column in columns]
+    if any(is_flag):
+        if not all(is_flag) or len(columns) != len(names):
+            raise ValueError(
+                f"covariates[{key!r}] is a mask, so it needs True or False for each "
+                f"of the {len(names)} columns of X; got {given!r}."
+            )
+        return np.flatnonzero(columns).tolist()
     indices = []
-    for column in given if several else [given]:
-        if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
-            indices.append(int(column) % len(names))
-        elif column in names:
-            indices.append(names.index(column))
-        else:
+    for column in columns:
+        if (index := find_column(names, column)) is None:
             raise ValueError(
                 f"covariates[{key!r}] names the column {column!r}, which X lacks. Its "
                 f"columns are {', '.join(map(repr, names))}."
             )
+        indices.append(index)
     return indices
+
+
+def _warn_if_name_is_position(key: str, columns: list[Any], names: list[Name]) -> None:
+    numbers = [
+        c for c in columns if isinstance(c, Integral) and not isinstance(c, bool)
+    ]
+    positions = {int(n) for n in numbers if 0 <= int(n) < len(names)}
+    if len(positions) == len(numbers) and positions != {
+        find_column(names, number) for number in numbers
+    }:
+        warn(
+            f"covariates[{key!r}] holds integers, and so do the names of X's columns. "
+            "They were read as names. To be sure, give a name as text, such as "
+            f"'{numbers[0]}', or positions as a boolean mask."
+        )
 
 
 def _correlation(terms: Array, weight: Array | None) -> Array:

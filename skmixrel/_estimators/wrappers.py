@@ -2,7 +2,14 @@
 
 from typing import Any, Self
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone, is_regressor
+
+
+def is_over_regressions(estimators: Any) -> bool:
+    """Tell whether one estimator, or the first of a list, takes covariates as X."""
+    is_list = isinstance(estimators, list | tuple) and len(estimators) > 0
+    first = estimators[0] if is_list else estimators
+    return isinstance(first, BaseEstimator) and is_regressor(first)
 
 
 class WrapperMixin:

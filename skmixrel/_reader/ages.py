@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
-from skmixrel._reader import doubts
-from skmixrel._reader.columns import assign_roles, unused_columns
-from skmixrel._reader.grid import Grid
+from skmixrel._reader import doubts, overlooked
+from skmixrel._reader.columns import advice_on_dates, unused_columns
+from skmixrel._reader.grid import Column, Grid
 from skmixrel._reader.header import Table
-from skmixrel._reader.inspections import split_inspections, with_inspection_roles
-from skmixrel._reader.numbers import NUMERIC_ROLES, parse_numbers
+from skmixrel._reader.inspections import split_inspections
+from skmixrel._reader.numbers import numeric_columns, parse_numbers
 from skmixrel._reader.reading import Options, Reading
 from skmixrel._reader.rows import build_lifetimes
 from skmixrel._reader.status import read_status
@@ -16,28 +17,36 @@ from skmixrel._reader.totals import check_subtotals, without_summaries
 from skmixrel._reader.vocabulary import FAILURE_MODES, plain
 
 
-def read_ages(grid: Grid, whole: Table, options: Options) -> Reading:
+def read_ages(
+    grid: Grid, whole: Table, roles: dict[str, int], options: Options
+) -> Reading:
     choices = options.choices
-    roles = assign_roles(whole, choices)
     for name in ("as_of", "unit", "day_first"):
         if getattr(options, name) is not None:
             raise ValueError(
                 f"{name}= is for dates, and this table was read by its column of ages. "
-                "To go by its dates, name them with start= and end=."
+                f"Leave it out.{advice_on_dates(whole)}"
             )
-    if options.failure_codes is None:
-        roles = with_inspection_roles(whole, roles, choices)
     table = without_summaries(whole, roles, options.decimal, grid.delimiter)
     unused = unused_columns(table, roles)
-    doubts.check_table(grid, table, roles, unused, choices["count"])
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
+    lacks_count = choices["count"] is None and "count" not in roles
+    if lacks_count:
+        overlooked.check_count_by_name(table, unused)
 
     columns = {role: table.column(index) for role, index in roles.items()}
-    numeric = {role: columns[role] for role in NUMERIC_ROLES if role in roles}
-    values, decimal = parse_numbers(numeric, options.decimal, grid.delimiter)
+    values, decimal = parse_numbers(
+        numeric_columns(columns), options.decimal, grid.delimiter
+    )
     check_subtotals(table, roles, values)
     for role in ("time", "lower", "upper", "entry"):
         if role in values and choices[role] is None:
             doubts.check_compact_dates(columns[role], values[role])
+    if "time" in values:
+        _check_all_have_ages(table, columns["time"], values["time"])
+    if "status" in columns and options.failure_codes is None:
+        overlooked.refuse_dates_as_status(table, columns["status"])
     named = bool(choices["status"] or choices["censored"])
     flags = read_status(columns, named, options.failure_codes, grid)
     data = build_lifetimes(columns, values, flags)
@@ -49,10 +58,26 @@ def read_ages(grid: Grid, whole: Table, options: Options) -> Reading:
             mode = roles.get("target") if choices["target"] is None else None
             if mode is not None and plain(table.name(mode)) not in FAILURE_MODES:
                 mode = None
-            doubts.check_overlooked_status(table, unused, mode)
+            overlooked.check_status(table, unused, mode)
         doubts.check_unlabelled_sum(table, data["lower"])
+    if "inspected" not in roles:
+        doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
+        if lacks_count:
+            overlooked.check_count_by_values(table, unused, data, rows)
     if options.rounded is not None:
         data = lifetimes(data, rounded=options.rounded, step=options.step)
     layout = "inspections" if "inspected" in roles else "ages"
     running = data["upper"] == np.inf
     return Reading(layout, table, roles, data, weights, rows, running, decimal)
+
+
+def _check_all_have_ages(table: Table, column: Column, times: Array) -> None:
+    """Refuse a gap in the times, which are often recorded only at a failure."""
+    if (missing := np.isnan(times)).any():
+        column.refuse(
+            missing,
+            "needs a number. A unit that is still running needs the age that it has "
+            "reached, or an estimate such as its time in service by a typical rate of "
+            "use. Without such rows, lives would come out far too short."
+            + advice_on_dates(table),
+        )

@@ -1,134 +1,114 @@
 """Warranty (Nevada) charts: a row for each shipment, a column for each month."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from skmixrel._common import Array, check_option, warn
-from skmixrel._data.dates import Dates
-from skmixrel._data.histories import DAYS, Later
-from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.date_grid import DAYS
+from skmixrel._data.histories import Later
+from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
 from skmixrel._reader import doubts
-from skmixrel._reader.calendar import holds_dates, parse_as_of, parse_dates
-from skmixrel._reader.columns import chart_roles, unused_columns
-from skmixrel._reader.grid import Column, Grid, label
-from skmixrel._reader.header import Table, month_columns
+from skmixrel._reader.calendar import parse_as_of
+from skmixrel._reader.columns import unused_columns
+from skmixrel._reader.grid import Column, Grid, is_number, label, listing
+from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
+from skmixrel._reader.periods import Periods
 from skmixrel._reader.reading import Options, Reading
-from skmixrel._reader.vocabulary import plain, role_of
+from skmixrel._reader.timetable import Timetable, month_numbers, read_timetable
+from skmixrel._reader.totals import without_undated_totals
+from skmixrel._reader.vocabulary import IN_USE, plain
 
 # How much of its month of shipment a unit has served under each convention.
 _HEAD_START = {"up": 0.0, "exact": 0.0, "nearest": 0.5, "down": 1.0}
 
 
-def is_chart(table: Table, options: Options) -> bool:
-    if any(options.choices[role] for role in ("time", "lower", "upper", "end")):
-        return False
-    timed = [i for i, name in enumerate(table.header) if role_of(name) == "time"]
-    if not all(holds_dates(table.column(index).cells) for index in timed):
-        return False
-    return bool(month_columns(table.header, table.rows))
-
-
-def read_chart(grid: Grid, table: Table, options: Options) -> Reading:
+def read_chart(
+    grid: Grid, whole: Table, roles: dict[str, int], periods: Periods, options: Options
+) -> Reading:
     if options.step is not None or options.failure_codes is not None:
         raise ValueError("A warranty chart takes neither step= nor failure_codes=.")
     rounded, unit = options.rounded or "up", options.unit or "months"
     check_option("unit", unit, tuple(DAYS))
-    indices = month_columns(table.header, table.rows)
-    table = _without_total(table)
-    roles = chart_roles(table, indices, options.choices)
-    every = roles | {f"month {index}": index for index in indices}
+    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
+    every = roles | {f"month {index}": index for index in periods.indices}
+    unused = unused_columns(table, every)
     doubts.check_shape(grid, table, roles)
     doubts.check_formulas(grid, table, every)
 
-    names = [table.header[index] for index in indices]
+    names = [table.header[index] for index in periods.indices]
     header = Column("the header", [*names], [table.header_line] * len(names))
-    dated = {"start": table.column(roles["start"]), "returned": header}
-    dates, day_first = parse_dates(dated, options.day_first)
-    dated["start"].refuse(~dates["start"].known, "needs the month of the shipment.")
-    shipped, months = _months(dates["start"]), _months(dates["returned"])
-    order = np.argsort(months, kind="stable").tolist()
-    months, indices = months[order], [indices[k] for k in order]
-    header = replace(header, cells=[names[k] for k in order])
-    header.refuse(
-        np.append(False, np.diff(months) != 1),
-        "is not the month after the one before it. A warranty chart needs one column "
-        "for each month.",
-    )
-    dated["start"].refuse(
-        shipped < months[0] - 1,
-        "is more than a month before the first month of returns. Add a column for "
-        "each month between, with 0 where nothing came back.",
-    )
-    counts, returns, decimal = _numbers(table, roles, indices, options, grid)
-    ages = months - shipped[:, None]
-    for index, own, age in zip(indices, returns.T, ages.T):
+    start = table.column(roles["start"]) if "start" in roles else None
+    counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
+    timetable = read_timetable(periods.kind, header, start, cells, options.day_first)
+    for index, own, age in zip(periods.indices, cells.T, timetable.ages.T):
         table.column(index).refuse((own > 0) & (age < 0), "is before the shipment.")
-    last = _last_month(header, months, returns, options, day_first)
-    returns = np.nan_to_num(returns)
-    if not _HEAD_START[rounded] and returns[ages == 0].any():
+    if start is None:
+        _warn_of_unread_months(table, unused)
+    last, last_recorded = _last_months(header, timetable, cells, options)
+
+    order = np.argsort(timetable.months[0])
+    timetable = replace(timetable, months=timetable.months[:, order])
+    returns = np.nan_to_num(cells[:, order])
+    shipped, months, ages = timetable.shipped, timetable.months, timetable.ages
+    head_start, has_shipped = _HEAD_START[rounded], shipped <= last
+    if not head_start and returns[ages == 0].any():
         warn(
             "Returns in the month of shipment were read as dead on arrival, since "
             f"rounded={rounded!r} takes units to ship at its end. Give "
             "rounded='nearest' if they ship all through it."
         )
-    if not (shipped <= last).any():
+    if not has_shipped.any():
         raise ValueError(f"Nothing had been shipped by {np.datetime64(last, 'M')}.")
 
-    # Each shipment has its returns of each month, and then its survivors.
-    known = returns * (months <= last)
+    # Each shipment has its returns of each month, and then its survivors. Columns of
+    # ages lose sight of a shipment once it is older than the last of them.
+    known, last_seen = returns * (months <= last), months[:, -1]
     weights = np.column_stack([known, counts - known.sum(axis=1)])
-    times = np.column_stack([ages, last - shipped + _HEAD_START[rounded]])
-    rows, places = np.nonzero((weights > 0) & (shipped <= last)[:, None])
-    failed, scale = places < len(months), DAYS["months"] / DAYS[unit]
+    times = np.column_stack([ages, np.minimum(last, last_seen) - shipped + head_start])
+    rows, places = np.nonzero((weights > 0) & has_shipped[:, None])
+    failed, scale = places < len(names), DAYS["months"] / DAYS[unit]
     data = lifetimes(
         scale * times[rows, places],
         event=failed,
         rounded=rounded,
         step=None if rounded == "exact" else scale,
     )
-    coming = (returns > 0) & (months > last) & (shipped <= last)[:, None]
+    in_service = ~failed & (last_seen >= last)[rows]
+    coming = (returns > 0) & (months > last) & has_shipped[:, None]
+    last_age = np.where(last_seen < last_recorded, ages[:, -1] + head_start, np.inf)
     later = Later(
-        scale * (months[-1] - last),
-        scale * np.broadcast_to(months - last, ages.shape)[coming],
-        scale * (ages[coming] + _HEAD_START[rounded]),
+        scale * (last_recorded - last),
+        scale * (months[coming] - last),
+        scale * (ages[coming] + head_start),
         returns[coming],
-        np.full(len(rows), np.inf),
+        scale * last_age[rows],
     )
+    used_names = " ".join(plain(table.header[index]) for index in roles.values())
     facts = {
-        "as_of": str(np.datetime64(last, "M")),
+        "as_of": str(np.datetime64(last, "M")) if timetable.has_years else None,
         "unit": unit,
-        "day_first": day_first,
+        "day_first": timetable.day_first,
         "rounded": rounded,
-        "n_not_started": int(counts @ (shipped > last)),
+        "by_age": timetable.by_age,
+        "from_shipment": not IN_USE.search(used_names),
+        "n_not_started": int(counts @ ~has_shipped),
         "n_later_failures": int((returns - known).sum()),
     }
     return Reading(
         "chart",
         table,
         roles,
-        data,
+        marked_out_of_service(data, ~failed & ~in_service),
         weights[rows, places],
         rows,
-        ~failed,
+        in_service,
         decimal,
-        later if returns[:, months > last].any() else None,
+        later if returns[months > last].any() else None,
         facts,
-        unused_columns(table, every),
+        unused,
     )
-
-
-def _without_total(table: Table) -> Table:
-    first = next(filter(None, map(label, table.rows[-1])), "")
-    if len(table.rows) > 1 and re.match(r"(grand )?(totals?|sum)\b", plain(first)):
-        return table.first_rows(len(table.rows) - 1)
-    return table
-
-
-def _months(dates: Dates) -> Array:
-    return dates.instants.astype("datetime64[M]").astype(int)
 
 
 def _numbers(
@@ -142,9 +122,7 @@ def _numbers(
     shipments = table.column(roles["count"])
     columns = {"count": shipments}
     for index in indices:
-        own = table.column(index)
-        cells = ["" if label(cell) in ("-", "–") else cell for cell in own.cells]
-        columns[f"month {index}"] = replace(own, cells=cells)
+        columns[f"month {index}"] = table.column(index).with_empty("-–*")
     values, decimal = parse_counts(columns, options.decimal, grid.delimiter)
     counts, *months = values.values()
     returns = np.transpose(months)
@@ -156,23 +134,76 @@ def _numbers(
     return counts, returns, decimal
 
 
-def _last_month(
-    header: Column, months: Array, returns: Array, options: Options, order: bool | None
-) -> int:
-    """Return the last month whose returns are all known."""
+def _warn_of_unread_months(table: Table, unused: list[int]) -> None:
+    texts = [
+        table.name(index)
+        for index in unused
+        if any(
+            label(cell) and not is_number(cell) for cell in table.column(index).cells
+        )
+    ]
+    if texts:
+        warn(
+            f"No months were found in {listing(texts)}, so each row was read as the "
+            "next month's shipment. If it is not, write its month, such as 2024-01."
+        )
+
+
+def _last_months(
+    header: Column, timetable: Timetable, cells: Array, options: Options
+) -> tuple[int, int]:
+    """Return the last month whose returns count, and the last that the chart holds."""
+    months, is_empty = timetable.months, np.isnan(cells)
+    has_entries = timetable.by_age and not is_empty.all()
+    recorded = int(months[~is_empty].max() if has_entries else months.max())
     if options.as_of is None:
-        if np.isnan(returns[:, -1]).all():
-            header.fail(
-                -1,
-                "has no entries. Write 0 if nothing came back; if the month is still "
-                "to come, give the last complete one with as_of=.",
-            )
-        return int(months[-1])
-    as_of = parse_as_of(options.as_of, order)
-    last = int(_months(as_of))
-    if as_of.has_day:  # a month counts once its last day has come
-        tomorrow = replace(as_of, instants=as_of.instants + np.timedelta64(1, "D"))
-        last = int(_months(tomorrow)) - 1
-    if last > months[-1]:
-        header.fail(-1, "is the chart's last month, and as_of= is later than that.")
-    return last
+        _check_end_is_plain(header, timetable, cells, recorded)
+        return recorded, recorded
+    if not timetable.has_years:
+        raise ValueError(
+            "as_of= needs a chart whose months have years. Leave it out, or write the "
+            "months as in 2024-01."
+        )
+    as_of = parse_as_of(options.as_of, timetable.day_first)
+    # A month counts once its last day has come.
+    last = int(
+        month_numbers(as_of.next_day()) - 1 if as_of.has_day else month_numbers(as_of)
+    )
+    if last > recorded and not timetable.by_age:
+        header.fail(
+            int(months[0].argmax()),
+            "is the chart's last month, and as_of= is later than that.",
+        )
+    if last > recorded and recorded < months.max():
+        raise ValueError(
+            f"The chart's entries end in {np.datetime64(recorded, 'M')}, and as_of= is "
+            "later than that. Write 0 in each month without returns."
+        )
+    return last, recorded
+
+
+def _check_end_is_plain(
+    header: Column, timetable: Timetable, cells: Array, recorded: int
+) -> None:
+    """Look for months to come that pass for months without returns, or the reverse."""
+    months, is_empty = timetable.months, np.isnan(cells)
+    or_as_of = ", or give the last complete one with as_of=" * timetable.has_years
+    if is_empty[months == recorded].all():
+        header.fail(
+            int(months[0].argmax()),
+            "has no entries. Write 0 if nothing came back; if the month is still to "
+            f"come, remove its column{or_as_of}.",
+        )
+    if not timetable.by_age:
+        return
+    if not is_empty.any() and not cells[months == recorded].any():
+        raise ValueError(
+            "The zeros at the chart's lower right may be months without returns, or "
+            f"months still to come. Empty the cells of months to come{or_as_of}."
+        )
+    if is_empty[months <= recorded].any() or recorded < timetable.shipped.max():
+        warn(
+            "The chart's columns were read as ages, its empty cells as no returns, and "
+            "its latest entry as the end of the records. If they go further, write 0 "
+            "in each month without returns."
+        )

@@ -1,115 +1,142 @@
 """Tables with a row of dates for each unit."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from skmixrel._common import Array, warn
-from skmixrel._data.dates import NEVER, Dates
+from skmixrel._data.date_doubts import (
+    Blame,
+    find_placeholders,
+    warn_of_far_dates,
+    warn_of_placeholders,
+)
+from skmixrel._data.dates import Dates, distinct
 from skmixrel._data.histories import Histories, as_text
-from skmixrel._reader import doubts
-from skmixrel._reader.calendar import holds_dates, is_empty, parse_as_of, parse_dates
-from skmixrel._reader.columns import assign_date_roles, unused_columns
+from skmixrel._data.lifetimes import marked_out_of_service
+from skmixrel._reader import doubts, overlooked
+from skmixrel._reader.calendar import parse_as_of, parse_dates
+from skmixrel._reader.columns import unused_columns
 from skmixrel._reader.grid import Column, Grid, code
 from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
 from skmixrel._reader.reading import Options, Reading
 from skmixrel._reader.status import read_status
-from skmixrel._reader.vocabulary import RUNNING, date_role_of, role_of
+from skmixrel._reader.totals import without_undated_totals
+from skmixrel._reader.vocabulary import BEFORE_USE, RUNNING, plain
 
 _ENDS = "failure", "removed", "end"
 
 
-def is_dated(table: Table, options: Options) -> bool:
-    """Tell a table of dates. One that has a column of ages goes by that."""
-    choices = options.choices
-    if choices["start"] or choices["end"]:
-        return True
-    if any(choices[role] for role in ("time", "lower", "upper")):
-        return False
-    found = set()
-    for index, name in enumerate(table.header):
-        is_time = role_of(name) in ("time", "lower", "upper")
-        if is_time or date_role_of(name):
-            cells = table.column(index).cells
-            dated = holds_dates(cells, or_serials=not is_time)
-            if is_time and not dated and not is_empty(cells):
-                return False
-            found |= {date_role_of(name)} if dated else set()
-    return "start" in found
-
-
-def read_dated(grid: Grid, table: Table, options: Options) -> Reading:
-    choices = options.choices
-    roles = assign_date_roles(table, choices)
+def read_dated(
+    grid: Grid, whole: Table, roles: dict[str, int], options: Options
+) -> Reading:
+    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
     unused = unused_columns(table, roles)
-    doubts.check_table(grid, table, roles, unused, choices["count"])
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
     columns = {role: table.column(index) for role, index in roles.items()}
     counts, decimal = np.ones(len(table.rows)), options.decimal or "."
-    if "count" in roles:
+    lacks_count = options.choices["count"] is None and "count" not in roles
+    if lacks_count:
+        overlooked.check_count_by_name(table, unused)
+    elif "count" in roles:
         counted = {"count": columns["count"]}
         values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
         counts = values["count"]
-    dated = {role: columns[role] for role in ("start", *_ENDS) if role in roles}
+
+    ends = [role for role in _ENDS if role in roles]
+    cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
+    blame = Blame(lambda name, row: cited[name].cite(row))
+    dated = {role: columns[role] for role in ("start", *ends)}
     dates, day_first = parse_dates(dated, options.day_first)
     columns["start"].refuse(~dates["start"].known, "needs the unit's start date.")
+    placeholders = find_placeholders(dates, blame)
+    dates = {role: own.without(placeholders[role]) for role, own in dates.items()}
 
-    named = bool(choices["status"] or choices["censored"])
-    status = read_status(columns, named, options.failure_codes, grid)
-    ends = [role for role in _ENDS if role in roles]
-    failure = ends[0]
-    if status is None and failure != "failure" and choices["status"] is None:
-        doubts.check_overlooked_status(table, unused, None, warns=False)
-        if not choices["end"]:
-            warn(
-                f"Every date in {columns[failure].name!r} was read as a failure. If "
-                "some of those units had not failed, add a status column; otherwise "
-                "give status=False."
-            )
+    status = _status(grid, table, columns, unused, options)
     failed, left = _failures_and_others(ends, dates, columns, status)
-    columns[failure].refuse(
-        ~failed.known & ~left.known & (options.as_of is None),
-        "leaves this unit still running, and its age depends on the date up to which "
-        "the records are complete. Give that with as_of=.",
-    )
+    events = {"start": dates["start"], "failed": failed, "removed": left}
     if options.as_of is None:
-        last = np.nanmax(np.fmax(failed.instants, left.instants))
-        as_of = replace(dates["start"], instants=np.asarray(last))
+        as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
     else:
         as_of = parse_as_of(options.as_of, day_first)
     if len({own.has_day for own in dates.values() if own.known.any()}) > 1:
         warn("One column has only years and months, so the others' days are not used.")
-
-    blamed = {"failed": columns[failure], "removed": columns[ends[-1]]}
-    given = {"start": dates["start"], "failed": failed, "removed": left}
     unit = options.unit or "days"
-    histories = Histories.of(given, as_of, unit, partial(_refuse, blamed))
+    histories = Histories.of(events, as_of, unit, blame)
+    warn_of_placeholders(placeholders, blame)
+    warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
+
     rows = np.flatnonzero(histories.is_known)
+    in_service = histories.in_service
+    if ends[-1] == "end":
+        in_service = in_service | _seen_running(histories, left, as_of, columns)
+    data = histories.lifetimes(options.rounded, options.step)
+    data = marked_out_of_service(data, ~in_service & ~histories.has_failed)[rows]
+    overlooked.check_undated_ends(table, unused, roles)
+    if lacks_count:
+        overlooked.check_count_by_values(table, unused, data, rows)
     later = histories.later(counts)
-    in_service = histories.in_service | _seen_running(histories, columns, ends[-1])
     return Reading(
         "dates",
         table,
         roles,
-        histories.lifetimes(options.rounded, options.step)[rows],
+        data,
         counts[rows],
         rows,
         in_service[rows],
         decimal,
         later and replace(later, removal_age=later.removal_age[rows]),
         {
-            "as_of": as_text(histories.as_of),
+            "as_of": as_text(as_of.local),
             "unit": unit,
             "day_first": day_first,
+            "from_shipment": bool(BEFORE_USE.search(plain(columns["start"].name))),
             "n_not_started": int(counts @ ~histories.is_known),
             "n_later_failures": int(counts @ (histories.failed > histories.as_of)),
         },
     )
 
 
-def _refuse(columns: dict[str, Column], name: str, bad: Array, problem: str) -> None:
-    columns[name].refuse(bad, problem)
+def _status(
+    grid: Grid,
+    table: Table,
+    columns: dict[str, Column],
+    unused: list[int],
+    options: Options,
+) -> tuple[Array, Array] | None:
+    """Read any status. Without one, an end that is not named a failure may be none."""
+    choices = options.choices
+    named = bool(choices["status"] or choices["censored"])
+    status = read_status(columns, named, options.failure_codes, grid)
+    if status is None and "failure" not in columns and choices["status"] is None:
+        overlooked.check_status(table, unused, None, warns=False)
+        if not choices["end"]:
+            end = columns.get("removed") or columns["end"]
+            warn(
+                f"Every date in {end.name!r} was read as a failure. If some of those "
+                "units had not failed, add a status column; otherwise give "
+                "status=False."
+            )
+    return status
+
+
+def _last_end(events: dict[str, Dates], column: Column, placeholders: Array) -> Dates:
+    """Return the as-of date of a table in which every unit has an end."""
+    ends = events["failed"], events["removed"]
+    running = ~ends[0].known & ~ends[1].known
+    problem = (
+        "leaves this unit still running, and its age depends on the date up to which "
+        "the records are complete. Give that with as_of=."
+    )
+    column.refuse(
+        running & placeholders, f"is not a date but a placeholder. It {problem}"
+    )
+    column.refuse(running, problem)
+    last = distinct(*(own.instants for own in ends))[-1]
+    holder = next(own for own in ends if (own.instants == last).any())
+    return replace(holder.take(np.argmax(holder.instants == last)), precision="clock")
 
 
 def _failures_and_others(
@@ -131,17 +158,17 @@ def _failures_and_others(
                 first.known & ~has_failed, "is a failure's date, but not by the status."
             )
     # Beside a failure, an end date is that of its repair or of the records.
-    others = np.where(
-        has_failed & ~(last.instants < first.instants), NEVER, last.instants
-    )
-    failures = np.where(has_failed, first.instants, NEVER)
-    return replace(first, instants=failures), replace(last, instants=others)
+    is_no_exit = has_failed & ~(last.instants < first.instants)
+    return first.without(~has_failed), last.without(is_no_exit)
 
 
-def _seen_running(histories: Histories, columns: dict[str, Column], role: str) -> Array:
+def _seen_running(
+    histories: Histories, last_seen: Dates, as_of: Dates, columns: dict[str, Column]
+) -> Array:
     """Tell which survivors' end dates say when they were seen, and are no removal."""
-    seen = (histories.removed == histories.as_of) & (role == "end")
+    step = "datetime64[D]" if last_seen.has_day else "datetime64[M]"
+    seen = last_seen.local.astype(step) == as_of.local.astype(step)
     if column := columns.get("status") or columns.get("censored"):
         running = {cell: code(cell) in RUNNING for cell in set(column.cells)}
-        seen |= np.array([running[cell] for cell in column.cells]) & (role == "end")
+        seen |= np.array([running[cell] for cell in column.cells])
     return seen & histories.is_known & ~histories.has_failed

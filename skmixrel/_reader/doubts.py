@@ -1,39 +1,11 @@
 """Signs that a table means something other than what its headers suggest."""
 
-import re
-from typing import Any
-
 import numpy as np
 
 from skmixrel._common import Array, warn
-from skmixrel._reader import vocabulary as words
-from skmixrel._reader.grid import (
-    UNCALCULATED,
-    Column,
-    Grid,
-    code,
-    is_date,
-    is_error,
-    is_number,
-    label,
-    listing,
-)
-from skmixrel._reader.header import SEARCHED_ROWS, Table
+from skmixrel._reader.grid import Column, Grid, is_error, is_mostly, is_number, label
+from skmixrel._reader.header import Table
 from skmixrel._reader.long_rows import widths_of
-
-_STATUS_CODES = {*words.FLAGS, *words.FAILED, "t", "-1", "2", "x"}
-_TELLING = {word for word in words.SURVIVED | words.BRACKETED if len(word) > 1}
-_REMARK = re.compile(r"censored|suspended|survived|still (running|working|in)|not fail")
-
-
-def check_table(
-    grid: Grid, table: Table, roles: dict[str, int], unused: list[int], count: Any
-) -> None:
-    """Make the checks that every table of units needs; ``count`` is that option."""
-    check_shape(grid, table, roles)
-    check_formulas(grid, table, roles)
-    if count is None and "count" not in roles:
-        _check_overlooked_count(table, unused)
 
 
 def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
@@ -42,8 +14,11 @@ def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
     if widths_of(table.rows) != {width}:
         # A row may leave out remarks at its end, but no number.
         needed = [index for role, index in roles.items() if role != "target"]
-        for row in table.rows[:SEARCHED_ROWS]:
-            needed += [i for i, cell in enumerate(row[:width]) if is_number(cell)]
+        needed += [
+            index
+            for index in range(max(needed) + 1, width)
+            if is_mostly(is_number, table.column(index).cells)
+        ]
         last = max(needed)
         for row, line in zip(table.rows, table.lines):
             if len(row) <= last or any(map(label, row[width:])):
@@ -110,66 +85,12 @@ def check_unlabelled_sum(table: Table, times: Array) -> None:
         )
 
 
-def _check_overlooked_count(table: Table, unused: list[int]) -> None:
-    """Refuse to take each row as one unit beside a column that may count them."""
-    for index in unused:
-        name = table.name(index)
-        if words.COUNT_LIKE.search(words.plain(name.replace("# ", "number of "))) and (
-            any(map(is_number, table.column(index).cells[:SEARCHED_ROWS]))
-        ):
-            raise ValueError(
-                f"Column {name!r} may hold numbers of units. Give count={name!r} if "
-                "it does, or count=False if each row is one unit. If each unit was "
-                "inspected once, call the columns of numbers inspected and failed."
-            )
-
-
-def check_overlooked_status(
-    table: Table, unused: list[int], mode: int | None, warns: bool = True
-) -> None:
-    """Refuse to take every row as a failure beside a column that may deny it.
-
-    ``mode`` is a column of failure modes, where a gap suggests a survivor.
-    """
-    two_valued, dated = [], []
-    for index in unused if mode is None else [*unused, mode]:
-        column = table.column(index)
-        cells = set(column.cells)
-        # Many distinct values are measurements or remarks, and slow to normalise.
-        codes = set(map(code, cells)) if len(cells) <= 1000 else set()
-        filled = codes - words.MISSING
-        if index == mode:
-            suspect = bool(filled) and (filled != codes or "0" in codes)
-        else:
-            suspect = bool(words.STATUS_LIKE.search(words.plain(column.name))) or (
-                bool(filled) and filled <= _STATUS_CODES | words.SURVIVED
-            )
-        suspect = suspect or UNCALCULATED in cells
-        if suspect or codes & _TELLING or any(map(_REMARK.search, codes)):
-            raise ValueError(
-                f"Column {column.name!r} may say which units failed. Name it with "
-                "status= if 1 marks a failure, or with censored= if 1 marks a "
-                "survivor; add failure_codes= for other codes. Give status=False if "
-                "every unit failed."
-            )
-        if index != mode and len(codes) == 2 < len(table.rows):
-            two_valued.append(column.name)
-        elif index != mode and _is_dates_with_gaps(column):
-            dated.append(column.name)
-    if dated and warns:
+def check_survivors_have_ages(column: Column, data: Array) -> None:
+    """Warn where zeros stand for ages that were recorded only at a failure."""
+    ages = data["lower"][data["upper"] == np.inf]
+    if ages.size and not ages.any() and data["lower"].any():
         warn(
-            "Every row was read as a failure, although some have no date in "
-            f"{listing(dated)}. If those units are still running, add a status "
-            "column; otherwise give status=False."
+            f"Every survivor has 0 in {column.name!r}, so only the failures count, and "
+            "lives will come out far too short. Give each survivor the age that it has "
+            "reached, or an estimate of that."
         )
-    if two_valued and warns:
-        warn(
-            "Every row was read as a failure, without regard to the two values in "
-            f"{listing(two_valued)}. Name such a column with status= or target=, or "
-            "give status=False."
-        )
-
-
-def _is_dates_with_gaps(column: Column) -> bool:
-    filled = list(filter(label, column.cells[: 10 * SEARCHED_ROWS]))
-    return bool(filled) and all(map(is_date, filled)) and "" in column.cells

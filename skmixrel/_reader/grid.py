@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn, TypeAlias
 
@@ -27,6 +28,7 @@ MAX_SHEETS = 1_000
 
 PAST_LIMIT = "The file is past the limit of"
 UNCALCULATED = "#UNCALCULATED!"
+_MOST_TESTED = 1000  # cells, which is plenty to find a majority
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*(e[+-]?\d+)?", re.IGNORECASE)
 _WHOLE = re.compile(r"([+-]?\d{1,15})[.,]0+(e[+-]?0+)?")
@@ -78,19 +80,29 @@ class Column:
             return self.cells
         return [cell if isinstance(cell, str) else "" for cell in self.cells]
 
-    def fail(self, row: int, problem: str) -> NoReturn:
-        """Raise a ValueError that says where the cell is and what it holds."""
+    def with_empty(self, marks: str) -> "Column":
+        """Return the column with each cell that is one of these characters emptied."""
+        joined = "".join(self.texts)
+        if not any(mark in joined for mark in marks):
+            return self
+        empty = {cell for cell in set(self.cells) if label(cell) in set(marks)}
+        return replace(self, cells=["" if c in empty else c for c in self.cells])
+
+    def cite(self, row: int) -> str:
+        """Say where a cell is, and what it holds."""
         text = label(self.cells[row])
         shown = repr(shorten(text)) if text else "the empty cell"
-        if text == UNCALCULATED:
+        return f"Line {self.lines[row]}, column {shorten(self.name)!r}: {shown}"
+
+    def fail(self, row: int, problem: str) -> NoReturn:
+        """Raise a ValueError that cites a cell."""
+        if label(self.cells[row]) == UNCALCULATED:
             problem = (
                 f"{problem.partition('. ')[0].rstrip('.')}. It stands for a formula "
                 "without a saved result: recalculate the workbook in a spreadsheet, "
                 "and save it."
             )
-        raise ValueError(
-            f"Line {self.lines[row]}, column {shorten(self.name)!r}: {shown} {problem}"
-        )
+        raise ValueError(f"{self.cite(row)} {problem}")
 
     def refuse(self, bad: Array, problem: str) -> None:
         """Fail on the first true entry of ``bad``, if there is one."""
@@ -116,7 +128,8 @@ def label(cell: Cell) -> str:
     """Return a cell as a person sees it."""
     if isinstance(cell, str):
         return normalize("NFC", _INVISIBLE.sub("", cell)).strip()
-    return f"{cell:.15g}"
+    # A serial number keeps all its digits.
+    return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e21 else f"{cell:.15g}"
 
 
 def code(cell: Cell) -> str:
@@ -125,6 +138,14 @@ def code(cell: Cell) -> str:
     if whole := _WHOLE.fullmatch(text):
         return whole[1]
     return " ".join(re.sub(r"(?<=\w)[-_]|(?<=[a-z])\.$", " ", text).split())
+
+
+def is_mostly(test: Callable[[Cell], object], cells: Iterable[Cell]) -> bool:
+    """Tell whether most distinct, filled cells pass, whatever the order of the rows."""
+    distinct = sorted(set(cells), key=str)
+    step = max(len(distinct) // _MOST_TESTED, 1)
+    tested = [cell for cell in distinct[::step] if label(cell)]
+    return 2 * sum(bool(test(cell)) for cell in tested) > len(tested)
 
 
 def is_number(cell: Cell) -> bool:

@@ -1,54 +1,11 @@
 """Tables of the numbers of units inspected, and found failed, at each age."""
 
-import re
-
 import numpy as np
 
 from skmixrel._common import Array, warn
-from skmixrel._reader.columns import Choice
-from skmixrel._reader.grid import Column, code, is_number
-from skmixrel._reader.header import Table
-from skmixrel._reader.vocabulary import plain
+from skmixrel._reader.grid import Column
 
-_NUMBER_OF = r"((n|no|num|number|qty|quantity|total) )?(of )?((units|items) )?"
-_NAMES = {
-    "inspected": re.compile(_NUMBER_OF + "(inspected|examined|checked|tested)"),
-    "failed": re.compile(_NUMBER_OF + "(failed|failures?|cracked|defective|dead)"),
-}
 _REWRITE = "write the failures and survivors under lower, upper and count"
-
-
-def with_inspection_roles(
-    table: Table, roles: dict[str, int], choices: dict[str, Choice]
-) -> dict[str, int]:
-    """Add the roles "inspected" and "failed", if the table is of that kind."""
-    if choices["count"] is not None or choices["status"] is False:
-        return roles
-    if "time" not in roles or not {"count", "censored"}.isdisjoint(roles):
-        return roles
-    taken = {index for role, index in roles.items() if role != "status"}
-    names = [(i, plain(name)) for i, name in enumerate(table.header) if i not in taken]
-    found = {
-        role: [index for index, name in names if pattern.fullmatch(name)]
-        for role, pattern in _NAMES.items()
-    }
-    if choices["status"]:
-        found["failed"] = [roles["status"]]
-    if any(len(indices) != 1 for indices in found.values()):
-        return roles
-    (inspected,), (failed,) = found.values()
-    if inspected == failed or roles.get("status", failed) != failed:
-        return roles
-    if any(
-        re.search("%|cum|percent", table.name(i).lower()) for i in (inspected, failed)
-    ):
-        return roles
-    # A column of flags says whether a unit was inspected, and not how many were.
-    cells = set(table.column(inspected).cells)
-    if not any(is_number(cell) and code(cell) not in ("0", "1") for cell in cells):
-        return roles
-    others = {role: index for role, index in roles.items() if role != "status"}
-    return others | {"inspected": inspected, "failed": failed}
 
 
 def split_inspections(

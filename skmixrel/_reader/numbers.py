@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.date_text import read_date
 from skmixrel._reader.grid import Column, is_date
 from skmixrel._reader.vocabulary import UNITS
 
-NUMERIC_ROLES = ("time", "lower", "upper", "entry", "count", "inspected", "failed")
+_AGES = "time", "lower", "upper", "entry"
+NUMERIC_ROLES = *_AGES, "count", "inspected", "failed"
 
 # Not NFKC, which would turn 10² into 102.
 _PLAIN = {
@@ -34,6 +36,17 @@ def _unreadable(mark: str) -> re.Pattern[str]:
 
 
 _UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER}
+
+
+def numeric_columns(columns: dict[str, Column]) -> dict[str, Column]:
+    """Return those that hold numbers. Minitab writes * for an interval's open end."""
+    return {
+        role: columns[role].with_empty("*")
+        if role in ("lower", "upper")
+        else columns[role]
+        for role in NUMERIC_ROLES
+        if role in columns
+    }
 
 
 def parse_numbers(
@@ -125,7 +138,14 @@ def _find_decimal(
             )
         return "." if point is None else ","
 
-    role = next(role for role, text in texts.items() if re.search("[.,]", text))
+    marked = [role for role, text in texts.items() if re.search("[.,]", text)]
+    counts = "\n".join(texts[role] for role in marked).split()
+    # Counts are whole, so 1,250 has a separator. Only 1,000 throughout may not.
+    if set(marked).isdisjoint(_AGES) and not all(
+        n[-4:] in (".000", ",000") for n in counts
+    ):
+        return "." if "," in whole else ","
+    role = marked[0]
     columns[role].fail(
         _first(re.compile("[.,]"), texts[role]) or 0,
         "may have a decimal mark or a thousands separator. Give the decimal mark "
@@ -142,9 +162,9 @@ def _diagnose(text: str, mark: str, role: str) -> str:
     if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."
     if is_date(text):
+        dates = "columns of dates with start= and end=, or " * bool(read_date(text))
         return (
-            "is a date or a clock time. Name columns of dates with start= and end=, "
-            f"or a column of numbers with {role}=."
+            f"is a date or a clock time. Name {dates}a column of numbers with {role}=."
         )
     hint = " For a survivor, write inf or nothing." if role == "upper" else ""
     return f"is not a number. Correct it, or name another column with {role}=.{hint}"

@@ -9,11 +9,12 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, check_option, public, warn
 from skmixrel._data.rounding import check_rounding
 from skmixrel._reader.ages import read_ages
-from skmixrel._reader.charts import is_chart, read_chart
+from skmixrel._reader.charts import read_chart
 from skmixrel._reader.columns import Choice, unused_columns
-from skmixrel._reader.dated import is_dated, read_dated
+from skmixrel._reader.dated import read_dated
 from skmixrel._reader.grid import Column, Grid, label
 from skmixrel._reader.reading import Options, Reading
+from skmixrel._reader.roles import assign_roles
 from skmixrel._reader.sources import read_table
 
 
@@ -66,6 +67,7 @@ def read_lifetimes(
     lower, upper : str, optional
         In place of ``time``, the ends of the interval in which a unit failed.
         An empty lower cell is 0. An empty or infinite upper cell is a survivor.
+        Minitab's ``*`` is an empty cell.
     entry : str or False, optional
         The column of ages at which observation began (left truncation).
     target : str or False, optional
@@ -90,7 +92,7 @@ def read_lifetimes(
         In place of ``time``, the columns of dates on which a unit went into service
         and failed. With a status, the end may also be a survivor's.
     as_of : date or str, optional
-        The date up to which the records are complete; needed if any unit has no
+        The day up to which the records are complete; needed if any unit has no
         end. An earlier date rewinds the table.
     unit : {"hours", "days", "weeks", "months", "years"}, optional
         That of the ages from dates. By default days, and months for a chart.
@@ -122,8 +124,8 @@ def read_lifetimes(
             How the file was read: ``layout``, ``columns`` (from option to header),
             ``unused_columns``, ``skipped_lines`` (titles, units and totals),
             ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
-            ``as_of``, ``unit``, ``day_first``, ``n_not_started`` and
-            ``n_later_failures``, and for a chart ``rounded``.
+            ``as_of``, ``unit``, ``day_first``, ``from_shipment``, ``n_not_started`` and
+            ``n_later_failures``, and for a chart ``rounded`` and ``by_age``.
 
     Raises
     ------
@@ -170,13 +172,14 @@ def read_lifetimes(
     options = Options(
         choices, failure_codes, decimal, rounded, step, as_of, unit, day_first
     )
-    if is_chart(whole, options):
-        reading = read_chart(grid, whole, options)
-    elif is_dated(whole, options):
-        reading = read_dated(grid, whole, options)
+    layout, roles, periods = assign_roles(whole, options)
+    if periods is not None:
+        reading = read_chart(grid, whole, roles, periods, options)
+    elif layout == "dates":
+        reading = read_dated(grid, whole, roles, options)
     else:
-        reading = read_ages(grid, whole, options)
-    for line in whole.lines[len(reading.table.lines) :]:
+        reading = read_ages(grid, whole, roles, options)
+    for line in reading.table.skipped_lines[len(whole.skipped_lines) :]:
         warn(f"Line {line} is a total or other summary, and was left out.")
     return _result(grid, reading)
 

@@ -21,7 +21,7 @@ def build_lifetimes(
             missing = np.isnan(numbers)
             if role == "lower":  # Left-censored, provided that there is an upper end.
                 missing &= ~np.isfinite(values["upper"])
-            columns[role].refuse(missing, "needs a number. Fill in or remove the row.")
+            columns[role].refuse(missing, "needs a number. Fill it in.")
         if role in ("count", "inspected", "failed"):
             columns[role].refuse(
                 numbers % 1 != 0,

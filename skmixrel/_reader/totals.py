@@ -11,15 +11,23 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._reader import vocabulary as words
+from skmixrel._reader.calendar import holds_any_date
 from skmixrel._reader.grid import Cell, Column, code, label
 from skmixrel._reader.header import Table
-from skmixrel._reader.numbers import NUMERIC_ROLES, parse_numbers
+from skmixrel._reader.numbers import NUMERIC_ROLES, numeric_columns, parse_numbers
 
 _MOST_ROWS = 10
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _MEANS = ("mean", "average", "avg")
 _ORDER_STATISTICS = {"median": 0.5, "min": 0.0, "max": 1.0}
 _STATUS_WORDS = words.FAILED | words.SURVIVED | words.BRACKETED
+_DATE_ROLES = "start", "failure", "removed", "end"
+_HAS_YEAR = re.compile(r"\d\d[-/. ]\w+[-/. ]\d\d|\d{8}")  # spares parsing most dates
+_PLAIN_TOTALS = "total", "totals", "grand total", "subtotal"
+_SUMMARY_OR_UNIT = (
+    "may mark a summary, but the row's numbers could be a unit's. Remove the row, or "
+    "change that word."
+)
 
 
 @dataclass
@@ -48,7 +56,7 @@ def without_summaries(
     if not suspects:
         return table
     body = table.first_rows(len(table.rows) - len(suspects))
-    numeric = {r: body.column(i) for r, i in roles.items() if r in NUMERIC_ROLES}
+    numeric = numeric_columns({role: body.column(i) for role, i in roles.items()})
     values, mark = parse_numbers(numeric, decimal, delimiter)
     n_rows = len(table.rows)
     for suspect in suspects:
@@ -61,6 +69,44 @@ def without_summaries(
             break
         n_rows -= 1
     return table.first_rows(n_rows)
+
+
+def without_undated_totals(
+    table: Table, roles: dict[str, int], decimal: str | None, delimiter: str | None
+) -> Table:
+    """Leave out the summaries of dates or of a chart, wherever they stand.
+
+    A unit has a start, so a row without any date is known by its label or its sum.
+    """
+    dated = [roles[role] for role in _DATE_ROLES if role in roles]
+    starts = table.column(roles.get("start", 0)).cells
+    suspects = {cell for cell in set(starts) if not _HAS_YEAR.search(label(cell))}
+    suspects |= {cell for cell in set(starts) if _TOTAL.search(label(cell))}
+    labelled, bare = set(), set()
+    for row in (row for row, cell in enumerate(starts) if cell in suspects):
+        cells = table.rows[row] + [""] * len(table.header)
+        if holds_any_date(cells[index] for index in dated):
+            continue
+        word = words.plain(next(filter(None, map(label, cells)), ""))
+        if word in words.SUMMARIES or _TOTAL.search(word):
+            labelled.add(row)
+        elif "start" in roles and "count" in roles and not label(starts[row]):
+            bare.add(row)
+    if len(bare) == 1 and len(labelled | bare) < len(starts):
+        body = table.without(labelled | bare).column(roles["count"])
+        values, mark = parse_numbers({"count": body}, decimal, delimiter)
+        total = table.column(roles["count"]).cells[min(bare)]
+        if len(body.cells) > 1 and _number(total, mark) == np.nansum(values["count"]):
+            labelled |= bare
+    body_rows = table if len(labelled) == len(starts) else table.without(labelled)
+    first = body_rows.column(0)
+    for cell in set(first.texts):
+        if (
+            cell.strip(" :").casefold() in _PLAIN_TOTALS
+            and first.cells.count(cell) == 1
+        ):
+            first.fail(first.cells.index(cell), _SUMMARY_OR_UNIT)
+    return body_rows
 
 
 def check_subtotals(
@@ -153,11 +199,7 @@ def _check_label(suspect: _Suspect, table: Table) -> None:
     column = table.column(suspect.label_index)
     is_label = suspect.word in words.SUMMARIES or _TOTAL.match(suspect.word)
     if is_label and column.cells.count(column.cells[-1]) == 1:
-        column.fail(
-            -1,
-            "may mark a summary, but the row's numbers could be a unit's. Remove the "
-            "row, or change that word.",
-        )
+        column.fail(-1, _SUMMARY_OR_UNIT)
 
 
 def _is_sum(number: float, values: Array) -> bool:

@@ -61,11 +61,28 @@ _NAMES = {
         "censored is_censored right_censored suspended suspension survived"
     ),
     "count": _words(
-        "count counts n quantity qty frequency freq number_of_units n_units "
-        "number_in_state sample_weight anzahl"
+        "count counts n quantity quantities qty frequency frequencies freq "
+        "number_of_units n_units number_in_state sample_weight anzahl"
     ),
     "target": FAILURE_MODES | _words("group target class population"),
 }
+
+_NUMBER_OF = r"((n|no|num|number|qty|quantity|total) )?(of )?((units|items) )?"
+INSPECTION_NAMES = {
+    "inspected": re.compile(_NUMBER_OF + "(inspected|examined|checked|tested)"),
+    "failed": re.compile(_NUMBER_OF + "(failed|failures?|cracked|defective|dead)"),
+}
+# In a warranty chart: the number of units, and when they were shipped.
+SHIPMENTS = re.compile(r"ship|sold|sales|qty|quant|^(units|volume|count|produced)$")
+PERIOD = re.compile(r"\b(months?|period|date|week|quarter|year)\b")
+# Whether a start is when use began, or may be followed by time on a shelf.
+IN_USE = re.compile(r"sold|sale|purchas|install|service|commission|deploy")
+BEFORE_USE = re.compile(r"ship|deliver|manufactur|built|produc")
+# What a row of units may hold, beside `UNITS`, in a table of dates or a chart.
+UNIT_LIKE = re.compile(
+    r"dates?|day|month|pcs?|pieces|units?|each|ea|count|returns|stk"
+    r"|[ymdtj]{1,4}( [ymdtj]{1,4}){1,2}( hh mm( ss)?)?|yyyymmdd"
+)
 
 # Names that are not sure enough to use, and too telling to pass over.
 STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
@@ -98,6 +115,19 @@ def role_of(name: str) -> str | None:
     if not rest:
         return "time" if words & _TIME else None
     return next((role for role, ends in _ENDS.items() if rest <= ends), None)
+
+
+def interval_end_of(name: str) -> str | None:
+    """Return "lower" for a name such as "Start time", and "upper" for "End time"."""
+    rest = set(plain(name).split()) - _TIME - {"interval", "of"}
+    if rest in ({"start"}, {"begin"}):
+        return "lower"
+    return "upper" if rest in ({"end"}, {"stop"}) else None
+
+
+def names_a_measure(name: str) -> bool:
+    """Tell a header with a word for a time or a distance, such as "km at service"."""
+    return not _TIME.isdisjoint(re.findall(r"[a-z]{2,}", name[:LONGEST_NAME].lower()))
 
 
 _DATE_FILLERS = _words("date dates dt datetime timestamp time day month on at of the")

@@ -10,13 +10,18 @@ _WIDTH = 24
 
 def counted(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:
     """Pass the results on, with a bar on a terminal, or else a line for each tenth."""
-    if sys.stdout.isatty():
+    if is_terminal(sys.stdout):
         yield from _with_bar(results, total, what)
         return
     for done, result in enumerate(results, start=1):
         if 10 * done // total > 10 * (done - 1) // total:
             print(f"{what}: {done} of {total}", flush=True)
         yield result
+
+
+def is_terminal(stream: object) -> bool:
+    """Allow for a program without a console, whose streams are None or stand-ins."""
+    return bool(getattr(stream, "isatty", bool)())
 
 
 def _with_bar(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:

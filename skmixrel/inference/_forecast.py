@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public, warn
 from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
-from skmixrel._data.lifetimes import has_mark
+from skmixrel._data.lifetimes import has_out_of_service
 from skmixrel._data.observations import Observations, observe
 from skmixrel._estimators.arguments import check_verbose
 from skmixrel._estimators.view import View, view_of
@@ -54,8 +54,9 @@ def forecast(
         A mixture, competing risks, a regression, a `ModelAverage` or a
         `BayesianMixture`, of one column. A `MixtureSearch` stands for its average.
         A distribution is taken as known, which leaves only chance.
-    X : array-like
-        The data that it was fitted to.
+    X : array-like, or the result of `read_lifetimes`
+        The data that it was fitted to. The reader's result brings its counts, and
+        leaves out the survivors that are no longer in service.
     horizon : float or array-like of shape (n_horizons,)
         Rising times from now, in the unit of the lifetimes.
     level : float, default=0.95
@@ -63,9 +64,10 @@ def forecast(
         The age after which a failure does not count.
     fleet : array-like, optional
         Other units in place of X's survivors: `lifetimes` of survivors, or for a
-        regression a pair (X, y). A unit of age 0 starts now.
+        regression a pair (X, y). A unit of age 0 starts now. A result of
+        `read_lifetimes` stands for its units in service.
     y : array-like, optional
-        The lifetimes of a regression.
+        The lifetimes of a regression, which may be the reader's result too.
     sample_weight, labels : array-like of shape (n_samples,), optional
         Those of the fit.
     fleet_weight, fleet_labels : array-like of shape (n_rows,), optional
@@ -79,7 +81,8 @@ def forecast(
         ``expected``, ``low`` and ``high`` count the failures up to each horizon, and
         have its shape. ``period`` has the same three for the time since the horizon
         before. ``risk`` has a first axis of rows, and is the probability that a
-        unit on each row of X or of ``fleet`` fails by then; 0 if it has failed.
+        unit on each row of X or of ``fleet`` fails by then; 0 if it has failed or
+        is out of service.
         ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
 
     Examples
@@ -97,21 +100,25 @@ def forecast(
     model = _average_of(model)
     view = view_of(model)
     _check_model(model, view)
+    if y is None:
+        X, sample_weight, in_service = _unpacked(X, sample_weight, "sample_weight")
+    else:
+        y, sample_weight, in_service = _unpacked(y, sample_weight, "sample_weight")
     evidence = None
     if view.fits:
         evidence = Evidence.of(model, X, y, sample_weight, labels)
     if fleet is not None:
-        rows, labels = _read_fleet(view, fleet, fleet_weight), fleet_labels
+        rows, in_service = _read_fleet(view, fleet, fleet_weight)
+        labels = fleet_labels
     elif fleet_weight is not None or fleet_labels is not None:
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if has_mark(X if y is None else y, "out_of_service"):
-            warn(
-                "Some survivors in X have been removed, or are not yet in service, and "
-                "the forecast counts them as running. Pass the others as fleet=."
-            )
-    units, at_risk = _at_risk(view, rows, labels, warranty, horizons.ravel())
+        if in_service is None:
+            _warn_if_out_of_service(X if y is None else y)
+    units, at_risk = _at_risk(
+        view, rows, in_service, labels, warranty, horizons.ravel()
+    )
 
     risk = np.zeros((horizons.size, len(rows)))
     expected, low, high = np.zeros((3, 2 * horizons.size - 1))
@@ -186,20 +193,54 @@ def _check_model(model: Any, view: View) -> None:
         )
 
 
-def _read_fleet(view: View, fleet: Any, weight: Any) -> Observations:
-    if not _is_regression(view):
-        rows = observe(fleet, weight)
-    elif isinstance(fleet, tuple | list) and len(fleet) == 2:
-        rows = view.fits[0].read(fleet[0], fleet[1], weight)
+def _unpacked(data: Any, weight: Any, name: str) -> tuple[Any, Any, Array | None]:
+    """Return lifetimes, their counts and, if a reader's result says, those in use."""
+    if not (isinstance(data, Bunch) and "data" in data):
+        return data, weight, None
+    if weight is not None and not np.array_equal(weight, data.sample_weight):
+        raise ValueError(
+            f"The table brings its own counts, and {name} differs from them. Leave "
+            f"{name} out, or pass the table's data alone."
+        )
+    return data.data, data.sample_weight, data.get("in_service")
+
+
+def _warn_if_out_of_service(data: Any) -> None:
+    if has_out_of_service(data):
+        warn(
+            "Some survivors in X have been removed, or are not yet in service, "
+            "and the forecast counts them as running. Pass the result of "
+            "read_lifetimes as it is, or only the running units as fleet=."
+        )
+
+
+def _read_fleet(
+    view: View, fleet: Any, weight: Any
+) -> tuple[Observations, Array | None]:
+    """Return the rows, and which of them are in service if that is known."""
+    covariates = None
+    if _is_regression(view):
+        if not (isinstance(fleet, tuple | list) and len(fleet) == 2):
+            raise ValueError("For a regression, fleet must be a pair (X, y).")
+        covariates, fleet = fleet
+    ages, weight, in_service = _unpacked(fleet, weight, "fleet_weight")
+    if _is_regression(view):
+        rows = view.fits[0].read(covariates, ages, weight)
     else:
-        raise ValueError("For a regression, fleet must be a pair (X, y).")
-    problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
-    refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
-    return rows
+        rows = observe(ages, weight)
+    if in_service is None:
+        problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
+        refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
+    return rows, in_service
 
 
 def _at_risk(
-    view: View, rows: Observations, labels: Any, warranty: Any, horizons: Array
+    view: View,
+    rows: Observations,
+    in_service: Array | None,
+    labels: Any,
+    warranty: Any,
+    horizons: Array,
 ) -> tuple[Fleet, Array]:
     """Return the survivors whose failure would count, and their rows."""
     if rows.n_columns > 1:
@@ -207,6 +248,8 @@ def _at_risk(
     age, running = rows.lower[:, 0], rows.upper[:, 0] == np.inf
     if not running.any():
         raise ValueError("X has no survivors. Give the units in service as fleet=.")
+    if in_service is not None and not (running := running & in_service).any():
+        raise ValueError("No unit of the table is in service. Give others as fleet=.")
     if rows.window is not None:
         cutoff = rows.window[1][:, 0]
         problem = "A forecast cannot take survivors that are known to fail by a cutoff"

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table
@@ -19,6 +20,7 @@ from skmixrel._estimators.inputs import (
 )
 from skmixrel._estimators.recipe import recipe_of
 from skmixrel._estimators.view import Part, View, view_of
+from skmixrel._estimators.wrappers import is_over_regressions
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
@@ -103,6 +105,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
             )
         recipes = [recipe_of(e, "Each of estimators").fresh() for e in self.estimators]
         training = recipes[0].read_training(X, y, sample_weight, rivals=recipes[1:])
+        if labels is None:
+            recipes[0].check_unused_y(training.data, y, recipes[1:])
         roles = self._roles_of_estimators()
         self._adopt(
             Candidates.fit(recipes, training, labels, self, roles=roles), training
@@ -143,6 +147,12 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         ]
         header = ["model", "weight", *(["B10 life", "median life"] * lives)]
         return table(header, [*rows, row("average", 1.0, whole)])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if is_over_regressions(self.estimators):
+            tags.input_tags.positive_only, tags.target_tags.required = False, True
+        return tags
 
     def __sklearn_clone__(self) -> Self:
         copy = super().__sklearn_clone__()

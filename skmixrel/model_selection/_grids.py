@@ -24,7 +24,7 @@ DEFAULT_PRIORS = dict.fromkeys(
 )
 
 
-def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
+def default_grid(estimator: Any, data: Observations) -> Any:
     """Return 1 to 3 components; for a `LifetimeMixture`, of each usual family."""
     params = estimator.get_params(deep=False)
     if "covariates" in params:  # a regression varies the mixture inside it
@@ -32,7 +32,7 @@ def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
         entries = ParameterGrid(default_grid(inner, data))
         return {"estimator": [clone(inner).set_params(**entry) for entry in entries]}
     if "limited" in params:
-        return {"families": [tuple(params["families"][:1]) * k for k in _COUNTS]}
+        return _causes_grid(estimator, data)
     if "families" not in params:
         return {"n_components": list(_COUNTS)}
     families: list[tuple[str, ...]] = [(name,) * k for k in _COUNTS for name in _USUAL]
@@ -44,7 +44,24 @@ def default_grid(estimator: Any, data: Observations) -> dict[str, list[Any]]:
     if (data.with_zeros().upper == 0).all(axis=1).any():
         small = [names for names in families if len(names) < 3]
         families += [("dead_on_arrival", *names) for names in small]
+    given = params["families"]
+    if isinstance(given, list | tuple) and tuple(given) not in families:
+        families.append(tuple(given))
     return {"families": families}
+
+
+def _causes_grid(estimator: Any, data: Observations) -> list[dict[str, list[Any]]]:
+    """Return the first cause, the first two and so on, repeated to make up three."""
+    recipe = recipe_of(estimator)
+    rule: Any = recipe.rule(recipe.components(data))  # which checks both arguments
+    given, limited = tuple(estimator.families), np.flatnonzero(rule.limited).tolist()
+    grid = []
+    for n in range(1, max(*_COUNTS, len(given)) + 1):
+        entry: dict[str, list[Any]] = {"families": [(given * n)[:n]]}
+        if any(k >= n for k in limited):
+            entry["limited"] = [tuple(k for k in limited if k < n)]
+        grid.append(entry)
+    return grid
 
 
 def other_explanations(data: Observations, labels: Any) -> list[BaseEstimator]:

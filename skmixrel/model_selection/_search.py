@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table, warn
@@ -22,7 +24,7 @@ from skmixrel._estimators.inputs import (
 from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
 from skmixrel._estimators.view import View, view_of
-from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._estimators.wrappers import WrapperMixin, is_over_regressions
 from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
 from skmixrel.model_selection._candidates import Candidates, Roles
@@ -39,6 +41,10 @@ from skmixrel.model_selection._verdict import (
 )
 
 
+def _is_clusterer(search: "MixtureSearch") -> bool:
+    return not is_over_regressions(search.estimator)
+
+
 @public("skmixrel.model_selection")
 class MixtureSearch(
     WrapperMixin, LifetimeInputMixin, MetaEstimatorMixin, ClusterMixin, BaseEstimator
@@ -53,6 +59,8 @@ class MixtureSearch(
     and a failure-free period, unless there are labels or several columns. The winner
     is a mixture even so, and `summary` says when those explain the data better.
 
+    A search over regressions is a regressor, with no ``predict_proba``.
+
     A spike never wins. A fit that only sits at its family's limit may, and any
     other degenerate or unconverged fit wins only if nothing sound is left.
 
@@ -66,7 +74,8 @@ class MixtureSearch(
         As in ``GridSearchCV``. By default 1 to 3 components. For the default
         estimator these are Weibull, lognormal, log-logistic and gamma, with cure
         models too if there are survivors, and dead-on-arrival models if there are
-        failures at time 0.
+        failures at time 0. An estimator's own ``families`` are always among the
+        candidates.
     criterion : {"bic", "aic", "icl"}, default="bic"
     n_jobs : int, optional
         Parallel jobs. The result does not depend on it.
@@ -145,6 +154,8 @@ class MixtureSearch(
         data = training.data
         data.check_order("labels", labels)
         RowCounts.of(data).check_enough(1)
+        if labels is None:
+            template.check_unused_y(data, y, rivals)
         is_default = self.estimator is None and self.param_grid is None
         candidates = self._search(training, labels, strict=True, widened=is_default)
         best = candidates.recipes[candidates.best]
@@ -157,6 +168,7 @@ class MixtureSearch(
         best.fitted().warn(Term.BEST_MODEL)
         return self
 
+    @available_if(_is_clusterer)
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:
@@ -167,6 +179,7 @@ class MixtureSearch(
         """Return the best estimator's ``predict``."""
         return self._best().predict(X)
 
+    @available_if(_is_clusterer)
     def predict_proba(self, X: Any) -> Array:
         """Return the best estimator's ``predict_proba``."""
         return self._best().predict_proba(X)
@@ -199,6 +212,11 @@ class MixtureSearch(
             blocks.append(textwrap.fill(note, 79))
         return "\n\n".join(blocks)
 
+    def __sklearn_tags__(self) -> Tags:
+        if _is_clusterer(self):
+            return super().__sklearn_tags__()
+        return get_tags(template_of(self).estimator)
+
     if not TYPE_CHECKING:  # which would take any attribute for granted
 
         def __getattr__(self, name: str) -> Any:
@@ -206,6 +224,11 @@ class MixtureSearch(
                 raise AttributeError(
                     "This search has no average_, because it was saved in format 1, "
                     "which kept only the winner. Fit it again."
+                )
+            if name == "predict_proba":  # of a search over regressions
+                raise AttributeError(
+                    "A search over regressions is a regressor, and has no "
+                    "predict_proba. Use best_estimator_.predict_membership(X, y)."
                 )
             return object.__getattribute__(self, name)
 

@@ -64,7 +64,7 @@ def plot_effect(
     view = _regression(model)
     data = view.fits[0].read(X, y, sample_weight)
     coding = view.fits[0].distribution.coding
-    columns = [np.asarray(values) for _, values in split_columns(X)]
+    columns = [np.asarray(values) for _, values in coding.matched(split_columns(X))]
     j = coding.index(column)
     levels = coding.levels[j]
     if levels:
@@ -77,7 +77,8 @@ def plot_effect(
     shares = [share for share, _ in _LIVES.values()]
 
     def lives(distribution: Any) -> Array:
-        return np.array([distribution.at(typical | {j: v}).ppf(shares) for v in values])
+        rows = ([*typical[:j], value, *typical[j + 1 :]] for value in values)
+        return np.array([distribution.at(row).ppf(shares) for row in rows])
 
     ax, estimates, ends = axes(ax), lives(view.distribution), None
     try:
@@ -107,7 +108,7 @@ def plot_effect(
     tidy_log_ticks(ax.yaxis)
     if levels:
         ax.set_xticks(grid, levels, **LITERAL)
-    return finish(ax, coding.names[j], "Time")
+    return finish(ax, str(coding.names[j]), "Time")
 
 
 @public("skmixrel.plotting")

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy import stats
 from support import FIXTURES
@@ -123,3 +124,45 @@ def test_install_dates_ask_for_the_as_of_date_and_then_fit(run):
 def test_errors(run, flags, status, message):
     Path("a.csv").write_text("sold,returned\n01/02/2021,03/04/2021")
     assert message in run(f"forecast {flags}", status)
+
+
+IDENTIFIERS = ["00123", "12E3", "=1+1", "é ", "e\u0301", "1-2"]
+
+
+@pytest.mark.parametrize("name", ["risks.csv", "risks.xlsx"])
+def test_the_list_keeps_every_identifier(run, name):
+    serials = [4000123456789045 + k for k in range(43)]
+    book = openpyxl.Workbook()
+    book.active.append(["hours", "status", "serial", "Risk", "line", "line"])
+    for k, serial in enumerate(serials):
+        book.active.append([900 + k, "S", serial, "low", IDENTIFIERS[k % 6], k + 0.5])
+        book.active.cell(k + 2, 5).data_type = "s"
+    for hours in (100, 400, 700):
+        book.active.append([hours, "F"])
+    book.save("a.xlsx")
+    run(f"forecast a.xlsx --horizon 90 --risks {name} {ONE}")
+    expected = IDENTIFIERS
+    if name.endswith("csv"):
+        header, *rows = csv.reader(Path(name).read_text("utf-8-sig").splitlines())
+        expected = [text.replace("=", "'=") for text in expected]
+    else:
+        sheet = openpyxl.load_workbook(name, data_only=True).active
+        header, *rows = map(list, sheet.values)
+        assert all(0 < row[-1] < 1 for row in rows)
+    assert header == [
+        *("line", "serial", "Risk (2)", "line (2)", "line (3)"),
+        *("units", "age", "risk"),
+    ]
+    rows.sort(key=lambda row: int(row[0]))
+    assert [row[1] for row in rows] == list(map(str, serials))
+    assert [row[3] for row in rows[:6]] == expected
+
+
+def test_time_on_the_shelf_is_mentioned(run):
+    flags = f"fit pumps.csv --as-of {date(700)} {ONE}"
+    assert "shelf" not in run(flags)
+    pumps = Path("pumps.csv")
+    pumps.write_text(pumps.read_text().replace("installed", "Ship date"))
+    assert "ages include any time on the shelf" in run(flags)
+    chart = FIXTURES / "tables" / "chart_numbered.csv"
+    assert "  ages in months\n" in run(f"forecast {chart} --horizon 1 {ONE}")

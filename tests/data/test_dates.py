@@ -6,7 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
+import pytz
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,6 +18,7 @@ from skmixrel import lifetimes, lifetimes_from_dates
 START = [dt.datetime(2024, 1, 10), dt.datetime(2024, 2, 1), dt.datetime(2024, 2, 20)]
 FAILED = [dt.datetime(2024, 3, 1), None, dt.datetime(2025, 2, 1)]
 EXPECTED = lifetimes([51, 334, 315], event=[1, 0, 0])
+AS_OF, BERLIN = "2024-12-31", "Europe/Berlin"
 TOKYO = ZoneInfo("Asia/Tokyo")
 CONTAINERS = {
     "datetimes": list,
@@ -129,3 +132,97 @@ def test_bad_input(change, message):
         lifetimes_from_dates(
             **{"start": START, "failed": FAILED, "as_of": "2024-12-31"} | change
         )
+
+
+@pytest.mark.parametrize("make", [list, lambda v: np.array(v, "datetime64[s]")])
+@pytest.mark.parametrize("stand_in", ["9999-12-31", "2099-12-31", "1753-01-01"])
+def test_placeholders(make, stand_in):
+    failed = make(["2024-03-01", stand_in, "2025-02-01"])
+    with pytest.warns(
+        UserWarning, match=f"Row 1: failed, {stand_in}, is a placeholder"
+    ):
+        X = lifetimes_from_dates(START, failed, as_of="2024-12-31")
+    assert_array_equal(X, EXPECTED)
+    with pytest.raises(ValueError, match=r"Row 0: start.*age is unknown"):
+        lifetimes_from_dates(make(["1753-01-01", *START[1:]]), FAILED, as_of=AS_OF)
+    with pytest.raises(ValueError, match=r"as_of.*placeholder"):
+        lifetimes_from_dates(START, FAILED, as_of=make(["9999-12-31"])[0])
+
+
+def test_a_far_start_warns():
+    start = np.array(["0224-01-10", *START[1:]], "datetime64[D]")
+    with pytest.warns(UserWarning, match="Row 0: start, 0224-01-10, is far"):
+        lifetimes_from_dates(start, FAILED, as_of=AS_OF)
+
+
+@pytest.mark.parametrize("name", ["datetimes", "text", "aware", "polars aware"])
+@pytest.mark.parametrize("as_of", [AS_OF, pd.Timestamp(AS_OF), dt.date(2024, 12, 31)])
+def test_the_as_of_day_is_whole(name, as_of):
+    start = CONTAINERS[name]([dt.datetime(2024, 12, 30, 6)] * 3)
+    ends = [dt.datetime(2024, 12, 31, 23), dt.datetime(2025, 1, 1), None]
+    X = lifetimes_from_dates(start, CONTAINERS[name](ends), as_of=as_of, unit="hours")
+    assert_array_equal(X, lifetimes([41, 42, 42], event=[1, 0, 0]))
+
+
+ZONED = {
+    "zoneinfo": lambda v: [x and x.replace(tzinfo=ZoneInfo(BERLIN)) for x in v],
+    "pytz": lambda v: [x and pytz.timezone(BERLIN).localize(x) for x in v],
+    "pandas, pytz": lambda v: pd.Series(v).dt.tz_localize(pytz.timezone(BERLIN)),
+    "polars": lambda v: pl.Series(v).dt.replace_time_zone(BERLIN),
+    "arrow": lambda v: pa.array(pd.Series(v).dt.tz_localize("+01:00")).cast(
+        pa.timestamp("us", "+01:00")
+    ),
+    "text": lambda v: [x and f"{x:%Y-%m-%dT%H:%M}+01:00" for x in v],
+}
+
+
+@pytest.mark.parametrize("make", ZONED.values(), ids=ZONED)
+def test_zones_keep_their_own_calendar(make):
+    X = lifetimes_from_dates(make(START), make(FAILED), as_of=AS_OF)
+    assert_array_equal(X, EXPECTED)
+    start = [dt.datetime(2024, 1, 1), dt.datetime(2024, 2, 1)]
+    ends = [dt.datetime(2024, 7, 1), None]
+    options = {"as_of": "2024-12-01", "unit": "months"}
+    X = lifetimes_from_dates(make(start), make(ends), **options)
+    assert X["lower"].tolist() == [6, 10]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "unit", "step"),
+    [
+        ("ME", "months", 1),
+        ("MS", "months", 1),
+        ("QE", "months", 3),
+        ("YS", "years", 1),
+        ("W", "days", 7),
+        ("D", "days", 1),
+    ],
+)
+def test_the_step_is_that_of_the_dates(frequency, unit, step):
+    dates = pd.date_range("2010-01-01", periods=10, freq=frequency)
+    X = lifetimes_from_dates(
+        dates[:5], dates[5:], as_of=dates[-1], unit=unit, rounded="up"
+    )
+    assert_allclose([X["lower"], X["upper"]], np.outer([4 * step, 5 * step], [1] * 5))
+
+
+def test_years_alone():
+    start, failed = np.array([["2019", "2020"], ["2022", "NaT"]], "datetime64[Y]")
+    X = lifetimes_from_dates(
+        start, failed, as_of=np.datetime64("2024"), unit="years", rounded="up"
+    )
+    assert_array_equal(X, lifetimes([2, 4], upper=[3, np.inf]))
+
+
+@pytest.mark.parametrize("dtype", [str, object, "datetime64[D]"])
+def test_a_masked_date_has_not_happened(dtype):
+    failed = np.ma.array(np.array(["2024-03-01"] * 3, dtype), mask=[0, 1, 1])
+    assert_array_equal(lifetimes_from_dates(START, failed, as_of=AS_OF), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["20240131T120000", "20240131T1200", "2024-01-31T12", "31JAN2024:12:00:00"],
+)
+def test_compact_times(text):
+    assert lifetimes_from_dates("2024-01-30", [text], as_of=AS_OF)["upper"] == 1.5

@@ -372,3 +372,44 @@ def test_xls_whose_sectors_form_a_circle():
     with pytest.raises(ValueError, match="damaged") as caught:
         read_lifetimes(io.BytesIO(content))
     assert "circle" in str(caught.value.__cause__)
+
+
+def test_a_sheet_of_dates_is_a_table(path):
+    both = TABLES / "fleet_and_summary.xlsx"
+    with pytest.raises(ValueError, match=r"2 sheets hold a table.*sheet="):
+        read_lifetimes(both, as_of="2024-12-31")
+    fleet = [["installed", "failed"], [datetime.date(2021, 1, 1), "2021-01-05"]]
+    table = read_lifetimes(save(path, Empty=[], Notes=[["By pump"]], Fleet=fleet))
+    assert table.data["upper"].tolist() == [4]
+
+
+@pytest.mark.parametrize("has_root", [True, False])
+@pytest.mark.parametrize(
+    ("book", "sheet"),
+    [("xl/workbook.xml", "worksheets/sheet1.xml"), ("workbook.xml", "data")],
+)
+def test_a_minimal_package(path, has_root, book, sheet):
+    def links(kind, target):
+        kind = f"http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}"
+        link = f'<Relationship Id="a" Type="{kind}" Target="{target}"/>'
+        return f"<Relationships>{link}</Relationships>"
+
+    folder = book.removesuffix("workbook.xml")
+    cells = '<row><c t="inlineStr"><is><t>hours</t></is></c></row>'
+    cells += "<row><c><v>3</v></c></row>"
+    parts = {
+        book: '<workbook><sheets><sheet name="a" r:id="a"/></sheets></workbook>',
+        f"{folder}_rels/workbook.xml.rels": links("worksheet", sheet),
+        folder + sheet: f'\n<?xml version="1.0"?><worksheet><sheetData>{cells}'
+        "</sheetData></worksheet>",
+    }
+    if has_root or not folder:
+        parts["_rels/.rels"] = links("officeDocument", book)
+    assert read_lifetimes(rezip(path, parts)).data["upper"].tolist() == [3]
+
+
+def test_a_long_serial_number_keeps_its_digits(path):
+    parts = unzip(save(path, Data=[["serial", "hours"], [777, 5]]))
+    parts[SHEET] = parts[SHEET].replace(b">777<", b">8944500102198304826<")
+    ((_, cells),) = read_lifetimes(rezip(path, parts)).cells
+    assert cells.tolist() == ["8944500102198304826"]

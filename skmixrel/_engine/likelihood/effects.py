@@ -41,10 +41,14 @@ class Effect:
 
 @dataclass(frozen=True)
 class Design:
-    """The effects by parameter name or "weights", and a ridge penalty on them."""
+    """The effects by parameter name or "weights", and a ridge penalty on them.
+
+    ``blame`` names the columns or levels behind terms whose slopes run away.
+    """
 
     effects: dict[str, Effect]
-    term_names: Sequence[str]
+    n_terms: int
+    blame: Callable[[Array], list[str]]
     coding: Callable[[Any], Array]
     alpha: float = 0.0
 
@@ -73,7 +77,7 @@ class RegressionModel(Model):
         design: Design,
     ) -> None:
         super().__init__(components, kernel_type, data)
-        self.design, self.n_terms = design, len(design.term_names)
+        self.design, self.n_terms = design, design.n_terms
         self.n_base_free, self.n_base_cells = self.spread.shape
         self.alpha = design.alpha / data.unit
         self.slopes = []

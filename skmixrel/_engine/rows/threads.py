@@ -11,10 +11,6 @@ _SHORTEST, _LONGEST = 2**13, 2**16
 # Threads take turns at the interpreter, so each NumPy call must outlast a handover.
 _FEWEST_ROWS = 900_000
 
-# Once glibc has freed an array of this size, it keeps the memory of smaller ones for
-# the next. Until then it hands each piece back, and a fifth of a fit is page faults.
-np.empty(30 * 2**20, np.uint8)
-
 
 def spans(n_rows: int, divisor: int = 1) -> list[slice]:
     """Cut rows into pieces for the cache. The number of threads has no say in them."""

@@ -5,15 +5,17 @@ refuses a file that would grow past the limits before it is loaded.
 """
 
 from collections.abc import Collection
+from itertools import islice
 
 from skmixrel._common import check_option, require
-from skmixrel._reader.grid import Grid, is_number, listing
-from skmixrel._reader.header import SEARCHED_ROWS, find_header
+from skmixrel._reader.grid import Grid, listing
+from skmixrel._reader.header import find_header, holds_data
 from skmixrel._reader.workbooks import ods, xls, xlsb, xlsx
 from skmixrel._reader.workbooks.archive import Archive
 from skmixrel._reader.workbooks.book import Book, as_value_error
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FEWEST_ROWS = 3  # under an unknown header; fewer are likely to be notes
 
 
 def is_workbook(content: bytes) -> bool:
@@ -52,14 +54,13 @@ def _open(content: bytes) -> Book | None:
     if content.startswith(_XLS):
         return xls.open_book(content)
     archive = Archive(content)
-    if "xl/workbook.xml" in archive:
-        return xlsx.open_book(archive)
     if "xl/workbook.bin" in archive:
         return xlsb.open_book(archive)
+    if part := xlsx.workbook_part(archive):
+        return xlsx.open_book(archive, part)
     return ods.open_book(archive)
 
 
 def _has_table(grid: Grid, named: Collection[str]) -> bool:
-    rows = grid.rows[: 10 * SEARCHED_ROWS]
-    n_numeric = sum(any(map(is_number, row)) for row in rows)
-    return n_numeric >= (1 if find_header(rows, named)[1] else 3)
+    needed = 1 if find_header(grid.rows, named)[1] else _FEWEST_ROWS
+    return len(list(islice(filter(holds_data, grid.rows), needed))) == needed

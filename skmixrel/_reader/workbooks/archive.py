@@ -7,6 +7,7 @@ from xml.parsers import expat
 from skmixrel._reader.grid import MAX_UNPACKED_BYTES, check_size
 
 _MAX_DEPTH = 200
+_MOST_SPACE = 1000  # bytes that are searched for the start of a document
 
 
 class Archive:
@@ -33,7 +34,10 @@ class Archive:
             if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile("no workbook is compressed in this way")
             with self.file.open(entry) as source:
-                parts[name] = source.read(entry.file_size)
+                content = source.read(entry.file_size)
+            # Lenient parsers pass over space around a document, so writers leave it.
+            is_xml = content[:_MOST_SPACE].lstrip().startswith(b"<?xml")
+            parts[name] = content.strip(b" \t\r\n\0") if is_xml else content
         return parts
 
     def repack(self, parts: dict[str, bytes]) -> io.BytesIO:
@@ -41,7 +45,8 @@ class Archive:
         stream = io.BytesIO()
         with zipfile.ZipFile(stream, "w") as copy:
             for name, content in parts.items():
-                copy.writestr(self.entries[name].filename, content)
+                entry = self.entries.get(name)
+                copy.writestr(entry.filename if entry else name, content)
         stream.seek(0)
         return stream
 

@@ -9,13 +9,15 @@ from skmixrel._reader.workbooks.archive import elements
 from skmixrel._reader.workbooks.book import Book, grid_of
 
 
-def sheet_parts(relationships: bytes, identifiers: list[str]) -> list[str]:
+def sheet_parts(
+    relationships: bytes, identifiers: list[str], folder: str = "xl"
+) -> list[str]:
     """Return the name of the part behind each of the sheets' identifiers."""
     targets = {}
     for link in elements(relationships, "Relationship"):
-        target = link["Target"].lower()
-        folder = "/" if target.startswith("xl/") else "/xl"
-        targets[link["Id"]] = posixpath.normpath(posixpath.join(folder, target))[1:]
+        target = link.get("Target", "").lower()
+        base = "/" if target.startswith(f"{folder}/") else f"/{folder}"
+        targets[link.get("Id")] = posixpath.normpath(posixpath.join(base, target))[1:]
     parts = [targets[identifier] for identifier in identifiers]
     if len(set(parts)) < len(parts):  # It would be counted once, and loaded for each.
         raise LookupError("two sheets have the same part")

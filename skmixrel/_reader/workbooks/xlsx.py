@@ -4,6 +4,7 @@ calamine gives an error as an empty cell and a formula's placeholder as its resu
 and allocates the rectangle that spans a sheet. So each sheet is walked first.
 """
 
+import posixpath
 import re
 from functools import lru_cache
 from xml.sax.saxutils import escape
@@ -13,33 +14,55 @@ from skmixrel._reader.workbooks import excel
 from skmixrel._reader.workbooks.archive import Archive, Walker, elements
 from skmixrel._reader.workbooks.book import OTHER_ERROR, Book, Budget
 
-_STRINGS = "xl/sharedstrings.xml"
+_ROOT = "_rels/.rels"
+_ROOT_LINK = (
+    b'<Relationships><Relationship Id="r" Target="xl/workbook.xml" Type="http://schemas'
+    b'.openxmlformats.org/officeDocument/2006/relationships/officeDocument"/>'
+    b"</Relationships>"
+)
+_EXACT_DIGITS = 15  # of a float
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
 
-def open_book(archive: Archive) -> Book:
+def workbook_part(archive: Archive) -> str | None:
+    """Return the name of the part that lists the sheets, if there is one."""
+    name = "xl/workbook.xml"
+    if _ROOT in archive:
+        for link in elements(archive.unpack(_ROOT)[_ROOT], "Relationship"):
+            if link.get("Type", "").endswith("/officeDocument"):
+                name = link["Target"].lower().lstrip("/")
+    is_workbook = name in archive and elements(archive.unpack(name)[name], "workbook")
+    return name if is_workbook else None
+
+
+def open_book(archive: Archive, name: str) -> Book:
     """Open the workbook, with each failed formula turned into text."""
-    parts = archive.unpack(".xml", ".rels")
-    workbook = parts["xl/workbook.xml"]
+    folder, file = posixpath.split(name)
+    links = posixpath.join(folder, "_rels", f"{file}.rels")
+    index = archive.unpack(name, links)
+    workbook = index[name]
     identifiers = [sheet["id"] for sheet in elements(workbook, "sheet")]
-    excel.sheet_parts(parts["xl/_rels/workbook.xml.rels"], identifiers)
+    sheets = excel.sheet_parts(index[links], identifiers, folder)
+    parts = archive.unpack(".xml", ".rels", name, *sheets)
+    parts.setdefault(_ROOT, _ROOT_LINK)  # which calamine needs, and some writers omit
     # A writer that cannot calculate asks the spreadsheet to do so on opening.
     stale = any(
         options.get("fullCalcOnLoad", "").strip() in ("1", "true")
         for options in elements(workbook, "calcPr")
     )
+    shared = posixpath.join(folder, "sharedstrings.xml")
     strings, budget = _Strings(), Budget()
-    if _STRINGS in parts:
-        strings.walk(parts[_STRINGS])
+    if shared in parts:
+        strings.walk(parts[shared])
         # calamine reserves memory for as many strings as the file claims.
-        parts[_STRINGS] = parts[_STRINGS].replace(
+        parts[shared] = parts[shared].replace(
             b"uniqueCount", b"claimed", strings.claims_count
         )
-    for name, xml in parts.items():
+    for part, xml in parts.items():
         if b"sheetData" in xml:
             budget.start_sheet()
-            parts[name] = _Sheet(xml, strings.lengths, stale, budget).rewritten()
+            parts[part] = _Sheet(xml, strings.lengths, stale, budget).rewritten()
     return excel.load(archive.repack(parts))
 
 
@@ -129,6 +152,9 @@ class _Sheet(Walker):
                 self.budget.add_text(1, max(last - self.column, 0) * len(UNCALCULATED))
                 self.unfilled |= dict.fromkeys(range(self.column, last + 1), line)
             self._replace(UNCALCULATED)
+        elif self.kind == "n" and len(value) > _EXACT_DIGITS and value.isdecimal():
+            self.budget.add_text(len(value))
+            self._replace(value)  # a serial number, which a float would round
 
     def _lacks_result(self, value: str) -> bool:
         if self.formula is None and self.unfilled.get(self.column, 0) < self.cell_line:

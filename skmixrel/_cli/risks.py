@@ -1,0 +1,91 @@
+"""The list of the units in service with their risks, as CSV or as a workbook."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel._common import Array, require
+from skmixrel._reader.grid import Cell, label
+from skmixrel._storage.atomic import write_whole
+
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+# Where the list separator is a semicolon, a cell also starts after one of those.
+_FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
+_LARGEST_SHOWN = 1e11  # from which a spreadsheet shows a number as 1E+11
+
+_Columns = dict[str, Sequence[Cell]]
+
+
+def is_workbook(name: str) -> bool:
+    return name.lower().endswith(".xlsx")
+
+
+def write_risks(table: Bunch, risk: Array, name: str) -> None:
+    """Write the units in service, with the risk of each, the highest first."""
+    rows = np.flatnonzero(table.in_service & (table.sample_weight > 0))
+    rows = rows[np.argsort(-risk[rows], kind="stable")]
+    columns: _Columns = {"line": table.lines[rows].astype(float).tolist()}
+    results: _Columns = {
+        "units": table.sample_weight[rows].tolist(),
+        "age": [float(f"{age:.10g}") for age in table.data["lower"][rows]],
+        "risk": [float(f"{value:.6g}") for value in risk[rows]],
+    }
+    for header, cells in table.cells:
+        columns[_unique(header, [*columns, *results])] = cells[rows].tolist()
+    columns |= results
+    write_whole(name, _as_xlsx(columns) if is_workbook(name) else _as_csv(columns))
+
+
+def _unique(header: str, taken: list[str]) -> str:
+    """Number a header that is taken. Spreadsheets take no notice of letter case."""
+    folded, name, number = {other.casefold() for other in taken}, header, 1
+    while name.casefold() in folded:
+        number += 1
+        name = f"{header} ({number})"
+    return name
+
+
+def _as_csv(columns: _Columns) -> bytes:
+    lines = io.StringIO()
+    rows = zip(*([header, *cells] for header, cells in columns.items()))
+    csv.writer(lines).writerows(map(_as_text, row) for row in rows)
+    text = lines.getvalue()
+    # Without the mark, a spreadsheet would guess at a code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _as_text(cell: Cell) -> str:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+    if not isinstance(cell, str):
+        return label(cell)
+    if _NUMBER.fullmatch(cell):
+        return cell
+    # An invisible character hides a formula from the pattern, so it has to go.
+    shown = label(cell)
+    return _FORMULA.sub("'", shown if _FORMULA.search(shown) else cell)
+
+
+def _as_xlsx(columns: _Columns) -> bytes:
+    """Write text as text, so that 00123 and 12E3 stay as they are."""
+    file = io.BytesIO()
+    with require("xlsxwriter", "io").Workbook(file, {"in_memory": True}) as book:
+        sheet = book.add_worksheet("risks")
+        sheet.freeze_panes(1, 0)
+        for place, (header, cells) in enumerate(columns.items()):
+            for row, cell in enumerate([header, *cells]):
+                if isinstance(cell, str) or not abs(cell) < _LARGEST_SHOWN:
+                    text = cell if isinstance(cell, str) else label(cell)
+                    is_cut = text and sheet.write_string(row, place, text)
+                else:
+                    is_cut = sheet.write_number(row, place, cell)
+                if is_cut:
+                    raise ValueError(
+                        "The list has more rows, or a longer cell, than a workbook "
+                        "can hold. Write it as CSV."
+                    )
+        sheet.autofit()
+    return file.getvalue()
