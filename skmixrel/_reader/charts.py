@@ -8,10 +8,10 @@ from skmixrel._common import Array, check_option, warn
 from skmixrel._data.date_grid import DAYS
 from skmixrel._data.histories import Later
 from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
-from skmixrel._reader import doubts
+from skmixrel._reader import doubts, overlooked
 from skmixrel._reader.calendar import parse_as_of
 from skmixrel._reader.columns import unused_columns
-from skmixrel._reader.grid import Column, Grid, is_number, label, listing
+from skmixrel._reader.grid import Column, Grid
 from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
 from skmixrel._reader.periods import Periods
@@ -44,8 +44,7 @@ def read_chart(
     timetable = read_timetable(periods.kind, header, start, cells, options.day_first)
     for index, own, age in zip(periods.indices, cells.T, timetable.ages.T):
         table.column(index).refuse((own > 0) & (age < 0), "is before the shipment.")
-    if start is None:
-        _warn_of_unread_months(table, unused)
+    overlooked.check_chart(table, unused, periods.indices, cells, start is not None)
     last, last_recorded = _last_months(header, timetable, cells, options)
 
     order = np.argsort(timetable.months[0])
@@ -132,21 +131,6 @@ def _numbers(
         "returns, and not a running total.",
     )
     return counts, returns, decimal
-
-
-def _warn_of_unread_months(table: Table, unused: list[int]) -> None:
-    texts = [
-        table.name(index)
-        for index in unused
-        if any(
-            label(cell) and not is_number(cell) for cell in table.column(index).cells
-        )
-    ]
-    if texts:
-        warn(
-            f"No months were found in {listing(texts)}, so each row was read as the "
-            "next month's shipment. If it is not, write its month, such as 2024-01."
-        )
 
 
 def _last_months(

@@ -31,7 +31,7 @@ UNCALCULATED = "#UNCALCULATED!"
 _MOST_TESTED = 1000  # cells, which is plenty to find a majority
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*(e[+-]?\d+)?", re.IGNORECASE)
-_WHOLE = re.compile(r"([+-]?\d{1,15})[.,]0+(e[+-]?0+)?")
+_WHOLE = re.compile(r"([+-]?\d{1,15})(?:[.,]0+|(?=e))(e[+-]?0+)?")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _DATE = re.compile(
     r"\d+([-/.])\d+\1\d+|\d:\d\d|^pt?\d+[dh]|\d+[- ][a-z]{3,9}[- ]\d\d"

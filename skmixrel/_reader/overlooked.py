@@ -122,6 +122,29 @@ def check_undated_ends(table: Table, unused: list[int], roles: dict[str, int]) -
             )
 
 
+def check_chart(
+    table: Table, unused: list[int], months: list[int], returns: Array, has_start: bool
+) -> None:
+    """Warn of returns whose heading is no month, and of unread shipment months."""
+    for index in unused:
+        column = table.column(index)
+        numbers = _whole_numbers(column)
+        if numbers is None and not has_start:
+            warn(
+                f"No months were found in {column.name!r}, so each row was read as the "
+                "next month's shipment. If it is not, write its month, such as 2024-01."
+            )
+        is_beside = min(months) - 1 <= index <= max(months) + 1
+        if numbers is None or not is_beside or not np.nansum(numbers):
+            continue
+        is_total = (np.nan_to_num(numbers) == np.nansum(returns, axis=1)).all()
+        if not is_total and not words.NOT_RETURNS.search(column.name):
+            warn(
+                f"Column {column.name!r} is beside the returns, but its heading is no "
+                "month, so it was not used. If it holds returns, correct the heading."
+            )
+
+
 def refuse_dates_as_status(table: Table, column: Column) -> None:
     if holds_dates(column.cells):
         raise ValueError(

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 from skmixrel._data.date_text import read_date, read_month_name
 from skmixrel._reader.calendar import holds_any_date
-from skmixrel._reader.grid import Cell, Row, is_number, label
+from skmixrel._reader.grid import Cell, Row, code, is_number, label
 from skmixrel._reader.vocabulary import SHIPMENTS, plain
 
-_NUMBERED = re.compile(r"([a-z ]*?) ?(\d{1,3})(?:st|nd|rd|th)? ?([a-z ]*)")
+_NUMBERED = re.compile(r"([a-z ]*?)[ .#]*(\d{1,3})(?:st|nd|rd|th)? ?([a-z ]*)")
 AGE_WORDS = frozenset({"age", "mis", "service", "after"})
 MONTH_WORDS = frozenset({"month", "months", "mo", "mon", "mth", "m", "mis"})
 OTHER_PERIODS = re.compile(r"\b(w|wk|weeks?|days?|q|quarters?|y|yr|years?)\b")
@@ -32,7 +32,7 @@ class Periods(NamedTuple):
 
 def read_numbered(cell: Cell) -> Numbered | None:
     """Read a period's number, with any words for a period beside it."""
-    match = _NUMBERED.fullmatch(plain(label(cell)))
+    match = _NUMBERED.fullmatch(code(cell))
     if match is None:
         return None
     words = frozenset(f"{match[1]} {match[3]}".split())

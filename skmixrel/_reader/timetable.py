@@ -78,9 +78,12 @@ def _of_calendar(
         months = month_numbers(dates["returned"])
     else:
         names = _named_months(header)
-        header.refuse(np.append(False, np.diff(names) % 12 != 1), _NOT_NEXT)
+        steps = np.diff(names) % 12
+        direction = -1 if (steps == 11).all() else 1
+        header.refuse(np.append(False, steps != direction % 12), _NOT_NEXT)
         earliest = month_numbers(dates["start"]).min() if dates else 0
-        months = earliest + (names[0] - earliest) % 12 + np.arange(len(names))
+        first = earliest + (names[::direction][0] - earliest) % 12
+        months = first + np.arange(len(names))[::direction]
     _check_consecutive(header, months)
     first = months.min()
     if start is None:

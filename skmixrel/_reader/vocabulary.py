@@ -74,6 +74,9 @@ INSPECTION_NAMES = {
 }
 # In a warranty chart: the number of units, and when they were shipped.
 SHIPMENTS = re.compile(r"ship|sold|sales|qty|quant|^(units|volume|count|produced)$")
+NOT_RETURNS = re.compile(
+    r"total|sum|%|surviv|remain|service|field|left|lot|batch|price|cost", re.IGNORECASE
+)
 PERIOD = re.compile(r"\b(months?|period|date|week|quarter|year)\b")
 # Whether a start is when use began, or may be followed by time on a shelf.
 IN_USE = re.compile(r"sold|sale|purchas|install|service|commission|deploy")

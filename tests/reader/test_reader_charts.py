@@ -23,6 +23,8 @@ SAME = [
         (FIXTURES / "tables" / f"chart_{name}.csv").read_text()
         for name in ("by_age", "month_names", "numbered")
     ),
+    "Ship,1.0,2.0,3.0\n900,4,6,9\n1200,,7,11\n1500,,,8",
+    "Apr,Mar,Feb,Shipped,\n9,6,4,900,Jan\n11,7,,1200,Feb\n8,,,1500,Mar",
     "Ship,M1,M2,M3\n900,4,6,9\n1200,0,7,11\n1500,0,0,8",
     "Month,Sold,1,2,3\n1,900,4,6,9\n2,1200,,7,11\n3,1500,,,8",
     "Month,Qty,2,3,4\nMonth 1,900,4,6,9\nMonth 2,1200,-,7,11\nMonth 3,1500,-,-,8",
@@ -144,6 +146,7 @@ def test_the_answers_to_those_questions_work():
         ("Ship,1,2,3\n900,4,,9\n1200,7,11,\n1500,8,,", "latest entry as the end"),
         ("Ship,1,2,3\n900,,6,9\n1200,,,11", "month of shipment, remove the first"),
         ("Monat,Ship,1,2\nJänner,900,4,6\nFeber,1200,,7", "No months.*'Monat'"),
+        ("Ship,1,2,3+\n900,4,6,9\n1200,7,,", r"'3\+' is beside the returns"),
     ],
 )
 def test_weak_readings_warn(text, message):
