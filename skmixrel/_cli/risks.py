@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -16,6 +17,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 # Where the list separator is a semicolon, a cell also starts after one of those.
 _FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
 _LARGEST_SHOWN = 1e11  # from which a spreadsheet shows a number as 1E+11
+_WRITTEN = 0  # what XlsxWriter returns unless it has left out or cut a cell
 
 _Columns = dict[str, Sequence[Cell]]
 
@@ -77,15 +79,20 @@ def _as_xlsx(columns: _Columns) -> bytes:
         sheet.freeze_panes(1, 0)
         for place, (header, cells) in enumerate(columns.items()):
             for row, cell in enumerate([header, *cells]):
-                if isinstance(cell, str) or not abs(cell) < _LARGEST_SHOWN:
-                    text = cell if isinstance(cell, str) else label(cell)
-                    is_cut = text and sheet.write_string(row, place, text)
-                else:
-                    is_cut = sheet.write_number(row, place, cell)
-                if is_cut:
+                if _write_cell(sheet, row, place, cell) != _WRITTEN:
                     raise ValueError(
                         "The list has more rows, or a longer cell, than a workbook "
                         "can hold. Write it as CSV."
                     )
         sheet.autofit()
     return file.getvalue()
+
+
+def _write_cell(sheet: Any, row: int, place: int, cell: Cell) -> int:
+    if cell == "":
+        return _WRITTEN
+    if isinstance(cell, str):
+        return sheet.write_string(row, place, cell)
+    if abs(cell) < _LARGEST_SHOWN:
+        return sheet.write_number(row, place, cell)
+    return sheet.write_string(row, place, label(cell))

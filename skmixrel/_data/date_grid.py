@@ -21,7 +21,7 @@ class DateGrid(NamedTuple):
     step : float or None
         In days; None if the dates have times of day.
     to_first : timedelta64 or None
-        What moves every date to the first of a month, if anything does.
+        No day if all dates begin a month, and one if they all end one.
     """
 
     step: float | None
@@ -45,7 +45,8 @@ class DateGrid(NamedTuple):
             return cls(1.0 if (np.rint(elapsed) % 7).any() else 7.0)
         months = np.diff((dates + to_first).astype("datetime64[M]").astype(int))
         n_months = next(n for n in _MONTHLY_STEPS if not (months % n).any())
-        return cls(n_months * DAYS["months"], to_first)
+        # Only the first and the last day of a month stand for that month as a whole.
+        return cls(n_months * DAYS["months"], to_first if to_first >= 0 * DAY else None)
 
 
 def month_of(instants: Array) -> Array:

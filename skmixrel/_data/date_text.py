@@ -22,7 +22,8 @@ _SECONDS = r"(\d\d(?:[.,]\d+)?)"
 _CLOCK = re.compile(
     rf"(?:,? (?:at )?|[t:])(\d\d?):(\d\d)(?::{_SECONDS})? ?([ap]m)?{_ZONE}"
 )
-_BASIC_CLOCK = re.compile(rf"(?<=\d)t(\d\d)(?:(\d\d){_SECONDS}?)?(){_ZONE}")
+_BASIC_CLOCK = re.compile(rf"(?<=\d)t(\d\d)(?:(\d\d){_SECONDS}?)?([ap]m)?{_ZONE}")
+_STAMP = re.compile(r"^(\d{8})(\d{6})$")  # as 20240131120000
 _ORNAMENT = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\bof\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 )
@@ -91,6 +92,7 @@ def read_date(text: str) -> Written | None:
     text = " ".join(text.casefold().split())
     if len(text) > _LONGEST:
         return None
+    text = _STAMP.sub(r"\1t\2", text)
     clock = _BASIC_CLOCK.search(text) or _CLOCK.search(text)
     written = _read_day(text[: clock.start()] if clock else text)
     if written is None or (written.day_first or written.month_first) is None:

@@ -85,8 +85,9 @@ class Dates:
         return replace(self, local=local, instants=np.where(rows, NEVER, self.instants))
 
     def next_day(self) -> Self:
-        local, instants = np.asarray(self.local + DAY), np.asarray(self.instants + DAY)
-        return replace(self, local=local, instants=instants)
+        """Return the same time a day later, which may be 23 or 25 hours on."""
+        local = np.asarray(self.local + DAY)
+        return replace(self, local=local, instants=local, zone=None).in_zone_of([self])
 
     def in_zone_of(self, columns: Collection["Dates"]) -> Self:
         """Read one date without a zone as the clocks of these columns show it."""
@@ -143,7 +144,7 @@ def as_dates(name: str, values: Any) -> Dates:
     if len({precision in ("year", "month") for precision in precisions}) > 1:
         raise ValueError(f"{name} mixes dates with months that have no day.")
     finest_first: tuple[Precision, ...] = "clock", "day", "month", "year"
-    precision = next((p for p in finest_first if p in precisions), "day")
+    precision: Precision = next((p for p in finest_first if p in precisions), "day")
     dates = Dates.of_datetimes([moment for moment, _ in read], precision)
     return dates if array.ndim else dates.take(0)
 

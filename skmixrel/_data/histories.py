@@ -119,7 +119,7 @@ def lifetimes_from_dates(
     events = {name: columns[name].without(rows) for name, rows in placeholders.items()}
     histories = Histories.of(columns | events, last_day, unit, blame)
     warn_of_placeholders(placeholders, blame)
-    warn_of_far_dates(events, last_day, blame)
+    warn_of_far_dates(columns | events, last_day, blame)
     idle = ~histories.in_service & ~histories.has_failed
     return marked_out_of_service(histories.lifetimes(rounded), idle)
 

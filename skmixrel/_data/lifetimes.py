@@ -155,7 +155,8 @@ def _packed(
     shape = fields["lower"].shape
     for name, values in (("entry", entry), ("cutoff", cutoff)):
         if values is not None:
-            fields[name] = _aligned(name, values, shape)
+            # Adding 0 turns -0.0, which marks a unit as out of service, into 0.
+            fields[name] = _aligned(name, as_floats(name, values) + 0.0, shape)
     check_fields(fields, lower_name="time")
 
     if rounded is not None:
@@ -191,12 +192,12 @@ def marked_out_of_service(rows: Array, which: Array) -> Array:
     return marked(rows, "out_of_service") if (which & is_late).any() else rows
 
 
-def has_out_of_service(data: Any) -> bool:
+def has_out_of_service(data: Any, by_dtype: bool = True) -> bool:
     """Tell whether any row has the mark of `marked_out_of_service`."""
     if not (isinstance(data, np.ndarray) and data.dtype.names == FIELDS):
         return False
     is_marked = np.signbit(data["entry"]) & (data["upper"] == np.inf)
-    return bool(is_marked.any()) or has_mark(data, "out_of_service")
+    return bool(is_marked.any()) or (by_dtype and has_mark(data, "out_of_service"))
 
 
 def _repeated(packed: Array, count: Any) -> Array:

@@ -1,6 +1,6 @@
 """The columns of a regression's X as standardised numeric terms."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
@@ -49,25 +49,29 @@ def _unnamed(n_columns: int) -> list[Name]:
     return [f"x{j}" for j in range(n_columns)]
 
 
-def find_column(names: list[Name], column: Any) -> int | None:
-    """Return the position of a column that is given by its name, or by its position."""
-    if isinstance(column, bool | np.bool_):
-        return None
-    if not isinstance(column, Integral):
-        texts = list(map(str, names))
-        return texts.index(column) if column in texts else None
-    number = int(column)
-    if number in names:
-        return names.index(number)
-    return number % len(names) if -len(names) <= number < len(names) else None
+def find_columns(names: list[Name], columns: Sequence[Any]) -> list[int | None]:
+    """Return the position of each column, or None for one that is not there.
+
+    Integers are names if they all are, and otherwise they all are positions.
+    """
+    numbers = [column for column in columns if is_integer(column)]
+    by_name = all(number in names for number in numbers)
+    texts = list(map(str, names))
+
+    def position(column: Any) -> int | None:
+        if is_integer(column) and not by_name:
+            return column % len(names) if -len(names) <= column < len(names) else None
+        return texts.index(str(column)) if str(column) in texts else None
+
+    return list(map(position, columns))
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def _as_name(name: Any) -> Name:
-    return (
-        int(name)
-        if isinstance(name, Integral) and not isinstance(name, bool)
-        else str(name)
-    )
+    return int(name) if is_integer(name) else str(name)
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,7 @@ class Coding:
     def index(self, column: Any) -> int:
         """Return the place of a used column, given by its name or its index."""
         known = [j for j, levels in enumerate(self.levels) if levels is not False]
-        if (found := find_column(self.names, column)) in known:
+        if (found := find_columns(self.names, [column])[0]) in known:
             return found
         names = ", ".join(repr(self.names[j]) for j in known)
         raise ValueError(f"column must be one of the model's: {names}; got {column!r}.")
@@ -175,8 +179,9 @@ class Coding:
     def matched(self, columns: list[tuple[Name, Any]]) -> list[tuple[Name, Any]]:
         """Put columns in the fit's order. scikit-learn checks only names of text."""
         names = [name for name, _ in columns]
-        if set(names) == set(self.names) and len(set(names)) == len(self.names):
-            return [columns[names.index(name)] for name in self.names]
+        given, texts = list(map(str, names)), list(map(str, self.names))
+        if set(given) == set(texts) and len(set(given)) == len(texts):
+            return [columns[given.index(text)] for text in texts]
         are_numbered = all(isinstance(name, int) for name in names + self.names)
         if are_numbered and list(range(len(names))) not in (names, self.names):
             warn(
@@ -232,12 +237,18 @@ class Coding:
                 row = list(row.values())  # the fit had no names to go by
         elif hasattr(row, "to_dict") and np.ndim(row) == 1:
             row = row.to_dict()
+        elif isinstance(row, tuple) and all(hasattr(row, str(n)) for n in self.names):
+            row = {name: getattr(row, str(name)) for name in self.names}  # a named one
         if isinstance(row, Mapping):
-            # A name outweighs a position, so the names come last.
-            keys = sorted(
-                row, key=lambda key: key in self.names or isinstance(key, str)
+            # Released formats hold integer names as text, so compare them as that.
+            texts = {str(key): value for key, value in row.items()}
+            used = (
+                n for n, levels in zip(self.names, self.levels) if levels is not False
             )
-            return {find_column(self.names, key): row[key] for key in keys}
+            if all(str(name) in texts for name in used):
+                row = texts
+            keys = sorted(row, key=lambda key: not is_integer(key))  # so a name wins
+            return dict(zip(find_columns(self.names, keys), map(row.get, keys)))
         values = np.ravel(np.asarray(row, dtype=object))
         if len(values) != len(self.names):
             raise ValueError(

@@ -1,9 +1,9 @@
 """What a `MixtureRegression` fits: another recipe's components, with effects."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmixrel._common import Array, check_option, warn
+from skmixrel._common import Array, check_option
 from skmixrel._data.checks import check_weights, count_hint
 from skmixrel._data.containers import is_lazy, unwrapped
 from skmixrel._data.counts import RowCounts
@@ -23,12 +23,13 @@ from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators import arguments, inputs
-from skmixrel._estimators.coding import Coding, Name, find_column, split_columns
+from skmixrel._estimators.coding import Coding, Name, split_columns
 from skmixrel._estimators.coefficients import Coefficients
 from skmixrel._estimators.confounding import Confounding, scaled_alias
 from skmixrel._estimators.fitted import Fitted, common_attributes
 from skmixrel._estimators.inputs import Training
 from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.selection import selected_columns, warn_if_doubtful
 from skmixrel.distributions._conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family
 
@@ -87,7 +88,7 @@ class RegressionRecipe(Recipe):
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
         names = [name for name, _ in columns]
         for key, given in self._asked().items():
-            _warn_if_name_is_position(key, _listed(given), names)
+            warn_if_doubtful(key, given, names)
         used = {
             j
             for recipe in (self, *rivals)
@@ -176,7 +177,8 @@ class RegressionRecipe(Recipe):
     def _columns(self, names: list[Name]) -> dict[str, list[int]]:
         """Return the indices of the columns that act on each parameter."""
         return {
-            key: _indices(key, given, names) for key, given in self._asked().items()
+            key: selected_columns(key, given, names)
+            for key, given in self._asked().items()
         }
 
     def _design(self, data: Observations) -> Design:
@@ -261,49 +263,6 @@ def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
             + count_hint(len(table), n_rows)
         )
     return replace(table, weight=check_weights(sample_weight, n_rows))
-
-
-def _listed(given: Any) -> list[Any]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(given) if several else [given]
-
-
-def _indices(key: str, given: Any, names: list[Name]) -> list[int]:
-    if isinstance(given, str) and given == "all":
-        return list(range(len(names)))
-    columns = _listed(given)
-    is_flag = [isinstance(column, bool | np.bool_) for column in columns]
-    if any(is_flag):
-        if not all(is_flag) or len(columns) != len(names):
-            raise ValueError(
-                f"covariates[{key!r}] is a mask, so it needs True or False for each "
-                f"of the {len(names)} columns of X; got {given!r}."
-            )
-        return np.flatnonzero(columns).tolist()
-    indices = []
-    for column in columns:
-        if (index := find_column(names, column)) is None:
-            raise ValueError(
-                f"covariates[{key!r}] names the column {column!r}, which X lacks. Its "
-                f"columns are {', '.join(map(repr, names))}."
-            )
-        indices.append(index)
-    return indices
-
-
-def _warn_if_name_is_position(key: str, columns: list[Any], names: list[Name]) -> None:
-    numbers = [
-        c for c in columns if isinstance(c, Integral) and not isinstance(c, bool)
-    ]
-    positions = {int(n) for n in numbers if 0 <= int(n) < len(names)}
-    if len(positions) == len(numbers) and positions != {
-        find_column(names, number) for number in numbers
-    }:
-        warn(
-            f"covariates[{key!r}] holds integers, and so do the names of X's columns. "
-            "They were read as names. To be sure, give a name as text, such as "
-            f"'{numbers[0]}', or positions as a boolean mask."
-        )
 
 
 def _correlation(terms: Array, weight: Array | None) -> Array:

@@ -7,12 +7,12 @@ from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader import doubts, overlooked
 from skmixrel._reader.columns import advice_on_dates, unused_columns
 from skmixrel._reader.grid import Column, Grid
-from skmixrel._reader.header import Table
 from skmixrel._reader.inspections import split_inspections
 from skmixrel._reader.numbers import numeric_columns, parse_numbers
 from skmixrel._reader.reading import Options, Reading
 from skmixrel._reader.rows import build_lifetimes
 from skmixrel._reader.status import read_status
+from skmixrel._reader.table import Table
 from skmixrel._reader.totals import check_subtotals, without_summaries
 from skmixrel._reader.vocabulary import FAILURE_MODES, plain
 
@@ -31,9 +31,8 @@ def read_ages(
     unused = unused_columns(table, roles)
     doubts.check_shape(grid, table, roles)
     doubts.check_formulas(grid, table, roles)
-    lacks_count = choices["count"] is None and "count" not in roles
-    if lacks_count:
-        overlooked.check_count_by_name(table, unused)
+    possible_counts = overlooked.possible_counts(roles, unused, choices)
+    overlooked.check_count_by_name(table, possible_counts)
 
     columns = {role: table.column(index) for role, index in roles.items()}
     values, decimal = parse_numbers(
@@ -62,8 +61,7 @@ def read_ages(
         doubts.check_unlabelled_sum(table, data["lower"])
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
-        if lacks_count:
-            overlooked.check_count_by_values(table, unused, data, rows)
+        overlooked.check_count_by_values(table, possible_counts, data, rows)
     if options.rounded is not None:
         data = lifetimes(data, rounded=options.rounded, step=options.step)
     layout = "inspections" if "inspected" in roles else "ages"

@@ -1,6 +1,6 @@
 """Warranty (Nevada) charts: a row for each shipment, a column for each month."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from skmixrel._reader import doubts, overlooked
 from skmixrel._reader.calendar import parse_as_of
 from skmixrel._reader.columns import unused_columns
 from skmixrel._reader.grid import Column, Grid
-from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
 from skmixrel._reader.periods import Periods
 from skmixrel._reader.reading import Options, Reading
+from skmixrel._reader.table import Table
 from skmixrel._reader.timetable import Timetable, month_numbers, read_timetable
 from skmixrel._reader.totals import without_undated_totals
-from skmixrel._reader.vocabulary import IN_USE, plain
+from skmixrel._reader.vocabulary import is_shipment
 
 # How much of its month of shipment a unit has served under each convention.
 _HEAD_START = {"up": 0.0, "exact": 0.0, "nearest": 0.5, "down": 1.0}
@@ -41,73 +41,113 @@ def read_chart(
     header = Column("the header", [*names], [table.header_line] * len(names))
     start = table.column(roles["start"]) if "start" in roles else None
     counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
-    timetable = read_timetable(periods.kind, header, start, cells, options.day_first)
-    for index, own, age in zip(periods.indices, cells.T, timetable.ages.T):
-        table.column(index).refuse((own > 0) & (age < 0), "is before the shipment.")
+    ships_at_end = _HEAD_START[rounded] == 0
+    timetable = read_timetable(
+        periods.kind, header, start, cells, options.day_first, ships_at_end
+    )
+    for index, returns, ages in zip(periods.indices, cells.T, timetable.ages.T):
+        table.column(index).refuse(
+            (returns > 0) & (ages < 0), "is before the shipment."
+        )
     overlooked.check_chart(table, unused, periods.indices, cells, start is not None)
     last, last_recorded = _last_months(header, timetable, cells, options)
 
     order = np.argsort(timetable.months[0])
     timetable = replace(timetable, months=timetable.months[:, order])
-    returns = np.nan_to_num(cells[:, order])
-    shipped, months, ages = timetable.shipped, timetable.months, timetable.ages
-    head_start, has_shipped = _HEAD_START[rounded], shipped <= last
-    if not head_start and returns[ages == 0].any():
-        warn(
-            "Returns in the month of shipment were read as dead on arrival, since "
-            f"rounded={rounded!r} takes units to ship at its end. Give "
-            "rounded='nearest' if they ship all through it."
-        )
-    if not has_shipped.any():
-        raise ValueError(f"Nothing had been shipped by {np.datetime64(last, 'M')}.")
-
-    # Each shipment has its returns of each month, and then its survivors. Columns of
-    # ages lose sight of a shipment once it is older than the last of them.
-    known, last_seen = returns * (months <= last), months[:, -1]
-    weights = np.column_stack([known, counts - known.sum(axis=1)])
-    times = np.column_stack([ages, np.minimum(last, last_seen) - shipped + head_start])
-    rows, places = np.nonzero((weights > 0) & has_shipped[:, None])
-    failed, scale = places < len(names), DAYS["months"] / DAYS[unit]
-    data = lifetimes(
-        scale * times[rows, places],
-        event=failed,
-        rounded=rounded,
-        step=None if rounded == "exact" else scale,
+    chart = _Chart(
+        timetable, counts, np.nan_to_num(cells[:, order]), last, rounded, unit
     )
-    in_service = ~failed & (last_seen >= last)[rows]
-    coming = (returns > 0) & (months > last) & has_shipped[:, None]
-    last_age = np.where(last_seen < last_recorded, ages[:, -1] + head_start, np.inf)
-    later = Later(
-        scale * (last_recorded - last),
-        scale * (months[coming] - last),
-        scale * (ages[coming] + head_start),
-        returns[coming],
-        scale * last_age[rows],
-    )
-    used_names = " ".join(plain(table.header[index]) for index in roles.values())
+    data, weights, rows, in_service = chart.lifetimes()
+    shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
     facts = {
         "as_of": str(np.datetime64(last, "M")) if timetable.has_years else None,
         "unit": unit,
         "day_first": timetable.day_first,
         "rounded": rounded,
         "by_age": timetable.by_age,
-        "from_shipment": not IN_USE.search(used_names),
-        "n_not_started": int(counts @ ~has_shipped),
-        "n_later_failures": int((returns - known).sum()),
+        "from_shipment": is_shipment(shipment_names) is not False,
+        "n_not_started": int(counts @ (timetable.shipped > last)),
+        "n_later_failures": int(chart.returns[timetable.months > last].sum()),
     }
     return Reading(
-        "chart",
-        table,
-        roles,
-        marked_out_of_service(data, ~failed & ~in_service),
-        weights[rows, places],
-        rows,
-        in_service,
-        decimal,
-        later if returns[months > last].any() else None,
-        facts,
-        unused,
+        layout="chart",
+        table=table,
+        roles=roles,
+        data=data,
+        weights=weights,
+        rows=rows,
+        in_service=in_service,
+        decimal=decimal,
+        later=chart.later(last_recorded, rows),
+        facts=facts,
+        unused=unused,
     )
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """The numbers, with the columns in order of time. ``last`` is the as-of month."""
+
+    timetable: Timetable
+    counts: Array
+    returns: Array
+    last: int
+    rounded: str
+    unit: str
+
+    @property
+    def month(self) -> float:
+        """A month's length in the unit of the ages."""
+        return DAYS["months"] / DAYS[self.unit]
+
+    def lifetimes(self) -> tuple[Array, Array, Array, Array]:
+        """Return lifetimes, their counts, their rows, and which are in service."""
+        shipped, ages = self.timetable.shipped, self.timetable.ages
+        head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
+        if not head_start and self.returns[ages == 0].any():
+            warn(
+                "Returns in the month of shipment were read as dead on arrival, since "
+                f"rounded={self.rounded!r} takes units to ship at its end. Give "
+                "rounded='nearest' if they ship all through it."
+            )
+        if not has_shipped.any():
+            month = np.datetime64(self.last, "M")
+            raise ValueError(f"Nothing had been shipped by {month}.")
+
+        # Each shipment has its returns of each month, and then its survivors. Columns
+        # of ages lose sight of a shipment once it is older than the last of them.
+        known = self.returns * (self.timetable.months <= self.last)
+        last_seen = np.minimum(self.last, self.timetable.months[:, -1])
+        weights = np.column_stack([known, self.counts - known.sum(axis=1)])
+        times = np.column_stack([ages, last_seen - shipped + head_start])
+        rows, places = np.nonzero((weights > 0) & has_shipped[:, None])
+        failed = places < known.shape[1]
+        data = lifetimes(
+            self.month * times[rows, places],
+            event=failed,
+            rounded=self.rounded,
+            step=None if self.rounded == "exact" else self.month,
+        )
+        in_service = ~failed & (last_seen == self.last)[rows]
+        data = marked_out_of_service(data, ~failed & ~in_service)
+        return data, weights[rows, places], rows, in_service
+
+    def later(self, last_recorded: int, rows: Array) -> Later | None:
+        """Return what came back after the as-of month, if anything did."""
+        months = self.timetable.months
+        is_later = (self.returns > 0) & (months > self.last)
+        if not is_later.any():
+            return None
+        coming = is_later & (self.timetable.shipped <= self.last)[:, None]
+        ages = self.month * (self.timetable.ages + _HEAD_START[self.rounded])
+        last_age = np.where(months[:, -1] < last_recorded, ages[:, -1], np.inf)
+        return Later(
+            span=self.month * (last_recorded - self.last),
+            wait=self.month * (months[coming] - self.last),
+            age=ages[coming],
+            count=self.returns[coming],
+            removal_age=last_age[rows],
+        )
 
 
 def _numbers(
@@ -171,7 +211,9 @@ def _check_end_is_plain(
 ) -> None:
     """Look for months to come that pass for months without returns, or the reverse."""
     months, is_empty = timetable.months, np.isnan(cells)
-    or_as_of = ", or give the last complete one with as_of=" * timetable.has_years
+    or_as_of = ""
+    if timetable.has_years:
+        or_as_of = ", or give the last complete one with as_of="
     if is_empty[months == recorded].all():
         header.fail(
             int(months[0].argmax()),

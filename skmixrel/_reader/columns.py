@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 from skmixrel._reader.calendar import holds_dates, is_empty
 from skmixrel._reader.grid import label, letter, listing
-from skmixrel._reader.header import Table
+from skmixrel._reader.table import Table
 
 # A column's name, None to go by the usual names, or False for no such column.
 Choice: TypeAlias = str | Literal[False] | None

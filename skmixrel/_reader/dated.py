@@ -1,6 +1,7 @@
 """Tables with a row of dates for each unit."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,18 @@ from skmixrel._reader import doubts, overlooked
 from skmixrel._reader.calendar import parse_as_of, parse_dates
 from skmixrel._reader.columns import unused_columns
 from skmixrel._reader.grid import Column, Grid, code
-from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
 from skmixrel._reader.reading import Options, Reading
 from skmixrel._reader.status import read_status
+from skmixrel._reader.table import Table
 from skmixrel._reader.totals import without_undated_totals
-from skmixrel._reader.vocabulary import BEFORE_USE, RUNNING, plain
+from skmixrel._reader.vocabulary import END_ROLES, RUNNING, is_shipment, plain
 
-_ENDS = "failure", "removed", "end"
+_RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
+_NOT_SEEN_SINCE = (
+    "is a little before the end of the records, so a forecast leaves this survivor "
+    "out. If it is still in service, write its status as 'running'."
+)
 
 
 def read_dated(
@@ -35,68 +40,77 @@ def read_dated(
     unused = unused_columns(table, roles)
     doubts.check_shape(grid, table, roles)
     doubts.check_formulas(grid, table, roles)
+    possible_counts = overlooked.possible_counts(roles, unused, options.choices)
+    overlooked.check_count_by_name(table, possible_counts)
     columns = {role: table.column(index) for role, index in roles.items()}
     counts, decimal = np.ones(len(table.rows)), options.decimal or "."
-    lacks_count = options.choices["count"] is None and "count" not in roles
-    if lacks_count:
-        overlooked.check_count_by_name(table, unused)
-    elif "count" in roles:
+    if "count" in roles:
         counted = {"count": columns["count"]}
         values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
         counts = values["count"]
+    status = _status(grid, table, columns, unused, options)
+    histories, in_service, facts = _read_histories(columns, status, options)
 
-    ends = [role for role in _ENDS if role in roles]
+    rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
+    data = histories.lifetimes(options.rounded, options.step)
+    data = marked_out_of_service(data, ~in_service & ~failed)[rows]
+    overlooked.check_undated_ends(table, unused, roles)
+    overlooked.check_count_by_values(table, possible_counts, data, rows)
+    if "removed" not in roles:
+        overlooked.check_removals(table, unused, failed, in_service)
+    later = histories.later(counts)
+    facts |= {
+        "from_shipment": bool(is_shipment([columns["start"].name])),
+        "n_not_started": int(counts @ ~histories.is_known),
+        "n_later_failures": int(counts @ (histories.failed > histories.as_of)),
+    }
+    return Reading(
+        layout="dates",
+        table=table,
+        roles=roles,
+        data=data,
+        weights=counts[rows],
+        rows=rows,
+        in_service=in_service[rows],
+        decimal=decimal,
+        later=later and replace(later, removal_age=later.removal_age[rows]),
+        facts=facts,
+    )
+
+
+def _read_histories(
+    columns: dict[str, Column], status: tuple[Array, Array] | None, options: Options
+) -> tuple[Histories, Array, dict[str, Any]]:
+    """Return them, which units are in service, and how the dates were read."""
+    ends = [role for role in END_ROLES if role in columns]
     cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
     blame = Blame(lambda name, row: cited[name].cite(row))
     dated = {role: columns[role] for role in ("start", *ends)}
     dates, day_first = parse_dates(dated, options.day_first)
     columns["start"].refuse(~dates["start"].known, "needs the unit's start date.")
     placeholders = find_placeholders(dates, blame)
-    dates = {role: own.without(placeholders[role]) for role, own in dates.items()}
+    dates = {role: dates[role].without(placeholders[role]) for role in dates}
 
-    status = _status(grid, table, columns, unused, options)
     failed, left = _failures_and_others(ends, dates, columns, status)
     events = {"start": dates["start"], "failed": failed, "removed": left}
     if options.as_of is None:
         as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
     else:
         as_of = parse_as_of(options.as_of, day_first)
-    if len({own.has_day for own in dates.values() if own.known.any()}) > 1:
+    if len({column.has_day for column in dates.values() if column.known.any()}) > 1:
         warn("One column has only years and months, so the others' days are not used.")
     unit = options.unit or "days"
     histories = Histories.of(events, as_of, unit, blame)
     warn_of_placeholders(placeholders, blame)
     warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
-
-    rows = np.flatnonzero(histories.is_known)
     in_service = histories.in_service
     if ends[-1] == "end":
         in_service = in_service | _seen_running(histories, left, as_of, columns)
-    data = histories.lifetimes(options.rounded, options.step)
-    data = marked_out_of_service(data, ~in_service & ~histories.has_failed)[rows]
-    overlooked.check_undated_ends(table, unused, roles)
-    if lacks_count:
-        overlooked.check_count_by_values(table, unused, data, rows)
-    later = histories.later(counts)
-    return Reading(
-        "dates",
-        table,
-        roles,
-        data,
-        counts[rows],
-        rows,
-        in_service[rows],
-        decimal,
-        later and replace(later, removal_age=later.removal_age[rows]),
-        {
-            "as_of": as_text(as_of.local),
-            "unit": unit,
-            "day_first": day_first,
-            "from_shipment": bool(BEFORE_USE.search(plain(columns["start"].name))),
-            "n_not_started": int(counts @ ~histories.is_known),
-            "n_later_failures": int(counts @ (histories.failed > histories.as_of)),
-        },
-    )
+        if "last" in plain(columns["end"].name):
+            is_recent = ~in_service & (left.local >= as_of.local - _RECENT)
+            blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
+    facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
+    return histories, in_service, facts
 
 
 def _status(

@@ -4,8 +4,8 @@ import numpy as np
 
 from skmixrel._common import Array, warn
 from skmixrel._reader.grid import Column, Grid, is_error, is_mostly, is_number, label
-from skmixrel._reader.header import Table
 from skmixrel._reader.long_rows import widths_of
+from skmixrel._reader.table import Table
 
 
 def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:

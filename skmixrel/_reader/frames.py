@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._reader.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size, label
-from skmixrel._reader.header import Table
+from skmixrel._reader.table import Table
 from skmixrel._reader.vocabulary import SUMMARIES, plain
 
 

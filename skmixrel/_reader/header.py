@@ -2,67 +2,24 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
 
 from skmixrel._reader import vocabulary as words
-from skmixrel._reader.calendar import holds_any_date, holds_dates, holds_written_date
+from skmixrel._reader.calendar import holds_any_date, holds_written_date
 from skmixrel._reader.grid import (
     MAX_CELLS,
     MAX_COLUMNS,
-    Cell,
-    Column,
     Grid,
     Row,
     check_size,
     code,
     is_number,
     label,
-    letter,
 )
-from skmixrel._reader.long_rows import LongRows, column_of
-from skmixrel._reader.periods import find_periods
+from skmixrel._reader.long_rows import LongRows
+from skmixrel._reader.roles import is_header_without_time
+from skmixrel._reader.table import Table
 
 SEARCHED_ROWS = _SEARCHED_COLUMNS = 100
-
-
-@dataclass
-class Table:
-    """A grid divided into column names and data."""
-
-    header: list[str]
-    rows: Sequence[Row]
-    lines: list[int]
-    skipped_lines: list[int]
-    header_line: int = 1
-
-    def first_rows(self, n_rows: int) -> "Table":
-        """Return the table with its other rows skipped."""
-        return replace(
-            self,
-            rows=self.rows[:n_rows],
-            lines=self.lines[:n_rows],
-            skipped_lines=self.skipped_lines + self.lines[n_rows:],
-        )
-
-    def without(self, rows: set[int]) -> "Table":
-        """Return the table with these rows skipped."""
-        kept = [row for row in range(len(self.lines)) if row not in rows]
-        if not rows or min(rows) == len(kept):  # which keeps a long table's fast form
-            return self.first_rows(len(kept)) if rows else self
-        return replace(
-            self,
-            rows=[self.rows[row] for row in kept],
-            lines=[self.lines[row] for row in kept],
-            skipped_lines=self.skipped_lines + sorted(self.lines[row] for row in rows),
-        )
-
-    def name(self, index: int) -> str:
-        """Return a column's header, or its letter if it has none."""
-        return self.header[index] or letter(index)
-
-    def column(self, index: int) -> Column:
-        """Return a column, with empty cells where a row stops short of it."""
-        return Column(self.name(index), column_of(self.rows, index), self.lines)
 
 
 def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, int]:
@@ -72,12 +29,15 @@ def find_header(rows: list[Row], named: Collection[str]) -> tuple[int | None, in
     """
     rows = rows[:SEARCHED_ROWS]
     best, score, width = _header_of_ages(rows, named)
-    # Among dates, a cell such as "T" or "Life" names a model, and not a column.
-    is_weak = best is None or width < 2 or holds_any_date(rows[best])
-    if best and not is_weak:  # "miles, miles" below "Start, End" are its units
-        is_weak = all(map(_is_unit, filter(label, rows[best])))
-    if is_weak and (index := _header_of_other_layouts(rows)) is not None:
-        return index, 2
+    # A known name may be a title, a model called "T" among dates, or a unit.
+    is_sure = (
+        best is not None
+        and width > 1
+        and not holds_any_date(rows[best])
+        and not (best > 0 and _unit_count(rows[best]) == width)
+    )
+    if not is_sure and (index := _header_without_time(rows)) is not None:
+        return index, 2  # a start and an end, or two months
     if best is not None:
         return best, score
     return _row_above_data(rows), 0
@@ -113,25 +73,15 @@ def _header_of_ages(
     return best, best_score, best_width
 
 
-def _header_of_other_layouts(rows: list[Row]) -> int | None:
-    """Find the header of a table of dates, of a chart, or of "Start" and "End" ages."""
+def _header_without_time(rows: list[Row]) -> int | None:
+    """Return the last such header above the data, since a title can pass for one."""
+    found = None
     for index, row in enumerate(rows[:-1]):
-        names, below = list(map(label, row[:_SEARCHED_COLUMNS])), rows[index + 1 :]
-        first = below[1] if len(below) > 1 and _is_units(below[0]) else below[0]
-        if len(row) < 2 or not (holds_data(first) or holds_written_date(first)):
-            continue
-        starts = [
-            i for i, name in enumerate(names) if words.date_role_of(name) == "start"
-        ]
-        cells = (column_of(below, start) for start in starts)
-        # A note such as "Start, 2024-01-31" holds a date itself.
-        if not holds_any_date(names) and any(map(holds_dates, cells)):
-            return index
-        if {"lower", "upper"} <= set(map(words.interval_end_of, names)):
-            return index
-        if find_periods(row, below):
-            return index
-    return None
+        if len(row) > 1 and is_header_without_time(row, rows[index + 1 :]):
+            found = index
+        elif found is not None and holds_data(row):
+            break
+    return found
 
 
 def _row_above_data(rows: list[Row]) -> int | None:
@@ -185,15 +135,22 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    if holds_data(row):
+    texts = [text for text in map(label, row) if text]
+    has_figures = any(text[0].isdigit() for text in texts) or holds_written_date(texts)
+    if has_figures or holds_data(row):
         return False
-    dashes = len(row) > 1 and all(re.fullmatch(r"[-:]*", code(cell)) for cell in row)
-    return dashes or any(map(_is_unit, row))
+    if len(row) > 1 and all(re.fullmatch(r"[-:]*", code(cell)) for cell in row):
+        return True
+    names = list(map(words.plain, texts))
+    if any(name in words.UNITS or words.DATE_FORMAT.fullmatch(name) for name in names):
+        return True
+    # Words such as "day" and "each" are found in data too, so one is not enough.
+    return 2 * _unit_count(row) > len(list(filter(None, names)))
 
 
-def _is_unit(cell: Cell) -> bool:
-    name = words.plain(label(cell))
-    return name in words.UNITS or words.UNIT_LIKE.fullmatch(name) is not None
+def _unit_count(row: Row) -> int:
+    known = words.UNITS | words.UNIT_LIKE
+    return sum(words.plain(label(cell)) in known for cell in row)
 
 
 def _is_alike(row: Row, data: Row) -> bool:

@@ -9,10 +9,9 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.date_text import read_date
 from skmixrel._reader.grid import Column, is_date
-from skmixrel._reader.vocabulary import UNITS
+from skmixrel._reader.vocabulary import AGE_ROLES, UNITS
 
-_AGES = "time", "lower", "upper", "entry"
-NUMERIC_ROLES = *_AGES, "count", "inspected", "failed"
+NUMERIC_ROLES = *AGE_ROLES, "count", "inspected", "failed"
 
 # Not NFKC, which would turn 10² into 102.
 _PLAIN = {
@@ -141,7 +140,7 @@ def _find_decimal(
     marked = [role for role, text in texts.items() if re.search("[.,]", text)]
     counts = "\n".join(texts[role] for role in marked).split()
     # Counts are whole, so 1,250 has a separator. Only 1,000 throughout may not.
-    if set(marked).isdisjoint(_AGES) and not all(
+    if set(marked).isdisjoint(AGE_ROLES) and not all(
         n[-4:] in (".000", ",000") for n in counts
     ):
         return "." if "," in whole else ","
@@ -162,7 +161,7 @@ def _diagnose(text: str, mark: str, role: str) -> str:
     if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."
     if is_date(text):
-        dates = "columns of dates with start= and end=, or " * bool(read_date(text))
+        dates = "columns of dates with start= and end=, or " if read_date(text) else ""
         return (
             f"is a date or a clock time. Name {dates}a column of numbers with {role}=."
         )

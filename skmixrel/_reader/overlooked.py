@@ -1,13 +1,15 @@
 """Columns that were given no role, and may yet change the answer."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from skmixrel._common import Array, warn
 from skmixrel._reader import vocabulary as words
-from skmixrel._reader.calendar import holds_dates, is_empty
-from skmixrel._reader.columns import advice_on_dates
+from skmixrel._reader.calendar import holds_dates, holds_written_date, is_empty
+from skmixrel._reader.columns import Choice, advice_on_dates
 from skmixrel._reader.grid import (
     UNCALCULATED,
     Column,
@@ -17,15 +19,15 @@ from skmixrel._reader.grid import (
     label,
     listing,
 )
-from skmixrel._reader.header import Table
 from skmixrel._reader.numbers import parse_counts
+from skmixrel._reader.table import Table
 
-_STATUS_CODES = {*words.FLAGS, *words.FAILED, "t", "-1", "2", "x"}
 _TELLING = {word for word in words.SURVIVED | words.BRACKETED if len(word) > 1}
-_REMARK = re.compile(r"censored|suspended|survived|still (running|working|in)|not fail")
 _MOST_CODES = 1000  # more distinct values are measurements, and slow to normalise
-_SURVIVORS_PER_FAILURE = 3  # on a typical row; a load or a heat seldom differs so much
-_FEWEST_CELLS = 4  # of a regular grid, since three round times often form one by chance
+_WHOLE = re.compile(r"\d+([.,' ]\d{3})*([.,]0+)?")
+_GROUP_RATIO = 5  # of survivors' numbers to failures'; a load or heat seldom has it
+_LARGE_GROUP = 50  # units, which stand out even in a column that is mostly empty
+_FEWEST_PERIODS = 4  # in a row, since three small times often follow by chance
 
 
 def check_count_by_name(table: Table, unused: list[int]) -> None:
@@ -42,13 +44,24 @@ def check_count_by_name(table: Table, unused: list[int]) -> None:
             )
 
 
+def possible_counts(
+    roles: dict[str, int], unused: list[int], choices: dict[str, Choice]
+) -> list[int]:
+    """Return where counts may hide, if the table was found to have none."""
+    if choices["count"] is not None or "count" in roles:
+        return []
+    # A "population" may be a group, or its size.
+    is_guessed = "target" in roles and choices["target"] is None
+    return [*unused, roles["target"]] if is_guessed else unused
+
+
 def check_count_by_values(
-    table: Table, unused: list[int], data: Array, rows: Array | slice
+    table: Table, indices: list[int], data: Array, rows: Array
 ) -> None:
     """Warn of a column whose numbers look like counts of these rows' lifetimes."""
-    for index in unused:
+    for index in indices:
         column = table.column(index)
-        if words.role_of(column.name) or words.names_a_measure(column.name):
+        if words.names_a_measure(column.name):
             continue
         numbers = _whole_numbers(column)
         if numbers is not None and _look_like_counts(numbers[rows], data):
@@ -60,49 +73,77 @@ def check_count_by_values(
 
 
 def _whole_numbers(column: Column) -> Array | None:
-    # A few cells are enough to rule out most columns.
-    if not all(is_number(cell) or not label(cell) for cell in column.cells[:10]):
+    """Return a column of whole numbers with NaN for its gaps, and else None."""
+    first = (code(cell) for cell in column.cells[:10])  # enough to rule out most
+    if not all(_WHOLE.fullmatch(text) or text in words.MISSING for text in first):
         return None
+    if "".join(column.texts).isdecimal() and "" not in column.texts:
+        return np.array(column.cells, float)
+    gaps = {cell for cell in set(column.texts) if code(cell) in words.MISSING}
+    filled = replace(column, cells=["" if c in gaps else c for c in column.cells])
     for mark in ".,":
-        try:
-            return parse_counts({"units": column}, mark, None)[0]["units"]
-        except ValueError:
-            continue
+        with suppress(ValueError):
+            return parse_counts({"units": filled}, mark, None)[0]["units"]
     return None
 
 
 def _look_like_counts(numbers: Array, data: Array) -> bool:
-    is_filled, failed = ~np.isnan(numbers), data["upper"] < np.inf
-    values = np.unique(numbers[is_filled])
-    is_index = len(values) == len(numbers) > 2 and (np.diff(values) == 1).all()
-    lacks_numbers = is_filled.sum() < 2 or not is_filled[~failed].all()
-    if is_index or lacks_numbers or not (values > 1).any():
+    failed, values = data["upper"] < np.inf, np.unique(numbers[~np.isnan(numbers)])
+    if not (failed.any() and (values > 1).any()):
         return False
-    # An empty cell beside a failure often stands for one unit.
-    of_failures = np.nan_to_num(numbers[failed], nan=1.0)
-    of_survivors = numbers[~failed]
-    typical = max(np.median(of_failures), 1.0) if failed.any() else np.inf
-    # Survivors that each have a row of their own are not counted in groups.
-    is_grouped = 2 * len(np.unique(data["lower"][~failed])) >= len(of_survivors)
-    if (
-        of_survivors.size
-        and np.median(of_survivors) >= _SURVIVORS_PER_FAILURE * typical
-    ):
-        return bool(is_grouped or typical == 1)
-    are_mostly_ones = 2 * np.sum(numbers[failed] == 1) > len(of_failures)
-    if are_mostly_ones and is_grouped and values[0] == 1 and values[-1] > 2:
-        return True
-    return bool(is_filled.all()) and _is_frequency_table(data[failed])
+    # Identifiers are all different, and leave few numbers out.
+    if len(values) == len(numbers) > 3 and np.ptp(values) < 2 * len(values):
+        return False
+    return (
+        _are_large_on_survivors(numbers, failed)
+        or _are_mostly_ones(numbers, failed, data)
+        or _fill_a_frequency_table(numbers[failed], data[failed])
+    )
 
 
-def _is_frequency_table(failures: Array) -> bool:
-    """Tell failures with one row for each cell of a grid, as counts would have."""
-    ends = np.sort(failures[["lower", "upper"]])
-    lower, upper = ends["lower"], ends["upper"]
-    if len(ends) > 1 and (lower < upper).all():
+def _are_large_on_survivors(numbers: Array, failed: Array) -> bool:
+    counts = np.nan_to_num(numbers, nan=1.0)  # an empty cell often stands for one unit
+    is_sparse = np.isnan(numbers).mean() > 0.5
+    if failed.all() or (is_sparse and counts.max() < _LARGE_GROUP):
+        return False
+    return counts[~failed].mean() >= _GROUP_RATIO * max(counts[failed].mean(), 1.0)
+
+
+def _are_mostly_ones(numbers: Array, failed: Array, data: Array) -> bool:
+    """Tell single failures and a few ties, in rows that have been merged."""
+    if np.mean(numbers[failed] == 1) < 0.6 or np.nanmin(numbers) < 1:
+        return False
+    are_merged = len(np.unique(data["lower"][failed])) == failed.sum()
+    return bool(are_merged and np.nanmax(numbers) > 2)  # 1 and 2 are a usual code
+
+
+def _fill_a_frequency_table(numbers: Array, failures: Array) -> bool:
+    """Tell one row for each adjacent interval, or for each of the periods 1, 2, 3."""
+    if len(numbers) < 2 or np.isnan(numbers).any() or not np.ptp(numbers):
+        return False
+    lower, upper = np.sort(failures["lower"]), np.sort(failures["upper"])
+    if (lower < upper).all():
         return bool((lower[1:] == upper[:-1]).all())
-    steps = np.diff(lower)
-    return len(ends) >= _FEWEST_CELLS and steps[0] > 0 and np.allclose(steps, steps[0])
+    return len(lower) >= _FEWEST_PERIODS and bool((np.diff(lower) == 1).all())
+
+
+def check_removals(
+    table: Table, unused: list[int], failed: Array, in_service: Array
+) -> None:
+    """Warn of dates on some of the units in service, which may be their removals."""
+    for index in unused:
+        column = table.column(index)
+        if "" not in column.cells or not holds_dates(column.cells):
+            continue
+        is_dated = {cell: holds_written_date([cell]) for cell in set(column.cells)}
+        has_date = np.array([is_dated[cell] for cell in column.cells])
+        is_named = words.REMOVAL_LIKE.search(words.plain(column.name))
+        if has_date[in_service].any() and (is_named or not has_date[failed].any()):
+            warn(
+                f"Column {column.name!r} was not used, but has dates for some of the "
+                "units that were read as in service. If they left service then, call "
+                "it 'removed'."
+            )
 
 
 def check_undated_ends(table: Table, unused: list[int], roles: dict[str, int]) -> None:
@@ -171,10 +212,10 @@ def check_status(
             suspect = bool(filled) and (filled != codes or "0" in codes)
         else:
             suspect = bool(words.STATUS_LIKE.search(words.plain(column.name))) or (
-                bool(filled) and filled <= _STATUS_CODES | words.SURVIVED
+                bool(filled) and filled <= words.STATUS_CODES | words.SURVIVED
             )
         suspect = suspect or UNCALCULATED in cells
-        if suspect or codes & _TELLING or any(map(_REMARK.search, codes)):
+        if suspect or codes & _TELLING or any(map(words.SURVIVAL_REMARK.search, codes)):
             refuse_dates_as_status(table, column)
             raise ValueError(
                 f"Column {column.name!r} may say which units failed. Name it with "

@@ -6,7 +6,7 @@ from typing import Any
 from skmixrel._common import Array
 from skmixrel._data.histories import Later
 from skmixrel._reader.columns import Choice
-from skmixrel._reader.header import Table
+from skmixrel._reader.table import Table
 
 
 @dataclass(frozen=True)

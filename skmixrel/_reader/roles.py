@@ -6,10 +6,12 @@ Columns that get no role are examined in `overlooked.py`.
 """
 
 import re
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from skmixrel._reader import vocabulary as words
 from skmixrel._reader.calendar import (
+    holds_any_date,
     holds_dates,
     holds_written_date,
     is_empty,
@@ -23,14 +25,12 @@ from skmixrel._reader.columns import (
     only_column,
     unused_columns,
 )
-from skmixrel._reader.grid import code, is_mostly, is_number, label, listing
-from skmixrel._reader.header import Table
-from skmixrel._reader.periods import Periods, find_periods, is_month_name, read_numbered
+from skmixrel._reader.grid import Cell, Row, code, is_mostly, is_number, label, listing
+from skmixrel._reader.long_rows import column_of
+from skmixrel._reader.periods import Periods, is_month_name, read_numbered
 from skmixrel._reader.reading import Options
-
-_TIMES = "time", "lower", "upper"
-_AGES = *_TIMES, "entry"
-_ENDS = "failure", "removed", "end"
+from skmixrel._reader.table import Table
+from skmixrel._reader.vocabulary import AGE_ROLES, END_ROLES, TIME_ROLES
 
 
 class Assignment(NamedTuple):
@@ -57,18 +57,61 @@ def assign_roles(table: Table, options: Options) -> Assignment:
 # The layout.
 
 
+def is_header_without_time(row: Row, below: Sequence[Row]) -> bool:
+    """Tell the header of a table of dates, of a chart, or of "Start" and "End" ages."""
+    names = list(map(label, row))
+    starts = [i for i, name in enumerate(names) if words.date_role_of(name) == "start"]
+    has_start = any(holds_dates(column_of(below, index)) for index in starts)
+    # A note such as "Start, 2024-01-31" holds a date itself.
+    if has_start and not holds_any_date(names):
+        return True
+    return bool(_start_and_end(names) or _find_periods(names, below))
+
+
 def _chart_periods(table: Table, choices: dict[str, Choice]) -> Periods | None:
-    if any(choices[role] for role in (*_TIMES, "end")):
+    if any(choices[role] for role in (*TIME_ROLES, "end")):
         return None
-    periods = find_periods(table.header, table.rows)
-    if periods is None or not all(
-        _holds_months(table, i) for i in _named(table, "time")
-    ):
+    periods = _find_periods(table.header, table.rows)
+    if periods is None:
         return None
-    # Beside dates of failure, headings such as "m1" and "m2" are something else.
-    if periods.kind != "dates" and _date_columns(table).keys() - {"start"}:
+    times = _named(table, "time")
+    if periods.kind != "dates":
+        # Beside any lifetimes, headings such as "m1" and "m2" are something else.
+        if _date_columns(table).keys() - {"start"} or _start_and_end(table.header):
+            return None
+        times = _named(table, *TIME_ROLES)
+    return periods if all(_holds_months(table, index) for index in times) else None
+
+
+def _find_periods(names: list[str], rows: Sequence[Row]) -> Periods | None:
+    """Return the columns of returns, if these could be the headings of a chart."""
+    candidates = (
+        Periods("dates", [i for i, n in enumerate(names) if holds_any_date([n])]),
+        Periods("names", [i for i, n in enumerate(names) if is_month_name(n)]),
+        Periods("numbers", [i for i, n in enumerate(names) if read_numbered(n)]),
+    )
+    periods = next((found for found in candidates if len(found.indices) > 1), None)
+    if periods is None:
         return None
-    return periods
+    others = [i for i in range(len(names)) if i not in periods.indices]
+    returns = {cell for i in periods.indices for cell in column_of(rows, i)}
+    other_cells = {cell for i in others for cell in column_of(rows, i)}
+    if holds_any_date(returns) or not any(map(is_number, other_cells)):
+        return None
+    other_names = [names[index] for index in others]
+    if any(words.SHIPMENTS.search(words.plain(name)) for name in other_names):
+        return periods
+    if periods.kind != "numbers":
+        return periods if _has_a_month(other_cells) else None
+    # A row of small numbers may well be data, so it takes more to be a header.
+    if _has_a_month(other_names) or any(map(is_number, other_names)):
+        return None
+    has_words = not any(is_number(names[index]) for index in periods.indices)
+    return periods if has_words or _has_a_month(other_cells) else None
+
+
+def _has_a_month(cells: Collection[Cell]) -> bool:
+    return holds_any_date(cells) or any(map(is_month_name, cells))
 
 
 def _worksheet_interval(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
@@ -76,11 +119,11 @@ def _worksheet_interval(table: Table, choices: dict[str, Choice]) -> dict[str, i
 
     They could also be readings of an odometer, so the cells must agree.
     """
-    if any(choices[role] for role in (*_AGES, "start", "end")) or _named(
-        table, *_TIMES
+    if any(choices[role] for role in (*AGE_ROLES, "start", "end")) or _named(
+        table, *TIME_ROLES
     ):
         return {}
-    if not (ends := _start_and_end(table)):
+    if not (ends := _start_and_end(table.header)):
         return {}
     lower, upper = (set(map(code, set(table.column(i).cells))) for i in ends.values())
     if any(holds_dates(table.column(index).cells) for index in ends.values()):
@@ -96,9 +139,9 @@ def _is_dated(table: Table, choices: dict[str, Choice]) -> bool:
     """Tell a table of dates. One that has a column of ages goes by that."""
     if choices["start"] or choices["end"]:
         return True
-    if any(choices[role] for role in _TIMES) or "start" not in _date_columns(table):
+    if any(choices[role] for role in TIME_ROLES) or "start" not in _date_columns(table):
         return False
-    times = (table.column(index).cells for index in _named(table, *_TIMES))
+    times = (table.column(index).cells for index in _named(table, *TIME_ROLES))
     return all(holds_dates(cells) or is_empty(cells) for cells in times)
 
 
@@ -171,7 +214,7 @@ def _lone_column(table: Table, roles: dict[str, int]) -> int:
         # Otherwise a mistyped first time would be lost as the header.
         if not name or not (code(name) in words.MISSING or re.search(r"\d", name)):
             return filled[0]
-    if ends := _start_and_end(table):
+    if ends := _start_and_end(table.header):
         raise ValueError(
             f"Columns {listing([table.name(index) for index in ends.values()])} "
             "hold no dates. If each unit failed between those two ages, name them "
@@ -208,7 +251,7 @@ def _with_inspection_roles(
     (inspected,), (failed,) = found.values()
     if inspected == failed or roles.get("status", failed) != failed:
         return roles
-    if re.search("%|cum|percent", table.name(inspected) + table.name(failed), re.I):
+    if words.NOT_INSPECTIONS.search(table.name(inspected) + table.name(failed)):
         return roles
     # A column of flags says whether a unit was inspected, and not how many were.
     cells = set(table.column(inspected).cells)
@@ -221,12 +264,14 @@ def _with_inspection_roles(
 
 
 def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
-    if ages := [role for role in _AGES if choices[role]]:
+    if ages := [role for role in AGE_ROLES if choices[role]]:
         raise ValueError(
             f"{ages[0]}= is for ages, and this is read as a table of dates."
         )
     roles = chosen_columns(table, choices)
     found = _date_columns(table, roles)
+    if found.keys() <= {"start"}:
+        found |= _misspelt_end(table, roles)
     if "end" in roles:  # the caller's end is the failure, but removals still count
         found = {role: found[role] for role in ("start", "removed") if role in found}
         roles["failure" if "removed" in found else "end"] = roles.pop("end")
@@ -239,13 +284,13 @@ def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
             table, _filled_first(table, [roles["removed"], roles["end"]]), "end"
         )
         del roles["removed" if kept == roles["end"] else "end"]
-    for option, present in (("start", ("start",)), ("end", _ENDS)):
+    for option, present in (("start", ("start",)), ("end", END_ROLES)):
         if roles.keys().isdisjoint(present):
             raise ValueError(
                 f"No column of dates has a usual name for the {option}. "
                 f"{_how_to_give(table, option, roles)} {inventory(table)}"
             )
-    return _with_usual_names(table, choices | dict.fromkeys(_AGES, False), roles)
+    return _with_usual_names(table, choices | dict.fromkeys(AGE_ROLES, False), roles)
 
 
 def _date_columns(
@@ -258,7 +303,7 @@ def _date_columns(
         if role is None or index in (taken or {}).values():
             continue
         cells, other_role = table.column(index).cells, words.role_of(name)
-        if other_role in _TIMES:  # "from" and "to" hold dates or ages
+        if other_role in TIME_ROLES:  # "from" and "to" hold dates or ages
             agrees = holds_dates(cells) or (role != "start" and is_empty(cells))
         else:
             agrees = holds_written_date(cells) or holds_dates(cells, or_serials=True)
@@ -267,6 +312,16 @@ def _date_columns(
         if agrees:
             found.setdefault(role, []).append(index)
     return found
+
+
+def _misspelt_end(table: Table, taken: dict[str, int]) -> dict[str, list[int]]:
+    """Go by the name alone, so that an unknown spelling of dates is what is refused."""
+    for index in unused_columns(table, taken):
+        role, cells = words.date_role_of(table.header[index]), table.column(index).cells
+        has_digits = any(re.search(r"\d.{4,}\d", label(cell)) for cell in set(cells))
+        if role in END_ROLES and has_digits and "end" not in taken:
+            return {role: [index]}
+    return {}
 
 
 def _filled_first(table: Table, indices: list[int]) -> list[int]:
@@ -305,7 +360,7 @@ def _chart_roles(
         for index in others
         if index not in months and any(map(is_number, table.column(index).cells))
     }
-    counted = [i for i in names if not re.search(r"return|fail|%|^total$", names[i])]
+    counted = [i for i in names if not words.NOT_SHIPMENTS.search(names[i])]
     shipped = [i for i in counted if words.SHIPMENTS.search(names[i])]
     if not counted:
         advice = "Name that column with count=." if names else "Add a column of those."
@@ -339,9 +394,9 @@ def _named(table: Table, *roles: str) -> list[int]:
     return [i for i, name in enumerate(table.header) if words.role_of(name) in roles]
 
 
-def _start_and_end(table: Table) -> dict[str, int]:
+def _start_and_end(names: list[str]) -> dict[str, int]:
     """Return the one column called "Start" and the one called "End", or nothing."""
-    ends = [words.interval_end_of(name) for name in table.header]
+    ends = [words.interval_end_of(name) for name in names]
     if ends.count("lower") == ends.count("upper") == 1:
         return {role: ends.index(role) for role in ("lower", "upper")}
     return {}

@@ -7,7 +7,8 @@ from typing import Any
 from skmixrel._reader.delimited import read_delimited
 from skmixrel._reader.frames import is_frame, read_frame
 from skmixrel._reader.grid import MAX_BYTES, Grid, check_size
-from skmixrel._reader.header import Table, split_header
+from skmixrel._reader.header import split_header
+from skmixrel._reader.table import Table
 from skmixrel._reader.workbooks import is_workbook, read_workbook
 
 

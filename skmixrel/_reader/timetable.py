@@ -10,16 +10,21 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array, warn
+from skmixrel._data.date_doubts import Blame, find_placeholders
 from skmixrel._data.date_text import read_month_name
 from skmixrel._data.dates import Dates
 from skmixrel._reader import periods as headings
+from skmixrel._reader import vocabulary as words
 from skmixrel._reader.calendar import holds_dates, parse_dates
 from skmixrel._reader.grid import Column, label
-from skmixrel._reader.vocabulary import plain
 
 _NOT_NEXT = (
     "is not the month after the one before it. A warranty chart needs one column for "
     "each month."
+)
+_TOO_EARLY = (
+    "is more than a month before the first month of returns. Add a column for each "
+    "month between, with 0 where nothing came back."
 )
 _ONLY_MONTHS = (
     "A warranty chart is read by months. Write other periods as a table under lower, "
@@ -51,17 +56,26 @@ class Timetable:
 
 
 def read_timetable(
-    kind: str, header: Column, start: Column | None, returns: Array, order: bool | None
+    kind: str,
+    header: Column,
+    start: Column | None,
+    returns: Array,
+    day_first: bool | None,
+    ships_at_end: bool,
 ) -> Timetable:
     """Read headings of this kind. ``returns`` has NaN where a cell is empty."""
     dated = {"returned": header} if kind == "dates" else {}
     if start is not None and holds_dates(start.cells, or_serials=True):
         dated["start"] = start
-    dates, day_first = parse_dates(dated, order)
+    dates, day_first = parse_dates(dated, day_first)
     if start is not None and "start" in dates:
-        start.refuse(~dates["start"].known, "needs the month of the shipment.")
+        blame = Blame(lambda _, row: start.cite(row))
+        is_placeholder = find_placeholders({"start": dates["start"]}, blame)["start"]
+        start.refuse(
+            ~dates["start"].known | is_placeholder, "needs the month of the shipment."
+        )
     if kind == "numbers":
-        found = _of_numbers(header, start, dates.get("start"), returns)
+        found = _of_numbers(header, start, dates.get("start"), returns, ships_at_end)
     else:
         found = _of_calendar(header, start, dates, returns)
     return replace(found, day_first=day_first)
@@ -77,57 +91,60 @@ def _of_calendar(
     if "returned" in dates:
         months = month_numbers(dates["returned"])
     else:
-        names = _named_months(header)
-        steps = np.diff(names) % 12
-        direction = -1 if (steps == 11).all() else 1
-        header.refuse(np.append(False, steps != direction % 12), _NOT_NEXT)
-        earliest = month_numbers(dates["start"]).min() if dates else 0
-        first = earliest + (names[::direction][0] - earliest) % 12
-        months = first + np.arange(len(names))[::direction]
+        earliest = month_numbers(dates["start"]).min() if "start" in dates else 0
+        months = _counted_on(header, _named_months(header), earliest)
     _check_consecutive(header, months)
     first = months.min()
     if start is None:
         shipped = first - 1 + _order_of_rows(returns[:, months.argsort()])
-    elif "start" in dates:
+        return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
+    if "start" in dates:
         shipped = month_numbers(dates["start"])
-        start.refuse(
-            shipped < first - 1,
-            "is more than a month before the first month of returns. Add a column for "
-            "each month between, with 0 where nothing came back.",
-        )
-    elif len(months) < 12:  # so each name can only be one month
-        shipped = first - 1 + (_named_months(start) - first + 1) % 12
+        is_early = shipped < first - 1
     else:
-        shipped = _unwrapped(start, first - 1)
+        names = _named_months(start)
+        if len(months) < 12:  # so each name can only be one month
+            shipped = _next_such_month(names, first - 1)
+        else:
+            shipped = _counted_on(start, names, first - 1)
+        is_early = shipped > months.max()  # or later, which a name cannot show
+    start.refuse(is_early, _TOO_EARLY)
     return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
 
 
 def _of_numbers(
-    header: Column, start: Column | None, dates: Dates | None, returns: Array
+    header: Column,
+    start: Column | None,
+    dates: Dates | None,
+    returns: Array,
+    ships_at_end: bool,
 ) -> Timetable:
-    numbers, words = _numbered(header)
+    numbers, beside = _numbered(header)
     _check_consecutive(header, numbers)
-    in_order = returns[:, numbers.argsort()]
+    in_order, first = returns[:, numbers.argsort()], numbers.min()
     if start is None:
         shipped = _order_of_rows(in_order)
     else:
-        shipped = _shipment_months(
-            start, dates, says_months=bool(words & headings.MONTH_WORDS)
-        )
-    first, delay = numbers.min(), shipped - shipped.min()
-    if words & headings.AGE_WORDS or (first <= 1 and _are_ages(in_order, delay)):
+        shipped = _shipment_months(start, dates, bool(beside & words.MONTH_WORDS))
+    has_years = dates is not None
+    if beside & words.AGE_WORDS or (first <= 1 and _are_ages(in_order, shipped)):
         if first > 1:
             header.fail(
                 int(numbers.argmin()), "is the first age, which must be 0 or 1."
             )
-        return Timetable(shipped, shipped[:, None] + numbers, dates is not None, True)
+        return Timetable(shipped, shipped[:, None] + numbers, has_years, by_age=True)
 
-    # As in Minitab, the first column is the first shipment's first month in service.
-    months = shipped.min() + numbers - first + (first > 0)
-    found = Timetable(
-        shipped, np.broadcast_to(months, returns.shape), dates is not None
-    )
-    if first > 0 and not (returns[found.ages == 1] > 0).any():
+    # As in Minitab, month 1 is the first shipment's first month in service. Where the
+    # rows are numbered alike, or the columns start later, the numbers say otherwise.
+    first_age = min(first, 1)
+    if start is not None:
+        rows_are_numbered = not (has_years or _has_names(start))
+        if first > 1 or (rows_are_numbered and not ships_at_end):
+            first_age = (first - 1 - shipped.min()) % 12
+            start.refuse((shipped == shipped.min()) & (first_age > 1), _TOO_EARLY)
+    months = shipped.min() + first_age + numbers - first
+    found = Timetable(shipped, np.broadcast_to(months, returns.shape), has_years)
+    if first == first_age == 1 and not (returns[found.ages == 1] > 0).any():
         warn(
             "No shipment has a return in its first column, which was read as its first "
             "month in service. If that is the month of shipment, remove the first "
@@ -136,48 +153,54 @@ def _of_numbers(
     return found
 
 
-def _are_ages(returns: Array, delay: Array) -> bool:
+def _are_ages(returns: Array, shipped: Array) -> bool:
     """Tell columns of ages from calendar months, or refuse to choose."""
-    if not delay.any():  # the two readings agree
+    column, row = np.arange(returns.shape[1]), (shipped - shipped.min())[:, None]
+    if not row.any():  # the two readings agree
         return False
-    column, row = np.arange(returns.shape[1]), delay[:, None]
-    unshipped = column < row
-    future = column + row > max(column[-1], delay.max())
-    is_empty, has_returns = np.isnan(returns), returns > 0
-    # Empty cells decide only where the returns themselves fit either reading.
-    for is_filled in (has_returns, ~is_empty):
-        not_calendar, not_ages = is_filled[unshipped].any(), is_filled[future].any()
-        if not_calendar != not_ages:
-            return bool(not_calendar)
-        if not_calendar:
-            break
-    # Where shipments stopped some time ago, the empty triangle of ages is smaller.
-    month = np.broadcast_to(column + row, returns.shape)
-    if (
-        has_returns[unshipped].any()
-        and (month[is_empty] > month[~is_empty].max()).all()
-    ):
-        return True
+    unshipped = column < row  # if they are calendar months
+    future = column + row > max(column.max(), row.max())  # if they are ages
+    has_entry, has_returns = ~np.isnan(returns), returns > 0
+    fits_calendar = not has_returns[unshipped].any()
+    fits_ages = not has_returns[future].any()
+    if fits_calendar and fits_ages:  # so the empty cells must decide
+        fits_calendar = not has_entry[unshipped].any()
+        fits_ages = not has_entry[future].any()
+    elif not (fits_calendar or fits_ages):
+        # Where shipments stopped some time ago, the empty triangle of ages is smaller.
+        month = column + row
+        is_upside_down = not has_returns[column < row.max() - row].any()
+        fits_ages = (
+            has_entry[month <= month[has_entry].max()].all() and not is_upside_down
+        )
+    if fits_calendar != fits_ages:
+        return bool(fits_ages)
     raise ValueError(
         "The chart's numbered columns may be ages or calendar months, and its filled "
-        "cells do not show which. Write 0 in each month without returns, and leave "
-        "empty the months before a shipment or still to come. Or head the columns "
-        "'age 1', 'age 2' and so on, or with months such as 2024-02."
+        "cells do not show which. Put the oldest shipment first, remove any total, "
+        "write 0 in each month without returns, and leave empty the months before a "
+        "shipment or still to come. Or head the columns 'age 1', 'age 2' and so on, or "
+        "with months such as 2024-02."
     )
 
 
 def _order_of_rows(returns: Array) -> Array:
     """Rank shipments without a month: by a perfect triangle, or else as they stand."""
-    is_empty, rows = np.isnan(returns), np.arange(len(returns))
-    n_empty = is_empty.sum(axis=1)
-    at_left = np.arange(returns.shape[1]) < n_empty[:, None]
-    is_triangle = (is_empty == at_left).all() or (is_empty == at_left[:, ::-1]).all()
-    return n_empty if is_triangle and (np.sort(n_empty) == rows).all() else rows
+    rows = np.arange(len(returns))
+    for is_blank in (np.isnan(returns), ~(returns > 0)):
+        n_blank = is_blank.sum(axis=1)
+        at_left = np.arange(returns.shape[1]) < n_blank[:, None]
+        is_triangle = (is_blank == at_left).all() or (
+            is_blank == at_left[:, ::-1]
+        ).all()
+        if is_triangle and (np.sort(n_blank) == rows).all():
+            return n_blank
+    return rows
 
 
 def _shipment_months(start: Column, dates: Dates | None, says_months: bool) -> Array:
+    """Return months that count from 0, which is a January or else "month 1"."""
     if dates is not None:
-        months = month_numbers(dates)
         steps = np.diff(np.unique(dates.local).astype("datetime64[M]").astype(int))
         if steps.size and steps.min() != 1 and not says_months:
             raise ValueError(
@@ -185,26 +208,43 @@ def _shipment_months(start: Column, dates: Dates | None, says_months: bool) -> A
                 "columns are months, head them 'month 1', 'month 2' and so on. "
                 + _ONLY_MONTHS
             )
-        return months
-    if not any(map(headings.is_month_name, start.cells)):
-        return _numbered(start)[0]
+        return month_numbers(dates)
+    if not _has_names(start):
+        return _numbered(start)[0] - 1
     names = _named_months(start)
-    firsts = set(names.tolist()) - set(((names + 1) % 12).tolist())
-    if len(firsts) == 1 and len(set(names.tolist())) == len(names):
-        return (names - firsts.pop()) % 12  # one run of months, in any order
-    return _unwrapped(start, names[0])
+    run = _as_one_run(names)
+    return _counted_on(start, names, 0) if run is None else run
 
 
-def _unwrapped(start: Column, earliest: int) -> Array:
-    """Count on through the years, which takes the rows in order."""
-    names = _named_months(start)
-    steps = np.diff(names, prepend=earliest) % 12
-    start.refuse(
+def _next_such_month(names: Array, earliest: int) -> Array:
+    """Return the first month with each name, from the earliest one on."""
+    return earliest + (names - earliest) % 12
+
+
+def _as_one_run(names: Array) -> Array | None:
+    """Return distinct months that follow each other, in any order, and else None."""
+    firsts = np.setdiff1d(names, (names + 1) % 12)
+    if len(firsts) != 1 or len(np.unique(names)) < len(names):
+        return None
+    return _next_such_month(names, firsts[0])
+
+
+def _counted_on(column: Column, names: Array, earliest: int) -> Array:
+    """Count on through the years, which takes the months in order, either way round."""
+    is_falling = len(names) > 1 and (np.diff(names) % 12 == 11).all()
+    if is_falling:
+        return _counted_on(column, names[::-1], earliest)[::-1]
+    steps = np.append(0, np.diff(names) % 12)
+    column.refuse(
         steps > 1,
-        "is not the month after the one before it. Put the shipments in order, with a "
-        "row for each month, or give the months their years.",
+        "is not the month after the one before it. Put the months in order, leaving "
+        "none out, or give them their years.",
     )
-    return earliest + np.cumsum(steps)
+    return _next_such_month(names[:1], earliest) + np.cumsum(steps)
+
+
+def _has_names(column: Column) -> bool:
+    return any(map(headings.is_month_name, column.cells))
 
 
 def _named_months(column: Column) -> Array:
@@ -218,10 +258,16 @@ def _numbered(column: Column) -> tuple[Array, set[str]]:
     """Return the periods' numbers, and the words beside them."""
     read: list[Any] = [headings.read_numbered(cell) for cell in column.cells]
     column.refuse(np.array([own is None for own in read]), "is no month's number.")
-    words = {word for own in read for word in own.words}
-    if headings.OTHER_PERIODS.search(" ".join([*words, plain(column.name)])):
+    beside = {word for heading in read for word in heading.words}
+    if words.OTHER_PERIODS & {*beside, *words.plain(column.name).split()}:
         column.fail(0, f"is not a month. {_ONLY_MONTHS}")
-    return np.array([own.number for own in read]), words
+    numbers = np.array([heading.number for heading in read])
+    if (numbers.min(), numbers.max()) == (1, 12):  # perhaps 11, 12, 1 across New Year
+        if (np.diff(numbers) % 12 == 1).all():
+            return numbers[0] + np.arange(len(numbers)), beside
+        if (run := _as_one_run(numbers - 1)) is not None:
+            return run + 1, beside
+    return numbers, beside
 
 
 def _check_consecutive(header: Column, months: Array) -> None:

@@ -12,18 +12,16 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._reader import vocabulary as words
 from skmixrel._reader.calendar import holds_any_date
-from skmixrel._reader.grid import Cell, Column, code, label
-from skmixrel._reader.header import Table
+from skmixrel._reader.grid import Cell, Column, Row, code, is_number, label
 from skmixrel._reader.numbers import NUMERIC_ROLES, numeric_columns, parse_numbers
+from skmixrel._reader.table import Table
 
 _MOST_ROWS = 10
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _MEANS = ("mean", "average", "avg")
 _ORDER_STATISTICS = {"median": 0.5, "min": 0.0, "max": 1.0}
 _STATUS_WORDS = words.FAILED | words.SURVIVED | words.BRACKETED
-_DATE_ROLES = "start", "failure", "removed", "end"
-_HAS_YEAR = re.compile(r"\d\d[-/. ]\w+[-/. ]\d\d|\d{8}")  # spares parsing most dates
-_PLAIN_TOTALS = "total", "totals", "grand total", "subtotal"
+_PLAINLY_DATED = re.compile(r"\d+[-/. ]\w+[-/. ]\d\d")  # which spares parsing most rows
 _SUMMARY_OR_UNIT = (
     "may mark a summary, but the row's numbers could be a unit's. Remove the row, or "
     "change that word."
@@ -78,35 +76,47 @@ def without_undated_totals(
 
     A unit has a start, so a row without any date is known by its label or its sum.
     """
-    dated = [roles[role] for role in _DATE_ROLES if role in roles]
-    starts = table.column(roles.get("start", 0)).cells
-    suspects = {cell for cell in set(starts) if not _HAS_YEAR.search(label(cell))}
-    suspects |= {cell for cell in set(starts) if _TOTAL.search(label(cell))}
-    labelled, bare = set(), set()
-    for row in (row for row, cell in enumerate(starts) if cell in suspects):
-        cells = table.rows[row] + [""] * len(table.header)
-        if holds_any_date(cells[index] for index in dated):
-            continue
-        word = words.plain(next(filter(None, map(label, cells)), ""))
-        if word in words.SUMMARIES or _TOTAL.search(word):
-            labelled.add(row)
-        elif "start" in roles and "count" in roles and not label(starts[row]):
-            bare.add(row)
-    if len(bare) == 1 and len(labelled | bare) < len(starts):
-        body = table.without(labelled | bare).column(roles["count"])
-        values, mark = parse_numbers({"count": body}, decimal, delimiter)
-        total = table.column(roles["count"]).cells[min(bare)]
-        if len(body.cells) > 1 and _number(total, mark) == np.nansum(values["count"]):
-            labelled |= bare
-    body_rows = table if len(labelled) == len(starts) else table.without(labelled)
-    first = body_rows.column(0)
-    for cell in set(first.texts):
-        if (
-            cell.strip(" :").casefold() in _PLAIN_TOTALS
-            and first.cells.count(cell) == 1
-        ):
-            first.fail(first.cells.index(cell), _SUMMARY_OR_UNIT)
-    return body_rows
+    undated = _undated_rows(table, roles)
+    labelled = {row for row in undated if _is_labelled(table.rows[row])}
+    if len(labelled) == len(table.rows):
+        return table
+    body = table.without(labelled)
+    if "count" not in roles or "start" not in roles:
+        return body
+    counts = body.column(roles["count"])
+    values, _ = parse_numbers({"count": counts}, decimal, delimiter)
+    # The sum of the others is half of all. Of two rows, each may be that by chance.
+    is_sum = (2 * values["count"] == np.nansum(values["count"])) & (len(body.rows) > 2)
+    for row in np.flatnonzero(is_sum).tolist():
+        has_start = label(body.column(roles["start"]).cells[row])
+        if not has_start and table.lines.index(body.lines[row]) in undated:
+            return body.without({row})
+        if _is_labelled(body.rows[row]):
+            counts.fail(
+                row, f"is the sum of the others, and its label {_SUMMARY_OR_UNIT}"
+            )
+    return body
+
+
+def _undated_rows(table: Table, roles: dict[str, int]) -> set[int]:
+    if "start" not in roles:
+        return set(range(len(table.rows)))
+    dated = [roles[role] for role in ("start", *words.END_ROLES) if role in roles]
+    starts = table.column(roles["start"]).cells
+    undated = {cell for cell in set(starts) if not _PLAINLY_DATED.match(label(cell))}
+    rows = {row: table.rows[row] for row, cell in enumerate(starts) if cell in undated}
+    return {
+        row
+        for row, cells in rows.items()
+        if not holds_any_date(cells[index] for index in dated if index < len(cells))
+    }
+
+
+def _is_labelled(row: Row) -> bool:
+    """Tell a total by its label. "Max" may be an owner, so it takes a figure too."""
+    names = [words.plain(label(cell)) for cell in row]
+    has_figure = any(map(is_number, row))
+    return any(_TOTAL.search(n) or (has_figure and n in words.SUMMARIES) for n in names)
 
 
 def check_subtotals(

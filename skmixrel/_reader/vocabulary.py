@@ -8,6 +8,11 @@ from functools import lru_cache
 LONGEST_NAME = 300
 
 
+TIME_ROLES = "time", "lower", "upper"
+AGE_ROLES = *TIME_ROLES, "entry"
+END_ROLES = "failure", "removed", "end"  # of a table of dates
+
+
 def _words(text: str) -> frozenset[str]:
     return frozenset(word.replace("_", " ") for word in text.split())
 
@@ -42,7 +47,7 @@ _QUALIFIERS = _words(
     "operation service run running test elapsed observed hundred thousand million "
     "bound limit"
 )
-_ENDS = {
+_BOUNDS = {
     "lower": _words("lower low lo left from lb xl"),
     "upper": _words("upper high hi right to ub xr"),
     "entry": _words("entry"),
@@ -72,20 +77,29 @@ INSPECTION_NAMES = {
     "inspected": re.compile(_NUMBER_OF + "(inspected|examined|checked|tested)"),
     "failed": re.compile(_NUMBER_OF + "(failed|failures?|cracked|defective|dead)"),
 }
+NOT_INSPECTIONS = re.compile("%|cum|percent", re.IGNORECASE)
 # In a warranty chart: the number of units, and when they were shipped.
 SHIPMENTS = re.compile(r"ship|sold|sales|qty|quant|^(units|volume|count|produced)$")
+NOT_SHIPMENTS = re.compile(r"return|fail|%|^total$")
 NOT_RETURNS = re.compile(
     r"total|sum|%|surviv|remain|service|field|left|lot|batch|price|cost", re.IGNORECASE
 )
 PERIOD = re.compile(r"\b(months?|period|date|week|quarter|year)\b")
-# Whether a start is when use began, or may be followed by time on a shelf.
-IN_USE = re.compile(r"sold|sale|purchas|install|service|commission|deploy")
-BEFORE_USE = re.compile(r"ship|deliver|manufactur|built|produc")
-# What a row of units may hold, beside `UNITS`, in a table of dates or a chart.
-UNIT_LIKE = re.compile(
-    r"dates?|day|month|pcs?|pieces|units?|each|ea|count|returns|stk"
-    r"|[ymdtj]{1,4}( [ymdtj]{1,4}){1,2}( hh mm( ss)?)?|yyyymmdd"
+# What may stand beside the number in a heading such as "Month 3".
+AGE_WORDS = _words("age mis service after")
+MONTH_WORDS = _words("month months mo mon mth m mis")
+OTHER_PERIODS = _words("w wk week weeks day days q quarter quarters y yr year years")
+HEADING_WORDS = (
+    AGE_WORDS | MONTH_WORDS | OTHER_PERIODS | _words("period in of returns return")
 )
+# Whether a start is when use began, or may be followed by time on a shelf.
+_IN_USE = re.compile(r"sold|sale|purchas|install|service|commission|deploy")
+_BEFORE_USE = re.compile(r"ship|deliver|manufactur|built|produc")
+# What a row of units may hold, beside `UNITS`, in a table of dates or a chart.
+UNIT_LIKE = _words(
+    "date dates day month text pc pcs pieces unit units each ea count returns stk"
+)
+DATE_FORMAT = re.compile(r"[ymdtj]{1,4}( [ymdtj]{1,4}){1,2}( hh mm( ss)?)?|yyyymmdd")
 
 # Names that are not sure enough to use, and too telling to pass over.
 STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
@@ -93,6 +107,13 @@ COUNT_LIKE = re.compile(
     r"^(n|no|num|number) \w|^(num|number|units|weights?|failures|deaths)$"
     r"|\b(counts?|qty|quantity|inspected|tested|at risk)\b"
     r"|^(removed|removals|withdrawn|survivors|suspensions)$"
+)
+REMOVAL_LIKE = re.compile(
+    r"remov|retir|scrap|withdr|decommis|(de|un) ?install|dispos|replac|\bout\b"
+)
+STATUS_CODES = {*FLAGS, *FAILED, "t", "-1", "2", "x"}
+SURVIVAL_REMARK = re.compile(
+    r"censored|suspended|survived|still (running|working|in)|not fail"
 )
 
 
@@ -117,7 +138,7 @@ def role_of(name: str) -> str | None:
         return "upper"
     if not rest:
         return "time" if words & _TIME else None
-    return next((role for role, ends in _ENDS.items() if rest <= ends), None)
+    return next((role for role, ends in _BOUNDS.items() if rest <= ends), None)
 
 
 def interval_end_of(name: str) -> str | None:
@@ -128,9 +149,18 @@ def interval_end_of(name: str) -> str | None:
     return "upper" if rest in ({"end"}, {"stop"}) else None
 
 
+def is_shipment(names: list[str]) -> bool | None:
+    """Tell by the first header that says whether ages count from before any use."""
+    for name in map(plain, names):
+        if _BEFORE_USE.search(name) or _IN_USE.search(name):
+            return _BEFORE_USE.search(name) is not None
+    return None
+
+
 def names_a_measure(name: str) -> bool:
     """Tell a header with a word for a time or a distance, such as "km at service"."""
-    return not _TIME.isdisjoint(re.findall(r"[a-z]{2,}", name[:LONGEST_NAME].lower()))
+    found = set(re.findall(r"[a-z]{2,}", name[:LONGEST_NAME].lower()))
+    return bool(found & _TIME) and not found & {"units", "pcs", "pieces"}
 
 
 _DATE_FILLERS = _words("date dates dt datetime timestamp time day month on at of the")

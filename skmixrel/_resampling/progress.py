@@ -21,7 +21,7 @@ def counted(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:
 
 def is_terminal(stream: object) -> bool:
     """Allow for a program without a console, whose streams are None or stand-ins."""
-    return bool(getattr(stream, "isatty", bool)())
+    return hasattr(stream, "isatty") and bool(stream.isatty())
 
 
 def _with_bar(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:

@@ -25,6 +25,11 @@ from skmixrel.model_selection import MixtureSearch
 
 _FINE, _COARSE = 400, 32  # rows that stand for a larger fleet
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 50
+_OUT_OF_SERVICE = (
+    "Some survivors in {} have been removed, or are not yet in service, and the "
+    "forecast counts them as running. Pass the result of read_lifetimes as it is, or "
+    "only the running units as fleet=."
+)
 
 
 @public("skmixrel.inference")
@@ -100,7 +105,7 @@ def forecast(
     model = _average_of(model)
     view = view_of(model)
     _check_model(model, view)
-    if y is None:
+    if not _is_regression(view):
         X, sample_weight, in_service = _unpacked(X, sample_weight, "sample_weight")
     else:
         y, sample_weight, in_service = _unpacked(y, sample_weight, "sample_weight")
@@ -114,8 +119,8 @@ def forecast(
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if in_service is None:
-            _warn_if_out_of_service(X if y is None else y)
+        if in_service is None and has_out_of_service(y if _is_regression(view) else X):
+            warn(_OUT_OF_SERVICE.format("X"))
     units, at_risk = _at_risk(
         view, rows, in_service, labels, warranty, horizons.ravel()
     )
@@ -195,7 +200,7 @@ def _check_model(model: Any, view: View) -> None:
 
 def _unpacked(data: Any, weight: Any, name: str) -> tuple[Any, Any, Array | None]:
     """Return lifetimes, their counts and, if a reader's result says, those in use."""
-    if not (isinstance(data, Bunch) and "data" in data):
+    if not (isinstance(data, Bunch) and {"data", "sample_weight"} <= data.keys()):
         return data, weight, None
     if weight is not None and not np.array_equal(weight, data.sample_weight):
         raise ValueError(
@@ -203,15 +208,6 @@ def _unpacked(data: Any, weight: Any, name: str) -> tuple[Any, Any, Array | None
             f"{name} out, or pass the table's data alone."
         )
     return data.data, data.sample_weight, data.get("in_service")
-
-
-def _warn_if_out_of_service(data: Any) -> None:
-    if has_out_of_service(data):
-        warn(
-            "Some survivors in X have been removed, or are not yet in service, "
-            "and the forecast counts them as running. Pass the result of "
-            "read_lifetimes as it is, or only the running units as fleet=."
-        )
 
 
 def _read_fleet(
@@ -231,6 +227,9 @@ def _read_fleet(
     if in_service is None:
         problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
         refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
+        # The dtype's mark stays on a choice of the running rows, so it proves nothing.
+        if has_out_of_service(ages, by_dtype=False):
+            warn(_OUT_OF_SERVICE.format("fleet"))
     return rows, in_service
 
 

@@ -168,7 +168,6 @@ class MixtureSearch(
         best.fitted().warn(Term.BEST_MODEL)
         return self
 
-    @available_if(_is_clusterer)
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
     ) -> Array:

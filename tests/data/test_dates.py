@@ -222,7 +222,42 @@ def test_a_masked_date_has_not_happened(dtype):
 
 @pytest.mark.parametrize(
     "text",
-    ["20240131T120000", "20240131T1200", "2024-01-31T12", "31JAN2024:12:00:00"],
+    [
+        "20240131T120000",
+        "20240131120000",
+        "20240131T1200",
+        "2024-01-31T12",
+        "31JAN2024:12:00:00",
+    ],
 )
 def test_compact_times(text):
     assert lifetimes_from_dates("2024-01-30", [text], as_of=AS_OF)["upper"] == 1.5
+
+
+def test_the_as_of_day_may_have_23_hours():
+    start, failed = (
+        [pd.Timestamp(text, tz=BERLIN)]
+        for text in ("2024-03-30 12:00", "2024-04-01 00:30")
+    )
+    for as_of in ("2024-03-31", pd.Timestamp("2024-03-31", tz=BERLIN)):
+        X = lifetimes_from_dates(start, failed, as_of=as_of, unit="hours")
+        assert_array_equal(X, lifetimes([35], event=[0]))
+
+
+def test_other_dates_that_may_be_placeholders_warn():
+    with pytest.warns(UserWarning, match="as_of, 2099-12-31, looks like a placeholder"):
+        lifetimes_from_dates(START, FAILED, as_of="2099-12-31")
+    first = [None, "9999-12-31", None]
+    with pytest.warns(UserWarning, match="Row 1: observed_from, 9999-12-31, is far"):
+        lifetimes_from_dates(START, FAILED, as_of=AS_OF, observed_from=first)
+
+
+def test_a_fleet_may_have_started_in_1970():
+    X = lifetimes_from_dates("1970-01-01", ["1990-01-01", None], as_of="1991-01-01")
+    assert X["lower"].tolist() == [7305, 7670]
+
+
+def test_dates_in_mid_month_keep_their_days():
+    dates = pd.date_range("2010-01-01", periods=10, freq="MS") + pd.Timedelta(days=14)
+    X = lifetimes_from_dates(dates[:5], dates[5:], as_of=dates[-1], unit="months")
+    assert_allclose(X["upper"] * 30.4375, (dates[5:] - dates[:5]).days)

@@ -43,6 +43,27 @@ def test_a_mask_of_columns(make):
         fitted(FRAME, make([False, True]))
 
 
+@pytest.mark.parametrize("make", [dict, pd.Series])
+def test_a_mask_with_names(make):
+    mask = make({"c": True, "a": False, "b": False})
+    assert fitted(FRAME, mask).term_names_ == {"scale": ["c"]}
+    with pytest.warns(UserWarning, match="If it is a mask"):
+        fitted(FRAME, [0, 0, 1])
+
+
+def test_integers_are_all_names_or_all_positions():
+    frame = pd.DataFrame(X, columns=[1, 2, 3])
+    assert fitted(frame, [0, 1]).term_names_ == {"scale": ["1", "2"]}
+    with pytest.raises(ValueError, match="all names or all positions"):
+        fitted(frame, [0, 1, 3])
+
+
+def test_integer_names_that_a_release_saved_as_text():
+    model = fitted(pd.DataFrame(X, columns=["2", "0", "1"]))
+    row = pd.DataFrame(X[:1], columns=[2, 0, 1])
+    assert_allclose(model.distribution_at(row).median(), fitted(X).predict(X[:1]))
+
+
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
 def test_a_frame_of_one_row_is_read_by_name(make):
     model = fitted(FRAME)
@@ -50,6 +71,8 @@ def test_a_frame_of_one_row_is_read_by_name(make):
     row = make({name: FRAME[name][:1].to_numpy() for name in "cab"})
     assert model.distribution_at(row).median() == pytest.approx(median)
     assert model.distribution_.at(row).median() == pytest.approx(median)
+    named = next(FRAME[["c", "b", "a"]].itertuples(index=False))
+    assert model.distribution_at(named).median() == pytest.approx(median)
     with pytest.raises(ValueError, match="no value for the column 'c'"):
         model.distribution_at(make({"a": [1.0], "b": [1.0], "d": [1.0]}))
     with pytest.raises(ValueError, match="one row; got a frame of 90"):
@@ -141,7 +164,7 @@ def test_a_search_keeps_the_families_that_it_is_given():
 def test_a_search_over_regressions_is_a_regressor(wrap):
     search = MixtureSearch(wrap(MixtureRegression(ONE))).fit(X, Y)
     assert is_regressor(search) and not is_clusterer(search)
-    assert not hasattr(search, "predict_proba") and not hasattr(search, "fit_predict")
+    assert not hasattr(search, "predict_proba")
     assert not get_tags(search.average_).input_tags.positive_only
     with pytest.raises(AttributeError, match="predict_membership"):
         search.predict_proba(X)

@@ -70,6 +70,10 @@ def test_the_mark_goes_where_its_row_goes():
     ):
         with pytest.warns(UserWarning, match="have been removed"):
             forecast(KNOWN, X, 100)
+    with pytest.warns(UserWarning, match="in fleet have been removed"):
+        forecast(KNOWN, others, 100, fleet=TABLE.data[2:])
+    assert forecast(KNOWN, others, 100, fleet=late[1:]).n_units == 1
+    assert forecast(KNOWN, lifetimes([5], event=0, entry=-0.0), 100).n_units == 1
     assert forecast(KNOWN, TABLE.data[TABLE.in_service], 100).n_units == 1
 
 

@@ -23,6 +23,7 @@ SAME = [
         (FIXTURES / "tables" / f"chart_{name}.csv").read_text()
         for name in ("by_age", "month_names", "numbered")
     ),
+    "Month,Ship,12,1,2\n11,900,4,6,9\n12,1200,,7,11\n1,1500,,,8",
     "Ship,1.0,2.0,3.0\n900,4,6,9\n1200,,7,11\n1500,,,8",
     "Apr,Mar,Feb,Shipped,\n9,6,4,900,Jan\n11,7,,1200,Feb\n8,,,1500,Mar",
     "Ship,M1,M2,M3\n900,4,6,9\n1200,0,7,11\n1500,0,0,8",
@@ -122,6 +123,11 @@ def test_months_are_those_of_the_local_calendar():
         ("Ship,Week 1,Week 2\n900,4,6\n1200,,7", {}, "read by months"),
         ("Year,Sold,1,2\n2020,900,4,6\n2021,1200,7,", {}, "month"),
         ("Date,Sold,1,2\n2024-01-01,900,4,6\n2024-01-08,1200,7,", {}, "a month apart"),
+        (",Ship,Apr,May\nFeb,500,0,0\nMar,100,1,1", {}, "'Feb' is more than a month"),
+        ("Month,Ship,4,5\n1,500,1,2\n2,100,,1", {}, "'1' is more than a month"),
+        (DATED + "9999-12-31,70,,,", {}, "'9999-12-31' needs the month"),
+        (SAME[0] + "TBD,70,,,", {}, "'TBD' is a placeholder"),
+        ("Ship,1,2,3\n1500,0,0,8\n1200,0,7,11\n900,4,0,9", {}, "oldest shipment first"),
         (SAME[1], {"as_of": "2024-03-31"}, "as_of= needs.*years"),
         (SAME[0], {"as_of": "2024-12-31"}, "entries end in 2024-04"),
     ],
@@ -158,5 +164,17 @@ def test_numbered_columns_beside_lifetimes_are_no_chart():
     assert (
         read("hours,qty,1,2\n5,1,0.3,0.4\n7,2,0.1,0.2\n9,1,3,4").source.layout == "ages"
     )
+    for ends in ("lower,upper", "from,to", "Start,End"):
+        text = f"{ends},qty,M1,M2\n0,100,10,3,4\n100,200,20,1,1\n200,,70,2,2"
+        assert read(text).source.layout == "ages"
     text = "installed,failed,qty,m1,m2\n2021-01-01,2021-01-05,1,3,4"
     assert read(text).source.layout == "dates"
+
+
+@pytest.mark.parametrize("months", ["1,2,3", "4,5,6"])
+def test_rows_and_columns_that_are_numbered_alike(months):
+    def chart(names):
+        rows = map("{},100,{}".format, names.split(","), ["1,2,3", ",2,1", ",,4"])
+        return read("\n".join([f"month,shipped,{names}", *rows]), rounded="nearest")
+
+    assert_same(chart(months), chart("Apr,May,Jun"))

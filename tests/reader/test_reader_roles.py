@@ -1,5 +1,6 @@
 """Which column gets which role, whatever the order of the rows, and what is left."""
 
+import datetime as dt
 import io
 import re
 import warnings
@@ -81,6 +82,16 @@ LAYOUTS = {
         {},
     ),
     **{name: (fixture(name), {}) for name in ("chart_by_age", "chart_month_names")},
+    "chart filled with zeros": ("Ship,1,2,3\n900,4,6,9\n1200,0,7,11\n1500,0,0,8", {}),
+    "chart across New Year": (
+        "month,shipped,Age 1,Age 2,Age 3\n11,100,1,2,3\n12,100,1,2,\n1,100,4,,",
+        {},
+    ),
+    "units in cells": ("time,status,shift\n5 h,F,day\n7 h,F,night\n9 h,S,night", {}),
+    "a unit without dates": (
+        "owner,installed,failed\nMax,,\nAl,2021-01-02,2021-03-01\nBo,2021-01-02,",
+        AS_OF,
+    ),
     "chart_numbered": (fixture("chart_numbered"), {}),
     "chart of ages without months": ("Ship,1,2,3\n900,4,6,9\n1200,7,11,\n1500,8,,", {}),
 }
@@ -95,7 +106,7 @@ def test_the_order_of_rows_has_no_say(name, data):
     shuffled = lines[:n_headers] + data.draw(st.permutations(lines[n_headers:]))
     expected = outcome(text, options)
     assert isinstance(expected, str) == (
-        name in ("a word among dates", "no as-of date")
+        name in ("a word among dates", "no as-of date", "a unit without dates")
     )
     assert outcome("\n".join(shuffled), options) == expected
 
@@ -193,6 +204,10 @@ def test_a_start_and_an_end_need_not_be_an_interval(text):
         (fixture("worksheet").replace("Frequencies", "x"), {}, 7094),
         ("hours,status,x\n5,F,1\n9,F,2\n20,S,40", {}, 43),
         ('hours,status,x\n5.5,F,\n9,F,\n20,S,"1,400"\n30,S,600', {}, 2000),
+        ("hours,status,x\n5,F,-\n9,F,2\n20,S,4000", {}, 4002),
+        ("hours,status,x\n5,F,2\n9,F,4\n15,S,1\n17,S,2\n20,S,4000", {}, 4009),
+        ("hours,status,x\n5,F,2\n9,F,3\n20,S,100\n20,S,200\n20,S,150", {}, 455),
+        ("hours,status,x\n5,F,\n9,F,\n15,S,\n20,S,4000", {}, 4000),
         ("hours,x\n5,1\n9,1\n20,3\n31,1\n40,2", {}, 8),
         ("from,to,x\n0,10,14\n10,20,31\n20,50,9", {}, 54),
         ("months,x\n1,14\n2,31\n3,9\n4,12", {}, 66),
@@ -212,6 +227,7 @@ def test_counts_are_known_by_their_values(text, options, n_units):
     [
         "serial 1 2 3 4 5 6 7 8",
         "heat 80 80 60 80 40 40 60 40",
+        "unit 1 2 4 5 7 9 12 13",
         "line 1 2 1 1 2 2 1 2",
         "odometer_km 90 400 800 950 9000 9500 8800 9900",
         "year 2019 2020 2019 2021 2022 2022 2021 2020",
@@ -239,7 +255,7 @@ def test_a_total_below_dates(label):
     [
         ("L3,,,7", "Line 6.*start date"),
         ("total loss,,2023-05-09,1", "Line 6.*start date"),
-        ("Total,2023-01-16,,1893", "Line 6.*may mark a summary"),
+        ("Total,2023-01-16,,1893", "Line 6.*sum of the others.*may mark a summary"),
     ],
 )
 def test_a_unit_is_not_taken_for_a_total(last, message):
@@ -303,6 +319,83 @@ def test_the_whole_as_of_day_counts():
 
 def test_units_last_seen_on_the_last_day_are_in_service():
     rows = "2024-01-05,2024-12-31 09:00,S\n2024-01-05,2024-12-31 15:00,S\n"
-    text = f"installed,last seen,status\n{rows}2024-01-05,2024-12-30 15:00,S"
+    text = f"installed,last seen,status\n{rows}2024-01-05,2024-10-30 15:00,S"
     for options in ({}, AS_OF):
         assert read(text, **options).in_service.tolist() == [True, True, False]
+
+
+def test_a_survivor_that_was_seen_lately_warns():
+    text = (
+        "installed,last seen,status\n2024-01-05,2024-12-30,S\n2024-01-05,2024-12-31,S"
+    )
+    with pytest.warns(UserWarning, match="Line 2.*a forecast leaves this survivor out"):
+        read(text)
+    assert read(text.replace(",S", ",running")).in_service.all()
+
+
+@pytest.mark.parametrize("name", ["decommission date", "x"])
+def test_removals_under_another_name_warn(name):
+    rows = "2023-01-10,2023-09-01,\n2023-01-10,,2024-01-01\n2023-01-10,,"
+    with pytest.warns(UserWarning, match=f"'{name}' was not used.*call it 'removed'"):
+        read(f"installed,failed,{name}\n{rows}", **AS_OF)
+
+
+def test_a_population_may_be_a_count():
+    with pytest.warns(UserWarning, match="'population' looks like numbers of units"):
+        read("hours,status,population\n100,F,1\n250,F,2\n500,S,1250")
+
+
+def test_a_customer_may_be_called_total():
+    text = "customer,installed,failed\nShell,2023-01-10,2023-09-01\nTotal,2023-01-11,"
+    assert len(read(text, **AS_OF).data) == 2
+
+
+@pytest.mark.parametrize(
+    ("odd", "usual"), [("2003-01-10", "2023-01-10"), ("1970-01-01", "1979-03-04")]
+)
+def test_a_far_start_beside_one_batch_warns(odd, usual):
+    text = f"installed,failed\n{usual},2024-01-05\n{usual},\n{odd},"
+    with pytest.warns(UserWarning, match=f"Line 4.*'{odd}' is far"):
+        read(text, **AS_OF)
+
+
+def test_an_unknown_spelling_is_what_is_refused():
+    with pytest.raises(ValueError, match=r"Line 2.*'5. Okt 2023' is not a date"):
+        read("installed,failed\n2023-01-01,5. Okt 2023\n2023-01-01,", **AS_OF)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    ("delimiter", "thousands"), [(",", ""), (";", "."), ("\t", ",")]
+)
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d-%b-%Y"])
+def test_dates_and_charts_as_they_are_saved(encoding, delimiter, thousands, spelling):
+    january, february, march = (dt.date(2024, month, 29) for month in (1, 2, 3))
+    dates = [
+        ["lot", "installed", "failed", "qty"],
+        ["", "date", "date", "pcs"],
+        ["a", january, march, 2],
+        ["b", february, "", 1250],
+        ["Total", "", "", 1252],
+    ]
+    chart = [
+        ["month", "shipped", february, march],
+        ["month", "pcs", "pcs", "pcs"],
+        [january, 1250, 1, 3],
+        [february, 900, "", 2],
+        ["Total", 2150, 1, 5],
+    ]
+
+    def spelt(cell):
+        if isinstance(cell, int):
+            return f"{cell:,}".replace(",", thousands)
+        return cell if isinstance(cell, str) else cell.strftime(spelling)
+
+    for rows in (dates, chart):
+        clean = "\n".join(",".join(map(str, rows[k])) for k in (0, 2, 3))
+        lines = ["Rückläufer 2024", *(delimiter.join(map(spelt, row)) for row in rows)]
+        saved = io.BytesIO("\r\n".join(lines).encode(encoding))
+        with pytest.warns(UserWarning, match="Line 6 is a total"):
+            table = read_lifetimes(saved, as_of="2024-03-31")
+        for name in ("data", "sample_weight"):
+            assert_array_equal(table[name], read(clean, as_of="2024-03-31")[name])
