@@ -11,7 +11,7 @@ import skmixrel as sm
 from skmixrel.model_selection import MixtureSearch
 
 PACKAGE = os.path.dirname(sm.__file__)
-_ABOUT_INPUT = "exact time(s) of 0", "event flag", "lie on a grid"
+_ABOUT_INPUT = "y was not used", "exact time(s) of 0", "event flag", "lie on a grid"
 ESTIMATORS = {
     "weibull": sm.WeibullMixture,
     "inverse_weibull": sm.InverseWeibullMixture,

@@ -61,7 +61,7 @@ def fitted(name):
     model, data = MODELS[name]
     y = X if is_regressor(model) else np.resize(np.array(["a", "b"])[GROUPS], len(data))
     with degenerate_allowed():
-        return clone(model).fit(data, y), data
+        return clone(model).fit(data, None if name == "risks" else y), data
 
 
 def outputs(model, data):
