@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     )
     from skmixrel._bayes.estimator import BayesianMixture
     from skmixrel._common import DegenerateFitWarning
-    from skmixrel._data.histories import lifetimes_from_dates
+    from skmixrel._data.dates.histories import lifetimes_from_dates
     from skmixrel._data.lifetimes import lifetimes
     from skmixrel._discriminant import MixtureDiscriminantAnalysis
     from skmixrel._estimators.bivariate import BivariateWeibullMixture
@@ -95,7 +95,7 @@ _HOMES = {
     "WeibullMixture": "_estimators.univariate",
     "WeibullPowerLawMixture": "_estimators.power_law",
     "lifetimes": "_data.lifetimes",
-    "lifetimes_from_dates": "_data.histories",
+    "lifetimes_from_dates": "_data.dates.histories",
     "load": "_storage",
     "read_lifetimes": "_reader",
     "save": "_storage",

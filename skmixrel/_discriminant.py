@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -19,23 +18,20 @@ from skmixrel._data.containers import in_memory
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations
-from skmixrel._engine.likelihood import scoring
-from skmixrel._engine.problem import Fit
-from skmixrel._engine.rows.sample import Membership
-from skmixrel._estimators import arguments
-from skmixrel._estimators.competing import CompetingRisks
-from skmixrel._estimators.degeneracy import report_degenerate
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import (
+from skmixrel._estimators.core.degeneracy import report_degenerate
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
     Training,
     in_order,
     store,
 )
-from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.joint import fit_jointly, stacked
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.univariate import WeibullMixture
-from skmixrel._estimators.view import Part, View, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._numerics.responsibilities import likeliest, log_responsibilities
 from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Mixture
 from skmixrel.model_selection import MixtureSearch
@@ -161,7 +157,9 @@ class MixtureDiscriminantAnalysis(
         models = run_all(task, parts, "Classes", self.n_jobs, self.verbose)
         shares = np.array([part.n_units for part in parts])
         if self.shared or data.window or -1 in codes:
-            result = self._together(models, parts, data, codes, shares / shares.sum())
+            result = fit_jointly(
+                models, parts, data, codes, shares / shares.sum(), self.shared
+            )
         else:
             result = _separately(models, shares)
 
@@ -198,11 +196,13 @@ class MixtureDiscriminantAnalysis(
     def predict(self, X: Any) -> Array:
         """Return each row's most probable class."""
         joint = self._joint(X)
-        return self.classes_[scoring.likeliest(joint, self.priors_)]
+        return self.classes_[likeliest(joint, self.priors_)]
 
     def predict_log_proba(self, X: Any) -> Array:
         """Return the log of `predict_proba`."""
-        return np.ascontiguousarray(scoring.log_shares(self._joint(X), self.priors_).T)
+        return np.ascontiguousarray(
+            log_responsibilities(self._joint(X), self.priors_).T
+        )
 
     def predict_proba(self, X: Any) -> Array:
         """Return the posterior probabilities, of shape (n_samples, n_classes)."""
@@ -214,7 +214,7 @@ class MixtureDiscriminantAnalysis(
             return template_of(self.estimator)
         given = WeibullMixture(1) if self.estimator is None else self.estimator
         recipe = recipe_of(given, "estimator")
-        if recipe.takes_covariates or isinstance(recipe.estimator, CompetingRisks):
+        if recipe.kind.takes_covariates or recipe.kind.has_causes:
             recipe.require_plain("MixtureDiscriminantAnalysis")
         return recipe
 
@@ -226,10 +226,8 @@ class MixtureDiscriminantAnalysis(
         recipe = self._recipe()
         data = in_order(recipe.read(self, X))
         pools = [len(d.weights) for d in self.distributions_]
-        mixture = _stacked(self.distributions_, self.priors_)
-        return scoring.Scorer(
-            mixture, recipe.kernel_type, data, relative=True, pools=pools
-        ).log_joint()
+        mixture = stacked(self.distributions_, self.priors_)
+        return recipe.pooled_log_joint(mixture, data, pools)
 
     def _read_target(self, y: Any, n_rows: int) -> Array:
         if y is None:
@@ -277,47 +275,6 @@ class MixtureDiscriminantAnalysis(
             )
         return priors / priors.sum()
 
-    @np.errstate(all="ignore")
-    def _together(
-        self,
-        models: Sequence[Fitted],
-        parts: Sequence[Observations],
-        data: Observations,
-        codes: Array,
-        shares: Array,
-    ) -> dict[str, Any]:
-        """Fit one mixture, in which a label allows its class's components."""
-        components, n_pinned = [], 0
-        for c, (model, part) in enumerate(zip(models, parts)):
-            staged = arguments.staged(
-                model.estimator.shared, model.recipe.families(part)
-            )
-            n_pinned += len(staged) * data.n_columns
-            for component in model.recipe.components(part):
-                own = replace(
-                    component, ties=dict.fromkeys(component.ties, ("class", c))
-                )
-                components.append(own.pinned_to(model.distribution, staged))
-        families = [c.family for c in components]
-        common = [
-            n
-            for n, k in arguments.shared_names(self.shared, families).items()
-            if k is None
-        ]
-        components = [c.tied(common, "shared") for c in components]
-
-        owners = np.repeat(
-            np.arange(len(models)), [len(m.distribution.weights) for m in models]
-        )
-        membership = Membership.from_labels(codes, owners)
-        lead = models[0].recipe.fresh(init="auto", warm_start=False)
-        problem = lead.problem_of(components, data, membership)
-        options = arguments.search_options(lead.estimator, families, data.n_columns)
-        start = _stacked([m.distribution for m in models], shares)
-        options = replace(options, init=start, n_init=options.n_init or 12)
-        fit = problem.solve(options, arguments.staged(self.shared, families))
-        return _by_class(fit, owners) | {"n_parameters_": len(fit.free) + n_pinned}
-
 
 def _refuse_missing(y: Any) -> None:
     values = np.asarray(y)
@@ -358,15 +315,7 @@ def _fit_class(
     training = Training(rows, attributes)
     if isinstance(template, MixtureSearch):
         return winner_on(template, training)
-    return template.fresh().fit(training, None)
-
-
-def _stacked(distributions: Sequence[Mixture], shares: Array) -> Mixture:
-    components = tuple(c for d in distributions for c in d.components)
-    return Mixture(
-        components,
-        np.concatenate([s * d.weights for s, d in zip(shares, distributions)]),
-    )
+    return fitted_of(template.fresh().fit(training, None))
 
 
 def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
@@ -381,24 +330,5 @@ def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
         "converged_": all(m.estimator.converged_ for m in models),
         "findings": [
             (c, record) for c, m in enumerate(models) for record in m.findings
-        ],
-    }
-
-
-def _by_class(fit: Fit, owners: Array) -> dict[str, Any]:
-    shares = np.bincount(owners, fit.mixture.weights)
-    distributions = []
-    for c, share in enumerate(shares):
-        own = np.flatnonzero(owners == c).tolist()
-        components = tuple(fit.mixture.components[k] for k in own)
-        distributions.append(Mixture(components, fit.mixture.weights[own] / share))
-    return {
-        "priors_": shares,
-        "distributions_": distributions,
-        "log_likelihood_": float(fit.log_likelihood),
-        "converged_": fit.converged,
-        "findings": [
-            (None if f.component is None else owners[f.component], f)
-            for f in fit.findings
         ],
     }

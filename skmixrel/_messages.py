@@ -32,22 +32,22 @@ class Advice(Enum):
     OTHER_ROUNDING = "'down', 'nearest' or 'exact' in its place"
 
 
-Part: TypeAlias = str | Term | tuple[Advice, ...]
+Fragment: TypeAlias = str | Term | tuple[Advice, ...]
 
 
 class Message(str):
     """A text that remembers its parts. A tuple of advice is a sentence of its own."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[Fragment, ...]
 
-    def __new__(cls, *given: Part) -> Self:
+    def __new__(cls, *given: Fragment) -> Self:
         nested = (p.parts if isinstance(p, Message) else (p,) for p in given)
         parts = tuple(part for group in nested for part in group)
         self = super().__new__(cls, _spoken(parts, {}))
         self.parts = parts
         return self
 
-    def __getnewargs__(self) -> tuple[Part, ...]:  # type: ignore[override]
+    def __getnewargs__(self) -> tuple[Fragment, ...]:  # type: ignore[override]
         return self.parts
 
     @classmethod
@@ -60,7 +60,9 @@ class Message(str):
         return _spoken(self.parts, words)
 
 
-def _spoken(parts: tuple[Part, ...], words: Mapping[Term | Advice, str | None]) -> str:
+def _spoken(
+    parts: tuple[Fragment, ...], words: Mapping[Term | Advice, str | None]
+) -> str:
     text = ""
     for part in parts:
         if isinstance(part, tuple):

@@ -28,8 +28,8 @@ from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.problem import Fit
-from skmixrel._estimators import arguments
-from skmixrel._estimators.inputs import (
+from skmixrel._estimators.core import arguments
+from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
     in_order,
     known_groups,
@@ -37,15 +37,16 @@ from skmixrel._estimators.inputs import (
     store,
     weighted_total,
 )
-from skmixrel._estimators.recipe import recipe_of
-from skmixrel._estimators.view import Part, View, component_names, view_of
+from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.core.view import Part, View, component_names, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._numerics.responsibilities import likeliest, log_responsibilities
 from skmixrel._numerics.roots import LOG_HUGE, LOG_TINY, solve_increasing
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import column_shape, moved, parameters_of
-from skmixrel.inference._bootstrap import percentiles
-from skmixrel.inference._quantities import evaluate
+from skmixrel.inference._intervals.bootstrap import percentiles
+from skmixrel.inference._limits.quantities import evaluate
 
 # The predictive's Monte Carlo error is then 3% of its uncertainty.
 _PREDICTIVE_DRAWS = 1000
@@ -154,7 +155,7 @@ class BayesianMixture(
                 )
             posterior = Posterior.of(problem, self.prior)
             fit = start.solve(problem)
-            modes = Modes.of(posterior, posterior.model.locate(fit.mixture), rng)
+            modes = Modes.of(posterior, posterior.model.locate(fit.distribution), rng)
             matcher = posterior.matcher(modes.centres[0])
             chains = sampler.sample(
                 posterior,
@@ -166,7 +167,7 @@ class BayesianMixture(
             )
             self._adopt(fit, chains, n_draws, attributes)
         membership = known_groups(labels, data, len(self.weights_))
-        self.labels_ = scoring.likeliest(self._joint(data, membership), self.weights_)
+        self.labels_ = likeliest(self._joint(data, membership), self.weights_)
         if modes.left_out > _MOST_LEFT_OUT:
             warn(
                 f"The posterior has more than {len(modes)} modes, and the draws may "
@@ -187,7 +188,7 @@ class BayesianMixture(
     def _adopt(
         self, fit: Fit, chains: sampler.Chains, n_draws: int, attributes: dict[str, Any]
     ) -> None:
-        family, k = fit.mixture, len(fit.mixture.weights)
+        family, k = fit.distribution, len(fit.distribution.weights)
         draws = chains.draws.reshape(-1, chains.draws.shape[-1])[-n_draws:]
         shown = dict(zip(range(k), parameters_of(family))) | dict(
             zip(fit.free.tolist(), fit.names)
@@ -221,13 +222,13 @@ class BayesianMixture(
 
     def predict(self, X: Any) -> Array:
         """Return each row's most probable component."""
-        return scoring.likeliest(self._joint(in_order(self._read(X))), self.weights_)
+        return likeliest(self._joint(in_order(self._read(X))), self.weights_)
 
     def predict_proba(self, X: Any) -> Array:
         """Return the predictive probability that each row is of each component."""
         with np.errstate(under="ignore"):
             return np.exp(
-                scoring.log_shares(
+                log_responsibilities(
                     self._joint(in_order(self._read(X))), self.weights_
                 ).T,
                 order="C",

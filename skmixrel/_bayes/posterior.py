@@ -51,7 +51,7 @@ class Posterior:
 
     def matcher(self, mode: Array) -> Matcher:
         """Return what labels draws as the mode is, with its components in order."""
-        order = order_within(self.model.mixture(mode), self.signatures).tolist()
+        order = order_within(self.model.distribution_at(mode), self.signatures).tolist()
         pivot = self.model.reordered(mode[None], order)[0]
         return Matcher.of(self.problem, pivot, self.signatures)
 

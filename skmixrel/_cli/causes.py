@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skmixrel import CompetingRisks
 from skmixrel._cli.arguments import COMPANIONS, UsageError
 from skmixrel._common import Array
-from skmixrel._reader.vocabulary import FAILURE_MODES, plain
+from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
 
 _MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
 _USUAL = (("weibull",), ("lognormal",))

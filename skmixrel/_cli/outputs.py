@@ -12,8 +12,8 @@ from sklearn.utils import Bunch
 from skmixrel import plotting
 from skmixrel._cli import risks
 from skmixrel._common import require
-from skmixrel._estimators.view import View
-from skmixrel._storage.atomic import write_whole
+from skmixrel._estimators.core.view import View
+from skmixrel._storage.atomic import write_atomically
 
 
 def check(args: Namespace) -> None:
@@ -93,4 +93,4 @@ def _figure(width: float, height: float) -> Any:
 def _save(figure: Any, name: str) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=120)
-    write_whole(name, picture.getvalue())
+    write_atomically(name, picture.getvalue())

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel import CompetingRisks
 from skmixrel._cli.progress import progress
 from skmixrel._common import Array
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.inference import confidence_interval
@@ -86,7 +86,7 @@ def _better_explanation(
     if not (better := BetterExplanation.of(search)):
         return None
     components = _components(better.model, table, level)
-    if isinstance(better.model, CompetingRisks):
+    if recipe_of(better.model).kind.has_causes:
         for k, share in enumerate(better.model.weights_.tolist()):
             components[k] |= {"cause": f"mode {k}", "share_of_failures": share}
     return finding_of(better, search) | {"components": components}

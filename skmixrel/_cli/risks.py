@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, require
-from skmixrel._reader.grid import Cell, label
-from skmixrel._storage.atomic import write_whole
+from skmixrel._reader.cells.grid import Cell, label
+from skmixrel._storage.atomic import write_atomically
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 # Where the list separator is a semicolon, a cell also starts after one of those.
@@ -39,7 +39,7 @@ def write_risks(table: Bunch, risk: Array, name: str) -> None:
     for header, cells in table.cells:
         columns[_unique(header, [*columns, *results])] = cells[rows].tolist()
     columns |= results
-    write_whole(name, _as_xlsx(columns) if is_workbook(name) else _as_csv(columns))
+    write_atomically(name, _as_xlsx(columns) if is_workbook(name) else _as_csv(columns))
 
 
 def _unique(header: str, taken: list[str]) -> str:

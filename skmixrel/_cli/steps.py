@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
@@ -17,9 +18,9 @@ from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
 from skmixrel._cli.progress import progress
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._grids import default_grid
-from skmixrel.model_selection._rounding import Grid
+from skmixrel.model_selection._rounding import TimeGrid
 
 
 class Study(NamedTuple):
@@ -97,7 +98,7 @@ def _stdin() -> IO[Any]:
 
 def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
     """Read coarse times as rounded if the data shows how, and return what was done."""
-    grid = Grid.of(observe(table.data, table.sample_weight))
+    grid = TimeGrid.of(observe(table.data, table.sample_weight))
     if not (grid and grid.is_coarse and (rounded := grid.plain_direction())):
         return None
     table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
@@ -121,7 +122,8 @@ def _search(
 def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
     """Return the default search's models, narrowed by --family and --components."""
     data = observe(table.data, table.sample_weight)
-    usual = default_grid(LifetimeMixture(), data)["families"]
+    grid = ParameterGrid(recipe_of(LifetimeMixture()).default_grid(data))
+    usual = [entry["families"] for entry in grid]
     counts = args.components or sorted(set(map(len, usual)))
     families = args.family or [
         names

@@ -1,9 +1,10 @@
 """The structured array that carries censoring and truncation inside X."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
 
 from skmixrel._common import Array, public, warn
@@ -18,6 +19,9 @@ from skmixrel._data.scipy_data import (
     scipy_fields,
     warn_of_order,
 )
+
+# What estimators take as X: our array, a table of exact times, or SciPy's container.
+Lifetimes: TypeAlias = ArrayLike | CensoredData
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])

@@ -18,7 +18,7 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.search import ranking
 from skmixrel._messages import Advice, Message
-from skmixrel.distributions._conditional import WEIGHTS
+from skmixrel.distributions._composites.conditional import WEIGHTS
 
 _FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
 _NO_UNITS = 0.01

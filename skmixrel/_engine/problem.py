@@ -21,7 +21,7 @@ from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.rows.spacings import spacings
 from skmixrel._engine.search.algorithms import Algorithm
 from skmixrel._engine.search.moments import check_complete, match_moments
-from skmixrel._engine.search.stages import Maximum, Options, Search
+from skmixrel._engine.search.stages import Maximum, Search, SearchOptions
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, sort_key
 from skmixrel.solvers import Newton
@@ -42,7 +42,7 @@ class Fit:
         where the method gives no standard errors.
     """
 
-    mixture: Any
+    distribution: Any
     log_likelihood: float
     history: Array
     converged: bool
@@ -55,7 +55,7 @@ class Fit:
     @property
     def names(self) -> list[str]:
         """Name the free parameters. A shared one has no component in its name."""
-        every, names = list(parameters_of(self.mixture)), []
+        every, names = list(parameters_of(self.distribution)), []
         for index, shared in zip(self.free, self.shared):
             stem, _, place = every[index].partition("[")
             column = place.partition(",")[2]
@@ -90,6 +90,10 @@ class Problem:
     rule: Rule = MIXTURE
     design: Design | None = None
 
+    def __post_init__(self) -> None:
+        if self.design is not None and self.rule != MIXTURE:
+            raise ValueError("Covariates need a mixture, and not competing risks.")
+
     @cached_property
     def model(self) -> Model:
         parts = self.components, self.kernel_type, self.data
@@ -121,7 +125,9 @@ class Problem:
             )
         return self.data.exact.sample
 
-    def solve(self, options: Options, staged: Mapping[str, int] | None = None) -> Fit:
+    def solve(
+        self, options: SearchOptions, staged: Mapping[str, int] | None = None
+    ) -> Fit:
         """Find the best maximum, and describe it.
 
         ``staged`` names parameters that then take one component's fitted value
@@ -140,13 +146,13 @@ class Problem:
 
     def maxima(self, with_spikes: bool = False) -> Array:
         """Return the maxima that a default search passes, the best first."""
-        options = Options(Algorithm("hybrid", Newton()))
+        options = SearchOptions(Algorithm("hybrid", Newton()))
         return Search(self.model, self.objective_data, options).maxima(with_spikes)
 
     def _second_stage(
-        self, first: Fit, options: Options, staged: Mapping[str, int]
+        self, first: Fit, options: SearchOptions, staged: Mapping[str, int]
     ) -> Fit:
-        pinned = [c.pinned_to(first.mixture, staged) for c in self.components]
+        pinned = [c.pinned_to(first.distribution, staged) for c in self.components]
         fit = replace(self, components=pinned).solve(options)
         # The common values were estimated too, which the second stage's curvature
         # ignores.
@@ -163,7 +169,7 @@ class Problem:
             known.allowed[np.unique(known.group)] if known else None
         )
 
-    def _maximum(self, options: Options) -> Maximum:
+    def _maximum(self, options: SearchOptions) -> Maximum:
         search = Search(self.model, self.objective_data, options)
         if self.method == "moments":
             check_complete(self._sample)
@@ -172,7 +178,7 @@ class Problem:
         if isinstance(options.init, str) and options.init == "auto":
             for special in self._special_cases():
                 found = special._maximum(replace(options, verbose=0))
-                floors.append(self._lifted(special.model.mixture(found.x)))
+                floors.append(self._lifted(special.model.distribution_at(found.x)))
         elif not isinstance(options.init, str) and options.algorithm.name != "cem":
             floors.append(self.model.locate(options.init))
         return search.run(floors)
@@ -222,7 +228,7 @@ class Problem:
         return self.is_smooth and self.model.n_free > 0 and not self._special_cases()
 
     @np.errstate(all="ignore")
-    def height(self, model: Model, maximum: Maximum) -> float:
+    def log_likelihood_of(self, model: Model, maximum: Maximum) -> float:
         """Return the log-likelihood of a maximum of a problem that `stacks`."""
         offset = Likelihood.of(model, self.data.faithful).log_jacobian()
         return (maximum.value + offset) * self.data.unit
@@ -230,7 +236,7 @@ class Problem:
     def described(self, maximum: Maximum, regular: bool) -> Fit:
         """Order and diagnose a maximum. If ``regular``, its curvature gives errors."""
         model, data, x = self.model, self.objective_data, maximum.x
-        mixture = model.mixture(x)
+        mixture = model.distribution_at(x)
         order = order_within(mixture, self.signatures)
         number = np.argsort(order)
 
@@ -268,7 +274,7 @@ class Problem:
             value = float(self.likelihood.values(x[None])[0])
         return Fit(
             model.distribution(model.coordinates(x[None])[0, permutation]),
-            (value + offset + model.cost(x[None])[0]) * self.data.unit,
+            (value + offset + model.ridge_penalty(x[None])[0]) * self.data.unit,
             history * data.unit,
             maximum.converged,
             findings,

@@ -13,9 +13,10 @@ from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import PairKernel
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.rows.sample import Membership
+from skmixrel._estimators.core.kinds import PAIRS
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel.distributions import BlockBasuWeibull, MarshallOlkinWeibull
 from skmixrel.distributions._family import (
     Family,
@@ -89,12 +90,26 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.n_components = n_components
+        self.kinds = kinds
+        self.shared = shared
+        self.fixed = fixed
+        self.method = method
+        self.algorithm = algorithm
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
 
 class _PairRecipe(Recipe):
     estimator: BivariateWeibullMixture
-    kernel_type, kind = PairKernel, "pairs"
+    kernel_type, kind = PairKernel, PAIRS
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:

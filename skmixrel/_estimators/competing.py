@@ -12,21 +12,28 @@ from skmixrel._common import Array, Seed, public
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.containers import in_memory
 from skmixrel._data.observations import Observations
-from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.likelihood.risks import Competing
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators.core import kinds
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.labels import label_by_families
+from skmixrel._estimators.core.recipe import (
+    COMPONENT_COUNTS,
+    ParameterLists,
+    Recipe,
+    recipe_of,
+)
 from skmixrel._estimators.docstrings import documented
-from skmixrel._estimators.fitted import Fitted
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._numerics.responsibilities import log_responsibilities
 from skmixrel.distributions._family import (
     Family,
     causes_of,
     draw_between,
     first_column,
-    log_cause_shares,
+    log_cause_probabilities,
 )
 from skmixrel.distributions._registry import member_of
 
@@ -107,13 +114,41 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.families = families
+        self.limited = limited
+        self.shared = shared
+        self.fixed = fixed
+        self.method = method
+        self.algorithm = algorithm
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
 
 class _RisksRecipe(Recipe):
     estimator: CompetingRisks
-    kind = "competing risks"
-    labels_are_causes = True
+    kind = kinds.COMPETING_RISKS
+
+    @property
+    def label(self) -> str:
+        return f"competing {label_by_families(self.estimator)}"
+
+    def default_grid(self, data: Observations) -> ParameterLists:
+        """Try the first cause, the first two and so on, repeated to make up three."""
+        limited = np.flatnonzero(self.rule(self.components(data)).limited).tolist()
+        given, grid = tuple(self.estimator.families), []
+        for n in range(1, max(*COMPONENT_COUNTS, len(given)) + 1):
+            entry: dict[str, list[Any]] = {"families": [(given * n)[:n]]}
+            if any(k >= n for k in limited):
+                entry["limited"] = [tuple(k for k in limited if k < n)]
+            grid.append(entry)
+        return grid
 
     def families(self, data: Observations) -> list[Family]:
         given = self.estimator.families
@@ -171,7 +206,7 @@ class _RisksRecipe(Recipe):
         )
         return Membership(group, possible[first])
 
-    def own_attributes(self, mixture: Any, data: Resolutions) -> dict[str, Any]:
+    def extra_attributes(self, mixture: Any, data: Resolutions) -> dict[str, Any]:
         ever = first_column(mixture).incidence(np.inf) + 1e-300
         return {"exposed_": mixture.exposed.copy(), "weights_": ever / ever.sum()}
 
@@ -185,9 +220,6 @@ class _RisksRecipe(Recipe):
         whole: Any = self.estimator.distribution_
         times = np.array([draw_between(c, entry, never, rng) for c in causes_of(whole)])
         return times.min(axis=0), times[..., 0].argmin(axis=0)
-
-    def fitted(self) -> Fitted:
-        return _FittedRisks(self)
 
 
 def _possible_causes(labels: Any, running: Array, n: int) -> Array:
@@ -213,34 +245,37 @@ class _FittedRisks(Fitted):
     """The likelihood needs no censored row's shares, so here they are integrated."""
 
     @np.errstate(all="ignore")
-    def log_shares(self, data: Observations, labels: Any = None) -> Array:
+    def log_responsibilities(self, data: Observations, labels: Any = None) -> Array:
         law = first_column(self.distribution)
         rows = Sample.of(data.columns(slice(0, 1)))
-        terms = log_cause_shares(law, rows.lower[0], rows.upper[0])
+        terms = log_cause_probabilities(law, rows.lower[0], rows.upper[0])
         if known := self.recipe.membership(labels, data, len(terms)):
             terms = np.where(
                 known.allowed[known.group].T, terms.clip(min=-1e300), -np.inf
             )
-        return scoring.log_shares(np.fmax(terms, -np.inf), self.estimator.weights_)
+        return log_responsibilities(np.fmax(terms, -np.inf), self.estimator.weights_)
 
     def likeliest(self, data: Observations, labels: Any = None) -> Array:
         running = np.flatnonzero(data.upper[:, 0] == np.inf)
         if len(running) <= _MOST_AGES or data.window:
-            return self.log_shares(data, labels).argmax(axis=0)
+            return self.log_responsibilities(data, labels).argmax(axis=0)
         # It changes at a few ages only, so most survivors take their neighbours'.
         order = running[np.argsort(data.lower[running, 0])]
         marks = np.linspace(0, len(order) - 1, _MOST_AGES).astype(int)
-        at_marks = self.log_shares(data.take(order[marks])).argmax(axis=0)
+        at_marks = self.log_responsibilities(data.take(order[marks])).argmax(axis=0)
         before = np.searchsorted(marks, np.arange(len(order)), "right") - 1
         result, unsure = np.empty(len(data), np.int64), np.ones(len(data), bool)
         result[order] = at_marks[before]
         unsure[order] = np.append(np.diff(at_marks), 0)[before] != 0
         known = None if labels is None else np.asarray(labels)[unsure]
         rest = replace(data.take(unsure), regrouped=False)
-        result[unsure] = self.log_shares(rest, known).argmax(axis=0)
+        result[unsure] = self.log_responsibilities(rest, known).argmax(axis=0)
         return result
 
 
 @recipe_of.register
 def _(estimator: CompetingRisks, name: str = "") -> Recipe:
     return _RisksRecipe(estimator)
+
+
+fitted_of.register(_RisksRecipe, _FittedRisks)

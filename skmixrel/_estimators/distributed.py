@@ -21,15 +21,16 @@ from skmixrel._engine.rows.blocks import add_up
 from skmixrel._engine.rows.partitions import partitioned, reduce_tree
 from skmixrel._engine.rows.resolutions import unit_weight
 from skmixrel._engine.rows.sample import Membership, Sample
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import column_attributes, warned
-from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.core import kinds
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import column_attributes, warned
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
 
 
 def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     model = recipe.estimator
-    if recipe.kind is not None:
+    if recipe.kind != kinds.MIXTURE:
         raise ValueError(
             f"{type(model).__name__} needs its rows in memory; pass X.compute()."
         )
@@ -62,7 +63,9 @@ def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitt
     with np.errstate(all="ignore"):
         data = partitioned(samples, unit_weight(counts.n_units, counts.n_rows))
     result = recipe.solve(Problem(components, ColumnsKernel, data, model.method))
-    fitted = recipe.adopt(result, data, attributes | {"_zero_threshold": threshold})
+    fitted = fitted_of(
+        recipe.adopt(result, data, attributes | {"_zero_threshold": threshold})
+    )
     known = {"X": rows["X"], "labels": rows["labels"]}
     model.labels_ = map_rows(partial(_labels, _frozen(model)), known, np.int64, ())
     return fitted
@@ -138,7 +141,7 @@ def _sample(
 
 
 def _labels(model: Any, X: Any, labels: Any) -> Array:
-    fitted = recipe_of(model).fitted()
+    fitted = fitted_of(recipe_of(model))
     return fitted.likeliest(fitted.read(X), labels) if len(X) else np.empty(0, np.int64)
 
 
@@ -149,6 +152,6 @@ def _unless_empty(method: Callable[[Any], Array], empty: Array, X: Any) -> Array
 def _total(model: Any, hard: bool, X: Any, sample_weight: Any, labels: Any) -> Any:
     if _is_empty(X, sample_weight):
         return None
-    fitted = recipe_of(model).fitted()
+    fitted = fitted_of(recipe_of(model))
     data = fitted.read(X, sample_weight=sample_weight)
     return fitted.total(data, labels, hard), data.n_units

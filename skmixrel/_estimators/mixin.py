@@ -3,7 +3,6 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import (
@@ -16,20 +15,19 @@ from skmixrel._common import (
 )
 from skmixrel._data.containers import is_lazy
 from skmixrel._estimators import distributed
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import (
-    LifetimeInputMixin,
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import (
     in_order,
     labels_in_order,
 )
-from skmixrel._estimators.recipe import recipe_of
-from skmixrel._estimators.summary import summarise
-from skmixrel._estimators.view import View, view_of, view_of_distribution
-from skmixrel.distributions import Mixture
+from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.core.state import EstimatorState
+from skmixrel._estimators.core.summary import summarise
+from skmixrel._estimators.core.view import View, view_of, view_of_distribution
 
 
 @public("skmixrel")
-class EMMixin(LifetimeInputMixin):
+class EMMixin(EstimatorState):
     """Fits a mixture by EM with a pluggable M-step solver, and predicts from it.
 
     Every mixture estimator has these methods. It has no hooks: extend the library
@@ -44,39 +42,6 @@ class EMMixin(LifetimeInputMixin):
     # Without these a search would fit with the weights and score without them.
     __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}
     __metadata_request__score: ClassVar = {"sample_weight": True, "labels": True}
-
-    n_components: int
-    shared: Any
-    fixed: Any
-    method: str
-    algorithm: str
-    solver: Any
-    init: Any
-    n_init: int | str
-    tol: float
-    max_iter: int
-    warm_start: bool
-    verbose: int
-    random_state: Seed
-    n_jobs: int | None
-
-    n_features_in_: int
-    distribution_: Mixture
-    weights_: Array
-    labels_: Array
-    diagnostics_: list[Bunch]
-    degenerate_: bool
-    converged_: bool
-    log_likelihood_: float
-    n_parameters_: int
-    n_iter_: int
-    parameter_names_: list[str]
-    components_: list[Any]
-    # Stored for `Fitted`, which is how they are read.
-    _error_steps: Array | None
-    _flat_steps: Array
-    _n_units: float
-    _n_failures: float
 
     def __init__(
         self,
@@ -96,11 +61,20 @@ class EMMixin(LifetimeInputMixin):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
-
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's arguments as they are, which cloning relies on."""
-        vars(self).update({k: v for k, v in arguments.items() if k != "self"})
+        self.n_components = n_components
+        self.shared = shared
+        self.fixed = fixed
+        self.method = method
+        self.algorithm = algorithm
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -132,7 +106,9 @@ class EMMixin(LifetimeInputMixin):
             recipe.check_enough(training.data)
             if labels is None:
                 recipe.check_unused_y(training.data, y)
-            fit = recipe.fit(training, labels).labelled(training.data, labels)
+            fit = fitted_of(recipe.fit(training, labels)).labelled(
+                training.data, labels
+            )
         fit.warn()
         return self
 
@@ -162,7 +138,7 @@ class EMMixin(LifetimeInputMixin):
             return distributed.predict(
                 self, "predict_proba", X, float, self.weights_.shape
             )
-        log_shares = fit.log_shares(in_order(fit.read(X)))
+        log_shares = fit.log_responsibilities(in_order(fit.read(X)))
         with np.errstate(under="ignore"):
             return np.exp(log_shares.T, order="C")
 
@@ -237,7 +213,7 @@ class EMMixin(LifetimeInputMixin):
         return summarise(self._fitted())
 
     def _fitted(self) -> Fitted:
-        return recipe_of(self).fitted()
+        return fitted_of(recipe_of(self))
 
     def _total_of(
         self, X: Any, sample_weight: Any, labels: Any, hard: bool = False
@@ -252,5 +228,5 @@ class EMMixin(LifetimeInputMixin):
 
 @view_of.register
 def _(model: EMMixin) -> View:
-    fit = recipe_of(model).fitted()
+    fit = fitted_of(recipe_of(model))
     return view_of_distribution(fit.distribution, [fit])

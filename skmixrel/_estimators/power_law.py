@@ -12,11 +12,13 @@ from skmixrel._common import Array, check_integer, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import PowerLawKernel
+from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._estimators.core import kinds
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel._numerics.roots import solve_increasing
 from skmixrel.distributions import Mixture, Weibull, WeibullPowerLaw
 from skmixrel.distributions._base import probabilities
@@ -107,8 +109,7 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
 
 class _PowerLawRecipe(Recipe):
     estimator: WeibullPowerLawMixture
-    kernel_type, kind = PowerLawKernel, "a power law"
-    conditions_on_age = True
+    kernel_type, kind = PowerLawKernel, kinds.POWER_LAW
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:
@@ -158,7 +159,7 @@ class _PowerLawRecipe(Recipe):
                 "age, use WeibullMixture."
             )
 
-    def own_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
+    def extra_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
         first, levels = mixture.components[0], np.arange(0.5, 256) / 256
         ages = np.quantile(
             data.coarse.covariates[0],
@@ -197,6 +198,13 @@ class _PowerLawRecipe(Recipe):
 def with_age_apart(table: Observations) -> Observations:
     """Return rows of a strength, with the log of column 0 as their covariate."""
     return replace(table.columns(slice(1, 2)), covariates=np.log(table.lower[:, :1]))
+
+
+def likeliest_lines(mixture: Mixture, table: Observations) -> Array:
+    """Return the most probable group of each row of an age and a strength."""
+    rows = with_age_apart(table)
+    scorer = scoring.Scorer(mixture, PowerLawKernel, rows, relative=True)
+    return scorer.likeliest(mixture.weights)
 
 
 def training_ages(model: Any) -> Array:

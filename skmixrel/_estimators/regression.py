@@ -11,19 +11,19 @@ from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmixrel._common import Array, public, warn
-from skmixrel._estimators.coding import Coding, split_columns
-from skmixrel._estimators.coefficients import coefficient_table
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import Training
-from skmixrel._estimators.recipe import Recipe, recipe_of
-from skmixrel._estimators.regression_recipe import RegressionRecipe, confounding_of
-from skmixrel._estimators.summary import framed
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.summary import framed
+from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.covariates.coding import Coding, split_columns
+from skmixrel._estimators.covariates.coefficients import coefficient_table
+from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding_of
 from skmixrel._estimators.univariate import WeibullMixture
-from skmixrel._estimators.view import View, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._base import probabilities
-from skmixrel.distributions._conditional import Conditional
+from skmixrel.distributions._composites.conditional import Conditional
 
 
 @public("skmixrel")
@@ -158,7 +158,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         recipe = recipe_of(self)
         training = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(training.data)
-        recipe.fit(training, labels).labelled(training.data, labels).warn()
+        fitted_of(recipe.fit(training, labels)).labelled(training.data, labels).warn()
         if self.estimator is None and labels is None:
             self._warn_if_one_population_will_do(training)
         return self
@@ -206,7 +206,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
                 terms = self._terms(X)
                 return np.exp(self.distribution_.log_weights(terms).T, order="C")
             fit = self._fitted()
-            return np.exp(fit.log_shares(fit.read(X, y)).T, order="C")
+            return np.exp(fit.log_responsibilities(fit.read(X, y)).T, order="C")
 
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """Return the log-likelihood of each row's lifetime."""
@@ -247,7 +247,9 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
 
     def _warn_if_one_population_will_do(self, training: Training) -> None:
         """Few people expect the default's two populations of an accelerated test."""
-        single = recipe_of(self).fresh(estimator=WeibullMixture(1)).fit(training, None)
+        single = fitted_of(
+            recipe_of(self).fresh(estimator=WeibullMixture(1)).fit(training, None)
+        )
         one, two = (
             fit.criterion("bic", fit.log_likelihood, fit.n_units)
             for fit in (single, self._fitted())
@@ -262,7 +264,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
             )
 
     def _fitted(self) -> Fitted:
-        return recipe_of(self).fitted()
+        return fitted_of(recipe_of(self))
 
     def _terms(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -296,5 +298,5 @@ def _(estimator: MixtureRegression, name: str = "") -> Recipe:
 
 @view_of.register
 def _(model: MixtureRegression) -> View:
-    fit = recipe_of(model).fitted()
+    fit = fitted_of(recipe_of(model))
     return View(fit.distribution, [], [fit])

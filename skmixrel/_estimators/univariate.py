@@ -4,17 +4,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from skmixrel._common import Seed, check_integer, public
 from skmixrel._data.observations import Observations
 from skmixrel._engine.likelihood.model import Component
+from skmixrel._estimators.core.labels import label_by_families
+from skmixrel._estimators.core.recipe import (
+    COMPONENT_COUNTS,
+    ParameterLists,
+    Recipe,
+    recipe_of,
+)
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
-from skmixrel._estimators.recipe import Recipe, recipe_of
 from skmixrel.distributions import BetaWeibullG, LifetimeDistribution
 from skmixrel.distributions._family import Family, parameters_of
 from skmixrel.distributions._registry import FAMILIES, member_of
+
+_USUAL_FAMILIES = "weibull", "lognormal", "loglogistic", "gamma"
+_WITH_CURE = ("weibull", "cure"), ("lognormal", "cure"), ("weibull", "weibull", "cure")
 
 
 class _OneFamily(EMMixin, ClusterMixin, BaseEstimator):
@@ -225,7 +235,21 @@ class BetaWeibullGMixture(EMMixin, ClusterMixin, BaseEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.n_components = n_components
+        self.baseline = baseline
+        self.shared = shared
+        self.fixed = fixed
+        self.method = method
+        self.algorithm = algorithm
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
 
 @public("skmixrel")
@@ -280,7 +304,20 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.families = families
+        self.shared = shared
+        self.fixed = fixed
+        self.method = method
+        self.algorithm = algorithm
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
 
 class _OneFamilyRecipe(Recipe):
@@ -314,6 +351,29 @@ class _BetaWeibullGRecipe(Recipe):
 
 class _MixedRecipe(Recipe):
     estimator: LifetimeMixture
+
+    @property
+    def label(self) -> str:
+        return label_by_families(self.estimator)
+
+    def default_grid(self, data: Observations) -> ParameterLists:
+        """Try each usual family, and cure or dead-on-arrival parts where they fit."""
+        families: list[tuple[Any, ...]] = [
+            (name,) * n for n in COMPONENT_COUNTS for name in _USUAL_FAMILIES
+        ]
+        if data.weight is not None:
+            data = data.take(data.weight > 0)
+        if (data.upper == np.inf).all(axis=1).any():
+            families += _WITH_CURE
+        if (data.with_zeros().upper == 0).all(axis=1).any():
+            with_room = [
+                names for names in families if len(names) < max(COMPONENT_COUNTS)
+            ]
+            families += [("dead_on_arrival", *names) for names in with_room]
+        given = self.estimator.families
+        if isinstance(given, list | tuple) and tuple(given) not in families:
+            families.append(tuple(given))
+        return {"families": families}
 
     def families(self, data: Observations) -> list[Family]:
         if not (

@@ -8,14 +8,14 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, public, warn
 from skmixrel._data.rounding import check_rounding
-from skmixrel._reader.ages import read_ages
-from skmixrel._reader.charts import read_chart
-from skmixrel._reader.columns import Choice, unused_columns
-from skmixrel._reader.dated import read_dated
-from skmixrel._reader.grid import Column, Grid, label
-from skmixrel._reader.reading import Options, Reading
-from skmixrel._reader.roles import assign_roles
-from skmixrel._reader.sources import read_table
+from skmixrel._reader.cells.grid import Column, Grid, label
+from skmixrel._reader.files.sources import read_table
+from skmixrel._reader.layouts.ages import read_ages
+from skmixrel._reader.layouts.charts import read_chart
+from skmixrel._reader.layouts.dated import read_dated
+from skmixrel._reader.layouts.result import ParsedTable
+from skmixrel._reader.meaning.columns import Choice, ReaderOptions, unused_columns
+from skmixrel._reader.meaning.roles import assign_roles
 
 
 @public("skmixrel")
@@ -169,7 +169,7 @@ def read_lifetimes(
         encoding=encoding,
         sheet=sheet,
     )
-    options = Options(
+    options = ReaderOptions(
         choices, failure_codes, decimal, rounded, step, as_of, unit, day_first
     )
     layout, roles, periods = assign_roles(whole, options)
@@ -184,7 +184,7 @@ def read_lifetimes(
     return _result(grid, reading)
 
 
-def _result(grid: Grid, reading: Reading) -> Bunch:
+def _result(grid: Grid, reading: ParsedTable) -> Bunch:
     table, roles, rows = reading.table, reading.roles, reading.rows
     unused = unused_columns(table, roles) if reading.unused is None else reading.unused
     labels = None

@@ -10,7 +10,7 @@ import numpy as np
 from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.fitted import Fitted
+from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._resampling.plans import Plan, infer_plan
 from skmixrel._resampling.refits import Refitter, Resample
 from skmixrel._resampling.tasks import run_in_batches
@@ -61,7 +61,7 @@ class Simulator:
                 "Sets of possible causes cannot be reproduced in a bootstrap: the rows "
                 "do not show how each was narrowed down. Use BIC to compare models."
             )
-        known = check_labels(labels, len(data), len(fit.shares))
+        known = check_labels(labels, len(data), len(fit.weights))
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
         units = replace(data.take(rows), weight=None)
@@ -81,20 +81,15 @@ class Simulator:
         return cls(fit, units, plans, labelled, bool(on_failure))
 
     @cached_property
-    def _has_populations(self) -> bool:
-        recipe = self.fit.recipe
-        return recipe.rule(recipe.components(self.units)).has_populations
-
-    @cached_property
     def _thresholds(self) -> Array:
         """Return the components' cumulative shares among the units in each window."""
         units = self.units
         if units.window is None and units.covariates is None:
-            return np.cumsum(self.fit.shares)[:-1, None]
+            return np.cumsum(self.fit.weights)[:-1, None]
         anywhere = np.zeros(units.lower.shape), np.full(units.lower.shape, np.inf)
         entry, cutoff = units.window or anywhere
         windows = Observations(entry, cutoff, covariates=units.covariates)
-        return np.cumsum(np.exp(self.fit.log_shares(windows)), axis=0)[:-1]
+        return np.cumsum(np.exp(self.fit.log_responsibilities(windows)), axis=0)[:-1]
 
     def _lifetimes(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw each unit's component and times, given that they lie in its window."""
@@ -134,7 +129,7 @@ class Simulator:
         failed = (upper < np.inf).any(axis=1)
         if self.labelled_on_failure:
             labelled = failed
-        elif labelled is not None and not self._has_populations:
+        elif labelled is not None and self.fit.recipe.kind.has_causes:
             # Only a failure has a cause, which is found as often as in the data.
             found = labelled.sum() / (self.units.upper < np.inf).any(axis=1).sum()
             labelled = failed & (rng.random(len(upper)) < found)

@@ -14,9 +14,9 @@ from skmixrel._engine.likelihood.stacked import alike
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.search import together
 from skmixrel._engine.search.stages import Maximum, Search
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import Training
-from skmixrel._estimators.recipe import Recipe
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.recipe import Recipe
 
 # A lead varies between resamples by about the root of twice itself, so this one is
 # lost in about one of a thousand.
@@ -121,7 +121,7 @@ class Refitter:
         try:
             recipe.check_enough(resample.data)
             training = Training(resample.data, self.like.input_attributes)
-            fit = recipe.fit(training, resample.labels)
+            fit = fitted_of(recipe.fit(training, resample.labels))
         except ValueError as error:
             return error
         description = Description(fit.distribution, fit.estimator.degenerate_)
@@ -155,7 +155,7 @@ class Refitter:
         )
         return {
             k: Refit(
-                partial(problem.height, model, maximum),
+                partial(problem.log_likelihood_of, model, maximum),
                 partial(_clear, model, maximum.x),
                 is_matched=True,
             )
@@ -172,17 +172,17 @@ class Refitter:
         for (k, problem), search, opening in zip(problems.items(), searches, openings):
             maximum = search.run(opening=opening)
             if maximum.value > -np.inf:
-                height = partial(problem.height, problem.model, maximum)
+                height = partial(problem.log_likelihood_of, problem.model, maximum)
                 found[k] = Refit(height, partial(_described, problem, maximum))
         return found
 
 
 @np.errstate(all="ignore")
 def _clear(model: Model, x: Array) -> Description:
-    return Description(model.mixture(x), degenerate=False)
+    return Description(model.distribution_at(x), degenerate=False)
 
 
 @np.errstate(all="ignore")
 def _described(problem: Problem, maximum: Maximum) -> Description:
     fit = problem.described(maximum, regular=True)
-    return Description(fit.mixture, bool(fit.findings))
+    return Description(fit.distribution, bool(fit.findings))

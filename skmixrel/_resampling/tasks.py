@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
-from skmixrel._estimators.arguments import check_verbose
+from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._resampling.progress import counted
 
 _T = TypeVar("_T")

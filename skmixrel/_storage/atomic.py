@@ -5,7 +5,7 @@ import secrets
 from pathlib import Path
 
 
-def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside ``path``, and move the result into place once it is complete."""
     given = Path(path)
     if given.exists() and not (given.is_file() or given.is_dir()):

@@ -16,7 +16,10 @@ from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
 from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.regression import MixtureRegression
-from skmixrel.distributions._joint_mixtures import PairMixture, StrengthMixture
+from skmixrel.distributions._composites.joint_mixtures import (
+    PairMixture,
+    StrengthMixture,
+)
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 _ESTIMATORS = (

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import public
-from skmixrel._storage.atomic import write_whole
+from skmixrel._storage.atomic import write_atomically
 from skmixrel._storage.checksum import _digest, spelling_of, verify
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
 from skmixrel._storage.document import FORMAT, check_limits, read_document
@@ -55,7 +55,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     }
     content = json.dumps(document, allow_nan=False).encode() + b"\n"
     check_limits(os.fspath(path), content)
-    write_whole(path, content)
+    write_atomically(path, content)
 
 
 @public("skmixrel")

@@ -1,25 +1,28 @@
 """Immutable lifetime distributions, their mixtures, and the base of a new family."""
 
 from skmixrel.distributions._base import LifetimeDistribution
-from skmixrel.distributions._beta_weibull import BetaWeibullG
-from skmixrel.distributions._bivariate import BlockBasuWeibull, MarshallOlkinWeibull
-from skmixrel.distributions._cure import Cure
-from skmixrel.distributions._dead_on_arrival import DeadOnArrival
-from skmixrel.distributions._finite_range import FiniteRangeBeta
-from skmixrel.distributions._gamma import Gamma
-from skmixrel.distributions._location_scale import (
+from skmixrel.distributions._composites.minimum import Minimum
+from skmixrel.distributions._composites.mixture import Mixture
+from skmixrel.distributions._composites.remaining import Remaining
+from skmixrel.distributions._families.beta_weibull import BetaWeibullG
+from skmixrel.distributions._families.bivariate import (
+    BlockBasuWeibull,
+    MarshallOlkinWeibull,
+)
+from skmixrel.distributions._families.cure import Cure
+from skmixrel.distributions._families.dead_on_arrival import DeadOnArrival
+from skmixrel.distributions._families.finite_range import FiniteRangeBeta
+from skmixrel.distributions._families.gamma import Gamma
+from skmixrel.distributions._families.location_scale import (
     Exponential,
     InverseWeibull,
     LogLogistic,
     Lognormal,
     Weibull,
 )
-from skmixrel.distributions._lomax import Lomax
-from skmixrel.distributions._minimum import Minimum
-from skmixrel.distributions._mixture import Mixture
-from skmixrel.distributions._power_law import WeibullPowerLaw
-from skmixrel.distributions._remaining import Remaining
-from skmixrel.distributions._shifted import Shifted
+from skmixrel.distributions._families.lomax import Lomax
+from skmixrel.distributions._families.power_law import WeibullPowerLaw
+from skmixrel.distributions._families.shifted import Shifted
 
 __all__ = [
     "BetaWeibullG",

@@ -189,7 +189,9 @@ class LifetimeDistribution(Distribution):
         Its times count from that age: ``given(500).cdf(100)`` is the probability of
         failing between 500 and 600.
         """
-        from skmixrel.distributions._remaining import Remaining  # it is a subclass
+        from skmixrel.distributions._composites.remaining import (
+            Remaining,
+        )  # it is a subclass
 
         return Remaining(self, age)
 
@@ -263,7 +265,7 @@ class LifetimeDistribution(Distribution):
     @property
     def _is_family(self) -> bool:
         """Whether this is one family with parameters, unlike a mixture or a cure."""
-        return bool(self._own_names())
+        return bool(self._field_names())
 
     @property
     def _form(self) -> Form:

@@ -12,8 +12,8 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel.distributions._base import LifetimeDistribution
-from skmixrel.distributions._minimum import Minimum
-from skmixrel.distributions._mixture import Mixture
+from skmixrel.distributions._composites.minimum import Minimum
+from skmixrel.distributions._composites.mixture import Mixture
 from skmixrel.distributions._value import Distribution
 
 _D = TypeVar("_D", bound=Distribution)
@@ -103,7 +103,7 @@ def causes_of(minimum: Minimum) -> list[LifetimeDistribution]:
     return minimum._causes
 
 
-def log_cause_shares(minimum: Minimum, low: Array, high: Array) -> Array:
+def log_cause_probabilities(minimum: Minimum, low: Array, high: Array) -> Array:
     """Return logs in proportion to each cause's chance of ending a life in a range."""
     exact = low == high
     terms = np.empty((len(minimum.components), len(low)))

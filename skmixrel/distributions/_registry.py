@@ -5,22 +5,22 @@ from typing import Any
 
 from skmixrel._common import check_option
 from skmixrel.distributions._base import LifetimeDistribution
-from skmixrel.distributions._beta_weibull import BetaWeibullG
-from skmixrel.distributions._cure import Cure
-from skmixrel.distributions._dead_on_arrival import DeadOnArrival
-from skmixrel.distributions._finite_range import FiniteRangeBeta
-from skmixrel.distributions._gamma import Gamma
-from skmixrel.distributions._location_scale import (
+from skmixrel.distributions._composites.minimum import Minimum
+from skmixrel.distributions._composites.mixture import Mixture
+from skmixrel.distributions._families.beta_weibull import BetaWeibullG
+from skmixrel.distributions._families.cure import Cure
+from skmixrel.distributions._families.dead_on_arrival import DeadOnArrival
+from skmixrel.distributions._families.finite_range import FiniteRangeBeta
+from skmixrel.distributions._families.gamma import Gamma
+from skmixrel.distributions._families.location_scale import (
     Exponential,
     InverseWeibull,
     LogLogistic,
     Lognormal,
     Weibull,
 )
-from skmixrel.distributions._lomax import Lomax
-from skmixrel.distributions._minimum import Minimum
-from skmixrel.distributions._mixture import Mixture
-from skmixrel.distributions._shifted import Shifted
+from skmixrel.distributions._families.lomax import Lomax
+from skmixrel.distributions._families.shifted import Shifted
 
 FAMILIES: dict[str, LifetimeDistribution] = {
     "weibull": Weibull(1, 1),
@@ -47,7 +47,7 @@ def member_of(argument: str, family: Any) -> LifetimeDistribution:
         return FAMILIES[family]
     if family not in (Cure, DeadOnArrival) and (
         issubclass(family, Mixture | Minimum)
-        or not (is_dataclass(family) and family._own_names())
+        or not (is_dataclass(family) and family._field_names())
     ):
         raise ValueError(
             f"{argument}: {family.__name__} is not a family. A family is decorated "

@@ -20,7 +20,7 @@ class UserForm(Form):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(Parameter(name) for name in self.family._own_names())
+        return tuple(Parameter(name) for name in self.family._field_names())
 
     def _takes_jets(self, y: Any) -> bool:
         # The promise of autodiff covers the parameters, and not the time.

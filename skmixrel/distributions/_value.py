@@ -57,7 +57,7 @@ class Distribution:
                 setattr(cls, name, getattr(cls, name))
 
     def __post_init__(self) -> None:
-        for name in self._own_names():
+        for name in self._field_names():
             self._check(name)
         self._check_columns(map(np.shape, self._values().values()))
 
@@ -92,7 +92,7 @@ class Distribution:
         object.__setattr__(self, name, value)
 
     @classmethod
-    def _own_names(cls) -> tuple[str, ...]:
+    def _field_names(cls) -> tuple[str, ...]:
         return _positional_fields(cls)  # type: ignore[arg-type]
 
     @classmethod
@@ -105,11 +105,11 @@ class Distribution:
     @classmethod
     def _prototype(cls) -> Self:
         """Return any one member of the family."""
-        return cls._unchecked(**dict.fromkeys(cls._own_names(), 1.0))
+        return cls._unchecked(**dict.fromkeys(cls._field_names(), 1.0))
 
     def _values(self) -> dict[str, Any]:
         """Return the parameters by name, in the order of the coordinates."""
-        return {name: getattr(self, name) for name in self._own_names()}
+        return {name: getattr(self, name) for name in self._field_names()}
 
     def _coordinates(self) -> list[Any]:
         return [self._encode(name, value) for name, value in self._values().items()]
@@ -126,7 +126,7 @@ class Distribution:
         ``exact`` gives the values of fixed parameters, which exp(log(value))
         could miss in the last digit.
         """
-        pairs = zip(self._own_names(), coordinates)
+        pairs = zip(self._field_names(), coordinates)
         return self._unchecked(**{n: self._decode(n, c) for n, c in pairs} | exact)
 
     def _shape(self) -> tuple[int, ...]:

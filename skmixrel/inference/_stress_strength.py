@@ -11,12 +11,16 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public
-from skmixrel._estimators.view import view_of
+from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._family import (
     is_one_lifetime,
 )
-from skmixrel.inference._wald import check_curvature, delta_variance, warn_undetermined
+from skmixrel.inference._limits.wald import (
+    check_curvature,
+    delta_variance,
+    warn_undetermined,
+)
 
 _LEVELS = np.concatenate([[0.0], expit([-20, -8, -3, 0, 3, 8, 20]), [1.0]])
 _POSTERIOR_DRAWS = 100

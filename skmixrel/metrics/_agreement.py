@@ -15,7 +15,7 @@ from skmixrel._data.checks import check_weights
 from skmixrel._data.containers import in_memory, unwrapped
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
-from skmixrel._estimators.degeneracy import collect_degenerate
+from skmixrel._estimators.core.degeneracy import collect_degenerate
 from skmixrel._resampling.bootstrap import unit_rows
 from skmixrel._resampling.tasks import run_all
 

@@ -13,7 +13,8 @@ from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
 from skmixrel._data.turnbull import turnbull
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
 
@@ -66,7 +67,7 @@ def goodness_of_fit(
     """
     check_option("statistic", statistic, ("ad", "ks"))
     recipe = recipe_of(model).fresh()
-    if recipe.takes_covariates:
+    if recipe.kind.takes_covariates:
         raise ValueError(
             "goodness_of_fit takes no regression; judge one by plotting.plot_residuals."
         )
@@ -74,7 +75,7 @@ def goodness_of_fit(
     data = training.data
     _check_comparable(data)
     recipe.check_enough(data)
-    fit = recipe.fit(training, labels)
+    fit = fitted_of(recipe.fit(training, labels))
     fit.warn()
     simulator = Simulator.of(fit, data, labels)
     timed = (data.lower == data.upper).any()

@@ -10,22 +10,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import (
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
     Training,
     in_order,
     store,
     weighted_total,
 )
-from skmixrel._estimators.recipe import recipe_of
-from skmixrel._estimators.view import Part, View, view_of
+from skmixrel._estimators.core.labels import label_of
+from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.wrappers import is_over_regressions
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
 from skmixrel.model_selection._candidates import Candidates, Roles
-from skmixrel.model_selection._names import name_of
 
 _MOST_PARTS = 6  # models with curves of their own in a plot
 
@@ -142,7 +142,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
             return [name, f"{weight:.1%}", *(f"{life:.5g}" for life in quantiles)]
 
         rows = [
-            row(name_of(model), weight, model.distribution_)
+            row(label_of(model), weight, model.distribution_)
             for model, weight in zip(self.estimators_, self.model_weights_)
         ]
         header = ["model", "weight", *(["B10 life", "median life"] * lives)]
@@ -163,13 +163,13 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     def _roles_of_estimators(self) -> Roles:
         """Return what a default search gave the models that are still in the list."""
         known = getattr(self, "_roles", {})
-        pairs = [known.get(name_of(model), (True, 1.0)) for model in self.estimators]
+        pairs = [known.get(label_of(model), (True, 1.0)) for model in self.estimators]
         roles = Roles(*map(np.array, zip(*pairs)))
         return roles if roles.can_win.any() else Roles.of_equals(len(pairs))
 
     def _fits(self) -> list[Fitted]:
         check_is_fitted(self)
-        return [recipe_of(estimator).fitted() for estimator in self.estimators_]
+        return [fitted_of(recipe_of(estimator)) for estimator in self.estimators_]
 
     def _adopt(self, candidates: Candidates, training: Training) -> Self:
         weights = candidates.results["weight"]
@@ -178,7 +178,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         fitted = {"estimators_": models, "model_weights_": weights[order]}
         can_win, prior = (candidates.results[k].tolist() for k in ("can_win", "prior"))
         if not all(can_win) or set(prior) != {1.0}:
-            self._roles = dict(zip(map(name_of, self.estimators), zip(can_win, prior)))
+            self._roles = dict(zip(map(label_of, self.estimators), zip(can_win, prior)))
         store(self, training.attributes | fitted)
         return self
 
@@ -202,7 +202,7 @@ def _averaged(distributions: Sequence[Any], model_weights: Array) -> Mixture:
 def _(average: ModelAverage) -> View:
     fits, weights = average._fits(), average.model_weights_
     parts = [
-        Part(name_of(fit.estimator), weight, fit.distribution)
+        Part(label_of(fit.estimator), weight, fit.distribution)
         for fit, weight in zip(fits[:_MOST_PARTS], weights)
     ]
     averaged = _averaged([fit.distribution for fit in fits], weights)

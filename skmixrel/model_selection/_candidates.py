@@ -10,14 +10,12 @@ from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
 from skmixrel._data.observations import Observations
-from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import Training
-from skmixrel._estimators.recipe import Recipe
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.recipe import Recipe
+from skmixrel._estimators.core.screening import can_screen, summary_of
 from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
-from skmixrel.distributions._family import parameters_of
-from skmixrel.model_selection._screening import can_screen, summary_of
 
 CRITERIA = ("bic", "aic", "icl")
 # A candidate wins, or has weight, only if there is none of a lower tier.
@@ -86,11 +84,11 @@ class Candidates:
         for k in np.flatnonzero(
             is_weighed & ~roles.can_win & (tiers <= tiers[order[0]])
         ):
-            is_weighed[k] = _has_failures_for_each_mode(
-                fitted[k].fitted(), training.data
+            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_mode(
+                training.data
             )
         eligible = is_weighed & (tiers == tiers[is_weighed].min())
-        weight = _weights(results, eligible, criterion, winner.fitted().n_failures)
+        weight = _weights(results, eligible, criterion, fitted_of(winner).n_failures)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
     @property
@@ -123,18 +121,6 @@ def _is_distinct(results: dict[str, Any], winner: Recipe, data: Observations) ->
     # Two equal modes, or a threshold of 0, are a simpler candidate once more.
     is_twin = (np.abs(value[:, None] - value) < _SAME_FIT) & (size[:, None] > size)
     return ~(is_twin.any(axis=1) & (results["status"] == "limit"))
-
-
-@np.errstate(all="ignore")
-def _has_failures_for_each_mode(fit: Fitted, data: Observations) -> bool:
-    """Tell whether no mode rests on the last few failures, as chance often has it."""
-    if len(fit.distribution.components) == 1:
-        return True
-    failed = data.take(data.upper[:, 0] < np.inf)
-    counts = np.ones(len(failed)) if failed.weight is None else failed.weight
-    failures = np.exp(fit.log_shares(failed)) @ counts
-    sizes = [len(parameters_of(mode)) for mode in fit.distribution.components]
-    return bool((failures >= FAILURES_PER_PARAMETER * np.array(sizes)).all())
 
 
 def _outcomes(
@@ -180,7 +166,7 @@ def _has_chance(outcomes: Sequence[_Outcome], roles: Roles, criterion: str) -> A
     best = _order(results, tiers, criterion)[0]
     if tiers[best] == _TIERS["failed"]:
         return roles.can_win
-    evidence = _evidence(results, criterion, recipes[best].fitted().n_failures)
+    evidence = _evidence(results, criterion, fitted_of(recipes[best]).n_failures)
     # The others set no mark, since they may yet be left out of the average.
     eligible = roles.can_win & (tiers == tiers[best])
     least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
@@ -218,7 +204,7 @@ def _evaluate(labels: Any, strict: bool, job: tuple[Training, Recipe]) -> _Outco
     try:
         if strict:
             recipe.check_enough(training.data)
-        fit = recipe.fit(training, labels)
+        fit = fitted_of(recipe.fit(training, labels))
     except ValueError as error:
         reason = error.args[0] if isinstance(error.args[0], Message) else str(error)
         names = "n_components", "n_parameters", "log_likelihood", *CRITERIA

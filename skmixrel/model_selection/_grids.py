@@ -4,17 +4,13 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
-from sklearn.model_selection import ParameterGrid
+from sklearn.base import BaseEstimator
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.competing import CompetingRisks
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
-
-_USUAL = ("weibull", "lognormal", "loglogistic", "gamma")
-_COUNTS = (1, 2, 3)
 
 # A mixture enters the default average four times, once for each family. These enter
 # once or twice, so they would be outvoted. The factor is from the benchmark `average`,
@@ -22,46 +18,6 @@ _COUNTS = (1, 2, 3)
 DEFAULT_PRIORS = dict.fromkeys(
     ("competing 2 weibull", "weibull + cure", "lognormal + cure"), 3.0
 )
-
-
-def default_grid(estimator: Any, data: Observations) -> Any:
-    """Return 1 to 3 components; for a `LifetimeMixture`, of each usual family."""
-    params = estimator.get_params(deep=False)
-    if "covariates" in params:  # a regression varies the mixture inside it
-        inner = recipe_of(estimator).settings
-        entries = ParameterGrid(default_grid(inner, data))
-        return {"estimator": [clone(inner).set_params(**entry) for entry in entries]}
-    if "limited" in params:
-        return _causes_grid(estimator, data)
-    if "families" not in params:
-        return {"n_components": list(_COUNTS)}
-    families: list[tuple[str, ...]] = [(name,) * k for k in _COUNTS for name in _USUAL]
-    if data.weight is not None:
-        data = data.take(data.weight > 0)
-    cured = [("weibull", "cure"), ("lognormal", "cure"), ("weibull", "weibull", "cure")]
-    if (data.upper == np.inf).all(axis=1).any():
-        families += cured
-    if (data.with_zeros().upper == 0).all(axis=1).any():
-        small = [names for names in families if len(names) < 3]
-        families += [("dead_on_arrival", *names) for names in small]
-    given = params["families"]
-    if isinstance(given, list | tuple) and tuple(given) not in families:
-        families.append(tuple(given))
-    return {"families": families}
-
-
-def _causes_grid(estimator: Any, data: Observations) -> list[dict[str, list[Any]]]:
-    """Return the first cause, the first two and so on, repeated to make up three."""
-    recipe = recipe_of(estimator)
-    rule: Any = recipe.rule(recipe.components(data))  # which checks both arguments
-    given, limited = tuple(estimator.families), np.flatnonzero(rule.limited).tolist()
-    grid = []
-    for n in range(1, max(*_COUNTS, len(given)) + 1):
-        entry: dict[str, list[Any]] = {"families": [(given * n)[:n]]}
-        if any(k >= n for k in limited):
-            entry["limited"] = [tuple(k for k in limited if k < n)]
-        grid.append(entry)
-    return grid
 
 
 def other_explanations(data: Observations, labels: Any) -> list[BaseEstimator]:

@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Seed, public
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
 
@@ -70,7 +70,7 @@ def bootstrap_lrt(
     data, fits = training.data, []
     for name, recipe in (("null", small), ("alternative", large)):
         recipe.check_enough(data)
-        fits.append(recipe.fit(training, labels).labelled(data, labels))
+        fits.append(fitted_of(recipe.fit(training, labels)).labelled(data, labels))
         fits[-1].warn(f"The {name} model: ")
     simulated = Simulator.of(fits[0], data, labels).run(
         _resampled_statistic, fits, n_resamples, random_state, n_jobs, verbose

@@ -10,10 +10,11 @@ import numpy as np
 
 from skmixrel._data.observations import Observations
 from skmixrel._data.rounding import grid_step, unround
-from skmixrel._estimators.inputs import (
+from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.inputs import (
     Training,
 )
-from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
 from skmixrel._messages import Advice, Message
 from skmixrel.model_selection._candidates import Candidates
@@ -25,7 +26,7 @@ _PLAIN = 3.0  # in log-likelihood, or 20 to 1
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """The grid of the exact failure times, and how much it distorts them."""
 
     data: Observations
@@ -126,5 +127,5 @@ class Grid:
 
 
 def _refitted(recipe: Recipe, rows: Observations, labels: Any, criterion: str) -> float:
-    fit = recipe.fresh().fit(Training(rows, {}), labels)
+    fit = fitted_of(recipe.fresh().fit(Training(rows, {}), labels))
     return fit.criterion(criterion, fit.log_likelihood, rows.n_units)

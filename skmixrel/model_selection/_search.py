@@ -14,27 +14,26 @@ from sklearn.utils.validation import check_is_fitted
 from skmixrel._common import Array, public, table, warn
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.fitted import Fitted
-from skmixrel._estimators.inputs import (
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
     Training,
     labels_in_order,
     store,
 )
-from skmixrel._estimators.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.labels import label_in_grid, label_of
+from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
-from skmixrel._estimators.view import View, view_of
 from skmixrel._estimators.wrappers import WrapperMixin, is_over_regressions
 from skmixrel._messages import Term
 from skmixrel.model_selection._average import ModelAverage
 from skmixrel.model_selection._candidates import Candidates, Roles
 from skmixrel.model_selection._grids import (
     DEFAULT_PRIORS,
-    default_grid,
     other_explanations,
 )
-from skmixrel.model_selection._names import name_in_grid, name_of
-from skmixrel.model_selection._rounding import Grid
+from skmixrel.model_selection._rounding import TimeGrid
 from skmixrel.model_selection._verdict import (
     BetterExplanation,
     why_not_heaviest,
@@ -162,10 +161,10 @@ class MixtureSearch(
         if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
             RowCounts.of(replace(data.with_zeros(), plain=plain)).warn_of_zeros()
-        grid = Grid.of(data)
+        grid = TimeGrid.of(data)
         if grid and grid.changes(candidates, labels, self.criterion):
             warn(grid.message())
-        best.fitted().warn(Term.BEST_MODEL)
+        fitted_of(best).warn(Term.BEST_MODEL)
         return self
 
     def fit_predict(
@@ -186,7 +185,9 @@ class MixtureSearch(
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """Return the best estimator's ``score_samples``; a regression needs y."""
         best = self._best()
-        return best.score_samples(X, *[y] * recipe_of(best).takes_covariates)
+        if recipe_of(best).kind.takes_covariates:
+            return best.score_samples(X, y)
+        return best.score_samples(X)
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
@@ -244,7 +245,7 @@ class MixtureSearch(
             recipes = [recipe_of(e, "Each estimator").fresh() for e in self.estimator]
             return [{"estimator": clone(r.estimator)} for r in recipes], recipes
         if grid is None and data is not None:
-            grid = default_grid(template.estimator, data)
+            grid = template.default_grid(data)
         params = list(ParameterGrid(grid))
         if not params:
             raise ValueError("param_grid has no candidates.")
@@ -255,7 +256,7 @@ class MixtureSearch(
     ) -> Candidates:
         """Fit the grid's candidates; if ``widened``, the other explanations too."""
         params, recipes = self._candidates(training.data)
-        names = [name_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
+        names = [label_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
         roles = None
         if widened:
             n_mixtures = len(recipes)
@@ -263,12 +264,12 @@ class MixtureSearch(
                 # Programs may hand any entry to LifetimeMixture, so it has no more.
                 params.append({"families": model.families})
                 recipes.append(recipe_of(model))
-                names.append(name_of(model))
+                names.append(label_of(model))
             priors = [DEFAULT_PRIORS.get(name, 1.0) for name in names]
             roles = Roles(np.arange(len(recipes)) < n_mixtures, np.array(priors))
         models = [clone(recipe.estimator) for recipe in recipes]
         candidates = Candidates.fit(recipes, training, labels, self, strict, roles)
-        best = candidates.recipes[candidates.best].fitted()
+        best = fitted_of(candidates.recipes[candidates.best])
         average = ModelAverage(models, criterion=self.criterion)
         fitted = {
             "results_": {"params": params, "name": np.array(names)}
@@ -302,7 +303,7 @@ def template_of(search: MixtureSearch) -> Recipe:
 def winner_on(search: MixtureSearch, training: Training) -> Fitted:
     """Run a copy of the search silently, accepting too little data and spikes."""
     candidates = clone(search)._search(training, None, strict=False)
-    return candidates.recipes[candidates.best].fitted()
+    return fitted_of(candidates.recipes[candidates.best])
 
 
 @view_of.register

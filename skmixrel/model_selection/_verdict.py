@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmixrel._estimators.competing import CompetingRisks
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 
 _MAJORITY = 0.5  # of the weight
@@ -42,7 +42,7 @@ class BetterExplanation:
             for row, model in zip(rows, search.average_.estimators_)
             if not (results["can_win"][row] or _is_winner_again(model, search))
         ]
-        modes = [pair for pair in others if isinstance(pair[1], CompetingRisks)]
+        modes = [pair for pair in others if _has_causes(pair[1])]
         threshold = [pair for pair in others if pair not in modes]
 
         def weight_of(pairs: list[tuple[int, Any]]) -> float:
@@ -69,8 +69,12 @@ def _is_winner_again(model: Any, search: Any) -> bool:
     """
     winner = search.best_estimator_
     lead = model.log_likelihood_ - winner.log_likelihood_
-    is_limited = isinstance(model, CompetingRisks) and bool(model.limited)
+    is_limited = _has_causes(model) and bool(model.limited)
     return is_limited and _n_lives(winner) > 1 and abs(lead) < _SAME_STORY
+
+
+def _has_causes(model: Any) -> bool:
+    return recipe_of(model).kind.has_causes
 
 
 def _n_lives(mixture: Any) -> int:
@@ -84,7 +88,7 @@ def _percent(share: float) -> str:
 
 
 def _subject(model: Any) -> str:
-    if not isinstance(model, CompetingRisks):
+    if not _has_causes(model):
         return "A failure-free period explains"
     if model.limited:
         return "An early failure mode in some units, and another in every unit, explain"

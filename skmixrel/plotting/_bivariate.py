@@ -6,7 +6,7 @@ import numpy as np
 
 from skmixrel._common import public
 from skmixrel._data.observations import Observations
-from skmixrel.distributions._bivariate import tied_share
+from skmixrel.distributions._families.bivariate import tied_share
 from skmixrel.plotting._canvas import (
     axes,
     documented,

@@ -9,7 +9,7 @@ import numpy as np
 
 from skmixrel._common import Array, require
 from skmixrel._data.observations import Observations
-from skmixrel.inference._bands import Band
+from skmixrel.inference._intervals.bands import Band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmixrel._common import Array, public
-from skmixrel.inference._quantities import Density, Hazard, ShareFailed, share_at
+from skmixrel.inference._limits.quantities import (
+    Density,
+    FailureProbability,
+    Hazard,
+    probability_at,
+)
 from skmixrel.plotting._canvas import (
     DATA,
     MODEL,
@@ -51,8 +56,8 @@ def plot_survival(
     ax.plot(time, survival, **MODEL)
     for part in line.parts:
         _dashed(ax, time, part.distribution.sf(time), part.color, part.label)
-    band = line.subject.band(ShareFailed(time), X, sample_weight, labels)
-    shade(ax, time, band, lambda end: share_at(-end))
+    band = line.subject.band(FailureProbability(time), X, sample_weight, labels)
+    shade(ax, time, band, lambda end: probability_at(-end))
     drop = 1 - survival.min()
     if line.empirical is not None:
         corners, failed = line.empirical.path()
@@ -93,7 +98,7 @@ def plot_density(
     ax, time = axes(ax), line.time
     shown = line.subject.distribution.pdf(time)
     ax.plot(time, shown, **MODEL)
-    shares = np.nan_to_num(line.subject.view.shares(time, failed=True))
+    shares = np.nan_to_num(line.subject.view.responsibilities(time, failed=True))
     for part, share in zip(line.subject.parts, shares):
         if any(part is drawn for drawn in line.parts):
             _dashed(ax, time, share * shown, part.color, part.label)
@@ -173,7 +178,9 @@ def plot_membership(
             "its best_estimator_."
         )
     ax, time, parts = axes(ax), line.time, line.subject.parts
-    failing, running = (line.subject.view.shares(time, own) for own in (True, False))
+    failing, running = (
+        line.subject.view.responsibilities(time, own) for own in (True, False)
+    )
     for part, solid, dashed in zip(parts, failing, running):
         ax.plot(time, solid, color=part.color, label=part.label)
         _dashed(ax, time, dashed, part.color, None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skmixrel._common import Array, public
 from skmixrel._data.observations import Observations
-from skmixrel.inference._quantities import Opaque, share_at
+from skmixrel.inference._limits.quantities import Opaque, probability_at
 from skmixrel.plotting._canvas import DATA, MODEL, axes, documented, finish, shade
 from skmixrel.plotting._subject import Subject
 
@@ -47,14 +47,14 @@ def plot_lorenz(
     band = subject.band(ratio, X, sample_weight, labels, n_draws=200)
     if band is not None and subject.view.draws is not None:
         # The predictive's mean, and so its curve, is ruled by its wildest draw.
-        curve, label = share * share_at(band.centre), "Posterior median"
+        curve, label = share * probability_at(band.centre), "Posterior median"
     else:
         curve = subject.distribution.lorenz(share)
         label = f"Model (Gini index {subject.distribution.gini():.3f})"
 
     ax = axes(ax)
     ax.plot(share, curve, **MODEL)[0].set_label(label)
-    shade(ax, share, band, lambda end: share * share_at(end))
+    shade(ax, share, band, lambda end: share * probability_at(end))
     if observed is not None:
         ax.plot(*observed, label="Data", color="C0", linewidth=DATA["linewidth"])
     ax.plot([0, 1], [0, 1], ":", color="0.4", label="Equality")

@@ -7,9 +7,10 @@ import numpy as np
 from skmixrel._common import Array, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.observations import Observations
-from skmixrel._engine.kernels import PowerLawKernel
-from skmixrel._engine.likelihood import scoring
-from skmixrel._estimators.power_law import training_ages, with_age_apart
+from skmixrel._estimators.power_law import (
+    likeliest_lines,
+    training_ages,
+)
 from skmixrel.distributions import WeibullPowerLaw
 from skmixrel.plotting._canvas import (
     axes,
@@ -84,12 +85,8 @@ def _scatter(ax: "Axes", subject: Subject, rows: Observations) -> None:
     rows = rows.take(typical_times(rows)[:, 1] > 0)  # the axis has no place for 0
     if not len(rows):
         return
-    mixture = subject.distribution
-    joint = scoring.Scorer(
-        mixture, PowerLawKernel, with_age_apart(rows), relative=True
-    ).log_joint()
     palette: Array = np.array([part.color for part in subject.parts])
-    colors = palette[scoring.likeliest(joint, mixture.weights)]
+    colors = palette[likeliest_lines(subject.distribution, rows)]
     faces = np.where(rows.lower[:, 1] == rows.upper[:, 1], colors, "none")
     age, strength = typical_times(rows).T
     ax.scatter(

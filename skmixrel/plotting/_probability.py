@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmixrel._common import Array, public
-from skmixrel.inference._quantities import ShareFailed, share_at
+from skmixrel.inference._limits.quantities import FailureProbability, probability_at
 from skmixrel.plotting._canvas import MODEL, axes, documented, finish, shade
 from skmixrel.plotting._timeline import Timeline
 
@@ -51,8 +51,8 @@ def plot_probability(
     for part in line.parts:
         own = part.distribution.cdf(time)
         ax.plot(time, own, "--", color=part.color, linewidth=1.2, label=part.label)
-    band = line.subject.band(ShareFailed(time), X, sample_weight, labels)
-    shade(ax, time, band, share_at)
+    band = line.subject.band(FailureProbability(time), X, sample_weight, labels)
+    shade(ax, time, band, probability_at)
 
     if line.empirical is not None and (points := line.empirical.positions())[0].size:
         size = 4.5 if len(points[0]) < 200 else 2.5

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmixrel._common import Array, public
-from skmixrel._estimators.coding import split_columns
-from skmixrel._estimators.view import View, view_of
+from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.covariates.coding import split_columns
 from skmixrel.distributions import Exponential
-from skmixrel.distributions._family import outcome_of
-from skmixrel.inference._evidence import Evidence, OtherDataError
-from skmixrel.inference._intervals import likelihood_limits
+from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
+from skmixrel.inference._intervals.interval import likelihood_limits
 from skmixrel.plotting._canvas import (
     DATA,
     LITERAL,
@@ -158,7 +157,7 @@ def plot_residuals(
 
 def _regression(model: Any) -> View:
     view = view_of(model)
-    if not view.fits or outcome_of(view.distribution) != "conditional":
+    if not (view.fits and view.takes_covariates):
         raise ValueError(
             f"This plot needs a fitted MixtureRegression; got {type(model).__name__}."
         )

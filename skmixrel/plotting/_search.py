@@ -7,8 +7,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public
+from skmixrel._estimators.core.labels import label_in_grid
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._names import name_in_grid
 from skmixrel.plotting._canvas import LITERAL, axes, finish
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
         )
         order, sound = _finalists(model, rank), np.isfinite(values)
         names = [
-            name_in_grid(model.estimator, params)
+            label_in_grid(model.estimator, params)
             + ("" if finite else " (no finite score)")
             for params, finite in zip(results["params"], sound)
         ]

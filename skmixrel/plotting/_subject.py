@@ -8,14 +8,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._data.observations import Observations, observe
-from skmixrel._estimators.view import View, view_of
+from skmixrel._estimators.core.view import View, view_of
 from skmixrel.distributions._family import (
     column_shape,
     first_column,
-    outcome_of,
 )
-from skmixrel.inference._bands import Band, band_of
-from skmixrel.inference._quantities import Quantity
+from skmixrel.inference._intervals.bands import Band, band_of
+from skmixrel.inference._limits.quantities import Quantity
 
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
@@ -25,7 +24,7 @@ _OUTCOMES = {
 }
 
 
-class Part(NamedTuple):
+class DrawnPart(NamedTuple):
     """A component or a class."""
 
     name: str
@@ -50,7 +49,7 @@ class Subject:
 
     view: View
     distribution: Any
-    parts: list[Part]
+    parts: list[DrawnPart]
 
     @classmethod
     def of(cls, model: Any, outcome: str = "lifetime", lives: bool = False) -> Self:
@@ -64,7 +63,7 @@ class Subject:
         if lives and view.for_life_plots is not None:
             view = view.for_life_plots
         laws = [view.distribution, *(part.distribution for part in view.parts)]
-        if (own := outcome_of(view.distribution)) != outcome:
+        if (own := view.kinds[0].outcome) != outcome:
             raise ValueError(
                 f"This plot needs a model of {_OUTCOMES[outcome]}; got a model of "
                 f"{_OUTCOMES[own].partition(', such')[0]}."
@@ -77,7 +76,7 @@ class Subject:
                 )
             laws = list(map(first_column, laws))
         parts = [
-            Part(part.name, part.weight, law, f"C{k}")
+            DrawnPart(part.name, part.weight, law, f"C{k}")
             for k, (part, law) in enumerate(zip(view.parts, laws[1:]))
         ]
         return cls(view, laws[0], parts)
@@ -89,7 +88,7 @@ class Subject:
                 raise ValueError("sample_weight needs X.")
             return None
         data = observe(X, sample_weight)
-        n_columns = 1 if outcome_of(self.distribution) == "lifetime" else 2
+        n_columns = 1 if self.view.kinds[0].outcome == "lifetime" else 2
         if data.n_columns != n_columns:
             raise ValueError(
                 f"This plot needs X with {n_columns} column(s); got {data.n_columns}."

@@ -10,7 +10,7 @@ from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 from skmixrel.plotting._canvas import tidy_log_ticks
 from skmixrel.plotting._empirical import Empirical
-from skmixrel.plotting._subject import Part, Subject
+from skmixrel.plotting._subject import DrawnPart, Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ class Timeline:
         return cls(subject, data, empirical, np.union1d(even, inside), bool(log))
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[DrawnPart]:
         """The parts that have a curve of their own to draw."""
         parts = self.subject.parts
         return [part for part in parts if part.fails] if len(parts) > 1 else []

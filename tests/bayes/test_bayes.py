@@ -13,7 +13,7 @@ from skmixrel import BayesianMixture, WeibullMixture, datasets, lifetimes
 from skmixrel._bayes.sampler import Chains
 from skmixrel._data.observations import observe
 from skmixrel._engine.matching import Matcher
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Lomax, Mixture, Weibull
 from skmixrel.inference import confidence_interval, stress_strength
 
@@ -253,7 +253,7 @@ def test_components_are_matched_by_their_failures():
         matcher = Matcher.of(problem, problem.model.locate(truth))
         x = problem.model.locate(other)[None]
         assert matcher.orders(x).tolist() == [[1, 0]]
-        matched = problem.model.mixture(matcher.matched(x)[0])
+        matched = problem.model.distribution_at(matcher.matched(x)[0])
     assert_allclose(matched.weights, [0.97, 0.03])
     assert_allclose(matched.sf([10, 900]), other.sf([10, 900]))
 

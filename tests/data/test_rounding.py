@@ -16,7 +16,7 @@ from skmixrel._data.observations import observe
 from skmixrel._data.rounding import grid_step
 from skmixrel.distributions import Weibull
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._rounding import Grid
+from skmixrel.model_selection._rounding import TimeGrid
 
 INF = np.inf
 CUTS = {"up": np.ceil, "down": np.floor, "nearest": np.round}
@@ -116,7 +116,7 @@ def test_a_fine_grid_gets_no_warning(truth, decimals):
 def test_a_direction_is_plain_only_if_it_is_right(rounded):
     def directions(truth, n):
         samples = (CUTS[rounded](truth.rvs(n, seed)) for seed in range(5))
-        return {Grid.of(observe(lifetimes(t))).plain_direction() for t in samples}
+        return {TimeGrid.of(observe(lifetimes(t))).plain_direction() for t in samples}
 
     assert directions(Weibull(1, 12), 50_000) == {rounded}
     assert directions(Weibull(1, 12), 500) <= {rounded, None}

@@ -305,7 +305,7 @@ def test_power_law_at_an_age():
     ],
 )
 def test_a_bad_parameter_is_named(d, bad):
-    for name in set(d._own_names()) - {"lambda0", "exponent"}:
+    for name in set(d._field_names()) - {"lambda0", "exponent"}:
         with pytest.raises(ValueError, match=f"{name} must be"):
             dataclasses.replace(d, **{name: bad})
 

@@ -28,8 +28,8 @@ from skmixrel._engine.rows.binning import summarise
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.search.regression_starts import starts_for
-from skmixrel._estimators.coding import Coding
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.covariates.coding import Coding
 from skmixrel._numerics.jet import variable
 from skmixrel.distributions import MarshallOlkinWeibull, Mixture
 from skmixrel.distributions._family import Family

@@ -15,8 +15,8 @@ from skmixrel import LifetimeMixture, LognormalMixture, WeibullMixture, lifetime
 from skmixrel._numerics import differences
 from skmixrel.distributions import Cure, Lognormal, Mixture, Weibull
 from skmixrel.inference import confidence_interval, weibayes
-from skmixrel.inference._quantities import Hazard, Life, ShareFailed
-from skmixrel.inference._reading import Reading
+from skmixrel.inference._intervals.statistic import TracedStatistic
+from skmixrel.inference._limits.quantities import FailureProbability, Hazard, Life
 
 Z = stats.norm.ppf(0.975)
 METHODS = ["auto", "wald", "profile", "bootstrap"]
@@ -252,7 +252,7 @@ def test_one_sided_bounds(method):
     ("statistic", "curves", "direction"),
     [
         (lambda d: d.ppf(p=0.1) / 24, [Life], [1]),
-        (lambda d: 100 * d.sf([1, 2]) ** 4, [ShareFailed], [-1, -1]),
+        (lambda d: 100 * d.sf([1, 2]) ** 4, [FailureProbability], [-1, -1]),
         (
             lambda d: [d.median(), 1 / d.hazard(3), d.weights[0]],
             [Life, Hazard],
@@ -264,14 +264,14 @@ def test_one_sided_bounds(method):
         (lambda d: d.sf(2 * d.ppf(0.1)), [], [0]),
         (lambda d: min(d.ppf(0.1), 50), [], [0]),
         (lambda d: abs(d.sf(2) - 0.5), [], [0]),
-        (lambda d: d.cdf([0, 1, np.inf]), [ShareFailed], [0, 1, 0]),
+        (lambda d: d.cdf([0, 1, np.inf]), [FailureProbability], [0, 1, 0]),
         (lambda d: Mixture([d], [1]).sf(1), [], [0]),
     ],
 )
 def test_a_statistic_is_read_as_a_curve_only_if_it_is_one(statistic, curves, direction):
     law = Mixture([Weibull(2, 10), Weibull(5, 100)], [0.4, 0.6])
     with np.errstate(all="ignore"):
-        reading = Reading.of(statistic, law, (0.0, 5.0))
+        reading = TracedStatistic.of(statistic, law, (0.0, 5.0))
     assert [type(curve) for curve, _ in reading.curves] == curves
     assert reading.direction.tolist() == direction
 

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 import skmixrel as sm
 from benchmarks.problems import censor, entering_fleet, fleet, inspected_fleet
 from skmixrel._data.observations import observe
+from skmixrel._estimators.core import screening
 from skmixrel.distributions import Weibull
-from skmixrel.model_selection import MixtureSearch, _screening
+from skmixrel.model_selection import MixtureSearch
 
 N = 50_000
 GRID = [("weibull",), ("lognormal",), ("weibull",) * 2, ("lognormal",) * 2]
@@ -42,7 +43,7 @@ def test_screening_changes_no_answer(X, weight, more, monkeypatch, capsys):
 
     screened = search()
     assert "On all rows" in capsys.readouterr().out
-    monkeypatch.setattr(_screening, "_FEWEST_ROWS", np.inf)
+    monkeypatch.setattr(screening, "_FEWEST_ROWS", np.inf)
     full = search()
     assert screened.best_estimator_.distribution_ == full.best_estimator_.distribution_
     assert screened.average_.distribution_ == full.average_.distribution_
@@ -54,5 +55,5 @@ def test_screening_changes_no_answer(X, weight, more, monkeypatch, capsys):
 
 
 def test_rows_that_no_summary_keeps_are_not_screened():
-    assert _screening.summary_of(observe(inspected_fleet(N)), None) is None
-    assert _screening.summary_of(observe(fleet(N)), np.zeros(N)) is None
+    assert screening.summary_of(observe(inspected_fleet(N)), None) is None
+    assert screening.summary_of(observe(fleet(N)), np.zeros(N)) is None

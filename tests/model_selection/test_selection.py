@@ -15,7 +15,8 @@ from support import SEPARATED, draw, every_kind
 import skmixrel as sm
 from benchmarks.problems import MIX_BW, censor, step_stress
 from skmixrel import WeibullMixture, datasets, lifetimes
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator
 from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Weibull
@@ -100,7 +101,7 @@ def test_parsimonious_grid(estimator, patterns):
 
 def resamples(X, model=None, n=40, **given):
     model = (model or WeibullMixture(1)).fit(X, **given)
-    fit = recipe_of(model).fitted()
+    fit = fitted_of(recipe_of(model))
     simulator = Simulator.of(
         fit,
         fit.read(X, sample_weight=given.get("sample_weight")),

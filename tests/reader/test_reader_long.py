@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from skmixrel import read_lifetimes
-from skmixrel._reader.delimited import read_delimited
-from skmixrel._reader.header import split_header
-from skmixrel._reader.quotes import records
+from skmixrel._reader.files.delimited import read_delimited
+from skmixrel._reader.files.quotes import records
+from skmixrel._reader.meaning.header import split_header
 
 ODD_LINES = [
     *("", ",,", "\t,\t,", " , ,", ",5,F", "a,5", "a,5,F,x", "a, 5, F", "```", '",5,F'),

@@ -9,7 +9,8 @@ from support import SEPARATED, every_kind
 from benchmarks.problems import censor, inspected
 from skmixrel import WeibullMixture, datasets, lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator
 from skmixrel.distributions import Weibull
 from skmixrel.metrics import goodness_of_fit
@@ -19,7 +20,7 @@ TIME = Weibull(1.5, 900).rvs(200, 0)
 
 def resampled_rows(X, model=None):
     model = (model or WeibullMixture(1)).fit(X)
-    simulator = Simulator.of(recipe_of(model).fitted(), observe(X), None)
+    simulator = Simulator.of(fitted_of(recipe_of(model)), observe(X), None)
     draws = [simulator.draw(seed).data for seed in range(30)]
     lower, upper = np.hstack([(d.lower[:, 0], d.upper[:, 0]) for d in draws])
     return model.distribution_, lower, upper

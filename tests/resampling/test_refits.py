@@ -14,7 +14,8 @@ from benchmarks.problems import (
     inspected,
     inspected_fleet,
 )
-from skmixrel._estimators.recipe import recipe_of
+from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator
 from skmixrel._resampling.refits import Refitter
 from skmixrel._resampling.weights import RandomWeights
@@ -46,7 +47,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_batch_ends_where_single_fits_do(name):
     model, X, labels, is_clear = CASES[name]
-    fit = recipe_of(model.fit(X, labels=labels)).fitted()
+    fit = fitted_of(recipe_of(model.fit(X, labels=labels)))
     data = fit.read(X)
     if name == "own intervals":
         source = RandomWeights.of(data, labels)
@@ -72,7 +73,7 @@ def test_every_family_is_refitted_as_it_would_be_alone(name):
     model, *components = FAMILIES[name]
     X, _ = draw(Mixture(components, [0.4, 0.6]), 150)
     with degenerate_allowed():
-        fit = recipe_of(clone(model).fit(X)).fitted()
+        fit = fitted_of(recipe_of(clone(model).fit(X)))
     resamples = list(map(Simulator.of(fit, fit.read(X), None).draw, range(2)))
     together = Refitter.of(fit, resamples).fit_all(resamples)
     for ours, alone in zip(together, Refitter(fit).fit_all(resamples)):
@@ -90,14 +91,14 @@ def test_every_family_is_refitted_as_it_would_be_alone(name):
 )
 def test_any_other_way_to_fit_is_repeated_as_it_is(model):
     X = censor(200 + TIMES, 1500)
-    fit = recipe_of(model.fit(X)).fitted()
+    fit = fitted_of(recipe_of(model.fit(X)))
     pilot = Simulator.of(fit, fit.read(X), None).draw(0)
     assert Refitter.of(fit, [pilot]).frame is None
 
 
 def test_a_resample_without_a_failure_gives_its_error_and_spoils_no_other():
     X = censor(TIMES, np.sort(TIMES)[2] + 1)
-    fit = recipe_of(sm.ExponentialMixture(1).fit(X)).fitted()
+    fit = fitted_of(recipe_of(sm.ExponentialMixture(1).fit(X)))
     simulator = Simulator.of(fit, fit.read(X), None)
     resamples = [simulator.draw(seed) for seed in range(80)]
     refits = Refitter.of(fit, resamples[:4]).fit_all(resamples)

@@ -20,18 +20,18 @@ class SoftPartition:
     ----------
     y, slack : ndarray of shape (n_columns, n_starts, n_rows)
         Log times, and the variance of each one that was filled in.
-    share : ndarray of shape (n_components, n_starts, n_rows)
+    responsibility : ndarray of shape (n_components, n_starts, n_rows)
     weight : ndarray of shape (n_rows,)
     covariates : ndarray of shape (n_covariates, n_rows)
     spread : ndarray of shape (n_columns,)
         The typical spread of log time.
-    decisive : ndarray of bool, like ``share``
+    decisive : ndarray of bool, like ``responsibility``
         The rows that have no likelier component.
     """
 
     y: Array
     slack: Array
-    share: Array
+    responsibility: Array
     weight: Array
     covariates: Array
     spread: Array
@@ -39,7 +39,7 @@ class SoftPartition:
 
     def times(self, y: Array, slack: Array, spread: float) -> WeightedTimes:
         """Weigh one log time for each row by each component's share."""
-        weight = self.share * self.weight
+        weight = self.responsibility * self.weight
         total = weight.sum(axis=-1)
         mean = np.vecdot(weight, y) / total
         variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total

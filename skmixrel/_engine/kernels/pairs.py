@@ -10,7 +10,7 @@ from skmixrel._engine.kernels.base import Kernel, SoftPartition, assemble
 from skmixrel._engine.rows.blocks import Block, Partition
 from skmixrel._numerics.jet import value_of
 from skmixrel._numerics.special import log_difference, log_sum_exp
-from skmixrel.distributions._location_scale import WeibullForm
+from skmixrel.distributions._families.location_scale import WeibullForm
 
 _ORIGIN = -1e6  # stands for time 0, whose log would give NaN derivatives
 WEIBULL_IQR = np.log(np.log(4) / np.log(4 / 3))  # of log time, at shape 1

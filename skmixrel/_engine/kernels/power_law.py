@@ -9,7 +9,7 @@ from skmixrel._common import Array
 from skmixrel._engine.kernels.base import Kernel, SoftPartition
 from skmixrel._engine.kernels.censoring import column_terms
 from skmixrel._engine.rows.blocks import Block
-from skmixrel.distributions._location_scale import WeibullForm
+from skmixrel.distributions._families.location_scale import WeibullForm
 
 _WEIBULL = WeibullForm()
 _PIVOTS = np.sinh(np.linspace(-2.9, 2.9, 41))  # in standard deviations of log age
@@ -51,7 +51,11 @@ class PowerLawKernel(Kernel):
 
     def guess(self, split: SoftPartition) -> Sequence[Array]:
         """Fit lines through a common pivot by least squares, for a grid of pivots."""
-        weight, age, y = split.share * split.weight, split.covariates[0], split.y[0]
+        weight, age, y = (
+            split.responsibility * split.weight,
+            split.covariates[0],
+            split.y[0],
+        )
         centre, level = age.mean(), y.mean()
         u, v = age - centre, y - level
         n, su, suu, sv, suv, svv = (

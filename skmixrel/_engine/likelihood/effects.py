@@ -11,7 +11,7 @@ from skmixrel._common import Array
 from skmixrel._engine.kernels import Kernel
 from skmixrel._engine.likelihood.model import LOGIT, Component, Model
 from skmixrel._engine.rows.resolutions import Resolutions
-from skmixrel.distributions._conditional import WEIGHTS, Conditional
+from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._form import Parameter
 
 _SLOPE_BOUND = 200.0  # for each standard deviation

@@ -107,7 +107,7 @@ class Group:
     moving: list[int]
 
 
-class Layout:
+class DerivativeLayout:
     """Where the cells that have derivatives lie in a plain mixture's sums."""
 
     def __init__(self, groups: Sequence[Group], spread: Array) -> None:
@@ -223,8 +223,8 @@ class Model:
         return any(p.end_power or p.opens_range for p in self.parameters)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.groups, self.spread)
+    def layout(self) -> DerivativeLayout:
+        return DerivativeLayout(self.groups, self.spread)
 
     @cached_property
     def cells(self) -> list[Array]:
@@ -244,7 +244,7 @@ class Model:
         """The number of components with a free parameter, which a cure lacks."""
         return int(self.ownership.any(axis=0).sum())
 
-    def cost(self, x: Array) -> Array:
+    def ridge_penalty(self, x: Array) -> Array:
         """Return the penalty of each row of x."""
         if self.penalty is None:
             return np.zeros(len(x))
@@ -300,7 +300,7 @@ class Model:
         )
         return [slice(a, b) for a, b in pairwise(ends)]
 
-    def mixture(self, x: Array) -> Any:
+    def distribution_at(self, x: Array) -> Any:
         """Return the distribution at one x."""
         return self.distribution(self.coordinates(x[None])[0])
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood import endpoints
-from skmixrel._engine.likelihood.model import Group, Layout, Model
+from skmixrel._engine.likelihood.model import DerivativeLayout, Group, Model
 from skmixrel._engine.likelihood.rowwise import RowwisePoint, silenced
 from skmixrel._engine.rows.blocks import Block, Blocks
 from skmixrel._numerics.jet import Jet, value_of, variable
@@ -138,7 +138,7 @@ class Likelihood:
         task = partial(_block_value, point_at(self.model, x), self.expectation, starts)
         (value,) = self.rows.total(task)
         if self.model.penalty is not None:
-            value = value - self.model.cost(x)
+            value = value - self.model.ridge_penalty(x)
         return np.where(value < np.inf, value, -np.inf)
 
     def derivatives(
@@ -147,7 +147,10 @@ class Likelihood:
         sums = self._plain_sums if self.model.is_plain else self._rowwise_sums
         value, gradient, hessian = sums(x, starts)
         if (penalty := self.model.penalty) is not None:
-            value, gradient = value - self.model.cost(x), gradient - x @ penalty
+            value, gradient = (
+                value - self.model.ridge_penalty(x),
+                gradient - x @ penalty,
+            )
             hessian = hessian - penalty
         return discard_broken(value, gradient, hessian)
 
@@ -231,7 +234,7 @@ def _block_sums(
     expectation: Expectation | None,
     starts: Any,
     em_curvature: bool,
-    layout: Layout,
+    layout: DerivativeLayout,
     block: Block,
 ) -> tuple[Array, Array, Array, Array]:
     terms = point.terms(block)
@@ -270,7 +273,7 @@ def _rowwise_block(
 
 def _derivative_sums(
     groups: Sequence[Group],
-    layout: Layout,
+    layout: DerivativeLayout,
     share: Array,
     weight: Array,
     observed: bool,

@@ -17,9 +17,10 @@ from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._engine.rows.threads import in_threads, spans
+from skmixrel._numerics.responsibilities import likeliest
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._conditional import WEIGHTS, Conditional
+from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family, weights_of
 
 
@@ -127,25 +128,3 @@ class Scorer:
             return joint
         windows = self.point.joint(Block(block.sample.windows()))[:, 0]
         return np.fmax(joint - log_sum_exp(windows), -np.inf)
-
-
-@np.errstate(all="ignore")
-def log_shares(joint: Array, weights: Array) -> Array:
-    """Normalise a log joint over components; an impossible row keeps the weights."""
-    top = joint.max(axis=0)
-    joint = joint - top
-    if not np.isfinite(top).all():
-        joint[:, top == -np.inf] = np.log(weights)[:, None]
-        joint[np.isnan(joint)] = 0.0  # an infinite density takes the row
-    return joint - np.log(np.exp(joint).sum(axis=0))
-
-
-def likeliest(joint: Array, weights: Array) -> Array:
-    """Return each row's most probable component."""
-    labels, top = np.zeros(joint.shape[1], np.int64), joint[0].copy()
-    # argmax is slow along a short axis, and so is assigning through a mask.
-    for k, line in enumerate(joint[1:], start=1):
-        np.maximum(labels, k * (line > top), out=labels)
-        np.maximum(top, line, out=top)
-    labels[top == -np.inf] = weights.argmax()
-    return labels

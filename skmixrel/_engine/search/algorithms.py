@@ -136,7 +136,7 @@ class Algorithm:
         return self.name == "hybrid" or (self.name == "direct" and self.batched)
 
     @property
-    def nimble(self) -> bool:
+    def has_cheap_steps(self) -> bool:
         """Whether an iteration is cheap enough to spend on doubtful starts."""
         return self.batched or self.second_order
 

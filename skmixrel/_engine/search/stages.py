@@ -25,7 +25,7 @@ _IDLE, _CLOSER_STARTS = np.log(0.03), 8
 
 
 @dataclass(frozen=True)
-class Options:
+class SearchOptions:
     """How to search; the fields mirror the estimators' arguments."""
 
     algorithm: Algorithm
@@ -66,7 +66,7 @@ class _Floor(NamedTuple):
 class Search:
     """One multi-start search of a model's likelihood."""
 
-    def __init__(self, model: Model, data: Resolutions, options: Options) -> None:
+    def __init__(self, model: Model, data: Resolutions, options: SearchOptions) -> None:
         self.model, self.data, self.options = model, data, options
         self.algorithm = options.algorithm
         self.starts = starts_for(model, data, generator(options.random_state))
@@ -235,7 +235,9 @@ class Search:
     ) -> Ascent:
         """Climb far enough to tell which starts could win."""
         tol = max(self.options.tol, WIDE_TOL)
-        steps = min(self.options.max_iter, _WIDE_STEPS if self.algorithm.nimble else 8)
+        steps = min(
+            self.options.max_iter, _WIDE_STEPS if self.algorithm.has_cheap_steps else 8
+        )
         return self.algorithm.begin(wide, x, tol, steps, referee)
 
     def _open(self, floors: Sequence[Array], everyone: bool = False) -> Opening:
@@ -276,7 +278,7 @@ class Search:
         for rows in levels[1:] or levels:
             last = rows is self.data.exact
             finer = self.exact if last else Likelihood.of(self.model, rows)
-            most = 4 if self.algorithm.nimble else 2
+            most = 4 if self.algorithm.has_cheap_steps else 2
             pool = self.ranker.shortlist(likelihood, pool, finer, margin, most)
             if rows is not likelihood.rows:
                 # Values on other rows are no part of the history.

@@ -10,7 +10,7 @@ from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.likelihood.stacked import Stacked
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.search import ranking
-from skmixrel._engine.search.stages import Maximum, Opening, Options, Search
+from skmixrel._engine.search.stages import Maximum, Opening, Search, SearchOptions
 from skmixrel.solvers import Newton
 from skmixrel.solvers._protocol import Ascent
 
@@ -36,7 +36,7 @@ def open_all(
     return [Opening(wide, pool.take(own)) for wide, own in zip(boxes, places)]
 
 
-def _polish(objective: Stacked, pool: Ascent, options: Options) -> None:
+def _polish(objective: Stacked, pool: Ascent, options: SearchOptions) -> None:
     """Finish one start at each maximum here, where its steps cost next to nothing."""
     heights = np.column_stack([objective.owner, pool.value.round(2)])
     chosen = np.unique(heights, axis=0, return_index=True)[1]
@@ -64,7 +64,7 @@ def clear_maxima(
     frame: Resolutions,
     x: Array,
     samples: Sequence[Resolutions],
-    options: Options,
+    options: SearchOptions,
 ) -> list[Maximum | None]:
     """Climb from x on each sample; None where that ends at no plainly regular maximum.
 

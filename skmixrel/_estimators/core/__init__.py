@@ -1,0 +1,1 @@
+"""The machinery beneath the public estimators: `Recipe`, `Fitted` and `View`."""

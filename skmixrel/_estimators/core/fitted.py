@@ -1,0 +1,189 @@
+"""A finished fit: its distribution, its uncertainty, and its likelihood on any rows."""
+
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skmixrel._common import Array, warn
+from skmixrel._data.observations import Observations
+from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER, Finding
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._estimators.core import inputs
+from skmixrel._estimators.core.degeneracy import report_degenerate
+from skmixrel._estimators.core.recipe import Recipe
+from skmixrel._estimators.core.state import EstimatorState
+from skmixrel._messages import Advice, Fragment, Message, Term
+from skmixrel._numerics.responsibilities import log_responsibilities
+from skmixrel._numerics.special import log_sum_exp
+from skmixrel.distributions._family import Family, parameters_of
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The fit that a recipe's estimator holds."""
+
+    recipe: Recipe
+
+    def __post_init__(self) -> None:
+        check_is_fitted(self.estimator)
+
+    @property
+    def estimator(self) -> EstimatorState:
+        return self.recipe.estimator
+
+    @property
+    def distribution(self) -> Any:
+        """Return a `Mixture`, a `Minimum`, or a regression's `Conditional`."""
+        return self.estimator.distribution_
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.estimator.log_likelihood_
+
+    @property
+    def n_parameters(self) -> int:
+        return self.estimator.n_parameters_
+
+    @property
+    def n_units(self) -> float:
+        return self.estimator._n_units
+
+    @property
+    def n_failures(self) -> float:
+        return self.estimator._n_failures
+
+    @property
+    def error_steps(self) -> Array | None:
+        """Return steps of one standard error in the distribution's coordinates.
+
+        They are all that the delta method needs, and None if the method has none.
+        """
+        return self.estimator._error_steps
+
+    @property
+    def flat_steps(self) -> Array:
+        """Return unit steps along which the likelihood sets no limit."""
+        return self.estimator._flat_steps
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether it is a maximum whose curvature can be trusted."""
+        sound = self.estimator.converged_ and not self.estimator.degenerate_
+        return sound and self.error_steps is not None and not self.flat_steps.any()
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Return the records of ``diagnostics_``. Format 1 has only their messages."""
+        return [
+            Finding(
+                record.code,
+                record.component,
+                record.get("cause", record.message),
+                tuple(Advice[name.upper()] for name in record.get("advice", ())),
+            )
+            for record in self.estimator.diagnostics_
+        ]
+
+    @property
+    def input_attributes(self) -> dict[str, Any]:
+        """Return what reading the training data stored."""
+        return inputs.stored_attributes(self.estimator)
+
+    def read(self, X: Any, y: Any = None, sample_weight: Any = None) -> Observations:
+        """Return new rows, read as the training rows were."""
+        return self.recipe.read(self.estimator, X, y, sample_weight)
+
+    def as_trained(self, table: Observations) -> Observations:
+        """Do the same with columns that have been checked, whatever their names."""
+        threshold = self.input_attributes["_zero_threshold"]
+        return self.recipe.arranged(table.without_zeros(threshold))
+
+    def joint(
+        self, data: Observations, labels: Any = None, relative: bool = False
+    ) -> Array:
+        """Return log P(row and component), as `scoring.Scorer` does."""
+        return self._scorer(data, labels, relative).log_joint()
+
+    def _scorer(
+        self, data: Observations, labels: Any, relative: bool
+    ) -> scoring.Scorer:
+        whole, recipe = self.distribution, self.recipe
+        membership = recipe.membership(labels, data, len(whole.components))
+        rule = recipe.rule([Component(Family(c)) for c in whole.components])
+        return scoring.Scorer(
+            whole,
+            recipe.kernel_type,
+            data,
+            membership,
+            relative,
+            rule=rule,
+            n_threads=recipe.n_threads(len(data)),
+        )
+
+    @property
+    def weights(self) -> Array:
+        """Return each component's share of the units, at the mean of any covariates."""
+        return self.estimator.weights_
+
+    def log_responsibilities(self, data: Observations) -> Array:
+        """Return each component's log probability for each row: (components, rows)."""
+        return log_responsibilities(self.joint(data, relative=True), self.weights)
+
+    def likeliest(self, data: Observations, labels: Any = None) -> Array:
+        """Return each row's most probable component."""
+        if labels is None and len(self.weights) == 1:
+            return np.zeros(len(data), np.int64)
+        return self._scorer(data, labels, relative=True).likeliest(self.weights)
+
+    def labelled(self, data: Observations, labels: Any) -> Self:
+        """Give the estimator its ``labels_``."""
+        self.estimator.labels_ = self.likeliest(data, labels)
+        return self
+
+    @np.errstate(all="ignore")
+    def log_likelihoods(self, data: Observations, labels: Any = None) -> Array:
+        return log_sum_exp(self.joint(data, labels))
+
+    @np.errstate(all="ignore")
+    def total(self, data: Observations, labels: Any, hard: bool = False) -> float:
+        """Return the log-likelihood; if ``hard``, with each row in its likeliest."""
+        joint = self.joint(data, labels)
+        rows = joint.max(axis=0) if hard else log_sum_exp(joint)
+        return inputs.weighted_total(rows, data)
+
+    @np.errstate(all="ignore")
+    def has_failures_for_each_mode(self, data: Observations) -> bool:
+        """Tell whether no mode rests on the last few failures alone."""
+        if len(self.distribution.components) == 1:
+            return True
+        failed = data.take(data.upper[:, 0] < np.inf)
+        counts = np.ones(len(failed)) if failed.weight is None else failed.weight
+        failures = np.exp(self.log_responsibilities(failed)) @ counts
+        sizes = [len(parameters_of(mode)) for mode in self.distribution.components]
+        return bool((failures >= FAILURES_PER_PARAMETER * np.array(sizes)).all())
+
+    def criterion(self, name: str, total: float, n_units: float) -> float:
+        """Return AIC, or else BIC, of a log-likelihood."""
+        price = 2 if name == "aic" else np.log(n_units)
+        return float(self.n_parameters * price - 2 * total)
+
+    def warn(self, subject: Fragment = "") -> None:
+        """Give the warnings that the fit deserves, each led by ``subject``."""
+        if not self.estimator.converged_:
+            advice = Advice.MORE_ITERATIONS, Advice.FEWER_COMPONENTS
+            cause = "The fit did not converge ", Term.IN_TIME, "."
+            warn(Message(subject, *cause, advice), ConvergenceWarning)
+        if findings := self.findings:
+            text = Message.joined([finding.message for finding in findings])
+            report_degenerate(Message(subject, text))
+
+
+@singledispatch
+def fitted_of(recipe: Recipe) -> Fitted:
+    """Return the fit that a recipe's estimator holds. A kind may register its own."""
+    return Fitted(recipe)

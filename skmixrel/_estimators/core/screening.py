@@ -1,0 +1,57 @@
+"""A summary of a large sample, on which candidates show whether they have a chance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skmixrel._data.observations import Observations
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._engine.rows.sample import Sample
+from skmixrel._estimators.core.recipe import Recipe
+
+_FEWEST_ROWS, _LEAST_SAVING = 50_000, 5
+
+
+@np.errstate(all="ignore")
+def summary_of(data: Observations, labels: Any) -> Observations | None:
+    """Return far fewer weighted rows with all but the same likelihood, if there are."""
+    if len(data) < _FEWEST_ROWS or labels is not None:
+        return None
+    if data.n_columns > 1 or data.covariates is not None:
+        return None
+    if data.zero is None:
+        return _reduced(data)
+    # Candidates read a time of 0 in two ways, so those rows keep their mark.
+    zero = data.zero[:, 0]
+    if (
+        data.window is not None
+        or zero.all()
+        or not (rest := _reduced(data.take(~zero)))
+    ):
+        return None
+    zeros, marks = data.take(zero), np.arange(len(rest) + 1) == len(rest)
+    return Observations(
+        np.vstack([rest.lower, zeros.lower[:1]]),
+        np.vstack([rest.upper, zeros.upper[:1]]),
+        weight=np.append(rest.weight, zeros.n_units),  # type: ignore[arg-type]
+        zero=marks[:, None],
+    )
+
+
+def _reduced(data: Observations) -> Observations | None:
+    rows = Resolutions.of(Sample.of(data).merged())
+    sample = rows.faithful.sample
+    if not 0 < _LEAST_SAVING * len(sample) < len(data):
+        return None
+    lower, upper, *window = np.exp(sample.times.swapaxes(1, 2))
+    summary = Observations(lower, upper, weight=sample.weight * rows.unit)
+    return replace(summary, window=(window[0], window[1])) if window else summary
+
+
+def can_screen(recipe: Recipe, summary: Observations) -> bool:
+    """Tell whether a candidate's fit depends on the rows only through such sums."""
+    try:
+        return recipe.is_usual(summary) and recipe.problem(summary, None).is_smooth
+    except ValueError:
+        return False  # its own fit says why

@@ -1,0 +1,64 @@
+"""A fitted mixture as text."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmixrel._common import table
+from skmixrel._estimators.core.fitted import Fitted
+from skmixrel._estimators.core.uncertainty import covariance
+from skmixrel.distributions._family import is_one_lifetime, parameters_of
+
+
+def summarise(fit: Fitted) -> str:
+    """Describe a fitted mixture estimator."""
+    model, mixture = fit.estimator, fit.distribution
+    with np.errstate(all="ignore"):
+        errors = covariance(mixture, fit.error_steps, fit.flat_steps)[1]
+    rows = []
+    for (name, value), error in zip(parameters_of(mixture).items(), errors):
+        free = {name, name.partition("[")[0]} & set(model.parameter_names_)
+        note = (
+            f"{error:.3g}"
+            if error > 0
+            else "fixed"
+            if error == 0 and not free
+            else "none"
+        )
+        rows.append((name, f"{value:.5g}", note))
+    # Component by component, each led by its weight.
+    rows.sort(key=lambda row: int(row[0].partition("[")[2].strip("]").split(",")[0]))
+
+    body = [table(("parameter", "estimate", "std. error"), rows)]
+    if is_one_lifetime(mixture):
+        b10, median = (f"{mixture.ppf(p):.5g}" for p in (0.1, 0.5))
+        body += ["", f"B10 life {b10}, median life {median}"]
+    return framed(fit, body)
+
+
+def framed(fit: Fitted, body: Sequence[str]) -> str:
+    """Put what was fitted above a summary's own lines, and any warnings below."""
+    model = fit.estimator
+    families = " + ".join(type(c).__name__ for c in fit.distribution.components)
+    aic, bic = (
+        fit.criterion(c, fit.log_likelihood, fit.n_units) for c in ("aic", "bic")
+    )
+    lines = [
+        f"{type(model).__name__}: {families}",
+        f"{fit.n_units:.10g} units, {fit.n_failures:.10g} failures",
+        f"log-likelihood {fit.log_likelihood:.4f}, {fit.n_parameters} "
+        f"parameters, AIC {aic:.2f}, BIC {bic:.2f}",
+        "",
+        *body,
+    ]
+    notes = [f"Warning: {record.message}" for record in model.diagnostics_]
+    if not model.converged_:
+        notes.append(f"Warning: not converged after {model.n_iter_} iterations.")
+    if fit.error_steps is None:
+        notes.append(
+            "This kind of fit has no standard errors; use a bootstrap interval."
+        )
+    if notes:
+        lines += ["", *(textwrap.fill(note, 79) for note in notes)]
+    return "\n".join(lines)

@@ -1,0 +1,112 @@
+"""What each kind of fitted model has to show: a distribution, its parts, its doubt."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from skmixrel._common import Array
+from skmixrel._estimators.core.fitted import Fitted
+from skmixrel._estimators.core.kinds import Kind, kind_of
+from skmixrel.distributions import Minimum, Mixture
+from skmixrel.distributions._family import (
+    causes_of,
+    column_shape,
+    log_cause_probabilities,
+)
+from skmixrel.distributions._value import Distribution
+
+
+class Part(NamedTuple):
+    """A component, a class, or a model of an average."""
+
+    name: str
+    weight: float
+    distribution: Any
+
+
+@dataclass(frozen=True)
+class View:
+    """A fitted model, as plots and intervals see it.
+
+    Attributes
+    ----------
+    fits, weights : sequence
+        The fits that its confidence rests on: none, one, or those of an average.
+    draws : callable, optional
+        Yields at most so many distributions from its posterior.
+    has_populations : bool
+        Whether a unit belongs to one of the parts, or fails of one.
+    for_life_plots : View, optional
+        What to draw against time instead, if this model's own curves would mislead.
+    """
+
+    distribution: Any
+    parts: Sequence[Part]
+    fits: Sequence[Fitted] = ()
+    weights: Array = field(default_factory=lambda: np.ones(1))
+    draws: Callable[[int], Iterator[Mixture]] | None = None
+    has_populations: bool = True
+    for_life_plots: "View | None" = None
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """Return each fit's kind, or without fits that of the distribution."""
+        return [fit.recipe.kind for fit in self.fits] or [kind_of(self.distribution)]
+
+    @property
+    def takes_covariates(self) -> bool:
+        return self.kinds[0].takes_covariates
+
+    def responsibilities(self, time: Array, failed: bool) -> Array:
+        """Return each part's probability, for a unit that fails or runs at a time."""
+        method = "logpdf" if failed else "logsf"
+        terms = [
+            np.log(part.weight) + getattr(part.distribution, method)(time)
+            for part in self.parts
+        ]
+        return softmax(terms, axis=0)
+
+
+@dataclass(frozen=True)
+class _Causes(View):
+    """Parts that every unit faces."""
+
+    def responsibilities(self, time: Array, failed: bool) -> Array:
+        y = np.log(time)
+        end = y if failed else np.full(len(y), np.inf)
+        causes = Minimum([part.distribution for part in self.parts])
+        return softmax(log_cause_probabilities(causes, y, end), axis=0)
+
+
+def component_names(mixture: Mixture | Minimum) -> list[str]:
+    return [f"{k}: {type(c).__name__}" for k, c in enumerate(mixture.components)]
+
+
+@singledispatch
+def view_of(model: Any) -> View:
+    """Return a model's view. Each kind registers its own, beside its class."""
+    if hasattr(model, "best_estimator_"):
+        return view_of(model.best_estimator_)
+    raise ValueError(
+        "model must be a fitted skmixrel estimator, a fitted search over them, or "
+        f"a distribution; got {type(model).__name__}."
+    )
+
+
+def view_of_distribution(whole: Distribution, fits: Sequence[Fitted] = ()) -> View:
+    """Return the view whose parts are a distribution's components."""
+    if isinstance(whole, Minimum):
+        ever = whole.exposed if column_shape(whole) else whole.incidence(np.inf)
+        causes = map(Part, component_names(whole), ever, causes_of(whole))
+        return _Causes(whole, list(causes), fits)
+    mixture = whole if isinstance(whole, Mixture) else Mixture([whole], [1.0])
+    parts = map(Part, component_names(mixture), mixture.weights, mixture.components)
+    return View(mixture, list(parts), fits)
+
+
+view_of.register(Distribution, view_of_distribution)
+view_of.register(View, lambda view: view)

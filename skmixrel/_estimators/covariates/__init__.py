@@ -1,0 +1,1 @@
+"""A regression's columns and coefficients, and its recipe."""

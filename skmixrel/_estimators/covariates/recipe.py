@@ -1,0 +1,319 @@
+"""What a `MixtureRegression` fits: another recipe's components, with effects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import ParameterGrid
+from sklearn.utils import column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skmixrel._common import Array, check_option
+from skmixrel._data.checks import check_weights, count_hint
+from skmixrel._data.containers import is_lazy, unwrapped
+from skmixrel._data.counts import RowCounts
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.mistakes import carries_censoring
+from skmixrel._data.observations import Observations, observe
+from skmixrel._engine.likelihood.effects import Design, Effect
+from skmixrel._engine.likelihood.model import Component
+from skmixrel._engine.problem import Fit, Problem
+from skmixrel._engine.rows.resolutions import Resolutions
+from skmixrel._estimators.core import arguments, inputs, kinds
+from skmixrel._estimators.core.attributes import common_attributes
+from skmixrel._estimators.core.confounding import Confounding, scaled_alias
+from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.recipe import (
+    ParameterLists,
+    Recipe,
+    recipe_of,
+)
+from skmixrel._estimators.covariates.coding import Coding, Name, split_columns
+from skmixrel._estimators.covariates.coefficients import Coefficients
+from skmixrel._estimators.covariates.selection import selected_columns, warn_if_doubtful
+from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
+from skmixrel.distributions._family import Family
+
+_COLLINEAR = 1e-13  # of a term's variance, left by the terms before it
+_NEARLY_COLLINEAR = 1e-6  # as if they were, but for rounding to a few digits
+
+
+@dataclass(frozen=True)
+class RegressionRecipe(Recipe):
+    """``coding`` is that of the data in hand, or else of the estimator's fit."""
+
+    inner: Recipe
+    coding: Coding | None = None
+    kind = kinds.REGRESSION
+
+    def __post_init__(self) -> None:
+        self.inner.require_plain("MixtureRegression")
+
+    @property
+    def settings(self) -> Any:
+        return self.inner.estimator
+
+    def fresh(self, **params: Any) -> Self:
+        recipe = recipe_of(clone(self.estimator).set_params(**params))
+        assert isinstance(recipe, type(self))
+        return recipe
+
+    def default_grid(self, data: Observations) -> ParameterLists:
+        """Vary the mixture inside the regression."""
+        entries = ParameterGrid(self.inner.default_grid(data))
+        return {"estimator": [self.inner.fresh(**entry).estimator for entry in entries]}
+
+    def families(self, data: Observations) -> list[Family]:
+        return self.inner.families(data)
+
+    def components(self, data: Observations) -> list[Component]:
+        natural = bool(self._asked())
+        return [replace(c, natural=natural) for c in self.inner.components(data)]
+
+    def check_enough(self, data: Observations) -> None:
+        super().check_enough(data)
+        if self.settings.method != "mle":
+            raise ValueError(
+                "A regression is fitted by maximum likelihood; its estimator has "
+                f"method={self.settings.method!r}."
+            )
+
+    def read_training(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        rivals: Sequence[Recipe] = (),
+        classes: bool = False,
+        explain_zeros: bool = True,
+    ) -> Training:
+        self.check_rivals(rivals)
+        columns = split_columns(X)
+        table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
+        names = [name for name, _ in columns]
+        for key, given in self._asked().items():
+            warn_if_doubtful(key, given, names)
+        used = {
+            j
+            for recipe in (self, *rivals)
+            if isinstance(recipe, RegressionRecipe)
+            for own in recipe._columns(names).values()
+            for j in own
+        }
+        coding, terms = Coding.of(columns, used, table.weight)
+        counts = RowCounts.of(table)
+        threshold = counts.zero_threshold()
+        if explain_zeros and not self.expects_zeros(table):
+            counts.warn_of_zeros()
+        attributes = inputs.column_attributes(X)
+        attributes |= {"_zero_threshold": threshold, "_coding": vars(coding)}
+        rows = replace(table.without_zeros(threshold), covariates=terms)
+        return Training(rows, attributes)
+
+    def read(
+        self, holder: Any, X: Any, y: Any = None, sample_weight: Any = None
+    ) -> Observations:
+        check_is_fitted(holder)
+        columns = split_columns(X)
+        validate_data(holder, X, reset=False, skip_check_array=True)
+        table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
+        coding = Coding(**holder._coding)
+        terms = coding.terms(coding.matched(columns))
+        counted = terms if table.weight is None else terms * (table.weight > 0)[:, None]
+        confounding_of(holder).warn_if_undetermined(counted)
+        return replace(table.without_zeros(holder._zero_threshold), covariates=terms)
+
+    def fit(self, training: Training, labels: Any) -> Self:
+        coding = Coding(**training.attributes["_coding"])
+        recipe = replace(self, coding=coding)
+        problem = recipe.problem(training.data, labels)
+        aliases = {"_aliases": recipe.confounding(problem).aliases}
+        fit = recipe.solve(problem)
+        return recipe.adopt(fit, problem.data, training.attributes | aliases)
+
+    def confounding(self, problem: Problem) -> Confounding:
+        assert problem.design is not None
+        return Confounding.of(problem.design, self._coding().term_columns)
+
+    @np.errstate(all="ignore")
+    def problem(self, data: Observations, labels: Any) -> Problem:
+        design = self._design(data)
+        if not design.effects:
+            data = replace(data, covariates=None)
+        return replace(super().problem(data, labels), design=design)
+
+    @np.errstate(all="ignore")
+    def attributes(self, fit: Fit, data: Resolutions) -> dict[str, Any]:
+        whole, coding = fit.distribution, self._coding()
+        terms = {n: coding.places(c) for n, c in self._columns(coding.names).items()}
+        plain = {
+            "_base": whole.base,
+            "_slopes": whole.slopes,
+            "_effect_names": whole.names,
+        }
+        reported = Coefficients(whole, coding).attributes(fit, terms)
+        return common_attributes(fit, data) | plain | reported
+
+    def draw(
+        self, labels: Array, rng: np.random.Generator, like: Observations | None = None
+    ) -> tuple[Array, Array]:
+        assert like is not None and like.covariates is not None
+        window = like.window or (0 * like.lower, np.full(like.lower.shape, np.inf))
+        low, high = (ends[:, 0] for ends in window)
+        whole: Any = self.estimator.distribution_
+        return whole.draw(like.covariates, labels, low, high, rng)[:, None], labels
+
+    def _coding(self) -> Coding:
+        return self.coding or Coding(**self.estimator._coding)  # type: ignore[attr-defined]
+
+    def _asked(self) -> Mapping[str, Any]:
+        asked = self.estimator.covariates  # type: ignore[attr-defined]
+        if not isinstance(asked, Mapping | None):
+            raise ValueError(
+                "covariates must be a dict from parameter names to columns, such as "
+                f"{{'scale': ['heat'], 'weights': 'all'}}; got {asked!r}."
+            )
+        return {"scale": "all"} if asked is None else asked
+
+    def _columns(self, names: list[Name]) -> dict[str, list[int]]:
+        """Return the indices of the columns that act on each parameter."""
+        return {
+            key: selected_columns(key, given, names)
+            for key, given in self._asked().items()
+        }
+
+    def _design(self, data: Observations) -> Design:
+        model: Any = self.estimator
+        if not (isinstance(model.alpha, Real) and 0 <= float(model.alpha) < np.inf):
+            raise ValueError(f"alpha must be a number from 0 up; got {model.alpha!r}.")
+        coding, components = self._coding(), self.components(data)
+        columns = self._columns(coding.names)
+        names = arguments.parameter_names(c.family for c in components)
+        for name in columns:
+            check_option("A key of covariates", name, [*names, WEIGHTS])
+            having = [c for c in components if name in c.family.parameter_names]
+            if having and all(name in c.identified().fixed for c in having):
+                raise ValueError(f"{name!r} is fixed, so it cannot have covariates.")
+        shared = model.shared_effects
+        shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
+        for name in shared:
+            check_option(
+                "A name in shared_effects", name, sorted(set(columns) - {WEIGHTS})
+            )
+
+        assert data.covariates is not None
+        correlation = _correlation(data.covariates, data.weight)
+        effects = {
+            name: Effect(
+                *_whitened(data, correlation, coding.places(own)), name in shared
+            )
+            for name, own in columns.items()
+        }
+        failed = data.upper[:, 0] < np.inf
+        if data.weight is not None:
+            failed &= data.weight > 0
+        blame = partial(coding.blame, coding.levels_without(data.covariates[failed]))
+        return Design(effects, len(coding.centre), blame, coding, float(model.alpha))
+
+
+@dataclass(frozen=True)
+class _FittedRegression(Fitted):
+    @property
+    def distribution(self) -> Conditional:
+        """Return it without the warnings of `at`, which intervals call many times."""
+        conditional: Any = self.estimator.distribution_
+        return replace(conditional, check_row=None)
+
+    @property
+    def weights(self) -> Array:
+        return self.distribution.base.weights
+
+
+fitted_of.register(RegressionRecipe, _FittedRegression)
+
+
+def confounding_of(model: Any) -> Confounding:
+    """Return a fitted regression's. One that was saved without it knows of none."""
+    columns = Coding(**model._coding).term_columns
+    return Confounding(getattr(model, "_aliases", np.empty((0, len(columns)))), columns)
+
+
+def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
+    if y is None:
+        raise ValueError(
+            "A regression requires y to be passed, but the target y is None. It holds "
+            "the lifetimes, as from lifetimes(t, event=e)."
+        )
+    if is_lazy(y):
+        raise ValueError("A regression needs its rows in memory; pass y.compute().")
+    if not carries_censoring(y):
+        y = np.asarray(unwrapped(y))
+        if y.shape[1:] not in ((), (1,)):
+            raise ValueError(
+                f"y must hold one lifetime for each row; got shape {y.shape}. For "
+                "censored data pass lifetimes(t, event=e), and check that X and y are "
+                "not swapped."
+            )
+        try:
+            y = lifetimes(column_or_1d(y, warn=True))
+        except ValueError as error:
+            raise ValueError(f"y must hold lifetimes. {error}") from None
+    table = observe(y)
+    if table.regrouped:
+        raise ValueError(
+            "y is a CensoredData, which has lost the order of its rows and cannot be "
+            "matched to X. Pass lifetimes(t, event=e)."
+        )
+    if table.lower.shape != (n_rows, 1):
+        raise ValueError(
+            f"y must hold one lifetime for each of the {n_rows} rows of X; got "
+            f"inconsistent numbers of samples, with shape {table.lower.shape}."
+            + count_hint(len(table), n_rows)
+        )
+    return replace(table, weight=check_weights(sample_weight, n_rows))
+
+
+def _correlation(terms: Array, weight: Array | None) -> Array:
+    """Return the terms' covariance, a block of rows at a time to save memory."""
+    weight = np.ones(len(terms)) if weight is None else weight
+    share = weight / weight.sum()
+    mean, total = share @ terms, np.zeros((terms.shape[1],) * 2)
+    for start in range(0, len(terms), 65536):
+        rows = slice(start, start + 65536)
+        block = terms[rows] - mean
+        total += (block.T * share[rows]) @ block
+    return total
+
+
+def _whitened(
+    data: Observations, correlation: Array, asked: Array
+) -> tuple[Array, Array, Array]:
+    """Make the terms uncorrelated in turn, and set aside those that add nothing."""
+    kept = []
+    basis, aliases = np.empty((2, 0, len(correlation)))
+    for term in asked:
+        line = np.eye(len(correlation))[term]
+        for _ in range(2):  # once leaves too much of nearly collinear terms
+            line = line - (basis @ correlation @ line) @ basis
+        variance = line @ correlation @ line
+        adds_something = variance > _COLLINEAR * max(line @ line, 1.0)
+        if adds_something:
+            kept.append(term)
+            basis = np.vstack([basis, line / np.sqrt(variance)])
+        if variance < _NEARLY_COLLINEAR * (line @ line):
+            scatter = _largest(data, line) if adds_something else 0.0
+            aliases = np.vstack([aliases, scaled_alias(line, scatter)])
+    return np.array(kept, dtype=int), basis, aliases
+
+
+def _largest(data: Observations, combination: Array) -> float:
+    """Return the largest size of a combination of terms in any row that has weight."""
+    assert data.covariates is not None
+    sizes = np.abs(data.covariates @ combination)
+    return float(sizes.max() if data.weight is None else sizes[data.weight > 0].max())

@@ -1,0 +1,62 @@
+"""Which columns of X a regression's ``covariates`` ask for."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import warn
+from skmixrel._estimators.covariates.coding import Name, find_columns, is_integer
+
+
+def selected_columns(key: str, given: Any, names: list[Name]) -> list[int]:
+    """Return the positions that "all", names, positions or a boolean mask select."""
+    if isinstance(given, str) and given == "all":
+        return list(range(len(names)))
+    columns = _listed(key, given, names)
+    found = find_columns(names, columns)
+    if None in found:
+        raise ValueError(
+            f"covariates[{key!r}] names the column {columns[found.index(None)]!r}, "
+            f"which X lacks. Its columns are {', '.join(map(repr, names))}. Integers "
+            "must be all names or all positions."
+        )
+    return [index for index in found if index is not None]
+
+
+def warn_if_doubtful(key: str, given: Any, names: list[Name]) -> None:
+    """Warn of integers that may have been meant in another way."""
+    columns = [] if isinstance(given, str) else _listed(key, given, names)
+    numbers = [column for column in columns if is_integer(column)]
+    if len(set(numbers)) < len(numbers):
+        warn(
+            f"covariates[{key!r}] has a column twice. If it is a mask, write it with "
+            "True and False."
+        )
+    are_positions = all(0 <= number < len(names) for number in numbers)
+    if are_positions and set(find_columns(names, numbers)) != set(numbers):
+        warn(
+            f"covariates[{key!r}] holds integers, and so do the names of X's columns. "
+            "They were read as names. To be sure, give a name as text, such as "
+            f"'{numbers[0]}', or positions as a boolean mask."
+        )
+
+
+def _listed(key: str, given: Any, names: list[Name]) -> list[Any]:
+    """Return the entries of a list, or the names that a mask selects."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    entries = list(given.values() if isinstance(given, Mapping) else given)
+    is_flag = [isinstance(entry, bool | np.bool_) for entry in entries]
+    if not any(is_flag):
+        return list(given)
+    # A dict or a pandas Series says which column each flag is for.
+    keys = list(given.keys()) if hasattr(given, "keys") else []
+    if keys == list(range(len(keys))) and set(keys) != set(names):
+        keys = names
+    if not all(is_flag) or len(entries) != len(keys):
+        raise ValueError(
+            f"covariates[{key!r}] is a mask, so it needs True or False for each of "
+            f"the {len(names)} columns of X; got {given!r}."
+        )
+    return [str(name) for name, is_chosen in zip(keys, entries) if is_chosen]

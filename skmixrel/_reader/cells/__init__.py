@@ -1,0 +1,1 @@
+"""Rows of cells, and what one cell or one column says."""

@@ -1,0 +1,201 @@
+"""Reading a table's dates under one order of day and month."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from skmixrel._data.dates.columns import Dates, as_dates
+from skmixrel._data.dates.text import (
+    Written,
+    is_placeholder,
+    read_date,
+    read_placeholder,
+)
+from skmixrel._reader.cells import vocabulary as words
+from skmixrel._reader.cells.grid import Cell, Column, code, is_mostly, is_number, label
+
+# "Unknown" is not among these: such a unit may well have failed.
+_NOT_YET = (words.MISSING - {"unknown", "missing", "?"}) | words.SURVIVED | {"nat"}
+_PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?")
+
+
+class _Entry(NamedTuple):
+    """One distinct text, at its first place."""
+
+    column: Column
+    row: int
+    written: Written
+
+    def fail(self, problem: str) -> NoReturn:
+        self.column.fail(self.row, problem)
+
+
+def holds_dates(cells: Iterable[Cell], or_serials: bool = False) -> bool:
+    """Tell whether most cells that say something are dates, or day numbers."""
+
+    def is_one(cell: Cell) -> bool:
+        text = label(cell)
+        return bool(_read(text)) or (or_serials and _is_serial(text))
+
+    distinct = set(cells)
+    silent = {cell for cell in distinct if _says_nothing(cell)}
+    return is_mostly(is_one, distinct - silent)
+
+
+def holds_written_date(cells: Iterable[Cell]) -> bool:
+    """Tell whether any cell is a date, or a placeholder, that cannot be a number."""
+    texts = map(label, set(cells))
+    return any(_read(text) for text in texts if not _PLAIN_NUMBER.fullmatch(text))
+
+
+def holds_any_date(cells: Iterable[Cell]) -> bool:
+    return any(read_date(label(cell)) for cell in cells)
+
+
+def is_empty(cells: Iterable[Cell]) -> bool:
+    return all(map(_says_nothing, set(cells)))
+
+
+def is_vacant(cells: Iterable[Cell]) -> bool:
+    """Tell a column that is empty but for placeholders."""
+    return all(_says_nothing(c) or _is_stand_in(_read(label(c))) for c in set(cells))
+
+
+def parse_dates(
+    columns: dict[str, Column], day_first: bool | None
+) -> tuple[dict[str, Dates], bool | None]:
+    """Return each column's dates, and the order, which is None if it is no matter."""
+    entries = {role: _entries(column) for role, column in columns.items()}
+    if day_first is None:
+        day_first = _order([e for own in entries.values() for e in own.values()])
+    dates = {}
+    for role, own in entries.items():
+        places = {cell: place for place, cell in enumerate(own)}
+        rows = [places.get(cell, -1) for cell in columns[role].cells]
+        dates[role] = _dates_of(list(own.values()), day_first).take(rows)
+    return dates, day_first
+
+
+def parse_as_of(as_of: Any, day_first: bool | None) -> Dates:
+    """Read the as-of date, which as text may be spelt as the table's are."""
+    if not isinstance(as_of, str):
+        return as_dates("as_of", as_of)
+    written = read_date(as_of)
+    readings = set(written[:2]) - {None} if written else set()
+    if written and day_first is not None:
+        readings &= {written.day_first if day_first else written.month_first}
+    if written is None or len(readings) != 1:
+        raise ValueError(f"as_of must be a date such as 2024-12-31; got {as_of!r}.")
+    return Dates.of_datetimes(list(readings), written.precision).take(0)
+
+
+def _read(text: str) -> Written | None:
+    return read_date(text) or read_placeholder(text)
+
+
+def _says_nothing(cell: Cell) -> bool:
+    """Tell an empty cell, a 0, a word for "not yet", or the label of a total."""
+    if isinstance(cell, str) and cell[:1].isdigit() and cell[0] != "0":
+        return False  # the usual case, and much faster
+    key = code(cell)
+    return key in _NOT_YET or key in words.SUMMARIES or key == "0"
+
+
+def _is_stand_in(written: Written | None) -> bool:
+    return written is not None and any(m and is_placeholder(m) for m in written[:2])
+
+
+def _dates_of(entries: list[_Entry], day_first: bool | None) -> Dates:
+    """Return each entry's date, and then NaT. Placeholders may be spelt otherwise."""
+    moments = [_moment(entry, day_first) for entry in entries]
+    pairs = list(zip(entries, moments))
+    ordinary = [pair for pair in pairs if not is_placeholder(pair[1])] or pairs[:1]
+    has_day = all(entry.written.has_day for entry, _ in ordinary)
+    for entry, moment in ordinary:
+        if not has_day and entry.written.has_day:
+            entry.fail("has a day, and other dates in its column only a month.")
+        if (moment.tzinfo is None) != (ordinary[0][1].tzinfo is None):
+            entry.fail("is in a column that mixes dates with and without a zone.")
+    return Dates.of_datetimes([*moments, None], "day" if has_day else "month")
+
+
+def _entries(column: Column) -> dict[Cell, _Entry]:
+    first_rows: dict[Cell, int] = {}
+    for row, cell in enumerate(column.cells):
+        first_rows.setdefault(cell, row)
+    entries = {}
+    for cell, row in first_rows.items():
+        text = label(cell)
+        # As a number, 2021.10 has lost the digit that tells October from January.
+        written = None if isinstance(cell, float) and cell % 1 else _read(text)
+        if written is not None:
+            entries[cell] = _Entry(column, row, written)
+        elif code(cell) not in _NOT_YET:
+            column.fail(row, _diagnose(text))
+    return entries
+
+
+def _is_serial(text: str) -> bool:
+    return re.fullmatch(r"[1-7][0-9]{4}([.,][0-9]+)?", text) is not None
+
+
+def _diagnose(text: str) -> str:
+    if _is_serial(text):
+        return (
+            "may be a spreadsheet's day number, which counts from 1900 or from 1904. "
+            "Format the column as dates, and save it again."
+        )
+    if is_number(text) and len(text) < len("1.1.24"):
+        return (
+            "is a number, and not a date. Name columns of ages with time=, or with "
+            "lower= and upper=."
+        )
+    return (
+        "is not a date from 1900 to 2199. Correct it, or leave the cell empty if it "
+        "has not happened."
+    )
+
+
+def _order(entries: list[_Entry]) -> bool | None:
+    """Return whether the day comes first, as the dates that allow one order show."""
+    open_ones = [e for e in entries if e.written.day_first != e.written.month_first]
+    if not open_ones:
+        return None
+    _check_year_is_last(open_ones)
+    for entry in open_ones:
+        if None in entry.written[:2]:
+            return entry.written.day_first is not None
+    open_ones[0].fail(
+        "may have the day or the month first, and no date in the table shows which. "
+        "Give day_first=True or day_first=False."
+    )
+
+
+def _check_year_is_last(entries: list[_Entry]) -> None:
+    """Refuse dates such as 21-03-05 that lie closer together with the year first."""
+    backwards = [entry.written.year_first for entry in entries]
+    forwards = [e.written.day_first or e.written.month_first for e in entries]
+    if None not in backwards and 2 * _years(backwards) <= _years(forwards):
+        entries[0].fail(
+            "may have the year first. If so, write the years with four digits; if not, "
+            "give day_first=True or day_first=False."
+        )
+
+
+def _years(moments: list[datetime | None]) -> int:
+    return int(np.ptp([moment.year for moment in moments if moment])) + 1
+
+
+def _moment(entry: _Entry, day_first: bool | None) -> datetime:
+    moment = entry.written.day_first if day_first else entry.written.month_first
+    if moment is None:
+        first = "day" if day_first else "month"
+        entry.column.fail(
+            entry.row,
+            f"is no date with the {first} first, which is the order of this table. "
+            "Use one order throughout.",
+        )
+    return moment

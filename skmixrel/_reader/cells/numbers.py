@@ -1,0 +1,169 @@
+"""Parsing numbers under one decimal mark for the whole table."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.dates.text import read_date
+from skmixrel._reader.cells.grid import Column, is_date
+from skmixrel._reader.cells.vocabulary import AGE_ROLES, UNITS
+
+NUMERIC_ROLES = *AGE_ROLES, "count", "inspected", "failed"
+
+# Not NFKC, which would turn 10² into 102.
+_PLAIN = {
+    **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)},
+    **dict.fromkeys(map(ord, "\t\xa0\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\ufeff")),
+    ord("−"): "-",
+    ord("’"): "'",
+    ord("∞"): "inf",
+}
+_WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789."))
+_OTHER = {".": ",", ",": "."}
+
+
+def _unreadable(mark: str) -> re.Pattern[str]:
+    """Match the start of a line that is neither empty nor a number."""
+    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{3}})+"
+    digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
+    number = rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)"
+    return re.compile(rf"^(?!(?:{number})?$)", re.MULTILINE | re.ASCII)
+
+
+_UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER}
+
+
+def numeric_columns(columns: dict[str, Column]) -> dict[str, Column]:
+    """Return those that hold numbers. Minitab writes * for an interval's open end."""
+    return {
+        role: columns[role].with_empty("*")
+        if role in ("lower", "upper")
+        else columns[role]
+        for role in NUMERIC_ROLES
+        if role in columns
+    }
+
+
+def parse_numbers(
+    columns: dict[str, Column], decimal: str | None, delimiter: str | None
+) -> tuple[dict[str, Array], str]:
+    """Return each column as floats, NaN where it is empty, and the decimal mark."""
+    if delimiter == "," and decimal != ",":  # so the cells are all text
+        with suppress(ValueError):
+            return {role: _plain(column) for role, column in columns.items()}, "."
+    # One string a column lets each pattern run once, and not once a cell.
+    texts = {role: _join(column) for role, column in columns.items()}
+    mark = decimal or _find_decimal(columns, texts, delimiter)
+    values = {}
+    for role, column in columns.items():
+        text = texts[role]
+        if (row := _first(_UNREADABLE[mark], text)) is not None:
+            column.fail(row, _diagnose(text.split("\n")[row], mark, role))
+        for separator in (_OTHER[mark], " ", "'"):
+            text = text.replace(separator, "")
+        values[role] = _floats(text.replace(",", ".").split("\n"), column)
+    return values, mark
+
+
+def _plain(column: Column) -> Array:
+    """Read cells of nothing but digits and a point, or raise a ValueError."""
+    cells: list[Any] = column.cells
+    if "".join(cells).translate(_WITHOUT_DIGITS):
+        raise ValueError("Not plain numbers.")
+    return np.array(cells, float)
+
+
+def _floats(numbers: list[str], column: Column) -> Array:
+    if column.texts is column.cells and "" not in numbers:
+        return np.fromiter(map(float, numbers), float, len(numbers))
+    parsed = zip(numbers, column.cells)
+    return np.array([float(t or "nan") if isinstance(c, str) else c for t, c in parsed])
+
+
+def parse_counts(
+    columns: dict[str, Column], decimal: str | None, delimiter: str | None
+) -> tuple[dict[str, Array], str]:
+    """Do the same for numbers of units. Under "count", no cell may be empty."""
+    values, mark = parse_numbers(columns, decimal, delimiter)
+    for role, numbers in values.items():
+        whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
+        allowed = whole | (np.isnan(numbers) & (role != "count"))
+        columns[role].refuse(~allowed, "is not a whole number of units.")
+    return values, mark
+
+
+def _join(column: Column) -> str:
+    text = "\n".join(map(str.strip, column.texts))
+    if text.count("\n") >= len(column.cells):  # a cell has a line break
+        text = "\n".join(cell.strip().replace("\n", "?") for cell in column.texts)
+    return _without_unit(text.translate(_PLAIN).lower())
+
+
+def _without_unit(text: str) -> str:
+    """Drop a unit such as the h of "120 h", provided that every number has it."""
+    first = re.match(r"\n*[\d.,' ]*\d ?([a-z]+)$", text, re.MULTILINE)
+    if first and first[1] in UNITS and not re.search(r"\d$", text, re.MULTILINE):
+        return re.sub(rf"(?<=\d) ?{first[1]}$", "", text, flags=re.MULTILINE)
+    return text
+
+
+def _first(pattern: re.Pattern[str], text: str) -> int | None:
+    """Return the row of the first match."""
+    match = pattern.search(text)
+    return text.count("\n", 0, match.start()) if match else None
+
+
+def _find_decimal(
+    columns: dict[str, Column], texts: dict[str, str], delimiter: str | None
+) -> str:
+    """Return the only mark that reads every cell, or refuse to choose."""
+    whole = "\n".join(texts.values())
+    if "," not in whole and ("." not in whole or delimiter == ","):
+        return "."
+    point, comma = (_first(_UNREADABLE[mark], whole) for mark in ".,")
+    if point is not None and comma is not None:
+        # Neither does: the mark that gets further points at the odd cell.
+        return "." if point >= comma else ","
+    if point is not None or comma is not None:
+        if delimiter is None and re.fullmatch(r"(\d+,[01](\n|$))+", whole):
+            next(iter(columns.values())).fail(
+                0,
+                "may be one number, or a time and a status. Give decimal=',', or "
+                "name both columns in the header.",
+            )
+        return "." if point is None else ","
+
+    marked = [role for role, text in texts.items() if re.search("[.,]", text)]
+    counts = "\n".join(texts[role] for role in marked).split()
+    # Counts are whole, so 1,250 has a separator. Only 1,000 throughout may not.
+    if set(marked).isdisjoint(AGE_ROLES) and not all(
+        n[-4:] in (".000", ",000") for n in counts
+    ):
+        return "." if "," in whole else ","
+    role = marked[0]
+    columns[role].fail(
+        _first(re.compile("[.,]"), texts[role]) or 0,
+        "may have a decimal mark or a thousands separator. Give the decimal mark "
+        "with decimal='.' or decimal=','.",
+    )
+
+
+def _diagnose(text: str, mark: str, role: str) -> str:
+    if not _UNREADABLE[_OTHER[mark]].match(text):
+        return (
+            f"is not a number with the decimal mark {mark!r}. Use one mark "
+            "throughout, and give it with decimal=."
+        )
+    if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
+        return "is not a number of units. Correct it."
+    if is_date(text):
+        dates = "columns of dates with start= and end=, or " if read_date(text) else ""
+        return (
+            f"is a date or a clock time. Name {dates}a column of numbers with {role}=."
+        )
+    hint = " For a survivor, write inf or nothing." if role == "upper" else ""
+    return f"is not a number. Correct it, or name another column with {role}=.{hint}"

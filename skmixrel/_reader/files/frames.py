@@ -1,0 +1,77 @@
+"""Taking a table from a data frame."""
+
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from skmixrel._reader.cells.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size, label
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import SUMMARIES, plain
+
+
+def is_frame(source: Any) -> bool:
+    """Tell a pandas, polars or Arrow table, without importing any of them."""
+    # On the class, since a lazy frame computes or warns when it is asked.
+    return hasattr(type(source), "columns")
+
+
+def read_frame(frame: Any) -> Table:
+    """Return every row. As in a file, the names are line 1."""
+    if hasattr(type(frame), "compute") or hasattr(type(frame), "collect"):
+        raise ValueError(
+            "The data frame is lazy. Call its compute() or collect() first, or pass "
+            "its columns to lifetimes()."
+        )
+    n_rows, n_columns = frame.shape
+    check_size(n_columns, MAX_COLUMNS, "columns")
+    check_size(n_rows * n_columns, MAX_CELLS, "cells")
+    if not n_rows * n_columns:
+        raise ValueError("The data frame is empty.")
+    names, columns = _columns(frame)
+    cells = [list(map(_cell, column)) for column in columns]
+    rows = list(map(list, zip(*cells)))
+    return Table(list(map(_name, names)), rows, list(range(2, n_rows + 2)), [])
+
+
+def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
+    if hasattr(type(frame), "column_names"):  # Arrow
+        return frame.column_names, [column.to_pylist() for column in frame.columns]
+    names = list(frame.columns)
+    if not hasattr(type(frame), "iloc"):  # polars
+        return names, [frame[name].to_list() for name in names]
+
+    series = [frame.iloc[:, index] for index in range(len(names))]
+    if names == list(range(len(names))):  # pandas' numbers for no header
+        names = [""] * len(names)
+    # An index is data if it has a name, or labels a row of totals.
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if name not in [None, *names] or plain(str(values[-1])) in SUMMARIES:
+            names.append("" if name is None else name)
+            series.append(values)
+    return names, [
+        [None if gap else value for value, gap in zip(column.tolist(), column.isna())]
+        for column in series
+    ]
+
+
+def _name(name: Any) -> str:
+    levels = name if isinstance(name, tuple) else (name,)
+    return label(" ".join(map(str, levels)))
+
+
+def _cell(value: Any) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, str | bool | np.bool_ | np.timedelta64):
+        return str(value)
+    if isinstance(value, Integral) and abs(int(value)) >= 10**15:
+        return str(value)  # A serial number keeps all its digits.
+    if isinstance(value, Real | Decimal):
+        number = float(value)
+        return "" if np.isnan(number) else number
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value)

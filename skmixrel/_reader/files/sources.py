@@ -1,0 +1,75 @@
+"""Getting a table from a path, an open file or a data frame."""
+
+import os
+from collections.abc import Collection
+from typing import Any
+
+from skmixrel._reader.cells.grid import MAX_BYTES, Grid, check_size
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.files.delimited import read_delimited
+from skmixrel._reader.files.frames import is_frame, read_frame
+from skmixrel._reader.files.workbooks import is_workbook, read_workbook
+from skmixrel._reader.meaning.header import split_header
+
+
+def read_table(
+    source: Any,
+    named: Collection[str],
+    *,
+    decimal: str | None,
+    delimiter: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> tuple[Grid, Table]:
+    """Return how the source was read, and its header and rows."""
+    if is_frame(source):
+        options = {"delimiter": delimiter, "encoding": encoding, "sheet": sheet}
+        for name, value in options.items():
+            if value is not None:
+                raise ValueError(f"{name}= is for files, and this is a data frame.")
+        table = read_frame(source)
+        return Grid(list(table.rows), table.lines), table
+
+    content = _content(source)
+    if isinstance(content, bytes) and is_workbook(content):
+        grid = read_workbook(content, named, sheet)
+    elif sheet is not None:
+        raise ValueError("sheet= is for workbooks, and this is a text file.")
+    else:
+        grid = read_delimited(
+            content, named, encoding=encoding, delimiter=delimiter, decimal=decimal
+        )
+    return grid, split_header(grid, named)
+
+
+def _content(source: Any) -> bytes | str:
+    if isinstance(source, str | bytes | os.PathLike):
+        with open(source, "rb") as file:
+            return _rest_of(file)
+    if not hasattr(source, "read"):
+        raise ValueError(
+            "path must be a file's name, an open file or a data frame; got "
+            f"{type(source).__name__}. For arrays, call lifetimes()."
+        )
+    if getattr(source, "closed", False):
+        raise ValueError("The file is closed. Read it inside its with block.")
+    try:
+        content = _rest_of(source)
+    except UnicodeError:
+        content = None
+    if content is None or (isinstance(content, str) and content[:4] == "PK\x03\x04"):
+        raise ValueError(
+            "The file is not text in the encoding that it was opened with. Open it "
+            "with mode 'rb'."
+        )
+    return content
+
+
+def _rest_of(file: Any) -> bytes | str:
+    """Read to the end, which a pipe may take many calls to reach."""
+    chunks, size = [], 0
+    while chunk := file.read(2**20):
+        chunks.append(chunk)
+        size += len(chunk)
+        check_size(size, MAX_BYTES, "bytes")
+    return ("" if chunks and isinstance(chunks[0], str) else b"").join(chunks)

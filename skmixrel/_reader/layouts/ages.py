@@ -1,0 +1,85 @@
+"""Tables whose times are numbers."""
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.numbers import numeric_columns, parse_numbers
+from skmixrel._reader.cells.status import read_status
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
+from skmixrel._reader.layouts.inspections import split_inspections
+from skmixrel._reader.layouts.result import ParsedTable
+from skmixrel._reader.layouts.rows import build_lifetimes
+from skmixrel._reader.meaning import doubts, overlooked
+from skmixrel._reader.meaning.columns import (
+    ReaderOptions,
+    advice_on_dates,
+    unused_columns,
+)
+from skmixrel._reader.meaning.totals import check_subtotals, without_summaries
+
+
+def read_ages(
+    grid: Grid, whole: Table, roles: dict[str, int], options: ReaderOptions
+) -> ParsedTable:
+    choices = options.choices
+    for name in ("as_of", "unit", "day_first"):
+        if getattr(options, name) is not None:
+            raise ValueError(
+                f"{name}= is for dates, and this table was read by its column of ages. "
+                f"Leave it out.{advice_on_dates(whole)}"
+            )
+    table = without_summaries(whole, roles, options.decimal, grid.delimiter)
+    unused = unused_columns(table, roles)
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
+    possible_counts = overlooked.possible_counts(roles, unused, choices)
+    overlooked.check_count_by_name(table, possible_counts)
+
+    columns = {role: table.column(index) for role, index in roles.items()}
+    values, decimal = parse_numbers(
+        numeric_columns(columns), options.decimal, grid.delimiter
+    )
+    check_subtotals(table, roles, values)
+    for role in ("time", "lower", "upper", "entry"):
+        if role in values and choices[role] is None:
+            doubts.check_compact_dates(columns[role], values[role])
+    if "time" in values:
+        _check_all_have_ages(table, columns["time"], values["time"])
+    if "status" in columns and options.failure_codes is None:
+        overlooked.refuse_dates_as_status(table, columns["status"])
+    named = bool(choices["status"] or choices["censored"])
+    flags = read_status(columns, named, options.failure_codes, grid)
+    data = build_lifetimes(columns, values, flags)
+    weights, rows = values.get("count", np.ones(len(data))), np.arange(len(data))
+    if "inspected" in roles:
+        data, weights, rows = split_inspections(columns, values, data)
+    elif flags is None and "upper" not in roles:
+        if choices["status"] is None:
+            mode = roles.get("target") if choices["target"] is None else None
+            if mode is not None and plain(table.name(mode)) not in FAILURE_MODES:
+                mode = None
+            overlooked.check_status(table, unused, mode)
+        doubts.check_unlabelled_sum(table, data["lower"])
+    if "inspected" not in roles:
+        doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
+        overlooked.check_count_by_values(table, possible_counts, data, rows)
+    if options.rounded is not None:
+        data = lifetimes(data, rounded=options.rounded, step=options.step)
+    layout = "inspections" if "inspected" in roles else "ages"
+    running = data["upper"] == np.inf
+    return ParsedTable(layout, table, roles, data, weights, rows, running, decimal)
+
+
+def _check_all_have_ages(table: Table, column: Column, times: Array) -> None:
+    """Refuse a gap in the times, which are often recorded only at a failure."""
+    if (missing := np.isnan(times)).any():
+        column.refuse(
+            missing,
+            "needs a number. A unit that is still running needs the age that it has "
+            "reached, or an estimate such as its time in service by a typical rate of "
+            "use. Without such rows, lives would come out far too short."
+            + advice_on_dates(table),
+        )

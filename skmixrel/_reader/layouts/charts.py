@@ -1,0 +1,239 @@
+"""Warranty (Nevada) charts: a row for each shipment, a column for each month."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skmixrel._common import Array, check_option, warn
+from skmixrel._data.dates.grid import DAYS
+from skmixrel._data.dates.histories import Later
+from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
+from skmixrel._reader.cells.calendar import parse_as_of
+from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.numbers import parse_counts
+from skmixrel._reader.cells.periods import Periods
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import is_shipment
+from skmixrel._reader.layouts.result import ParsedTable
+from skmixrel._reader.layouts.timetable import Timetable, month_numbers, read_timetable
+from skmixrel._reader.meaning import doubts, overlooked
+from skmixrel._reader.meaning.columns import ReaderOptions, unused_columns
+from skmixrel._reader.meaning.totals import without_undated_totals
+
+# How much of its month of shipment a unit has served under each convention.
+_HEAD_START = {"up": 0.0, "exact": 0.0, "nearest": 0.5, "down": 1.0}
+
+
+def read_chart(
+    grid: Grid,
+    whole: Table,
+    roles: dict[str, int],
+    periods: Periods,
+    options: ReaderOptions,
+) -> ParsedTable:
+    if options.step is not None or options.failure_codes is not None:
+        raise ValueError("A warranty chart takes neither step= nor failure_codes=.")
+    rounded, unit = options.rounded or "up", options.unit or "months"
+    check_option("unit", unit, tuple(DAYS))
+    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
+    every = roles | {f"month {index}": index for index in periods.indices}
+    unused = unused_columns(table, every)
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, every)
+
+    names = [table.header[index] for index in periods.indices]
+    header = Column("the header", [*names], [table.header_line] * len(names))
+    start = table.column(roles["start"]) if "start" in roles else None
+    counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
+    ships_at_end = _HEAD_START[rounded] == 0
+    timetable = read_timetable(
+        periods.kind, header, start, cells, options.day_first, ships_at_end
+    )
+    for index, returns, ages in zip(periods.indices, cells.T, timetable.ages.T):
+        table.column(index).refuse(
+            (returns > 0) & (ages < 0), "is before the shipment."
+        )
+    overlooked.check_chart(table, unused, periods.indices, cells, start is not None)
+    last, last_recorded = _last_months(header, timetable, cells, options)
+
+    order = np.argsort(timetable.months[0])
+    timetable = replace(timetable, months=timetable.months[:, order])
+    chart = _Chart(
+        timetable, counts, np.nan_to_num(cells[:, order]), last, rounded, unit
+    )
+    data, weights, rows, in_service = chart.lifetimes()
+    shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
+    facts = {
+        "as_of": str(np.datetime64(last, "M")) if timetable.has_years else None,
+        "unit": unit,
+        "day_first": timetable.day_first,
+        "rounded": rounded,
+        "by_age": timetable.by_age,
+        "from_shipment": is_shipment(shipment_names) is not False,
+        "n_not_started": int(counts @ (timetable.shipped > last)),
+        "n_later_failures": int(chart.returns[timetable.months > last].sum()),
+    }
+    return ParsedTable(
+        layout="chart",
+        table=table,
+        roles=roles,
+        data=data,
+        weights=weights,
+        rows=rows,
+        in_service=in_service,
+        decimal=decimal,
+        later=chart.later(last_recorded, rows),
+        facts=facts,
+        unused=unused,
+    )
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """The numbers, with the columns in order of time. ``last`` is the as-of month."""
+
+    timetable: Timetable
+    counts: Array
+    returns: Array
+    last: int
+    rounded: str
+    unit: str
+
+    @property
+    def month(self) -> float:
+        """A month's length in the unit of the ages."""
+        return DAYS["months"] / DAYS[self.unit]
+
+    def lifetimes(self) -> tuple[Array, Array, Array, Array]:
+        """Return lifetimes, their counts, their rows, and which are in service."""
+        shipped, ages = self.timetable.shipped, self.timetable.ages
+        head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
+        if not head_start and self.returns[ages == 0].any():
+            warn(
+                "Returns in the month of shipment were read as dead on arrival, since "
+                f"rounded={self.rounded!r} takes units to ship at its end. Give "
+                "rounded='nearest' if they ship all through it."
+            )
+        if not has_shipped.any():
+            month = np.datetime64(self.last, "M")
+            raise ValueError(f"Nothing had been shipped by {month}.")
+
+        # Each shipment has its returns of each month, and then its survivors. Columns
+        # of ages lose sight of a shipment once it is older than the last of them.
+        known = self.returns * (self.timetable.months <= self.last)
+        last_seen = np.minimum(self.last, self.timetable.months[:, -1])
+        weights = np.column_stack([known, self.counts - known.sum(axis=1)])
+        times = np.column_stack([ages, last_seen - shipped + head_start])
+        rows, places = np.nonzero((weights > 0) & has_shipped[:, None])
+        failed = places < known.shape[1]
+        data = lifetimes(
+            self.month * times[rows, places],
+            event=failed,
+            rounded=self.rounded,
+            step=None if self.rounded == "exact" else self.month,
+        )
+        in_service = ~failed & (last_seen == self.last)[rows]
+        data = marked_out_of_service(data, ~failed & ~in_service)
+        return data, weights[rows, places], rows, in_service
+
+    def later(self, last_recorded: int, rows: Array) -> Later | None:
+        """Return what came back after the as-of month, if anything did."""
+        months = self.timetable.months
+        is_later = (self.returns > 0) & (months > self.last)
+        if not is_later.any():
+            return None
+        coming = is_later & (self.timetable.shipped <= self.last)[:, None]
+        ages = self.month * (self.timetable.ages + _HEAD_START[self.rounded])
+        last_age = np.where(months[:, -1] < last_recorded, ages[:, -1], np.inf)
+        return Later(
+            span=self.month * (last_recorded - self.last),
+            wait=self.month * (months[coming] - self.last),
+            age=ages[coming],
+            count=self.returns[coming],
+            removal_age=last_age[rows],
+        )
+
+
+def _numbers(
+    table: Table,
+    roles: dict[str, int],
+    indices: list[int],
+    options: ReaderOptions,
+    grid: Grid,
+) -> tuple[Array, Array, str]:
+    """Return the shipments, the returns with NaN where empty, and the decimal mark."""
+    shipments = table.column(roles["count"])
+    columns = {"count": shipments}
+    for index in indices:
+        columns[f"month {index}"] = table.column(index).with_empty("-–*")
+    values, decimal = parse_counts(columns, options.decimal, grid.delimiter)
+    counts, *months = values.values()
+    returns = np.transpose(months)
+    shipments.refuse(
+        np.nansum(returns, axis=1) > counts,
+        "is less than the returns on its row. Each cell must hold one month's "
+        "returns, and not a running total.",
+    )
+    return counts, returns, decimal
+
+
+def _last_months(
+    header: Column, timetable: Timetable, cells: Array, options: ReaderOptions
+) -> tuple[int, int]:
+    """Return the last month whose returns count, and the last that the chart holds."""
+    months, is_empty = timetable.months, np.isnan(cells)
+    has_entries = timetable.by_age and not is_empty.all()
+    recorded = int(months[~is_empty].max() if has_entries else months.max())
+    if options.as_of is None:
+        _check_end_is_plain(header, timetable, cells, recorded)
+        return recorded, recorded
+    if not timetable.has_years:
+        raise ValueError(
+            "as_of= needs a chart whose months have years. Leave it out, or write the "
+            "months as in 2024-01."
+        )
+    as_of = parse_as_of(options.as_of, timetable.day_first)
+    # A month counts once its last day has come.
+    last = int(
+        month_numbers(as_of.next_day()) - 1 if as_of.has_day else month_numbers(as_of)
+    )
+    if last > recorded and not timetable.by_age:
+        header.fail(
+            int(months[0].argmax()),
+            "is the chart's last month, and as_of= is later than that.",
+        )
+    if last > recorded and recorded < months.max():
+        raise ValueError(
+            f"The chart's entries end in {np.datetime64(recorded, 'M')}, and as_of= is "
+            "later than that. Write 0 in each month without returns."
+        )
+    return last, recorded
+
+
+def _check_end_is_plain(
+    header: Column, timetable: Timetable, cells: Array, recorded: int
+) -> None:
+    """Look for months to come that pass for months without returns, or the reverse."""
+    months, is_empty = timetable.months, np.isnan(cells)
+    or_as_of = ""
+    if timetable.has_years:
+        or_as_of = ", or give the last complete one with as_of="
+    if is_empty[months == recorded].all():
+        header.fail(
+            int(months[0].argmax()),
+            "has no entries. Write 0 if nothing came back; if the month is still to "
+            f"come, remove its column{or_as_of}.",
+        )
+    if not timetable.by_age:
+        return
+    if not is_empty.any() and not cells[months == recorded].any():
+        raise ValueError(
+            "The zeros at the chart's lower right may be months without returns, or "
+            f"months still to come. Empty the cells of months to come{or_as_of}."
+        )
+    if is_empty[months <= recorded].any() or recorded < timetable.shipped.max():
+        warn(
+            "The chart's columns were read as ages, its empty cells as no returns, and "
+            "its latest entry as the end of the records. If they go further, write 0 "
+            "in each month without returns."
+        )

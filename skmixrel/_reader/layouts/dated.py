@@ -1,0 +1,190 @@
+"""Tables with a row of dates for each unit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._data.dates.columns import Dates, distinct
+from skmixrel._data.dates.doubts import (
+    Blame,
+    find_placeholders,
+    warn_of_far_dates,
+    warn_of_placeholders,
+)
+from skmixrel._data.dates.histories import Histories, as_text
+from skmixrel._data.lifetimes import marked_out_of_service
+from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
+from skmixrel._reader.cells.grid import Column, Grid, code
+from skmixrel._reader.cells.numbers import parse_counts
+from skmixrel._reader.cells.status import read_status
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import END_ROLES, RUNNING, is_shipment, plain
+from skmixrel._reader.layouts.result import ParsedTable
+from skmixrel._reader.meaning import doubts, overlooked
+from skmixrel._reader.meaning.columns import ReaderOptions, unused_columns
+from skmixrel._reader.meaning.totals import without_undated_totals
+
+_RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
+_NOT_SEEN_SINCE = (
+    "is a little before the end of the records, so a forecast leaves this survivor "
+    "out. If it is still in service, write its status as 'running'."
+)
+
+
+def read_dated(
+    grid: Grid, whole: Table, roles: dict[str, int], options: ReaderOptions
+) -> ParsedTable:
+    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
+    unused = unused_columns(table, roles)
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
+    possible_counts = overlooked.possible_counts(roles, unused, options.choices)
+    overlooked.check_count_by_name(table, possible_counts)
+    columns = {role: table.column(index) for role, index in roles.items()}
+    counts, decimal = np.ones(len(table.rows)), options.decimal or "."
+    if "count" in roles:
+        counted = {"count": columns["count"]}
+        values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
+        counts = values["count"]
+    status = _status(grid, table, columns, unused, options)
+    histories, in_service, facts = _read_histories(columns, status, options)
+
+    rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
+    data = histories.lifetimes(options.rounded, options.step)
+    data = marked_out_of_service(data, ~in_service & ~failed)[rows]
+    overlooked.check_undated_ends(table, unused, roles)
+    overlooked.check_count_by_values(table, possible_counts, data, rows)
+    if "removed" not in roles:
+        overlooked.check_removals(table, unused, failed, in_service)
+    later = histories.later(counts)
+    facts |= {
+        "from_shipment": bool(is_shipment([columns["start"].name])),
+        "n_not_started": int(counts @ ~histories.is_known),
+        "n_later_failures": int(counts @ (histories.failed > histories.as_of)),
+    }
+    return ParsedTable(
+        layout="dates",
+        table=table,
+        roles=roles,
+        data=data,
+        weights=counts[rows],
+        rows=rows,
+        in_service=in_service[rows],
+        decimal=decimal,
+        later=later and replace(later, removal_age=later.removal_age[rows]),
+        facts=facts,
+    )
+
+
+def _read_histories(
+    columns: dict[str, Column],
+    status: tuple[Array, Array] | None,
+    options: ReaderOptions,
+) -> tuple[Histories, Array, dict[str, Any]]:
+    """Return them, which units are in service, and how the dates were read."""
+    ends = [role for role in END_ROLES if role in columns]
+    cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
+    blame = Blame(lambda name, row: cited[name].cite(row))
+    dated = {role: columns[role] for role in ("start", *ends)}
+    dates, day_first = parse_dates(dated, options.day_first)
+    columns["start"].refuse(~dates["start"].known, "needs the unit's start date.")
+    placeholders = find_placeholders(dates, blame)
+    dates = {role: dates[role].without(placeholders[role]) for role in dates}
+
+    failed, left = _failures_and_others(ends, dates, columns, status)
+    events = {"start": dates["start"], "failed": failed, "removed": left}
+    if options.as_of is None:
+        as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
+    else:
+        as_of = parse_as_of(options.as_of, day_first)
+    if len({column.has_day for column in dates.values() if column.known.any()}) > 1:
+        warn("One column has only years and months, so the others' days are not used.")
+    unit = options.unit or "days"
+    histories = Histories.of(events, as_of, unit, blame)
+    warn_of_placeholders(placeholders, blame)
+    warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
+    in_service = histories.in_service
+    if ends[-1] == "end":
+        in_service = in_service | _seen_running(histories, left, as_of, columns)
+        if "last" in plain(columns["end"].name):
+            is_recent = ~in_service & (left.local >= as_of.local - _RECENT)
+            blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
+    facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
+    return histories, in_service, facts
+
+
+def _status(
+    grid: Grid,
+    table: Table,
+    columns: dict[str, Column],
+    unused: list[int],
+    options: ReaderOptions,
+) -> tuple[Array, Array] | None:
+    """Read any status. Without one, an end that is not named a failure may be none."""
+    choices = options.choices
+    named = bool(choices["status"] or choices["censored"])
+    status = read_status(columns, named, options.failure_codes, grid)
+    if status is None and "failure" not in columns and choices["status"] is None:
+        overlooked.check_status(table, unused, None, warns=False)
+        if not choices["end"]:
+            end = columns.get("removed") or columns["end"]
+            warn(
+                f"Every date in {end.name!r} was read as a failure. If some of those "
+                "units had not failed, add a status column; otherwise give "
+                "status=False."
+            )
+    return status
+
+
+def _last_end(events: dict[str, Dates], column: Column, placeholders: Array) -> Dates:
+    """Return the as-of date of a table in which every unit has an end."""
+    ends = events["failed"], events["removed"]
+    running = ~ends[0].known & ~ends[1].known
+    problem = (
+        "leaves this unit still running, and its age depends on the date up to which "
+        "the records are complete. Give that with as_of=."
+    )
+    column.refuse(
+        running & placeholders, f"is not a date but a placeholder. It {problem}"
+    )
+    column.refuse(running, problem)
+    last = distinct(*(own.instants for own in ends))[-1]
+    holder = next(own for own in ends if (own.instants == last).any())
+    return replace(holder.take(np.argmax(holder.instants == last)), precision="clock")
+
+
+def _failures_and_others(
+    ends: list[str],
+    dates: dict[str, Dates],
+    columns: dict[str, Column],
+    status: tuple[Array, Array] | None,
+) -> tuple[Dates, Dates]:
+    """Return when each unit failed, and when each other one was last seen."""
+    first, last = dates[ends[0]], dates[ends[-1]]
+    has_failed = first.known
+    if status is not None:
+        has_failed = status[0]
+        columns[ends[0]].refuse(
+            has_failed & ~first.known, "needs a date, since the status is a failure."
+        )
+        if ends[0] == "failure" and len(ends) > 1:
+            columns["failure"].refuse(
+                first.known & ~has_failed, "is a failure's date, but not by the status."
+            )
+    # Beside a failure, an end date is that of its repair or of the records.
+    is_no_exit = has_failed & ~(last.instants < first.instants)
+    return first.without(~has_failed), last.without(is_no_exit)
+
+
+def _seen_running(
+    histories: Histories, last_seen: Dates, as_of: Dates, columns: dict[str, Column]
+) -> Array:
+    """Tell which survivors' end dates say when they were seen, and are no removal."""
+    step = "datetime64[D]" if last_seen.has_day else "datetime64[M]"
+    seen = last_seen.local.astype(step) == as_of.local.astype(step)
+    if column := columns.get("status") or columns.get("censored"):
+        running = {cell: code(cell) in RUNNING for cell in set(column.cells)}
+        seen |= np.array([running[cell] for cell in column.cells])
+    return seen & histories.is_known & ~histories.has_failed

@@ -1,0 +1,53 @@
+"""Tables of the numbers of units inspected, and found failed, at each age."""
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._reader.cells.grid import Column
+
+_REWRITE = "write the failures and survivors under lower, upper and count"
+
+
+def split_inspections(
+    columns: dict[str, Column], values: dict[str, Array], ages: Array
+) -> tuple[Array, Array, Array]:
+    """Return lifetimes, their counts, and the row of the table that each is from.
+
+    ``ages`` has each row's age as an exact time.
+    """
+    inspected, failed = values["inspected"], values["failed"]
+    columns["failed"].refuse(failed > inspected, "is more than the number inspected.")
+    _check_units_differ(columns["inspected"], ages["lower"], inspected, failed)
+
+    rows = np.repeat(np.arange(len(ages)), 2)
+    data = ages[rows]
+    data["lower"][::2] = 0
+    data["upper"][1::2] = np.inf
+    counts = np.column_stack([failed, inspected - failed]).ravel()
+    columns["failed"].refuse(
+        (failed > 0) & (ages["entry"] > 0) & (ages["entry"] == ages["upper"]),
+        "counts failures at the age of entry, when every unit was still working.",
+    )
+    filled = counts > 0
+    return data[filled], counts[filled], rows[filled]
+
+
+def _check_units_differ(
+    column: Column, ages: Array, inspected: Array, failed: Array
+) -> None:
+    """Look for a life table, in which each row has the survivors of the one before."""
+    order = np.argsort(ages, kind="stable")
+    passed, following = (inspected - failed)[order][:-1], inspected[order][1:]
+    if not failed[order][:-1].any():
+        return
+    if (following == passed).all():
+        column.fail(
+            int(order[1]),
+            "is the number that passed the inspection before, and so on down. If the "
+            f"same units were inspected again, they would count twice: {_REWRITE}.",
+        )
+    if len(ages) > 4 and (following <= passed).all():
+        warn(
+            f"Each row of {column.name!r} was read as different units, each inspected "
+            f"once. If they are the survivors of the row before, {_REWRITE}."
+        )

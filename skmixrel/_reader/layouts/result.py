@@ -1,0 +1,37 @@
+"""What each layout of table is read into."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from skmixrel._common import Array
+from skmixrel._data.dates.histories import Later
+from skmixrel._reader.cells.table import Table
+
+
+@dataclass(frozen=True)
+class ParsedTable:
+    """Lifetimes, and where they came from.
+
+    Attributes
+    ----------
+    table : Table
+        Without any rows of totals.
+    roles : dict
+        The index of each column that was used.
+    rows : ndarray of int
+        The table's row of each lifetime.
+    facts : dict
+        More for the result's ``source``.
+    """
+
+    layout: str
+    table: Table
+    roles: dict[str, int]
+    data: Array
+    weights: Array
+    rows: Array
+    in_service: Array
+    decimal: str
+    later: Later | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    unused: list[int] | None = None

@@ -1,0 +1,63 @@
+"""Turning parsed columns into lifetimes, with errors that name the file's lines."""
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._reader.cells.grid import Column
+
+
+def build_lifetimes(
+    columns: dict[str, Column],
+    values: dict[str, Array],
+    status: tuple[Array, Array] | None,
+) -> Array:
+    """Check each row and pack the result. NaN in ``values`` is an empty cell."""
+    start = "time" if "time" in values else "lower"
+    for role, numbers in values.items():
+        columns[role].refuse(numbers < 0, "is negative.")
+        if role != "upper":
+            columns[role].refuse(np.isinf(numbers), "is not a finite number.")
+            missing = np.isnan(numbers)
+            if role == "lower":  # Left-censored, provided that there is an upper end.
+                missing &= ~np.isfinite(values["upper"])
+            columns[role].refuse(missing, "needs a number. Fill it in.")
+        if role in ("count", "inspected", "failed"):
+            columns[role].refuse(
+                numbers % 1 != 0,
+                "is not a whole number of units. Check count= and decimal=.",
+            )
+
+    lower = upper = np.nan_to_num(values[start])
+    if "upper" in values:
+        upper = np.where(np.isnan(values["upper"]), np.inf, values["upper"])
+        columns["upper"].refuse(upper < lower, "is below the interval's lower end.")
+    if status is not None:
+        column = columns["status" if "status" in columns else "censored"]
+        upper = _censor(column, lower, upper, *status)
+
+    entry = values.get("entry")
+    if entry is not None:
+        left_censored = (lower == 0) & (upper > entry) & (upper < np.inf)
+        columns["entry"].refuse(
+            (lower < entry) & ~left_censored,
+            "is later than the unit's time. Give entry=False if the column is not "
+            "the age at which observation began.",
+        )
+    return lifetimes(lower, upper=upper, entry=entry)
+
+
+def _censor(
+    column: Column, lower: Array, upper: Array, failed: Array, inexact: Array
+) -> Array:
+    """Return the upper ends, once the status is seen to agree with the times."""
+    column.refuse(
+        inexact & (lower == upper),
+        "needs an interval. Name its two ends with lower= and upper=.",
+    )
+    column.refuse(
+        np.where(failed, upper == np.inf, (lower < upper) & (upper < np.inf)),
+        "contradicts the row's upper end. Give status=False to go by the interval "
+        "alone, or entry= and time= if the two times are a start and a stop.",
+    )
+    return np.where(failed, upper, np.inf)

@@ -1,0 +1,277 @@
+"""The month of each shipment in a warranty chart, and of each of its cells.
+
+Columns are calendar months or ages. Where they are merely numbered, the filled
+triangle tells which: nothing comes back before it was shipped, nor in the future.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._data.dates.columns import Dates
+from skmixrel._data.dates.doubts import Blame, find_placeholders
+from skmixrel._data.dates.text import read_month_name
+from skmixrel._reader.cells import periods as headings
+from skmixrel._reader.cells import vocabulary as words
+from skmixrel._reader.cells.calendar import holds_dates, parse_dates
+from skmixrel._reader.cells.grid import Column, label
+
+_NOT_NEXT = (
+    "is not the month after the one before it. A warranty chart needs one column for "
+    "each month."
+)
+_TOO_EARLY = (
+    "is more than a month before the first month of returns. Add a column for each "
+    "month between, with 0 where nothing came back."
+)
+_ONLY_MONTHS = (
+    "A warranty chart is read by months. Write other periods as a table under lower, "
+    "upper and count."
+)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Months as whole numbers, which count from January 1970 if ``has_years``.
+
+    Attributes
+    ----------
+    shipped : ndarray of shape (n_rows,)
+    months : ndarray of shape (n_rows, n_columns)
+    by_age : bool
+        Whether each column is one age, and not one calendar month.
+    """
+
+    shipped: Array
+    months: Array
+    has_years: bool
+    by_age: bool = False
+    day_first: bool | None = None
+
+    @property
+    def ages(self) -> Array:
+        return self.months - self.shipped[:, None]
+
+
+def read_timetable(
+    kind: str,
+    header: Column,
+    start: Column | None,
+    returns: Array,
+    day_first: bool | None,
+    ships_at_end: bool,
+) -> Timetable:
+    """Read headings of this kind. ``returns`` has NaN where a cell is empty."""
+    dated = {"returned": header} if kind == "dates" else {}
+    if start is not None and holds_dates(start.cells, or_serials=True):
+        dated["start"] = start
+    dates, day_first = parse_dates(dated, day_first)
+    if start is not None and "start" in dates:
+        blame = Blame(lambda _, row: start.cite(row))
+        is_placeholder = find_placeholders({"start": dates["start"]}, blame)["start"]
+        start.refuse(
+            ~dates["start"].known | is_placeholder, "needs the month of the shipment."
+        )
+    if kind == "numbers":
+        found = _of_numbers(header, start, dates.get("start"), returns, ships_at_end)
+    else:
+        found = _of_calendar(header, start, dates, returns)
+    return replace(found, day_first=day_first)
+
+
+def month_numbers(dates: Dates) -> Array:
+    return dates.local.astype("datetime64[M]").astype(int)
+
+
+def _of_calendar(
+    header: Column, start: Column | None, dates: dict[str, Dates], returns: Array
+) -> Timetable:
+    if "returned" in dates:
+        months = month_numbers(dates["returned"])
+    else:
+        earliest = month_numbers(dates["start"]).min() if "start" in dates else 0
+        months = _counted_on(header, _named_months(header), earliest)
+    _check_consecutive(header, months)
+    first = months.min()
+    if start is None:
+        shipped = first - 1 + _order_of_rows(returns[:, months.argsort()])
+        return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
+    if "start" in dates:
+        shipped = month_numbers(dates["start"])
+        is_early = shipped < first - 1
+    else:
+        names = _named_months(start)
+        if len(months) < 12:  # so each name can only be one month
+            shipped = _next_such_month(names, first - 1)
+        else:
+            shipped = _counted_on(start, names, first - 1)
+        is_early = shipped > months.max()  # or later, which a name cannot show
+    start.refuse(is_early, _TOO_EARLY)
+    return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
+
+
+def _of_numbers(
+    header: Column,
+    start: Column | None,
+    dates: Dates | None,
+    returns: Array,
+    ships_at_end: bool,
+) -> Timetable:
+    numbers, beside = _numbered(header)
+    _check_consecutive(header, numbers)
+    in_order, first = returns[:, numbers.argsort()], numbers.min()
+    if start is None:
+        shipped = _order_of_rows(in_order)
+    else:
+        shipped = _shipment_months(start, dates, bool(beside & words.MONTH_WORDS))
+    has_years = dates is not None
+    if beside & words.AGE_WORDS or (first <= 1 and _are_ages(in_order, shipped)):
+        if first > 1:
+            header.fail(
+                int(numbers.argmin()), "is the first age, which must be 0 or 1."
+            )
+        return Timetable(shipped, shipped[:, None] + numbers, has_years, by_age=True)
+
+    # As in Minitab, month 1 is the first shipment's first month in service. Where the
+    # rows are numbered alike, or the columns start later, the numbers say otherwise.
+    first_age = min(first, 1)
+    if start is not None:
+        rows_are_numbered = not (has_years or _has_names(start))
+        if first > 1 or (rows_are_numbered and not ships_at_end):
+            first_age = (first - 1 - shipped.min()) % 12
+            start.refuse((shipped == shipped.min()) & (first_age > 1), _TOO_EARLY)
+    months = shipped.min() + first_age + numbers - first
+    found = Timetable(shipped, np.broadcast_to(months, returns.shape), has_years)
+    if first == first_age == 1 and not (returns[found.ages == 1] > 0).any():
+        warn(
+            "No shipment has a return in its first column, which was read as its first "
+            "month in service. If that is the month of shipment, remove the first "
+            "column of returns."
+        )
+    return found
+
+
+def _are_ages(returns: Array, shipped: Array) -> bool:
+    """Tell columns of ages from calendar months, or refuse to choose."""
+    column, row = np.arange(returns.shape[1]), (shipped - shipped.min())[:, None]
+    if not row.any():  # the two readings agree
+        return False
+    unshipped = column < row  # if they are calendar months
+    future = column + row > max(column.max(), row.max())  # if they are ages
+    has_entry, has_returns = ~np.isnan(returns), returns > 0
+    fits_calendar = not has_returns[unshipped].any()
+    fits_ages = not has_returns[future].any()
+    if fits_calendar and fits_ages:  # so the empty cells must decide
+        fits_calendar = not has_entry[unshipped].any()
+        fits_ages = not has_entry[future].any()
+    elif not (fits_calendar or fits_ages):
+        # Where shipments stopped some time ago, the empty triangle of ages is smaller.
+        month = column + row
+        is_upside_down = not has_returns[column < row.max() - row].any()
+        fits_ages = (
+            has_entry[month <= month[has_entry].max()].all() and not is_upside_down
+        )
+    if fits_calendar != fits_ages:
+        return bool(fits_ages)
+    raise ValueError(
+        "The chart's numbered columns may be ages or calendar months, and its filled "
+        "cells do not show which. Put the oldest shipment first, remove any total, "
+        "write 0 in each month without returns, and leave empty the months before a "
+        "shipment or still to come. Or head the columns 'age 1', 'age 2' and so on, or "
+        "with months such as 2024-02."
+    )
+
+
+def _order_of_rows(returns: Array) -> Array:
+    """Rank shipments without a month: by a perfect triangle, or else as they stand."""
+    rows = np.arange(len(returns))
+    for is_blank in (np.isnan(returns), ~(returns > 0)):
+        n_blank = is_blank.sum(axis=1)
+        at_left = np.arange(returns.shape[1]) < n_blank[:, None]
+        is_triangle = (is_blank == at_left).all() or (
+            is_blank == at_left[:, ::-1]
+        ).all()
+        if is_triangle and (np.sort(n_blank) == rows).all():
+            return n_blank
+    return rows
+
+
+def _shipment_months(start: Column, dates: Dates | None, says_months: bool) -> Array:
+    """Return months that count from 0, which is a January or else "month 1"."""
+    if dates is not None:
+        steps = np.diff(np.unique(dates.local).astype("datetime64[M]").astype(int))
+        if steps.size and steps.min() != 1 and not says_months:
+            raise ValueError(
+                f"The dates in {start.name!r} are not a month apart. If the numbered "
+                "columns are months, head them 'month 1', 'month 2' and so on. "
+                + _ONLY_MONTHS
+            )
+        return month_numbers(dates)
+    if not _has_names(start):
+        return _numbered(start)[0] - 1
+    names = _named_months(start)
+    run = _as_one_run(names)
+    return _counted_on(start, names, 0) if run is None else run
+
+
+def _next_such_month(names: Array, earliest: int) -> Array:
+    """Return the first month with each name, from the earliest one on."""
+    return earliest + (names - earliest) % 12
+
+
+def _as_one_run(names: Array) -> Array | None:
+    """Return distinct months that follow each other, in any order, and else None."""
+    firsts = np.setdiff1d(names, (names + 1) % 12)
+    if len(firsts) != 1 or len(np.unique(names)) < len(names):
+        return None
+    return _next_such_month(names, firsts[0])
+
+
+def _counted_on(column: Column, names: Array, earliest: int) -> Array:
+    """Count on through the years, which takes the months in order, either way round."""
+    is_falling = len(names) > 1 and (np.diff(names) % 12 == 11).all()
+    if is_falling:
+        return _counted_on(column, names[::-1], earliest)[::-1]
+    steps = np.append(0, np.diff(names) % 12)
+    column.refuse(
+        steps > 1,
+        "is not the month after the one before it. Put the months in order, leaving "
+        "none out, or give them their years.",
+    )
+    return _next_such_month(names[:1], earliest) + np.cumsum(steps)
+
+
+def _has_names(column: Column) -> bool:
+    return any(map(headings.is_month_name, column.cells))
+
+
+def _named_months(column: Column) -> Array:
+    """Return 0 for January, up to 11."""
+    numbers = np.array([read_month_name(label(cell)) or 0 for cell in column.cells])
+    column.refuse(numbers == 0, "is not the English name of a month.")
+    return numbers - 1
+
+
+def _numbered(column: Column) -> tuple[Array, set[str]]:
+    """Return the periods' numbers, and the words beside them."""
+    read: list[Any] = [headings.read_numbered(cell) for cell in column.cells]
+    column.refuse(np.array([own is None for own in read]), "is no month's number.")
+    beside = {word for heading in read for word in heading.words}
+    if words.OTHER_PERIODS & {*beside, *words.plain(column.name).split()}:
+        column.fail(0, f"is not a month. {_ONLY_MONTHS}")
+    numbers = np.array([heading.number for heading in read])
+    if (numbers.min(), numbers.max()) == (1, 12):  # perhaps 11, 12, 1 across New Year
+        if (np.diff(numbers) % 12 == 1).all():
+            return numbers[0] + np.arange(len(numbers)), beside
+        if (run := _as_one_run(numbers - 1)) is not None:
+            return run + 1, beside
+    return numbers, beside
+
+
+def _check_consecutive(header: Column, months: Array) -> None:
+    order = np.argsort(months, kind="stable")
+    is_gap = np.zeros(len(months), bool)
+    is_gap[order[1:]] = np.diff(months[order]) != 1
+    header.refuse(is_gap, _NOT_NEXT)

@@ -1,0 +1,86 @@
+"""The caller's choice of columns, and naming columns in messages."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from skmixrel._reader.cells.calendar import holds_dates, is_empty
+from skmixrel._reader.cells.grid import label, letter, listing
+from skmixrel._reader.cells.table import Table
+
+# A column's name, None to go by the usual names, or False for no such column.
+Choice: TypeAlias = str | Literal[False] | None
+
+
+@dataclass(frozen=True)
+class ReaderOptions:
+    """The caller's choice of columns by role, and the other options that matter."""
+
+    choices: dict[str, Choice]
+    failure_codes: Any
+    decimal: str | None
+    rounded: str | None
+    step: float | None
+    as_of: Any
+    unit: str | None
+    day_first: bool | None
+
+
+def chosen_columns(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
+    """Return the index of each column that the caller gave a role."""
+    roles = {role: _locate(table, role, name) for role, name in choices.items() if name}
+    taken = [index for role, index in roles.items() if role != "target"]
+    if len(set(taken)) < len(taken):
+        raise ValueError(f"The options {listing(list(roles))} name a column twice.")
+    return roles
+
+
+def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
+    """Return the columns that have no role, leaving out the empty margin."""
+    return [
+        index
+        for index, name in enumerate(table.header)
+        if index not in roles.values()
+        and (name or any(map(label, set(table.column(index).cells))))
+    ]
+
+
+def only_column(table: Table, indices: list[int], problem: str, options: str) -> int:
+    """Return the one index, or ask which of several is meant."""
+    if len(indices) > 1:
+        names = " and ".join(
+            f"{letter(index)} ({listing([table.name(index)])})" for index in indices[:5]
+        )
+        raise ValueError(f"Columns {names} {problem}. Choose one with {options}.")
+    return indices[0]
+
+
+def inventory(table: Table) -> str:
+    names = listing([table.name(index) for index in range(len(table.header))])
+    if any(table.header):
+        return f"The columns are {names}."
+    return f"There is no header, so the columns are called {names}."
+
+
+def advice_on_dates(table: Table) -> str:
+    """Say how to go by the dates, if there are columns for both a start and an end."""
+    columns = [table.column(index) for index in unused_columns(table, {})]
+    dated = [column.name for column in columns if holds_dates(column.cells)]
+    has_room = len(dated) > 1 or any(is_empty(column.cells) for column in columns)
+    if not (dated and has_room):
+        return ""
+    return f" To read the dates in {listing(dated)}, name them with start= and end=."
+
+
+def _locate(table: Table, role: str, name: str) -> int:
+    """Find a column by its header, or failing that by its spreadsheet letter."""
+    letters = [letter(index) for index in range(len(table.header))]
+    folded = [header.casefold() for header in table.header]
+    for names, key in (
+        (table.header, label(name)),
+        (folded, label(name).casefold()),
+        (letters, name),
+    ):
+        if indices := [index for index, other in enumerate(names) if other == key]:
+            options = f"a letter in {role}="
+            return only_column(table, indices, "have the same name", options)
+    raise ValueError(f"{role}={name!r} names no column. {inventory(table)}")

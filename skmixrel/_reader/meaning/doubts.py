@@ -1,0 +1,103 @@
+"""Signs that a table means something other than what its headers suggest."""
+
+import numpy as np
+
+from skmixrel._common import Array, warn
+from skmixrel._reader.cells.grid import (
+    Column,
+    Grid,
+    is_error,
+    is_mostly,
+    is_number,
+    label,
+)
+from skmixrel._reader.cells.long_rows import widths_of
+from skmixrel._reader.cells.table import Table
+
+
+def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
+    """Refuse rows whose cells may have slipped into other columns."""
+    width = len(table.header)
+    if widths_of(table.rows) != {width}:
+        # A row may leave out remarks at its end, but no number.
+        needed = [index for role, index in roles.items() if role != "target"]
+        needed += [
+            index
+            for index in range(max(needed) + 1, width)
+            if is_mostly(is_number, table.column(index).cells)
+        ]
+        last = max(needed)
+        for row, line in zip(table.rows, table.lines):
+            if len(row) <= last or any(map(label, row[width:])):
+                raise ValueError(
+                    f"Line {line} has {len(row)} cell(s) but the table has {width} "
+                    "column(s). Complete or remove the row, quote any cell that holds "
+                    "the delimiter, or give delimiter=."
+                )
+    for (top, left), (bottom, right) in grid.merged:
+        if (top, left) == (bottom, right):
+            continue
+        for index in roles.values():
+            if left <= index <= right and bottom >= table.lines[0]:
+                raise ValueError(
+                    f"Line {top}, column {table.name(index)!r} is a merged cell. "
+                    "Unmerge it and give each row its own value."
+                )
+
+
+def check_formulas(grid: Grid, table: Table, roles: dict[str, int]) -> None:
+    """Refuse the failed formulas that would pass for a label or an empty cell."""
+    if grid.sheet is not None and "target" in roles:
+        column = table.column(roles["target"])
+        for cell in filter(is_error, dict.fromkeys(column.cells)):
+            column.fail(
+                column.cells.index(cell),
+                "is not a label. Correct the formula, or give target=False.",
+            )
+    used = {index for role, index in roles.items() if role != "target"}
+    lines = set(table.lines) if grid.maybe_formulas else set()
+    for line, index in grid.maybe_formulas:
+        if index in used and line in lines:
+            table.column(index).fail(
+                table.lines.index(line),
+                "may be a formula without a saved result, which an xls file hides. "
+                "Fill it in, or save the workbook as xlsx.",
+            )
+
+
+def check_compact_dates(column: Column, numbers: Array) -> None:
+    """Refuse a column that was found by its name, and holds dates such as 20240131."""
+    filled = numbers[np.isfinite(numbers)]
+    if not filled.size or filled.min() < 1950 * 10_000:
+        return
+    year, rest = np.divmod(filled, 10_000)
+    month, day = np.divmod(rest, 100)
+    in_calendar = (month >= 1) & (month <= 12) & np.isin(day, range(1, 32))
+    if (in_calendar & (year <= 2100)).all():
+        column.refuse(
+            np.isfinite(numbers),
+            "may be a date, like the rest of its column. Name the dates with start= "
+            "and end=; or if these are ages, name the column in its option.",
+        )
+
+
+def check_unlabelled_sum(table: Table, times: Array) -> None:
+    """Warn of a last time that is the sum of the others."""
+    with np.errstate(over="ignore"):
+        total = times[:-1].sum()
+    if len(times) > 5 and total > 0 and np.isclose(total, times[-1], 1e-9, 0):
+        warn(
+            f"The time on line {table.lines[-1]} is the sum of those above it. It was "
+            "read as a unit: remove it if it is a total."
+        )
+
+
+def check_survivors_have_ages(column: Column, data: Array) -> None:
+    """Warn where zeros stand for ages that were recorded only at a failure."""
+    ages = data["lower"][data["upper"] == np.inf]
+    if ages.size and not ages.any() and data["lower"].any():
+        warn(
+            f"Every survivor has 0 in {column.name!r}, so only the failures count, and "
+            "lives will come out far too short. Give each survivor the age that it has "
+            "reached, or an estimate of that."
+        )

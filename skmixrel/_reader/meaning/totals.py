@@ -1,0 +1,227 @@
+"""Rows that sum up the table, and are not units.
+
+A label alone proves nothing, since "Max" may be an operator and "total" a failure
+mode. The row must also be impossible as a unit, or have the figures of those above.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._reader.cells import vocabulary as words
+from skmixrel._reader.cells.calendar import holds_any_date
+from skmixrel._reader.cells.grid import Cell, Column, Row, code, is_number, label
+from skmixrel._reader.cells.numbers import NUMERIC_ROLES, numeric_columns, parse_numbers
+from skmixrel._reader.cells.table import Table
+
+_MOST_ROWS = 10
+_TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
+_MEANS = ("mean", "average", "avg")
+_ORDER_STATISTICS = {"median": 0.5, "min": 0.0, "max": 1.0}
+_STATUS_WORDS = words.FAILED | words.SURVIVED | words.BRACKETED
+_PLAINLY_DATED = re.compile(r"\d+[-/. ]\w+[-/. ]\d\d")  # which spares parsing most rows
+_SUMMARY_OR_UNIT = (
+    "may mark a summary, but the row's numbers could be a unit's. Remove the row, or "
+    "change that word."
+)
+
+
+@dataclass
+class _Suspect:
+    """One of the last rows, which has a summary's label or no time."""
+
+    cells: dict[str, Cell]  # by role
+    label_index: int | None
+    word: str
+
+    @property
+    def has_time(self) -> bool:
+        times = (self.cells.get(role, "") for role in ("time", "lower", "upper"))
+        return any(code(cell) not in words.MISSING for cell in times)
+
+    @property
+    def status(self) -> str:
+        return code(self.cells.get("status", self.cells.get("censored", "")))
+
+
+def without_summaries(
+    table: Table, roles: dict[str, int], decimal: str | None, delimiter: str | None
+) -> Table:
+    """Leave out the last rows if they are totals or averages."""
+    suspects = _suspects(table, roles)
+    if not suspects:
+        return table
+    body = table.first_rows(len(table.rows) - len(suspects))
+    numeric = numeric_columns({role: body.column(i) for role, i in roles.items()})
+    values, mark = parse_numbers(numeric, decimal, delimiter)
+    n_rows = len(table.rows)
+    for suspect in suspects:
+        numbers = {role: _number(suspect.cells[role], mark) for role in values}
+        if not (
+            _cannot_be_unit(suspect, body, roles)
+            or _has_figures(suspect, numbers, values, alone=len(suspects) == 1)
+        ):
+            _check_label(suspect, table.first_rows(n_rows))
+            break
+        n_rows -= 1
+    return table.first_rows(n_rows)
+
+
+def without_undated_totals(
+    table: Table, roles: dict[str, int], decimal: str | None, delimiter: str | None
+) -> Table:
+    """Leave out the summaries of dates or of a chart, wherever they stand.
+
+    A unit has a start, so a row without any date is known by its label or its sum.
+    """
+    undated = _undated_rows(table, roles)
+    labelled = {row for row in undated if _is_labelled(table.rows[row])}
+    if len(labelled) == len(table.rows):
+        return table
+    body = table.without(labelled)
+    if "count" not in roles or "start" not in roles:
+        return body
+    counts = body.column(roles["count"])
+    values, _ = parse_numbers({"count": counts}, decimal, delimiter)
+    # The sum of the others is half of all. Of two rows, each may be that by chance.
+    is_sum = (2 * values["count"] == np.nansum(values["count"])) & (len(body.rows) > 2)
+    for row in np.flatnonzero(is_sum).tolist():
+        has_start = label(body.column(roles["start"]).cells[row])
+        if not has_start and table.lines.index(body.lines[row]) in undated:
+            return body.without({row})
+        if _is_labelled(body.rows[row]):
+            counts.fail(
+                row, f"is the sum of the others, and its label {_SUMMARY_OR_UNIT}"
+            )
+    return body
+
+
+def _undated_rows(table: Table, roles: dict[str, int]) -> set[int]:
+    if "start" not in roles:
+        return set(range(len(table.rows)))
+    dated = [roles[role] for role in ("start", *words.END_ROLES) if role in roles]
+    starts = table.column(roles["start"]).cells
+    undated = {cell for cell in set(starts) if not _PLAINLY_DATED.match(label(cell))}
+    rows = {row: table.rows[row] for row, cell in enumerate(starts) if cell in undated}
+    return {
+        row
+        for row, cells in rows.items()
+        if not holds_any_date(cells[index] for index in dated if index < len(cells))
+    }
+
+
+def _is_labelled(row: Row) -> bool:
+    """Tell a total by its label. "Max" may be an owner, so it takes a figure too."""
+    names = [words.plain(label(cell)) for cell in row]
+    has_figure = any(map(is_number, row))
+    return any(_TOTAL.search(n) or (has_figure and n in words.SUMMARIES) for n in names)
+
+
+def check_subtotals(
+    table: Table, roles: dict[str, int], values: dict[str, Array]
+) -> None:
+    """Refuse a row among the units that is labelled as a total, and is one."""
+    summed = next(
+        values[role]
+        for role in ("inspected", "time", "count", "lower")
+        if role in values
+    )
+    numeric = {roles[role] for role in values}
+    for index in sorted(set(range(min(len(table.header), 3))) - numeric):
+        column = table.column(index)
+        texts = column.texts
+        joined = "\n".join(texts).lower()
+        if not any(word in joined for word in ("total", "sum", "gesamt")):
+            continue
+        labels, start = set(filter(_TOTAL.search, set(texts))), 0
+        for row, cell in enumerate(column.cells):
+            if cell not in labels:
+                continue
+            if row - start > 1 and _is_sum(summed[row], summed[start:row]):
+                column.fail(row, "marks a summary among the units. Remove such rows.")
+            start = row + 1
+
+
+def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
+    """Return the last rows that may be summaries, from the bottom up."""
+    found = []
+    for row in reversed(table.rows[max(len(table.rows) - _MOST_ROWS, 1) :]):
+        row = (row + [""] * len(table.header))[: len(table.header)]
+        suspect = _Suspect({role: row[i] for role, i in roles.items()}, None, "")
+        filled = [index for index, cell in enumerate(row) if label(cell)]
+        for index in filled:
+            word = words.plain(label(row[index]))
+            # Further along the row, "total loss" is a remark.
+            is_total = index == filled[0] and _TOTAL.search(word)
+            if is_total or word in words.SUMMARIES:
+                if is_total or table.column(index).cells.count(row[index]) == 1:
+                    suspect.label_index, suspect.word = index, word
+                break
+        if suspect.label_index is None and suspect.has_time:
+            break
+        found.append(suspect)
+    return found
+
+
+def _cannot_be_unit(suspect: _Suspect, body: Table, roles: dict[str, int]) -> bool:
+    if suspect.label_index in [roles[role] for role in NUMERIC_ROLES if role in roles]:
+        return True
+    if suspect.word not in words.SUMMARIES or suspect.status in _STATUS_WORDS:
+        return False
+    if not suspect.has_time:
+        return True
+    index = roles.get("status", roles.get("censored"))
+    if index is None or index == suspect.label_index or suspect.status in words.FLAGS:
+        return False
+    return suspect.status not in map(code, set(body.column(index).cells))
+
+
+def _has_figures(
+    suspect: _Suspect, numbers: dict[str, float], values: dict[str, Array], alone: bool
+) -> bool:
+    """Tell whether a row's numbers are what its label says of the rows above."""
+    time, times = numbers.get("time", np.nan), values.get("time", np.zeros(1))
+    if suspect.label_index is None or _TOTAL.search(suspect.word):
+        counts = [role for role in ("count", "inspected") if role in values]
+        return _is_sum(time, times) or (
+            suspect.status not in _STATUS_WORDS
+            and not time < times.max()
+            and any(_is_sum(numbers[role], values[role]) for role in counts)
+        )
+    if suspect.status in _STATUS_WORDS:
+        return False
+    with np.errstate(all="ignore"):
+        if suspect.word in _MEANS:
+            figure = times.mean()
+        elif suspect.word in _ORDER_STATISTICS and not alone:  # A unit may tie.
+            figure = np.quantile(times, _ORDER_STATISTICS[suspect.word])
+        else:
+            return False
+        return bool(np.isclose(time, figure, rtol=0.005, atol=0))
+
+
+def _check_label(suspect: _Suspect, table: Table) -> None:
+    """Refuse a last row that is labelled as a summary, and could be a unit."""
+    if suspect.label_index is None or suspect.status in _STATUS_WORDS:
+        return
+    column = table.column(suspect.label_index)
+    is_label = suspect.word in words.SUMMARIES or _TOTAL.match(suspect.word)
+    if is_label and column.cells.count(column.cells[-1]) == 1:
+        column.fail(-1, _SUMMARY_OR_UNIT)
+
+
+def _is_sum(number: float, values: Array) -> bool:
+    """Allow for a total whose terms were rounded after it was taken."""
+    with np.errstate(all="ignore"):
+        total = np.nansum(values)
+        return bool(0 < total < np.inf and abs(number - total) <= 1e-3 * total)
+
+
+def _number(cell: Cell, mark: str) -> float:
+    try:
+        values, _ = parse_numbers({"time": Column("", [cell], [0])}, mark, None)
+    except ValueError:
+        return np.nan
+    return float(values["time"][0])

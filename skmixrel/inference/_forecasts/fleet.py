@@ -1,0 +1,140 @@
+"""Units in service, and their risk of failing in the time to come."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.observations import Observations
+from skmixrel._engine.kernels import ColumnsKernel
+from skmixrel._engine.likelihood import scoring
+from skmixrel._engine.likelihood.model import Model
+from skmixrel._engine.likelihood.objective import point_at
+from skmixrel._engine.rows.blocks import Block
+from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators.core.kinds import kind_of
+from skmixrel._numerics.special import log_sum_exp
+
+_CHUNK = 2**18  # values that are evaluated in one go
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Survivors, and the times from now at which they are counted.
+
+    Attributes
+    ----------
+    age, limit, weight : ndarray of shape (n_rows,)
+        A failure after the age ``limit`` does not count.
+    labels : ndarray of shape (n_rows,)
+        Known components, or -1.
+    covariates : ndarray of shape (n_rows, n_terms)
+    horizons : ndarray of shape (n_horizons,)
+    """
+
+    age: Array
+    limit: Array
+    weight: Array
+    labels: Array
+    covariates: Array
+    horizons: Array
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def take(self, rows: Any, weight: Array | None = None) -> Self:
+        return replace(
+            self,
+            age=self.age[rows],
+            limit=self.limit[rows],
+            weight=self.weight[rows] if weight is None else weight,
+            labels=self.labels[rows],
+            covariates=self.covariates[rows],
+        )
+
+    def merged(self, risk: Array) -> tuple[Self, Array]:
+        """Sort the rows so that neighbours are alike, and merge equal ones."""
+        likeness = risk if self.covariates.size else self.age
+        order = np.lexsort([self.limit, likeness, self.labels])
+        own = self.take(order)
+        lines = own.age, own.limit, own.labels, *own.covariates.T
+        new = np.any([line[1:] != line[:-1] for line in lines], axis=0)
+        first = np.flatnonzero(np.append(True, new))
+        return own.take(first, np.add.reduceat(own.weight, first)), risk[order[first]]
+
+    def thinned(self, size: int, risk: Array) -> Self:
+        """Stand for sorted rows by at most so many, half of them chosen by risk."""
+        if len(self) <= size:
+            return self
+        chance = self.weight * (
+            1 + risk / (np.average(risk, weights=self.weight) + 1e-300)
+        )
+        marks = np.cumsum(chance)
+        picks = np.searchsorted(marks, (np.arange(size) + 0.5) * marks[-1] / size)
+        rows, repeats = np.unique(picks, return_counts=True)
+        weight = repeats * self.weight[rows] / chance[rows]
+        return self.take(rows, weight * self.weight.sum() / weight.sum())
+
+    def risks(self, law: Any) -> Array:
+        """Return each row's risk within each horizon: (n_horizons, n_rows)."""
+        result = np.empty((len(self.horizons), len(self)))
+        size = max(_CHUNK // (len(self.horizons) + 1), 1)
+        for start in range(0, len(self), size):
+            part = self.take(slice(start, start + size))
+            if kind_of(law).takes_covariates or (part.labels >= 0).any():
+                known = part._membership(len(law.components))
+                alive = log_sum_exp(
+                    scoring.Scorer(law, ColumnsKernel, part._rows, known).log_joint()
+                )
+            else:
+                ages = part._rows.lower[:, 0]
+                # A unit of age 0 has yet to start, and may be dead on arrival.
+                alive = np.where(ages > 0, law.logsf(ages), 0.0)
+            result[:, start : start + size] = part._from_survival(alive)
+        return result
+
+    def risks_at(self, model: Model, x: Array) -> Array:
+        """Do the same for each free vector: (n_points, n_horizons, n_rows)."""
+        block = Block(Sample.of(self._rows, self._membership(model.n_components)))
+        size = max(_CHUNK // len(self._rows), 1)
+        alive = [
+            log_sum_exp(point_at(model, x[start : start + size]).joint(block))
+            for start in range(0, len(x), size)
+        ]
+        return self._from_survival(np.concatenate(alive))
+
+    @cached_property
+    def _rows(self) -> Observations:
+        """Return the units as survivors: now, and then at each horizon."""
+        waits = np.append(0.0, self.horizons)[:, None]
+        ages = np.minimum(self.age + waits, self.limit).reshape(-1, 1)
+        terms = np.tile(self.covariates, (len(waits), 1))
+        return Observations(ages, np.full(ages.shape, np.inf), covariates=terms)
+
+    def _membership(self, n_components: int) -> Membership | None:
+        if (self.labels < 0).all():
+            return None
+        labels = np.tile(self.labels, len(self.horizons) + 1)
+        return Membership.from_labels(labels, np.arange(n_components))
+
+    def _from_survival(self, log_sf: Array) -> Array:
+        log_sf = log_sf.reshape(*log_sf.shape[:-1], -1, len(self))
+        change = log_sf[..., 1:, :] - log_sf[..., :1, :]
+        # A unit that the model holds to be long gone fails at once.
+        return 0.0 - np.expm1(np.minimum(np.fmax(change, -np.inf), 0.0))
+
+
+def moments(risks: Array, weight: Array) -> Array:
+    """Return the sums of the risks and of their squares, along a new first axis.
+
+    The last axis has an *entry* for each horizon, and then for each later period.
+    """
+    sums = np.empty((2, *risks.shape[:-2], 2 * risks.shape[-2] - 1))
+    totals = np.moveaxis(risks, -2, 0)
+    periods = (np.maximum(b - a, 0.0) for a, b in pairwise(totals))
+    for entry, risk in enumerate(chain(totals, periods)):
+        sums[..., entry] = risk @ weight, risk**2 @ weight
+    return sums

@@ -1,0 +1,1 @@
+"""From a user's model and statistic to intervals and bands."""

@@ -1,0 +1,93 @@
+"""Pointwise confidence limits along a whole curve."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
+
+from skmixrel._common import Array
+from skmixrel._data.observations import observe
+from skmixrel._estimators.core.view import View
+from skmixrel.inference._intervals.bootstrap import percentiles
+from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
+from skmixrel.inference._limits.quantities import Quantity
+from skmixrel.inference._limits.solve import in_order, limits
+from skmixrel.inference._limits.tails import Member
+
+_TAIL = 0.025
+_TARGETS = ndtri([_TAIL, 1 - _TAIL])
+# Limits are found at every so many points. An average or an opaque curve is dear.
+_STRIDE, _DEAR_STRIDE = 5, 10
+
+
+class Band(NamedTuple):
+    """Pointwise limits, as positions."""
+
+    label: str
+    centre: Array
+    low: Array
+    high: Array
+
+
+def band_of(
+    view: View,
+    quantity: Quantity,
+    X: Any,
+    sample_weight: Any,
+    labels: Any,
+    n_draws: int,
+) -> Band | None:
+    """Return a model's 95% band, or None if it has no sound one."""
+    if view.draws is not None:
+        draws = [quantity.position(draw) for draw in view.draws(n_draws)]
+        finite = np.clip(np.nan_to_num(draws), -700, 700)
+        median = np.median(finite, axis=0)
+        return Band("95% credible band", median, *percentiles(finite, _TAIL))
+
+    fits, weights = view.fits, view.weights
+    regular = np.flatnonzero([fit.is_regular for fit in fits])
+    curved = all(fit.error_steps is not None for fit in fits)
+    if not (curved and (regular.size or len(fits) > 1)):
+        return None
+    if evidence := _evidence(view, X, sample_weight, labels):
+        label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
+        method, members = "auto", evidence.members(_TARGETS[1])
+    elif regular.size:
+        method, label = "wald", "95% Wald band (rough without the fit's data)"
+        shares = weights / weights[regular].sum()
+        members = [
+            Member(fits[k], shares[k], None, _TARGETS[1]) for k in regular.tolist()
+        ]
+    else:
+        return None
+    centre = quantity.position(view.distribution)
+    low, high = _interpolated(members, quantity, centre, method)
+    return Band(label, centre, np.fmin(low, centre), np.fmax(high, centre))
+
+
+def _evidence(view: View, X: Any, sample_weight: Any, labels: Any) -> Evidence | None:
+    """Return the evidence, if X is the data of the fit."""
+    if X is None:
+        return None
+    rows = observe(X, sample_weight)
+    try:
+        return Evidence.on(view, view.fits[0].as_trained(rows), labels)
+    except OtherDataError:
+        return None
+
+
+def _interpolated(
+    members: list[Member], quantity: Quantity, centre: Array, method: str
+) -> Array:
+    """Find the limits at some points, and their distance from the curve in between."""
+    points = np.flatnonzero(np.isfinite(centre))
+    if len(points) < 2:
+        return np.array([centre, centre])
+    stride = _STRIDE if quantity.batched and len(members) == 1 else _DEAR_STRIDE
+    anchors = np.union1d(points[::stride], points[-1:])
+    found = limits(members, quantity.take(anchors), _TARGETS, method)
+    distance = np.clip(found, *np.array(quantity.ends())[:, anchors]) - centre[anchors]
+    curve = PchipInterpolator(anchors, np.nan_to_num(distance), axis=1)
+    ends = centre + curve(np.arange(len(centre)).clip(anchors[0], anchors[-1]))
+    return in_order(ends, quantity, _TARGETS, widen=True)

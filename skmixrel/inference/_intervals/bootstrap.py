@@ -1,0 +1,83 @@
+"""A statistic's values on resamples, whose percentiles are its interval."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skmixrel._common import Array, Seed, check_integer, generator
+from skmixrel._data.observations import Observations
+from skmixrel._engine.matching import Matcher
+from skmixrel._estimators.core.fitted import Fitted
+from skmixrel._resampling.bootstrap import Simulator, attempt_all, kept
+from skmixrel._resampling.refits import Refit, Resample
+from skmixrel._resampling.weights import RandomWeights
+from skmixrel.distributions._family import coordinates_of
+from skmixrel.inference._intervals.evidence import Evidence
+from skmixrel.inference._limits.quantities import Statistic, evaluate
+
+# With fewer failures among survivors, a simulated study may have too few to fit.
+_FEW_FAILURES = 15
+
+
+def percentiles(values: Array, tail: float) -> tuple[Array, Array]:
+    """Return order statistics along the first axis; infinite values are welcome."""
+    rank = min(max(int((len(values) + 1) * tail + 1e-9), 1), len(values))
+    ordered = np.sort(values, axis=0)
+    return ordered[rank - 1], ordered[-rank]
+
+
+def bootstrap_values(
+    evidence: Evidence,
+    statistic: Statistic,
+    n_resamples: int,
+    random_state: Seed,
+    n_jobs: int | None,
+    verbose: int,
+) -> tuple[Array, int]:
+    """Return the statistic of each resample, and how many fits were degenerate.
+
+    The models of an average share the resamples by their weights.
+    """
+    size = check_integer("n_resamples", n_resamples)
+    seeds = generator(random_state).integers(2**63, size=size)
+    cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
+    results = []
+    data, shares = evidence.data, np.split(seeds, cuts)
+    for model, problem, own in zip(evidence.fits, evidence.problems, shares):
+        if not own.size:
+            continue
+        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
+        task = partial(_resampled, statistic, matcher)
+        attempt = partial(attempt_all, task, [model], own.tolist(), n_jobs, verbose)
+        simulator = _simulator(model, data, evidence.labels)
+        outcomes = attempt(simulator.draw) if simulator else []
+        # To leave out the resamples that cannot be fitted would bias the rest.
+        if not outcomes or any(isinstance(o, ValueError) for o in outcomes):
+            outcomes = attempt(RandomWeights.of(data, evidence.labels).draw)
+        results += kept(outcomes)
+    values, degenerate = zip(*results)
+    return np.array(values), sum(degenerate)
+
+
+def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | None:
+    """Return a way to repeat the study, if there is one and it has enough failures."""
+    if model.n_failures < _FEW_FAILURES and (data.upper == np.inf).any():
+        return None
+    try:
+        return Simulator.of(model, data, labels)
+    except ValueError:  # the plan is unknown, or the weights are no counts
+        return None
+
+
+@np.errstate(all="ignore")
+def _resampled(
+    statistic: Statistic, matcher: Matcher, resample: Resample, refit: Refit
+) -> tuple[Array, bool]:
+    whole, degenerate = refit.describe()
+    if not refit.is_matched:
+        (order,) = matcher.orders(matcher.model.locate(whole)[None])
+        if (order != np.sort(order)).any():
+            coordinates = np.array(coordinates_of(whole))[matcher.model.permuted(order)]
+            whole = matcher.model.distribution(coordinates)
+    return evaluate(statistic, whole), degenerate
