@@ -10,7 +10,6 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.likelihood import endpoints
 from skmixrel._engine.likelihood.curvature import MOVES, Curvature
-from skmixrel._engine.likelihood.effects import RegressionModel
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import normalise, point_at
 from skmixrel._engine.rows.blocks import Block
@@ -19,15 +18,32 @@ from skmixrel._engine.rows.sample import Sample
 from skmixrel._engine.search import ranking
 from skmixrel._messages import Advice, Message
 from skmixrel.distributions._composites.conditional import WEIGHTS
+from skmixrel.distributions._form import Parameter
 
-_FEW_UNITS = 10  # a narrow component on fewer is as likely to be chance
+# With fewer failures for each free parameter, populations cannot be told apart.
+FAILURES_PER_PARAMETER = 2
+_FEW_FAILURES = 10  # a narrow component on fewer is as likely to be chance
+# An expected count below this is none: responsibilities are seldom exactly 0.
 _NO_UNITS = 0.01
+# An interval covers a component if it holds this much of its probability: all but
+# the tails, which never quite end.
+_COVERING_PROBABILITY = 0.99
+# A component is unlocated if this fraction of its failures are in such intervals. The
+# rest allows for the little responsibility that it has for other rows.
+_COVERED_FRACTION = 0.95
+# A slope that moves less than this fraction of the most is only being dragged along.
+_MIN_RELATIVE_MOVE = 0.05
+# Two components are duplicates within this chi-square distance, far below the 1 or
+# so that the data could detect.
+_DUPLICATE_DISTANCE = 0.01
+# Rows with less responsibility are skipped, since their log terms may be infinite.
+_NO_RESPONSIBILITY = 1e-12
+
 _FEWER = (Advice.FEWER_COMPONENTS,)
 _SMALLER = (Advice.FEWER_COMPONENTS, Advice.CONSTRAINTS)
 
 # A component, a code, the rest of a sentence about it, and advice.
 _Fault = tuple[int, str, str, tuple[Advice, ...]]
-FAILURES_PER_PARAMETER = 2
 
 
 @dataclass(frozen=True)
@@ -62,49 +78,48 @@ class Diagnosis:
         self.curvature, self.number = curvature, number.tolist()
         self.sample = sample = data.fine
         point = point_at(model, x[None])
-        self.joint = point.joint(Block(sample))[:, 0]
-        self.terms = self.joint - point.log_weights
-        self.share = np.nan_to_num(normalise(self.joint.copy())[0])
-        self.units = self.share @ sample.weight
-        self.failures = self.share @ (sample.weight * sample.failed.any(axis=0))
+        joint = point.joint(Block(sample))[:, 0]
+        self.log_terms = joint - point.log_weights
+        self.responsibility = np.nan_to_num(normalise(joint.copy())[0])
+        # The expected numbers in each component.
+        self.units = self.responsibility @ sample.weight
+        self.failures = self.responsibility @ (
+            sample.weight * sample.failed.any(axis=0)
+        )
         width = ranking.widths(model, x[None])
         self.narrow = ranking.narrowness(data, width)[:, 0] > 0
         self.collapsed = ranking.collapsed(width)[:, 0]
-        self.loose = (
-            np.zeros(model.n_free, bool)
-            if curvature is None
-            else curvature.undetermined
-        )
+        if curvature is None:
+            self.undetermined = np.zeros(model.n_free, bool)
+        else:
+            self.undetermined = curvature.undetermined
 
     def findings(self) -> list[Finding]:
         """Return at most one finding for each component, then those of the model."""
         found: dict[int, Finding] = {}
         for k, code, text, advice in (
             *self._thresholds(),
-            *self._by_support(),
+            *self._unsupported(),
             *self._duplicates(),
             *self._limits(),
         ):
             n = self.number[k]
             found.setdefault(n, Finding(code, n, f"Component {n} {text}", advice))
         results = [found[n] for n in sorted(found)] + self._separations(found)
-        n_times, n_free = (
-            _distinct_failures(self.sample),
-            self.model.n_free,
-        )
+        n_times, n_free = _distinct_failures(self.sample), self.model.n_free
         if n_times < n_free:
             text = (
                 f"The data has {n_times} distinct failure time(s) or interval(s), too "
                 f"few to determine {n_free} parameters."
             )
             results.append(Finding("too_few_failures", None, text, _SMALLER))
-        elif self._is_overdrawn():
+        elif self._is_overparameterised():
             text = (
                 f"The data has {self._n_failures:.3g} failures, too few to tell "
                 f"populations apart with {n_free} parameters."
             )
             results.append(Finding("too_few_failures", None, text, _SMALLER))
-        elif self.loose.any() and not results:
+        elif self.undetermined.any() and not results:
             text = (
                 "The data does not determine the weights: the likelihood is flat along "
                 "them."
@@ -116,22 +131,27 @@ class Diagnosis:
     def _n_failures(self) -> float:
         return float(self.sample.failed.sum(axis=0) @ self.sample.weight)
 
-    def _is_overdrawn(self) -> bool:
+    def _is_overparameterised(self) -> bool:
         """Tell whether several lives are fitted to too few failures."""
-        several = self.model.n_lives > 1
-        if known := self.sample.membership:  # labels may tell them apart
+        if self.model.n_lives <= 1:
+            return False
+        if membership := self.sample.membership:
             failed = self.sample.failed.any(axis=0)
-            several &= known.allowed.sum(axis=1)[known.group[failed]].max() > 1
-        return several and self._n_failures < FAILURES_PER_PARAMETER * self.model.n_free
+            n_allowed = membership.allowed.sum(axis=1)[membership.group[failed]]
+            if n_allowed.max() <= 1:  # labels give every failure's component
+                return False
+        return self._n_failures < FAILURES_PER_PARAMETER * self.model.n_free
 
     def _is_within_one_interval(self, k: int) -> bool:
         """Tell whether a component's failures all come from rows that cover it."""
         sample = self.sample
-        ranged = sample.failed & (sample.lower < sample.upper)
-        covers = ranged.all(axis=0) & (self.terms[k] > np.log(0.99))
-        return self.share[k] @ (sample.weight * covers) > 0.95 * self.failures[k]
+        is_interval = (sample.failed & (sample.lower < sample.upper)).all(axis=0)
+        covers = is_interval & (self.log_terms[k] > np.log(_COVERING_PROBABILITY))
+        n_covered = self.responsibility[k] @ (sample.weight * covers)
+        return n_covered > _COVERED_FRACTION * self.failures[k]
 
     def _thresholds(self) -> Iterator[_Fault]:
+        """Find the components whose threshold has run onto a failure."""
         touching = endpoints.at_failure(self.model, self.x[None], self.sample)[0]
         for k in np.flatnonzero(touching @ self.model.ownership).tolist():
             text = (
@@ -142,23 +162,29 @@ class Diagnosis:
 
     @cached_property
     def _flat_slopes(self) -> Array:
-        """Return how far each flat direction moves each slope, or nothing."""
-        if self.curvature is None or not isinstance(self.model, RegressionModel):
-            return np.zeros((0, self.model.n_components, 0, 0))
-        return np.abs(self.model.slopes_at(self.curvature.flat))
+        """Return how far each flat direction moves each slope.
+
+        The shape is (directions, components, effects, terms).
+        """
+        if self.curvature is None:
+            flat = np.empty((0, self.model.n_free))
+        else:
+            flat = self.curvature.flat
+        return np.abs(self.model.slopes_at(flat))
 
     def _separations(self, found: dict[int, Finding]) -> list[Finding]:
-        """Name the terms whose slopes run away, in components that are sound else."""
+        """Name the terms whose slopes diverge, in components with no other finding."""
         sound = [k for k, n in enumerate(self.number) if n not in found]
-        moved = self._flat_slopes[:, sound].max(axis=(0, 1), initial=0.0)
-        if not (isinstance(self.model, RegressionModel) and moved.size):
-            return []
-        design, results = self.model.design, []
-        for name, row in zip(design.effects, moved):
-            terms = np.flatnonzero(row > max(MOVES, 0.05 * row.max(initial=0.0)))
-            if not terms.size or (name == WEIGHTS and len(sound) < len(self.number)):
+        moves_by_effect = self._flat_slopes[:, sound].max(axis=(0, 1), initial=0.0)
+        results = []
+        for name, moves in zip(self.model.effect_names, moves_by_effect):
+            if name == WEIGHTS and len(sound) < len(self.number):
+                continue  # a degenerate component leaves the weights arbitrary anyway
+            least = max(MOVES, _MIN_RELATIVE_MOVE * moves.max(initial=0.0))
+            terms = np.flatnonzero(moves > least)
+            if not terms.size:
                 continue
-            listed = ", ".join(map(repr, design.blame(terms)))
+            listed = ", ".join(map(repr, self.model.covariates_behind(terms)))
             reason = (
                 "it separates the populations"
                 if name == WEIGHTS
@@ -171,13 +197,14 @@ class Diagnosis:
             results.append(Finding("separation", None, text, (Advice.RIDGE,)))
         return results
 
-    def _by_support(self) -> Iterator[_Fault]:
+    def _unsupported(self) -> Iterator[_Fault]:
+        """Find the components with too few units or failures to determine them."""
         owned, n_slopes = self.model.ownership.T > 0, ranking.n_slopes(self.model)
         for k, (units, failures) in enumerate(zip(self.units, self.failures)):
-            loose = (self.loose & owned[k]).any()
+            undetermined = (self.undetermined & owned[k]).any()
             if units < _NO_UNITS:
                 yield k, "empty", "is empty: it holds no units.", _FEWER
-            elif not owned[k].any():
+            elif not owned[k].any():  # it has no free parameter
                 continue
             elif failures < _NO_UNITS and not self.model.rule.has_populations:
                 text = "causes no failure in the data, so its parameters are arbitrary."
@@ -188,14 +215,14 @@ class Diagnosis:
                     "no failure, so its parameters are arbitrary."
                 )
                 yield k, "never_fails", text, (Advice.CURE, *_FEWER)
-            elif loose and (self.collapsed[k] or self.narrow[k]):
+            elif undetermined and (self.collapsed[k] or self.narrow[k]):
                 text = (
                     f"has collapsed onto one time or interval, with {failures:.3g} "
                     "failure(s): the likelihood keeps rising as it narrows, so there "
                     "is no finite maximum."
                 )
                 yield k, "spike", text, (*_FEWER, Advice.FIXED_SHAPE, Advice.ROUNDED)
-            elif loose and self._is_within_one_interval(k):
+            elif undetermined and self._is_within_one_interval(k):
                 text = (
                     f"lies wholly within one interval, such as below a detection "
                     f"limit, with {failures:.3g} failure(s). The data does not say "
@@ -203,7 +230,7 @@ class Diagnosis:
                     "interval, are arbitrary."
                 )
                 yield k, "unlocated", text, _FEWER
-            elif self.narrow[k] and failures < _FEW_UNITS + n_slopes[k]:
+            elif self.narrow[k] and failures < _FEW_FAILURES + n_slopes[k]:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "
                     "alone often produces."
@@ -211,11 +238,17 @@ class Diagnosis:
                 yield k, "spike", text, (*_FEWER, Advice.SHARED_SHAPE)
 
     def _duplicates(self) -> Iterator[_Fault]:
+        """Find the components that give the rows the same likelihood as another."""
         for j, k in combinations(np.argsort(self.number), 2):
             # A chi-square distance, and infinite where labels tell the two apart.
-            share = self.share[j] + self.share[k]
-            gap = np.where(share > 1e-12, self.terms[j] - self.terms[k], 0.0)
-            if (share * gap**2) @ self.sample.weight < 0.01:
+            responsibility = self.responsibility[j] + self.responsibility[k]
+            log_ratio = np.where(
+                responsibility > _NO_RESPONSIBILITY,
+                self.log_terms[j] - self.log_terms[k],
+                0.0,
+            )
+            distance = (responsibility * log_ratio**2) @ self.sample.weight
+            if distance < _DUPLICATE_DISTANCE:
                 text = (
                     f"is a duplicate of component {self.number[j]}, so their weights "
                     "are arbitrary."
@@ -223,36 +256,46 @@ class Diagnosis:
                 yield k, "duplicate", text, _FEWER
 
     def _limits(self) -> Iterator[_Fault]:
+        """Find the components with a parameter that runs to a limit or a bound."""
         if self.curvature is None:
             return
-        rising = np.where(self.curvature.heading, self.curvature.heading, self.x) > 0
+        # A parameter runs towards the bound that it is on, or else away from 0.
+        active_bound = self.curvature.active_bound
+        rising = np.where(active_bound != 0, active_bound, self.x) > 0
         # A direction that moves a slope is a separation, whatever else it moves.
-        plain = self.curvature.flat
+        flat = self.curvature.flat
         if self._flat_slopes.size:
-            plain = plain[self._flat_slopes.max(axis=(1, 2, 3)) < MOVES]
-        loose = np.linalg.norm(plain, axis=0) > MOVES
+            flat = flat[self._flat_slopes.max(axis=(1, 2, 3)) < MOVES]
+        undetermined = np.linalg.norm(flat, axis=0) > MOVES
         for k, owned in enumerate(self.model.ownership.T > 0):
-            entries = np.flatnonzero(loose & owned)
+            entries = np.flatnonzero(undetermined & owned)
             if not entries.size:
                 continue
             parameters = [self.model.parameters[i] for i in entries]
             names = " and ".join(dict.fromkeys(repr(p.name) for p in parameters))
-            named = [p.limits[int(up)] for p, up in zip(parameters, rising[entries])]
-            if limit := next(filter(None, named), None):
+            if limit := _limiting_case(parameters, rising[entries]):
                 text = (
                     f"has run to {limit}. Its curves are sound, but the likelihood "
                     f"does not determine its {names}."
                 )
+                yield k, "limit", text, ()
             else:
-                bound = (
-                    "a bound" if self.curvature.heading[entries].any() else "a limit"
-                )
+                bound = "a bound" if active_bound[entries].any() else "a limit"
                 text = (
                     f"has {names} running to {bound}, where the likelihood is flat or "
                     "still rising."
                 )
-            advice = () if limit else (Advice.CONSTRAINTS, Advice.SIMPLER_MODEL)
-            yield k, "limit", text, advice
+                yield k, "limit", text, (Advice.CONSTRAINTS, Advice.SIMPLER_MODEL)
+
+
+def _limiting_case(parameters: list[Parameter], rising: Array) -> str | None:
+    """Name what a component turns into as these parameters run on, if it has a name."""
+    for parameter, is_rising in zip(parameters, rising):
+        at_lower, at_upper = parameter.limits
+        name = at_upper if is_rising else at_lower
+        if name:
+            return name
+    return None
 
 
 def _distinct_failures(sample: Sample) -> int:
@@ -260,9 +303,13 @@ def _distinct_failures(sample: Sample) -> int:
     total = 0
     for j in range(sample.times.shape[1]):
         keys = [*sample.covariates, sample.lower[j], sample.upper[j]]
-        keys += [sample.membership.group] if sample.membership else []
+        if sample.membership:
+            keys.append(sample.membership.group)
         failed = np.array(keys)[:, sample.failed[j]]
-        if not sample.is_one_plain_column:  # those are merged, and so distinct
+        if not failed.size:
+            continue
+        if not sample.is_one_plain_column:  # one plain column is in order already
             failed = failed[:, np.lexsort(failed)]
-        total += bool(failed.size) + (failed[:, 1:] != failed[:, :-1]).any(axis=0).sum()
+        differs_from_previous = (failed[:, 1:] != failed[:, :-1]).any(axis=0)
+        total += 1 + differs_from_previous.sum()
     return int(total)

@@ -1,4 +1,4 @@
-"""Which component of one fit is which of another's.
+"""Undoing label switching: which component of one fit is which of another's.
 
 Components are matched by the failures that they have in common. Survivors would
 decide otherwise wherever they are most of the data, although they say nothing of
@@ -18,10 +18,12 @@ from skmixrel._engine.likelihood.objective import normalise, point_at
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.rows.blocks import Block
 
+_BATCH_SIZE = 256  # vectors evaluated at once; more would take more memory
+
 
 @dataclass(frozen=True)
 class Matcher:
-    """Matches the components of free vectors to those of one of them.
+    """Matches the components of free vectors to those of one, the pivot.
 
     Attributes
     ----------
@@ -46,7 +48,7 @@ class Matcher:
         model, rows = problem.model, problem.data.coarse
         failed = rows.failed.any(axis=0)
         block = Block(rows.take(np.flatnonzero(failed)))
-        failures = _shares(model, block, pivot[None])[:, 0] * block.weight
+        failures = _responsibilities(model, block, pivot[None])[:, 0] * block.weight
         # A rare component counts as much as a common one, if it has a failure.
         reference = failures / np.maximum(failures.sum(axis=1, keepdims=True), 1.0)
         return cls(model, block, signatures or problem.signatures, reference)
@@ -55,14 +57,17 @@ class Matcher:
         """Return for each row of x the order of its components that matches."""
         keys = self.signatures
         orders = np.tile(np.arange(len(keys)), (len(x), 1))
-        if len(set(keys)) == len(keys):
+        if len(set(keys)) == len(keys):  # no two may trade places
             return orders
-        barred = np.array([[a != b for a in keys] for b in keys])
-        for start in range(0, len(x), 256):
-            shares = _shares(self.model, self.block, x[start : start + 256])
-            overlaps = self.reference @ shares.transpose(1, 2, 0)
-            for order, overlap in zip(orders[start:], overlaps):
-                order[:] = linear_sum_assignment(np.where(barred, np.inf, -overlap))[1]
+        forbidden = np.array([[a != b for a in keys] for b in keys])
+        for start in range(0, len(x), _BATCH_SIZE):
+            batch = slice(start, start + _BATCH_SIZE)
+            responsibility = _responsibilities(self.model, self.block, x[batch])
+            # Of shape (vectors, the pivot's components, the vector's components).
+            overlaps = self.reference @ responsibility.transpose(1, 2, 0)
+            for order, overlap in zip(orders[batch], overlaps):
+                cost = np.where(forbidden, np.inf, -overlap)
+                order[:] = linear_sum_assignment(cost)[1]
         return orders
 
     def matched(self, x: Array) -> Array:
@@ -74,5 +79,5 @@ class Matcher:
         return result
 
 
-def _shares(model: Model, block: Block, x: Array) -> Array:
+def _responsibilities(model: Model, block: Block, x: Array) -> Array:
     return np.nan_to_num(normalise(point_at(model, x).joint(block))[0])

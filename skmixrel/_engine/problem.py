@@ -33,6 +33,7 @@ class Fit:
 
     Attributes
     ----------
+    distribution : Mixture, Minimum or Conditional
     free : ndarray of int
         One coordinate of the mixture for each free parameter.
     shared : ndarray of bool
@@ -55,18 +56,22 @@ class Fit:
     @property
     def names(self) -> list[str]:
         """Name the free parameters. A shared one has no component in its name."""
-        every, names = list(parameters_of(self.distribution)), []
+        all_names, names = list(parameters_of(self.distribution)), []
         for index, shared in zip(self.free, self.shared):
-            stem, _, place = every[index].partition("[")
-            column = place.partition(",")[2]
-            names.append(
-                every[index] if not shared else f"{stem}[:,{column}" if column else stem
-            )
+            name = all_names[index]
+            if shared:  # "shape[0]" becomes "shape", and "shape[0,1]" "shape[:,1]"
+                stem, _, subscript = name.partition("[")
+                column_and_bracket = subscript.partition(",")[2]
+                name = f"{stem}[:,{column_and_bracket}" if column_and_bracket else stem
+            names.append(name)
         return names
 
 
 def order_within(mixture: Mixture, signatures: Sequence[Hashable]) -> Array:
-    """Sort the components that could trade places, each set within its own places."""
+    """Return the order that sorts each set of interchangeable components.
+
+    A set keeps the positions that it has, so no other component moves.
+    """
     places: dict[Hashable, list[int]] = {}
     for k, signature in enumerate(signatures):
         places.setdefault(signature, []).append(k)
@@ -96,10 +101,17 @@ class Problem:
 
     @cached_property
     def model(self) -> Model:
-        parts = self.components, self.kernel_type, self.data
         if self.design is not None:
-            return RegressionModel(*parts, self.design)
-        return Model(*parts, self.method == "mle", self.rule)
+            return RegressionModel(
+                self.components, self.kernel_type, self.data, self.design
+            )
+        return Model(
+            self.components,
+            self.kernel_type,
+            self.data,
+            by_density=self.method == "mle",
+            rule=self.rule,
+        )
 
     @property
     def n_columns(self) -> int:
@@ -152,10 +164,11 @@ class Problem:
     def _second_stage(
         self, first: Fit, options: SearchOptions, staged: Mapping[str, int]
     ) -> Fit:
+        """Fit again, with the ``staged`` parameters held at values from ``first``."""
         pinned = [c.pinned_to(first.distribution, staged) for c in self.components]
         fit = replace(self, components=pinned).solve(options)
-        # The common values were estimated too, which the second stage's curvature
-        # ignores.
+        # The held values were estimated too, so they count as free parameters. The
+        # second stage's Hessian ignores that, so it gives no standard errors.
         tied = [c.tied(staged, "shared") for c in self.components]
         free, shared = replace(self, components=tied).model.free_coordinates()
         converged = first.converged and fit.converged
@@ -164,81 +177,90 @@ class Problem:
     @cached_property
     def signatures(self) -> list[Hashable]:
         """Return a key for each component, equal where two could trade places."""
-        known = self.data.coarse.membership
-        return self.model.signatures(
-            known.allowed[np.unique(known.group)] if known else None
-        )
+        membership = self.data.coarse.membership
+        if membership is None:
+            return self.model.signatures(None)
+        return self.model.signatures(membership.allowed[np.unique(membership.group)])
 
     def _maximum(self, options: SearchOptions) -> Maximum:
         search = Search(self.model, self.objective_data, options)
         if self.method == "moments":
             check_complete(self._sample)
             return match_moments(search, self._sample)
-        floors = []
+        floors = []  # points that the result must be at least as good as
         if isinstance(options.init, str) and options.init == "auto":
             for special in self._special_cases():
                 found = special._maximum(replace(options, verbose=0))
-                floors.append(self._lifted(special.model.distribution_at(found.x)))
+                floors.append(self._lifted(special.model, found.x))
         elif not isinstance(options.init, str) and options.algorithm.name != "cem":
             floors.append(self.model.locate(options.init))
         return search.run(floors)
 
-    def _lifted(self, special: Any) -> Array:
-        """Return the x of a simpler problem's fit."""
-        base: Any = special.base if self.design else special
+    def _lifted(self, special_model: Model, x: Array) -> Array:
+        """Convert an x of one of the `_special_cases` to an x of this problem."""
+        special = special_model.distribution_at(x)
+        base = special if self.design is None else special.base
         pairs = zip(self.components, base.components)
         lifted = replace(base, components=[c.family.lift(d) for c, d in pairs])
-        return self.model.locate(
-            lifted if base is special else replace(special, base=lifted)
-        )
+        if self.design is not None:
+            lifted = replace(special, base=lifted)
+        return self.model.locate(lifted)
 
     def _special_cases(self) -> list[Self]:
-        """Return the simpler problems within this one."""
-        cases = [
-            c.family.special_cases(c.constrained, {**c.pinned, **c.fixed})
-            for c in self.components
-        ]
+        """Return the simpler problems nested within this one.
+
+        The n-th gives each component its n-th special case, or else its last.
+        """
+        cases_by_component = []
+        for component in self.components:
+            cases = component.family.special_cases(
+                component.constrained, {**component.pinned, **component.fixed}
+            )
+            if self.design is not None and self.design.effects:
+                # The effects are on this family's parameters, which others may lack.
+                cases = [case for case in cases if case[0] is component.family]
+            cases_by_component.append(cases)
+
         problems: list[Self] = []
-        if self.design is not None and self.design.effects:
-            # Its effects are on this family's parameters, which others may lack.
-            cases = [
-                [case for case in own if case[0] is c.family]
-                for c, own in zip(self.components, cases)
-            ]
-        for n in range(max(map(len, cases))):
+        for n in range(max(map(len, cases_by_component))):
             components = list(self.components)
-            for k, (component, own) in enumerate(zip(self.components, cases)):
-                if own:
-                    family, fixed = own[min(n, len(own) - 1)]
-                    same = family is component.family
-                    simpler = replace(component, fixed={**component.fixed, **fixed})
-                    components[k] = simpler if same else Component(family, fixed)
+            for k, cases in enumerate(cases_by_component):
+                if not cases:
+                    continue
+                component = self.components[k]
+                family, fixed = cases[min(n, len(cases) - 1)]
+                if family is component.family:
+                    components[k] = replace(
+                        component, fixed={**component.fixed, **fixed}
+                    )
+                else:
+                    components[k] = Component(family, fixed)
             problems.append(replace(self, components=components))
         return problems
 
     @property
     def is_smooth(self) -> bool:
-        """Whether it is a plain mixture's likelihood, with no end that moves."""
+        """Whether it is a plain mixture's likelihood, with no free endpoint."""
         model = self.model
         return model.is_plain and not model.has_endpoints and self.method == "mle"
 
     @property
     def stacks(self) -> bool:
-        """Whether its search is one that `together` can share with other samples."""
+        """Whether `together` can run its search in one batch with other samples'."""
         return self.is_smooth and self.model.n_free > 0 and not self._special_cases()
 
     @np.errstate(all="ignore")
     def log_likelihood_of(self, model: Model, maximum: Maximum) -> float:
         """Return the log-likelihood of a maximum of a problem that `stacks`."""
-        offset = Likelihood.of(model, self.data.faithful).log_jacobian()
-        return (maximum.value + offset) * self.data.unit
+        log_jacobian = Likelihood.of(model, self.data.faithful).log_jacobian()
+        return (maximum.value + log_jacobian) * self.data.unit
 
     def described(self, maximum: Maximum, regular: bool) -> Fit:
         """Order and diagnose a maximum. If ``regular``, its curvature gives errors."""
         model, data, x = self.model, self.objective_data, maximum.x
         mixture = model.distribution_at(x)
         order = order_within(mixture, self.signatures)
-        number = np.argsort(order)
+        number = np.argsort(order)  # what the user will call each component
 
         curvature = None
         if regular:
@@ -249,36 +271,42 @@ class Problem:
                 gradient, hessian = derivatives[1][0], derivatives[2][0]
             curvature = Curvature.at(objective, x, gradient, hessian, data.n_units)
         # Short of convergence, a flat or convex direction says nothing of the maximum.
-        judged = curvature if maximum.converged else None
-        findings = Diagnosis(model, data, x, judged, number).findings()
+        trusted = curvature if maximum.converged else None
+        findings = Diagnosis(model, data, x, trusted, number).findings()
 
         permutation = model.permuted(order.tolist())
-        slopes = jacobian(model, x)[:, permutation]
-        factor, flat = None, slopes[:0]
+        # The delta method: this carries directions in x to the reported coordinates.
+        to_coordinates = jacobian(model, x)[:, permutation]
+        factor, flat = None, np.empty((0, len(permutation)))
         if curvature is not None:
-            # A spike, a twin or an idle component has curvature, but it means nothing.
-            void = [
+            # A spike, a duplicate or an empty component has curvature, but it means
+            # nothing, so its parameters count as flat.
+            degenerate = [
                 order[f.component]
                 for f in findings
                 if f.code != "limit" and f.component is not None
             ]
-            voided = model.ownership[:, void].any(axis=1)
-            flat = np.concatenate([curvature.flat, np.eye(len(x))[voided]]) @ slopes
-            factor = curvature.factor @ slopes / np.sqrt(data.unit)
+            is_arbitrary = model.ownership[:, degenerate].any(axis=1)
+            flat_in_x = np.concatenate([curvature.flat, np.eye(len(x))[is_arbitrary]])
+            flat = flat_in_x @ to_coordinates
+            factor = curvature.factor @ to_coordinates / np.sqrt(data.unit)
 
-        offset = self.likelihood.log_jacobian()
+        log_jacobian = self.likelihood.log_jacobian()
         value, history = maximum.value, np.array(maximum.history)
         if data is self.data:
-            history += offset
-        else:
+            history += log_jacobian
+        else:  # the method maximised the spacings, but the likelihood is reported
             value = float(self.likelihood.values(x[None])[0])
+        unpenalised = value + log_jacobian + model.ridge_penalty(x[None])[0]
+        free, shared = model.free_coordinates()
         return Fit(
-            model.distribution(model.coordinates(x[None])[0, permutation]),
-            (value + offset + model.ridge_penalty(x[None])[0]) * self.data.unit,
-            history * data.unit,
-            maximum.converged,
-            findings,
-            *model.free_coordinates(),
-            factor,
-            flat,
+            distribution=model.distribution(model.coordinates(x[None])[0, permutation]),
+            log_likelihood=unpenalised * self.data.unit,
+            history=history * data.unit,
+            converged=maximum.converged,
+            findings=findings,
+            free=free,
+            shared=shared,
+            factor=factor,
+            flat=flat,
         )

@@ -1,4 +1,4 @@
-"""Kernels: what one component makes of a block of rows, for each shape of row."""
+"""Kernels: one component's log-likelihood on a block of rows, for each shape of row."""
 
 from skmixrel._engine.kernels.base import Kernel
 from skmixrel._engine.kernels.columns import ColumnsKernel

@@ -8,8 +8,12 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.blocks import Block, Partition
-from skmixrel._numerics.jet import combine, concatenate
+from skmixrel._numerics.jet import Jet, combine, concatenate
 from skmixrel.distributions._form import Parameter, WeightedTimes
+
+# The least standard deviation of a guess, as a fraction of the data's spread, so that
+# a component that is given only tied times does not start as a spike.
+MIN_RELATIVE_SD = 0.02
 
 
 @dataclass(frozen=True)
@@ -38,14 +42,14 @@ class SoftPartition:
     decisive: Array
 
     def times(self, y: Array, slack: Array, spread: float) -> WeightedTimes:
-        """Weigh one log time for each row by each component's share."""
+        """Weigh one column's log times by each component's responsibilities."""
         weight = self.responsibility * self.weight
         total = weight.sum(axis=-1)
         mean = np.vecdot(weight, y) / total
         variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
         top = np.where(self.decisive, y, mean[..., None]).max(axis=-1)
         bottom = np.where(self.decisive, y, mean[..., None]).min(axis=-1)
-        sd = np.sqrt(variance + (0.02 * spread) ** 2)
+        sd = np.sqrt(variance + (MIN_RELATIVE_SD * spread) ** 2)
         return WeightedTimes(y, weight, mean, sd, top, bottom)
 
 
@@ -65,9 +69,11 @@ class Kernel:
         return self.form.parameters
 
     def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+        """Map ``theta`` to the distribution's coordinates."""
         return self.form.natural(theta)
 
     def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+        """Invert `natural`."""
         return self.form.internal(coordinates)
 
     def arranged(self, coordinates: Array) -> Array:
@@ -97,8 +103,8 @@ class Kernel:
         raise NotImplementedError
 
 
-def assemble(parts: Sequence[Any], partition: Partition) -> Any:
-    """Join the terms of each class of rows, back in the rows' own order."""
+def assemble(parts: Sequence[Array | Jet], partition: Partition) -> Any:
+    """Join the terms of each class of rows, back in the rows' original order."""
     joined = concatenate(parts)
     if partition.inverse is None:
         return joined

@@ -15,10 +15,15 @@ from skmixrel._numerics.special import log_difference
 from skmixrel.distributions._form import Form
 
 _NARROW = 1e-9  # below this width in log time, a difference of tails is mostly rounding
+# With log S above this, F is about to underflow, and only log F keeps its digits.
+_LOG_SF_NEAR_ZERO = -1e-100
 
 
 def column_terms(
-    form: Form, block: Block, column: int, theta_at: Callable[[Any], Sequence[Any]]
+    form: Form,
+    block: Block,
+    column: int,
+    theta_at: Callable[[slice | Array], Sequence[Any]],
 ) -> Any:
     """Return each row's log likelihood; ``theta_at(rows)`` gives its parameters."""
     kinds = block.kinds[column]
@@ -52,26 +57,29 @@ def column_terms(
 
 
 def _log_interval(form: Form, lower: Array, upper: Array, theta: Sequence[Any]) -> Any:
+    """Return log P(lower < y <= upper), by whichever formula is accurate there."""
     # log S keeps the digits of both tails, until F itself underflows.
-    beyond = form.log_sf(upper, *theta)
-    result = log_difference(form.log_sf(lower, *theta), beyond)
-    early = value_of(beyond) > -1e-100
+    log_sf_upper = form.log_sf(upper, *theta)
+    result = log_difference(form.log_sf(lower, *theta), log_sf_upper)
+    early = value_of(log_sf_upper) > _LOG_SF_NEAR_ZERO
     if early.any():
+        # The rows that are that early for any component or start.
         rows = np.flatnonzero(early.reshape(-1, early.shape[-1]).any(axis=0))
-        own = [of_rows(x, rows) for x in theta]
+        row_theta = [of_rows(x, rows) for x in theta]
         from_cdf = log_difference(
-            form.log_cdf(upper[..., rows], *own), form.log_cdf(lower[..., rows], *own)
+            form.log_cdf(upper[..., rows], *row_theta),
+            form.log_cdf(lower[..., rows], *row_theta),
         )
         result = combine(partial(_patched, early, rows), result, from_cdf)
     narrow = upper - lower < _NARROW
-    if narrow.any():
+    if narrow.any():  # the midpoint rule
         density = form.log_density((lower + upper) / 2, *theta)
         result = where(narrow, density + np.log(upper - lower), result)
     return result
 
 
-def _patched(chosen: Array, rows: Array, whole: Array, part: Array) -> Array:
-    """Take the chosen entries from ``part``, which holds only these rows."""
-    whole = whole.copy()
-    whole[..., rows] = np.where(chosen[..., rows], part, whole[..., rows])
-    return whole
+def _patched(chosen: Array, rows: Array, original: Array, patch: Array) -> Array:
+    """Take the chosen entries from ``patch``, which holds only these rows."""
+    result = original.copy()
+    result[..., rows] = np.where(chosen[..., rows], patch, result[..., rows])
+    return result

@@ -23,22 +23,25 @@ class ColumnsKernel(Kernel):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        own = self.form.parameters
+        parameters = self.form.parameters
         if self.n_columns == 1:
-            return own
-        return tuple(replace(p, column=j) for j in range(self.n_columns) for p in own)
+            return parameters
+        return tuple(
+            replace(p, column=j) for j in range(self.n_columns) for p in parameters
+        )
 
     def _by_column(self, theta: Sequence[Any]) -> Iterator[Sequence[Any]]:
         size = len(theta) // self.n_columns
         return (theta[j * size : (j + 1) * size] for j in range(self.n_columns))
 
     def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
-        return [x for own in self._by_column(theta) for x in self.form.natural(own)]
+        return [
+            x for column in self._by_column(theta) for x in self.form.natural(column)
+        ]
 
     def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
-        return [
-            x for own in self._by_column(coordinates) for x in self.form.internal(own)
-        ]
+        columns = self._by_column(coordinates)
+        return [x for column in columns for x in self.form.internal(column)]
 
     def arranged(self, coordinates: Array) -> Array:
         if self.n_columns == 1 or not len(coordinates):
@@ -47,8 +50,8 @@ class ColumnsKernel(Kernel):
 
     def log_terms(self, block: Block, theta: Sequence[Any]) -> Any:
         terms = (
-            column_terms(self.form, block, j, partial(_of_rows, own))
-            for j, own in enumerate(self._by_column(theta))
+            column_terms(self.form, block, j, partial(_of_rows, column_theta))
+            for j, column_theta in enumerate(self._by_column(theta))
         )
         return reduce(add, terms)
 
@@ -63,5 +66,5 @@ class ColumnsKernel(Kernel):
         return np.array([high - low for low, high in quartiles])
 
 
-def _of_rows(theta: Sequence[Any], rows: Any) -> Sequence[Any]:
+def _of_rows(theta: Sequence[Any], rows: slice | Array) -> Sequence[Any]:
     return [of_rows(x, rows) for x in theta]

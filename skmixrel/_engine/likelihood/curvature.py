@@ -11,7 +11,15 @@ from skmixrel._engine.likelihood.objective import Likelihood
 
 # Curvature below this is a standard error above 100 in a log parameter.
 _FLAT = 1e-4
+# Rounding in the Hessian grows with the number of units, so what is flat does too.
+_FLAT_PER_UNIT = 1e-11
 MOVES = 0.02  # a coordinate with this much of a unit direction takes part in it
+# On the way to a limit at infinity the gain dwindles, but the Newton step does not.
+# A direction is taken to lead there if it has both of these:
+_WEAK_CURVATURE = 1e-2  # less curvature than this, or a standard error above 10
+_LONG_STEP = 0.3  # a longer Newton step than this, where a maximum would have none
+_ON_BOUND = 1e-6  # this near to a bound counts as on it, to allow for rounding
+_DIFFERENCE_STEP = 1e-5  # near eps**(1/3), where a central difference errs least
 
 
 @dataclass(frozen=True)
@@ -24,13 +32,13 @@ class Curvature:
         Steps of one standard error; the covariance is ``factor.T @ factor``.
     flat : ndarray of shape (n_flat, n_free)
         Unit directions along which the likelihood sets no limit.
-    heading : ndarray of shape (n_free,)
-        For a coordinate on a bound, -1 or 1; for the others 0.
+    active_bound : ndarray of shape (n_free,)
+        -1 for a coordinate on its lower bound, 1 on its upper, and otherwise 0.
     """
 
     factor: Array
     flat: Array
-    heading: Array
+    active_bound: Array
 
     @classmethod
     def at(
@@ -41,17 +49,24 @@ class Curvature:
         hessian: Array,
         n_units: float,
     ) -> Self:
-        """An abrupt endpoint is known far better than the rest, and counts as fixed."""
-        heading = 1 * (x >= likelihood.upper - 1e-6) - (x <= likelihood.lower + 1e-6)
-        inside, axes = (heading == 0) & ~likelihood.rough(x[None])[0], np.eye(len(x))
-        values, vectors = np.linalg.eigh(-hessian[np.ix_(inside, inside)])
-        directions = vectors.T @ axes[inside]
-        # On the way to a limit the gain dwindles but the Newton step does not.
-        sliding = (values < 1e-2) & (np.abs(directions @ gradient) > 0.3 * values)
-        flat = (values < max(_FLAT, 1e-11 * n_units)) | sliding
-        factor = directions[~flat] / np.sqrt(values[~flat, None])
+        """Split the information at x by its eigenvectors.
+
+        An abrupt endpoint is known far better than the rest, and counts as fixed.
+        """
+        on_upper = x >= likelihood.upper - _ON_BOUND
+        on_lower = x <= likelihood.lower + _ON_BOUND
+        active_bound = on_upper.astype(int) - on_lower.astype(int)
+        interior = (active_bound == 0) & ~likelihood.rough(x[None])[0]
+        axes = np.eye(len(x))
+        eigenvalues, eigenvectors = np.linalg.eigh(-hessian[np.ix_(interior, interior)])
+        directions = eigenvectors.T @ axes[interior]
+        has_long_step = np.abs(directions @ gradient) > _LONG_STEP * eigenvalues
+        diverging = (eigenvalues < _WEAK_CURVATURE) & has_long_step
+        is_flat = (eigenvalues < max(_FLAT, _FLAT_PER_UNIT * n_units)) | diverging
         return cls(
-            factor, np.concatenate([directions[flat], axes[heading != 0]]), heading
+            factor=directions[~is_flat] / np.sqrt(eigenvalues[~is_flat, None]),
+            flat=np.concatenate([directions[is_flat], axes[active_bound != 0]]),
+            active_bound=active_bound,
         )
 
     @property
@@ -62,6 +77,6 @@ class Curvature:
 
 def jacobian(model: Model, x: Array) -> Array:
     """Differentiate the mixture's coordinates in x: (n_free, n_coordinates)."""
-    step = 1e-5 * np.eye(len(x))
+    step = _DIFFERENCE_STEP * np.eye(len(x))
     up, down = np.split(model.coordinates(np.concatenate([x + step, x - step])), 2)
-    return (up - down) / 2e-5
+    return (up - down) / (2 * _DIFFERENCE_STEP)

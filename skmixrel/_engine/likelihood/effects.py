@@ -3,18 +3,22 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.kernels import Kernel
-from skmixrel._engine.likelihood.model import LOGIT, Component, Model
+from skmixrel._engine.likelihood.model import LOGIT, Component, Model, Slopes
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._form import Parameter
 
-_SLOPE_BOUND = 200.0  # for each standard deviation
+# For each standard deviation of a term. It is far beyond any real effect, and keeps a
+# slope finite under separation.
+_SLOPE_BOUND = 200.0
+# In the map from x to the slopes, a relative singular value below this is rounding.
+_RANK_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,9 @@ class Effect:
 class Design:
     """The effects by parameter name or "weights", and a ridge penalty on them.
 
-    ``blame`` names the columns or levels behind terms whose slopes run away.
+    ``blame`` names the columns or levels behind terms whose slopes diverge.
+    ``coding`` turns a user's row into standardised terms, and ``alpha`` is the
+    strength of the penalty.
     """
 
     effects: dict[str, Effect]
@@ -53,21 +59,8 @@ class Design:
     alpha: float = 0.0
 
 
-class Slopes(NamedTuple):
-    """Where one component's slopes for one name lie in the full vector.
-
-    ``row`` is 0 for the logit, and counts the kernel's parameters from 1.
-    """
-
-    component: int
-    name: str
-    row: int
-    cells: Array
-    basis: Array
-
-
 class RegressionModel(Model):
-    """A `Model` at the mean covariates, with slopes after it in both vectors."""
+    """A `Model` at the mean covariates, with slopes after x and the full vector."""
 
     def __init__(
         self,
@@ -81,9 +74,9 @@ class RegressionModel(Model):
         self.n_base_free, self.n_base_cells = self.spread.shape
         self.alpha = design.alpha / data.unit
         self.slopes = []
-        free: dict[Hashable, int] = {}
-        sources: list[int] = []
-        for k, name, row in self._places():
+        free: dict[Hashable, int] = {}  # the index in x of each distinct slope
+        sources: list[int] = []  # the entry of x that fills each new cell
+        for k, name, row in self._affected():
             effect = design.effects[name]
             start = self.n_base_cells + len(sources)
             cells = start + np.arange(len(effect.terms))
@@ -92,58 +85,69 @@ class RegressionModel(Model):
             for term in effect.terms.tolist():
                 if (name, term, tie) not in free:
                     free[name, term, tie] = self.n_free
-                    own = LOGIT if name == WEIGHTS else Parameter(name)
-                    self.parameters.append(own.slope(term))
+                    parameter = LOGIT if name == WEIGHTS else Parameter(name)
+                    self.parameters.append(parameter.slope(term))
                     self.owners.append([])
                 self.owners[free[name, term, tie]].append(k)
                 sources.append(free[name, term, tie])
 
-        added = np.arange(self.n_free)[:, None] == np.array(sources, dtype=int)
-        self.spread = np.hstack([np.pad(self.spread, [(0, len(free)), (0, 0)]), added])
+        base_columns = np.pad(self.spread, [(0, len(free)), (0, 0)])
+        slope_columns = np.arange(self.n_free)[:, None] == np.array(sources, dtype=int)
+        self.spread = np.hstack([base_columns, slope_columns])
         self.offset = np.pad(self.offset, (0, len(sources)))
         self.lower = np.append(self.lower, np.full(len(free), -_SLOPE_BOUND))
         self.upper = np.append(self.upper, np.full(len(free), _SLOPE_BOUND))
 
-    def _places(self) -> list[tuple[int, str, int]]:
-        """List each component, name and row that has slopes."""
-        places = []
+    def _affected(self) -> list[tuple[int, str, int]]:
+        """List each component, name and row that has slopes, as in `Slopes`."""
+        affected = []
         for k, (component, kernel) in enumerate(zip(self.components, self.kernels)):
             rows = {p.name: row for row, p in enumerate(kernel.parameters, start=1)}
             rows = {n: row for n, row in rows.items() if n not in component.known()}
-            rows |= {WEIGHTS: 0} if k else {}  # the first is the reference
+            if k > 0:  # the first component's logit is the reference
+                rows[WEIGHTS] = 0
             for name, effect in self.design.effects.items():
                 if name in rows and len(effect.terms):
-                    places.append((k, name, rows[name]))
-        return places
+                    affected.append((k, name, rows[name]))
+        return affected
+
+    @property
+    def has_slopes(self) -> bool:
+        return bool(self.slopes)
+
+    @property
+    def effect_names(self) -> tuple[str, ...]:
+        return tuple(self.design.effects)
+
+    def covariates_behind(self, terms: Array) -> list[str]:
+        return self.design.blame(terms)
 
     @cached_property
     def _to_slopes(self) -> Array:
         """Return the matrix from x to the slopes of a `Conditional`, flat."""
-        names = list(self.design.effects)
+        names = self.effect_names
         table = np.zeros((self.n_free, self.n_components, len(names), self.n_terms))
-        for own in self.slopes:
-            table[:, own.component, names.index(own.name)] = (
-                self.spread[:, own.cells] @ own.basis
-            )
-        if WEIGHTS in names:  # about their mean, so that no component is special
+        for k, name, _, cells, basis in self.slopes:
+            table[:, k, names.index(name)] = self.spread[:, cells] @ basis
+        if WEIGHTS in names:  # centre them, so that no component is special
             logits = table[:, :, names.index(WEIGHTS)]
             logits -= logits.mean(axis=1, keepdims=True)
         return table.reshape(self.n_free, -1)
 
     @cached_property
     def _from_slopes(self) -> Array:
-        return np.linalg.pinv(self._to_slopes, rtol=1e-14)
+        return np.linalg.pinv(self._to_slopes, rtol=_RANK_TOLERANCE)
 
     @cached_property
     def penalty(self) -> Array | None:  # type: ignore[override]
         if not self.alpha:
             return None
-        names = list(self.design.effects)
         # For the weights this sums the squared differences of all pairs of components.
-        price = np.where(np.array(names) == WEIGHTS, self.n_components, 1.0)
-        price = np.broadcast_to(price[:, None], self._slope_shape).ravel()
-        table = self._to_slopes * np.sqrt(price)
-        # Slopes that components share are paid for once.
+        is_weights = np.array(self.effect_names) == WEIGHTS
+        multiplier = np.where(is_weights, self.n_components, 1.0)
+        multiplier = np.broadcast_to(multiplier[:, None], self._slope_shape).ravel()
+        table = self._to_slopes * np.sqrt(multiplier)
+        # A shared slope is penalised once, and not once for each component.
         n_owners = np.maximum(self.ownership.sum(axis=1), 1)
         return self.alpha * table @ table.T / n_owners
 
@@ -152,26 +156,28 @@ class RegressionModel(Model):
         return self.n_components, len(self.design.effects), self.n_terms
 
     def slopes_at(self, x: Array) -> Array:
-        """Return the standardised slopes: (starts, components, names, terms)."""
         return (x @ self._to_slopes).reshape(len(x), *self._slope_shape)
 
-    def unpack(self, x: Array, row: Any = None) -> tuple[Array, list[Array]]:
+    def unpack(self, x: Array, row: object = None) -> tuple[Array, list[Array]]:
         full = (x @ self.spread + self.offset).T
         if row is not None:
             terms = self.design.coding(row)
-            for own in self.slopes:
-                cell = self.cells[own.component][own.row]
-                full[cell] += (own.basis @ terms) @ full[own.cells]
-        return self._parts(full)
+            for slopes in self.slopes:
+                cell = self.cells[slopes.component][slopes.row]
+                full[cell] += (slopes.basis @ terms) @ full[slopes.cells]
+        return self._split(full)
 
     def coordinates(self, x: Array) -> Array:
         return np.hstack([super().coordinates(x), x @ self._to_slopes])
 
     def distribution(self, coordinates: Array) -> Any:
-        own, slopes = np.split(coordinates, [self.spans[-1].stop])
-        names, coding = tuple(self.design.effects), self.design.coding
-        base = super().distribution(own)
-        return Conditional(base, names, slopes.reshape(self._slope_shape), coding)
+        base_coordinates, slopes = np.split(coordinates, [self.spans[-1].stop])
+        return Conditional(
+            base=super().distribution(base_coordinates),
+            names=self.effect_names,
+            slopes=slopes.reshape(self._slope_shape),
+            coding=self.design.coding,
+        )
 
     def locate(self, distribution: Any) -> Array:
         if not isinstance(distribution, Conditional):
@@ -189,16 +195,16 @@ class RegressionModel(Model):
     def reordered(self, x: Array, order: Sequence[int]) -> Array:
         result = super().reordered(x, order)
         slopes = self.slopes_at(x)[:, list(order)].reshape(len(x), -1)
-        result[:, self.n_base_free :] = (slopes @ self._from_slopes)[
-            :, self.n_base_free :
-        ]
+        slope_entries = slice(self.n_base_free, None)
+        result[:, slope_entries] = (slopes @ self._from_slopes)[:, slope_entries]
         return result
 
     def _coordinate_of(self, parameter: Parameter, owner: int) -> int:
         if parameter.term is None:
             return super()._coordinate_of(parameter, owner)
         name = WEIGHTS if parameter.is_logit else parameter.name
-        # Reported weights have the last component as their reference.
-        place = owner - parameter.is_logit, list(self.design.effects).index(name)
-        index = np.ravel_multi_index((*place, parameter.term), self._slope_shape)
+        # In x the weights' reference is the first component, but as reported the last.
+        component = owner - 1 if parameter.is_logit else owner
+        position = component, self.effect_names.index(name), parameter.term
+        index = np.ravel_multi_index(position, self._slope_shape)
         return self.spans[-1].stop + int(index)

@@ -14,7 +14,9 @@ from skmixrel._engine.rows.sample import Sample
 # In logs of the power with which the survival function vanishes at the endpoint:
 ABRUPT = 1e-5  # up to 1, the density does not fall to 0
 STEEP = np.log(2)  # up to 2, it falls so steeply that each gap may hold a maximum
-_TOUCHING = 1e-6  # in log time
+# In log time:
+_TOUCHING = 1e-6  # a threshold this near to a failure has run onto it
+_ROUNDING = 1e-12  # a threshold on a failure may be rounded to this far beyond it
 
 
 def powers(model: Model, x: Array) -> Array:
@@ -25,9 +27,8 @@ def powers(model: Model, x: Array) -> Array:
             cells = [
                 model.cell(k, parameter.end_power, parameter.column) for k in owners
             ]
-            result[:, i] = (x @ model.spread[:, cells] + model.offset[cells]).min(
-                axis=1
-            )
+            log_powers = x @ model.spread[:, cells] + model.offset[cells]
+            result[:, i] = log_powers.min(axis=1)
     return result
 
 
@@ -41,12 +42,15 @@ def at_failure(model: Model, x: Array, rows: Sample) -> Array:
         if not parameter.opens_range:
             continue
         j = parameter.column
-        exact = np.unique(rows.lower[j, rows.lower[j] == rows.upper[j]])
-        threshold = x[:, i] + model.offset[model.spread[i].argmax()]
-        following = np.append(exact, np.inf)[np.searchsorted(exact, threshold - 1e-12)]
+        failures = np.unique(rows.lower[j, rows.lower[j] == rows.upper[j]])
+        cell = model.spread[i].argmax()  # the first that this entry of x fills
+        threshold = x[:, i] + model.offset[cell]
+        position = np.searchsorted(failures, threshold - _ROUNDING)
+        next_failure = np.append(failures, np.inf)[position]
         if any(p.name == parameter.end_power for p in model.parameters):
             # A free power that has sunk to 1 would sink further if it could.
-            result[:, i] = (powers(model, x)[:, i] < ABRUPT) & np.isfinite(following)
+            result[:, i] = (powers(model, x)[:, i] < ABRUPT) & np.isfinite(next_failure)
         elif parameter.end_power is None or (powers(model, x)[:, i] < 0).all():
-            result[:, i] = following - threshold < _TOUCHING
+            # A power that is fixed makes the density infinite only if it is below 1.
+            result[:, i] = next_failure - threshold < _TOUCHING
     return result

@@ -5,7 +5,7 @@ products carry those to the slopes, so the cost in jets does not grow with the
 number of covariates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple, Self
@@ -19,6 +19,9 @@ from skmixrel._engine.likelihood.rules import Rule
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._numerics.jet import Jet, compose, value_of, variable
 
+# Below this, a component adds nothing to a row's derivatives, unless they overflow.
+NEGLIGIBLE_RESPONSIBILITY = 1e-100
+
 
 class Cell(NamedTuple):
     """One logit or parameter of one component, for a batch of starts.
@@ -28,14 +31,15 @@ class Cell(NamedTuple):
     value : ndarray of shape (n_starts, 1)
     slopes : ndarray of shape (n_starts, n_slopes), or None
     basis : ndarray of shape (n_slopes, n_covariates), or None
-    places : ndarray of int, or None
-        Of the value and then the slopes in the full vector, if they have derivatives.
+    indices : ndarray of int, or None
+        Where the value and then the slopes are in the full vector. None if no
+        derivatives in them are needed.
     """
 
     value: Array
     slopes: Array | None = None
     basis: Array | None = None
-    places: Array | None = None
+    indices: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -50,17 +54,24 @@ class RowwisePoint:
     @classmethod
     def at(cls, model: Model, x: Array, differentiate: bool = False) -> Self:
         full = x @ model.spread + model.offset
-        moving = model.spread.any(axis=0) & differentiate
+        needs_derivatives = model.spread.any(axis=0) & differentiate
         cells = [
             [
-                Cell(full[:, [c]], places=np.array([c]) if moving[c] else None)
-                for c in own
+                Cell(
+                    full[:, [i]],
+                    indices=np.array([i]) if needs_derivatives[i] else None,
+                )
+                for i in component_cells
             ]
-            for own in model.cells
+            for component_cells in model.cells
         ]
-        for k, _, row, places, basis in model.slopes:
-            every = np.append(model.cells[k][row], places) if differentiate else None
-            cells[k][row] = Cell(cells[k][row].value, full[:, places], basis, every)
+        for k, _, row, slope_cells, basis in model.slopes:
+            indices = None
+            if differentiate:
+                indices = np.append(model.cells[k][row], slope_cells)
+            cells[k][row] = Cell(
+                cells[k][row].value, full[:, slope_cells], basis, indices
+            )
         log_weights = model.rule.log_weights(full.T[model.logits])
         return cls(model.rule, model.kernels, cells, log_weights)
 
@@ -69,102 +80,125 @@ class RowwisePoint:
         return self._joint(block, *self._terms(block, self._designs(block)))
 
     def _designs(self, block: Block) -> dict[int, Array]:
-        """Return, for each basis, a line of ones and then the rows' terms in it."""
-        bases = {id(c.basis): c.basis for own in self.cells for c in own}
+        """Return a design matrix for each basis, by its ``id``: (1 + slopes, rows).
+
+        Its first line is the intercept's, and a cell without a basis has only that.
+        """
+        bases = {id(cell.basis): cell.basis for cells in self.cells for cell in cells}
         ones = np.ones((1, len(block.sample)))
-        return {
-            key: ones
-            if basis is None
-            else np.vstack([ones, basis @ block.sample.covariates])
-            for key, basis in bases.items()
-        }
+        designs = {}
+        for key, basis in bases.items():
+            if basis is None:
+                designs[key] = ones
+            else:
+                designs[key] = np.vstack([ones, basis @ block.sample.covariates])
+        return designs
 
     def _terms(self, block: Block, designs: dict[int, Array]) -> tuple[list[Any], Any]:
-        tables, index = [], 0
-        for own in self.cells:
-            table = []
-            for cell in own:
-                value: Any = cell.value
+        """Return `Rule.log_terms`, as jets whose variables are the cells in order."""
+        logits, thetas, index = [], [], 0
+        for component_cells in self.cells:
+            values = []
+            for cell in component_cells:
+                value = cell.value
                 if cell.slopes is not None:
                     value = value + cell.slopes @ designs[id(cell.basis)][1:]
-                table.append(value if cell.places is None else variable(value, index))
+                values.append(value if cell.indices is None else variable(value, index))
                 index += 1
-            tables.append(table)
-        logits, thetas = [t[0] for t in tables], [t[1:] for t in tables]
+            logits.append(values[0])
+            thetas.append(values[1:])
         return self.rule.log_terms(block, self.kernels, logits, thetas)
 
-    def _joint(self, block: Block, own: Sequence[Any], common: Any) -> Array:
+    def _joint(
+        self, block: Block, specific: Sequence[Array | Jet], common: Array | Jet | float
+    ) -> Array:
         joint = np.empty((*self.log_weights.shape, len(block.sample)))
-        for row, term in zip(joint, own):
-            np.add(value_of(term), value_of(common), out=row)
-        np.fmax(joint, -np.inf, out=joint)
+        for component_joint, term in zip(joint, specific):
+            np.add(value_of(term), value_of(common), out=component_joint)
+        np.fmax(joint, -np.inf, out=joint)  # NaN becomes -inf
         if block.barred is not None:
             np.copyto(joint, -np.inf, where=block.barred)
         return joint
 
     def sums(
-        self, block: Block, size: int, observed: bool, shares_and_value: Any
+        self,
+        block: Block,
+        n_cells: int,
+        observed: bool,
+        responsibilities_and_value: Callable[[Array], tuple[Array, Array]],
     ) -> tuple[Array, Array, Array]:
-        """Return the value, and its derivatives in a full vector of this ``size``.
+        """Return the value, and its derivatives in a full vector of ``n_cells``.
 
-        Unless ``observed``, the shares are held still, as in an M-step.
+        Unless ``observed``, the responsibilities are held fixed, as in an M-step.
         """
         designs = self._designs(block)
-        own, common = self._terms(block, designs)
-        share, value = shares_and_value(self._joint(block, own, common))
-        derivatives = self._chained(
-            _rows(own, common, share, observed), designs, block, size
+        specific, common = self._terms(block, designs)
+        responsibility, value = responsibilities_and_value(
+            self._joint(block, specific, common)
         )
-        if not np.isfinite(derivatives[1].sum(axis=(1, 2))[np.isfinite(value)]).all():
-            # Where a component has no share, its derivatives may have overflowed.
-            own = list(map(silenced, own, share < 1e-100))
-            derivatives = self._chained(
-                _rows(own, common, share, observed), designs, block, size
-            )
-        return value, *derivatives
+        by_row = _row_derivatives(specific, common, responsibility, observed)
+        gradient, hessian = self._chained(by_row, designs, block, n_cells)
+        if not np.isfinite(hessian.sum(axis=(1, 2))[np.isfinite(value)]).all():
+            # Where a component has no responsibility, derivatives may have overflowed.
+            absent = responsibility < NEGLIGIBLE_RESPONSIBILITY
+            specific = list(map(zeroed_where, specific, absent))
+            by_row = _row_derivatives(specific, common, responsibility, observed)
+            gradient, hessian = self._chained(by_row, designs, block, n_cells)
+        return value, gradient, hessian
 
     def _chained(
-        self, rows: Any, designs: dict[int, Array], block: Block, size: int
+        self, by_row: Jet | Array, designs: dict[int, Array], block: Block, n_cells: int
     ) -> tuple[Array, Array]:
-        n_starts = self.log_weights.shape[1]
-        gradient, hessian = np.zeros((n_starts, size)), np.zeros((n_starts, size, size))
-        if not isinstance(rows, Jet):
+        """Sum the rows' derivatives, and carry them to the slopes by the chain rule."""
+        n_starts, n_rows = self.log_weights.shape[1], len(block.sample)
+        gradient = np.zeros((n_starts, n_cells))
+        hessian = np.zeros((n_starts, n_cells, n_cells))
+        if not isinstance(by_row, Jet):  # nothing is free
             return gradient, hessian
-        cells = [cell for own in self.cells for cell in own]
+        cells = [cell for component_cells in self.cells for cell in component_cells]
         weighted = {key: design * block.weight for key, design in designs.items()}
-        shape = n_starts, len(block.sample)
-        for i, slope in rows.grad.items():
+        shape = n_starts, n_rows
+        for i, derivative in by_row.grad.items():
             design = weighted[id(cells[i].basis)]
-            gradient[:, cells[i].places] = np.broadcast_to(slope, shape) @ design.T
-        for (i, j), bend in rows.hess.items():
-            # The one with fewer slopes takes the product with the rows.
-            few, many = sorted((cells[i], cells[j]), key=lambda c: c.slopes is not None)
-            left = np.broadcast_to(bend, shape)[:, None]
-            if few.slopes is not None:
-                left = left * designs[id(few.basis)]
-            right = weighted[id(many.basis)]
-            square = (left.reshape(-1, shape[1]) @ right.T).reshape(
-                n_starts, -1, len(right)
+            gradient[:, cells[i].indices] = (
+                np.broadcast_to(derivative, shape) @ design.T
             )
-            assert few.places is not None and many.places is not None
-            hessian[:, few.places[:, None], many.places] = square
-            hessian[:, many.places[:, None], few.places] = square.swapaxes(1, 2)
+        for (i, j), second_derivative in by_row.hess.items():
+            # Each block is design_a @ diag(weight * second_derivative) @ design_b.T.
+            # A cell without slopes goes on the left, where its design costs nothing.
+            a, b = sorted((cells[i], cells[j]), key=lambda c: c.slopes is not None)
+            left = np.broadcast_to(second_derivative, shape)[:, None]
+            if a.slopes is not None:
+                left = left * designs[id(a.basis)]
+            right = weighted[id(b.basis)]
+            product = left.reshape(-1, n_rows) @ right.T
+            product = product.reshape(n_starts, -1, len(right))
+            assert a.indices is not None and b.indices is not None
+            hessian[:, a.indices[:, None], b.indices] = product
+            hessian[:, b.indices[:, None], a.indices] = product.swapaxes(1, 2)
         return gradient, hessian
 
 
-def _rows(own: Sequence[Any], common: Any, share: Array, observed: bool) -> Any:
-    """Return a jet with the derivatives of each row's log likelihood."""
-    if len(own) == 1:
-        return own[0] + common
-    second = {}
+def _row_derivatives(
+    specific: Sequence[Any],
+    common: Array | Jet | float,
+    responsibility: Array,
+    observed: bool,
+) -> Jet | Array:
+    """Return a jet with the derivatives of each row's log likelihood, but no value."""
+    if len(specific) == 1:
+        return specific[0] + common
+    # The gradient of log-sum-exp is r, and its Hessian is diag(r) - r r'.
+    r, second = responsibility, {}
     if observed:
-        pairs = combinations_with_replacement(range(len(own)), 2)
-        second = {(j, k): share[j] * ((j == k) - share[k]) for j, k in pairs}
-    return compose(0.0, own, share, second) + common
+        for j, k in combinations_with_replacement(range(len(specific)), 2):
+            identity = 1.0 if j == k else 0.0
+            second[j, k] = r[j] * (identity - r[k])
+    return compose(0.0, specific, r, second) + common
 
 
-def silenced(term: Any, absent: Array) -> Any:
-    """Set a jet's derivatives to 0 where a component is absent."""
+def zeroed_where(term: Jet | Array, absent: Array) -> Jet | Array:
+    """Set a jet and its derivatives to 0 where a component is absent."""
     if not isinstance(term, Jet):
         return term
     return term.map(lambda d: np.where(absent, 0.0, d))

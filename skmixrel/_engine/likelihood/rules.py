@@ -1,10 +1,11 @@
 """How components combine: a unit belongs to one of them, or it faces them all.
 
-Either way a row's likelihood is ``exp(common) * sum_k exp(own_k)``, so shares, labels
-and EM mean the same under both. Each component has one logit beside its parameters.
+Either way a row's likelihood is ``exp(common) * sum_k exp(specific_k)``, so
+responsibilities, labels and EM mean the same under both. Each component has one logit
+beside its parameters.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, ClassVar
@@ -18,6 +19,9 @@ from skmixrel._engine.rows.sample import Sample
 from skmixrel._numerics.special import log_add_exp, log_sum_exp
 from skmixrel.distributions._family import mixture_of
 from skmixrel.distributions._value import Distribution
+
+# A weight of 0 or 1 gets a finite logit, just inside the bounds of `model.LOGIT`.
+MAX_LOGIT = 39.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class Rule:
 
     def logits(self, log_weights: Array) -> Array:
         """Invert `log_weights`."""
-        return np.maximum(log_weights, -39.0) - np.maximum(log_weights[0], -39.0)
+        floored = np.maximum(log_weights, -MAX_LOGIT)
+        return floored - floored[0]
 
     def rebased(self, logits: Array) -> Array:
         """Return equivalent logits that keep the `fixed_logits`."""
@@ -59,31 +64,36 @@ class Rule:
         logits: Sequence[Any],
         thetas: Sequence[Sequence[Any]],
     ) -> tuple[list[Any], Any]:
-        """Return each component's own log term, and the common one, as jets."""
+        """Return each component's specific log term, and the common one, as jets."""
         terms = [
             kernel.log_terms(block, theta) for kernel, theta in zip(kernels, thetas)
         ]
         if len(terms) == 1:
             return terms, 0.0
-        own = [term + logit for term, logit in zip(terms, logits)]
-        return own, -reduce(log_add_exp, logits)
+        specific = [term + logit for term, logit in zip(terms, logits)]
+        return specific, -reduce(log_add_exp, logits)
 
-    def log_curve(self, formula: str, log_weights: Array, each: Any) -> Array:
-        """Return a form's formula for the whole; ``each(name)`` gives the parts'."""
-        return log_sum_exp(np.fmax(each(formula) + log_weights, -np.inf))
+    def log_curve(
+        self, formula: str, log_weights: Array, by_component: Callable[[str], Array]
+    ) -> Array:
+        """Return a form's formula for the model, from ``by_component(formula)``."""
+        return log_sum_exp(np.fmax(by_component(formula) + log_weights, -np.inf))
 
-    def informative(self, share: Array, rows: Sample) -> Array:
-        """Return the shares of the rows from which each component should guess."""
-        return share
+    def informative(self, responsibility: Array, rows: Sample) -> Array:
+        """Return the responsibilities from which each component should guess."""
+        return responsibility
 
     def settle(
         self, forms: Sequence[Any], units: Array, block: Block, thetas: list[Array]
     ) -> Array:
-        """Adjust guesses from so many units each, in place; return the log weights."""
+        """Adjust the guesses ``thetas`` in place, and return the log weights.
+
+        ``units`` is how many each component guessed from: (components, starts).
+        """
         return np.log(units / units.sum(axis=0))
 
     def is_unwanted(self, widths: Array, rows: Sample) -> Array:
-        """Tell which starts have their components in roles that nobody means."""
+        """Tell which starts have their components in roles that were not intended."""
         return np.zeros(widths.shape[-1], bool)
 
 

@@ -30,39 +30,50 @@ def fails_at_zero(families: Iterable[Family]) -> bool:
 
 
 def _point(mixture: Mixture, kernel_type: type[Kernel], n_columns: int) -> Point:
+    """Return a plain mixture as a batch of one start."""
     groups, thetas, start = [], [], 0
     for form, run in groupby(mixture.components, lambda c: Family(c).form):
         kernel = kernel_type(form, n_columns)
         table = np.array([flat_coordinates(c, len(kernel.parameters)) for c in run])
-        groups.append(Group(kernel, slice(start, start + len(table)), np.empty(0), []))
+        members = slice(start, start + len(table))
+        # There is no free vector here, and so no cells and no derivatives.
+        groups.append(Group(kernel, members, cells=np.empty(0), moving=[]))
         thetas.append(list(table.T[..., None, None]))
         start += len(table)
     return Point(groups, np.log(mixture.weights)[:, None], thetas)
 
 
 def _rowwise_point(
-    whole: Any, kernel_type: type[Kernel], n_columns: int, rule: Rule
+    distribution: Any, kernel_type: type[Kernel], n_columns: int, rule: Rule
 ) -> RowwisePoint:
-    effects, basis = {}, None
-    if isinstance(whole, Conditional):
-        effects = dict(zip(whole.names, whole.slopes.swapaxes(0, 1)))
-        whole, basis = whole.base, np.eye(whole.slopes.shape[-1])
-    log_weights = np.log(weights_of(whole))[:, None]
-    kernels = [kernel_type(Family(c).form, n_columns) for c in whole.components]
+    """Return a `Conditional` or a `Minimum` as a batch of one start."""
+    base, effects, basis = distribution, {}, None
+    if isinstance(distribution, Conditional):
+        base = distribution.base
+        effects = dict(zip(distribution.names, distribution.slopes.swapaxes(0, 1)))
+        basis = np.eye(distribution.slopes.shape[-1])
+    log_weights = np.log(weights_of(base))[:, None]
+    kernels = [kernel_type(Family(c).form, n_columns) for c in base.components]
     cells = []
     for k, (logit, kernel) in enumerate(zip(rule.logits(log_weights), kernels)):
         names = [WEIGHTS, *(parameter.name for parameter in kernel.parameters)]
-        values = [*logit, *flat_coordinates(whole.components[k], len(names) - 1)]
-        slopes = [(effects[n][[k]], basis) if n in effects else () for n in names]
-        cells.append([Cell(np.full((1, 1), v), *s) for v, s in zip(values, slopes)])
+        values = [*logit, *flat_coordinates(base.components[k], len(kernel.parameters))]
+        component_cells = []
+        for name, value in zip(names, values):
+            cell = Cell(np.full((1, 1), value))
+            if name in effects:
+                cell = Cell(cell.value, slopes=effects[name][[k]], basis=basis)
+            component_cells.append(cell)
+        cells.append(component_cells)
     return RowwisePoint(rule, kernels, cells, log_weights)
 
 
 class Scorer:
     """A fitted mixture and some rows, which it works through in pieces.
 
-    With ``relative``, each row is right only up to a constant of its own. With
-    ``pools``, runs of that many components are summed, as those of a class are.
+    With ``relative``, terms that are the same for all components of a row are left
+    out, which is enough for responsibilities. ``pools`` gives the lengths of runs of
+    components to sum, such as those of each class.
     """
 
     @np.errstate(all="ignore")
@@ -84,7 +95,7 @@ class Scorer:
             self.point = _rowwise_point(mixture, kernel_type, data.n_columns, rule)
         if data.zero is not None and fails_at_zero(map(Family, mixture.components)):
             data = data.with_zeros()
-        self.kernel = kernel_type(None, data.n_columns)
+        self.kernel = kernel_type(None, data.n_columns)  # `log_jacobian` needs no form
         self.data, self.membership, self.rule = data, membership, rule
         self.relative, self.pools, self.n_threads = relative, pools, n_threads
         self.n_components = len(mixture.components)
@@ -101,26 +112,30 @@ class Scorer:
 
     @np.errstate(all="ignore")
     def _filled(self, result: Array, piece: Callable[[slice], Array]) -> Array:
+        """Fill ``result`` with ``piece(rows)``, for one slice of the rows at a time."""
+
         def fill(rows: slice) -> None:
             result[..., rows] = piece(rows)
 
+        # More components get shorter pieces, so that their arrays still fit the cache.
         pieces = spans(len(self.data), max(self.n_components // 2, 1))
         in_threads(fill, pieces, self.n_threads)
         return result
 
     def _joint(self, rows: slice) -> Array:
-        data, known = self.data.take(rows), self.membership
-        known = known and replace(known, group=known.group[rows])
+        data, membership = self.data.take(rows), self.membership
+        if membership is not None:
+            membership = replace(membership, group=membership.group[rows])
         if self.relative:  # a window is the same for every component
             data = data.within_windows()
         # Under other rules, labels matter within a row's terms.
-        block = Block(Sample.of(data, None if self.rule == MIXTURE else known))
+        block = Block(Sample.of(data, None if self.rule == MIXTURE else membership))
         joint = self.point.joint(block)[:, 0]
         if self.pools is not None:
             runs = np.split(joint, np.cumsum(self.pools)[:-1])
             joint = np.array([log_sum_exp(run) for run in runs])
-        if known:
-            joint[~known.allowed[known.group].T] = -np.inf
+        if membership is not None:
+            joint[~membership.allowed[membership.group].T] = -np.inf
         if self.relative:
             return joint
         joint += self.kernel.log_jacobian(block)

@@ -1,4 +1,4 @@
-"""A likelihood with rows of its own for each start, so that fits climb together."""
+"""A likelihood with a different sample for each start, so that fits climb together."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,27 +12,31 @@ from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.rows.blocks import Block, add_up
 from skmixrel._engine.rows.sample import UNSEEN, Membership, Sample, kinds_of
 
-_CELLS = 2**13  # starts times rows in one evaluation, for the cache
+_MAX_BATCH_ENTRIES = 2**13  # starts times rows in one evaluation, to fit the cache
 
 
 def stack(samples: Sequence[Sample]) -> Sample:
     """Give merged samples of one column a common layout, along an axis before the rows.
 
-    Each kind of row is filled up to the longest with rows that have no weight.
+    Each kind of row is padded to its greatest number with rows that have no weight.
     """
     joined = Sample.join(samples)
     owner = np.repeat(np.arange(len(samples)), [len(s) for s in samples])
     kinds = kinds_of(joined.lower[0], joined.upper[0])
-    places, present = [], []
+    selected, is_real = [], []
     for kind in range(UNSEEN + 1):
         rows = np.flatnonzero(kinds == kind)
         if rows.size:
+            # Sample s has rows[edges[s] : edges[s + 1]].
             edges = np.searchsorted(owner[rows], np.arange(len(samples) + 1))
-            index = edges[:-1, None] + np.arange(np.diff(edges).max())
-            present.append(index < edges[1:, None])
-            places.append(rows[np.minimum(index, np.maximum(edges[1:, None] - 1, 0))])
-    index = np.hstack(places)
-    return joined.take(index, joined.weight[index] * np.hstack(present))
+            first, stop = edges[:-1, None], edges[1:, None]
+            positions = first + np.arange(np.diff(edges).max())
+            is_real.append(positions < stop)
+            # The padding repeats the sample's last row, or borrows one if it has none.
+            last = np.maximum(stop - 1, 0)
+            selected.append(rows[np.minimum(positions, last)])
+    index = np.hstack(selected)
+    return joined.take(index, joined.weight[index] * np.hstack(is_real))
 
 
 @dataclass(frozen=True)
@@ -49,16 +53,14 @@ class _Layers:
         return add_up([function(block) for block in self.blocks])
 
     def take(self, layers: Array) -> Self:
-        def own(rows: Sample) -> Sample:
-            known = rows.membership
-            return Sample(
-                rows.times[:2, :, layers],
-                rows.weight[layers],
-                rows.covariates,
-                known and Membership(known.group[layers], known.allowed),
-            )
+        def select(rows: Sample) -> Sample:
+            membership = rows.membership
+            if membership is not None:
+                membership = Membership(membership.group[layers], membership.allowed)
+            times = rows.times[:2, :, layers]  # the windows are in another block
+            return Sample(times, rows.weight[layers], rows.covariates, membership)
 
-        return type(self)([replace(b, sample=own(b.sample)) for b in self.blocks])
+        return type(self)([replace(b, sample=select(b.sample)) for b in self.blocks])
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ class Stacked:
     owner : ndarray of shape (n_starts,)
         Each start's sample.
     origin : ndarray of shape (n_samples, n_free)
-        Where each sample's own x = 0 lies for ``model``.
+        What to add to a sample's x to get that of ``model``, since each sample's x is
+        relative to the centre of its data.
     lower, upper : ndarray of shape (n_starts, n_free)
     """
 
@@ -85,16 +88,22 @@ class Stacked:
     @classmethod
     def of(cls, likelihoods: Sequence[Likelihood], n_starts: Sequence[int]) -> Self:
         """Join likelihoods whose samples are all `alike`."""
-        model, samples = likelihoods[0].model, [own.rows.sample for own in likelihoods]
+        model = likelihoods[0].model
+        samples = [likelihood.rows.sample for likelihood in likelihoods]
         blocks = [Block(stack(samples))]
         if samples[0].truncated:
             windows = stack([sample.windows().merged() for sample in samples])
             blocks.append(Block(windows, conditions=True))
         owner = np.repeat(np.arange(len(samples)), n_starts)
-        origin = model.nearest(np.array([own.model.offset for own in likelihoods]))
-        lower = np.array([own.lower for own in likelihoods])[owner]
-        upper = np.array([own.upper for own in likelihoods])[owner]
-        return cls(model, _Layers(blocks), owner, origin, lower, upper)
+        offsets = np.array([likelihood.model.offset for likelihood in likelihoods])
+        return cls(
+            model=model,
+            layers=_Layers(blocks),
+            owner=owner,
+            origin=model.nearest(offsets),
+            lower=np.array([likelihood.lower for likelihood in likelihoods])[owner],
+            upper=np.array([likelihood.upper for likelihood in likelihoods])[owner],
+        )
 
     def take(self, starts: Array) -> Self:
         """Return the objective of some of the starts."""
@@ -102,23 +111,23 @@ class Stacked:
         return replace(self, owner=self.owner[starts], lower=lower, upper=upper)
 
     def rough(self, x: Array) -> Array:
-        return np.zeros(x.shape, bool)  # such models are not stacked
+        return np.zeros(x.shape, bool)  # models with endpoints are not stacked
 
     def values(self, x: Array, starts: Array) -> Array:
         return self.derivatives(x, starts)[0]
 
     def derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
         owner = self.owner[starts]
-        x, step = x + self.origin[owner], max(_CELLS // len(self.layers.sample), 1)
+        x = x + self.origin[owner]
+        batch_size = max(_MAX_BATCH_ENTRIES // len(self.layers.sample), 1)
         likelihood = replace(
             Likelihood.of(self.model, self.layers), em_curvature=self.em_curvature
         )
-        parts = [
-            replace(likelihood, rows=self.layers.take(owner[a : a + step])).derivatives(
-                x[a : a + step]
-            )
-            for a in range(0, len(x), step)
-        ]
+        parts = []
+        for first in range(0, len(x), batch_size):
+            batch = slice(first, first + batch_size)
+            layers = self.layers.take(owner[batch])
+            parts.append(replace(likelihood, rows=layers).derivatives(x[batch]))
         value, gradient, hessian = map(np.concatenate, zip(*parts))
         return value, gradient, hessian
 
