@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
@@ -16,12 +17,16 @@ from skmixrel._resampling.refits import Refitter, Resample
 from skmixrel._resampling.tasks import run_in_batches
 
 _T = TypeVar("_T")
-_EARLIEST = 1e-300
-_MOST_UNITS = 50_000_000
-_N_PILOTS = 4
-_LARGEST_BATCH, _BATCH_ROWS = 40, 400_000
-_MOST_TRIES = 40  # pairs have no direct way into a window
-_MOST_DRAWS = 2_000_000  # in one round of drawing into truncation windows
+_EARLIEST = 1e-300  # stands for a drawn time of 0, so that its log is finite
+_MAX_UNITS = 50_000_000  # each unit becomes a row, so this limits the memory
+_N_PILOTS = 4  # resamples that get a full search, to choose how the rest are fitted
+_MAX_BATCH = 40  # resamples fitted together: more save calls, fewer spread over jobs
+_MAX_BATCH_ROWS = 400_000  # of all resamples in a batch, which limits its memory
+# Pairs cannot be drawn directly within a truncation window, so they need rejection
+# sampling. After this many rounds, the window is taken to be out of the model's reach.
+_MAX_ROUNDS = 40
+_DRAWS_GROWTH = 4  # of a unit's draws in each round, so that a rare window takes few
+_MAX_DRAWS = 2_000_000  # in one round, which limits its memory
 
 
 def unit_rows(weight: Array | None, n_rows: int) -> Array:
@@ -30,17 +35,18 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
         return np.arange(n_rows)
     problem = "Resampling draws whole units, and weights that are not counts have none"
     refuse(weight != np.round(weight), "sample_weight", weight, problem)
-    if weight.sum() > _MOST_UNITS:
+    if weight.sum() > _MAX_UNITS:
         raise ValueError(
-            f"Resampling is limited to {_MOST_UNITS:,} units; got {weight.sum():g}."
+            f"Resampling is limited to {_MAX_UNITS:,} units; got {weight.sum():g}."
         )
     return np.repeat(np.arange(n_rows), weight.astype(np.intp))
 
 
 def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
-    tables = data.covariates, data.lower, data.upper, *(data.window or ()), data.zero
-    return np.vstack([table.T for table in (*tables, labels) if table is not None])
+    window = data.window or ()
+    tables = data.covariates, data.lower, data.upper, *window, data.zero, labels
+    return np.vstack([table.T for table in tables if table is not None])
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,9 @@ class Simulator:
     labelled_on_failure: bool
 
     @classmethod
-    def of(cls, fit: Fitted, data: Observations, labels: Any) -> Self:
+    def of(cls, fit: Fitted, data: Observations, labels: ArrayLike | None) -> Self:
         data.check_order("labels", labels)
-        if np.ndim(labels) > 1:
+        if labels is not None and np.ndim(labels) > 1:
             raise ValueError(
                 "Sets of possible causes cannot be reproduced in a bootstrap: the rows "
                 "do not show how each was narrowed down. Use BIC to compare models."
@@ -65,24 +71,20 @@ class Simulator:
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
         units = replace(data.take(rows), weight=None)
-        plans = [
-            infer_plan(
-                units.lower[:, j],
-                units.upper[:, j],
-                units.window and units.window[0][:, j],
-            )  # type: ignore[arg-type]
-            for j in range(units.n_columns)
-        ]
+        plans = []
+        for j in range(units.n_columns):
+            entry = None if units.window is None else units.window[0][:, j]
+            plans.append(infer_plan(units.lower[:, j], units.upper[:, j], entry))
         labelled = None if known is None else known[rows] >= 0
         failed = (units.upper < np.inf).any(axis=1)
         on_failure = (
             labelled is not None and not failed.all() and (labelled == failed).all()
         )
-        return cls(fit, units, plans, labelled, bool(on_failure))
+        return cls(fit, units, plans, labelled, labelled_on_failure=bool(on_failure))
 
     @cached_property
-    def _thresholds(self) -> Array:
-        """Return the components' cumulative shares among the units in each window."""
+    def _cumulative_probabilities(self) -> Array:
+        """Return the components' cumulative probabilities, given each unit's window."""
         units = self.units
         if units.window is None and units.covariates is None:
             return np.cumsum(self.fit.weights)[:-1, None]
@@ -95,24 +97,26 @@ class Simulator:
         """Draw each unit's component and times, given that they lie in its window."""
         units = self.units
         times = np.empty(units.lower.shape)
-        groups = (rng.random(len(units)) > self._thresholds).sum(axis=0)
+        components = (rng.random(len(units)) > self._cumulative_probabilities).sum(
+            axis=0
+        )
         waiting, copies = np.arange(len(units)), 1
-        for _ in range(_MOST_TRIES):
+        for _ in range(_MAX_ROUNDS):
             rows = np.repeat(waiting, copies)
-            like = (
-                units if copies == 1 and len(rows) == len(units) else units.take(rows)
-            )
-            drawn, causes = self.fit.recipe.draw(groups[rows], rng, like)
+            is_each_unit_once = copies == 1 and len(rows) == len(units)
+            candidates = units if is_each_unit_once else units.take(rows)
+            drawn, causes = self.fit.recipe.draw(components[rows], rng, candidates)
             drawn = np.maximum(drawn, _EARLIEST)
-            entry, cutoff = like.window or (0.0, np.inf)
+            entry, cutoff = candidates.window or (0.0, np.inf)
             inside = ((drawn >= entry) & (drawn <= cutoff)).all(axis=1)
-            if like is units and inside.all():
+            if candidates is units and inside.all():
                 return drawn, causes
-            times[rows[inside]], groups[rows[inside]] = drawn[inside], causes[inside]
+            times[rows[inside]] = drawn[inside]
+            components[rows[inside]] = causes[inside]
             waiting = waiting[~inside.reshape(-1, copies).any(axis=1)]
             if not waiting.size:
-                return times, groups
-            copies = max(1, min(4 * copies, _MOST_DRAWS // waiting.size))
+                return times, components
+            copies = max(1, min(_DRAWS_GROWTH * copies, _MAX_DRAWS // waiting.size))
         raise ValueError(
             "The truncation of X cannot be reproduced in a bootstrap: the fitted model "
             "almost never puts a unit inside some row's window."
@@ -121,19 +125,20 @@ class Simulator:
     @np.errstate(all="ignore")
     def draw(self, seed: int) -> Resample:
         rng = np.random.default_rng(seed)
-        times, groups = self._lifetimes(rng)
+        times, components = self._lifetimes(rng)
         lower, upper = times.copy(), times.copy()
         for j, plan in enumerate(self.plans):
             lower[:, j], upper[:, j] = plan.observe(times[:, j], rng)
-        labelled: Any = self.labelled
-        failed = (upper < np.inf).any(axis=1)
+        labelled = self.labelled
+        failed = np.any(upper < np.inf, axis=1)
         if self.labelled_on_failure:
             labelled = failed
         elif labelled is not None and self.fit.recipe.kind.has_causes:
             # Only a failure has a cause, which is found as often as in the data.
-            found = labelled.sum() / (self.units.upper < np.inf).any(axis=1).sum()
-            labelled = failed & (rng.random(len(upper)) < found)
-        labels = None if labelled is None else np.where(labelled, groups, -1)
+            n_failed = (self.units.upper < np.inf).any(axis=1).sum()
+            probability_known = labelled.sum() / n_failed
+            labelled = failed & (rng.random(len(upper)) < probability_known)
+        labels = None if labelled is None else np.where(labelled, components, -1)
         zero = None if self.units.zero is None else times <= _EARLIEST
         rows = replace(self.units, lower=lower, upper=upper, zero=zero, plain=False)
         return Resample(rows, labels, seed % 2**32)
@@ -150,7 +155,10 @@ class Simulator:
         """Do `attempt_all`; warn of the resamples that could not be fitted."""
         size = check_integer("n_resamples", n_resamples)
         seeds = generator(random_state).integers(2**63, size=size).tolist()
-        return kept(attempt_all(task, models, seeds, n_jobs, verbose, self.draw))
+        outcomes = attempt_all(
+            task, models, seeds, n_jobs=n_jobs, verbose=verbose, draw=self.draw
+        )
+        return kept(outcomes)
 
 
 def attempt_all(
@@ -166,13 +174,15 @@ def attempt_all(
     refitters = [Refitter.of(model, pilots) for model in models]
     size = 1
     if all(refitter.frame for refitter in refitters):
-        size = int(np.clip(_BATCH_ROWS // len(pilots[0].data), 1, _LARGEST_BATCH))
+        size = int(np.clip(_MAX_BATCH_ROWS // len(pilots[0].data), 1, _MAX_BATCH))
     attempt = partial(_attempt, task, refitters, draw)
-    return run_in_batches(attempt, seeds, size, "Resamples", n_jobs, verbose)
+    return run_in_batches(
+        attempt, seeds, size=size, what="Resamples", n_jobs=n_jobs, verbose=verbose
+    )
 
 
-def _or_error(function: Callable[..., _T], *arguments: Any) -> _T | ValueError:
-    """Pass on the first error among the arguments, or the function's own."""
+def _or_error(function: Callable[..., _T], *arguments: object) -> _T | ValueError:
+    """Call the function, but return any ValueError that it is given or raises."""
     for argument in arguments:
         if isinstance(argument, ValueError):
             return argument
@@ -195,12 +205,15 @@ def _attempt(
     seeds: Sequence[int],
 ) -> list[_T | ValueError]:
     drawn = _drawn(draw, seeds)
-    resamples = [own for own in drawn if isinstance(own, Resample)]
+    resamples = [each for each in drawn if isinstance(each, Resample)]
     refits = zip(*(refitter.fit_all(resamples) for refitter in refitters))
-    return [
-        _or_error(task, own, *next(refits)) if isinstance(own, Resample) else own
-        for own in drawn
-    ]
+    outcomes: list[_T | ValueError] = []
+    for resample in drawn:
+        if isinstance(resample, Resample):
+            outcomes.append(_or_error(task, resample, *next(refits)))
+        else:
+            outcomes.append(resample)  # the error that its draw raised
+    return outcomes
 
 
 def kept(outcomes: Sequence[_T | ValueError]) -> list[_T]:

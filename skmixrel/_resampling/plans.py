@@ -9,6 +9,12 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.nonparametric import survival_factors
 
+# Under late entry the Kaplan–Meier curve may hit 0 and go on, so keep its log finite.
+_MIN_SURVIVAL_FACTOR = 1e-20
+# A regular schedule is listed in full, so this limits its memory.
+_MAX_INSPECTIONS = 1e6
+_GRID_ROUNDING = 1e-6  # in steps: keeps rounding from adding an inspection at time 0
+
 
 class Plan(Protocol):
     def observe(self, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -28,7 +34,7 @@ class FollowUp:
     last_seen: Array
     running: Array
     limits: Array
-    kept: Array  # the share of the units reaching each limit that are watched further
+    continuing: Array  # at each limit, the fraction of units that are watched further
 
     @classmethod
     def of(cls, last_seen: Array, running: Array, entry: Array | None) -> "FollowUp":
@@ -41,21 +47,25 @@ class FollowUp:
 
     @cached_property
     def _hazard(self) -> Array:
-        # Under late entry the curve itself may hit 0 and go on.
-        return np.cumsum(-np.log(np.maximum(self.kept, 1e-20)))
+        """Return the cumulative hazard of leaving the study, at each limit."""
+        return np.cumsum(-np.log(np.maximum(self.continuing, _MIN_SURVIVAL_FACTOR)))
 
     @cached_property
     def _hazard_so_far(self) -> Array:
-        return np.append(0.0, self._hazard)[
-            np.searchsorted(self.limits, self.last_seen)
-        ]
+        """Return that hazard just before each unit was last seen."""
+        n_limits_passed = np.searchsorted(self.limits, self.last_seen)
+        return np.append(0.0, self._hazard)[n_limits_passed]
 
     def draw(self, time: Array, rng: np.random.Generator) -> Array:
-        """Return each unit's limit; for one sure to fail first, any after ``time``."""
+        """Return each unit's limit, by inverting the cumulative hazard.
+
+        A unit whose new ``time`` is no later than it was last seen needs no draw, since
+        any later limit gives the same row.
+        """
         further = rng.exponential(size=len(time))
         open_ended = np.flatnonzero(~self.running & (time > self.last_seen))
         total = self._hazard_so_far[open_ended] + further[open_ended]
-        order = np.argsort(total)  # which halves the time of a long search
+        order = np.argsort(total)  # sorted keys halve the time of a long search
         reached = np.searchsorted(self._hazard, total[order])
         end = self.last_seen.max() if self.running.any() else np.inf
         limit = self.last_seen.copy()
@@ -144,17 +154,13 @@ def infer_plan(lower: Array, upper: Array, entry: Array | None) -> Plan:
     follow_up = FollowUp.of(np.where(running, lower, upper), running, entry)
     if exact.any() or running.all():
         detection = upper[left].max(initial=0.0)
-        timed = (exact | running | left & (upper == detection)).all()
+        timed = (exact | running | (left & (upper == detection))).all()
         if not timed or (upper[exact] < detection).any():
             raise _unknown("it mixes exact times with intervals")
         failures = np.unique(lower[exact])
         at_failures = running.any() and np.isin(lower[running], failures).all()
-        if (
-            at_failures
-            and len(failures) == exact.sum()
-            and entry is None
-            and not detection
-        ):
+        has_ties = len(failures) < exact.sum()
+        if at_failures and not has_ties and entry is None and not detection:
             stages = np.searchsorted(failures, lower[running])
             return Progressive(np.bincount(stages, minlength=len(failures)))
         return Continuous(follow_up, detection)
@@ -168,9 +174,8 @@ def infer_plan(lower: Array, upper: Array, entry: Array | None) -> Plan:
     # Survivors show further inspections, unless they leave between two.
     for schedule_of in (_regular, _irregular):
         for survivors in (lower[running], np.empty(0)):
-            if found := schedule_of(
-                *cells, np.unique(np.concatenate([*cells, survivors]))
-            ):
+            ends = np.unique(np.concatenate([*cells, survivors]))
+            if found := schedule_of(*cells, ends):
                 return Inspections(follow_up, *found)
     raise _unknown("its intervals overlap, so units had schedules of their own")
 
@@ -183,12 +188,12 @@ def _regular(lower: Array, upper: Array, ends: Array) -> tuple[Array, float] | N
         np.allclose((upper - lower)[lower > 0], step)
         and np.allclose(steps, steps.round())
         and (upper[lower == 0] == first).all()
-        and ends[-1] < 1e6 * step
+        and ends[-1] < _MAX_INSPECTIONS * step
     ):
         return None
-    # Cells that happen to be empty are filled in. The data's own ends are kept to
+    # Cells that happen to be empty are filled in. The observed ends are kept to
     # the last digit, since limits are compared with them.
-    grid = ends[-1] - step * np.arange(np.ceil(ends[-1] / step - 1e-6))
+    grid = ends[-1] - step * np.arange(np.ceil(ends[-1] / step - _GRID_ROUNDING))
     grid[-steps.round().astype(int)] = ends[ends > 0]
     return np.append(0.0, grid[grid > first - step / 2][::-1]), step
 

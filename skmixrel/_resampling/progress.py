@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 _T = TypeVar("_T")
+# Characters of the bar, which leaves room for its text on an 80-column line.
 _WIDTH = 24
 
 
@@ -14,7 +15,8 @@ def counted(results: Iterable[_T], total: int, what: str) -> Iterator[_T]:
         yield from _with_bar(results, total, what)
         return
     for done, result in enumerate(results, start=1):
-        if 10 * done // total > 10 * (done - 1) // total:
+        tenths, tenths_before = 10 * done // total, 10 * (done - 1) // total
+        if tenths > tenths_before:
             print(f"{what}: {done} of {total}", flush=True)
         yield result
 

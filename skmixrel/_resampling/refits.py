@@ -1,4 +1,11 @@
-"""Fitting a model to resamples as it was fitted to the data, many at a time."""
+"""Fitting a model to resamples as it was fitted to the data, many at a time.
+
+Each resample is fitted in the quickest of three ways that is safe for it:
+
+1. `_from_start`: one Newton climb from the original fit, in a batch with the others.
+2. `_searched`: a full search, whose first climb is made in a batch with the others.
+3. `_alone`: an ordinary fit of a copy of the estimator.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,10 +25,11 @@ from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
 
-# A lead varies between resamples by about the root of twice itself, so this one is
-# lost in about one of a thousand.
+# The lead in score over every other maximum that lets the original fit be the only
+# start. A lead L has a standard deviation of about sqrt(2 L) between resamples, so this
+# one is lost in about one of a thousand.
 _SAFE_LEAD = 25.0
-_MOST_ROWS = 100_000  # of one resample in a stack, which is not cut into blocks
+_MAX_STACKED_ROWS = 100_000  # of one resample, since a stack is not cut into blocks
 
 
 @dataclass(frozen=True)
@@ -42,13 +50,13 @@ class Description(NamedTuple):
 class Refit:
     """A fit to a resample, which works out only what is asked of it."""
 
-    height: Callable[[], float]
+    compute_log_likelihood: Callable[[], float]
     describe: Callable[[], Description]
     is_matched: bool = False  # its components are in the order of the model's
 
     @property
     def log_likelihood(self) -> float:
-        return self.height()
+        return self.compute_log_likelihood()
 
 
 @dataclass(frozen=True)
@@ -58,36 +66,39 @@ class Refitter:
     Attributes
     ----------
     frame : Problem or None
-        Some resample's problem, if resamples can climb together.
+        One resample's problem, whose model defines x for all of them. It is None if
+        resamples cannot climb together.
     start : ndarray or None
-        The fit's own x in that frame, if it has no rival. It is then the only start
-        of each resample that it takes to a clear maximum.
+        The original fit's x in that model, if no other maximum rivals it. It is then
+        the only start of each resample that it takes to a clear maximum.
     """
 
-    like: Fitted
+    original: Fitted
     frame: Problem | None = None
     start: Array | None = None
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, like: Fitted, pilots: Sequence[Resample]) -> Self:
+    def of(cls, original: Fitted, pilots: Sequence[Resample]) -> Self:
         """Choose how to fit, by a search of each of the first few resamples."""
-        alone = cls(like)
+        alone = cls(original)
         if not (pilots and alone._recipe.is_usual(pilots[0].data)):
             return alone
         problems = alone._problems(pilots)
-        if not problems or not (frame := next(iter(problems.values()))).stacks:
+        frame = next(iter(problems.values()), None)
+        if frame is None or not frame.stacks:
             return alone
-        searching = cls(like, frame)
-        if not like.is_regular:
+        searching = cls(original, frame)
+        if not original.is_regular:
             return searching
         problems = searching._stackable(problems)
         searches = [alone._search(p, pilots[k]) for k, p in problems.items()]
-        floors = [[s.model.locate(like.distribution)] for s in searches]
-        leads = map(
-            together.lead_of_last, searches, together.open_all(searches, floors)
-        )
-        return cls(like, frame, floors[0][0]) if min(leads) >= _SAFE_LEAD else searching
+        floors = [[s.model.locate(original.distribution)] for s in searches]
+        openings = together.open_all(searches, floors)
+        leads = map(together.lead_of_last, searches, openings)
+        if min(leads) >= _SAFE_LEAD:
+            return cls(original, frame, start=floors[0][0])
+        return searching
 
     @np.errstate(all="ignore")
     def fit_all(self, resamples: Sequence[Resample]) -> list[Refit | ValueError]:
@@ -97,22 +108,25 @@ class Refitter:
         short = {
             k: p
             for k, p in problems.items()
-            if len(p.data.faithful.sample) < _MOST_ROWS
+            if len(p.data.faithful.sample) < _MAX_STACKED_ROWS
         }
         if short and self.start is not None:
             found |= self._from_start(short)
         if rest := {k: p for k, p in problems.items() if k not in found}:
             found |= self._searched(rest, resamples)
-        return [found.get(k) or self._alone(own) for k, own in enumerate(resamples)]
+        return [
+            found[k] if k in found else self._alone(resample)
+            for k, resample in enumerate(resamples)
+        ]
 
     @cached_property
     def _recipe(self) -> Recipe:
-        recipe = self.like.recipe.fresh()
+        recipe = self.original.recipe.fresh()
         recipe.settings.verbose = 0
         return recipe
 
     def _seed(self, resample: Resample) -> int:
-        seed = self.like.recipe.settings.random_state
+        seed = self.original.recipe.settings.random_state
         return seed if isinstance(seed, int) else resample.seed
 
     def _alone(self, resample: Resample) -> Refit | ValueError:
@@ -120,7 +134,7 @@ class Refitter:
         recipe.settings.random_state = self._seed(resample)
         try:
             recipe.check_enough(resample.data)
-            training = Training(resample.data, self.like.input_attributes)
+            training = Training(resample.data, self.original.input_attributes)
             fit = fitted_of(recipe.fit(training, resample.labels))
         except ValueError as error:
             return error
@@ -134,7 +148,7 @@ class Refitter:
                 self._recipe.check_enough(resample.data)
                 problems[k] = self._recipe.problem(resample.data, resample.labels)
             except ValueError:
-                continue  # its own fit raises this again
+                continue  # `_alone` meets this error again, and returns it
         return problems
 
     def _stackable(self, problems: dict[int, Problem]) -> dict[int, Problem]:
@@ -156,7 +170,7 @@ class Refitter:
         return {
             k: Refit(
                 partial(problem.log_likelihood_of, model, maximum),
-                partial(_clear, model, maximum.x),
+                partial(_describe_clear, model, maximum.x),
                 is_matched=True,
             )
             for (k, problem), maximum in zip(problems.items(), maxima)
@@ -167,22 +181,26 @@ class Refitter:
         self, problems: dict[int, Problem], resamples: Sequence[Resample]
     ) -> dict[int, Refit]:
         searches = [self._search(p, resamples[k]) for k, p in problems.items()]
-        openings = together.open_all(searches, [()] * len(searches))
+        openings = together.open_all(searches, floors=[() for _ in searches])
         found = {}
         for (k, problem), search, opening in zip(problems.items(), searches, openings):
             maximum = search.run(opening=opening)
             if maximum.value > -np.inf:
-                height = partial(problem.log_likelihood_of, problem.model, maximum)
-                found[k] = Refit(height, partial(_described, problem, maximum))
+                log_likelihood = partial(
+                    problem.log_likelihood_of, problem.model, maximum
+                )
+                found[k] = Refit(
+                    log_likelihood, partial(_describe_searched, problem, maximum)
+                )
         return found
 
 
 @np.errstate(all="ignore")
-def _clear(model: Model, x: Array) -> Description:
+def _describe_clear(model: Model, x: Array) -> Description:
     return Description(model.distribution_at(x), degenerate=False)
 
 
 @np.errstate(all="ignore")
-def _described(problem: Problem, maximum: Maximum) -> Description:
+def _describe_searched(problem: Problem, maximum: Maximum) -> Description:
     fit = problem.described(maximum, regular=True)
     return Description(fit.distribution, bool(fit.findings))

@@ -14,32 +14,35 @@ from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._resampling.progress import counted
 
 _T = TypeVar("_T")
+_Item = TypeVar("_Item")
 
 
 def run_all(
-    task: Callable[[Any], _T],
-    items: Sequence[Any],
+    task: Callable[[_Item], _T],
+    items: Sequence[_Item],
     what: str,
     n_jobs: int | None,
     verbose: int,
 ) -> list[_T]:
     """Apply ``task`` to each item, and return the results in the items' order."""
-    return run_in_batches(partial(_each, task), items, 1, what, n_jobs, verbose)
+    return run_in_batches(
+        partial(_each, task), items, size=1, what=what, n_jobs=n_jobs, verbose=verbose
+    )
 
 
-def _each(task: Callable[[Any], _T], items: Sequence[Any]) -> list[_T]:
+def _each(task: Callable[[_Item], _T], items: Sequence[_Item]) -> list[_T]:
     return [task(item) for item in items]
 
 
 def run_in_batches(
-    task: Callable[[Sequence[Any]], list[_T]],
-    items: Sequence[Any],
+    task: Callable[[Sequence[_Item]], list[_T]],
+    items: Sequence[_Item],
     size: int,
     what: str,
     n_jobs: int | None,
     verbose: int,
 ) -> list[_T]:
-    """Do the same with a task that takes ``size`` items at a time."""
+    """Do as `run_all`, with a task that takes ``size`` items at a time."""
     config = get_config()
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     calls = (delayed(_configured)(config, task, batch) for batch in batches)
@@ -69,7 +72,7 @@ def _as_they_come(
             yield from parallel(batch)
 
 
-def _configured(config: dict[str, Any], task: Callable[[Any], _T], item: Any) -> _T:
+def _configured(config: dict[str, Any], task: Callable[[_Item], _T], item: _Item) -> _T:
     # scikit-learn's Parallel would do this, but it also copies the warning
     # filters, and fails on the kind that surpyval installs.
     with config_context(**config):

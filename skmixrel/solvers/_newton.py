@@ -9,12 +9,26 @@ import numpy as np
 from skmixrel._common import Array, public
 from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective, Referee
 
-_ROUNDING = 1e-14  # a gain below this share of the value cannot be seen
-_MAX_RADIUS = 8.0
-_MIN_RADIUS = 1e-10
-_WARY_RADIUS = 0.03  # after failing down to this, a start holds its rough entries
-_TOUCHING = 1e-10
-_PATIENCE = 25
+_ROUNDING = 1e-14  # a gain below this fraction of the value cannot be seen
+_AT_BOUND = 1e-10  # a step that was cut at a bound may miss it by rounding
+# Along a curved ridge, each step predicts a gain long after real gains have ended. So a
+# start also stops if this many steps together gained less than sqrt(tol).
+_RIDGE_STEPS = 25
+# Where the quadratic model is convex it has no maximum. Its curvature then counts by
+# this fraction of its size, which makes the step away from a saddle longer.
+_CONVEX_FRACTION = 0.25
+
+# The trust region limits the step along each eigenvector. Most entries of x are logs.
+_MAX_RADIUS = 8.0  # a factor of 3,000 in a parameter, which is far enough for one step
+_MIN_RADIUS = 1e-10  # a region that has shrunk to this marks a kink, and the start ends
+# Once its steps have failed down to this radius, a start holds still the entries in
+# which the objective is not smooth, so that the others can converge.
+_HOLDING_RADIUS = 0.03
+# The usual update, by the ratio of a step's actual gain to its predicted gain:
+_GOOD_RATIO = 0.6  # above this the model is good, and the region may grow
+_POOR_RATIO = 0.1  # up to this the model has failed, and the region shrinks
+_GROWTH = 2  # times the step's length; a failed step wastes an evaluation
+_SHRINKAGE = 0.35  # times the step's length, so that the next step is surely shorter
 
 
 @public("skmixrel.solvers")
@@ -64,107 +78,123 @@ class Newton:
 
         :meta private:
         """
-        active: Array = np.arange(len(x0))
+        active: Array = np.arange(len(x0))  # the arrays below hold these starts only
         x = np.clip(x0, objective.lower, objective.upper)
-        f, g, h = objective.derivatives(x, active)
-        end = Ascent(x, f, np.zeros(len(x), bool), [[v] for v in f.tolist()], g, h)
+        value, gradient, hessian = objective.derivatives(x, active)
+        result = Ascent(
+            x,
+            value,
+            converged=np.zeros(len(x), bool),
+            history=[[v] for v in value.tolist()],
+            gradient=gradient,
+            hessian=hessian,
+        )
+        assert result.gradient is not None and result.hessian is not None
         radius: Array = np.ones(len(x))
-        wary: Array = np.zeros(len(x), bool)
+        holding: Array = np.zeros(len(x), bool)
 
         for iteration in range(max_iter + 1):
             lower, upper = objective.lower, objective.upper
             if lower.ndim > 1:
                 lower, upper = lower[active], upper[active]
-            wary |= radius < _WARY_RADIUS
-            if wary.any():
-                held = wary[:, None] & objective.rough(x)
+            holding |= radius < _HOLDING_RADIUS
+            if holding.any():
+                held = holding[:, None] & objective.rough(x)
                 lower, upper = np.where(held, x, lower), np.where(held, x, upper)
-            step = _Step.towards_maximum(x, g, h, radius, lower, upper)
-            # A region that has shrunk to nothing marks a kink.
-            done = (step.promise < tol + _ROUNDING * np.abs(f)) | (radius < _MIN_RADIUS)
-            if iteration % _PATIENCE == 0 and iteration:
-                # On a bending ridge to a limit the promise outlives any real gain.
-                past = [end.history[start][-_PATIENCE] for start in active]
-                done |= f - past < np.sqrt(tol)
-            trial, expected, length = step.trial, step.expected, step.length
-            stopped = done if referee is None else done | referee(end, active)
+            trial, predicted_gain, length, decrement = _Step.towards_maximum(
+                x, gradient, hessian, radius=radius, lower=lower, upper=upper
+            )
+
+            done = decrement < tol + _ROUNDING * np.abs(value)
+            done |= radius < _MIN_RADIUS
+            if iteration > 0 and iteration % _RIDGE_STEPS == 0:
+                past = [result.history[start][-_RIDGE_STEPS] for start in active]
+                done |= value - past < np.sqrt(tol)
+            stopped = done if referee is None else done | referee(result, active)
             if iteration == max_iter or stopped.any():
-                end.x[active], end.value[active] = x, f
-                end.gradient[active], end.hessian[active] = g, h  # type: ignore[index]
-                end.converged[active] = done & (f > -np.inf)
+                result.x[active], result.value[active] = x, value
+                result.gradient[active], result.hessian[active] = gradient, hessian
+                result.converged[active] = done & (value > -np.inf)
                 if iteration == max_iter or stopped.all():
                     break
-                state = active, x, f, g, h, radius, wary, trial, expected, length
                 going = np.flatnonzero(~stopped)
-                active, x, f, g, h, radius, wary, trial, expected, length = (
-                    a.take(going, axis=0) for a in state
-                )
+                active, radius, holding = active[going], radius[going], holding[going]
+                x, trial = x.take(going, axis=0), trial.take(going, axis=0)
+                value, gradient = value[going], gradient.take(going, axis=0)
+                hessian = hessian.take(going, axis=0)
+                predicted_gain, length = predicted_gain[going], length[going]
 
-            new_f, new_g, new_h = objective.derivatives(trial, active)
-            ratio = (new_f - f) / expected
-            grown = np.minimum(
-                np.maximum(radius, 2 * length * (ratio > 0.6)), _MAX_RADIUS
-            )
-            radius = np.where(ratio > 0.1, grown, 0.35 * length)
+            new_value, new_gradient, new_hessian = objective.derivatives(trial, active)
+            ratio = (new_value - value) / predicted_gain
+            earned = np.where(ratio > _GOOD_RATIO, _GROWTH * length, 0.0)
+            grown = np.minimum(np.maximum(radius, earned), _MAX_RADIUS)
+            radius = np.where(ratio > _POOR_RATIO, grown, _SHRINKAGE * length)
 
-            better = new_f > f
+            better = new_value > value
             if not better.all():
                 worse = ~better
-                trial[worse], new_f[worse] = x[worse], f[worse]
-                new_g[worse], new_h[worse] = g[worse], h[worse]
-            x, f, g, h = trial, new_f, new_g, new_h
-            for start, value in zip(active.tolist(), f.tolist()):
-                end.history[start].append(value)
-        return end
+                trial[worse], new_value[worse] = x[worse], value[worse]
+                new_gradient[worse] = gradient[worse]
+                new_hessian[worse] = hessian[worse]
+            x, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
+            for start, reached in zip(active.tolist(), value.tolist()):
+                result.history[start].append(reached)
+        return result
 
 
 class _Step(NamedTuple):
     """The next point of each start, and what the quadratic model says of it."""
 
     trial: Array
-    expected: Array  # the gain at the trial point
+    predicted_gain: Array  # at the trial point
     length: Array  # the longest move along an eigenvector
-    promise: Array  # the gain within a region of radius 1
+    decrement: Array  # the Newton decrement: the gain predicted within a radius of 1
 
     @classmethod
     def towards_maximum(
-        cls, x: Array, g: Array, h: Array, radius: Array, lower: Array, upper: Array
+        cls,
+        x: Array,
+        gradient: Array,
+        hessian: Array,
+        radius: Array,
+        lower: Array,
+        upper: Array,
     ) -> "_Step":
-        low, high = x <= lower + _TOUCHING, x >= upper - _TOUCHING
-        touching = (low | high).any()
-        pinned = np.where(g > 0, high, low) if touching else None
+        # An active-set method: a coordinate is pinned if it is on a bound, and the
+        # gradient or the step would take it outside.
+        at_lower, at_upper = x <= lower + _AT_BOUND, x >= upper - _AT_BOUND
+        pinned = None
+        if (at_lower | at_upper).any():
+            pinned = np.where(gradient > 0, at_upper, at_lower)
         while True:
-            curvature, axes, slope = _diagonalise(g, h, pinned)
-            # Where the model is convex it has no maximum, so go further.
-            newton = slope / np.maximum(
-                np.maximum(curvature, -0.25 * curvature), 1e-300
-            )
-            step = _clip(newton, radius[:, None])
-            move = np.vecdot(axes, step[:, None, :])
+            curvature, axes, slope = _diagonalise(gradient, hessian, pinned)
+            positive = np.maximum(curvature, -_CONVEX_FRACTION * curvature)
+            newton = slope / np.maximum(positive, 1e-300)
+            step = _clip(newton, radius[:, None])  # along the eigenvectors
+            move = np.vecdot(axes, step[:, None, :])  # the same, in x
             if pinned is None:
                 break
             move[pinned] = 0.0
-            pushing = np.where(move > 0, high, low) & (move != 0)
-            if not pushing.any():
+            leaving = np.where(move > 0, at_upper, at_lower) & (move != 0)
+            if not leaving.any():
                 break
-            pinned |= pushing
+            pinned |= leaving
 
-        full, length = _clip(newton, 1.0), np.abs(step).max(axis=1)
+        unit_step, length = _clip(newton, 1.0), np.abs(step).max(axis=1)
         trial = x + move
         inside = np.minimum(np.maximum(trial, lower), upper)
         if (inside != trial).any():
             # Stop at the first bound. Cutting one coordinate alone would leave a ridge.
-            share = np.where(inside != trial, (inside - x) / move, 1.0).min(axis=1)[
-                :, None
-            ]
-            step *= share
-            inside = np.minimum(np.maximum(x + share * move, lower), upper)
-        half = 0.5 * curvature
+            fractions = np.where(inside != trial, (inside - x) / move, 1.0)
+            fraction = fractions.min(axis=1, keepdims=True)
+            step *= fraction
+            inside = np.minimum(np.maximum(x + fraction * move, lower), upper)
+        half_curvature = 0.5 * curvature
         return cls(
-            inside,
-            np.vecdot(step, slope - half * step),
-            length,
-            np.vecdot(full, slope - half * full),
+            trial=inside,
+            predicted_gain=np.vecdot(step, slope - half_curvature * step),
+            length=length,
+            decrement=np.vecdot(unit_step, slope - half_curvature * unit_step),
         )
 
 
@@ -173,18 +203,20 @@ def _clip(x: Array, limit: Array | float) -> Array:
 
 
 def _diagonalise(
-    g: Array, h: Array, pinned: Array | None
+    gradient: Array, hessian: Array, pinned: Array | None
 ) -> tuple[Array, Array, Array]:
     """Return the model's curvatures, axes and slopes, without pinned coordinates."""
     if pinned is not None:
-        g = np.where(pinned, 0.0, g)
-        h = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, h)
-        h -= pinned[:, :, None] * np.eye(g.shape[1])
-    curvature, axes = np.linalg.eigh(-h)
-    return curvature, axes, (g[:, None, :] @ axes)[:, 0]
+        gradient = np.where(pinned, 0.0, gradient)
+        hessian = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, hessian)
+        hessian -= pinned[:, :, None] * np.eye(gradient.shape[1])
+    curvature, axes = np.linalg.eigh(-hessian)
+    return curvature, axes, (gradient[:, None, :] @ axes)[:, 0]
 
 
 class _BatchOfOne:
+    """An `Objective` as a `BatchObjective` of one start, with no bounds."""
+
     def __init__(self, objective: Objective, size: int) -> None:
         self.objective = objective
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
@@ -196,15 +228,17 @@ class _BatchOfOne:
         return np.array([self.objective.value(x[0])], dtype=float)
 
     def derivatives(self, x: Array, starts: Array) -> tuple[Array, Array, Array]:
-        f = self.values(x, starts)
-        g = np.array([self.objective.gradient(x[0])], dtype=float)
-        h = np.array([self.objective.hessian(x[0])], dtype=float)
-        return discard_broken(f, g, h)
+        value = self.values(x, starts)
+        gradient = np.array([self.objective.gradient(x[0])], dtype=float)
+        hessian = np.array([self.objective.hessian(x[0])], dtype=float)
+        return discard_broken(value, gradient, hessian)
 
 
-def discard_broken(f: Array, g: Array, h: Array) -> tuple[Array, Array, Array]:
+def discard_broken(
+    value: Array, gradient: Array, hessian: Array
+) -> tuple[Array, Array, Array]:
     """Mark each start whose value or derivatives are not finite as impossible."""
-    if not isfinite(f.sum() + g.sum() + h.sum()):
-        broken = ~np.isfinite(f + g.sum(axis=1) + h.sum(axis=(1, 2)))
-        f[broken], g[broken], h[broken] = -np.inf, 0.0, 0.0
-    return f, g, h
+    if not isfinite(value.sum() + gradient.sum() + hessian.sum()):
+        broken = ~np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+        value[broken], gradient[broken], hessian[broken] = -np.inf, 0.0, 0.0
+    return value, gradient, hessian

@@ -39,7 +39,10 @@ class Solver(Protocol):
 
 
 class BatchObjective(Protocol):
-    """An objective for many starts at once, on one box or on one for each start."""
+    """An objective for many starts at once, within bounds.
+
+    ``lower`` and ``upper`` are common to all starts, or have a row for each.
+    """
 
     @property
     def lower(self) -> Array: ...
@@ -73,29 +76,38 @@ class Ascent:
 
     def take(self, starts: Sequence[int] | Array) -> "Ascent":
         """Select starts."""
-        picked = {
-            name: [column[k] for k in starts]
-            if isinstance(column, list)
-            else column[starts]
-            for name, column in vars(self).items()
-            if column is not None
-        }
-        return Ascent(**picked)  # type: ignore[arg-type]
+        index = np.asarray(starts, dtype=np.intp)
+        return Ascent(
+            x=self.x[index],
+            value=self.value[index],
+            converged=self.converged[index],
+            history=[self.history[start] for start in starts],
+            gradient=None if self.gradient is None else self.gradient[index],
+            hessian=None if self.hessian is None else self.hessian[index],
+        )
 
     def __add__(self, other: "Ascent") -> "Ascent":
-        """Pool two batches."""
-        pooled = {
-            name: a + b if isinstance(a, list) else np.concatenate([a, b])
-            for (name, a), b in zip(vars(self).items(), vars(other).values())
-            if a is not None and b is not None
-        }
-        return Ascent(**pooled)  # type: ignore[arg-type]
+        """Pool two batches. Derivatives are kept only if both have them."""
+
+        def joined(first: Array | None, second: Array | None) -> Array | None:
+            if first is None or second is None:
+                return None
+            return np.concatenate([first, second])
+
+        return Ascent(
+            x=np.concatenate([self.x, other.x]),
+            value=np.concatenate([self.value, other.value]),
+            converged=np.concatenate([self.converged, other.converged]),
+            history=self.history + other.history,
+            gradient=joined(self.gradient, other.gradient),
+            hessian=joined(self.hessian, other.hessian),
+        )
 
     def after(self, earlier: "Ascent") -> "Ascent":
         """Prepend the history of the ascent that this one continued."""
-        return replace(
-            self, history=[a[:-1] + b for a, b in zip(earlier.history, self.history)]
-        )
+        # The earlier history's last value is this one's first.
+        history = [old[:-1] + new for old, new in zip(earlier.history, self.history)]
+        return replace(self, history=history)
 
 
 # Given a batch so far and the starts that still climb, tells which of them to stop.

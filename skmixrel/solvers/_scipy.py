@@ -8,6 +8,17 @@ from scipy.optimize import minimize
 from skmixrel._common import Array, public
 from skmixrel.solvers._protocol import Objective
 
+_MAX_LOSS = 1e100  # the line search backs away from a large value, but not from inf
+_MIN_RELATIVE_STEP = 1e-10  # ends BFGS where rounding keeps the gradient above tol
+# SciPy's default simplex is relative to x0, and so is flat where x0 is 0. Most entries
+# of x are logs, so this edge changes a parameter by about 20%.
+_SIMPLEX_EDGE = 0.2
+_ROUNDING = 1e-14  # a difference below this fraction of the value cannot be seen
+# Keeps that allowance small when the start's value is -inf or huge.
+_MAX_MAGNITUDE = 1e9
+# The standard simplex slows in more dimensions, so SciPy adapts it.
+_MAX_STANDARD_SIZE = 4
+
 
 @public("skmixrel.solvers")
 @dataclass(frozen=True)
@@ -30,10 +41,13 @@ class BFGS:
 
         def loss(x: Array) -> tuple[float, Array]:
             gradient = objective.gradient(x)
-            # The line search backs away from a large value, but not from inf.
-            return min(-objective.value(x), 1e100), -gradient
+            return min(-objective.value(x), _MAX_LOSS), -gradient
 
-        options = {"gtol": self.tol, "maxiter": self.max_iter, "xrtol": 1e-10}
+        options = {
+            "gtol": self.tol,
+            "maxiter": self.max_iter,
+            "xrtol": _MIN_RELATIVE_STEP,
+        }
         with np.errstate(all="ignore"):
             return minimize(loss, x0, jac=True, method="BFGS", options=options).x
 
@@ -58,13 +72,15 @@ class NelderMead:
         """Climb ``objective`` from ``x0`` and return the new point."""
         x0 = np.asarray(x0, dtype=float)
         with np.errstate(all="ignore"):
+            # The vertices are x0, and one step from it along each axis.
+            simplex = x0 + _SIMPLEX_EDGE * np.eye(len(x0) + 1, len(x0), k=-1)
+            rounding = _ROUNDING * min(abs(objective.value(x0)), _MAX_MAGNITUDE)
             options = {
-                # SciPy's own simplex is relative to x0, and flat where x0 is 0.
-                "initial_simplex": x0 + 0.2 * np.eye(len(x0) + 1, len(x0), -1),
+                "initial_simplex": simplex,
                 "xatol": np.inf,
-                "fatol": self.tol + 1e-14 * min(abs(objective.value(x0)), 1e9),
+                "fatol": self.tol + rounding,
                 "maxiter": self.max_iter,
-                "adaptive": len(x0) > 4,
+                "adaptive": len(x0) > _MAX_STANDARD_SIZE,
             }
             return minimize(
                 lambda x: -objective.value(x), x0, method="Nelder-Mead", options=options

@@ -2,15 +2,24 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.sample import INTERVAL, Sample, kinds_of
 from skmixrel._engine.rows.windows import CUTOFF, ENTRY, in_order_of_time, moving_ends
 
 _CHUNK = 2**15  # rows whose moments are taken in one go, within the cache
+# An interval acts like an exact time if it is narrow beside the spread of log time.
+_NARROW_FRACTION = 0.25
+# Limits on that width in log time: above 0 if all times are equal, and at most 10%.
+_NARROW_LIMITS = (1e-4, 0.1)
+# Each doubling of the width has sqrt(n_bins) / this classes. More classes keep the
+# widths better, and leave fewer bins for the times.
+_WIDTH_CLASS_DIVISOR = 8
+_MIN_VARIANCE = 1e-100  # avoids 0 / 0 in a bin of one time
+_MIN_POINT_WEIGHT = 1e-12  # of a bin's two points, since each weight is a divisor
 
 
 def has_intervals(sample: Sample) -> bool:
@@ -24,7 +33,7 @@ def can_average(sample: Sample) -> bool:
 
 
 def keeps_likelihood(sample: Sample) -> bool:
-    """Tell whether a summary with ``spread`` has all but the same likelihood."""
+    """Tell whether a summary with ``spread`` has almost the same likelihood."""
     return can_average(sample) and not has_intervals(sample)
 
 
@@ -36,8 +45,8 @@ def has_one_time(sample: Sample) -> bool:
 def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     """Reduce a merged sample to about ``n_bins`` weighted rows.
 
-    A bin is a run of neighbouring rows of one pattern. It stands at their mean if
-    they `can_average`, and otherwise its middle row stands for it.
+    A bin is a run of neighbouring rows with the same `Sample.patterns`. It becomes
+    their mean if they `can_average`, and otherwise their middle row.
 
     With ``spread`` an averaged bin becomes two rows that keep three moments.
     Their maximum is so near the data's own that one pass usually confirms it.
@@ -56,16 +65,17 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
         order = np.lexsort(patterns[::-1])
         sample, patterns = sample.take(order), patterns[:, order]
     summary = _averaged(sample, _starts(sample, patterns, n_bins), moving, spread)
-    return summary.merged() if spread or moving or intervals.any() else summary
+    may_be_unsorted = spread or bool(moving) or intervals.any()
+    return summary.merged() if may_be_unsorted else summary
 
 
 def _width_classes(sample: Sample, intervals: Array, n_bins: int) -> Array:
     """Class the intervals by their width. Narrow ones all act like exact times."""
     lower, upper = sample.times[:2, 0, intervals]
-    narrow = np.clip(lower.std() / 4, 1e-4, 0.1)
+    narrow = np.clip(_NARROW_FRACTION * lower.std(), *_NARROW_LIMITS)
     octaves = np.log2(np.maximum((upper - lower) / narrow, 1.0))
     classes = np.zeros(len(sample), np.int16)
-    classes[intervals] = np.ceil(octaves * np.sqrt(n_bins) / 8)
+    classes[intervals] = np.ceil(octaves * np.sqrt(n_bins) / _WIDTH_CLASS_DIVISOR)
     return classes
 
 
@@ -73,8 +83,9 @@ def _starts(sample: Sample, patterns: Array, n_bins: int) -> Array:
     """Return each bin's first row."""
     changes = np.flatnonzero((patterns[:, 1:] != patterns[:, :-1]).any(axis=0)) + 1
     edges = np.concatenate([[0], changes, [len(sample)]])
-    shares = np.sqrt(np.diff(edges))
-    counts = np.ceil(n_bins * shares / shares.sum()).astype(int)
+    # Patterns get bins by the square root of their rows, so that a rare one has some.
+    root_sizes = np.sqrt(np.diff(edges))
+    counts = np.ceil(n_bins * root_sizes / root_sizes.sum()).astype(int)
     cumulative = np.cumsum(sample.weight)
     return np.concatenate(
         [
@@ -89,18 +100,20 @@ def _bin_starts(run: Sample, cumulative: Array, n_bins: int) -> Array:
     if len(run) <= n_bins:
         return np.arange(len(run))
     time = run.key()
-    by_weight = np.linspace(cumulative[0], cumulative[-1], 2 * n_bins // 3 + 1)
-    cuts: list[Any] = [[0], np.searchsorted(cumulative, by_weight)]
+    # Some cuts of the two kinds coincide, so together they are a little over n_bins.
+    n_by_weight, n_by_width = 2 * n_bins // 3, n_bins // 2
+    by_weight = np.linspace(cumulative[0], cumulative[-1], n_by_weight + 1)
+    cuts: list[ArrayLike] = [[0], np.searchsorted(cumulative, by_weight)]
     if np.isfinite(time[0]):
-        cuts.append(
-            np.searchsorted(time, np.linspace(time[0], time[-1], n_bins // 2 + 1))
-        )
+        by_width = np.linspace(time[0], time[-1], n_by_width + 1)
+        cuts.append(np.searchsorted(time, by_width))
     # The first and the last row stay alone: they decide how far a range must reach.
     cuts.append([1, len(run) - 1])
     return np.unique(np.minimum(np.concatenate(cuts), len(run) - 1))
 
 
 def _sampled(sample: Sample, starts: Array) -> Sample:
+    """Give each bin's weight to its weighted median row."""
     weight, cumulative = np.add.reduceat(sample.weight, starts), sample.weight.cumsum()
     ends = np.append(starts[1:], len(sample)) - 1
     middle = np.searchsorted(cumulative, cumulative[ends] - weight / 2)
@@ -116,13 +129,13 @@ class _Bins:
         self.total = np.add.reduceat(weight, starts)
 
     def moments(self, values: Array, n: int) -> Array:
-        """Return n moments about each bin's first row, which keeps their digits.
+        """Return n moments about each bin's first row, which avoids cancellation.
 
         They are 0 for a bin of infinite values.
         """
         sums = np.empty((n, len(self.starts)))
         cuts = np.searchsorted(self.starts, np.arange(0, len(values), _CHUNK))
-        for a, b in pairwise(dict.fromkeys([*cuts.tolist(), len(self.starts)])):
+        for a, b in pairwise(sorted({*cuts.tolist(), len(self.starts)})):
             edges = self.edges[a : b + 1]
             rows = slice(edges[0], edges[-1])
             offset = values[rows] - np.repeat(values[edges[:-1]], np.diff(edges))
@@ -135,43 +148,52 @@ class _Bins:
 
 @np.errstate(invalid="ignore")
 def _averaged(sample: Sample, starts: Array, moving: list[int], spread: bool) -> Sample:
+    """Replace each bin by its mean row, or with ``spread`` by two rows."""
     bins, time = _Bins(starts, sample.weight), sample.key()
     first = sample.take(starts, bins.total)
     moments = bins.moments(time, 3 if spread else 1)
-    shifts, shares = [moments[0]], [np.ones(1)]
+    # Each new row is the bin's first, shifted in time, with a fraction of the weight.
+    shifts, fractions = [moments[0]], [np.ones(1)]
     if spread:
-        shifts, shares = _gauss_rule(moments, time[bins.edges[1:] - 1] - time[starts])
+        span = time[bins.edges[1:] - 1] - time[starts]
+        shifts, fractions = _gauss_rule(moments, span)
 
     # An interval keeps its bin's mean width, and a window its mean and variance.
-    fixed = np.zeros(first.times.shape)
+    widening = np.zeros(first.times.shape)
     if has_intervals(first):
-        fixed[1, 0] = bins.moments(sample.upper[0] - sample.lower[0], 1)[0]
+        widening[1, 0] = bins.moments(sample.upper[0] - sample.lower[0], 1)[0]
     ends = [(end, bins.moments(sample.times[end, 0], 2)) for end in moving]
     parts = []
-    for side, shift, share in zip((-1, 1), shifts, shares):
-        times = first.times + fixed
+    for side, shift, fraction in zip((-1, 1), shifts, fractions):
+        times = first.times + widening
         times[:2] += shift
-        for end, (mean, square) in ends:
-            steps = side * np.sqrt((1 - share) / share)
-            times[end] += mean + steps * np.sqrt(np.maximum(square - mean**2, 0))
+        for end, (mean, mean_square) in ends:
+            # The standard score of this point of a two-point distribution.
+            z = side * np.sqrt((1 - fraction) / fraction)
+            times[end] += mean + z * np.sqrt(np.maximum(mean_square - mean**2, 0))
         if sample.truncated:
             _keep_inside(times, moving)
-        parts.append(replace(first, times=times, weight=bins.total * share))
+        parts.append(replace(first, times=times, weight=bins.total * fraction))
     return Sample.join(parts) if spread else parts[0]
 
 
 def _gauss_rule(moments: Array, span: Array) -> tuple[list[Array], list[Array]]:
-    """Return two points in each bin that have its three moments, and their shares."""
+    """Return the nodes and weights of each bin's two-point Gaussian quadrature.
+
+    They have the bin's first three moments. The nodes lie between 0 and ``span``.
+    """
     mean, second, third = moments
     span = np.where(span > 0, span, 0.0)
-    variance = np.maximum(second - mean**2, 1e-100)
-    lean = np.clip(
-        (third - 3 * mean * variance - mean**3) / (2 * variance), -span, span
+    variance = np.maximum(second - mean**2, _MIN_VARIANCE)
+    third_central = third - 3 * mean * variance - mean**3
+    # The nodes lie half_gap to either side of mean + offset.
+    offset = np.clip(third_central / (2 * variance), -span, span)
+    half_gap = np.sqrt(variance + offset**2)
+    nodes = [np.clip(mean + offset + side * half_gap, 0, span) for side in (-1, 1)]
+    later_weight = np.clip(
+        (1 - offset / half_gap) / 2, _MIN_POINT_WEIGHT, 1 - _MIN_POINT_WEIGHT
     )
-    half = np.sqrt(variance + lean**2)
-    points = [np.clip(mean + lean + side * half, 0, span) for side in (-1, 1)]
-    late = np.clip((1 - lean / half) / 2, 1e-12, 1 - 1e-12)
-    return points, [1 - late, late]
+    return nodes, [1 - later_weight, later_weight]
 
 
 def _keep_inside(times: Array, moving: list[int]) -> None:

@@ -14,7 +14,11 @@ from skmixrel._engine.rows.threads import in_threads, spans, useful_threads
 
 @dataclass(frozen=True)
 class Partition:
-    """Rows sorted into classes, with the way back to their own order."""
+    """Rows sorted into classes.
+
+    ``order`` sorts them and ``inverse`` undoes that. Both are None if the rows were in
+    order already.
+    """
 
     counts: list[int]
     order: Array | None
@@ -22,11 +26,8 @@ class Partition:
 
     @classmethod
     def by(cls, codes: Array, n_classes: int) -> "Partition":
-        order = (
-            None
-            if (codes[1:] >= codes[:-1]).all()
-            else np.argsort(codes, kind="stable")
-        )
+        is_sorted = (codes[1:] >= codes[:-1]).all()
+        order = None if is_sorted else np.argsort(codes, kind="stable")
         classes = np.arange(n_classes + 1, dtype=codes.dtype)
         edges = np.searchsorted(codes, classes, sorter=order)
         counts = (edges[1:] - edges[:-1]).tolist()
@@ -72,7 +73,9 @@ class Block:
     def barred(self) -> Array | None:
         """Return where a label rules a component out: (components, starts, rows)."""
         known = self.sample.membership
-        return ~known.allowed.T[:, np.atleast_2d(known.group)] if known else None
+        if known is None:
+            return None
+        return ~known.allowed.T[:, np.atleast_2d(known.group)]
 
     def exact_times(self, column: int) -> Array:
         """Return one column's exact log times, with 0 for censored rows."""

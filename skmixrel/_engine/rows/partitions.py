@@ -12,7 +12,7 @@ from skmixrel._engine.rows.blocks import Block, LocalBlocks, add_up
 from skmixrel._engine.rows.resolutions import Resolutions, bin_counts
 from skmixrel._engine.rows.sample import Sample
 
-_FAN_IN = 8
+_FAN_IN = 8  # results that one task combines: more means fewer tasks, but more memory
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def partitioned(samples: Sequence[Any], unit: float) -> Resolutions:
         # gather them here, so each pass reads them again.
         parts = list(dask.persist(*parts))
     summary = reduce_tree(
-        _joint_summary, [dask.delayed(_own_summary)(p) for p in parts]
+        _joint_summary, [dask.delayed(_partition_summary)(p) for p in parts]
     )
     return Resolutions(LocalBlocks(summary), PartitionedBlocks(parts, summary), unit)
 
@@ -63,7 +63,7 @@ def _on_a_cluster() -> bool:
 
 
 @np.errstate(all="ignore")
-def _combine_present(combine: Callable[[list[Any]], Any], *results: Any) -> Any:
+def _combine_present(combine: Callable[[list[Any]], Any], *results: object) -> Any:
     present = [result for result in results if result is not None]
     return combine(present) if present else None
 
@@ -78,15 +78,15 @@ def _prepare(sample: Sample | None, unit: float) -> LocalBlocks | None:
 @np.errstate(all="ignore")
 def _sum_partition(
     rows: LocalBlocks | None, function: Callable[[Block], Sequence[Any]]
-) -> Any:
-    return rows and rows.total(function)
+) -> list[Any] | None:
+    return None if rows is None else rows.total(function)
 
 
 @np.errstate(all="ignore")
-def _own_summary(rows: LocalBlocks | None) -> Sample | None:
+def _partition_summary(rows: LocalBlocks | None) -> Sample | None:
     return _joint_summary([rows.sample]) if rows else None
 
 
 def _joint_summary(samples: list[Sample]) -> Sample:
     joined = Sample.join(samples).merged() if len(samples) > 1 else samples[0]
-    return summarise(joined, bin_counts(joined)[1], spread=True)
+    return summarise(joined, bin_counts(joined).fine, spread=True)

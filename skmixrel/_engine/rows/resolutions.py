@@ -17,16 +17,47 @@ from skmixrel._engine.rows.binning import (
 from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
 from skmixrel._engine.rows.sample import Sample
 
-_FINE = 1536
+
+class BinCounts(NamedTuple):
+    """The numbers of bins in the two summaries."""
+
+    coarse: int
+    fine: int
 
 
-def bin_counts(sample: Sample) -> tuple[int, int]:
+# More bins keep the likelihood better, and make each step of the search slower. All
+# starts climb on the coarse summary, and only the finalists on the fine one.
+_FINE_BINS = 1536
+_COARSE_BINS = 96  # few enough that the number of NumPy calls sets the cost of a step
+_COARSE_BINS_TRUNCATED = 64  # fewer, since each bin becomes two rows and their windows
+_COARSE_BINS_INTERVALS = 128  # more, since intervals are binned by their width too
+_SAMPLED_BINS = BinCounts(512, 4096)  # sampled bins are far less accurate than averaged
+# Plain times need only this many fine bins for each square root of their number, since
+# the error of a bin adds up over fewer rows in a smaller sample.
+_FINE_BINS_PER_ROOT = 8
+_STAND_IN_BINS = (48, 192)  # callers take the smallest that is accurate enough
+
+# A summary pays for its extra stage only if there are this many rows for each bin.
+_MIN_ROWS_PER_FINE_BIN = 4
+_MIN_ROWS_PER_COARSE_BIN = 2.5  # less, since every start gains from it
+_MIN_ROWS_PER_STAND_IN_BIN = 3  # each such bin becomes two rows
+_MAX_UNBINNED_ROWS = 240  # so few rows are quick to search as they are
+
+_MAX_UNITS_PER_ROW = 1e9  # a larger mean weight is no count, and is scaled down
+_SURVIVOR_WEIGHT = 1e-9  # in the frame, survivors matter only if nothing failed
+# With fewer, a line fits too closely to show the spread.
+_MIN_FAILURES_PER_COVARIATE = 3
+
+
+def bin_counts(sample: Sample) -> BinCounts:
     """Return the number of bins of the coarse and of the fine summary."""
-    if not can_average(sample):  # sampled bins are far less accurate
-        return 512, 4096
+    if not can_average(sample):
+        return _SAMPLED_BINS
     if has_intervals(sample):
-        return 128, _FINE
-    return (64 if sample.truncated else 96), _FINE
+        return BinCounts(_COARSE_BINS_INTERVALS, _FINE_BINS)
+    if sample.truncated:
+        return BinCounts(_COARSE_BINS_TRUNCATED, _FINE_BINS)
+    return BinCounts(_COARSE_BINS, _FINE_BINS)
 
 
 def unit_weight(total: float, n_rows: int) -> float:
@@ -36,7 +67,7 @@ def unit_weight(total: float, n_rows: int) -> float:
     one unit, so weights that sum to 1 give the same fit as their counts.
     """
     mean = total / n_rows
-    return float(mean / min(max(mean, 1.0), 1e9))
+    return float(mean / min(max(mean, 1.0), _MAX_UNITS_PER_ROW))
 
 
 class Frame(NamedTuple):
@@ -66,6 +97,7 @@ class Resolutions:
     finest : LocalBlocks
         The finest summary, in memory. Small data is its own summary.
     exact : Blocks
+        All the rows, in memory or in Dask partitions.
     unit : float
         All weights have been divided by it.
     """
@@ -81,33 +113,34 @@ class Resolutions:
         if unit != 1:
             sample = replace(sample, weight=sample.weight / unit)
         exact = LocalBlocks(sample, n_threads)
-        if len(sample) <= _FINE:  # whatever their kind, which takes passes to find
+        if len(sample) <= _FINE_BINS:  # spares `bin_counts` its passes over the rows
             return cls(exact, exact, unit)
-        fine = bin_counts(sample)[1]
-        if len(sample) <= 4 * fine:
+        n_bins = bin_counts(sample).fine
+        if len(sample) <= _MIN_ROWS_PER_FINE_BIN * n_bins:
             return cls(exact, exact, unit)
-        if has_one_time(sample):  # the error of a bin adds up over fewer rows
-            fine = min(fine, int(8 * np.sqrt(len(sample))))
-        return cls(LocalBlocks(summarise(sample, fine, spread=True)), exact, unit)
+        if has_one_time(sample):
+            n_bins = min(n_bins, int(_FINE_BINS_PER_ROOT * np.sqrt(len(sample))))
+        return cls(LocalBlocks(summarise(sample, n_bins, spread=True)), exact, unit)
 
     @cached_property
     def summaries(self) -> list[LocalBlocks]:
         """Return `finest`, after a coarse summary if that would be much smaller."""
-        coarse = bin_counts(self.fine)[0]
-        if len(self.fine) <= max(2.5 * coarse, 240):
+        n_bins = bin_counts(self.fine).coarse
+        if len(self.fine) <= max(_MIN_ROWS_PER_COARSE_BIN * n_bins, _MAX_UNBINNED_ROWS):
             return [self.finest]
-        # With means alone, intervals and windows make and lose faint maxima.
+        # For intervals and windows, bin means alone would create and hide weak maxima.
         spread = not has_one_time(self.fine)
-        return [LocalBlocks(summarise(self.fine, coarse, spread)), self.finest]
+        return [LocalBlocks(summarise(self.fine, n_bins, spread)), self.finest]
 
     @cached_property
     def faithful(self) -> Blocks:
-        """Return the fewest rows whose likelihood is all but the data's own."""
+        """Return the fewest rows whose likelihood is almost that of the data."""
         is_exact = self.finest is self.exact
         return self.finest if is_exact or keeps_likelihood(self.fine) else self.exact
 
     @property
     def levels(self) -> list[Blocks]:
+        """Return the one to three sets of rows to search, from coarsest to exact."""
         return [*(s for s in self.summaries if s is not self.exact), self.exact]
 
     @cached_property
@@ -116,7 +149,11 @@ class Resolutions:
         fine = self.finest
         if not can_average(fine.sample):
             return []
-        bins = [n for n in (48, 192) if 3 * n < len(fine.sample)]
+        bins = [
+            n
+            for n in _STAND_IN_BINS
+            if _MIN_ROWS_PER_STAND_IN_BIN * n < len(fine.sample)
+        ]
         small = [LocalBlocks(summarise(fine.sample, n, spread=True)) for n in bins]
         return small if fine is self.exact else [*small, fine]
 
@@ -142,19 +179,21 @@ class Resolutions:
     @cached_property
     def frame(self) -> Frame:
         """Return where the log times lie in each column, judged by the failures."""
-        return Frame.of(self.points, self.coarse.weight * (self.coarse.failed + 1e-9))
+        weight = self.coarse.weight * (self.coarse.failed + _SURVIVOR_WEIGHT)
+        return Frame.of(self.points, weight)
 
     @cached_property
     def residual_spread(self) -> Array:
         """Return the spread of the failures about their line in the covariates."""
         rows = self.coarse
         used = np.flatnonzero(rows.failed[0] & np.isfinite(self.points[0]))
-        if not 0 < 3 * len(rows.covariates) < len(used):
+        if not 0 < _MIN_FAILURES_PER_COVARIATE * len(rows.covariates) < len(used):
             return self.frame.spread
-        root = np.sqrt(rows.weight[used] / rows.weight[used].sum())
-        design = np.vstack([np.ones(len(used)), rows.covariates[:, used]]) * root
-        y = self.points[0, used] * root
-        return np.array([np.linalg.norm(y - np.linalg.lstsq(design.T, y)[0] @ design)])
+        root_weight = np.sqrt(rows.weight[used] / rows.weight[used].sum())
+        design = np.vstack([np.ones(len(used)), rows.covariates[:, used]]) * root_weight
+        y = self.points[0, used] * root_weight
+        coefficients = np.linalg.lstsq(design.T, y)[0]
+        return np.array([np.linalg.norm(y - coefficients @ design)])
 
     @cached_property
     def covariate_frame(self) -> Frame:

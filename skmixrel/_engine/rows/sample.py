@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,15 +10,24 @@ from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 from skmixrel._engine.rows.threads import in_threads
 
+# The kinds of entry: a failure at time 0, an exact time, right-, left- and
+# interval-censored, and nothing known. `kinds_of` relies on these values.
 ZERO, EXACT, RIGHT, LEFT, INTERVAL, UNSEEN = range(6)
-_RARE = 4.0  # standard deviations
+# In standard deviations: an outlier, or a level of under 6% of rows.
+_RARE_COVARIATE = 4.0
+_KEY_COVARIATE_SCALE = 1e-3  # small, so that the sort key still follows the time
 
 
 def kinds_of(lower: Array, upper: Array) -> Array:
     """Classify entries by what is known of them."""
-    # Byte arithmetic, several times faster than selecting: a range is an
-    # interval, less one step for an open lower end and two for an open upper.
-    # An exact time at the open lower end is a failure at 0.
+    # Byte arithmetic is several times faster than selecting. It gives:
+    #   ranged  left  right
+    #     0      1     0    ZERO
+    #     0      0     0    EXACT
+    #     1      0     1    RIGHT
+    #     1      1     0    LEFT
+    #     1      0     0    INTERVAL
+    #     1      1     1    UNSEEN
     ranged, left, right = (
         flags.view(np.int8)
         for flags in (lower < upper, lower == -np.inf, upper == np.inf)
@@ -77,7 +86,9 @@ class Sample:
         n_threads: int = 1,
     ) -> Self:
         """Take logs, keeping the rows and their order."""
-        parts = [data.lower, data.upper, *(data.window or ())]
+        parts = [data.lower, data.upper]
+        if data.window:
+            parts.extend(data.window)
         times = np.empty((len(parts), data.n_columns, len(data)))
         in_threads(
             lambda j: np.log(parts[j].T, out=times[j]), range(len(parts)), n_threads
@@ -137,24 +148,30 @@ class Sample:
         """Tell which entries are known to have failed, as opposed to survivors."""
         return self.upper < np.inf
 
-    def take(self, rows: Any, weight: Array | None = None) -> Self:
+    def take(self, rows: slice | Array, weight: Array | None = None) -> Self:
         """Select rows, and optionally give them new weights."""
 
-        def own(table: Array) -> Array:
+        def select(table: Array) -> Array:
             return table[..., rows] if isinstance(rows, slice) else table.take(rows, -1)
 
-        membership, kept = self.membership, own(self.times)
-        return type(self)(
-            kept,
-            self.weight[rows] if weight is None else weight,
-            own(self.covariates)
-            if len(self.covariates)
-            else np.empty((0, kept.shape[-1])),
-            membership and replace(membership, group=membership.group[rows]),
-        )
+        times = select(self.times)
+        if weight is None:
+            weight = self.weight[rows]
+        if len(self.covariates):
+            covariates = select(self.covariates)
+        else:
+            covariates = np.empty((0, times.shape[-1]))
+        membership = self.membership
+        if membership is not None:
+            membership = replace(membership, group=membership.group[rows])
+        return type(self)(times, weight, covariates, membership)
 
     def patterns(self) -> Array:
-        """Return what sets rows apart other than their times, one line for each."""
+        """Return what sets rows apart other than their times: (traits, rows).
+
+        The traits are the kinds of censoring and of window, the label, and whether some
+        covariate is rare. A bin never joins rows that differ in one.
+        """
         lines = [kinds_of(self.lower, self.upper)]
         if self.truncated:
             lines.append(kinds_of(self.times[2], self.times[3]))
@@ -164,7 +181,7 @@ class Sample:
             # They are standardised. A summary must not miss a rare level or an outlier.
             rare = np.zeros((1, len(self)), np.int8)
             for column in self.covariates:
-                rare |= np.abs(column) > _RARE
+                rare |= np.abs(column) > _RARE_COVARIATE
             lines.append(rare)
         return np.concatenate(lines)
 
@@ -173,7 +190,8 @@ class Sample:
         sample = self if self.weight.all() else self.take(np.flatnonzero(self.weight))
         if not len(sample):
             return sample
-        sample = sample._sorted_by_one_time(n_threads) or sample._sorted()
+        by_value = sample._sorted_by_one_time(n_threads)
+        sample = sample._sorted() if by_value is None else by_value
         new = (sample.times[..., 1:] != sample.times[..., :-1]).any(axis=(0, 1))
         if len(sample.covariates):
             new |= (sample.covariates[:, 1:] != sample.covariates[:, :-1]).any(axis=0)
@@ -194,12 +212,14 @@ class Sample:
         if not len(self.covariates):
             return time
         # One number that tells rows apart is far quicker to sort by than all of them.
+        # Irrational factors keep different covariates from giving the same sum.
         key = np.where(np.isfinite(time), time, 0.0)
         for j, column in enumerate(self.covariates, start=2):
-            key += 1e-3 * np.log(j) * column
+            key += _KEY_COVARIATE_SCALE * np.log(j) * column
         return key
 
     def _sorted(self) -> Self:
+        """Sort by pattern, and within a pattern by covariates and times."""
         if len(self.covariates) > 1:
             ends = self.times[1:].reshape(-1, len(self))
             plain = not self.truncated and not (self.patterns()[0] == INTERVAL).any()
@@ -210,6 +230,7 @@ class Sample:
         keys = [key for key in (*self.covariates, *times) if varies(key)]
         patterns = self.patterns()[::-1]
         # The first key settles most of the order, at a fraction of the cost of all.
+        # Only rows that tie on it are then sorted by every key.
         leading = keys[0] if keys else times[0]
         order = np.argsort(leading)
         order = order[np.lexsort(patterns.take(order, axis=1))]
@@ -221,7 +242,10 @@ class Sample:
         return self.take(order)
 
     def _sorted_by_one_time(self, n_threads: int) -> Self | None:
-        """Sort plain failures and survivors by value, far faster than by index."""
+        """Sort plain failures and survivors by value, far faster than by index.
+
+        Return None unless those are the only rows, and all have one weight.
+        """
         if not self.is_one_plain_column or self.membership or varies(self.weight):
             return None
         lower, upper = self.times[:, 0]
@@ -231,13 +255,11 @@ class Sample:
         times, n = np.empty_like(self.times), np.count_nonzero(exact)
 
         def sort(failed: bool) -> None:
-            own, ends = times[:, 0, :n] if failed else times[:, 0, n:]
-            # Any other mode makes a copy.
-            lower.take(
-                np.flatnonzero(exact if failed else running), out=own, mode="clip"
-            )
-            own.sort()
-            ends[:] = own if failed else np.inf
+            new_lower, new_upper = times[:, 0, :n] if failed else times[:, 0, n:]
+            rows = np.flatnonzero(exact if failed else running)
+            lower.take(rows, out=new_lower, mode="clip")  # other modes make a copy
+            new_lower.sort()
+            new_upper[:] = new_lower if failed else np.inf
 
         in_threads(sort, (True, False), n_threads)
         return replace(self, times=times)

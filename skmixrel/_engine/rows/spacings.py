@@ -10,7 +10,7 @@ from skmixrel._engine.rows.sample import EXACT, Sample, kinds_of, varies
 def spacings(sample: Sample, unit: float) -> Sample:
     """Replace each exact time of a merged sample by the interval since the one before.
 
-    m tied times share one gap, which gives m * log(gap) up to a constant. The
+    m tied times have the same gap, which gives m * log(gap) up to a constant. The
     gap after the last failure counts as one unit. Censored rows stay as they
     are, and each known group has gaps of its own.
     """
@@ -41,9 +41,8 @@ def spacings(sample: Sample, unit: float) -> Sample:
         edges = np.concatenate([[start], sample.lower[0, rows], [end]])
         gaps.times[:2, 0] = edges[:-1], edges[1:]
         # A failure on the edge of the window leaves no gap there, and keeps its
-        # density.
-        closed = gaps.lower[0, -1] == gaps.upper[0, -1]
-        parts.append(
-            replace(gaps, weight=np.append(gaps.weight[:-1], unit * (not closed)))
-        )
+        # density. So an empty last gap gets no weight.
+        is_empty = gaps.lower[0, -1] == gaps.upper[0, -1]
+        last_weight = 0.0 if is_empty else unit
+        parts.append(replace(gaps, weight=np.append(gaps.weight[:-1], last_weight)))
     return Sample.join(parts).merged()

@@ -2,19 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 _T = TypeVar("_T")
-_SHORTEST, _LONGEST = 2**13, 2**16
-# Threads take turns at the interpreter, so each NumPy call must outlast a handover.
+_Item = TypeVar("_Item")
+_SHORTEST = 2**13  # rows in a piece: with fewer, the overhead of NumPy calls dominates
+_LONGEST = 2**16  # with more, a piece's arrays no longer fit in the cache
+_N_PIECES = 24  # between those limits: enough to divide evenly among a few threads
+_MIN_DIVIDED = 64  # rows in a piece whatever the divisor, so that none is tiny
+# Threads take turns at the interpreter lock, so they pay only if each NumPy call lasts
+# longer than handing it over. That takes long pieces, and so this many rows.
 _FEWEST_ROWS = 900_000
 
 
 def spans(n_rows: int, divisor: int = 1) -> list[slice]:
-    """Cut rows into pieces for the cache. The number of threads has no say in them."""
-    size = max(min(max(n_rows // 24, _SHORTEST), _LONGEST) // divisor, 64)
+    """Cut rows into pieces for the cache, each ``divisor`` times shorter than usual.
+
+    The pieces do not depend on the number of threads, so neither do sums over them.
+    """
+    usual_size = min(max(n_rows // _N_PIECES, _SHORTEST), _LONGEST)
+    size = max(usual_size // divisor, _MIN_DIVIDED)
     return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
@@ -23,7 +32,7 @@ def useful_threads(n_threads: int, n_rows: int) -> int:
 
 
 def in_threads(
-    task: Callable[[Any], _T], items: Sequence[Any], n_threads: int
+    task: Callable[[_Item], _T], items: Sequence[_Item], n_threads: int
 ) -> list[_T]:
     """Return the task's result for each item, in their order."""
     if n_threads == 1:

@@ -1,1 +1,1 @@
-"""The way to the best maximum: starts, climbs, and the ranking of their ends."""
+"""The search for the best maximum. `stages` gives the overview."""

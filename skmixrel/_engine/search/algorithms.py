@@ -1,64 +1,86 @@
-"""Ways to climb the likelihood from a batch of starts: EM, CEM, direct and hybrid."""
+"""Ways to climb the likelihood from a batch of starts: the ``algorithm`` options.
+
+"em" alternates E-steps and M-steps, and "cem" (classification EM) gives each row to its
+likeliest component in the E-step. "direct" hands the likelihood itself to the solver.
+"hybrid" takes a few EM steps, which are safe far from a maximum, and then Newton steps,
+which are fast near one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.objective import Likelihood
-from skmixrel.solvers import Newton
+from skmixrel._engine.likelihood.stacked import Stacked
+from skmixrel.solvers import Newton, Solver
 from skmixrel.solvers._protocol import Ascent, BatchObjective, BatchSolver, Referee
 
-EM_STEPS = 4  # before hybrid turns to Newton
+EM_STEPS = 4  # before hybrid turns to Newton: EM gains most in its first few steps
+_ROUNDING = 1e-14  # a gain below this fraction of the value cannot be seen
+_STALLED = 1e-4  # of tol: from so small a gain, Aitken's rate is mostly rounding error
+
+
+class _Evaluation(NamedTuple):
+    x: Array
+    value: float
+    gradient: Array
+    hessian: Array
 
 
 class OneStart:
     """One start of a batch objective, in the form that any solver takes.
 
-    The box becomes a quadratic wall, so the solver needs no notion of bounds.
+    Outside the bounds, the value is that at the nearest point inside, less half the
+    squared distance to it. So the solver needs no notion of bounds.
     """
 
     def __init__(self, objective: BatchObjective, start: int) -> None:
         self._objective, self._start = objective, np.array([start])
-        self._last: tuple[Array, float, Array, Array] | None = None
+        self._last: _Evaluation | None = None
 
     def _split(self, x: Array) -> tuple[Array, Array]:
+        """Return the nearest point within the bounds, as a batch, and x less it."""
         inside = np.minimum(np.maximum(x, self._objective.lower), self._objective.upper)
         return inside[None], x - inside
 
-    def _derivatives(self, x: Array) -> tuple[Array, float, Array, Array]:
-        if self._last is None or not np.array_equal(x, self._last[0]):
+    def _derivatives(self, x: Array) -> _Evaluation:
+        if self._last is None or not np.array_equal(x, self._last.x):
             inside, excess = self._split(x)
             with np.errstate(all="ignore"):
-                f, g, h = (
-                    a[0] for a in self._objective.derivatives(inside, self._start)
+                value, gradient, hessian = self._objective.derivatives(
+                    inside, self._start
                 )
                 free = excess == 0
-                h = h * np.outer(free, free) - np.diag(~free)
-                self._last = np.array(x), f - excess @ excess / 2, g * free - excess, h
+                self._last = _Evaluation(
+                    np.array(x),
+                    value[0] - excess @ excess / 2,
+                    gradient[0] * free - excess,
+                    hessian[0] * np.outer(free, free) - np.diag(~free),
+                )
         return self._last
 
     def value(self, x: Array) -> float:
-        if self._last is not None and np.array_equal(x, self._last[0]):
-            return float(self._last[1])
+        if self._last is not None and np.array_equal(x, self._last.x):
+            return float(self._last.value)
         inside, excess = self._split(x)
         with np.errstate(all="ignore"):
             value = self._objective.values(inside, self._start)[0] - excess @ excess / 2
         return -np.inf if np.isnan(value) else float(value)
 
     def gradient(self, x: Array) -> Array:
-        return self._derivatives(x)[2].copy()
+        return self._derivatives(x).gradient.copy()
 
     def hessian(self, x: Array) -> Array:
-        return self._derivatives(x)[3].copy()
+        return self._derivatives(x).hessian.copy()
 
 
-def maximize(solver: Any, objective: BatchObjective, x0: Array) -> Array:
+def maximize(solver: Solver, objective: BatchObjective, x0: Array) -> Array:
     """Run any solver once on each start, and never return a worse point."""
     if isinstance(solver, BatchSolver):
-        limits: Any = solver
+        limits: Any = solver  # tol and max_iter are no part of the protocol
         return solver.maximize_batch(
             objective, x0, tol=limits.tol, max_iter=limits.max_iter
         ).x
@@ -73,7 +95,8 @@ def maximize(solver: Any, objective: BatchObjective, x0: Array) -> Array:
             )
         x[start] = found
     x = np.clip(x, objective.lower, objective.upper)
-    return np.where((objective.values(x, starts) >= before)[:, None], x, x0)
+    no_worse = objective.values(x, starts) >= before
+    return np.where(no_worse[:, None], x, x0)
 
 
 def iterate(
@@ -87,7 +110,8 @@ def iterate(
     """Repeat ``step`` on each start until its history has ``settled``."""
     x = np.clip(x0, likelihood.lower, likelihood.upper)
     value = likelihood.values(x)
-    end = Ascent(x, value, np.zeros(len(x), bool), [[v] for v in value.tolist()])
+    history = [[v] for v in value.tolist()]
+    converged = np.zeros(len(x), bool)
     active = np.flatnonzero(value > -np.inf)
     for _ in range(max_iter):
         if not active.size:
@@ -95,17 +119,17 @@ def iterate(
         x[active] = step(x[active])
         value[active] = likelihood.values(x[active])
         for start in active:
-            end.history[start].append(value[start])
-            floor = 1e-14 * abs(value[start])
-            end.converged[start] = settled(end.history[start], tol + floor)
-        active = active[~end.converged[active]]
-    return end
+            history[start].append(value[start])
+            rounding = _ROUNDING * abs(value[start])
+            converged[start] = settled(history[start], tol + rounding)
+        active = active[~converged[active]]
+    return Ascent(x, value, converged, history)
 
 
 def aitken(history: list[float], tol: float) -> bool:
     """Tell whether Aitken's estimate of the limit is within ``tol``, or gains ended."""
     gain = history[-1] - history[-2]
-    if not gain > 1e-4 * tol:
+    if not gain > _STALLED * tol:
         return True
     if len(history) < 3:
         return False
@@ -142,7 +166,7 @@ class Algorithm:
 
     def begin(
         self,
-        likelihood: Likelihood,
+        likelihood: Likelihood | Stacked,
         x0: Array,
         tol: float,
         max_iter: int,
@@ -151,32 +175,36 @@ class Algorithm:
         """Climb from rough starts; the default algorithm heeds a referee."""
         if self.name != "hybrid":
             return self.resume(likelihood, x0, tol, max_iter)
-        steps = min(EM_STEPS, max_iter)
+        em_steps = min(EM_STEPS, max_iter)
         if self.batched:
+            # Lange's EM gradient algorithm: each M-step is a single Newton step.
             em = replace(likelihood, em_curvature=True)
-            first = self.solver.maximize_batch(em, x0, tol=tol, max_iter=steps)
+            first = self.solver.maximize_batch(em, x0, tol=tol, max_iter=em_steps)
         else:
-            first = replace(self, name="em").resume(likelihood, x0, tol, steps)
+            first = replace(self, name="em").resume(likelihood, x0, tol, em_steps)
+        steps_left = max_iter - em_steps
         if referee is None or type(self.solver) is not Newton:
-            return self.resume(likelihood, first.x, tol, max_iter - steps).after(first)
+            return self.resume(likelihood, first.x, tol, steps_left).after(first)
         return self.solver.maximize_batch(
-            likelihood, first.x, tol=tol, max_iter=max_iter - steps, referee=referee
+            likelihood, first.x, tol=tol, max_iter=steps_left, referee=referee
         ).after(first)
 
     def resume(
-        self, likelihood: Likelihood, x0: Array, tol: float, max_iter: int
+        self, likelihood: Likelihood | Stacked, x0: Array, tol: float, max_iter: int
     ) -> Ascent:
         """Climb from points that are already near a maximum."""
         if self.second_order:
             solver = self.solver if self.batched else Newton()
             return solver.maximize_batch(likelihood, x0, tol=tol, max_iter=max_iter)
 
+        assert isinstance(likelihood, Likelihood)  # only Newton climbs stacked samples
+
         def step(x: Array) -> Array:
             if self.name == "direct":
                 return maximize(self.solver, likelihood, x)
-            return maximize(
-                self.solver, likelihood.expected_at(x, self.name == "cem"), x
-            )
+            expected = likelihood.expected_at(x, hard=self.name == "cem")  # the E-step
+            return maximize(self.solver, expected, x)
 
+        # Classification EM may lower the likelihood, so it has no rate to extrapolate.
         settled = unchanged if self.name == "cem" else aitken
-        return iterate(likelihood, x0, step, settled, tol, max_iter)
+        return iterate(likelihood, x0, step, settled, tol=tol, max_iter=max_iter)

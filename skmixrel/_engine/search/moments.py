@@ -1,7 +1,6 @@
 """The method of moments: match as many raw moments as there are free parameters."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,14 +12,29 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import EXACT, Sample, kinds_of
 from skmixrel._engine.search.stages import Maximum, Search
 from skmixrel._numerics.special import log_sum_exp, softplus
+from skmixrel.distributions._form import Form
 
-_LOG_ODDS = np.arange(-36.0, 120.0, 0.75)  # trapezoid nodes; the error is about 1e-11
-_N_SOLVES = 12
-_SOLVED = 1e-5  # residual, in standard errors of the sample moments
+# A moment with no formula is integrated by the trapezoid rule, over the log odds of the
+# probability of failure.
+_NODE_SPACING = 0.75  # the error is about 1e-11
+_LOG_ODDS = np.arange(-36.0, 120.0, _NODE_SPACING)  # high moments need the upper tail
+# In logs: unless the last term is so far below the sum, it diverges.
+_NEGLIGIBLE_TAIL = 15
+
+_N_GUESSES = 12  # the equations may have several solutions; each guess costs a solve
+_N_JITTERS = 30  # random points around a guess, in case it has no finite moments
+_MAX_JITTER = 1.5  # their largest standard deviation: enough to leave a heavy tail
+_MAX_EVALUATIONS = 300  # limits the time spent on a guess that leads to no solution
+_SOLVED = 1e-5  # the residual that counts as 0, in standard errors of the moments
+_DIFFERENCE_STEP = 1e-6  # of central differences: balances truncation against rounding
+_INFINITE_RESIDUAL = 1e30  # stands for inf and NaN, which least_squares refuses
+_MAX_DERIVATIVE = 1e15  # tames a difference that is taken across an infinite residual
+_MIN_VARIANCE_RATIO = 1e-14  # an eigenvalue so far below the largest is rounding error
+_MIN_LARGEST_VARIANCE = 1e-6  # keeps that limit above 0 if all times are equal
 
 
 def check_complete(sample: Sample) -> None:
-    """Raise unless the sample has moments of its own."""
+    """Raise unless the sample has raw moments: one column of exact times."""
     problems = {
         "one column of times": sample.times.shape[1] + len(sample.covariates) != 1,
         "data without truncation": sample.truncated,
@@ -34,16 +48,18 @@ def check_complete(sample: Sample) -> None:
             raise ValueError(f"method='moments' needs {need}; use method='mle'.")
 
 
-def _log_moments(form: Any, orders: Array, theta: Array) -> Array:
+def _log_moments(form: Form, orders: Array, theta: Array) -> Array:
     """Return log E[T**order], of shape (orders, components, starts)."""
     orders = orders[:, None, None]
     known = form.log_moment(orders, *theta)
     if known is not None:
         return known + np.zeros(theta.shape[1:])
     u = _LOG_ODDS[:, None, None, None]
-    terms = orders * form.log_quantile(u, *theta) + u - 2 * softplus(u) + np.log(0.75)
+    log_quantiles = form.log_quantile(u, *theta)
+    # u - 2 softplus(u) is the log of dp/du, where u is the log odds of p.
+    terms = orders * log_quantiles + u - 2 * softplus(u) + np.log(_NODE_SPACING)
     total = log_sum_exp(terms)
-    return np.where(terms[-1] < total - 15, total, np.inf)  # else the tail diverges
+    return np.where(terms[-1] < total - _NEGLIGIBLE_TAIL, total, np.inf)
 
 
 def match_moments(search: Search, sample: Sample) -> Maximum:
@@ -52,49 +68,60 @@ def match_moments(search: Search, sample: Sample) -> Maximum:
     data: Resolutions = search.data
     if not model.n_free:
         return search.run()
-    likeliest = Search(
-        model, replace(data, exact=data.summaries[-1]), search.options
-    ).run()
+    summary = replace(data, exact=data.summaries[-1])
+    likeliest = Search(model, summary, search.options).run()
     orders = np.arange(1.0, model.n_free + 1)
-    share = sample.weight / sample.weight.sum()
-    powers = np.outer(sample.lower[0], orders)
-    target = log_sum_exp(powers + np.log(share)[:, None])
+    probability = sample.weight / sample.weight.sum()
+    log_powers = np.outer(sample.lower[0], orders)
+    target = log_sum_exp(log_powers + np.log(probability)[:, None])
     # High moments are almost collinear; whitening them conditions the equations.
-    scatter = (np.exp(powers - target) - 1) * np.sqrt(share / data.n_units)[:, None]
+    deviations = np.exp(log_powers - target) - 1
+    scatter = deviations * np.sqrt(probability / data.n_units)[:, None]
     variances, axes = np.linalg.eigh(scatter.T @ scatter)
-    whiten = axes / np.sqrt(np.maximum(variances, 1e-14 * max(variances[-1], 1e-6)))
+    min_variance = _MIN_VARIANCE_RATIO * max(variances[-1], _MIN_LARGEST_VARIANCE)
+    whiten = axes / np.sqrt(np.maximum(variances, min_variance))
 
     def residuals(x: Array) -> Array:
         log_weights, thetas = model.unpack(np.clip(x, model.lower, model.upper))
-        each = [
-            _log_moments(g.kernel.form, orders, t) for g, t in zip(model.groups, thetas)
+        by_group = [
+            _log_moments(group.kernel.form, orders, theta)
+            for group, theta in zip(model.groups, thetas)
         ]
-        logs = log_sum_exp((np.concatenate(each, axis=1) + log_weights).swapaxes(0, 1))
+        weighted = np.concatenate(by_group, axis=1) + log_weights
+        log_moments = log_sum_exp(weighted.swapaxes(0, 1))
         return np.nan_to_num(
-            (logs.T - target) @ whiten, nan=1e30, posinf=1e30, neginf=1e30
+            (log_moments.T - target) @ whiten,
+            nan=_INFINITE_RESIDUAL,
+            posinf=_INFINITE_RESIDUAL,
+            neginf=_INFINITE_RESIDUAL,
         )
 
-    def slopes(x: Array) -> Array:
-        step = 1e-6 * np.eye(len(x))
+    def jacobian(x: Array) -> Array:
+        step = _DIFFERENCE_STEP * np.eye(len(x))
         up, down = np.split(residuals(np.concatenate([x + step, x - step])), 2)
-        return np.clip((up - down).T / 2e-6, -1e15, 1e15)
+        derivatives = (up - down).T / (2 * _DIFFERENCE_STEP)
+        return np.clip(derivatives, -_MAX_DERIVATIVE, _MAX_DERIVATIVE)
 
-    # A heavy-tailed guess has no high moments, so scatter the guesses and keep the
-    # nearest.
-    guesses = np.concatenate([likeliest.x[None], search.starts.windows(_N_SOLVES - 1)])
-    noise = np.linspace(0, 1.5, 30)[:, None] * search.starts.rng.standard_normal(
-        (30, model.n_free)
-    )
+    windows = search.starts.windows(_N_GUESSES - 1)
+    guesses = np.concatenate([likeliest.x[None], windows])
+    noise = search.starts.rng.standard_normal((_N_JITTERS, model.n_free))
+    jitters = np.linspace(0, _MAX_JITTER, _N_JITTERS)[:, None] * noise  # the first is 0
     solutions = []
     for guess in guesses:
-        misfit = np.abs(residuals(guess + noise)).max(axis=1)
-        if misfit.min() < 1e30:
-            x0 = guess + noise[0 if misfit[0] < 1e30 else misfit.argmin()]
-            found = least_squares(
-                lambda x: residuals(x[None])[0], x0, slopes, method="lm", max_nfev=300
-            )
-            if np.abs(found.fun).max() < _SOLVED:
-                solutions.append(np.clip(found.x, model.lower, model.upper))
+        misfit = np.abs(residuals(guess + jitters)).max(axis=1)
+        if not misfit.min() < _INFINITE_RESIDUAL:
+            continue
+        # A heavy-tailed guess has no high moments, so its best jitter replaces it.
+        chosen = 0 if misfit[0] < _INFINITE_RESIDUAL else misfit.argmin()
+        found = least_squares(
+            lambda x: residuals(x[None])[0],
+            guess + jitters[chosen],
+            jacobian,
+            method="lm",  # Levenberg–Marquardt
+            max_nfev=_MAX_EVALUATIONS,
+        )
+        if np.abs(found.fun).max() < _SOLVED:
+            solutions.append(np.clip(found.x, model.lower, model.upper))
     if not solutions:
         raise ValueError(
             "method='moments' found no solution: no mixture of these components has "
@@ -104,4 +131,5 @@ def match_moments(search: Search, sample: Sample) -> Maximum:
         )
     values = Likelihood.of(model, data.exact).values(np.array(solutions))
     best = int(values.argmax())
-    return Maximum(solutions[best], float(values[best]), True, [float(values[best])])
+    value = float(values[best])
+    return Maximum(solutions[best], value, converged=True, history=[value])

@@ -1,4 +1,9 @@
-"""Fits of one model to many samples, such as resamples, whose starts climb together."""
+"""Fits of one model to many samples, such as resamples, whose starts climb together.
+
+On small samples the cost of a climb is the number of NumPy calls, so one batch for all
+samples is far quicker than one for each. `open_all` makes stage 1 of many searches so.
+`clear_maxima` skips the search, where `lead_of_last` has shown that one start will do.
+"""
 
 from collections.abc import Sequence
 
@@ -14,87 +19,109 @@ from skmixrel._engine.search.stages import Maximum, Opening, Search, SearchOptio
 from skmixrel.solvers import Newton
 from skmixrel.solvers._protocol import Ascent
 
-_SAME = 0.05  # in log-likelihood, between two climbs to one maximum
-_MOST_STEPS = 30
-# The largest standard errors of a clear maximum: in any direction of one component,
-# in any of several, and in a weight or in anything of a narrow component.
-_ONE, _SEVERAL, _SHARP = 1.0, 0.5, 0.25
-# The step that this promises is taken unseen. It leaves a far smaller error.
-_LAST_STEP = 1e-4
+_SAME_MAXIMUM = 0.05  # in log-likelihood: two rough climbs to it may end this far apart
+_POLISH_DECIMALS = 2  # starts whose values agree to so many decimals need one polish
+_POLISH_STEPS = 3  # enough after a rough climb, since Newton converges quadratically
+_MAX_STEPS = 30  # a sample that needs more from so near a start gets a full search
+# The climb stops once a Newton step promises less than this. That last step is then
+# added without evaluating the likelihood again, which leaves a far smaller error.
+_LAST_STEP_GAIN = 1e-4
+
+# A maximum is clear if the standard error of x is below these in every direction.
+_MAX_SE_ONE_COMPONENT = 1.0  # loose, since one component seldom has a rival maximum
+_MAX_SE_MIXTURE = 0.5  # a mixture that is vaguely determined may well have one
+_MAX_SE_STRICT = 0.25  # for a weight's logit or a narrow fit, which may be degenerate
+# With fewer failed rows for each parameter, a component may rest on almost none.
+_MIXTURE_FAILURES_PER_PARAMETER = 2
 
 
 def open_all(
     searches: Sequence[Search], floors: Sequence[Sequence[Array]]
 ) -> list[Opening]:
     """Make each search's first climb, from its own starts and on its own rows."""
-    boxes, starts = zip(*(s.first_starts(own) for s, own in zip(searches, floors)))
+    likelihoods, starts = zip(*map(Search.first_starts, searches, floors))
     sizes = [len(x) for x in starts]
-    objective = Stacked.of(boxes, sizes)
+    objective = Stacked.of(likelihoods, sizes)
     pool = searches[0].climb_roughly(objective, np.concatenate(starts))
     _polish(objective, pool, searches[0].options)
-    places = np.split(np.arange(len(pool)), np.cumsum(sizes)[:-1])
-    return [Opening(wide, pool.take(own)) for wide, own in zip(boxes, places)]
+    indices = np.split(np.arange(len(pool)), np.cumsum(sizes)[:-1])
+    return [
+        Opening(coarse, pool.take(index)) for coarse, index in zip(likelihoods, indices)
+    ]
 
 
 def _polish(objective: Stacked, pool: Ascent, options: SearchOptions) -> None:
-    """Finish one start at each maximum here, where its steps cost next to nothing."""
-    heights = np.column_stack([objective.owner, pool.value.round(2)])
-    chosen = np.unique(heights, axis=0, return_index=True)[1]
+    """Converge one start at each maximum of each sample, in place.
+
+    The steps cost far less in this batch than later in each search.
+    """
+    keys = np.column_stack([objective.owner, pool.value.round(_POLISH_DECIMALS)])
+    _, chosen = np.unique(keys, axis=0, return_index=True)
     chosen = chosen[pool.converged[chosen]]
     if chosen.size:
-        top = Newton().maximize_batch(
-            objective.take(chosen), pool.x[chosen], tol=options.tol, max_iter=3
+        polished = Newton().maximize_batch(
+            objective.take(chosen),
+            pool.x[chosen],
+            tol=options.tol,
+            max_iter=_POLISH_STEPS,
         )
-        pool.x[chosen], pool.value[chosen] = top.x, top.value
+        pool.x[chosen], pool.value[chosen] = polished.x, polished.value
         pool.gradient = pool.hessian = None
 
 
 def lead_of_last(search: Search, opening: Opening) -> float:
-    """Return how far the last start has ended above every other maximum."""
-    wide, pool = opening
-    _, score, runaway = search.ranker.rank(wide, pool)
+    """Return by how much the last start, the floor, outscores every other maximum."""
+    coarse, pool = opening
+    _, score, runaway = search.ranker.rank(coarse, pool)
     if runaway[-1] or not pool.converged[-1]:
         return -np.inf
-    rivals = ~runaway & ~(np.abs(pool.value - pool.value[-1]) < _SAME)
+    same_maximum = np.abs(pool.value - pool.value[-1]) < _SAME_MAXIMUM
+    rivals = ~runaway & ~same_maximum
     return float(score[-1] - score[rivals].max(initial=-np.inf))
 
 
 def clear_maxima(
     model: Model,
-    frame: Resolutions,
+    model_data: Resolutions,
     x: Array,
     samples: Sequence[Resolutions],
     options: SearchOptions,
 ) -> list[Maximum | None]:
     """Climb from x on each sample; None where that ends at no plainly regular maximum.
 
-    ``frame`` is the data that the model was built on.
+    A clear maximum has converged, is well determined, lies within the bounds, and rests
+    on enough failures. ``model_data`` is the data that the model was built on.
     """
     likelihoods = [Likelihood.of(model, data.faithful) for data in samples]
-    objective = Stacked.of(likelihoods, [1] * len(samples))
-    top = Newton().maximize_batch(
+    objective = Stacked.of(likelihoods, n_starts=[1] * len(samples))
+    ascent = Newton().maximize_batch(
         objective,
         np.tile(x, (len(samples), 1)),
-        tol=max(options.tol, _LAST_STEP),
-        max_iter=min(options.max_iter, _MOST_STEPS),
+        tol=max(options.tol, _LAST_STEP_GAIN),
+        max_iter=min(options.max_iter, _MAX_STEPS),
     )
-    assert top.gradient is not None and top.hessian is not None
-    curvature, axes = np.linalg.eigh(-top.hessian)
+    assert ascent.gradient is not None and ascent.hessian is not None
+    curvature, axes = np.linalg.eigh(-ascent.hessian)
     covariance = (axes / curvature[:, None]) @ axes.swapaxes(1, 2)
-    step = np.vecdot(covariance, top.gradient[:, None])
-    ends, values = top.x + step, top.value + np.vecdot(step, top.gradient) / 2
+    step = np.vecdot(covariance, ascent.gradient[:, None])
+    maxima = ascent.x + step
+    values = ascent.value + np.vecdot(step, ascent.gradient) / 2
 
-    several = model.n_lives > 1
-    narrow = ranking.narrowness(frame, ranking.widths(model, top.x)).any(axis=0)
-    most = np.where(narrow, _SHARP, _SEVERAL if several else _ONE)
-    clear = top.converged & (curvature[:, 0] > most**-2.0)
-    if several:
+    is_mixture = model.n_lives > 1
+    narrow = ranking.narrowness(model_data, ranking.widths(model, ascent.x)).any(axis=0)
+    usual_max_se = _MAX_SE_MIXTURE if is_mixture else _MAX_SE_ONE_COMPONENT
+    max_se = np.where(narrow, _MAX_SE_STRICT, usual_max_se)
+    # The smallest curvature is 1 / variance in the least determined direction.
+    clear = ascent.converged & (curvature[:, 0] > max_se**-2.0)
+    if is_mixture:
         logits = [parameter.is_logit for parameter in model.parameters]
-        clear &= (covariance.diagonal(0, 1, 2)[:, logits] < _SHARP**2).all(axis=1)
-    clear &= ((ends > model.lower) & (ends < model.upper)).all(axis=1)
-    failures = np.array([own.rows.sample.failed.sum() for own in likelihoods])
-    clear &= failures > model.n_free * (1 + several)
+        variances = covariance.diagonal(axis1=1, axis2=2)
+        clear &= (variances[:, logits] < _MAX_SE_STRICT**2).all(axis=1)
+    clear &= ((maxima > model.lower) & (maxima < model.upper)).all(axis=1)
+    failures = np.array([each.rows.sample.failed.sum() for each in likelihoods])
+    per_parameter = _MIXTURE_FAILURES_PER_PARAMETER if is_mixture else 1
+    clear &= failures > per_parameter * model.n_free
     return [
-        Maximum(end, float(value), True, []) if is_clear else None
-        for end, value, is_clear in zip(ends, values, clear)
+        Maximum(point, float(value), converged=True, history=[]) if is_clear else None
+        for point, value, is_clear in zip(maxima, values, clear)
     ]
