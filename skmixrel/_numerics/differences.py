@@ -10,17 +10,25 @@ from skmixrel._common import Array
 # Maps x of shape (..., n_points, n_free) to values of shape (..., n_points).
 Function = Callable[[Array], Array]
 
+# Near the fourth root of a float's precision, where a second difference loses as
+# much to rounding as to truncation.
+HESSIAN_STEP = 1e-4
+
 
 def with_gradient(function: Function, x: Array, step: Array) -> tuple[Array, Array]:
-    """Return the value and the gradient at each row of x, which has its own step."""
+    """Return the value and the forward-difference gradient at each row of x.
+
+    ``step`` holds one step size for each row.
+    """
     size = x.shape[1]
-    moves = np.eye(size + 1, size, -1)[:, None] * step[:, None]
+    unit_moves = np.eye(size + 1, size, k=-1)  # none, then one along each axis
+    moves = unit_moves[:, None] * step[:, None]
     values = function(x + moves)
     return values[0], _finite((values[1:] - values[0]) / step).T
 
 
 def with_hessian(
-    function: Function, x: Array, step: float = 1e-4
+    function: Function, x: Array, step: float = HESSIAN_STEP
 ) -> tuple[Array, Array, Array]:
     """Return the value, the gradient and the Hessian at each row of x."""
     size = x.shape[1]
@@ -45,5 +53,5 @@ def _stencil(size: int) -> tuple[Array, Array, Array]:
 
 
 def _finite(derivatives: Array) -> Array:
-    """Report no slope where the function is infinite nearby."""
+    """Set a derivative to 0 where the function is infinite nearby."""
     return np.where(np.isfinite(derivatives), derivatives, 0.0)

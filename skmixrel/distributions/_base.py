@@ -10,19 +10,41 @@ from scipy.special import logit
 
 from skmixrel._common import Array, Seed, generator, public
 from skmixrel._numerics import roots
+from skmixrel._numerics.jet import Floats
 from skmixrel._numerics.special import LOG_2, log1mexp
 from skmixrel.distributions._form import Form
 from skmixrel.distributions._user_form import UserForm
 from skmixrel.distributions._value import Distribution, as_shape, quiet
 
-_KNOTS = np.array([-30.0, -10.0, -3.0, 0.0, 3.0, 10.0, 30.0])  # log odds
+# Integrals are split at the quantiles with these log odds, which cover the bulk and
+# both tails out to a probability of 1e-13.
+_KNOTS = np.array([-30.0, -10.0, -3.0, 0.0, 3.0, 10.0, 30.0])
+# Modes are sought among the quantiles with these log odds: close together in the
+# bulk, and ever further apart out to a probability of about 1e-238.
+_MODE_GRID = np.sinh(np.linspace(-7, 7, 351))
+# Below this log of variance / E[T**2], subtracting the squared mean would lose three
+# digits, so the variance is integrated.
+_LOG_NARROW_VARIANCE = -7
+# A tail's power is probed at `_far` divided by these, since a formula may overflow
+# before the farthest point.
+_PROBE_DIVISORS = 2.0 ** np.arange(6, -1, -1)
+# If it overflows, the last finite probe shows the power only below this log tail.
+_LOG_DEEP_TAIL = -30
+# A tail's power this close to a moment's order is equal to it, but for rounding.
+_POWER_RTOL = 1e-9
+# Below this log survival, a ratio of two tail areas has lost five digits, and the
+# asymptotic formula for the mean residual life takes over.
+_LOG_SF_ASYMPTOTIC = -1e5
+# That formula differences the hazard over this fraction of the cumulative hazard,
+# which trades truncation against rounding.
+_HAZARD_STEP = 1e-3
 
 
 def by_column(method: Callable[..., Any]) -> Callable[..., Any]:
     """Let a method written for one column serve parameters with several."""
 
     @wraps(method)
-    def wrapper(self: "LifetimeDistribution", *args: Any) -> Any:
+    def wrapper(self: "LifetimeDistribution", *args: ArrayLike) -> Any:
         shape = self._shape()
         if not shape:
             return method(self, *args)
@@ -102,7 +124,7 @@ class LifetimeDistribution(Distribution):
         time : ndarray of shape (n,)
             Positive times, with plausible values filled in for censored rows.
         weight : ndarray of shape (n,)
-            Each time's share in the component. The shares sum to 1.
+            Each time's weight in the component. The weights sum to 1.
         """
         raise NotImplementedError(f"{cls.__name__} must define guess to be fitted.")
 
@@ -119,17 +141,18 @@ class LifetimeDistribution(Distribution):
     @quiet
     def cdf(self, t: ArrayLike) -> Array:
         """Return the probability of failing by ``t``."""
-        return np.exp(_from_zero(t, self._log_cdf, -np.inf))
+        return np.exp(_from_zero(t, self._log_cdf, before=-np.inf))
 
     @quiet
     def sf(self, t: ArrayLike) -> Array:
         """Return the probability of surviving beyond ``t``: the reliability."""
-        return np.exp(_from_zero(t, self._log_sf, 0.0))
+        return np.exp(_from_zero(t, self._log_sf, before=0.0))
 
     @quiet
     def cumulative_hazard(self, t: ArrayLike) -> Array:
         """Return ``-logsf(t)``."""
-        return 0.0 - _from_zero(t, self._log_sf, 0.0)
+        # Subtracted from 0, since negating would give -0.0 where none has failed.
+        return 0.0 - _from_zero(t, self._log_sf, before=0.0)
 
     @quiet
     def hazard(self, t: ArrayLike) -> Array:
@@ -140,15 +163,15 @@ class LifetimeDistribution(Distribution):
 
     @quiet
     def ppf(self, p: ArrayLike) -> Array:
-        """Return the time by which a share ``p`` has failed.
+        """Return the time by which a fraction ``p`` has failed.
 
-        ``ppf(0.1)`` is the B10 life. It is infinite if that share never fails.
+        ``ppf(0.1)`` is the B10 life. It is infinite if that fraction never fails.
         """
         return np.exp(self._log_quantile(logit(probabilities(p))))
 
     @quiet
     def isf(self, q: ArrayLike) -> Array:
-        """Return the time that a share ``q`` outlives, which is ``ppf(1 - q)``."""
+        """Return the time that a fraction ``q`` outlives, which is ``ppf(1 - q)``."""
         return np.exp(self._log_quantile(-logit(probabilities(q))))
 
     def median(self) -> Any:
@@ -168,11 +191,12 @@ class LifetimeDistribution(Distribution):
     def var(self) -> Any:
         """Return the variance; infinite where it diverges."""
         first, second = self._log_moment(1.0), self._log_moment(2.0)
-        share = log1mexp(2 * first - second)
-        # The two moments of a narrow law agree in most of their digits.
-        if (share < -7).any() and np.isfinite(second).any():
-            share = np.where(share < -7, self._integrated_variance() - second, share)
-        return np.where(second == np.inf, np.inf, np.exp(second + share))
+        log_ratio = log1mexp(2 * first - second)  # of the variance to E[T**2]
+        is_narrow = log_ratio < _LOG_NARROW_VARIANCE
+        if is_narrow.any() and np.isfinite(second).any():
+            integrated = self._integrated_variance() - second
+            log_ratio = np.where(is_narrow, integrated, log_ratio)
+        return np.where(second == np.inf, np.inf, np.exp(second + log_ratio))
 
     def std(self) -> Any:
         """Return the standard deviation; infinite where it diverges."""
@@ -189,9 +213,8 @@ class LifetimeDistribution(Distribution):
         Its times count from that age: ``given(500).cdf(100)`` is the probability of
         failing between 500 and 600.
         """
-        from skmixrel.distributions._composites.remaining import (
-            Remaining,
-        )  # it is a subclass
+        # Imported here, because Remaining is a subclass of this class.
+        from skmixrel.distributions._composites.remaining import Remaining
 
         return Remaining(self, age)
 
@@ -207,7 +230,7 @@ class LifetimeDistribution(Distribution):
         """
         if shape := self._shape():
             return [self._column(j).modes() for j in range(shape[0])]
-        grid = self._knots(np.sinh(np.linspace(-7, 7, 351)))
+        grid = self._knots(_MODE_GRID)
         grid = grid[abs(grid) < roots.LOG_HUGE]
         if not grid.size:
             return grid
@@ -221,7 +244,7 @@ class LifetimeDistribution(Distribution):
 
     @quiet
     def lorenz(self, p: ArrayLike) -> Array:
-        """Return the share of all life lived by the shortest-lived share ``p``.
+        """Return the fraction of all life lived by the shortest-lived fraction ``p``.
 
         Raises
         ------
@@ -229,8 +252,9 @@ class LifetimeDistribution(Distribution):
             If the mean is infinite.
         """
         p, log_mean = probabilities(p), self._finite_log_mean("Lorenz curve")
-        share = np.exp(self._log_partial_mean(self._log_quantile(logit(p))) - log_mean)
-        return np.where(p == 1, 1.0, np.minimum(share, p))
+        log_partial_mean = self._log_partial_mean(self._log_quantile(logit(p)))
+        fraction = np.exp(log_partial_mean - log_mean)
+        return np.where(p == 1, 1.0, np.minimum(fraction, p))
 
     @quiet
     @by_column
@@ -277,8 +301,8 @@ class LifetimeDistribution(Distribution):
         values = self._log_density(y) - y
         if np.isfinite(y).all():
             return values
-        origin = roots.limit(lambda v: self._log_density(v) - v, -self._far)
-        return np.where(t == 0, origin, at_ends(y, values, -np.inf, -np.inf))
+        at_zero = roots.limit(lambda v: self._log_density(v) - v, -self._far)
+        return np.where(t == 0, at_zero, at_ends(y, values, -np.inf, -np.inf))
 
     def _log_density(self, y: Array) -> Array:
         return self._form.log_density(y, *self._coordinates())
@@ -302,29 +326,34 @@ class LifetimeDistribution(Distribution):
 
     def _draw_between(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
         """Draw lifetimes given that they lie in these windows, however improbable."""
-        first = self._log_sf(log_time(low))
+        log_sf_low = self._log_sf(log_time(low))
         # An open window holds the units that never fail too.
-        last = np.where(high == np.inf, -np.inf, self._log_sf(log_time(high)))
-        inside = -np.expm1(last - first)
-        log_sf = first + np.log1p(-inside * rng.random(inside.shape))
+        log_sf_high = np.where(high == np.inf, -np.inf, self._log_sf(log_time(high)))
+        # Invert the survival function at a uniform draw between those two.
+        p_inside = -np.expm1(log_sf_high - log_sf_low)
+        log_sf = log_sf_low + np.log1p(-p_inside * rng.random(p_inside.shape))
         return np.clip(np.exp(self._log_quantile(log1mexp(log_sf) - log_sf)), low, high)
 
     def _rank(self) -> float:
         return float(np.mean(self._log_quantile(np.zeros(()))))
 
     def _column(self, j: int) -> Self:
-        def own(x: Any) -> Any:
-            return x[j] if np.ndim(x) else x
+        def in_column(x: Floats) -> Floats:
+            return np.asarray(x)[j] if np.ndim(x) else x
 
-        exact = {name: own(value) for name, value in self._values().items()}
-        return self._at([own(c) for c in self._coordinates()], **exact)
+        exact = {name: in_column(value) for name, value in self._values().items()}
+        return self._at([in_column(c) for c in self._coordinates()], **exact)
 
     def _knots(self, log_odds: Array = _KNOTS) -> Array:
+        """Return sorted, finite log times that show where the mass lies."""
         knots = np.unique(self._log_quantile(log_odds))
         return knots[np.isfinite(knots)]
 
     def _log_integral(
-        self, f: Callable[[Array], Array], low: Any = -np.inf, high: Any = np.inf
+        self,
+        f: Callable[[Array], Array],
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
     ) -> Array:
         return roots.log_integral(f, self._knots(), low, high)
 
@@ -333,20 +362,24 @@ class LifetimeDistribution(Distribution):
         return self._integrated_moment(order) if known is None else known
 
     @by_column
-    def _integrated_moment(self, order: Any) -> Array:
+    def _integrated_moment(self, order: float) -> Array:
+        """Return log E[T**order], by integrating a tail."""
         if order == 0:
             return np.zeros(())
         side = np.sign(order)
         tail = self._log_sf if side > 0 else self._log_cdf
         # The moment exists if the tail on its side falls faster than t**-order.
         # Judge that as far out as the formulas still give a number.
-        reach = self._far / 2.0 ** np.arange(6, -1, -1)
+        distances = self._far / _PROBE_DIVISORS
         knots = self._knots()
-        logs = tail((np.median(knots) if len(knots) else 0.0) + side * reach)
-        known = np.isfinite(logs)
-        if known.sum() > 1 and (known.all() or logs[known][-1] < -30):
-            power = -np.diff(logs[known])[-1] / np.diff(reach[known])[-1]
-            if power <= abs(order) * (1 + 1e-9):
+        centre = np.median(knots) if len(knots) else 0.0
+        log_tails = tail(centre + side * distances)
+        finite = np.isfinite(log_tails)
+        if finite.sum() > 1 and (
+            finite.all() or log_tails[finite][-1] < _LOG_DEEP_TAIL
+        ):
+            power = -np.diff(log_tails[finite])[-1] / np.diff(distances[finite])[-1]
+            if power <= abs(order) * (1 + _POWER_RTOL):
                 return np.array(np.inf)
         area = roots.log_integral(lambda y: order * y + tail(y), knots, -np.inf, np.inf)
         return np.log(abs(order)) + area
@@ -356,11 +389,12 @@ class LifetimeDistribution(Distribution):
         """Return the log variance, from the tails on both sides of the mean."""
         centre = self._log_moment(1.0)
 
-        def part(y: Array) -> Array:
+        def log_integrand(y: Array) -> Array:
             tail = np.where(y < centre, self._log_cdf(y), self._log_sf(y))
             return y + np.maximum(y, centre) + log1mexp(-abs(y - centre)) + tail
 
-        below, above = self._log_integral(part, [-np.inf, centre], [centre, np.inf])
+        low, high = np.array([-np.inf, centre]), np.array([centre, np.inf])
+        below, above = self._log_integral(log_integrand, low, high)
         return LOG_2 + np.logaddexp(below, above)
 
     def _finite_log_mean(self, what: str) -> Array:
@@ -376,10 +410,12 @@ class LifetimeDistribution(Distribution):
 
     @by_column
     def _area(self, y: Array) -> Array:
+        """Return the area under the survival function up to the log time ``y``."""
         end = np.where(np.isfinite(y), y, 0.0)
         area = np.exp(self._log_integral(lambda v: v + self._log_sf(v), high=end))
         mean = self.mean() if (y == np.inf).any() else np.nan
-        return np.where(y == np.inf, mean, np.where(y == end, area, np.exp(y)))
+        area = np.where(np.isfinite(y), area, np.exp(y))  # 0 at time 0; NaN stays
+        return np.where(y == np.inf, mean, area)
 
     @by_column
     def _residual_life(self, y: Array) -> Array:
@@ -388,10 +424,12 @@ class LifetimeDistribution(Distribution):
         log_sf, log_rate = self._log_sf(y), self._log_hazard(y)
         area = self._log_integral(lambda v: v + self._log_sf(v), low=y)
         # Far out, area - log_sf cancels, while the life tends to 1/(h + h'/h).
-        step = -1e-3 * log_sf
+        step = -_HAZARD_STEP * log_sf
         change = log_rate - self._log_hazard(y - step * np.exp(-log_rate - y))
-        growth = np.nan_to_num(np.log1p(change / step), posinf=0, neginf=0)
-        return np.exp(np.where(log_sf < -1e5, -log_rate - growth, area - log_sf))
+        # This is log(1 + h'/h**2).
+        correction = np.nan_to_num(np.log1p(change / step), posinf=0, neginf=0)
+        is_far = log_sf < _LOG_SF_ASYMPTOTIC
+        return np.exp(np.where(is_far, -log_rate - correction, area - log_sf))
 
 
 def at_ends(y: Array, values: Array, first: float, last: float) -> Array:
@@ -404,7 +442,7 @@ def at_ends(y: Array, values: Array, first: float, last: float) -> Array:
 class LogTimeDistribution(LifetimeDistribution):
     """A built-in distribution: everything follows from formulas in log time."""
 
-    _far = 1e6
+    _far = 1e6  # formulas in log time hold where time itself would overflow
 
     @quiet
     def logpdf(self, t: ArrayLike) -> Array:
@@ -414,12 +452,12 @@ class LogTimeDistribution(LifetimeDistribution):
     @quiet
     def logsf(self, t: ArrayLike) -> Array:
         """Return the log probability of surviving beyond ``t``."""
-        return _from_zero(t, self._log_sf, 0.0)
+        return _from_zero(t, self._log_sf, before=0.0)
 
     @quiet
     def logcdf(self, t: ArrayLike) -> Array:
         """Return the log probability of failing by ``t``."""
-        return _from_zero(t, self._log_cdf, -np.inf)
+        return _from_zero(t, self._log_cdf, before=-np.inf)
 
     def _log_hazard(self, y: Array) -> Array:
         formula = super()._log_hazard

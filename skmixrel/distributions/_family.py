@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel.distributions._base import LifetimeDistribution
 from skmixrel.distributions._composites.minimum import Minimum
 from skmixrel.distributions._composites.mixture import Mixture
-from skmixrel.distributions._value import Distribution
+from skmixrel.distributions._value import CoordinateValues, Distribution
 
 _D = TypeVar("_D", bound=Distribution)
 _L = TypeVar("_L", bound=LifetimeDistribution)
@@ -41,17 +42,17 @@ class Family:
 
     @property
     def signed(self) -> tuple[str, ...]:
-        """Return the parameters that are their own coordinates, and not logs."""
+        """Return the parameters whose coordinate is the value, and not its log."""
         return self.member._signed
 
-    def checked(self, name: str, value: Any) -> Array:
+    def checked(self, name: str, value: object) -> Array:
         """Return a parameter's value as floats, or raise if it is out of range."""
         return self.member._checked(name, value)
 
-    def coordinate(self, name: str, value: Any) -> Any:
+    def coordinate(self, name: str, value: ArrayLike) -> Any:
         return self.member._encode(name, value)
 
-    def at(self, coordinates: Sequence[Any] | Array, **exact: Any) -> Distribution:
+    def at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Distribution:
         """Return the member at these coordinates, with the ``exact`` fixed values."""
         return self.member._at(coordinates, **exact)
 
@@ -78,7 +79,7 @@ def coordinates_of(distribution: Distribution) -> list[Any]:
     return distribution._coordinates()
 
 
-def moved(distribution: _D, coordinates: Sequence[Any] | Array) -> _D:
+def moved(distribution: _D, coordinates: CoordinateValues) -> _D:
     """Return a distribution like this one, at other coordinates."""
     return distribution._at(coordinates)
 
@@ -89,13 +90,15 @@ def mixture_of(components: Sequence[Distribution], weights: Array) -> Mixture:
 
 
 def minimum_of(components: Sequence[Distribution], exposed: Array) -> Minimum:
-    """Return the first of lifetimes that are known to be valid."""
+    """Return the minimum of lifetimes that are known to be valid."""
     return Minimum._unchecked(components=tuple(components), exposed=exposed)
 
 
-def weights_of(whole: Mixture | Minimum) -> Array:
-    """Return a mixture's weights, or the shares that are exposed to each cause."""
-    return whole.exposed if isinstance(whole, Minimum) else whole.weights
+def weights_of(distribution: Mixture | Minimum) -> Array:
+    """Return a mixture's weights, or the fractions that are exposed to each cause."""
+    if isinstance(distribution, Minimum):
+        return distribution.exposed
+    return distribution.weights
 
 
 def causes_of(minimum: Minimum) -> list[LifetimeDistribution]:

@@ -7,8 +7,21 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._numerics.jet import concatenate, of_rows
+from skmixrel._numerics.jet import ArrayOrJet, Floats, concatenate, of_rows
 from skmixrel._numerics.special import log1mexp
+
+# The default bound on a coordinate: wider than any real fit needs, yet small enough
+# that products of a few parameters stay within the range of a float.
+_DEFAULT_BOUND = 100.0
+# Bounds the log of a rate in the unit time**-shape. That is the shape times a log
+# time, so it may lie far beyond the range of a float.
+MAX_LOG_RATE = 1e4
+# Keeps a power just above 1. Below 1 the density has a pole at the end of its range,
+# and the likelihood is unbounded.
+MIN_LOG_END_POWER = 1e-9
+# A moment whose order is this close to where it diverges is taken as infinite, since
+# a shape is rounded on its way through its log.
+ORDER_TOL = 1e-14
 
 
 @dataclass(frozen=True)
@@ -44,8 +57,8 @@ class Parameter:
     """
 
     name: str
-    lower: float = -100.0
-    upper: float = 100.0
+    lower: float = -_DEFAULT_BOUND
+    upper: float = _DEFAULT_BOUND
     timed: bool = False
     reach: float = np.inf
     limits: tuple[str, str] = ("", "")
@@ -62,7 +75,12 @@ class Parameter:
 
 
 SCALE = Parameter("scale", timed=True)
-SHAPE = Parameter("shape", np.log(1e-3), np.log(1e6), reach=5.0)
+SHAPE = Parameter(
+    "shape",
+    lower=np.log(1e-3),  # the law then spreads over the range of a float
+    upper=np.log(1e6),  # the law is then a spike, a millionth of its scale wide
+    reach=5.0,  # a factor of 150: room for real components, but not for spikes
+)
 
 
 @dataclass(frozen=True)
@@ -110,21 +128,21 @@ class Coordinates:
     """How a component is parameterised during a fit.
 
     ``theta`` is one array or jet for each of ``parameters``. It equals the
-    distribution's own coordinates unless `natural` says otherwise.
+    distribution's coordinates unless `natural` says otherwise.
     """
 
-    n_guesses: ClassVar[int] = 1  # different guesses from the same rows
-    fails_at_zero: ClassVar[bool] = False  # all its units do; otherwise none
+    n_guesses: ClassVar[int] = 1  # how many different guesses the same rows give
+    fails_at_zero: ClassVar[bool] = False  # whether all units fail at 0, or none
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         raise NotImplementedError
 
-    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def natural(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         """Map ``theta`` to the distribution's coordinates."""
         return theta
 
-    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+    def internal(self, coordinates: Sequence[Floats]) -> Sequence[Any]:
         """Invert `natural`."""
         return coordinates
 
@@ -155,13 +173,13 @@ class Form(Coordinates):
     # The parameter that gives the power with which the cdf leaves 0, if one does.
     start_power: ClassVar[str | None] = None
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         raise NotImplementedError
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         raise NotImplementedError
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         """Return y at log(F/S) = ``log_odds``, which resolves both tails."""
         raise NotImplementedError
 
@@ -169,23 +187,27 @@ class Form(Coordinates):
         """Return a starting ``theta`` for each component of each start."""
         raise NotImplementedError
 
-    def log_cdf(self, y: Array, *theta: Any) -> Any:
+    def log_cdf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return log1mexp(self.log_sf(y, *theta))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Any:
+    def log_hazard(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return self.log_density(y, *theta) - self.log_sf(y, *theta)
 
-    def log_moment(self, order: Any, *theta: Any) -> Array | None:
+    def log_moment(self, order: Floats, *theta: Floats) -> Array | None:
         """Return log E[T**order], or None where there is no closed form."""
         return None
 
-    def log_observed(self, y: Array, n_exact: int, *theta: Any) -> Any:
+    def log_observed(self, y: Array, n_exact: int, *theta: ArrayOrJet) -> Any:
         """Return the log density at the first ``n_exact`` points, then log sf."""
         return split(y, n_exact, self.log_density, self.log_sf, *theta)
 
 
 def split(
-    y: Array, n: int, head: Callable[..., Any], tail: Callable[..., Any], *args: Any
+    y: Array,
+    n: int,
+    head: Callable[..., Any],
+    tail: Callable[..., Any],
+    *args: ArrayOrJet,
 ) -> Any:
     """Apply ``head`` to the first ``n`` points and ``tail`` to the others."""
     parts = ((head, slice(n)), (tail, slice(n, None)))

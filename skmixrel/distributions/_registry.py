@@ -1,7 +1,6 @@
 """Families by name."""
 
 from dataclasses import is_dataclass
-from typing import Any
 
 from skmixrel._common import check_option
 from skmixrel.distributions._base import LifetimeDistribution
@@ -40,15 +39,15 @@ FAMILIES: dict[str, LifetimeDistribution] = {
 }
 
 
-def member_of(argument: str, family: Any) -> LifetimeDistribution:
+def member_of(argument: str, family: object) -> LifetimeDistribution:
     """Return a member of the family that a name or a class stands for."""
     if not (isinstance(family, type) and issubclass(family, LifetimeDistribution)):
         check_option(argument, family, FAMILIES, "a subclass of LifetimeDistribution")
+        assert isinstance(family, str)  # or check_option would have raised
         return FAMILIES[family]
-    if family not in (Cure, DeadOnArrival) and (
-        issubclass(family, Mixture | Minimum)
-        or not (is_dataclass(family) and family._field_names())
-    ):
+    is_composite = issubclass(family, Mixture | Minimum)
+    has_parameters = is_dataclass(family) and bool(family._field_names())
+    if family not in (Cure, DeadOnArrival) and (is_composite or not has_parameters):
         raise ValueError(
             f"{argument}: {family.__name__} is not a family. A family is decorated "
             "with @dataclass(frozen=True) and has one field for each parameter."

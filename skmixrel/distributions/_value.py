@@ -1,19 +1,26 @@
 """What every distribution object is: an immutable set of named parameters."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, wraps
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
+from skmixrel._numerics.jet import ArrayOrJet
+
+# One entry for each parameter. Only a user's family with autodiff is given jets.
+CoordinateValues: TypeAlias = Sequence[ArrayOrJet] | Array
+
+_AGREEMENT_RTOL = 1e-12  # exp(log(value)) misses the value by less, at any size
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 @cache
-def _positional_fields(kind: Any) -> tuple[str, ...]:
+def _positional_fields(kind: type["Distribution"]) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind) if not field.kw_only)
 
 
@@ -21,7 +28,7 @@ def quiet(method: _F) -> _F:
     """Silence the overflows that tails cause, and return 0-d results as scalars."""
 
     @wraps(method)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: object, **kwargs: object) -> Any:
         with np.errstate(all="ignore"):
             result = method(*args, **kwargs)
         return result[()] if isinstance(result, np.ndarray) else result
@@ -29,7 +36,7 @@ def quiet(method: _F) -> _F:
     return cast(_F, wrapper)
 
 
-def _floats(given: Any) -> Array:
+def _floats(given: object) -> Array:
     """Return a copy as floats, or NaN for what is no number."""
     try:
         return np.array(given, dtype=float)
@@ -44,12 +51,12 @@ class Distribution:
     Other packages use its private methods through `_family` only.
     """
 
-    _outcome: ClassVar[str] = "lifetime"  # or "pair" or "strength"
+    _outcome: ClassVar[str] = "lifetime"  # or "pair", "strength" or "conditional"
     _mixed_as: ClassVar[type | None] = None  # the kind of Mixture, if not the usual
     _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
-    _may_vanish: ClassVar[tuple[str, ...]] = ()  # and those that may be 0
+    _may_vanish: ClassVar[tuple[str, ...]] = ()  # parameters that may be 0
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         # A plain @dataclass would write versions that fail on array parameters.
         super().__init_subclass__(**kwargs)
         for name in ("__eq__", "__hash__"):
@@ -72,19 +79,23 @@ class Distribution:
     def _check(self, name: str) -> None:
         self._set(name, self._checked(name, getattr(self, name)))
 
-    def _checked(self, name: str, given: Any) -> Array:
+    def _checked(self, name: str, given: object) -> Array:
         """Return a parameter's value as floats, or raise if it is out of range."""
         value = _floats(given)
-        signed, zero = name in self._signed, name in self._may_vanish
-        allowed = np.isfinite(value) & (signed | (value > 0) | (zero & (value == 0)))
-        if not allowed.all():
-            kind = "" if signed else " and not negative" if zero else " and positive"
+        if name in self._signed:
+            in_range, requirement = np.isfinite(value), "finite"
+        elif name in self._may_vanish:
+            in_range, requirement = value >= 0, "finite and not negative"
+        else:
+            in_range, requirement = value > 0, "finite and positive"
+        if not (np.isfinite(value) & in_range).all():
             raise ValueError(
-                f"{type(self).__name__}: {name} must be finite{kind}; got {given!r}."
+                f"{type(self).__name__}: {name} must be {requirement}; got {given!r}."
             )
         return value
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
+        """Set a frozen field, with a scalar as a float and an array read-only."""
         if isinstance(value, np.ndarray | np.generic):
             value = float(value) if value.ndim == 0 else value.view()
         if isinstance(value, np.ndarray):
@@ -96,7 +107,8 @@ class Distribution:
         return _positional_fields(cls)  # type: ignore[arg-type]
 
     @classmethod
-    def _unchecked(cls, **values: Any) -> Self:
+    def _unchecked(cls, **values: object) -> Self:
+        """Return an instance with these fields, without validating them."""
         self = object.__new__(cls)
         for name, value in values.items():
             self._set(name, value)
@@ -114,20 +126,23 @@ class Distribution:
     def _coordinates(self) -> list[Any]:
         return [self._encode(name, value) for name, value in self._values().items()]
 
-    def _encode(self, name: str, value: Any) -> Any:
+    def _encode(self, name: str, value: ArrayLike) -> Any:
+        """Return the coordinate of a parameter's value."""
         return value if name in self._signed else np.log(value)
 
-    def _decode(self, name: str, coordinate: Any) -> Any:
+    def _decode(self, name: str, coordinate: ArrayOrJet) -> Any:
+        """Return the parameter's value at a coordinate."""
         return coordinate if name in self._signed else np.exp(coordinate)
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
         """Return the family's member at these coordinates.
 
         ``exact`` gives the values of fixed parameters, which exp(log(value))
         could miss in the last digit.
         """
         pairs = zip(self._field_names(), coordinates)
-        return self._unchecked(**{n: self._decode(n, c) for n, c in pairs} | exact)
+        values = {name: self._decode(name, coordinate) for name, coordinate in pairs}
+        return self._unchecked(**(values | exact))
 
     def _shape(self) -> tuple[int, ...]:
         """Return ``()``, or ``(d,)`` with one set of parameters for each column."""
@@ -142,7 +157,7 @@ class Distribution:
         """
         return []
 
-    def _lift(self, special: Any) -> Self:
+    def _lift(self, special: "Distribution") -> "Distribution":
         """Return a member of one of the `_special_cases` as a member of this family."""
         return special
 
@@ -161,8 +176,10 @@ class Distribution:
         for name, value in state.items():
             self._set(name, value)
 
-    def __eq__(self, other: Any) -> bool:
-        return type(other) is type(self) and all(
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Distribution) or type(other) is not type(self):
+            return False
+        return all(
             a == b if isinstance(a, tuple | Distribution) else np.array_equal(a, b)
             for a, b in zip(self.__getstate__().values(), other.__getstate__().values())
         )
@@ -186,10 +203,11 @@ class KeepsLogs(Distribution):
     """
 
     def _reconcile(self, name: str) -> None:
+        """Keep the given log if it agrees with the value, or else take the value's."""
         value, log = (_floats(getattr(self, n)) for n in (name, f"log_{name}"))
         with np.errstate(all="ignore"):
             agree = log.shape == value.shape and np.allclose(
-                np.exp(log), value, rtol=1e-12, atol=0
+                np.exp(log), value, rtol=_AGREEMENT_RTOL, atol=0
             )
             if not (agree and np.isfinite(log).all()):
                 self._check(name)

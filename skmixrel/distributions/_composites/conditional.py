@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from skmixrel._common import Array
 from skmixrel._numerics.roots import bisect
-from skmixrel._numerics.special import log_sum_exp
+from skmixrel._numerics.special import LOG_RANGE, log_sum_exp
 from skmixrel.distributions._composites.joint_mixtures import ConditionalMixture
 from skmixrel.distributions._composites.mixture import Mixture
-from skmixrel.distributions._value import Distribution
+from skmixrel.distributions._value import CoordinateValues, Distribution
 
 WEIGHTS = "weights"
-_LOG_RANGE = 700.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Conditional(Distribution):
     def components(self) -> Any:
         return self.base.components
 
-    def at(self, row: Any) -> Mixture:
+    def at(self, row: object) -> Mixture:
         """Return the mixture for one row, given as a dict or a sequence."""
         with np.errstate(all="ignore"):
             terms = self.coding(row)[None]
@@ -69,21 +69,27 @@ class Conditional(Distribution):
         """Return "logsf" or "logcdf" at times whose last axis goes with the rows."""
         return self._tail_function(method, terms)(t)
 
-    def quantiles(self, terms: Array, shares: Array) -> Array:
-        """Return the lives at shares of shape (n, 1), for each row: (n, n_rows)."""
+    def quantiles(self, terms: Array, probabilities: Array) -> Array:
+        """Return quantiles of shape (n, n_rows), at probabilities of shape (n, 1)."""
         stacks = self._stacks(terms)
-        each = np.broadcast_arrays(*(stack.ppf(shares) for stack in stacks))
+        by_component = np.broadcast_arrays(*(s.ppf(probabilities) for s in stacks))
         if len(stacks) == 1:
-            return each[0]
-        failed, alive = (self._tail_function(m, terms) for m in ("logcdf", "logsf"))
+            return by_component[0]
+        log_cdf = self._tail_function("logcdf", terms)
+        log_sf = self._tail_function("logsf", terms)
 
         def log_odds(y: Array) -> Array:
-            return failed(np.exp(y)) - alive(np.exp(y))
+            return log_cdf(np.exp(y)) - log_sf(np.exp(y))
 
-        lives = np.exp(bisect(log_odds, logit(shares)))
-        lives = np.where(np.exp(failed(np.array(np.inf))) <= shares, np.inf, lives)
-        lives = np.where(np.exp(failed(np.array(0.0))) >= shares, 0.0, lives)
-        return np.clip(lives, np.min(each, axis=0), np.max(each, axis=0))
+        lives = np.exp(bisect(log_odds, logit(probabilities)))
+        never_reached = np.exp(log_cdf(np.array(np.inf))) <= probabilities
+        reached_at_zero = np.exp(log_cdf(np.array(0.0))) >= probabilities
+        lives = np.where(never_reached, np.inf, lives)
+        lives = np.where(reached_at_zero, 0.0, lives)
+        # A mixture's quantile lies between those of its components.
+        return np.clip(
+            lives, np.min(by_component, axis=0), np.max(by_component, axis=0)
+        )
 
     def draw(
         self,
@@ -111,13 +117,14 @@ class Conditional(Distribution):
     def _coordinates_at(self, terms: Array) -> tuple[Array, list[Array]]:
         """Return the logits and each component's coordinates, with rows last."""
         shifts = dict(zip(self.names, (self.slopes @ terms.T).swapaxes(0, 1)))
-        none = np.zeros((len(self.components), len(terms)))
+        no_shift = np.zeros((len(self.components), len(terms)))
         tables = []
         for k, component in enumerate(self.components):
-            own = zip(component._values(), component._coordinates())
-            table = [value + shifts.get(name, none)[k] for name, value in own]
-            tables.append(np.reshape(table, (-1, len(terms))).clip(max=_LOG_RANGE))
-        return np.log(self.base.weights)[:, None] + shifts.get(WEIGHTS, none), tables
+            at_centre = zip(component._values(), component._coordinates())
+            table = [value + shifts.get(name, no_shift)[k] for name, value in at_centre]
+            tables.append(np.reshape(table, (-1, len(terms))).clip(max=LOG_RANGE))
+        logits = np.log(self.base.weights)[:, None] + shifts.get(WEIGHTS, no_shift)
+        return logits, tables
 
     def _shape(self) -> tuple[int, ...]:
         return ()
@@ -132,13 +139,11 @@ class Conditional(Distribution):
     def _coordinates(self) -> list[Any]:
         return [*self.base._coordinates(), *self.slopes.flat]
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
-        own, slopes = np.split(
-            np.asarray(coordinates), [len(coordinates) - self.slopes.size]
-        )
-        return replace(
-            self, base=self.base._at(own), slopes=slopes.reshape(self.slopes.shape)
-        )
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
+        n_base = len(coordinates) - self.slopes.size
+        base_coordinates, slopes = np.split(np.asarray(coordinates), [n_base])
+        base = self.base._at(base_coordinates)
+        return replace(self, base=base, slopes=slopes.reshape(self.slopes.shape))
 
     def __repr__(self) -> str:
         return f"<{self.base!r} at the mean covariates; use .at(row)>"

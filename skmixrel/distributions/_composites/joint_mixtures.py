@@ -14,24 +14,25 @@ from skmixrel.distributions._value import quiet
 class _NoLifetime(Mixture):
     """A mixture without the functions of a lifetime, which says where they are."""
 
-    _way_out: str
+    _advice: str  # the error's advice on how to get a mixture of lifetimes
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         cls.__qualname__ = "Mixture"  # in the repr
         cls._mixed_as = cls
 
     def _refuse(self) -> NoReturn:
-        raise ValueError(f"This is a mixture of {self._outcome}s. {self._way_out}")
+        raise ValueError(f"This is a mixture of {self._outcome}s. {self._advice}")
 
     @property
     def _batches(self) -> NoReturn:  # type: ignore[override]
+        """Refuse here, since every function of a lifetime reads the batches."""
         self._refuse()
 
     def marginal(self, column: int) -> Mixture:
         self._refuse()
 
-    def at(self, age: Any) -> Mixture:
+    def at(self, age: object) -> Mixture:
         self._refuse()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -41,7 +42,7 @@ class _NoLifetime(Mixture):
 
 class PairMixture(_NoLifetime):
     _outcome = "pair"
-    _way_out = "Take .marginal(0) or .marginal(1) first."
+    _advice = "Take .marginal(0) or .marginal(1) first."
 
     @quiet
     def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
@@ -65,14 +66,14 @@ class PairMixture(_NoLifetime):
 
 class StrengthMixture(_NoLifetime):
     _outcome = "strength"
-    _way_out = "Take .at(age) first."
+    _advice = "Take .at(age) first."
 
     def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         self._refuse()
 
     logsf = logpdf
 
-    def at(self, age: Any) -> Mixture:
+    def at(self, age: object) -> Mixture:
         return Mixture([c.at(age) for c in self.components], self.weights)
 
 
@@ -80,4 +81,4 @@ class ConditionalMixture(StrengthMixture):
     """An average of regressions."""
 
     _outcome = "conditional"
-    _way_out = "Take .at(row) first."
+    _advice = "Take .at(row) first."

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, check_integer, public
-from skmixrel._numerics.roots import LOG_HUGE, solve_increasing
+from skmixrel._numerics.roots import solve_increasing
 from skmixrel._numerics.special import log1mexp, log_difference, log_sum_exp
 from skmixrel.distributions._base import (
     _KNOTS,
@@ -18,13 +18,24 @@ from skmixrel.distributions._base import (
     by_column,
     log_time,
 )
-from skmixrel.distributions._composites.mixture import Mixture
+from skmixrel.distributions._composites.mixture import (
+    MAX_LOG_QUANTILE,
+    MIN_LOG_QUANTILE,
+    Mixture,
+)
 from skmixrel.distributions._families.cure import Cure
-from skmixrel.distributions._value import quiet
+from skmixrel.distributions._value import CoordinateValues, quiet
 
-# Each cause's quantiles at these log odds cut time into panels for quadrature.
+# Each cause's quantiles at these log odds cut time into panels for quadrature:
+# narrow in the bulk, and wider far out in the tails.
 _PANEL_EDGES = np.sinh(np.linspace(-5.5, 6.5, 145))
+# Few Gauss-Legendre nodes suffice, as they only divide a narrow panel's exact mass.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
+_MAX_LOG_HAZARD = 1e300  # stands in for infinity, which would give NaN in a sum
+# Above this log survival, F is the sum of the causes' F, whose logs cannot underflow.
+_LOG_SF_NEAR_ZERO = -1e-200
+# Widens a quantile's bracket, whose end is the root itself if one cause dominates.
+_BRACKET_MARGIN = 1e-9
 
 
 @public("skmixrel.distributions")
@@ -37,7 +48,7 @@ class Minimum(LogTimeDistribution):
     components : sequence of lifetime distributions
         Each cause's life, were it the only one.
     exposed : array-like of shape (n_causes,), optional
-        The share of the units that each cause threatens; by default all.
+        The fraction of the units that each cause threatens; by default all.
 
     Examples
     --------
@@ -85,12 +96,11 @@ class Minimum(LogTimeDistribution):
         t = np.asarray(t, dtype=float)
         y = log_time(t).ravel()
         masses = np.exp(self._log_masses(np.full(len(y), -np.inf), y))
-        # What fails at 0 itself goes to the causes by their shares there.
+        # Failures at exactly 0 go to the causes in proportion to their cdfs there.
         at_zero = np.array([cause.cdf(0) for cause in self._causes])
         if at_zero.any():
-            masses += (self.cdf(0) * at_zero / at_zero.sum())[:, None] * (
-                t.ravel() >= 0
-            )
+            masses_at_zero = self.cdf(0) * at_zero / at_zero.sum()
+            masses += np.where(t.ravel() >= 0, masses_at_zero[:, None], 0.0)
         return np.where(np.isnan(y), np.nan, masses).T.reshape(*t.shape, -1)
 
     def without(self, k: int) -> "Minimum":
@@ -108,16 +118,18 @@ class Minimum(LogTimeDistribution):
         edges, before, after = self._panels
         first = np.searchsorted(edges, low, "right").clip(max=len(edges) - 1)
         last = (np.searchsorted(edges, high, "right") - 1).clip(min=0)
-        # Whole panels, from whichever running sum keeps its digits.
+        # The panels that lie fully inside, from the smaller of the two running sums,
+        # whose difference keeps more digits.
         stop = np.maximum(first, last)
-        whole = np.where(
+        inside = np.where(
             before[:, stop] < after[:, first],
             log_difference(before[:, stop], before[:, first]),
             log_difference(after[:, first], after[:, stop]),
         )
+        # The parts of a panel that are left over at either end.
         cut = np.minimum(edges[first], high)
         ends = self._panel(low, cut), self._panel(np.maximum(edges[last], cut), high)
-        return log_sum_exp(np.fmax([whole, *ends], -np.inf))
+        return log_sum_exp(np.fmax([inside, *ends], -np.inf))
 
     def _log_cause_hazards(self, y: Array) -> Array:
         """Return each cause's log hazard at these log times, along a first axis."""
@@ -127,8 +139,8 @@ class Minimum(LogTimeDistribution):
     def _causes(self) -> list[LifetimeDistribution]:
         """Return each cause's life among all units, exposed to it or not."""
         return [
-            c if share == 1 else Mixture([c, Cure()], [share, 1 - share])
-            for c, share in zip(self.components, self.exposed)
+            c if exposed == 1 else Mixture([c, Cure()], [exposed, 1 - exposed])
+            for c, exposed in zip(self.components, self.exposed)
         ]
 
     @cached_property
@@ -137,26 +149,30 @@ class Minimum(LogTimeDistribution):
         inner = np.unique([c._log_quantile(_PANEL_EDGES) for c in self.components])
         edges = np.concatenate([[-np.inf], inner[np.isfinite(inner)], [np.inf]])
         masses = self._panel(edges[:-1], edges[1:])
-        none = np.full((len(masses), 1), -np.inf)
-        before = np.logaddexp.accumulate(np.hstack([none, masses]), axis=1)
-        after = np.logaddexp.accumulate(np.hstack([masses, none])[:, ::-1], axis=1)
+        no_mass = np.full((len(masses), 1), -np.inf)
+        before = np.logaddexp.accumulate(np.hstack([no_mass, masses]), axis=1)
+        after = np.logaddexp.accumulate(np.hstack([masses, no_mass])[:, ::-1], axis=1)
         return edges, before, after[:, ::-1]
 
     def _panel(self, low: Array, high: Array) -> Array:
-        """Share each panel's exact mass among the causes, by Gauss's rule."""
+        """Return each cause's log mass in each panel, of shape (n_causes, n_panels).
+
+        A panel's total is exact. Gauss-Legendre quadrature divides it among the causes.
+        """
         masses = np.full((len(self.components), len(low)), -np.inf)
-        wide = np.flatnonzero(high > low)
-        low, high = low[wide], high[wide]
+        nonempty = np.flatnonzero(high > low)
+        low, high = low[nonempty], high[nonempty]
         total = log_difference(self._log_sf(low), self._log_sf(high))
-        # An open end holds next to nothing, and takes the shares of its finite end.
+        # An open end holds next to nothing, and is divided as at its finite end.
         start = np.nan_to_num(np.where(low > -np.inf, low, high), posinf=0.0)
         width = np.where(np.isfinite(high - low), high - low, 0.0)
         y = start + width * (1 + _NODES[:, None]) / 2
-        alive = self._log_sf(y)
-        alive = np.nan_to_num(alive - alive.max(axis=0), neginf=-np.inf)
-        terms = self._log_cause_hazards(y).clip(max=1e300) + y + alive
-        own = log_sum_exp(np.log(_NODE_WEIGHTS)[:, None, None] + terms.swapaxes(0, 1))
-        masses[:, wide] = np.fmax(own - log_sum_exp(own) + total, -np.inf)
+        log_sf = self._log_sf(y)
+        log_sf = np.nan_to_num(log_sf - log_sf.max(axis=0), neginf=-np.inf)
+        terms = self._log_cause_hazards(y).clip(max=_MAX_LOG_HAZARD) + y + log_sf
+        log_node_weights = np.log(_NODE_WEIGHTS)[:, None, None]
+        by_cause = log_sum_exp(log_node_weights + terms.swapaxes(0, 1))
+        masses[:, nonempty] = np.fmax(by_cause - log_sum_exp(by_cause) + total, -np.inf)
         return masses
 
     @property
@@ -168,15 +184,16 @@ class Minimum(LogTimeDistribution):
 
     def _log_cdf(self, y: Array) -> Array:
         log_sf = self._log_sf(y)
-        if not (log_sf > -1e-200).any():
+        is_early = log_sf > _LOG_SF_NEAR_ZERO
+        if not is_early.any():
             return log1mexp(log_sf)
         each = np.broadcast_arrays(*(cause._log_cdf(y) for cause in self._causes))
-        return np.where(log_sf > -1e-200, log_sum_exp(np.array(each)), log1mexp(log_sf))
+        return np.where(is_early, log_sum_exp(np.array(each)), log1mexp(log_sf))
 
     def _log_density(self, y: Array) -> Array:
-        alive = [cause._log_sf(y) for cause in self._causes]
+        log_sfs = [cause._log_sf(y) for cause in self._causes]
         terms = [
-            cause._log_density(y) + sum(alive[:k] + alive[k + 1 :])
+            cause._log_density(y) + sum(log_sfs[:k] + log_sfs[k + 1 :])
             for k, cause in enumerate(self._causes)
         ]
         return log_sum_exp(np.array(np.broadcast_arrays(*terms)))
@@ -189,18 +206,21 @@ class Minimum(LogTimeDistribution):
 
     @by_column
     def _log_quantile(self, log_odds: Array) -> Array:
-        # No later than the earliest cause's own, at which this share has failed.
+        # The quantile is no later than the earliest of the causes' quantiles.
         high = np.min([cause._log_quantile(log_odds) for cause in self._causes], axis=0)
         start = np.min([c._log_quantile(np.array(-np.inf)) for c in self._causes])
         y = np.array(np.where(log_odds == -np.inf, start, high))
         chosen = np.isfinite(log_odds)
         if chosen.any():
+            # arcsinh tames log odds that grow exponentially, which suits the solver.
             target = np.arcsinh(log_odds[chosen])
             y[chosen] = solve_increasing(
                 lambda v: np.arcsinh(self._log_cdf(v) - self._log_sf(v)),
                 target,
-                max(start, -1e4),
-                np.clip(high[chosen] + 1e-9, -1e4, LOG_HUGE + 1),
+                low=max(start, MIN_LOG_QUANTILE),
+                high=np.clip(
+                    high[chosen] + _BRACKET_MARGIN, MIN_LOG_QUANTILE, MAX_LOG_QUANTILE
+                ),
             )
         return y
 
@@ -235,7 +255,8 @@ class Minimum(LogTimeDistribution):
     def _coordinates(self) -> list[Any]:
         return self._as_mixture._coordinates()
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
-        exposed = np.exp(np.minimum(coordinates[: len(self.components)], 0.0))
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
+        log_exposed = np.asarray(coordinates[: len(self.components)])
+        exposed = np.exp(np.minimum(log_exposed, 0.0))
         components = self._as_mixture._at(coordinates).components
         return self._unchecked(components=components, exposed=exposed)

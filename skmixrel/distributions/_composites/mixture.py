@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, check_integer, public
+from skmixrel._numerics.jet import Floats
 from skmixrel._numerics.roots import LOG_HUGE, solve_increasing
 from skmixrel._numerics.special import LOG_2, log1mexp, log_sum_exp
 from skmixrel.distributions._base import (
@@ -16,7 +17,19 @@ from skmixrel.distributions._base import (
     LogTimeDistribution,
     by_column,
 )
-from skmixrel.distributions._value import Distribution, quiet
+from skmixrel.distributions._value import CoordinateValues, Distribution, quiet
+
+# The search for a quantile needs a finite bracket in log time.
+MIN_LOG_QUANTILE = -1e4  # far below the log of the smallest float, so it means 0
+MAX_LOG_QUANTILE = LOG_HUGE + 1  # exp overflows here, so it means never
+_WEIGHT_SUM_TOL = 1e-6  # accepts weights that were rounded, but not wrong ones
+_WEIGHT_SUM_ROUNDING = 1e-14  # a sum this close to 1 is left, so weights stay as given
+# Above this log probability, about 0.92, a tail is taken from the opposite one. That
+# keeps its digits, and costs a second pass over the components.
+_LOG_NEAR_ONE = -LOG_2 / 8
+# Knots are thinned to about as many as this number of components would give, so that
+# integrals stay affordable for a posterior predictive with thousands.
+_MAX_KNOT_SETS = 12
 
 
 @public("skmixrel.distributions")
@@ -65,16 +78,19 @@ class Mixture(LogTimeDistribution):
                 f"components; got shape {np.shape(self.weights)}."
             )
         total = self.weights.sum()
-        if abs(total - 1) > 1e-6:
+        if abs(total - 1) > _WEIGHT_SUM_TOL:
             raise ValueError(f"weights must sum to 1; they sum to {total}.")
-        if abs(total - 1) > 1e-14:
+        if abs(total - 1) > _WEIGHT_SUM_ROUNDING:
             self._set("weights", self.weights / total)
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         super()._set(name, value)
-        # However it is made, also by unpickling, it becomes its components' kind.
-        if name == "components" and type(self) is Mixture and value[0]._mixed_as:
-            object.__setattr__(self, "__class__", value[0]._mixed_as)
+        # A mixture of pairs or strengths turns into the subclass for them. It is done
+        # here because every way of making one, unpickling included, sets this field.
+        if name == "components" and type(self) is Mixture:
+            subclass = self.components[0]._mixed_as
+            if subclass is not None:
+                object.__setattr__(self, "__class__", subclass)
 
     def logpdf(self, t: ArrayLike, *second: ArrayLike) -> Array:
         """Return the log density at the times ``t``, or at pairs of times."""
@@ -121,8 +137,9 @@ class Mixture(LogTimeDistribution):
         families: dict[Any, list[int]] = {}
         for k in np.flatnonzero(self.weights).tolist():
             c = self.components[k]
-            stacks = c._is_family and not self._shape()
-            families.setdefault(c._form if stacks else k, []).append(k)
+            can_stack = c._is_family and not self._shape()
+            key = c._form if can_stack else k  # its index gives it a batch to itself
+            families.setdefault(key, []).append(k)
         batches = []
         for members in families.values():
             first = self.components[members[0]]
@@ -136,31 +153,36 @@ class Mixture(LogTimeDistribution):
     def _log_weights(self) -> Array:
         return np.concatenate([log_weights for _, log_weights in self._batches])
 
-    def _each(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+    def _each(self, method: Callable[[Any, Array], Array], x: Floats) -> Array:
         """Evaluate every component that has weight, along a new first axis."""
         x = np.asarray(x) + np.zeros(self._columns)
-        parts = [
-            method(c, x[..., None]).transpose(-1, *range(x.ndim))
-            if len(log_weights) > 1
-            else np.broadcast_to(method(c, x), (1, *x.shape))
-            for c, log_weights in self._batches
-        ]
+        parts = []
+        for batch, log_weights in self._batches:
+            if len(log_weights) > 1:
+                # A stack has its components along the last axis; move that first.
+                values = method(batch, x[..., None]).transpose(-1, *range(x.ndim))
+            else:
+                values = np.broadcast_to(method(batch, x), (1, *x.shape))
+            parts.append(values)
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
-    def _weighted(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+    def _weighted(self, method: Callable[[Any, Array], Array], x: Floats) -> Array:
+        """Return each component's log value plus its log weight."""
         terms = self._each(method, x)
         return (terms.T + self._log_weights).T
 
-    def _mix(self, method: Callable[[Any, Array], Array], x: Any) -> Array:
+    def _mix(self, method: Callable[[Any, Array], Array], x: Floats) -> Array:
+        """Return the log of the weighted sum of the components' values."""
         return log_sum_exp(self._weighted(method, x))
 
     def _tail(self, y: Array, tail: str, other: str) -> Array:
         # A sum near 1 has lost the digits that the opposite tail still holds.
         value = self._mix(lambda c, v: getattr(c, tail)(v), y)
-        if not (value > -LOG_2 / 8).any():
+        near_one = value > _LOG_NEAR_ONE
+        if not near_one.any():
             return value
-        rest = self._mix(lambda c, v: getattr(c, other)(v), y)
-        return np.where(value > -LOG_2 / 8, log1mexp(rest), value)
+        opposite = self._mix(lambda c, v: getattr(c, other)(v), y)
+        return np.where(near_one, log1mexp(opposite), value)
 
     def _log_pdf(self, t: Array) -> Array:
         return self._mix(lambda c, x: c._log_pdf(x), t)
@@ -175,20 +197,24 @@ class Mixture(LogTimeDistribution):
         return self._tail(y, "_log_cdf", "_log_sf")
 
     def _among_survivors(self, y: Array, log_values: Array, empty: Array) -> Array:
-        """Average over components by their share of the units alive at ``y``."""
-        alive = self._weighted(lambda c, v: c._log_sf(v), y)
-        top = alive.max(axis=0)
-        alive = alive - top
-        terms = np.where(alive == -np.inf, -np.inf, alive + log_values)
-        return np.where(top == -np.inf, empty, log_sum_exp(terms) - log_sum_exp(alive))
+        """Average over components, with their weights among the survivors at ``y``.
+
+        Values and result are logs. Where no unit survives, the result is ``empty``.
+        """
+        log_weights = self._weighted(lambda c, v: c._log_sf(v), y)
+        largest = log_weights.max(axis=0)
+        log_weights = log_weights - largest
+        terms = np.where(log_weights == -np.inf, -np.inf, log_weights + log_values)
+        average = log_sum_exp(terms) - log_sum_exp(log_weights)
+        return np.where(largest == -np.inf, empty, average)
 
     def _log_hazard(self, y: Array) -> Array:
         rates = self._each(lambda c, v: c._log_hazard(v), y)
-        return self._among_survivors(y, rates, rates.min(axis=0))
+        return self._among_survivors(y, rates, empty=rates.min(axis=0))
 
     def _residual_life(self, y: Array) -> Array:
         lives = np.log(self._each(lambda c, v: c._residual_life(v), y))
-        return np.exp(self._among_survivors(y, lives, lives.max(axis=0)))
+        return np.exp(self._among_survivors(y, lives, empty=lives.max(axis=0)))
 
     def _log_moment(self, order: float) -> Array:
         return self._mix(lambda c, _: c._log_moment(order), 0.0)
@@ -202,24 +228,30 @@ class Mixture(LogTimeDistribution):
         each = self._each(lambda c, u: c._log_quantile(u), log_odds)
         low, high = each.min(axis=0), each.max(axis=0)
         y = np.array(np.where(log_odds > 0, high, low))
-        for side, tail in ((-1, "_log_cdf"), (1, "_log_sf")):
-            chosen = (
-                (low < high) & np.isfinite(log_odds) & ((log_odds > 0) == (side > 0))
-            )
+        unsolved = (low < high) & np.isfinite(log_odds)
+        # Solve in the smaller tail, which keeps its digits: the cdf up to the median,
+        # and the survival function beyond it.
+        halves = (-1, "_log_cdf", log_odds <= 0), (1, "_log_sf", log_odds > 0)
+        for side, tail, in_half in halves:
+            chosen = unsolved & in_half
             if chosen.any():
 
                 def rising(v: Array, side: int = side, tail: str = tail) -> Array:
                     return -side * self._mix(lambda c, x: getattr(c, tail)(x), v)
 
                 target = side * np.logaddexp(0, side * log_odds[chosen])
-                ends = np.clip([low[chosen], high[chosen]], -1e4, LOG_HUGE + 1)
+                ends = np.clip(
+                    [low[chosen], high[chosen]], MIN_LOG_QUANTILE, MAX_LOG_QUANTILE
+                )
                 y[chosen] = solve_increasing(rising, target, *ends)
         return y
 
     def _knots(self, log_odds: Array = _KNOTS) -> Array:
         knots = np.unique(self._each(lambda c, u: c._log_quantile(u), log_odds))
         knots = knots[np.isfinite(knots)]
-        return knots[:: 1 + len(knots) // (12 * len(log_odds))]
+        max_knots = _MAX_KNOT_SETS * len(log_odds)
+        step = 1 + len(knots) // max_knots
+        return knots[::step]
 
     def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         labels = np.asarray(rng.choice(len(self.weights), size=size, p=self.weights))
@@ -227,9 +259,9 @@ class Mixture(LogTimeDistribution):
         for k in np.unique(labels):
             chosen = labels == k
             values = self.components[k]._draw((chosen.sum(),), rng)
-            draws[chosen] = (
-                values[:, None] if values.ndim < draws[chosen].ndim else values
-            )
+            if values.ndim < draws[chosen].ndim:  # one value serves every column
+                values = values[:, None]
+            draws[chosen] = values
         return draws
 
     @property
@@ -251,9 +283,9 @@ class Mixture(LogTimeDistribution):
         """Name every scalar parameter: the weights, then component by component."""
         values = {f"weight[{k}]": w for k, w in enumerate(self.weights)}
         for k, component in enumerate(self.components):
-            own = component._values()
+            parameters = component._values()
             for j in np.ndindex(component._shape()):
-                for name, value in own.items():
+                for name, value in parameters.items():
                     index = ", ".join(map(str, (k, *j)))
                     values[f"{name}[{index}]"] = value[j] if np.ndim(value) else value
         return values
@@ -266,7 +298,7 @@ class Mixture(LogTimeDistribution):
             )
         return flat
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
         flat, start = np.asarray(coordinates), len(self.components)
         weights = np.exp(flat[:start] - flat[:start].max())
         components = []
@@ -280,4 +312,5 @@ class Mixture(LogTimeDistribution):
 
     @cached_property
     def _layout(self) -> list[tuple[int, ...]]:
+        """Return the shape of each component's part of the flat coordinates."""
         return [(*c._shape(), len(c._values())) for c in self.components]

@@ -15,9 +15,9 @@ from skmixrel.distributions._base import (
     log_time,
 )
 
-# Over less than this share of the age, a difference of survival has few digits left,
-# and the hazard is as good as constant.
-_INSTANT = np.log(1e-6)
+# Over less than this fraction of the age, a difference of survival has few digits
+# left, and the hazard is as good as constant.
+_LOG_SHORT_SPAN = np.log(1e-6)
 
 
 @public("skmixrel.distributions")
@@ -68,10 +68,13 @@ class Remaining(LogTimeDistribution):
         return log_time(self.age)
 
     def _log_total_hazard(self, y: Array) -> Array:
+        """Return the log of the hazard accumulated from the age to exp(y) later."""
         start = self._start
         total = self.base._log_sf(start) - self.base._log_sf(np.logaddexp(start, y))
-        instant = y + self._log_hazard(y - np.log(2))
-        return np.where(y < start + _INSTANT, instant, np.log(np.maximum(total, 0.0)))
+        if_short = y + self._log_hazard(y - np.log(2))  # by the midpoint rule
+        return np.where(
+            y < start + _LOG_SHORT_SPAN, if_short, np.log(np.maximum(total, 0.0))
+        )
 
     def _log_sf(self, y: Array) -> Array:
         return np.where(y == -np.inf, 0.0, -np.exp(self._log_total_hazard(y)))
@@ -83,17 +86,17 @@ class Remaining(LogTimeDistribution):
         return self.base._log_hazard(np.logaddexp(self._start, y))
 
     def _log_density(self, y: Array) -> Array:
-        whole = np.logaddexp(self._start, y)
-        density = self.base._log_density(whole) - whole + y
+        log_age = np.logaddexp(self._start, y)
+        density = self.base._log_density(log_age) - log_age + y
         return at_ends(y, density - self.base._log_sf(self._start), -np.inf, -np.inf)
 
     def _log_quantile(self, log_odds: Array) -> Array:
         start = self._start
-        alive = self.base._log_sf(start) - softplus(log_odds)
-        whole = self.base._log_quantile(log1mexp(alive) - alive)
-        y = np.where(whole > start, whole + log1mexp(start - whole), -np.inf)
-        instant = np.log(softplus(log_odds)) - self.base._log_hazard(start)
-        y = np.where(np.maximum(y, instant) < start + _INSTANT, instant, y)
+        log_sf = self.base._log_sf(start) - softplus(log_odds)
+        log_age = self.base._log_quantile(log1mexp(log_sf) - log_sf)
+        y = np.where(log_age > start, log_age + log1mexp(start - log_age), -np.inf)
+        if_short = np.log(softplus(log_odds)) - self.base._log_hazard(start)
+        y = np.where(np.maximum(y, if_short) < start + _LOG_SHORT_SPAN, if_short, y)
         return np.where(np.isnan(log_odds), np.nan, y)
 
     def _log_moment(self, order: float) -> Array:

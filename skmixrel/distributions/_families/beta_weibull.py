@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.jet import ArrayOrJet, Floats, value_of, where
 from skmixrel._numerics.roots import bisect
 from skmixrel._numerics.special import (
+    LOG_NEGLIGIBLE,
+    LOG_RANGE,
     log1mexp,
     log_beta_tail,
     log_exponential_cdf,
@@ -23,28 +26,48 @@ from skmixrel.distributions._families.location_scale import (
     LogLogisticForm,
     Weibull,
 )
-from skmixrel.distributions._form import Form, Parameter, WeightedTimes
-from skmixrel.distributions._value import Distribution, KeepsLogs
+from skmixrel.distributions._form import (
+    MAX_LOG_RATE,
+    SHAPE,
+    Form,
+    Parameter,
+    WeightedTimes,
+)
+from skmixrel.distributions._value import CoordinateValues, Distribution, KeepsLogs
 
 _PREFIX = "baseline_"
-_RIDGE = np.log(1e4)  # a and b stop at 1e-4 and 1e4
-# Starts take turns among these (a, b): each ridge has maxima of its own.
-_SHAPES = np.log([(1, 1), (0.2, 1), (4, 1), (0.3, 0.1), (4, 0.2), (0.05, 0.3)])
+# The likelihood has long flat ridges as a or b goes to 0 or to infinity, so the search
+# stops at 1e-4 and 1e4.
+_MAX_LOG_AB = np.log(1e4)
+# By this beta a component is a spike, and log(alpha), which grows with beta, is of the
+# order of its bound.
+_MAX_LOG_BETA = np.log(1e4)
+# Starts take turns among these (a, b), since each ridge has separate maxima.
+_START_LOG_AB = np.log([(1, 1), (0.2, 1), (4, 1), (0.3, 0.1), (4, 0.2), (0.05, 0.3)])
+# A guess matches the quantiles at plus and minus these log odds, about 15% and 85%,
+# to the times one standard deviation either side of the mean.
+_GUESS_LOG_ODDS = 1.7
+_PARSIMONIOUS_AB = 2.5  # a and b in Baraki's parsimonious models
+_LOG_LEADING_TERM = -50  # below this log x, I_x(a, b) is the first term of its series
+_MAX_INVERSE_LOG_ODDS = 36  # beyond this a tail is below a float's precision, 2e-16
+_LOG_Z_FAR = 5  # beyond this log z, exp(-z) is below 1e-64 and so negligible
 
 
-def _density(x: Any, log_a: Any, log_b: Any) -> Any:
+def _density(x: ArrayOrJet, log_a: ArrayOrJet, log_b: ArrayOrJet) -> Any:
     """Return the log density of x = log z, where 1 - exp(-z) is Beta(a, b)."""
     a, b = np.exp(log_a), np.exp(log_b)
     log_beta = special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b)
     return x - b * np.exp(x) + (a - 1) * log_exponential_cdf(x) - log_beta
 
 
-def _typical(log_a: Any, log_b: Any) -> Any:
+def _typical_log_z(log_a: ArrayOrJet, log_b: ArrayOrJet) -> Any:
     """Return a smooth stand-in for log E[z], or for z's upper edge as a -> 0."""
     return np.log(softplus(log_a - log_b) + np.exp(-log_b))
 
 
-def _tail(x: Any, log_a: Any, log_b: Any, upper: bool) -> Any:
+def _tail(x: ArrayOrJet, log_a: ArrayOrJet, log_b: ArrayOrJet, upper: bool) -> Any:
+    """Return the log of the upper or lower tail at x = log z."""
+
     def area(x: Array, log_a: Array, log_b: Array) -> Array:
         a, b = np.exp(log_a), np.exp(log_b)
         below, above = log_exponential_cdf(x), -np.exp(x)
@@ -68,22 +91,25 @@ def _quantile(log_odds: Array, log_a: Array, log_b: Array) -> Array:
         )
         # Near 0, I_x = x**a / (a B), and x itself may underflow.
         small = (np.log(a) + special.betaln(a, b) - softplus(-log_odds)) / a
-        return np.where(small < -50, small, np.log(root))
+        return np.where(small < _LOG_LEADING_TERM, small, np.log(root))
 
+    # The logs of 1 - exp(-z) and of exp(-z).
     below, above = log_root(a, b, log_odds), log_root(b, a, -log_odds)
-    from_below = np.where(below < -40, below, np.log(-log1mexp(below)))
-    x = np.where((below < above) | (below < -50), from_below, np.log(-above))
+    from_below = np.where(below < LOG_NEGLIGIBLE, below, np.log(-log1mexp(below)))
+    use_below = (below < above) | (below < _LOG_LEADING_TERM)
+    x = np.where(use_below, from_below, np.log(-above))
     # Far out, SciPy's inverses lose their digits or give NaN.
     smaller = np.fmin(below, above)
-    by_series = np.isfinite(smaller) & (smaller < -50)
-    doubtful = (abs(log_odds) > 36) | np.isnan(x)
+    by_series = np.isfinite(smaller) & (smaller < _LOG_LEADING_TERM)
+    doubtful = (abs(log_odds) > _MAX_INVERSE_LOG_ODDS) | np.isnan(x)
     doubtful &= np.isfinite(log_odds) & ~by_series
     if not doubtful.any():
         return x
-    root = bisect(
-        lambda v: _tail(v, log_a, log_b, False) - _tail(v, log_a, log_b, True), log_odds
-    )
-    return np.where(doubtful, root, x)
+
+    def log_odds_at(v: Array) -> Array:
+        return _tail(v, log_a, log_b, upper=False) - _tail(v, log_a, log_b, upper=True)
+
+    return np.where(doubtful, bisect(log_odds_at, log_odds), x)
 
 
 @dataclass(frozen=True)
@@ -97,7 +123,7 @@ class BetaWeibullForm(Form):
 
     baseline: Form
     plain_alpha: bool = True
-    n_guesses = len(_SHAPES)
+    n_guesses = len(_START_LOG_AB)
 
     @property
     def _power_odds(self) -> bool:
@@ -106,13 +132,15 @@ class BetaWeibullForm(Form):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
+        if self.plain_alpha:
+            alpha = Parameter("alpha", lower=-MAX_LOG_RATE, upper=MAX_LOG_RATE)
+        else:
+            alpha = Parameter("alpha", timed=True)
         return (
-            Parameter("a", -_RIDGE, _RIDGE),
-            Parameter("b", -_RIDGE, _RIDGE),
-            Parameter("alpha", -1e4, 1e4)
-            if self.plain_alpha
-            else Parameter("alpha", timed=True),
-            Parameter("beta", np.log(1e-3), np.log(1e4)),
+            Parameter("a", lower=-_MAX_LOG_AB, upper=_MAX_LOG_AB),
+            Parameter("b", lower=-_MAX_LOG_AB, upper=_MAX_LOG_AB),
+            alpha,
+            Parameter("beta", lower=SHAPE.lower, upper=_MAX_LOG_BETA),
             *(replace(p, name=_PREFIX + p.name) for p in self.baseline.parameters),
         )
 
@@ -126,66 +154,80 @@ class BetaWeibullForm(Form):
         held = {}
         if self._power_odds:
             held = {_PREFIX + p.name: 1.0 for p in self.baseline.parameters}
-        # At a = 1 only alpha * b counts. Hold the one that is tied more tightly.
+        # At a = 1 only alpha * b counts. Hold b, unless alpha alone is shared.
         if np.all(fixed.get("a") == 1) and not {"alpha", "b"} & set(fixed):
-            tied = "alpha" in shared and "b" not in shared
-            held["alpha" if tied else "b"] = 1.0
+            only_alpha_shared = "alpha" in shared and "b" not in shared
+            held["alpha" if only_alpha_shared else "b"] = 1.0
         return held
 
-    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def natural(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         if self.plain_alpha:
             return theta
-        return *theta[:2], self._log_z(0.0, theta), *theta[3:]
+        log_a, log_b, _, log_beta, *baseline = theta
+        log_alpha = self._log_z(0.0, theta)  # z is alpha where the odds are 1
+        return log_a, log_b, log_alpha, log_beta, *baseline
 
-    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+    def internal(self, coordinates: Sequence[Floats]) -> Sequence[Any]:
         log_a, log_b, alpha, log_beta, *baseline = coordinates
         if not self.plain_alpha:
-            log_odds = (_typical(log_a, log_b) - alpha) * np.exp(-log_beta)
+            log_odds = (_typical_log_z(log_a, log_b) - alpha) * np.exp(-log_beta)
             alpha = self.baseline.log_quantile(log_odds, *baseline)
         return log_a, log_b, alpha, log_beta, *baseline
 
-    def _log_odds(self, y: Any, baseline: Sequence[Any]) -> Any:
+    def _log_odds(self, y: ArrayOrJet, baseline: Sequence[ArrayOrJet]) -> Any:
+        """Return the baseline's log odds of having failed by y."""
         if self._power_odds:
-            return (y - baseline[1]) * np.exp(baseline[0])
+            log_shape, log_scale = baseline
+            return (y - log_scale) * np.exp(log_shape)
         return self.baseline.log_cdf(y, *baseline) - self.baseline.log_sf(y, *baseline)
 
-    def _log_z(self, log_odds: Any, theta: Sequence[Any]) -> Any:
+    def _log_z(self, log_odds: ArrayOrJet, theta: Sequence[ArrayOrJet]) -> Any:
         log_a, log_b, alpha, log_beta, *baseline = theta
         if self.plain_alpha:
             return alpha + np.exp(log_beta) * log_odds
         beyond_pivot = log_odds - self._log_odds(alpha, baseline)
-        return np.exp(log_beta) * beyond_pivot + _typical(log_a, log_b)
+        return np.exp(log_beta) * beyond_pivot + _typical_log_z(log_a, log_b)
 
-    def _log_z_and_slope(self, y: Array, theta: Sequence[Any]) -> tuple[Any, Any]:
+    def _log_z_and_slope(
+        self, y: ArrayOrJet, theta: Sequence[ArrayOrJet]
+    ) -> tuple[Any, Any]:
         """Return log z and the log of its derivative in y."""
-        baseline = theta[4:]
+        _, _, _, log_beta, *baseline = theta
         if self._power_odds:
             log_z = self._log_z(self._log_odds(y, baseline), theta)
-            return log_z, theta[3] + baseline[0]
+            baseline_log_shape = baseline[0]
+            return log_z, log_beta + baseline_log_shape
         log_cdf = self.baseline.log_cdf(y, *baseline)
         log_odds = log_cdf - self.baseline.log_sf(y, *baseline)
         slope = self.baseline.log_hazard(y, *baseline) - log_cdf
-        return self._log_z(log_odds, theta), slope + theta[3]
+        return self._log_z(log_odds, theta), slope + log_beta
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        log_a, log_b = theta[:2]
         log_z, slope = self._log_z_and_slope(y, theta)
-        return _outside(log_z, _density(log_z, *theta[:2]) + slope, -np.inf, -np.inf)
+        value = _density(log_z, log_a, log_b) + slope
+        return _with_limits(log_z, value, at_zero=-np.inf, at_infinity=-np.inf)
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
-        log_z = self._log_z(self._log_odds(y, theta[4:]), theta)
-        return _outside(log_z, _tail(log_z, theta[0], theta[1], True), 0.0, -np.inf)
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        log_a, log_b, _, _, *baseline = theta
+        log_z = self._log_z(self._log_odds(y, baseline), theta)
+        value = _tail(log_z, log_a, log_b, upper=True)
+        return _with_limits(log_z, value, at_zero=0.0, at_infinity=-np.inf)
 
-    def log_cdf(self, y: Array, *theta: Any) -> Any:
-        log_z = self._log_z(self._log_odds(y, theta[4:]), theta)
-        return _outside(log_z, _tail(log_z, theta[0], theta[1], False), -np.inf, 0.0)
+    def log_cdf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        log_a, log_b, _, _, *baseline = theta
+        log_z = self._log_z(self._log_odds(y, baseline), theta)
+        value = _tail(log_z, log_a, log_b, upper=False)
+        return _with_limits(log_z, value, at_zero=-np.inf, at_infinity=0.0)
 
-    def log_hazard(self, y: Array, *theta: Any) -> Any:
+    def log_hazard(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         # Once exp(-z) is negligible, S is exp(-b z) up to a constant.
+        log_b = theta[1]
         log_z, slope = self._log_z_and_slope(y, theta)
-        far = value_of(log_z) > 5
-        return where(far, theta[1] + log_z + slope, super().log_hazard(y, *theta))
+        is_far = value_of(log_z) > _LOG_Z_FAR
+        return where(is_far, log_b + log_z + slope, super().log_hazard(y, *theta))
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         log_a, log_b, log_alpha, log_beta, *baseline = self.natural(theta)
         odds = (_quantile(log_odds, log_a, log_b) - log_alpha) * np.exp(-log_beta)
         return self.baseline.log_quantile(odds, *baseline)
@@ -193,9 +235,11 @@ class BetaWeibullForm(Form):
     def guess(self, times: WeightedTimes) -> Sequence[Array]:
         zero = np.zeros_like(times.mean)
         baseline = [zero, zero] if self._power_odds else self.baseline.guess(times)
-        log_a, log_b = _SHAPES[np.arange(zero.shape[1]) % len(_SHAPES)].T
+        n_starts = zero.shape[1]
+        log_a, log_b = _START_LOG_AB[np.arange(n_starts) % len(_START_LOG_AB)].T
         # Match two quantiles of log z to the baseline's log odds at two times.
-        low, high = (_quantile(np.array(u), log_a, log_b) for u in (-1.7, 1.7))
+        low = _quantile(np.array(-_GUESS_LOG_ODDS), log_a, log_b)
+        high = _quantile(np.array(_GUESS_LOG_ODDS), log_a, log_b)
         top = np.maximum(np.minimum(times.mean + times.sd, times.top), times.mean)
         early, late = (
             self._log_odds(y, baseline) for y in (times.mean - times.sd, top)
@@ -211,11 +255,15 @@ class BetaWeibullForm(Form):
         return self.internal(theta)
 
 
-def _outside(log_z: Any, value: Any, first: float, last: float) -> Any:
+def _with_limits(
+    log_z: ArrayOrJet, value: ArrayOrJet, at_zero: float, at_infinity: float
+) -> Any:
     """Set the limits where z is 0 and where it overflows."""
     x = value_of(log_z)
-    gone = (x > 700) | (x == -np.inf)
-    return where(gone, np.where(x > 0, last, first), value) if gone.any() else value
+    outside = (x > LOG_RANGE) | (x == -np.inf)
+    if not outside.any():
+        return value
+    return where(outside, np.where(x > 0, at_infinity, at_zero), value)
 
 
 @public("skmixrel.distributions")
@@ -269,36 +317,43 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
     def _special_cases(
         self, constrained: Collection[str], fixed: Mapping[str, Any]
     ) -> list[tuple[Distribution, dict[str, float]]]:
-        cases: list[tuple[Distribution, dict[str, float]]] = []
-        if not {"a", "b"} & set(fixed):
-            cases += [(self, {"a": v, "b": v}) for v in (2.5, 1.0)]
-        at_one = all(np.all(fixed.get(name, 1) == 1) for name in "ab")
-        if (
+        a_and_b_free = not {"a", "b"} & set(fixed)
+        contains_weibull = (
             isinstance(self.baseline, LogLogistic)
-            and at_one
-            and {*constrained} <= {*"ab"}
-        ):
-            cases[1:] = [(Weibull(1, 1), {})]  # the same law as a = b = 1, but faster
+            and all(np.all(fixed.get(name, 1) == 1) for name in ("a", "b"))
+            and set(constrained) <= {"a", "b"}
+        )
+        cases: list[tuple[Distribution, dict[str, float]]] = []
+        if a_and_b_free:
+            cases.append((self, {"a": _PARSIMONIOUS_AB, "b": _PARSIMONIOUS_AB}))
+        if contains_weibull:
+            cases.append((Weibull(1, 1), {}))  # the same law as a = b = 1, but faster
+        elif a_and_b_free:
+            cases.append((self, {"a": 1.0, "b": 1.0}))
         return cases
 
-    def _lift(self, special: Any) -> Self:
+    def _lift(self, special: Distribution) -> Distribution:
         if not isinstance(special, Weibull):
             return special
         log_shape, log_scale = special._coordinates()
         zero = np.zeros_like(log_shape)
-        return self._at([zero, zero, -special.shape * log_scale, log_shape, zero, zero])
+        log_alpha = -special.shape * log_scale
+        # Beta is the Weibull's shape; a, b and the baseline's parameters are 1.
+        return self._at([zero, zero, log_alpha, log_shape, zero, zero])
 
     def _values(self) -> dict[str, Any]:
-        own = {"a": self.a, "b": self.b, "alpha": self.alpha, "beta": self.beta}
-        return own | {_PREFIX + k: v for k, v in self.baseline._values().items()}
+        values = {"a": self.a, "b": self.b, "alpha": self.alpha, "beta": self.beta}
+        return values | {_PREFIX + k: v for k, v in self.baseline._values().items()}
 
     def _coordinates(self) -> list[Any]:
-        own = [np.log(self.a), np.log(self.b), self.log_alpha, np.log(self.beta)]
-        return own + self.baseline._coordinates()
+        logs = [np.log(self.a), np.log(self.b), self.log_alpha, np.log(self.beta)]
+        return logs + self.baseline._coordinates()
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
         names = ("a", "b", "alpha", "beta")
-        own = {n: exact.pop(n, np.exp(c)) for n, c in zip(names, coordinates)}
-        inner = {name.removeprefix(_PREFIX): value for name, value in exact.items()}
-        baseline = self.baseline._at(coordinates[4:], **inner)
-        return self._unchecked(**own, baseline=baseline, log_alpha=coordinates[2])
+        values = {n: exact.pop(n, np.exp(c)) for n, c in zip(names, coordinates)}
+        baseline_exact = {
+            name.removeprefix(_PREFIX): value for name, value in exact.items()
+        }
+        baseline = self.baseline._at(coordinates[4:], **baseline_exact)
+        return self._unchecked(**values, baseline=baseline, log_alpha=coordinates[2])

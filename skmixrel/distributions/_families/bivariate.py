@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, generator, public
-from skmixrel._numerics.jet import where
+from skmixrel._numerics.jet import ArrayOrJet, Floats, where
 from skmixrel._numerics.special import (
     log1mexp,
     log_add_exp,
@@ -19,10 +19,19 @@ from skmixrel.distributions._base import LifetimeDistribution, log_time
 from skmixrel.distributions._composites.joint_mixtures import PairMixture
 from skmixrel.distributions._families.block_basu_marginal import BlockBasuMarginal
 from skmixrel.distributions._families.location_scale import Weibull
-from skmixrel.distributions._form import SHAPE, Coordinates, Parameter
-from skmixrel.distributions._value import KeepsLogs, as_shape, quiet
+from skmixrel.distributions._form import MAX_LOG_RATE, SHAPE, Coordinates, Parameter
+from skmixrel.distributions._value import (
+    CoordinateValues,
+    Distribution,
+    KeepsLogs,
+    as_shape,
+    quiet,
+)
 
 RATES = ("lambda0", "lambda1", "lambda2")
+# By this shape a component is a spike, and its log rates, which grow with the shape,
+# are of the order of their bound.
+_MAX_LOG_SHAPE = np.log(1e4)
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,8 @@ class PairForm(Coordinates):
 
     Theta is log(shape) and one coordinate for each rate. A rate that is not
     constrained is replaced by the log scale of its Weibull, which frees the
-    fit from the time unit.
+    fit from the time unit. ``plain`` tells which rates stay log rates, and
+    ``ties`` is true for Marshall–Olkin and false for Block–Basu.
     """
 
     ties: bool
@@ -40,22 +50,27 @@ class PairForm(Coordinates):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         rates = (
-            Parameter(name, -1e4, 1e4) if plain else Parameter(name, timed=True)
+            Parameter(name, lower=-MAX_LOG_RATE, upper=MAX_LOG_RATE)
+            if plain
+            else Parameter(name, timed=True)
             for name, plain in zip(RATES, self.plain)
         )
-        return replace(SHAPE, upper=np.log(1e4)), *rates
+        return replace(SHAPE, upper=_MAX_LOG_SHAPE), *rates
 
     def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
         return replace(self, plain=tuple(name in constrained for name in RATES))
 
-    def _rescaled(self, theta: Sequence[Any], factor: Any) -> Sequence[Any]:
+    def _rescaled(
+        self, theta: Sequence[ArrayOrJet], factor: ArrayOrJet
+    ) -> Sequence[Any]:
+        """Convert between log scales and log rates, which are -shape times them."""
         rates = (x if plain else x * factor for x, plain in zip(theta[1:], self.plain))
         return theta[0], *rates
 
-    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def natural(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         return self._rescaled(theta, -np.exp(theta[0]))
 
-    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+    def internal(self, coordinates: Sequence[Floats]) -> Sequence[Any]:
         return self._rescaled(coordinates, -np.exp(-coordinates[0]))
 
     def log_ordered(
@@ -64,50 +79,54 @@ class PairForm(Coordinates):
         late: Array,
         seen: tuple[bool, bool],
         first: int,
-        *theta: Any,
+        *theta: ArrayOrJet,
     ) -> Any:
         """Return the log likelihood of pairs whose column ``first`` is the earlier.
 
         ``seen`` tells whether the earlier and the later time are failures or
         right-censored. Densities are those of the log times.
         """
-        log_shape, common, *own = self.natural(theta)
-        lead, lag = own[first], own[1 - first]
+        early_failed, late_failed = seen
+        # All rates are logs: of the common shock, and of each unit's individual one.
+        log_shape, common, *individual = self.natural(theta)
+        early_rate, late_rate = individual[first], individual[1 - first]
         shape = np.exp(log_shape)
         u, v = shape * early, shape * late
-        lagging = log_add_exp(common, lag)  # the later unit's rate once it is alone
-        exposure = np.exp(lead + u)
-        value = -exposure - np.exp(lagging + v)
-        if seen[0]:
-            value = value + (u + (log_shape + lead))
-        if seen[1]:
-            value = value + (v + (log_shape + lagging))
+        alone_rate = log_add_exp(common, late_rate)  # the later unit's, once alone
+        early_cumulative_hazard = np.exp(early_rate + u)
+        value = -early_cumulative_hazard - np.exp(alone_rate + v)
+        if early_failed:
+            value = value + (u + (log_shape + early_rate))
+        if late_failed:
+            value = value + (v + (log_shape + alone_rate))
         if self.ties:
             return value
 
         # Block–Basu is Marshall–Olkin given that the common shock is not first.
-        either = log_add_exp(lead, lag)
-        if seen[0]:
+        either = log_add_exp(early_rate, late_rate)
+        if early_failed:
             return value + softplus(common - either)
-        # Otherwise a share of Marshall–Olkin's mass is removed. Written as a sum
+        # Otherwise a part of Marshall–Olkin's mass is removed. Written as a sum
         # of positive terms, what is left keeps its digits when lambda0 is large.
-        gap = lead + v + log1mexp(shape * (early - late))
-        apart = common + where(early < late, log_exponential_cdf(gap), -np.inf)
-        if not seen[1]:
-            return value + softplus(apart - either)
-        return value + softplus(common - either) + (log_add_exp(lag, apart) - lagging)
+        # It needs the chance of the earlier unit's shock between the two times.
+        log_hazard_between = early_rate + v + log1mexp(shape * (early - late))
+        log_chance = where(
+            early < late, log_exponential_cdf(log_hazard_between), -np.inf
+        )
+        common_kept = common + log_chance
+        if not late_failed:
+            return value + softplus(common_kept - either)
+        log_fraction_kept = log_add_exp(late_rate, common_kept) - alone_rate
+        return value + softplus(common - either) + log_fraction_kept
 
-    def log_tied(self, y: Array, *theta: Any) -> Any:
+    def log_tied(self, y: Array, *theta: ArrayOrJet) -> Any:
         """Return the log density of both units failing together at ``y``."""
         if not self.ties:
             return np.full(np.shape(y), -np.inf)
-        log_shape, common, *own = self.natural(theta)
+        log_shape, common, *individual = self.natural(theta)
         u = np.exp(log_shape) * y
-        return (
-            u
-            + (log_shape + common)
-            - np.exp(log_add_exp(common, log_add_exp(*own)) + u)
-        )
+        total_rate = log_add_exp(common, log_add_exp(*individual))
+        return u + (log_shape + common) - np.exp(total_rate + u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +162,14 @@ class _BivariateWeibull(KeepsLogs):
             self.log_lambda2,
         ]
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
-        logs = {f"log_{name}": c for name, c in zip(RATES, coordinates[1:])}
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
+        logs: dict[str, Any] = {
+            f"log_{name}": c for name, c in zip(RATES, coordinates[1:])
+        }
         return super()._at(coordinates, **logs, **exact)
 
     def _either_order(self, y1: Array, y2: Array, seen: bool) -> Array:
+        """Return the log density of untied pairs if ``seen``, or else the log sf."""
         early, late = np.minimum(y1, y2), np.maximum(y1, y2)
         first, second = (
             self._form.log_ordered(early, late, (seen, seen), j, *self._coordinates())
@@ -168,13 +190,15 @@ class _BivariateWeibull(KeepsLogs):
         """
         y1, y2 = _log_pairs(x1, x2)
         tied = self._form.log_tied(y1, *self._coordinates()) - y1
-        value = np.where(y1 == y2, tied, self._either_order(y1, y2, True) - y1 - y2)
+        value = np.where(
+            y1 == y2, tied, self._either_order(y1, y2, seen=True) - y1 - y2
+        )
         return np.where(np.isinf(y1) | np.isinf(y2), -np.inf, value)
 
     @quiet
     def logsf(self, x1: ArrayLike, x2: ArrayLike | None = None) -> Array:
         """Return the log probability that both units outlive their times."""
-        return np.minimum(self._either_order(*_log_pairs(x1, x2), False), 0.0)
+        return np.minimum(self._either_order(*_log_pairs(x1, x2), seen=False), 0.0)
 
     @quiet
     def pdf(self, x1: ArrayLike, x2: ArrayLike | None = None) -> Array:
@@ -267,24 +291,27 @@ class BlockBasuWeibull(_BivariateWeibull):
 
     def marginal(self, column: int) -> LifetimeDistribution:
         """Return the distribution of one column, counted from 0."""
-        self._rates(column)
+        self._rates(column)  # raises unless the column is 0 or 1
         return BlockBasuMarginal(self, column)
 
     def _draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         # On the scale t**shape the survivor of the first failure starts afresh.
         total = np.logaddexp.reduce(self._coordinates()[1:])
-        common, *own = np.exp(self._coordinates()[1:] - total)
-        first_leads = rng.random(size) < own[0] / sum(own)
+        common, *individual = np.exp(self._coordinates()[1:] - total)
+        first_leads = rng.random(size) < individual[0] / sum(individual)
         early = rng.exponential(size=size)
-        alone = common + np.where(first_leads, own[1], own[0])
+        alone = common + np.where(first_leads, individual[1], individual[0])
         late = early + rng.exponential(size=size) / alone
         pairs = [np.where(first_leads, early, late), np.where(first_leads, late, early)]
         return np.exp((np.log(np.stack(pairs, axis=-1)) - total) / self.shape)
 
 
-def tied_share(law: Any) -> float:
-    """Return the share of tied pairs under a law of pairs, or a mixture of them."""
+def tied_share(law: Distribution) -> float:
+    """Return the probability of a tie under a law of pairs, or a mixture of them."""
     if isinstance(law, PairMixture):
         return float(law.weights @ [tied_share(c) for c in law.components])
+    if not isinstance(law, MarshallOlkinWeibull):
+        return 0.0
+    # The units tie if the common shock comes first.
     rates = law._coordinates()[1:]
-    return law._form.ties * float(np.exp(rates[0] - np.logaddexp.reduce(rates)))
+    return float(np.exp(rates[0] - np.logaddexp.reduce(rates)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array, public
+from skmixrel._numerics.jet import ArrayOrJet, Floats
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import Form, Parameter, WeightedTimes
 
@@ -16,16 +17,16 @@ class CureForm(Form):
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return np.where(np.isnan(y), np.nan, -np.inf)
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return np.where(np.isnan(y), np.nan, 0.0)
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         return np.where(np.isnan(log_odds), np.nan, np.inf)
 
-    def log_moment(self, order: Any, *theta: Any) -> Array:
+    def log_moment(self, order: Floats, *theta: Floats) -> Array:
         return np.where(order == 0, 0.0, np.sign(order) * np.inf)
 
     def guess(self, times: WeightedTimes) -> Sequence[Array]:

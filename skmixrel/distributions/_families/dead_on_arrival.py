@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array, public
+from skmixrel._numerics.jet import ArrayOrJet, Floats
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import Form, Parameter, WeightedTimes
 
 
-def _everywhere(x: Array, value: float) -> Array:
+def _everywhere(x: ArrayOrJet, value: float) -> Array:
+    """Return ``value`` in the shape of x, but NaN where x is NaN."""
     return np.where(np.isnan(x), np.nan, value)
 
 
@@ -22,16 +24,16 @@ class DeadOnArrivalForm(Form):
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return _everywhere(y, -np.inf)
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return _everywhere(y, -np.inf)
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         return _everywhere(log_odds, -np.inf)
 
-    def log_moment(self, order: Any, *theta: Any) -> Array:
+    def log_moment(self, order: Floats, *theta: Floats) -> Array:
         return np.where(order == 0, 0.0, -np.sign(order) * np.inf)
 
     def guess(self, times: WeightedTimes) -> Sequence[Array]:

@@ -1,14 +1,22 @@
 """The five families whose log time is a location plus a scaled standard law."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from skmixrel._common import Array, public
-from skmixrel._numerics.jet import Jet, compose, of_rows, value_of, variable
+from skmixrel._numerics.jet import (
+    ArrayOrJet,
+    Floats,
+    Jet,
+    compose,
+    of_rows,
+    value_of,
+    variable,
+)
 from skmixrel._numerics.special import (
     log_exponential_cdf,
     log_exponential_quantile,
@@ -18,6 +26,7 @@ from skmixrel._numerics.special import (
 )
 from skmixrel.distributions._base import LogTimeDistribution
 from skmixrel.distributions._form import (
+    ORDER_TOL,
     SCALE,
     SHAPE,
     Form,
@@ -25,6 +34,10 @@ from skmixrel.distributions._form import (
     WeightedTimes,
     split,
 )
+
+# Capping a Weibull's z here keeps the squares of exp(z) finite. A row so far out has
+# a responsibility of 0 anyway.
+_MAX_WEIBULL_Z = 200.0
 
 
 @dataclass(frozen=True)
@@ -38,13 +51,13 @@ class LocationScale(Form):
     mean: ClassVar[float] = 0.0
     sd: ClassVar[float] = 1.0
 
-    def density(self, z: Any) -> Any:
+    def density(self, z: ArrayOrJet) -> Any:
         raise NotImplementedError
 
-    def sf(self, z: Any) -> Any:
+    def sf(self, z: ArrayOrJet) -> Any:
         raise NotImplementedError
 
-    def cdf(self, z: Any) -> Any:
+    def cdf(self, z: ArrayOrJet) -> Any:
         return self.sf(-z)
 
     def quantile(self, log_odds: Array) -> Array:
@@ -54,7 +67,10 @@ class LocationScale(Form):
         raise NotImplementedError
 
     def observed(self, z: Array, n_exact: int) -> tuple[Array, Array, Array]:
-        """Return `density`, then `sf`, with two derivatives in z, as new arrays."""
+        """Return a value, and its first and second derivatives in z, as new arrays.
+
+        The value is `density` at the first ``n_exact`` points, and `sf` at the rest.
+        """
         jet = split(
             z,
             n_exact,
@@ -67,29 +83,30 @@ class LocationScale(Form):
     def parameters(self) -> tuple[Parameter, ...]:
         return SHAPE, SCALE
 
-    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def _shape_and_scale(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         """Return log(shape) and log(scale)."""
         return theta
 
-    def _standard(self, y: Array, theta: Sequence[Any]) -> tuple[Any, Any]:
+    def _standard(self, y: ArrayOrJet, theta: Sequence[ArrayOrJet]) -> tuple[Any, Any]:
+        """Return z and log(shape)."""
         log_shape, log_scale = self._shape_and_scale(theta)
         return (y - log_scale) * np.exp(log_shape), log_shape
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         z, log_shape = self._standard(y, theta)
         return self.density(z) + log_shape
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return self.sf(self._standard(y, theta)[0])
 
-    def log_cdf(self, y: Array, *theta: Any) -> Any:
+    def log_cdf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         return self.cdf(self._standard(y, theta)[0])
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         log_shape, log_scale = self._shape_and_scale(theta)
         return log_scale + self.quantile(log_odds) * np.exp(-log_shape)
 
-    def log_moment(self, order: Any, *theta: Any) -> Array:
+    def log_moment(self, order: Floats, *theta: Floats) -> Array:
         log_shape, log_scale = self._shape_and_scale(theta)
         return order * log_scale + self.mgf(order * np.exp(-log_shape))
 
@@ -97,62 +114,67 @@ class LocationScale(Form):
         shape = self.sd / times.sd
         return np.log(shape), times.mean - self.mean / shape
 
-    def log_observed(self, y: Array, n_exact: int, *theta: Any) -> Any:
+    def log_observed(self, y: Array, n_exact: int, *theta: ArrayOrJet) -> Any:
         # The hot path of most fits, so the chain rule is written out: half the
         # array operations of the generic one.
         inputs = self._shape_and_scale(theta)
         log_shape, log_scale = map(value_of, inputs)
         shape = np.exp(log_shape)
         z = (y - log_scale) * shape
-        steepness = of_rows(log_shape, slice(n_exact))
+        log_jacobian = of_rows(log_shape, slice(n_exact))  # log dz/dy, for densities
         if not any(isinstance(x, Jet) for x in inputs):
-            return split(z, n_exact, lambda v: self.density(v) + steepness, self.sf)
-        value, slope, bend = self.observed(z, n_exact)
-        by_shape, mixed = slope * z, bend * z
+            return split(z, n_exact, lambda v: self.density(v) + log_jacobian, self.sf)
+        value, slope, curvature = self.observed(z, n_exact)
+        # The derivative of z is z by log(shape), and -shape by log(scale). Arrays are
+        # updated in place, to save allocations.
+        by_shape, mixed = slope * z, curvature * z
         mixed += slope
-        value[..., :n_exact] += steepness
+        value[..., :n_exact] += log_jacobian
         by_shape[..., :n_exact] += 1
-        z *= mixed
+        by_shape_twice = z
+        by_shape_twice *= mixed
         mixed *= -shape
-        second = {(0, 0): z, (0, 1): mixed, (1, 1): bend * (shape * shape)}
-        return compose(value, inputs, (by_shape, slope * -shape), second)
+        by_scale_twice = curvature * (shape * shape)
+        second = {(0, 0): by_shape_twice, (0, 1): mixed, (1, 1): by_scale_twice}
+        return compose(value, inputs, first=(by_shape, slope * -shape), second=second)
 
 
-def _exists(s: Array, low: float, high: float, value: Array) -> Array:
+def _finite_between(s: Array, low: float, high: float, value: Array) -> Array:
     """Return ``value`` for s in (low, high), else inf, with room for rounding."""
-    return np.where((s > low + 1e-14) & (s < high - 1e-14), value, np.inf)
+    return np.where((s > low + ORDER_TOL) & (s < high - ORDER_TOL), value, np.inf)
 
 
 class WeibullForm(LocationScale):
     mean, sd = -np.euler_gamma, np.pi / np.sqrt(6)
     start_power: ClassVar[str | None] = "shape"
 
-    def density(self, z: Any) -> Any:
+    def density(self, z: ArrayOrJet) -> Any:
         return z - np.exp(z)
 
-    def sf(self, z: Any) -> Any:
+    def sf(self, z: ArrayOrJet) -> Any:
         return -np.exp(z)
 
-    def cdf(self, z: Any) -> Any:
+    def cdf(self, z: ArrayOrJet) -> Any:
         return log_exponential_cdf(z)
 
     def quantile(self, log_odds: Array) -> Array:
         return log_exponential_quantile(log_odds)
 
     def mgf(self, s: Array) -> Array:
-        return _exists(s, -1, np.inf, special.gammaln(1 + s))
+        return _finite_between(s, -1, np.inf, special.gammaln(1 + s))
 
-    def log_hazard(self, y: Array, *theta: Any) -> Any:
+    def log_hazard(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         z, log_shape = self._standard(y, theta)
         return z + log_shape
 
     def observed(self, z: Array, n_exact: int) -> tuple[Array, Array, Array]:
-        bend = np.minimum(z, 200.0)  # keeps squares finite; the share there is 0
-        np.negative(np.exp(bend, out=bend), out=bend)
-        value, slope = bend.copy(), bend.copy()
+        # Log sf and both its derivatives are -exp(z). The log density adds z.
+        curvature = np.minimum(z, _MAX_WEIBULL_Z)
+        np.negative(np.exp(curvature, out=curvature), out=curvature)
+        value, slope = curvature.copy(), curvature.copy()
         value[..., :n_exact] += z[..., :n_exact]
         slope[..., :n_exact] += 1
-        return value, slope, bend
+        return value, slope, curvature
 
 
 class ExponentialForm(WeibullForm):
@@ -162,7 +184,7 @@ class ExponentialForm(WeibullForm):
     def parameters(self) -> tuple[Parameter, ...]:
         return (SCALE,)
 
-    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def _shape_and_scale(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         return 0.0, theta[0]
 
     def guess(self, times: WeightedTimes) -> Sequence[Array]:
@@ -172,35 +194,37 @@ class ExponentialForm(WeibullForm):
 class InverseWeibullForm(LocationScale):
     mean, sd = np.euler_gamma, np.pi / np.sqrt(6)
 
-    def density(self, z: Any) -> Any:
+    def density(self, z: ArrayOrJet) -> Any:
         z = -z
         return z - np.exp(z)
 
-    def sf(self, z: Any) -> Any:
+    def sf(self, z: ArrayOrJet) -> Any:
         return log_exponential_cdf(-z)
 
-    def cdf(self, z: Any) -> Any:
+    def cdf(self, z: ArrayOrJet) -> Any:
         return -np.exp(-z)
 
     def quantile(self, log_odds: Array) -> Array:
         return -log_exponential_quantile(-log_odds)
 
     def mgf(self, s: Array) -> Array:
-        return _exists(s, -np.inf, 1, special.gammaln(1 - s))
+        return _finite_between(s, -np.inf, 1, special.gammaln(1 - s))
 
 
 class LognormalForm(LocationScale):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return Parameter("sigma", -SHAPE.upper, -SHAPE.lower, reach=SHAPE.reach), SCALE
+        # Sigma is 1/shape, so its bounds mirror the shape's.
+        sigma = replace(SHAPE, name="sigma", lower=-SHAPE.upper, upper=-SHAPE.lower)
+        return sigma, SCALE
 
-    def _shape_and_scale(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def _shape_and_scale(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         return -theta[0], theta[1]
 
-    def density(self, z: Any) -> Any:
+    def density(self, z: ArrayOrJet) -> Any:
         return -0.5 * (z * z + np.log(2 * np.pi))
 
-    def sf(self, z: Any) -> Any:
+    def sf(self, z: ArrayOrJet) -> Any:
         return log_normal_sf(z)
 
     def quantile(self, log_odds: Array) -> Array:
@@ -209,7 +233,7 @@ class LognormalForm(LocationScale):
     def mgf(self, s: Array) -> Array:
         return s * s / 2
 
-    def log_hazard(self, y: Array, *theta: Any) -> Any:
+    def log_hazard(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
         z, log_shape = self._standard(y, theta)
         return log_normal_hazard(z) + log_shape
 
@@ -220,17 +244,17 @@ class LognormalForm(LocationScale):
 class LogLogisticForm(LocationScale):
     sd = np.pi / np.sqrt(3)
 
-    def density(self, z: Any) -> Any:
+    def density(self, z: ArrayOrJet) -> Any:
         return z - 2 * softplus(z)
 
-    def sf(self, z: Any) -> Any:
+    def sf(self, z: ArrayOrJet) -> Any:
         return -softplus(z)
 
     def quantile(self, log_odds: Array) -> Array:
         return log_odds
 
     def mgf(self, s: Array) -> Array:
-        return _exists(s, -1, 1, -np.log(np.sinc(s)))
+        return _finite_between(s, -1, 1, -np.log(np.sinc(s)))
 
 
 @public("skmixrel.distributions")

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
+from skmixrel._numerics.special import LOG_RANGE
 from skmixrel.distributions._composites.joint_mixtures import StrengthMixture
 from skmixrel.distributions._families.location_scale import Weibull
 from skmixrel.distributions._form import SHAPE, Coordinates, Parameter
 from skmixrel.distributions._value import Distribution
+
+_MAX_EXPONENT = 1e3  # doubling the age then moves the strength by 300 decades
 
 
 class PowerLawForm(Coordinates):
@@ -18,7 +22,7 @@ class PowerLawForm(Coordinates):
         parallel = "parallel lines, which meet at no pivot"
         return (
             SHAPE,
-            Parameter("exponent", -1e3, 1e3),
+            Parameter("exponent", lower=-_MAX_EXPONENT, upper=_MAX_EXPONENT),
             Parameter("pivot_age", covariate=0, limits=(parallel, parallel)),
             Parameter("pivot_strength", timed=True),
         )
@@ -50,12 +54,12 @@ class WeibullPowerLaw(Distribution):
     _signed = ("exponent",)
     _form = PowerLawForm()
 
-    def at(self, age: Any) -> Weibull:
+    def at(self, age: ArrayLike) -> Weibull:
         """Return the distribution of strength at ``age``."""
         if not np.all((np.asarray(age) > 0) & np.isfinite(age)):
             raise ValueError(f"age must be positive and finite; got {age!r}.")
         drop = self.exponent * (np.log(age) - np.log(self.pivot_age))
-        log_scale = np.clip(np.log(self.pivot_strength) - drop, -700, 700)
+        log_scale = np.clip(np.log(self.pivot_strength) - drop, -LOG_RANGE, LOG_RANGE)
         return Weibull(self.shape, np.exp(log_scale))
 
     def _rank(self) -> float:

@@ -5,15 +5,29 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
-from skmixrel._numerics.jet import value_of, where
+from skmixrel._numerics.jet import ArrayOrJet, Floats, value_of, where
 from skmixrel._numerics.special import log1mexp, log_sum_exp
-from skmixrel.distributions._base import LifetimeDistribution, LogTimeDistribution
-from skmixrel.distributions._form import Form, Parameter, WeightedTimes
+from skmixrel.distributions._base import (
+    _KNOTS,
+    LifetimeDistribution,
+    LogTimeDistribution,
+)
+from skmixrel.distributions._form import (
+    MIN_LOG_END_POWER,
+    Form,
+    Parameter,
+    WeightedTimes,
+)
+from skmixrel.distributions._value import CoordinateValues
 
 _NO_PERIOD = "a threshold of 0, which is the plain family"
-# Starts put the threshold this share of the way from the first failure back to 0.
+# A threshold of exp(-30) times the data's times is as good as 0, so the search stops.
+_MIN_LOG_THRESHOLD = -30.0
+# Starts put the threshold these fractions of the way from the first failure back to
+# 0, since a maximum may lie anywhere from near 0 to just before that failure.
 _GAPS = np.array([0.7, 0.25, 0.05, 0.003])
 
 
@@ -21,65 +35,73 @@ _GAPS = np.array([0.7, 0.25, 0.05, 0.003])
 class ShiftedForm(Form):
     base: Form
     bounded_density: bool = False
-    n_guesses = len(_GAPS) // 2
+    n_guesses = len(_GAPS) // 2  # the smallest search makes two starts for each guess
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         power = self.base.start_power
         # Below a power of 1 the density has a pole, and no maximum lies there.
-        own = (
-            replace(p, lower=1e-9) if p.name == power and self.bounded_density else p
+        base_parameters = [
+            replace(p, lower=MIN_LOG_END_POWER)
+            if p.name == power and self.bounded_density
+            else p
             for p in self.base.parameters
-        )
+        ]
         threshold = Parameter(
             "threshold",
-            lower=-30.0,
+            lower=_MIN_LOG_THRESHOLD,
             timed=True,
             limits=(_NO_PERIOD, ""),
             end_power=power,
             opens_range=True,
         )
-        return *own, threshold
+        return *base_parameters, threshold
 
     def adapted(self, constrained: Collection[str], by_density: bool) -> Self:
         base = self.base.adapted(constrained, by_density)
-        free = by_density and "threshold" not in constrained
-        return replace(self, base=base, bounded_density=free)
+        must_bound = by_density and "threshold" not in constrained
+        return replace(self, base=base, bounded_density=must_bound)
 
-    def natural(self, theta: Sequence[Any]) -> Sequence[Any]:
+    def natural(self, theta: Sequence[ArrayOrJet]) -> Sequence[Any]:
         return *self.base.natural(theta[:-1]), theta[-1]
 
-    def internal(self, coordinates: Sequence[Any]) -> Sequence[Any]:
+    def internal(self, coordinates: Sequence[Floats]) -> Sequence[Any]:
         return *self.base.internal(coordinates[:-1]), coordinates[-1]
 
     def _after(
-        self, formula: str, y: Array, theta: Sequence[Any], before: float
+        self, formula: str, y: ArrayOrJet, theta: Sequence[ArrayOrJet], before: float
     ) -> Any:
-        """Apply one of the base's formulas to the time since the threshold."""
-        lead = theta[-1] - y
-        early = value_of(lead) >= 0
-        stretch = log1mexp(where(early, -1.0 + 0 * value_of(lead), lead))
-        values = getattr(self.base, formula)(y + stretch, *theta[:-1])
+        """Apply one of the base's formulas to the time since the threshold.
+
+        Up to the threshold the result is ``before``.
+        """
+        log_ratio = theta[-1] - y  # log(threshold / t)
+        early = value_of(log_ratio) >= 0
+        # Early rows get any negative value, which keeps the unused formula finite.
+        placeholder = -1.0 + 0 * value_of(log_ratio)
+        # This is log((t - threshold) / t).
+        log_fraction = log1mexp(where(early, placeholder, log_ratio))
+        values = getattr(self.base, formula)(y + log_fraction, *theta[:-1])
         if formula in ("log_density", "log_hazard"):
-            values = values - stretch
+            values = values - log_fraction  # the Jacobian between the two log times
         return where(early, before, values) if early.any() else values
 
-    def log_density(self, y: Array, *theta: Any) -> Any:
-        return self._after("log_density", y, theta, -np.inf)
+    def log_density(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        return self._after("log_density", y, theta, before=-np.inf)
 
-    def log_hazard(self, y: Array, *theta: Any) -> Any:
-        return self._after("log_hazard", y, theta, -np.inf)
+    def log_hazard(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        return self._after("log_hazard", y, theta, before=-np.inf)
 
-    def log_sf(self, y: Array, *theta: Any) -> Any:
-        return self._after("log_sf", y, theta, 0.0)
+    def log_sf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        return self._after("log_sf", y, theta, before=0.0)
 
-    def log_cdf(self, y: Array, *theta: Any) -> Any:
-        return self._after("log_cdf", y, theta, -np.inf)
+    def log_cdf(self, y: ArrayOrJet, *theta: ArrayOrJet) -> Any:
+        return self._after("log_cdf", y, theta, before=-np.inf)
 
-    def log_quantile(self, log_odds: Array, *theta: Any) -> Array:
+    def log_quantile(self, log_odds: Array, *theta: Floats) -> Array:
         return np.logaddexp(theta[-1], self.base.log_quantile(log_odds, *theta[:-1]))
 
-    def log_moment(self, order: Any, *theta: Any) -> Array | None:
+    def log_moment(self, order: Floats, *theta: Floats) -> Array | None:
         if np.ndim(order) or order not in (1, 2):
             return None
         first, second = (self.base.log_moment(n, *theta[:-1]) for n in (1.0, order))
@@ -87,6 +109,7 @@ class ShiftedForm(Form):
             return None
         if order == 1:
             return np.logaddexp(first, theta[-1])
+        # E[(T + c)**2] = E[T**2] + 2 c E[T] + c**2
         terms = second, np.log(2) + first + theta[-1], 2 * theta[-1]
         return log_sum_exp(np.fmax(np.broadcast_arrays(*terms), -np.inf))
 
@@ -94,8 +117,9 @@ class ShiftedForm(Form):
         gaps = np.resize(_GAPS, times.mean.shape[-1])
         threshold = times.bottom + np.log1p(-gaps)
         # Rows of other components may lie before the threshold, and hardly count.
-        lead = np.minimum(threshold[..., None] - times.y, np.log1p(-gaps)[:, None])
-        return *self.base.guess(times.moved_to(times.y + log1mexp(lead))), threshold
+        log_ratio = np.minimum(threshold[..., None] - times.y, np.log1p(-gaps)[:, None])
+        since_threshold = times.moved_to(times.y + log1mexp(log_ratio))
+        return *self.base.guess(since_threshold), threshold
 
 
 @public("skmixrel.distributions")
@@ -149,17 +173,18 @@ class Shifted(LogTimeDistribution):
     def _coordinates(self) -> list[Any]:
         return [*self.base._coordinates(), np.log(self.threshold)]
 
-    def _at(self, coordinates: Any, **exact: Any) -> Self:
+    def _at(self, coordinates: CoordinateValues, **exact: ArrayLike) -> Self:
         threshold = exact.pop("threshold", np.exp(coordinates[-1]))
         base = self.base._at(coordinates[:-1], **exact)
         return self._unchecked(base=base, threshold=threshold)
 
-    def _knots(self, *log_odds: Array) -> Array:  # type: ignore[override]
-        start = np.log(self.threshold)
-        return np.union1d(super()._knots(*log_odds), [start] * bool(np.isfinite(start)))
+    def _knots(self, log_odds: Array = _KNOTS) -> Array:
+        knots, start = super()._knots(log_odds), np.log(self.threshold)
+        return np.union1d(knots, [start]) if np.isfinite(start) else knots
 
     def var(self) -> Any:
         """Return the variance; infinite where it diverges."""
+        # The second term only broadcasts it to the threshold's columns.
         return self.base.var() + 0 * self.threshold
 
     def modes(self) -> Any:
