@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, check_array, column_or_1d
@@ -16,6 +17,7 @@ from skmixrel._common import Array, public, warn
 from skmixrel._data.checks import as_floats, count_hint, refuse
 from skmixrel._data.containers import in_memory
 from skmixrel._data.counts import RowCounts
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.degeneracy import report_degenerate
@@ -28,6 +30,7 @@ from skmixrel._estimators.core.inputs import (
 )
 from skmixrel._estimators.core.joint import fit_jointly, stacked
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.state import Shared
 from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._estimators.wrappers import WrapperMixin
@@ -36,6 +39,9 @@ from skmixrel._resampling.tasks import run_all
 from skmixrel.distributions import Mixture
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._search import template_of, winner_on
+
+# How far ``priors`` may sum from 1: enough for float32 rounding, but not for a typo.
+_PRIOR_SUM_TOLERANCE = 1e-6
 
 
 @public("skmixrel")
@@ -53,7 +59,7 @@ class MixtureDiscriminantAnalysis(
         Each class's model; by default one Weibull. A search chooses it for each
         class separately.
     priors : array-like of shape (n_classes,), optional
-        The classes' shares when predicting; by default those in the data.
+        The classes' probabilities when predicting; by default those in the data.
     shared : tuple of str or dict, default=()
         Parameters common to all classes, fitted jointly. Or ``{name: k}``: all
         take the value that component k has in the free fit, counting components
@@ -71,13 +77,13 @@ class MixtureDiscriminantAnalysis(
     classes_ : ndarray of shape (n_classes,)
         The labels that have weight.
     priors_ : ndarray of shape (n_classes,)
-        The shares used in prediction.
+        The class probabilities used in prediction.
     distributions_ : list of Mixture
         Each class's fitted distribution.
     log_likelihood_ : float
-        Of the times and the labels, with the classes' shares as fitted.
+        Of the times and the labels, with the class probabilities as fitted.
     n_parameters_ : int
-        Free parameters, those shares included.
+        Free parameters, those probabilities included.
     converged_, degenerate_ : bool
         As for a mixture, over all classes.
     diagnostics_ : list of Bunch
@@ -104,10 +110,10 @@ class MixtureDiscriminantAnalysis(
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         *,
-        priors: Any = None,
-        shared: Any = (),
+        priors: ArrayLike | None = None,
+        shared: Shared = (),
         semi_supervised: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -119,7 +125,9 @@ class MixtureDiscriminantAnalysis(
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Lifetimes, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Fit each class's mixture.
 
         Parameters
@@ -143,43 +151,47 @@ class MixtureDiscriminantAnalysis(
         data, attributes = self._recipe().read_training(
             X, y, sample_weight, classes=True
         )
-        y = self._read_target(y, len(data))
-        data.check_order("y", y)
-        if (weight := data.weight) is not None:
-            data, y = data.take(weight > 0), y[weight > 0]
+        labels = self._read_target(y, len(data))
+        data.check_order("y", labels)
+        if data.weight is not None:
+            has_weight = data.weight > 0
+            data, labels = data.take(has_weight), labels[has_weight]
         RowCounts.of(data).check_enough(1)
-        classes, codes = self._encode(y)
+        classes, codes = self._encode(labels)
         priors = self._read_priors(len(classes))
 
-        parts = [data.take(codes == c) for c in range(len(classes))]
-        search = self.estimator if isinstance(self.estimator, MixtureSearch) else None
-        task = partial(_fit_class, search or self._recipe(), attributes)
-        models = run_all(task, parts, "Classes", self.n_jobs, self.verbose)
-        shares = np.array([part.n_units for part in parts])
-        if self.shared or data.window or -1 in codes:
+        class_rows = [data.take(codes == c) for c in range(len(classes))]
+        is_search = isinstance(self.estimator, MixtureSearch)
+        template = self.estimator if is_search else self._recipe()
+        task = partial(_fit_class, template, attributes)
+        models = run_all(task, class_rows, "Classes", self.n_jobs, self.verbose)
+        class_units = np.array([rows.n_units for rows in class_rows])
+        has_unlabelled = -1 in codes
+        if self.shared or data.window is not None or has_unlabelled:
+            class_weights = class_units / class_units.sum()
             result = fit_jointly(
-                models, parts, data, codes, shares / shares.sum(), self.shared
+                models, class_rows, data, codes, class_weights, self.shared
             )
         else:
-            result = _separately(models, shares)
+            result = _separately(models, class_units)
 
         records = [
             Bunch(
                 label=None if c is None else classes.tolist()[c],
-                code=f.code,
-                component=f.component,
-                message=str.__str__(f.message),
+                code=finding.code,
+                component=finding.component,
+                message=str.__str__(finding.message),  # a plain str, not a Message
             )
-            for c, f in result.pop("findings")
+            for c, finding in result.pop("findings")
         ]
         result |= {
             "classes_": classes,
             "degenerate_": bool(records),
             "diagnostics_": records,
         }
-        store(
-            self, attributes | result | ({} if priors is None else {"priors_": priors})
-        )
+        if priors is not None:
+            result["priors_"] = priors
+        store(self, attributes | result)
         if not result["converged_"]:
             warn(
                 "The fit did not converge. Raise the estimator's max_iter.",
@@ -187,24 +199,24 @@ class MixtureDiscriminantAnalysis(
             )
         if records:
             texts = (
-                ("" if r.label is None else f"Class {r.label!r}: ") + r.message
+                r.message if r.label is None else f"Class {r.label!r}: {r.message}"
                 for r in records
             )
             report_degenerate(" ".join(texts))
         return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Lifetimes) -> Array:
         """Return each row's most probable class."""
         joint = self._joint(X)
         return self.classes_[likeliest(joint, self.priors_)]
 
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: Lifetimes) -> Array:
         """Return the log of `predict_proba`."""
         return np.ascontiguousarray(
             log_responsibilities(self._joint(X), self.priors_).T
         )
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Lifetimes) -> Array:
         """Return the posterior probabilities, of shape (n_samples, n_classes)."""
         with np.errstate(under="ignore"):
             return np.exp(self.predict_log_proba(X))
@@ -219,33 +231,36 @@ class MixtureDiscriminantAnalysis(
         return recipe
 
     def _means_winner(self) -> bool:
-        # Our own search is run afresh for each class.
+        # A MixtureSearch is run afresh for each class.
         return super()._means_winner() and not isinstance(self.estimator, MixtureSearch)
 
-    def _joint(self, X: Any) -> Array:
+    def _joint(self, X: Lifetimes) -> Array:
+        """Return log P(row and class), up to a constant for each row."""
         recipe = self._recipe()
         data = in_order(recipe.read(self, X))
         pools = [len(d.weights) for d in self.distributions_]
         mixture = stacked(self.distributions_, self.priors_)
         return recipe.pooled_log_joint(mixture, data, pools)
 
-    def _read_target(self, y: Any, n_rows: int) -> Array:
+    def _read_target(self, y: ArrayLike | None, n_rows: int) -> Array:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        y = in_memory("y", y)
-        _refuse_missing(y)
-        y = check_array(
-            column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y"
+        given = in_memory("y", y)
+        _refuse_missing(given)
+        labels = check_array(
+            column_or_1d(given, warn=True), ensure_2d=False, dtype=None, input_name="y"
         )
-        if len(y) != n_rows:
-            hint = count_hint(n_rows, len(y))
-            raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.{hint}")
-        return y
+        if len(labels) != n_rows:
+            hint = count_hint(n_rows, len(labels))
+            raise ValueError(
+                f"y has {len(labels)} labels, but X has {n_rows} rows.{hint}"
+            )
+        return labels
 
-    def _encode(self, y: Array) -> tuple[Any, Any]:
+    def _encode(self, y: Array) -> tuple[Array, Array]:
         """Return the classes, and each row's index into them or -1."""
         known = np.ones(len(y), bool)
         if self.semi_supervised:
@@ -267,7 +282,7 @@ class MixtureDiscriminantAnalysis(
         if not (
             priors.shape == (n_classes,)
             and (priors >= 0).all()
-            and abs(priors.sum() - 1) < 1e-6
+            and abs(priors.sum() - 1) < _PRIOR_SUM_TOLERANCE
         ):
             raise ValueError(
                 f"priors must be {n_classes} shares, one for each class, that sum to "
@@ -276,7 +291,7 @@ class MixtureDiscriminantAnalysis(
         return priors / priors.sum()
 
 
-def _refuse_missing(y: Any) -> None:
+def _refuse_missing(y: ArrayLike) -> None:
     values = np.asarray(y)
     problem = "Every row needs a class, or -1 with semi_supervised=True"
     if isinstance(y, np.ma.MaskedArray):
@@ -284,7 +299,7 @@ def _refuse_missing(y: Any) -> None:
     if values.dtype.kind == "f":
         refuse(np.isnan(values), "y", values, problem)
     elif values.dtype.kind == "O" and values.ndim:
-        # None, NaN and pandas' NA have only their text in common.
+        # None, NaN and pandas' NA have no common type, so they are known by their text.
         missing = [
             not isinstance(v, str) and str(v) in ("None", "nan", "<NA>", "NaT")
             for v in values.flat
@@ -293,7 +308,7 @@ def _refuse_missing(y: Any) -> None:
 
 
 def _unlabelled(y: Array) -> Array:
-    """Tell which labels are -1, as a number or as a file or a text column has it."""
+    """Tell which labels are -1, as a number or as text such as "-1" or "−1,0"."""
     if y.dtype.kind in "biuf":
         return y == -1
     labels = y.tolist()
@@ -319,13 +334,15 @@ def _fit_class(
 
 
 def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
-    shares = units / units.sum()
+    """Return the fitted attributes from the classes' separate fits."""
+    class_weights = units / units.sum()
     return {
-        "priors_": shares,
+        "priors_": class_weights,
         "distributions_": [m.distribution for m in models],
         "log_likelihood_": float(
-            sum(m.log_likelihood for m in models) + units @ np.log(shares)
+            sum(m.log_likelihood for m in models) + units @ np.log(class_weights)
         ),
+        # Each class adds its probability, and those sum to 1.
         "n_parameters_": sum(m.n_parameters + 1 for m in models) - 1,
         "converged_": all(m.estimator.converged_ for m in models),
         "findings": [

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainc
 from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmixrel._bayes import sampler
 from skmixrel._bayes.modes import Modes
 from skmixrel._bayes.posterior import Posterior
+from skmixrel._bayes.priors import PriorSetting
 from skmixrel._common import (
     Array,
     Seed,
@@ -24,10 +26,12 @@ from skmixrel._common import (
     table,
     warn,
 )
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.problem import Fit
+from skmixrel._engine.rows.sample import Membership
 from skmixrel._estimators.core import arguments
 from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
@@ -48,9 +52,16 @@ from skmixrel.distributions._family import column_shape, moved, parameters_of
 from skmixrel.inference._intervals.bootstrap import percentiles
 from skmixrel.inference._limits.quantities import evaluate
 
-# The predictive's Monte Carlo error is then 3% of its uncertainty.
+# With this many draws, the predictive's Monte Carlo error is 3% of its uncertainty.
 _PREDICTIVE_DRAWS = 1000
+# Warn if the modes that are not sampled hold more of the mass than this, which is
+# nearly one tail of a 95% interval.
 _MOST_LEFT_OUT = 0.02
+# The mean and variance would change with the seed if the most extreme draws, one in
+# this many, ...
+_ONE_EXTREME_IN = 100
+# ... give more than this fraction of the variance. Of a normal they give 8%.
+_MOST_VARIANCE_FROM_EXTREMES = 0.5
 _UNSTABLE = "unstable"
 
 
@@ -64,7 +75,7 @@ class BayesianMixture(
     ----------
     estimator : mixture estimator
         Gives the families and the constraints. The sampler starts from its
-        maximum-likelihood fit, and from every other mode that holds real mass.
+        maximum-likelihood fit, and from every other mode with appreciable mass.
     prior : None, "1/theta" or dict, default=None
         None is proper and weak: uniform weights, and wide normal priors on the
         log parameters, centred on the data so that the time unit does not
@@ -114,9 +125,9 @@ class BayesianMixture(
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
-        prior: Any = None,
+        prior: PriorSetting = None,
         n_draws: int = 4000,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -128,42 +139,45 @@ class BayesianMixture(
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Sample the posterior. The arguments are those of `EMMixin.fit`."""
         require("emcee", "bayes")
         n_draws = check_integer("n_draws", self.n_draws)
-        rng, verbose = (
-            generator(self.random_state),
-            arguments.check_verbose(self.verbose),
-        )
+        rng = generator(self.random_state)
+        verbose = arguments.check_verbose(self.verbose)
         template = recipe_of(self.estimator, "estimator")
         template.require_plain("BayesianMixture")
-        start = template.fresh(method="mle", algorithm="hybrid", solver="newton")
-        data, attributes = start.read_training(X, y, sample_weight)
-        start.check_enough(data)
-        if arguments.staged(start.estimator.shared, start.families(data)):
+        recipe = template.fresh(method="mle", algorithm="hybrid", solver="newton")
+        data, attributes = recipe.read_training(X, y, sample_weight)
+        recipe.check_enough(data)
+        if arguments.staged(recipe.estimator.shared, recipe.families(data)):
             raise ValueError(
                 "A two-stage shared={name: k} has no posterior; use shared=(name,)."
             )
 
         with np.errstate(all="ignore"):
-            problem = start.problem(data, labels)
+            problem = recipe.problem(data, labels)
             if not problem.model.n_free:
                 raise ValueError(
                     "Every parameter is fixed, so there is no posterior to sample."
                 )
             posterior = Posterior.of(problem, self.prior)
-            fit = start.solve(problem)
+            fit = recipe.solve(problem)
             modes = Modes.of(posterior, posterior.model.locate(fit.distribution), rng)
             matcher = posterior.matcher(modes.centres[0])
             chains = sampler.sample(
                 posterior,
-                lambda x: posterior.model.coordinates(matcher.matched(x)),
-                modes,
-                n_draws,
-                rng,
-                verbose,
+                describe=lambda x: posterior.model.coordinates(matcher.matched(x)),
+                modes=modes,
+                n_draws=n_draws,
+                rng=rng,
+                verbose=verbose,
             )
             self._adopt(fit, chains, n_draws, attributes)
         membership = known_groups(labels, data, len(self.weights_))
@@ -188,59 +202,67 @@ class BayesianMixture(
     def _adopt(
         self, fit: Fit, chains: sampler.Chains, n_draws: int, attributes: dict[str, Any]
     ) -> None:
-        family, k = fit.distribution, len(fit.distribution.weights)
+        """Store the last ``n_draws`` draws, and the attributes derived from them."""
+        family, n_components = fit.distribution, len(fit.distribution.weights)
         draws = chains.draws.reshape(-1, chains.draws.shape[-1])[-n_draws:]
-        shown = dict(zip(range(k), parameters_of(family))) | dict(
-            zip(fit.free.tolist(), fit.names)
-        )
-        shown = dict(sorted(shown.items()))
         self._family, self._draws = family, draws
+
+        # By coordinate: all the weights, which come first, and the free parameters.
+        weight_names = dict(zip(range(n_components), parameters_of(family)))
+        free_names = dict(zip(fit.free.tolist(), fit.names))
+        shown = sorted((weight_names | free_names).items())
+
+        # The predictive lists every draw of one component, then of the next.
         thinned = list(self._mixtures(_PREDICTIVE_DRAWS))
-        components = tuple(draw.components[j] for j in range(k) for draw in thinned)
-        weights = np.array([draw.weights for draw in thinned]).T.ravel() / len(thinned)
-        store(
-            self,
-            attributes
-            | {
-                "posterior_": {name: np.exp(draws[:, i]) for i, name in shown.items()},
-                "r_hat_": {name: float(chains.r_hat[i]) for i, name in shown.items()},
-                "effective_size_": {
-                    name: min(float(chains.effective_size[i]), n_draws)
-                    for i, name in shown.items()
-                },
-                "converged_": chains.mixed,
-                "distribution_": Mixture(components, weights),
-                "weights_": np.exp(draws[:, :k]).mean(axis=0),
-            },
+        components = tuple(
+            draw.components[k] for k in range(n_components) for draw in thinned
         )
+        weights = np.array([draw.weights for draw in thinned]).T.ravel() / len(thinned)
+        results = {
+            "posterior_": {name: np.exp(draws[:, i]) for i, name in shown},
+            "r_hat_": {name: float(chains.r_hat[i]) for i, name in shown},
+            "effective_size_": {
+                name: min(float(chains.effective_size[i]), n_draws) for i, name in shown
+            },
+            "converged_": chains.mixed,
+            "distribution_": Mixture(components, weights),
+            "weights_": np.exp(draws[:, :n_components]).mean(axis=0),
+        }
+        store(self, attributes | results)
 
     def fit_predict(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Array:
         """Fit, and return ``labels_``."""
         return labels_in_order(self.fit(X, y, sample_weight, labels=labels), X)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Lifetimes) -> Array:
         """Return each row's most probable component."""
         return likeliest(self._joint(in_order(self._read(X))), self.weights_)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Lifetimes) -> Array:
         """Return the predictive probability that each row is of each component."""
         with np.errstate(under="ignore"):
-            return np.exp(
-                log_responsibilities(
-                    self._joint(in_order(self._read(X))), self.weights_
-                ).T,
-                order="C",
-            )
+            joint = self._joint(in_order(self._read(X)))
+            return np.exp(log_responsibilities(joint, self.weights_).T, order="C")
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: Lifetimes) -> Array:
         """Return each row's log predictive density or probability."""
         with np.errstate(all="ignore"):
             return log_sum_exp(self._joint(in_order(self._read(X))))
 
     def score(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the mean log predictive density of a unit."""
         data = self._read(X, sample_weight)
@@ -293,27 +315,30 @@ class BayesianMixture(
             raise ValueError(f"k must be at most m; got k={k} and m={m}.")
         if column_shape(self._family):
             raise ValueError("prediction_interval needs a model of one column.")
-        n = len(self.weights_)
-        ends = np.cumsum([n, *(len(parameters_of(c)) for c in self._family.components)])
+        components = self._family.components
+        # A draw holds the log weights, and then each component's coordinates.
+        sizes = [len(self.weights_), *(len(parameters_of(c)) for c in components)]
         with np.errstate(all="ignore"):
-            weights, *tables, _ = np.split(self._draws.T, ends)
-            stacks = [moved(c, t) for c, t in zip(self._family.components, tables)]
+            log_weights, *coordinates, _ = np.split(self._draws.T, np.cumsum(sizes))
+            # Each component with arrays for parameters, one entry for each draw.
+            drawn = [moved(c, values) for c, values in zip(components, coordinates)]
 
-            def reached(y: Array) -> Array:
-                failed = sum(
-                    np.exp(w + c.logcdf(np.exp(y))) for w, c in zip(weights, stacks)
+            def order_statistic_cdf(log_time: Array) -> Array:
+                """Return the predictive probability of at least k failures by then."""
+                cdf = sum(
+                    np.exp(log_weight + component.logcdf(np.exp(log_time)))
+                    for log_weight, component in zip(log_weights, drawn)
                 )
-                return betainc(k, m - k + 1, np.minimum(failed, 1.0)).mean()
+                return betainc(k, m - k + 1, np.minimum(cdf, 1.0)).mean()
 
-            low, high = (
-                float(
-                    np.exp(
-                        solve_increasing(reached, np.array(p), LOG_TINY, LOG_HUGE + 1)
-                    )
+            def quantile(probability: float) -> float:
+                # The upper end overflows to inf, for a failure that may never come.
+                log_time = solve_increasing(
+                    order_statistic_cdf, np.array(probability), LOG_TINY, LOG_HUGE + 1
                 )
-                for p in (tail, 1 - tail)
-            )
-        return low, high
+                return float(np.exp(log_time))
+
+            return quantile(tail), quantile(1 - tail)
 
     def summary(self) -> str:
         """Return posterior medians, intervals, moments and diagnostics as text.
@@ -344,7 +369,9 @@ class BayesianMixture(
             lines += ["", "Warning: the chains have not mixed."]
         return "\n".join(lines)
 
-    def _read(self, X: Any, sample_weight: Any = None) -> Observations:
+    def _read(
+        self, X: Lifetimes, sample_weight: ArrayLike | None = None
+    ) -> Observations:
         check_is_fitted(self)
         return recipe_of(self.estimator, "estimator").read(self, X, None, sample_weight)
 
@@ -354,7 +381,8 @@ class BayesianMixture(
         rows = np.linspace(0, n - 1, min(n, most or n)).astype(int)
         return (moved(self._family, draw) for draw in self._draws[rows])
 
-    def _joint(self, data: Observations, membership: Any = None) -> Array:
+    def _joint(self, data: Observations, membership: Membership | None = None) -> Array:
+        """Return log P(row and component), summed over each component's draws."""
         n = len(self.weights_)
         pools = [len(self.distribution_.weights) // n] * n
         return scoring.Scorer(
@@ -365,23 +393,27 @@ class BayesianMixture(
 @view_of.register
 def _(model: BayesianMixture) -> View:
     check_is_fitted(model)
-    whole = model.distribution_
+    predictive = model.distribution_
     # The predictive lists every draw of one component, then of the next.
-    pools = np.arange(len(whole.weights)).reshape(len(model.weights_), -1)
-    shares = whole.weights[pools].sum(axis=1)
+    pools = np.arange(len(predictive.weights)).reshape(len(model.weights_), -1)
+    weights = predictive.weights[pools].sum(axis=1)
     members = [
-        Mixture([whole.components[i] for i in pool], whole.weights[pool] / share)
-        for pool, share in zip(pools, shares)
+        Mixture(
+            [predictive.components[i] for i in pool], predictive.weights[pool] / weight
+        )
+        for pool, weight in zip(pools, weights)
     ]
-    parts = list(map(Part, component_names(model._family), shares, members))
-    return View(whole, parts, draws=model._mixtures)
+    parts = list(map(Part, component_names(model._family), weights, members))
+    return View(predictive, parts, draws=model._mixtures)
 
 
 @np.errstate(all="ignore")
 def _moments(draws: Array) -> tuple[str, str]:
-    """Show the mean and the variance, unless 1% of the draws give half the variance."""
+    """Show the mean and the variance, unless a few extreme draws dominate them."""
     squares = np.sort((draws - draws.mean()) ** 2)
-    extreme = squares[-max(len(draws) // 100, 1) :]
-    if not extreme.sum() <= 0.5 * squares.sum() < np.inf:
+    n_extreme = max(len(draws) // _ONE_EXTREME_IN, 1)
+    allowed = _MOST_VARIANCE_FROM_EXTREMES * squares.sum()
+    is_stable = np.isfinite(allowed) and squares[-n_extreme:].sum() <= allowed
+    if not is_stable:
         return _UNSTABLE, _UNSTABLE
     return f"{draws.mean():.4g}", f"{draws.var():.4g}"

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from skmixrel._bayes.priors import Prior
+from skmixrel._bayes.priors import Prior, PriorSetting
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import Likelihood
@@ -19,15 +19,16 @@ from skmixrel.solvers._newton import discard_broken
 
 @dataclass(frozen=True)
 class Posterior:
-    """The one likelihood times a prior."""
+    """The engine's likelihood times a prior."""
 
     problem: Problem
     likelihood: Likelihood
     prior: Prior
 
     @classmethod
-    def of(cls, problem: Problem, prior: Any) -> Self:
-        # A density with a pole still integrates, so no shape needs holding back.
+    def of(cls, problem: Problem, prior: PriorSetting) -> Self:
+        # Maximum likelihood bounds a shape where the density would have a pole. A pole
+        # still integrates, so the posterior needs no such bound.
         problem = replace(problem, method="posterior")
         return cls(
             problem, problem.likelihood, Prior.of(prior, problem.model, problem.data)
@@ -39,10 +40,9 @@ class Posterior:
 
     def __call__(self, x: Array) -> Array:
         """Return the log density of each row of x, up to a constant."""
-        total = self.problem.data.unit * self.likelihood.values(
-            x
-        ) + self.prior.log_density(x)
-        return np.fmax(total, -np.inf)
+        log_likelihood = self.problem.data.unit * self.likelihood.values(x)
+        total = log_likelihood + self.prior.log_density(x)
+        return np.fmax(total, -np.inf)  # NaN becomes -inf
 
     @cached_property
     def signatures(self) -> list[Hashable]:
@@ -50,7 +50,7 @@ class Posterior:
         return [(s, self.prior.key(k)) for k, s in enumerate(self.problem.signatures)]
 
     def matcher(self, mode: Array) -> Matcher:
-        """Return what labels draws as the mode is, with its components in order."""
+        """Return a `Matcher` that relabels draws to agree with the sorted mode."""
         order = order_within(self.model.distribution_at(mode), self.signatures).tolist()
         pivot = self.model.reordered(mode[None], order)[0]
         return Matcher.of(self.problem, pivot, self.signatures)
@@ -77,5 +77,7 @@ class Posterior:
             return self.prior.log_density(flat).reshape(points.shape[:-1])
 
         unit = self.problem.data.unit
-        parts = zip(self.likelihood.derivatives(x), with_hessian(log_prior, x))
-        return discard_broken(*(unit * own + prior for own, prior in parts))
+        # The value, the gradient and the Hessian, of the likelihood and of the prior.
+        pairs = zip(self.likelihood.derivatives(x), with_hessian(log_prior, x))
+        sums = [unit * likelihood + prior for likelihood, prior in pairs]
+        return discard_broken(*sums)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, check_option
 from skmixrel._engine.likelihood.model import Model
@@ -12,6 +13,18 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.search.starts import Starts
 
 RECIPROCAL = "1/theta"
+# `BayesianMixture`'s ``prior``: None, `RECIPROCAL`, or hyperparameters by name.
+PriorSetting: TypeAlias = str | Mapping[str, ArrayLike] | None
+
+# The default prior is normal on each log parameter. Shapes are told from scales by
+# their bounds: those of a log shape are less than this far apart.
+_WIDEST_SHAPE_RANGE = 50
+# The standard deviation of a log shape: 95% within a factor of 50 of the guess.
+_SHAPE_SD = 2.0
+# That of any other is at least this, so that a scale may lie far beyond the data, ...
+_LEAST_SCALE_SD = 2.5
+# ... plus this many spreads of the log times, so that it covers all of the data.
+_SCALE_SD_PER_SPREAD = 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,7 @@ class Prior:
     concentration: Array
 
     @classmethod
-    def of(cls, setting: Any, model: Model, data: Resolutions) -> Self:
+    def of(cls, setting: PriorSetting, model: Model, data: Resolutions) -> Self:
         """Read `BayesianMixture`'s ``prior`` argument."""
         prior = cls._weak(model, data)
         if isinstance(setting, Mapping):
@@ -45,23 +58,34 @@ class Prior:
 
     @classmethod
     def _weak(cls, model: Model, data: Resolutions) -> Self:
-        # Centred on the family's guess for all rows together, so no unit comes in.
+        """Return the default: wide normal priors, and uniform weights."""
+        # Centred on the family's guess for all rows, so the time unit cannot matter.
         mean = Starts(model, data, np.random.default_rng(0)).pooled()
-        wide = 2.5 + 2 * data.frame.spread
-        bounded = [p.upper - p.lower < 50 for p in model.parameters]
-        sd = np.where(bounded, 2.0, wide[[p.column for p in model.parameters]])
-        zeros = np.zeros((3, model.n_free))
-        precision = model.ownership.any(axis=1) / sd**2
-        return cls(model, mean, precision, *zeros, np.ones(model.n_components))  # type: ignore[call-arg]
+        scale_sd = _LEAST_SCALE_SD + _SCALE_SD_PER_SPREAD * data.frame.spread
+        is_shape = [p.upper - p.lower < _WIDEST_SHAPE_RANGE for p in model.parameters]
+        columns = [p.column for p in model.parameters]
+        sd = np.where(is_shape, _SHAPE_SD, scale_sd[columns])
+        # The weights' logits belong to no component, and have the Dirichlet prior only.
+        has_normal_prior = model.ownership.any(axis=1)
+        return cls(
+            model,
+            mean=mean,
+            precision=np.where(has_normal_prior, 1 / sd**2, 0.0),
+            power=np.zeros(model.n_free),
+            shape=np.zeros(model.n_free),
+            rate=np.zeros(model.n_free),
+            concentration=np.ones(model.n_components),
+        )
 
-    def _set(self, key: str, value: Any) -> None:
+    def _set(self, key: str, value: ArrayLike) -> None:
+        """Check one entry of a dict of priors, and put it in place of the default."""
         model, k = self.model, self.model.n_components
-        # Beta-Weibull-G's alpha is sampled through a stand-in, and keeps the weak
-        # prior.
+        # Beta-Weibull-G's alpha is sampled in another parametrisation, so it keeps the
+        # default prior.
         names = [
             p.name
-            for p, own in zip(model.parameters, model.ownership)
-            if own.any() and p.name != "alpha"
+            for p, owners in zip(model.parameters, model.ownership)
+            if owners.any() and p.name != "alpha"
         ]
         allowed = dict.fromkeys(["weights", *names, *(f"1/{name}" for name in names)])
         check_option("A key of prior", key, allowed)
@@ -90,50 +114,56 @@ class Prior:
             return
         for i, (parameter, owners) in enumerate(zip(model.parameters, model.owners)):
             if parameter.name == key.removeprefix("1/"):
-                self.precision[i], self.power[i] = (
-                    0.0,
-                    -1 if key.startswith("1/") else 1,
-                )
+                self.precision[i] = 0.0
+                self.power[i] = -1 if key.startswith("1/") else 1
                 self.shape[i], self.rate[i] = table[owners[0]]
 
     def key(self, k: int) -> tuple[float, ...]:
         """Return what tells component k's prior from another's."""
-        own = self.model.ownership[:, k] > 0
-        return self.concentration[k], *self.shape[own], *self.rate[own]
+        entries = self.model.ownership[:, k] > 0
+        return self.concentration[k], *self.shape[entries], *self.rate[entries]
 
     def log_density(self, x: Array) -> Array:
         """Return the log density of each row of x, up to a constant."""
         model = self.model
+        # The gamma priors are in the user's time unit, which the offset restores.
         logs = self.power * (x + model.offset[model.spread.argmax(axis=1)])
         gamma = self.shape * logs - self.rate * np.exp(logs)
         normal = -0.5 * self.precision * (x - self.mean) ** 2
+        log_weights = model.unpack(x)[0]
+        dirichlet = self.concentration @ log_weights
         inside = ((x >= model.lower) & (x <= model.upper)).all(axis=1)
-        total = (gamma + normal).sum(axis=1) + self.concentration @ model.unpack(x)[0]
+        total = (gamma + normal).sum(axis=1) + dirichlet
         return np.where(inside, total, -np.inf)
 
 
 def _check_proper(model: Model, data: Resolutions) -> None:
     """Raise unless the 1/theta prior gives a posterior that integrates."""
-    sample, known = data.fine, data.fine.membership
-    free = {p.name for p, own in zip(model.parameters, model.ownership) if own.any()}
+    sample, membership = data.fine, data.fine.membership
+    free = {
+        p.name for p, owners in zip(model.parameters, model.ownership) if owners.any()
+    }
+    free_scales = free - {"shape", "sigma"}
+
+    # The components that each exact failure may belong to.
     exact = (sample.lower == sample.upper).all(axis=0)
-    allowed = (
-        known.allowed[known.group[exact]]
-        if known
-        else np.ones((exact.sum(), model.n_components))
+    if membership is None:
+        allowed = np.ones((exact.sum(), model.n_components))
+    else:
+        allowed = membership.allowed[membership.group[exact]]
+    has_labelled_failure = allowed[allowed.sum(axis=1) == 1].any(axis=0)
+    has_free_parameter = model.ownership.any(axis=0)
+
+    if free_scales:
+        reason = f"{', '.join(sorted(free_scales))} is not fixed"
+    elif not has_labelled_failure[has_free_parameter].all():
+        reason = "some group has no labelled, exact failure"
+    elif sample.truncated:
+        reason = "the data is truncated"
+    else:
+        return
+    raise ValueError(
+        f"prior={RECIPROCAL!r} gives an improper posterior here, because "
+        f"{reason}. It needs known scales and a labelled failure in every "
+        "group. Use the default prior, or gamma priors."
     )
-    seen = allowed[allowed.sum(axis=1) == 1].any(axis=0)
-    for problem, present in {
-        f"{', '.join(sorted(free - {'shape', 'sigma'}))} is not fixed": free
-        - {"shape", "sigma"},
-        "some group has no labelled, exact failure": not seen[
-            model.ownership.any(axis=0)
-        ].all(),
-        "the data is truncated": sample.truncated,
-    }.items():
-        if present:
-            raise ValueError(
-                f"prior={RECIPROCAL!r} gives an improper posterior here, because "
-                f"{problem}. It needs known scales and a labelled failure in every "
-                "group. Use the default prior, or gamma priors."
-            )

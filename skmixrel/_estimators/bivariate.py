@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
@@ -15,12 +14,15 @@ from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.rows.sample import Membership
 from skmixrel._estimators.core.kinds import PAIRS
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.state import Fixed, Shared
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel.distributions import BlockBasuWeibull, MarshallOlkinWeibull
 from skmixrel.distributions._family import (
     Family,
 )
+from skmixrel.distributions._value import Distribution
+from skmixrel.solvers import Solver
 
 _KINDS = {
     "marshall_olkin": MarshallOlkinWeibull(1, 1, 1, 1),
@@ -30,9 +32,8 @@ _KINDS = {
 
 def _tied(data: Observations) -> Array:
     """Tell which rows with weight are two failures at the same time."""
-    tied = (data.lower == data.upper).all(axis=1) & (
-        data.lower[:, 0] == data.lower[:, 1]
-    )
+    both_failed = (data.lower == data.upper).all(axis=1)
+    tied = both_failed & (data.lower[:, 0] == data.lower[:, 1])
     return tied if data.weight is None else tied & (data.weight > 0)
 
 
@@ -69,19 +70,19 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
     1.695
     """
 
-    kinds: Any
+    kinds: str | Sequence[str]
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        kinds: Any = "auto",
-        shared: Any = (),
-        fixed: Any = None,
+        kinds: str | Sequence[str] = "auto",
+        shared: Shared = (),
+        fixed: Fixed = None,
         method: str = "mle",
         algorithm: str = "hybrid",
-        solver: Any = "newton",
-        init: Any = "auto",
+        solver: str | Solver = "newton",
+        init: str | Distribution = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-8,
         max_iter: int = 1000,
@@ -109,7 +110,8 @@ class BivariateWeibullMixture(EMMixin, ClusterMixin, BaseEstimator):
 
 class _PairRecipe(Recipe):
     estimator: BivariateWeibullMixture
-    kernel_type, kind = PairKernel, PAIRS
+    kernel_type = PairKernel
+    kind = PAIRS
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:
@@ -119,18 +121,17 @@ class _PairRecipe(Recipe):
             )
 
     def families(self, data: Observations) -> list[Family]:
-        n, kinds = (
-            check_integer("n_components", self.estimator.n_components),
-            self.estimator.kinds,
-        )
+        n = check_integer("n_components", self.estimator.n_components)
+        kinds = self.estimator.kinds
         if not isinstance(kinds, list | tuple):
             check_option(
                 "kinds", kinds, ("auto", *_KINDS), "one kind for each component"
             )
-            first = "marshall_olkin" if _tied(data).any() else "block_basu"
-            kinds = (
-                [first] + ["block_basu"] * (n - 1) if kinds == "auto" else [kinds] * n
-            )
+            if kinds == "auto":
+                first = "marshall_olkin" if _tied(data).any() else "block_basu"
+                kinds = [first] + ["block_basu"] * (n - 1)
+            else:
+                kinds = [str(kinds)] * n
         if len(kinds) != n:
             raise ValueError(f"kinds has {len(kinds)} entries, but n_components={n}.")
         for kind in kinds:
@@ -143,14 +144,13 @@ class _PairRecipe(Recipe):
         components: Sequence[Component],
         membership: Membership | None,
     ) -> None:
-        able = np.array(
+        can_tie = np.array(
             [c.family.form.ties and c.fixed.get("lambda0") != 0 for c in components]
         )
-        possible = (
-            able.any()
-            if membership is None
-            else (membership.allowed @ able)[membership.group]
-        )
+        if membership is None:
+            possible = can_tie.any()
+        else:
+            possible = (membership.allowed @ can_tie)[membership.group]
         problem = (
             "Only a Marshall–Olkin component can produce tied pairs, and a tied pair "
             "has none that it may belong to. Give one to kinds, or check the labels"
@@ -165,8 +165,10 @@ class _PairRecipe(Recipe):
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
     ) -> tuple[Array, Array]:
-        # A pair has no direct way into a window.
-        return super().draw(labels, rng, like and replace(like, window=None))
+        # A pair cannot be drawn directly within a truncation window.
+        if like is not None:
+            like = replace(like, window=None)
+        return super().draw(labels, rng, like)
 
 
 @recipe_of.register

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from skmixrel._common import Array, Seed, public
@@ -25,6 +27,7 @@ from skmixrel._estimators.core.recipe import (
     Recipe,
     recipe_of,
 )
+from skmixrel._estimators.core.state import FamilyLike, Fixed, Shared
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel._numerics.responsibilities import log_responsibilities
@@ -36,8 +39,16 @@ from skmixrel.distributions._family import (
     log_cause_probabilities,
 )
 from skmixrel.distributions._registry import member_of
+from skmixrel.distributions._value import Distribution
+from skmixrel.solvers import Solver
 
-_MOST_AGES = 2000  # survivors' ages at which the likeliest cause is worked out in full
+# The most survivors' ages at which the likeliest cause is found by integration, which
+# is expensive. Fewer would leave more rows between two ages that disagree.
+_MOST_AGES = 2000
+# Added to each cause's probability, so that no weight is 0 and their sum is positive.
+_TINY_PROBABILITY = 1e-300
+# Keeps a cause that the label allows above those that it rules out, which get -inf.
+_LOWEST_LOG_PROBABILITY = -1e300
 
 
 @public("skmixrel")
@@ -60,8 +71,8 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
     families : sequence, default=("weibull", "weibull")
         One for each cause, as in `LifetimeMixture`.
     limited : tuple of int, default=()
-        Causes that threaten only a share of the units, as defects do. Unless labels
-        or constraints say otherwise, such a cause is the one with the lower shape.
+        Causes that threaten only a fraction of the units, as defects do. Unless
+        labels or constraints say otherwise, such a cause has the lower shape.
     %(parameters)s
 
     Attributes
@@ -70,9 +81,9 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
         Each cause's life among the units exposed to it. Causes that are alike come
         by rising median, unless labels or constraints fix their order.
     exposed_ : ndarray of shape (n_causes,)
-        The share of the units that each cause threatens.
+        The fraction of the units that each cause threatens.
     weights_ : ndarray of shape (n_causes,)
-        The share of all failures that each cause will have made in the end.
+        The fraction of all failures that each cause will have made in the end.
     distribution_ : Minimum
         The life of a unit.
     labels_ : ndarray of shape (n_samples,)
@@ -91,21 +102,21 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
     [0.7, 82.3]
     """
 
-    families: Any
-    limited: Any
+    families: Sequence[FamilyLike]
+    limited: Sequence[int]
     exposed_: Array
 
     def __init__(
         self,
-        families: Sequence[Any] = ("weibull", "weibull"),
+        families: Sequence[FamilyLike] = ("weibull", "weibull"),
         *,
         limited: Sequence[int] = (),
-        shared: Any = (),
-        fixed: Any = None,
+        shared: Shared = (),
+        fixed: Fixed = None,
         method: str = "mle",
         algorithm: str = "hybrid",
-        solver: Any = "newton",
-        init: Any = "auto",
+        solver: str | Solver = "newton",
+        init: str | Distribution = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-8,
         max_iter: int = 1000,
@@ -142,9 +153,11 @@ class _RisksRecipe(Recipe):
     def default_grid(self, data: Observations) -> ParameterLists:
         """Try the first cause, the first two and so on, repeated to make up three."""
         limited = np.flatnonzero(self.rule(self.components(data)).limited).tolist()
-        given, grid = tuple(self.estimator.families), []
+        given = tuple(self.estimator.families)
+        grid = []
         for n in range(1, max(*COMPONENT_COUNTS, len(given)) + 1):
-            entry: dict[str, list[Any]] = {"families": [(given * n)[:n]]}
+            families = tuple(islice(cycle(given), n))
+            entry: dict[str, list[Any]] = {"families": [families]}
             if any(k >= n for k in limited):
                 entry["limited"] = [tuple(k for k in limited if k < n)]
             grid.append(entry)
@@ -183,32 +196,34 @@ class _RisksRecipe(Recipe):
                 f"limited must list causes by their index from 0 to {n - 1}, such as "
                 f"(0,); got {given!r}."
             )
-        free = not any(components[k].constrained for k in causes)
-        return Competing(
-            tuple(k in causes for k in range(n)),
-            free and isinstance(self.estimator.init, str),
-        )
+        # Constraints or a given start already say which cause is the limited one.
+        is_constrained = any(components[k].constrained for k in causes)
+        keeps_roles = not is_constrained and isinstance(self.estimator.init, str)
+        return Competing(tuple(k in causes for k in range(n)), keeps_roles)
 
-    def membership(self, labels: Any, data: Observations, n: int) -> Membership | None:
+    def membership(
+        self, labels: ArrayLike | None, data: Observations, n: int
+    ) -> Membership | None:
         if labels is None:
             return None
         data.check_order("labels", labels)
-        labels, running = in_memory("labels", labels), data.upper[:, 0] == np.inf
-        possible = _possible_causes(labels, running, n)
+        given = in_memory("labels", labels)
+        running = data.upper[:, 0] == np.inf
+        possible = _possible_causes(given, running, n)
         problem = "A survivor has no cause of failure, so its label must be -1"
-        shown = np.asarray(labels) if np.ndim(labels) == 1 else np.array("a set")
+        shown = np.asarray(given) if np.ndim(given) == 1 else np.array("a set")
         refuse(running & ~possible.all(axis=1), "labels", shown, problem)
         if possible.all():
             return None
-        # Each set as one number, since rows are slow to compare.
-        _, first, group = np.unique(
-            possible @ 2.0 ** np.arange(n), return_index=True, return_inverse=True
-        )
+        # Each set of causes as the bits of one number, since rows are slow to compare.
+        bit_masks = possible @ 2.0 ** np.arange(n)
+        _, first, group = np.unique(bit_masks, return_index=True, return_inverse=True)
         return Membership(group, possible[first])
 
     def extra_attributes(self, mixture: Any, data: Resolutions) -> dict[str, Any]:
-        ever = first_column(mixture).incidence(np.inf) + 1e-300
-        return {"exposed_": mixture.exposed.copy(), "weights_": ever / ever.sum()}
+        incidence = first_column(mixture).incidence(np.inf) + _TINY_PROBABILITY
+        weights = incidence / incidence.sum()
+        return {"exposed_": mixture.exposed.copy(), "weights_": weights}
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
@@ -216,13 +231,17 @@ class _RisksRecipe(Recipe):
         """Draw every cause's time; the first is the life, and its cause the label."""
         n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
         never = np.full((len(labels), n_columns), np.inf)
-        entry = like.window[0] if like and like.window else np.zeros(never.shape)
-        whole: Any = self.estimator.distribution_
-        times = np.array([draw_between(c, entry, never, rng) for c in causes_of(whole)])
+        if like is not None and like.window is not None:
+            entry = like.window[0]
+        else:
+            entry = np.zeros(never.shape)
+        minimum: Any = self.estimator.distribution_
+        causes = causes_of(minimum)
+        times = np.array([draw_between(cause, entry, never, rng) for cause in causes])
         return times.min(axis=0), times[..., 0].argmin(axis=0)
 
 
-def _possible_causes(labels: Any, running: Array, n: int) -> Array:
+def _possible_causes(labels: ArrayLike, running: Array, n: int) -> Array:
     """Return a boolean table of the causes that each row may have."""
     if np.ndim(labels) != 2:
         known = check_labels(labels, len(running), n)
@@ -242,35 +261,47 @@ def _possible_causes(labels: Any, running: Array, n: int) -> Array:
 
 @dataclass(frozen=True)
 class _FittedRisks(Fitted):
-    """The likelihood needs no censored row's shares, so here they are integrated."""
+    """A fit of competing risks.
+
+    The probability of each cause for a censored row is an integral that the
+    likelihood does not need, so it is computed here and not by the engine.
+    """
 
     @np.errstate(all="ignore")
-    def log_responsibilities(self, data: Observations, labels: Any = None) -> Array:
-        law = first_column(self.distribution)
+    def log_responsibilities(
+        self, data: Observations, labels: ArrayLike | None = None
+    ) -> Array:
+        minimum = first_column(self.distribution)
         rows = Sample.of(data.columns(slice(0, 1)))
-        terms = log_cause_probabilities(law, rows.lower[0], rows.upper[0])
-        if known := self.recipe.membership(labels, data, len(terms)):
-            terms = np.where(
-                known.allowed[known.group].T, terms.clip(min=-1e300), -np.inf
-            )
+        terms = log_cause_probabilities(minimum, rows.lower[0], rows.upper[0])
+        membership = self.recipe.membership(labels, data, len(terms))
+        if membership is not None:
+            allowed = membership.allowed[membership.group].T
+            terms = np.where(allowed, terms.clip(min=_LOWEST_LOG_PROBABILITY), -np.inf)
+        # fmax turns NaN into -inf.
         return log_responsibilities(np.fmax(terms, -np.inf), self.estimator.weights_)
 
-    def likeliest(self, data: Observations, labels: Any = None) -> Array:
+    def likeliest(self, data: Observations, labels: ArrayLike | None = None) -> Array:
         running = np.flatnonzero(data.upper[:, 0] == np.inf)
         if len(running) <= _MOST_AGES or data.window:
             return self.log_responsibilities(data, labels).argmax(axis=0)
-        # It changes at a few ages only, so most survivors take their neighbours'.
-        order = running[np.argsort(data.lower[running, 0])]
-        marks = np.linspace(0, len(order) - 1, _MOST_AGES).astype(int)
-        at_marks = self.log_responsibilities(data.take(order[marks])).argmax(axis=0)
-        before = np.searchsorted(marks, np.arange(len(order)), "right") - 1
-        result, unsure = np.empty(len(data), np.int64), np.ones(len(data), bool)
-        result[order] = at_marks[before]
-        unsure[order] = np.append(np.diff(at_marks), 0)[before] != 0
+        # The likeliest cause changes at a few ages only. So it is computed on a grid
+        # of survivors, and one between two grid points that agree takes their cause.
+        by_age = running[np.argsort(data.lower[running, 0])]
+        grid = np.linspace(0, len(by_age) - 1, _MOST_AGES).astype(int)
+        grid_causes = self.log_responsibilities(data.take(by_age[grid])).argmax(axis=0)
+        changes_after = np.append(np.diff(grid_causes), 0) != 0
+        previous_point = np.searchsorted(grid, np.arange(len(by_age)), "right") - 1
+        causes = np.empty(len(data), np.int64)
+        causes[by_age] = grid_causes[previous_point]
+
+        # The failures, and the survivors near a change, are computed in full.
+        unsure = np.ones(len(data), bool)
+        unsure[by_age] = changes_after[previous_point]
         known = None if labels is None else np.asarray(labels)[unsure]
         rest = replace(data.take(unsure), regrouped=False)
-        result[unsure] = self.log_responsibilities(rest, known).argmax(axis=0)
-        return result
+        causes[unsure] = self.log_responsibilities(rest, known).argmax(axis=0)
+        return causes
 
 
 @recipe_of.register

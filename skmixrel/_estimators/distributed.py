@@ -6,13 +6,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from skmixrel._common import Array, require
 from skmixrel._data.checks import as_floats, check_labels
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.lazy import aligned, each_partition, is_lazy_frame, map_rows
-from skmixrel._data.lifetimes import doubt_columns
+from skmixrel._data.lifetimes import Lifetimes, doubt_columns
 from skmixrel._data.mistakes import carries_censoring, events_in_y, lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.kernels import ColumnsKernel
@@ -27,17 +29,23 @@ from skmixrel._estimators.core.inputs import column_attributes, warned
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 
 
-def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitted:
+def fit(
+    recipe: Recipe,
+    X: Lifetimes,
+    sample_weight: ArrayLike | None,
+    labels: ArrayLike | None,
+    y: ArrayLike | None,
+) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     model = recipe.estimator
     if recipe.kind != kinds.MIXTURE:
         raise ValueError(
             f"{type(model).__name__} needs its rows in memory; pass X.compute()."
         )
-    doubted = warned(lifetimes_in_y(X, y))
+    has_warned = warned(lifetimes_in_y(X, y))
     attributes = column_attributes(_no_rows(X))
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
-    counts = reduce_tree(RowCounts.join, each_partition(_census, rows))
+    counts = reduce_tree(RowCounts.join, each_partition(_row_counts, rows))
     if counts is None:
         raise ValueError(
             "X has no row with weight (n_samples=0); at least one is needed."
@@ -46,20 +54,20 @@ def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitt
     no_rows = Observations(*np.empty((2, 0, n_columns)))
     components = recipe.components(no_rows)
     counts.check_enough(len(components))
-    doubted = doubted or warned(doubt_columns("X", X))
-    if not doubted and y is not None and not carries_censoring(X):
+    if not has_warned:
+        has_warned = warned(doubt_columns("X", X))
+    if not has_warned and y is not None and not carries_censoring(X):
         warned(events_in_y(y, None, booleans=True))
     threshold = counts.zero_threshold()
     expects_zeros = recipe.expects_zeros(no_rows)
-    if not doubted:
+    if not has_warned:
         counts.warn_of_flags()
         if not expects_zeros:
             counts.warn_of_zeros()
 
-    samples = each_partition(
-        partial(_sample, threshold * (not expects_zeros), len(components)),
-        rows,
-    )
+    # A threshold of 0 keeps exact zeros as they are.
+    fit_threshold = np.zeros_like(threshold) if expects_zeros else threshold
+    samples = each_partition(partial(_sample, fit_threshold, len(components)), rows)
     with np.errstate(all="ignore"):
         data = partitioned(samples, unit_weight(counts.n_units, counts.n_rows))
     result = recipe.solve(Problem(components, ColumnsKernel, data, model.method))
@@ -72,18 +80,25 @@ def fit(recipe: Recipe, X: Any, sample_weight: Any, labels: Any, y: Any) -> Fitt
 
 
 def predict(
-    model: Any, method: str, X: Any, dtype: Any, trailing: tuple[int, ...] = ()
+    model: BaseEstimator,
+    method: str,
+    X: Lifetimes,
+    dtype: DTypeLike,
+    trailing: tuple[int, ...] = (),
 ) -> Any:
     """Return a row-wise method's result as a Dask array, computing nothing."""
     validate_data(model, _no_rows(X), reset=False, skip_check_array=True)
-    task = partial(
-        _unless_empty, getattr(_frozen(model), method), np.empty((0, *trailing), dtype)
-    )
+    empty_result = np.empty((0, *trailing), dtype)
+    task = partial(_unless_empty, getattr(_frozen(model), method), empty_result)
     return map_rows(task, aligned({"X": X}), dtype, trailing)
 
 
 def total(
-    model: Any, X: Any, sample_weight: Any, labels: Any, hard: bool
+    model: BaseEstimator,
+    X: Lifetimes,
+    sample_weight: ArrayLike | None,
+    labels: ArrayLike | None,
+    hard: bool,
 ) -> tuple[float, float]:
     """Return the log-likelihood of all partitions, and their number of units."""
     validate_data(model, _no_rows(X), reset=False, skip_check_array=True)
@@ -95,7 +110,8 @@ def total(
         raise ValueError(
             "X has no row with weight (n_samples=0); at least one is needed."
         )
-    return sums[0], sums[1]
+    log_likelihood, n_units = sums
+    return log_likelihood, n_units
 
 
 def _no_rows(X: Any) -> Any:
@@ -105,7 +121,7 @@ def _no_rows(X: Any) -> Any:
     return np.empty((0, X.shape[1] if X.ndim > 1 else 1))
 
 
-def _frozen(model: Any) -> Any:
+def _frozen(model: BaseEstimator) -> BaseEstimator:
     """Return a light copy for the graph, which a later fit cannot change."""
     model = copy(model)
     vars(model).pop("labels_", None)
@@ -113,43 +129,58 @@ def _frozen(model: Any) -> Any:
     return model
 
 
-def _is_empty(X: Any, sample_weight: Any) -> bool:
-    return not len(X) or (
-        sample_weight is not None
-        and not as_floats("sample_weight", sample_weight).any()
-    )
+# The functions below run on one partition.
 
 
-def _census(X: Any, sample_weight: Any, labels: Any) -> RowCounts | None:
-    return (
-        None if _is_empty(X, sample_weight) else RowCounts.of(observe(X, sample_weight))
-    )
+def _is_empty(X: Array, sample_weight: Array | None) -> bool:
+    """Tell whether a partition has no row with weight."""
+    if len(X) == 0:
+        return True
+    if sample_weight is None:
+        return False
+    return not as_floats("sample_weight", sample_weight).any()
+
+
+def _row_counts(
+    X: Array, sample_weight: Array | None, labels: Array | None
+) -> RowCounts | None:
+    if _is_empty(X, sample_weight):
+        return None
+    return RowCounts.of(observe(X, sample_weight))
 
 
 def _sample(
-    threshold: Array, n_components: int, X: Any, sample_weight: Any, labels: Any
+    threshold: Array,
+    n_components: int,
+    X: Array,
+    sample_weight: Array | None,
+    labels: Array | None,
 ) -> Sample | None:
     if _is_empty(X, sample_weight):
         return None
     known = check_labels(labels, len(X), n_components)
-    membership = (
-        None
-        if known is None
-        else Membership.from_labels(known, np.arange(n_components))
-    )
+    membership = None
+    if known is not None:
+        membership = Membership.from_labels(known, np.arange(n_components))
     return Sample.of(observe(X, sample_weight).without_zeros(threshold), membership)
 
 
-def _labels(model: Any, X: Any, labels: Any) -> Array:
+def _labels(model: BaseEstimator, X: Array, labels: Array | None) -> Array:
     fitted = fitted_of(recipe_of(model))
     return fitted.likeliest(fitted.read(X), labels) if len(X) else np.empty(0, np.int64)
 
 
-def _unless_empty(method: Callable[[Any], Array], empty: Array, X: Any) -> Array:
+def _unless_empty(method: Callable[[Array], Array], empty: Array, X: Array) -> Array:
     return method(X) if len(X) else empty
 
 
-def _total(model: Any, hard: bool, X: Any, sample_weight: Any, labels: Any) -> Any:
+def _total(
+    model: BaseEstimator,
+    hard: bool,
+    X: Array,
+    sample_weight: Array | None,
+    labels: Array | None,
+) -> tuple[float, float] | None:
     if _is_empty(X, sample_weight):
         return None
     fitted = fitted_of(recipe_of(model))

@@ -41,11 +41,11 @@ default="newton"
     verbose : int, default=0
         Print a line for each stage of the search.""",
     "attributes": """weights_ : ndarray of shape (n_components,)
-        Each population's share of the units.
+        Each population's fraction of the units.
     components_ : list of distributions
         By rising median, unless labels, families or constraints fix the order.
     distribution_ : Mixture
-        The whole fitted distribution.
+        The fitted distribution of all units.
     labels_ : ndarray of shape (n_samples,)
         Each training row's most probable component, given any known label.
     log_likelihood_ : float

@@ -1,8 +1,9 @@
 """The mixin that every mixture estimator is built on."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import (
@@ -14,6 +15,7 @@ from skmixrel._common import (
     warn,
 )
 from skmixrel._data.containers import is_lazy
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators import distributed
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
@@ -21,9 +23,11 @@ from skmixrel._estimators.core.inputs import (
     labels_in_order,
 )
 from skmixrel._estimators.core.recipe import recipe_of
-from skmixrel._estimators.core.state import EstimatorState
+from skmixrel._estimators.core.state import EstimatorState, Fixed, Shared
 from skmixrel._estimators.core.summary import summarise
 from skmixrel._estimators.core.view import View, view_of, view_of_distribution
+from skmixrel.distributions._value import Distribution
+from skmixrel.solvers import Solver
 
 
 @public("skmixrel")
@@ -47,12 +51,12 @@ class EMMixin(EstimatorState):
         self,
         n_components: int = 2,
         *,
-        shared: Any = (),
-        fixed: Any = None,
+        shared: Shared = (),
+        fixed: Fixed = None,
         method: str = "mle",
         algorithm: str = "hybrid",
-        solver: Any = "newton",
-        init: Any = "auto",
+        solver: str | Solver = "newton",
+        init: str | Distribution = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-8,
         max_iter: int = 1000,
@@ -77,7 +81,12 @@ class EMMixin(EstimatorState):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Fit the mixture.
 
@@ -106,26 +115,30 @@ class EMMixin(EstimatorState):
             recipe.check_enough(training.data)
             if labels is None:
                 recipe.check_unused_y(training.data, y)
-            fit = fitted_of(recipe.fit(training, labels)).labelled(
-                training.data, labels
-            )
+            fit = fitted_of(recipe.fit(training, labels))
+            fit.labelled(training.data, labels)
         fit.warn()
         return self
 
     def fit_predict(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Array:
         """Fit the mixture as `fit` does, and return ``labels_``."""
         return labels_in_order(self.fit(X, y, sample_weight, labels=labels), X)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Lifetimes) -> Array:
         """Return each row's most probable component, of shape (n_samples,)."""
         fit = self._fitted()
         if is_lazy(X):
             return distributed.predict(self, "predict", X, np.int64)
         return fit.likeliest(in_order(fit.read(X)))
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Lifetimes) -> Array:
         """Return the probability that each row, survivors too, is of each component.
 
         Returns
@@ -138,11 +151,11 @@ class EMMixin(EstimatorState):
             return distributed.predict(
                 self, "predict_proba", X, float, self.weights_.shape
             )
-        log_shares = fit.log_responsibilities(in_order(fit.read(X)))
+        log_responsibilities = fit.log_responsibilities(in_order(fit.read(X)))
         with np.errstate(under="ignore"):
-            return np.exp(log_shares.T, order="C")
+            return np.exp(log_responsibilities.T, order="C")
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: Lifetimes) -> Array:
         """Return each row's log-likelihood; -inf if no component can produce it."""
         fit = self._fitted()
         if is_lazy(X):
@@ -150,7 +163,12 @@ class EMMixin(EstimatorState):
         return fit.log_likelihoods(in_order(fit.read(X)))
 
     def score(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood of a unit. Arguments are as in `fit`."""
         total, n_units = self._total_of(X, sample_weight, labels)
@@ -162,27 +180,42 @@ class EMMixin(EstimatorState):
             )
         return total / n_units
 
-    def aic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+    def aic(
+        self,
+        X: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
+    ) -> float:
         """Return Akaike's information criterion; lower is better."""
-        return self._fitted().criterion(
-            "aic", *self._total_of(X, sample_weight, labels)
-        )
+        total, n_units = self._total_of(X, sample_weight, labels)
+        return self._fitted().criterion("aic", total, n_units)
 
-    def bic(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+    def bic(
+        self,
+        X: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
+    ) -> float:
         """Return the Bayesian information criterion, with n the number of units."""
-        return self._fitted().criterion(
-            "bic", *self._total_of(X, sample_weight, labels)
-        )
+        total, n_units = self._total_of(X, sample_weight, labels)
+        return self._fitted().criterion("bic", total, n_units)
 
-    def icl(self, X: Any, sample_weight: Any = None, *, labels: Any = None) -> float:
+    def icl(
+        self,
+        X: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
+    ) -> float:
         """Return the integrated completed likelihood criterion; lower is better.
 
         It is `bic` with each unit in its most probable component, and so
         favours populations that are well separated.
         """
-        return self._fitted().criterion(
-            "icl", *self._total_of(X, sample_weight, labels, hard=True)
-        )
+        total, n_units = self._total_of(X, sample_weight, labels, hard=True)
+        return self._fitted().criterion("icl", total, n_units)
 
     def sample(
         self, n_samples: int = 1, *, random_state: Seed = None
@@ -216,7 +249,11 @@ class EMMixin(EstimatorState):
         return fitted_of(recipe_of(self))
 
     def _total_of(
-        self, X: Any, sample_weight: Any, labels: Any, hard: bool = False
+        self,
+        X: Lifetimes,
+        sample_weight: ArrayLike | None,
+        labels: ArrayLike | None,
+        hard: bool = False,
     ) -> tuple[float, float]:
         """Return the log-likelihood of the rows, and their number of units."""
         fit = self._fitted()

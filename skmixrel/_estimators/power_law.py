@@ -25,7 +25,12 @@ from skmixrel.distributions._base import probabilities
 from skmixrel.distributions._family import Family, draw_between, moved
 
 _COMMON = ("shape", "pivot_age", "pivot_strength")
-_LOG_AGES = np.sinh(np.linspace(-7.2, 7.2, 1441))  # from the pivot, over all floats
+# Where `age_at` looks for a crossing, in log(age / pivot_age). The steps are 0.01 near
+# the pivot and widen out to ±670, which spans nearly all floats.
+_LOG_AGES = np.sinh(np.linspace(-7.2, 7.2, 1441))
+# Quantiles of the training ages that a fit keeps: enough to stand for their
+# distribution, and few enough to keep a saved model small.
+_STORED_AGES = 256
 
 
 @public("skmixrel")
@@ -67,7 +72,7 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         return self.distribution_.at(age)
 
     def age_at(self, strength: ArrayLike, probability: ArrayLike) -> Any:
-        """Return the age by which a share of the units has fallen to a strength.
+        """Return the age by which a fraction of the units has fallen to a strength.
 
         Parameters
         ----------
@@ -76,8 +81,8 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         Returns
         -------
         float or ndarray
-            The last age at which that share is reached from below. Infinite
-            if it never is, and 0 if the share is larger at every age.
+            The last age at which that fraction is reached from below. Infinite
+            if it never is, and 0 if the fraction is larger at every age.
         """
         check_is_fitted(self)
         strength, probability = np.broadcast_arrays(
@@ -86,30 +91,34 @@ class WeibullPowerLawMixture(EMMixin, ClusterMixin, BaseEstimator):
         if not np.all((strength > 0) & np.isfinite(strength)):
             raise ValueError(f"strength must be positive and finite; got {strength}.")
         with np.errstate(all="ignore"):
-            ages = list(map(self._log_age_at, strength.flat, probability.flat))
-            return (self.pivot_[0] * np.exp(ages)).reshape(strength.shape)[()]
+            log_ages = list(map(self._log_age_at, strength.flat, probability.flat))
+            ages = (self.pivot_[0] * np.exp(log_ages)).reshape(strength.shape)
+        return ages[()]  # a scalar for scalar arguments
 
     def _log_age_at(self, strength: float, probability: float) -> float:
-        def weak(u: Any) -> Array:
-            x = np.log(strength / self.pivot_[1]) + np.multiply.outer(
-                u, self.exponents_
-            )
-            return -np.expm1(-np.exp(self.shape_ * x)) @ self.weights_
+        """Return `age_at` for one strength, as log(age / pivot_age)."""
 
-        # A group that gains strength makes the share fall at first, so scan for the
-        # rise.
-        below = weak(_LOG_AGES) < probability
+        def fraction_weaker(log_age: Array) -> Array:
+            log_decline = np.multiply.outer(log_age, self.exponents_)
+            log_ratio = np.log(strength / self.pivot_[1]) + log_decline
+            return -np.expm1(-np.exp(self.shape_ * log_ratio)) @ self.weights_
+
+        # A group that gains strength makes the fraction fall at first, so scan for
+        # the last place where it rises through the probability.
+        below = fraction_weaker(_LOG_AGES) < probability
         rises = np.flatnonzero(below[:-1] & ~below[1:])
         if not rises.size:
             return np.inf if below.any() else -np.inf
+        low, high = _LOG_AGES[rises[-1]], _LOG_AGES[rises[-1] + 1]
         return float(
-            solve_increasing(weak, np.array(probability), *_LOG_AGES[rises[-1] :][:2])
+            solve_increasing(fraction_weaker, np.array(probability), low, high)
         )
 
 
 class _PowerLawRecipe(Recipe):
     estimator: WeibullPowerLawMixture
-    kernel_type, kind = PowerLawKernel, kinds.POWER_LAW
+    kernel_type = PowerLawKernel
+    kind = kinds.POWER_LAW
 
     def check_columns(self, table: Observations) -> None:
         if table.n_columns != 2:
@@ -130,9 +139,8 @@ class _PowerLawRecipe(Recipe):
         return with_age_apart(table)
 
     def families(self, data: Observations) -> list[Family]:
-        return [Family(WeibullPowerLaw(1, 1, 1, 1))] * check_integer(
-            "n_components", self.estimator.n_components
-        )
+        n_components = check_integer("n_components", self.estimator.n_components)
+        return [Family(WeibullPowerLaw(1, 1, 1, 1))] * n_components
 
     def components(self, data: Observations) -> list[Component]:
         components = super().components(data)
@@ -145,6 +153,7 @@ class _PowerLawRecipe(Recipe):
             return [c.tied(_COMMON, "shared") for c in components]
         if {"pivot_age", "pivot_strength"} & set(components[0].fixed):
             return components
+        # Any point of a single line could be its pivot, so hold it at the mean log age.
         centre = np.average(_log_ages(data), weights=data.weight)
         return [replace(components[0], pinned={"pivot_age": centre})]
 
@@ -160,8 +169,9 @@ class _PowerLawRecipe(Recipe):
             )
 
     def extra_attributes(self, mixture: Mixture, data: Resolutions) -> dict[str, Any]:
-        first, levels = mixture.components[0], np.arange(0.5, 256) / 256
-        ages = np.quantile(
+        first = mixture.components[0]
+        levels = np.arange(0.5, _STORED_AGES) / _STORED_AGES
+        log_ages = np.quantile(
             data.coarse.covariates[0],
             levels,
             weights=data.coarse.weight,
@@ -171,28 +181,27 @@ class _PowerLawRecipe(Recipe):
             "shape_": first.shape,
             "exponents_": np.array([c.exponent for c in mixture.components]),
             "pivot_": np.array([first.pivot_age, first.pivot_strength]),
-            "_ages": np.exp(ages),  # for `sample`, which has no ages of its own
+            "_ages": np.exp(log_ages),  # for `sample`, which is given no ages
         }
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
     ) -> tuple[Array, Array]:
         model = self.estimator
-        age = (
-            rng.choice(model._ages, len(labels))
-            if like is None
-            else np.exp(_log_ages(like))
-        )
+        if like is None:
+            age = rng.choice(model._ages, len(labels))
+        else:
+            age = np.exp(_log_ages(like))
         pivot_age, pivot_strength = model.pivot_
-        log_scale = np.log(pivot_strength) - model.exponents_[labels] * np.log(
-            age / pivot_age
-        )
-        law = moved(Weibull(1, 1), [np.log(model.shape_), log_scale])
+        log_decline = model.exponents_[labels] * np.log(age / pivot_age)
+        log_scale = np.log(pivot_strength) - log_decline
+        weibull = moved(Weibull(1, 1), [np.log(model.shape_), log_scale])
         low, high = np.zeros(len(age)), np.full(len(age), np.inf)
-        if like and like.window:
+        if like is not None and like.window is not None:
             low, high = (ends[:, 0] for ends in like.window)
-        strength = draw_between(law, low, high, rng)
-        return np.column_stack([age, strength] if like is None else [strength]), labels
+        strength = draw_between(weibull, low, high, rng)
+        columns = [age, strength] if like is None else [strength]
+        return np.column_stack(columns), labels
 
 
 def with_age_apart(table: Observations) -> Observations:
@@ -207,7 +216,7 @@ def likeliest_lines(mixture: Mixture, table: Observations) -> Array:
     return scorer.likeliest(mixture.weights)
 
 
-def training_ages(model: Any) -> Array:
+def training_ages(model: BaseEstimator) -> Array:
     """Return typical ages of the data that a power law was fitted to."""
     return model._ages
 

@@ -11,12 +11,18 @@ from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmixrel._common import Array, public, warn
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
-from skmixrel._estimators.core.summary import framed
+from skmixrel._estimators.core.summary import NOTE_WIDTH, framed
 from skmixrel._estimators.core.view import View, view_of
-from skmixrel._estimators.covariates.coding import Coding, split_columns
+from skmixrel._estimators.covariates.coding import (
+    Coding,
+    Covariates,
+    Row,
+    split_columns,
+)
 from skmixrel._estimators.covariates.coefficients import coefficient_table
 from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding_of
 from skmixrel._estimators.univariate import WeibullMixture
@@ -117,7 +123,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         *,
         covariates: Mapping[str, Any] | None = None,
         shared_effects: Sequence[str] = (),
@@ -136,7 +142,12 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         return super().set_params(**params)
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Covariates,
+        y: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Fit the regression.
 
@@ -158,45 +169,47 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         recipe = recipe_of(self)
         training = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(training.data)
-        fitted_of(recipe.fit(training, labels)).labelled(training.data, labels).warn()
+        fit = fitted_of(recipe.fit(training, labels))
+        fit.labelled(training.data, labels)
+        fit.warn()
         if self.estimator is None and labels is None:
             self._warn_if_one_population_will_do(training)
         return self
 
     @property
     def distribution_(self) -> Conditional:
-        coding, check = (
-            Coding(**self._coding),
-            confounding_of(self).warn_if_undetermined,
+        coding = Coding(**self._coding)
+        check_row = confounding_of(self).warn_if_undetermined
+        return Conditional(
+            self._base, self._effect_names, self._slopes, coding, check_row
         )
-        return Conditional(self._base, self._effect_names, self._slopes, coding, check)
 
-    def distribution_at(self, row: Any) -> Mixture:
+    def distribution_at(self, row: Row) -> Mixture:
         """Return the `Mixture` for one row, given as a dict, frame or sequence."""
         check_is_fitted(self)
         return self.distribution_.at(row)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Covariates) -> Array:
         """Return each row's median life; infinite if half its units never fail."""
         return self.predict_quantile(X, 0.5)
 
-    def predict_quantile(self, X: Any, q: ArrayLike) -> Array:
-        """Return the time by which a share ``q`` has failed; B10 at 0.1.
+    def predict_quantile(self, X: Covariates, q: ArrayLike) -> Array:
+        """Return the time by which a fraction ``q`` has failed; B10 at 0.1.
 
         The result has the shape (n_samples,), followed by that of ``q``.
         """
-        terms, shares = self._terms(X), probabilities(q)
+        terms, fractions = self._terms(X), probabilities(q)
         with np.errstate(all="ignore"):
-            lives = self.distribution_.quantiles(terms, shares.reshape(-1, 1))
-        return lives.T.reshape(len(terms), *shares.shape)
+            lives = self.distribution_.quantiles(terms, fractions.reshape(-1, 1))
+        return lives.T.reshape(len(terms), *fractions.shape)
 
-    def predict_survival(self, X: Any, times: ArrayLike) -> Array:
+    def predict_survival(self, X: Covariates, times: ArrayLike) -> Array:
         """Return the probability of outliving each time: (n_samples, n_times)."""
         terms, column = self._terms(X), np.asarray(times, dtype=float).reshape(-1, 1)
         with np.errstate(all="ignore"):
             return np.exp(self.distribution_.log_tail("logsf", terms, column)).T
 
-    def predict_membership(self, X: Any, y: Any = None) -> Array:
+    def predict_membership(self, X: Covariates, y: Lifetimes | None = None) -> Array:
         """Return each component's probability, of shape (n_samples, n_components).
 
         It comes from the covariates alone, or with ``y`` also from the lifetime.
@@ -208,33 +221,46 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
             fit = self._fitted()
             return np.exp(fit.log_responsibilities(fit.read(X, y)).T, order="C")
 
-    def score_samples(self, X: Any, y: Any = None) -> Array:
+    def score_samples(self, X: Covariates, y: Lifetimes | None = None) -> Array:
         """Return the log-likelihood of each row's lifetime."""
         fit = self._fitted()
         return fit.log_likelihoods(fit.read(X, y))
 
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Covariates,
+        y: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood of a unit. Arguments are as in `fit`."""
         total, n_units = self._total(X, y, sample_weight, labels)
         return total / n_units
 
     def aic(
-        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Covariates,
+        y: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return Akaike's information criterion; lower is better."""
-        return self._fitted().criterion(
-            "aic", *self._total(X, y, sample_weight, labels)
-        )
+        total, n_units = self._total(X, y, sample_weight, labels)
+        return self._fitted().criterion("aic", total, n_units)
 
     def bic(
-        self, X: Any, y: Any, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Covariates,
+        y: Lifetimes,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the Bayesian information criterion, with n the number of units."""
-        return self._fitted().criterion(
-            "bic", *self._total(X, y, sample_weight, labels)
-        )
+        total, n_units = self._total(X, y, sample_weight, labels)
+        return self._fitted().criterion("bic", total, n_units)
 
     def summary(self) -> str:
         """Return the terms, their errors, their ratios and any warnings as text."""
@@ -242,31 +268,34 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         columns = self.parameter_names_, self._estimates, self.standard_errors_
         body = [coefficient_table(*columns)]
         if note := confounding_of(self).note():
-            body += ["", textwrap.fill(note, 79)]
+            body += ["", textwrap.fill(note, NOTE_WIDTH)]
         return framed(fit, body)
 
     def _warn_if_one_population_will_do(self, training: Training) -> None:
-        """Few people expect the default's two populations of an accelerated test."""
-        single = fitted_of(
-            recipe_of(self).fresh(estimator=WeibullMixture(1)).fit(training, None)
-        )
-        one, two = (
+        """Warn if one population has a lower BIC than the default of two.
+
+        Few users expect two populations in an accelerated life test.
+        """
+        single_recipe = recipe_of(self).fresh(estimator=WeibullMixture(1))
+        single = fitted_of(single_recipe.fit(training, None))
+        bic_one, bic_two = (
             fit.criterion("bic", fit.log_likelihood, fit.n_units)
             for fit in (single, self._fitted())
         )
-        if one < two:
+        if bic_one < bic_two:
             warn(
                 "MixtureRegression fits two populations by default, but one explains "
-                f"this data better (BIC {one:.1f} against {two:.1f}), and the needless "
-                "second can put a life far off. For an ordinary accelerated life model "
-                "use MixtureRegression(WeibullMixture(1)); to keep two, "
+                f"this data better (BIC {bic_one:.1f} against {bic_two:.1f}), and the "
+                "needless second can put a life far off. For an ordinary accelerated "
+                "life model use MixtureRegression(WeibullMixture(1)); to keep two, "
                 "MixtureRegression(WeibullMixture(2))."
             )
 
     def _fitted(self) -> Fitted:
         return fitted_of(recipe_of(self))
 
-    def _terms(self, X: Any) -> Array:
+    def _terms(self, X: Covariates) -> Array:
+        """Check new covariates, and return their standardised terms."""
         check_is_fitted(self)
         columns = split_columns(X)
         validate_data(self, X, reset=False, skip_check_array=True)
@@ -276,7 +305,11 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         return terms
 
     def _total(
-        self, X: Any, y: Any, sample_weight: Any, labels: Any
+        self,
+        X: Covariates,
+        y: Lifetimes,
+        sample_weight: ArrayLike | None,
+        labels: ArrayLike | None,
     ) -> tuple[float, float]:
         fit = self._fitted()
         data = fit.read(X, y, sample_weight)

@@ -17,12 +17,16 @@ from skmixrel._estimators.core.recipe import (
     Recipe,
     recipe_of,
 )
+from skmixrel._estimators.core.state import FamilyLike, Fixed, Shared
 from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel.distributions import BetaWeibullG, LifetimeDistribution
 from skmixrel.distributions._family import Family, parameters_of
 from skmixrel.distributions._registry import FAMILIES, member_of
+from skmixrel.distributions._value import Distribution
+from skmixrel.solvers import Solver
 
+# The candidates of a default search. Those with a cure need survivors.
 _USUAL_FAMILIES = "weibull", "lognormal", "loglogistic", "gamma"
 _WITH_CURE = ("weibull", "cure"), ("lognormal", "cure"), ("weibull", "weibull", "cure")
 
@@ -214,19 +218,19 @@ class BetaWeibullGMixture(EMMixin, ClusterMixin, BaseEstimator):
     %(attributes)s
     """
 
-    baseline: Any
+    baseline: FamilyLike | LifetimeDistribution
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        baseline: Any = "loglogistic",
-        shared: Any = (),
-        fixed: Any = None,
+        baseline: FamilyLike | LifetimeDistribution = "loglogistic",
+        shared: Shared = (),
+        fixed: Fixed = None,
         method: str = "mle",
         algorithm: str = "hybrid",
-        solver: Any = "newton",
-        init: Any = "auto",
+        solver: str | Solver = "newton",
+        init: str | Distribution = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-8,
         max_iter: int = 1000,
@@ -284,18 +288,18 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
     array([0.0067, 0.9933])
     """
 
-    families: Any
+    families: Sequence[FamilyLike]
 
     def __init__(
         self,
-        families: Sequence[Any] = ("weibull", "weibull"),
+        families: Sequence[FamilyLike] = ("weibull", "weibull"),
         *,
-        shared: Any = (),
-        fixed: Any = None,
+        shared: Shared = (),
+        fixed: Fixed = None,
         method: str = "mle",
         algorithm: str = "hybrid",
-        solver: Any = "newton",
-        init: Any = "auto",
+        solver: str | Solver = "newton",
+        init: str | Distribution = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-8,
         max_iter: int = 1000,
@@ -363,30 +367,28 @@ class _MixedRecipe(Recipe):
         ]
         if data.weight is not None:
             data = data.take(data.weight > 0)
-        if (data.upper == np.inf).all(axis=1).any():
+        has_survivors = (data.upper == np.inf).all(axis=1).any()
+        if has_survivors:
             families += _WITH_CURE
-        if (data.with_zeros().upper == 0).all(axis=1).any():
-            with_room = [
+        has_failures_at_zero = (data.with_zeros().upper == 0).all(axis=1).any()
+        if has_failures_at_zero:
+            smaller = [
                 names for names in families if len(names) < max(COMPONENT_COUNTS)
             ]
-            families += [("dead_on_arrival", *names) for names in with_room]
+            families += [("dead_on_arrival", *names) for names in smaller]
         given = self.estimator.families
         if isinstance(given, list | tuple) and tuple(given) not in families:
             families.append(tuple(given))
         return {"families": families}
 
     def families(self, data: Observations) -> list[Family]:
-        if not (
-            isinstance(self.estimator.families, list | tuple)
-            and self.estimator.families
-        ):
+        given = self.estimator.families
+        if not (isinstance(given, list | tuple) and given):
             raise ValueError(
                 "families must be a tuple with one family for each component, such as "
-                f"('weibull', 'cure'); got {self.estimator.families!r}."
+                f"('weibull', 'cure'); got {given!r}."
             )
-        families = [
-            Family(member_of("A name in families", f)) for f in self.estimator.families
-        ]
+        families = [Family(member_of("A name in families", f)) for f in given]
         if not any(family.parameter_names for family in families):
             raise ValueError(
                 "families needs a component that can fail in service, beside 'cure' "

@@ -5,10 +5,11 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, clone, is_regressor
 
 
-def is_over_regressions(estimators: Any) -> bool:
+def is_over_regressions(estimators: object) -> bool:
     """Tell whether one estimator, or the first of a list, takes covariates as X."""
-    is_list = isinstance(estimators, list | tuple) and len(estimators) > 0
-    first = estimators[0] if is_list else estimators
+    first = estimators
+    if isinstance(estimators, list | tuple) and estimators:
+        first = estimators[0]
     return isinstance(first, BaseEstimator) and is_regressor(first)
 
 
@@ -18,6 +19,7 @@ class WrapperMixin:
     estimator: Any
 
     def _means_winner(self) -> bool:
+        """Tell whether ``estimator`` is a fitted search that stands for its winner."""
         return hasattr(self.estimator, "best_estimator_")
 
     def __sklearn_clone__(self) -> Self:

@@ -10,7 +10,7 @@ from skmixrel._common import check_integer, check_option, generator
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.search.algorithms import Algorithm
 from skmixrel._engine.search.stages import SearchOptions
-from skmixrel._estimators.core.state import EstimatorState
+from skmixrel._estimators.core.state import EstimatorState, Fixed, Shared
 from skmixrel.distributions import Minimum, Mixture
 from skmixrel.distributions._family import (
     Family,
@@ -55,70 +55,77 @@ def search_options(
         raise ValueError(
             f"warm_start must be True or False; got {estimator.warm_start!r}."
         )
-    automatic = isinstance(n_init, str) and n_init == "auto"
     rng = generator(estimator.random_state if seed is None else seed)
+    init = _checked_init(estimator, families, n_columns)
+    is_auto = isinstance(n_init, str) and n_init == "auto"
     return SearchOptions(
-        Algorithm(estimator.algorithm, solver),
-        _init(estimator, families, n_columns),
-        None if automatic else check_integer("n_init", n_init, also="'auto'"),
-        float(tol),
-        check_integer("max_iter", estimator.max_iter),
-        int(rng.integers(2**63)),
-        check_verbose(estimator.verbose),
+        algorithm=Algorithm(estimator.algorithm, solver),
+        init=init,
+        n_init=None if is_auto else check_integer("n_init", n_init, also="'auto'"),
+        tol=float(tol),
+        max_iter=check_integer("max_iter", estimator.max_iter),
+        random_state=int(rng.integers(2**63)),
+        verbose=check_verbose(estimator.verbose),
     )
 
 
-def check_verbose(verbose: Any) -> int:
+def check_verbose(verbose: object) -> int:
     """Return ``verbose``, which may be a bool, as an int."""
-    return (
-        int(verbose)
-        if isinstance(verbose, bool)
-        else check_integer("verbose", verbose, 0)
-    )
+    if isinstance(verbose, bool):
+        return int(verbose)
+    return check_integer("verbose", verbose, minimum=0)
 
 
-def _init(estimator: EstimatorState, families: Sequence[Family], n_columns: int) -> Any:
-    def fits(mixture: Mixture | Minimum) -> bool:
+def _checked_init(
+    estimator: EstimatorState, families: Sequence[Family], n_columns: int
+) -> str | Distribution:
+    """Return how to start: by a named method, from ``init``, or from the last fit."""
+
+    def matches_model(mixture: Mixture | Minimum) -> bool:
         forms = [getattr(Family(c), "form", None) for c in mixture.components]
-        return forms == [p.form for p in families] and column_shape(mixture) in (
-            (),
-            (n_columns,),
-        )
+        same_families = forms == [family.form for family in families]
+        return same_families and column_shape(mixture) in ((), (n_columns,))
 
     init = estimator.init
     if isinstance(init, Distribution):
-        init = init if isinstance(init, Mixture | Minimum) else Mixture((init,), [1.0])
-        if not fits(init):
-            names = ", ".join(p.name for p in families)
+        if not isinstance(init, Mixture | Minimum):
+            init = Mixture((init,), [1.0])
+        if not matches_model(init):
+            names = ", ".join(family.name for family in families)
             raise ValueError(
                 f"init must be a Mixture of ({names}); got {estimator.init!r}."
             )
     else:
         check_option("init", init, ("auto", "kmeans", "random"), "a distribution")
     previous = getattr(estimator, "distribution_", None)
-    return previous if estimator.warm_start and previous and fits(previous) else init
+    if estimator.warm_start and previous is not None and matches_model(previous):
+        return previous
+    return init
 
 
 def parameter_names(families: Iterable[Family]) -> list[str]:
     """Return the names of all parameters that any component has."""
-    return list(dict.fromkeys(name for p in families for name in p.parameter_names))
+    names = (name for family in families for name in family.parameter_names)
+    return list(dict.fromkeys(names))
 
 
-def _expand(argument: str, name: Any, names: Sequence[str]) -> list[str]:
+def _expand(argument: str, name: str, names: Sequence[str]) -> list[str]:
     """Return the parameters that a name stands for; 'baseline' is several."""
-    parts = [n for n in names if n == name] or [
-        n for n in names if n.startswith(f"{name}_")
-    ]
-    if not parts:
-        check_option(f"A name in {argument}", name, names)
-    return parts
+    matches = [n for n in names if n == name]
+    if not matches:
+        matches = [n for n in names if n.startswith(f"{name}_")]
+    if not matches:
+        check_option(f"A name in {argument}", name, names)  # raises
+    return matches
 
 
-def shared_names(shared: Any, families: Sequence[Family]) -> dict[str, int | None]:
+def shared_names(shared: Shared, families: Sequence[Family]) -> dict[str, int | None]:
     """Map each shared parameter to the component that gives it, or None if joint."""
     names = parameter_names(families)
-    if shared is None or isinstance(shared, str):
-        shared = () if shared is None else (shared,)
+    if shared is None:
+        return {}
+    if isinstance(shared, str):
+        shared = (shared,)
     if not isinstance(shared, Iterable):
         raise ValueError(
             f"shared must be parameter names or {{name: k}}; got {shared!r}."
@@ -129,7 +136,9 @@ def shared_names(shared: Any, families: Sequence[Family]) -> dict[str, int | Non
     result = {}
     for given, k in sources:
         for name in _expand("shared", given, names):
-            owners = [j for j, p in enumerate(families) if name in p.parameter_names]
+            owners = [
+                j for j, family in enumerate(families) if name in family.parameter_names
+            ]
             if (
                 k is not None
                 and check_integer(f"shared[{given!r}]", k, 0) not in owners
@@ -142,14 +151,18 @@ def shared_names(shared: Any, families: Sequence[Family]) -> dict[str, int | Non
     return result
 
 
-def staged(shared: Any, families: Sequence[Family]) -> dict[str, int]:
-    """Return the parameters that take their common value from one component."""
+def staged(shared: Shared, families: Sequence[Family]) -> dict[str, int]:
+    """Return the parameters that take their common value from one component.
+
+    They need two stages: a free fit, and then one with all components at that value.
+    """
     return {n: k for n, k in shared_names(shared, families).items() if k is not None}
 
 
 def _fixed_values(
-    fixed: Any, families: Sequence[Family], n_columns: int
+    fixed: object, families: Sequence[Family], n_columns: int
 ) -> list[dict[str, Any]]:
+    """Check ``fixed``, and return each component's fixed values by name."""
     values: list[dict[str, Any]] = [{} for _ in families]
     if fixed is None:
         return values
@@ -159,22 +172,20 @@ def _fixed_values(
         )
     names = parameter_names(families)
     for given, setting in fixed.items():
-        parts = _expand("fixed", given, names)
-        each = isinstance(setting, list | tuple) or np.ndim(setting) > 0
-        if each and len(setting) != len(families):
+        expanded = _expand("fixed", given, names)
+        per_component = isinstance(setting, list | tuple) or np.ndim(setting) > 0
+        if per_component and len(setting) != len(families):
             raise ValueError(
                 f"fixed[{given!r}] must be one value, or one value or None for each of "
                 f"the {len(families)} components; got {setting!r}."
             )
         for k, family in enumerate(families):
-            value, own = (
-                setting[k] if each else setting,
-                [n for n in parts if n in family.parameter_names],
-            )
-            if value is None or not (own or each):
+            value = setting[k] if per_component else setting
+            targets = [name for name in expanded if name in family.parameter_names]
+            # One value for all components skips those that lack the parameter.
+            if value is None or (not targets and not per_component):
                 continue
-            named = _named(given, own, value, k)
-            for name, number in named.items():
+            for name, number in _values_by_name(given, targets, value, k).items():
                 values[k][name] = family.checked(name, number)
                 if values[k][name].shape not in ((), (n_columns,)):
                     raise ValueError(
@@ -184,37 +195,44 @@ def _fixed_values(
     return values
 
 
-def _named(given: str, own: Sequence[str], value: Any, k: int) -> dict[str, Any]:
+def _values_by_name(
+    given: str, targets: Sequence[str], value: object, k: int
+) -> dict[str, Any]:
     """Assign a number, or a distribution's parameters, to the names it is meant for."""
-    if not own:
+    if not targets:
         raise ValueError(
             f"fixed[{given!r}] must be None for component {k}, which has none."
         )
     if not isinstance(value, Distribution):
-        return {own[0]: value}
+        return {targets[0]: value}
     named = {f"{given}_{name}": v for name, v in parameters_of(value).items()}
-    if list(named) != list(own):
+    if list(named) != list(targets):
         raise ValueError(
-            f"fixed[{given!r}] must have the parameters {list(own)}; got {value!r}."
+            f"fixed[{given!r}] must have the parameters {list(targets)}; got {value!r}."
         )
     return named
 
 
 def constrained(
-    families: Sequence[Family], shared: Any, fixed: Any, n_columns: int
+    families: Sequence[Family], shared: Shared, fixed: Fixed, n_columns: int
 ) -> list[Component]:
     """Give each component its fixed values and its jointly shared parameters."""
-    sources, values = (
-        shared_names(shared, families),
-        _fixed_values(fixed, families, n_columns),
-    )
+    sources = shared_names(shared, families)
+    fixed_values = _fixed_values(fixed, families, n_columns)
     for name, source in sources.items():
-        free = [
-            name not in v for p, v in zip(families, values) if name in p.parameter_names
+        is_free = [
+            name not in values
+            for family, values in zip(families, fixed_values)
+            if name in family.parameter_names
         ]
-        if not (any(free) if source is None else all(free)):
+        # Joint sharing needs one free component; two stages overwrite them all.
+        can_be_shared = any(is_free) if source is None else all(is_free)
+        if not can_be_shared:
             raise ValueError(
                 f"{name!r} is both shared and fixed; it may be only one of them."
             )
     joint = [name for name, source in sources.items() if source is None]
-    return [Component(p, own).tied(joint, "shared") for p, own in zip(families, values)]
+    return [
+        Component(family, values).tied(joint, "shared")
+        for family, values in zip(families, fixed_values)
+    ]

@@ -35,14 +35,14 @@ def parameter_attributes(fit: Fit) -> dict[str, Any]:
     """Return the distribution and its errors, for a model without coefficients."""
     matrix, errors = covariance(fit.distribution, fit.factor, fit.flat)
     errors = np.where(errors > 0, errors, np.nan)[fit.free]
-    known = np.outer(errors > 0, errors > 0)
+    is_determined = np.outer(errors > 0, errors > 0)
     return {
         "distribution_": fit.distribution,
         "components_": list(fit.distribution.components),
         "weights_": weights_of(fit.distribution).copy(),
         "parameter_names_": fit.names,
         "parameter_covariance_": np.where(
-            known, matrix[np.ix_(fit.free, fit.free)], np.nan
+            is_determined, matrix[np.ix_(fit.free, fit.free)], np.nan
         ),
         "standard_errors_": errors,
     }
@@ -53,7 +53,7 @@ def record_of(finding: Finding) -> Bunch:
     return Bunch(
         code=finding.code,
         component=finding.component,
-        message=str.__str__(finding.message),
+        message=str.__str__(finding.message),  # a plain str, and not a Message
         cause=finding.cause,
         advice=[advice.name.lower() for advice in finding.advice],
     )

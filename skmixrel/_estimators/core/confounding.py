@@ -1,7 +1,7 @@
 """Rows of covariates at which a regression's data determines nothing.
 
 If two terms rise together in all training rows, or one is constant, the data tells
-only their joint effect. A row that breaks the pattern has any life that one likes.
+only their joint effect. The life at a row that breaks this pattern is not identified.
 """
 
 from collections.abc import Sequence
@@ -13,16 +13,20 @@ import numpy as np
 from skmixrel._common import Array, warn
 from skmixrel._engine.likelihood.effects import Design
 
-# In standard deviations of the terms. Rounding to float32 stays well below this.
-_OFF_PATTERN = 1e-4
-_INVOLVED = 1e-4  # a smaller part in a pattern is rounding noise
-_FAR_OFF = 300.0  # times the training rows' own scatter about a pattern
+# A row breaks a pattern if it departs from it by this many standard deviations of the
+# terms. Rounding to float32 stays well below this.
+_MIN_DEPARTURE = 1e-4
+# A coefficient below this fraction of a pattern's largest is rounding noise.
+_MIN_COEFFICIENT = 1e-4
+# Where the training rows scatter about a pattern, a departure must be this many times
+# their scatter, so that new rows with the same rounding do not count.
+_MIN_DEPARTURE_IN_SCATTERS = 300.0
 
 
 def scaled_alias(combination: Array, scatter: float) -> Array:
     """Scale a combination of terms so that only a clear departure from 0 counts."""
-    least = _FAR_OFF * scatter / _OFF_PATTERN
-    return combination / max(np.linalg.norm(combination), least)
+    min_divisor = _MIN_DEPARTURE_IN_SCATTERS * scatter / _MIN_DEPARTURE
+    return combination / max(np.linalg.norm(combination), min_divisor)
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,8 @@ class Confounding:
 
     @classmethod
     def of(cls, design: Design, columns: Sequence[str]) -> Self:
-        each = [effect.aliases for effect in design.effects.values()]
-        return cls(np.vstack([np.empty((0, len(columns))), *each]), columns)
+        aliases = [effect.aliases for effect in design.effects.values()]
+        return cls(np.vstack([np.empty((0, len(columns))), *aliases]), columns)
 
     def is_undetermined(self, terms: Array) -> Array:
         """Tell which rows of terms lie outside the span of the training rows."""
@@ -77,14 +81,15 @@ class Confounding:
         )
 
     def _broken(self, terms: Array) -> Array:
+        """Tell which patterns each row breaks, in shape (n_rows, n_patterns)."""
         if not len(self.aliases):
             return np.zeros((len(terms), 0), bool)
-        return np.abs(terms @ self.aliases.T) > _OFF_PATTERN
+        return np.abs(terms @ self.aliases.T) > _MIN_DEPARTURE
 
     def _cause(self, alias: Array) -> str:
-        involved = np.flatnonzero(
-            np.abs(alias) > _INVOLVED * np.abs(alias).max()
-        ).tolist()
+        """Describe a pattern by the columns that take part in it."""
+        sizes = np.abs(alias)
+        involved = np.flatnonzero(sizes > _MIN_COEFFICIENT * sizes.max()).tolist()
         *others, last = dict.fromkeys(repr(self.columns[j]) for j in involved)
         if not others:
             return f"{last} is constant"

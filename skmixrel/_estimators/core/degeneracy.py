@@ -1,4 +1,4 @@
-"""Where the news of a degenerate fit goes: to a warning, or to whoever counts them."""
+"""Reporting a degenerate fit: as a warning, or to a caller that collects them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 from skmixrel._common import DegenerateFitWarning, warn
 
-# Unlike the warning filters, this belongs to one thread.
+# A context variable is local to its thread, whereas warning filters are global.
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 

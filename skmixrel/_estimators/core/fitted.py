@@ -5,10 +5,12 @@ from functools import singledispatch
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, warn
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER, Finding
 from skmixrel._engine.likelihood import scoring
@@ -73,8 +75,9 @@ class Fitted:
     @property
     def is_regular(self) -> bool:
         """Whether it is a maximum whose curvature can be trusted."""
-        sound = self.estimator.converged_ and not self.estimator.degenerate_
-        return sound and self.error_steps is not None and not self.flat_steps.any()
+        if not self.estimator.converged_ or self.estimator.degenerate_:
+            return False
+        return self.error_steps is not None and not self.flat_steps.any()
 
     @property
     def findings(self) -> list[Finding]:
@@ -94,86 +97,102 @@ class Fitted:
         """Return what reading the training data stored."""
         return inputs.stored_attributes(self.estimator)
 
-    def read(self, X: Any, y: Any = None, sample_weight: Any = None) -> Observations:
+    def read(
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Observations:
         """Return new rows, read as the training rows were."""
         return self.recipe.read(self.estimator, X, y, sample_weight)
 
     def as_trained(self, table: Observations) -> Observations:
-        """Do the same with columns that have been checked, whatever their names."""
+        """Like `read`, for rows that are already checked. Column names are ignored."""
         threshold = self.input_attributes["_zero_threshold"]
         return self.recipe.arranged(table.without_zeros(threshold))
 
     def joint(
-        self, data: Observations, labels: Any = None, relative: bool = False
+        self,
+        data: Observations,
+        labels: ArrayLike | None = None,
+        relative: bool = False,
     ) -> Array:
         """Return log P(row and component), as `scoring.Scorer` does."""
         return self._scorer(data, labels, relative).log_joint()
 
     def _scorer(
-        self, data: Observations, labels: Any, relative: bool
+        self, data: Observations, labels: ArrayLike | None, relative: bool
     ) -> scoring.Scorer:
-        whole, recipe = self.distribution, self.recipe
-        membership = recipe.membership(labels, data, len(whole.components))
-        rule = recipe.rule([Component(Family(c)) for c in whole.components])
+        distribution, recipe = self.distribution, self.recipe
+        membership = recipe.membership(labels, data, len(distribution.components))
+        rule = recipe.rule([Component(Family(c)) for c in distribution.components])
         return scoring.Scorer(
-            whole,
+            distribution,
             recipe.kernel_type,
             data,
             membership,
-            relative,
+            relative=relative,
             rule=rule,
             n_threads=recipe.n_threads(len(data)),
         )
 
     @property
     def weights(self) -> Array:
-        """Return each component's share of the units, at the mean of any covariates."""
+        """Return each component's weight, at the mean of any covariates."""
         return self.estimator.weights_
 
     def log_responsibilities(self, data: Observations) -> Array:
         """Return each component's log probability for each row: (components, rows)."""
         return log_responsibilities(self.joint(data, relative=True), self.weights)
 
-    def likeliest(self, data: Observations, labels: Any = None) -> Array:
+    def likeliest(self, data: Observations, labels: ArrayLike | None = None) -> Array:
         """Return each row's most probable component."""
         if labels is None and len(self.weights) == 1:
             return np.zeros(len(data), np.int64)
         return self._scorer(data, labels, relative=True).likeliest(self.weights)
 
-    def labelled(self, data: Observations, labels: Any) -> Self:
+    def labelled(self, data: Observations, labels: ArrayLike | None) -> Self:
         """Give the estimator its ``labels_``."""
         self.estimator.labels_ = self.likeliest(data, labels)
         return self
 
     @np.errstate(all="ignore")
-    def log_likelihoods(self, data: Observations, labels: Any = None) -> Array:
+    def log_likelihoods(
+        self, data: Observations, labels: ArrayLike | None = None
+    ) -> Array:
         return log_sum_exp(self.joint(data, labels))
 
     @np.errstate(all="ignore")
-    def total(self, data: Observations, labels: Any, hard: bool = False) -> float:
-        """Return the log-likelihood; if ``hard``, with each row in its likeliest."""
+    def total(
+        self, data: Observations, labels: ArrayLike | None, hard: bool = False
+    ) -> float:
+        """Return the log-likelihood of all rows.
+
+        If ``hard``, it is the classification likelihood: each row counts only in its
+        most probable component.
+        """
         joint = self.joint(data, labels)
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
         return inputs.weighted_total(rows, data)
 
     @np.errstate(all="ignore")
     def has_failures_for_each_mode(self, data: Observations) -> bool:
-        """Tell whether no mode rests on the last few failures alone."""
+        """Tell whether each component has enough failures for its parameters."""
         if len(self.distribution.components) == 1:
             return True
         failed = data.take(data.upper[:, 0] < np.inf)
         counts = np.ones(len(failed)) if failed.weight is None else failed.weight
         failures = np.exp(self.log_responsibilities(failed)) @ counts
-        sizes = [len(parameters_of(mode)) for mode in self.distribution.components]
-        return bool((failures >= FAILURES_PER_PARAMETER * np.array(sizes)).all())
+        n_parameters = [len(parameters_of(c)) for c in self.distribution.components]
+        return bool((failures >= FAILURES_PER_PARAMETER * np.array(n_parameters)).all())
 
     def criterion(self, name: str, total: float, n_units: float) -> float:
         """Return AIC, or else BIC, of a log-likelihood."""
-        price = 2 if name == "aic" else np.log(n_units)
-        return float(self.n_parameters * price - 2 * total)
+        penalty_per_parameter = 2 if name == "aic" else np.log(n_units)
+        return float(self.n_parameters * penalty_per_parameter - 2 * total)
 
     def warn(self, subject: Fragment = "") -> None:
-        """Give the warnings that the fit deserves, each led by ``subject``."""
+        """Warn if the fit is unconverged or degenerate; ``subject`` opens the text."""
         if not self.estimator.converged_:
             advice = Advice.MORE_ITERATIONS, Advice.FEWER_COMPONENTS
             cause = "The fit did not converge ", Term.IN_TIME, "."

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -14,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skmixrel._common import Array, warn
 from skmixrel._data.checks import check_labels
 from skmixrel._data.counts import RowCounts
-from skmixrel._data.lifetimes import doubt_columns
+from skmixrel._data.lifetimes import Lifetimes, doubt_columns
 from skmixrel._data.mistakes import events_in_y, lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.scipy_data import is_regrouped, warn_of_order
@@ -31,7 +32,7 @@ class Training(NamedTuple):
 
 
 class ColumnRules(Protocol):
-    """What a model says of the columns of X."""
+    """How a model checks and reads the columns of X. `Recipe` implements it."""
 
     def check_columns(self, table: Observations) -> None: ...
 
@@ -52,84 +53,97 @@ class LifetimeInputMixin:
 
 
 def read_training(
-    layouts: Sequence[ColumnRules],
-    X: Any,
-    y: Any,
-    sample_weight: Any,
+    models: Sequence[ColumnRules],
+    X: Lifetimes,
+    y: Lifetimes | None,
+    sample_weight: ArrayLike | None,
     classes: bool,
     explain_zeros: bool,
 ) -> Training:
-    """Read the data of a fit. ``y`` is only searched for lifetimes or events."""
+    """Read the data of a fit. ``y`` is only searched for lifetimes or events.
+
+    All ``models`` must accept the columns, and the first arranges them. After one
+    warning of a mistaken call, those that would follow from it are left out.
+    """
     # This comes first, since covariates may well be refused as lifetimes.
-    doubted = not classes and warned(lifetimes_in_y(X, y))
+    has_warned = not classes and warned(lifetimes_in_y(X, y))
     table = observe(X, sample_weight)
-    for layout in layouts:
-        layout.check_columns(table)
+    for model in models:
+        model.check_columns(table)
     attributes = column_attributes(_columns_of(X, table))
-    doubted = doubted or warned(doubt_columns("X", X))
-    if not doubted and y is not None and np.array_equal(table.lower, table.upper):
-        warned(events_in_y(y, table.lower, table.plain and not classes))
+    if not has_warned:
+        has_warned = warned(doubt_columns("X", X))
+    if not has_warned and y is not None and np.array_equal(table.lower, table.upper):
+        warned(events_in_y(y, table.lower, booleans=table.plain and not classes))
     counts = RowCounts.of(table)
     attributes["_zero_threshold"] = threshold = counts.zero_threshold()
-    data = layouts[0].arranged(table.without_zeros(threshold))
-    if not doubted:
+    data = models[0].arranged(table.without_zeros(threshold))
+    if not has_warned:
         counts.warn_of_flags()
-        explain_zeros = explain_zeros and bool(counts.zeros.any())
-        if explain_zeros and not any(own.expects_zeros(data) for own in layouts):
+        if (
+            explain_zeros
+            and counts.zeros.any()
+            and not any(model.expects_zeros(data) for model in models)
+        ):
             counts.warn_of_zeros()
     return Training(data, attributes)
 
 
-def read(layout: ColumnRules, holder: Any, X: Any, sample_weight: Any) -> Observations:
-    """Return new rows, read as those were whose attributes ``holder`` stores."""
+def read(
+    model: ColumnRules,
+    holder: BaseEstimator,
+    X: Lifetimes,
+    sample_weight: ArrayLike | None,
+) -> Observations:
+    """Read new rows in the way that the fitted ``holder`` read its training rows."""
     check_is_fitted(holder)
     table = observe(X, sample_weight)
     validate_data(holder, _columns_of(X, table), reset=False, skip_check_array=True)
-    layout.check_columns(table)
-    return layout.arranged(table.without_zeros(holder._zero_threshold))
+    model.check_columns(table)
+    return model.arranged(table.without_zeros(holder._zero_threshold))
 
 
-def store(holder: Any, attributes: dict[str, Any]) -> None:
+def store(holder: BaseEstimator, attributes: dict[str, Any]) -> None:
     """Set fitted attributes, and forget the feature names of an earlier fit."""
     vars(holder).pop("feature_names_in_", None)
     vars(holder).update(attributes)
 
 
-def stored_attributes(holder: Any) -> dict[str, Any]:
+def stored_attributes(holder: BaseEstimator) -> dict[str, Any]:
     """Return what `read_training` gave the holder to store."""
     return {name: value for name, value in vars(holder).items() if name in _STORED}
 
 
 def in_order(data: Observations) -> Observations:
-    """Return rows that each get a result, and warn if their order is not the user's."""
+    """Return the rows, and warn if results for them will not be in the user's order."""
     if data.regrouped:
         warn_of_order("The results")
     return data
 
 
-def labels_in_order(model: Any, X: Any) -> Array:
+def labels_in_order(model: BaseEstimator, X: Lifetimes) -> Array:
     """Return ``labels_`` as the result for each row of the training data."""
     if is_regrouped(X):
         warn_of_order("The results")
     return model.labels_
 
 
-def column_attributes(table: Any) -> dict[str, Any]:
+def column_attributes(table: ArrayLike) -> dict[str, Any]:
     """Return ``n_features_in_``, and ``feature_names_in_`` if there are names."""
     scratch = BaseEstimator()
     validate_data(scratch, table, skip_check_array=True)
     return vars(scratch)
 
 
-def warned(doubt: str | None) -> bool:
+def warned(message: str | None) -> bool:
     """Give the warning, if there is one, and tell whether there was."""
-    if doubt is not None:
-        warn(doubt)
-    return doubt is not None
+    if message is not None:
+        warn(message)
+    return message is not None
 
 
 def known_groups(
-    labels: Any, data: Observations, n_components: int
+    labels: ArrayLike | None, data: Observations, n_components: int
 ) -> Membership | None:
     """Check ``labels``, and return the components that each row may belong to."""
     data.check_order("labels", labels)
@@ -146,6 +160,6 @@ def weighted_total(rows: Array, data: Observations) -> float:
     return float(rows[data.weight > 0] @ data.weight[data.weight > 0])
 
 
-def _columns_of(X: Any, data: Observations) -> Any:
+def _columns_of(X: Lifetimes, data: Observations) -> Any:
     """Return what scikit-learn can count and name the columns of."""
     return X if data.plain and hasattr(X, "columns") else data.lower

@@ -3,17 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
 from skmixrel._estimators.core.recipe import recipe_of
 
 _CONSTRAINTS = "shared", "fixed", "limited"
 
 
-def label_of(estimator: Any) -> str:
+def label_of(estimator: BaseEstimator) -> str:
     """Return the label that an estimator's recipe gives it."""
     return recipe_of(estimator).label
 
 
-def label_in_grid(estimator: Any, params: Mapping[str, Any]) -> str:
+def label_in_grid(estimator: BaseEstimator, params: Mapping[str, Any]) -> str:
     """Name a candidate by its entry of the grid."""
     words = [_setting(key, value) for key, value in params.items() if key != "families"]
     if isinstance(params.get("families"), list | tuple):
@@ -24,14 +26,15 @@ def label_in_grid(estimator: Any, params: Mapping[str, Any]) -> str:
     return ", ".join(words) or type(estimator).__name__
 
 
-def label_by_families(estimator: Any) -> str:
+def label_by_families(estimator: BaseEstimator) -> str:
     """Name an estimator by its families and any constraints."""
     params = estimator.get_params(deep=False)
     shown = {key: params[key] for key in ("families", *_CONSTRAINTS) if params.get(key)}
     return label_in_grid(estimator, shown)
 
 
-def _setting(key: str, value: Any) -> str:
+def _setting(key: str, value: object) -> str:
+    """Show one argument: an estimator by its label, and anything else as key=value."""
     if not hasattr(value, "get_params"):
         return f"{key}={value!r}"
     try:

@@ -1,8 +1,8 @@
 """What to fit: an estimator's arguments, as problems for the engine.
 
 Wrappers work with a `Recipe` and with its `Fitted`, and never with an estimator's
-private parts. A kind of estimator subclasses the recipe, and
-registers it with `recipe_of`.
+private attributes. Each kind of estimator subclasses the recipe, and registers it
+with `recipe_of`.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,12 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 
 from skmixrel._common import Array, warn
 from skmixrel._data.counts import RowCounts
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel, Kernel
 from skmixrel._engine.likelihood import scoring
@@ -76,7 +78,9 @@ class Recipe:
         """Return how the components combine."""
         return MIXTURE
 
-    def membership(self, labels: Any, data: Observations, n: int) -> Membership | None:
+    def membership(
+        self, labels: ArrayLike | None, data: Observations, n: int
+    ) -> Membership | None:
         """Check ``labels``, and return which of n components each row may belong to."""
         return inputs.known_groups(labels, data, n)
 
@@ -111,15 +115,15 @@ class Recipe:
     ) -> tuple[Array, Array]:
         """Draw times from each given component of the fit; also return the labels.
 
-        With ``like``, they have its covariates, and keep within its windows if the
-        model can do that directly. Without, they are rows of X.
+        With ``like``, the draws have its covariates, and lie within its truncation
+        windows if the model can draw so directly. Without, they are laid out as X is.
         """
         n_columns = self.estimator.n_features_in_ if like is None else like.n_columns
         draws = np.empty((len(labels), n_columns))
         for k in np.flatnonzero(np.bincount(labels)).tolist():
             rows = np.flatnonzero(labels == k)
             component = self.estimator.distribution_.components[k]
-            if like and like.window:
+            if like is not None and like.window is not None:
                 low, high = (ends[rows] for ends in like.window)
                 draws[rows] = draw_between(component, low, high, rng)
             else:
@@ -152,7 +156,7 @@ class Recipe:
                 )
 
     def check_unused_y(
-        self, data: Observations, y: Any, rivals: Sequence["Recipe"] = ()
+        self, data: Observations, y: Lifetimes | None, rivals: Sequence["Recipe"] = ()
     ) -> None:
         """In a fit without ``labels``, warn of a ``y`` that was probably meant so."""
         expects_causes = any(recipe.kind.has_causes for recipe in (self, *rivals))
@@ -170,9 +174,9 @@ class Recipe:
 
     def read_training(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
         *,
         rivals: Sequence["Recipe"] = (),
         classes: bool = False,
@@ -181,22 +185,26 @@ class Recipe:
         """Check the data of a fit, and warn of a call that is probably a mistake.
 
         The ``rivals`` will be fitted to the same rows. With ``classes``, y holds
-        them. Without ``explain_zeros``, the caller warns of times of 0.
+        class labels. Without ``explain_zeros``, the caller warns of times of 0.
         """
         self.check_rivals(rivals)
         recipes = [self, *rivals]
         return inputs.read_training(
-            recipes, X, y, sample_weight, classes, explain_zeros
+            recipes, X, y, sample_weight, classes=classes, explain_zeros=explain_zeros
         )
 
     def read(
-        self, holder: Any, X: Any, y: Any = None, sample_weight: Any = None
+        self,
+        holder: BaseEstimator,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Observations:
-        """Return new rows, read as those were whose attributes ``holder`` stores."""
+        """Read new rows as the fitted ``holder`` read its training rows."""
         return inputs.read(self, holder, X, sample_weight)
 
     @np.errstate(all="ignore")
-    def problem(self, data: Observations, labels: Any) -> Problem:
+    def problem(self, data: Observations, labels: ArrayLike | None) -> Problem:
         components = self.components(data)
         membership = self.membership(labels, data, len(components))
         return self.problem_of(components, data, membership)
@@ -211,7 +219,8 @@ class Recipe:
         self.check_possible(data, components, membership)
         if scoring.fails_at_zero(c.family for c in components):
             data = data.with_zeros()
-        if (n_jobs := self.settings.n_jobs) is not None and not _is_job_count(n_jobs):
+        n_jobs = self.settings.n_jobs
+        if n_jobs is not None and not _is_job_count(n_jobs):
             raise ValueError(
                 f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
             )
@@ -243,13 +252,20 @@ class Recipe:
         """Tell whether this is the default search for one column's likelihood."""
         if self.kind != kinds.MIXTURE or data.n_columns > 1:
             return False
-        own = self.settings
-        chosen = own.method, own.algorithm, own.solver, own.init, own.n_init
-        usual = "mle", "hybrid", "newton", "auto", "auto"
-        default = all(isinstance(a, str) and a == b for a, b in zip(chosen, usual))
-        return default and not arguments.staged(own.shared, self.families(data))
+        settings = self.settings
+        chosen_and_default = [
+            (settings.method, "mle"),
+            (settings.algorithm, "hybrid"),
+            (settings.solver, "newton"),
+            (settings.init, "auto"),
+            (settings.n_init, "auto"),
+        ]
+        for chosen, default in chosen_and_default:
+            if not (isinstance(chosen, str) and chosen == default):
+                return False
+        return not arguments.staged(settings.shared, self.families(data))
 
-    def fit(self, training: Training, labels: Any) -> Self:
+    def fit(self, training: Training, labels: ArrayLike | None) -> Self:
         """Fit the estimator, without ``labels_`` and without a warning."""
         problem = self.problem(training.data, labels)
         return self.adopt(self.solve(problem), problem.data, training.attributes)
@@ -260,13 +276,16 @@ class Recipe:
         return self
 
     def attributes(self, fit: Fit, data: Resolutions) -> dict[str, Any]:
-        own = self.extra_attributes(fit.distribution, data)
-        return common_attributes(fit, data) | parameter_attributes(fit) | own
+        extra = self.extra_attributes(fit.distribution, data)
+        return common_attributes(fit, data) | parameter_attributes(fit) | extra
 
     def pooled_log_joint(
         self, mixture: Mixture, data: Observations, pools: Sequence[int]
     ) -> Array:
-        """Return log P(row and pool) up to a constant, for runs of components."""
+        """Return log P(row and pool), up to a constant for each row.
+
+        A pool is a run of consecutive components, and ``pools`` gives their lengths.
+        """
         scorer = scoring.Scorer(
             mixture, self.kernel_type, data, relative=True, pools=pools
         )
@@ -275,17 +294,17 @@ class Recipe:
     def n_threads(self, n_rows: int) -> int:
         """Return how many threads should work on so many rows."""
         n_jobs = self.settings.n_jobs
-        if not _is_job_count(n_jobs):  # only a fit refuses it
+        if not _is_job_count(n_jobs):  # None, or a bad value that only a fit refuses
             return 1
         return useful_threads(effective_n_jobs(n_jobs), n_rows)
 
 
-def _is_job_count(n_jobs: Any) -> bool:
+def _is_job_count(n_jobs: object) -> bool:
     return isinstance(n_jobs, int | np.integer) and bool(n_jobs != 0)
 
 
 @singledispatch
-def recipe_of(estimator: Any, name: str = "model") -> Recipe:
+def recipe_of(estimator: object, name: str = "model") -> Recipe:
     """Return the recipe of a mixture estimator, or of a fitted search's winner.
 
     ``name`` is the argument that an error blames.

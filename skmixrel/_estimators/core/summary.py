@@ -10,6 +10,8 @@ from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.uncertainty import covariance
 from skmixrel.distributions._family import is_one_lifetime, parameters_of
 
+NOTE_WIDTH = 79  # characters, so that notes fit a terminal of 80 columns
+
 
 def summarise(fit: Fitted) -> str:
     """Describe a fitted mixture estimator."""
@@ -18,17 +20,18 @@ def summarise(fit: Fitted) -> str:
         errors = covariance(mixture, fit.error_steps, fit.flat_steps)[1]
     rows = []
     for (name, value), error in zip(parameters_of(mixture).items(), errors):
-        free = {name, name.partition("[")[0]} & set(model.parameter_names_)
-        note = (
-            f"{error:.3g}"
-            if error > 0
-            else "fixed"
-            if error == 0 and not free
-            else "none"
-        )
-        rows.append((name, f"{value:.5g}", note))
-    # Component by component, each led by its weight.
-    rows.sort(key=lambda row: int(row[0].partition("[")[2].strip("]").split(",")[0]))
+        # A shared parameter is listed without a component's index.
+        stem = name.partition("[")[0]
+        is_free = name in model.parameter_names_ or stem in model.parameter_names_
+        if error > 0:
+            error_text = f"{error:.3g}"
+        elif error == 0 and not is_free:
+            error_text = "fixed"
+        else:
+            error_text = "none"
+        rows.append((name, f"{value:.5g}", error_text))
+    # Component by component. The sort is stable, so each one's weight stays first.
+    rows.sort(key=lambda row: _component_index(row[0]))
 
     body = [table(("parameter", "estimate", "std. error"), rows)]
     if is_one_lifetime(mixture):
@@ -37,8 +40,14 @@ def summarise(fit: Fitted) -> str:
     return framed(fit, body)
 
 
+def _component_index(name: str) -> int:
+    """Return k from a name such as "shape[k]" or "shape[k,column]"."""
+    indices = name.partition("[")[2].strip("]")
+    return int(indices.split(",")[0])
+
+
 def framed(fit: Fitted, body: Sequence[str]) -> str:
-    """Put what was fitted above a summary's own lines, and any warnings below."""
+    """Put what was fitted above the body of a summary, and any warnings below."""
     model = fit.estimator
     families = " + ".join(type(c).__name__ for c in fit.distribution.components)
     aic, bic = (
@@ -60,5 +69,5 @@ def framed(fit: Fitted, body: Sequence[str]) -> str:
             "This kind of fit has no standard errors; use a bootstrap interval."
         )
     if notes:
-        lines += ["", *(textwrap.fill(note, 79) for note in notes)]
+        lines += ["", *(textwrap.fill(note, NOTE_WIDTH) for note in notes)]
     return "\n".join(lines)

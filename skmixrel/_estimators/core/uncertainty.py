@@ -1,4 +1,4 @@
-"""Standard errors from a fit's curvature, in the parameters' own units."""
+"""Standard errors from a fit's curvature, by the delta method."""
 
 import numpy as np
 
@@ -20,12 +20,12 @@ def covariance(
     if factor is None:
         return np.full((len(names),) * 2, np.nan), np.full(len(names), np.nan)
     signed = {name for c in mixture.components for name in Family(c).signed}
-    # A coordinate is a log, so the delta method multiplies by the value.
-    slope = np.array(
+    # The derivative of each parameter by its coordinate. A signed parameter is its
+    # coordinate; any other is the exponential of it.
+    derivative = np.array(
         [1.0 if n.partition("[")[0] in signed else v for n, v in zip(names, values)]
     )
-    slope[(np.linalg.norm(flat, axis=0) > MOVES) | (slope == 0) | np.isinf(slope)] = (
-        np.nan
-    )
-    steps = factor * slope
-    return steps.T @ steps, slope * np.linalg.norm(factor, axis=0)
+    is_flat = np.linalg.norm(flat, axis=0) > MOVES
+    derivative[is_flat | (derivative == 0) | np.isinf(derivative)] = np.nan
+    steps = factor * derivative
+    return steps.T @ steps, derivative * np.linalg.norm(factor, axis=0)

@@ -1,4 +1,4 @@
-"""What each kind of fitted model has to show: a distribution, its parts, its doubt."""
+"""Any fitted model in one form: a distribution, its parts, and its uncertainty."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -35,13 +35,13 @@ class View:
     Attributes
     ----------
     fits, weights : sequence
-        The fits that its confidence rests on: none, one, or those of an average.
+        The fits behind its confidence limits: none, one, or those of an average.
     draws : callable, optional
-        Yields at most so many distributions from its posterior.
+        Given n, yields at most n distributions from its posterior.
     has_populations : bool
         Whether a unit belongs to one of the parts, or fails of one.
     for_life_plots : View, optional
-        What to draw against time instead, if this model's own curves would mislead.
+        What to draw against time instead, if this model's curves would mislead.
     """
 
     distribution: Any
@@ -55,7 +55,9 @@ class View:
     @property
     def kinds(self) -> list[Kind]:
         """Return each fit's kind, or without fits that of the distribution."""
-        return [fit.recipe.kind for fit in self.fits] or [kind_of(self.distribution)]
+        if not self.fits:
+            return [kind_of(self.distribution)]
+        return [fit.recipe.kind for fit in self.fits]
 
     @property
     def takes_covariates(self) -> bool:
@@ -73,13 +75,13 @@ class View:
 
 @dataclass(frozen=True)
 class _Causes(View):
-    """Parts that every unit faces."""
+    """The view of competing risks, whose parts are causes that every unit faces."""
 
     def responsibilities(self, time: Array, failed: bool) -> Array:
-        y = np.log(time)
-        end = y if failed else np.full(len(y), np.inf)
+        log_time = np.log(time)
+        log_upper = log_time if failed else np.full(len(log_time), np.inf)
         causes = Minimum([part.distribution for part in self.parts])
-        return softmax(log_cause_probabilities(causes, y, end), axis=0)
+        return softmax(log_cause_probabilities(causes, log_time, log_upper), axis=0)
 
 
 def component_names(mixture: Mixture | Minimum) -> list[str]:
@@ -87,7 +89,7 @@ def component_names(mixture: Mixture | Minimum) -> list[str]:
 
 
 @singledispatch
-def view_of(model: Any) -> View:
+def view_of(model: object) -> View:
     """Return a model's view. Each kind registers its own, beside its class."""
     if hasattr(model, "best_estimator_"):
         return view_of(model.best_estimator_)
@@ -97,13 +99,22 @@ def view_of(model: Any) -> View:
     )
 
 
-def view_of_distribution(whole: Distribution, fits: Sequence[Fitted] = ()) -> View:
+def view_of_distribution(
+    distribution: Distribution, fits: Sequence[Fitted] = ()
+) -> View:
     """Return the view whose parts are a distribution's components."""
-    if isinstance(whole, Minimum):
-        ever = whole.exposed if column_shape(whole) else whole.incidence(np.inf)
-        causes = map(Part, component_names(whole), ever, causes_of(whole))
-        return _Causes(whole, list(causes), fits)
-    mixture = whole if isinstance(whole, Mixture) else Mixture([whole], [1.0])
+    if isinstance(distribution, Minimum):
+        if column_shape(distribution):
+            weights = distribution.exposed
+        else:  # the probability of ever failing of each cause
+            weights = distribution.incidence(np.inf)
+        names = component_names(distribution)
+        causes = map(Part, names, weights, causes_of(distribution))
+        return _Causes(distribution, list(causes), fits)
+    if isinstance(distribution, Mixture):
+        mixture = distribution
+    else:
+        mixture = Mixture([distribution], [1.0])
     parts = map(Part, component_names(mixture), mixture.weights, mixture.components)
     return View(mixture, list(parts), fits)
 

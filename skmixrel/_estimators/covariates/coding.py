@@ -7,7 +7,8 @@ from numbers import Integral
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from scipy.sparse import issparse
+from numpy.typing import ArrayLike
+from scipy.sparse import issparse, sparray, spmatrix
 from sklearn.utils import check_array
 
 from skmixrel._common import Array, warn
@@ -16,16 +17,24 @@ from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
 
 _MISSING = "Covariates cannot be missing, NaN or infinite"
+# A column with more levels probably identifies units, and each level costs a term.
 _MOST_LEVELS = 200
+# A term is constant if its spread is below this fraction of its mean, which is about
+# the rounding error of that mean.
+_CONSTANT_TOLERANCE = 1e-14
 # A constant term has no slope, but another value of it must show as a departure, even
-# the next day of a date written as 20240101. So this share of it counts as its spread.
+# the next day of a date written as 20240101. So its unit is this fraction of its value.
 _CONSTANT_UNIT = 1e-5
 
 # Integers stay as they are, since pandas takes them as names before positions.
 Name: TypeAlias = str | int
+# A regression's X: an array, a data frame or a sparse matrix.
+Covariates: TypeAlias = ArrayLike | sparray | spmatrix
+# One row of it: a dict, a frame of one row, or a sequence of numbers and levels.
+Row: TypeAlias = Mapping[Any, object] | Sequence[object] | ArrayLike
 
 
-def split_columns(X: Any) -> list[tuple[Name, Any]]:
+def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
     """Return the name and the values of each column of a frame or an array."""
     if is_lazy(X):
         raise ValueError("A regression needs its rows in memory; pass X.compute().")
@@ -36,8 +45,9 @@ def split_columns(X: Any) -> list[tuple[Name, Any]]:
         )
     if columns := columns_of(X):
         return [(_as_name(name), values) for name, values in columns]
+    array = unwrapped(X)
     table = check_array(
-        X.toarray() if issparse(X) else unwrapped(X),
+        array.toarray() if issparse(array) else array,
         dtype=np.float64,
         ensure_all_finite=False,
         input_name="X",
@@ -52,7 +62,7 @@ def _unnamed(n_columns: int) -> list[Name]:
 def find_columns(names: list[Name], columns: Sequence[Any]) -> list[int | None]:
     """Return the position of each column, or None for one that is not there.
 
-    Integers are names if they all are, and otherwise they all are positions.
+    Integers are read as names if each is a column's name, and otherwise as positions.
     """
     numbers = [column for column in columns if is_integer(column)]
     by_name = all(number in names for number in numbers)
@@ -66,7 +76,7 @@ def find_columns(names: list[Name], columns: Sequence[Any]) -> list[int | None]:
     return list(map(position, columns))
 
 
-def is_integer(value: Any) -> bool:
+def is_integer(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
@@ -103,20 +113,19 @@ class Coding:
     ) -> tuple[Self, Array]:
         """Return the coding of these columns, and their terms."""
         names = [name for name, _ in columns]
-        levels = [j in used and _levels(*column) for j, column in enumerate(columns)]
-        raw = cls(names, levels, np.zeros(1), np.ones(1))
-        terms = raw.terms(columns)
+        levels = [
+            _levels(name, values) if j in used else False
+            for j, (name, values) in enumerate(columns)
+        ]
+        unscaled = cls(names, levels, centre=np.zeros(1), scale=np.ones(1))
+        terms = unscaled.terms(columns)
         centre, scale = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
         for j, term in enumerate(terms.T):  # one by one, to keep the memory low
             centre[j] = np.average(term, weights=weight)
             term -= centre[j]
-            # Scaled first, since the square of a large unit may overflow.
-            size = np.abs(term).max()
-            spread = (
-                size and size * np.average((term / size) ** 2, weights=weight) ** 0.5
-            )
-            constant = spread <= 1e-14 * abs(centre[j])
-            scale[j] = np.inf if constant else spread
+            spread = _root_mean_square(term, weight)
+            is_constant = spread <= _CONSTANT_TOLERANCE * abs(centre[j])
+            scale[j] = np.inf if is_constant else spread
             term /= scale[j]
         return cls(names, levels, centre, scale), terms
 
@@ -133,10 +142,10 @@ class Coding:
 
     def places(self, columns: Collection[int]) -> Array:
         """Return the indices of these columns' terms."""
-        owners = [j for j in range(len(self.names)) for _ in self._terms_of(j)]
-        return np.flatnonzero(np.isin(owners, list(columns)))
+        sources = [j for j in range(len(self.names)) for _ in self._terms_of(j)]
+        return np.flatnonzero(np.isin(sources, list(columns)))
 
-    def index(self, column: Any) -> int:
+    def index(self, column: object) -> int:
         """Return the place of a used column, given by its name or its index."""
         known = [j for j, levels in enumerate(self.levels) if levels is not False]
         if (found := find_columns(self.names, [column])[0]) in known:
@@ -144,7 +153,7 @@ class Coding:
         names = ", ".join(repr(self.names[j]) for j in known)
         raise ValueError(f"column must be one of the model's: {names}; got {column!r}.")
 
-    def codes(self, j: int, values: Any) -> Array:
+    def codes(self, j: int, values: ArrayLike) -> Array:
         """Return the index of each value among the levels of column j."""
         return _codes(self.names[j], values, self.levels[j])
 
@@ -153,27 +162,30 @@ class Coding:
         absent = {}
         for j, levels in enumerate(self.levels):
             if levels:
-                is_level = terms[:, self.places([j])] > 0  # above the level's share
+                # A centred indicator is positive exactly in the rows of its level.
+                is_level = terms[:, self.places([j])] > 0
                 is_reference = ~is_level.any(axis=1)
                 seen = np.column_stack([is_reference, is_level]).any(axis=0)
                 absent[j] = [levels[k] for k in np.flatnonzero(~seen)]
         return absent
 
-    def blame(self, without_failures: dict[int, list[str]], terms: Array) -> list[str]:
-        """Name what makes these terms' slopes run away.
+    def name_diverging(
+        self, without_failures: dict[int, list[str]], terms: Array
+    ) -> list[str]:
+        """Name the levels or terms that make these terms' slopes diverge.
 
         The reference level has no term, and shows as a shift of all the others.
         """
         names = []
         for j, name in enumerate(self.names):
-            moves = np.isin(self.places([j]), terms)
-            levels = without_failures.get(j) if moves.any() else None
-            if not levels and len(moves) > 1 and moves.all():
-                levels = self.levels[j][:1]
+            diverges = np.isin(self.places([j]), terms)
+            levels = without_failures.get(j) if diverges.any() else None
+            if not levels and len(diverges) > 1 and diverges.all():
+                levels = self.levels[j][:1]  # the reference level
             if levels:
                 names += [f"{name}[{level}]" for level in levels]
             else:
-                names += compress(self._terms_of(j), moves)
+                names += compress(self._terms_of(j), diverges)
         return names
 
     def matched(self, columns: list[tuple[Name, Any]]) -> list[tuple[Name, Any]]:
@@ -183,7 +195,8 @@ class Coding:
         if set(given) == set(texts) and len(set(given)) == len(texts):
             return [columns[given.index(text)] for text in texts]
         are_numbered = all(isinstance(name, int) for name in names + self.names)
-        if are_numbered and list(range(len(names))) not in (names, self.names):
+        default_names = list(range(len(names)))
+        if are_numbered and names != default_names and self.names != default_names:
             warn(
                 f"The columns of X are called {names}, and the fit's were called "
                 f"{self.names}. They were matched by position."
@@ -201,22 +214,22 @@ class Coding:
         return row
 
     def terms(self, columns: list[tuple[Name, Any]]) -> Array:
-        """Return the terms of whole columns, of shape (n_rows, n_terms)."""
+        """Return the standardised terms of all rows, of shape (n_rows, n_terms)."""
         table = np.empty((len(self.term_names), len(columns[0][1])))
-        lines = iter(table)
+        unfilled = iter(table)  # one line of the table for each term
         for (_, values), name, levels in zip(columns, self.names, self.levels):
             if levels is None:
-                next(lines)[:] = _numbers(name, values)
+                next(unfilled)[:] = _numbers(name, values)
             elif levels:
                 codes = _codes(name, values, levels)
                 for level in range(1, len(levels)):
-                    next(lines)[:] = codes == level
+                    next(unfilled)[:] = codes == level
         table -= self.centre[:, None]
-        size = _CONSTANT_UNIT * np.where(self.centre == 0, 1.0, np.abs(self.centre))
-        table /= np.where(self.scale == np.inf, size, self.scale)[:, None]
+        unit = _CONSTANT_UNIT * np.where(self.centre == 0, 1.0, np.abs(self.centre))
+        table /= np.where(self.scale == np.inf, unit, self.scale)[:, None]
         return table.T
 
-    def __call__(self, row: Any) -> Array:
+    def __call__(self, row: Row) -> Array:
         """Return the terms of one row, given by name or index, or as a sequence."""
         values = self._by_position(row)
         columns = []
@@ -227,6 +240,7 @@ class Coding:
         return self.terms(columns)[0]
 
     def _by_position(self, row: Any) -> dict[int | None, Any]:
+        """Return a row's values by column position; None for an unknown column."""
         if columns := columns_of(row):
             if len(columns[0][1]) != 1:
                 raise ValueError(
@@ -238,7 +252,8 @@ class Coding:
         elif hasattr(row, "to_dict") and np.ndim(row) == 1:
             row = row.to_dict()
         elif isinstance(row, tuple) and all(hasattr(row, str(n)) for n in self.names):
-            row = {name: getattr(row, str(name)) for name in self.names}  # a named one
+            # A named tuple.
+            row = {name: getattr(row, str(name)) for name in self.names}
         if isinstance(row, Mapping):
             # Released formats hold integer names as text, so compare them as that.
             texts = {str(key): value for key, value in row.items()}
@@ -247,7 +262,8 @@ class Coding:
             )
             if all(str(name) in texts for name in used):
                 row = texts
-            keys = sorted(row, key=lambda key: not is_integer(key))  # so a name wins
+            # Names come last, so that they override a position of the same column.
+            keys = sorted(row, key=lambda key: not is_integer(key))
             return dict(zip(find_columns(self.names, keys), map(row.get, keys)))
         values = np.ravel(np.asarray(row, dtype=object))
         if len(values) != len(self.names):
@@ -264,7 +280,15 @@ class Coding:
         return [f"{name}[{level}]" for level in levels[1:]] if levels else []
 
 
-def _levels(name: Name, values: Any) -> list[str] | None:
+def _root_mean_square(term: Array, weight: Array | None) -> float:
+    largest = np.abs(term).max()
+    if largest == 0:
+        return 0.0
+    # Scaled first, since the square of a large value may overflow.
+    return largest * np.average((term / largest) ** 2, weights=weight) ** 0.5
+
+
+def _levels(name: Name, values: ArrayLike) -> list[str] | None:
     """Return the levels of a text or categorical column, and None for numbers."""
     declared: Any = getattr(getattr(values, "dtype", None), "categories", None)
     array = np.asarray(values)
@@ -283,15 +307,17 @@ def _levels(name: Name, values: Any) -> list[str] | None:
     return levels
 
 
-def _text(level: Any) -> str:
-    whole = isinstance(level, float) and level.is_integer()
-    return str(int(level) if whole else level)
+def _text(level: object) -> str:
+    """Return a level as text, in which 2.0 and 2 are the same."""
+    if isinstance(level, float) and level.is_integer():
+        return str(int(level))
+    return str(level)
 
 
 def _as_text(name: Name, values: Array) -> list[str]:
     cells = values.tolist()
     texts = {cell: _text(cell) for cell in set(cells)}
-    # None, NaN and pandas' NA have only their text in common.
+    # None, NaN and pandas' NA have no common type, so they are known by their text.
     gaps = [
         cell
         for cell, text in texts.items()
@@ -303,7 +329,7 @@ def _as_text(name: Name, values: Array) -> list[str]:
     return [texts[cell] for cell in cells]
 
 
-def _codes(name: Name, values: Any, levels: list[str]) -> Array:
+def _codes(name: Name, values: ArrayLike, levels: list[str]) -> Array:
     array, index = np.asarray(values), {level: k for k, level in enumerate(levels)}
     codes = np.array([index.get(text, -1) for text in _as_text(name, array)])
     problem = (
@@ -313,10 +339,10 @@ def _codes(name: Name, values: Any, levels: list[str]) -> Array:
     return codes
 
 
-def _numbers(name: Name, values: Any) -> Array:
+def _numbers(name: Name, values: ArrayLike) -> Array:
     array = np.asarray(values)
     if array.dtype.kind == "O":
-        _as_text(name, array)  # for a missing value's error
+        _as_text(name, array)  # raises for a missing value
     numbers = as_floats(f"column {name!r} of X", array)
     refuse(~np.isfinite(numbers), f"column {name!r} of X", numbers, _MISSING)
     return numbers

@@ -17,7 +17,7 @@ _INTERCEPT = "intercept"
 
 
 class _Reported(NamedTuple):
-    """A linear function of the coordinates, or the exponential of one."""
+    """One line of the table: ``vector @ coordinates``, or if ``is_log`` its exp."""
 
     name: str
     term: str | None
@@ -27,109 +27,130 @@ class _Reported(NamedTuple):
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Converts from slopes on standardised terms, at the mean of the covariates."""
+    """Converts a fit to coefficients in the columns' units.
 
-    whole: Conditional
+    The fit has slopes on standardised terms, and parameters at the mean of the
+    covariates. Each coefficient is linear in those coordinates, so it is held as the
+    vector that gives it by a dot product. The same vector gives its standard error.
+    """
+
+    distribution: Conditional
     coding: Coding
 
     def attributes(self, fit: Fit, terms: dict[str, Array]) -> dict[str, Any]:
         """Return the fitted attributes, given the terms that each name asked for."""
-        centre = np.array(coordinates_of(self.whole))
-        n_components, names = len(self.whole.components), self.coding.term_names
-        coef, intercept = {}, {}
-        for name, own in terms.items():
+        coordinates = np.array(coordinates_of(self.distribution))
+        n_components = len(self.distribution.components)
+        all_term_names = self.coding.term_names
+        coef, intercept, term_names = {}, {}, {}
+        for name, indices in terms.items():
             slopes = [
-                [self._slope(k, name, j) @ centre for j in own]
+                [self._slope(k, name, j) @ coordinates for j in indices]
                 for k in range(n_components)
             ]
-            coef[name] = np.reshape(slopes, (n_components, len(own)))
+            coef[name] = np.reshape(slopes, (n_components, len(indices)))
             intercept[name] = np.array(
-                [self._intercept(k, name) @ centre for k in range(n_components)]
+                [self._intercept(k, name) @ coordinates for k in range(n_components)]
             )
+            term_names[name] = [all_term_names[j] for j in indices]
 
-        reported = sorted(map(self._reported, fit.free, fit.shared), key=_place)
-        vectors = np.reshape([r.vector for r in reported], (-1, len(centre)))
+        reported = sorted(map(self._reported, fit.free, fit.shared), key=_table_order)
+        vectors = np.reshape([r.vector for r in reported], (-1, len(coordinates)))
         is_log = np.array([r.is_log for r in reported], dtype=bool)
-        values = np.where(is_log, np.exp(vectors @ centre), vectors @ centre)
-        lengths = np.linalg.norm(vectors, axis=1)
-        loose = np.linalg.norm(fit.flat @ vectors.T, axis=0) > MOVES * lengths
-        steps = (
-            np.full((1, len(reported)), np.nan)
-            if fit.factor is None
-            else fit.factor @ vectors.T
-        )
-        steps = steps * np.where(is_log, values, 1.0)
-        steps[:, loose | ~steps.any(axis=0)] = np.nan
+        linear_values = vectors @ coordinates
+        values = np.where(is_log, np.exp(linear_values), linear_values)
+        derivatives = np.where(is_log, values, 1.0)
+        covariance, errors = _delta_method(fit, vectors, derivatives)
         return {
             "coef_": coef,
             "intercept_": intercept,
-            "term_names_": {
-                name: [names[j] for j in own] for name, own in terms.items()
-            },
+            "term_names_": term_names,
             "parameter_names_": [
-                r.name + f":{r.term}" * bool(r.term) for r in reported
+                f"{r.name}:{r.term}" if r.term else r.name for r in reported
             ],
-            "parameter_covariance_": steps.T @ steps
-            if len(steps)
-            else np.full((len(values),) * 2, np.nan),
-            "standard_errors_": np.linalg.norm(steps, axis=0)
-            if len(steps)
-            else values + np.nan,
+            "parameter_covariance_": covariance,
+            "standard_errors_": errors,
             "_estimates": values,
         }
 
     @cached_property
     def _base_names(self) -> list[str]:
-        return list(parameters_of(self.whole.base))
+        """The coordinates that come before the slopes. The weights are the first."""
+        return list(parameters_of(self.distribution.base))
 
-    def _axis(self, index: int) -> Array:
-        vector = np.zeros(len(self._base_names) + self.whole.slopes.size)
+    def _unit_vector(self, index: int) -> Array:
+        vector = np.zeros(len(self._base_names) + self.distribution.slopes.size)
         vector[index] = 1.0
         return vector
 
     def _slope(self, k: int, name: str, j: int) -> Array:
-        def own(component: int) -> Array:
-            place = component, self.whole.names.index(name), j
-            flat = np.ravel_multi_index(place, self.whole.slopes.shape)
-            return self._axis(len(self._base_names) + int(flat))
+        """Return the vector for component k's slope of a parameter on term j."""
 
-        last = len(self.whole.components) - 1
-        return (own(k) - own(last) if name == WEIGHTS else own(k)) / self.coding.scale[
-            j
-        ]
+        def standardised_slope(component: int) -> Array:
+            place = component, self.distribution.names.index(name), j
+            index = np.ravel_multi_index(place, self.distribution.slopes.shape)
+            return self._unit_vector(len(self._base_names) + int(index))
+
+        vector = standardised_slope(k)
+        if name == WEIGHTS:  # the last component is the reference
+            vector = vector - standardised_slope(len(self.distribution.components) - 1)
+        return vector / self.coding.scale[j]
 
     def _intercept(self, k: int, name: str) -> Array:
+        """Return the vector for component k's parameter where all raw terms are 0."""
         if name == WEIGHTS:
-            level = self._axis(k) - self._axis(len(self.whole.components) - 1)
+            last = len(self.distribution.components) - 1
+            at_mean = self._unit_vector(k) - self._unit_vector(last)
         elif f"{name}[{k}]" in self._base_names:
-            level = self._axis(self._base_names.index(f"{name}[{k}]"))
+            at_mean = self._unit_vector(self._base_names.index(f"{name}[{k}]"))
         else:  # the component has no such parameter
-            return 0 * self._axis(0)
-        shifts = (c * self._slope(k, name, j) for j, c in enumerate(self.coding.centre))
-        return level - sum(shifts)
+            return np.zeros_like(self._unit_vector(0))
+        shifts = (
+            mean * self._slope(k, name, j) for j, mean in enumerate(self.coding.centre)
+        )
+        return at_mean - sum(shifts)
 
     def _reported(self, index: int, shared: bool) -> _Reported:
-        base = self._base_names
-        if index >= len(base):
-            k, n, j = map(
-                int, np.unravel_index(index - len(base), self.whole.slopes.shape)
-            )
-            name, term = self.whole.names[n], self.coding.term_names[j]
-            return _Reported(
-                name + f"[{k}]" * (not shared), term, self._slope(k, name, j)
-            )
-        stem, _, place = base[index].partition("[")
-        k, name = int(place[:-1]), WEIGHTS if stem == "weight" else stem
-        suffix = f"[{k}]" * (not shared)
-        if name in self.whole.names:
-            return _Reported(name + suffix, _INTERCEPT, self._intercept(k, name))
-        return _Reported(stem + suffix, None, self._axis(index), is_log=True)
+        """Describe a free coordinate as a slope, an intercept or a parameter."""
+
+        def label(name: str, k: int) -> str:
+            return name if shared else f"{name}[{k}]"
+
+        n_base = len(self._base_names)
+        if index >= n_base:
+            place = np.unravel_index(index - n_base, self.distribution.slopes.shape)
+            k, name_index, j = map(int, place)
+            name, term = self.distribution.names[name_index], self.coding.term_names[j]
+            return _Reported(label(name, k), term, self._slope(k, name, j))
+        stem, _, component = self._base_names[index].partition("[")
+        k = int(component.removesuffix("]"))
+        name = WEIGHTS if stem == "weight" else stem
+        if name in self.distribution.names:
+            return _Reported(label(name, k), _INTERCEPT, self._intercept(k, name))
+        return _Reported(label(stem, k), None, self._unit_vector(index), is_log=True)
 
 
-def _place(reported: _Reported) -> tuple[int, str]:
+def _delta_method(fit: Fit, vectors: Array, derivatives: Array) -> tuple[Array, Array]:
+    """Return the covariance and standard errors of functions of ``vectors @ x``.
+
+    They are NaN for a value that the likelihood does not determine.
+    """
+    n_values = len(vectors)
+    if fit.factor is None or len(fit.factor) == 0:
+        return np.full((n_values, n_values), np.nan), np.full(n_values, np.nan)
+    lengths = np.linalg.norm(vectors, axis=1)
+    is_flat = np.linalg.norm(fit.flat @ vectors.T, axis=0) > MOVES * lengths
+    steps = (fit.factor @ vectors.T) * derivatives
+    steps[:, is_flat | ~steps.any(axis=0)] = np.nan
+    return steps.T @ steps, np.linalg.norm(steps, axis=0)
+
+
+def _table_order(reported: _Reported) -> tuple[int, str]:
     """Sort by component, and keep each parameter's terms together."""
     stem, _, component = reported.name.partition("[")
-    return int(component[:-1] or -1), "" if stem.startswith("weight") else stem
+    # Shared parameters have no component, and come first. So does each weight.
+    k = int(component.removesuffix("]")) if component else -1
+    return k, "" if stem.startswith("weight") else stem
 
 
 def coefficient_table(names: list[str], estimates: Array, errors: Array) -> str:
@@ -138,8 +159,10 @@ def coefficient_table(names: list[str], estimates: Array, errors: Array) -> str:
     for name, value, error in zip(names, estimates, errors):
         stem, _, term = name.partition(":")
         kind = {"scale": "time ", WEIGHTS: "odds "}.get(stem.partition("[")[0], "")
-        with np.errstate(over="ignore", under="ignore"):
-            ratio = f"{kind}ratio {np.exp(value):.4g}" * (term not in ("", _INTERCEPT))
+        ratio = ""
+        if term not in ("", _INTERCEPT):
+            with np.errstate(over="ignore", under="ignore"):
+                ratio = f"{kind}ratio {np.exp(value):.4g}"
         shown = f"{error:.3g}" if error > 0 else "none"
         rows.append([name.replace(":", ": ", 1), f"{value:.5g}", shown, ratio])
     return table(["parameter: term", "estimate", "std. error", "for one unit"], rows)

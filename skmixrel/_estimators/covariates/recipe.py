@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -16,7 +17,7 @@ from skmixrel._common import Array, check_option
 from skmixrel._data.checks import check_weights, count_hint
 from skmixrel._data.containers import is_lazy, unwrapped
 from skmixrel._data.counts import RowCounts
-from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.lifetimes import Lifetimes, lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.likelihood.effects import Design, Effect
@@ -33,19 +34,33 @@ from skmixrel._estimators.core.recipe import (
     Recipe,
     recipe_of,
 )
-from skmixrel._estimators.covariates.coding import Coding, Name, split_columns
+from skmixrel._estimators.covariates.coding import (
+    Coding,
+    Covariates,
+    Name,
+    split_columns,
+)
 from skmixrel._estimators.covariates.coefficients import Coefficients
 from skmixrel._estimators.covariates.selection import selected_columns, warn_if_doubtful
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family
 
-_COLLINEAR = 1e-13  # of a term's variance, left by the terms before it
-_NEARLY_COLLINEAR = 1e-6  # as if they were, but for rounding to a few digits
+# A term is dropped if the terms before it leave only this fraction of its variance,
+# which is rounding error.
+_COLLINEAR = 1e-13
+# Below this fraction it is kept, but counts as confounded: collinear columns that were
+# rounded to a few digits leave that much.
+_NEARLY_COLLINEAR = 1e-6
+# Rows centred at a time, so that the terms are never copied in full.
+_BLOCK_ROWS = 65536
 
 
 @dataclass(frozen=True)
 class RegressionRecipe(Recipe):
-    """``coding`` is that of the data in hand, or else of the estimator's fit."""
+    """The recipe of a regression, around ``inner``, the recipe of its mixture.
+
+    ``coding`` is set during a fit. Otherwise the fitted estimator's is used.
+    """
 
     inner: Recipe
     coding: Coding | None = None
@@ -72,7 +87,7 @@ class RegressionRecipe(Recipe):
         return self.inner.families(data)
 
     def components(self, data: Observations) -> list[Component]:
-        natural = bool(self._asked())
+        natural = bool(self._covariates())
         return [replace(c, natural=natural) for c in self.inner.components(data)]
 
     def check_enough(self, data: Observations) -> None:
@@ -85,9 +100,9 @@ class RegressionRecipe(Recipe):
 
     def read_training(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: Covariates,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
         *,
         rivals: Sequence[Recipe] = (),
         classes: bool = False,
@@ -97,14 +112,14 @@ class RegressionRecipe(Recipe):
         columns = split_columns(X)
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
         names = [name for name, _ in columns]
-        for key, given in self._asked().items():
+        for key, given in self._covariates().items():
             warn_if_doubtful(key, given, names)
         used = {
             j
             for recipe in (self, *rivals)
             if isinstance(recipe, RegressionRecipe)
-            for own in recipe._columns(names).values()
-            for j in own
+            for indices in recipe._columns(names).values()
+            for j in indices
         }
         coding, terms = Coding.of(columns, used, table.weight)
         counts = RowCounts.of(table)
@@ -117,7 +132,11 @@ class RegressionRecipe(Recipe):
         return Training(rows, attributes)
 
     def read(
-        self, holder: Any, X: Any, y: Any = None, sample_weight: Any = None
+        self,
+        holder: BaseEstimator,
+        X: Covariates,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Observations:
         check_is_fitted(holder)
         columns = split_columns(X)
@@ -125,11 +144,12 @@ class RegressionRecipe(Recipe):
         table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
         coding = Coding(**holder._coding)
         terms = coding.terms(coding.matched(columns))
+        # A row without weight is moved to the mean, where it gives no warning.
         counted = terms if table.weight is None else terms * (table.weight > 0)[:, None]
         confounding_of(holder).warn_if_undetermined(counted)
         return replace(table.without_zeros(holder._zero_threshold), covariates=terms)
 
-    def fit(self, training: Training, labels: Any) -> Self:
+    def fit(self, training: Training, labels: ArrayLike | None) -> Self:
         coding = Coding(**training.attributes["_coding"])
         recipe = replace(self, coding=coding)
         problem = recipe.problem(training.data, labels)
@@ -142,7 +162,7 @@ class RegressionRecipe(Recipe):
         return Confounding.of(problem.design, self._coding().term_columns)
 
     @np.errstate(all="ignore")
-    def problem(self, data: Observations, labels: Any) -> Problem:
+    def problem(self, data: Observations, labels: ArrayLike | None) -> Problem:
         design = self._design(data)
         if not design.effects:
             data = replace(data, covariates=None)
@@ -150,42 +170,48 @@ class RegressionRecipe(Recipe):
 
     @np.errstate(all="ignore")
     def attributes(self, fit: Fit, data: Resolutions) -> dict[str, Any]:
-        whole, coding = fit.distribution, self._coding()
-        terms = {n: coding.places(c) for n, c in self._columns(coding.names).items()}
-        plain = {
-            "_base": whole.base,
-            "_slopes": whole.slopes,
-            "_effect_names": whole.names,
+        conditional, coding = fit.distribution, self._coding()
+        terms = {
+            name: coding.places(columns)
+            for name, columns in self._columns(coding.names).items()
         }
-        reported = Coefficients(whole, coding).attributes(fit, terms)
+        plain = {
+            "_base": conditional.base,
+            "_slopes": conditional.slopes,
+            "_effect_names": conditional.names,
+        }
+        reported = Coefficients(conditional, coding).attributes(fit, terms)
         return common_attributes(fit, data) | plain | reported
 
     def draw(
         self, labels: Array, rng: np.random.Generator, like: Observations | None = None
     ) -> tuple[Array, Array]:
         assert like is not None and like.covariates is not None
-        window = like.window or (0 * like.lower, np.full(like.lower.shape, np.inf))
-        low, high = (ends[:, 0] for ends in window)
-        whole: Any = self.estimator.distribution_
-        return whole.draw(like.covariates, labels, low, high, rng)[:, None], labels
+        low, high = np.zeros(len(like)), np.full(len(like), np.inf)
+        if like.window is not None:
+            low, high = (ends[:, 0] for ends in like.window)
+        conditional: Any = self.estimator.distribution_
+        times = conditional.draw(like.covariates, labels, low, high, rng)
+        return times[:, None], labels
 
     def _coding(self) -> Coding:
         return self.coding or Coding(**self.estimator._coding)  # type: ignore[attr-defined]
 
-    def _asked(self) -> Mapping[str, Any]:
-        asked = self.estimator.covariates  # type: ignore[attr-defined]
-        if not isinstance(asked, Mapping | None):
+    def _covariates(self) -> Mapping[str, Any]:
+        """Return the argument ``covariates``, checked, or its default."""
+        given = self.estimator.covariates  # type: ignore[attr-defined]
+        if not isinstance(given, Mapping | None):
             raise ValueError(
                 "covariates must be a dict from parameter names to columns, such as "
-                f"{{'scale': ['heat'], 'weights': 'all'}}; got {asked!r}."
+                f"{{'scale': ['heat'], 'weights': 'all'}}; got {given!r}."
             )
-        return {"scale": "all"} if asked is None else asked
+        return {"scale": "all"} if given is None else given
 
     def _columns(self, names: list[Name]) -> dict[str, list[int]]:
         """Return the indices of the columns that act on each parameter."""
         return {
             key: selected_columns(key, given, names)
-            for key, given in self._asked().items()
+            for key, given in self._covariates().items()
         }
 
     def _design(self, data: Observations) -> Design:
@@ -197,8 +223,8 @@ class RegressionRecipe(Recipe):
         names = arguments.parameter_names(c.family for c in components)
         for name in columns:
             check_option("A key of covariates", name, [*names, WEIGHTS])
-            having = [c for c in components if name in c.family.parameter_names]
-            if having and all(name in c.identified().fixed for c in having):
+            owners = [c for c in components if name in c.family.parameter_names]
+            if owners and all(name in c.identified().fixed for c in owners):
                 raise ValueError(f"{name!r} is fixed, so it cannot have covariates.")
         shared = model.shared_effects
         shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
@@ -209,17 +235,17 @@ class RegressionRecipe(Recipe):
 
         assert data.covariates is not None
         correlation = _correlation(data.covariates, data.weight)
-        effects = {
-            name: Effect(
-                *_whitened(data, correlation, coding.places(own)), name in shared
-            )
-            for name, own in columns.items()
-        }
+        effects = {}
+        for name, indices in columns.items():
+            kept, basis, aliases = _whitened(data, correlation, coding.places(indices))
+            effects[name] = Effect(kept, basis, aliases, shared=name in shared)
         failed = data.upper[:, 0] < np.inf
         if data.weight is not None:
             failed &= data.weight > 0
-        blame = partial(coding.blame, coding.levels_without(data.covariates[failed]))
-        return Design(effects, len(coding.centre), blame, coding, float(model.alpha))
+        without_failures = coding.levels_without(data.covariates[failed])
+        name_diverging = partial(coding.name_diverging, without_failures)
+        n_terms = len(coding.centre)
+        return Design(effects, n_terms, name_diverging, coding, float(model.alpha))
 
 
 @dataclass(frozen=True)
@@ -238,13 +264,15 @@ class _FittedRegression(Fitted):
 fitted_of.register(RegressionRecipe, _FittedRegression)
 
 
-def confounding_of(model: Any) -> Confounding:
-    """Return a fitted regression's. One that was saved without it knows of none."""
+def confounding_of(model: BaseEstimator) -> Confounding:
+    """Return a fitted regression's patterns; none if it was saved without them."""
     columns = Coding(**model._coding).term_columns
     return Confounding(getattr(model, "_aliases", np.empty((0, len(columns)))), columns)
 
 
-def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
+def _read_lifetimes(
+    y: Lifetimes | None, sample_weight: ArrayLike | None, n_rows: int
+) -> Observations:
     if y is None:
         raise ValueError(
             "A regression requires y to be passed, but the target y is None. It holds "
@@ -282,33 +310,39 @@ def _read_lifetimes(y: Any, sample_weight: Any, n_rows: int) -> Observations:
 def _correlation(terms: Array, weight: Array | None) -> Array:
     """Return the terms' covariance, a block of rows at a time to save memory."""
     weight = np.ones(len(terms)) if weight is None else weight
-    share = weight / weight.sum()
-    mean, total = share @ terms, np.zeros((terms.shape[1],) * 2)
-    for start in range(0, len(terms), 65536):
-        rows = slice(start, start + 65536)
+    fractions = weight / weight.sum()
+    mean = fractions @ terms
+    n_terms = terms.shape[1]
+    total = np.zeros((n_terms, n_terms))
+    for start in range(0, len(terms), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
         block = terms[rows] - mean
-        total += (block.T * share[rows]) @ block
+        total += (block.T * fractions[rows]) @ block
     return total
 
 
 def _whitened(
-    data: Observations, correlation: Array, asked: Array
+    data: Observations, correlation: Array, terms: Array
 ) -> tuple[Array, Array, Array]:
-    """Make the terms uncorrelated in turn, and set aside those that add nothing."""
+    """Make the terms uncorrelated by Gram–Schmidt, and drop the collinear ones.
+
+    Return the indices of the terms kept, the orthonormal basis, and the combinations
+    of terms that are 0 in all rows, or nearly.
+    """
     kept = []
     basis, aliases = np.empty((2, 0, len(correlation)))
-    for term in asked:
-        line = np.eye(len(correlation))[term]
-        for _ in range(2):  # once leaves too much of nearly collinear terms
-            line = line - (basis @ correlation @ line) @ basis
-        variance = line @ correlation @ line
-        adds_something = variance > _COLLINEAR * max(line @ line, 1.0)
-        if adds_something:
+    for term in terms:
+        residual = np.eye(len(correlation))[term]
+        for _ in range(2):  # one pass loses orthogonality on nearly collinear terms
+            residual = residual - (basis @ correlation @ residual) @ basis
+        variance = residual @ correlation @ residual
+        is_independent = variance > _COLLINEAR * max(residual @ residual, 1.0)
+        if is_independent:
             kept.append(term)
-            basis = np.vstack([basis, line / np.sqrt(variance)])
-        if variance < _NEARLY_COLLINEAR * (line @ line):
-            scatter = _largest(data, line) if adds_something else 0.0
-            aliases = np.vstack([aliases, scaled_alias(line, scatter)])
+            basis = np.vstack([basis, residual / np.sqrt(variance)])
+        if variance < _NEARLY_COLLINEAR * (residual @ residual):
+            scatter = _largest(data, residual) if is_independent else 0.0
+            aliases = np.vstack([aliases, scaled_alias(residual, scatter)])
     return np.array(kept, dtype=int), basis, aliases
 
 

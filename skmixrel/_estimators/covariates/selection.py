@@ -9,7 +9,7 @@ from skmixrel._common import warn
 from skmixrel._estimators.covariates.coding import Name, find_columns, is_integer
 
 
-def selected_columns(key: str, given: Any, names: list[Name]) -> list[int]:
+def selected_columns(key: str, given: object, names: list[Name]) -> list[int]:
     """Return the positions that "all", names, positions or a boolean mask select."""
     if isinstance(given, str) and given == "all":
         return list(range(len(names)))
@@ -24,7 +24,7 @@ def selected_columns(key: str, given: Any, names: list[Name]) -> list[int]:
     return [index for index in found if index is not None]
 
 
-def warn_if_doubtful(key: str, given: Any, names: list[Name]) -> None:
+def warn_if_doubtful(key: str, given: object, names: list[Name]) -> None:
     """Warn of integers that may have been meant in another way."""
     columns = [] if isinstance(given, str) else _listed(key, given, names)
     numbers = [column for column in columns if is_integer(column)]
@@ -42,7 +42,7 @@ def warn_if_doubtful(key: str, given: Any, names: list[Name]) -> None:
         )
 
 
-def _listed(key: str, given: Any, names: list[Name]) -> list[Any]:
+def _listed(key: str, given: object, names: list[Name]) -> list[Any]:
     """Return the entries of a list, or the names that a mask selects."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         return [given]
@@ -52,6 +52,7 @@ def _listed(key: str, given: Any, names: list[Name]) -> list[Any]:
         return list(given)
     # A dict or a pandas Series says which column each flag is for.
     keys = list(given.keys()) if hasattr(given, "keys") else []
+    # Without keys, or with a default index, the flags go by position.
     if keys == list(range(len(keys))) and set(keys) != set(names):
         keys = names
     if not all(is_flag) or len(entries) != len(keys):
