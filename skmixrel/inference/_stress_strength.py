@@ -1,9 +1,10 @@
 """The probability that a random strength exceeds a random stress."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import tanhsinh
 from scipy.special import expit, ndtri
 from sklearn.base import BaseEstimator
@@ -22,12 +23,31 @@ from skmixrel.inference._limits.wald import (
     warn_undetermined,
 )
 
+# Probabilities at which the integral is cut: evenly spread, and far into both tails.
 _LEVELS = np.concatenate([[0.0], expit([-20, -8, -3, 0, 3, 8, 20]), [1.0]])
-_POSTERIOR_DRAWS = 100
+_MAX_CUTTING_PARTS = 8  # components that add cuts; a posterior mixture has thousands
+_MIN_PIECE = 1e-15  # relative width; a narrower piece is rounding
+_ABSOLUTE_TOL = 1e-17  # of one piece; below the rounding of a probability near 1
+_MIN_REFINEMENTS = 3  # of tanh-sinh quadrature; coarser levels may agree by chance
+_MAX_REFINEMENTS = 5  # each doubles the cost, and the pieces are smooth
+_POSTERIOR_DRAWS = 100  # each costs an integral; these give the error to about 7%
+
+
+class _Continuous(Protocol):
+    """A distribution of one variable: one of ours, or a frozen one of SciPy's."""
+
+    def cdf(self, t: ArrayLike, /) -> Array: ...
+    def sf(self, t: ArrayLike, /) -> Array: ...
+    def ppf(self, p: ArrayLike, /) -> Array: ...
 
 
 @public("skmixrel.inference")
-def stress_strength(strength: Any, stress: Any, *, level: float = 0.95) -> Bunch:
+def stress_strength(
+    strength: _Continuous | BaseEstimator,
+    stress: _Continuous | BaseEstimator,
+    *,
+    level: float = 0.95,
+) -> Bunch:
     """Return the reliability ``P(stress < strength)`` of independent quantities.
 
     Parameters
@@ -53,22 +73,16 @@ def stress_strength(strength: Any, stress: Any, *, level: float = 0.95) -> Bunch
     """
     z = -ndtri(check_level(level))
     models = [getattr(side, "best_estimator_", side) for side in (strength, stress)]
-    x, y = map(_distribution, ("strength", "stress"), models)
+    strength_law, stress_law = map(_distribution, ("strength", "stress"), models)
     with np.errstate(all="ignore"):
-        centre = _log_odds(x, y)
-        variance = _variance(models[0], lambda d: _log_odds(d, y))
-        variance += _variance(models[1], lambda d: _log_odds(x, d))
-        low, estimate, high = expit(
-            centre + z * np.sqrt(variance) * np.array([-1, 0, 1])
-        ).tolist()
-    return Bunch(
-        estimate=float(expit(centre)) if np.isnan(estimate) else estimate,
-        low=low,
-        high=high,
-    )
+        centre = _log_odds(strength_law, stress_law)
+        variance = _variance(models[0], lambda d: _log_odds(d, stress_law))
+        variance += _variance(models[1], lambda d: _log_odds(strength_law, d))
+        low, high = expit(centre + z * np.sqrt(variance) * np.array([-1, 1])).tolist()
+    return Bunch(estimate=float(expit(centre)), low=low, high=high)
 
 
-def _distribution(name: str, side: Any) -> Any:
+def _distribution(name: str, side: _Continuous | BaseEstimator) -> _Continuous:
     if isinstance(side, BaseEstimator):
         check_is_fitted(side)
         side = getattr(side, "distribution_", side)
@@ -83,7 +97,8 @@ def _distribution(name: str, side: Any) -> Any:
     )
 
 
-def _variance(model: Any, log_odds: Callable[[Any], Array]) -> float:
+def _variance(model: object, log_odds: Callable[[_Continuous], Array]) -> float:
+    """Return the variance that one side's fit adds; 0 for a known distribution."""
     if not isinstance(model, BaseEstimator):
         return 0.0
     view = view_of(model)
@@ -102,7 +117,8 @@ def _variance(model: Any, log_odds: Callable[[Any], Array]) -> float:
     return variance
 
 
-def _parts(distribution: Any) -> list[tuple[float, Any]]:
+def _parts(distribution: _Continuous) -> list[tuple[float, _Continuous]]:
+    """Return the weights and the components, without those of no weight."""
     if isinstance(distribution, Mixture):
         return [
             (w, c) for w, c in zip(distribution.weights, distribution.components) if w
@@ -110,7 +126,7 @@ def _parts(distribution: Any) -> list[tuple[float, Any]]:
     return [(1.0, distribution)]
 
 
-def _log_odds(strength: Any, stress: Any) -> Array:
+def _log_odds(strength: _Continuous, stress: _Continuous) -> Array:
     """Integrate the stress's two tails over the strength's quantiles.
 
     In quantiles the integrand is bounded whatever the densities do. Cuts at the
@@ -119,23 +135,28 @@ def _log_odds(strength: Any, stress: Any) -> Array:
     if len(_parts(strength)) > len(_parts(stress)):  # loop over the smaller mixture
         return -_log_odds(stress, strength)
     parts = _parts(stress)
-    knots = np.concatenate([c.ppf(_LEVELS) for _, c in parts[:: 1 + len(parts) // 8]])
-    areas = np.zeros(2)
+    step = 1 + len(parts) // _MAX_CUTTING_PARTS
+    knots = np.concatenate([part.ppf(_LEVELS) for _, part in parts[::step]])
+    areas = np.zeros(2)  # P(stress < strength) and its complement
     for weight, part in _parts(strength):
         cuts = np.unique(np.concatenate([_LEVELS, part.cdf(knots)]))
-        wide = np.diff(cuts) > 1e-15 * cuts[1:]
+        wide = np.diff(cuts) > _MIN_PIECE * cuts[1:]
         for side, tail in enumerate((stress.cdf, stress.sf)):
 
-            def integrand(p: Array, part: Any = part, tail: Any = tail) -> Array:
+            def integrand(
+                p: Array,
+                part: _Continuous = part,
+                tail: Callable[[Array], Array] = tail,
+            ) -> Array:
                 return tail(part.ppf(np.clip(p, 0, 1)))
 
             pieces = tanhsinh(
                 integrand,
                 cuts[:-1][wide],
                 cuts[1:][wide],
-                atol=1e-17,
-                minlevel=3,
-                maxlevel=5,
+                atol=_ABSOLUTE_TOL,
+                minlevel=_MIN_REFINEMENTS,
+                maxlevel=_MAX_REFINEMENTS,
             )
             areas[side] += weight * np.nansum(pieces.integral)
     return np.log(areas[0]) - np.log(areas[1])

@@ -1,13 +1,14 @@
 """A lower bound on life from a known Weibull shape and few failures, or none."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaincinv, logsumexp
 
 from skmixrel._common import check_level, public
 from skmixrel._data.checks import refuse
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
 from skmixrel._numerics.special import log1mexp
 from skmixrel.distributions import Weibull
@@ -15,7 +16,11 @@ from skmixrel.distributions import Weibull
 
 @public("skmixrel.inference")
 def weibayes(
-    X: Any, shape: float, *, level: float = 0.95, sample_weight: Any = None
+    X: Lifetimes,
+    shape: float,
+    *,
+    level: float = 0.95,
+    sample_weight: ArrayLike | None = None,
 ) -> Weibull:
     """Return the Weibull at the lower confidence bound of its scale.
 
@@ -67,7 +72,8 @@ def weibayes(
     # In logs, since a power of the ages may leave the range of a float.
     with np.errstate(all="ignore"):
         last, first = shape * np.log(age[exposed]), shape * np.log(entry[exposed])
-        exposure = logsumexp(last + log1mexp(first - last), b=weight[exposed])
+        log_exposure = logsumexp(last + log1mexp(first - last), b=weight[exposed])
     n_failures = weight @ (data.upper[:, 0] < np.inf)
+    # The upper Poisson bound on the expected number of failures.
     most_expected = gammaincinv(n_failures + 1, level)
-    return Weibull(shape, np.exp((exposure - np.log(most_expected)) / shape))
+    return Weibull(shape, np.exp((log_exposure - np.log(most_expected)) / shape))

@@ -17,16 +17,35 @@ from scipy.special import betainc, expit, softmax
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._numerics import differences
-from skmixrel.inference._forecasts.fleet import Fleet, moments
+from skmixrel.inference._forecasts.fleet import TINY, Fleet, moments
 from skmixrel.inference._limits.profile import Profile
-from skmixrel.inference._limits.quantities import Quantity
+from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
 from skmixrel.inference._limits.tails import Member
 
+# A grid of normal scores to average over, which leaves out 7e-6 of the confidence.
 _SCORES = np.linspace(-4.5, 4.5, 181)
-_MASSES = softmax(-(_SCORES**2) / 2)
-_BEYOND = 1.4  # paths go this many standard errors past the level's own
-_STRIDE, _WIDEST_GAP, _MOST_ROUNDS = 1.05, 1.6, 10
-_NEGLIGIBLE = 3e-3  # failures, or survivors
+_MASSES = softmax(-(_SCORES**2) / 2)  # the normal probability of each
+_MIN_RISK = 1e-12  # keeps the binomial's number of trials finite
+_NO_TRIALS_LEFT = 1e-9  # fewer trials beyond a count are rounding
+_MIN_FAILURES = 1e-12  # keeps the log odds finite where no unit fails
+_MIN_SURVIVORS = 1e-9  # and where all do; larger, since a difference has fewer digits
+_NEGLIGIBLE = 3e-3  # failures, or survivors; a smaller mean hardly changes the count
+
+# Paths go this many standard errors past the level's z, since with chance added,
+# means beyond the level still bear on the count's limits.
+_BEYOND = 1.4
+_RAY_MARGIN = 0.5  # straight paths go further, as their root deviance may lag
+_RAY_POINTS = 6  # enough to interpolate a root deviance that is nearly linear
+_MAX_ROOT = 1e3  # stands in for an infinite root deviance, to interpolate
+_MIN_FIRST_STEP = 1e-6  # in log odds, so that a path starts even with no gradient
+_MAX_FIRST_STEP = 1.5  # since a flat likelihood gives a huge standard error
+_TARGET_RISE = 1.05  # of the root deviance in one step; each step costs a climb
+_MAX_RISE = 1.6  # a step that rose more is too long to interpolate, and is halved
+_MAX_GROWTH = 3  # a step over the path so far, lest a flat stretch carry it too far
+_MIN_SLOPE = 1e-12  # stands in for a level profile, to divide by
+_END_MARGIN = 0.2  # a path this near its last root deviance is not worth a further step
+_REFINE_MARGIN = 0.7  # a step that begins this near it has too little mass to halve
+_MAX_ROUNDS = 10  # about four steps out, and the rest for halving or a flat profile
 
 
 class Means(NamedTuple):
@@ -43,25 +62,28 @@ class Means(NamedTuple):
     def of_draws(cls, sums: Array) -> Self:
         """Take equally likely `moments`, of shape (2, n_cases, n_entries)."""
         mean, squares = sums
-        return cls(mean, squares / (mean + 1e-300), np.full(mean.shape, 1 / len(mean)))
+        return cls(mean, squares / (mean + TINY), np.full(mean.shape, 1 / len(mean)))
 
-    def quantiles(self, share: float, n_units: float) -> Array:
-        """Return the least count of each entry that has this share at or below it."""
+    def quantiles(self, probability: float, n_units: float) -> Array:
+        """Return each entry's quantile of the count, by bisection."""
         mean, risk = self._at_scores()
         # This binomial has the mean and the variance of the sum of unequal risks.
-        risk = np.clip(risk, np.maximum(mean / n_units, 1e-12), 1.0)
+        risk = np.clip(risk, np.maximum(mean / n_units, _MIN_RISK), 1.0)
         trials = mean / risk
         low, high = np.full((2, mean.shape[1]), [[-1.0], [np.ceil(n_units)]])
         while (high - low > 1).any():
             count = np.ceil((low + high) / 2)
             left = trials - count
-            more = np.where(left > 1e-9, betainc(count + 1, left, risk), 0.0)
-            enough = 1 - _MASSES @ more >= share
+            p_more = np.where(
+                left > _NO_TRIALS_LEFT, betainc(count + 1, left, risk), 0.0
+            )
+            enough = 1 - _MASSES @ p_more >= probability
             low, high = np.where(enough, low, count), np.where(enough, count, high)
             low = np.minimum(low, high)
         return high
 
     def _at_scores(self) -> tuple[Array, Array]:
+        """Return the mean and the risk at the quantile of each of `_SCORES`."""
         order = self.mean.argsort(axis=0)
         mean, risk, mass = (np.take_along_axis(a, order, axis=0) for a in self)
         marks = np.cumsum(_MASSES) - _MASSES / 2
@@ -72,8 +94,9 @@ class Means(NamedTuple):
 
 
 def _position(mean: Array, n_units: float) -> Array:
-    """Return the log odds of the share that fails."""
-    return np.log((mean + 1e-12) / (np.maximum(n_units - mean, 0.0) + 1e-9))
+    """Return the log odds of the fraction that fails."""
+    survivors = np.maximum(n_units - mean, 0.0)
+    return np.log((mean + _MIN_FAILURES) / (survivors + _MIN_SURVIVORS))
 
 
 @dataclass(frozen=True)
@@ -97,7 +120,7 @@ class _Count(Quantity):
 def means_of(member: Member, exact: Array, fine: Fleet, coarse: Fleet) -> Means:
     """Return the means that one model allows.
 
-    ``exact`` holds the whole fleet's `moments` at the fit. The ``coarse`` fleet steers
+    ``exact`` holds the full fleet's `moments` at the fit. The ``coarse`` fleet steers
     the paths, and the ``fine`` one says how much the mean changes along them.
     """
     if not member.fit.n_parameters:
@@ -110,10 +133,10 @@ def means_of(member: Member, exact: Array, fine: Fleet, coarse: Fleet) -> Means:
     centre = _position(exact[0], n_units)
     if member.is_light:
         positions = centre + _SCORES[:, None] * errors
-        risk = np.broadcast_to(exact[1] / (exact[0] + 1e-300), positions.shape)
+        risk = np.broadcast_to(exact[1] / (exact[0] + TINY), positions.shape)
     else:
         directions = np.nan_to_num(shifts / errors[:, None]) @ region.steps
-        radii = np.linspace(0, member.z + _BEYOND + 0.5, 6)[:, None]
+        radii = np.linspace(0, member.z + _BEYOND + _RAY_MARGIN, _RAY_POINTS)[:, None]
         rays = np.concatenate([directions, -directions])
         paths = [region.inside_box(region.x + radii * ray) for ray in rays]
         if not region.is_quadratic:
@@ -132,7 +155,7 @@ def _linearised(member: Member, count: _Count) -> tuple[Array, Array]:
         return count.gap(region.model, x, entries, np.zeros(()))
 
     centre, gradient = differences.with_gradient(
-        positions, region.x[None], np.array([1e-5])
+        positions, region.x[None], np.array([DIFFERENCE_STEP])
     )
     return centre, gradient @ region.steps.T
 
@@ -144,20 +167,19 @@ def _envelope(member: Member, paths: list[Array], fleet: Fleet) -> tuple[Array, 
     change = _position(means, fleet.weight.sum())
     change = change - change[0]
     cuts = np.cumsum(list(map(len, paths)))[:-1]
-    roots = np.split(np.sqrt(region.deviance(points)).clip(max=1e3), cuts)
+    roots = np.split(np.sqrt(region.deviance(points)).clip(max=_MAX_ROOT), cuts)
     moved = np.zeros((len(_SCORES), change.shape[1]))
-    for root, own in zip(roots, np.split(change, cuts)):
-        # What is likely enough further out is so on the way there too.
+    for root, path_change in zip(roots, np.split(change, cuts)):
+        # A point is taken to be as likely as any that lies further out on its path.
         root = np.minimum.accumulate(root[::-1])[::-1]
-        along = np.transpose([np.interp(abs(_SCORES), root, entry) for entry in own.T])
+        along = np.transpose([np.interp(abs(_SCORES), root, c) for c in path_change.T])
         further = np.sign(_SCORES)[:, None] * (along - moved) > 0
         moved = np.where(further, along, moved)
-    risk = [
-        np.interp(goal, entry[order], (square / (mean + 1e-300))[order])
-        for goal, entry, order, mean, square in zip(
-            moved.T, change.T, change.argsort(axis=0).T, means.T, squares.T
-        )
-    ]
+    point_risks = squares / (means + TINY)
+    risk = []
+    for entry, order in enumerate(change.argsort(axis=0).T):
+        known = change[order, entry], point_risks[order, entry]
+        risk.append(np.interp(moved[:, entry], *known))
     return moved, np.transpose(risk)
 
 
@@ -167,21 +189,32 @@ def _profile_paths(member: Member, fleet: Fleet) -> list[Array]:
     anchors = np.unique([0, len(ends) - 1, 2 * len(ends) - 2])
     count = _Count(replace(fleet, horizons=ends), anchors)
     centre, shifts = _linearised(member, count)
+    # Beyond these log odds, either way, the failures or the survivors are negligible.
     edge = -_position(np.array(_NEGLIGIBLE), fleet.weight.sum())
     entries, sides = np.tile(np.arange(len(count)), 2), np.repeat([-1, 1], len(count))
     saturated = bool((abs(centre) > edge).any())
-    profile = Profile(member.region, count, entries, saturated, member.weight)
+    profile = Profile(
+        member.region, count, entries, saturated=saturated, weight=member.weight
+    )
 
     start = centre[entries]
-    first = np.linalg.norm(shifts, axis=1)[entries].clip(1e-6, 1.5)
-    first = np.maximum(first, -edge - sides * start)  # out of the negligible
+    errors = np.linalg.norm(shifts, axis=1)[entries]
+    first_step = errors.clip(_MIN_FIRST_STEP, _MAX_FIRST_STEP)
+    # From a negligible estimate, the first step goes at least to where it matters.
+    first_step = np.maximum(first_step, -edge - sides * start)
     follow = partial(
-        _follow, member, profile, start, sides, first, edge - sides * start
+        _follow,
+        member,
+        profile,
+        start=start,
+        sides=sides,
+        first_step=first_step,
+        max_length=edge - sides * start,
     )
     walks = follow()
     # Under a constraint a mixture has maxima that the fit does not lead to.
     queries = np.array([q for q, walk in enumerate(walks) if len(walk) > 1], int)
-    lengths = np.array([_nearest(walks[q], member.z) for q in queries])
+    lengths = np.array([_length_nearest(walks[q], member.z) for q in queries])
     if queries.size and member.region.model.n_components > 1:
         position = start[queries] + sides[queries] * lengths
         profile.root(queries, position)
@@ -191,12 +224,14 @@ def _profile_paths(member: Member, fleet: Fleet) -> list[Array]:
 
 
 class _PathStep(NamedTuple):
+    """A point of a profile: how far its position is from the fit's, and its root."""
+
     length: float
     root: float
     x: Array
 
 
-def _nearest(walk: list[_PathStep], root: float) -> float:
+def _length_nearest(walk: list[_PathStep], root: float) -> float:
     return min(walk[1:], key=lambda step: abs(step.root - root)).length
 
 
@@ -205,13 +240,15 @@ def _follow(
     profile: Profile,
     start: Array,
     sides: Array,
-    first: Array,
-    room: Array,
+    first_step: Array,
+    max_length: Array,
 ) -> list[list[_PathStep]]:
     """Walk out from the fit for each query, about one standard error at a time."""
     walks = [[_PathStep(0.0, 0.0, member.region.x)] for _ in start]
-    lengths = np.where(room > 0, np.minimum(_STRIDE * first, room), np.nan)
-    for _ in range(_MOST_ROUNDS):
+    lengths = np.where(
+        max_length > 0, np.minimum(_TARGET_RISE * first_step, max_length), np.nan
+    )
+    for _ in range(_MAX_ROUNDS):
         queries = np.flatnonzero(lengths > 0)
         if not queries.size:
             break
@@ -220,18 +257,23 @@ def _follow(
             walk = walks[query]
             walk.append(_PathStep(lengths[query], root, profile.points[query].copy()))
             walk.sort(key=lambda step: step.length)
-            lengths[query] = _next_length(walk, member.z + _BEYOND, room[query])
+            lengths[query] = _next_length(walk, member.z + _BEYOND, max_length[query])
     return walks
 
 
-def _next_length(walk: list[_PathStep], goal: float, room: float) -> float:
+def _next_length(walk: list[_PathStep], target_root: float, max_length: float) -> float:
     """Go on outwards, or else halve a step that was too long; NaN once done."""
     before, last = walk[-2:]
-    if last.root < goal - 0.2 and last.length < room:
+    if last.root < target_root - _END_MARGIN and last.length < max_length:
         slope = (last.root - before.root) / (last.length - before.length)
-        stride = min(_STRIDE / max(slope, 1e-12), 3 * last.length)
-        return min(last.length + stride, room)
+        step_size = min(
+            _TARGET_RISE / max(slope, _MIN_SLOPE), _MAX_GROWTH * last.length
+        )
+        return min(last.length + step_size, max_length)
     for near, far in pairwise(walk):
-        if near.root < goal - 0.7 and far.root - near.root > _WIDEST_GAP:
+        if (
+            near.root < target_root - _REFINE_MARGIN
+            and far.root - near.root > _MAX_RISE
+        ):
             return (near.length + far.length) / 2
     return np.nan

@@ -18,7 +18,8 @@ from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel._numerics.special import log_sum_exp
 
-_CHUNK = 2**18  # values that are evaluated in one go
+_CHUNK = 2**18  # values that are evaluated in one go, which bounds the memory
+TINY = 1e-300  # added to a mean risk or count that may be 0, to divide by it
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.age)
 
-    def take(self, rows: Any, weight: Array | None = None) -> Self:
+    def take(self, rows: Array | slice, weight: Array | None = None) -> Self:
         return replace(
             self,
             age=self.age[rows],
@@ -57,23 +58,29 @@ class Fleet:
 
     def merged(self, risk: Array) -> tuple[Self, Array]:
         """Sort the rows so that neighbours are alike, and merge equal ones."""
-        likeness = risk if self.covariates.size else self.age
-        order = np.lexsort([self.limit, likeness, self.labels])
-        own = self.take(order)
-        lines = own.age, own.limit, own.labels, *own.covariates.T
-        new = np.any([line[1:] != line[:-1] for line in lines], axis=0)
+        similarity = risk if self.covariates.size else self.age
+        order = np.lexsort([self.limit, similarity, self.labels])
+        ordered = self.take(order)
+        columns = ordered.age, ordered.limit, ordered.labels, *ordered.covariates.T
+        new = np.any([column[1:] != column[:-1] for column in columns], axis=0)
         first = np.flatnonzero(np.append(True, new))
-        return own.take(first, np.add.reduceat(own.weight, first)), risk[order[first]]
+        return ordered.take(first, np.add.reduceat(ordered.weight, first)), risk[
+            order[first]
+        ]
 
     def thinned(self, size: int, risk: Array) -> Self:
-        """Stand for sorted rows by at most so many, half of them chosen by risk."""
+        """Represent sorted rows by at most ``size``, by systematic sampling.
+
+        Half of a row's chance comes from its units, and half from their risk. The
+        chosen rows are weighted by the inverse of that chance.
+        """
         if len(self) <= size:
             return self
-        chance = self.weight * (
-            1 + risk / (np.average(risk, weights=self.weight) + 1e-300)
-        )
-        marks = np.cumsum(chance)
-        picks = np.searchsorted(marks, (np.arange(size) + 0.5) * marks[-1] / size)
+        mean_risk = np.average(risk, weights=self.weight)
+        chance = self.weight * (1 + risk / (mean_risk + TINY))
+        cumulative = np.cumsum(chance)
+        marks = (np.arange(size) + 0.5) * cumulative[-1] / size
+        picks = np.searchsorted(cumulative, marks)
         rows, repeats = np.unique(picks, return_counts=True)
         weight = repeats * self.weight[rows] / chance[rows]
         return self.take(rows, weight * self.weight.sum() / weight.sum())
@@ -86,25 +93,25 @@ class Fleet:
             part = self.take(slice(start, start + size))
             if kind_of(law).takes_covariates or (part.labels >= 0).any():
                 known = part._membership(len(law.components))
-                alive = log_sum_exp(
+                log_sf = log_sum_exp(
                     scoring.Scorer(law, ColumnsKernel, part._rows, known).log_joint()
                 )
             else:
                 ages = part._rows.lower[:, 0]
                 # A unit of age 0 has yet to start, and may be dead on arrival.
-                alive = np.where(ages > 0, law.logsf(ages), 0.0)
-            result[:, start : start + size] = part._from_survival(alive)
+                log_sf = np.where(ages > 0, law.logsf(ages), 0.0)
+            result[:, start : start + size] = part._from_survival(log_sf)
         return result
 
     def risks_at(self, model: Model, x: Array) -> Array:
-        """Do the same for each free vector: (n_points, n_horizons, n_rows)."""
+        """Return the risks for each row of x: (n_points, n_horizons, n_rows)."""
         block = Block(Sample.of(self._rows, self._membership(model.n_components)))
         size = max(_CHUNK // len(self._rows), 1)
-        alive = [
+        log_sf = [
             log_sum_exp(point_at(model, x[start : start + size]).joint(block))
             for start in range(0, len(x), size)
         ]
-        return self._from_survival(np.concatenate(alive))
+        return self._from_survival(np.concatenate(log_sf))
 
     @cached_property
     def _rows(self) -> Observations:
@@ -121,9 +128,11 @@ class Fleet:
         return Membership.from_labels(labels, np.arange(n_components))
 
     def _from_survival(self, log_sf: Array) -> Array:
+        """Return 1 - S(age + horizon) / S(age), from the log survival of `_rows`."""
         log_sf = log_sf.reshape(*log_sf.shape[:-1], -1, len(self))
         change = log_sf[..., 1:, :] - log_sf[..., :1, :]
-        # A unit that the model holds to be long gone fails at once.
+        # A unit whose survival is already 0 has a change of NaN, and fails at once.
+        # Subtracting from 0.0 avoids a risk of -0.0.
         return 0.0 - np.expm1(np.minimum(np.fmax(change, -np.inf), 0.0))
 
 

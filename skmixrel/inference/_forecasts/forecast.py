@@ -1,51 +1,61 @@
 """How many of the units in service will fail, and which."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public, warn
 from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
-from skmixrel._data.lifetimes import has_out_of_service
+from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
 from skmixrel._data.observations import Observations, observe
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._resampling.progress import counted
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.distributions._family import is_one_lifetime
+from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
-from skmixrel.inference._forecasts.fleet import Fleet, moments
+from skmixrel.inference._forecasts.fleet import TINY, Fleet, moments
 from skmixrel.inference._intervals.bootstrap import bootstrap_values
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.model_selection import MixtureSearch
 
-_FINE, _COARSE = 400, 32  # rows that stand for a larger fleet
-_MOST_DRAWS, _FEWEST_DRAWS = 1000, 50
+_FINE = 400  # rows that represent a larger fleet, where a mean's change is measured
+_COARSE = 32  # fewer to steer a profile, which evaluates them at every step
+_MAX_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
+_MIN_DRAWS = 50  # for each row's risk, which is a mean and needs fewer
+_RISK_BUDGET = 5_000_000  # draws times rows, which bounds the time for a large fleet
+_N_RESAMPLES = 399  # as confidence_interval takes by default
 _OUT_OF_SERVICE = (
     "Some survivors in {} have been removed, or are not yet in service, and the "
     "forecast counts them as running. Pass the result of read_lifetimes as it is, or "
     "only the running units as fleet=."
 )
 
+# Survivors, the reader's result, or for a regression a pair (X, y).
+_FleetLike: TypeAlias = Lifetimes | Bunch | Sequence[Lifetimes | Bunch]
+
 
 @public("skmixrel.inference")
 def forecast(
-    model: Any,
-    X: Any,
-    horizon: Any,
+    model: BaseEstimator | Distribution,
+    X: Lifetimes | Bunch,
+    horizon: ArrayLike,
     *,
     level: float = 0.95,
-    warranty: Any = None,
-    fleet: Any = None,
-    y: Any = None,
-    sample_weight: Any = None,
-    labels: Any = None,
-    fleet_weight: Any = None,
-    fleet_labels: Any = None,
+    warranty: ArrayLike | None = None,
+    fleet: _FleetLike | None = None,
+    y: Lifetimes | Bunch | None = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    fleet_weight: ArrayLike | None = None,
+    fleet_labels: ArrayLike | None = None,
     verbose: int = 0,
 ) -> Bunch:
     """Forecast the failures among the units that are still running.
@@ -129,21 +139,26 @@ def forecast(
     expected, low, high = np.zeros((3, 2 * horizons.size - 1))
     if len(units):
         with np.errstate(all="ignore"):
-            own, means = _risks_and_means(view, evidence, units, -ndtri(tail), verbose)
+            unit_risk, means = _risks_and_means(
+                view, evidence, units, -ndtri(tail), verbose
+            )
             n_units = units.weight.sum()
             low, high = (means.quantiles(q, n_units) for q in (tail, 1 - tail))
         if evidence and (unknown := _n_undetermined(evidence, units)):
             low, high = (low - unknown).clip(min=0), (high + unknown).clip(max=n_units)
-        risk[:, at_risk], expected = own, moments(own, units.weight)[0]
+        risk[:, at_risk] = unit_risk
+        expected = moments(unit_risk, units.weight)[0]
 
     def entries(index: Array) -> Bunch:
         index = index.reshape(horizons.shape)
         return Bunch(expected=expected[index], low=low[index], high=high[index])
 
+    # The entries are the totals, and then the later periods. The first is both.
     totals = np.arange(horizons.size)
+    periods = np.where(totals > 0, totals + horizons.size - 1, 0)
     return Bunch(
         **entries(totals),
-        period=entries(np.where(totals > 0, totals + horizons.size - 1, 0)),
+        period=entries(periods),
         risk=risk.T.reshape(-1, *horizons.shape),
         horizon=horizons[()],
         level=level,
@@ -151,7 +166,7 @@ def forecast(
     )
 
 
-def _average_of(model: Any) -> Any:
+def _average_of(model: BaseEstimator | Distribution) -> BaseEstimator | Distribution:
     """Return a search's average, and any other model as it is."""
     if not isinstance(model, MixtureSearch):
         return model
@@ -173,7 +188,7 @@ def _n_undetermined(evidence: Evidence, units: Fleet) -> float:
     return float(np.ceil(units.weight @ undetermined))
 
 
-def _horizons(horizon: Any) -> Array:
+def _horizons(horizon: ArrayLike) -> Array:
     times = as_floats("horizon", horizon)
     steps = np.diff(times.ravel(), prepend=0.0)
     if times.ndim > 1 or not times.size or not ((steps > 0) & (steps < np.inf)).all():
@@ -184,7 +199,7 @@ def _horizons(horizon: Any) -> Array:
     return times
 
 
-def _check_model(model: Any, view: View) -> None:
+def _check_model(model: BaseEstimator | Distribution, view: View) -> None:
     if not (view.takes_covariates or is_one_lifetime(view.distribution)):
         raise ValueError("A forecast needs a model of one column of lifetimes.")
     if not (view.fits or view.draws or isinstance(model, LifetimeDistribution)):
@@ -194,8 +209,10 @@ def _check_model(model: Any, view: View) -> None:
         )
 
 
-def _unpacked(data: Any, weight: Any, name: str) -> tuple[Any, Any, Array | None]:
-    """Return lifetimes, their counts and, if a reader's result says, those in use."""
+def _unpacked(
+    data: _FleetLike | None, weight: ArrayLike | None, name: str
+) -> tuple[Any, ArrayLike | None, Array | None]:
+    """Return lifetimes, their counts and, from a reader's result, those in use."""
     if not (isinstance(data, Bunch) and {"data", "sample_weight"} <= data.keys()):
         return data, weight, None
     if weight is not None and not np.array_equal(weight, data.sample_weight):
@@ -207,7 +224,7 @@ def _unpacked(data: Any, weight: Any, name: str) -> tuple[Any, Any, Array | None
 
 
 def _read_fleet(
-    view: View, fleet: Any, weight: Any
+    view: View, fleet: _FleetLike, weight: ArrayLike | None
 ) -> tuple[Observations, Array | None]:
     """Return the rows, and which of them are in service if that is known."""
     covariates = None
@@ -233,8 +250,8 @@ def _at_risk(
     view: View,
     rows: Observations,
     in_service: Array | None,
-    labels: Any,
-    warranty: Any,
+    labels: ArrayLike | None,
+    warranty: ArrayLike | None,
     horizons: Array,
 ) -> tuple[Fleet, Array]:
     """Return the survivors whose failure would count, and their rows."""
@@ -243,7 +260,9 @@ def _at_risk(
     age, running = rows.lower[:, 0], rows.upper[:, 0] == np.inf
     if not running.any():
         raise ValueError("X has no survivors. Give the units in service as fleet=.")
-    if in_service is not None and not (running := running & in_service).any():
+    if in_service is not None:
+        running = running & in_service
+    if not running.any():
         raise ValueError("No unit of the table is in service. Give others as fleet=.")
     if rows.window is not None:
         cutoff = rows.window[1][:, 0]
@@ -260,12 +279,14 @@ def _at_risk(
     n_groups = min((len(law.components) for law in laws), default=len(view.parts))
     known = check_labels(labels, len(rows), n_groups)
     everyone = Fleet(
-        age,
-        limit,
-        np.ones(len(rows)) if rows.weight is None else rows.weight,
-        np.full(len(rows), -1) if known is None else known,
-        np.empty((len(rows), 0)) if rows.covariates is None else rows.covariates,
-        horizons,
+        age=age,
+        limit=limit,
+        weight=np.ones(len(rows)) if rows.weight is None else rows.weight,
+        labels=np.full(len(rows), -1) if known is None else known,
+        covariates=np.empty((len(rows), 0))
+        if rows.covariates is None
+        else rows.covariates,
+        horizons=horizons,
     )
     at_risk = np.flatnonzero(running & (age < limit) & (everyone.weight > 0))
     return everyone.take(at_risk), at_risk
@@ -274,37 +295,45 @@ def _at_risk(
 def _risks_and_means(
     view: View, evidence: Evidence | None, units: Fleet, z: float, verbose: int
 ) -> tuple[Array, Means]:
-    laws: Sequence[Any] = [fit.distribution for fit in view.fits] or [view.distribution]
+    """Return each row's risk by each horizon, and the mean counts that are possible."""
+    laws = [fit.distribution for fit in view.fits] if view.fits else [view.distribution]
     weights = view.weights
     if view.draws is not None:
-        n_draws = np.clip(5_000_000 // len(units), _FEWEST_DRAWS, _MOST_DRAWS)
+        n_draws = np.clip(_RISK_BUDGET // len(units), _MIN_DRAWS, _MAX_DRAWS)
         laws = list(view.draws(int(n_draws)))
         weights = np.full(len(laws), 1 / len(laws))
     risk, exact = np.zeros((len(units.horizons), len(units))), []
     for law, weight in zip(laws, weights):
-        own = units.risks(law)
-        exact.append(moments(own, units.weight))
-        risk += np.multiply(own, weight, out=own)
+        law_risk = units.risks(law)
+        exact.append(moments(law_risk, units.weight))
+        risk += np.multiply(law_risk, weight, out=law_risk)
     if evidence is None and view.draws is None:
         return risk, Means.of_draws(np.stack(exact, axis=1))
 
-    merged, sizes = units.merged(risk[-1])
-    fine, coarse = (merged.thinned(size, sizes) for size in (_FINE, _COARSE))
+    merged, merged_risk = units.merged(risk[-1])
+    fine, coarse = (merged.thinned(size, merged_risk) for size in (_FINE, _COARSE))
 
-    def sums(law: Any) -> Array:
+    def sums(law: Distribution) -> Array:
         return moments(fine.risks(law), fine.weight)
 
     if evidence is not None and evidence.has_curvature:
-        members = zip(evidence.members(z), exact)
-        means = (means_of(member, own, fine, coarse) for member, own in members)
+        pairs = zip(evidence.members(z), exact)
+        means = (means_of(member, at_fit, fine, coarse) for member, at_fit in pairs)
         each = list(counted(means, len(exact), "Models") if verbose else means)
         return risk, Means(*map(np.concatenate, zip(*each)))
     if view.draws is not None:
-        draws = np.array([sums(law) for law in view.draws(_MOST_DRAWS)])
+        draws = np.array([sums(law) for law in view.draws(_MAX_DRAWS)])
     else:
         assert evidence is not None
-        draws = bootstrap_values(evidence, sums, 399, 0, None, verbose)[0]
-    # The rows that stand for the fleet are a little off, and alike in every draw.
+        draws = bootstrap_values(
+            evidence,
+            sums,
+            n_resamples=_N_RESAMPLES,
+            random_state=0,
+            n_jobs=None,
+            verbose=verbose,
+        )[0]
+    # Thinning biases the sums a little, and alike in every draw, so rescale them.
     thinned = np.average([sums(law) for law in laws], axis=0, weights=weights)
-    scale = np.average(exact, axis=0, weights=weights) / (thinned + 1e-300)
+    scale = np.average(exact, axis=0, weights=weights) / (thinned + TINY)
     return risk, Means.of_draws((draws * scale).swapaxes(0, 1))

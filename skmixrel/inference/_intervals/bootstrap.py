@@ -1,9 +1,9 @@
 """A statistic's values on resamples, whose percentiles are its interval."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, check_integer, generator
 from skmixrel._data.observations import Observations
@@ -14,15 +14,22 @@ from skmixrel._resampling.refits import Refit, Resample
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._intervals.evidence import Evidence
-from skmixrel.inference._limits.quantities import Statistic, evaluate
+from skmixrel.inference._limits.quantities import Statistic, evaluate, is_no_such_value
 
 # With fewer failures among survivors, a simulated study may have too few to fit.
 _FEW_FAILURES = 15
+_RANK_ROUNDING = (
+    1e-9  # so that a rank that should be a distribution number is not cut down
+)
+
+
+class _StatisticError(Exception):
+    """Carries a statistic's ValueError past code that takes it for a failed fit."""
 
 
 def percentiles(values: Array, tail: float) -> tuple[Array, Array]:
     """Return order statistics along the first axis; infinite values are welcome."""
-    rank = min(max(int((len(values) + 1) * tail + 1e-9), 1), len(values))
+    rank = min(max(int((len(values) + 1) * tail + _RANK_ROUNDING), 1), len(values))
     ordered = np.sort(values, axis=0)
     return ordered[rank - 1], ordered[-rank]
 
@@ -37,30 +44,39 @@ def bootstrap_values(
 ) -> tuple[Array, int]:
     """Return the statistic of each resample, and how many fits were degenerate.
 
-    The models of an average share the resamples by their weights.
+    The models of an average divide the resamples by their weights.
     """
     size = check_integer("n_resamples", n_resamples)
     seeds = generator(random_state).integers(2**63, size=size)
     cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
     results = []
-    data, shares = evidence.data, np.split(seeds, cuts)
-    for model, problem, own in zip(evidence.fits, evidence.problems, shares):
-        if not own.size:
+    data, labels = evidence.data, evidence.labels
+    seeds_by_model = np.split(seeds, cuts)
+    for fit, problem, fit_seeds in zip(
+        evidence.fits, evidence.problems, seeds_by_model
+    ):
+        if not fit_seeds.size:
             continue
-        matcher = Matcher.of(problem, problem.model.locate(model.distribution))
+        matcher = Matcher.of(problem, problem.model.locate(fit.distribution))
         task = partial(_resampled, statistic, matcher)
-        attempt = partial(attempt_all, task, [model], own.tolist(), n_jobs, verbose)
-        simulator = _simulator(model, data, evidence.labels)
-        outcomes = attempt(simulator.draw) if simulator else []
-        # To leave out the resamples that cannot be fitted would bias the rest.
-        if not outcomes or any(isinstance(o, ValueError) for o in outcomes):
-            outcomes = attempt(RandomWeights.of(data, evidence.labels).draw)
+        attempt = partial(attempt_all, task, [fit], fit_seeds.tolist(), n_jobs, verbose)
+        simulator = _simulator(fit, data, labels)
+        try:
+            outcomes = attempt(simulator.draw) if simulator else []
+            # To leave out the resamples that cannot be fitted would bias the rest.
+            if not outcomes or any(isinstance(o, ValueError) for o in outcomes):
+                outcomes = attempt(RandomWeights.of(data, labels).draw)
+        except _StatisticError as carrier:
+            (error,) = carrier.args
+            raise error from error.__cause__
         results += kept(outcomes)
     values, degenerate = zip(*results)
     return np.array(values), sum(degenerate)
 
 
-def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | None:
+def _simulator(
+    model: Fitted, data: Observations, labels: ArrayLike | None
+) -> Simulator | None:
     """Return a way to repeat the study, if there is one and it has enough failures."""
     if model.n_failures < _FEW_FAILURES and (data.upper == np.inf).any():
         return None
@@ -74,10 +90,18 @@ def _simulator(model: Fitted, data: Observations, labels: Any) -> Simulator | No
 def _resampled(
     statistic: Statistic, matcher: Matcher, resample: Resample, refit: Refit
 ) -> tuple[Array, bool]:
-    whole, degenerate = refit.describe()
+    """Return a refit's statistic, with its components in the order of the fit's."""
+    distribution, degenerate = refit.describe()
     if not refit.is_matched:
-        (order,) = matcher.orders(matcher.model.locate(whole)[None])
+        (order,) = matcher.orders(matcher.model.locate(distribution)[None])
         if (order != np.sort(order)).any():
-            coordinates = np.array(coordinates_of(whole))[matcher.model.permuted(order)]
-            whole = matcher.model.distribution(coordinates)
-    return evaluate(statistic, whole), degenerate
+            coordinates = np.array(coordinates_of(distribution))[
+                matcher.model.permuted(order)
+            ]
+            distribution = matcher.model.distribution(coordinates)
+    try:
+        return evaluate(statistic, distribution), degenerate
+    except ValueError as error:
+        if is_no_such_value(error):
+            raise  # the resample counts as one that could not be fitted
+        raise _StatisticError(error) from error

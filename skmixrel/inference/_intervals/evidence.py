@@ -1,25 +1,35 @@
 """A fitted model or an average of them, together with the data that it came from."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from skmixrel._common import Array, warn
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.problem import Problem
 from skmixrel._estimators.core.confounding import Confounding
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.core.view import View, view_of
-from skmixrel.distributions import Mixture
-from skmixrel.inference._limits.quantities import Statistic, evaluate
+from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.distributions._composites.conditional import Conditional
+from skmixrel.distributions._value import Distribution
+from skmixrel.inference._limits.quantities import Statistic, evaluate, value_or_nan
 from skmixrel.inference._limits.tails import Member
 from skmixrel.model_selection import ModelAverage
 
-_CLEAR_WINNER = 0.9  # of the weight
+_CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
+_MIN_Z = 1.0  # a region's tolerances scale with its radius, which must not vanish
+_MIRROR_RTOL = 1e-6  # allows for sums and roots taken in another order
+_SAME_DATA_RTOL = 1e-7  # allows for a log-likelihood summed in another order
+_SAME_DATA_ATOL = 1e-6  # likewise near 0; it shrinks with weights that sum to under 1
 
 
 class OtherDataError(ValueError):
@@ -34,10 +44,17 @@ class Evidence:
     fits: Sequence[Fitted]
     weights: Array
     data: Observations
-    labels: Any
+    labels: ArrayLike | None
 
     @classmethod
-    def of(cls, model: Any, X: Any, y: Any, sample_weight: Any, labels: Any) -> Self:
+    def of(
+        cls,
+        model: BaseEstimator,
+        X: Lifetimes,
+        y: Lifetimes | None,
+        sample_weight: ArrayLike | None,
+        labels: ArrayLike | None,
+    ) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
         if not isinstance(model, ModelAverage):
             _warn_of_rivals(model)
@@ -46,8 +63,8 @@ class Evidence:
         return cls.on(view, view.fits[0].read(X, y, sample_weight), labels)
 
     @classmethod
-    def on(cls, view: View, data: Observations, labels: Any) -> Self:
-        """Do the same with rows that have been read."""
+    def on(cls, view: View, data: Observations, labels: ArrayLike | None) -> Self:
+        """Check that rows that have been read are the data of the fit."""
         _check_same_data(view.fits[0], data, labels)
         return cls(view.distribution, view.fits, view.weights, data, labels)
 
@@ -75,31 +92,92 @@ class Evidence:
 
     def members(self, z: float) -> list[Member]:
         """Return the models, ready for limits at about z standard errors."""
-        parts = zip(self.fits, self.weights, self.problems)
-        return [Member(*part, max(abs(z), 1.0)) for part in parts]
+        radius = max(abs(z), _MIN_Z)
+        return [
+            Member(fit, weight, problem, radius)
+            for fit, weight, problem in zip(self.fits, self.weights, self.problems)
+        ]
+
+    def estimate(self, statistic: Statistic) -> Array:
+        """Return the statistic of the fit, or say that it lacks a regression's row."""
+        try:
+            return evaluate(statistic, self.distribution)
+        except (AttributeError, ValueError, NotImplementedError) as error:
+            is_regression = self.fits[0].recipe.kind.takes_covariates
+            if is_regression and _forgets_row(statistic, self.distribution, error):
+                raise ValueError(
+                    "A regression has a distribution for each row of covariates, so "
+                    "statistic must choose one first, such as "
+                    "lambda d: d.at(row).ppf(0.1)."
+                ) from error
+            raise
 
     def check_statistic(self, statistic: Statistic, estimate: Array) -> None:
         """Raise if an average is asked about components, which its models lack."""
-        if len(self.fits) == 1:
-            return
-        whole = self.distribution
-        mirrored = Mixture(whole.components[::-1], whole.weights[::-1])
-        try:
-            values = [evaluate(statistic, fit.distribution) for fit in self.fits]
-            sound = all(value.shape == estimate.shape for value in values)
-            same = evaluate(statistic, mirrored)
-            sound &= np.allclose(same, estimate, rtol=1e-6, atol=0, equal_nan=True)
-        except (AttributeError, IndexError):
-            sound = False
-        if not sound:
+        if len(self.fits) > 1 and self._asks_about_components(statistic, estimate):
             raise ValueError(
                 "The models of an average have different components, so statistic "
                 "must be a function of the whole distribution, such as lambda d: "
                 "d.ppf(0.1). For a weight or a parameter, use best_estimator_."
             )
 
+    def _asks_about_components(self, statistic: Statistic, estimate: Array) -> bool:
+        """Tell whether a statistic depends on the components' number or order."""
+        for fit in self.fits:
+            try:
+                if evaluate(statistic, fit.distribution).shape != estimate.shape:
+                    return True
+            except (AttributeError, IndexError):
+                # An error that has nothing to do with the components comes again here.
+                value_or_nan(statistic, self._with_all_components(fit))
+                return True
+        average = self.distribution
+        mirrored = Mixture(average.components[::-1], average.weights[::-1])
+        try:
+            value = evaluate(statistic, mirrored)
+        except (AttributeError, IndexError):  # only the order has changed
+            return True
+        return not np.allclose(
+            value, estimate, rtol=_MIRROR_RTOL, atol=0, equal_nan=True
+        )
 
-def _warn_of_rivals(search: Any) -> None:
+    def _with_all_components(self, chosen: Fitted) -> Mixture:
+        """Return one model's distribution, as the average with no weight on others."""
+        weights = []
+        for fit in self.fits:
+            law = fit.distribution
+            part = law.weights if isinstance(law, Mixture) else np.ones(1)
+            weights.append(part if fit is chosen else np.zeros(len(part)))
+        return Mixture(self.distribution.components, np.concatenate(weights))
+
+
+class _Watched:
+    """A distribution that notes the last attribute that it was asked for."""
+
+    def __init__(self, real: Distribution) -> None:
+        self._real, self.last_asked = real, ""
+
+    def __getattr__(self, name: str) -> object:
+        self.last_asked = name
+        return getattr(self._real, name)
+
+
+def _forgets_row(
+    statistic: Statistic, regression: Distribution, error: Exception
+) -> bool:
+    """Tell whether an error came of asking a regression for what only a row has."""
+    if isinstance(error, AttributeError):
+        law = error.obj
+        return isinstance(law, Conditional) and hasattr(law.base, error.name or "")
+    # An average of regressions has a lifetime's methods, which fail in several ways.
+    watched = _Watched(regression)
+    with suppress(Exception):  # the caller has the error from the real distribution
+        statistic(watched)
+    name = watched.last_asked
+    return not name.startswith("_") and hasattr(LifetimeDistribution, name)
+
+
+def _warn_of_rivals(search: BaseEstimator) -> None:
     weights = getattr(search, "results_", {}).get("weight")
     if weights is not None and weights[search.best_index_] < _CLEAR_WINNER:
         warn(
@@ -110,10 +188,13 @@ def _warn_of_rivals(search: Any) -> None:
         )
 
 
-def _check_same_data(fit: Fitted, data: Observations, labels: Any) -> None:
+def _check_same_data(fit: Fitted, data: Observations, labels: ArrayLike | None) -> None:
     total = fit.total(data, labels)
     if not np.isclose(
-        total, fit.log_likelihood, rtol=1e-7, atol=1e-6 * min(1, data.n_units)
+        total,
+        fit.log_likelihood,
+        rtol=_SAME_DATA_RTOL,
+        atol=_SAME_DATA_ATOL * min(1, data.n_units),
     ):
         raise OtherDataError(
             f"This is not the data of the fit: its log-likelihood is {total:.6g}, and "

@@ -1,15 +1,18 @@
 """Confidence intervals for any function of a fitted distribution."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, Seed, check_level, check_option, public, warn
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel.distributions import Mixture
+from skmixrel.distributions._value import Distribution
 from skmixrel.inference._intervals.bootstrap import bootstrap_values, percentiles
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._intervals.statistic import TracedStatistic
@@ -19,21 +22,21 @@ from skmixrel.inference._limits.solve import limits
 from skmixrel.inference._limits.wald import check_curvature
 from skmixrel.model_selection import ModelAverage
 
-_USUAL_Z = ndtri(0.975)
+_USUAL_Z = ndtri(0.975)  # for two-sided 95% limits
 
 
 @public("skmixrel.inference")
 def confidence_interval(
-    model: Any,
-    X: Any,
+    model: BaseEstimator,
+    X: Lifetimes,
     statistic: Statistic,
     *,
     level: float = 0.95,
     method: str = "auto",
     side: str = "both",
-    y: Any = None,
-    sample_weight: Any = None,
-    labels: Any = None,
+    y: Lifetimes | None = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     n_resamples: int = 399,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -50,7 +53,8 @@ def confidence_interval(
         The data that it was fitted to.
     statistic : callable
         Maps a `Mixture` to a number or an array, such as ``lambda d: d.ppf(0.1)``.
-        An array gets an interval for each entry.
+        An array gets an interval for each entry. An error that it raises on the
+        fit, on a resample's fit or within the confidence region is passed on.
     level : float, default=0.95
     method : {"auto", "wald", "profile", "bootstrap"}, default="auto"
         "auto" is "wald" where the likelihood is close to quadratic over the
@@ -94,7 +98,9 @@ def confidence_interval(
     """
     check_option("method", method, ("auto", "wald", "profile", "bootstrap"))
     check_option("side", side, ("both", "lower", "upper"))
-    tail = check_level(level) * (1 if side == "both" else 2)
+    tail = check_level(level)
+    if side != "both":
+        tail *= 2  # one tail takes all that the level leaves
     if not callable(statistic):
         raise ValueError(
             "statistic must be a function, such as lambda d: d.ppf(0.1); got "
@@ -108,9 +114,9 @@ def confidence_interval(
 
     extra = {}
     with np.errstate(all="ignore"):
-        estimate = evaluate(statistic, evidence.distribution)
+        estimate = evidence.estimate(statistic)
         evidence.check_statistic(statistic, estimate)
-        reading = TracedStatistic.of(
+        traced = TracedStatistic.of(
             statistic, evidence.fits[0].distribution, evidence.span
         )
         if method == "bootstrap":
@@ -118,16 +124,23 @@ def confidence_interval(
                 evidence, statistic, n_resamples, random_state, n_jobs, verbose
             )
             ends = np.array(percentiles(values, tail))
-            low, high = _opened(ends, evidence, statistic, reading)
+            low, high = _open_undetermined(ends, evidence, statistic, traced)
             extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
-            options = -ndtri(tail), method, reading, n_jobs, verbose
-            low, high = likelihood_limits(evidence, statistic, *options)
+            low, high = likelihood_limits(
+                evidence,
+                statistic,
+                z=-ndtri(tail),
+                method=method,
+                traced=traced,
+                n_jobs=n_jobs,
+                verbose=verbose,
+            )
         if side != "both":
-            least, most = _range(reading).reshape(2, *estimate.shape)
+            least, most = _range(traced).reshape(2, *estimate.shape)
             low, high = (low, most) if side == "lower" else (least, high)
         if len(evidence.fits) > 1 and method != "bootstrap":
-            _warn_if_on_a_limit(estimate, np.array([low, high]), reading)
+            _warn_if_on_a_limit(estimate, np.array([low, high]), traced)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
 
 
@@ -136,7 +149,7 @@ def likelihood_limits(
     statistic: Statistic,
     z: float = _USUAL_Z,
     method: str = "auto",
-    reading: TracedStatistic | None = None,
+    traced: TracedStatistic | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Array:
@@ -144,34 +157,34 @@ def likelihood_limits(
     for fit in evidence.fits:
         check_curvature(fit, "Use method='bootstrap'.")
     estimate = evaluate(statistic, evidence.distribution)
-    if reading is None:
-        reading = TracedStatistic.of(
+    if traced is None:
+        traced = TracedStatistic.of(
             statistic, evidence.fits[0].distribution, evidence.span
         )
     members, targets = evidence.members(z), np.array([-z, z])
     positions = [
         limits(members, quantity, targets, method, n_jobs, verbose)
-        for quantity in reading.quantities
+        for quantity in traced.quantities
     ]
-    low, high = reading.limits(positions).reshape(2, *estimate.shape)
-    if z > 0:
+    low, high = traced.limits(positions).reshape(2, *estimate.shape)
+    if z > 0:  # a one-sided bound at a level below 50% does lie beyond the estimate
         low, high = np.minimum(low, estimate), np.maximum(high, estimate)
-    return _opened(np.array([low, high]), evidence, statistic, reading)
+    return _open_undetermined(np.array([low, high]), evidence, statistic, traced)
 
 
-def _opened(
-    ends: Array, evidence: Evidence, statistic: Statistic, reading: TracedStatistic
+def _open_undetermined(
+    ends: Array, evidence: Evidence, statistic: Statistic, traced: TracedStatistic
 ) -> Array:
     """Open the limits of entries at covariates that the data does not determine."""
     undetermined = undetermined_entries(evidence, statistic)
     if not undetermined.any():
         return ends
-    return np.where(undetermined, _range(reading).reshape(ends.shape), ends)
+    return np.where(undetermined, _range(traced).reshape(ends.shape), ends)
 
 
-def _warn_if_on_a_limit(estimate: Array, ends: Array, reading: TracedStatistic) -> None:
+def _warn_if_on_a_limit(estimate: Array, ends: Array, traced: TracedStatistic) -> None:
     """Say so where an average's limit had to be moved out to its estimate."""
-    is_open = ends == _range(reading).reshape(ends.shape)
+    is_open = ends == _range(traced).reshape(ends.shape)
     if ((ends == estimate) & ~is_open & (ends[0] < ends[1])).any():
         warn(
             "An estimate comes almost wholly from a model with too little weight to "
@@ -181,15 +194,15 @@ def _warn_if_on_a_limit(estimate: Array, ends: Array, reading: TracedStatistic) 
         )
 
 
-def _of_mixture(statistic: Statistic, distribution: Any) -> Any:
+def _of_mixture(statistic: Statistic, distribution: Distribution) -> ArrayLike:
     """Apply a statistic that was written for an average, which is a `Mixture`."""
     if kind_of(distribution).has_causes:
         distribution = Mixture([distribution], [1.0])
     return statistic(distribution)
 
 
-def _range(reading: TracedStatistic) -> Array:
+def _range(traced: TracedStatistic) -> Array:
     """Return the least and the most that each entry could be."""
-    endless = np.array([[-np.inf], [np.inf]])
-    ends = reading.limits([endless + np.zeros(len(q)) for q in reading.quantities])
-    return np.where(np.isnan(ends), endless, ends)
+    infinite = np.array([[-np.inf], [np.inf]])
+    ends = traced.limits([infinite + np.zeros(len(q)) for q in traced.quantities])
+    return np.where(np.isnan(ends), infinite, ends)

@@ -6,15 +6,20 @@ if that is known. So the statistic is run on a stand-in for the distribution,
 whose curves give made-up answers. An entry that rises or falls with one answer
 and depends on nothing else has that point's limits, put through the statistic.
 Every other entry is opaque.
+
+The stand-in may upset a sound statistic in any way. So an error of the statistic
+there only makes all its entries opaque. Errors of the code here are raised.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_expit
 
 from skmixrel._common import Array
@@ -25,6 +30,7 @@ from skmixrel.distributions._family import (
     is_one_lifetime,
     moved,
 )
+from skmixrel.distributions._value import Distribution
 from skmixrel.inference._limits.quantities import (
     Curve,
     Density,
@@ -50,56 +56,115 @@ _METHODS: dict[str, tuple[type[Curve], Callable[[Array], Array]]] = {
     "logpdf": (Density, np.positive),
     "hazard": (Hazard, np.exp),
 }
-# The made-up answers, as positions. Each point gets each of them three times.
-_SHARES = np.array([-3.0, -2.0, -0.8, 0.3, 1.5, 3.0])
-_LOGS = np.array([-20.0, -6.0, 0.0, 5.0, 10.0, 20.0])
-_LEVELS = np.arange(3 * len(_LOGS)) // 3
+# The made-up answers, as positions. They span the range, so that a statistic that
+# clips or turns back anywhere is found out. These give probabilities from 4e-5 up.
+_PROBABILITY_ANSWERS = np.array([-3.0, -2.0, -0.8, 0.3, 1.5, 3.0])
+_LOG_ANSWERS = np.array([-20.0, -6.0, 0.0, 5.0, 10.0, 20.0])  # for any unit of time
+_REPEATS = 3  # of each answer; an entry that depends on nothing else then repeats too
+# The answer that a point gets in each run, by its rank, before they are shuffled.
+_RANKS = np.arange(_REPEATS * len(_LOG_ANSWERS)) // _REPEATS
+_JITTER = 0.1  # of the coordinates in each run: enough to show, and still plausible
 
 
 class _Call(NamedTuple):
+    """A statistic's call of a curve. Each of its arguments is one *point*."""
+
     curve: type[Curve]
     argument: Array
-    row: Any  # a regression's covariates
+    row: object  # a regression's covariates
     terms: bytes  # the same, to compare by
 
 
-class _StandIn:
-    """A distribution whose curves answer with given positions, call after call."""
+@dataclass
+class _Record:
+    """What happened in one run of the statistic on a stand-in."""
 
-    def __init__(self, real: Any, positions: Array | None = None) -> None:
-        self._real, self._positions = real, positions
-        self.calls: list[_Call] = []
-        self._row: tuple[Any, bytes] = None, b""
+    calls: list[_Call] = field(default_factory=list)
+    bug: Exception | None = None
+
+    @property
+    def n_points(self) -> int:
+        return sum(len(call.argument) for call in self.calls)
+
+    @property
+    def curves(self) -> list[tuple[type[Curve], bytes]]:
+        return [(call.curve, call.terms) for call in self.calls]
+
+    @property
+    def arguments(self) -> Array:
+        return np.concatenate([[], *(call.argument for call in self.calls)])
+
+    @contextmanager
+    def noting_bugs(self) -> Iterator[None]:
+        """Keep an error of our code, which passes through the statistic's frames."""
+        try:
+            yield
+        except Exception as error:
+            self.bug = error
+            raise
+
+
+class _StandIn:
+    """A distribution whose curves answer with given positions, point after point.
+
+    Without positions it gives the real answers, and only records the calls.
+    """
+
+    def __init__(
+        self,
+        real: Any,
+        record: _Record,
+        positions: Array | None = None,
+        row: object = None,
+        terms: bytes = b"",
+    ) -> None:
+        self._real, self._record, self._positions = real, record, positions
+        self._row, self._terms = row, terms
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
-            return partial(self._answer, name)
+            return partial(self._ask, name)
         return getattr(self._real, name)
 
-    def at(self, row: Any) -> "_StandIn":
-        law = _StandIn(self._real.at(row), self._positions)
-        law.calls, law._row = self.calls, (copy(row), self._real.coding(row).tobytes())
-        return law
+    def at(self, row: object) -> "_StandIn":
+        law, terms, row = self._real.at(row), self._real.coding(row), copy(row)
+        with self._record.noting_bugs():
+            return _StandIn(law, self._record, self._positions, row, terms.tobytes())
 
-    def median(self) -> Any:
-        return self._answer("ppf", 0.5)
+    def median(self) -> Array:
+        return self._ask("ppf", 0.5)
 
-    def isf(self, q: Any) -> Any:
-        return self._answer("ppf", 1 - np.asarray(q, dtype=float))
+    def isf(self, q: ArrayLike) -> Array:
+        return self._ask("ppf", 1 - np.asarray(q, dtype=float))
 
-    def _answer(self, name: str, t: Any = None, *, p: Any = None) -> Any:
-        curve, result = _METHODS[name]
+    def _ask(
+        self, name: str, t: ArrayLike | None = None, *, p: ArrayLike | None = None
+    ) -> Array:
+        """Answer a call of the method ``name``, whose argument is called t or p."""
+        # A bad argument, or one that the real method refuses, is the statistic's error.
         argument = np.asarray(p if t is None else t, dtype=float)
-        start = sum(len(call.argument) for call in self.calls)
-        self.calls.append(_Call(curve, argument.ravel(), *self._row))
-        real = partial(getattr(self._real, name), argument)
-        if self._positions is None:
-            return real()
-        positions = self._positions[start : start + argument.size]
-        made_up = result(positions).reshape(argument.shape)
-        # At 0 and at the far end the curves have no formulas in log time.
-        inside = (argument > 0) & (argument < (1 if curve is Life else np.inf))
-        return (made_up if inside.all() else np.where(inside, made_up, real()))[()]
+        real = getattr(self._real, name)
+        with self._record.noting_bugs():
+            made_up = self._answer(name, argument)
+            # At 0 and at the far end the curves have no formulas in log time.
+            inside = (argument > 0) & (argument < (1 if name == "ppf" else np.inf))
+        if made_up is None:
+            return real(argument)
+        if not inside.all():
+            made_up = np.where(inside, made_up, real(argument))
+        return made_up[()]
+
+    def _answer(self, name: str, argument: Array) -> Array | None:
+        """Record a call, and return the next made-up answers if there are enough."""
+        curve, result = _METHODS[name]
+        start = self._record.n_points
+        stop = start + argument.size
+        self._record.calls.append(
+            _Call(curve, argument.ravel(), self._row, self._terms)
+        )
+        if self._positions is None or stop > len(self._positions):
+            return None
+        return result(self._positions[start:stop]).reshape(argument.shape)
 
 
 @dataclass(frozen=True)
@@ -125,23 +190,25 @@ class TracedStatistic:
     def of(
         cls, statistic: Statistic, mixture: Mixture, span: tuple[float, float]
     ) -> Self:
-        """Read a statistic. ``span`` holds the data's first and last log time."""
+        """Trace a statistic. ``span`` holds the data's first and last log time."""
         size = evaluate(statistic, mixture).size
-        try:
-            calls, point, direction = _trace(statistic, mixture, size)
-        except Exception:  # made-up answers may upset the user's code in any way
-            calls, point, direction = [], np.zeros(size, int), np.zeros(size, int)
+        record, point, direction = _trace(statistic, mixture, size)
         # Calls for one curve at one row of covariates are solved together.
-        keys = [(call.curve, call.terms) for call in calls for _ in call.argument]
-        rows = {call.terms: call.row for call in calls}
-        arguments = np.concatenate([[], *(c.argument for c in calls)])
+        keys = [
+            (call.curve, call.terms) for call in record.calls for _ in call.argument
+        ]
+        rows = {call.terms: call.row for call in record.calls}
+        arguments = record.arguments
         groups: dict[tuple[type[Curve], bytes], list[int]] = {}
         for place in np.unique(point[direction != 0]).tolist():
             groups.setdefault(keys[place], []).append(place)
         curves: list[tuple[Curve, Array]] = []
         for (kind, terms), places in groups.items():
-            extra = (span,) if kind is Life else ()
-            curve = kind(arguments[places], *extra, row=rows[terms])
+            curve: Curve
+            if kind is Life:
+                curve = Life(arguments[places], span, row=rows[terms])
+            else:
+                curve = kind(arguments[places], row=rows[terms])
             curves.append((curve, np.array(places)))
         others = np.flatnonzero(direction == 0)
         opaque = Opaque.of(statistic, others, mixture) if others.size else None
@@ -157,8 +224,8 @@ class TracedStatistic:
         ends = np.full((2, len(self.direction)), np.nan)
         if self.curves:
             answers = np.zeros((2, self.n_points))
-            for (_, places), own in zip(self.curves, positions):
-                answers[:, places] = own
+            for (_, places), curve_limits in zip(self.curves, positions):
+                answers[:, places] = curve_limits
             ends = np.array([self._at(answer) for answer in answers])
             ends = np.where(self.direction > 0, ends, ends[::-1])
         if self.opaque is not None:
@@ -166,48 +233,68 @@ class TracedStatistic:
         return ends
 
     def _at(self, answers: Array) -> Array:
-        return evaluate(self.statistic, _StandIn(self.mixture, answers)).ravel()
+        stand_in = _StandIn(self.mixture, _Record(), answers)
+        return evaluate(self.statistic, stand_in).ravel()
+
+
+def _run(
+    statistic: Statistic, real: Distribution, positions: Array | None = None
+) -> tuple[Array | None, _Record]:
+    """Return the statistic's flat values on a stand-in, or None if that upsets it."""
+    record = _Record()
+    stand_in = _StandIn(real, record, positions)
+    values: Array | None
+    try:
+        values = evaluate(statistic, stand_in).ravel()
+    except Exception:  # an error that real distributions cause too will come again
+        values = None
+    if record.bug is not None:
+        raise record.bug
+    return values, record
 
 
 def _trace(
     statistic: Statistic, mixture: Mixture, size: int
-) -> tuple[list[_Call], Array, Array]:
-    """Return the calls, the point that each entry follows, and in which direction."""
+) -> tuple[_Record, Array, Array]:
+    """Return the calls, the point that each entry follows, and in which direction.
+
+    Each point gets the made-up answers in a random order of its own. An entry follows
+    a point if its values rank as that point's answers do, or exactly in reverse.
+    """
     point, direction = np.zeros((2, size), int)
-    first = _StandIn(mixture)
-    if is_one_lifetime(mixture) or kind_of(mixture).takes_covariates:
-        evaluate(statistic, first)
-    if not first.calls:
-        return [], point, direction
+    all_opaque = _Record(), point, direction
+    if not (is_one_lifetime(mixture) or kind_of(mixture).takes_covariates):
+        return all_opaque
+    result, first = _run(statistic, mixture)
+    if result is None or not first.n_points:
+        return all_opaque
 
     rng = np.random.default_rng(0)
-    shares = np.array(
+    is_probability = np.array(
         [c.curve is FailureProbability for c in first.calls for _ in c.argument]
     )
-    levels = rng.permuted(np.tile(_LEVELS, (len(shares), 1)), axis=1)
-    answers = np.where(shares[:, None], _SHARES[levels], _LOGS[levels])
+    ranks = rng.permuted(np.tile(_RANKS, (first.n_points, 1)), axis=1)
+    answers = np.where(
+        is_probability[:, None], _PROBABILITY_ANSWERS[ranks], _LOG_ANSWERS[ranks]
+    )
     centre = np.array(coordinates_of(mixture))
-    values = np.empty((size, len(_LEVELS)))
-    steady = np.ones(len(shares), bool)
-    arguments = np.concatenate([call.argument for call in first.calls])
-    for run, answer in enumerate(answers.T):
+    values = np.empty((size, len(_RANKS)))
+    is_fixed = np.ones(first.n_points, bool)  # its argument is the same in every run
+    for run, positions in enumerate(answers.T):
         # All else about the distribution changes too, to show what depends on it.
-        other = moved(mixture, centre + 0.1 * rng.standard_normal(len(centre)))
-        stand_in = _StandIn(other, answer)
-        values[:, run] = evaluate(statistic, stand_in).ravel()
-        if _kinds(stand_in) != _kinds(first):
-            return [], point, direction
-        steady &= np.concatenate([c.argument for c in stand_in.calls]) == arguments
+        other = moved(mixture, centre + _JITTER * rng.standard_normal(len(centre)))
+        result, record = _run(statistic, other, positions)
+        same_calls = record.curves == first.curves and record.n_points == first.n_points
+        if result is None or result.size != size or not same_calls:
+            return all_opaque
+        values[:, run] = result
+        is_fixed &= record.arguments == first.arguments
 
     patterns = {}
-    for place in np.flatnonzero(steady).tolist():
-        patterns[levels[place].tobytes()] = place, 1
-        patterns[(_LEVELS[-1] - levels[place]).tobytes()] = place, -1
+    for place in np.flatnonzero(is_fixed).tolist():
+        patterns[ranks[place].tobytes()] = place, 1
+        patterns[(_RANKS[-1] - ranks[place]).tobytes()] = place, -1
     for entry, row in enumerate(values):
-        ranks = np.unique(row, return_inverse=True)[1].astype(levels.dtype)
-        point[entry], direction[entry] = patterns.get(ranks.tobytes(), (0, 0))
-    return first.calls, point, direction
-
-
-def _kinds(stand_in: _StandIn) -> list[tuple[type[Curve], bytes]]:
-    return [(call.curve, call.terms) for call in stand_in.calls]
+        pattern = np.unique(row, return_inverse=True)[1].astype(ranks.dtype)
+        point[entry], direction[entry] = patterns.get(pattern.tobytes(), (0, 0))
+    return first, point, direction

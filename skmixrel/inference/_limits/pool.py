@@ -1,33 +1,47 @@
-"""The points that a profile has come upon, from which its later climbs start."""
+"""The points that a profile has found so far, from which its later climbs start."""
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel.inference._limits.penalty import Penalised
+from skmixrel.inference._limits.penalty import AugmentedLagrangian
 from skmixrel.inference._limits.region import Branch, Region
 
-BETTER = 0.05  # in deviance; a smaller gain is the same maximum again
-ANY = -1  # the owner of a point that every query may start from
-FIT = 0  # the branch of the points that descend from the fit
+MIN_IMPROVEMENT = 0.05  # in deviance; a smaller gain is the same maximum again
+ANY_QUERY = -1  # in `reserved_for`, a point that every query may start from
+FIT_BRANCH = 0  # the branch of the points that descend from the fit
 
 
 class Pool:
-    """Known points, each on the *branch* of the start that led to it."""
+    """Known points, each on the *branch* of the start that led to it.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n_points, n_free)
+    deviances, branches : ndarray of shape (n_points,)
+    reserved_for : ndarray of shape (n_points,)
+        The only query that may start from the point, or `ANY_QUERY`.
+    is_confined : ndarray of bool, of shape (n_branches,)
+        Whether climbs from the branch must keep to `Region.regular`.
+    """
 
     def __init__(self, region: Region) -> None:
         self.region = region
         self.x, self.deviances = region.x[None], np.zeros(1)
-        self.branches, self.owners = np.array([FIT]), np.array([ANY])
-        self.is_confined = np.zeros(1, bool)  # of each branch
+        self.branches = np.array([FIT_BRANCH])
+        self.reserved_for = np.array([ANY_QUERY])
+        self.is_confined = np.zeros(1, bool)
 
-    def add(self, x: Array, branches: Array | int, owners: Array | int = ANY) -> None:
+    def add(
+        self, x: Array, branches: Array | int, reserved_for: Array | int = ANY_QUERY
+    ) -> None:
         self.x = np.concatenate([self.x, x])
         self.deviances = np.append(self.deviances, self.region.deviance(x))
         self.branches = np.append(self.branches, np.broadcast_to(branches, len(x)))
-        self.owners = np.append(self.owners, np.broadcast_to(owners, len(x)))
+        reserved_for = np.broadcast_to(reserved_for, len(x))
+        self.reserved_for = np.append(self.reserved_for, reserved_for)
 
     def new_branches(self, is_confined: Array) -> Array:
-        """Return the numbers of so many branches, which have no point yet."""
+        """Open an empty branch for each flag, and return their numbers."""
         first = len(self.is_confined)
         self.is_confined = np.append(self.is_confined, is_confined)
         return np.arange(first, len(self.is_confined))
@@ -38,20 +52,26 @@ class Pool:
             numbers = self.new_branches(np.array(is_confined))
             self.add(np.concatenate(points), np.repeat(numbers, list(map(len, points))))
 
-    def leads(self, goal: Penalised, queries: Array) -> Array:
-        """Return how far each point is beyond each query's goal: (points, queries)."""
-        owners = self.owners[:, None]
-        allowed = (owners == ANY) | (owners == queries)
-        return np.where(allowed, goal.lead(self.x[:, None]), -np.inf)
+    def slacks(self, objective: AugmentedLagrangian, queries: Array) -> Array:
+        """Return each point's slack in each query's constraint: (points, queries).
 
-    def losses(self, goal: Penalised, leads: Array) -> Array:
-        """Return how bad a start each point is for each query."""
-        return self.deviances[:, None] / 2 + goal.penalty(leads)
+        It is -inf where the query may not use the point.
+        """
+        reserved_for = self.reserved_for[:, None]
+        allowed = (reserved_for == ANY_QUERY) | (reserved_for == queries)
+        return np.where(allowed, objective.slack(self.x[:, None]), -np.inf)
 
-    def furthest_likelier(self, leads: Array, deviance: Array) -> Array:
-        """Return for each query the index of the furthest point below a deviance."""
-        likelier = self.deviances[: len(leads), None] < deviance - BETTER
-        return np.where(likelier, leads, -np.inf).argmax(axis=0)
+    def losses(self, objective: AugmentedLagrangian, slacks: Array) -> Array:
+        """Return minus the objective, up to a constant: the best start has least."""
+        return self.deviances[:, None] / 2 + objective.penalty(slacks)
+
+    def furthest_likelier(self, slacks: Array, deviance: Array) -> Array:
+        """Return each query's point of most slack, among those below its deviance.
+
+        Points that were added since ``slacks`` was computed are ignored.
+        """
+        likelier = self.deviances[: len(slacks), None] < deviance - MIN_IMPROVEMENT
+        return np.where(likelier, slacks, -np.inf).argmax(axis=0)
 
     def best_on(self, branch: int, losses: Array) -> Array:
         """Return the index of each query's best start on one branch."""

@@ -1,10 +1,13 @@
 """The profile likelihood of any quantity.
 
 At a position, it is the highest likelihood among the parameters that put the
-quantity there or further from its estimate. A climb is local, so it can prove that
-a position is inside the confidence region, but never that it is outside. Before a
-limit is accepted it is therefore challenged from other starts, and a climb that
-stalled short of it is examined.
+quantity there or further from its estimate. `Profile.root` finds it by the augmented
+Lagrangian method, from the best point that is known so far.
+
+A climb is local, so it can prove that a position is inside the confidence region,
+but never that it is outside. Before a limit is accepted, `Profile.challenge` therefore
+climbs from other starts, and `Profile.level_off` examines a climb that stalled or
+ended on a bound. Both can only lower the deviance, which widens the limit.
 """
 
 from dataclasses import replace
@@ -14,55 +17,86 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel.inference._limits import obstacles as _obstacles
-from skmixrel.inference._limits.penalty import Penalised
-from skmixrel.inference._limits.pool import ANY, BETTER, FIT, Pool
-from skmixrel.inference._limits.quantities import Quantity
-from skmixrel.inference._limits.region import Branch, Region
-from skmixrel.solvers import Newton
+from skmixrel.inference._limits import obstacles
+from skmixrel.inference._limits.penalty import AugmentedLagrangian
+from skmixrel.inference._limits.pool import ANY_QUERY, FIT_BRANCH, MIN_IMPROVEMENT, Pool
+from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
+from skmixrel.inference._limits.region import Branch, Region, climb
 
-_STIFFNESS = 10.0  # of the first penalty, against a quadratic likelihood's own
-_MAX_FIRMNESS = 10.0  # a stiffer penalty would slow Newton on a curved constraint
-_MOST_PHASES = 6
-_TOL, _AVERAGED_TOL = 1e-5, 5e-4
-LIGHT = 0.03  # of the weight in an average
-_MOST_STEPS = 40
+# A model with less of an average's weight moves its limits little, and is followed
+# roughly: with no other branches, and no review.
+LIGHT = 0.03
+
+# The first penalty's curvature over a quadratic likelihood's, so that it dominates.
+_STIFFNESS = 10.0
+_MAX_STIFFNESS_BOOST = 10.0  # more would slow Newton on a curved constraint
+_STIFFNESS_GROWTH = 8  # for each update: more takes fewer climbs, but harder ones
+_MAX_UPDATES = 6  # the stiffness has then grown 30,000-fold, so a miss is a stall
+# The last multiplier is reused up to so many times a quadratic likelihood's. One from a
+# steep part of the profile would carry the climb far past the position.
+_MAX_MULTIPLIER_RATIO = 10
+_MIN_DISTANCE = 1e-9  # stands in for a position at the estimate itself, to divide by
+
+_TOL = 1e-5  # in log-likelihood; far less than would move a limit
+_AVERAGED_TOL = 5e-4  # looser, since a model's error counts only by its weight
+_MAX_STEPS = 40  # of one climb; the next update goes on from where it ended
 _FAR_OUTSIDE = 4.0  # beyond the region by this many errors, precision is not needed
-_CLOSE = 0.01  # how near its goal a climb must end, as a share of the way there
-_MET = 0.1  # the deviance that a climb may still owe for missing its goal
-_MAX_CHALLENGED = 8  # queries; the points of a longer curve share their branches
-# Known branches that challenge a limit; fewer where each step calls the statistic.
-_CHALLENGERS, _EXPENSIVE_CHALLENGERS = 8, 3
+# A climb may miss its position by this fraction of the way there from the fit: near
+# enough to correct the deviance linearly.
+_MAX_MISS = 0.01
+_BOUND_STRICTNESS = 10  # divides that on a bound, to tell "held back" from "close"
+_SMALL_DEVIANCE = 0.1  # at 95% it moves the root deviance by about 1%
+
+_MAX_CHALLENGED = 8  # queries; the other points of a curve use the branches these find
+_N_CHALLENGERS = 8  # known branches for each; more miss less, and take longer
+_N_EXPENSIVE_CHALLENGERS = 3  # fewer where each step calls the statistic
+_SCREENING_TOL = 1e-3  # loose, since a promising challenger is climbed again
+_SCREENING_STEPS = 25  # few, for the same reason
 
 
 class _Solution(NamedTuple):
-    """Where climbs ended. ``stalled`` marks those that did not reach their goal."""
+    """Where constrained climbs ended, with a row for each.
+
+    ``stalled`` marks those that stopped short of their position while still inside
+    the region, so that it was not the likelihood that stopped them.
+    """
 
     x: Array
     deviance: Array
     multiplier: Array
     stalled: Array
 
+    def take(self, rows: Array) -> "_Solution":
+        return _Solution(*(values[rows] for values in self))
+
     def put(self, rows: Array, other: "_Solution") -> None:
-        for mine, theirs in zip(self, other):
-            mine[rows] = theirs
+        for values, new_values in zip(self, other):
+            values[rows] = new_values
 
 
 class Profile:
     """One model's profile likelihood, for a fixed list of *queries*.
 
-    A query is an entry whose limit is being sought. It is asked at one position
-    after another, and each climb starts from the best point found so far.
-    If some entry is ``saturated`` at the fit, with no slope to follow, points all
-    around the fit count as found. The model's ``weight`` in an average sets how
-    closely the profile is followed.
+    A query is one limit of one entry. It is asked at one position after another, and
+    each climb starts from the best point found so far.
+
+    Parameters
+    ----------
+    entries : ndarray of shape (n_queries,)
+        The entry of ``quantity`` that each query asks about.
+    saturated : bool
+        Whether some entry has no gradient to follow at the fit. Points all around
+        the fit then serve as starts too.
+    weight : float
+        The model's weight in an average, which sets how closely it is followed.
 
     Attributes
     ----------
     points : ndarray of shape (n_queries, n_free)
         Where each query's last climb ended.
     in_doubt : ndarray of bool
-        The queries whose profile was lost on the way, and is taken as level.
+        The queries whose climb stalled for no known reason, and whose profile is
+        taken as level from there on.
     """
 
     def __init__(
@@ -79,216 +113,282 @@ class Profile:
         if weight >= LIGHT:
             self._pool.add_branches(region.branches)
         if saturated:
-            self._pool.add(region.cloud, FIT)
-        self._multiplier = np.zeros((2, len(entries)))  # below and above the estimate
-        self._plateau = np.full((2, len(entries)), np.inf)
-        self._found = np.zeros(len(entries))
-        self._stalled, self.in_doubt = np.zeros((2, len(entries)), bool)
-        self._positions = np.zeros(len(entries))
-        self.points = np.tile(region.x, (len(entries), 1))
+            self._pool.add(region.cloud, FIT_BRANCH)
+        n_queries = len(entries)
+        # These have a row for each side of the estimate: see `_side_index`. A plateau
+        # is a deviance that `level_off` has found the profile never to exceed.
+        self._multiplier = np.zeros((2, n_queries))
+        self._plateau = np.full((2, n_queries), np.inf)
+        # What `root` was last asked and found, for the review.
+        self._last_position = np.zeros(n_queries)
+        self._last_deviance = np.zeros(n_queries)
+        self._stalled = np.zeros(n_queries, bool)
+        self.in_doubt = np.zeros(n_queries, bool)
+        self.points = np.tile(region.x, (n_queries, 1))
 
     def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
         """Return the signed root deviance at each position, and its slope there."""
-        goal = self._goal(queries, position)
-        above = 1 * (goal.side > 0)
-        deviance, slope = self._plateau[above, queries], np.zeros(len(queries))
-        self._positions[queries], self._stalled[queries] = position, False
-        todo = np.flatnonzero(deviance > self.region.z**2)
-        if todo.size:
-            own = goal.take(todo)
-            found = self._climb_from_best(own, queries[todo])
-            self._multiplier[above[todo], queries[todo]] = (
-                found.multiplier * ~found.stalled
-            )
-            deviance[todo], self.points[queries[todo]] = found.deviance, found.x
-            self._stalled[queries[todo]] = found.stalled
-            beside = replace(own, position=own.position + 1e-5)
-            rate = np.abs(beside.lead(found.x) - own.lead(found.x)) / 1e-5
-            slope[todo] = found.multiplier * rate / np.sqrt(found.deviance)
-        level = self._plateau[above, queries] < deviance
-        deviance = np.where(level, self._plateau[above, queries], deviance)
-        self._found[queries] = deviance
-        self._stalled[queries[level]] = False
-        slope = np.where(level | ~np.isfinite(slope), 0.0, slope)
-        return goal.side * np.sqrt(deviance), slope
+        objective = self._objective(queries, position)
+        side = _side_index(objective)
+        plateau = self._plateau[side, queries]
+        deviance, slope = plateau.copy(), np.zeros(len(queries))
+        self._last_position[queries], self._stalled[queries] = position, False
+        # A plateau inside the region puts every position inside it, with no climb.
+        rows = np.flatnonzero(plateau > self.region.z**2)
+        if rows.size:
+            climbed, asked = objective.take(rows), queries[rows]
+            found = self._climb_from_best(climbed, asked)
+            multiplier = np.where(found.stalled, 0.0, found.multiplier)
+            self._multiplier[side[rows], asked] = multiplier
+            deviance[rows], self.points[asked] = found.deviance, found.x
+            self._stalled[asked] = found.stalled
+            slope[rows] = _root_slope(climbed, found)
+        on_plateau = plateau < deviance
+        deviance = np.where(on_plateau, plateau, deviance)
+        self._last_deviance[queries] = deviance
+        self._stalled[queries[on_plateau]] = False
+        slope = np.where(on_plateau | ~np.isfinite(slope), 0.0, slope)
+        return objective.side * np.sqrt(deviance), slope
 
     def challenge(self, queries: Array) -> Array:
         """Climb from other starts, and tell which queries beat their last `root`.
 
-        Under a constraint a mixture has maxima that no free maximum leads to.
+        Under a constraint a mixture has maxima that no unconstrained maximum leads to.
+        Better points join the pool, where the next `root` finds them.
         """
+        region = self.region
         beaten = np.zeros(len(queries), bool)
-        worthy = np.flatnonzero(self._found[queries] > _MET)
-        if self.region.is_unimodal or not worthy.size:
+        improvable = np.flatnonzero(self._last_deviance[queries] > _SMALL_DEVIANCE)
+        if region.is_unimodal or not improvable.size:
             return beaten
-        stride = ceil(len(worthy) / _MAX_CHALLENGED)
-        chosen = queries[worthy[::stride]]
-        x, columns = self._challengers(chosen)
-        asked = chosen[columns]
-        goal = self._goal(asked, self._positions[asked])
-        # Most starts would end as spikes, and pass a regular point on the way there.
-        regular = goal.within(self.region.regular)
-        x = Newton().maximize_batch(regular, x, tol=1e-3, max_iter=25).x
-        lead = goal.lead(x)
-        deviance = self.region.deviance(x) - 2 * goal.force(lead) * np.minimum(lead, 0)
-        hopeful = np.flatnonzero(deviance < self._found[asked] - BETTER)
-        if not hopeful.size:
+        step = ceil(len(improvable) / _MAX_CHALLENGED)
+        x, asked = self._challengers(queries[improvable[::step]])
+        to_beat = self._last_deviance[asked] - MIN_IMPROVEMENT
+
+        # Screen the starts with one short climb. It is confined, because most would
+        # end as spikes, and pass a regular point on the way there.
+        objective = self._last_objective(asked).within(region.regular)
+        x = climb(objective, x, tol=_SCREENING_TOL, max_iter=_SCREENING_STEPS)
+        slack = objective.slack(x)
+        miss = -np.minimum(slack, 0)
+        deviance = region.deviance(x) + 2 * objective.next_multiplier(slack) * miss
+        promising = np.flatnonzero(deviance < to_beat)
+        if not promising.size:
             return beaten
-        found, asked = self._solve(regular.take(hopeful), x[hopeful]), asked[hopeful]
-        better = found.deviance < self._found[asked] - BETTER
-        better &= ~self.region.is_spike(found.x) & ~found.stalled
+
+        found = self._maximise_constrained(objective.take(promising), x[promising])
+        better = found.deviance < to_beat[promising]
+        better &= ~region.is_spike(found.x) & ~found.stalled
         x = found.x[better]
-        self._pool.add_branches(list(map(Branch, x[:, None], self.region.is_flank(x))))
-        # What one point of a curve has found may serve those that were not challenged.
-        beaten[worthy] = better.any() and stride > 1
-        return beaten | np.isin(queries, asked[better])
+        self._pool.add_branches(list(map(Branch, x[:, None], region.is_flank(x))))
+        if better.any() and step > 1:
+            # What one point of a curve has found may serve those that were skipped.
+            beaten[improvable] = True
+        return beaten | np.isin(queries, asked[promising][better])
 
     def level_off(self, queries: Array) -> Array:
         """Take the profile as level where the search ended it, and not the data.
 
-        Tell which queries' last `root` that has lowered.
+        Tell for which queries that plateau is below the deviance of the last `root`.
         """
+        region, pool = self.region, self._pool
+        objectives = self._last_objective(queries)
+        # At a steep crossing the point on a bound may be the one just inside the limit,
+        # and not the last one. So that point is examined, if it is near.
+        slacks = pool.slacks(objectives, queries)
+        inner = pool.furthest_likelier(slacks, self._last_deviance[queries])
+        miss = -slacks[inner, np.arange(len(queries))]
+        is_near = miss < _MAX_MISS * self._distance(objectives)
+        x = np.where(is_near[:, None], pool.x[inner], self.points[queries])
+        on_far_bound = region.far_bounds(x).any(axis=1)
+
         levelled = np.zeros(len(queries), bool)
-        pool, goals = self._pool, self._goal(queries, self._positions[queries])
-        # At a steep crossing, the point just inside may be the one on a bound.
-        leads = pool.leads(goals, queries)
-        inner = pool.furthest_likelier(leads, self._found[queries])
-        miss = -leads[inner, np.arange(len(queries))]
-        is_near = miss < _CLOSE * self._distance(goals)
-        last = np.where(is_near[:, None], pool.x[inner], self.points[queries])
-        at_bound = self.region.far_bounds(last).any(axis=1)
-        for n in np.flatnonzero(self._stalled[queries] | at_bound).tolist():
-            query, goal = queries[n : n + 1], goals.take(np.array([n]))
-            if self._stalled[query[0]]:
-                level, self.in_doubt[query] = _obstacles.after_stall(
-                    self.region, goal, self.points[query]
+        for n in np.flatnonzero(self._stalled[queries] | on_far_bound).tolist():
+            query, objective = queries[n], objectives.take(np.array([n]))
+            if self._stalled[query]:
+                plateau, self.in_doubt[query] = obstacles.after_stall(
+                    region, objective, self.points[[query]]
                 )
             else:
-                level = _obstacles.beyond_far_bound(self.region, goal, last[n, None])
-            if level < self._found[query[0]] - BETTER:
-                self._plateau[1 * (goal.side > 0), query], levelled[n] = level, True
+                plateau = obstacles.beyond_far_bound(region, objective, x[[n]])
+            if plateau < self._last_deviance[query] - MIN_IMPROVEMENT:
+                self._plateau[_side_index(objective), query] = plateau
+                levelled[n] = True
         return levelled
 
-    def _goal(self, queries: Array, position: Array) -> Penalised:
+    def _objective(self, queries: Array, position: Array) -> AugmentedLagrangian:
+        """Constrain each query's entry to its position, or further from the estimate.
+
+        The first multiplier and stiffness suppose that the position is the limit, and
+        that the log-likelihood is quadratic in the gap. It then has a slope of
+        z² / distance there, and a curvature of z² / distance².
+        """
         region, entries = self.region, self.entries[queries]
         gap = self.quantity.gap(region.model, region.x[None], entries, position)
         side = np.where(gap > 0, -1.0, 1.0)
-        distance = np.where(np.isfinite(gap), np.maximum(np.abs(gap), 1e-9), 1.0)
-        quadratic = region.z**2 / distance
-        multiplier = self._multiplier[1 * (side > 0), queries]
-        multiplier = np.where(
-            multiplier > 0, np.minimum(multiplier, 10 * quadratic), quadratic
-        )
-        stiffness = _STIFFNESS * quadratic / distance
-        return Penalised(
-            region.likelihood,
-            region.data.unit,
-            self.quantity,
-            entries,
-            position,
-            side,
-            multiplier,
-            stiffness,
+        distance = np.where(np.isfinite(gap), np.maximum(abs(gap), _MIN_DISTANCE), 1.0)
+        quadratic_slope = region.z**2 / distance
+        below, above = self._multiplier[:, queries]
+        last_multiplier = np.where(side > 0, above, below)
+        capped = np.minimum(last_multiplier, _MAX_MULTIPLIER_RATIO * quadratic_slope)
+        return AugmentedLagrangian(
+            likelihood=region.likelihood,
+            unit=region.data.unit,
+            quantity=self.quantity,
+            entries=entries,
+            position=position,
+            side=side,
+            multiplier=np.where(last_multiplier > 0, capped, quadratic_slope),
+            stiffness=_STIFFNESS * quadratic_slope / distance,
             lower=np.tile(region.likelihood.lower, (len(queries), 1)),
             upper=np.tile(region.likelihood.upper, (len(queries), 1)),
         )
 
-    def _distance(self, goal: Penalised) -> Array:
-        """Return how far the fit is from each goal, as `_goal` took it."""
-        return self.region.z * np.sqrt(_STIFFNESS / goal.stiffness)
+    def _last_objective(self, queries: Array) -> AugmentedLagrangian:
+        return self._objective(queries, self._last_position[queries])
 
-    def _climb_from_best(self, goal: Penalised, queries: Array) -> _Solution:
-        """Climb from the best known point, and again if another casts doubt on that.
+    def _distance(self, objective: AugmentedLagrangian) -> Array:
+        """Recover `_objective`'s distance from the fit, from the stiffness it set."""
+        return self.region.z * np.sqrt(_STIFFNESS / objective.stiffness)
+
+    def _climb_from_best(
+        self, objective: AugmentedLagrangian, queries: Array
+    ) -> _Solution:
+        """Climb from the best known point, and from a second if that promises more.
 
         The best start by the penalty may lie on a branch that leads nowhere, such as
         a rival maximum outside the region. A likelier point nearby then shows it.
         """
-        pool, columns = self._pool, np.arange(len(queries))
-        leads = pool.leads(goal, queries)
-        first = pool.losses(goal, leads).argmin(axis=0)
-        found = self._climb_from(first, goal, queries)
+        pool = self._pool
+        slacks = pool.slacks(objective, queries)
+        first = pool.losses(objective, slacks).argmin(axis=0)
+        found = self._climb_from(first, objective, queries)
 
-        second = pool.furthest_likelier(leads, found.deviance)
-        miss = np.maximum(-leads[second, columns], 0.0)
-        on_tangent = pool.deviances[second] + 2 * found.multiplier * miss
-        again = (on_tangent < found.deviance - BETTER) & (second != first)
+        second = pool.furthest_likelier(slacks, found.deviance)
+        miss = np.maximum(-slacks[second, np.arange(len(queries))], 0.0)
+        # Its deviance, extrapolated to the position along the profile's slope.
+        predicted = pool.deviances[second] + 2 * found.multiplier * miss
+        again = (predicted < found.deviance - MIN_IMPROVEMENT) & (second != first)
         rows = np.flatnonzero(again)
         if rows.size:
-            other = self._climb_from(second[rows], goal.take(rows), queries[rows])
+            other = self._climb_from(second[rows], objective.take(rows), queries[rows])
             better = other.deviance < found.deviance[rows]
-            found.put(rows[better], _Solution(*(values[better] for values in other)))
+            found.put(rows[better], other.take(better))
         return found
 
-    def _climb_from(self, starts: Array, goal: Penalised, queries: Array) -> _Solution:
+    def _climb_from(
+        self, starts: Array, objective: AugmentedLagrangian, queries: Array
+    ) -> _Solution:
         """Climb from these points of the pool, and add the results to it."""
         pool, region = self._pool, self.region
         branches = pool.branches[starts]
         x, confined = pool.x[starts], pool.is_confined[branches]
-        found = self._solve(goal.within(region.regular, confined), x)
+        found = self._maximise_constrained(
+            objective.within(region.regular, confined), x
+        )
 
-        # A component may narrow on the way out, but not as part of a spike that the
-        # fit passed over: that is likelier than the fit, and would widen the region.
+        # The constraint may force a component to narrow. But if it stays narrow without
+        # the constraint, this is a spike that the fit passed over. That is likelier
+        # than the fit and would widen the region, so the climb is repeated, confined.
         is_spike = region.is_spike(found.x)
         rows = np.flatnonzero(is_spike & ~confined)
-        if rows.size and (rows := rows[region.leads_to_spike(found.x[rows])]).size:
-            regular = goal.take(rows).within(region.regular)
-            found.put(rows, self._solve(regular, x[rows]))
-            branches[rows] = pool.new_branches(np.ones(len(rows), bool))
+        if rows.size:
+            rows = rows[region.leads_to_spike(found.x[rows])]
+        if rows.size:
+            regular = objective.take(rows).within(region.regular)
+            found.put(rows, self._maximise_constrained(regular, x[rows]))
+            branches[rows] = pool.new_branches(is_confined=np.ones(len(rows), bool))
             is_spike = region.is_spike(found.x)
-        # The query that came upon a narrow point may keep it, but must not spread it.
-        pool.add(found.x, branches, np.where(is_spike, queries, ANY))
+        # A narrow point is a start only for the query whose constraint forced it.
+        pool.add(found.x, branches, reserved_for=np.where(is_spike, queries, ANY_QUERY))
         return found
 
     def _challengers(self, queries: Array) -> tuple[Array, Array]:
-        """Return starts, and for each the place of its query among these."""
-        pool, goal = self._pool, self._goal(queries, self._positions[queries])
-        losses = pool.losses(goal, pool.leads(goal, queries))
-        columns = np.arange(len(queries))
-        best = np.array([pool.best_on(b, losses) for b in np.unique(pool.branches)])
-        # The last climb has shown where the best of all leads.
-        ranked = np.take_along_axis(best, losses[best, columns].argsort(axis=0), 0)[1:]
-        if not self.quantity.batched:
-            ranked = np.vstack([best[FIT], ranked[:_EXPENSIVE_CHALLENGERS]])
-            return pool.x[ranked.ravel()], np.tile(columns, len(ranked))
-        fresh = np.repeat(self.region.fresh_starts, len(queries), axis=0)
-        x = np.concatenate([pool.x[ranked[:_CHALLENGERS].ravel()], fresh])
-        return x, np.tile(columns, len(x) // len(queries))
+        """Return other starts, and the query of each.
 
-    def _solve(self, goal: Penalised, x: Array) -> _Solution:
-        """Climb, and stiffen the penalty for as long as a start misses its goal."""
+        They are the best points of the next best branches, and fresh starts. An
+        expensive statistic gets the best of the fit's branch in place of fresh ones.
+        """
+        pool, objective = self._pool, self._last_objective(queries)
+        losses = pool.losses(objective, pool.slacks(objective, queries))
+        # Indices into the pool, of shape (n_branches, n_queries).
+        best = np.array([pool.best_on(b, losses) for b in np.unique(pool.branches)])
+        order = losses[best, np.arange(len(queries))].argsort(axis=0)
+        # The best of all is left out, since the last climb has shown where it leads.
+        others = np.take_along_axis(best, order, axis=0)[1:]
+        if self.quantity.batched:
+            fresh = np.repeat(self.region.fresh_starts, len(queries), axis=0)
+            x = np.concatenate([pool.x[others[:_N_CHALLENGERS].ravel()], fresh])
+        else:
+            chosen = np.vstack([best[FIT_BRANCH], others[:_N_EXPENSIVE_CHALLENGERS]])
+            x = pool.x[chosen.ravel()]
+        return x, np.tile(queries, len(x) // len(queries))
+
+    def _maximise_constrained(
+        self, objective: AugmentedLagrangian, x: Array
+    ) -> _Solution:
+        """Run the augmented Lagrangian method from each row of x.
+
+        Climb, update the multiplier and stiffen the penalty, for as long as a start
+        misses its position. One that stalls gets a deviance far outside the region,
+        which stands unless `level_off` replaces it.
+        """
         region, n = self.region, len(x)
         found = _Solution(x.copy(), np.zeros(n), np.zeros(n), np.zeros(n, bool))
         far_outside = (region.z + _FAR_OUTSIDE) ** 2
-        # A start that is nearly there is held firmly, lest it slide to another branch.
-        distance = self._distance(goal)
-        firmness = np.clip(distance / np.abs(goal.lead(x)), 1.0, _MAX_FIRMNESS)
-        goal = replace(goal, stiffness=goal.stiffness * firmness)
-        starts = np.arange(n)
-        for _ in range(_MOST_PHASES):
-            x = Newton().maximize_batch(goal, x, tol=self._tol, max_iter=_MOST_STEPS).x
-            lead = goal.lead(x)
-            force = goal.force(lead)
-            miss = np.where(force > 0, -lead, 0.0)
-            # The multiplier is the profile's slope, which carries it over the miss.
-            reached, owed = region.deviance(x), 2 * force * miss
-            deviance = np.maximum(reached + owed, 0.0)
-            found.x[starts], found.deviance[starts] = x, deviance
-            found.multiplier[starts] = np.where(np.isfinite(force), force, 0.0)
-            # A start that a bound holds back must be told from one that is close.
-            at_bound = ((x <= goal.lower) | (x >= goal.upper)).any(axis=1)
-            close = _CLOSE * distance[starts]
-            close = np.where(at_bound, np.minimum(close, _CLOSE) / 10, close)
-            unmet = (np.abs(miss) > close) | (np.abs(owed) > _MET)
-            found.stalled[starts] = unmet & (miss > 0) & (reached < region.z**2 - _MET)
-            # A soft penalty hardly moves a start whose goal is far outside. That is no
-            # stall, as a stiffer one shows.
-            undecided = (deviance < far_outside) | found.stalled[starts]
+        # A start that is nearly there gets a stiffer penalty, to keep it on its branch.
+        distance = self._distance(objective)
+        boost = np.clip(
+            distance / np.abs(objective.slack(x)), 1.0, _MAX_STIFFNESS_BOOST
+        )
+        objective = replace(objective, stiffness=objective.stiffness * boost)
+        active = np.arange(n)
+        for _ in range(_MAX_UPDATES):
+            x = climb(objective, x, tol=self._tol, max_iter=_MAX_STEPS)
+            slack = objective.slack(x)
+            multiplier = objective.next_multiplier(slack)
+            # Negative for an overshoot, and 0 where the constraint is inactive.
+            miss = np.where(multiplier > 0, -slack, 0.0)
+            # The multiplier is the slope of the profile log-likelihood, so it
+            # extrapolates the deviance from x to the position itself.
+            deviance_at_x, correction = region.deviance(x), 2 * multiplier * miss
+            deviance = np.maximum(deviance_at_x + correction, 0.0)
+            found.x[active], found.deviance[active] = x, deviance
+            found.multiplier[active] = np.where(
+                np.isfinite(multiplier), multiplier, 0.0
+            )
+
+            on_bound = ((x <= objective.lower) | (x >= objective.upper)).any(axis=1)
+            max_miss = _MAX_MISS * distance[active]
+            strict_max_miss = np.minimum(max_miss, _MAX_MISS) / _BOUND_STRICTNESS
+            max_miss = np.where(on_bound, strict_max_miss, max_miss)
+            unmet = (np.abs(miss) > max_miss) | (np.abs(correction) > _SMALL_DEVIANCE)
+            is_inside = deviance_at_x < region.z**2 - _SMALL_DEVIANCE
+            found.stalled[active] = unmet & (miss > 0) & is_inside
+            # Far outside a rough deviance will do. But a start that seems stalled goes
+            # on: a soft penalty hardly moves one whose position is far outside.
+            undecided = (deviance < far_outside) | found.stalled[active]
             going = np.flatnonzero(unmet & undecided)
             if not going.size:
                 break
-            goal = replace(goal, multiplier=force, stiffness=8 * goal.stiffness).take(
-                going
-            )
-            starts, x = starts[going], x[going]
+            stiffness = _STIFFNESS_GROWTH * objective.stiffness
+            objective = replace(objective, multiplier=multiplier, stiffness=stiffness)
+            objective, active, x = objective.take(going), active[going], x[going]
         found.deviance[found.stalled] = far_outside
         return found
+
+
+def _side_index(objective: AugmentedLagrangian) -> Array:
+    """Return 0 for each position below its estimate, and 1 for each above."""
+    return (objective.side > 0).astype(int)
+
+
+def _root_slope(objective: AugmentedLagrangian, found: _Solution) -> Array:
+    """Return the slope of the signed root deviance in the position.
+
+    By the envelope theorem, half the deviance rises by the multiplier for each unit
+    of slack that the position takes away.
+    """
+    beside = replace(objective, position=objective.position + DIFFERENCE_STEP)
+    rate = np.abs(beside.slack(found.x) - objective.slack(found.x)) / DIFFERENCE_STEP
+    return found.multiplier * rate / np.sqrt(found.deviance)

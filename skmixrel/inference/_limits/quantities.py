@@ -4,7 +4,6 @@ That scale is the *position*: the log of a positive quantity, and for a
 probability the arcsinh of its log odds, which keeps both tails in reach.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -15,16 +14,28 @@ from scipy.special import expit, logit
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.curves import log_curves
 from skmixrel._engine.likelihood.model import Model
-from skmixrel.distributions import Mixture
+from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._family import coordinates_of, moved, parameters_of
+from skmixrel.distributions._value import Distribution
 
+# It takes a Mixture, a Minimum, a regression's Conditional or a stand-in for one.
 Statistic = Callable[[Any], Any]
 
-_LOG_RANGE = 700.0
+DIFFERENCE_STEP = 1e-5  # for forward differences of a gap: short, but above rounding
+_LOG_RANGE = 700.0  # the exponential of more nearly overflows
+_HUGE = 1e300  # likewise, for a statistic that is its own position
 _FAR = 50.0  # a life this far from the data, in log time, is no limit at all
+_MAX_PROBABILITY_POSITION = 20.0  # log odds of 2e8, where any probability is 0 or 1
+_MAX_LOG_ODDS = 35.0  # a float resolves a probability to 1e-300 from 0, 1e-16 from 1
+_ABOVE_ONE = 1e-9  # by this much a computed probability may exceed 1
+_ORDER_TOLERANCE = 1e-12  # a relative fall this small is rounding, and keeps an order
+_SINGLE_MOVE = 5.0  # of one coordinate: a factor of 150, to unbalance the components
+_JOINT_MOVE = 40.0  # of all of one name, such as the scales: beyond any unit of time
+# How our distributions say that they have no Gini index, or no remaining life.
+_NO_SUCH_VALUE = "does not exist: the mean is infinite", "No unit survives to the age"
 
 
-def evaluate(statistic: Statistic, distribution: Any) -> Array:
+def evaluate(statistic: Statistic, distribution: object) -> Array:
     """Return the statistic as floats."""
     return np.asarray(statistic(distribution), dtype=float)
 
@@ -47,7 +58,7 @@ class Quantity:
         """Select entries."""
         raise NotImplementedError
 
-    def position(self, distribution: Any) -> Array:
+    def position(self, distribution: Distribution) -> Array:
         """Return each entry's position under one distribution."""
         raise NotImplementedError
 
@@ -69,6 +80,10 @@ class Quantity:
         """Return runs of entries that rise in this order under every distribution."""
         return []
 
+    def raising_where(self, is_in_region: Callable[[Array], bool]) -> Self:
+        """Say at which x an error of the user's statistic must not be passed over."""
+        return self
+
 
 @dataclass(frozen=True)
 class Curve(Quantity):
@@ -77,22 +92,24 @@ class Curve(Quantity):
     argument: Array
     row: Any = field(default=None, kw_only=True)  # a regression's covariates
 
-    def law(self, distribution: Any) -> Any:
+    def law(self, distribution: Any) -> LifetimeDistribution:
+        """Return the distribution of the lifetime, which a regression has at a row."""
         return distribution if self.row is None else distribution.at(self.row)
 
     def curves(self, model: Model, x: Array, y: Array, *formulas: str) -> list[Array]:
         return log_curves(model, x, y, *formulas, row=self.row)
 
-    def excess_failed(self, model: Model, x: Array, y: Array, share: Array) -> Array:
-        """Return a gap, positive where more than ``share`` has failed by log time y.
+    def excess_failed(self, model: Model, x: Array, y: Array, fraction: Array) -> Array:
+        """Return a gap, positive where more than a fraction has failed by log time y.
 
-        Posed through the cdf, it stays smooth where a quantile is infinite. But
-        outside a family's range the cdf is flat, and only the quantile has a slope.
+        ``fraction`` is given as a position. Posed through the cdf, the gap stays
+        smooth where a quantile is infinite. But outside a family's range the cdf is
+        flat, and only the quantile has a slope.
         """
         if model.has_endpoints and model.n_components == 1:
-            return y - self.curves(model, x, np.sinh(share), "log_quantile")[0]
-        failed, alive = self.curves(model, x, y, "log_cdf", "log_sf")
-        return np.arcsinh(failed - alive) - share
+            return y - self.curves(model, x, np.sinh(fraction), "log_quantile")[0]
+        log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
+        return np.arcsinh(log_cdf - log_sf) - fraction
 
     def __len__(self) -> int:
         return len(self.argument)
@@ -104,7 +121,7 @@ class Curve(Quantity):
 class FailureProbability(Curve):
     """The probability of failing by each time."""
 
-    def position(self, distribution: Any) -> Array:
+    def position(self, distribution: Distribution) -> Array:
         law, time = self.law(distribution), self.argument
         return np.arcsinh(law.logcdf(time) - law.logsf(time))
 
@@ -112,7 +129,8 @@ class FailureProbability(Curve):
         return self.excess_failed(model, x, np.log(self.argument[entries]), position)
 
     def ends(self) -> tuple[Array, Array]:
-        return np.full(len(self), -20.0), np.full(len(self), 20.0)
+        end = np.full(len(self), _MAX_PROBABILITY_POSITION)
+        return -end, end
 
     def is_probability(self) -> Array:
         return np.ones(len(self), bool)
@@ -123,16 +141,19 @@ class FailureProbability(Curve):
 
 @dataclass(frozen=True)
 class Life(Curve):
-    """The time by which each share has failed; ``span`` is the data's, in log time."""
+    """The time by which each fraction has failed.
+
+    ``span`` holds the data's first and last log time.
+    """
 
     span: tuple[float, float]
 
-    def position(self, distribution: Any) -> Array:
+    def position(self, distribution: Distribution) -> Array:
         return np.log(self.law(distribution).ppf(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
-        share = np.arcsinh(logit(self.argument[entries]))
-        return -self.excess_failed(model, x, position, share)
+        fraction = np.arcsinh(logit(self.argument[entries]))
+        return -self.excess_failed(model, x, position, fraction)
 
     def ends(self) -> tuple[Array, Array]:
         low, high = np.clip(np.add(self.span, (-_FAR, _FAR)), -_LOG_RANGE, _LOG_RANGE)
@@ -145,7 +166,7 @@ class Life(Curve):
 class Density(Curve):
     """The density at each time."""
 
-    def position(self, distribution: Any) -> Array:
+    def position(self, distribution: Distribution) -> Array:
         return self.law(distribution).logpdf(self.argument)
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
@@ -156,13 +177,13 @@ class Density(Curve):
 class Hazard(Curve):
     """The failure rate at each time."""
 
-    def position(self, distribution: Any) -> Array:
+    def position(self, distribution: Distribution) -> Array:
         return np.log(self.law(distribution).hazard(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         y = np.log(self.argument[entries])
-        density, alive = self.curves(model, x, y, "log_density", "log_sf")
-        return np.where(alive == -np.inf, np.inf, density - alive) - y - position
+        log_density, log_sf = self.curves(model, x, y, "log_density", "log_sf")
+        return np.where(log_sf == -np.inf, np.inf, log_density - log_sf) - y - position
 
 
 @dataclass(frozen=True)
@@ -176,19 +197,23 @@ class Opaque(Quantity):
     trials : ndarray of shape (n_trials, n_entries)
         Its values under wildly different parameters. One value cannot tell a
         reliability of 0.3 from a life of 0.3 years, but the range of these can.
+    is_in_region : callable, optional
+        Tells whether an x is in the confidence region. The search also tries absurd
+        points outside it, where a numerical error only means that there is no value.
     """
 
     statistic: Statistic
     index: Array
     trials: Array
-    _known: dict[tuple[Model, bytes], Array] = field(default_factory=dict, init=False)
+    is_in_region: Callable[[Array], bool] | None = None
+    _cache: dict[tuple[Model, bytes], Array] = field(default_factory=dict, init=False)
     batched = False
 
     @classmethod
     def of(cls, statistic: Statistic, index: Array, mixture: Mixture) -> Self:
         first = evaluate(statistic, mixture)
         trials = [first]
-        for probe in _wild_variants(mixture):
+        for probe in _extreme_variants(mixture):
             value = value_or_nan(statistic, probe)
             if value.shape == first.shape:
                 trials.append(value)
@@ -197,7 +222,7 @@ class Opaque(Quantity):
     @classmethod
     def probabilities(cls, statistic: Statistic, size: int) -> Self:
         """Take a statistic that is known to lie in [0, 1], in no known order."""
-        return cls(statistic, np.arange(size), np.eye(size))
+        return cls(statistic, np.arange(size), trials=np.eye(size))
 
     def __len__(self) -> int:
         return len(self.index)
@@ -205,27 +230,37 @@ class Opaque(Quantity):
     def take(self, entries: Array) -> Self:
         return replace(self, index=self.index[entries], trials=self.trials[:, entries])
 
+    def raising_where(self, is_in_region: Callable[[Array], bool]) -> Self:
+        return replace(self, is_in_region=is_in_region)
+
     def _is_positive(self) -> Array:
         return np.asarray(~(self.trials < 0).any(axis=0))
 
     def is_probability(self) -> Array:
-        return self._is_positive() & ~(self.trials > 1 + 1e-9).any(axis=0)
+        return self._is_positive() & ~(self.trials > 1 + _ABOVE_ONE).any(axis=0)
 
-    def position(self, distribution: Any) -> Array:
-        every = value_or_nan(self.statistic, distribution).ravel()
-        value = every[self.index] if every.size > self.index.max() else np.array(np.nan)
-        return np.where(
-            self.is_probability(),
-            np.arcsinh(logit(np.minimum(value, 1.0))),
-            np.where(self._is_positive(), np.log(value), value),
+    def position(self, distribution: Distribution) -> Array:
+        try:
+            values = evaluate(self.statistic, distribution).ravel()
+        except ValueError as error:
+            if not is_no_such_value(error):
+                raise
+            return np.full(len(self), np.nan)
+        if values.size <= self.index.max():  # its size varies, as the modes' does
+            return np.full(len(self), np.nan)
+        value = values[self.index]
+        return np.select(
+            [self.is_probability(), self._is_positive()],
+            [np.arcsinh(logit(np.minimum(value, 1.0))), np.log(value)],
+            default=value,
         )
 
     def value(self, position: Array) -> Array:
         """Invert `position`."""
-        return np.where(
-            self.is_probability(),
-            probability_at(position),
-            np.where(self._is_positive(), np.exp(position), position),
+        return np.select(
+            [self.is_probability(), self._is_positive()],
+            [probability_at(position), np.exp(position)],
+            default=position,
         )
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
@@ -236,47 +271,68 @@ class Opaque(Quantity):
 
     def _position_at(self, model: Model, x: Array) -> Array:
         key = model, x.tobytes()
-        if key not in self._known:
-            self._known[key] = self.position(model.distribution_at(x))
-        return self._known[key]
+        if key not in self._cache:
+            distribution = model.distribution_at(x)
+            try:
+                self._cache[key] = self.position(distribution)
+            except (ValueError, ArithmeticError):
+                if self.is_in_region is None or self.is_in_region(x):
+                    raise
+                self._cache[key] = np.full(len(self), np.nan)
+        return self._cache[key]
 
     def ends(self) -> tuple[Array, Array]:
-        reach = np.where(self._is_positive(), _LOG_RANGE, 1e300)
-        # A float resolves a probability to 1e-300 from 0, but only 1e-16 from 1.
-        low, high = np.arcsinh([-_LOG_RANGE, 35.0])
+        reach = np.where(self._is_positive(), _LOG_RANGE, _HUGE)
+        low, high = np.arcsinh([-_LOG_RANGE, _MAX_LOG_ODDS])
         bounded = self.is_probability()
         return np.where(bounded, low, -reach), np.where(bounded, high, reach)
 
     def chains(self) -> list[Array]:
+        """Look for runs that rise in every trial: as given, reversed, and sorted."""
         chains = []
-        in_place = np.arange(len(self))
-        kind = 1 * self._is_positive() + self.is_probability()
-        for order in (in_place, in_place[::-1], np.lexsort(self.trials[::-1])):
+        as_given = np.arange(len(self))
+        scales = np.array([self._is_positive(), self.is_probability()])
+        for order in (as_given, as_given[::-1], np.lexsort(self.trials[::-1])):
             trials = self.trials[:, order]
-            broken = (trials[:, 1:] < trials[:, :-1] * (1 - 1e-12)).any(axis=0)
-            broken |= np.diff(kind[order]) != 0
-            chains += np.split(order, np.flatnonzero(broken) + 1)
+            falls = (trials[:, 1:] < trials[:, :-1] * (1 - _ORDER_TOLERANCE)).any(
+                axis=0
+            )
+            # Positions on different scales cannot be compared.
+            changes_scale = np.diff(scales[:, order]).any(axis=0)
+            chains += np.split(order, np.flatnonzero(falls | changes_scale) + 1)
         return [chain for chain in chains if len(chain) > 1]
 
 
-def value_or_nan(statistic: Statistic, distribution: Any) -> Array:
-    """Return the statistic, or a single NaN where it does not exist."""
+def is_no_such_value(error: ValueError) -> bool:
+    """Tell whether one of our distributions has said that it lacks the value asked for.
+
+    A Lomax with a shape below 1 has no Gini index, for example. That is no fault of
+    the statistic, whose limits come from the distributions that have one.
+    """
+    return any(words in str(error) for words in _NO_SUCH_VALUE)
+
+
+def value_or_nan(statistic: Statistic, made_up: object) -> Array:
+    """Return the statistic of a made-up distribution, or one NaN if its maths fails."""
     try:
-        return evaluate(statistic, distribution)
-    except (ValueError, ArithmeticError):  # as a Gini index where there is no mean
+        return evaluate(statistic, made_up)
+    except (ValueError, ArithmeticError):  # such as math.log of a probability of 0
         return np.array(np.nan)
 
 
-def _wild_variants(mixture: Mixture) -> Sequence[Mixture]:
+def _extreme_variants(mixture: Mixture) -> Sequence[Mixture]:
+    """Move each coordinate far both ways, and then all of each name much further."""
     centre = np.array(coordinates_of(mixture))
-    names = np.array(
-        [
-            re.split(r"[\[:]", name)[0] + ":" * (":" in name)
-            for name in parameters_of(mixture)
-        ]
-    )
+    names = np.array([_group_name(name) for name in parameters_of(mixture)])
     moves = [
-        *(5.0 * np.eye(len(names))),
-        *(40.0 * (names == name) for name in np.unique(names)),
+        *(_SINGLE_MOVE * np.eye(len(names))),
+        *(np.where(names == name, _JOINT_MOVE, 0.0) for name in np.unique(names)),
     ]
     return [moved(mixture, centre + sign * move) for move in moves for sign in (-1, 1)]
+
+
+def _group_name(parameter: str) -> str:
+    """Return "scale" for "scale[0]", and "scale:" for a slope such as "scale:2[0]"."""
+    if ":" in parameter:
+        return parameter.partition(":")[0] + ":"
+    return parameter.partition("[")[0]

@@ -1,4 +1,14 @@
-"""The parameters around a fit that its data does not rule out."""
+"""The confidence region: the parameters around a fit that its data does not rule out.
+
+A mixture's likelihood is unbounded where a component narrows, so there are three
+boxes of bounds on the parameters, each inside the one before:
+
+- The model's, whose far bounds stand in for infinity.
+- That of `Region.likelihood`, in which a component may be narrow but not collapse.
+  Most climbs keep to this one.
+- That of `Region.regular`, in which no component is narrow unless the fit's is.
+  Climbs that would otherwise end at a spike are *confined* to it.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -13,18 +23,40 @@ from skmixrel._engine.matching import Matcher
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.search import ranking
 from skmixrel._engine.search.regression_starts import starts_for
-from skmixrel.distributions import Mixture
+from skmixrel.distributions._value import Distribution
+from skmixrel.inference._limits.penalty import AugmentedLagrangian
 from skmixrel.inference._limits.survey import survey
 from skmixrel.solvers import Newton
 
-_FAITHFUL = 0.004  # how far a summary's deviances may be from the data's
-_QUADRATIC = 0.1  # how far the root deviance may be from z, as a share of it
-_RIVAL = 4.0  # another maximum counts if its deviance is at most this beyond z²
-_N_STARTS = 16
-_MAX_SURVEYED = 4  # maxima
-_TOUCHING = 1e-6
-_FAR_BOUND = 5.0  # a nearer one is the model's own, such as a finite range's shape of 1
-_SAME_RIDGE = 0.05  # in deviance
+_MIN_CURVATURE = 0.25  # caps a standard error at 2, where the likelihood is flat
+# How far a summary's deviances may be from the data's. At 95% it moves z by 0.001.
+_SUMMARY_TOLERANCE = 0.004
+# The root deviance may miss z by this fraction of it on the axes of a quadratic region.
+# It is a first screen: `Tails` checks each entry more closely before it takes Wald.
+_QUADRATIC_TOLERANCE = 0.1
+
+# A component may narrow to the plausible width divided by this, short of a collapse,
+_PLAUSIBLE_NARROWING = 2
+# or to its fitted width divided by this, so that a narrow fit has room too.
+_FITTED_NARROWING = 5
+# Where those bounds are looked for along each axis: steps of 8% in a positive
+# parameter, up to a factor of 3,000.
+_BOUND_DISTANCES = np.arange(0, 8, 1 / 12)
+_ON_BOUND = 1e-6  # x is on a bound if this near to it, which allows for rounding
+_FAR_BOUND = 5.0  # a nearer one is part of the model, as a finite range's shape of 1
+
+# Another maximum counts if its deviance is at most this beyond z². One just outside the
+# region may still be the best start under a constraint.
+_RIVAL_MARGIN = 4.0
+_RIVAL_TOL = 1e-3  # a rival is only a start, so a loose climb will do
+_RIVAL_STEPS = 10  # few, since it begins at a maximum or on its flank
+_SAME_MAXIMUM = 0.5  # in standard errors on every axis; nearer is the fit itself
+_SAME_RIDGE = 0.05  # in deviance; maxima this alike are taken as one flat ridge
+_MAX_SURVEYED = 4  # maxima; each costs two paths for every parameter
+_SPIKE_TOL = 1e-2  # loose, since only the kind of maximum matters
+_SPIKE_STEPS = 15  # few, for the same reason
+_N_FRESH_STARTS = 16  # as many as a fit of two components takes
+_CLOUD_RADII = np.array([1, 2, 4, 10, 30])  # standard errors: inside, to far outside
 
 
 class Branch(NamedTuple):
@@ -42,44 +74,53 @@ class Region:
     x : ndarray of shape (n_free,)
         The fit.
     steps : ndarray of shape (n_free, n_free)
-        One standard error along each principal axis, or 2 where that is less.
+        Each row is one standard error along a principal axis, or 2 where that is less.
     likelihood : Likelihood
-        On the fewest rows that give the data's own deviances.
+        On the smallest summary of the data that has nearly the data's deviances.
+    log_likelihood : float
+        Its value at the fit.
     """
 
-    def __init__(self, problem: Problem, mixture: Mixture, z: float) -> None:
+    def __init__(self, problem: Problem, fitted: Distribution, z: float) -> None:
         self.problem, self.model, self.z = problem, problem.model, z
         self.data = problem.objective_data
-        self.x = self.model.locate(mixture)
+        self.x = self.model.locate(fitted)
         fine = Likelihood.of(self.model, self.data.finest)
         hessian = fine.derivatives(self.x[None])[2][0] * self.data.unit
         curvature, axes = np.linalg.eigh(-hessian)
-        self.steps = axes.T / np.sqrt(np.maximum(curvature, 0.25))[:, None]
+        self.steps = axes.T / np.sqrt(np.maximum(curvature, _MIN_CURVATURE))[:, None]
 
-        around = self.x + z * np.concatenate([self.steps, -self.steps])
-        around = np.clip(around, self.model.lower, self.model.upper)
-        self.likelihood = self._cheapest(around)
+        axis_ends = self.x + z * np.concatenate([self.steps, -self.steps])
+        axis_ends = np.clip(axis_ends, self.model.lower, self.model.upper)
+        self.likelihood = self._cheapest_likelihood(axis_ends)
         self._widths = ranking.widths(self.model, self.x[None])
-        plausible = ranking.plausible_width(self.data)
-        self.likelihood = self._no_narrower(np.minimum(plausible / 2, self._widths / 5))
-        self.top = float(self.likelihood.values(self.x[None])[0]) * self.data.unit
-        self._axis_roots = np.sqrt(self.deviance(around))
+        min_widths = np.minimum(
+            ranking.plausible_width(self.data) / _PLAUSIBLE_NARROWING,
+            self._widths / _FITTED_NARROWING,
+        )
+        self.likelihood = self._no_narrower_than(min_widths)
+        at_fit = float(self.likelihood.values(self.x[None])[0])
+        self.log_likelihood = at_fit * self.data.unit
+        self._axis_roots = np.sqrt(self.deviance(axis_ends))
 
     def deviance(self, x: Array) -> Array:
-        """Return twice the fall of the log-likelihood from the fit to each x."""
+        """Return twice the fall of the log-likelihood from the fit to each x, or 0."""
         return np.maximum(self._signed_deviance(x), 0.0)
 
     def _signed_deviance(self, x: Array) -> Array:
-        """Return it also where it is negative, as on the flank of a spike."""
+        """Return the deviance also where it is negative, as on the flank of a spike."""
         if not len(x):
             return np.empty(0)
-        return 2 * (self.top - self.data.unit * self.likelihood.values(x))
+        return 2 * (self.log_likelihood - self.data.unit * self.likelihood.values(x))
 
     def inside_box(self, x: Array) -> Array:
         return np.clip(x, self.likelihood.lower, self.likelihood.upper)
 
     def is_spike(self, x: Array) -> Array:
-        """Tell which rows of x are narrow or unwanted, as the fit is not."""
+        """Tell which rows of x have more narrow components than the fit.
+
+        Those that the model's rule rejects count too, unless it rejects the fit.
+        """
         if self.model.n_components == 1:
             return np.zeros(len(x), bool)
         width = ranking.widths(self.model, np.concatenate([self.x[None], x]))
@@ -91,29 +132,33 @@ class Region:
     def regular(self) -> Likelihood:
         """Return the likelihood where no component is narrow, unless the fit's is."""
         plausible = ranking.plausible_width(self.data)
-        return self._no_narrower(np.where(self._widths < plausible, 0.0, plausible))
+        min_widths = np.where(self._widths < plausible, 0.0, plausible)
+        return self._no_narrower_than(min_widths)
 
     @cached_property
     def is_quadratic(self) -> bool:
-        """Whether the region is the ellipsoid that the curvature says, and no more."""
-        near = np.abs(self._axis_roots - self.z) < _QUADRATIC * self.z
+        """Whether the region is about the Hessian's ellipsoid, and has no rival."""
+        near = np.abs(self._axis_roots - self.z) < _QUADRATIC_TOLERANCE * self.z
         return bool(near.all()) and not len(self.rivals)
 
     @cached_property
     def rivals(self) -> Array:
-        """Return other regular maxima that are nearly as high, labelled as the fit."""
+        """Return the other regular maxima that are nearly as high, the best first.
+
+        Their components are put in the order of the fit's.
+        """
         if self.model.n_components == 1:
             return np.empty((0, len(self.x)))
         x = self.problem.maxima(with_spikes=True)
         x = Matcher.of(self.problem, self.x).matched(x)
         # A narrow maximum is left out, but its flank may be regular and likely.
-        x = Newton().maximize_batch(self.regular, x, tol=1e-3, max_iter=10).x
+        x = climb(self.regular, x, tol=_RIVAL_TOL, max_iter=_RIVAL_STEPS)
         deviances = self._signed_deviance(x)
         order = np.argsort(deviances)
-        x = x[order[deviances[order] < self.z**2 + _RIVAL]]
+        x = x[order[deviances[order] < self.z**2 + _RIVAL_MARGIN]]
         x = x[~self.is_spike(x)]
         distance = np.abs(np.linalg.solve(self.steps.T, (x - self.x).T)).max(axis=0)
-        return x[distance > 0.5]
+        return x[distance > _SAME_MAXIMUM]
 
     @property
     def is_unimodal(self) -> bool:
@@ -127,60 +172,63 @@ class Region:
             return []
         maxima = np.concatenate([self.x[None], self.rivals])
         is_flank = np.append(False, self.is_flank(self.rivals))
-        branches = [Branch(*rival) for rival in zip(maxima[1:, None], is_flank[1:])]
+        branches = [
+            Branch(x[None], flank) for x, flank in zip(maxima[1:], is_flank[1:])
+        ]
 
         deviances = self._signed_deviance(maxima)
-        # Points of one flat ridge are about equally likely, and have the same arms.
+        # Points of one flat ridge are about equally likely, and give the same paths.
         distinct = np.abs(np.diff(deviances, prepend=np.inf)) > _SAME_RIDGE
         chosen = np.flatnonzero(distinct & (deviances < self.z**2))[:_MAX_SURVEYED]
         errors = np.linalg.norm(self.steps, axis=0)
-        paths = survey(self.regular, self.deviance, maxima[chosen], errors, self.z)
+        paths = survey(self.regular, self.deviance, maxima[chosen], errors, edge=self.z)
         for origin, path in paths:
             if len(points := path[~self.is_spike(path)]):
                 branches.append(Branch(points, is_flank[chosen[origin]]))
         return branches
 
     def leads_to_spike(self, x: Array) -> Array:
-        """Tell from which rows of x a free climb ends at a spike."""
-        top = Newton().maximize_batch(self.likelihood, x, tol=1e-2, max_iter=15).x
-        return self.is_spike(top)
+        """Tell from which rows of x an unconstrained climb ends at a spike."""
+        maxima = climb(self.likelihood, x, tol=_SPIKE_TOL, max_iter=_SPIKE_STEPS)
+        return self.is_spike(maxima)
 
     def is_flank(self, x: Array) -> Array:
         """Tell which rows of x would narrow further, if `regular` let them."""
-        return np.asarray(_sides(x, self.regular, self.likelihood).any(axis=1))
+        sides = _bound_sides(x, self.regular, outer=self.likelihood)
+        return np.asarray(sides.any(axis=1))
 
     def spike_bounds(self, x: Array) -> Array:
         """Return 1 or -1 where a bound keeps a component of x from narrowing."""
-        inner = _sides(x, self.regular, self.likelihood)
-        return inner + _sides(x, self.likelihood, self.model)
+        on_regular = _bound_sides(x, self.regular, outer=self.likelihood)
+        return on_regular + _bound_sides(x, self.likelihood, outer=self.model)
 
     def far_bounds(self, x: Array) -> Array:
         """Return 1 or -1 where x rests on a bound that only stands in for infinity."""
-        return _sides(x, self.model) * (np.abs(x) > _FAR_BOUND)
+        return np.where(np.abs(x) > _FAR_BOUND, _bound_sides(x, self.model), 0)
 
     @cached_property
     def cloud(self) -> Array:
-        """Return points all around the fit, from near to very far."""
+        """Return points near and far from the fit, on the axes and on random rays."""
         rng = np.random.default_rng(0)
         size = len(self.x)
-        slanted = rng.standard_normal((2 * size, size))
-        slanted /= np.linalg.norm(slanted, axis=1, keepdims=True)
-        rays = np.concatenate([np.eye(size), slanted]) @ self.steps
-        radii = np.array([1, 2, 4, 10, 30])[:, None, None]
-        moves = (radii * np.concatenate([rays, -rays])).reshape(-1, size)
-        return self.inside_box(self.x + moves)
+        oblique = rng.standard_normal((2 * size, size))
+        oblique /= np.linalg.norm(oblique, axis=1, keepdims=True)
+        rays = np.concatenate([np.eye(size), oblique]) @ self.steps
+        moves = _CLOUD_RADII[:, None, None] * np.concatenate([rays, -rays])
+        return self.inside_box(self.x + moves.reshape(-1, size))
 
     @cached_property
     def fresh_starts(self) -> Array:
-        """Return starts that owe nothing to the fit, as a search makes them."""
+        """Return starts that do not depend on the fit, as a new search makes them."""
         starts = starts_for(self.model, self.data, np.random.default_rng(0))
-        return self.inside_box(starts.windows(_N_STARTS))
+        return self.inside_box(starts.windows(_N_FRESH_STARTS))
 
-    def _cheapest(self, around: Array) -> Likelihood:
+    def _cheapest_likelihood(self, test_points: Array) -> Likelihood:
+        """Take the smallest summary that has the data's deviances at these points."""
         exact = Likelihood.of(self.model, self.data.exact)
         if not self.data.stand_ins:
             return exact
-        points = np.concatenate([self.x[None], around])
+        points = np.concatenate([self.x[None], test_points])
 
         def deviances(likelihood: Likelihood) -> Array:
             values = likelihood.values(points) * self.data.unit
@@ -188,30 +236,28 @@ class Region:
 
         true = deviances(exact)
         # Far outside the region only the order of magnitude matters.
-        allowed = _FAITHFUL * np.maximum(true / self.z**2, 1.0) ** 2
+        allowed = _SUMMARY_TOLERANCE * np.maximum(true / self.z**2, 1.0) ** 2
         for rows in self.data.stand_ins:
             summary = Likelihood.of(self.model, rows)
             if not (np.abs(deviances(summary) - true) > allowed).any():
                 return summary
         return exact
 
-    def _no_narrower(self, least: Array) -> Likelihood:
-        """Bound the parameters short of these widths, as spikes have no maximum."""
+    def _no_narrower_than(self, min_widths: Array) -> Likelihood:
+        """Bound each parameter where moving it alone makes a component narrower."""
         likelihood = self.likelihood
-        if self.model.n_lives < 2:
+        if self.model.n_lives < 2:  # a single life cannot leave its failures to another
             return likelihood
-        distances = np.arange(0, 8, 1 / 12)
+        size = len(self.x)
         bounds = []
         for sign in (-1, 1):
-            moves = sign * distances[:, None, None] * np.eye(len(self.x))
-            width = ranking.widths(
-                self.model, (self.x + moves).reshape(-1, len(self.x))
-            )
-            spiked = (width < least).any(axis=(0, 1)).reshape(len(distances), -1)
-            last_wide = distances[spiked.argmax(axis=0) - 1]
-            bounds.append(
-                self.x + sign * np.where(spiked.any(axis=0), last_wide, np.inf)
-            )
+            moves = sign * _BOUND_DISTANCES[:, None, None] * np.eye(size)
+            width = ranking.widths(self.model, (self.x + moves).reshape(-1, size))
+            # A row for each distance, and a column for each parameter.
+            too_narrow = (width < min_widths).any(axis=(0, 1)).reshape(-1, size)
+            last_wide = _BOUND_DISTANCES[too_narrow.argmax(axis=0) - 1]
+            distance = np.where(too_narrow.any(axis=0), last_wide, np.inf)
+            bounds.append(self.x + sign * distance)
         return replace(
             likelihood,
             lower=np.maximum(likelihood.lower, bounds[0]),
@@ -219,11 +265,23 @@ class Region:
         )
 
 
-def _sides(
+def climb(
+    objective: Likelihood | AugmentedLagrangian, x: Array, *, tol: float, max_iter: int
+) -> Array:
+    """Return where Newton's method ends, from each row of x."""
+    return Newton().maximize_batch(objective, x, tol=tol, max_iter=max_iter).x
+
+
+def _bound_sides(
     x: Array, box: Likelihood | Model, outer: Likelihood | Model | None = None
 ) -> Array:
-    """Return 1 or -1 where x rests on a bound of a box that ``outer`` does not have."""
-    high, low = np.abs(x - box.upper) < _TOUCHING, np.abs(x - box.lower) < _TOUCHING
+    """Return 1 where x is on the box's upper bound, -1 on its lower, and else 0.
+
+    Bounds that ``outer`` has too are ignored.
+    """
+    on_upper = np.abs(x - box.upper) < _ON_BOUND
+    on_lower = np.abs(x - box.lower) < _ON_BOUND
     if outer is not None:
-        high, low = high & (box.upper < outer.upper), low & (box.lower > outer.lower)
-    return 1 * high - low
+        on_upper &= box.upper < outer.upper
+        on_lower &= box.lower > outer.lower
+    return on_upper.astype(int) - on_lower.astype(int)

@@ -3,6 +3,7 @@
 Each model says how sure it is that the quantity lies below a position: the
 normal cdf of its Wald statistic, or of its signed root deviance. A limit is
 where the weighted sum of those reaches its level (Turek and Fletcher 2012).
+The level is given as a normal score, the *target*: -1.96 for a lower 95% limit.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,10 +20,28 @@ from skmixrel.inference._limits.quantities import Life, Quantity
 from skmixrel.inference._limits.tails import Member, Tails
 from skmixrel.inference._limits.wald import warn_undetermined
 
-_MOST_ROUNDS = 60
-_MOST_TANGENTS = 4
+_PART_SIZE = 128  # entries in one job; more save NumPy calls, but take more memory
+_EXPENSIVE_PART_SIZE = 4  # where each point calls the statistic, batches save little
+
 _MAX_REVIEWS = 8  # each moves a limit to another branch, and there are few
-_SAME_LIMIT = 0.01  # of a first stride, which is about two standard errors
+_SAME_LIMIT = 0.01  # of a first step, which is about two standard errors
+_MAX_TANGENTS = 4  # each redrawing costs a climb of every light model
+# Tangents stand if they moved the tail area by less than this fraction of its target.
+_TANGENT_TOLERANCE = 0.1
+
+_DEFAULT_ERROR = 0.5  # of a position with no standard error; the steps then adapt
+# On a plateau of the cdf a quantile's linear error is far too large. So it is capped at
+# 1, or for a statistic of any sign and size at its range divided by this.
+_RANGE_TO_ERROR = 1e4
+
+_MAX_ROUNDS = 60  # enough to grow the steps to an end, and then to bisect
+_STEP_GROWTH = 3  # until there is a bracket, so that an open end is reached soon
+# Newton's steps shrink on a profile that levels off short of the target. So they are
+# used only while each leaves less than this fraction of the last residual.
+_NEWTON_PROGRESS = 0.7
+_SCORE_TOLERANCE = 0.005  # at 95% this is 0.03% of tail area
+_STEP_TOLERANCE = 0.02  # of the longest step; a flat profile may meet the above far off
+_CLOSED_BRACKET = 1e-4  # of a step; a bracket this narrow without a root holds a jump
 
 
 class _Limits(NamedTuple):
@@ -40,8 +59,11 @@ def limits(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Array:
-    """Return each entry's position at each normal score in ``targets``."""
-    size = 128 if quantity.batched else 4
+    """Return the positions at the normal scores ``targets``: (n_targets, n_entries).
+
+    An open end is infinite.
+    """
+    size = _PART_SIZE if quantity.batched else _EXPENSIVE_PART_SIZE
     parts = [
         quantity.take(np.arange(start, min(start + size, len(quantity))))
         for start in range(0, len(quantity), size)
@@ -57,116 +79,142 @@ def limits(
         )
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
-    found = in_order(found, quantity, targets, widen=method != "wald")
+    found = make_monotone(found, quantity, targets, widen=method != "wald")
     if len(members) > 1 and isinstance(quantity, Life):
-        # Cure models may agree that a share never fails, but no data can show more
-        # than that it outlives the oldest unit.
+        # Cure models may agree that some fraction never fails, but no data can show
+        # more than that it outlives the oldest unit.
         found[(found == np.inf) & (targets[:, None] < 0)] = quantity.span[1]
     return found
 
 
-def in_order(found: Array, quantity: Quantity, targets: Array, widen: bool) -> Array:
+def make_monotone(
+    found: Array, quantity: Quantity, targets: Array, widen: bool
+) -> Array:
     """Make limits rise as their entries do, in place.
 
-    A Wald limit that turns back in a tail is replaced by its neighbour's, which
+    A Wald limit that turns back in a tail is narrowed to its neighbour's, which
     also holds for it. A profile can only err by falling short, and is widened.
     """
     for chain in quantity.chains():
         for row, target in zip(found, targets):
-            row[chain] = _rising(row[chain], lift=(target > 0) == widen)
+            is_upper = target > 0
+            upwards = is_upper if widen else not is_upper
+            row[chain] = _non_decreasing(row[chain], upwards)
     return found
 
 
-def _rising(values: Array, lift: bool) -> Array:
-    if lift:
-        mended = np.fmax.accumulate(values)
+def _non_decreasing(values: Array, upwards: bool) -> Array:
+    """Move the values that are out of order, all up or all down."""
+    if upwards:
+        ordered = np.fmax.accumulate(values)
     else:
-        mended = np.fmin.accumulate(values[::-1])[::-1]
-    return np.where(np.isnan(values), np.nan, mended)
+        ordered = np.fmin.accumulate(values[::-1])[::-1]
+    return np.where(np.isnan(values), np.nan, ordered)
 
 
 @np.errstate(all="ignore")
 def _limits_of_part(
     members: Sequence[Member], targets: Array, method: str, quantity: Quantity
 ) -> _Limits:
+    """Fill in the limits that need no search, and search for the others."""
+    # There is a query for each target and entry.
     entries = np.tile(np.arange(len(quantity)), len(targets))
-    goals = np.repeat(targets, len(quantity))
+    query_targets = np.repeat(targets, len(quantity))
     tails = [Tails(member, quantity, entries, method) for member in members]
     found = np.full(len(entries), np.nan)
-    queries = np.flatnonzero(~np.any([t.unknown for t in tails], axis=0)[entries])
+    unknown = np.any([t.unknown for t in tails], axis=0)
+    queries = np.flatnonzero(~unknown[entries])  # those that are still to be answered
     if len(tails) == 1 and tails[0].wald is not None:
         found = tails[0].wald.limit(targets[:, None]).ravel()
         queries = queries[~tails[0].by_wald[entries[queries]]]
     # Most often an entry that no parameter moves, or a probability of 0 or 1.
     centre = tails[0].centre
-    same = np.all([t.constant & (t.centre == centre) for t in tails], axis=0)[entries]
-    found[same] = centre[entries[same]]
-    queries = queries[~same[queries]]
+    certain = np.all([t.constant & (t.centre == centre) for t in tails], axis=0)[
+        entries
+    ]
+    found[certain] = centre[entries[certain]]
+    queries = queries[~certain[queries]]
 
     in_doubt = np.zeros(len(entries), bool)
     if queries.size:
         ends = np.array(quantity.ends())[:, entries[queries]]
         found[queries], in_doubt[queries] = _search(
-            tails, queries, goals[queries], ends
+            tails, queries, query_targets[queries], ends
         )
-        # A finite estimate may lie beyond an end. Its inner limit is then that end.
-        inner = found[queries] * goals[queries] == -np.inf
-        inner &= np.all(
+        # A finite estimate may lie beyond an end. Its lower limit then comes out as
+        # +inf, or its upper one as -inf, and is put at that end.
+        wrong_way = found[queries] * query_targets[queries] == -np.inf
+        wrong_way &= np.all(
             [np.isfinite(t.centre[entries[queries]]) for t in tails], axis=0
         )
-        found[queries[inner]] = np.clip(found[queries], *ends)[inner]
+        found[queries[wrong_way]] = np.clip(found[queries], *ends)[wrong_way]
     return _Limits(found.reshape(len(targets), -1), in_doubt)
 
 
 def _search(
-    tails: Sequence[Tails], queries: Array, goals: Array, ends: Array
+    tails: Sequence[Tails], queries: Array, targets: Array, ends: Array
 ) -> _Limits:
-    """Return the position at which each query's averaged score meets its goal."""
+    """Return the position at which each query's averaged score meets its target.
+
+    Solve, let each heavy model review the result, and solve again for the queries
+    that a review has revised. One that never settles gets an open end, in doubt.
+    """
     heaviest = max(t.member.weight for t in tails)
     heavy = [t for t in tails if not t.member.is_light or t.member.weight == heaviest]
     light = [t for t in tails if t not in heavy]
-    found, stride = _first_guess(heavy, queries, goals, ends)
+    found, first_step = _first_guess(heavy, queries, targets, ends)
 
-    def solve(parts: Sequence[Tails | _Tangent], rows: Array) -> Array:
-        """Move these rows' limits, and tell which of them rest on an old score."""
-        score = partial(_score, parts)
-        found[rows], outdated = _crossing(
-            score, queries[rows], goals[rows], stride[rows], ends[:, rows], found[rows]
+    def solve(models: Sequence[Tails | _Tangent], rows: Array) -> Array:
+        """Update these rows of ``found``, and tell which rest on an outdated score."""
+        found[rows], outdated = _find_crossing(
+            partial(_averaged_score, models),
+            queries[rows],
+            targets=targets[rows],
+            start=found[rows],
+            first_step=first_step[rows],
+            ends=ends[:, rows],
         )
         return outdated
 
     def solve_with_light(rows: Array) -> Array:
         """The light models are many and slow, so each is followed along its tangent."""
-        for _ in range(_MOST_TANGENTS):
+        for _ in range(_MAX_TANGENTS):
             before = np.clip(found, *ends)[rows]
             tangents = [_Tangent.of(t, queries[rows], before) for t in light]
             outdated = solve([*heavy, *tangents], rows)
-            shift = _area(tangents, queries[rows], np.clip(found, *ends)[rows])
-            shift -= _area(tangents, queries[rows], before)
-            if (np.abs(shift) < 0.1 * ndtr(-np.abs(goals[rows]))).all():
+            change = _tail_area(tangents, queries[rows], np.clip(found, *ends)[rows])
+            change -= _tail_area(tangents, queries[rows], before)
+            target_area = ndtr(-np.abs(targets[rows]))
+            if (np.abs(change) < _TANGENT_TOLERANCE * target_area).all():
                 break
         return outdated
 
-    rows = np.arange(len(queries))
+    rows = np.arange(len(queries))  # those that have not settled
     if light:
-        solve(heavy, rows)
-    reviewed = np.full(len(queries), np.nan)  # where each limit was last reviewed
+        solve(heavy, rows)  # a first place to draw the tangents at
+    last_reviewed = np.full(len(queries), np.nan)
     for _ in range(_MAX_REVIEWS):
         again = solve_with_light(rows) if light else solve(heavy, rows)
-        closed = np.isfinite(found[rows]) & ~again
-        asked = rows[closed]
+        # An open end cannot be too narrow, and needs no review.
+        needs_review = np.isfinite(found[rows]) & ~again
+        reviewed = rows[needs_review]
         # A limit that its last challenge did not move needs no further one.
-        step = np.abs(found[asked] - reviewed[asked])
-        is_new = ~(step < _SAME_LIMIT * np.minimum(stride[asked], 1.0))
-        reviewed[asked] = found[asked]
-        revised = [t.review(queries[asked], challenged=is_new) for t in heavy]
-        again[closed] = np.any(revised, axis=0)
+        movement = np.abs(found[reviewed] - last_reviewed[reviewed])
+        unmoved = movement < _fraction_of_step(_SAME_LIMIT, first_step[reviewed])
+        last_reviewed[reviewed] = found[reviewed]
+        revised = [t.review(queries[reviewed], challenged=~unmoved) for t in heavy]
+        again[needs_review] = np.any(revised, axis=0)
         rows = rows[again]
         if not rows.size:
             break
     in_doubt = np.any([t.in_doubt[queries] for t in heavy], axis=0)
-    found[rows], in_doubt[rows] = np.copysign(np.inf, goals[rows]), True
+    found[rows], in_doubt[rows] = np.copysign(np.inf, targets[rows]), True
     return _Limits(found, in_doubt)
+
+
+def _fraction_of_step(fraction: float, step: Array) -> Array:
+    """Return a tolerance in position, which stays small however long the step is."""
+    return fraction * np.minimum(step, 1.0)
 
 
 @dataclass(frozen=True)
@@ -179,116 +227,126 @@ class _Tangent:
     @classmethod
     def of(cls, tails: Tails, queries: Array, position: Array) -> Self:
         line = np.zeros((3, len(tails.entries)))
-        line[:, queries] = position, *tails.root(queries, position)
+        line[:, queries] = position, *tails.score(queries, position)
         return cls(tails.member, line)
 
-    def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
+    def score(self, queries: Array, position: Array) -> tuple[Array, Array]:
         start, score, slope = self.line[:, queries]
         return score + slope * (position - start), slope
 
 
-def _area(tangents: Sequence[_Tangent], queries: Array, position: Array) -> Array:
-    areas = [t.member.weight * ndtr(t.root(queries, position)[0]) for t in tangents]
+def _tail_area(tangents: Sequence[_Tangent], queries: Array, position: Array) -> Array:
+    areas = [t.member.weight * ndtr(t.score(queries, position)[0]) for t in tangents]
     return np.sum(areas, axis=0)
 
 
-def _score(
+def _averaged_score(
     tails: Sequence[Tails | _Tangent], queries: Array, position: Array
 ) -> tuple[Array, Array]:
     """Return the normal score of the averaged tail area, and its slope."""
     if len(tails) == 1:
-        return tails[0].root(queries, position)
+        return tails[0].score(queries, position)
     weights = np.array([t.member.weight for t in tails])
     weights /= weights.sum()
-    roots, slopes = np.stack([t.root(queries, position) for t in tails], axis=1)
-    below, above = weights @ ndtr(roots), weights @ ndtr(-roots)
+    scores, slopes = np.stack([t.score(queries, position) for t in tails], axis=1)
+    below, above = weights @ ndtr(scores), weights @ ndtr(-scores)
+    # The smaller tail has the more digits.
     score = np.where(below < above, ndtri(below), -ndtri(above))
-    density = np.nan_to_num(slopes * np.exp(-(roots**2) / 2))
+    density = np.nan_to_num(slopes * np.exp(-(scores**2) / 2))
     return score, weights @ density * np.exp(score**2 / 2)
 
 
 def _first_guess(
-    tails: Sequence[Tails], queries: Array, goals: Array, ends: Array
+    tails: Sequence[Tails], queries: Array, targets: Array, ends: Array
 ) -> tuple[Array, Array]:
-    """Return where to look first, and how long a first step may be."""
-    start, stride = np.full((2, len(queries)), np.nan)
+    """Return where to look first, and how long a first step may be.
+
+    That is the linear limit of the heaviest model with a finite estimate, and two of
+    its standard errors.
+    """
+    start, first_step = np.full((2, len(queries)), np.nan)
     entries, (low, high) = tails[0].entries[queries], ends
-    for own in sorted(tails, key=lambda t: -t.member.weight):
+    for model in sorted(tails, key=lambda t: -t.member.weight):
         missing = ~np.isfinite(start)
         if missing.any():
-            centre, spread = own.centre[entries], own.spread()[entries]
-            spread = np.where((spread > 0) & (spread < np.inf), spread, 0.5)
-            # On a plateau of the cdf, a quantile's linear error is far too large.
-            spread = np.minimum(spread, np.maximum(1.0, (high - low) / 1e4))
-            start[missing] = (centre + goals * spread)[missing]
-            stride[missing] = 2 * spread[missing]
-    return np.where(np.isfinite(start), start, (low + high) / 2), stride
+            centre, error = model.centre[entries], model.standard_error()[entries]
+            error = np.where((error > 0) & (error < np.inf), error, _DEFAULT_ERROR)
+            error = np.minimum(error, np.maximum(1.0, (high - low) / _RANGE_TO_ERROR))
+            start[missing] = (centre + targets * error)[missing]
+            first_step[missing] = 2 * error[missing]
+    return np.where(np.isfinite(start), start, (low + high) / 2), first_step
 
 
-def _crossing(
+def _find_crossing(
     score: Callable[[Array, Array], tuple[Array, Array]],
     queries: Array,
-    goals: Array,
-    stride: Array,
-    ends: Array,
+    *,
+    targets: Array,
     start: Array,
+    first_step: Array,
+    ends: Array,
 ) -> tuple[Array, Array]:
-    """Solve ``score = goals`` by Newton's method within a bracket.
+    """Solve ``score = targets`` by Newton's method, safeguarded by bisection.
 
-    Until there is a bracket the steps are limited, and grow. A query that gets
-    to one of the ``ends`` is infinite. Also tell which brackets closed on a jump
-    that is gone when a position just beyond is asked, from the points found since.
+    The score rises with the position. Until there is a bracket the steps are limited,
+    and grow. A query that gets to one of the ``ends`` is infinite.
+
+    A bracket may close on a jump of the score. Its outer end may then be *outdated*:
+    it came from a poor start, and better ones have been found since. So a position
+    just beyond is asked again. The second result marks those that now fall short of
+    the target, and must be solved again.
     """
-    position, stride = np.clip(start, *ends), stride.copy()
-    low, high = np.full(len(goals), -np.inf), np.full(len(goals), np.inf)
-    last_excess = np.full(len(goals), np.inf)
-    found = np.where(goals > 0, np.inf, -np.inf)
-    active, crossed = np.arange(len(goals)), np.zeros(len(goals), bool)
-    for _ in range(_MOST_ROUNDS):
+    position, max_step = np.clip(start, *ends), first_step.copy()
+    low, high = np.full(len(targets), -np.inf), np.full(len(targets), np.inf)
+    last_residual = np.full(len(targets), np.inf)
+    found = np.where(targets > 0, np.inf, -np.inf)
+    active, converged = np.arange(len(targets)), np.zeros(len(targets), bool)
+    for _ in range(_MAX_ROUNDS):
         here = position[active]
         value, slope = score(queries[active], here)
-        excess = value - goals[active]
-        low[active] = np.where(excess < 0, here, low[active])
-        high[active] = np.where(excess < 0, high[active], here)
+        residual = value - targets[active]
+        too_low = residual < 0
+        low[active] = np.where(too_low, here, low[active])
+        high[active] = np.where(too_low, high[active], here)
         width = high[active] - low[active]
+        bracketed = width < np.inf
 
-        newton = here - excess / slope
+        newton = here - residual / slope
+        newton_step = np.abs(newton - here)
         inside = (newton > low[active]) & (newton < high[active])
-        # Newton's steps shrink on a profile that levels off short of the goal.
-        useful = inside & (np.abs(excess) < 0.7 * last_excess[active])
-        last_excess[active] = np.abs(excess)
-        short = useful & (np.abs(newton - here) < stride[active])
-        outward = here + np.where(excess < 0, 1, -1) * stride[active]
-        following = np.where(
-            width < np.inf,
-            np.where(useful, newton, low[active] + width / 2),
-            np.where(short, newton, outward),
-        )
-        stride[active] *= np.where(short | (width < np.inf), 1, 3)
+        useful = inside & (np.abs(residual) < _NEWTON_PROGRESS * last_residual[active])
+        last_residual[active] = np.abs(residual)
+        useful_and_short = useful & (newton_step < max_step[active])
+        full_step = here + np.where(too_low, 1, -1) * max_step[active]
+        if_bracketed = np.where(useful, newton, low[active] + width / 2)
+        if_not = np.where(useful_and_short, newton, full_step)
+        following = np.where(bracketed, if_bracketed, if_not)
+        max_step[active] *= np.where(useful_and_short | bracketed, 1, _STEP_GROWTH)
 
-        settled = (np.abs(excess) < 0.005) & (
-            np.abs(newton - here) < 0.02 * stride[active]
-        )
-        pinched = width < 1e-4 * np.minimum(stride[active], 1.0)
-        at_end = np.where(excess < 0, here >= ends[1, active], here <= ends[0, active])
+        on_target = np.abs(residual) < _SCORE_TOLERANCE
+        settled = newton_step < _STEP_TOLERANCE * max_step[active]
+        converged[active] = (on_target & settled) | (residual == 0)
+        closed = width < _fraction_of_step(_CLOSED_BRACKET, max_step[active])
+        at_end = np.where(too_low, here >= ends[1, active], here <= ends[0, active])
         found[active] = np.select(
-            [settled | (excess == 0), at_end, width < np.inf],
-            [np.where(inside, newton, here), -np.sign(excess) * np.inf, following],
-            found[active],
+            [converged[active], at_end, bracketed],
+            [np.where(inside, newton, here), -np.sign(residual) * np.inf, following],
+            default=found[active],
         )
         position[active] = np.clip(following, *ends[:, active])
-        crossed[active] = settled | (excess == 0)
-        active = active[~(crossed[active] | pinched | at_end)]
+        active = active[~(converged[active] | closed | at_end)]
         if not active.size:
             break
 
-    outdated = np.zeros(len(goals), bool)
-    jumps = np.flatnonzero(~crossed & np.isfinite(found))
+    outdated = np.zeros(len(targets), bool)
+    jumps = np.flatnonzero(~converged & np.isfinite(found))
     if jumps.size:
-        found[jumps] = np.where(goals > 0, high, low)[jumps]
-        outward = np.sign(goals[jumps])
-        probe = found[jumps] + outward * _SAME_LIMIT * np.minimum(stride[jumps], 1.0)
-        excess = score(queries[jumps], probe)[0] - goals[jumps]
-        outdated[jumps] = outward * excess < 0
-        found[outdated] = probe[outdated[jumps]]
+        found[jumps] = np.where(targets > 0, high, low)[jumps]  # the outer end
+        outward = np.sign(targets[jumps])
+        beyond = found[jumps] + outward * _fraction_of_step(
+            _SAME_LIMIT, max_step[jumps]
+        )
+        residual = score(queries[jumps], beyond)[0] - targets[jumps]
+        outdated[jumps] = outward * residual < 0
+        found[outdated] = beyond[outdated[jumps]]
     return found, outdated

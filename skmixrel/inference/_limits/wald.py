@@ -1,8 +1,12 @@
-"""The delta method, on the scale on which each entry is nearest to linear."""
+"""The delta method, on the scale on which each entry is nearest to linear.
+
+For a probability that scale is a probability *paper*, such as Weibull paper, and its
+value there is its *ordinate*. Any other entry's ordinate is its position.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -22,23 +26,46 @@ from skmixrel.inference._limits.quantities import FailureProbability, Quantity
 Map = Callable[[Array], Array]
 
 
-def _from_weibull(height: Array) -> Array:
-    return log_exponential_cdf(height) + np.exp(height)
+_DIFFERENCE_STEP = 1e-4  # in coordinates; central differences balance rounding here
+_MIN_DIRECTION = 0.1  # a shorter direction gets a shorter step, of 0.001 errors
+_POSITION_STEP = 1e-6  # for a slope that only steers the search for a limit
+_MIN_ERROR = 1e-300  # stands in for an error of 0, to divide by
+
+_PROBE_STEP = 0.05  # in coordinates; long enough to show curvature above rounding
+_MIN_RISE = 1e-6  # a coordinate that moves an entry less says nothing of its paper
+_STRAIGHT = 1e-5  # a second difference below this fraction of the first is none
+_ROUNDING = 1e-9  # far in a tail several papers are this straight; the first is taken
+
+
+class _Paper(NamedTuple):
+    """A probability paper, as a map from the log odds to the ordinate, and back."""
+
+    forward: Map
+    back: Map
+
+
+def _from_weibull(ordinate: Array) -> Array:
+    return log_exponential_cdf(ordinate) + np.exp(ordinate)
 
 
 def _to_normal(log_odds: Array) -> Array:
     return -np.sign(log_odds) * ndtri_exp(-softplus(np.abs(log_odds)))
 
 
-# Probability papers, as maps from the log odds and back.
-_WEIBULL, _LOGISTIC, _PLAIN = 0, 2, -1
-_PAPERS: list[tuple[Map, Map]] = [
-    (log_exponential_quantile, _from_weibull),
-    (_to_normal, lambda height: log_ndtr(height) - log_ndtr(-height)),
-    (np.positive, np.positive),
-    (lambda v: -log_exponential_quantile(-v), lambda h: -_from_weibull(-h)),
+def _from_normal(ordinate: Array) -> Array:
+    return log_ndtr(ordinate) - log_ndtr(-ordinate)
+
+
+_PAPERS = [
+    _Paper(log_exponential_quantile, _from_weibull),
+    _Paper(_to_normal, _from_normal),
+    _Paper(np.positive, np.positive),  # logistic: the log odds as they are
+    # Weibull paper for the complement, such as a reliability.
+    _Paper(lambda v: -log_exponential_quantile(-v), lambda v: -_from_weibull(-v)),
 ]
-_STRAIGHT = 1e-5  # a second difference below this share of the first is none
+_WEIBULL = 0  # its index in _PAPERS
+_LOGISTIC = 2  # likewise
+_NO_PAPER = -1  # for an entry that is no probability
 
 
 def check_curvature(fit: Fitted, advice: str) -> None:
@@ -67,7 +94,7 @@ def delta_variance(fit: Fitted, function: Callable[[Mixture], Array]) -> Array:
     def slopes(directions: Array) -> Array:
         found = np.zeros((len(directions), *value.shape))
         for n, direction in enumerate(directions):
-            step = 1e-4 / max(np.abs(direction).max(), 0.1)
+            step = _DIFFERENCE_STEP / max(np.abs(direction).max(), _MIN_DIRECTION)
             up, down = (
                 function(moved(mixture, centre + s * direction)) for s in (step, -step)
             )
@@ -80,7 +107,7 @@ def delta_variance(fit: Fitted, function: Callable[[Mixture], Array]) -> Array:
 
 @dataclass(frozen=True)
 class Wald:
-    """Each entry's normal approximation: its centre and error, on its own paper."""
+    """Each entry's normal approximation: the centre and error of its ordinate."""
 
     paper: Array
     centre: Array
@@ -90,11 +117,11 @@ class Wald:
     def of(cls, fit: Fitted, quantity: Quantity) -> Self:
         paper = _straightest_paper(fit.distribution, quantity)
 
-        def height(distribution: Mixture) -> Array:
-            return _height(paper, quantity.position(distribution))
+        def ordinate(distribution: Mixture) -> Array:
+            return _ordinate(paper, quantity.position(distribution))
 
-        error = np.sqrt(delta_variance(fit, height))
-        return cls(paper, height(fit.distribution), error)
+        error = np.sqrt(delta_variance(fit, ordinate))
+        return cls(paper, ordinate(fit.distribution), error)
 
     @property
     def exists(self) -> Array:
@@ -105,26 +132,28 @@ class Wald:
         """Return the positions at z standard errors, for z of shape (n, 1)."""
         return _position(self.paper, self.centre + z * self.error)
 
-    def root(self, entries: Array, position: Array) -> tuple[Array, Array]:
+    def score(self, entries: Array, position: Array) -> tuple[Array, Array]:
         """Return how many errors a position lies above the estimate, and the slope."""
-        here, beside = _height(self.paper[entries], position + np.array([[0], [1e-6]]))
-        error = np.maximum(self.error[entries], 1e-300)
-        return (here - self.centre[entries]) / error, (beside - here) / 1e-6 / error
+        positions = position + np.array([[0], [_POSITION_STEP]])
+        here, beside = _ordinate(self.paper[entries], positions)
+        error = np.maximum(self.error[entries], _MIN_ERROR)
+        slope = (beside - here) / _POSITION_STEP / error
+        return (here - self.centre[entries]) / error, slope
 
 
-def _height(paper: Array, position: Array) -> Array:
-    height = position
+def _ordinate(paper: Array, position: Array) -> Array:
+    ordinate = position
     for k, (forward, _) in enumerate(_PAPERS):
         if (paper == k).any():
-            height = np.where(paper == k, forward(np.sinh(position)), height)
-    return height
+            ordinate = np.where(paper == k, forward(np.sinh(position)), ordinate)
+    return ordinate
 
 
-def _position(paper: Array, height: Array) -> Array:
-    position = height
+def _position(paper: Array, ordinate: Array) -> Array:
+    position = ordinate
     for k, (_, back) in enumerate(_PAPERS):
         if (paper == k).any():
-            position = np.where(paper == k, np.arcsinh(back(height)), position)
+            position = np.where(paper == k, np.arcsinh(back(ordinate)), position)
     return position
 
 
@@ -135,21 +164,22 @@ def _straightest_paper(mixture: Mixture, quantity: Quantity) -> Array:
     """
     probability = quantity.is_probability()
     if not probability.any():
-        return np.full(len(quantity), _PLAIN)
+        return np.full(len(quantity), _NO_PAPER)
     centre = np.array(coordinates_of(mixture))
-    moves = 0.05 * np.eye(len(centre))
+    moves = _PROBE_STEP * np.eye(len(centre))
     here = np.sinh(quantity.position(mixture))
     up, down = (
         np.sinh([quantity.position(moved(mixture, centre + move)) for move in side])
         for side in (moves, -moves)
     )
-    bends = []
+    curvatures = []
     for forward, _ in _PAPERS:
         rise = np.abs(forward(up) - forward(down))
-        bend = np.abs(forward(up) + forward(down) - 2 * forward(here)) / rise
-        known = (rise > 1e-6) & np.isfinite(bend)
-        # Far in a tail several papers agree to rounding, and the first is taken.
-        bends.append(bend.min(axis=0, where=known, initial=np.inf).clip(1e-9))
+        curvature = np.abs(forward(up) + forward(down) - 2 * forward(here)) / rise
+        known = (rise > _MIN_RISE) & np.isfinite(curvature)
+        least = curvature.min(axis=0, where=known, initial=np.inf)
+        curvatures.append(least.clip(min=_ROUNDING))
     usual = _WEIBULL if isinstance(quantity, FailureProbability) else _LOGISTIC
-    paper = np.where(np.min(bends, axis=0) < _STRAIGHT, np.argmin(bends, axis=0), usual)
-    return np.where(probability, paper, _PLAIN)
+    is_straight = np.min(curvatures, axis=0) < _STRAIGHT
+    paper = np.where(is_straight, np.argmin(curvatures, axis=0), usual)
+    return np.where(probability, paper, _NO_PAPER)
