@@ -58,15 +58,17 @@ def require(module: str, extra: str) -> ModuleType:
 
 
 def check_option(
-    name: str, value: Any, allowed: Collection[str], also: str = ""
+    name: str, value: object, allowed: Collection[str], also: str = ""
 ) -> None:
     """Raise unless ``value`` is one of the ``allowed`` strings."""
     if not (isinstance(value, str) and value in allowed):
-        options = ", ".join(map(repr, allowed)) + (f", or {also}" if also else "")
+        options = ", ".join(map(repr, allowed))
+        if also:
+            options += f", or {also}"
         raise ValueError(f"{name} must be one of {options}; got {value!r}.")
 
 
-def check_integer(name: str, value: Any, minimum: int = 1, also: str = "") -> int:
+def check_integer(name: str, value: object, minimum: int = 1, also: str = "") -> int:
     """Return ``value`` as an int, or raise unless it is one from ``minimum`` up."""
     if (
         isinstance(value, bool)
@@ -80,7 +82,7 @@ def check_integer(name: str, value: Any, minimum: int = 1, also: str = "") -> in
     return int(value)
 
 
-def check_level(level: Any) -> float:
+def check_level(level: object) -> float:
     """Return the probability in each tail beyond an interval of this level."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
@@ -90,6 +92,7 @@ def check_level(level: Any) -> float:
 def generator(random_state: Seed) -> np.random.Generator:
     """Return a Generator for anything that scikit-learn or NumPy takes as a seed."""
     if isinstance(random_state, np.random.RandomState):
+        # Four draws of 31 bits nearly fill the 128 bits of NumPy's seed pool.
         return np.random.default_rng(random_state.randint(2**31, size=4))
     if not (random_state is None or isinstance(random_state, np.random.Generator)):
         check_integer("random_state", random_state, 0, "a NumPy generator, or None")
@@ -99,8 +102,10 @@ def generator(random_state: Seed) -> np.random.Generator:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Lay out text in columns, the first flush left and the others flush right."""
     lines = [header, *rows]
-    first, *widths = (max(map(len, column)) for column in zip(*lines))
-    return "\n".join(
-        "  ".join([line[0].ljust(first), *map(str.rjust, line[1:], widths)]).rstrip()
-        for line in lines
-    )
+    first_width, *widths = (max(map(len, column)) for column in zip(*lines))
+
+    def aligned(line: Sequence[str]) -> str:
+        cells = [line[0].ljust(first_width), *map(str.rjust, line[1:], widths)]
+        return "  ".join(cells).rstrip()
+
+    return "\n".join(map(aligned, lines))

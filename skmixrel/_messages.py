@@ -36,14 +36,19 @@ Fragment: TypeAlias = str | Term | tuple[Advice, ...]
 
 
 class Message(str):
-    """A text that remembers its parts. A tuple of advice is a sentence of its own."""
+    """A string that keeps its parts. A tuple of advice becomes one sentence."""
 
     parts: tuple[Fragment, ...]
 
     def __new__(cls, *given: Fragment) -> Self:
-        nested = (p.parts if isinstance(p, Message) else (p,) for p in given)
-        parts = tuple(part for group in nested for part in group)
-        self = super().__new__(cls, _spoken(parts, {}))
+        flattened: list[Fragment] = []
+        for part in given:
+            if isinstance(part, Message):
+                flattened.extend(part.parts)
+            else:
+                flattened.append(part)
+        parts = tuple(flattened)
+        self = super().__new__(cls, _render(parts, {}))
         self.parts = parts
         return self
 
@@ -53,23 +58,30 @@ class Message(str):
     @classmethod
     def joined(cls, messages: list[str]) -> Self:
         """Put messages one after another, with spaces between."""
-        return cls(*[part for message in messages for part in (" ", message)][1:])
+        parts: list[str] = []
+        for message in messages:
+            if parts:
+                parts.append(" ")
+            parts.append(message)
+        return cls(*parts)
 
     def in_words(self, words: Mapping[Term | Advice, str | None]) -> str:
         """Say it with other words for terms and advice; None drops that advice."""
-        return _spoken(self.parts, words)
+        return _render(self.parts, words)
 
 
-def _spoken(
+def _render(
     parts: tuple[Fragment, ...], words: Mapping[Term | Advice, str | None]
 ) -> str:
     text = ""
     for part in parts:
         if isinstance(part, tuple):
-            options = [word for a in part if (word := words.get(a, a.value))]
-            text += f" Try {', or '.join(options)}." if options else ""
+            worded = (words.get(advice, advice.value) for advice in part)
+            options = [option for option in worded if option]
+            if options:
+                text += f" Try {', or '.join(options)}."
+        elif isinstance(part, Term):
+            text += words.get(part, part.value) or ""
         else:
-            text += (
-                (words.get(part, part.value) or "") if isinstance(part, Term) else part
-            )
+            text += part
     return text

@@ -13,4 +13,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return run(argv)
     except KeyboardInterrupt:
         print("skmixrel: error: Interrupted.", file=sys.stderr)
-        return 130
+        return 130  # the shell's status for Ctrl-C: 128 + SIGINT

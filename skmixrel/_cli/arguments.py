@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from skmixrel import __version__
 
@@ -29,7 +29,12 @@ FAMILIES = (
 COMPANIONS = ("cure", "dead_on_arrival")
 # The bundled data sets that have one column of times.
 EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
-_MOST_COMPONENTS, _MOST_PERIODS = 20, 120
+# Far more than data can support, so a larger number is a slip that would run for long.
+_MAX_COMPONENTS = 20
+# Ten years by the month. Each period adds to the time and to the printed table.
+_MAX_PERIODS = 120
+# --level also takes a percentage. A lower one is likelier a mistake, such as 5 for 95.
+_MIN_LEVEL_PERCENT = 50
 
 _COLUMNS = {
     "time": "failure times and survivors' ages",
@@ -86,7 +91,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         commands,
         "forecast",
         "Forecast the failures among the units that are still in service.",
-        " --horizon H",
+        required_flags=" --horizon H",
     )
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
@@ -107,13 +112,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_command(
-    commands: Any, name: str, summary: str, needs: str = ""
+    commands: "argparse._SubParsersAction[_Parser]",
+    name: str,
+    summary: str,
+    required_flags: str = "",
 ) -> argparse.ArgumentParser:
     command: argparse.ArgumentParser = commands.add_parser(
         name,
         help=summary,
         description=summary,
-        usage=f"skmixrel {name} (FILE | --example NAME){needs} [options]",
+        usage=f"skmixrel {name} (FILE | --example NAME){required_flags} [options]",
         prog=f"skmixrel {name}",
         allow_abbrev=False,  # a later flag must not break a script's short form
     )
@@ -296,9 +304,9 @@ def _families(text: str) -> list[tuple[str, ...]]:
 
 def _counts(text: str) -> list[int]:
     items = _items(text)
-    if not all(n.isdecimal() and 1 <= int(n) <= _MOST_COMPONENTS for n in items):
+    if not all(n.isdecimal() and 1 <= int(n) <= _MAX_COMPONENTS for n in items):
         raise argparse.ArgumentTypeError(
-            f"expected whole numbers from 1 to {_MOST_COMPONENTS}, such as 2 or "
+            f"expected whole numbers from 1 to {_MAX_COMPONENTS}, such as 2 or "
             f"1,2,3; got {text!r}"
         )
     return list(map(int, items))
@@ -323,9 +331,9 @@ def _one_number(limit: float, expected: str, text: str) -> float:
 
 
 def _periods(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= _MOST_PERIODS):
+    if not (text.isdecimal() and 1 <= int(text) <= _MAX_PERIODS):
         raise argparse.ArgumentTypeError(
-            f"expected a whole number from 1 to {_MOST_PERIODS}; got {text!r}"
+            f"expected a whole number from 1 to {_MAX_PERIODS}; got {text!r}"
         )
     return int(text)
 
@@ -337,6 +345,6 @@ def _positive(text: str) -> float:
 def _level(text: str) -> float:
     expected = "a level between 0 and 1, such as 0.9"
     value = _one_number(100, expected, text.removesuffix("%"))
-    if 1 <= value < 50:
+    if 1 <= value < _MIN_LEVEL_PERCENT:
         raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
     return value if value < 1 else value / 100

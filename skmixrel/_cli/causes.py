@@ -12,9 +12,11 @@ from skmixrel._cli.arguments import COMPANIONS, UsageError
 from skmixrel._common import Array
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
 
+# Cells that leave the cause of a failure unknown. The first choice is the empty cell.
 _MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
-_USUAL = (("weibull",), ("lognormal",))
-_MOST_CAUSES = 12
+_DEFAULT_FAMILIES = (("weibull",), ("lognormal",))
+# Each cause adds parameters, and a column with more names is likely to be free text.
+_MAX_CAUSES = 12
 
 
 class Causes(NamedTuple):
@@ -39,32 +41,38 @@ def causes_in(table: Bunch) -> Causes:
         )
     failed = (table.data["upper"] < np.inf) & (table.sample_weight > 0)
     cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
-    modes = [
-        set()
-        if _MASKED.fullmatch(cell.strip())
-        else set(map(str.strip, cell.split("|")))
-        for cell in cells.tolist()
-    ]
+    modes = [_modes_in(cell) for cell in cells.tolist()]
     names = sorted(set().union(*modes))
-    if not 0 < len(names) <= _MOST_CAUSES:
+    if not 0 < len(names) <= _MAX_CAUSES:
         raise ValueError(
-            f"--causes needs from 1 to {_MOST_CAUSES} named failure modes; there "
+            f"--causes needs from 1 to {_MAX_CAUSES} named failure modes; there "
             f"are {len(names)}."
         )
-    sets = np.array([[name in own or not own for name in names] for own in modes])
+    # A cell that names no mode allows them all.
+    allowed = np.array(
+        [[name in named or not named for name in names] for named in modes]
+    )
     possible = np.ones((len(failed), len(names)), bool)
-    possible[failed] = sets[index]
+    possible[failed] = allowed[index]
     return Causes(names, possible)
+
+
+def _modes_in(cell: str) -> set[str]:
+    """Return the modes that a cell names, which are none if the cause is masked."""
+    if _MASKED.fullmatch(cell.strip()):
+        return set()
+    return {mode.strip() for mode in cell.split("|")}
 
 
 def candidates(args: Namespace, causes: Causes) -> list[CompetingRisks]:
     """Return a model for each family, or for each sum with a family for each cause."""
     n, models = len(causes.names), []
-    for names in args.family or _USUAL:
+    for names in args.family or _DEFAULT_FAMILIES:
         if len(names) not in (1, n) or set(names) & set(COMPANIONS):
             raise UsageError(
                 f"With --causes, --family needs one family that fails, or one for each "
                 f"of {', '.join(causes.names)}; got {'+'.join(names)}."
             )
-        models.append(CompetingRisks(names * (n // len(names))))
+        families = names * n if len(names) == 1 else names
+        models.append(CompetingRisks(families))
     return models

@@ -21,7 +21,8 @@ def run(argv: Sequence[str] | None) -> int:
         args = parse(argv)
         check_outputs(args)
         with heeding_interrupts():
-            # NumPy, SciPy and scikit-learn take seconds, so the flags come first.
+            # NumPy, SciPy and scikit-learn take seconds to import, so the flags are
+            # checked first.
             command = importlib.import_module(f"skmixrel._cli.{args.command}")
         with heeding_interrupts():  # extras are imported along the way
             command.run(args)
@@ -29,7 +30,7 @@ def run(argv: Sequence[str] | None) -> int:
     except SystemExit:  # after --help or --version
         return 0
     except UsageError as error:
-        return _fail(str(error), 2)
+        return _fail(str(error), status=2)  # as argparse does
     except OSError as error:
         if error.filename is not None:
             return _fail(f"{error.filename}: {error.strerror}.")

@@ -14,7 +14,9 @@ def run(args: Namespace) -> None:
     study = Study.of(args)
     search, table = study.search, study.table
     with collected_warnings() as cautions:
-        result = report.of_search(search, table, args.life, args.at or [], args.level)
+        result = report.of_search(
+            search, table, percents=args.life, ages=args.at or [], level=args.level
+        )
     study.cautions.extend(cautions)
     ranking = text.of_ranking(search, everything=args.all)
     described = result["better_explanation"] or result

@@ -14,8 +14,11 @@ from skmixrel._common import Array
 from skmixrel.inference import forecast
 from skmixrel.model_selection._verdict import BetterExplanation
 
-_COUNTS = {"expected": float, "low": int, "high": int}
-_PLOTTED_PERIODS = 6  # at least, so that the curve shows its bend
+_COUNT_TYPES = {"expected": float, "low": int, "high": int}
+# A single period is drawn as this many, or its curve would be a straight line.
+_PLOTTED_PERIODS = 6
+# Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
+_ROUNDING_MARGIN = 1 + 1e-9
 
 
 def run(args: Namespace) -> None:
@@ -35,6 +38,8 @@ def run(args: Namespace) -> None:
     def draw() -> None:
         shown = found
         if args.periods == 1:
+            # A second forecast, on purpose. The limits at a horizon depend a little on
+            # the other horizons, so printing this one's would let --plot change them.
             shown = _forecast(study, args, _horizons(args, _PLOTTED_PERIODS))
         actual = _actual(table, shown.horizon, args.warranty)
         outputs.draw_forecast(shown, actual, result["unit"] or "time", args.plot)
@@ -72,28 +77,38 @@ def _actual(table: Bunch, horizons: Array, warranty: float | None) -> list[int |
     if later is None:
         return [None] * len(horizons)
     covered = later.count * (later.age <= (warranty or np.inf))
-    return [
-        int(covered @ (later.wait <= h * (1 + 1e-9)))
-        if h <= later.span * (1 + 1e-9)
-        else None
-        for h in horizons
-    ]
+    counts: list[int | None] = []
+    for horizon in horizons:
+        if horizon <= later.span * _ROUNDING_MARGIN:
+            counts.append(int(covered @ (later.wait <= horizon * _ROUNDING_MARGIN)))
+        else:
+            counts.append(None)
+    return counts
 
 
 def _described(study: Study, args: Namespace, found: Bunch) -> dict[str, Any]:
+    """Return the forecast as values that JSON can hold."""
     table, running = study.table, study.table.in_service
     actual = _actual(table, found.horizon, args.warranty)
     periods = []
     for k, end in enumerate(found.horizon.tolist()):
-        before, now = actual[k - 1] if k else 0, actual[k]
-        own = {key: kind(found.period[key][k]) for key, kind in _COUNTS.items()}
-        total = {key: kind(found[key][k]) for key, kind in _COUNTS.items()}
-        own["actual"] = None if now is None or before is None else now - before
-        periods.append({"end": end, **own, "cumulative": total | {"actual": now}})
-    reach = table.data["lower"][running].max() + args.horizon
-    later, better = table.later, BetterExplanation.of(study.search)
+        before = actual[k - 1] if k > 0 else 0
+        now = actual[k]
+        in_period = _counts_at(found.period, k)
+        in_period["actual"] = None if now is None or before is None else now - before
+        cumulative = _counts_at(found, k) | {"actual": now}
+        periods.append({"end": end, **in_period, "cumulative": cumulative})
+    oldest_at_horizon = table.data["lower"][running].max() + args.horizon
+    oldest_counted = min(oldest_at_horizon, args.warranty or np.inf)
+    records_reach, n_removed_later = None, None
+    if table.later is not None:
+        records_reach = float(table.later.span)
+        is_removed = running & (table.later.removal_age < np.inf)
+        n_removed_later = int(table.sample_weight @ is_removed)
+    better = BetterExplanation.of(study.search)
+    finding = report.finding_of(better, study.search) if better else None
     return {
-        "better_explanation": better and report.finding_of(better, study.search),
+        "better_explanation": finding,
         "horizon": args.horizon,
         "unit": study.facts["source"].get("unit"),
         "warranty": args.warranty,
@@ -101,11 +116,13 @@ def _described(study: Study, args: Namespace, found: Bunch) -> dict[str, Any]:
         "n_at_risk": int(found.n_units),
         **periods[-1]["cumulative"],
         "periods": periods,
-        "beyond_data": bool(
-            min(reach, args.warranty or np.inf) > study.facts["oldest_age"]
-        ),
-        "records_reach": later and float(later.span),
-        "n_removed_later": later
-        and int(table.sample_weight @ (running & (later.removal_age < np.inf))),
+        "beyond_data": bool(oldest_counted > study.facts["oldest_age"]),
+        "records_reach": records_reach,
+        "n_removed_later": n_removed_later,
         "ranking": report.ranking_of(study.search),
     }
+
+
+def _counts_at(counts: Bunch, k: int) -> dict[str, Any]:
+    """Return the k-th expected count and its limits, as Python numbers."""
+    return {key: convert(counts[key][k]) for key, convert in _COUNT_TYPES.items()}

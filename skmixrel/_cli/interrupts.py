@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 
 @contextmanager
@@ -22,12 +22,12 @@ def heeding_interrupts() -> Iterator[None]:
         return
     pressed, usual_hook = False, sys.unraisablehook
 
-    def interrupt(*_: Any) -> NoReturn:
+    def interrupt(*_: object) -> NoReturn:
         nonlocal pressed
         pressed = True
         raise KeyboardInterrupt
 
-    def hook(unraisable: Any) -> None:
+    def hook(unraisable: "sys.UnraisableHookArgs") -> None:
         # Python prints a traceback for an interrupt that lands in a finalizer.
         if not pressed:
             usual_hook(unraisable)

@@ -4,7 +4,7 @@ import io
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -14,6 +14,12 @@ from skmixrel._cli import risks
 from skmixrel._common import require
 from skmixrel._estimators.core.view import View
 from skmixrel._storage.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 120  # sharp on a screen, while the file stays small
+_HEADROOM = 1.05  # keeps the highest marker clear of the frame
 
 
 def check(args: Namespace) -> None:
@@ -42,7 +48,7 @@ def write(*tasks: tuple[str | None, Callable[[], None]]) -> tuple[list[str], lis
 
 def draw(model: View, table: Bunch, title: str, name: str) -> None:
     """Write four plots of the average against the data; ``title`` names its parts."""
-    figure = _figure(11, 8)
+    figure = _figure(width=11, height=8)
     plots = (
         plotting.plot_probability,
         plotting.plot_survival,
@@ -73,24 +79,24 @@ def draw_forecast(
     result: Bunch, actual: list[int | None], unit: str, name: str
 ) -> None:
     """Write the forecast, with what happened where that is known."""
-    figure = _figure(7, 4.5)
+    figure = _figure(width=7, height=4.5)
     ax = figure.subplots()
     counts = np.array(actual, float)
     if not np.isnan(counts).all():
         ax.plot(result.horizon, counts, "o", color="C3", label="Happened")
     plotting.plot_forecast(result, ax=ax)
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * np.nan_to_num(counts).max()))
+    ax.set_ylim(0, max(ax.get_ylim()[1], _HEADROOM * np.nan_to_num(counts).max()))
     ax.set_xlabel(f"{unit.capitalize()} from now")
     _save(figure, name)
 
 
-def _figure(width: float, height: float) -> Any:
+def _figure(width: float, height: float) -> "Figure":
     # A bare Figure needs no display.
     figures = require("matplotlib.figure", "plot")
     return figures.Figure((width, height), layout="constrained")
 
 
-def _save(figure: Any, name: str) -> None:
+def _save(figure: "Figure", name: str) -> None:
     picture = io.BytesIO()
-    figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=120)
+    figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=_DPI)
     write_atomically(name, picture.getvalue())

@@ -1,9 +1,11 @@
 """What the command found, as values that JSON can hold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._cli.progress import progress
@@ -15,7 +17,7 @@ from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
-_USUAL_LIVES = {"b10_life": 10.0, "median_life": 50.0}
+_DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
 Interval = dict[str, float | None]
 
@@ -57,8 +59,10 @@ def of_search(
     """Give the averaged answers, describe the best model, and rank the others."""
     model, ranking = search.best_estimator_, ranking_of(search)
     components = _components(model, table, level)
-    for component, cause, share in zip(components, table.causes or (), model.weights_):
-        component |= {"cause": cause, "share_of_failures": float(share)}
+    for component, cause, fraction in zip(
+        components, table.causes or (), model.weights_
+    ):
+        component |= {"cause": cause, "share_of_failures": float(fraction)}
     return ranking[0] | {
         "n_parameters": model.n_parameters_,
         "weights": model.weights_.tolist(),
@@ -87,12 +91,15 @@ def _better_explanation(
         return None
     components = _components(better.model, table, level)
     if recipe_of(better.model).kind.has_causes:
-        for k, share in enumerate(better.model.weights_.tolist()):
-            components[k] |= {"cause": f"mode {k}", "share_of_failures": share}
+        for k, fraction in enumerate(better.model.weights_.tolist()):
+            components[k] |= {"cause": f"mode {k}", "share_of_failures": fraction}
     return finding_of(better, search) | {"components": components}
 
 
-def _components(model: Any, table: Bunch, level: float) -> list[dict[str, Any]]:
+def _components(
+    model: BaseEstimator, table: Bunch, level: float
+) -> list[dict[str, Any]]:
+    # The intervals come in the order of `_parameters`, and are used up in that order.
     intervals = _intervals(model, table, _parameters, level)
     return [
         {
@@ -105,26 +112,28 @@ def _components(model: Any, table: Bunch, level: float) -> list[dict[str, Any]]:
 
 
 def _answers(
-    average: Any,
+    average: BaseEstimator,
     table: Bunch,
     percents: list[float] | None,
     ages: list[float],
     level: float,
 ) -> dict[str, Any]:
-    asked = list(dict.fromkeys(percents or _USUAL_LIVES.values()))
-    every = np.union1d(asked, list(_USUAL_LIVES.values()))
+    asked = list(dict.fromkeys(percents or _DEFAULT_LIVES.values()))
+    all_percents = np.union1d(asked, list(_DEFAULT_LIVES.values()))
 
     def statistic(distribution: Mixture) -> Array:
-        return np.append(distribution.ppf(every / 100), distribution.sf(ages))
+        return np.append(distribution.ppf(all_percents / 100), distribution.sf(ages))
 
     intervals = _intervals(average, table, statistic, level)
-    lives, oldest = dict(zip(every.tolist(), intervals)), _oldest_age(table)
+    # This takes the lives' intervals, and leaves those of the ages in the iterator.
+    lives = dict(zip(all_percents.tolist(), intervals))
+    oldest = _oldest_age(table)
 
     def is_beyond(life: float | None) -> bool:
         return life is None or life > oldest
 
     return {
-        **{key: lives[percent] for key, percent in _USUAL_LIVES.items()},
+        **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
         "lives": [
             {"percent": p, **lives[p], "beyond_data": is_beyond(lives[p]["estimate"])}
             for p in asked
@@ -148,7 +157,10 @@ def _parameters(mixture: Mixture) -> list[float]:
 
 
 def _intervals(
-    model: Any, table: Bunch, statistic: Any, level: float
+    model: BaseEstimator,
+    table: Bunch,
+    statistic: Callable[[Mixture], ArrayLike],
+    level: float,
 ) -> Iterator[Interval]:
     with progress() as verbose:
         found = confidence_interval(

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -13,8 +13,12 @@ from skmixrel._common import Array, require
 from skmixrel._reader.cells.grid import Cell, label
 from skmixrel._storage.atomic import write_atomically
 
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
+
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
-# Where the list separator is a semicolon, a cell also starts after one of those.
+# Matches where a spreadsheet would see a formula start. Where the list separator is a
+# semicolon, a cell also starts after one of those.
 _FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
 _LARGEST_SHOWN = 1e11  # from which a spreadsheet shows a number as 1E+11
 _WRITTEN = 0  # what XlsxWriter returns unless it has left out or cut a cell
@@ -56,7 +60,7 @@ def _as_csv(columns: _Columns) -> bytes:
     rows = zip(*([header, *cells] for header, cells in columns.items()))
     csv.writer(lines).writerows(map(_as_text, row) for row in rows)
     text = lines.getvalue()
-    # Without the mark, a spreadsheet would guess at a code page.
+    # Without the byte order mark, a spreadsheet would guess at a code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
@@ -77,9 +81,9 @@ def _as_xlsx(columns: _Columns) -> bytes:
     with require("xlsxwriter", "io").Workbook(file, {"in_memory": True}) as book:
         sheet = book.add_worksheet("risks")
         sheet.freeze_panes(1, 0)
-        for place, (header, cells) in enumerate(columns.items()):
+        for column, (header, cells) in enumerate(columns.items()):
             for row, cell in enumerate([header, *cells]):
-                if _write_cell(sheet, row, place, cell) != _WRITTEN:
+                if _write_cell(sheet, row, column, cell) != _WRITTEN:
                     raise ValueError(
                         "The list has more rows, or a longer cell, than a workbook "
                         "can hold. Write it as CSV."
@@ -88,11 +92,11 @@ def _as_xlsx(columns: _Columns) -> bytes:
     return file.getvalue()
 
 
-def _write_cell(sheet: Any, row: int, place: int, cell: Cell) -> int:
+def _write_cell(sheet: "Worksheet", row: int, column: int, cell: Cell) -> int:
     if cell == "":
         return _WRITTEN
     if isinstance(cell, str):
-        return sheet.write_string(row, place, cell)
+        return sheet.write_string(row, column, cell)
     if abs(cell) < _LARGEST_SHOWN:
-        return sheet.write_number(row, place, cell)
-    return sheet.write_string(row, place, label(cell))
+        return sheet.write_number(row, column, cell)
+    return sheet.write_string(row, column, label(cell))

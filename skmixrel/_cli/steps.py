@@ -24,19 +24,23 @@ from skmixrel.model_selection._rounding import TimeGrid
 
 
 class Study(NamedTuple):
-    """A table with its search, what to report of it, and the warnings of each step."""
+    """A table with its fitted search.
+
+    ``facts`` says how the table was read and what it holds. ``cautions`` collects the
+    warnings of every step after the reading.
+    """
 
     table: Bunch
     search: MixtureSearch
     facts: dict[str, Any]
-    doubts: list[str]
+    reader_warnings: list[str]
     cautions: list[str]
 
     @classmethod
     def of(cls, args: Namespace) -> "Study":
         """Read the table, say how, and fit the candidates."""
         outputs.check(args)
-        with collected_warnings() as doubts:
+        with collected_warnings() as reader_warnings:
             table = _read(args)
         rounding = _apply_plain_rounding(table)
         facts = report.of_table(table) | {"rounding_applied": rounding}
@@ -44,18 +48,19 @@ class Study(NamedTuple):
         table.causes, table.labels = modes or (None, None)
         facts |= {"causes": table.causes, "mode_column": causes.mode_column(table)}
         if not args.json:
-            name = "standard input" if args.file == "-" else args.example or args.file
-            print(text.of_table(name, facts, doubts), flush=True)
+            source = args.example or args.file
+            name = "standard input" if source == "-" else source
+            print(text.of_table(name, facts, reader_warnings), flush=True)
         with collected_warnings() as cautions:
             search = _search(args, table, modes)
-        return cls(table, search, facts, doubts, cautions)
+        return cls(table, search, facts, reader_warnings, cautions)
 
     def finish(
         self,
         args: Namespace,
         result: dict[str, Any],
         as_text: Callable[[dict[str, Any], list[str], list[str]], str],
-        *files: tuple[Any, Callable[[], None]],
+        *files: tuple[str | None, Callable[[], None]],
     ) -> None:
         """Write the files, and print the result even if some cannot be written."""
         with collected_warnings() as cautions:
@@ -70,7 +75,7 @@ class Study(NamedTuple):
             raise ValueError(" ".join(problems))
 
     def _print_json(self, result: dict[str, Any]) -> None:
-        messages = self.doubts + self.cautions
+        messages = self.reader_warnings + self.cautions
         document = self.facts | result | {"warnings": messages}
         print(json.dumps(document, indent=2, allow_nan=False))
         for message in messages:
@@ -123,15 +128,17 @@ def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
     """Return the default search's models, narrowed by --family and --components."""
     data = observe(table.data, table.sample_weight)
     grid = ParameterGrid(recipe_of(LifetimeMixture()).default_grid(data))
-    usual = [entry["families"] for entry in grid]
-    counts = args.components or sorted(set(map(len, usual)))
+    default_models = [entry["families"] for entry in grid]
+    counts = args.components or sorted(set(map(len, default_models)))
     families = args.family or [
         names
-        for names in usual
+        for names in default_models
         if len(names) == 1 or (set(names) & set(COMPANIONS) and len(names) in counts)
     ]
-    models = [names * k for k in counts for names in families if len(names) == 1]
-    return list(dict.fromkeys(models + [names for names in families if len(names) > 1]))
+    # A single family is tried with each number of components, and a sum as it stands.
+    repeated = [names * k for k in counts for names in families if len(names) == 1]
+    sums = [names for names in families if len(names) > 1]
+    return list(dict.fromkeys(repeated + sums))
 
 
 @contextmanager

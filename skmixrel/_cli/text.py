@@ -7,10 +7,16 @@ from typing import Any
 
 from skmixrel._common import table
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._search import ranking_table
+from skmixrel.model_selection._search import TEXT_WIDTH, ranking_table
 from skmixrel.model_selection._verdict import why_not_heaviest
 
-_WORTH_LISTING = 0.01  # of the weight
+# A model with less weight hardly moves the answers, so only --all lists it.
+_WORTH_LISTING = 0.01
+# A percentage gets at most so many decimals, however near it is to 0 or to 100.
+_MAX_DECIMALS = 8
+# Numbers in this range are written in full. Four digits would need an exponent for
+# most of them, and larger ones are too long to read.
+_WRITTEN_IN_FULL = (1e3, 1e7)
 _CONVENTIONS = {
     "up": "between the ages k - 1 and k",
     "down": "between the ages k and k + 1",
@@ -35,9 +41,10 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
     if n := facts["n_late_entries"]:
         lines.append(f"{_counted(n, 'unit')} with late entry")
     if rounding := facts["rounding_applied"]:
-        how = {"nearest": "to the nearest"}.get(rounding["rounded"])
+        direction = rounding["rounded"]
+        how = "to the nearest" if direction == "nearest" else f"{direction} to a"
         lines.append(
-            f"failure times read as rounded {how or rounding['rounded'] + ' to a'} "
+            f"failure times read as rounded {how} "
             f"multiple of {rounding['step']:g}, as the earliest ones show; --rounded "
             "overrides this"
         )
@@ -48,7 +55,7 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
             f"{facts['mode_column']!r} holds failure modes; --causes fits them as "
             "competing risks"
         )
-    wrapped = (_wrap(line, "  ", "    ") for line in lines)
+    wrapped = (_wrap(line, indent="  ", hanging="  ") for line in lines)
     return "\n".join([f"Read {name}", *wrapped, *_warnings(warnings), ""])
 
 
@@ -59,9 +66,10 @@ def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -
     listing = ranking_table(results, search.criterion, shown)
     if hidden := int((~shown).sum()):
         listing += f"\n{_counted(hidden, 'other model')} with under 1% each"
-        listing += ": see --all" * has_flag
+        if has_flag:
+            listing += ": see --all"
     if note := why_not_heaviest(results, search.criterion):
-        listing += "\n\n" + _wrap(note, "", "")
+        listing += "\n\n" + _wrap(note)
     return listing
 
 
@@ -85,7 +93,7 @@ def of_search(
 
 def _finding(result: dict[str, Any]) -> list[str]:
     better = result["better_explanation"]
-    return [_wrap(better["finding"], "", ""), ""] if better else []
+    return [_wrap(better["finding"]), ""] if better else []
 
 
 def _parameters(components: list[dict[str, Any]], level: str) -> str:
@@ -94,9 +102,9 @@ def _parameters(components: list[dict[str, Any]], level: str) -> str:
         values, weight = component["parameters"], component["weight"]
         title = f"component {k}: {component['family']}"
         if "cause" in component:
-            share = f"{component['share_of_failures']:.0%} of failures in the end"
-            title = f"{component['cause']}: {component['family']}, {share}"
-            if weight["low"] != 1:  # a limited cause
+            fraction = f"{component['share_of_failures']:.0%} of failures in the end"
+            title = f"{component['cause']}: {component['family']}, {fraction}"
+            if weight["low"] != 1:  # a cause to which only some units are exposed
                 values = {"share of units exposed": weight} | values
         elif len(components) > 1:
             values = {"weight": weight} | values
@@ -122,15 +130,15 @@ def of_forecast(
     ]
     if result["actual"] is not None:
         lines.append(f"Happened: {result['actual']:,}")
-    lines += [_wrap(note, "  ", "  ") for note in _forecast_notes(result)]
+    lines += [_wrap(note, indent="  ") for note in _forecast_notes(result)]
     if len(result["periods"]) > 1:
         known = result["periods"][0]["actual"] is not None
-        own = [level, *["happened"] * known]
+        columns = [level, "happened"] if known else [level]
         rows = [
             [f"{p['end']:.6g}", *_counts(p, known), *_counts(p["cumulative"], known)]
             for p in result["periods"]
         ]
-        lines += ["", table(["up to", "in period", *own, "in all", *own], rows)]
+        lines += ["", table(["up to", "in period", *columns, "in all", *columns], rows)]
     lines += [*_warnings(warnings), "", "Averaged over these models:", ranking]
     if written:
         lines += ["", f"Wrote {' and '.join(written)}"]
@@ -165,8 +173,10 @@ def _limits(counts: dict[str, Any]) -> str:
 
 
 def _counts(counts: dict[str, Any], with_actual: bool) -> list[str]:
-    actual = "" if counts["actual"] is None else f"{counts['actual']:,}"
-    return [f"{counts['expected']:,.1f}", _limits(counts), *[actual] * with_actual]
+    cells = [f"{counts['expected']:,.1f}", _limits(counts)]
+    if with_actual:
+        cells.append("" if counts["actual"] is None else f"{counts['actual']:,}")
+    return cells
 
 
 def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
@@ -177,9 +187,11 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
         name = "Median" if life["percent"] == 50 else f"B{life['percent']:g}"
         notes = []
         if life["estimate"] is None:
-            share = result["share_that_fails"]
-            only = f"; only {_number(100 * share)}% of units ever fail"
-            yield f"{name} life: never reached{only * (100 * share <= life['percent'])}"
+            percent_failing = 100 * result["share_that_fails"]
+            line = f"{name} life: never reached"
+            if percent_failing <= life["percent"]:
+                line += f"; only {_number(percent_failing)}% of units ever fail"
+            yield line
             notes.append(_BEYOND.format(_number(result["oldest_age"])))
             if life["low"] is not None:
                 notes.append(f"The {level} starts at {_number(life['low'])}.")
@@ -190,19 +202,22 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
             if life["high"] is None:
                 notes.append("The data sets no upper limit.")
         if notes:
-            yield _wrap(" ".join(notes), "  ", "  ")
+            yield _wrap(" ".join(notes), indent="  ")
     for at in result["reliability"]:
         low, estimate, high = (_percent(at[key]) for key in ("low", "estimate", "high"))
         yield f"Reliability at {at['age']:g}: {estimate} ({level}: {low} to {high})"
         if at["beyond_data"]:
-            yield _wrap(_BEYOND.format(_number(result["oldest_age"])), "  ", "  ")
+            yield _wrap(_BEYOND.format(_number(result["oldest_age"])), indent="  ")
 
 
-def _percent(share: float) -> str:
+def _percent(probability: float) -> str:
     """Show two digits of the distance from 0 or from 100%, whichever is nearer."""
-    distance = 100 * min(share, 1 - share)
-    decimals = min(max(1 - math.floor(math.log10(distance)), 1), 8) if distance else 0
-    return f"{100 * share:.{decimals}f}%"
+    distance = 100 * min(probability, 1 - probability)
+    decimals = 0
+    if distance:
+        for_two_digits = 1 - math.floor(math.log10(distance))
+        decimals = min(max(for_two_digits, 1), _MAX_DECIMALS)
+    return f"{100 * probability:.{decimals}f}%"
 
 
 def _source(source: dict[str, Any], uses_target: bool) -> Iterator[str]:
@@ -221,7 +236,8 @@ def _source(source: dict[str, Any], uses_target: bool) -> Iterator[str]:
         yield from _dates(source)
     if lines := source["skipped_lines"]:
         at_top = lines[-1] == len(lines)
-        yield f"lines skipped{' as titles' * at_top}: " + ", ".join(map(str, lines))
+        heading = "lines skipped as titles" if at_top else "lines skipped"
+        yield f"{heading}: " + ", ".join(map(str, lines))
 
 
 def _dates(source: dict[str, Any]) -> Iterator[str]:
@@ -247,12 +263,16 @@ def _dates(source: dict[str, Any]) -> Iterator[str]:
 
 def _warnings(messages: list[str]) -> Iterator[str]:
     for message in messages:
-        yield "\n" + _wrap(f"Warning: {message}", "", "  ")
+        yield "\n" + _wrap(f"Warning: {message}", hanging="  ")
 
 
-def _wrap(text: str, first: str, later: str) -> str:
+def _wrap(text: str, indent: str = "", hanging: str = "") -> str:
     return textwrap.fill(
-        text, 79, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        text,
+        TEXT_WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_on_hyphens=False,
     )
 
 
@@ -263,7 +283,8 @@ def _counted(n: int, noun: str) -> str:
 def _number(value: float | None) -> str:
     if value is None:
         return "infinity"
-    return f"{value:.0f}" if 1e3 <= value < 1e7 else f"{value:.4g}"
+    low, high = _WRITTEN_IN_FULL
+    return f"{value:.0f}" if low <= value < high else f"{value:.4g}"
 
 
 def _range(interval: dict[str, float | None]) -> str:

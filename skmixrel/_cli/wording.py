@@ -30,8 +30,10 @@ _NAME = "|".join(READER_OPTIONS)
 # The reader's options are the flags. Quoted text is matched first and kept, since
 # it is a header or a cell.
 _OPTION = re.compile(
-    rf"""(?<!\w)(?:'[^']*'|"[^"]*")|\b({_NAME})=(False|(?=['"]))?"""
-    rf"""|^({_NAME})(?= must| needs)|\b(failure_codes)\b"""
+    r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+    rf"""|\b(?P<assigned>{_NAME})=(?P<value>False|(?=['"]))?"""
+    rf"|^(?P<subject>{_NAME})(?= must| needs)"
+    r"|\b(?P<mentioned>failure_codes)\b"
 )
 
 
@@ -45,8 +47,12 @@ def reword(problem: BaseException) -> str:
 
 
 def _flag(match: re.Match[str]) -> str:
-    name, value = match[1] or match[3] or match[4], match[2]
-    if name is None:
+    name = match["assigned"] or match["subject"] or match["mentioned"]
+    if name is None:  # quoted text
         return match[0]
-    prefix = "--no-" if value == "False" else "--"
-    return prefix + name.replace("_", "-") + (" " if value == "" else "")
+    flag = name.replace("_", "-")
+    if match["value"] == "False":
+        return f"--no-{flag}"
+    if match["value"] == "":  # a quoted value follows
+        return f"--{flag} "
+    return f"--{flag}"

@@ -1,4 +1,4 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing a file so that it appears complete or not at all."""
 
 import os
 import secrets
@@ -13,18 +13,18 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
             f"{os.fspath(path)} is not a regular file, but a pipe, a device or a "
             "socket, which writing would replace. Give the name of a file."
         )
-    target = Path(os.path.realpath(path))  # through a link, not over it
-    split = target.parent / f".{secrets.token_hex(8)}.tmp"
+    target = Path(os.path.realpath(path))  # a link stays, and its target is replaced
+    temporary = target.parent / f".{secrets.token_hex(8)}.tmp"
     try:
-        with open(split, "xb") as file:
+        with open(temporary, "xb") as file:
             if target.is_file():
-                split.chmod(target.stat().st_mode)
+                temporary.chmod(target.stat().st_mode)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        split.replace(target)
+        temporary.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
-        if split.exists():
-            split.unlink()
+        if temporary.exists():
+            temporary.unlink()

@@ -11,11 +11,13 @@ from sklearn.utils import Bunch
 
 from skmixrel import distributions, solvers
 from skmixrel._bayes.estimator import BayesianMixture
+from skmixrel._common import Array
 from skmixrel._data.lazy import is_lazy
 from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
 from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.regression import MixtureRegression
+from skmixrel._storage.document import Json
 from skmixrel.distributions._composites.joint_mixtures import (
     PairMixture,
     StrengthMixture,
@@ -47,7 +49,11 @@ _CLASSES: dict[str, type] = {
 }
 _KINDS_OF_MIXTURE = (PairMixture, StrengthMixture)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+# NumPy pads strings to the longest, so a small file could ask for a huge array. At
+# four bytes a character, this allows 400 MB.
 _MAX_CHARACTERS = 100_000_000
+_MT19937_STATE_SIZE = 624  # words, and so the largest valid "pos"
+_PHILOX_BUFFER_SIZE = 4  # words, and so the largest valid "buffer_pos"
 _DTYPES = {
     "b": bool,
     "i": np.int64,
@@ -62,7 +68,7 @@ class MissingClassError(ValueError):
     """The file names a class of the user's own, which `load` was not given."""
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any) -> Json:
     """Return JSON data. Every object in it has a ``type``."""
     if is_lazy(value):  # the labels_ of a fit to a Dask collection
         value = value.compute()
@@ -88,7 +94,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {
             "type": "bunch" if isinstance(value, Bunch) else "dict",
-            "items": _each(value),
+            "items": _map_values(value),
         }
     if isinstance(value, np.random.RandomState):
         return {"type": "random_state", "state": encode(value.get_state(legacy=False))}
@@ -98,12 +104,14 @@ def encode(value: Any) -> Any:
         value, distributions.LifetimeDistribution
     ):
         return {"type": "class", "name": _name(value)}
-    if isinstance(value, BaseEstimator) and _CLASSES.get(type(value).__name__) is type(
-        value
-    ):
+    if isinstance(value, BaseEstimator) and _is_listed(type(value)):
         # Metadata requests are settings of one pipeline, not part of the model.
         state = {k: v for k, v in vars(value).items() if k != "_metadata_request"}
-        return {"type": "object", "name": _name(type(value)), "state": _each(state)}
+        return {
+            "type": "object",
+            "name": _name(type(value)),
+            "state": _map_values(state),
+        }
     if is_dataclass(value) and not isinstance(value, type):
         state = {field.name: getattr(value, field.name) for field in fields(value)}
         cls = (
@@ -111,12 +119,12 @@ def encode(value: Any) -> Any:
             if isinstance(value, _KINDS_OF_MIXTURE)
             else type(value)
         )
-        return {"type": "object", "name": _name(cls), "state": _each(state)}
-    if hasattr(value, "maximize"):
+        return {"type": "object", "name": _name(cls), "state": _map_values(state)}
+    if hasattr(value, "maximize"):  # a solver
         return {
             "type": "object",
             "name": _name(type(value)),
-            "state": _each(vars(value)),
+            "state": _map_values(vars(value)),
         }
     raise ValueError(
         f"A value of type {type(value).__name__} cannot be saved as JSON: {value!r}. "
@@ -125,13 +133,17 @@ def encode(value: Any) -> Any:
     )
 
 
-def _each(items: Mapping[str, Any]) -> dict[str, Any]:
+def _map_values(items: Mapping[str, Any]) -> dict[str, Any]:
     return {key: encode(item) for key, item in items.items()}
+
+
+def _is_listed(cls: type) -> bool:
+    return _CLASSES.get(cls.__name__) is cls
 
 
 def _name(cls: type) -> str:
     """Mark a user's class, so that it cannot be taken for one of ours."""
-    return cls.__name__ if _CLASSES.get(cls.__name__) is cls else f"user:{cls.__name__}"
+    return cls.__name__ if _is_listed(cls) else f"user:{cls.__name__}"
 
 
 class Decoder:
@@ -141,7 +153,7 @@ class Decoder:
         self.classes = _CLASSES | {_name(cls): cls for cls in classes}
         self.n_characters = 0
 
-    def __call__(self, data: Any) -> Any:
+    def __call__(self, data: Json) -> Any:
         if isinstance(data, list):
             return [self(item) for item in data]
         if not isinstance(data, dict):
@@ -152,9 +164,9 @@ class Decoder:
             case "tuple":
                 return tuple(self(data["items"]))
             case "dict":
-                return self._each(data["items"])
+                return self._map_values(data["items"])
             case "bunch":
-                return Bunch(**self._each(data["items"]))
+                return Bunch(**self._map_values(data["items"]))
             case "array":
                 return self._array(data["kind"], data["items"]).reshape(data["shape"])
             case "random_state":
@@ -165,14 +177,14 @@ class Decoder:
                 return self._class(data["name"])
             case "object":
                 return self._object(
-                    self._class(data["name"]), self._each(data["state"])
+                    self._class(data["name"]), self._map_values(data["state"])
                 )
         raise ValueError(f"unknown type {data['type']!r}")
 
-    def _each(self, items: dict[str, Any]) -> dict[str, Any]:
+    def _map_values(self, items: dict[str, Any]) -> dict[str, Any]:
         return {key: self(item) for key, item in items.items()}
 
-    def _array(self, kind: str, items: list[Any]) -> Any:
+    def _array(self, kind: str, items: list[Any]) -> Array:
         if kind == "U":
             # NumPy pads every string to the longest.
             self.n_characters += len(items) * max(map(str.__len__, items), default=0)
@@ -184,10 +196,11 @@ class Decoder:
 
     def _class(self, name: str) -> type:
         if name not in self.classes and name.startswith("user:"):
-            own = name.removeprefix("user:")
+            user_class = name.removeprefix("user:")
             raise MissingClassError(
-                f"The model uses {own}, which is not part of skmixrel. A file cannot "
-                f"import code, so pass the class in: load(path, classes=[{own}])."
+                f"The model uses {user_class}, which is not part of skmixrel. A file "
+                "cannot import code, so pass the class in: "
+                f"load(path, classes=[{user_class}])."
             )
         return self.classes[name]
 
@@ -195,26 +208,29 @@ class Decoder:
     def _object(cls: Any, state: dict[str, Any]) -> Any:
         if is_dataclass(cls):
             return cls(**state)  # type: ignore[operator]
-        if hiding := [key for key in state if hasattr(cls, key)] * issubclass(
-            cls, BaseEstimator
-        ):
-            raise ValueError(
-                f"{cls.__name__} has no attribute to set called {hiding[0]!r}"
-            )
-        # An argument that is newer than the file gets its default.
-        needs = {"estimator": None} if cls is BayesianMixture else {}
-        obj = cls(**needs) if issubclass(cls, BaseEstimator) else object.__new__(cls)
+        if issubclass(cls, BaseEstimator):
+            # A file must not replace a method or a property.
+            if shadowing := [key for key in state if hasattr(cls, key)]:
+                raise ValueError(
+                    f"{cls.__name__} has no attribute to set called {shadowing[0]!r}"
+                )
+            # An argument that is newer than the file gets its default.
+            required = {"estimator": None} if cls is BayesianMixture else {}
+            obj = cls(**required)
+        else:
+            obj = object.__new__(cls)
         vars(obj).update(state)
         return obj
 
 
-def _bit_generator(state: dict[str, Any]) -> Any:
+def _bit_generator(state: dict[str, Any]) -> np.random.BitGenerator:
+    # index() raises a ValueError for any name that is not listed.
     name = _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
     if (
-        not 0 <= state["state"].get("pos", 0) <= 624
-        or not 0 <= state.get("buffer_pos", 0) <= 4
+        not 0 <= state["state"].get("pos", 0) <= _MT19937_STATE_SIZE
+        or not 0 <= state.get("buffer_pos", 0) <= _PHILOX_BUFFER_SIZE
     ):
-        # NumPy trusts it.
+        # NumPy would use the position as an index without checking it.
         raise ValueError("a random generator's position is out of range")
     source = getattr(np.random, name)()
     source.state = state

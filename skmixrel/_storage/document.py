@@ -3,15 +3,20 @@
 import json
 import os
 import re
-from typing import Any
+from typing import Any, TypeAlias
+
+Json: TypeAlias = dict[str, Any] | list[Any] | str | int | float | None
 
 FORMAT = "skmixrel-model"
+# A file is parsed in memory, so this bounds what a wrong or hostile file can cost.
 MAX_BYTES = 500_000_000
-# These cost up to 30 times their size in memory. A model's bulk is flat numbers.
+# Lists, objects and strings take up to 30 times their size in the file once parsed.
+# A real model has few of them, since its bulk is flat lists of numbers.
 MAX_PARTS = 5_000_000
 
-# The model is the only long value, so the mark is near one end in any order of keys.
-_END = 1_000_000
+# The bytes at each end of a file that are searched for the format mark. The model is
+# the only long value, so the mark is near one end in any order of keys.
+_END_BYTES = 1_000_000
 _MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"'.encode())
 
 
@@ -23,19 +28,22 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     )
     with open(name, "rb") as file:
         size = os.fstat(file.fileno()).st_size
-        if size > 2 * _END:
-            head = file.read(_END)
-            file.seek(-_END, os.SEEK_END)
-            if not _is_marked(head + file.read(_END)):
+        if size > 2 * _END_BYTES:
+            head = file.read(_END_BYTES)
+            file.seek(-_END_BYTES, os.SEEK_END)
+            if not _is_marked(head + file.read(_END_BYTES)):
                 raise unmarked
             _check_limit(name, size, MAX_BYTES, "bytes")
             file.seek(0)
         content = file.read(size or MAX_BYTES + 1)  # a pipe has no size
-    if len(content) > 2 * _END and not _is_marked(content[:_END] + content[-_END:]):
+    if len(content) > 2 * _END_BYTES and not _is_marked(
+        content[:_END_BYTES] + content[-_END_BYTES:]
+    ):
         raise unmarked
     check_limits(name, content)
-    # The hook is slow, so only a file that needs it gets it.
-    parse_int = _integer if re.search(rb"-\x00*0(?!\x00*[.\d])", content) else int
+    # The hook is slow, so only a file with a "-0", in UTF-8 or UTF-16, gets it.
+    has_negative_zero = re.search(rb"-\x00*0(?!\x00*[.\d])", content)
+    parse_int = _parse_integer if has_negative_zero else int
     try:
         document = json.loads(content, parse_int=parse_int)
     except (ValueError, RecursionError) as error:
@@ -67,6 +75,6 @@ def _is_marked(ends: bytes) -> bool:
     return _MARK.search(ends.replace(b"\x00", b"")) is not None
 
 
-def _integer(text: str) -> float:
+def _parse_integer(text: str) -> float:
     """Keep the sign of jq's -0."""
     return -0.0 if text == "-0" else int(text)

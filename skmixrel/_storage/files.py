@@ -19,7 +19,7 @@ VERSION = 2
 
 
 @public("skmixrel")
-def save(model: Any, path: str | os.PathLike[str]) -> None:
+def save(model: BaseEstimator, path: str | os.PathLike[str]) -> None:
     """Write a fitted estimator to a JSON file that every later release can load.
 
     The file appears whole or not at all, so a failure leaves an earlier file

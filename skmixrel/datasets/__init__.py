@@ -7,7 +7,6 @@ Each loader returns a `sklearn.utils.Bunch` with ``data`` (an array from
 """
 
 from importlib.resources import files
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -33,13 +32,20 @@ def _table(name: str) -> Array:
 
 
 def _bunch(
-    data: Array, columns: Any, description: str, count: Any = None, groups: Any = None
+    data: Array,
+    columns: list[str],
+    description: str,
+    count: Array | None = None,
+    groups: Array | None = None,
 ) -> Bunch:
-    names = None if groups is None else list(dict.fromkeys(groups.tolist()))
+    names, target = None, None
+    if groups is not None:
+        names = list(dict.fromkeys(groups.tolist()))
+        target = np.array([names.index(group) for group in groups])
     return Bunch(
         data=data,
         sample_weight=np.ones(len(data)) if count is None else count.astype(float),
-        target=names and np.array([names.index(group) for group in groups]),
+        target=target,
         target_names=names,
         feature_names=list(columns),
         DESCR=description,
@@ -51,7 +57,8 @@ def _complete(name: str, description: str, group: str | None = None) -> Bunch:
     table = _table(name)
     columns = [column for column in table.dtype.names or () if column != group]
     times = np.squeeze([table[column] for column in columns]).T
-    return _bunch(lifetimes(times), columns, description, groups=group and table[group])
+    groups = None if group is None else table[group]
+    return _bunch(lifetimes(times), columns, description, groups=groups)
 
 
 def load_aarset() -> Bunch:
@@ -116,7 +123,7 @@ def load_turbine_wheel() -> Bunch:
     """Load 432 turbine wheels that were each inspected once (Nelson 1982)."""
     table = _table("turbine_wheel")
     age, cracked = table["hundred_hours"], table["failed"]
-    lower = np.concatenate([0 * age, age])
+    lower = np.concatenate([np.zeros_like(age), age])
     upper = np.concatenate([age, np.full(len(age), np.inf)])
     count = np.concatenate([cracked, table["inspected"] - cracked])
     text = (

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import adjusted_rand_score, make_scorer
 from sklearn.model_selection import StratifiedShuffleSplit
 from sklearn.utils import Bunch, check_consistent_length
@@ -13,7 +14,7 @@ from sklearn.utils import Bunch, check_consistent_length
 from skmixrel._common import Array, Seed, check_integer, generator, public
 from skmixrel._data.checks import check_weights
 from skmixrel._data.containers import in_memory, unwrapped
-from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.lifetimes import Lifetimes, lifetimes
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 from skmixrel._estimators.core.degeneracy import collect_degenerate
 from skmixrel._resampling.bootstrap import unit_rows
@@ -25,13 +26,13 @@ ari_scorer = make_scorer(adjusted_rand_score)
 
 @public("skmixrel.metrics")
 def holdout_ari(
-    estimator: Any,
-    X: Any,
-    y: Any,
+    estimator: BaseEstimator,
+    X: Lifetimes,
+    y: ArrayLike,
     *,
-    test_size: Any = (0.3, 0.2, 0.1),
-    sample_weight: Any = None,
-    labels: Any = None,
+    test_size: ArrayLike = (0.3, 0.2, 0.1),
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     n_resamples: int = 20,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -47,7 +48,7 @@ def holdout_ari(
     y : array-like of shape (n_samples,)
         The true groups.
     test_size : float or sequence of float, default=(0.3, 0.2, 0.1)
-        The shares to hold out: by default 70:30, 80:20 and 90:10.
+        The fractions to hold out: by default 70:30, 80:20 and 90:10.
     sample_weight : array-like of shape (n_samples,), optional
         Whole counts. Units are split, not rows.
     labels : array-like of shape (n_samples,), optional
@@ -76,20 +77,16 @@ def holdout_ari(
     if y.dtype.kind == "b":  # these are groups, which a fit would take for events
         y = y.astype(int)
     rows = unit_rows(check_weights(sample_weight, len(y)), len(y))
-    n, seed = (
-        check_integer("n_resamples", n_resamples),
-        generator(random_state).integers(2**32),
-    )
-    splits = [
-        (rows[train], rows[test])
-        for size in sizes.tolist()
-        for train, test in StratifiedShuffleSplit(
-            n, test_size=size, random_state=seed
-        ).split(rows, y[rows])
-    ]
+    n_splits = check_integer("n_resamples", n_resamples)
+    seed = generator(random_state).integers(2**32)
+    splits = []
+    for size in sizes.tolist():
+        splitter = StratifiedShuffleSplit(n_splits, test_size=size, random_state=seed)
+        for train, test in splitter.split(rows, y[rows]):
+            splits.append((rows[train], rows[test]))
     task = partial(_score_split, estimator, X, y, labels)
     results = np.array(run_all(task, splits, "Splits", n_jobs, verbose))
-    scores, degenerate = results.T.reshape(2, len(sizes), n)
+    scores, degenerate = results.T.reshape(2, len(sizes), n_splits)
     return Bunch(
         test_size=sizes,
         scores=scores,
@@ -99,20 +96,25 @@ def holdout_ari(
     )
 
 
-def _rows(X: Any, rows: Array) -> Any:
-    if hasattr(X, "iloc"):
-        return X.iloc[rows]
-    if hasattr(X, "column_names"):  # an Arrow table
-        return X.take(rows)
-    return X[rows] if hasattr(X, "shape") else np.asarray(X)[rows]
+def _take_rows(table: Any, rows: Array) -> Any:
+    """Select rows by position, and keep the kind of container."""
+    if hasattr(table, "iloc"):
+        return table.iloc[rows]
+    if hasattr(table, "column_names"):  # an Arrow table
+        return table.take(rows)
+    return table[rows] if hasattr(table, "shape") else np.asarray(table)[rows]
 
 
 def _score_split(
-    estimator: Any, X: Any, y: Array, labels: Any, split: tuple[Array, Array]
+    estimator: BaseEstimator,
+    X: Lifetimes,
+    y: Array,
+    labels: ArrayLike | None,
+    split: tuple[Array, Array],
 ) -> tuple[float, bool]:
     train, test = split
-    known = {} if labels is None else {"labels": _rows(labels, train)}
+    known = {} if labels is None else {"labels": _take_rows(labels, train)}
     with collect_degenerate() as messages:
-        model = clone(estimator).fit(_rows(X, train), y[train], **known)
+        model = clone(estimator).fit(_take_rows(X, train), y[train], **known)
     degenerate = bool(messages)
-    return adjusted_rand_score(y[test], model.predict(_rows(X, test))), degenerate
+    return adjusted_rand_score(y[test], model.predict(_take_rows(X, test))), degenerate

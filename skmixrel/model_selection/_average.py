@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
@@ -25,9 +27,11 @@ from skmixrel._estimators.wrappers import is_over_regressions
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
+from skmixrel.distributions._value import Distribution
 from skmixrel.model_selection._candidates import Candidates, Roles
 
-_MOST_PARTS = 6  # models with curves of their own in a plot
+# Only the heaviest models get a separate curve, so that a plot stays legible.
+_MAX_PLOTTED_MODELS = 6
 
 
 @public("skmixrel.model_selection")
@@ -79,11 +83,12 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     estimators_: list[Any]
     model_weights_: Array
-    _roles: dict[str, tuple[bool, float]]  # by name, if a default search made it
+    # Each model's (can_win, prior) by its label. Only a default search sets it.
+    _roles: dict[str, tuple[bool, float]]
 
     def __init__(
         self,
-        estimators: Sequence[Any] = (),
+        estimators: Sequence[BaseEstimator] = (),
         *,
         criterion: str = "bic",
         n_jobs: int | None = None,
@@ -95,7 +100,12 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Fit and weigh the candidates. The arguments are those of `EMMixin.fit`."""
         if not (isinstance(self.estimators, list | tuple) and self.estimators):
@@ -108,9 +118,10 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         if labels is None:
             recipes[0].check_unused_y(training.data, y, recipes[1:])
         roles = self._roles_of_estimators()
-        self._adopt(
-            Candidates.fit(recipes, training, labels, self, roles=roles), training
+        candidates = Candidates.fit(
+            recipes, training, labels, options=self, roles=roles
         )
+        self._adopt(candidates, training)
         self._fits()[0].warn("The heaviest model: ")
         return self
 
@@ -120,12 +131,17 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         distributions = [model.distribution_ for model in self.estimators_]
         return _averaged(distributions, self.model_weights_)
 
-    def score_samples(self, X: Any, y: Any = None) -> Array:
+    def score_samples(self, X: Lifetimes, y: Lifetimes | None = None) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
         return self._log_likelihoods(in_order(self._fits()[0].read(X, y)), None)
 
     def score(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the mean of `score_samples` over the units."""
         data = self._fits()[0].read(X, y, sample_weight)
@@ -134,19 +150,21 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     def summary(self) -> str:
         """Return the models, their weights and their lives as text."""
         check_is_fitted(self)
-        whole = self.distribution_
-        lives = is_one_lifetime(whole)
+        averaged = self.distribution_
+        has_lives = is_one_lifetime(averaged)
 
         def row(name: str, weight: float, distribution: Mixture) -> list[str]:
-            quantiles = distribution.ppf([0.1, 0.5]) if lives else ()
+            quantiles = distribution.ppf([0.1, 0.5]) if has_lives else ()
             return [name, f"{weight:.1%}", *(f"{life:.5g}" for life in quantiles)]
 
         rows = [
             row(label_of(model), weight, model.distribution_)
             for model, weight in zip(self.estimators_, self.model_weights_)
         ]
-        header = ["model", "weight", *(["B10 life", "median life"] * lives)]
-        return table(header, [*rows, row("average", 1.0, whole)])
+        header = ["model", "weight"]
+        if has_lives:
+            header += ["B10 life", "median life"]
+        return table(header, [*rows, row("average", 1.0, averaged)])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -164,7 +182,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         """Return what a default search gave the models that are still in the list."""
         known = getattr(self, "_roles", {})
         pairs = [known.get(label_of(model), (True, 1.0)) for model in self.estimators]
-        roles = Roles(*map(np.array, zip(*pairs)))
+        can_win, prior = zip(*pairs)
+        roles = Roles(np.array(can_win), np.array(prior))
         return roles if roles.can_win.any() else Roles.of_equals(len(pairs))
 
     def _fits(self) -> list[Fitted]:
@@ -172,6 +191,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         return [fitted_of(recipe_of(estimator)) for estimator in self.estimators_]
 
     def _adopt(self, candidates: Candidates, training: Training) -> Self:
+        """Store the candidates that carry weight, the heaviest first."""
         weights = candidates.results["weight"]
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         models = [candidates.recipes[k].estimator for k in order]
@@ -183,18 +203,22 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         return self
 
     @np.errstate(all="ignore")
-    def _log_likelihoods(self, data: Observations, labels: Any) -> Array:
+    def _log_likelihoods(self, data: Observations, labels: ArrayLike | None) -> Array:
         rows = [fit.log_likelihoods(data, labels) for fit in self._fits()]
         return log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
 
 
-def _averaged(distributions: Sequence[Any], model_weights: Array) -> Mixture:
-    components: list[Any] = []
+def _averaged(distributions: Sequence[Distribution], model_weights: Array) -> Mixture:
+    """Return the weighted average as one flat mixture of all the components."""
+    components: list[Distribution] = []
     weights: list[float] = []
-    for law, weight in zip(distributions, model_weights):
-        flat = isinstance(law, Mixture)
-        components += law.components if flat else [law]
-        weights += list(weight * law.weights) if flat else [weight]
+    for distribution, weight in zip(distributions, model_weights):
+        if isinstance(distribution, Mixture):
+            components.extend(distribution.components)
+            weights.extend(weight * distribution.weights)
+        else:
+            components.append(distribution)
+            weights.append(weight)
     return mixture_of(components, np.array(weights))
 
 
@@ -203,7 +227,7 @@ def _(average: ModelAverage) -> View:
     fits, weights = average._fits(), average.model_weights_
     parts = [
         Part(label_of(fit.estimator), weight, fit.distribution)
-        for fit, weight in zip(fits[:_MOST_PARTS], weights)
+        for fit, weight in zip(fits[:_MAX_PLOTTED_MODELS], weights)
     ]
     averaged = _averaged([fit.distribution for fit in fits], weights)
     return View(averaged, parts, fits, weights, has_populations=False)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
@@ -27,15 +28,33 @@ _TIERS = {
     "spike": 2,
     "failed": 3,
 }
-_LEAST_WEIGHT = 1e-3
-_SAME_FIT = 0.01  # in log-likelihood
-_SUMMARY_ERROR = 2.0  # in log-likelihood, with much to spare
+# A lighter model is left out of the average: it would cost every interval time, and
+# hardly move it.
+_MIN_WEIGHT = 1e-3
+# Log-likelihoods this close are taken for one fit, reached by two parametrisations.
+_SAME_FIT = 0.01
+# A generous bound on the error in a log-likelihood from summarised rows. A larger
+# one refits more candidates on all rows; a smaller one could miss a contender.
+_SUMMARY_ERROR = 2.0
+# The further error allowed in ICL, relative to its value. ICL has a kink where the
+# likeliest component changes, which a summary follows less well.
+_ICL_RELATIVE_ERROR = 1e-5
+# BIC's sample size is at least this, so that its log, the penalty, stays positive.
+_MIN_SAMPLE_SIZE = 2.0
 
 _Outcome = tuple[Recipe, dict[str, Any]]
 
 
+class FitOptions(Protocol):
+    """The arguments that `MixtureSearch` and `ModelAverage` have in common."""
+
+    criterion: str
+    n_jobs: int | None
+    verbose: int
+
+
 class Roles(NamedTuple):
-    """Whether each candidate may be the winner, and how often it counts."""
+    """Whether each candidate may be the winner, and its prior weight in the average."""
 
     can_win: Array
     prior: Array
@@ -57,15 +76,14 @@ class Candidates:
         cls,
         recipes: Sequence[Recipe],
         training: Training,
-        labels: Any,
-        options: Any,
+        labels: ArrayLike | None,
+        options: FitOptions,
         strict: bool = True,
         roles: Roles | None = None,
     ) -> Self:
         """Fit silently. Unless ``strict``, accept too little data and spikes.
 
-        ``options`` has the ``criterion``, ``n_jobs`` and ``verbose``. Without a
-        ``roles`` all candidates are equals.
+        Without ``roles``, every candidate can win and all have the same prior.
         """
         criterion = options.criterion
         check_option("criterion", criterion, CRITERIA)
@@ -74,19 +92,19 @@ class Candidates:
         fitted, rows = zip(*outcomes)
         results, tiers = _table(rows, roles)
         order = _order(results, tiers, criterion)
-        if results["status"][order[0]] in ("failed", "spike")[: 1 + strict]:
-            reason = rows[order[0]]["reason"]
+        best = order[0]
+        unusable = ("failed", "spike") if strict else ("failed",)
+        if results["status"][best] in unusable:
+            reason = rows[best]["reason"]
             raise ValueError(
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
-        winner = fitted[order[0]]
-        is_weighed = roles.can_win | _is_distinct(results, winner, training.data)
-        for k in np.flatnonzero(
-            is_weighed & ~roles.can_win & (tiers <= tiers[order[0]])
-        ):
-            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_mode(
-                training.data
-            )
+        winner, data = fitted[best], training.data
+        is_weighed = roles.can_win | _is_distinct(results, winner, data)
+        # A model that only joins the average also needs failures of each of its modes.
+        only_averaged = is_weighed & ~roles.can_win & (tiers <= tiers[best])
+        for k in np.flatnonzero(only_averaged):
+            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_mode(data)
         eligible = is_weighed & (tiers == tiers[is_weighed].min())
         weight = _weights(results, eligible, criterion, fitted_of(winner).n_failures)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
@@ -113,30 +131,37 @@ def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
 
 
 def _is_distinct(results: dict[str, Any], winner: Recipe, data: Observations) -> Array:
-    """Tell which of the models that cannot win say something that no other does."""
-    value, size = results["log_likelihood"], results["n_parameters"]
+    """Tell which of the models that cannot win add something to the average."""
+    log_likelihood, n_parameters = results["log_likelihood"], results["n_parameters"]
     if results["can_win"].all() or winner.expects_zeros(data):
-        # They would spend a failure mode on the units that were dead on arrival.
-        return np.zeros(len(value), bool)
-    # Two equal modes, or a threshold of 0, are a simpler candidate once more.
-    is_twin = (np.abs(value[:, None] - value) < _SAME_FIT) & (size[:, None] > size)
-    return ~(is_twin.any(axis=1) & (results["status"] == "limit"))
+        # With units dead on arrival, such models would spend a failure mode on them.
+        return np.zeros(len(log_likelihood), bool)
+    # At a limit, such as two equal modes or a threshold of 0, a model only repeats a
+    # candidate that has fewer parameters.
+    is_same_fit = np.abs(log_likelihood[:, None] - log_likelihood) < _SAME_FIT
+    is_larger = n_parameters[:, None] > n_parameters
+    repeats_simpler = (is_same_fit & is_larger).any(axis=1)
+    return ~(repeats_simpler & (results["status"] == "limit"))
 
 
 def _outcomes(
     recipes: Sequence[Recipe],
     roles: Roles,
     training: Training,
-    labels: Any,
-    options: Any,
+    labels: ArrayLike | None,
+    options: FitOptions,
     strict: bool,
 ) -> list[_Outcome]:
-    """Fit each candidate; of many rows, to a summary unless it then has a chance."""
+    """Fit each candidate, and return it with its row of the results.
+
+    Large data is screened: candidates get a rough fit to a summary of the rows, and
+    only those that might win or carry weight are fitted again to all rows.
+    """
     summary = summary_of(training.data, labels)
     rough = np.array([bool(summary and can_screen(r, summary)) for r in recipes])
     # One that cannot win needs its figures only to show whether it has any weight.
     rough |= ~roles.can_win & (summary is not None)
-    brief = Training(summary or training.data, training.attributes)
+    summarised = Training(summary or training.data, training.attributes)
 
     def fit(jobs: list[tuple[Training, Recipe]], what: str) -> list[_Outcome]:
         task = partial(_evaluate, labels, strict)
@@ -144,13 +169,13 @@ def _outcomes(
 
     # A rough fit is made by a copy, since an estimator may start from its last fit.
     jobs = [
-        (brief, r.fresh()) if own else (training, r) for r, own in zip(recipes, rough)
+        (summarised, recipe.fresh()) if is_rough else (training, recipe)
+        for recipe, is_rough in zip(recipes, rough)
     ]
     outcomes = fit(jobs, "Candidates")
     while rough.any():
-        again = np.flatnonzero(
-            rough & _has_chance(outcomes, roles, options.criterion)
-        ).tolist()
+        has_chance = _has_chance(outcomes, roles, options.criterion)
+        again = np.flatnonzero(rough & has_chance).tolist()
         if not again:
             break
         exact = fit([(training, recipes[k]) for k in again], "On all rows")
@@ -166,21 +191,30 @@ def _has_chance(outcomes: Sequence[_Outcome], roles: Roles, criterion: str) -> A
     best = _order(results, tiers, criterion)[0]
     if tiers[best] == _TIERS["failed"]:
         return roles.can_win
-    evidence = _evidence(results, criterion, fitted_of(recipes[best]).n_failures)
-    # The others set no mark, since they may yet be left out of the average.
+    log_evidence = _log_evidence(
+        results, criterion, fitted_of(recipes[best]).n_failures
+    )
+    # Models that cannot win do not set the threshold, since they may yet be left out
+    # of the average.
     eligible = roles.can_win & (tiers == tiers[best])
-    least = evidence[eligible].max() + np.log(_LEAST_WEIGHT) - _SUMMARY_ERROR
-    # One of a higher tier may be sound on all rows. ICL has a kink where the likeliest
-    # component changes, which a summary follows less well.
+    threshold = log_evidence[eligible].max() + np.log(_MIN_WEIGHT) - _SUMMARY_ERROR
+    # Tiers are ignored here: a fit that is unsound on a summary may be sound on all
+    # rows. A criterion counts the log-likelihood twice, and so its error too.
     lowest = results[criterion][best]
-    slack = 2 * _SUMMARY_ERROR + 1e-5 * abs(lowest) * (criterion == "icl")
-    near = results[criterion] < lowest + slack
-    return (tiers == _TIERS["failed"]) | near | (evidence > least)
+    slack = 2 * _SUMMARY_ERROR
+    if criterion == "icl":
+        slack += _ICL_RELATIVE_ERROR * abs(lowest)
+    may_win = results[criterion] < lowest + slack
+    return (tiers == _TIERS["failed"]) | may_win | (log_evidence > threshold)
 
 
-def _evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Array:
-    price = 2.0 if criterion == "aic" else np.log(max(n_failures, 2.0))
-    penalty = price * results["n_parameters"] / 2
+def _log_evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Array:
+    """Return the log of each unnormalised weight: -AIC/2 or -BIC/2, plus log prior."""
+    if criterion == "aic":
+        per_parameter = 2.0
+    else:
+        per_parameter = np.log(max(n_failures, _MIN_SAMPLE_SIZE))
+    penalty = per_parameter * results["n_parameters"] / 2
     return results["log_likelihood"] - penalty + np.log(results["prior"])
 
 
@@ -192,13 +226,15 @@ def _weights(
     Survivors carry next to no information. Counting them would let the simplest
     model take all the weight in just the data that says least.
     """
-    evidence = _evidence(results, criterion, n_failures)
-    weight = softmax(np.where(eligible, evidence, -np.inf))
-    weight[weight < min(_LEAST_WEIGHT, weight.max())] = 0.0
+    log_evidence = _log_evidence(results, criterion, n_failures)
+    weight = softmax(np.where(eligible, log_evidence, -np.inf))
+    weight[weight < min(_MIN_WEIGHT, weight.max())] = 0.0
     return weight / weight.sum()
 
 
-def _evaluate(labels: Any, strict: bool, job: tuple[Training, Recipe]) -> _Outcome:
+def _evaluate(
+    labels: ArrayLike | None, strict: bool, job: tuple[Training, Recipe]
+) -> _Outcome:
     """Fit one candidate, and return it with its row of the results."""
     training, recipe = job
     try:
@@ -208,9 +244,8 @@ def _evaluate(labels: Any, strict: bool, job: tuple[Training, Recipe]) -> _Outco
     except ValueError as error:
         reason = error.args[0] if isinstance(error.args[0], Message) else str(error)
         names = "n_components", "n_parameters", "log_likelihood", *CRITERIA
-        return recipe, {"status": "failed", "reason": reason} | dict.fromkeys(
-            names, np.nan
-        )
+        missing = dict.fromkeys(names, np.nan)
+        return recipe, {"status": "failed", "reason": reason} | missing
 
     status, reason = _status(fit)
     total, n_units = fit.log_likelihood, training.data.n_units
@@ -235,6 +270,10 @@ def _status(fit: Fitted) -> tuple[str, Message]:
         status = "spike"
     elif not fit.estimator.converged_:
         status, reasons = "not_converged", ["The fit did not converge.", *reasons]
+    elif not codes:
+        status = "ok"
+    elif codes == {"limit"}:
+        status = "limit"
     else:
-        status = "degenerate" if codes - {"limit"} else "limit" if codes else "ok"
+        status = "degenerate"
     return status, Message.joined(reasons)

@@ -1,9 +1,9 @@
 """Grids of candidate models."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skmixrel._common import public
@@ -20,14 +20,17 @@ DEFAULT_PRIORS = dict.fromkeys(
 )
 
 
-def other_explanations(data: Observations, labels: Any) -> list[BaseEstimator]:
+def other_explanations(
+    data: Observations, labels: ArrayLike | None
+) -> list[BaseEstimator]:
     """Return the models that the default average weighs beside the mixtures.
 
     Several failure modes in every unit, or a failure-free period, can fit as well as
     a mixture and foretell quite another future. But they have no groups for labels to
     name, and describe a single lifetime.
     """
-    if data.n_columns > 1 or (labels is not None and np.any(np.asarray(labels) != -1)):
+    has_known_groups = labels is not None and np.any(np.asarray(labels) != -1)
+    if data.n_columns > 1 or has_known_groups:
         return []
     return [
         CompetingRisks(),
@@ -38,7 +41,7 @@ def other_explanations(data: Observations, labels: Any) -> list[BaseEstimator]:
 
 
 @public("skmixrel.model_selection")
-def parsimonious_grid(estimator: Any) -> dict[str, list[tuple[str, ...]]]:
+def parsimonious_grid(estimator: BaseEstimator) -> dict[str, list[tuple[str, ...]]]:
     """List every pattern of free and common parameters, each model once.
 
     Parameters that are fixed, unidentifiable or already common are left out.
@@ -62,26 +65,28 @@ def parsimonious_grid(estimator: Any) -> dict[str, list[tuple[str, ...]]]:
     >>> parsimonious_grid(WeibullMixture(2))
     {'shared': [(), ('shape',), ('scale',)]}
     """
-    free = recipe_of(estimator, "estimator").fresh(shared=())
+    recipe = recipe_of(estimator, "estimator").fresh(shared=())
     stand_in = np.array([[1.0, 2.0], [2.0, 1.0]])  # the names do not depend on the data
     components = [
         c.identified()
-        for c in free.components(free.arranged(Observations(stand_in, stand_in)))
+        for c in recipe.components(recipe.arranged(Observations(stand_in, stand_in)))
     ]
-    own = [
+    free_by_component = [
         [n for n in c.family.parameter_names if n not in c.constrained]
         for c in components
     ]
-    every = [name for names in own for name in names]
-    names = [name for name in dict.fromkeys(every) if every.count(name) > 1]
+    all_free = [name for names in free_by_component for name in names]
+    shareable = [name for name in dict.fromkeys(all_free) if all_free.count(name) > 1]
 
     def merges_components(pattern: tuple[str, ...]) -> bool:
+        """Tell whether sharing these parameters makes two components identical."""
         keys = [
             (c.family.form, repr(sorted(c.fixed.items())))
-            for c, free_names in zip(components, own)
+            for c, free_names in zip(components, free_by_component)
             if set(free_names) <= set(pattern)
         ]
         return len(set(keys)) < len(keys)
 
-    patterns = (p for size in range(len(names) + 1) for p in combinations(names, size))
+    sizes = range(len(shareable) + 1)
+    patterns = (p for size in sizes for p in combinations(shareable, size))
     return {"shared": [p for p in patterns if not (p and merges_components(p))]}

@@ -1,26 +1,30 @@
 """The bootstrap likelihood ratio test."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._common import Seed, public
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
 
+# A smaller statistic is the solver's noise. It is set to 0, so that equal fits tie.
+_NEGLIGIBLE_STATISTIC = 1e-6
+
 
 @public("skmixrel.model_selection")
 def bootstrap_lrt(
-    null: Any,
-    alternative: Any,
-    X: Any,
+    null: BaseEstimator,
+    alternative: BaseEstimator,
+    X: Lifetimes,
     *,
-    y: Any = None,
-    sample_weight: Any = None,
-    labels: Any = None,
+    y: Lifetimes | None = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     n_resamples: int = 199,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -86,8 +90,8 @@ def bootstrap_lrt(
 
 
 def _statistic(null: Fitted | Refit, alternative: Fitted | Refit) -> float:
-    gain = 2 * (alternative.log_likelihood - null.log_likelihood)
-    return gain if gain > 1e-6 else 0.0  # so that equal fits tie exactly
+    statistic = 2 * (alternative.log_likelihood - null.log_likelihood)
+    return statistic if statistic > _NEGLIGIBLE_STATISTIC else 0.0
 
 
 def _resampled_statistic(resample: Resample, null: Refit, alternative: Refit) -> float:

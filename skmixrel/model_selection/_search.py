@@ -1,10 +1,12 @@
 """A search that ranks candidate mixtures by an information criterion."""
 
 import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
@@ -13,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table, warn
 from skmixrel._data.counts import RowCounts
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
@@ -38,6 +41,8 @@ from skmixrel.model_selection._verdict import (
     BetterExplanation,
     why_not_heaviest,
 )
+
+TEXT_WIDTH = 79  # prose is wrapped to fit a terminal of 80 columns
 
 
 def _is_clusterer(search: "MixtureSearch") -> bool:
@@ -126,8 +131,8 @@ class MixtureSearch(
 
     def __init__(
         self,
-        estimator: Any = None,
-        param_grid: Any = None,
+        estimator: BaseEstimator | Sequence[BaseEstimator] | None = None,
+        param_grid: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         *,
         criterion: str = "bic",
         n_jobs: int | None = None,
@@ -140,12 +145,18 @@ class MixtureSearch(
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Fit and rank every candidate. The arguments are those of `EMMixin.fit`."""
         template = template_of(self)
-        given = self.param_grid is not None or isinstance(self.estimator, list | tuple)
-        rivals = self._candidates(None)[1] if given else []
+        rivals: list[Recipe] = []
+        if self.param_grid is not None or isinstance(self.estimator, list | tuple):
+            _, rivals = self._candidates(data=None)
         # How a time of 0 is read depends on the winner.
         training = template.read_training(
             X, y, sample_weight, rivals=rivals, explain_zeros=False
@@ -156,7 +167,9 @@ class MixtureSearch(
         if labels is None:
             template.check_unused_y(data, y, rivals)
         is_default = self.estimator is None and self.param_grid is None
-        candidates = self._search(training, labels, strict=True, widened=is_default)
+        candidates = self._search(
+            training, labels, strict=True, with_other_explanations=is_default
+        )
         best = candidates.recipes[candidates.best]
         if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
@@ -168,21 +181,26 @@ class MixtureSearch(
         return self
 
     def fit_predict(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> Array:
         """Fit, and return ``labels_``."""
         return labels_in_order(self.fit(X, y, sample_weight, labels=labels), X)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Lifetimes) -> Array:
         """Return the best estimator's ``predict``."""
         return self._best().predict(X)
 
     @available_if(_is_clusterer)
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Lifetimes) -> Array:
         """Return the best estimator's ``predict_proba``."""
         return self._best().predict_proba(X)
 
-    def score_samples(self, X: Any, y: Any = None) -> Array:
+    def score_samples(self, X: Lifetimes, y: Lifetimes | None = None) -> Array:
         """Return the best estimator's ``score_samples``; a regression needs y."""
         best = self._best()
         if recipe_of(best).kind.takes_covariates:
@@ -190,7 +208,12 @@ class MixtureSearch(
         return best.score_samples(X)
 
     def score(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, labels: Any = None
+        self,
+        X: Lifetimes,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        labels: ArrayLike | None = None,
     ) -> float:
         """Return the best estimator's mean log-likelihood."""
         return self._best().score(X, y, sample_weight, labels=labels)
@@ -203,13 +226,10 @@ class MixtureSearch(
         check_is_fitted(self)
         blocks = [ranking_table(self.results_, self.criterion)]
         if better := BetterExplanation.of(self):
-            blocks = [
-                textwrap.fill(better.sentence, 79),
-                better.model.summary(),
-                *blocks,
-            ]
+            finding = textwrap.fill(better.sentence, TEXT_WIDTH)
+            blocks = [finding, better.model.summary(), *blocks]
         if note := why_not_heaviest(self.results_, self.criterion):
-            blocks.append(textwrap.fill(note, 79))
+            blocks.append(textwrap.fill(note, TEXT_WIDTH))
         return "\n\n".join(blocks)
 
     def __sklearn_tags__(self) -> Tags:
@@ -217,7 +237,8 @@ class MixtureSearch(
             return super().__sklearn_tags__()
         return get_tags(template_of(self).estimator)
 
-    if not TYPE_CHECKING:  # which would take any attribute for granted
+    # Hidden from type checkers, which would otherwise accept any attribute.
+    if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             if name == "average_" and "best_estimator_" in vars(self):
@@ -252,23 +273,30 @@ class MixtureSearch(
         return params, [template.fresh(**clone(entry, safe=False)) for entry in params]
 
     def _search(
-        self, training: Training, labels: Any, strict: bool, widened: bool = False
+        self,
+        training: Training,
+        labels: ArrayLike | None,
+        strict: bool,
+        with_other_explanations: bool = False,
     ) -> Candidates:
-        """Fit the grid's candidates; if ``widened``, the other explanations too."""
+        """Fit the candidates, and store the ranking, the winner and the average."""
         params, recipes = self._candidates(training.data)
         names = [label_in_grid(r.estimator, p) for r, p in zip(recipes, params)]
         roles = None
-        if widened:
+        if with_other_explanations:
             n_mixtures = len(recipes)
             for model in other_explanations(training.data, labels):
-                # Programs may hand any entry to LifetimeMixture, so it has no more.
+                # Only the families, since callers may pass an entry to LifetimeMixture.
                 params.append({"families": model.families})
                 recipes.append(recipe_of(model))
                 names.append(label_of(model))
             priors = [DEFAULT_PRIORS.get(name, 1.0) for name in names]
-            roles = Roles(np.arange(len(recipes)) < n_mixtures, np.array(priors))
+            is_mixture = np.arange(len(recipes)) < n_mixtures
+            roles = Roles(can_win=is_mixture, prior=np.array(priors))
         models = [clone(recipe.estimator) for recipe in recipes]
-        candidates = Candidates.fit(recipes, training, labels, self, strict, roles)
+        candidates = Candidates.fit(
+            recipes, training, labels, options=self, strict=strict, roles=roles
+        )
         best = fitted_of(candidates.recipes[candidates.best])
         average = ModelAverage(models, criterion=self.criterion)
         fitted = {
@@ -296,13 +324,13 @@ def template_of(search: MixtureSearch) -> Recipe:
     if search.estimator is not None:
         return recipe_of(search.estimator, "estimator")
     grid = search.param_grid
-    mixed = grid is None or any("families" in p for p in ParameterGrid(grid))
-    return recipe_of(LifetimeMixture() if mixed else WeibullMixture())
+    varies_families = grid is None or any("families" in p for p in ParameterGrid(grid))
+    return recipe_of(LifetimeMixture() if varies_families else WeibullMixture())
 
 
 def winner_on(search: MixtureSearch, training: Training) -> Fitted:
     """Run a copy of the search silently, accepting too little data and spikes."""
-    candidates = clone(search)._search(training, None, strict=False)
+    candidates = clone(search)._search(training, labels=None, strict=False)
     return fitted_of(candidates.recipes[candidates.best])
 
 
@@ -312,9 +340,9 @@ def _(search: MixtureSearch) -> View:
     if not hasattr(search, "average_"):
         return winner
     average = view_of(search.average_)
-    lives = averaged_view(search) if BetterExplanation.of(search) else None
+    life_view = averaged_view(search) if BetterExplanation.of(search) else None
     return replace(
-        winner, fits=average.fits, weights=average.weights, for_life_plots=lives
+        winner, fits=average.fits, weights=average.weights, for_life_plots=life_view
     )
 
 
@@ -330,16 +358,22 @@ def averaged_view(search: MixtureSearch) -> View:
     )
 
 
-def ranking_table(results: dict[str, Any], criterion: str, rows: Any = None) -> str:
-    """Lay out these rows of a search's results, by default all, in their ranks."""
+def ranking_table(
+    results: dict[str, Any], criterion: str, rows: Array | None = None
+) -> str:
+    """Lay out a search's results by rank. ``rows`` is a mask of those to show."""
     formats = {"n_parameters": ".0f", "log_likelihood": ".2f", criterion: ".2f"}
     header = ["model", "parameters", "log-likelihood", criterion.upper(), "status"]
-    weighed = "weight" in results  # not in format 1
+    has_weights = "weight" in results  # a search saved in format 1 has none
+    if has_weights:
+        header.append("weight")
     lines = []
     for k in np.argsort(results["rank"]):
         if rows is None or rows[k]:
             values = ((results[name][k], spec) for name, spec in formats.items())
             cells = ["" if np.isnan(v) else format(v, spec) for v, spec in values]
-            weight = [f"{results['weight'][k]:.1%}"] if weighed else []
-            lines.append([results["name"][k], *cells, results["status"][k], *weight])
-    return table(header + ["weight"] * weighed, lines)
+            line = [results["name"][k], *cells, results["status"][k]]
+            if has_weights:
+                line.append(f"{results['weight'][k]:.1%}")
+            lines.append(line)
+    return table(header, lines)

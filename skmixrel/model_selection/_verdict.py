@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 
-_MAJORITY = 0.5  # of the weight
-_SAME_STORY = 1.0  # in log-likelihood, which no data set could call a difference
+# Other explanations are reported only if they hold more weight than the rest together.
+_MAJORITY = 0.5
+# A gap in log-likelihood that is too small for the data to tell two models apart.
+_SAME_EXPLANATION = 1.0
 _POPULATIONS = ("one population", "two populations", "three populations")
 
 
@@ -20,18 +23,20 @@ class BetterExplanation:
     Attributes
     ----------
     model : estimator
-        The heaviest of the heaviest kind, and ``index`` its row of the results.
+        The heaviest model of the leading kind: failure modes, or a threshold.
+    index : int
+        Its row of the search's results.
     sentence : str
         The finding, in words.
     """
 
-    model: Any
+    model: BaseEstimator
     index: int
     sentence: str
 
     @classmethod
-    def of(cls, search: Any) -> Self | None:
-        """Return that of a fitted `MixtureSearch`, if it has one."""
+    def of(cls, search: BaseEstimator) -> Self | None:
+        """Return the better explanation of a fitted `MixtureSearch`, if any."""
         results = search.results_
         if "can_win" not in results:  # saved before there were other explanations
             return None
@@ -40,7 +45,7 @@ class BetterExplanation:
         others = [
             (row, model)
             for row, model in zip(rows, search.average_.estimators_)
-            if not (results["can_win"][row] or _is_winner_again(model, search))
+            if not (results["can_win"][row] or _repeats_winner(model, search))
         ]
         modes = [pair for pair in others if _has_causes(pair[1])]
         threshold = [pair for pair in others if pair not in modes]
@@ -62,32 +67,39 @@ class BetterExplanation:
         return cls(model, index, sentence)
 
 
-def _is_winner_again(model: Any, search: Any) -> bool:
-    """Tell whether a limited mode only retells the winner's weak population.
+def _repeats_winner(model: BaseEstimator, search: BaseEstimator) -> bool:
+    """Tell whether a limited mode only restates the winner's weak population.
 
     If the weak units are gone before the others begin to fail, the two are one model.
     """
     winner = search.best_estimator_
     lead = model.log_likelihood_ - winner.log_likelihood_
     is_limited = _has_causes(model) and bool(model.limited)
-    return is_limited and _n_lives(winner) > 1 and abs(lead) < _SAME_STORY
-
-
-def _has_causes(model: Any) -> bool:
-    return recipe_of(model).kind.has_causes
-
-
-def _n_lives(mixture: Any) -> int:
-    return sum(bool(parameters_of(c)) for c in mixture.components_)
-
-
-def _percent(share: float) -> str:
     return (
-        "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+        is_limited
+        and _n_failing_populations(winner) > 1
+        and abs(lead) < _SAME_EXPLANATION
     )
 
 
-def _subject(model: Any) -> str:
+def _has_causes(model: BaseEstimator) -> bool:
+    return recipe_of(model).kind.has_causes
+
+
+def _n_failing_populations(mixture: BaseEstimator) -> int:
+    """Count the components but for cure and dead on arrival: those with parameters."""
+    return sum(bool(parameters_of(c)) for c in mixture.components_)
+
+
+def _percent(weight: float) -> str:
+    if weight < 0.01:
+        return "under 1%"
+    if weight > 0.99:
+        return "over 99%"
+    return f"{weight:.0%}"
+
+
+def _subject(model: BaseEstimator) -> str:
     if not _has_causes(model):
         return "A failure-free period explains"
     if model.limited:
@@ -95,9 +107,9 @@ def _subject(model: Any) -> str:
     return "Two failure modes in every unit explain"
 
 
-def _populations(mixture: Any) -> str:
+def _populations(mixture: BaseEstimator) -> str:
     cured = " and units that never fail" if "cure" in mixture.families else ""
-    return _POPULATIONS[_n_lives(mixture) - 1] + cured
+    return _POPULATIONS[_n_failing_populations(mixture) - 1] + cured
 
 
 def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
@@ -108,6 +120,7 @@ def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
     if results["weight"][heaviest] <= results["weight"][best]:
         return None
     label, prior = criterion.upper(), results.get("prior")
+    # The floor avoids a division by zero.
     ratio = results["weight"][heaviest] / max(results["weight"][best], 1e-300)
     if results[criterion][heaviest] < results[criterion][best]:
         reason = f"It has the lower {label}, but only a mixture can rank first."

@@ -12,6 +12,7 @@ from skmixrel._data.observations import Observations
 from skmixrel.inference._intervals.bands import Band
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
@@ -21,9 +22,24 @@ MODEL: dict[str, Any] = {"color": "black", "linewidth": 1.8, "label": "Model"}
 DATA: dict[str, Any] = {"color": "0.4", "linewidth": 1.2}
 # For text that holds a user's names, in which "$" and "_" are not markup.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-_MOST_POINTS = 2000
+BAND_ALPHA = 0.12  # faint enough for curves and points to show through
+# More markers would only cover each other, and slow the drawing.
+_MAX_POINTS = 2000
+# A log axis whose ends differ by less than this factor has too few powers of ten, and
+# also gets ticks at 2 and 5.
+_FEW_DECADES = 300
+# Below this factor even those are too few, and the ticks are evenly spaced.
+_UNDER_A_DECADE = 8
+# The range in which the format "g" needs no exponent.
+_PLAIN_NUMBERS = (1e-4, 1e6)
+# The area, in square points, that is divided among the markers, so that crowds shrink.
+_TOTAL_MARKER_AREA = 4000
+_MARKER_AREAS = (5, 22)  # from still visible to not obtrusive
+# Limits on the factor for a row's weight, so that no marker vanishes or hides the rest.
+_WEIGHT_FACTORS = (0.3, 10)
+# The labels that Matplotlib gives to artists that have none.
 _UNLABELLED = re.compile(r"_child\d+|_nolegend_")
-# Whether a plot of ours drew an artist. The labels of the user's own may be math.
+# Whether a plot of ours drew an artist. The labels of a user's artists may be math.
 _IS_OURS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 
 _ENTRIES = {
@@ -68,18 +84,22 @@ def shade(
     """Draw a band, given on the scale that ``inverse`` undoes."""
     if band is not None:
         ends = inverse(band.low), inverse(band.high)
-        ax.fill_between(x, *ends, color="black", alpha=0.12, lw=0, label=band.label)
+        ax.fill_between(
+            x, *ends, color="black", alpha=BAND_ALPHA, lw=0, label=band.label
+        )
 
 
 def tidy_log_ticks(axis: "Axis") -> None:
     """Label a log axis with plain numbers that do not run into each other."""
     ticker = require("matplotlib.ticker", "plot")
     low, high = axis.get_view_interval()
-    if high < 300 * low:
+    is_narrow = high < _FEW_DECADES * low
+    if is_narrow:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    if high < 8 * low:
+    if high < _UNDER_A_DECADE * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
-    if high < 300 * low or (low > 1e-4 and high < 1e6):
+    smallest, largest = _PLAIN_NUMBERS
+    if is_narrow or (low > smallest and high < largest):
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -98,6 +118,7 @@ def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
 
 def _add_legend(ax: "Axes") -> None:
     drawn = [*ax.lines, *ax.collections, *ax.patches]
+    # `axes` marked the artists that were there before, so any new one is ours.
     ours = [artist for artist in drawn if _IS_OURS.setdefault(artist, True)]
     handles = ax.get_legend_handles_labels()[0]
     # Matplotlib leaves out every label that starts with an underscore.
@@ -108,32 +129,37 @@ def _add_legend(ax: "Axes") -> None:
     shown = [artist for artist in handles if _is_in_view(ax, artist)]
     if not shown:
         return
+    # The labels are set afterwards, so that those with an underscore are kept.
     legend = ax.legend(shown, ["entry"] * len(shown), loc="best", fontsize="small")
     for artist, text in zip(shown, legend.get_texts()):
-        text.set(text=artist.get_label(), **(LITERAL if artist in ours else {}))
+        text.set(text=artist.get_label())
+        if artist in ours:
+            text.set(**LITERAL)
 
 
-def _is_in_view(ax: "Axes", artist: Any) -> bool:
-    """Tell whether a legend entry stands for more than a curve off the axes."""
+def _is_in_view(ax: "Axes", artist: "Artist") -> bool:
+    """Return False for a curve that lies entirely above or below the axes."""
     y = np.asarray(artist.get_ydata()) if hasattr(artist, "get_ydata") else np.empty(0)
     low, high = ax.get_ylim()
     return not (y.size and ((y < low).all() or (y > high).all()))
 
 
-def few(data: Observations) -> Observations:
+def thinned(data: Observations) -> Observations:
     """Return the rows, or as many as a picture can show, drawn by their weight."""
-    if len(data) <= _MOST_POINTS:
+    if len(data) <= _MAX_POINTS:
         return data
+    # Weighted sampling without replacement (Efraimidis and Spirakis).
     keys = np.random.default_rng(0).exponential(size=len(data))
-    keys /= 1 if data.weight is None else data.weight
-    return data.take(np.argpartition(keys, _MOST_POINTS)[:_MOST_POINTS])
+    if data.weight is not None:
+        keys /= data.weight
+    return data.take(np.argpartition(keys, _MAX_POINTS)[:_MAX_POINTS])
 
 
 def marker_areas(data: Observations) -> Array:
     """Return areas that grow with a row's weight, and shrink in a crowd."""
     weight = np.ones(len(data)) if data.weight is None else data.weight
-    area = np.clip(4000 / len(data), 5, 22)
-    return area * np.clip(weight / np.median(weight), 0.3, 10)
+    area = np.clip(_TOTAL_MARKER_AREA / len(data), *_MARKER_AREAS)
+    return area * np.clip(weight / np.median(weight), *_WEIGHT_FACTORS)
 
 
 def typical_times(data: Observations) -> Array:

@@ -1,10 +1,12 @@
 """Survival, density, hazard and membership against time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel.inference._limits.quantities import (
     Density,
     FailureProbability,
@@ -16,29 +18,50 @@ from skmixrel.plotting._canvas import (
     MODEL,
     axes,
     documented,
-    few,
     finish,
     shade,
+    thinned,
     typical_times,
 )
+from skmixrel.plotting._subject import Plottable
 from skmixrel.plotting._timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# The survival axis spans this multiple of the curve's drop, to leave room for the band.
+_DROP_HEADROOM = 1.6
+_NO_DROP = 1e-12  # a smaller drop is rounding error, and gets the full axis
+_SURVIVAL_MARGIN = 0.02  # of the axis at each end, to keep curves off the frame
+# The hazard sets its axis only while this fraction of the units survives, since a
+# steep rise among the last few would flatten all the rest.
+_MIN_SURVIVING = 0.2
+# The ticks for the data lie this far outside [0, 1], clear of the curves.
+_RUG_OFFSET = 0.04
+# This first fraction of a linear time axis, where a rate may have a pole, is ignored.
+_POLE_WIDTH = 0.01
+# A curve sets the axis only up to this multiple of the highest bar, in case of a spike.
+_MAX_OVER_BARS = 5
+# A log axis of rates spans about eight decades at most, since a tail has no floor.
+_MIN_RELATIVE_RATE = 1e-8
+# Factors that leave room around the rates for the band and the legend.
+_LOG_FOOTROOM = 2  # below, on a log axis
+_LOG_HEADROOM = 3  # above, on a log axis
+_LINEAR_HEADROOM = 1.3  # above, on a linear axis
 
 
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
 def plot_survival(
-    model: Any,
-    X: Any = None,
+    model: Plottable,
+    X: Lifetimes | None = None,
     *,
-    sample_weight: Any = None,
-    labels: Any = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot the share surviving with a pointwise 95% band, and each component's own.
+    """Plot the fraction surviving with a pointwise 95% band, and each component's.
 
     Parameters
     ----------
@@ -50,25 +73,25 @@ def plot_survival(
         Those of the fit, if it had any, for the band.
     %(rest)s
     """
-    line = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), line.time
-    survival = line.subject.distribution.sf(time)
+    timeline = Timeline.of(model, X, sample_weight)
+    ax, time = axes(ax), timeline.time
+    survival = timeline.subject.distribution.sf(time)
     ax.plot(time, survival, **MODEL)
-    for part in line.parts:
+    for part in timeline.parts:
         _dashed(ax, time, part.distribution.sf(time), part.color, part.label)
-    band = line.subject.band(FailureProbability(time), X, sample_weight, labels)
+    band = timeline.subject.band(FailureProbability(time), X, sample_weight, labels)
     shade(ax, time, band, lambda end: probability_at(-end))
     drop = 1 - survival.min()
-    if line.empirical is not None:
-        corners, failed = line.empirical.path()
-        ax.plot(corners, 1 - failed, label=line.empirical.name, **DATA)
+    if timeline.empirical is not None:
+        corners, failed = timeline.empirical.path()
+        ax.plot(corners, 1 - failed, label=timeline.empirical.name, **DATA)
         drop = max(drop, failed.max())
 
-    # Where few units fail, the whole range would show only a flat line.
-    depth = min(1.6 * drop, 1) if drop > 1e-12 else 1
-    ax.set_ylim(1 - 1.02 * depth, 1 + 0.02 * depth)
+    # Where few units fail, the full range would show only a flat curve.
+    depth = min(_DROP_HEADROOM * drop, 1) if drop > _NO_DROP else 1
+    ax.set_ylim(1 - (1 + _SURVIVAL_MARGIN) * depth, 1 + _SURVIVAL_MARGIN * depth)
     ax.ticklabel_format(axis="y", useOffset=False)
-    line.set_axis(ax)
+    timeline.set_axis(ax)
     return finish(ax, "Time", "Share surviving")
 
 
@@ -76,11 +99,11 @@ def plot_survival(
 @documented
 @np.errstate(all="ignore")
 def plot_density(
-    model: Any,
-    X: Any = None,
+    model: Plottable,
+    X: Lifetimes | None = None,
     *,
-    sample_weight: Any = None,
-    labels: Any = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the density with a pointwise 95% band, and the parts that add up to it.
@@ -94,21 +117,25 @@ def plot_density(
         Those of the fit, if it had any, for the band.
     %(rest)s
     """
-    line = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), line.time
-    shown = line.subject.distribution.pdf(time)
+    timeline = Timeline.of(model, X, sample_weight)
+    ax, time = axes(ax), timeline.time
+    shown = timeline.subject.distribution.pdf(time)
     ax.plot(time, shown, **MODEL)
-    shares = np.nan_to_num(line.subject.view.responsibilities(time, failed=True))
-    for part, share in zip(line.subject.parts, shares):
-        if any(part is drawn for drawn in line.parts):
-            _dashed(ax, time, share * shown, part.color, part.label)
-    shade(ax, time, line.subject.band(Density(time), X, sample_weight, labels), np.exp)
+    responsibilities = timeline.subject.view.responsibilities(time, failed=True)
+    for part, responsibility in zip(
+        timeline.subject.parts, np.nan_to_num(responsibilities)
+    ):
+        if any(part is drawn for drawn in timeline.parts):
+            _dashed(ax, time, responsibility * shown, part.color, part.label)
+    shade(
+        ax, time, timeline.subject.band(Density(time), X, sample_weight, labels), np.exp
+    )
     bars = np.empty(0)
-    if line.empirical is not None:
-        edges, failed = line.empirical.binned(line.log)
+    if timeline.empirical is not None:
+        edges, failed = timeline.empirical.binned(timeline.log)
         bars = np.diff(failed) / np.diff(edges)
         ax.stairs(bars, edges, label="Data", **DATA)
-    _set_rate_axes(ax, line, shown, bars)
+    _set_rate_axes(ax, timeline, shown, bars)
     return finish(ax, "Time", "Density")
 
 
@@ -116,11 +143,11 @@ def plot_density(
 @documented
 @np.errstate(all="ignore")
 def plot_hazard(
-    model: Any,
-    X: Any = None,
+    model: Plottable,
+    X: Lifetimes | None = None,
     *,
-    sample_weight: Any = None,
-    labels: Any = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the failure rate with a pointwise 95% band, and each component's own.
@@ -134,22 +161,24 @@ def plot_hazard(
         Those of the fit, if it had any, for the band.
     %(rest)s
     """
-    line = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), line.time
-    shown = line.subject.distribution.hazard(time)
+    timeline = Timeline.of(model, X, sample_weight)
+    ax, time = axes(ax), timeline.time
+    shown = timeline.subject.distribution.hazard(time)
     ax.plot(time, shown, **MODEL)
-    for part in line.parts:
+    for part in timeline.parts:
         _dashed(ax, time, part.distribution.hazard(time), part.color, part.label)
-    shade(ax, time, line.subject.band(Hazard(time), X, sample_weight, labels), np.exp)
+    shade(
+        ax, time, timeline.subject.band(Hazard(time), X, sample_weight, labels), np.exp
+    )
     bars = np.empty(0)
-    if line.empirical is not None:
-        edges, failed = line.empirical.binned(line.log)
+    if timeline.empirical is not None:
+        edges, failed = timeline.empirical.binned(timeline.log)
         bars = -np.diff(np.log1p(-failed)) / np.diff(edges)
         bars[~np.isfinite(bars)] = np.nan  # the last unit has failed
         ax.stairs(bars, edges, baseline=None, label="Data", **DATA)
-    # A steep rise among the last few units would flatten all the rest.
-    alive = line.subject.distribution.sf(time)
-    _set_rate_axes(ax, line, np.where(alive > 0.2 * alive[0], shown, np.nan), bars)
+    survival = timeline.subject.distribution.sf(time)
+    many_survive = survival > _MIN_SURVIVING * survival[0]
+    _set_rate_axes(ax, timeline, np.where(many_survive, shown, np.nan), bars)
     return finish(ax, "Time", "Hazard (failures per unit of time)")
 
 
@@ -157,7 +186,11 @@ def plot_hazard(
 @documented
 @np.errstate(all="ignore")
 def plot_membership(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Plottable,
+    X: Lifetimes | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the probability that a unit is of each component or class, by its time.
 
@@ -171,44 +204,48 @@ def plot_membership(
         Lifetimes, drawn as ticks: failures below, and survivors above.
     %(rest)s
     """
-    line = Timeline.of(model, X, sample_weight, lives=False)
-    if not line.subject.view.has_populations:
+    timeline = Timeline.of(model, X, sample_weight, lives=False)
+    if not timeline.subject.view.has_populations:
         raise ValueError(
             "An average over models has no populations of its own; plot the search or "
             "its best_estimator_."
         )
-    ax, time, parts = axes(ax), line.time, line.subject.parts
-    failing, running = (
-        line.subject.view.responsibilities(time, own) for own in (True, False)
-    )
+    ax, time, parts = axes(ax), timeline.time, timeline.subject.parts
+    failing = timeline.subject.view.responsibilities(time, failed=True)
+    running = timeline.subject.view.responsibilities(time, failed=False)
     for part, solid, dashed in zip(parts, failing, running):
         ax.plot(time, solid, color=part.color, label=part.label)
         _dashed(ax, time, dashed, part.color, None)
     ax.plot([], [], color="black", label="if it fails then")
     _dashed(ax, [], [], "black", "if it is still running")
-    if line.data is not None:
-        rows = few(line.data)
-        heights = np.where(rows.upper < np.inf, -0.04, 1.04).ravel()
-        ax.plot(typical_times(rows).ravel(), heights, "|", alpha=0.6, **DATA)
-    ax.set_ylim(-0.08, 1.08)
-    line.set_axis(ax)
+    if timeline.data is not None:
+        rows = thinned(timeline.data)
+        tick_y = np.where(rows.upper < np.inf, -_RUG_OFFSET, 1 + _RUG_OFFSET).ravel()
+        ax.plot(typical_times(rows).ravel(), tick_y, "|", alpha=0.6, **DATA)
+    ax.set_ylim(-2 * _RUG_OFFSET, 1 + 2 * _RUG_OFFSET)
+    timeline.set_axis(ax)
     return finish(ax, "Time", "Probability of membership")
 
 
-def _dashed(ax: "Axes", x: Any, y: Any, color: str, label: str | None) -> None:
+def _dashed(
+    ax: "Axes", x: ArrayLike, y: ArrayLike, color: str, label: str | None
+) -> None:
     ax.plot(x, y, "--", color=color, linewidth=1.2, label=label)
 
 
-def _set_rate_axes(ax: "Axes", line: Timeline, curve: Array, bars: Array) -> None:
+def _set_rate_axes(ax: "Axes", timeline: Timeline, curve: Array, bars: Array) -> None:
     """Fit the y axis to a rate, but not to its pole at 0 or to a spike."""
-    if not line.log:
-        curve = curve[line.time > 0.01 * line.time[-1]]
+    if not timeline.log:
+        curve = curve[timeline.time > _POLE_WIDTH * timeline.time[-1]]
     curve, bars = (v[(v > 0) & (v < np.inf)] for v in (curve, bars))
     values = np.append(curve, bars) if curve.size + bars.size else np.ones(1)
-    top = min(values.max(), 5 * bars.max()) if bars.size else values.max()
-    if line.log:
-        ax.set_ylim(max(values.min(), 1e-8 * top) / 2, 3 * top)
+    top = values.max()
+    if bars.size:
+        top = min(top, _MAX_OVER_BARS * bars.max())
+    if timeline.log:
+        bottom = max(values.min(), _MIN_RELATIVE_RATE * top)
+        ax.set_ylim(bottom / _LOG_FOOTROOM, _LOG_HEADROOM * top)
         ax.set_yscale("log")
     else:
-        ax.set_ylim(0, 1.3 * top)
-    line.set_axis(ax)
+        ax.set_ylim(0, _LINEAR_HEADROOM * top)
+    timeline.set_axis(ax)

@@ -1,18 +1,22 @@
 """A forecast and its limits."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from sklearn.utils import Bunch
 
 from skmixrel._common import public, require
-from skmixrel.plotting._canvas import axes, finish
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_TIME_HEADROOM = 1.02  # keeps the last marker clear of the frame
+_COUNT_HEADROOM = 1.05  # and likewise the upper limit
+
 
 @public("skmixrel.plotting")
-def plot_forecast(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     """Plot the failures that are expected up to each horizon, with their limits.
 
     Parameters
@@ -35,8 +39,9 @@ def plot_forecast(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes(ax)
     ax.plot(time, expected, ".-", color="black", label="Expected")
     label = f"{100 * result.level:g}% limits"
-    ax.fill_between(time, low, high, color="black", alpha=0.12, lw=0, label=label)
-    ax.set(xlim=(0, 1.02 * time[-1]), ylim=(0, 1.05 * max(*high, *expected, 1)))
+    ax.fill_between(time, low, high, color="black", alpha=BAND_ALPHA, lw=0, label=label)
+    highest = max(*high, *expected, 1)
+    ax.set(xlim=(0, _TIME_HEADROOM * time[-1]), ylim=(0, _COUNT_HEADROOM * highest))
     ticker = require("matplotlib.ticker", "plot")
     ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     return finish(ax, "Time from now", "Failures from now")

@@ -1,11 +1,13 @@
 """The lines of a power-law mixture."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
 from skmixrel._data.checks import refuse
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.power_law import (
     likeliest_lines,
@@ -13,27 +15,36 @@ from skmixrel._estimators.power_law import (
 )
 from skmixrel.distributions import WeibullPowerLaw
 from skmixrel.plotting._canvas import (
+    BAND_ALPHA,
     axes,
     documented,
-    few,
     finish,
     marker_areas,
+    thinned,
     tidy_log_ticks,
     typical_times,
 )
-from skmixrel.plotting._subject import Subject
+from skmixrel.plotting._subject import Plottable, Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NEAR = 1e4  # a pivot further from the data than this factor would squeeze it flat
+# A pivot further from the ages than this factor is left out, as it would squeeze them.
+_MAX_PIVOT_FACTOR = 1e4
+# With no ages to go by, two decades from the pivot show how the lines part.
+_DEFAULT_AGE_FACTORS = np.array([1.0, 100.0])
+_AGE_MARGIN = 1.3  # a factor at each end, to keep the points clear of the frame
 
 
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
 def plot_power_law(
-    model: Any, X: Any = None, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: Plottable,
+    X: Lifetimes | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot each group's scale of strength against age, through their common pivot.
 
@@ -55,26 +66,30 @@ def plot_power_law(
     data, pivot = subject.read(X, sample_weight), laws[0].pivot_age
     if data is None:
         known = [training_ages(fit.estimator) for fit in subject.view.fits]
-        ages = known[0] if known else pivot * np.array([1.0, 100.0])
+        ages = known[0] if known else pivot * _DEFAULT_AGE_FACTORS
     else:
         ages = data.lower[:, 0]
         refuse(ages == 0, "age", ages, "A power law has no value at an age of 0")
     low, high = ages.min(), ages.max()
-    meets = len({(law.pivot_age, law.pivot_strength) for law in laws}) == 1 < len(laws)
-    if meets := meets and low / _NEAR < pivot < high * _NEAR:
+    pivots = {(law.pivot_age, law.pivot_strength) for law in laws}
+    lines_meet = len(laws) > 1 and len(pivots) == 1
+    shows_pivot = (
+        lines_meet and low / _MAX_PIVOT_FACTOR < pivot < high * _MAX_PIVOT_FACTOR
+    )
+    if shows_pivot:
         low, high = min(low, pivot), max(high, pivot)
 
-    ax, age = axes(ax), np.array([low / 1.3, high * 1.3])
+    ax, age = axes(ax), np.array([low / _AGE_MARGIN, high * _AGE_MARGIN])
     for k, (part, law) in enumerate(zip(subject.parts, laws)):
         label = f"{k}: exponent {law.exponent:.3g} ({100 * part.weight:.3g}%)"
         strength = law.at(age)
         ax.plot(age, strength.scale, color=part.color, label=label)
         ends = strength.ppf(0.05), strength.ppf(0.95)
-        ax.fill_between(age, *ends, color=part.color, alpha=0.12, linewidth=0)
-    if meets:
+        ax.fill_between(age, *ends, color=part.color, alpha=BAND_ALPHA, linewidth=0)
+    if shows_pivot:
         ax.plot(pivot, laws[0].pivot_strength, "k*", ms=11, zorder=4, label="Pivot")
     if data is not None:
-        _scatter(ax, subject, few(data))
+        _scatter(ax, subject, thinned(data))
     ax.set(xscale="log", yscale="log", xlim=age)
     tidy_log_ticks(ax.xaxis)
     tidy_log_ticks(ax.yaxis)

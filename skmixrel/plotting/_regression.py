@@ -4,21 +4,27 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from skmixrel._common import Array, public
+from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.covariates.coding import split_columns
 from skmixrel.distributions import Exponential
+from skmixrel.distributions._composites.conditional import Conditional
 from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
 from skmixrel.inference._intervals.interval import likelihood_limits
 from skmixrel.plotting._canvas import (
+    BAND_ALPHA,
     DATA,
     LITERAL,
     axes,
     documented,
-    few,
     finish,
     marker_areas,
+    thinned,
     tidy_log_ticks,
     typical_times,
 )
@@ -28,20 +34,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LIVES = {"Median life": (0.5, "black"), "B10 life": (0.1, "C0")}
+# Values of a numeric covariate. The curves are smooth, and each value costs limits.
 _N_POINTS = 9
+_TIME_MARGIN = 2  # a factor below and above the times, to leave room for the bands
+# Limits are cut at this factor beyond the axis, since 0 and infinity cannot be drawn.
+_LIMIT_OVERSHOOT = 10
+# At a level of a factor, each life is this much further right, clear of the data.
+_LEVEL_OFFSET = 0.12
+_RESIDUAL_MARGIN = 1.5  # a factor at each end, to keep the points clear of the frame
 
 
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
 def plot_effect(
-    model: Any,
-    X: Any,
-    y: Any,
+    model: BaseEstimator,
+    X: ArrayLike,
+    y: Lifetimes,
     column: str | int,
     *,
-    sample_weight: Any = None,
-    labels: Any = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the median and the B10 life against one covariate, with 95% bands.
@@ -67,41 +80,44 @@ def plot_effect(
     j = coding.index(column)
     levels = coding.levels[j]
     if levels:
-        place = coding.codes(j, columns[j]).astype(float)
+        covariate = coding.codes(j, columns[j]).astype(float)
         grid, values = np.arange(len(levels)), levels
     else:
-        place = columns[j].astype(float)
-        grid = values = np.linspace(place.min(), place.max(), _N_POINTS)
+        covariate = columns[j].astype(float)
+        grid = values = np.linspace(covariate.min(), covariate.max(), _N_POINTS)
     typical = coding.typical(columns, data.weight)
-    shares = [share for share, _ in _LIVES.values()]
+    probabilities = [probability for probability, _ in _LIVES.values()]
 
-    def lives(distribution: Any) -> Array:
+    def lives(distribution: Conditional) -> Array:
         rows = ([*typical[:j], value, *typical[j + 1 :]] for value in values)
-        return np.array([distribution.at(row).ppf(shares) for row in rows])
+        return np.array([distribution.at(row).ppf(probabilities) for row in rows])
 
     ax, estimates, ends = axes(ax), lives(view.distribution), None
     try:
         evidence = Evidence.on(view, data, labels)
         ends = likelihood_limits(evidence, lives) if evidence.has_curvature else None
     except OtherDataError:
-        pass
-    rows = few(replace(data, covariates=place[:, None]))
+        pass  # only the data of the fit gives bands
+    rows = thinned(replace(data, covariates=covariate[:, None]))
     seen = np.append(typical_times(rows), estimates)
     seen = seen[(seen > 0) & (seen < np.inf)]
-    bottom, top = seen.min() / 2, seen.max() * 2
+    bottom, top = seen.min() / _TIME_MARGIN, seen.max() * _TIME_MARGIN
     for k, (name, (_, color)) in enumerate(_LIVES.items()):
-        x = grid + 0.12 * (k + 1) * bool(levels)
+        x = grid + _LEVEL_OFFSET * (k + 1) if levels else grid
         ax.plot(x, estimates[:, k], "s" if levels else "-", color=color, label=name)
         if ends is not None:
-            low, high = ends[..., k].clip(bottom / 10, top * 10)
+            low, high = ends[..., k].clip(
+                bottom / _LIMIT_OVERSHOOT, top * _LIMIT_OVERSHOOT
+            )
+            in_sentence = name.replace("Median", "median")
             style: dict[str, Any] = {
                 "color": color,
-                "label": f"95% limits of the {name.replace('M', 'm')}",
+                "label": f"95% limits of the {in_sentence}",
             }
             if levels:
                 ax.vlines(x, low, high, **style)
             else:
-                ax.fill_between(x, low, high, alpha=0.12, lw=0, **style)
+                ax.fill_between(x, low, high, alpha=BAND_ALPHA, lw=0, **style)
     _scatter(ax, rows)
     ax.set(yscale="log", ylim=(bottom, top))
     tidy_log_ticks(ax.yaxis)
@@ -114,7 +130,12 @@ def plot_effect(
 @documented
 @np.errstate(all="ignore")
 def plot_residuals(
-    model: Any, X: Any, y: Any, *, sample_weight: Any = None, ax: "Axes | None" = None
+    model: BaseEstimator,
+    X: ArrayLike,
+    y: Lifetimes,
+    *,
+    sample_weight: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the Cox–Snell residuals, which follow the diagonal if the model fits.
 
@@ -135,10 +156,13 @@ def plot_residuals(
         data = data.take(data.weight > 0)
 
     def hazard(times: Array) -> Array:
-        own = -fit.distribution.log_tail("logsf", data.covariates, times[:, 0])
-        return np.where(times == np.inf, np.inf, own.clip(0)[:, None])
+        cumulative = -fit.distribution.log_tail("logsf", data.covariates, times[:, 0])
+        return np.where(times == np.inf, np.inf, cumulative.clip(0)[:, None])
 
-    window = data.window and (hazard(data.window[0]), hazard(data.window[1]))
+    window = None
+    if data.window is not None:
+        entry, cutoff = data.window
+        window = hazard(entry), hazard(cutoff)
     residuals = replace(
         data, lower=hazard(data.lower), upper=hazard(data.upper), window=window
     )
@@ -146,8 +170,8 @@ def plot_residuals(
     observed = -np.log1p(-failed)
     ax = axes(ax)
     ax.plot(expected, observed, "o", ms=3.5, mfc="white", label="Residuals", **DATA)
-    every = np.append(expected, observed) if expected.size else np.ones(1)
-    ends = every.min() / 1.5, every.max() * 1.5
+    plotted = np.append(expected, observed) if expected.size else np.ones(1)
+    ends = plotted.min() / _RESIDUAL_MARGIN, plotted.max() * _RESIDUAL_MARGIN
     ax.plot(ends, ends, color="black", label="A perfect fit")
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     tidy_log_ticks(ax.xaxis)
@@ -155,7 +179,7 @@ def plot_residuals(
     return finish(ax, "Cox–Snell residual", "Cumulative hazard of the residuals")
 
 
-def _regression(model: Any) -> View:
+def _regression(model: BaseEstimator) -> View:
     view = view_of(model)
     if not (view.fits and view.takes_covariates):
         raise ValueError(
@@ -164,7 +188,9 @@ def _regression(model: Any) -> View:
     return view
 
 
-def _scatter(ax: "Axes", rows: Any) -> None:
+def _scatter(ax: "Axes", rows: Observations) -> None:
+    """Draw the times against the one covariate that the rows hold."""
+    assert rows.covariates is not None
     time, areas = typical_times(rows)[:, 0], marker_areas(rows)
     failed = rows.upper[:, 0] < np.inf
     kinds = ("Failures", failed, "o", "0.4"), ("Survivors", ~failed, "^", "none")

@@ -1,6 +1,6 @@
 """The ranking of a search's candidates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,12 +14,14 @@ from skmixrel.plotting._canvas import LITERAL, axes, finish
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 25
+_MAX_ROWS = 25  # more names would overlap on a figure of the default size
 
 
 @public("skmixrel.plotting")
 @np.errstate(all="ignore")
-def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+def plot_search(
+    model: BaseEstimator, X: object = None, *, ax: "Axes | None" = None
+) -> "Axes":
     """Plot the criterion of a search's 25 best candidates, from the top down.
 
     Parameters
@@ -68,7 +70,7 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
             f"{type(model).__name__}."
         )
 
-    order = order[:_MOST_ROWS]
+    order = order[:_MAX_ROWS]
     rows, values, sound = np.arange(len(order)), values[order], sound[order]
     ax = axes(ax)
     ax.plot(values[sound], rows[sound], "o", color="C0")
@@ -83,8 +85,8 @@ def plot_search(model: Any, X: Any = None, *, ax: "Axes | None" = None) -> "Axes
     return finish(ax, label, "Candidate")
 
 
-def _finalists(search: Any, rank: Array) -> Array:
-    """Return the rows among which the winner was chosen: itself, and then by rank."""
+def _finalists(search: BaseEstimator, rank: Array) -> Array:
+    """Return the rows of the last round: the winner, and then the rest by rank."""
     order = np.argsort(rank, kind="stable")
     if "iter" in search.cv_results_:
         rounds = np.asarray(search.cv_results_["iter"])
@@ -94,7 +96,7 @@ def _finalists(search: Any, rank: Array) -> Array:
     return order[np.argsort(is_loser, kind="stable")]
 
 
-def _metric(search: Any) -> str:
+def _metric(search: BaseEstimator) -> str:
     """Return the metric that chose the winner, or else the first."""
     prefix = "rank_test_"
     names = [k.removeprefix(prefix) for k in search.cv_results_ if k.startswith(prefix)]

@@ -1,21 +1,28 @@
 """Any fitted model, reduced to what a plot needs."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel.distributions._family import (
     column_shape,
     first_column,
 )
+from skmixrel.distributions._value import Distribution
 from skmixrel.inference._intervals.bands import Band, band_of
 from skmixrel.inference._limits.quantities import Quantity
 
+Plottable: TypeAlias = BaseEstimator | Distribution | View
+
+# Posterior draws behind a credible band, which leaves 25 beyond each of its limits.
+_N_DRAWS = 1000
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
@@ -45,28 +52,31 @@ class DrawnPart(NamedTuple):
 
 @dataclass(frozen=True)
 class Subject:
-    """The model that is drawn: its whole distribution, its parts and its doubt."""
+    """The model that is drawn: its distribution, its parts and its uncertainty."""
 
     view: View
     distribution: Any
     parts: list[DrawnPart]
 
     @classmethod
-    def of(cls, model: Any, outcome: str = "lifetime", lives: bool = False) -> Self:
+    def of(
+        cls, model: Plottable, outcome: str = "lifetime", lives: bool = False
+    ) -> Self:
         """Raise unless the model has this outcome, and one column.
 
-        With ``lives``, the plot answers for the units' life, not for populations.
+        With ``lives``, the plot is about the units' life and not about populations,
+        so a search may show its average in place of its winner.
         """
         if isinstance(model, BaseEstimator):
             check_is_fitted(model)
         view = view_of(model)
         if lives and view.for_life_plots is not None:
             view = view.for_life_plots
-        laws = [view.distribution, *(part.distribution for part in view.parts)]
-        if (own := view.kinds[0].outcome) != outcome:
+        distributions = [view.distribution, *(part.distribution for part in view.parts)]
+        if (actual := view.kinds[0].outcome) != outcome:
             raise ValueError(
                 f"This plot needs a model of {_OUTCOMES[outcome]}; got a model of "
-                f"{_OUTCOMES[own].partition(', such')[0]}."
+                f"{_OUTCOMES[actual].partition(', such')[0]}."
             )
         if shape := column_shape(view.distribution):
             if shape != (1,):
@@ -74,14 +84,16 @@ class Subject:
                     f"This plot needs a model of one column; got {shape[0]}. Plot "
                     "column j with model.distribution_.marginal(j) and X[:, j]."
                 )
-            laws = list(map(first_column, laws))
+            distributions = list(map(first_column, distributions))
         parts = [
-            DrawnPart(part.name, part.weight, law, f"C{k}")
-            for k, (part, law) in enumerate(zip(view.parts, laws[1:]))
+            DrawnPart(part.name, part.weight, distribution, f"C{k}")
+            for k, (part, distribution) in enumerate(zip(view.parts, distributions[1:]))
         ]
-        return cls(view, laws[0], parts)
+        return cls(view, distributions[0], parts)
 
-    def read(self, X: Any, sample_weight: Any) -> Observations | None:
+    def read(
+        self, X: Lifetimes | None, sample_weight: ArrayLike | None
+    ) -> Observations | None:
         """Return the rows that have weight, or None without X."""
         if X is None:
             if sample_weight is not None:
@@ -95,17 +107,18 @@ class Subject:
             )
         if data.weight is not None:
             data = data.take(data.weight > 0)
-        if not (data.lower.any() or ((data.upper > 0) & (data.upper < np.inf)).any()):
+        has_positive_end = ((data.upper > 0) & (data.upper < np.inf)).any()
+        if not (data.lower.any() or has_positive_end):
             raise ValueError("X has no positive time, so there is nothing to plot.")
         return data
 
     def band(
         self,
         quantity: Quantity,
-        X: Any,
-        sample_weight: Any,
-        labels: Any,
-        n_draws: int = 1000,
+        X: Lifetimes | None,
+        sample_weight: ArrayLike | None,
+        labels: ArrayLike | None,
+        n_draws: int = _N_DRAWS,
     ) -> Band | None:
-        """Return 95% limits of a quantity's positions, if the model has any."""
+        """Return 95% limits on the quantity's unbounded scale, if the model has any."""
         return band_of(self.view, quantity, X, sample_weight, labels, n_draws)

@@ -1,21 +1,35 @@
 """The times over which a curve is drawn."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from skmixrel._common import Array
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel.plotting._canvas import tidy_log_ticks
 from skmixrel.plotting._empirical import Empirical
-from skmixrel.plotting._subject import DrawnPart, Subject
+from skmixrel.plotting._subject import DrawnPart, Plottable, Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CROWDED = 0.04  # the share of a linear axis in which half the failures are illegible
+# If half the failures lie within this fraction of a linear axis they are illegible,
+# and the axis becomes logarithmic.
+_CROWDED = 0.04
+# Steps along the axis: enough for a smooth curve, while each adds to a band's cost.
+_N_STEPS = 300
+# Room beside the data, so that no point is on the frame.
+_LINEAR_HEADROOM = 1.03  # a factor on the last time
+_LOG_MARGIN = 0.04  # a fraction of the range of log time, at each end
+_SINGLE_TIME_MARGIN = 0.5  # in log time, where that range is 0
+# The bulk of a part, from 0.7% to 99.3%, in even steps of the log odds.
+_QUANTILE_LEVELS = expit(np.linspace(-5, 5, 41))
+# Quantiles are kept within this range, in which the ratio of any two is finite.
+_TIME_RANGE = (1e-150, 1e150)
 
 
 @dataclass(frozen=True)
@@ -31,9 +45,9 @@ class Timeline:
     @classmethod
     def of(
         cls,
-        model: Any,
-        X: Any,
-        sample_weight: Any,
+        model: Plottable,
+        X: Lifetimes | None,
+        sample_weight: ArrayLike | None,
         log: bool = False,
         lives: bool = True,
     ) -> Self:
@@ -52,10 +66,11 @@ class Timeline:
             end = max(empirical.end, data.lower.max())
         log = log or 0 < median < _CROWDED * end
         if log:
-            margin = np.exp(0.04 * np.log(end / first) or 0.5)
-            even = np.geomspace(first / margin, end * margin, 300)
+            log_margin = _LOG_MARGIN * np.log(end / first)
+            margin = np.exp(log_margin if log_margin else _SINGLE_TIME_MARGIN)
+            even = np.geomspace(first / margin, end * margin, _N_STEPS)
         else:
-            even = np.linspace(0, 1.03 * end, 301)
+            even = np.linspace(0, _LINEAR_HEADROOM * end, _N_STEPS + 1)
             even[0] = even[1] / 10  # a density may be infinite at 0
         # The quantiles resolve a component that is narrower than the even steps.
         inside = quantiles[(quantiles > even[0]) & (quantiles < even[-1])]
@@ -63,7 +78,7 @@ class Timeline:
 
     @property
     def parts(self) -> list[DrawnPart]:
-        """The parts that have a curve of their own to draw."""
+        """The parts that get a separate curve."""
         parts = self.subject.parts
         return [part for part in parts if part.fails] if len(parts) > 1 else []
 
@@ -76,6 +91,8 @@ class Timeline:
 
 
 def _quantiles(subject: Subject) -> Array:
-    levels = expit(np.linspace(-5, 5, 41))
-    times = np.ravel([part.distribution.ppf(levels) for part in subject.parts])
-    return times[(times > 1e-150) & (times < 1e150)]
+    times = np.ravel(
+        [part.distribution.ppf(_QUANTILE_LEVELS) for part in subject.parts]
+    )
+    shortest, longest = _TIME_RANGE
+    return times[(times > shortest) & (times < longest)]
