@@ -38,6 +38,10 @@ class DegenerateFitWarning(UserWarning):
     """
 
 
+class NoSuchValueError(ValueError):
+    """A distribution lacks the value asked for, as a Lomax may lack a Gini index."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first caller outside the package."""
     frame, level = inspect.currentframe(), 1

@@ -29,7 +29,7 @@ from skmixrel._estimators.core.inputs import (
     store,
 )
 from skmixrel._estimators.core.joint import fit_jointly, stacked
-from skmixrel._estimators.core.recipe import Recipe, recipe_of
+from skmixrel._estimators.core.recipe import Recipe, recipe_of, register_without_recipe
 from skmixrel._estimators.core.state import Shared
 from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.univariate import WeibullMixture
@@ -227,7 +227,7 @@ class MixtureDiscriminantAnalysis(
         given = WeibullMixture(1) if self.estimator is None else self.estimator
         recipe = recipe_of(given, "estimator")
         if recipe.kind.takes_covariates or recipe.kind.has_causes:
-            recipe.require_plain("MixtureDiscriminantAnalysis")
+            recipe.require_univariate_mixture("MixtureDiscriminantAnalysis")
         return recipe
 
     def _means_winner(self) -> bool:
@@ -349,3 +349,9 @@ def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
             (c, record) for c, m in enumerate(models) for record in m.findings
         ],
     }
+
+
+register_without_recipe(
+    MixtureDiscriminantAnalysis,
+    "Fit a mixture with the classes as labels=, or one to each class.",
+)

@@ -1,15 +1,13 @@
-from pathlib import Path
-
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from benchmarks.problems import EXTERNAL
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None
 )
 settings.load_profile("quick")
-
-EXTERNAL = Path(__file__).parents[2] / "shared" / "data" / "external"
 
 
 @pytest.fixture

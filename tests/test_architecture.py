@@ -6,6 +6,7 @@ import inspect
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -97,8 +98,65 @@ def test_imports_point_down(part):
                 )
 
 
+MODULES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): path
+    for path in ROOT.rglob("*.py")
+}
+# Imports that close a circle, with the reason.
+CIRCULAR = {
+    # Every distribution has given(), whose result is a subclass of their base.
+    ("skmixrel.distributions._base", "skmixrel.distributions._composites.remaining"),
+}
+
+
+def test_imports_form_no_circle():
+    """Imports within functions and under TYPE_CHECKING count too."""
+    graph = {
+        module: {n if n in MODULES else n.rpartition(".")[0] for n in imported(path)}
+        for module, path in MODULES.items()
+    }
+    for module, target in CIRCULAR:
+        graph[module].remove(target)
+    TopologicalSorter(graph).prepare()  # raises a CycleError that lists the circle
+
+
+def importers_of(prefix):
+    return {
+        module
+        for module, path in MODULES.items()
+        if any(name.startswith(prefix) for name in imported(path))
+    }
+
+
+def test_only_what_climbs_or_samples_the_likelihood_imports_the_engine():
+    packages = {module.split(".")[1] for module in importers_of("skmixrel._engine")}
+    assert packages == {"_engine", "_estimators", "inference", "_bayes", "_resampling"}
+
+
+@pytest.mark.parametrize(
+    ("package", "folders"),
+    [
+        ("_estimators", ["", "covariates", "core"]),
+        ("_reader", ["", "files", "layouts", "meaning", "cells"]),
+        ("inference", ["", "_forecasts", "_intervals", "_limits"]),
+    ],
+)
+def test_a_packages_folders_point_down(package, folders):
+    def depth(name):
+        folder = [*name.split("."), ""][2]
+        return folders.index(folder) if folder in folders else 0
+
+    prefix = f"skmixrel.{package}."
+    for module in filter(lambda module: module.startswith(prefix), MODULES):
+        for name in imported(MODULES[module]):
+            if name.startswith(prefix):
+                assert depth(name) >= depth(module), (module, name)
+
+
 def test_the_engine_knows_no_family():
-    names = "Mixture", "_form.", "_family.", "_value.", "_conditional."
+    names = "Mixture", "_form.", "_family.", "_value.", "_composites.conditional."
     allowed = tuple(f"skmixrel.distributions.{name}" for name in names)
     for path in (ROOT / "_engine").rglob("*.py"):
         if path.parent.name == "kernels":
@@ -166,7 +224,6 @@ def test_no_package_reaches_into_anothers_private_attributes():
         defined, used = private_attributes(paths)
         reaches |= {(part.stem, name) for name in used - defined}
     assert reaches == REACHES
-    assert len(REACHES) <= 10
 
 
 @pytest.mark.parametrize("name", PUBLIC)

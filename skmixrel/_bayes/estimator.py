@@ -41,7 +41,7 @@ from skmixrel._estimators.core.inputs import (
     store,
     weighted_total,
 )
-from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.core.recipe import recipe_of, register_without_recipe
 from skmixrel._estimators.core.view import Part, View, component_names, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel._numerics.responsibilities import likeliest, log_responsibilities
@@ -152,7 +152,7 @@ class BayesianMixture(
         rng = generator(self.random_state)
         verbose = arguments.check_verbose(self.verbose)
         template = recipe_of(self.estimator, "estimator")
-        template.require_plain("BayesianMixture")
+        template.require_univariate_mixture("BayesianMixture")
         recipe = template.fresh(method="mle", algorithm="hybrid", solver="newton")
         data, attributes = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(data)
@@ -417,3 +417,10 @@ def _moments(draws: Array) -> tuple[str, str]:
     if not is_stable:
         return _UNSTABLE, _UNSTABLE
     return f"{draws.mean():.4g}", f"{draws.var():.4g}"
+
+
+register_without_recipe(
+    BayesianMixture,
+    "For limits, call its credible_interval. For a test or a search, "
+    "pass its estimator.",
+)

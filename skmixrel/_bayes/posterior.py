@@ -65,8 +65,8 @@ class Posterior:
     def upper(self) -> Array:
         return self.model.upper
 
-    def rough(self, x: Array) -> Array:
-        return self.likelihood.rough(x)
+    def is_nonsmooth(self, x: Array) -> Array:
+        return self.likelihood.is_nonsmooth(x)
 
     def values(self, x: Array, starts: Array) -> Array:
         return self(x)

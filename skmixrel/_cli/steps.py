@@ -104,7 +104,7 @@ def _stdin() -> IO[Any]:
 def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
     """Read coarse times as rounded if the data shows how, and return what was done."""
     grid = TimeGrid.of(observe(table.data, table.sample_weight))
-    if not (grid and grid.is_coarse and (rounded := grid.plain_direction())):
+    if not (grid and grid.is_coarse and (rounded := grid.evident_direction())):
         return None
     table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
     return {"rounded": rounded, "step": grid.step}

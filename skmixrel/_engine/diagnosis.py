@@ -9,7 +9,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood import endpoints
-from skmixrel._engine.likelihood.curvature import MOVES, Curvature
+from skmixrel._engine.likelihood.curvature import MIN_LOADING, Curvature
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import normalise, point_at
 from skmixrel._engine.rows.blocks import Block
@@ -180,7 +180,7 @@ class Diagnosis:
         for name, moves in zip(self.model.effect_names, moves_by_effect):
             if name == WEIGHTS and len(sound) < len(self.number):
                 continue  # a degenerate component leaves the weights arbitrary anyway
-            least = max(MOVES, _MIN_RELATIVE_MOVE * moves.max(initial=0.0))
+            least = max(MIN_LOADING, _MIN_RELATIVE_MOVE * moves.max(initial=0.0))
             terms = np.flatnonzero(moves > least)
             if not terms.size:
                 continue
@@ -265,8 +265,8 @@ class Diagnosis:
         # A direction that moves a slope is a separation, whatever else it moves.
         flat = self.curvature.flat
         if self._flat_slopes.size:
-            flat = flat[self._flat_slopes.max(axis=(1, 2, 3)) < MOVES]
-        undetermined = np.linalg.norm(flat, axis=0) > MOVES
+            flat = flat[self._flat_slopes.max(axis=(1, 2, 3)) < MIN_LOADING]
+        undetermined = np.linalg.norm(flat, axis=0) > MIN_LOADING
         for k, owned in enumerate(self.model.ownership.T > 0):
             entries = np.flatnonzero(undetermined & owned)
             if not entries.size:

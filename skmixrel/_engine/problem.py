@@ -245,13 +245,13 @@ class Problem:
         return model.is_plain and not model.has_endpoints and self.method == "mle"
 
     @property
-    def stacks(self) -> bool:
+    def is_stackable(self) -> bool:
         """Whether `together` can run its search in one batch with other samples'."""
         return self.is_smooth and self.model.n_free > 0 and not self._special_cases()
 
     @np.errstate(all="ignore")
     def log_likelihood_of(self, model: Model, maximum: Maximum) -> float:
-        """Return the log-likelihood of a maximum of a problem that `stacks`."""
+        """Return the log-likelihood of a maximum of a problem that `is_stackable`."""
         log_jacobian = Likelihood.of(model, self.data.faithful).log_jacobian()
         return (maximum.value + log_jacobian) * self.data.unit
 

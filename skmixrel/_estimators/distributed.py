@@ -185,4 +185,4 @@ def _total(
         return None
     fitted = fitted_of(recipe_of(model))
     data = fitted.read(X, sample_weight=sample_weight)
-    return fitted.total(data, labels, hard), data.n_units
+    return fitted.total_log_likelihood(data, labels, hard), data.n_units

@@ -260,7 +260,7 @@ class EMMixin(EstimatorState):
         if is_lazy(X):
             return distributed.total(self, X, sample_weight, labels, hard)
         data = fit.read(X, sample_weight=sample_weight)
-        return fit.total(data, labels, hard), data.n_units
+        return fit.total_log_likelihood(data, labels, hard), data.n_units
 
 
 @view_of.register

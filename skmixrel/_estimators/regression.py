@@ -313,7 +313,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     ) -> tuple[float, float]:
         fit = self._fitted()
         data = fit.read(X, y, sample_weight)
-        return fit.total(data, labels), data.n_units
+        return fit.total_log_likelihood(data, labels), data.n_units
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -82,11 +82,11 @@ class Refitter:
     def of(cls, original: Fitted, pilots: Sequence[Resample]) -> Self:
         """Choose how to fit, by a search of each of the first few resamples."""
         alone = cls(original)
-        if not (pilots and alone._recipe.is_usual(pilots[0].data)):
+        if not (pilots and alone._recipe.is_default_search(pilots[0].data)):
             return alone
         problems = alone._problems(pilots)
         frame = next(iter(problems.values()), None)
-        if frame is None or not frame.stacks:
+        if frame is None or not frame.is_stackable:
             return alone
         searching = cls(original, frame)
         if not original.is_regular:

@@ -70,7 +70,7 @@ class _Number:
         return [int(real), real]
 
 
-def _digest(body: Json) -> str:
+def digest(body: Json) -> str:
     """Hash the content and not its layout, so that reformatting does no harm."""
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
@@ -87,7 +87,7 @@ def spelling_of(body: Json) -> dict[str, str]:
 
 def verify(body: Json, sha256: str, spelling: dict[str, str] | None) -> None:
     """Give the numbers back the spelling that has this hash, or raise."""
-    if _digest(body) == sha256:
+    if digest(body) == sha256:
         return
     _normalise_integers(body)
     if spelling is None:
@@ -99,7 +99,7 @@ def verify(body: Json, sha256: str, spelling: dict[str, str] | None) -> None:
             listed = json.loads(spelling.get(str(place), "null"))
             same = listed is not None and float(listed) == float(number.value)
             number.put(listed if same else _default_reading(number))
-    if _digest(body) != sha256:
+    if digest(body) != sha256:
         problem = "its content does not match its checksum"
         if spelling is None and any(n.name == "inc" for n in _whole_numbers(body)):
             problem += (

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import public
 from skmixrel._storage.atomic import write_atomically
-from skmixrel._storage.checksum import _digest, spelling_of, verify
+from skmixrel._storage.checksum import digest, spelling_of, verify
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
 from skmixrel._storage.document import FORMAT, check_limits, read_document
 
@@ -49,7 +49,7 @@ def save(model: BaseEstimator, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "sha256": _digest(body),
+        "sha256": digest(body),
         "model": body,
         "spelling": spelling_of(body),
     }

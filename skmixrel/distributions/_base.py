@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from skmixrel._common import Array, Seed, generator, public
+from skmixrel._common import Array, NoSuchValueError, Seed, generator, public
 from skmixrel._numerics import roots
 from skmixrel._numerics.jet import Floats
 from skmixrel._numerics.special import LOG_2, log1mexp
@@ -400,7 +400,7 @@ class LifetimeDistribution(Distribution):
     def _finite_log_mean(self, what: str) -> Array:
         log_mean = self._log_moment(1.0)
         if np.isinf(log_mean).any():
-            raise ValueError(f"The {what} does not exist: the mean is infinite.")
+            raise NoSuchValueError(f"The {what} does not exist: the mean is infinite.")
         return log_mean
 
     @by_column

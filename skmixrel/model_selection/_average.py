@@ -21,7 +21,7 @@ from skmixrel._estimators.core.inputs import (
     weighted_total,
 )
 from skmixrel._estimators.core.labels import label_of
-from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._estimators.core.recipe import recipe_of, register_without_recipe
 from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.wrappers import is_over_regressions
 from skmixrel._numerics.special import log_sum_exp
@@ -231,3 +231,9 @@ def _(average: ModelAverage) -> View:
     ]
     averaged = _averaged([fit.distribution for fit in fits], weights)
     return View(averaged, parts, fits, weights, has_populations=False)
+
+
+register_without_recipe(
+    ModelAverage,
+    "Take one of its estimators_, such as the first, which is heaviest.",
+)

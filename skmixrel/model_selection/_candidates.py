@@ -104,7 +104,7 @@ class Candidates:
         # A model that only joins the average also needs failures of each of its modes.
         only_averaged = is_weighed & ~roles.can_win & (tiers <= tiers[best])
         for k in np.flatnonzero(only_averaged):
-            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_mode(data)
+            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_component(data)
         eligible = is_weighed & (tiers == tiers[is_weighed].min())
         weight = _weights(results, eligible, criterion, fitted_of(winner).n_failures)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
@@ -242,7 +242,8 @@ def _evaluate(
             recipe.check_enough(training.data)
         fit = fitted_of(recipe.fit(training, labels))
     except ValueError as error:
-        reason = error.args[0] if isinstance(error.args[0], Message) else str(error)
+        messages = [part for part in error.args if isinstance(part, Message)]
+        reason = messages[0] if messages else str(error)
         names = "n_components", "n_parameters", "log_likelihood", *CRITERIA
         missing = dict.fromkeys(names, np.nan)
         return recipe, {"status": "failed", "reason": reason} | missing
@@ -258,7 +259,7 @@ def _evaluate(
         "bic": fit.criterion("bic", total, n_units),
         "aic": fit.criterion("aic", total, n_units),
         "icl": fit.criterion(
-            "icl", fit.total(training.data, labels, hard=True), n_units
+            "icl", fit.total_log_likelihood(training.data, labels, hard=True), n_units
         ),
     }
 

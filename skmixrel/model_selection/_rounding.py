@@ -95,7 +95,7 @@ class TimeGrid:
         )
         return rival_criterion < winner_criterion
 
-    def plain_direction(self) -> str | None:
+    def evident_direction(self) -> str | None:
         """Return the direction of the rounding if the first few steps show it.
 
         Rounding up records no failure at 0. Rounding to the nearest records those of

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from skmixrel._common import public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
-from skmixrel.distributions._families.bivariate import tied_share
+from skmixrel.distributions._families.bivariate import tie_probability
 from skmixrel.plotting._canvas import (
     axes,
     documented,
@@ -83,7 +83,7 @@ def plot_bivariate(
         )
         names = {level: f"{covered:.0%}" for level, covered in zip(levels, _COVERED)}
         ax.clabel(lines, fmt=names, fontsize="small")
-    label = f"Ties in the model ({tied_share(distribution):.0%})"
+    label = f"Ties in the model ({tie_probability(distribution):.0%})"
     ax.plot([0, end], [0, end], ":", color="C3", linewidth=1, label=label)
     if rows is not None:
         _scatter(ax, rows)

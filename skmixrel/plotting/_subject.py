@@ -27,7 +27,7 @@ _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
     "strength": "strength against age, such as WeibullPowerLawMixture",
-    "conditional": "life against covariates: see plot_effect, or distribution_at(row)",
+    "conditional": "life against covariates, such as MixtureRegression",
 }
 
 
@@ -74,9 +74,13 @@ class Subject:
             view = view.for_life_plots
         distributions = [view.distribution, *(part.distribution for part in view.parts)]
         if (actual := view.kinds[0].outcome) != outcome:
+            kind = view.kinds[0]
+            advice = f"Use {kind.plot}."
+            if outcome == "lifetime":
+                advice = f"Use {kind.plot}, or plot its {kind.one_lifetime}."
             raise ValueError(
                 f"This plot needs a model of {_OUTCOMES[outcome]}; got a model of "
-                f"{_OUTCOMES[actual].partition(', such')[0]}."
+                f"{_OUTCOMES[actual].partition(', such')[0]}. {advice}"
             )
         if shape := column_shape(view.distribution):
             if shape != (1,):

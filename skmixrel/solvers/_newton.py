@@ -99,7 +99,7 @@ class Newton:
                 lower, upper = lower[active], upper[active]
             holding |= radius < _HOLDING_RADIUS
             if holding.any():
-                held = holding[:, None] & objective.rough(x)
+                held = holding[:, None] & objective.is_nonsmooth(x)
                 lower, upper = np.where(held, x, lower), np.where(held, x, upper)
             trial, predicted_gain, length, decrement = _Step.towards_maximum(
                 x, gradient, hessian, radius=radius, lower=lower, upper=upper
@@ -221,7 +221,7 @@ class _BatchOfOne:
         self.objective = objective
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
 
-    def rough(self, x: Array) -> Array:
+    def is_nonsmooth(self, x: Array) -> Array:
         return np.zeros(x.shape, bool)
 
     def values(self, x: Array, starts: Array) -> Array:

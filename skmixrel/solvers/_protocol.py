@@ -50,7 +50,7 @@ class BatchObjective(Protocol):
     @property
     def upper(self) -> Array: ...
 
-    def rough(self, x: Array) -> Array:
+    def is_nonsmooth(self, x: Array) -> Array:
         """Tell in which entries of each row of x the objective has cliffs or cusps."""
 
     def values(self, x: Array, starts: Array) -> Array:

@@ -116,7 +116,7 @@ def test_a_fine_grid_gets_no_warning(truth, decimals):
 def test_a_direction_is_plain_only_if_it_is_right(rounded):
     def directions(truth, n):
         samples = (CUTS[rounded](truth.rvs(n, seed)) for seed in range(5))
-        return {TimeGrid.of(observe(lifetimes(t))).plain_direction() for t in samples}
+        return {TimeGrid.of(observe(lifetimes(t))).evident_direction() for t in samples}
 
     assert directions(Weibull(1, 12), 50_000) == {rounded}
     assert directions(Weibull(1, 12), 500) <= {rounded, None}

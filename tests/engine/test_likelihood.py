@@ -24,6 +24,7 @@ from skmixrel import WeibullMixture, lifetimes
 from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.kernels import ColumnsKernel
+from skmixrel._engine.likelihood.effects import Design
 from skmixrel._engine.rows.binning import summarise
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Sample
@@ -156,7 +157,7 @@ def test_derivatives(name, m_step):
         observe(X, np.linspace(1, 2, len(X))),
         np.resize([-1, -1, -1, 0], len(X)),
     )
-    if recipe.takes_covariates:
+    if recipe.kind.takes_covariates:
         covariates = np.random.default_rng(0).normal(size=(len(X), 3))
         rows, attributes = recipe.read_training(covariates, X, rows.weight)
         recipe = replace(recipe, coding=Coding(**attributes["_coding"]))
@@ -268,3 +269,10 @@ def test_derivatives_of_an_interval_whose_cdf_underflows(per_row):
     assert_allclose(
         jet.value[0, 0], np.log(law.cdf(upper[:, 0]) - law.cdf(lower[:, 0]))
     )
+
+
+def test_covariates_with_competing_risks_are_an_error():
+    X = sm.lifetimes([1.0, 2.0, 4.0, 7.0])
+    recipe = recipe_of(sm.CompetingRisks())
+    with pytest.raises(ValueError, match="Covariates need a mixture"):
+        replace(recipe.problem(observe(X), None), design=Design({}, 0, list, list))

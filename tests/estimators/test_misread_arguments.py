@@ -12,6 +12,7 @@ from sklearn.base import is_clusterer, is_regressor
 from sklearn.utils import get_tags
 
 from skmixrel import (
+    BetaWeibullGMixture,
     CompetingRisks,
     DegenerateFitWarning,
     LifetimeMixture,
@@ -186,3 +187,8 @@ current, peak = tracemalloc.get_traced_memory()
 print(peak - current)"""
     result = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert int(result.stdout) < 2**22
+
+
+def test_one_number_does_not_fix_a_whole_baseline():
+    with pytest.raises(ValueError, match="must have the parameters"):
+        BetaWeibullGMixture(1, fixed={"baseline": 2.0}).fit(Y)

@@ -196,3 +196,12 @@ def test_a_regression_leaves_other_errors_alone(regression):
         ends(regression, lambda d: d.at([0]).pff(0.1), COVARIATES, y=X)
     with pytest.raises(ValueError, match="Probabilities must lie"):
         ends(regression, lambda d: d.at([0]).ppf(10), COVARIATES, y=X)
+
+
+def test_a_bound_on_a_statistic_that_refuses_a_life_of_zero():
+    model = WeibullMixture(1).fit(X)
+    life, log_life = (
+        confidence_interval(model, X, statistic, side="lower")
+        for statistic in (lambda d: d.ppf(0.1), lambda d: math.log(d.ppf(0.1)))
+    )
+    assert (log_life.low, log_life.high) == pytest.approx((math.log(life.low), np.inf))

@@ -125,7 +125,7 @@ def test_light_models_count_in_the_tails(default, monkeypatch):
     average = default.average_
     assert average.model_weights_.min() < 0.03
     along_tangents = confidence_interval(average, FIELD, b10).low
-    monkeypatch.setattr("skmixrel.inference._limits.tails.LIGHT", 0.0)
+    monkeypatch.setattr("skmixrel.inference._limits.tails.LIGHT_WEIGHT", 0.0)
     in_full = confidence_interval(average, FIELD, b10).low
     assert along_tangents == pytest.approx(in_full, rel=0.005)
 

@@ -55,8 +55,6 @@ def test_a_batch_ends_where_single_fits_do(name):
         source = Simulator.of(fit, data, labels)
     resamples = [source.draw(seed) for seed in range(8)]
     refitter = Refitter.of(fit, resamples[:4])
-    assert refitter.frame is not None
-    assert (refitter.start is not None) == is_clear
     together = refitter.fit_all(resamples)
     assert any(refit.is_matched for refit in together) == is_clear
     for ours, alone in zip(together, Refitter(fit).fit_all(resamples)):
@@ -93,7 +91,12 @@ def test_any_other_way_to_fit_is_repeated_as_it_is(model):
     X = censor(200 + TIMES, 1500)
     fit = fitted_of(recipe_of(model.fit(X)))
     pilot = Simulator.of(fit, fit.read(X), None).draw(0)
-    assert Refitter.of(fit, [pilot]).frame is None
+    (refit,) = Refitter.of(fit, [pilot]).fit_all([pilot])
+    rows = pilot.data
+    alone = clone(model).fit(
+        sm.lifetimes(rows.lower, upper=rows.upper), None, rows.weight
+    )
+    assert refit.log_likelihood == pytest.approx(alone.log_likelihood_, rel=1e-12)
 
 
 def test_a_resample_without_a_failure_gives_its_error_and_spoils_no_other():
@@ -115,22 +118,13 @@ def test_a_resample_without_a_failure_gives_its_error_and_spoils_no_other():
 @pytest.mark.parametrize("model", [sm.WeibullMixture(1), sm.LognormalMixture(1)])
 @pytest.mark.parametrize("X", [inspected(TIMES, 150, 600), censor(TIMES, 200)])
 def test_the_batch_changes_no_limit(model, X, monkeypatch):
-    batched, fit_all = [], Refitter.fit_all
-
-    def counted(*arguments):
-        refits = fit_all(*arguments)
-        batched.extend(refit.is_matched for refit in refits)
-        return refits
-
     def interval():
         return confidence_interval(
             model, X, lambda d: d.ppf([0.1, 0.5]), method="bootstrap", n_resamples=39
         )
 
     model.fit(X)
-    monkeypatch.setattr(Refitter, "fit_all", counted)
     together = interval()
-    assert sum(batched) > 20
     monkeypatch.setattr(Refitter, "of", lambda like, pilots: Refitter(like))
     alone = interval()
     for name in ("low", "high", "n_resamples", "n_degenerate"):

@@ -322,7 +322,7 @@ def test_strings_that_would_be_padded_hugely(tmp_path):
 
 
 def resigned(document):
-    return json.dumps(document | {"sha256": files._digest(document["model"])})
+    return json.dumps(document | {"sha256": files.digest(document["model"])})
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ class SoftPartition:
     covariates : ndarray of shape (n_covariates, n_rows)
     spread : ndarray of shape (n_columns,)
         The typical spread of log time.
-    decisive : ndarray of bool, like ``responsibility``
+    is_likeliest : ndarray of bool, like ``responsibility``
         The rows that have no likelier component.
     """
 
@@ -39,7 +39,7 @@ class SoftPartition:
     weight: Array
     covariates: Array
     spread: Array
-    decisive: Array
+    is_likeliest: Array
 
     def times(self, y: Array, slack: Array, spread: float) -> WeightedTimes:
         """Weigh one column's log times by each component's responsibilities."""
@@ -47,8 +47,8 @@ class SoftPartition:
         total = weight.sum(axis=-1)
         mean = np.vecdot(weight, y) / total
         variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
-        top = np.where(self.decisive, y, mean[..., None]).max(axis=-1)
-        bottom = np.where(self.decisive, y, mean[..., None]).min(axis=-1)
+        top = np.where(self.is_likeliest, y, mean[..., None]).max(axis=-1)
+        bottom = np.where(self.is_likeliest, y, mean[..., None]).min(axis=-1)
         sd = np.sqrt(variance + (MIN_RELATIVE_SD * spread) ** 2)
         return WeightedTimes(y, weight, mean, sd, top, bottom)
 

@@ -13,7 +13,7 @@ from skmixrel._engine.likelihood.objective import Likelihood
 _FLAT = 1e-4
 # Rounding in the Hessian grows with the number of units, so what is flat does too.
 _FLAT_PER_UNIT = 1e-11
-MOVES = 0.02  # a coordinate with this much of a unit direction takes part in it
+MIN_LOADING = 0.02  # a coordinate with this much of a unit direction takes part in it
 # On the way to a limit at infinity the gain dwindles, but the Newton step does not.
 # A direction is taken to lead there if it has both of these:
 _WEAK_CURVATURE = 1e-2  # less curvature than this, or a standard error above 10
@@ -56,7 +56,7 @@ class Curvature:
         on_upper = x >= likelihood.upper - _ON_BOUND
         on_lower = x <= likelihood.lower + _ON_BOUND
         active_bound = on_upper.astype(int) - on_lower.astype(int)
-        interior = (active_bound == 0) & ~likelihood.rough(x[None])[0]
+        interior = (active_bound == 0) & ~likelihood.is_nonsmooth(x[None])[0]
         axes = np.eye(len(x))
         eigenvalues, eigenvectors = np.linalg.eigh(-hessian[np.ix_(interior, interior)])
         directions = eigenvectors.T @ axes[interior]
@@ -72,7 +72,7 @@ class Curvature:
     @property
     def undetermined(self) -> Array:
         """Tell which entries of x have no standard error."""
-        return np.linalg.norm(self.flat, axis=0) > MOVES
+        return np.linalg.norm(self.flat, axis=0) > MIN_LOADING
 
 
 def jacobian(model: Model, x: Array) -> Array:

@@ -47,14 +47,14 @@ class Effect:
 class Design:
     """The effects by parameter name or "weights", and a ridge penalty on them.
 
-    ``blame`` names the columns or levels behind terms whose slopes diverge.
+    ``name_diverging`` names the columns or levels behind terms whose slopes diverge.
     ``coding`` turns a user's row into standardised terms, and ``alpha`` is the
     strength of the penalty.
     """
 
     effects: dict[str, Effect]
     n_terms: int
-    blame: Callable[[Array], list[str]]
+    name_diverging: Callable[[Array], list[str]]
     coding: Callable[[Any], Array]
     alpha: float = 0.0
 
@@ -120,7 +120,7 @@ class RegressionModel(Model):
         return tuple(self.design.effects)
 
     def covariates_behind(self, terms: Array) -> list[str]:
-        return self.design.blame(terms)
+        return self.design.name_diverging(terms)
 
     @cached_property
     def _to_slopes(self) -> Array:

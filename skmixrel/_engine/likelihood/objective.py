@@ -73,8 +73,8 @@ class Point:
             )
         # Far in a tail inf - inf gives NaN, which this turns into -inf.
         np.fmax(joint, -np.inf, out=joint)
-        if block.barred is not None:
-            np.copyto(joint, -np.inf, where=block.barred)
+        if block.ruled_out is not None:
+            np.copyto(joint, -np.inf, where=block.ruled_out)
         return joint
 
 
@@ -211,7 +211,7 @@ class Likelihood:
         hessian -= second_moment.reshape(hessian.shape)
         return value, gradient @ spread.T - normaliser_gradient, hessian
 
-    def rough(self, x: Array) -> Array:
+    def is_nonsmooth(self, x: Array) -> Array:
         """Tell in which entries of each row of x the likelihood is not smooth."""
         return endpoints.powers(self.model, x) < endpoints.ABRUPT
 

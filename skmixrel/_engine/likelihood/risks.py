@@ -235,8 +235,8 @@ def _column_terms(
         if kinds.counts[kind]:
             rows = kinds.rows(kind)
             labelled = None
-            if column == 0 and block.barred is not None:
-                labelled = np.asarray(block.barred[:, 0, rows].any(axis=0))
+            if column == 0 and block.ruled_out is not None:
+                labelled = np.asarray(block.ruled_out[:, 0, rows].any(axis=0))
             start = np.maximum(lower[rows], _ORIGIN)
             by_cause, in_common = _interval_terms(causes, start, upper[rows], labelled)
             specific.append(by_cause)

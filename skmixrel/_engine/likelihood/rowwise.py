@@ -116,8 +116,8 @@ class RowwisePoint:
         for component_joint, term in zip(joint, specific):
             np.add(value_of(term), value_of(common), out=component_joint)
         np.fmax(joint, -np.inf, out=joint)  # NaN becomes -inf
-        if block.barred is not None:
-            np.copyto(joint, -np.inf, where=block.barred)
+        if block.ruled_out is not None:
+            np.copyto(joint, -np.inf, where=block.ruled_out)
         return joint
 
     def sums(

@@ -110,7 +110,7 @@ class Stacked:
         lower, upper = self.lower[starts], self.upper[starts]
         return replace(self, owner=self.owner[starts], lower=lower, upper=upper)
 
-    def rough(self, x: Array) -> Array:
+    def is_nonsmooth(self, x: Array) -> Array:
         return np.zeros(x.shape, bool)  # models with endpoints are not stacked
 
     def values(self, x: Array, starts: Array) -> Array:

@@ -70,7 +70,7 @@ class Block:
         return [Partition.by(column, UNSEEN + 1) for column in codes]
 
     @cached_property
-    def barred(self) -> Array | None:
+    def ruled_out(self) -> Array | None:
         """Return where a label rules a component out: (components, starts, rows)."""
         known = self.sample.membership
         if known is None:

@@ -144,7 +144,7 @@ class Resolutions:
         return [*(s for s in self.summaries if s is not self.exact), self.exact]
 
     @cached_property
-    def stand_ins(self) -> list[LocalBlocks]:
+    def accurate_summaries(self) -> list[LocalBlocks]:
         """Return summaries that keep three moments, and so nearly the likelihood."""
         fine = self.finest
         if not can_average(fine.sample):

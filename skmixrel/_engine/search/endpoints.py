@@ -72,7 +72,7 @@ def place(
         idle_rounds = 0 if value > point.value[0] + _MIN_GAIN else idle_rounds + 1
         if value > point.value[0]:
             # Equal bounds hold the abrupt endpoints still while the rest is refitted.
-            held = likelihood.rough(x[None])[0]
+            held = likelihood.is_nonsmooth(x[None])[0]
             lower = np.where(held, x, model.lower)
             upper = np.where(held, x, model.upper)
             refit = climb(replace(likelihood, lower=lower, upper=upper), x[None])

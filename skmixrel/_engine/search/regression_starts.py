@@ -30,7 +30,7 @@ _RIDGE = 1e-4  # keeps slopes finite in a window that holds one level of a facto
 
 def starts_for(model: Model, data: Resolutions, rng: np.random.Generator) -> Starts:
     """Return the kind of starts that a model needs."""
-    return (RegressionStarts if model.slopes else Starts)(model, data, rng)
+    return (RegressionStarts if model.has_slopes else Starts)(model, data, rng)
 
 
 class RegressionStarts(Starts):

@@ -403,7 +403,7 @@ class Search:
         The coarsest rows may be too few to show that one line is really two.
         """
         levels = self.data.levels
-        if not (self.model.slopes and len(levels) > 1 and self._is_automatic()):
+        if not (self.model.has_slopes and len(levels) > 1 and self._is_automatic()):
             return finalists
         if not self.algorithm.batched:
             return finalists

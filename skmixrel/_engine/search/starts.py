@@ -130,9 +130,9 @@ class Starts:
     def _normalised(self, responsibility: Array) -> Array:
         """Make each row's sum 1, with a little for each component its label allows."""
         responsibility = responsibility + _MIN_RESPONSIBILITY
-        if self.block.barred is not None:
+        if self.block.ruled_out is not None:
             responsibility = np.where(
-                self.block.barred, _BARRED_RESPONSIBILITY, responsibility
+                self.block.ruled_out, _BARRED_RESPONSIBILITY, responsibility
             )
         return responsibility / responsibility.sum(axis=0)
 
@@ -152,7 +152,7 @@ class Starts:
                 weight=weight,
                 covariates=self.sample.covariates,
                 spread=self.spread,
-                decisive=decisive[members],
+                is_likeliest=decisive[members],
             )
             thetas.append(group.kernel.guess(partition))
         x = model.pack(np.log(responsibility @ weight / weight.sum()), thetas)

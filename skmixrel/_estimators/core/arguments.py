@@ -203,9 +203,9 @@ def _values_by_name(
         raise ValueError(
             f"fixed[{given!r}] must be None for component {k}, which has none."
         )
-    if not isinstance(value, Distribution):
-        return {targets[0]: value}
-    named = {f"{given}_{name}": v for name, v in parameters_of(value).items()}
+    named: dict[str, Any] = {targets[0]: value}
+    if isinstance(value, Distribution):
+        named = {f"{given}_{name}": v for name, v in parameters_of(value).items()}
     if list(named) != list(targets):
         raise ValueError(
             f"fixed[{given!r}] must have the parameters {list(targets)}; got {value!r}."

@@ -111,7 +111,7 @@ class Fitted:
         threshold = self.input_attributes["_zero_threshold"]
         return self.recipe.arranged(table.without_zeros(threshold))
 
-    def joint(
+    def log_joint(
         self,
         data: Observations,
         labels: ArrayLike | None = None,
@@ -143,7 +143,7 @@ class Fitted:
 
     def log_responsibilities(self, data: Observations) -> Array:
         """Return each component's log probability for each row: (components, rows)."""
-        return log_responsibilities(self.joint(data, relative=True), self.weights)
+        return log_responsibilities(self.log_joint(data, relative=True), self.weights)
 
     def likeliest(self, data: Observations, labels: ArrayLike | None = None) -> Array:
         """Return each row's most probable component."""
@@ -160,10 +160,10 @@ class Fitted:
     def log_likelihoods(
         self, data: Observations, labels: ArrayLike | None = None
     ) -> Array:
-        return log_sum_exp(self.joint(data, labels))
+        return log_sum_exp(self.log_joint(data, labels))
 
     @np.errstate(all="ignore")
-    def total(
+    def total_log_likelihood(
         self, data: Observations, labels: ArrayLike | None, hard: bool = False
     ) -> float:
         """Return the log-likelihood of all rows.
@@ -171,12 +171,12 @@ class Fitted:
         If ``hard``, it is the classification likelihood: each row counts only in its
         most probable component.
         """
-        joint = self.joint(data, labels)
+        joint = self.log_joint(data, labels)
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
         return inputs.weighted_total(rows, data)
 
     @np.errstate(all="ignore")
-    def has_failures_for_each_mode(self, data: Observations) -> bool:
+    def has_failures_for_each_component(self, data: Observations) -> bool:
         """Tell whether each component has enough failures for its parameters."""
         if len(self.distribution.components) == 1:
             return True

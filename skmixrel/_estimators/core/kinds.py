@@ -22,6 +22,8 @@ class Kind:
         What X holds. Only models that agree on this can be compared.
     has_causes : bool
         Whether its components are causes that every unit faces, and not populations.
+    plot, one_lifetime : str
+        Its own plot, and how to get the distribution of one lifetime from it.
     null_model : str
         How to compare it with a model that has none of its covariates.
     """
@@ -30,6 +32,8 @@ class Kind:
     outcome: Literal["lifetime", "pair", "strength", "conditional"] = "lifetime"
     columns: Literal["lifetimes", "an age and a strength", "covariates"] = "lifetimes"
     has_causes: bool = False
+    plot: str = "plot_probability"
+    one_lifetime: str = "distribution_.marginal(j)"
     null_model: str = ""
 
     @property
@@ -40,11 +44,13 @@ class Kind:
 
 MIXTURE = Kind("a univariate mixture")
 COMPETING_RISKS = Kind("competing risks", has_causes=True)
-PAIRS = Kind("pairs", "pair")
+PAIRS = Kind("pairs", "pair", plot="plot_bivariate")
 POWER_LAW = Kind(
     "a power law",
     "strength",
     "an age and a strength",
+    plot="plot_power_law",
+    one_lifetime="distribution_at(age)",
     null_model="For a strength that does not depend on age, use "
     "WeibullPowerLawMixture(1, fixed={'exponent': 0}).",
 )
@@ -52,6 +58,8 @@ REGRESSION = Kind(
     "a regression",
     "conditional",
     "covariates",
+    plot="plot_effect",
+    one_lifetime="distribution_at(row)",
     null_model="Use MixtureRegression(mixture, covariates={}) for the model without "
     "covariates.",
 )

@@ -136,7 +136,7 @@ class Recipe:
         """Return the recipe of an unfitted copy, with these arguments changed."""
         return replace(self, estimator=clone(self.estimator).set_params(**params))
 
-    def require_plain(self, user: str) -> None:
+    def require_univariate_mixture(self, user: str) -> None:
         """Raise unless this is a univariate mixture, as ``user`` needs."""
         if self.kind != kinds.MIXTURE:
             raise ValueError(
@@ -248,7 +248,7 @@ class Recipe:
             self.settings, families, problem.n_columns, seed
         )
 
-    def is_usual(self, data: Observations) -> bool:
+    def is_default_search(self, data: Observations) -> bool:
         """Tell whether this is the default search for one column's likelihood."""
         if self.kind != kinds.MIXTURE or data.n_columns > 1:
             return False
@@ -315,3 +315,15 @@ def recipe_of(estimator: object, name: str = "model") -> Recipe:
         f"{name} must be a mixture estimator such as WeibullMixture, or a fitted "
         f"search over them; got {estimator!r}."
     )
+
+
+def register_without_recipe(estimator_type: type, advice: str) -> None:
+    """Make `recipe_of` tell the user of such an estimator what to do instead."""
+
+    def refuse(estimator: object, name: str = "model") -> Recipe:
+        raise ValueError(
+            f"{name} must be a mixture estimator such as WeibullMixture; got "
+            f"{type(estimator).__name__}. {advice}"
+        )
+
+    recipe_of.register(estimator_type, refuse)

@@ -58,6 +58,9 @@ def _reduced(data: Observations) -> Observations | None:
 def can_screen(recipe: Recipe, summary: Observations) -> bool:
     """Tell whether a candidate's fit to the summary stands for its fit to the data."""
     try:
-        return recipe.is_usual(summary) and recipe.problem(summary, None).is_smooth
+        return (
+            recipe.is_default_search(summary)
+            and recipe.problem(summary, None).is_smooth
+        )
     except ValueError:
         return False  # the full fit will raise it again, and report it

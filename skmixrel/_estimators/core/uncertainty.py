@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._engine.likelihood.curvature import MOVES
+from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import Family, parameters_of
 
@@ -25,7 +25,7 @@ def covariance(
     derivative = np.array(
         [1.0 if n.partition("[")[0] in signed else v for n, v in zip(names, values)]
     )
-    is_flat = np.linalg.norm(flat, axis=0) > MOVES
+    is_flat = np.linalg.norm(flat, axis=0) > MIN_LOADING
     derivative[is_flat | (derivative == 0) | np.isinf(derivative)] = np.nan
     steps = factor * derivative
     return steps.T @ steps, derivative * np.linalg.norm(factor, axis=0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmixrel._common import Array, table
-from skmixrel._engine.likelihood.curvature import MOVES
+from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel._engine.problem import Fit
 from skmixrel._estimators.covariates.coding import Coding
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
@@ -139,7 +139,7 @@ def _delta_method(fit: Fit, vectors: Array, derivatives: Array) -> tuple[Array, 
     if fit.factor is None or len(fit.factor) == 0:
         return np.full((n_values, n_values), np.nan), np.full(n_values, np.nan)
     lengths = np.linalg.norm(vectors, axis=1)
-    is_flat = np.linalg.norm(fit.flat @ vectors.T, axis=0) > MOVES * lengths
+    is_flat = np.linalg.norm(fit.flat @ vectors.T, axis=0) > MIN_LOADING * lengths
     steps = (fit.factor @ vectors.T) * derivatives
     steps[:, is_flat | ~steps.any(axis=0)] = np.nan
     return steps.T @ steps, np.linalg.norm(steps, axis=0)

@@ -67,7 +67,7 @@ class RegressionRecipe(Recipe):
     kind = kinds.REGRESSION
 
     def __post_init__(self) -> None:
-        self.inner.require_plain("MixtureRegression")
+        self.inner.require_univariate_mixture("MixtureRegression")
 
     @property
     def settings(self) -> Any:

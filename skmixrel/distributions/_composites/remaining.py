@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmixrel._common import Array, public
+from skmixrel._common import Array, NoSuchValueError, public
 from skmixrel._numerics.special import log1mexp, log_exponential_cdf, softplus
 from skmixrel.distributions._base import (
     _KNOTS,
@@ -49,7 +49,7 @@ class Remaining(LogTimeDistribution):
         if np.ndim(self.age):
             raise ValueError(f"age must be one number; got shape {self.age.shape}.")
         if np.isinf(base.cumulative_hazard(self.age)).any():
-            raise ValueError(f"No unit survives to the age {self.age:g}.")
+            raise NoSuchValueError(f"No unit survives to the age {self.age:g}.")
 
     def given(self, age: float) -> LifetimeDistribution:
         """Return the life that is left after a further ``age``."""

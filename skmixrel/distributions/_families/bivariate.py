@@ -306,10 +306,10 @@ class BlockBasuWeibull(_BivariateWeibull):
         return np.exp((np.log(np.stack(pairs, axis=-1)) - total) / self.shape)
 
 
-def tied_share(law: Distribution) -> float:
+def tie_probability(law: Distribution) -> float:
     """Return the probability of a tie under a law of pairs, or a mixture of them."""
     if isinstance(law, PairMixture):
-        return float(law.weights @ [tied_share(c) for c in law.components])
+        return float(law.weights @ [tie_probability(c) for c in law.components])
     if not isinstance(law, MarshallOlkinWeibull):
         return 0.0
     # The units tie if the common shock comes first.

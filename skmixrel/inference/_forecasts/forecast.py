@@ -201,7 +201,10 @@ def _horizons(horizon: ArrayLike) -> Array:
 
 def _check_model(model: BaseEstimator | Distribution, view: View) -> None:
     if not (view.takes_covariates or is_one_lifetime(view.distribution)):
-        raise ValueError("A forecast needs a model of one column of lifetimes.")
+        raise ValueError(
+            "A forecast needs a model of one column of lifetimes. Pass its "
+            f"{view.kinds[0].one_lifetime}, which is then taken as known."
+        )
     if not (view.fits or view.draws or isinstance(model, LifetimeDistribution)):
         raise ValueError(
             "This model does not know how uncertain its fit is. Forecast with a "

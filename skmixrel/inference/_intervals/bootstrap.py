@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmixrel._common import Array, Seed, check_integer, generator
+from skmixrel._common import Array, NoSuchValueError, Seed, check_integer, generator
 from skmixrel._data.observations import Observations
 from skmixrel._engine.matching import Matcher
 from skmixrel._estimators.core.fitted import Fitted
@@ -14,7 +14,7 @@ from skmixrel._resampling.refits import Refit, Resample
 from skmixrel._resampling.weights import RandomWeights
 from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._intervals.evidence import Evidence
-from skmixrel.inference._limits.quantities import Statistic, evaluate, is_no_such_value
+from skmixrel.inference._limits.quantities import Statistic, evaluate
 
 # With fewer failures among survivors, a simulated study may have too few to fit.
 _FEW_FAILURES = 15
@@ -101,7 +101,7 @@ def _resampled(
             distribution = matcher.model.distribution(coordinates)
     try:
         return evaluate(statistic, distribution), degenerate
+    except NoSuchValueError:
+        raise  # the resample counts as one that could not be fitted
     except ValueError as error:
-        if is_no_such_value(error):
-            raise  # the resample counts as one that could not be fitted
         raise _StatisticError(error) from error

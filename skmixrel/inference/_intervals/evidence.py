@@ -189,7 +189,7 @@ def _warn_of_rivals(search: BaseEstimator) -> None:
 
 
 def _check_same_data(fit: Fitted, data: Observations, labels: ArrayLike | None) -> None:
-    total = fit.total(data, labels)
+    total = fit.total_log_likelihood(data, labels)
     if not np.isclose(
         total,
         fit.log_likelihood,

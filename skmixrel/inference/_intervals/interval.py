@@ -204,5 +204,8 @@ def _of_mixture(statistic: Statistic, distribution: Distribution) -> ArrayLike:
 def _range(traced: TracedStatistic) -> Array:
     """Return the least and the most that each entry could be."""
     infinite = np.array([[-np.inf], [np.inf]])
-    ends = traced.limits([infinite + np.zeros(len(q)) for q in traced.quantities])
+    try:
+        ends = traced.limits([infinite + np.zeros(len(q)) for q in traced.quantities])
+    except (ValueError, ArithmeticError):  # such as math.log of a life of 0
+        ends = np.full((2, len(traced.direction)), np.nan)
     return np.where(np.isnan(ends), infinite, ends)

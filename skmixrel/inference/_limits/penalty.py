@@ -62,8 +62,8 @@ class AugmentedLagrangian:
         default_factory=dict, init=False
     )
 
-    def rough(self, x: Array) -> Array:
-        return self.likelihood.rough(x)
+    def is_nonsmooth(self, x: Array) -> Array:
+        return self.likelihood.is_nonsmooth(x)
 
     def take(self, starts: Array) -> Self:
         return replace(

@@ -25,7 +25,7 @@ from skmixrel.inference._limits.region import Branch, Region, climb
 
 # A model with less of an average's weight moves its limits little, and is followed
 # roughly: with no other branches, and no review.
-LIGHT = 0.03
+LIGHT_WEIGHT = 0.03
 
 # The first penalty's curvature over a quadratic likelihood's, so that it dominates.
 _STIFFNESS = 10.0
@@ -110,7 +110,7 @@ class Profile:
         self.region, self.quantity, self.entries = region, quantity, entries
         self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
         self._pool = Pool(region)
-        if weight >= LIGHT:
+        if weight >= LIGHT_WEIGHT:
             self._pool.add_branches(region.branches)
         if saturated:
             self._pool.add(region.cloud, FIT_BRANCH)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import expit, logit
 
-from skmixrel._common import Array
+from skmixrel._common import Array, NoSuchValueError
 from skmixrel._engine.likelihood.curves import log_curves
 from skmixrel._engine.likelihood.model import Model
 from skmixrel.distributions import LifetimeDistribution, Mixture
@@ -31,8 +31,6 @@ _ABOVE_ONE = 1e-9  # by this much a computed probability may exceed 1
 _ORDER_TOLERANCE = 1e-12  # a relative fall this small is rounding, and keeps an order
 _SINGLE_MOVE = 5.0  # of one coordinate: a factor of 150, to unbalance the components
 _JOINT_MOVE = 40.0  # of all of one name, such as the scales: beyond any unit of time
-# How our distributions say that they have no Gini index, or no remaining life.
-_NO_SUCH_VALUE = "does not exist: the mean is infinite", "No unit survives to the age"
 
 
 def evaluate(statistic: Statistic, distribution: object) -> Array:
@@ -242,9 +240,7 @@ class Opaque(Quantity):
     def position(self, distribution: Distribution) -> Array:
         try:
             values = evaluate(self.statistic, distribution).ravel()
-        except ValueError as error:
-            if not is_no_such_value(error):
-                raise
+        except NoSuchValueError:  # the limits come from distributions that have one
             return np.full(len(self), np.nan)
         if values.size <= self.index.max():  # its size varies, as the modes' does
             return np.full(len(self), np.nan)
@@ -301,15 +297,6 @@ class Opaque(Quantity):
             changes_scale = np.diff(scales[:, order]).any(axis=0)
             chains += np.split(order, np.flatnonzero(falls | changes_scale) + 1)
         return [chain for chain in chains if len(chain) > 1]
-
-
-def is_no_such_value(error: ValueError) -> bool:
-    """Tell whether one of our distributions has said that it lacks the value asked for.
-
-    A Lomax with a shape below 1 has no Gini index, for example. That is no fault of
-    the statistic, whose limits come from the distributions that have one.
-    """
-    return any(words in str(error) for words in _NO_SUCH_VALUE)
 
 
 def value_or_nan(statistic: Statistic, made_up: object) -> Array:

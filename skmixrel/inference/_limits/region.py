@@ -226,7 +226,7 @@ class Region:
     def _cheapest_likelihood(self, test_points: Array) -> Likelihood:
         """Take the smallest summary that has the data's deviances at these points."""
         exact = Likelihood.of(self.model, self.data.exact)
-        if not self.data.stand_ins:
+        if not self.data.accurate_summaries:
             return exact
         points = np.concatenate([self.x[None], test_points])
 
@@ -237,7 +237,7 @@ class Region:
         true = deviances(exact)
         # Far outside the region only the order of magnitude matters.
         allowed = _SUMMARY_TOLERANCE * np.maximum(true / self.z**2, 1.0) ** 2
-        for rows in self.data.stand_ins:
+        for rows in self.data.accurate_summaries:
             summary = Likelihood.of(self.model, rows)
             if not (np.abs(deviances(summary) - true) > allowed).any():
                 return summary

@@ -14,7 +14,7 @@ from skmixrel._common import Array
 from skmixrel._engine.problem import Problem
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._numerics import differences
-from skmixrel.inference._limits.profile import LIGHT, Profile
+from skmixrel.inference._limits.profile import LIGHT_WEIGHT, Profile
 from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
 from skmixrel.inference._limits.region import Region
 from skmixrel.inference._limits.wald import Wald
@@ -40,7 +40,7 @@ class Member:
     @property
     def is_light(self) -> bool:
         """Whether it moves an average's limits so little that rough tails will do."""
-        return self.weight < LIGHT
+        return self.weight < LIGHT_WEIGHT
 
     @cached_property
     def region(self) -> Region:
