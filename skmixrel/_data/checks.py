@@ -1,7 +1,7 @@
 """Checks of single arguments, with errors that name the first bad row."""
 
 import datetime
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _TEMPORAL = (
     datetime.time,
     datetime.timedelta,
 )
+_EXACT_INTEGERS = 2**53  # From here on, a float cannot tell one integer from the next.
 
 
 def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
@@ -30,7 +31,12 @@ def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
     raise ValueError(f"{problem}: {name} at {place} is {shown!r}.")
 
 
-def as_floats(name: str, values: Any) -> Array:
+def is_count(values: Array) -> Array:
+    """Tell which values are whole numbers from 0. NaN is none."""
+    return (values >= 0) & (values < _EXACT_INTEGERS) & (values == np.floor(values))
+
+
+def as_floats(name: str, values: object) -> Array:
     """Convert a column or table to floats, with NaN for missing entries."""
     values = in_memory(name, values)
     if isinstance(values, np.ma.MaskedArray):
@@ -52,7 +58,7 @@ def as_floats(name: str, values: Any) -> Array:
         raise
 
 
-def check_columns(name: str, table: Any) -> None:
+def check_columns(name: str, table: object) -> None:
     """Refuse a frame's columns that are not numbers, before the frame casts them."""
     for label, column in columns_of(table):
         first = np.asarray(getattr(column, "iloc", column)[:1])
@@ -76,7 +82,7 @@ def refuse_dates(name: str, array: Array) -> None:
             refuse(bad, name, array, problem)
 
 
-def _is_unreadable(value: Any) -> bool:
+def _is_unreadable(value: SupportsFloat | str) -> bool:
     try:
         float(value)
     except (TypeError, ValueError, OverflowError):
@@ -99,7 +105,7 @@ def check_times(name: str, values: Array, *, infinite: bool = False) -> None:
     )
 
 
-def per_row(name: str, values: Any, n_rows: int, *, scalar: bool = False) -> Array:
+def per_row(name: str, values: object, n_rows: int, *, scalar: bool = False) -> Array:
     """Return one float for each row; with ``scalar``, one value may serve for all."""
     array = as_floats(name, values)
     if scalar and array.ndim == 0:
@@ -122,7 +128,7 @@ def count_hint(n_lifetimes: int, n_others: int) -> str:
     )
 
 
-def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+def check_weights(sample_weight: object, n_rows: int) -> Array | None:
     """Return finite, non-negative weights, or None for no weights."""
     if sample_weight is None:
         return None
@@ -134,7 +140,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
     return weight
 
 
-def check_labels(labels: Any, n_rows: int, n_components: int) -> Array | None:
+def check_labels(labels: object, n_rows: int, n_components: int) -> Array | None:
     """Return each row's known component, with -1 for unknown, or None."""
     if labels is None:
         return None
@@ -142,6 +148,6 @@ def check_labels(labels: Any, n_rows: int, n_components: int) -> Array | None:
     bad = ~((values >= -1) & (values < n_components) & (values == np.round(values)))
     problem = f"Labels must be integers from 0 to {n_components - 1}, or -1 for unknown"
     if bad.any():
-        whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-        refuse(bad, "labels", values.astype(int) if whole else values, problem)
+        are_integers = is_count(np.abs(values)).all()
+        refuse(bad, "labels", values.astype(int) if are_integers else values, problem)
     return values.astype(np.intp)

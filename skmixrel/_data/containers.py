@@ -8,36 +8,36 @@ from skmixrel._common import warn
 _UNORDERED_TASKS = ("diskshuffle-", "p2pshuffle-", "hashjoinp2p-")
 
 
-def _is_from(library: str, value: Any) -> bool:
+def _is_from(library: str, value: object) -> bool:
     return any(c.__module__.partition(".")[0] == library for c in type(value).__mro__)
 
 
-def _without_coordinates(value: Any) -> Any:
+def _without_coordinates(value: object) -> Any:
     return getattr(value, "data", value) if _is_from("xarray", value) else value
 
 
-def unwrapped(value: Any) -> Any:
+def unwrapped(value: object) -> Any:
     """Return the array inside an xarray or pint object, and anything else as it is."""
     value = _without_coordinates(value)
     return getattr(value, "magnitude", value) if _is_from("pint", value) else value
 
 
-def in_unit_of(time: Any, name: str, value: Any) -> Any:
+def in_unit_of(time: object, name: str, value: object) -> Any:
     """Convert a pint quantity to the unit of ``time``."""
-    time, quantity = _without_coordinates(time), _without_coordinates(value)
+    reference, quantity = _without_coordinates(time), _without_coordinates(value)
     if not _is_from("pint", quantity):
         return value
-    if not _is_from("pint", time):
+    if not _is_from("pint", reference):
         raise ValueError(
             f"{name} has the unit {quantity.units}, but time has none. Give both as "
             "quantities, or both as numbers in one unit."
         )
-    if not quantity.is_compatible_with(time.units):
+    if not quantity.is_compatible_with(reference.units):
         raise ValueError(
             f"{name} has the unit {quantity.units}, which cannot be converted to "
-            f"time's unit, {time.units}."
+            f"time's unit, {reference.units}."
         )
-    return quantity.m_as(time.units)
+    return quantity.m_as(reference.units)
 
 
 def columns_of(table: Any) -> list[tuple[Any, Any]]:
@@ -60,7 +60,7 @@ def is_dask(value: Any) -> bool:
     return hasattr(kind, "npartitions") or value.__dask_graph__() is not None
 
 
-def is_lazy(value: Any) -> bool:
+def is_lazy(value: object) -> bool:
     """Tell whether this is a Dask array, column or frame."""
     value = unwrapped(value)
     n_axes = getattr(value, "ndim", 0) if is_dask(value) else 0
@@ -81,7 +81,7 @@ def shuffles_in(collection: Any) -> set[str]:
     }
 
 
-def _is_key(task: Any) -> bool:
+def _is_key(task: object) -> bool:
     return isinstance(task, tuple) and isinstance(task[0], str)
 
 
@@ -94,9 +94,9 @@ def warn_of_shuffle(name: str, other: str) -> None:
     )
 
 
-def in_memory(name: str, value: Any) -> Any:
+def in_memory(name: str, value: object) -> Any:
     """Unwrap an argument, and compute it if it is a Dask collection."""
-    value = unwrapped(value)
-    if is_lazy(value) and shuffles_in(value):
+    inner = unwrapped(value)
+    if is_lazy(inner) and shuffles_in(inner):
         warn_of_shuffle(name, "the data in memory")
-    return value.compute() if is_dask(value) else value
+    return inner.compute() if is_dask(inner) else inner

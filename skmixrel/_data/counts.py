@@ -10,6 +10,8 @@ from skmixrel._common import Array, warn
 from skmixrel._data.observations import Observations
 from skmixrel._messages import Advice, Message, Term
 
+_FEWEST_CODED_ROWS = 5  # With fewer, a column of 1 and 2 may well be short lives.
+
 
 @dataclass(frozen=True)
 class RowCounts:
@@ -43,19 +45,19 @@ class RowCounts:
             first = np.where(data.lower > 0, data.lower, data.upper)
             smallest = first.min(axis=0, where=first > 0, initial=np.inf)
             zeros = (data.upper == 0).sum(axis=0)
-        ones = twos = 0 * zeros
+        ones = twos = np.zeros_like(zeros)
         if data.plain and data.n_columns > 1:
             ones, twos = ((data.lower == code).sum(axis=0) for code in (1, 2))
         failed = data.upper.min(axis=0) < np.inf
         return cls(
-            len(data),
-            data.n_units,
-            smallest,
-            zeros,
-            ones,
-            twos,
-            len(data) - zeros - ones - twos,
-            failed,
+            n_rows=len(data),
+            n_units=data.n_units,
+            smallest=smallest,
+            zeros=zeros,
+            ones=ones,
+            twos=twos,
+            others=len(data) - zeros - ones - twos,
+            failed=failed,
         )
 
     @classmethod
@@ -113,7 +115,9 @@ class RowCounts:
             warn(Message(Term.X, cause, (Advice.DEAD_ON_ARRIVAL,)))
 
     def _flags(self) -> Array:
+        """Tell which columns hold two or three of 0, 1 and 2, and nothing else."""
         present = np.array([self.zeros, self.ones, self.twos]) > 0
         flags = (present.sum(axis=0) > 1) & (self.others == 0)
-        flags &= (self.twos == 0) | (self.n_rows > 4)  # a few short lives are no code
-        return flags & ~flags.all()
+        flags &= (self.twos == 0) | (self.n_rows >= _FEWEST_CODED_ROWS)
+        # A flag needs a column of times beside it.
+        return np.zeros_like(flags) if flags.all() else flags

@@ -12,6 +12,7 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from skmixrel._common import require
 from skmixrel._data.checks import as_floats
@@ -44,9 +45,8 @@ def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
                 "lengths must agree."
             )
         chunks = {0: rows} if len(arrays) > 1 else {}
-        arrays[name] = da.asarray(array).rechunk(
-            chunks | dict.fromkeys(range(1, array.ndim), -1)
-        )
+        chunks |= dict.fromkeys(range(1, array.ndim), -1)  # -1 leaves an axis unsplit
+        arrays[name] = da.asarray(array).rechunk(chunks)
     return values | arrays
 
 
@@ -112,6 +112,7 @@ def _with_lengths(arrays: dict[str, Any]) -> dict[str, Any]:
     measured = {}
     for name, found in dask.compute(shapes)[0].items():
         array = unknown[name]
+        # Along each axis, take the lengths of the first line of blocks.
         grid = np.reshape(found, (*array.numblocks, array.ndim))
         chunks = [
             tuple(np.moveaxis(grid[..., axis], axis, 0).reshape(n, -1)[:, 0].tolist())
@@ -151,11 +152,15 @@ def _in_partition(
 def map_rows(
     function: Callable[..., Any],
     arguments: dict[str, Any],
-    dtype: Any,
+    dtype: DTypeLike,
     trailing: tuple[int, ...],
     same_rows: bool = True,
 ) -> Any:
-    """Apply ``function`` to each partition, and join the results in a Dask array."""
+    """Apply ``function`` to each partition, and join the results in a Dask array.
+
+    ``trailing`` is the shape of a result's row. ``same_rows`` says that each result has
+    as many rows as its partition.
+    """
     da = require("dask.array", "dask")
     lengths = next(a for a in arguments.values() if is_lazy(a)).chunks[0]
     return da.concatenate(

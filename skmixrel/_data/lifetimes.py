@@ -1,14 +1,14 @@
 """The structured array that carries censoring and truncation inside X."""
 
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
 
 from skmixrel._common import Array, public, warn
-from skmixrel._data.checks import as_floats, check_times, per_row, refuse
+from skmixrel._data.checks import as_floats, check_times, is_count, per_row, refuse
 from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
 from skmixrel._data.lazy import aligned, first_rows, is_lazy_frame, map_rows
 from skmixrel._data.mistakes import misread_columns
@@ -25,23 +25,20 @@ Lifetimes: TypeAlias = ArrayLike | CensoredData
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 DTYPE = np.dtype([(name, float) for name in FIELDS])
-# Marks are on the dtype, so that they stay with every slice of the rows. "exact":
-# times on a grid are not rounded. "out_of_service": see `marked_out_of_service`.
-_MARKS = "exact", "out_of_service"
 _MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
 
 
 @public("skmixrel")
 def lifetimes(
-    time: Any,
-    event: Any = None,
+    time: Lifetimes,
+    event: ArrayLike | None = None,
     *,
-    upper: Any = None,
-    entry: Any = None,
-    cutoff: Any = None,
-    count: Any = None,
+    upper: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
+    count: ArrayLike | None = None,
     rounded: str | None = None,
-    step: Any = None,
+    step: SupportsFloat | None = None,
 ) -> Array:
     """Pack times with their censoring and truncation into one array.
 
@@ -98,7 +95,7 @@ def lifetimes(
         step = float(as_floats("step", in_unit_of(time, "step", step)))
     check_rounding(rounded, step)
     pack = partial(_packed, rounded=rounded, step=step)
-    given = {
+    given: dict[str, Any] = {
         "time": time,
         "event": event,
         "upper": in_unit_of(time, "upper", upper),
@@ -118,7 +115,13 @@ def lifetimes(
                 "partition sees the whole grid."
             )
         given = aligned(given)
-        packed = map_rows(pack, given, DTYPE, given["time"].shape[1:], count is None)
+        packed = map_rows(
+            pack,
+            given,
+            DTYPE,
+            trailing=given["time"].shape[1:],
+            same_rows=count is None,
+        )
     else:
         packed = pack(**given)
 
@@ -140,14 +143,14 @@ def doubt_columns(name: str, table: Any) -> str | None:
 
 
 def _packed(
-    time: Any,
-    event: Any = None,
-    upper: Any = None,
-    entry: Any = None,
-    cutoff: Any = None,
-    count: Any = None,
+    time: Lifetimes,
+    event: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
+    count: ArrayLike | None = None,
     rounded: str | None = None,
-    step: float | None = None,
+    step: Any = None,
 ) -> Array:
     """Check and pack rows that are in memory."""
     fields = unpack(time)
@@ -160,27 +163,33 @@ def _packed(
     for name, values in (("entry", entry), ("cutoff", cutoff)):
         if values is not None:
             # Adding 0 turns -0.0, which marks a unit as out of service, into 0.
-            fields[name] = _aligned(name, as_floats(name, values) + 0.0, shape)
+            fields[name] = _broadcast(name, as_floats(name, values) + 0.0, shape)
     check_fields(fields, lower_name="time")
 
     if rounded is not None:
         fields = unround(fields, rounded, step)
 
     packed = np.empty(shape, DTYPE)
-    for mark in _MARKS:
-        if mark == rounded or has_mark(time, mark):
-            packed = marked(packed, mark)
-    for name, default in zip(FIELDS, (None, None, 0.0, np.inf)):
-        packed[name] = fields.get(name, default)
+    if rounded == "exact" or has_mark(time, "exact"):
+        packed = marked(packed, "exact")
+    if has_mark(time, "out_of_service"):
+        packed = marked(packed, "out_of_service")
+    packed["lower"], packed["upper"] = fields["lower"], fields["upper"]
+    packed["entry"] = fields.get("entry", 0.0)
+    packed["cutoff"] = fields.get("cutoff", np.inf)
     return packed if count is None else _repeated(packed, count)
 
 
-def has_mark(data: Any, mark: str) -> bool:
+def has_mark(data: object, mark: str) -> bool:
     return isinstance(data, np.ndarray) and mark in (data.dtype.metadata or ())
 
 
 def marked(rows: Array, mark: str) -> Array:
-    """Return a view of the rows that carries one more of the `_MARKS`."""
+    """Return a view of the rows that carries one more mark.
+
+    Marks are on the dtype, so that they stay with every slice of the rows. "exact" says
+    that times on a grid are not rounded; for "out_of_service", see the next function.
+    """
     marks = dict.fromkeys([*(rows.dtype.metadata or ()), mark], True)
     return rows.view(np.dtype(DTYPE, metadata=marks))
 
@@ -196,7 +205,7 @@ def marked_out_of_service(rows: Array, which: Array) -> Array:
     return marked(rows, "out_of_service") if (which & is_late).any() else rows
 
 
-def has_out_of_service(data: Any, by_dtype: bool = True) -> bool:
+def has_out_of_service(data: object, by_dtype: bool = True) -> bool:
     """Tell whether any row has the mark of `marked_out_of_service`."""
     if not (isinstance(data, np.ndarray) and data.dtype.names == FIELDS):
         return False
@@ -204,10 +213,9 @@ def has_out_of_service(data: Any, by_dtype: bool = True) -> bool:
     return bool(is_marked.any()) or (by_dtype and has_mark(data, "out_of_service"))
 
 
-def _repeated(packed: Array, count: Any) -> Array:
+def _repeated(packed: Array, count: ArrayLike) -> Array:
     repeats = per_row("count", count, len(packed), scalar=True)
-    whole = (repeats >= 0) & (repeats < 2**53) & (repeats == np.round(repeats))
-    refuse(~whole, "count", repeats, "Counts must be whole numbers from 0")
+    refuse(~is_count(repeats), "count", repeats, "Counts must be whole numbers from 0")
     sizes = np.cumsum(repeats) * np.prod(packed.shape[1:])
     problem = (
         f"count repeats rows, up to a limit of {_MOST_REPEATED:,} lifetimes, and these "
@@ -218,20 +226,22 @@ def _repeated(packed: Array, count: Any) -> Array:
     return np.repeat(packed, repeats.astype(np.intp), axis=0)
 
 
-def unpack(data: Any) -> dict[str, Array] | None:
+def unpack(data: object) -> dict[str, Array] | None:
     """Return the fields of data that carries its own censoring, else None."""
     if isinstance(data, CensoredData):
         return scipy_fields(data)
-    data = unwrapped(data)
-    names = data.dtype.names if isinstance(data, np.ndarray | np.void) else None
+    array = unwrapped(data)
+    names = array.dtype.names if isinstance(array, np.ndarray | np.void) else None
     if names is None:
         return None
-    if data.ndim not in (1, 2):
-        raise ValueError(f"Lifetimes must have shape (n,) or (n, d); got {data.shape}.")
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"Lifetimes must have shape (n,) or (n, d); got {array.shape}."
+        )
     if set(names) == set(FIELDS):
-        return {name: as_floats(name, data[name]) for name in FIELDS}
-    if len(names) == 2 and data.dtype[0].kind == "b":
-        return _from_times(data[names[1]], data[names[0]], None)
+        return {name: as_floats(name, array[name]) for name in FIELDS}
+    if len(names) == 2 and array.dtype[0].kind == "b":  # scikit-survival's
+        return _from_times(time=array[names[1]], event=array[names[0]], upper=None)
     raise ValueError(
         "A structured array must come from lifetimes(), or be scikit-survival's "
         f"(boolean event, time) array; got the fields {names}."
@@ -250,9 +260,9 @@ def check_fields(fields: dict[str, Array], lower_name: str) -> None:
     if entry.any():
         check_times("entry", entry)
         # A left-censored row starts at 0, which then means "since entry".
-        left = (lower == 0) & (upper > entry) & (upper < np.inf)
+        left_censored = (lower == 0) & (upper > entry) & (upper < np.inf)
         problem = "A time cannot be before its entry"
-        refuse((lower < entry) & ~left, lower_name, lower, problem)
+        refuse((lower < entry) & ~left_censored, lower_name, lower, problem)
     if cutoff is not None and not (cutoff == np.inf).all():
         check_times("cutoff", cutoff, infinite=True)
         refuse(cutoff <= entry, "cutoff", cutoff, "cutoff must be after entry")
@@ -262,21 +272,23 @@ def check_fields(fields: dict[str, Array], lower_name: str) -> None:
         refuse((upper > cutoff) & (upper < np.inf), "upper", upper, problem)
 
 
-def _from_times(time: Any, event: Any, upper: Any) -> dict[str, Array]:
+def _from_times(
+    time: ArrayLike, event: ArrayLike | None, upper: ArrayLike | None
+) -> dict[str, Array]:
     lower = as_floats("time", time)
     if lower.ndim not in (1, 2):
         raise ValueError(f"time must have shape (n,) or (n, d); got {lower.shape}.")
     if upper is not None:
-        return {"lower": lower, "upper": _aligned("upper", upper, lower.shape)}
+        return {"lower": lower, "upper": _broadcast("upper", upper, lower.shape)}
     if event is None:
         return {"lower": lower, "upper": lower}
-    flags = _aligned("event", event, lower.shape)
+    flags = _broadcast("event", event, lower.shape)
     problem = "Event codes must be 1 for a failure or 0 for a survivor"
     refuse((flags != 0) & (flags != 1), "event", flags, problem)
     return {"lower": lower, "upper": np.where(flags == 1, lower, np.inf)}
 
 
-def _aligned(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+def _broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Spread a scalar, or one value for each row, over the shape of ``time``."""
     array = as_floats(name, values)
     if array.shape in (shape[:1], (shape[0], 1)):

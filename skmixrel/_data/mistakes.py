@@ -6,7 +6,6 @@ name alone proves little, so the values must agree with it.
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.stats import CensoredData
@@ -30,9 +29,13 @@ _LOWER = re.compile(r"^(l|xl)$|\b(lower|low|lo|lb|left|from|start|min|last)\b")
 _UPPER = re.compile(r"^(r|u|xr|to)$|\b(upper|high|hi|ub|right|stop|end|max)\b| to$")
 _ENTRY = re.compile(r"\b(entry|enter|entered|trunc\w*)\b")
 _MOST_CODES = 3  # failed, running, and perhaps one more such as lost
+# With more distinct values than this, y holds times and not groups.
+_MOST_GROUPS = 20
+_MOST_GROUPS_IF_NAMED = 10  # lower, since a name such as "hours" is evidence too
+_ROWS_PER_GROUP = 4  # A long y may have more groups, if they average this many rows.
 
 
-def _words(name: Any) -> str:
+def _words(name: object) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) if isinstance(name, str) else ""
     return " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
 
@@ -41,7 +44,9 @@ def _names_a_status(words: str) -> bool:
     return bool(_STATUS.search(words)) and not _TIME.search(words)
 
 
-def misread_columns(argument: str, names: Sequence[Any], values: Array) -> str | None:
+def misread_columns(
+    argument: str, names: Sequence[object], values: Array
+) -> str | None:
     """Look for bounds, entry ages, a status or counts among a frame's columns."""
     if len(names) < 2:
         return None
@@ -55,7 +60,12 @@ def misread_columns(argument: str, names: Sequence[Any], values: Array) -> str |
     if not roles or not (others or "lower" in roles):
         return None
     timed = [j for j in others if _TIME.search(words[j])]
-    time = roles.pop("lower") if "lower" in roles else (timed or others)[0]
+    if "lower" in roles:
+        time = roles.pop("lower")
+    elif timed:
+        time = timed[0]
+    else:
+        time = others[0]
     parts = [shown[time]]
     for role, j in roles.items():
         test = _failure_test(words[j], values[:, j]) if role == "event" else ""
@@ -101,10 +111,13 @@ def _failure_test(words: str, column: Array) -> str:
     """Return the comparison that turns a status into events."""
     if re.search(_SURVIVAL, words):
         return " == 0"
-    return " == 2" if (column == 2).any() and column.all() else ""
+    is_coded_1_and_2 = (
+        column == 2
+    ).any() and column.all()  # as in R, where 2 is a death
+    return " == 2" if is_coded_1_and_2 else ""
 
 
-def carries_censoring(value: Any) -> bool:
+def carries_censoring(value: object) -> bool:
     """Tell whether this is a structured array or SciPy's container."""
     value = unwrapped(value)
     dtype = getattr(value, "dtype", None)
@@ -113,7 +126,7 @@ def carries_censoring(value: Any) -> bool:
     )
 
 
-def lifetimes_in_y(X: Any, y: Any) -> str | None:
+def lifetimes_in_y(X: object, y: object) -> str | None:
     """Look for the call of a regression: covariates in X and the lifetimes in y."""
     if y is None or y is X or carries_censoring(X):
         return None
@@ -126,7 +139,7 @@ def lifetimes_in_y(X: Any, y: Any) -> str | None:
     )
 
 
-def _holds_times(y: Any) -> bool:
+def _holds_times(y: object) -> bool:
     names = [_words(name) for name, _ in columns_of(y)] or [_name_of(y)]
     if len(names) > 1:
         return any(map(_TIME.search, names))
@@ -136,12 +149,18 @@ def _holds_times(y: Any) -> bool:
     if values.dtype.kind not in "iuf":
         return values.dtype.kind == "m"
     distinct = np.unique(values[np.isfinite(values)])
-    # Groups are few and repeat; times need not even be whole.
-    many = len(distinct) > (10 if _TIME.search(names[0]) else max(20, len(values) / 4))
-    return many or (len(distinct) > len(values) / 2 and bool((distinct % 1).any()))
+    if _TIME.search(names[0]):
+        most_groups: float = _MOST_GROUPS_IF_NAMED
+    else:
+        most_groups = max(_MOST_GROUPS, len(values) / _ROWS_PER_GROUP)
+    if len(distinct) > most_groups:
+        return True
+    # Groups repeat, and are not numbered with fractions.
+    are_mostly_distinct = len(distinct) > len(values) / 2
+    return are_mostly_distinct and bool((distinct % 1).any())
 
 
-def events_in_y(y: Any, times: Array | None, booleans: bool) -> str | None:
+def events_in_y(y: object, times: Array | None, booleans: bool) -> str | None:
     """Look for event flags in y, beside an X that has no survivors.
 
     Parameters
@@ -172,7 +191,7 @@ def events_in_y(y: Any, times: Array | None, booleans: bool) -> str | None:
     )
 
 
-def _are_status_words(codes: set[Any]) -> bool:
+def _are_status_words(codes: set[object]) -> bool:
     words = [_words(code) for code in codes]
     return any(re.fullmatch(f"f|{_FAILURE}", word) for word in words) and any(
         re.fullmatch(f"s|{_SURVIVAL}", word) for word in words
@@ -189,7 +208,7 @@ def _end_together(times: Array, values: Array) -> bool:
     return bool(spread and group.sum() > 1 and last[group].all())
 
 
-def _name_of(y: Any) -> str:
+def _name_of(y: object) -> str:
     if columns := columns_of(y):
         return _words(columns[0][0])
     # A Dask array's name is that of its task.
@@ -197,7 +216,7 @@ def _name_of(y: Any) -> str:
     return "" if is_array else _words(getattr(y, "name", None))
 
 
-def _values_of(y: Any) -> Array | None:
+def _values_of(y: object) -> Array | None:
     """Return y as one column, or None. A mixture ignores y, which may be anything."""
     y = unwrapped(y)
     if is_dask(y):

@@ -20,7 +20,7 @@ def product_limit(
 def survival_factors(
     time: Array, event: Array, weight: Array | None = None, entry: Array | None = None
 ) -> tuple[Array, Array]:
-    """Return the event times, and the share of those at risk that outlast each."""
+    """Return the event times, and the fraction of those at risk that outlast each."""
     weight = np.ones(len(time)) if weight is None else weight
     times, index = np.unique(time, return_inverse=True)
     events = np.bincount(index, weight * event, len(times))

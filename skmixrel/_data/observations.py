@@ -1,7 +1,7 @@
 """Whatever an estimator is given as X, checked and in one layout."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.sparse import issparse
@@ -19,7 +19,7 @@ from skmixrel._data.containers import in_memory, is_lazy
 from skmixrel._data.lifetimes import DTYPE, check_fields, has_mark, unpack
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
-_STRETCH = 2**14  # rows
+_CACHED_ROWS = 2**14  # 512 kB of lifetimes, which fit in a processor's cache
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,22 @@ class Observations:
     def n_units(self) -> float:
         return float(len(self) if self.weight is None else self.weight.sum())
 
-    def check_order(self, name: str, values: Any) -> None:
+    def check_order(self, name: str, values: object) -> None:
         """Raise if an argument for each row cannot be matched to the rows."""
         if self.regrouped:
             refuse_row_values(name, values)
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: Array | slice | list[int]) -> Self:
         """Select rows."""
+        window = None
+        if self.window is not None:
+            entry, cutoff = self.window
+            window = entry[rows], cutoff[rows]
         return replace(
             self,
             lower=self.lower[rows],
             upper=self.upper[rows],
-            window=self.window and (self.window[0][rows], self.window[1][rows]),
+            window=window,
             weight=None if self.weight is None else self.weight[rows],
             zero=None if self.zero is None else self.zero[rows],
             covariates=None if self.covariates is None else self.covariates[rows],
@@ -84,17 +88,20 @@ class Observations:
 
     def columns(self, columns: slice) -> Self:
         """Select columns of times."""
+        window = None
+        if self.window is not None:
+            entry, cutoff = self.window
+            window = entry[:, columns], cutoff[:, columns]
         return replace(
             self,
             lower=self.lower[:, columns],
             upper=self.upper[:, columns],
-            window=self.window
-            and (self.window[0][:, columns], self.window[1][:, columns]),
+            window=window,
             zero=None if self.zero is None else self.zero[:, columns],
         )
 
     def within_windows(self) -> Self:
-        """Drop the windows, after stopping each open end at its own."""
+        """Drop the windows, after clipping each row's interval to its window."""
         if self.window is None:
             return self
         entry, cutoff = self.window
@@ -113,9 +120,10 @@ class Observations:
         zero = self.upper == 0
         if not zero.any():
             return self
-        bound = (
-            threshold if self.window is None else np.minimum(threshold, self.window[1])
-        )
+        bound = threshold
+        if self.window is not None:
+            _, cutoff = self.window
+            bound = np.minimum(threshold, cutoff)
         upper = np.where(zero, bound, self.upper)
         return replace(self, upper=upper, plain=False, zero=zero)
 
@@ -126,7 +134,7 @@ class Observations:
         return replace(self, upper=np.where(self.zero, 0.0, self.upper), zero=None)
 
 
-def observe(X: Any, sample_weight: Any = None) -> Observations:
+def observe(X: object, sample_weight: object = None) -> Observations:
     """Check X and its weights."""
     if is_lazy(X):
         raise ValueError(
@@ -144,17 +152,16 @@ def observe(X: Any, sample_weight: Any = None) -> Observations:
     if fields is None:
         times = _table(X)
         check_times("X", times)
-        return Observations(
-            times, times, None, check_weights(sample_weight, len(times)), True
-        )
+        weight = check_weights(sample_weight, len(times))
+        return Observations(lower=times, upper=times, weight=weight, plain=True)
 
     if fields["lower"].size == 0:
         raise ValueError("X has no rows (n_samples=0); at least one is needed.")
     fields = {name: values.reshape(len(values), -1) for name, values in fields.items()}
     lower, upper, window = _contiguous(fields)
-    checked = {"lower": lower, "upper": upper} | dict(
-        zip(("entry", "cutoff"), window or ())
-    )
+    checked = {"lower": lower, "upper": upper}
+    if window is not None:
+        checked["entry"], checked["cutoff"] = window
     check_fields(checked, lower_name="X")
     weight = check_weights(sample_weight, len(lower))
     data = Observations(
@@ -174,12 +181,13 @@ def _contiguous(
 ) -> tuple[Array, Array, tuple[Array, Array] | None]:
     """Copy the ends, and the windows if any row has one.
 
-    A pass over one field reads them all, so each stretch is finished in the cache.
+    The fields are interleaved in memory, so a pass over one loads them all. Each block
+    of rows is therefore finished while it is in the cache.
     """
     lower, upper = np.empty((2, *fields["lower"].shape))
     truncated = False
-    for start in range(0, len(lower), _STRETCH):
-        rows = slice(start, start + _STRETCH)
+    for start in range(0, len(lower), _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
         lower[rows], upper[rows] = fields["lower"][rows], fields["upper"][rows]
         if "entry" in fields and not truncated:
             entry, cutoff = fields["entry"][rows], fields["cutoff"][rows]
@@ -189,7 +197,7 @@ def _contiguous(
     return lower, upper, (fields["entry"].copy(), fields["cutoff"].copy())
 
 
-def _table(X: Any) -> Array:
+def _table(X: object) -> Array:
     if not issparse(X):
         X = as_floats("X", X) if isinstance(X, np.ma.MaskedArray) else X
         check_columns("X", X)

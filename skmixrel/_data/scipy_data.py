@@ -1,7 +1,5 @@
 """SciPy's ``CensoredData``, which groups its rows by kind and forgets their order."""
 
-from typing import Any
-
 import numpy as np
 from scipy.stats import CensoredData
 
@@ -18,12 +16,12 @@ _REMEDY = (
 )
 
 
-def _kinds(data: Any) -> tuple[Array, Array, Array, Array]:
+def _kinds(data: CensoredData) -> tuple[Array, Array, Array, Array]:
     # CensoredData has no public way to read its values back.
     return data._uncensored, data._left, data._right, data._interval
 
 
-def scipy_fields(data: Any) -> dict[str, Array]:
+def scipy_fields(data: CensoredData) -> dict[str, Array]:
     """Return the lower and upper ends of the rows."""
     exact, left, right, interval = _kinds(data)
     low, high = interval.T
@@ -33,12 +31,12 @@ def scipy_fields(data: Any) -> dict[str, Array]:
     }
 
 
-def is_regrouped(data: Any) -> bool:
+def is_regrouped(data: object) -> bool:
     """Tell whether the order is lost. Rows that are all of one kind keep theirs."""
     return isinstance(data, CensoredData) and sum(len(k) > 0 for k in _kinds(data)) > 1
 
 
-def refuse_row_values(name: str, values: Any) -> None:
+def refuse_row_values(name: str, values: object) -> None:
     """Raise for an argument that differs between rows whose order is lost."""
     array = np.ravel(np.asarray(in_memory(name, values)))
     if (array[1:] != array[:-1]).any():

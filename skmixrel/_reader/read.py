@@ -1,14 +1,17 @@
 """The public reader."""
 
 import os
-from typing import IO, Any
+from collections.abc import Iterable
+from typing import IO, Any, SupportsFloat
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, public, warn
+from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.rounding import check_rounding
 from skmixrel._reader.cells.grid import Column, Grid, label
+from skmixrel._reader.files.frames import DataFrame
 from skmixrel._reader.files.sources import read_table
 from skmixrel._reader.layouts.ages import read_ages
 from skmixrel._reader.layouts.charts import read_chart
@@ -20,7 +23,7 @@ from skmixrel._reader.meaning.roles import assign_roles
 
 @public("skmixrel")
 def read_lifetimes(
-    path: str | os.PathLike[str] | IO[Any] | Any,
+    path: str | os.PathLike[str] | IO[Any] | DataFrame,
     *,
     time: str | None = None,
     status: Choice = None,
@@ -30,7 +33,7 @@ def read_lifetimes(
     upper: str | None = None,
     entry: Choice = None,
     target: Choice = None,
-    failure_codes: Any = None,
+    failure_codes: str | SupportsFloat | Iterable[str | SupportsFloat] | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -39,7 +42,7 @@ def read_lifetimes(
     step: float | None = None,
     start: str | None = None,
     end: str | None = None,
-    as_of: Any = None,
+    as_of: DateLike | None = None,
     unit: str | None = None,
     day_first: bool | None = None,
 ) -> Bunch:
@@ -161,7 +164,7 @@ def read_lifetimes(
     if not isinstance(day_first, bool | np.bool_ | None):
         raise ValueError(f"day_first must be True, False or None; got {day_first!r}.")
     named = [name for name in choices.values() if name]
-    grid, whole = read_table(
+    grid, full_table = read_table(
         path,
         named,
         decimal=decimal,
@@ -170,23 +173,31 @@ def read_lifetimes(
         sheet=sheet,
     )
     options = ReaderOptions(
-        choices, failure_codes, decimal, rounded, step, as_of, unit, day_first
+        choices=choices,
+        failure_codes=failure_codes,
+        decimal=decimal,
+        rounded=rounded,
+        step=step,
+        as_of=as_of,
+        unit=unit,
+        day_first=day_first,
     )
-    layout, roles, periods = assign_roles(whole, options)
+    layout, roles, periods = assign_roles(full_table, options)
     if periods is not None:
-        reading = read_chart(grid, whole, roles, periods, options)
+        parsed = read_chart(grid, full_table, roles, periods, options)
     elif layout == "dates":
-        reading = read_dated(grid, whole, roles, options)
+        parsed = read_dated(grid, full_table, roles, options)
     else:
-        reading = read_ages(grid, whole, roles, options)
-    for line in reading.table.skipped_lines[len(whole.skipped_lines) :]:
+        parsed = read_ages(grid, full_table, roles, options)
+    n_above_data = len(full_table.skipped_lines)
+    for line in parsed.table.skipped_lines[n_above_data:]:
         warn(f"Line {line} is a total or other summary, and was left out.")
-    return _result(grid, reading)
+    return _result(grid, parsed)
 
 
-def _result(grid: Grid, reading: ParsedTable) -> Bunch:
-    table, roles, rows = reading.table, reading.roles, reading.rows
-    unused = unused_columns(table, roles) if reading.unused is None else reading.unused
+def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
+    table, roles, rows = parsed.table, parsed.roles, parsed.rows
+    unused = unused_columns(table, roles) if parsed.unused is None else parsed.unused
     labels = None
     if "target" in roles:
         labels = _read_target(table.column(roles["target"]), grid)[rows]
@@ -194,32 +205,32 @@ def _result(grid: Grid, reading: ParsedTable) -> Bunch:
         {*unused, *(roles[r] for r in ("start", "target") if r in roles)}
     )
     return Bunch(
-        data=reading.data,
-        sample_weight=reading.weights,
+        data=parsed.data,
+        sample_weight=parsed.weights,
         target=labels,
-        in_service=reading.in_service,
+        in_service=parsed.in_service,
         lines=np.fromiter(table.lines, np.int64, len(table.lines))[rows],
         cells=[
             (table.name(index), np.array(table.column(index).cells, object)[rows])
             for index in identifying
         ],
-        later=reading.later and Bunch(**vars(reading.later)),
+        later=None if parsed.later is None else Bunch(**vars(parsed.later)),
         source=Bunch(
-            layout=reading.layout,
+            layout=parsed.layout,
             columns={role: table.name(index) for role, index in roles.items()},
             unused_columns=[table.name(index) for index in unused],
             skipped_lines=table.skipped_lines,
             encoding=grid.encoding,
             delimiter=grid.delimiter,
-            decimal=reading.decimal,
+            decimal=parsed.decimal,
             sheet=grid.sheet,
-            **reading.facts,
+            **parsed.facts,
         ),
     )
 
 
 def _check_options(
-    choices: dict[str, Choice], decimal: Any, delimiter: Any, encoding: Any
+    choices: dict[str, Choice], decimal: object, delimiter: object, encoding: object
 ) -> None:
     for role, name in choices.items():
         optional = role in ("status", "count", "entry", "target")

@@ -17,6 +17,7 @@ from skmixrel._reader.meaning.header import split_header
 ODD_LINES = [
     *("", ",,", "\t,\t,", " , ,", ",5,F", "a,5", "a,5,F,x", "a, 5, F", "```", '",5,F'),
     *('"a,b",5,F', '"a\nb",5,F', 'a,5,"F', 'a"b,5,F', '"",5,""', '"","",""', "é,5,F"),
+    *('"a""b",5,F', "a,5,\x1e", "\x1e,5,F", "a,5\nb,5,F,x", "a,5,F,b,5,F,x", "a,5, "),
 ]
 
 
@@ -54,6 +55,17 @@ def test_both_ways_give_the_same_rows_or_the_same_error(changes, quoted):
     table = split_header(grid_of(text), [])
     assert list(zip(table.lines, table.rows)) == expected
     assert table.column(2).cells == [[*row, "", ""][2] for _, row in expected]
+
+
+@pytest.mark.parametrize("line", ["u 5 F", "  u   5 F", "u 5 F ", "u 5 ", " "])
+@pytest.mark.parametrize("place", [300, 401])
+def test_both_ways_agree_where_spaces_divide_the_cells(line, place):
+    lines = [text.replace(",", " ") for text in lines_of(400)]
+    lines.insert(place, line)
+    text = "\n".join(lines) + "\n"
+    grid = read_delimited(text, [], encoding=None, delimiter=" ", decimal=None)
+    table = split_header(grid, [])
+    assert list(zip(table.lines, table.rows)) == list(records(text, " "))[1:]
 
 
 @pytest.mark.parametrize("quoted", [False, True])

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel._data.containers import in_memory
@@ -16,6 +17,10 @@ from skmixrel._data.dates.text import (
     read_date,
     read_placeholder,
 )
+
+DateLike: TypeAlias = date | np.datetime64 | str
+# One date, or a column in which None or NaN is a date that is missing.
+DatesLike: TypeAlias = DateLike | Sequence[DateLike | float | None] | ArrayLike
 
 INSTANT = np.dtype("datetime64[us]")
 NEVER = np.datetime64("NaT", "us")
@@ -54,10 +59,11 @@ class Dates:
         filled = [value for value in values if value]
         ordinary = [value for value in filled if not is_placeholder(value)] or filled
         zones = {str(value.tzinfo): value.tzinfo for value in ordinary if value.tzinfo}
-        local = np.array([v and v.replace(tzinfo=None) for v in values], INSTANT)
+        naive = [None if v is None else v.replace(tzinfo=None) for v in values]
+        local = np.array(naive, INSTANT)
         if not zones:
             return cls(local, local, None, precision)
-        offsets = [(value and value.utcoffset()) or timedelta(0) for value in values]
+        offsets = [_utc_offset(value) for value in values]
         zone = zones.popitem()[1] if len(zones) == 1 else UTC
         return cls(local, local - np.array(offsets, "m8[us]"), zone, precision)
 
@@ -73,7 +79,7 @@ class Dates:
     def time_of_day(self) -> Array:
         return self.local - self.local.astype("datetime64[D]")
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: int | np.integer[Any] | list[int] | Array) -> Self:
         local, instants = np.asarray(self.local[rows]), np.asarray(self.instants[rows])
         return replace(self, local=local, instants=instants)
 
@@ -104,6 +110,11 @@ class Dates:
         return replace(self, instants=np.asarray(self.local - offset), zone=zone)
 
 
+def _utc_offset(moment: datetime | None) -> timedelta:
+    offset = None if moment is None else moment.utcoffset()
+    return timedelta(0) if offset is None else offset
+
+
 def distinct(*columns: Array) -> Array:
     """Return the dates that occur in any of the columns, in order."""
     every = np.unique(np.concatenate([np.ravel(column) for column in columns]))
@@ -118,9 +129,9 @@ def _nearest_offset(local: Array, columns: list[Dates]) -> np.timedelta64:
     return (clocks - instants)[distance == distance.min()].min()
 
 
-def as_dates(name: str, values: Any) -> Dates:
+def as_dates(name: str, given: object) -> Dates:
     """Read one date or a column of them, or raise an error that names the argument."""
-    values = in_memory(name, values)
+    values = in_memory(name, given)
     if zone := _zone_of(values):  # pandas, polars and Arrow give such a column in UTC
         instants = np.asarray(values, dtype=INSTANT)
         return Dates(_on_local_clocks(instants, zone), instants, zone)
@@ -136,7 +147,7 @@ def as_dates(name: str, values: Any) -> Dates:
         _one_date(name, row, None if is_masked else value)
         for row, (value, is_masked) in enumerate(cells)
     ]
-    known = [(moment, own) for moment, own in read if moment]
+    known = [(moment, precision) for moment, precision in read if moment]
     known = [pair for pair in known if not is_placeholder(pair[0])] or known
     precisions = {precision for _, precision in known}
     if len({moment.tzinfo is None for moment, _ in known}) > 1:
@@ -149,7 +160,7 @@ def as_dates(name: str, values: Any) -> Dates:
     return dates if array.ndim else dates.take(0)
 
 
-def _zone_of(values: Any) -> tzinfo | None:
+def _zone_of(values: object) -> tzinfo | None:
     kind = getattr(values, "dtype", getattr(values, "type", None))
     zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
     if not isinstance(zone, str):
@@ -164,7 +175,7 @@ def _on_local_clocks(instants: Array, zone: tzinfo) -> Array:
     hours = instants.astype("datetime64[h]").clip(*_CONVERTIBLE)
     distinct, index = np.unique(hours, return_inverse=True)
     offsets = [
-        hour and hour.replace(tzinfo=UTC).astimezone(zone).utcoffset()
+        None if hour is None else hour.replace(tzinfo=UTC).astimezone(zone).utcoffset()
         for hour in distinct.tolist()
     ]
     return instants + np.array(offsets, "m8[us]")[index]
@@ -172,10 +183,12 @@ def _on_local_clocks(instants: Array, zone: tzinfo) -> Array:
 
 def _precision_of(dtype: np.dtype[Any]) -> Precision:
     unit = np.datetime_data(dtype)[0]
-    return "year" if unit == "Y" else "month" if unit == "M" else "day"
+    if unit == "Y":
+        return "year"
+    return "month" if unit == "M" else "day"
 
 
-def _one_date(name: str, row: int, value: Any) -> tuple[datetime | None, Precision]:
+def _one_date(name: str, row: int, value: object) -> tuple[datetime | None, Precision]:
     text = str(value).strip()
     if text.casefold() in _MISSING:
         return None, "day"

@@ -13,20 +13,24 @@ from skmixrel._common import Array, warn
 from skmixrel._data.dates.columns import Dates, distinct
 from skmixrel._data.dates.text import is_placeholder
 
-_YEAR = np.timedelta64(365, "D")
+_YEAR = np.timedelta64(365, "D")  # near enough for gaps of many years
 _ISOLATED = 10 * _YEAR  # from every ordinary date, for a placeholder or an end
 _ISOLATED_START = 5 * _YEAR  # less, so that 2012 in place of 2021 is seen
 _TRIMMED = 0.1  # of the days at each end, so that outliers do not widen the spread
-# More distinct days or more rows than these are a second group of units.
-_FEW_DAYS, _FEW_ROWS = 1 / 3, 0.05
-# Units that were built in 1970 still run, so only younger fleets cannot hold one.
-_REAL_STARTS, _YOUNG_FLEET = np.datetime64("1950-01-01"), np.datetime64("2000-01-01")
+_FEW_DAYS = 1 / 3  # of the distinct days; a larger group is a second batch, not a slip
+_FEW_ROWS = 0.05  # of the rows; a group this small is suspect, however many its days
+_GAP_RATIO = 2  # A gap divides groups only if it is this many times the dates' spread.
+_REAL_STARTS = np.datetime64("1950-01-01")  # Units built in 1970 may well still run.
+_YOUNG_FLEET = np.datetime64("2000-01-01")  # but not among units that all start later
 _PYTHON_DAYS = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
 
 
 @dataclass(frozen=True)
 class Blame:
-    """Names the first row of a mask. ``cite`` says where a column's row is."""
+    """Raises or warns about the first row of a mask.
+
+    ``cite(name, row)`` returns the words that locate that row of a column for the user.
+    """
 
     cite: Callable[[str, int], str]
 
@@ -88,7 +92,7 @@ def warn_of_placeholders(found: dict[str, Array], blame: Blame) -> None:
 def warn_of_far_dates(
     columns: dict[str, Dates], as_of: Dates | None, blame: Blame
 ) -> None:
-    """Warn of a far "start", and of a far end for which ``as_of`` does not vouch."""
+    """Warn of a far "start", and of a far end that is also after ``as_of``."""
     days = {name: dates.local.astype("M8[D]") for name, dates in columns.items()}
     problem = "is far from the other dates, and was read as it stands. Check it."
     start = days.pop("start")
@@ -123,8 +127,8 @@ def _outliers(rows: Array, least_gap: np.timedelta64) -> Array:
     days, counts = np.unique(rows[~np.isnat(rows)], return_counts=True)
     n_trimmed = math.ceil(_TRIMMED * len(days))
     trimmed = days[n_trimmed:-n_trimmed]
-    spread = trimmed[-1] - trimmed[0] if len(trimmed) else 0 * least_gap
-    group = np.append(0, np.cumsum(np.diff(days) > max(least_gap, 2 * spread)))
+    spread = trimmed[-1] - trimmed[0] if len(trimmed) else np.timedelta64(0, "D")
+    group = np.append(0, np.cumsum(np.diff(days) > max(least_gap, _GAP_RATIO * spread)))
     has_few_days = np.bincount(group) <= _FEW_DAYS * len(days)
     has_few_rows = np.bincount(group, counts) <= max(_FEW_ROWS * counts.sum(), 1)
     is_small = (has_few_days | has_few_rows)[group]

@@ -10,7 +10,8 @@ from skmixrel._data.dates.text import Precision
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 _ENOUGH_DATES = 8  # so many do not all fall on one day of the week or month by chance
-_MONTHLY_STEPS = 12, 6, 3, 1
+_MONTHLY_STEPS = 12, 6, 3, 1  # years, half-years, quarters and months, coarsest first
+_CLOCK_CHANGE_DAYS = 2  # Within so few days, an odd hour is more likely a time of day.
 
 
 class DateGrid(NamedTuple):
@@ -21,7 +22,8 @@ class DateGrid(NamedTuple):
     step : float or None
         In days; None if the dates have times of day.
     to_first : timedelta64 or None
-        No day if all dates begin a month, and one if they all end one.
+        What moves each date to the first of a month: 0 days if all dates begin a month,
+        and 1 day if they all end one.
     """
 
     step: float | None
@@ -33,7 +35,8 @@ class DateGrid(NamedTuple):
         # Midnights that were converted to UTC are an hour off across a summer.
         elapsed = (dates - dates[0]) / DAY
         off = np.abs(elapsed - np.rint(elapsed))
-        if not ((off == 0) | (np.isclose(off, 1 / 24) & (elapsed > 2))).all():
+        is_summer_time = np.isclose(off, 1 / 24) & (elapsed > _CLOCK_CHANGE_DAYS)
+        if not ((off == 0) | is_summer_time).all():
             return cls(None)
         to_first = _shift_to_first(dates)
         if precision == "year":
@@ -42,7 +45,8 @@ class DateGrid(NamedTuple):
             step = DAYS["months"] if precision == "month" else 1.0
             return cls(step, to_first if (dates == month_of(dates)).all() else None)
         if to_first is None:
-            return cls(1.0 if (np.rint(elapsed) % 7).any() else 7.0)
+            is_weekly = not (np.rint(elapsed) % 7).any()
+            return cls(DAYS["weeks"] if is_weekly else DAYS["days"])
         months = np.diff((dates + to_first).astype("datetime64[M]").astype(int))
         n_months = next(n for n in _MONTHLY_STEPS if not (months % n).any())
         # Only the first and the last day of a month stand for that month as a whole.
@@ -63,7 +67,7 @@ def calendar_months(instants: Array) -> Array:
 
 
 def _shift_to_first(dates: Array) -> np.timedelta64 | None:
-    """Allow for dates that are all month ends, or all the same day of a month."""
+    """Return the shift that takes every date to the first of a month, if one does."""
     days = dates.astype("datetime64[D]")
     for shift in (DAY, days[0].astype("datetime64[M]") - days[0]):
         if (days + shift == month_of(days + shift)).all():

@@ -1,12 +1,19 @@
 """Lifetimes from the dates on which units started, failed and were removed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array, check_option, public
-from skmixrel._data.dates.columns import DAY, NEVER, Dates, as_dates, distinct
+from skmixrel._data.dates.columns import (
+    DAY,
+    NEVER,
+    DateLike,
+    Dates,
+    DatesLike,
+    as_dates,
+    distinct,
+)
 from skmixrel._data.dates.doubts import (
     Blame,
     check_as_of,
@@ -20,7 +27,7 @@ from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
 from skmixrel._data.rounding import check_rounding
 
 _EVENTS = "start", "failed", "removed"
-_TICK = np.timedelta64(1, "us")
+_TICK = np.timedelta64(1, "us")  # the resolution of an instant
 
 
 @dataclass(frozen=True)
@@ -46,12 +53,12 @@ class Later:
 
 @public("skmixrel")
 def lifetimes_from_dates(
-    start: Any,
-    failed: Any,
+    start: DatesLike,
+    failed: DatesLike,
     *,
-    as_of: Any,
-    removed: Any = None,
-    observed_from: Any = None,
+    as_of: DateLike,
+    removed: DatesLike | None = None,
+    observed_from: DatesLike | None = None,
     unit: str = "days",
     rounded: str | None = None,
 ) -> Array:
@@ -81,7 +88,7 @@ def lifetimes_from_dates(
         A year is 365.25 days, and a month a twelfth of that. If the dates are
         monthly, months and years are those of the calendar.
     rounded : {"up", "down", "nearest", "exact"}, optional
-        As in `lifetimes`, with the dates' own step, such as a day or a month.
+        As in `lifetimes`, with the dates' dates step, such as a day or a month.
 
     Returns
     -------
@@ -124,7 +131,7 @@ def lifetimes_from_dates(
     return marked_out_of_service(histories.lifetimes(rounded), idle)
 
 
-def as_text(instant: Any) -> str:
+def as_text(instant: Array) -> str:
     return str(np.datetime_as_string(instant, unit="auto"))
 
 
@@ -166,21 +173,21 @@ class Histories:
             raise ValueError("No unit has a start date.")
         precision = _coarsest(filled, as_of)
         events = [filled[name] for name in _EVENTS if name in filled]
-        whole_day = precision == "day" and _means_whole_day(as_of, events)
+        includes_day = precision == "day" and _includes_all_of_day(as_of, events)
         filled = _in_one_zone(
-            filled | {"as_of": as_of.next_day() if whole_day else as_of}
+            filled | {"as_of": as_of.next_day() if includes_day else as_of}
         )
 
         local = {name: dates.local for name, dates in filled.items()}
         if precision != "day":  # days beside months would be a false precision
             local = {name: month_of(clock) for name, clock in local.items()}
-        dates = distinct(*(local[name] for name in _EVENTS if name in local))
-        grid = DateGrid.of(dates, precision)
+        event_dates = distinct(*(local[name] for name in _EVENTS if name in local))
+        grid = DateGrid.of(event_dates, precision)
         to_first = grid.to_first if unit in ("months", "years") else None
         # Months go by the local calendar, and all else by the time that has passed.
         times = local
         if to_first is None and precision == "day":
-            times = {name: own.instants for name, own in filled.items()}
+            times = {name: dates.instants for name, dates in filled.items()}
 
         shape = np.broadcast_shapes(*(c.instants.shape for c in columns.values()))
         start, failed, removed, first = (
@@ -195,11 +202,20 @@ class Histories:
             )
         blame.refuse("failed", failed > removed, "is after the unit's removal.")
         now = times["as_of"]
-        last: Array = now - _TICK if whole_day else now
+        last: Array = now - _TICK if includes_day else now
         if not (start <= last).any():
             raise ValueError(f"No unit had started by {as_text(as_of.local)}.")
-        step = grid.step and grid.step / DAYS[unit]
-        return cls(start, failed, removed, first, last, now, unit, step, to_first)
+        return cls(
+            start=start,
+            failed=failed,
+            removed=removed,
+            observed_from=first,
+            as_of=last,
+            now=now,
+            unit=unit,
+            step=None if grid.step is None else grid.step / DAYS[unit],
+            to_first=to_first,
+        )
 
     @property
     def has_failed(self) -> Array:
@@ -237,11 +253,11 @@ class Histories:
         removal = np.where(np.isnat(self.failed), self.removed, NEVER)
         last = distinct(self.start, self.failed, self.removed)[-1]
         return Later(
-            float(self._between(self.now, last)),
-            self._between(self.now, self.failed[rows]),
-            self._between(self.start[rows], self.failed[rows]),
-            counts[rows],
-            np.nan_to_num(self._between(self.start, removal), nan=np.inf),
+            span=float(self._between(self.now, last)),
+            wait=self._between(self.now, self.failed[rows]),
+            age=self._between(self.start[rows], self.failed[rows]),
+            count=counts[rows],
+            removal_age=np.nan_to_num(self._between(self.start, removal), nan=np.inf),
         )
 
     def _between(self, first: Array, last: Array) -> Array:
@@ -262,7 +278,7 @@ def _coarsest(columns: dict[str, Dates], as_of: Dates) -> Precision:
     return "day"
 
 
-def _means_whole_day(as_of: Dates, events: list[Dates]) -> bool:
+def _includes_all_of_day(as_of: Dates, events: list[Dates]) -> bool:
     """Tell whether as_of is a bare day, beside dates that have times of day."""
     if as_of.precision == "clock" or as_of.time_of_day >= _TICK:
         return False
@@ -271,7 +287,9 @@ def _means_whole_day(as_of: Dates, events: list[Dates]) -> bool:
 
 def _in_one_zone(columns: dict[str, Dates]) -> dict[str, Dates]:
     """Give each single date the zone of the others, and refuse any other mix."""
-    zoned = {name: own.in_zone_of(columns.values()) for name, own in columns.items()}
+    zoned = {
+        name: dates.in_zone_of(columns.values()) for name, dates in columns.items()
+    }
     if len({dates.zone is None for dates in zoned.values()}) > 1:
         aware = " and ".join(name for name, dates in columns.items() if dates.zone)
         raise ValueError(

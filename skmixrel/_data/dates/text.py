@@ -10,6 +10,7 @@ _MONTH_NAMES = (
     "january february march april may june july august september october november "
     "december"
 )
+# By three letters, four (as in "sept"), or the full name, which has at most nine.
 _MONTHS = {
     name[:length]: number
     for number, name in enumerate(_MONTH_NAMES.split(), start=1)
@@ -27,7 +28,7 @@ _STAMP = re.compile(r"^(\d{8})(\d{6})$")  # as 20240131120000
 _ORNAMENT = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\bof\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 )
-_LONGEST = 60
+_LONGEST = 60  # characters; room for a weekday, a time and a zone, but not for prose
 _YEARS = range(1900, 2200)  # others are slips, unless they are placeholders
 _LAST_OF_THIS_CENTURY = 68  # of two-digit years, as in POSIX
 
@@ -58,6 +59,10 @@ class Written(NamedTuple):
     month_first: datetime | None
     year_first: datetime | None = None
     precision: Precision = "day"
+
+    @property
+    def readings(self) -> tuple[datetime | None, datetime | None]:
+        return self.day_first, self.month_first
 
     @property
     def has_day(self) -> bool:
@@ -95,7 +100,7 @@ def read_date(text: str) -> Written | None:
     text = _STAMP.sub(r"\1t\2", text)
     clock = _BASIC_CLOCK.search(text) or _CLOCK.search(text)
     written = _read_day(text[: clock.start()] if clock else text)
-    if written is None or (written.day_first or written.month_first) is None:
+    if written is None or not any(written.readings):
         return None
     if clock is None:
         return written
@@ -104,20 +109,23 @@ def read_date(text: str) -> Written | None:
     except ValueError:
         return None
     day_first, month_first, year_first = (
-        day and (day + since_midnight).replace(tzinfo=zone) for day in written[:3]
+        None if day is None else (day + since_midnight).replace(tzinfo=zone)
+        for day in (*written.readings, written.year_first)
     )
     precision = "clock" if written.has_day else written.precision
     return Written(day_first, month_first, year_first, precision)
 
 
 def _read_clock(clock: re.Match[str]) -> tuple[timedelta, tzinfo | None]:
-    hour, minute, second, half, zone, sign, zone_hour, zone_minute = clock.groups("")
+    hour, minute, second, am_pm, zone, sign, zone_hour, zone_minute = clock.groups("")
     hours, minutes = int(hour), int(minute or 0)
     seconds = float(second.replace(",", ".") or 0)
-    if hours > (12 if half else 23) or minutes > 59 or seconds >= 61:
+    if hours > (12 if am_pm else 23) or minutes > 59 or seconds >= 61:
         raise ValueError(clock[0])
-    if half:
-        hours = hours % 12 + 12 * (half == "pm")
+    if am_pm:
+        hours %= 12
+        if am_pm == "pm":
+            hours += 12
     # 23:59:59.9999999 must not round up into the next day, which 9999-12-31 lacks.
     time = timedelta(hours=hours, minutes=minutes, seconds=min(seconds, 59.999999))
     if not sign:
@@ -135,13 +143,13 @@ def _read_day(text: str) -> Written | None:
     if len(numbers) < len(parts):
         return _with_month_name(parts, numbers)
     # With a point or a comma between them, two numbers are one with decimals.
-    paired = not re.fullmatch(r"\d+,\d+|\d+\.\d|\d+\.\d{3}", text)
+    may_be_month = not re.fullmatch(r"\d+,\d+|\d+\.\d|\d+\.\d{3}", text)
     match tuple(map(len, parts)):
         case (8,):
             moment = _date(parts[0][:4], parts[0][4:6], parts[0][6:])
         case (4, 1 | 2, 1 | 2):
             moment = _date(*parts)
-        case (4, 1 | 2) | (1 | 2, 4) if paired:
+        case (4, 1 | 2) | (1 | 2, 4) if may_be_month:
             month, year = sorted(parts, key=len)
             moment = _date(year, month, "1")
             return Written(moment, moment, precision="month")

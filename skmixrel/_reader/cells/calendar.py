@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from skmixrel._reader.cells.grid import Cell, Column, code, is_mostly, is_number
 _NOT_YET = (words.MISSING - {"unknown", "missing", "?"}) | words.SURVIVED | {"nat"}
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?")
 
+# Two-digit years may come first if the dates then span this many times fewer years.
+# Days of the month that are mistaken for years spread widely, and true years do not.
+_YEAR_FIRST_RATIO = 2
+
 
 class _Entry(NamedTuple):
     """One distinct text, at its first place."""
@@ -34,15 +38,18 @@ class _Entry(NamedTuple):
 
 
 def holds_dates(cells: Iterable[Cell], or_serials: bool = False) -> bool:
-    """Tell whether most cells that say something are dates, or day numbers."""
+    """Tell whether most of the cells that are not empty are dates.
 
-    def is_one(cell: Cell) -> bool:
+    With ``or_serials``, a spreadsheet's day number such as 45321 counts as one.
+    """
+
+    def is_date(cell: Cell) -> bool:
         text = label(cell)
         return bool(_read(text)) or (or_serials and _is_serial(text))
 
     distinct = set(cells)
     silent = {cell for cell in distinct if _says_nothing(cell)}
-    return is_mostly(is_one, distinct - silent)
+    return is_mostly(is_date, distinct - silent)
 
 
 def holds_written_date(cells: Iterable[Cell]) -> bool:
@@ -52,39 +59,46 @@ def holds_written_date(cells: Iterable[Cell]) -> bool:
 
 
 def holds_any_date(cells: Iterable[Cell]) -> bool:
+    """Tell whether any cell can be read as a date, even one such as 20240131."""
     return any(read_date(label(cell)) for cell in cells)
 
 
 def is_empty(cells: Iterable[Cell]) -> bool:
+    """Tell whether a column is empty as dates go: gaps, zeros or words such as "ok"."""
     return all(map(_says_nothing, set(cells)))
 
 
-def is_vacant(cells: Iterable[Cell]) -> bool:
-    """Tell a column that is empty but for placeholders."""
-    return all(_says_nothing(c) or _is_stand_in(_read(label(c))) for c in set(cells))
+def holds_only_placeholders(cells: Iterable[Cell]) -> bool:
+    """Tell whether a column is empty but for placeholders such as 9999-12-31."""
+    return all(
+        _says_nothing(c) or _reads_as_placeholder(_read(label(c))) for c in set(cells)
+    )
 
 
 def parse_dates(
     columns: dict[str, Column], day_first: bool | None
 ) -> tuple[dict[str, Dates], bool | None]:
-    """Return each column's dates, and the order, which is None if it is no matter."""
+    """Return each column's dates, and the order, or None if it does not matter."""
     entries = {role: _entries(column) for role, column in columns.items()}
     if day_first is None:
-        day_first = _order([e for own in entries.values() for e in own.values()])
+        day_first = _order(
+            [e for by_cell in entries.values() for e in by_cell.values()]
+        )
     dates = {}
-    for role, own in entries.items():
-        places = {cell: place for place, cell in enumerate(own)}
-        rows = [places.get(cell, -1) for cell in columns[role].cells]
-        dates[role] = _dates_of(list(own.values()), day_first).take(rows)
+    for role, by_cell in entries.items():
+        positions = {cell: position for position, cell in enumerate(by_cell)}
+        # A cell without a date takes the last item, which is NaT.
+        rows = [positions.get(cell, -1) for cell in columns[role].cells]
+        dates[role] = _dates_of(list(by_cell.values()), day_first).take(rows)
     return dates, day_first
 
 
-def parse_as_of(as_of: Any, day_first: bool | None) -> Dates:
+def parse_as_of(as_of: object, day_first: bool | None) -> Dates:
     """Read the as-of date, which as text may be spelt as the table's are."""
     if not isinstance(as_of, str):
         return as_dates("as_of", as_of)
     written = read_date(as_of)
-    readings = set(written[:2]) - {None} if written else set()
+    readings = set(written.readings) - {None} if written else set()
     if written and day_first is not None:
         readings &= {written.day_first if day_first else written.month_first}
     if written is None or len(readings) != 1:
@@ -104,8 +118,10 @@ def _says_nothing(cell: Cell) -> bool:
     return key in _NOT_YET or key in words.SUMMARIES or key == "0"
 
 
-def _is_stand_in(written: Written | None) -> bool:
-    return written is not None and any(m and is_placeholder(m) for m in written[:2])
+def _reads_as_placeholder(written: Written | None) -> bool:
+    if written is None:
+        return False
+    return any(is_placeholder(day) for day in written.readings if day is not None)
 
 
 def _dates_of(entries: list[_Entry], day_first: bool | None) -> Dates:
@@ -139,6 +155,7 @@ def _entries(column: Column) -> dict[Cell, _Entry]:
 
 
 def _is_serial(text: str) -> bool:
+    """Tell whether a text may be a spreadsheet's day number, from 1927 to 2119."""
     return re.fullmatch(r"[1-7][0-9]{4}([.,][0-9]+)?", text) is not None
 
 
@@ -161,14 +178,16 @@ def _diagnose(text: str) -> str:
 
 def _order(entries: list[_Entry]) -> bool | None:
     """Return whether the day comes first, as the dates that allow one order show."""
-    open_ones = [e for e in entries if e.written.day_first != e.written.month_first]
-    if not open_ones:
+    order_dependent = [
+        e for e in entries if e.written.day_first != e.written.month_first
+    ]
+    if not order_dependent:
         return None
-    _check_year_is_last(open_ones)
-    for entry in open_ones:
-        if None in entry.written[:2]:
+    _check_year_is_last(order_dependent)
+    for entry in order_dependent:
+        if None in entry.written.readings:
             return entry.written.day_first is not None
-    open_ones[0].fail(
+    order_dependent[0].fail(
         "may have the day or the month first, and no date in the table shows which. "
         "Give day_first=True or day_first=False."
     )
@@ -178,14 +197,16 @@ def _check_year_is_last(entries: list[_Entry]) -> None:
     """Refuse dates such as 21-03-05 that lie closer together with the year first."""
     backwards = [entry.written.year_first for entry in entries]
     forwards = [e.written.day_first or e.written.month_first for e in entries]
-    if None not in backwards and 2 * _years(backwards) <= _years(forwards):
+    if None in backwards:
+        return
+    if _YEAR_FIRST_RATIO * _years_spanned(backwards) <= _years_spanned(forwards):
         entries[0].fail(
             "may have the year first. If so, write the years with four digits; if not, "
             "give day_first=True or day_first=False."
         )
 
 
-def _years(moments: list[datetime | None]) -> int:
+def _years_spanned(moments: list[datetime | None]) -> int:
     return int(np.ptp([moment.year for moment in moments if moment])) + 1
 
 

@@ -1,31 +1,35 @@
 """Checking the caller's failure codes, since any cell that misses them survives."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from skmixrel._common import warn
 from skmixrel._reader.cells.grid import Column, Grid, code, listing
 from skmixrel._reader.files.decoding import CODE_PAGES
 
 
-def check_codes(column: Column, given: Any, grid: Grid) -> set[str]:
+def check_codes(column: Column, given: object, grid: Grid) -> set[str]:
     """Return the codes in their one spelling, once they are seen to fit the column."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    texts = [str(value) for value in (given if several else [given])]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        texts = [str(value) for value in given]
+    else:
+        texts = [str(given)]
     codes = set(map(code, texts))
     keys = {cell: code(cell) for cell in dict.fromkeys(column.cells)}
     present = list(dict.fromkeys(keys.values()))
     absent = sorted(codes.difference(present))
 
     garbled = {form for text in texts for form in _garbled_forms(text, grid.encoding)}
-    lost = not all(map(str.isascii, absent))
+    lacks_non_ascii_code = not all(map(str.isascii, absent))
     for cell, key in keys.items():
         if key in codes or str(cell).isascii():
             continue
-        bare = code(str(cell).encode("ascii", "ignore").decode())
-        guessed = grid.encoding_is_guess and (lost or (bare and bare in codes))
-        broken = "\ufffd" in key and not all(map(str.isascii, codes))
-        if guessed or broken or key in garbled:
+        ascii_part = code(str(cell).encode("ascii", "ignore").decode())
+        resembles_code = ascii_part != "" and ascii_part in codes
+        may_be_misread = grid.encoding_is_guess and (
+            lacks_non_ascii_code or resembles_code
+        )
+        is_undecodable = "\ufffd" in key and not all(map(str.isascii, codes))
+        if may_be_misread or is_undecodable or key in garbled:
             how = f", which was read as {grid.encoding}" if grid.encoding else ""
             column.fail(
                 column.cells.index(cell),
@@ -40,7 +44,9 @@ def check_codes(column: Column, given: Any, grid: Grid) -> set[str]:
         )
     if absent:
         survivors = [key for key in present if key not in codes]
-        rest = f" These were read as survivors: {listing(survivors)}." * bool(survivors)
+        rest = ""
+        if survivors:
+            rest = f" These were read as survivors: {listing(survivors)}."
         warn(
             f"Column {column.name!r} does not hold {listing(absent)} of "
             f"failure_codes.{rest}"

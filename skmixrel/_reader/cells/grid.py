@@ -17,21 +17,28 @@ Row: TypeAlias = list[Cell]
 # The first and last (line, column) of a block of cells.
 Span: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
-MAX_BYTES = 100_000_000
-MAX_UNPACKED_BYTES = 250_000_000
-MAX_LINES = 5_000_000
-MAX_COLUMNS = 16_384
-MAX_CELLS = 20_000_000
-MAX_CELL_LENGTH = 131_072  # the csv module's own
-MAX_TEXT = 250_000_000
-MAX_SHEETS = 1_000
+# Limits that keep a damaged or hostile file from using up memory or time.
+MAX_BYTES = 100_000_000  # since all of a file is held in memory, several times over
+MAX_UNPACKED_BYTES = 250_000_000  # since a small archive can unpack to any size
+MAX_LINES = 5_000_000  # since each line may take a Python list
+MAX_COLUMNS = 16_384  # Excel's limit
+MAX_CELLS = 20_000_000  # since each cell takes a Python object
+MAX_CELL_LENGTH = 131_072  # the csv module's limit
+MAX_TEXT = 250_000_000  # characters, since a workbook can use one text in many cells
+MAX_SHEETS = 1_000  # since each may be read in the search for the table
 
 PAST_LIMIT = "The file is past the limit of"
 UNCALCULATED = "#UNCALCULATED!"
 _MOST_TESTED = 1000  # cells, which is plenty to find a majority
+_LONGEST_NORMALIZED = 1000  # characters; a run of accents takes quadratic time
+_LONGEST_DATE = 100  # characters that are searched for a date, to stay quick on prose
+_LARGEST_IN_FULL = 1e21  # Larger floats are too long to be serial numbers.
+_SHOWN_CHARACTERS = 40  # of a cell, so that a message stays short
+_SHOWN_NAMES = 12  # of a list, for the same reason
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*(e[+-]?\d+)?", re.IGNORECASE)
-_WHOLE = re.compile(r"([+-]?\d{1,15})(?:[.,]0+|(?=e))(e[+-]?0+)?")
+# An integer, written with needless decimals or exponent: 1.0, 1,00 or 1e+00.
+_INTEGER = re.compile(r"([+-]?\d{1,15})(?:[.,]0+|(?=e))(e[+-]?0+)?")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _DATE = re.compile(
     r"\d+([-/.])\d+\1\d+|\d:\d\d|^pt?\d+[dh]|\d+[- ][a-z]{3,9}[- ]\d\d"
@@ -120,23 +127,27 @@ def check_size(size: int, limit: int, unit: str) -> None:
 
 
 def normalize(form: Literal["NFC", "NFKC"], text: str) -> str:
-    """Normalise all but long text, on which a run of accents takes quadratic time."""
-    return unicodedata.normalize(form, text) if len(text) <= 1000 else text
+    """Return the text in a Unicode normal form, unless it is very long."""
+    if len(text) > _LONGEST_NORMALIZED:
+        return text
+    return unicodedata.normalize(form, text)
 
 
 def label(cell: Cell) -> str:
     """Return a cell as a person sees it."""
     if isinstance(cell, str):
         return normalize("NFC", _INVISIBLE.sub("", cell)).strip()
-    # A serial number keeps all its digits.
-    return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e21 else f"{cell:.15g}"
+    if cell.is_integer() and abs(cell) < _LARGEST_IN_FULL:
+        return f"{cell:.0f}"  # A serial number keeps all its digits.
+    return f"{cell:.15g}"
 
 
 def code(cell: Cell) -> str:
     """Return one spelling for all the ways to type a status."""
     text = normalize("NFKC", label(cell)).casefold()
-    if whole := _WHOLE.fullmatch(text):
-        return whole[1]
+    if integer := _INTEGER.fullmatch(text):
+        return integer[1]
+    # "right-censored" and "right_censored" become two words, and "susp." loses its dot.
     return " ".join(re.sub(r"(?<=\w)[-_]|(?<=[a-z])\.$", " ", text).split())
 
 
@@ -155,7 +166,7 @@ def is_number(cell: Cell) -> bool:
 
 def is_date(cell: Cell) -> bool:
     """Tell whether a cell looks like a date, a clock time or a span of time."""
-    return _DATE.search(label(cell)[:100]) is not None
+    return _DATE.search(label(cell)[:_LONGEST_DATE]) is not None
 
 
 def is_error(cell: Cell) -> bool:
@@ -165,15 +176,18 @@ def is_error(cell: Cell) -> bool:
 
 def letter(index: int) -> str:
     """Return a spreadsheet's name for a column: A to Z, then AA."""
-    return (letter(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+    prefix = letter(index // 26 - 1) if index >= 26 else ""
+    return prefix + chr(ord("A") + index % 26)
 
 
 def shorten(text: str) -> str:
     """Cut a cell down to what fits in a message."""
-    return text if len(text) <= 40 else text[:37] + "..."
+    if len(text) <= _SHOWN_CHARACTERS:
+        return text
+    return text[: _SHOWN_CHARACTERS - len("...")] + "..."
 
 
 def listing(names: list[str]) -> str:
     """Quote the first few names for a message."""
-    shown = ", ".join(repr(shorten(name)) for name in names[:12])
-    return shown + (", ..." if len(names) > 12 else "")
+    shown = ", ".join(repr(shorten(name)) for name in names[:_SHOWN_NAMES])
+    return shown + (", ..." if len(names) > _SHOWN_NAMES else "")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.checks import is_count
 from skmixrel._data.dates.text import read_date
 from skmixrel._reader.cells.grid import Column, is_date
 from skmixrel._reader.cells.vocabulary import AGE_ROLES, UNITS
@@ -14,7 +15,7 @@ from skmixrel._reader.cells.vocabulary import AGE_ROLES, UNITS
 NUMERIC_ROLES = *AGE_ROLES, "count", "inspected", "failed"
 
 # Not NFKC, which would turn 10² into 102.
-_PLAIN = {
+_TO_ASCII = {
     **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)},
     **dict.fromkeys(map(ord, "\t\xa0\u2009\u202f\u3000"), " "),
     **dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\ufeff")),
@@ -23,18 +24,18 @@ _PLAIN = {
     ord("∞"): "inf",
 }
 _WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789."))
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def _unreadable(mark: str) -> re.Pattern[str]:
     """Match the start of a line that is neither empty nor a number."""
-    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{3}})+"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER_MARK[mark]} ']\d{{3}})+"
     digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
     number = rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)"
     return re.compile(rf"^(?!(?:{number})?$)", re.MULTILINE | re.ASCII)
 
 
-_UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER}
+_UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER_MARK}
 
 
 def numeric_columns(columns: dict[str, Column]) -> dict[str, Column]:
@@ -52,25 +53,30 @@ def parse_numbers(
     columns: dict[str, Column], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, Array], str]:
     """Return each column as floats, NaN where it is empty, and the decimal mark."""
-    if delimiter == "," and decimal != ",":  # so the cells are all text
+    if delimiter == "," and decimal != ",":  # A text file, so every cell is a string.
         with suppress(ValueError):
-            return {role: _plain(column) for role, column in columns.items()}, "."
+            return {
+                role: _plain_floats(column) for role, column in columns.items()
+            }, "."
     # One string a column lets each pattern run once, and not once a cell.
     texts = {role: _join(column) for role, column in columns.items()}
     mark = decimal or _find_decimal(columns, texts, delimiter)
     values = {}
     for role, column in columns.items():
         text = texts[role]
-        if (row := _first(_UNREADABLE[mark], text)) is not None:
+        if (row := _first_row(_UNREADABLE[mark], text)) is not None:
             column.fail(row, _diagnose(text.split("\n")[row], mark, role))
-        for separator in (_OTHER[mark], " ", "'"):
+        for separator in (_OTHER_MARK[mark], " ", "'"):
             text = text.replace(separator, "")
         values[role] = _floats(text.replace(",", ".").split("\n"), column)
     return values, mark
 
 
-def _plain(column: Column) -> Array:
-    """Read cells of nothing but digits and a point, or raise a ValueError."""
+def _plain_floats(column: Column) -> Array:
+    """Read cells of nothing but digits and a point, or raise a ValueError.
+
+    This is the commonest case, and skips the patterns that other numbers need.
+    """
     cells: list[Any] = column.cells
     if "".join(cells).translate(_WITHOUT_DIGITS):
         raise ValueError("Not plain numbers.")
@@ -78,10 +84,13 @@ def _plain(column: Column) -> Array:
 
 
 def _floats(numbers: list[str], column: Column) -> Array:
-    if column.texts is column.cells and "" not in numbers:
-        return np.fromiter(map(float, numbers), float, len(numbers))
-    parsed = zip(numbers, column.cells)
-    return np.array([float(t or "nan") if isinstance(c, str) else c for t, c in parsed])
+    """Convert the cleaned texts. A number that a workbook stored is kept as it is."""
+    return np.array(
+        [
+            float(text or "nan") if isinstance(cell, str) else cell
+            for text, cell in zip(numbers, column.cells)
+        ]
+    )
 
 
 def parse_counts(
@@ -90,17 +99,26 @@ def parse_counts(
     """Do the same for numbers of units. Under "count", no cell may be empty."""
     values, mark = parse_numbers(columns, decimal, delimiter)
     for role, numbers in values.items():
-        whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
-        allowed = whole | (np.isnan(numbers) & (role != "count"))
-        columns[role].refuse(~allowed, "is not a whole number of units.")
+        check_counts(columns[role], numbers, allow_empty=role != "count")
     return values, mark
 
 
+def check_counts(column: Column, numbers: Array, allow_empty: bool = False) -> None:
+    """Refuse the first cell that is no number of units. NaN is an empty cell."""
+    is_valid = is_count(numbers)
+    if allow_empty:
+        is_valid |= np.isnan(numbers)
+    column.refuse(
+        ~is_valid, "is not a whole number of units. Check count= and decimal=."
+    )
+
+
 def _join(column: Column) -> str:
+    """Return the cells as lines of one text, in lower case and without any unit."""
     text = "\n".join(map(str.strip, column.texts))
     if text.count("\n") >= len(column.cells):  # a cell has a line break
         text = "\n".join(cell.strip().replace("\n", "?") for cell in column.texts)
-    return _without_unit(text.translate(_PLAIN).lower())
+    return _without_unit(text.translate(_TO_ASCII).lower())
 
 
 def _without_unit(text: str) -> str:
@@ -111,7 +129,7 @@ def _without_unit(text: str) -> str:
     return text
 
 
-def _first(pattern: re.Pattern[str], text: str) -> int | None:
+def _first_row(pattern: re.Pattern[str], text: str) -> int | None:
     """Return the row of the first match."""
     match = pattern.search(text)
     return text.count("\n", 0, match.start()) if match else None
@@ -121,39 +139,41 @@ def _find_decimal(
     columns: dict[str, Column], texts: dict[str, str], delimiter: str | None
 ) -> str:
     """Return the only mark that reads every cell, or refuse to choose."""
-    whole = "\n".join(texts.values())
-    if "," not in whole and ("." not in whole or delimiter == ","):
+    joined = "\n".join(texts.values())
+    if "," not in joined and ("." not in joined or delimiter == ","):
         return "."
-    point, comma = (_first(_UNREADABLE[mark], whole) for mark in ".,")
-    if point is not None and comma is not None:
-        # Neither does: the mark that gets further points at the odd cell.
-        return "." if point >= comma else ","
-    if point is not None or comma is not None:
-        if delimiter is None and re.fullmatch(r"(\d+,[01](\n|$))+", whole):
+    # The first row that each mark cannot read, or None.
+    bad_with_point = _first_row(_UNREADABLE["."], joined)
+    bad_with_comma = _first_row(_UNREADABLE[","], joined)
+    if bad_with_point is not None and bad_with_comma is not None:
+        # The mark that gets further gives the error that cites the odd cell.
+        return "." if bad_with_point >= bad_with_comma else ","
+    if bad_with_point is not None or bad_with_comma is not None:
+        if delimiter is None and re.fullmatch(r"(\d+,[01](\n|$))+", joined):
             next(iter(columns.values())).fail(
                 0,
                 "may be one number, or a time and a status. Give decimal=',', or "
                 "name both columns in the header.",
             )
-        return "." if point is None else ","
+        return "." if bad_with_point is None else ","
 
+    # Both marks read every cell. If only counts have a mark, it separates thousands,
+    # as in 1,250, unless every count could be a whole number with decimals, as 1,000.
     marked = [role for role, text in texts.items() if re.search("[.,]", text)]
-    counts = "\n".join(texts[role] for role in marked).split()
-    # Counts are whole, so 1,250 has a separator. Only 1,000 throughout may not.
-    if set(marked).isdisjoint(AGE_ROLES) and not all(
-        n[-4:] in (".000", ",000") for n in counts
-    ):
-        return "." if "," in whole else ","
+    if not any(role in AGE_ROLES for role in marked):
+        counts = "\n".join(texts[role] for role in marked).split()
+        if not all(count.endswith((".000", ",000")) for count in counts):
+            return "." if "," in joined else ","
     role = marked[0]
     columns[role].fail(
-        _first(re.compile("[.,]"), texts[role]) or 0,
+        _first_row(re.compile("[.,]"), texts[role]) or 0,
         "may have a decimal mark or a thousands separator. Give the decimal mark "
         "with decimal='.' or decimal=','.",
     )
 
 
 def _diagnose(text: str, mark: str, role: str) -> str:
-    if not _UNREADABLE[_OTHER[mark]].match(text):
+    if not _UNREADABLE[_OTHER_MARK[mark]].match(text):
         return (
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."

@@ -28,9 +28,11 @@ class Table:
 
     def without(self, rows: set[int]) -> "Table":
         """Return the table with these rows skipped."""
+        if not rows:
+            return self
         kept = [row for row in range(len(self.lines)) if row not in rows]
-        if not rows or min(rows) == len(kept):  # which keeps a long table's fast form
-            return self.first_rows(len(kept)) if rows else self
+        if min(rows) == len(kept):  # Only last rows go, so `LongRows` can be kept.
+            return self.first_rows(len(kept))
         return replace(
             self,
             rows=[self.rows[row] for row in kept],

@@ -14,9 +14,11 @@ END_ROLES = "failure", "removed", "end"  # of a table of dates
 
 
 def _words(text: str) -> frozenset[str]:
+    """Split at spaces. An underscore stands for a space within a phrase."""
     return frozenset(word.replace("_", " ") for word in text.split())
 
 
+# What a cell of a status column may say.
 FAILED = _words("f fail failed failure event dead died death broken exact uncensored")
 RUNNING = _words("alive running still_running working in_service operating ok")
 SURVIVED = RUNNING | _words(
@@ -24,7 +26,7 @@ SURVIVED = RUNNING | _words(
     "unfailed not_failed no_failure pass passed runout run_out"
 )
 # Failures whose time is not exact, so that they need a lower and an upper column.
-BRACKETED = _words("left left_censored interval interval_censored")
+INEXACT = _words("left left_censored interval interval_censored")
 FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
     _words("0 false no n falsch faux"), False
 )
@@ -42,6 +44,7 @@ UNITS = _words(
 _TIME = UNITS | _words(
     "t time times life lifetime lifetimes age duration ttf mileage distance zeit"
 )
+# Words that may stand beside a word for a time, as in "operating hours to failure".
 _QUALIFIERS = _words(
     "to in of at or on s sec min d mi failure fail failed event survival operating "
     "operation service run running test elapsed observed hundred thousand million "
@@ -54,13 +57,13 @@ _BOUNDS = {
 }
 
 # Conventions differ on what 1 means under these names, so only words are read.
-UNSIGNED = _words(
+AMBIGUOUS_STATUS_NAMES = _words(
     "state outcome result condition censor cens censoring censoring_indicator "
     "censoring_type censor_code f_s f_or_s state_f_or_s"
 )
 FAILURE_MODES = _words("failure_mode mode failure_cause cause cause_of_failure")
 _NAMES = {
-    "status": UNSIGNED
+    "status": AMBIGUOUS_STATUS_NAMES
     | _words("status event failed failure fail is_failed dead died death delta"),
     "censored": _words(
         "censored is_censored right_censored suspended suspension survived"
@@ -101,7 +104,7 @@ UNIT_LIKE = _words(
 )
 DATE_FORMAT = re.compile(r"[ymdtj]{1,4}( [ymdtj]{1,4}){1,2}( hh mm( ss)?)?|yyyymmdd")
 
-# Names that are not sure enough to use, and too telling to pass over.
+# Names that are not sure enough to use, and too suggestive to pass over.
 STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
 COUNT_LIKE = re.compile(
     r"^(n|no|num|number) \w|^(num|number|units|weights?|failures|deaths)$"
@@ -132,6 +135,7 @@ def role_of(name: str) -> str | None:
     for role, names in _NAMES.items():
         if key in names:
             return role
+    # Any other usual name is made of words for a time, qualifiers, and perhaps a bound.
     words = set(key.split())
     rest = words - _TIME - _QUALIFIERS
     if key == "to" or (key.startswith("to ") and not rest):
@@ -150,7 +154,7 @@ def interval_end_of(name: str) -> str | None:
 
 
 def is_shipment(names: list[str]) -> bool | None:
-    """Tell by the first header that says whether ages count from before any use."""
+    """Tell whether ages count from before use began, or None if no header says."""
     for name in map(plain, names):
         if _BEFORE_USE.search(name) or _IN_USE.search(name):
             return _BEFORE_USE.search(name) is not None

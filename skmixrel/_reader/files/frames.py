@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
@@ -10,14 +10,26 @@ from skmixrel._reader.cells.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import SUMMARIES, plain
 
+_LONG_INTEGER = 10**15  # from here on, a float may lose digits of a serial number
 
-def is_frame(source: Any) -> bool:
+
+class DataFrame(Protocol):
+    """A pandas, polars or Arrow table."""
+
+    @property
+    def columns(self) -> object: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+def is_frame(source: object) -> TypeGuard[DataFrame]:
     """Tell a pandas, polars or Arrow table, without importing any of them."""
     # On the class, since a lazy frame computes or warns when it is asked.
     return hasattr(type(source), "columns")
 
 
-def read_frame(frame: Any) -> Table:
+def read_frame(frame: DataFrame) -> Table:
     """Return every row. As in a file, the names are line 1."""
     if hasattr(type(frame), "compute") or hasattr(type(frame), "collect"):
         raise ValueError(
@@ -27,12 +39,17 @@ def read_frame(frame: Any) -> Table:
     n_rows, n_columns = frame.shape
     check_size(n_columns, MAX_COLUMNS, "columns")
     check_size(n_rows * n_columns, MAX_CELLS, "cells")
-    if not n_rows * n_columns:
+    if n_rows == 0 or n_columns == 0:
         raise ValueError("The data frame is empty.")
     names, columns = _columns(frame)
     cells = [list(map(_cell, column)) for column in columns]
     rows = list(map(list, zip(*cells)))
-    return Table(list(map(_name, names)), rows, list(range(2, n_rows + 2)), [])
+    return Table(
+        header=list(map(_name, names)),
+        rows=rows,
+        lines=list(range(2, n_rows + 2)),
+        skipped_lines=[],
+    )
 
 
 def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
@@ -57,18 +74,18 @@ def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
     ]
 
 
-def _name(name: Any) -> str:
+def _name(name: object) -> str:
     levels = name if isinstance(name, tuple) else (name,)
     return label(" ".join(map(str, levels)))
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: object) -> Cell:
     if value is None:
         return ""
     if isinstance(value, str | bool | np.bool_ | np.timedelta64):
         return str(value)
-    if isinstance(value, Integral) and abs(int(value)) >= 10**15:
-        return str(value)  # A serial number keeps all its digits.
+    if isinstance(value, Integral) and abs(int(value)) >= _LONG_INTEGER:
+        return str(value)
     if isinstance(value, Real | Decimal):
         number = float(value)
         return "" if np.isnan(number) else number

@@ -13,11 +13,12 @@ from typing import Any
 
 from skmixrel._reader.cells.grid import MAX_CELL_LENGTH, code, is_number
 from skmixrel._reader.cells.vocabulary import MISSING, UNITS, role_of
-from skmixrel._reader.meaning.header import SEARCHED_ROWS
+from skmixrel._reader.meaning.header import SEARCHED_COLUMNS, SEARCHED_ROWS
 
+# Cells with line breaks that are examined in a row. Each costs a pass over the row.
 _MOST_BROKEN_CELLS = 20
 _CODE_FENCE = re.compile(r"```\w*")
-_NO_GAPS = ("time", "status", "censored", "count")
+_ROLES_WITHOUT_GAPS = ("time", "status", "censored", "count")
 _NO_NUMBER = MISSING | {"inf", "∞"}
 _WITH_UNIT = re.compile(rf"\s*\d[\d.,]* ?({'|'.join(sorted(UNITS))})\s*", re.IGNORECASE)
 
@@ -39,31 +40,45 @@ def records(text: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
         first = start
         rest = map(lines.__getitem__, range(first, len(lines)))
         reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
-        mended = None
-        # After a ditto mark the reader has gone too far, and is started again.
-        while start < len(lines) and not mended:
+        while start < len(lines):
             try:
                 row = next(reader)
             except csv.Error:  # The only one is a cell past the module's limit.
                 row = None
             end = first + reader.line_num
+            dittoed = None
             if row is None or '"' in lines[start]:
-                mended = _mend(row, lines[start:end], earlier, delimiter, start + 1)
-            row = mended or row or []
+                dittoed = _check_quotes(
+                    row, lines[start:end], earlier, delimiter, line_number=start + 1
+                )
+            row = dittoed or row or []
             is_fence = len(row) == 1 and _CODE_FENCE.fullmatch(row[0])
             if "".join(row).strip() and not is_fence:
                 yield start + 1, row
                 earlier.row = row
-                if start < SEARCHED_ROWS and len(row) > 1 and not earlier.filled:
-                    roles = enumerate(map(role_of, row[:SEARCHED_ROWS]))
-                    earlier.filled = {i for i, role in roles if role in _NO_GAPS}
-            start = start + 1 if mended else end
+                may_be_header = start < SEARCHED_ROWS and len(row) > 1
+                if may_be_header and not earlier.filled:
+                    roles = enumerate(map(role_of, row[:SEARCHED_COLUMNS]))
+                    earlier.filled = {i for i, r in roles if r in _ROLES_WITHOUT_GAPS}
+            if dittoed:
+                # The reader took the ditto mark for a quote and read on: restart it.
+                start += 1
+                break
+            start = end
 
 
-def _mend(
-    row: list[str] | None, lines: list[str], earlier: _Earlier, delimiter: str, at: int
+def _check_quotes(
+    row: list[str] | None,
+    lines: list[str],
+    earlier: _Earlier,
+    delimiter: str,
+    line_number: int,
 ) -> list[str] | None:
-    """Return the first line's row if it has ditto marks, or None if all is well."""
+    """Examine the lines that the csv module read as ``row``, or failed on if None.
+
+    Return None if the row is right, or the first line's true row if its quotation
+    marks are ditto marks. Raise an error if one is a stray mark.
+    """
     above = earlier.row
     runs_on = row is None or len(lines) > 1 or row[-1].endswith("\n")
     if row is not None and not runs_on and len(row) == len(above):
@@ -79,7 +94,7 @@ def _mend(
     else:
         return None
     raise ValueError(
-        f"Line {at} cannot be split into cells: {problem}. Look for a stray "
+        f"Line {line_number} cannot be split into cells: {problem}. Look for a stray "
         "quotation mark, or give delimiter=."
     )
 
@@ -105,47 +120,51 @@ def _with_dittos(line: str, above: list[str], delimiter: str) -> list[str] | Non
     # At the end of a line, a lone mark may as well open a remark.
     if '"' not in cells[:-1] or cells.count('"') != line.count('"'):
         return None
-    if len(cells) != len(above) or not _has_numbers(cells, _numeric_places(above)):
+    if len(cells) != len(above) or not _has_numbers(cells, _numeric_columns(above)):
         return None
     return [upper if cell == '"' else cell for cell, upper in zip(cells, above)]
 
 
 def _swallows_rows(row: list[str], earlier: _Earlier, delimiter: str) -> bool:
     """Tell two stray marks from a remark that has a line break."""
-    own, above = _numeric_places(row), _numeric_places(earlier.row[: 2 * len(row)])
+    numeric_here = _numeric_columns(row)
+    # A far wider row above is cut short, to bound the work on each row.
+    numeric_above = _numeric_columns(earlier.row[: 2 * len(row)])
 
-    def is_row(cells: list[str], places: list[int]) -> bool:
-        needed = earlier.filled.intersection(places)
-        return _has_numbers(cells, places) and all(cells[i].strip() for i in needed)
+    def is_row(cells: list[str], columns: list[int]) -> bool:
+        needed = earlier.filled.intersection(columns)
+        return _has_numbers(cells, columns) and all(cells[i].strip() for i in needed)
 
     broken = (index for index, cell in enumerate(row) if "\n" in cell)
     for index in islice(broken, _MOST_BROKEN_CELLS):
+        # Split the lines as if this cell's quotation marks were not there.
         inner = [line.split(delimiter) for line in row[index].split("\n")]
         first = row[:index] + inner[0]
         later = [*inner[1:-1], inner[-1] + row[index + 1 :]]
         widths = (len(row), len(earlier.row), max(len(first), len(row)))
-        whole = [cells for cells in later if len(cells) in widths]
-        for places in (own, above) if any(map(_numeric_places, inner)) else ():
-            if is_row(first, places) and any(is_row(cells, places) for cells in whole):
-                return True
+        complete = [cells for cells in later if len(cells) in widths]
+        if any(map(_numeric_columns, inner)):
+            for columns in (numeric_here, numeric_above):
+                if is_row(first, columns) and any(is_row(c, columns) for c in complete):
+                    return True
         # Above the data there are no numbers to compare, but the header has names.
-        is_header = not (above or _numeric_places(first)) and len(first) > 1
-        if is_header and (not own or any(map(role_of, first))):
+        is_header = not (numeric_above or _numeric_columns(first)) and len(first) > 1
+        if is_header and (not numeric_here or any(map(role_of, first))):
             below = (cells for cells in later if len(cells) >= len(first))
-            if any(map(_numeric_places, below)):
+            if any(map(_numeric_columns, below)):
                 return True
     return False
 
 
-def _numeric_places(row: list[str]) -> list[int]:
+def _numeric_columns(row: list[str]) -> list[int]:
     return [index for index, cell in enumerate(row) if _is_quantity(cell)]
 
 
-def _has_numbers(cells: list[str], places: list[int]) -> bool:
+def _has_numbers(cells: list[str], columns: list[int]) -> bool:
     """Tell whether a line has numbers, or gaps, where a row has its numbers."""
-    if not places or places[-1] >= len(cells):
+    if not columns or columns[-1] >= len(cells):
         return False
-    found = [cells[index] for index in places]
+    found = [cells[index] for index in columns]
     return any(map(_is_quantity, found)) and all(
         re.search(r"\d", cell) or code(cell) in _NO_NUMBER for cell in found
     )

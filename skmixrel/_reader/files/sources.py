@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection
-from typing import Any
+from typing import IO, Any
 
 from skmixrel._reader.cells.grid import MAX_BYTES, Grid, check_size
 from skmixrel._reader.cells.table import Table
@@ -11,9 +11,12 @@ from skmixrel._reader.files.frames import is_frame, read_frame
 from skmixrel._reader.files.workbooks import is_workbook, read_workbook
 from skmixrel._reader.meaning.header import split_header
 
+_ZIP = "PK\x03\x04"  # how a workbook starts, if it was opened as text
+_CHUNK_BYTES = 2**20  # few calls, and yet a file past the limit is refused early
+
 
 def read_table(
-    source: Any,
+    source: object,
     named: Collection[str],
     *,
     decimal: str | None,
@@ -57,7 +60,7 @@ def _content(source: Any) -> bytes | str:
         content = _rest_of(source)
     except UnicodeError:
         content = None
-    if content is None or (isinstance(content, str) and content[:4] == "PK\x03\x04"):
+    if content is None or (isinstance(content, str) and content.startswith(_ZIP)):
         raise ValueError(
             "The file is not text in the encoding that it was opened with. Open it "
             "with mode 'rb'."
@@ -65,11 +68,12 @@ def _content(source: Any) -> bytes | str:
     return content
 
 
-def _rest_of(file: Any) -> bytes | str:
+def _rest_of(file: IO[Any]) -> bytes | str:
     """Read to the end, which a pipe may take many calls to reach."""
     chunks, size = [], 0
-    while chunk := file.read(2**20):
+    while chunk := file.read(_CHUNK_BYTES):
         chunks.append(chunk)
         size += len(chunk)
         check_size(size, MAX_BYTES, "bytes")
-    return ("" if chunks and isinstance(chunks[0], str) else b"").join(chunks)
+    is_text = bool(chunks) and isinstance(chunks[0], str)
+    return "".join(chunks) if is_text else b"".join(chunks)

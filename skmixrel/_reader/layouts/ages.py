@@ -11,32 +11,24 @@ from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
 from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.result import ParsedTable
-from skmixrel._reader.layouts.rows import build_lifetimes
+from skmixrel._reader.layouts.rows import build_lifetimes, check_table
 from skmixrel._reader.meaning import doubts, overlooked
-from skmixrel._reader.meaning.columns import (
-    ReaderOptions,
-    advice_on_dates,
-    unused_columns,
-)
+from skmixrel._reader.meaning.columns import ReaderOptions, advice_on_dates
 from skmixrel._reader.meaning.totals import check_subtotals, without_summaries
 
 
 def read_ages(
-    grid: Grid, whole: Table, roles: dict[str, int], options: ReaderOptions
+    grid: Grid, full_table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> ParsedTable:
     choices = options.choices
     for name in ("as_of", "unit", "day_first"):
         if getattr(options, name) is not None:
             raise ValueError(
                 f"{name}= is for dates, and this table was read by its column of ages. "
-                f"Leave it out.{advice_on_dates(whole)}"
+                f"Leave it out.{advice_on_dates(full_table)}"
             )
-    table = without_summaries(whole, roles, options.decimal, grid.delimiter)
-    unused = unused_columns(table, roles)
-    doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, roles)
-    possible_counts = overlooked.possible_counts(roles, unused, choices)
-    overlooked.check_count_by_name(table, possible_counts)
+    table = without_summaries(full_table, roles, options.decimal, grid.delimiter)
+    unused, possible_counts = check_table(grid, table, roles, choices)
 
     columns = {role: table.column(index) for role, index in roles.items()}
     values, decimal = parse_numbers(
@@ -50,27 +42,40 @@ def read_ages(
         _check_all_have_ages(table, columns["time"], values["time"])
     if "status" in columns and options.failure_codes is None:
         overlooked.refuse_dates_as_status(table, columns["status"])
-    named = bool(choices["status"] or choices["censored"])
-    flags = read_status(columns, named, options.failure_codes, grid)
-    data = build_lifetimes(columns, values, flags)
+    status = read_status(columns, options.names_status, options.failure_codes, grid)
+    data = build_lifetimes(columns, values, status)
     weights, rows = values.get("count", np.ones(len(data))), np.arange(len(data))
     if "inspected" in roles:
         data, weights, rows = split_inspections(columns, values, data)
-    elif flags is None and "upper" not in roles:
+    elif status is None and "upper" not in roles:
         if choices["status"] is None:
-            mode = roles.get("target") if choices["target"] is None else None
-            if mode is not None and plain(table.name(mode)) not in FAILURE_MODES:
-                mode = None
-            overlooked.check_status(table, unused, mode)
+            overlooked.check_status(table, unused, _mode_column(table, roles, options))
         doubts.check_unlabelled_sum(table, data["lower"])
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
         overlooked.check_count_by_values(table, possible_counts, data, rows)
     if options.rounded is not None:
         data = lifetimes(data, rounded=options.rounded, step=options.step)
-    layout = "inspections" if "inspected" in roles else "ages"
-    running = data["upper"] == np.inf
-    return ParsedTable(layout, table, roles, data, weights, rows, running, decimal)
+    return ParsedTable(
+        layout="inspections" if "inspected" in roles else "ages",
+        table=table,
+        roles=roles,
+        data=data,
+        weights=weights,
+        rows=rows,
+        in_service=data["upper"] == np.inf,
+        decimal=decimal,
+    )
+
+
+def _mode_column(
+    table: Table, roles: dict[str, int], options: ReaderOptions
+) -> int | None:
+    """Return the target, if it was found by a name such as "failure mode"."""
+    if "target" not in roles or options.choices["target"] is not None:
+        return None
+    index = roles["target"]
+    return index if plain(table.name(index)) in FAILURE_MODES else None
 
 
 def _check_all_have_ages(table: Table, column: Column, times: Array) -> None:

@@ -26,7 +26,7 @@ _HEAD_START = {"up": 0.0, "exact": 0.0, "nearest": 0.5, "down": 1.0}
 
 def read_chart(
     grid: Grid,
-    whole: Table,
+    full_table: Table,
     roles: dict[str, int],
     periods: Periods,
     options: ReaderOptions,
@@ -35,11 +35,11 @@ def read_chart(
         raise ValueError("A warranty chart takes neither step= nor failure_codes=.")
     rounded, unit = options.rounded or "up", options.unit or "months"
     check_option("unit", unit, tuple(DAYS))
-    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
-    every = roles | {f"month {index}": index for index in periods.indices}
-    unused = unused_columns(table, every)
+    table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
+    used = roles | {f"month {index}": index for index in periods.indices}
+    unused = unused_columns(table, used)
     doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, every)
+    doubts.check_formulas(grid, table, used)
 
     names = [table.header[index] for index in periods.indices]
     header = Column("the header", [*names], [table.header_line] * len(names))
@@ -47,19 +47,35 @@ def read_chart(
     counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
     ships_at_end = _HEAD_START[rounded] == 0
     timetable = read_timetable(
-        periods.kind, header, start, cells, options.day_first, ships_at_end
+        periods.kind,
+        header=header,
+        start=start,
+        returns=cells,
+        day_first=options.day_first,
+        ships_at_end=ships_at_end,
     )
     for index, returns, ages in zip(periods.indices, cells.T, timetable.ages.T):
         table.column(index).refuse(
             (returns > 0) & (ages < 0), "is before the shipment."
         )
-    overlooked.check_chart(table, unused, periods.indices, cells, start is not None)
+    overlooked.check_chart(
+        table,
+        unused,
+        months=periods.indices,
+        returns=cells,
+        has_start=start is not None,
+    )
     last, last_recorded = _last_months(header, timetable, cells, options)
 
     order = np.argsort(timetable.months[0])
     timetable = replace(timetable, months=timetable.months[:, order])
     chart = _Chart(
-        timetable, counts, np.nan_to_num(cells[:, order]), last, rounded, unit
+        timetable=timetable,
+        counts=counts,
+        returns=np.nan_to_num(cells[:, order]),
+        last=last,
+        rounded=rounded,
+        unit=unit,
     )
     data, weights, rows, in_service = chart.lifetimes()
     shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
@@ -108,7 +124,7 @@ class _Chart:
         """Return lifetimes, their counts, their rows, and which are in service."""
         shipped, ages = self.timetable.shipped, self.timetable.ages
         head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
-        if not head_start and self.returns[ages == 0].any():
+        if head_start == 0 and self.returns[ages == 0].any():
             warn(
                 "Returns in the month of shipment were read as dead on arrival, since "
                 f"rounded={self.rounded!r} takes units to ship at its end. Give "
@@ -120,21 +136,21 @@ class _Chart:
 
         # Each shipment has its returns of each month, and then its survivors. Columns
         # of ages lose sight of a shipment once it is older than the last of them.
-        known = self.returns * (self.timetable.months <= self.last)
+        known = np.where(self.timetable.months <= self.last, self.returns, 0.0)
         last_seen = np.minimum(self.last, self.timetable.months[:, -1])
         weights = np.column_stack([known, self.counts - known.sum(axis=1)])
         times = np.column_stack([ages, last_seen - shipped + head_start])
-        rows, places = np.nonzero((weights > 0) & has_shipped[:, None])
-        failed = places < known.shape[1]
+        rows, columns = np.nonzero((weights > 0) & has_shipped[:, None])
+        failed = columns < known.shape[1]
         data = lifetimes(
-            self.month * times[rows, places],
+            self.month * times[rows, columns],
             event=failed,
             rounded=self.rounded,
             step=None if self.rounded == "exact" else self.month,
         )
         in_service = ~failed & (last_seen == self.last)[rows]
         data = marked_out_of_service(data, ~failed & ~in_service)
-        return data, weights[rows, places], rows, in_service
+        return data, weights[rows, columns], rows, in_service
 
     def later(self, last_recorded: int, rows: Array) -> Later | None:
         """Return what came back after the as-of month, if anything did."""
@@ -185,7 +201,7 @@ def _last_months(
     has_entries = timetable.by_age and not is_empty.all()
     recorded = int(months[~is_empty].max() if has_entries else months.max())
     if options.as_of is None:
-        _check_end_is_plain(header, timetable, cells, recorded)
+        _check_end_is_clear(header, timetable, cells, recorded)
         return recorded, recorded
     if not timetable.has_years:
         raise ValueError(
@@ -193,10 +209,10 @@ def _last_months(
             "months as in 2024-01."
         )
     as_of = parse_as_of(options.as_of, timetable.day_first)
-    # A month counts once its last day has come.
-    last = int(
-        month_numbers(as_of.next_day()) - 1 if as_of.has_day else month_numbers(as_of)
-    )
+    if as_of.has_day:  # A month counts once its last day has come.
+        last = int(month_numbers(as_of.next_day())) - 1
+    else:
+        last = int(month_numbers(as_of))
     if last > recorded and not timetable.by_age:
         header.fail(
             int(months[0].argmax()),
@@ -210,7 +226,7 @@ def _last_months(
     return last, recorded
 
 
-def _check_end_is_plain(
+def _check_end_is_clear(
     header: Column, timetable: Timetable, cells: Array, recorded: int
 ) -> None:
     """Look for months to come that pass for months without returns, or the reverse."""

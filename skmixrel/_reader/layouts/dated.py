@@ -22,8 +22,9 @@ from skmixrel._reader.cells.status import read_status
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import END_ROLES, RUNNING, is_shipment, plain
 from skmixrel._reader.layouts.result import ParsedTable
-from skmixrel._reader.meaning import doubts, overlooked
-from skmixrel._reader.meaning.columns import ReaderOptions, unused_columns
+from skmixrel._reader.layouts.rows import check_table
+from skmixrel._reader.meaning import overlooked
+from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.totals import without_undated_totals
 
 _RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
@@ -34,14 +35,10 @@ _NOT_SEEN_SINCE = (
 
 
 def read_dated(
-    grid: Grid, whole: Table, roles: dict[str, int], options: ReaderOptions
+    grid: Grid, full_table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> ParsedTable:
-    table = without_undated_totals(whole, roles, options.decimal, grid.delimiter)
-    unused = unused_columns(table, roles)
-    doubts.check_shape(grid, table, roles)
-    doubts.check_formulas(grid, table, roles)
-    possible_counts = overlooked.possible_counts(roles, unused, options.choices)
-    overlooked.check_count_by_name(table, possible_counts)
+    table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
+    unused, possible_counts = check_table(grid, table, roles, options.choices)
     columns = {role: table.column(index) for role, index in roles.items()}
     counts, decimal = np.ones(len(table.rows)), options.decimal or "."
     if "count" in roles:
@@ -59,6 +56,8 @@ def read_dated(
     if "removed" not in roles:
         overlooked.check_removals(table, unused, failed, in_service)
     later = histories.later(counts)
+    if later is not None:
+        later = replace(later, removal_age=later.removal_age[rows])
     facts |= {
         "from_shipment": bool(is_shipment([columns["start"].name])),
         "n_not_started": int(counts @ ~histories.is_known),
@@ -73,7 +72,7 @@ def read_dated(
         rows=rows,
         in_service=in_service[rows],
         decimal=decimal,
-        later=later and replace(later, removal_age=later.removal_age[rows]),
+        later=later,
         facts=facts,
     )
 
@@ -83,7 +82,7 @@ def _read_histories(
     status: tuple[Array, Array] | None,
     options: ReaderOptions,
 ) -> tuple[Histories, Array, dict[str, Any]]:
-    """Return them, which units are in service, and how the dates were read."""
+    """Return the histories, which units are in service, and how dates were read."""
     ends = [role for role in END_ROLES if role in columns]
     cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
     blame = Blame(lambda name, row: cited[name].cite(row))
@@ -93,8 +92,8 @@ def _read_histories(
     placeholders = find_placeholders(dates, blame)
     dates = {role: dates[role].without(placeholders[role]) for role in dates}
 
-    failed, left = _failures_and_others(ends, dates, columns, status)
-    events = {"start": dates["start"], "failed": failed, "removed": left}
+    failed, last_seen = _failures_and_others(ends, dates, columns, status)
+    events = {"start": dates["start"], "failed": failed, "removed": last_seen}
     if options.as_of is None:
         as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
     else:
@@ -107,9 +106,9 @@ def _read_histories(
     warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
     in_service = histories.in_service
     if ends[-1] == "end":
-        in_service = in_service | _seen_running(histories, left, as_of, columns)
+        in_service = in_service | _seen_running(histories, last_seen, as_of, columns)
         if "last" in plain(columns["end"].name):
-            is_recent = ~in_service & (left.local >= as_of.local - _RECENT)
+            is_recent = ~in_service & (last_seen.local >= as_of.local - _RECENT)
             blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
     facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
     return histories, in_service, facts
@@ -122,12 +121,11 @@ def _status(
     unused: list[int],
     options: ReaderOptions,
 ) -> tuple[Array, Array] | None:
-    """Read any status. Without one, an end that is not named a failure may be none."""
+    """Read any status. Without one, warn if the ends need not be failures."""
     choices = options.choices
-    named = bool(choices["status"] or choices["censored"])
-    status = read_status(columns, named, options.failure_codes, grid)
+    status = read_status(columns, options.names_status, options.failure_codes, grid)
     if status is None and "failure" not in columns and choices["status"] is None:
-        overlooked.check_status(table, unused, None, warns=False)
+        overlooked.check_status(table, unused, mode_column=None, warns=False)
         if not choices["end"]:
             end = columns.get("removed") or columns["end"]
             warn(
@@ -150,8 +148,8 @@ def _last_end(events: dict[str, Dates], column: Column, placeholders: Array) -> 
         running & placeholders, f"is not a date but a placeholder. It {problem}"
     )
     column.refuse(running, problem)
-    last = distinct(*(own.instants for own in ends))[-1]
-    holder = next(own for own in ends if (own.instants == last).any())
+    last = distinct(*(dates.instants for dates in ends))[-1]
+    holder = next(dates for dates in ends if (dates.instants == last).any())
     return replace(holder.take(np.argmax(holder.instants == last)), precision="clock")
 
 
@@ -165,7 +163,7 @@ def _failures_and_others(
     first, last = dates[ends[0]], dates[ends[-1]]
     has_failed = first.known
     if status is not None:
-        has_failed = status[0]
+        has_failed, _ = status
         columns[ends[0]].refuse(
             has_failed & ~first.known, "needs a date, since the status is a failure."
         )

@@ -6,6 +6,7 @@ from skmixrel._common import Array, warn
 from skmixrel._reader.cells.grid import Column
 
 _REWRITE = "write the failures and survivors under lower, upper and count"
+_FEWEST_FALLING_ROWS = 5  # Fewer numbers inspected often fall steadily by chance.
 
 
 def split_inspections(
@@ -19,6 +20,7 @@ def split_inspections(
     columns["failed"].refuse(failed > inspected, "is more than the number inspected.")
     _check_units_differ(columns["inspected"], ages["lower"], inspected, failed)
 
+    # Each row becomes two: its failures, before its age, and then its survivors.
     rows = np.repeat(np.arange(len(ages)), 2)
     data = ages[rows]
     data["lower"][::2] = 0
@@ -46,7 +48,7 @@ def _check_units_differ(
             "is the number that passed the inspection before, and so on down. If the "
             f"same units were inspected again, they would count twice: {_REWRITE}.",
         )
-    if len(ages) > 4 and (following <= passed).all():
+    if len(ages) >= _FEWEST_FALLING_ROWS and (following <= passed).all():
         warn(
             f"Each row of {column.name!r} was read as different units, each inspected "
             f"once. If they are the survivors of the row before, {_REWRITE}."

@@ -21,7 +21,9 @@ class ParsedTable:
     rows : ndarray of int
         The table's row of each lifetime.
     facts : dict
-        More for the result's ``source``.
+        Further entries for the result's ``source``.
+    unused : list of int or None
+        The unused columns, if they are not simply those without a role.
     """
 
     layout: str

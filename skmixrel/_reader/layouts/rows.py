@@ -1,10 +1,29 @@
-"""Turning parsed columns into lifetimes, with errors that name the file's lines."""
+"""Checking a table's rows and making lifetimes, with errors that name their lines."""
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
-from skmixrel._reader.cells.grid import Column
+from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.numbers import check_counts
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.meaning import doubts, overlooked
+from skmixrel._reader.meaning.columns import Choice, unused_columns
+
+
+def check_table(
+    grid: Grid, table: Table, roles: dict[str, int], choices: dict[str, Choice]
+) -> tuple[list[int], list[int]]:
+    """Make the checks that tables of ages and of dates need before they are parsed.
+
+    Return the unused columns, and the columns that may yet turn out to be counts.
+    """
+    unused = unused_columns(table, roles)
+    doubts.check_shape(grid, table, roles)
+    doubts.check_formulas(grid, table, roles)
+    possible_counts = overlooked.possible_counts(roles, unused, choices)
+    overlooked.check_count_by_name(table, possible_counts)
+    return unused, possible_counts
 
 
 def build_lifetimes(
@@ -23,10 +42,7 @@ def build_lifetimes(
                 missing &= ~np.isfinite(values["upper"])
             columns[role].refuse(missing, "needs a number. Fill it in.")
         if role in ("count", "inspected", "failed"):
-            columns[role].refuse(
-                numbers % 1 != 0,
-                "is not a whole number of units. Check count= and decimal=.",
-            )
+            check_counts(columns[role], numbers)
 
     lower = upper = np.nan_to_num(values[start])
     if "upper" in values:
@@ -34,7 +50,8 @@ def build_lifetimes(
         columns["upper"].refuse(upper < lower, "is below the interval's lower end.")
     if status is not None:
         column = columns["status" if "status" in columns else "censored"]
-        upper = _censor(column, lower, upper, *status)
+        failed, inexact = status
+        upper = _censor(column, lower, upper, failed=failed, inexact=inexact)
 
     entry = values.get("entry")
     if entry is not None:

@@ -75,7 +75,13 @@ def read_timetable(
             ~dates["start"].known | is_placeholder, "needs the month of the shipment."
         )
     if kind == "numbers":
-        found = _of_numbers(header, start, dates.get("start"), returns, ships_at_end)
+        found = _of_numbers(
+            header,
+            start,
+            dates=dates.get("start"),
+            returns=returns,
+            ships_at_end=ships_at_end,
+        )
     else:
         found = _of_calendar(header, start, dates, returns)
     return replace(found, day_first=day_first)
@@ -94,10 +100,11 @@ def _of_calendar(
         earliest = month_numbers(dates["start"]).min() if "start" in dates else 0
         months = _counted_on(header, _named_months(header), earliest)
     _check_consecutive(header, months)
-    first = months.min()
+    first, has_years = months.min(), bool(dates)
+    cell_months = np.broadcast_to(months, returns.shape)
     if start is None:
         shipped = first - 1 + _order_of_rows(returns[:, months.argsort()])
-        return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
+        return Timetable(shipped, cell_months, has_years)
     if "start" in dates:
         shipped = month_numbers(dates["start"])
         is_early = shipped < first - 1
@@ -107,9 +114,9 @@ def _of_calendar(
             shipped = _next_such_month(names, first - 1)
         else:
             shipped = _counted_on(start, names, first - 1)
-        is_early = shipped > months.max()  # or later, which a name cannot show
+        is_early = shipped > months.max()  # A name that seems late is a year earlier.
     start.refuse(is_early, _TOO_EARLY)
-    return Timetable(shipped, np.broadcast_to(months, returns.shape), bool(dates))
+    return Timetable(shipped, cell_months, has_years)
 
 
 def _of_numbers(
@@ -119,15 +126,17 @@ def _of_numbers(
     returns: Array,
     ships_at_end: bool,
 ) -> Timetable:
-    numbers, beside = _numbered(header)
+    numbers, heading_words = _numbered(header)
     _check_consecutive(header, numbers)
     in_order, first = returns[:, numbers.argsort()], numbers.min()
     if start is None:
         shipped = _order_of_rows(in_order)
     else:
-        shipped = _shipment_months(start, dates, bool(beside & words.MONTH_WORDS))
+        shipped = _shipment_months(
+            start, dates, bool(heading_words & words.MONTH_WORDS)
+        )
     has_years = dates is not None
-    if beside & words.AGE_WORDS or (first <= 1 and _are_ages(in_order, shipped)):
+    if heading_words & words.AGE_WORDS or (first <= 1 and _are_ages(in_order, shipped)):
         if first > 1:
             header.fail(
                 int(numbers.argmin()), "is the first age, which must be 0 or 1."
@@ -190,9 +199,8 @@ def _order_of_rows(returns: Array) -> Array:
     for is_blank in (np.isnan(returns), ~(returns > 0)):
         n_blank = is_blank.sum(axis=1)
         at_left = np.arange(returns.shape[1]) < n_blank[:, None]
-        is_triangle = (is_blank == at_left).all() or (
-            is_blank == at_left[:, ::-1]
-        ).all()
+        at_right = at_left[:, ::-1]
+        is_triangle = (is_blank == at_left).all() or (is_blank == at_right).all()
         if is_triangle and (np.sort(n_blank) == rows).all():
             return n_blank
     return rows
@@ -222,7 +230,7 @@ def _next_such_month(names: Array, earliest: int) -> Array:
 
 
 def _as_one_run(names: Array) -> Array | None:
-    """Return distinct months that follow each other, in any order, and else None."""
+    """Number the months if, in some order, they are consecutive; else return None."""
     firsts = np.setdiff1d(names, (names + 1) % 12)
     if len(firsts) != 1 or len(np.unique(names)) < len(names):
         return None
@@ -230,7 +238,7 @@ def _as_one_run(names: Array) -> Array | None:
 
 
 def _counted_on(column: Column, names: Array, earliest: int) -> Array:
-    """Count on through the years, which takes the months in order, either way round."""
+    """Number months across the years. They must be in rising or falling order."""
     is_falling = len(names) > 1 and (np.diff(names) % 12 == 11).all()
     if is_falling:
         return _counted_on(column, names[::-1], earliest)[::-1]
@@ -257,17 +265,19 @@ def _named_months(column: Column) -> Array:
 def _numbered(column: Column) -> tuple[Array, set[str]]:
     """Return the periods' numbers, and the words beside them."""
     read: list[Any] = [headings.read_numbered(cell) for cell in column.cells]
-    column.refuse(np.array([own is None for own in read]), "is no month's number.")
-    beside = {word for heading in read for word in heading.words}
-    if words.OTHER_PERIODS & {*beside, *words.plain(column.name).split()}:
+    column.refuse(
+        np.array([heading is None for heading in read]), "is no month's number."
+    )
+    heading_words = {word for heading in read for word in heading.words}
+    if words.OTHER_PERIODS & {*heading_words, *words.plain(column.name).split()}:
         column.fail(0, f"is not a month. {_ONLY_MONTHS}")
     numbers = np.array([heading.number for heading in read])
     if (numbers.min(), numbers.max()) == (1, 12):  # perhaps 11, 12, 1 across New Year
         if (np.diff(numbers) % 12 == 1).all():
-            return numbers[0] + np.arange(len(numbers)), beside
+            return numbers[0] + np.arange(len(numbers)), heading_words
         if (run := _as_one_run(numbers - 1)) is not None:
-            return run + 1, beside
-    return numbers, beside
+            return run + 1, heading_words
+    return numbers, heading_words
 
 
 def _check_consecutive(header: Column, months: Array) -> None:

@@ -1,7 +1,7 @@
 """The caller's choice of columns, and naming columns in messages."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from skmixrel._reader.cells.calendar import holds_dates, is_empty
 from skmixrel._reader.cells.grid import label, letter, listing
@@ -10,24 +10,32 @@ from skmixrel._reader.cells.table import Table
 # A column's name, None to go by the usual names, or False for no such column.
 Choice: TypeAlias = str | Literal[False] | None
 
+_MAX_CANDIDATES_SHOWN = 5  # so that a message stays short
+
 
 @dataclass(frozen=True)
 class ReaderOptions:
     """The caller's choice of columns by role, and the other options that matter."""
 
     choices: dict[str, Choice]
-    failure_codes: Any
+    failure_codes: object
     decimal: str | None
     rounded: str | None
     step: float | None
-    as_of: Any
+    as_of: object
     unit: str | None
     day_first: bool | None
+
+    @property
+    def names_status(self) -> bool:
+        """Tell whether the caller chose the status column, and so what 1 means."""
+        return bool(self.choices["status"] or self.choices["censored"])
 
 
 def chosen_columns(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
     """Return the index of each column that the caller gave a role."""
     roles = {role: _locate(table, role, name) for role, name in choices.items() if name}
+    # The target may double as another role, such as a failure mode as the status.
     taken = [index for role, index in roles.items() if role != "target"]
     if len(set(taken)) < len(taken):
         raise ValueError(f"The options {listing(list(roles))} name a column twice.")
@@ -45,16 +53,18 @@ def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
 
 
 def only_column(table: Table, indices: list[int], problem: str, options: str) -> int:
-    """Return the one index, or ask which of several is meant."""
+    """Return the one index, or raise an error that asks which of several is meant."""
     if len(indices) > 1:
         names = " and ".join(
-            f"{letter(index)} ({listing([table.name(index)])})" for index in indices[:5]
+            f"{letter(index)} ({listing([table.name(index)])})"
+            for index in indices[:_MAX_CANDIDATES_SHOWN]
         )
         raise ValueError(f"Columns {names} {problem}. Choose one with {options}.")
     return indices[0]
 
 
-def inventory(table: Table) -> str:
+def describe_columns(table: Table) -> str:
+    """Return a sentence that lists the columns, for the end of a message."""
     names = listing([table.name(index) for index in range(len(table.header))])
     if any(table.header):
         return f"The columns are {names}."
@@ -65,8 +75,9 @@ def advice_on_dates(table: Table) -> str:
     """Say how to go by the dates, if there are columns for both a start and an end."""
     columns = [table.column(index) for index in unused_columns(table, {})]
     dated = [column.name for column in columns if holds_dates(column.cells)]
-    has_room = len(dated) > 1 or any(is_empty(column.cells) for column in columns)
-    if not (dated and has_room):
+    # The end may be an empty column, if nothing has failed yet.
+    has_end = len(dated) > 1 or any(is_empty(column.cells) for column in columns)
+    if not (dated and has_end):
         return ""
     return f" To read the dates in {listing(dated)}, name them with start= and end=."
 
@@ -83,4 +94,4 @@ def _locate(table: Table, role: str, name: str) -> int:
         if indices := [index for index, other in enumerate(names) if other == key]:
             options = f"a letter in {role}="
             return only_column(table, indices, "have the same name", options)
-    raise ValueError(f"{role}={name!r} names no column. {inventory(table)}")
+    raise ValueError(f"{role}={name!r} names no column. {describe_columns(table)}")

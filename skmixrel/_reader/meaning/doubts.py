@@ -14,6 +14,12 @@ from skmixrel._reader.cells.grid import (
 from skmixrel._reader.cells.long_rows import widths_of
 from skmixrel._reader.cells.table import Table
 
+# Numbers such as 20240131 are suspected of being dates only in years of real records.
+_FIRST_YEAR = 1950
+_LAST_YEAR = 2100  # with room for placeholders such as 20991231
+_FEWEST_TERMS = 5  # The sum of fewer times may equal the next one by chance.
+_SUM_TOLERANCE = 1e-9  # relative; with no label, a total must agree to rounding error
+
 
 def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
     """Refuse rows whose cells may have slipped into other columns."""
@@ -68,12 +74,12 @@ def check_formulas(grid: Grid, table: Table, roles: dict[str, int]) -> None:
 def check_compact_dates(column: Column, numbers: Array) -> None:
     """Refuse a column that was found by its name, and holds dates such as 20240131."""
     filled = numbers[np.isfinite(numbers)]
-    if not filled.size or filled.min() < 1950 * 10_000:
+    if not filled.size or filled.min() < _FIRST_YEAR * 10_000:
         return
     year, rest = np.divmod(filled, 10_000)
     month, day = np.divmod(rest, 100)
     in_calendar = (month >= 1) & (month <= 12) & np.isin(day, range(1, 32))
-    if (in_calendar & (year <= 2100)).all():
+    if (in_calendar & (year <= _LAST_YEAR)).all():
         column.refuse(
             np.isfinite(numbers),
             "may be a date, like the rest of its column. Name the dates with start= "
@@ -85,7 +91,8 @@ def check_unlabelled_sum(table: Table, times: Array) -> None:
     """Warn of a last time that is the sum of the others."""
     with np.errstate(over="ignore"):
         total = times[:-1].sum()
-    if len(times) > 5 and total > 0 and np.isclose(total, times[-1], 1e-9, 0):
+    has_enough_terms = len(times) > _FEWEST_TERMS and total > 0
+    if has_enough_terms and np.isclose(total, times[-1], rtol=_SUM_TOLERANCE, atol=0):
         warn(
             f"The time on line {table.lines[-1]} is the sum of those above it. It was "
             "read as a unit: remove it if it is a total."

@@ -22,21 +22,28 @@ from skmixrel._reader.cells.numbers import parse_counts
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.meaning.columns import Choice, advice_on_dates
 
-_TELLING = {word for word in words.SURVIVED | words.BRACKETED if len(word) > 1}
+# Single letters are left out, since "S" or "C" may as well be a size or a site.
+_CENSORING_WORDS = {word for word in words.SURVIVED | words.INEXACT if len(word) > 1}
 _MOST_CODES = 1000  # more distinct values are measurements, and slow to normalise
-_WHOLE = re.compile(r"\d+([.,' ]\d{3})*([.,]0+)?")
+_WHOLE_NUMBER = re.compile(r"\d+([.,' ]\d{3})*([.,]0+)?")
 _GROUP_RATIO = 5  # of survivors' numbers to failures'; a load or heat seldom has it
 _LARGE_GROUP = 50  # units, which stand out even in a column that is mostly empty
 _FEWEST_PERIODS = 4  # in a row, since three small times often follow by chance
+_FIRST_CELLS = 10  # enough to rule out most columns before all cells are parsed
+_FEWEST_IDENTIFIERS = 4  # Fewer counts are often all different by chance.
+_IDENTIFIER_SPREAD = 2  # Serial numbers skip few, so their range is under this times n.
+_MOSTLY_EMPTY = 0.5  # the fraction of gaps above which a column may be mere remarks
+_MOSTLY_ONES = 0.6  # of the failures; ties are the exception, but may be many
 
 
 def check_count_by_name(table: Table, unused: list[int]) -> None:
     """Refuse to take each row as one unit beside a column that may count them."""
     for index in unused:
         name = table.name(index)
-        if words.COUNT_LIKE.search(words.plain(name.replace("# ", "number of "))) and (
-            any(map(is_number, set(table.column(index).cells)))
-        ):
+        is_named = words.COUNT_LIKE.search(
+            words.plain(name.replace("# ", "number of "))
+        )
+        if is_named and any(map(is_number, set(table.column(index).cells))):
             raise ValueError(
                 f"Column {name!r} may hold numbers of units. Give count={name!r} if "
                 "it does, or count=False if each row is one unit. If each unit was "
@@ -47,7 +54,7 @@ def check_count_by_name(table: Table, unused: list[int]) -> None:
 def possible_counts(
     roles: dict[str, int], unused: list[int], choices: dict[str, Choice]
 ) -> list[int]:
-    """Return where counts may hide, if the table was found to have none."""
+    """Return the columns that may be counts, if no column was given that role."""
     if choices["count"] is not None or "count" in roles:
         return []
     # A "population" may be a group, or its size.
@@ -74,8 +81,10 @@ def check_count_by_values(
 
 def _whole_numbers(column: Column) -> Array | None:
     """Return a column of whole numbers with NaN for its gaps, and else None."""
-    first = (code(cell) for cell in column.cells[:10])  # enough to rule out most
-    if not all(_WHOLE.fullmatch(text) or text in words.MISSING for text in first):
+    first = (code(cell) for cell in column.cells[:_FIRST_CELLS])
+    if not all(
+        _WHOLE_NUMBER.fullmatch(text) or text in words.MISSING for text in first
+    ):
         return None
     if "".join(column.texts).isdecimal() and "" not in column.texts:
         return np.array(column.cells, float)
@@ -92,7 +101,8 @@ def _look_like_counts(numbers: Array, data: Array) -> bool:
     if not (failed.any() and (values > 1).any()):
         return False
     # Identifiers are all different, and leave few numbers out.
-    if len(values) == len(numbers) > 3 and np.ptp(values) < 2 * len(values):
+    are_distinct = len(values) == len(numbers) >= _FEWEST_IDENTIFIERS
+    if are_distinct and np.ptp(values) < _IDENTIFIER_SPREAD * len(values):
         return False
     return (
         _are_large_on_survivors(numbers, failed)
@@ -103,22 +113,22 @@ def _look_like_counts(numbers: Array, data: Array) -> bool:
 
 def _are_large_on_survivors(numbers: Array, failed: Array) -> bool:
     counts = np.nan_to_num(numbers, nan=1.0)  # an empty cell often stands for one unit
-    is_sparse = np.isnan(numbers).mean() > 0.5
+    is_sparse = np.isnan(numbers).mean() > _MOSTLY_EMPTY
     if failed.all() or (is_sparse and counts.max() < _LARGE_GROUP):
         return False
     return counts[~failed].mean() >= _GROUP_RATIO * max(counts[failed].mean(), 1.0)
 
 
 def _are_mostly_ones(numbers: Array, failed: Array, data: Array) -> bool:
-    """Tell single failures and a few ties, in rows that have been merged."""
-    if np.mean(numbers[failed] == 1) < 0.6 or np.nanmin(numbers) < 1:
+    """Tell whether the numbers fit a table in which tied failures are on one row."""
+    if np.mean(numbers[failed] == 1) < _MOSTLY_ONES or np.nanmin(numbers) < 1:
         return False
     are_merged = len(np.unique(data["lower"][failed])) == failed.sum()
     return bool(are_merged and np.nanmax(numbers) > 2)  # 1 and 2 are a usual code
 
 
 def _fill_a_frequency_table(numbers: Array, failures: Array) -> bool:
-    """Tell one row for each adjacent interval, or for each of the periods 1, 2, 3."""
+    """Tell whether the rows are adjacent intervals, or consecutive periods 1, 2, 3."""
     if len(numbers) < 2 or np.isnan(numbers).any() or not np.ptp(numbers):
         return False
     lower, upper = np.sort(failures["lower"]), np.sort(failures["upper"])
@@ -196,26 +206,31 @@ def refuse_dates_as_status(table: Table, column: Column) -> None:
 
 
 def check_status(
-    table: Table, unused: list[int], mode: int | None, warns: bool = True
+    table: Table, unused: list[int], mode_column: int | None, warns: bool = True
 ) -> None:
     """Refuse to take every row as a failure beside a column that may deny it.
 
-    ``mode`` is a column of failure modes, where a gap suggests a survivor.
+    ``mode_column`` holds failure modes, where a gap suggests a survivor. Weaker signs
+    give a warning, if ``warns``.
     """
     two_valued, dated = [], []
-    for index in unused if mode is None else [*unused, mode]:
+    for index in unused if mode_column is None else [*unused, mode_column]:
         column = table.column(index)
         cells = set(column.cells)
         codes = set(map(code, cells)) if len(cells) <= _MOST_CODES else set()
         filled = codes - words.MISSING
-        if index == mode:
+        if index == mode_column:
             suspect = bool(filled) and (filled != codes or "0" in codes)
         else:
-            suspect = bool(words.STATUS_LIKE.search(words.plain(column.name))) or (
-                bool(filled) and filled <= words.STATUS_CODES | words.SURVIVED
-            )
-        suspect = suspect or UNCALCULATED in cells
-        if suspect or codes & _TELLING or any(map(words.SURVIVAL_REMARK.search, codes)):
+            is_named = words.STATUS_LIKE.search(words.plain(column.name)) is not None
+            are_codes = bool(filled) and filled <= words.STATUS_CODES | words.SURVIVED
+            suspect = is_named or are_codes
+        if (
+            suspect
+            or UNCALCULATED in cells
+            or codes & _CENSORING_WORDS
+            or any(map(words.SURVIVAL_REMARK.search, codes))
+        ):
             refuse_dates_as_status(table, column)
             raise ValueError(
                 f"Column {column.name!r} may say which units failed. Name it with "
@@ -223,9 +238,11 @@ def check_status(
                 "survivor; add failure_codes= for other codes. Give status=False if "
                 "every unit failed."
             )
-        if index != mode and len(codes) == 2 < len(table.rows):
+        if index == mode_column:
+            continue
+        if len(codes) == 2 and len(table.rows) > 2:
             two_valued.append(column.name)
-        elif index != mode and _is_dates_with_gaps(column):
+        elif _is_dates_with_gaps(column):
             dated.append(column.name)
     if dated and warns:
         warn(

@@ -16,12 +16,16 @@ from skmixrel._reader.cells.grid import Cell, Column, Row, code, is_number, labe
 from skmixrel._reader.cells.numbers import NUMERIC_ROLES, numeric_columns, parse_numbers
 from skmixrel._reader.cells.table import Table
 
-_MOST_ROWS = 10
+_MOST_ROWS = 10  # at the foot of a table: room for a total, mean, median, min and so on
+_LABEL_COLUMNS = 3  # A subtotal's label is near the left, and each column costs a pass.
+_SUM_TOLERANCE = 1e-3  # relative; the terms may have been rounded after they were added
+_STATISTIC_TOLERANCE = 0.005  # relative; enough for a mean that is shown to 3 digits
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _MEANS = ("mean", "average", "avg")
 _ORDER_STATISTICS = {"median": 0.5, "min": 0.0, "max": 1.0}
-_STATUS_WORDS = words.FAILED | words.SURVIVED | words.BRACKETED
-_PLAINLY_DATED = re.compile(r"\d+[-/. ]\w+[-/. ]\d\d")  # which spares parsing most rows
+_STATUS_WORDS = words.FAILED | words.SURVIVED | words.INEXACT
+# A start that matches is taken for a date, so that most rows need no parsing here.
+_PLAINLY_DATED = re.compile(r"\d+[-/. ]\w+[-/. ]\d\d")
 _SUMMARY_OR_UNIT = (
     "may mark a summary, but the row's numbers could be a unit's. Remove the row, or "
     "change that word."
@@ -33,8 +37,8 @@ class _Suspect:
     """One of the last rows, which has a summary's label or no time."""
 
     cells: dict[str, Cell]  # by role
-    label_index: int | None
-    word: str
+    label_index: int | None = None  # the column of the label, if there is one
+    word: str = ""  # the label
 
     @property
     def has_time(self) -> bool:
@@ -113,7 +117,7 @@ def _undated_rows(table: Table, roles: dict[str, int]) -> set[int]:
 
 
 def _is_labelled(row: Row) -> bool:
-    """Tell a total by its label. "Max" may be an owner, so it takes a figure too."""
+    """Tell a summary by its label. "Max" may be a person, so it needs a number too."""
     names = [words.plain(label(cell)) for cell in row]
     has_figure = any(map(is_number, row))
     return any(_TOTAL.search(n) or (has_figure and n in words.SUMMARIES) for n in names)
@@ -129,7 +133,7 @@ def check_subtotals(
         if role in values
     )
     numeric = {roles[role] for role in values}
-    for index in sorted(set(range(min(len(table.header), 3))) - numeric):
+    for index in sorted(set(range(min(len(table.header), _LABEL_COLUMNS))) - numeric):
         column = table.column(index)
         texts = column.texts
         joined = "\n".join(texts).lower()
@@ -149,7 +153,7 @@ def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
     found = []
     for row in reversed(table.rows[max(len(table.rows) - _MOST_ROWS, 1) :]):
         row = (row + [""] * len(table.header))[: len(table.header)]
-        suspect = _Suspect({role: row[i] for role, i in roles.items()}, None, "")
+        suspect = _Suspect({role: row[i] for role, i in roles.items()})
         filled = [index for index, cell in enumerate(row) if label(cell)]
         for index in filled:
             word = words.plain(label(row[index]))
@@ -166,6 +170,7 @@ def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
 
 
 def _cannot_be_unit(suspect: _Suspect, body: Table, roles: dict[str, int]) -> bool:
+    """Tell whether the label is in place of a number, or a time or status is amiss."""
     if suspect.label_index in [roles[role] for role in NUMERIC_ROLES if role in roles]:
         return True
     if suspect.word not in words.SUMMARIES or suspect.status in _STATUS_WORDS:
@@ -184,22 +189,23 @@ def _has_figures(
     """Tell whether a row's numbers are what its label says of the rows above."""
     time, times = numbers.get("time", np.nan), values.get("time", np.zeros(1))
     if suspect.label_index is None or _TOTAL.search(suspect.word):
+        if _is_sum(time, times):
+            return True
+        if suspect.status in _STATUS_WORDS or time < times.max():
+            return False
         counts = [role for role in ("count", "inspected") if role in values]
-        return _is_sum(time, times) or (
-            suspect.status not in _STATUS_WORDS
-            and not time < times.max()
-            and any(_is_sum(numbers[role], values[role]) for role in counts)
-        )
+        return any(_is_sum(numbers[role], values[role]) for role in counts)
     if suspect.status in _STATUS_WORDS:
         return False
     with np.errstate(all="ignore"):
         if suspect.word in _MEANS:
             figure = times.mean()
-        elif suspect.word in _ORDER_STATISTICS and not alone:  # A unit may tie.
+        elif suspect.word in _ORDER_STATISTICS and not alone:
+            # Without other summaries beside it, this may be a unit with a tied time.
             figure = np.quantile(times, _ORDER_STATISTICS[suspect.word])
         else:
             return False
-        return bool(np.isclose(time, figure, rtol=0.005, atol=0))
+        return bool(np.isclose(time, figure, rtol=_STATISTIC_TOLERANCE, atol=0))
 
 
 def _check_label(suspect: _Suspect, table: Table) -> None:
@@ -213,10 +219,11 @@ def _check_label(suspect: _Suspect, table: Table) -> None:
 
 
 def _is_sum(number: float, values: Array) -> bool:
-    """Allow for a total whose terms were rounded after it was taken."""
     with np.errstate(all="ignore"):
         total = np.nansum(values)
-        return bool(0 < total < np.inf and abs(number - total) <= 1e-3 * total)
+        return bool(
+            0 < total < np.inf and abs(number - total) <= _SUM_TOLERANCE * total
+        )
 
 
 def _number(cell: Cell, mark: str) -> float:

@@ -12,9 +12,11 @@ from skmixrel._reader.cells.grid import Grid, listing
 from skmixrel._reader.files.workbooks import ods, xls, xlsb, xlsx
 from skmixrel._reader.files.workbooks.archive import Archive
 from skmixrel._reader.files.workbooks.book import Book, as_value_error
-from skmixrel._reader.meaning.header import find_header, holds_data
+from skmixrel._reader.meaning.header import find_header, has_number_or_date
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# The first bytes of each kind of file.
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
 _FEWEST_ROWS = 3  # under an unknown header; fewer are likely to be notes
 
 
@@ -62,5 +64,8 @@ def _open(content: bytes) -> Book | None:
 
 
 def _has_table(grid: Grid, named: Collection[str]) -> bool:
-    needed = 1 if find_header(grid.rows, named)[1] else _FEWEST_ROWS
-    return len(list(islice(filter(holds_data, grid.rows), needed))) == needed
+    """Tell whether a sheet has enough rows of data to be more than notes."""
+    has_known_header = find_header(grid.rows, named).score > 0
+    n_needed = 1 if has_known_header else _FEWEST_ROWS
+    data_rows = filter(has_number_or_date, grid.rows)
+    return len(list(islice(data_rows, n_needed))) == n_needed

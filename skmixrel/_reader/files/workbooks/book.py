@@ -49,20 +49,23 @@ class Budget:
     """Counts what a workbook will take in memory, which its size does not tell."""
 
     def __init__(self) -> None:
-        self.earlier_cells = self.height = self.width = self.n_characters = 0
+        self.earlier_cells = self.n_rows = self.n_columns = self.n_characters = 0
 
     def start_sheet(self) -> None:
         """Begin the rectangle of another sheet."""
-        self.earlier_cells += self.height * self.width
-        self.height = self.width = 0
+        self.earlier_cells += self.n_rows * self.n_columns
+        self.n_rows = self.n_columns = 0
 
-    def reach(self, height: int, width: int) -> None:
+    def reach(self, n_rows: int, n_columns: int) -> None:
         """Extend the sheet's rectangle to a filled cell."""
-        if height > self.height or width > self.width:
-            self.height, self.width = max(height, self.height), max(width, self.width)
-            n_cells = self.earlier_cells + self.height * self.width
+        if n_rows > self.n_rows or n_columns > self.n_columns:
+            self.n_rows, self.n_columns = (
+                max(n_rows, self.n_rows),
+                max(n_columns, self.n_columns),
+            )
+            n_cells = self.earlier_cells + self.n_rows * self.n_columns
             check_size(n_cells, MAX_CELLS, "cells from A1 to each sheet's last cell")
-            check_size(self.height, MAX_LINES, "lines")
+            check_size(self.n_rows, MAX_LINES, "lines")
 
     def add_text(self, length: int, n_cells: int = 1) -> None:
         """Count a text, which the file may store once for many cells."""

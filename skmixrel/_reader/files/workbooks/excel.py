@@ -33,7 +33,10 @@ def load(stream: io.BytesIO) -> Book:
         sheet = book.get_sheet_by_name(name)
         grid = grid_of(name, sheet.to_python(skip_empty_area=False))
         merged = sheet.merged_cell_ranges or []
-        grid.merged = [((a + 1, b), (c + 1, d)) for (a, b), (c, d) in merged]
+        grid.merged = [
+            ((top + 1, left), (bottom + 1, right))
+            for (top, left), (bottom, right) in merged
+        ]
         return grid
 
     visible = {

@@ -19,8 +19,9 @@ from skmixrel._reader.files.workbooks.book import OTHER_ERROR, Book, Budget
 _CELLS = ("table-cell", "covered-table-cell")
 _NUMERIC = ("float", "percentage", "currency")
 _SPACES = {"s": " ", "tab": "\t", "line-break": "\n"}
-# Comments and drawings hold paragraphs and tables that are not the cell's own.
+# Comments and drawings hold paragraphs and tables that are not the cell's content.
 _ASIDES = ("annotation", "frame", "custom-shape", "shapes", "dde-links")
+_MOST_SPACES = 1000  # One tag may ask for any number, and they mean nothing to us.
 
 
 def open_book(archive: Archive) -> Book | None:
@@ -57,7 +58,7 @@ class _Content(Walker):
             self.paragraphs.append("")
             self.in_paragraph = True
         elif tag in _SPACES:
-            self.text(_SPACES[tag] * min(_count(given, "c"), 1000))
+            self.text(_SPACES[tag] * min(_count(given, "c"), _MOST_SPACES))
         elif tag == "table-row":
             self.row: Row = []
             self.column = 0
@@ -74,7 +75,7 @@ class _Content(Walker):
     def text(self, text: str) -> None:
         if self.in_paragraph and not self.aside_depth:
             self.paragraphs[-1] += text
-            self.budget.add_text(len(self.paragraphs[-1]), 0)
+            self.budget.add_text(len(self.paragraphs[-1]), n_cells=0)
 
     def end(self, tag: str) -> None:
         if self.aside_depth:
@@ -102,10 +103,10 @@ class _Content(Walker):
 
     def _end_cell(self) -> None:
         n_columns = _count(self.cell, "number-columns-repeated")
-        height = _count(self.cell, "number-rows-spanned")
-        width = _count(self.cell, "number-columns-spanned")
-        if height * width > 1:
-            last = (self.line + height - 1, self.column + width - 1)
+        rows_spanned = _count(self.cell, "number-rows-spanned")
+        columns_spanned = _count(self.cell, "number-columns-spanned")
+        if rows_spanned * columns_spanned > 1:
+            last = (self.line + rows_spanned - 1, self.column + columns_spanned - 1)
             self.grid.merged.append(((self.line, self.column), last))
         value = self._value()
         # Empty cells are repeated out to the sheet's edge, and cost nothing.

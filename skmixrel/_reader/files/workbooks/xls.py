@@ -28,7 +28,7 @@ def open_book(content: bytes) -> Book:
     )
     budget = Budget()
 
-    def value(kind: int, stored: Any) -> Any:
+    def value(kind: int, stored: Any) -> object:
         if kind == xlrd.XL_CELL_ERROR:
             return ERRORS.get(stored, OTHER_ERROR)
         if kind == xlrd.XL_CELL_BOOLEAN:
@@ -59,7 +59,11 @@ def open_book(content: bytes) -> Book:
         grid = grid_of(name, rows)
         grid.pad()
         grid.maybe_formulas = doubtful
-        grid.merged = [((a + 1, c), (b, d - 1)) for a, b, c, d in sheet.merged_cells]
+        # xlrd's ranges count from 0, and leave out their ends.
+        grid.merged = [
+            ((top + 1, left), (bottom, right - 1))
+            for top, bottom, left, right in sheet.merged_cells
+        ]
         book.unload_sheet(name)
         return grid
 

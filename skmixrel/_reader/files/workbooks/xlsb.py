@@ -12,13 +12,28 @@ from skmixrel._reader.files.workbooks import excel
 from skmixrel._reader.files.workbooks.archive import Archive
 from skmixrel._reader.files.workbooks.book import ERRORS, OTHER_ERROR, Book, Budget
 
+# The types of record, as the format numbers them. First a row, and its kinds of cell.
 _ROW, _BLANK, _SHORT_NUMBER, _ERROR, _FLAG, _NUMBER, _TEXT, _SHARED = range(8)
+# Cells with a formula, by the type of its result.
 _FORMULA_TEXT, _FORMULA_NUMBER, _FORMULA_FLAG, _FORMULA_ERROR = range(8, 12)
 # These stand for _BLANK to _SHARED in the next column, and so leave out its number.
 _FOLLOWING = range(12, 19)
-_STRING, _RICH_TEXT, _SHEET, _CALCULATION, _MERGE = 19, 62, 156, 157, 176
-_BEGIN_SHEET, _END_SHEET, _BEGIN_CELLS, _END_CELLS, _EXTENT = 129, 130, 145, 146, 148
-# The bytes of a cell's value, after the eight of its column and style.
+_STRING = 19  # an item of the shared strings
+_RICH_TEXT = 62  # a cell of formatted text
+_BEGIN_SHEET = 129  # opens a sheet's part
+_END_SHEET = 130  # closes it
+_BEGIN_CELLS = 145  # opens the rows within a sheet
+_END_CELLS = 146  # closes them
+_EXTENT = 148  # the range that a sheet's cells span
+_SHEET = 156  # the workbook's entry for a sheet
+_CALCULATION = 157  # the workbook's options for calculating
+_MERGE = 176  # a range of merged cells
+
+_MAX_ROWS = 2**20  # Excel's limit, past which calamine stops without an error
+_NO_TEXT = b"\xff" * 4  # in place of a string's length
+_FLAGS_AT = 24  # the byte of a _CALCULATION whose lowest bit asks for one on opening
+_VALUE_AT = 8  # A cell's value follows four bytes each for its column and its style.
+# The bytes of a cell's value.
 _SIZES = {
     _SHORT_NUMBER: 4,
     _FLAG: 1,
@@ -35,11 +50,11 @@ def open_book(archive: Archive) -> Book:
     parts = archive.unpack(".bin", ".rels")
     identifiers, stale = {}, False
     for kind, data in _records(parts["xl/workbook.bin"]):
-        if kind == _SHEET and data[8:12] != b"\xff" * 4:
+        if kind == _SHEET and data[8:12] != _NO_TEXT:
             identifier, end = _text_at(data, 8)
             identifiers[_text_at(data, end)[0]] = identifier
-        elif kind == _CALCULATION and len(data) > 24:
-            stale = bool(data[24] & 1)  # it asks for a full calculation on opening
+        elif kind == _CALCULATION and len(data) > _FLAGS_AT:
+            stale = bool(data[_FLAGS_AT] & 1)
     lengths = [
         len(_text_at(data, 1)[0])
         for kind, data in _records(parts.get(_STRINGS, b""))
@@ -77,7 +92,7 @@ def _rewrite(
             merged.append(((top + 1, left), (bottom + 1, right)))
         elif in_cells and kind == _ROW:
             row, column = _integer_at(data, 0), -1
-            if row >= 2**20:  # calamine would stop here without a word
+            if row >= _MAX_ROWS:
                 raise LookupError("no such row")
             sheet += _record(_ROW, data)
         elif in_cells and (kind <= _FOLLOWING[-1] or kind == _RICH_TEXT):
@@ -88,7 +103,7 @@ def _rewrite(
             if kind != _BLANK:
                 budget.reach(row + 1, column + 1)
                 if kind == _SHARED:
-                    budget.add_text(lengths[_integer_at(data, 8)])
+                    budget.add_text(lengths[_integer_at(data, _VALUE_AT)])
                 sheet += _cell(kind, data, stale, budget)
     if in_cells:
         raise EOFError("the sheet is cut short")
@@ -96,19 +111,23 @@ def _rewrite(
 
 
 def _cell(kind: int, data: bytes, stale: bool, budget: Budget) -> bytes:
+    """Return a cell's record, as plain text unless calamine reads it rightly."""
+    value = data[_VALUE_AT:]
     if kind in (_ERROR, _FORMULA_ERROR):
-        text = ERRORS.get(data[8], OTHER_ERROR)
-    elif kind == _FORMULA_NUMBER and stale and not any(data[8:16]):
+        text = ERRORS.get(value[0], OTHER_ERROR)
+    elif kind == _FORMULA_NUMBER and stale and not any(value[: _SIZES[kind]]):
         text = UNCALCULATED
     elif kind in _SIZES:
-        if len(data) < 8 + _SIZES[kind]:
+        if len(value) < _SIZES[kind]:
             raise EOFError("a cell is cut short")
         return _record(kind, data)
     else:
-        text, _ = _text_at(data, 9 if kind == _RICH_TEXT else 8)
+        # Formatted text starts with a byte of flags.
+        text, _ = _text_at(value, 1 if kind == _RICH_TEXT else 0)
     budget.add_text(len(text))
     encoded = text.encode("utf-16-le")
-    return _record(_TEXT, data[:8] + struct.pack("<I", len(encoded) // 2) + encoded)
+    length = struct.pack("<I", len(encoded) // 2)
+    return _record(_TEXT, data[:_VALUE_AT] + length + encoded)
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:

@@ -20,7 +20,9 @@ _ROOT_LINK = (
     b'.openxmlformats.org/officeDocument/2006/relationships/officeDocument"/>'
     b"</Relationships>"
 )
-_EXACT_DIGITS = 15  # of a float
+_EXACT_DIGITS = 15  # that a float is sure to keep
+# A cell's type, as its attribute "t" gives it.
+_NUMBER, _SHARED_STRING, _ERROR = "n", "s", "e"
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
@@ -56,9 +58,8 @@ def open_book(archive: Archive, name: str) -> Book:
     if shared in parts:
         strings.walk(parts[shared])
         # calamine reserves memory for as many strings as the file claims.
-        parts[shared] = parts[shared].replace(
-            b"uniqueCount", b"claimed", strings.claims_count
-        )
+        if strings.claims_count:
+            parts[shared] = parts[shared].replace(b"uniqueCount", b"claimed", 1)
     for part, xml in parts.items():
         if b"sheetData" in xml:
             budget.start_sheet()
@@ -110,7 +111,7 @@ class _Sheet(Walker):
             self.cell_line = self.line
             if "r" in attributes:
                 self.cell_line, self.column = _position(attributes["r"])
-            self.kind = attributes.get("t", "n")
+            self.kind = attributes.get("t", _NUMBER)
             self.offset = self.parser.CurrentByteIndex
             self.formula: dict[str, str] | None = None
             self.value: str | None = None
@@ -125,34 +126,36 @@ class _Sheet(Walker):
     def text(self, text: str) -> None:
         if self.in_cell and self.tag in ("v", "t"):
             self.value = (self.value or "") + text
-            self.budget.add_text(len(self.value), 0)
+            self.budget.add_text(len(self.value), n_cells=0)
 
     def end(self, tag: str) -> None:
         self.tag = ""
         if tag == "c":
             self.in_cell = False
-            if self.value is not None or self.formula is not None or self.kind == "e":
+            has_content = self.value is not None or self.formula is not None
+            if has_content or self.kind == _ERROR:
                 self._end_cell((self.value or "").strip())
         elif tag == "row":
             self.line, self.column = self.line + 1, 0
 
     def _end_cell(self, value: str) -> None:
         self.budget.reach(self.cell_line, self.column)
-        if self.kind == "s" and value:
+        if self.kind == _SHARED_STRING and value:
             if not value.isdecimal():  # calamine would take the first string
                 raise LookupError("no such shared string")
             self.budget.add_text(self.lengths[int(value)])
-        elif self.kind == "e":
+        elif self.kind == _ERROR:
             self._replace(value if value.startswith("#") else OTHER_ERROR)
         elif self._lacks_result(value):
             if self.formula and self.formula.get("t") == "array":
                 # Only the first cell of its range holds the formula.
                 line, last = _position(self.formula["ref"].rpartition(":")[2])
                 self.budget.reach(line, last)
-                self.budget.add_text(1, max(last - self.column, 0) * len(UNCALCULATED))
+                n_further = max(last - self.column, 0)
+                self.budget.add_text(len(UNCALCULATED), n_cells=n_further)
                 self.unfilled |= dict.fromkeys(range(self.column, last + 1), line)
             self._replace(UNCALCULATED)
-        elif self.kind == "n" and len(value) > _EXACT_DIGITS and value.isdecimal():
+        elif self.kind == _NUMBER and len(value) > _EXACT_DIGITS and value.isdecimal():
             self.budget.add_text(len(value))
             self._replace(value)  # a serial number, which a float would round
 
@@ -161,7 +164,7 @@ class _Sheet(Walker):
             return False
         if self.kind in ("str", "inlineStr"):
             return self.value is None  # Empty text is a result.
-        return not value or (self.stale and self.kind == "n" and float(value) == 0)
+        return not value or (self.stale and self.kind == _NUMBER and float(value) == 0)
 
     def _replace(self, text: str) -> None:
         opening = _TAG.match(self.xml, self.offset)
