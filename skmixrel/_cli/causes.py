@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skmixrel import CompetingRisks
 from skmixrel._cli.arguments import COMPANIONS, UsageError
 from skmixrel._common import Array
-from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
+from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 
 # Cells that leave the cause of a failure unknown. The first choice is the empty cell.
 _MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
@@ -29,7 +29,7 @@ class Causes(NamedTuple):
 def mode_column(table: Bunch) -> str | None:
     """Return the header of a column that looks like failure modes, if there is one."""
     name = table.source.columns.get("target") if "source" in table else None
-    return name if name and plain(name) in FAILURE_MODES else None
+    return name if name and normalized_name(name) in FAILURE_MODES else None
 
 
 def causes_in(table: Bunch) -> Causes:

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from skmixrel._common import warn
-from skmixrel._reader.cells.grid import Column, Grid, code, listing
-from skmixrel._reader.files.decoding import CODE_PAGES
+from skmixrel._reader.cells.grid import CODE_PAGES, Column, Grid, code, listing
 
 
 def check_codes(column: Column, given: object, grid: Grid) -> set[str]:

@@ -27,6 +27,9 @@ MAX_CELL_LENGTH = 131_072  # the csv module's limit
 MAX_TEXT = 250_000_000  # characters, since a workbook can use one text in many cells
 MAX_SHEETS = 1_000  # since each may be read in the search for the table
 
+# The legacy encodings that Windows writes, among which a guess is made.
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
+
 PAST_LIMIT = "The file is past the limit of"
 UNCALCULATED = "#UNCALCULATED!"
 _MOST_TESTED = 1000  # cells, which is plenty to find a majority

@@ -90,6 +90,6 @@ def _is_unsure(header: str, meaning: dict[str, bool]) -> bool:
     legend = re.findall(r"\b([01])\s*[=:]\s*(\w+)", header.casefold())
     if legend:
         return any(_MEANS_FAILURE.get(word) != meaning[flag] for flag, word in legend)
-    return words.plain(header) in words.AMBIGUOUS_STATUS_NAMES or bool(
+    return words.normalized_name(header) in words.AMBIGUOUS_STATUS_NAMES or bool(
         re.search(r"[=:].*[01]|[01] +[a-z]|censor.*[)\]]", header.casefold())
     )

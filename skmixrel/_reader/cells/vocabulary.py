@@ -120,7 +120,7 @@ SURVIVAL_REMARK = re.compile(
 )
 
 
-def plain(name: str) -> str:
+def normalized_name(name: str) -> str:
     """Reduce a header to lower-case words, without a note in brackets."""
     name = unicodedata.normalize("NFKC", name[:LONGEST_NAME])
     name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
@@ -131,7 +131,7 @@ def plain(name: str) -> str:
 @lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """Return the option that a header stands for, if it is a usual name."""
-    key = plain(name)
+    key = normalized_name(name)
     for role, names in _NAMES.items():
         if key in names:
             return role
@@ -147,7 +147,7 @@ def role_of(name: str) -> str | None:
 
 def interval_end_of(name: str) -> str | None:
     """Return "lower" for a name such as "Start time", and "upper" for "End time"."""
-    rest = set(plain(name).split()) - _TIME - {"interval", "of"}
+    rest = set(normalized_name(name).split()) - _TIME - {"interval", "of"}
     if rest in ({"start"}, {"begin"}):
         return "lower"
     return "upper" if rest in ({"end"}, {"stop"}) else None
@@ -155,7 +155,7 @@ def interval_end_of(name: str) -> str | None:
 
 def is_shipment(names: list[str]) -> bool | None:
     """Tell whether ages count from before use began, or None if no header says."""
-    for name in map(plain, names):
+    for name in map(normalized_name, names):
         if _BEFORE_USE.search(name) or _IN_USE.search(name):
             return _BEFORE_USE.search(name) is not None
     return None
@@ -185,5 +185,7 @@ _DATE_NAMES = {
 
 def date_role_of(name: str) -> str | None:
     """Return what a column under this header stands for, if it holds dates."""
-    key = " ".join(word for word in plain(name).split() if word not in _DATE_FILLERS)
+    key = " ".join(
+        word for word in normalized_name(name).split() if word not in _DATE_FILLERS
+    )
     return next((role for role, names in _DATE_NAMES.items() if key in names), None)

@@ -3,6 +3,7 @@
 import codecs
 
 from skmixrel._common import require
+from skmixrel._reader.cells.grid import CODE_PAGES
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -12,7 +13,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _UTF16_SAMPLE = 2000  # bytes, which are plenty to show a pattern of zeros
 # In UTF-16, few of the other bytes are zero: this many times fewer than half of them.
 _ZERO_RARITY = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from skmixrel._reader.cells.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size, label
 from skmixrel._reader.cells.table import Table
-from skmixrel._reader.cells.vocabulary import SUMMARIES, plain
+from skmixrel._reader.cells.vocabulary import SUMMARIES, normalized_name
 
 _LONG_INTEGER = 10**15  # from here on, a float may lose digits of a serial number
 
@@ -65,7 +65,7 @@ def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
     # An index is data if it has a name, or labels a row of totals.
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        if name not in [None, *names] or plain(str(values[-1])) in SUMMARIES:
+        if name not in [None, *names] or normalized_name(str(values[-1])) in SUMMARIES:
             names.append("" if name is None else name)
             series.append(values)
     return names, [

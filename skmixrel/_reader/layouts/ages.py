@@ -8,7 +8,7 @@ from skmixrel._reader.cells.grid import Column, Grid
 from skmixrel._reader.cells.numbers import numeric_columns, parse_numbers
 from skmixrel._reader.cells.status import read_status
 from skmixrel._reader.cells.table import Table
-from skmixrel._reader.cells.vocabulary import FAILURE_MODES, plain
+from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import build_lifetimes, check_table
@@ -75,7 +75,7 @@ def _mode_column(
     if "target" not in roles or options.choices["target"] is not None:
         return None
     index = roles["target"]
-    return index if plain(table.name(index)) in FAILURE_MODES else None
+    return index if normalized_name(table.name(index)) in FAILURE_MODES else None
 
 
 def _check_all_have_ages(table: Table, column: Column, times: Array) -> None:

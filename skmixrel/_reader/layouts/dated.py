@@ -20,7 +20,12 @@ from skmixrel._reader.cells.grid import Column, Grid, code
 from skmixrel._reader.cells.numbers import parse_counts
 from skmixrel._reader.cells.status import read_status
 from skmixrel._reader.cells.table import Table
-from skmixrel._reader.cells.vocabulary import END_ROLES, RUNNING, is_shipment, plain
+from skmixrel._reader.cells.vocabulary import (
+    END_ROLES,
+    RUNNING,
+    is_shipment,
+    normalized_name,
+)
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import check_table
 from skmixrel._reader.meaning import overlooked
@@ -107,7 +112,7 @@ def _read_histories(
     in_service = histories.in_service
     if ends[-1] == "end":
         in_service = in_service | _seen_running(histories, last_seen, as_of, columns)
-        if "last" in plain(columns["end"].name):
+        if "last" in normalized_name(columns["end"].name):
             is_recent = ~in_service & (last_seen.local >= as_of.local - _RECENT)
             blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
     facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}

@@ -269,7 +269,10 @@ def _numbered(column: Column) -> tuple[Array, set[str]]:
         np.array([heading is None for heading in read]), "is no month's number."
     )
     heading_words = {word for heading in read for word in heading.words}
-    if words.OTHER_PERIODS & {*heading_words, *words.plain(column.name).split()}:
+    if words.OTHER_PERIODS & {
+        *heading_words,
+        *words.normalized_name(column.name).split(),
+    }:
         column.fail(0, f"is not a month. {_ONLY_MONTHS}")
     numbers = np.array([heading.number for heading in read])
     if (numbers.min(), numbers.max()) == (1, 12):  # perhaps 11, 12, 1 across New Year

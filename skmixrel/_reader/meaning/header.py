@@ -207,7 +207,7 @@ def _is_row_of_units(row: Row) -> bool:
         return False
     if len(row) > 1 and all(re.fullmatch(r"[-:]*", code(cell)) for cell in row):
         return True  # the line below a Markdown header
-    names = [name for name in map(words.plain, texts) if name]
+    names = [name for name in map(words.normalized_name, texts) if name]
     if any(name in words.UNITS or words.DATE_FORMAT.fullmatch(name) for name in names):
         return True
     # Words such as "day" and "each" are found in data too, so they need a majority.
@@ -216,7 +216,7 @@ def _is_row_of_units(row: Row) -> bool:
 
 def _count_unit_words(row: Row) -> int:
     unit_words = words.UNITS | words.UNIT_LIKE
-    return sum(words.plain(label(cell)) in unit_words for cell in row)
+    return sum(words.normalized_name(label(cell)) in unit_words for cell in row)
 
 
 def _matches_data_row(row: Row, data_row: Row) -> bool:

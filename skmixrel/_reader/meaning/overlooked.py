@@ -41,7 +41,7 @@ def check_count_by_name(table: Table, unused: list[int]) -> None:
     for index in unused:
         name = table.name(index)
         is_named = words.COUNT_LIKE.search(
-            words.plain(name.replace("# ", "number of "))
+            words.normalized_name(name.replace("# ", "number of "))
         )
         if is_named and any(map(is_number, set(table.column(index).cells))):
             raise ValueError(
@@ -147,7 +147,7 @@ def check_removals(
             continue
         is_dated = {cell: holds_written_date([cell]) for cell in set(column.cells)}
         has_date = np.array([is_dated[cell] for cell in column.cells])
-        is_named = words.REMOVAL_LIKE.search(words.plain(column.name))
+        is_named = words.REMOVAL_LIKE.search(words.normalized_name(column.name))
         if has_date[in_service].any() and (is_named or not has_date[failed].any()):
             warn(
                 f"Column {column.name!r} was not used, but has dates for some of the "
@@ -222,7 +222,9 @@ def check_status(
         if index == mode_column:
             suspect = bool(filled) and (filled != codes or "0" in codes)
         else:
-            is_named = words.STATUS_LIKE.search(words.plain(column.name)) is not None
+            is_named = (
+                words.STATUS_LIKE.search(words.normalized_name(column.name)) is not None
+            )
             are_codes = bool(filled) and filled <= words.STATUS_CODES | words.SURVIVED
             suspect = is_named or are_codes
         if (

@@ -150,7 +150,7 @@ def _find_periods(names: list[str], rows: Sequence[Row]) -> Periods | None:
 
     # It takes one more sign of a chart: a heading such as "Shipped", months of
     # shipment in the rows, or words beside the periods' numbers, as in "Month 1".
-    if any(words.SHIPMENTS.search(words.plain(name)) for name in other_names):
+    if any(words.SHIPMENTS.search(words.normalized_name(name)) for name in other_names):
         return periods
     if periods.kind == "numbers":
         # Small numbers beside a month or another number are a row of data.
@@ -259,7 +259,7 @@ def _with_usual_names(
     if "lower" in assigned or "upper" in assigned:
         open_roles -= {"time"}
 
-    names = [words.plain(name) for name in table.header]
+    names = [words.normalized_name(name) for name in table.header]
     free = [index for index in range(len(names)) if index not in assigned.values()]
     candidates: dict[str, list[int]] = {}
     for index in free:
@@ -331,7 +331,7 @@ def _with_inspection_roles(
         return roles
     without_status = {role: index for role, index in roles.items() if role != "status"}
     free_names = {
-        index: words.plain(name)
+        index: words.normalized_name(name)
         for index, name in enumerate(table.header)
         if index not in without_status.values()
     }
@@ -481,7 +481,7 @@ def _numbers_shipped(table: Table, indices: list[int]) -> int:
     name such as "Shipped" decides.
     """
     numeric = [i for i in indices if any(map(is_number, table.column(i).cells))]
-    names = {index: words.plain(table.header[index]) for index in numeric}
+    names = {index: words.normalized_name(table.header[index]) for index in numeric}
     possible = [i for i in numeric if not words.NOT_SHIPMENTS.search(names[i])]
     if not possible:
         advice = "Add a column of those."
@@ -513,7 +513,7 @@ def _holds_period_numbers(table: Table, index: int) -> bool:
 
 
 def _is_named_for_period(table: Table, index: int) -> bool:
-    return words.PERIOD.search(words.plain(table.header[index])) is not None
+    return words.PERIOD.search(words.normalized_name(table.header[index])) is not None
 
 
 # For all layouts.

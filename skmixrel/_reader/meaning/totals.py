@@ -118,7 +118,7 @@ def _undated_rows(table: Table, roles: dict[str, int]) -> set[int]:
 
 def _is_labelled(row: Row) -> bool:
     """Tell a summary by its label. "Max" may be a person, so it needs a number too."""
-    names = [words.plain(label(cell)) for cell in row]
+    names = [words.normalized_name(label(cell)) for cell in row]
     has_figure = any(map(is_number, row))
     return any(_TOTAL.search(n) or (has_figure and n in words.SUMMARIES) for n in names)
 
@@ -156,7 +156,7 @@ def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
         suspect = _Suspect({role: row[i] for role, i in roles.items()})
         filled = [index for index, cell in enumerate(row) if label(cell)]
         for index in filled:
-            word = words.plain(label(row[index]))
+            word = words.normalized_name(label(row[index]))
             # Further along the row, "total loss" is a remark.
             is_total = index == filled[0] and _TOTAL.search(word)
             if is_total or word in words.SUMMARIES:
