@@ -12,6 +12,7 @@ NAMES = (
     "scale",
     "cluster",
     "optimum",
+    "stages",
     "rare",
     "regression",
     "regression_speed",

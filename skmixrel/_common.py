@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
+TINY = 1e-300  # stands in for 0 where a value is divided by, or its log is taken
+
 _T = TypeVar("_T")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 

@@ -238,9 +238,9 @@ class MixtureDiscriminantAnalysis(
         """Return log P(row and class), up to a constant for each row."""
         recipe = self._recipe()
         data = in_order(recipe.read(self, X))
-        pools = [len(d.weights) for d in self.distributions_]
+        class_sizes = [len(d.weights) for d in self.distributions_]
         mixture = stacked(self.distributions_, self.priors_)
-        return recipe.pooled_log_joint(mixture, data, pools)
+        return recipe.class_log_joint(mixture, data, class_sizes)
 
     def _read_target(self, y: ArrayLike | None, n_rows: int) -> Array:
         if y is None:
@@ -353,5 +353,5 @@ def _separately(models: Sequence[Fitted], units: Array) -> dict[str, Any]:
 
 register_without_recipe(
     MixtureDiscriminantAnalysis,
-    "Fit a mixture with the classes as labels=, or one to each class.",
+    "Fit a mixture to each class, or one with the classes' numbers as labels=.",
 )

@@ -95,7 +95,9 @@ def judges_the_fit(model, X, *_):
 
 
 def plots(model, X, *_):
-    return bool(plotting.plot_survival(model, ax=Figure().subplots()).lines)
+    names = "probability", "survival", "density", "hazard"
+    curves = (getattr(plotting, f"plot_{name}") for name in names)
+    return all(plot(model, None, ax=Figure().subplots()).lines for plot in curves)
 
 
 def saves(model, X, y, _, folder):

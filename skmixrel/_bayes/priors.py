@@ -14,7 +14,7 @@ from skmixrel._engine.search.starts import Starts
 
 RECIPROCAL = "1/theta"
 # `BayesianMixture`'s ``prior``: None, `RECIPROCAL`, or hyperparameters by name.
-PriorSetting: TypeAlias = str | Mapping[str, ArrayLike] | None
+PriorSetting: TypeAlias = str | Mapping[str, object] | None
 
 # The default prior is normal on each log parameter. Shapes are told from scales by
 # their bounds: those of a log shape are less than this far apart.

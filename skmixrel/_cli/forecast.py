@@ -76,7 +76,7 @@ def _actual(table: Bunch, horizons: Array, warranty: float | None) -> list[int |
     later = table.later
     if later is None:
         return [None] * len(horizons)
-    covered = later.count * (later.age <= (warranty or np.inf))
+    covered = np.where(later.age <= (warranty or np.inf), later.count, 0)
     counts: list[int | None] = []
     for horizon in horizons:
         if horizon <= later.span * _ROUNDING_MARGIN:

@@ -6,7 +6,11 @@ from sklearn.base import BaseEstimator, clone, is_regressor
 
 
 def is_over_regressions(estimators: object) -> bool:
-    """Tell whether one estimator, or the first of a list, takes covariates as X."""
+    """Tell whether one estimator, or the first of a list, takes covariates as X.
+
+    It goes by scikit-learn's tags, which are asked for before any argument is checked,
+    when there may be no recipe.
+    """
     first = estimators
     if isinstance(estimators, list | tuple) and estimators:
         first = estimators[0]

@@ -230,7 +230,7 @@ def _(average: ModelAverage) -> View:
         for fit, weight in zip(fits[:_MAX_PLOTTED_MODELS], weights)
     ]
     averaged = _averaged([fit.distribution for fit in fits], weights)
-    return View(averaged, parts, fits, weights, has_populations=False)
+    return View(averaged, parts, fits, weights, is_average=True)
 
 
 register_without_recipe(

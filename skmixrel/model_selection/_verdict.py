@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from skmixrel._common import TINY
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 
@@ -121,7 +122,7 @@ def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
         return None
     label, prior = criterion.upper(), results.get("prior")
     # The floor avoids a division by zero.
-    ratio = results["weight"][heaviest] / max(results["weight"][best], 1e-300)
+    ratio = results["weight"][heaviest] / max(results["weight"][best], TINY)
     if results[criterion][heaviest] < results[criterion][best]:
         reason = f"It has the lower {label}, but only a mixture can rank first."
     elif prior is not None and ratio < prior[heaviest] / prior[best]:

@@ -205,7 +205,7 @@ def plot_membership(
     %(rest)s
     """
     timeline = Timeline.of(model, X, sample_weight, lives=False)
-    if not timeline.subject.view.has_populations:
+    if timeline.subject.view.is_average:
         raise ValueError(
             "An average over models has no populations of its own; plot the search or "
             "its best_estimator_."

@@ -154,7 +154,7 @@ def _best_period(lower: Array, upper: Array, entry: Array, weight: Array) -> Arr
     follows_gap = entry[order][1:] > observed_until[:-1]
     period[order] = np.append(0, np.cumsum(follows_gap))
     # Survivors only break ties, and rows at time 0 alone leave nothing to draw.
-    merit = weight * (failed + _TIE_BREAK) * (last > 0)
+    merit = np.where(last > 0, weight * (failed + _TIE_BREAK), 0)
     return period == np.argmax(np.bincount(period, merit))
 
 

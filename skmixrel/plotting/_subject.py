@@ -23,11 +23,11 @@ Plottable: TypeAlias = BaseEstimator | Distribution | View
 
 # Posterior draws behind a credible band, which leaves 25 beyond each of its limits.
 _N_DRAWS = 1000
+# What each plot is of, and an estimator that gives one.
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
     "pair": "pairs, such as BivariateWeibullMixture",
     "strength": "strength against age, such as WeibullPowerLawMixture",
-    "conditional": "life against covariates, such as MixtureRegression",
 }
 
 
@@ -73,14 +73,13 @@ class Subject:
         if lives and view.for_life_plots is not None:
             view = view.for_life_plots
         distributions = [view.distribution, *(part.distribution for part in view.parts)]
-        if (actual := view.kinds[0].outcome) != outcome:
-            kind = view.kinds[0]
-            advice = f"Use {kind.plot}."
+        if (kind := view.kinds[0]).outcome != outcome:
+            advice = f"Use {kind.plot}"
             if outcome == "lifetime":
-                advice = f"Use {kind.plot}, or plot its {kind.one_lifetime}."
+                advice += f", or plot its distribution's {kind.one_lifetime}"
             raise ValueError(
-                f"This plot needs a model of {_OUTCOMES[outcome]}; got a model of "
-                f"{_OUTCOMES[actual].partition(', such')[0]}. {advice}"
+                f"This plot needs a model of {_OUTCOMES[outcome]}; got {kind.name}. "
+                f"{advice}."
             )
         if shape := column_shape(view.distribution):
             if shape != (1,):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmixrel._common import Array, public
+from skmixrel._common import TINY, Array, public
 from skmixrel.solvers._protocol import Ascent, BatchObjective, Objective, Referee
 
 _ROUNDING = 1e-14  # a gain below this fraction of the value cannot be seen
@@ -169,7 +169,7 @@ class _Step(NamedTuple):
         while True:
             curvature, axes, slope = _diagonalise(gradient, hessian, pinned)
             positive = np.maximum(curvature, -_CONVEX_FRACTION * curvature)
-            newton = slope / np.maximum(positive, 1e-300)
+            newton = slope / np.maximum(positive, TINY)
             step = _clip(newton, radius[:, None])  # along the eigenvectors
             move = np.vecdot(axes, step[:, None, :])  # the same, in x
             if pinned is None:

@@ -124,6 +124,10 @@ def test_the_batch_changes_no_limit(model, X, monkeypatch):
         )
 
     model.fit(X)
+    fit = fitted_of(recipe_of(model))
+    resamples = list(map(Simulator.of(fit, fit.read(X), None).draw, range(4)))
+    refits = Refitter.of(fit, resamples).fit_all(resamples)
+    assert any(refit.is_matched for refit in refits)  # so a batch is what is compared
     together = interval()
     monkeypatch.setattr(Refitter, "of", lambda like, pilots: Refitter(like))
     alone = interval()

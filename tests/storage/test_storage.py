@@ -97,6 +97,29 @@ def test_round_trip_is_exact(name, tmp_path):
     assert_array_equal(outputs(loaded, data), outputs(model, data))
 
 
+def test_distributions_that_a_release_pickled():
+    stored = (FIXTURES / "distributions-v2.pickle").read_bytes()
+    distributions, medians = pickle.loads(stored)
+    lifetimes = {
+        "regression": distributions["regression"].at([0.5]),
+        "average": distributions["average"].at([0.5]),
+        "pairs": distributions["pairs"].marginal(1),
+        "marginal": distributions["marginal"],
+        "law": distributions["law"].at(10),
+    }
+    assert {name: d.median() for name, d in lifetimes.items()} == pytest.approx(medians)
+
+
+def test_a_regressions_distribution_is_pickled_under_lasting_names():
+    stored = pickle.dumps(fitted("regression")[0].distribution_, 2)
+    names = {arg for op, arg, _ in pickletools.genops(stored) if op.name == "GLOBAL"}
+    assert {name for name in names if re.match(r"skmixrel\S*\._", name)} == {
+        "skmixrel.distributions._conditional Conditional",
+        "skmixrel._estimators.coding Coding",
+        "skmixrel._estimators.coding Confounding",
+    }
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_name_nothing_private(name):
     model, data = fitted(name)

@@ -22,7 +22,7 @@ class SoftPartition:
 
     Attributes
     ----------
-    y, slack : ndarray of shape (n_columns, n_starts, n_rows)
+    y, fill_variance : ndarray of shape (n_columns, n_starts, n_rows)
         Log times, and the variance of each one that was filled in.
     responsibility : ndarray of shape (n_components, n_starts, n_rows)
     weight : ndarray of shape (n_rows,)
@@ -34,19 +34,19 @@ class SoftPartition:
     """
 
     y: Array
-    slack: Array
+    fill_variance: Array
     responsibility: Array
     weight: Array
     covariates: Array
     spread: Array
     is_likeliest: Array
 
-    def times(self, y: Array, slack: Array, spread: float) -> WeightedTimes:
+    def times(self, y: Array, fill_variance: Array, spread: float) -> WeightedTimes:
         """Weigh one column's log times by each component's responsibilities."""
         weight = self.responsibility * self.weight
         total = weight.sum(axis=-1)
         mean = np.vecdot(weight, y) / total
-        variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + slack) / total
+        variance = np.vecdot(weight, (y - mean[..., None]) ** 2 + fill_variance) / total
         top = np.where(self.is_likeliest, y, mean[..., None]).max(axis=-1)
         bottom = np.where(self.is_likeliest, y, mean[..., None]).min(axis=-1)
         sd = np.sqrt(variance + (MIN_RELATIVE_SD * spread) ** 2)

@@ -56,7 +56,7 @@ class ColumnsKernel(Kernel):
         return reduce(add, terms)
 
     def guess(self, split: SoftPartition) -> Sequence[Array]:
-        columns = map(split.times, split.y, split.slack, split.spread)
+        columns = map(split.times, split.y, split.fill_variance, split.spread)
         return [x for times in columns for x in self.form.guess(times)]
 
     def widths(self, theta: Sequence[Array]) -> Array:

@@ -89,7 +89,7 @@ class PairKernel(Kernel):
 
     def guess(self, split: SoftPartition) -> Sequence[Array]:
         # Each time alone is about Weibull, with its own rate plus the common one.
-        columns = list(map(split.times, split.y, split.slack, split.spread))
+        columns = list(map(split.times, split.y, split.fill_variance, split.spread))
         shape = WeibullForm.sd / np.sqrt((columns[0].sd ** 2 + columns[1].sd ** 2) / 2)
         weight = columns[0].weight / columns[0].weight.sum(axis=-1, keepdims=True)
         # Given the shape, a Weibull rate is estimated by 1 / mean(t**shape).

@@ -72,7 +72,14 @@ class PowerLawKernel(Kernel):
         # Weighted sums, of shape (components, starts): s_uv is that of u * v.
         n, s_u, s_uu, s_v, s_uv, s_vv = (
             np.vecdot(weight, x)
-            for x in (np.ones_like(u), u, u * u, v, u * v, v * v + split.slack[0])
+            for x in (
+                np.ones_like(u),
+                u,
+                u * u,
+                v,
+                u * v,
+                v * v + split.fill_variance[0],
+            )
         )
         # The same with d = u - pivot_u, and a first axis of pivots.
         pivot_u = (age.std() * _PIVOTS)[:, None, None]

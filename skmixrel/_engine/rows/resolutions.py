@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._engine.rows.binning import (
     can_average,
     has_intervals,
@@ -35,12 +35,12 @@ _SAMPLED_BINS = BinCounts(512, 4096)  # sampled bins are far less accurate than 
 # Plain times need only this many fine bins for each square root of their number, since
 # the error of a bin adds up over fewer rows in a smaller sample.
 _FINE_BINS_PER_ROOT = 8
-_STAND_IN_BINS = (48, 192)  # callers take the smallest that is accurate enough
+_ACCURATE_BINS = (48, 192)  # callers take the smallest that is accurate enough
 
 # A summary pays for its extra stage only if there are this many rows for each bin.
 _MIN_ROWS_PER_FINE_BIN = 4
 _MIN_ROWS_PER_COARSE_BIN = 2.5  # less, since every start gains from it
-_MIN_ROWS_PER_STAND_IN_BIN = 3  # each such bin becomes two rows
+_MIN_ROWS_PER_ACCURATE_BIN = 3  # each such bin becomes two rows
 _MAX_UNBINNED_ROWS = 240  # so few rows are quick to search as they are
 
 _MAX_UNITS_PER_ROW = 1e9  # a larger mean weight is no count, and is scaled down
@@ -81,7 +81,7 @@ class Frame(NamedTuple):
     def of(cls, points: Array, weight: Array) -> Self:
         finite = np.isfinite(points)
         points, weight = np.where(finite, points, 0.0), weight * finite
-        total = np.maximum(weight.sum(axis=1), 1e-300)
+        total = np.maximum(weight.sum(axis=1), TINY)
         centre = np.vecdot(weight, points) / total
         offset = np.where(finite, points - centre[:, None], 0.0)
         spread = np.sqrt(np.vecdot(weight, offset**2) / total)
@@ -151,8 +151,8 @@ class Resolutions:
             return []
         bins = [
             n
-            for n in _STAND_IN_BINS
-            if _MIN_ROWS_PER_STAND_IN_BIN * n < len(fine.sample)
+            for n in _ACCURATE_BINS
+            if _MIN_ROWS_PER_ACCURATE_BIN * n < len(fine.sample)
         ]
         small = [LocalBlocks(summarise(fine.sample, n, spread=True)) for n in bins]
         return small if fine is self.exact else [*small, fine]

@@ -2,13 +2,20 @@
 
 The likelihood of a mixture is unbounded: a component that narrows onto m
 nearly equal times gains m * log(1/width). Its place, width and weight can be
-tuned to fit any three units, and it had the whole sample to pick them from. So
-a component earns nothing for narrowness from its first `FREE_UNITS` units.
-That is the same as a prior on the width that falls off as a power below a
-plausible width. It only ranks maxima; the winner is not moved by it.
+tuned to fit any three units, and it had the whole sample to pick them from, which
+is worth about three more. So it earns nothing for narrowness from its first
+`DISCOUNTED_UNITS` units, and from one more for each slope. That is the same as a prior
+on the width that falls off as a power below a plausible width. It only ranks maxima;
+the winner is not moved by it.
 
-So a point's *score* is its log-likelihood, less ``FREE_UNITS * log(plausible width /
-width)`` for each component that is narrower than plausible.
+A point's *score* is thus its log-likelihood, less that number of units times
+``log(plausible width / width)`` for each component that is narrower than plausible.
+Points are sorted by these keys in turn:
+
+1. Those that are possible, and not below the floor, come first.
+2. Then those that are no runaways (see `stages`).
+3. Then those whose components have the roles that the model's rule intends.
+4. Then the higher score.
 """
 
 from dataclasses import dataclass, field
@@ -16,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._engine.likelihood import endpoints
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import Likelihood
@@ -25,7 +32,7 @@ from skmixrel.solvers._protocol import Ascent
 
 # Three units that any component can fit, and more for its choice of them. This and the
 # plausible width were set on the benchmarks' problems (docs/choosing.md).
-FREE_UNITS = 6.0
+DISCOUNTED_UNITS = 6.0
 # The interquartile range of log time below which a component is narrow: the
 # middle half of its units fail within 6% of one age, as at Weibull shape 14.
 _PLAUSIBLE_WIDTH = 0.11
@@ -35,7 +42,9 @@ _AT_BOUND = 1e-6  # a climb that a bound stopped may end just short of it
 _FLOOR_ROUNDING = 1e-12  # relative: a point at the floor must not count as below it
 
 ROUGH_TOL = 1e-4  # of the first climb, which only has to tell the maxima apart
-_SAME_VALUE = 5 * ROUGH_TOL  # two rough climbs to one maximum may end this far apart
+# The shortlist takes closer values for one maximum. It is strict, since a wrong merge
+# loses a maximum, and a needless finalist only costs time.
+_SAME_VALUE = 5 * ROUGH_TOL
 # In score: what a point may yet gain by converging, or on finer rows.
 _POSSIBLE_GAIN = 2.0
 _MAX_DISTINCT = 16  # limits the cost of evaluating the points on finer rows
@@ -79,7 +88,7 @@ def plausible_width(data: Resolutions) -> Array:
 def narrowness(data: Resolutions, width: Array) -> Array:
     """Sum max(log(plausible / width), 0) over the columns: (components, starts)."""
     plausible = plausible_width(data)
-    return np.fmax(np.log(plausible / np.maximum(width, 1e-300)), 0.0).sum(axis=0)
+    return np.fmax(np.log(plausible / np.maximum(width, TINY)), 0.0).sum(axis=0)
 
 
 def collapsed(width: Array) -> Array:
@@ -130,14 +139,13 @@ class Ranker:
     ) -> Ranking:
         """Order the points that were climbed on ``likelihood``.
 
-        Regular points come first, then runaways, and last those that are impossible or
-        whose value is below ``floor``. Within each class, the higher score is first.
+        The keys are those of the module's docstring.
         """
         if (key := pool.x.tobytes()) not in self._widths:
             self._widths[key] = widths(self.model, pool.x)
         width = self._widths[key]
         narrow = narrowness(self.data, width)
-        score = pool.value - (FREE_UNITS + n_slopes(self.model)) @ narrow
+        score = pool.value - (DISCOUNTED_UNITS + n_slopes(self.model)) @ narrow
         score -= np.where(self.is_unwanted(width), _UNWANTED_PENALTY, 0.0)
 
         at_lower = pool.x <= likelihood.lower + _AT_BOUND

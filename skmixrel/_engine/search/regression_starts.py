@@ -8,7 +8,7 @@ component then gets the least-squares line through its window.
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._engine.likelihood.effects import RegressionModel
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.rows.resolutions import Resolutions
@@ -50,7 +50,7 @@ class RegressionStarts(Starts):
         _, axes = np.linalg.eigh((centred * excess_scatter) @ centred.T)
         directions[_ESTIMATED_DIRECTIONS] = axes[:, -1]
         position = directions @ centred
-        position /= np.sqrt(position**2 @ mass)[:, None] + 1e-300
+        position /= np.sqrt(position**2 @ mass)[:, None] + TINY
 
         # Which line is on top changes at the crossing, so flip the residual there.
         shift = _CROSSING_SD * self.rng.standard_normal((n_starts, 1))
@@ -63,7 +63,7 @@ class RegressionStarts(Starts):
         """Return no starts: the first failures may only reflect their covariates."""
         return np.empty((0, self.model.n_free))
 
-    def _guess(self, responsibility: Array, y: Array, slack: Array) -> Array:
+    def _guess(self, responsibility: Array, y: Array, fill_variance: Array) -> Array:
         """Fit each component's line, and let its family guess from what is left."""
         model = self.model
         # By component, the slopes that move its log time. Row 0 is the weight's logit.
@@ -86,18 +86,22 @@ class RegressionStarts(Starts):
                 full[:, line.cells], trend = _least_squares(terms, y[0], weight)
                 detrended[k] = y[0] - trend
             if rounds_done < n_rounds:
-                responsibility = self._e_step(responsibility, detrended, slack[0])
+                responsibility = self._e_step(
+                    responsibility, detrended, fill_variance[0]
+                )
         # A slope that components have in common is the mean of theirs.
         x_slopes = full @ model.spread.T / model.spread.sum(axis=1)
-        x = super()._guess(responsibility, detrended[None], slack) + x_slopes
+        x = super()._guess(responsibility, detrended[None], fill_variance) + x_slopes
         return np.clip(x, model.lower, model.upper)
 
-    def _e_step(self, responsibility: Array, detrended: Array, slack: Array) -> Array:
+    def _e_step(
+        self, responsibility: Array, detrended: Array, fill_variance: Array
+    ) -> Array:
         """Update the responsibilities, as if log time were normal about each line."""
         weight = responsibility * self.sample.weight
         total = weight.sum(axis=-1, keepdims=True)
         mean = (weight * detrended).sum(axis=-1, keepdims=True) / total
-        squares = (detrended - mean) ** 2 + slack
+        squares = (detrended - mean) ** 2 + fill_variance
         variance = (weight * squares).sum(axis=-1, keepdims=True) / total
         variance += (_MIN_RELATIVE_SD * self.data.residual_spread[0]) ** 2
         log_joint = np.log(total / np.sqrt(variance)) - squares / variance / 2

@@ -13,10 +13,12 @@ Find candidates
        and to a loose tolerance.
     2. `_explore` starts again if no start has a finite likelihood. With three or more
        components, it also restarts from the best point with one component moved.
+       These moves, and the starts on the first and last failures, are made only if the
+       user has set neither ``init`` nor ``n_init``.
     3. `_finish` takes the few points that could still win through each finer level,
        to convergence on the exact rows. These are the *finalists*.
 Rescue the finalists
-    4. `_widen_if_collapsed`: if none is a maximum, finish points that stage 3 dropped.
+    4. `_finish_more_if_no_maximum`: if all are runaways, finish what stage 3 dropped.
     5. `_restart_if_impossible`: if none has a finite likelihood, start from very wide
        components on the exact rows.
     6. `_look_closer_if_idle`: if a regression's best has a component of almost no
@@ -33,8 +35,8 @@ Rescue the winner
 A *point* is a vector x of free parameters, and its *value* is the log-likelihood there.
 A *pool* is an `Ascent`: a batch of points, with the values and histories of their
 climbs. A *floor* is a point that is known beforehand: the fit of a simpler model nested
-in this one, or the user's start. A *runaway* is a point that is no maximum, because the
-likelihood was still rising without limit when a bound stopped it.
+in this one, or the user's start. A *runaway* is a point that is presumed to be no
+maximum: a narrow component has a parameter on a bound, or a threshold is on a failure.
 """
 
 from collections.abc import Sequence
@@ -58,7 +60,7 @@ from skmixrel.solvers._protocol import Ascent, Referee
 # The numbers of starts. More of them miss fewer maxima, and take longer.
 # For each component after the first, if all starts climb in one batch at little cost.
 _BATCHED_STARTS = 16
-_MAX_BATCHED_STARTS = 48  # beyond four components, moving one does more than new starts
+_MAX_BATCHED_STARTS = 48  # caps the cost; from five components, moves take over
 _SERIAL_STARTS = 4  # for each component, if each start costs a whole climb
 _STARTS_PER_GUESS = 2  # if labels leave only a family's few ways to guess to be tried
 # The most starts times parameters of a component. Many columns separate components
@@ -87,8 +89,8 @@ _MAX_FINALISTS = 4  # the coarse rows can misorder the best few
 _MAX_EXPENSIVE_FINALISTS = 2  # where each step runs a solver to its end
 _FINALIST_MARGIN = 0.05  # in score: a converged point further behind cannot overtake
 
-# Rough climbs to one maximum end at slightly different points. Within this difference
-# in log-likelihood or score, the search takes them for the same.
+# Within this difference in log-likelihood or score, a move has gained nothing and a
+# rival is the leader again. It is loose, since it only decides on further work.
 _SAME_MAXIMUM = 0.01
 # `maxima` is stricter, since a maximum that it leaves out is lost to its caller.
 _DISTINCT_VALUE = 10 * ROUGH_TOL
@@ -164,7 +166,7 @@ class Search:
         coarse, pool = self._explore(opening)
         finalists = self._finish(coarse, pool)
 
-        finalists = self._widen_if_collapsed(finalists, coarse, pool)
+        finalists = self._finish_more_if_no_maximum(finalists, coarse, pool)
         finalists = self._restart_if_impossible(finalists)
         finalists = self._look_closer_if_idle(finalists)
 
@@ -233,7 +235,7 @@ class Search:
 
     def _first_points(self) -> Array:
         """Return the starts that ``init`` and ``n_init`` ask for."""
-        init, n = self.options.init, self._n_starts()
+        init, n = self.options.init, self._n_window_starts()
         if isinstance(init, str):
             if init == "kmeans":
                 return self.starts.kmeans(n)
@@ -244,7 +246,7 @@ class Search:
         given = self.model.locate(init)[None]
         return np.concatenate([given, self.starts.windows(n - 1)]) if n > 1 else given
 
-    def _n_starts(self) -> int:
+    def _n_window_starts(self) -> int:
         if self.options.n_init is not None:
             return self.options.n_init
         if not isinstance(self.options.init, str):
@@ -309,7 +311,7 @@ class Search:
                 if not score[leader] > best_score + _SAME_MAXIMUM:
                     break
                 best_score = score[leader]
-                x = self.starts.moves(pool.x[leader], self._n_starts())
+                x = self.starts.moves(pool.x[leader], self._n_window_starts())
                 pool += self.climb_roughly(coarse, x)
                 self._report("after moving a component", pool)
         return Opening(coarse, pool)
@@ -376,7 +378,7 @@ class Search:
 
     # Stages 4 to 6: rescue the finalists.
 
-    def _widen_if_collapsed(
+    def _finish_more_if_no_maximum(
         self, finalists: Ascent, coarse: Likelihood, pool: Ascent
     ) -> Ascent:
         """If no finalist is a maximum, also finish points that were further behind."""

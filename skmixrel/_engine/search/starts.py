@@ -2,8 +2,8 @@
 
 Each kind of start (`windows`, `tails`, `broad`, `kmeans`, `moves`) takes three steps:
 
-1. Fill in the censored log times. That gives ``y``, and ``slack``, the variance of each
-   time that was filled in. Both have the shape (columns, starts, rows).
+1. Fill in the censored log times. That gives ``y``, and ``fill_variance``, the
+   variance of each that was filled in. Both have the shape (columns, starts, rows).
 2. Choose responsibilities, of shape (components, starts, rows). Most come from a
    *window*: a bell-shaped function of the rows' ranks, which run from 0 to 1. These
    windows have nothing to do with truncation.
@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._engine.kernels.base import SoftPartition
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import normalise, point_at
@@ -42,7 +42,7 @@ _WIDTH_RANGE = 15.0  # the widest over the narrowest: the widest spans nearly al
 _EVEN_WIDTH = 0.3  # of the distance between evenly spaced windows: they overlap little
 _PEAK_RESPONSIBILITY = 0.9  # of a tail or a moved window: other components keep a part
 _MIN_RESPONSIBILITY = 1e-9  # so that every component has some rows to guess from
-_BARRED_RESPONSIBILITY = 1e-200  # where a label rules it out; 0 could give 0 / 0
+_RULED_OUT_RESPONSIBILITY = 1e-200  # where a label rules it out; 0 could give 0 / 0
 
 _MAX_SURVIVOR_MASS = 0.25  # relative to the failures', so that windows fall on failures
 _MIN_SPREAD = 1e-9  # of log time: below this all times are equal, and give no scale
@@ -92,8 +92,8 @@ class Starts:
         y = points[:, None] + direction * step
         width = upper - lower
         # A time is taken as uniform within a finite interval.
-        slack = np.where(width < np.inf, width**2 / 12, step**2)
-        return y, slack
+        fill_variance = np.where(width < np.inf, width**2 / 12, step**2)
+        return y, fill_variance
 
     def _features(self, y: Array) -> Array:
         """Return what the rows are ranked by; as a rule, their log times."""
@@ -132,27 +132,27 @@ class Starts:
         responsibility = responsibility + _MIN_RESPONSIBILITY
         if self.block.ruled_out is not None:
             responsibility = np.where(
-                self.block.ruled_out, _BARRED_RESPONSIBILITY, responsibility
+                self.block.ruled_out, _RULED_OUT_RESPONSIBILITY, responsibility
             )
         return responsibility / responsibility.sum(axis=0)
 
-    def _guess(self, responsibility: Array, y: Array, slack: Array) -> Array:
+    def _guess(self, responsibility: Array, y: Array, fill_variance: Array) -> Array:
         """Let each family guess. ``y`` may have a second axis, of components."""
         model, weight = self.model, self.sample.weight
         responsibility = self._normalised(responsibility)
-        decisive = responsibility == responsibility.max(axis=0)
+        is_likeliest = responsibility == responsibility.max(axis=0)
         informative = model.rule.informative(responsibility, self.sample)
         thetas = []
         for group in model.groups:
             members = group.members
             partition = SoftPartition(
                 y=y[:, members] if y.ndim > 3 else y,
-                slack=slack,
+                fill_variance=fill_variance,
                 responsibility=informative[members],
                 weight=weight,
                 covariates=self.sample.covariates,
                 spread=self.spread,
-                is_likeliest=decisive[members],
+                is_likeliest=is_likeliest[members],
             )
             thetas.append(group.kernel.guess(partition))
         x = model.pack(np.log(responsibility @ weight / weight.sum()), thetas)
@@ -182,7 +182,7 @@ class Starts:
         first start has equal windows that are evenly spaced.
         """
         k = self.model.n_components
-        y, slack = self._filled(n)
+        y, fill_variance = self._filled(n)
         centres = self._latin_hypercube(k, n)
         widths = _MIN_WIDTH * _WIDTH_RANGE ** self._latin_hypercube(k, n)
         if even_first:
@@ -192,7 +192,7 @@ class Starts:
         squares = self._squared_distances(self._ranks(y), centres)
         log_density = -0.5 * squares / widths**2 - np.log(widths)
         responsibility, _ = normalise(log_density)
-        return self._guess(responsibility, y, slack)
+        return self._guess(responsibility, y, fill_variance)
 
     def tails(self) -> Array:
         """Give one component the first or the last few failures of a large sample.
@@ -209,7 +209,7 @@ class Starts:
             return np.empty((0, self.model.n_free))
 
         k, n = self.model.n_components, len(first) + len(last)
-        y, slack = self._filled(n)
+        y, fill_variance = self._filled(n)
         ranks = self._ranks(y)
         tails = []
         for sign, counts in ((1, first), (-1, last)):
@@ -217,7 +217,7 @@ class Starts:
             before = np.empty(len(order))
             before[order] = np.cumsum(failures[order]) - failures[order]
             # The fraction of each row that is among so many failures from this end.
-            inside = (counts[:, None] - before) / np.maximum(failures, 1e-300)
+            inside = (counts[:, None] - before) / np.maximum(failures, TINY)
             tails.append(np.clip(inside, 0, 1) * failed)
         tail = _PEAK_RESPONSIBILITY * np.concatenate(tails)
 
@@ -231,7 +231,7 @@ class Starts:
         log_density[rare, np.arange(n)] = -np.inf
         responsibility = normalise(log_density)[0] * (1 - tail)
         responsibility[rare, np.arange(n)] = tail
-        return self._guess(responsibility, y, slack)
+        return self._guess(responsibility, y, fill_variance)
 
     def broad(self, n: int, late: bool = False) -> Array:
         """Make every component as wide as the data, so that no row is impossible.
@@ -239,14 +239,14 @@ class Starts:
         A light tail may not reach a far outlier even so. For that case ``late``
         moves every component later, by the range of the log times.
         """
-        y, slack = self._filled(n)
+        y, fill_variance = self._filled(n)
         if late:
             y = y + np.ptp(y)
         responsibility = self.rng.dirichlet(
             np.ones(self.model.n_components), (n, len(self.sample))
         )
         return self._guess(
-            np.moveaxis(responsibility, -1, 0), y, slack + np.ptp(y) ** 2
+            np.moveaxis(responsibility, -1, 0), y, fill_variance + np.ptp(y) ** 2
         )
 
     def kmeans(self, n: int) -> Array:
@@ -254,7 +254,7 @@ class Starts:
         from sklearn.cluster import KMeans  # slow to import, and rarely needed
 
         k = self.model.n_components
-        y, slack = self._filled(n)
+        y, fill_variance = self._filled(n)
         points = self._features(y)[:, 0].T
         responsibility = np.zeros((k, n, len(points)))
         for first in range(0, n, k):
@@ -267,7 +267,7 @@ class Starts:
                 labels = clusters.fit_predict(points, sample_weight=self._mass)
             for start in range(first, min(first + k, n)):
                 responsibility[(labels + start) % k, start, np.arange(len(points))] = 1
-        return self._guess(responsibility, y, slack)
+        return self._guess(responsibility, y, fill_variance)
 
     def moves(self, x: Array, n: int) -> Array:
         """Take one component out of a fit, and start it again in a random window.
@@ -275,7 +275,7 @@ class Starts:
         With many components, a fresh start rarely places all of them well.
         """
         k = self.model.n_components
-        y, slack = self._filled(n)
+        y, fill_variance = self._filled(n)
         log_joint = point_at(self.model, x[None]).joint(self.block)
         log_joint = np.repeat(log_joint, n, axis=1)
         moved, starts = np.arange(n) % k, np.arange(n)
@@ -288,4 +288,4 @@ class Starts:
         window = _PEAK_RESPONSIBILITY * np.exp(-0.5 * squares / widths**2)
         responsibility = normalise(log_joint)[0] * (1 - window)
         responsibility[moved, starts] = window
-        return self._guess(responsibility, y, slack)
+        return self._guess(responsibility, y, fill_variance)

@@ -19,7 +19,9 @@ from skmixrel._engine.search.stages import Maximum, Opening, Search, SearchOptio
 from skmixrel.solvers import Newton
 from skmixrel.solvers._protocol import Ascent
 
-_SAME_MAXIMUM = 0.05  # in log-likelihood: two rough climbs to it may end this far apart
+# In log-likelihood. It is loose, since a rival so close would hardly change a
+# resample's fit, and each one that counts costs a full search.
+_SAME_MAXIMUM = 0.05
 _POLISH_DECIMALS = 2  # starts whose values agree to so many decimals need one polish
 _POLISH_STEPS = 3  # enough after a rough climb, since Newton converges quadratically
 _MAX_STEPS = 30  # a sample that needs more from so near a start gets a full search

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array, public, warn
 from skmixrel._engine.likelihood.effects import Design
 
 # A row breaks a pattern if it departs from it by this many standard deviations of the
@@ -29,6 +29,7 @@ def scaled_alias(combination: Array, scatter: float) -> Array:
     return combination / max(np.linalg.norm(combination), min_divisor)
 
 
+@public("skmixrel._estimators.coding")
 @dataclass(frozen=True)
 class Confounding:
     """The patterns in a regression's training rows.

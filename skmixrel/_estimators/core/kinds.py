@@ -23,7 +23,7 @@ class Kind:
     has_causes : bool
         Whether its components are causes that every unit faces, and not populations.
     plot, one_lifetime : str
-        Its own plot, and how to get the distribution of one lifetime from it.
+        Its own plot, and the method of its distribution that gives one lifetime.
     null_model : str
         How to compare it with a model that has none of its covariates.
     """
@@ -33,7 +33,7 @@ class Kind:
     columns: Literal["lifetimes", "an age and a strength", "covariates"] = "lifetimes"
     has_causes: bool = False
     plot: str = "plot_probability"
-    one_lifetime: str = "distribution_.marginal(j)"
+    one_lifetime: str = "marginal(j)"
     null_model: str = ""
 
     @property
@@ -50,7 +50,7 @@ POWER_LAW = Kind(
     "strength",
     "an age and a strength",
     plot="plot_power_law",
-    one_lifetime="distribution_at(age)",
+    one_lifetime="at(age)",
     null_model="For a strength that does not depend on age, use "
     "WeibullPowerLawMixture(1, fixed={'exponent': 0}).",
 )
@@ -59,7 +59,7 @@ REGRESSION = Kind(
     "conditional",
     "covariates",
     plot="plot_effect",
-    one_lifetime="distribution_at(row)",
+    one_lifetime="at(row)",
     null_model="Use MixtureRegression(mixture, covariates={}) for the model without "
     "covariates.",
 )

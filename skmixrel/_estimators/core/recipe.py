@@ -279,15 +279,15 @@ class Recipe:
         extra = self.extra_attributes(fit.distribution, data)
         return common_attributes(fit, data) | parameter_attributes(fit) | extra
 
-    def pooled_log_joint(
-        self, mixture: Mixture, data: Observations, pools: Sequence[int]
+    def class_log_joint(
+        self, mixture: Mixture, data: Observations, class_sizes: Sequence[int]
     ) -> Array:
-        """Return log P(row and pool), up to a constant for each row.
+        """Return log P(row and class), up to a constant for each row.
 
-        A pool is a run of consecutive components, and ``pools`` gives their lengths.
+        A class is a run of consecutive components, with a length in ``class_sizes``.
         """
         scorer = scoring.Scorer(
-            mixture, self.kernel_type, data, relative=True, pools=pools
+            mixture, self.kernel_type, data, relative=True, pools=class_sizes
         )
         return scorer.log_joint()
 

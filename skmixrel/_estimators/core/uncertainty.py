@@ -29,3 +29,8 @@ def covariance(
     derivative[is_flat | (derivative == 0) | np.isinf(derivative)] = np.nan
     steps = factor * derivative
     return steps.T @ steps, derivative * np.linalg.norm(factor, axis=0)
+
+
+def is_undetermined(slopes: Array) -> Array:
+    """Tell which values move along a flat direction, from their slopes along each."""
+    return np.asarray((np.abs(slopes) > MIN_LOADING).any(axis=0))

@@ -38,8 +38,8 @@ class View:
         The fits behind its confidence limits: none, one, or those of an average.
     draws : callable, optional
         Given n, yields at most n distributions from its posterior.
-    has_populations : bool
-        Whether a unit belongs to one of the parts, or fails of one.
+    is_average : bool
+        Whether the parts are rival models, to none of which a unit belongs.
     for_life_plots : View, optional
         What to draw against time instead, if this model's curves would mislead.
     """
@@ -49,7 +49,7 @@ class View:
     fits: Sequence[Fitted] = ()
     weights: Array = field(default_factory=lambda: np.ones(1))
     draws: Callable[[int], Iterator[Mixture]] | None = None
-    has_populations: bool = True
+    is_average: bool = False
     for_life_plots: "View | None" = None
 
     @property
@@ -103,7 +103,7 @@ def view_of_distribution(
     distribution: Distribution, fits: Sequence[Fitted] = ()
 ) -> View:
     """Return the view whose parts are a distribution's components."""
-    if isinstance(distribution, Minimum):
+    if isinstance(distribution, Minimum):  # whose own methods give the weights
         if column_shape(distribution):
             weights = distribution.exposed
         else:  # the probability of ever failing of each cause

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import issparse, sparray, spmatrix
 from sklearn.utils import check_array
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array, public, warn
 from skmixrel._data.checks import as_floats, refuse
 from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
@@ -84,6 +84,7 @@ def _as_name(name: Any) -> Name:
     return int(name) if is_integer(name) else str(name)
 
 
+@public("skmixrel._estimators.coding")
 @dataclass(frozen=True)
 class Coding:
     """How the used columns become terms. Its fields are plain, and are saved.

@@ -55,12 +55,18 @@ def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
 def only_column(table: Table, indices: list[int], problem: str, options: str) -> int:
     """Return the one index, or raise an error that asks which of several is meant."""
     if len(indices) > 1:
-        names = " and ".join(
-            f"{letter(index)} ({listing([table.name(index)])})"
-            for index in indices[:_MAX_CANDIDATES_SHOWN]
-        )
-        raise ValueError(f"Columns {names} {problem}. Choose one with {options}.")
+        raise ambiguous_columns(table, indices, problem, options)
     return indices[0]
+
+
+def ambiguous_columns(
+    table: Table, indices: list[int], problem: str, options: str
+) -> ValueError:
+    names = " and ".join(
+        f"{letter(index)} ({listing([table.name(index)])})"
+        for index in indices[:_MAX_CANDIDATES_SHOWN]
+    )
+    return ValueError(f"Columns {names} {problem}. Choose one with {options}.")
 
 
 def describe_columns(table: Table) -> str:

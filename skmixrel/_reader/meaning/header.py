@@ -76,7 +76,9 @@ def _header_with_time(rows: list[Row], named: Collection[str]) -> Header:
         if n_numbers and best.row is not None:
             # Numbers below a header are the data, which ends the search. But a single
             # cell such as "Life test" may be a title, with notes that hold numbers.
-            is_note = best_width == 1 and len(names) > 1 and not _is_data(row)
+            is_note = (
+                best_width == 1 and len(names) > 1 and not _starts_with_number(row)
+            )
             if not is_note:
                 break
         score, has_time = _score_names(names, given)
@@ -132,7 +134,9 @@ def _row_above_data(rows: list[Row]) -> int | None:
     # The commonest width in the lower half, which is clear of titles and notes.
     data_width = max(widths[len(widths) // 2 :], key=widths.count)
     for index, row in enumerate(rows):
-        if has_number_or_date(row) and (widths[index] >= data_width or _is_data(row)):
+        if has_number_or_date(row) and (
+            widths[index] >= data_width or _starts_with_number(row)
+        ):
             break
     else:
         return 0  # No row looks like data.
@@ -165,7 +169,7 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
         return Table(header=no_names, rows=rows, lines=grid.lines, skipped_lines=[])
 
     for row, line in zip(grid.rows[:index], grid.lines):
-        if _is_data(row):
+        if _starts_with_number(row):
             raise ValueError(
                 f"Line {line} looks like data but is above the header on line "
                 f"{grid.lines[index]}. Keep one table in the file, below one header."
@@ -193,8 +197,8 @@ def has_number_or_date(row: Row) -> bool:
     return any(map(is_number, row)) or holds_any_date(row[:SEARCHED_COLUMNS])
 
 
-def _is_data(row: Row) -> bool:
-    """Tell whether a row starts with a number, as no note does ("Temperature, 85")."""
+def _starts_with_number(row: Row) -> bool:
+    """Tell data from a note such as "Temperature, 85", which starts with a word."""
     first_filled = next(filter(label, row), "")
     return is_number(first_filled)
 

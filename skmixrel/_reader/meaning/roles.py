@@ -1,8 +1,7 @@
 """Every rule that decides a table's layout, and which column plays which role.
 
 A *role* is what a column is used for. Most are named after the option of
-`read_lifetimes` that chooses the column. The *layouts*, in the order in which they
-are tried, and their roles:
+`read_lifetimes` that chooses the column. The *layouts*, and their roles:
 
 chart
     A warranty chart, with a row for each shipment and a column of returns for each
@@ -14,6 +13,9 @@ ages
     Times as numbers: "time", or an interval from "lower" to "upper", and perhaps
     "entry". A table of inspections has "time", "inspected" and "failed".
 
+They are tried in this order: a chart; Minitab's "Start" and "End" as ages; dates,
+unless there is also a column of ages; and then ages.
+
 Dates and ages may also have a "count", and a "status" (1 is a failure) or "censored"
 (1 is a survivor). Any layout may have a "target", which is a group or failure mode.
 
@@ -22,8 +24,9 @@ what the caller gave: a column's name, None to go by the usual names, or False f
 such column. So ``if choices[role]`` asks whether the caller named a column.
 
 The caller's choice comes first, and then a header's usual meaning (`vocabulary.py`).
-Two candidates for one role are an error that asks the caller to choose. Rules that
-look at cells look at all of a column, so the order of the rows never matters.
+Unless a rule states a preference, two candidates for one role are an error that asks
+the caller to choose. Rules that look at cells look at all of a column, so the order of
+the rows never matters.
 Columns that get no role are examined in `overlooked.py`.
 """
 
@@ -56,6 +59,7 @@ from skmixrel._reader.meaning.columns import (
     Choice,
     ReaderOptions,
     advice_on_dates,
+    ambiguous_columns,
     chosen_columns,
     describe_columns,
     only_column,
@@ -184,7 +188,7 @@ def _start_and_end_as_ages(table: Table, choices: dict[str, Choice]) -> dict[str
     Minitab heads the interval in which a unit failed in this way. But the two could
     also be readings of an odometer, so the cells must show that they are an interval:
     by Minitab's * for an open end, or by being counts of failures in adjacent
-    intervals.
+    intervals with no status beside them. "Begin" and "Stop" count as those names.
     """
     caller_named_times = any(choices[role] for role in (*AGE_ROLES, "start", "end"))
     if caller_named_times or _columns_named_for(table, *TIME_ROLES):
@@ -208,7 +212,11 @@ def _start_and_end_as_ages(table: Table, choices: dict[str, Choice]) -> dict[str
 
 
 def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
-    """Tell whether to go by dates. Ages win in a table that has both."""
+    """Tell whether to go by dates. Ages win in a table that has both.
+
+    Dates under "failed" then get the role "status" by that name, and `read_ages`
+    refuses them and says how to go by the dates.
+    """
     if choices["start"] or choices["end"]:
         return True
     if any(choices[role] for role in TIME_ROLES) or "start" not in _date_columns(table):
@@ -231,8 +239,8 @@ def _age_roles(
     roles = _with_usual_names(table, choices, assigned)
     # "time" may be an interval's lower end, but only if the caller named the upper one.
     if "time" in roles and "upper" in roles and not choices["upper"]:
-        # This raises, since there are two.
-        only_column(table, [roles["time"], roles["upper"]], "are both times", "time=")
+        both = [roles["time"], roles["upper"]]
+        raise ambiguous_columns(table, both, "are both times", "time=")
     if "time" not in roles:
         if ("lower" in roles) != ("upper" in roles):
             raise ValueError(
@@ -281,9 +289,10 @@ def _with_usual_names(
 
     for first, second in (("status", "censored"), ("time", "lower")):
         if first in roles and second in roles:
-            # This raises, since there are two.
             both = [roles[first], roles[second]]
-            only_column(table, both, "cannot both be used", f"{first}= or {second}=")
+            raise ambiguous_columns(
+                table, both, "cannot both be used", f"{first}= or {second}="
+            )
     return roles
 
 
@@ -302,15 +311,19 @@ def _single_column_as_time(table: Table, roles: dict[str, int]) -> int:
         may_be_data = code(name) in words.MISSING or re.search(r"\d", name)
         if not name or not may_be_data:
             return index
+    raise _no_time_error(table)
+
+
+def _no_time_error(table: Table) -> ValueError:
     if interval := _start_and_end(table.header):
-        raise ValueError(
+        return ValueError(
             f"Columns {listing([table.name(index) for index in interval.values()])} "
             "hold no dates. If each unit failed between those two ages, name them "
             "with lower= and upper=. If it was watched from one age to the other, name "
             "them with entry= and time=. If its life is their difference, add a column "
             "of that."
         )
-    raise ValueError(
+    return ValueError(
         "No column has a usual name for a time. Name it with time=, or the ends of an "
         f"interval with lower= and upper=. {describe_columns(table)}"
         f"{advice_on_dates(table)}"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from skmixrel._common import Array
+from skmixrel._common import Array, public
 from skmixrel._numerics.roots import bisect
 from skmixrel._numerics.special import LOG_RANGE, log_sum_exp
 from skmixrel.distributions._composites.joint_mixtures import ConditionalMixture
@@ -18,6 +18,7 @@ from skmixrel.distributions._value import CoordinateValues, Distribution
 WEIGHTS = "weights"
 
 
+@public("skmixrel.distributions._conditional")
 @dataclass(frozen=True, eq=False)
 class Conditional(Distribution):
     """A `Mixture` for each row of covariates.

@@ -14,10 +14,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import betainc, expit, softmax
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._numerics import differences
-from skmixrel.inference._forecasts.fleet import TINY, Fleet, moments
+from skmixrel.inference._forecasts.fleet import Fleet, moments
 from skmixrel.inference._limits.profile import Profile
 from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
 from skmixrel.inference._limits.tails import Member
@@ -217,7 +217,7 @@ def _profile_paths(member: Member, fleet: Fleet) -> list[Array]:
     lengths = np.array([_length_nearest(walks[q], member.z) for q in queries])
     if queries.size and member.region.model.n_components > 1:
         position = start[queries] + sides[queries] * lengths
-        profile.root(queries, position)
+        profile.signed_root(queries, position)
         if profile.challenge(queries).any():
             walks = follow()
     return [np.array([step.x for step in walk]) for walk in walks]
@@ -252,7 +252,7 @@ def _follow(
         queries = np.flatnonzero(lengths > 0)
         if not queries.size:
             break
-        roots, _ = profile.root(queries, (start + sides * lengths)[queries])
+        roots, _ = profile.signed_root(queries, (start + sides * lengths)[queries])
         for query, root in zip(queries, np.abs(roots)):
             walk = walks[query]
             walk.append(_PathStep(lengths[query], root, profile.points[query].copy()))

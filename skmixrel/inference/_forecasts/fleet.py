@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.likelihood import scoring
@@ -19,7 +19,6 @@ from skmixrel._estimators.core.kinds import kind_of
 from skmixrel._numerics.special import log_sum_exp
 
 _CHUNK = 2**18  # values that are evaluated in one go, which bounds the memory
-TINY = 1e-300  # added to a mean risk or count that may be 0, to divide by it
 
 
 @dataclass(frozen=True)

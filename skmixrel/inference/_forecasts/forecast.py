@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, check_level, public, warn
+from skmixrel._common import TINY, Array, check_level, public, warn
 from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
 from skmixrel._data.observations import Observations, observe
@@ -21,7 +21,7 @@ from skmixrel.distributions import LifetimeDistribution
 from skmixrel.distributions._family import is_one_lifetime
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
-from skmixrel.inference._forecasts.fleet import TINY, Fleet, moments
+from skmixrel.inference._forecasts.fleet import Fleet, moments
 from skmixrel.inference._intervals.bootstrap import bootstrap_values
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.model_selection import MixtureSearch
@@ -203,7 +203,8 @@ def _check_model(model: BaseEstimator | Distribution, view: View) -> None:
     if not (view.takes_covariates or is_one_lifetime(view.distribution)):
         raise ValueError(
             "A forecast needs a model of one column of lifetimes. Pass its "
-            f"{view.kinds[0].one_lifetime}, which is then taken as known."
+            f"distribution's {view.kinds[0].one_lifetime}, "
+            "which is then taken as known, with X of that one column."
         )
     if not (view.fits or view.draws or isinstance(model, LifetimeDistribution)):
         raise ValueError(

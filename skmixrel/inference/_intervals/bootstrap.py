@@ -18,9 +18,8 @@ from skmixrel.inference._limits.quantities import Statistic, evaluate
 
 # With fewer failures among survivors, a simulated study may have too few to fit.
 _FEW_FAILURES = 15
-_RANK_ROUNDING = (
-    1e-9  # so that a rank that should be a distribution number is not cut down
-)
+# So that rounding does not lower a rank that should be a whole number.
+_RANK_ROUNDING = 1e-9
 
 
 class _StatisticError(Exception):

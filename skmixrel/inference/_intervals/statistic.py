@@ -24,7 +24,6 @@ from scipy.special import log_expit
 
 from skmixrel._common import Array
 from skmixrel._estimators.core.kinds import kind_of
-from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import (
     coordinates_of,
     is_one_lifetime,
@@ -180,7 +179,7 @@ class TracedStatistic:
     """
 
     statistic: Statistic
-    mixture: Mixture
+    distribution: Distribution
     n_points: int
     curves: list[tuple[Curve, Array]]
     direction: Array
@@ -188,11 +187,11 @@ class TracedStatistic:
 
     @classmethod
     def of(
-        cls, statistic: Statistic, mixture: Mixture, span: tuple[float, float]
+        cls, statistic: Statistic, distribution: Distribution, span: tuple[float, float]
     ) -> Self:
         """Trace a statistic. ``span`` holds the data's first and last log time."""
-        size = evaluate(statistic, mixture).size
-        record, point, direction = _trace(statistic, mixture, size)
+        size = evaluate(statistic, distribution).size
+        record, point, direction = _trace(statistic, distribution, size)
         # Calls for one curve at one row of covariates are solved together.
         keys = [
             (call.curve, call.terms) for call in record.calls for _ in call.argument
@@ -211,8 +210,8 @@ class TracedStatistic:
                 curve = kind(arguments[places], row=rows[terms])
             curves.append((curve, np.array(places)))
         others = np.flatnonzero(direction == 0)
-        opaque = Opaque.of(statistic, others, mixture) if others.size else None
-        return cls(statistic, mixture, len(keys), curves, direction, opaque)
+        opaque = Opaque.of(statistic, others, distribution) if others.size else None
+        return cls(statistic, distribution, len(keys), curves, direction, opaque)
 
     @property
     def quantities(self) -> list[Quantity]:
@@ -233,7 +232,7 @@ class TracedStatistic:
         return ends
 
     def _at(self, answers: Array) -> Array:
-        stand_in = _StandIn(self.mixture, _Record(), answers)
+        stand_in = _StandIn(self.distribution, _Record(), answers)
         return evaluate(self.statistic, stand_in).ravel()
 
 
@@ -254,7 +253,7 @@ def _run(
 
 
 def _trace(
-    statistic: Statistic, mixture: Mixture, size: int
+    statistic: Statistic, distribution: Distribution, size: int
 ) -> tuple[_Record, Array, Array]:
     """Return the calls, the point that each entry follows, and in which direction.
 
@@ -263,9 +262,9 @@ def _trace(
     """
     point, direction = np.zeros((2, size), int)
     all_opaque = _Record(), point, direction
-    if not (is_one_lifetime(mixture) or kind_of(mixture).takes_covariates):
+    if not (is_one_lifetime(distribution) or kind_of(distribution).takes_covariates):
         return all_opaque
-    result, first = _run(statistic, mixture)
+    result, first = _run(statistic, distribution)
     if result is None or not first.n_points:
         return all_opaque
 
@@ -277,12 +276,12 @@ def _trace(
     answers = np.where(
         is_probability[:, None], _PROBABILITY_ANSWERS[ranks], _LOG_ANSWERS[ranks]
     )
-    centre = np.array(coordinates_of(mixture))
+    centre = np.array(coordinates_of(distribution))
     values = np.empty((size, len(_RANKS)))
     is_fixed = np.ones(first.n_points, bool)  # its argument is the same in every run
     for run, positions in enumerate(answers.T):
         # All else about the distribution changes too, to show what depends on it.
-        other = moved(mixture, centre + _JITTER * rng.standard_normal(len(centre)))
+        other = moved(distribution, centre + _JITTER * rng.standard_normal(len(centre)))
         result, record = _run(statistic, other, positions)
         same_calls = record.curves == first.curves and record.n_points == first.n_points
         if result is None or result.size != size or not same_calls:

@@ -14,8 +14,9 @@ serves as the value's *normal score*. The outer search moves the trial value unt
 the score is -z for the lower limit, or z for the upper.
 
 A mixture's likelihood has many maxima, and the inner search is local. It can prove
-that a value is inside the region, but never that it is outside. So a limit can err
-only by being too narrow, and each is reviewed before it is accepted.
+that a value is inside the region, but never that it is outside. So the searches err
+towards a narrow interval, and each limit is reviewed before it is accepted. A review
+that cannot settle a limit errs the other way, and widens it.
 
 The modules, from the caller down
 ---------------------------------
@@ -30,8 +31,8 @@ wald
     The delta method, which needs no search. ``method="auto"`` takes it only where it
     nearly equals the profile.
 profile
-    The inner search (`Profile.root`), and the two steps of a review: climbs from
-    other starts (`Profile.challenge`), and `Profile.level_off`.
+    The inner search (`Profile.signed_root`), and the two steps of a review: climbs
+    from other starts (`Profile.challenge`), and `Profile.level_off`.
 penalty
     What the inner search maximises: the log-likelihood with the constraint as an
     augmented Lagrangian.
@@ -71,7 +72,8 @@ branch
     The points that descend from one start, and so lie on one ridge of the likelihood.
 spike
     A point at which a component has narrowed onto a few failures. The likelihood is
-    unbounded there, so spikes are left out of the region.
+    unbounded there, so spikes are left out of the region. A point does count if only
+    the constraint holds it narrow, and then only for that query.
 flank
     A point on the way up to a spike, where the component is as narrow as is still
     plausible. It counts, but climbs from it are *confined*: they may not narrow.

@@ -55,7 +55,11 @@ def beyond_far_bound(region: Region, objective: AugmentedLagrangian, x: Array) -
 def after_stall(
     region: Region, objective: AugmentedLagrangian, x: Array
 ) -> tuple[float, bool]:
-    """Return the deviance beyond a stalled climb, and whether its cause is unknown."""
+    """Return the profile's plateau beyond a stalled climb, and whether it is in doubt.
+
+    A climb stalls inside the region, so a finite plateau opens that model's limit. An
+    infinite one says that the quantity's range ends here, and the limit stays.
+    """
     bound_sides = region.far_bounds(x) + region.spike_bounds(x)
     if (bound_sides * _slack_gradient(objective, x) > 0).any():  # a bound is in the way
         return float(region.deviance(x)[0]), False

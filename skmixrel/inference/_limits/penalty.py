@@ -110,7 +110,7 @@ class AugmentedLagrangian:
         slack, slack_gradient, slack_hessian = self._slack_derivatives(x, starts)
         multiplier = self.next_multiplier(slack, starts)
         # The penalty is flat where the constraint is inactive.
-        curvature = self.stiffness[starts] * (multiplier > 0)
+        curvature = np.where(multiplier > 0, self.stiffness[starts], 0)
         column, row = slack_gradient[:, :, None], slack_gradient[:, None, :]
         return discard_broken(
             unit * value - self.penalty(slack, starts),

@@ -1,8 +1,8 @@
 """The profile likelihood of any quantity.
 
 At a position, it is the highest likelihood among the parameters that put the
-quantity there or further from its estimate. `Profile.root` finds it by the augmented
-Lagrangian method, from the best point that is known so far.
+quantity there or further from its estimate. `Profile.signed_root` finds it by the
+augmented Lagrangian method, from the best point that is known so far.
 
 A climb is local, so it can prove that a position is inside the confidence region,
 but never that it is outside. Before a limit is accepted, `Profile.challenge` therefore
@@ -119,18 +119,18 @@ class Profile:
         # is a deviance that `level_off` has found the profile never to exceed.
         self._multiplier = np.zeros((2, n_queries))
         self._plateau = np.full((2, n_queries), np.inf)
-        # What `root` was last asked and found, for the review.
+        # What `signed_root` was last asked and found, for the review.
         self._last_position = np.zeros(n_queries)
         self._last_deviance = np.zeros(n_queries)
         self._stalled = np.zeros(n_queries, bool)
         self.in_doubt = np.zeros(n_queries, bool)
         self.points = np.tile(region.x, (n_queries, 1))
 
-    def root(self, queries: Array, position: Array) -> tuple[Array, Array]:
+    def signed_root(self, queries: Array, position: Array) -> tuple[Array, Array]:
         """Return the signed root deviance at each position, and its slope there."""
         objective = self._objective(queries, position)
-        side = _side_index(objective)
-        plateau = self._plateau[side, queries]
+        side_index = _side_index(objective)
+        plateau = self._plateau[side_index, queries]
         deviance, slope = plateau.copy(), np.zeros(len(queries))
         self._last_position[queries], self._stalled[queries] = position, False
         # A plateau inside the region puts every position inside it, with no climb.
@@ -139,7 +139,7 @@ class Profile:
             climbed, asked = objective.take(rows), queries[rows]
             found = self._climb_from_best(climbed, asked)
             multiplier = np.where(found.stalled, 0.0, found.multiplier)
-            self._multiplier[side[rows], asked] = multiplier
+            self._multiplier[side_index[rows], asked] = multiplier
             deviance[rows], self.points[asked] = found.deviance, found.x
             self._stalled[asked] = found.stalled
             slope[rows] = _root_slope(climbed, found)
@@ -151,10 +151,10 @@ class Profile:
         return objective.side * np.sqrt(deviance), slope
 
     def challenge(self, queries: Array) -> Array:
-        """Climb from other starts, and tell which queries beat their last `root`.
+        """Climb from other starts, and tell which queries beat their last deviance.
 
         Under a constraint a mixture has maxima that no unconstrained maximum leads to.
-        Better points join the pool, where the next `root` finds them.
+        Better points join the pool, where the next `signed_root` finds them.
         """
         region = self.region
         beaten = np.zeros(len(queries), bool)
@@ -178,7 +178,7 @@ class Profile:
 
         found = self._maximise_constrained(objective.take(promising), x[promising])
         better = found.deviance < to_beat[promising]
-        better &= ~region.is_spike(found.x) & ~found.stalled
+        better &= ~region.is_narrower_than_fit(found.x) & ~found.stalled
         x = found.x[better]
         self._pool.add_branches(list(map(Branch, x[:, None], region.is_flank(x))))
         if better.any() and step > 1:
@@ -189,7 +189,7 @@ class Profile:
     def level_off(self, queries: Array) -> Array:
         """Take the profile as level where the search ended it, and not the data.
 
-        Tell for which queries that plateau is below the deviance of the last `root`.
+        Tell for which queries that plateau is below their last deviance.
         """
         region, pool = self.region, self._pool
         objectives = self._last_objective(queries)
@@ -290,17 +290,21 @@ class Profile:
         # The constraint may force a component to narrow. But if it stays narrow without
         # the constraint, this is a spike that the fit passed over. That is likelier
         # than the fit and would widen the region, so the climb is repeated, confined.
-        is_spike = region.is_spike(found.x)
-        rows = np.flatnonzero(is_spike & ~confined)
+        is_narrower_than_fit = region.is_narrower_than_fit(found.x)
+        rows = np.flatnonzero(is_narrower_than_fit & ~confined)
         if rows.size:
             rows = rows[region.leads_to_spike(found.x[rows])]
         if rows.size:
             regular = objective.take(rows).within(region.regular)
             found.put(rows, self._maximise_constrained(regular, x[rows]))
             branches[rows] = pool.new_branches(is_confined=np.ones(len(rows), bool))
-            is_spike = region.is_spike(found.x)
+            is_narrower_than_fit = region.is_narrower_than_fit(found.x)
         # A narrow point is a start only for the query whose constraint forced it.
-        pool.add(found.x, branches, reserved_for=np.where(is_spike, queries, ANY_QUERY))
+        pool.add(
+            found.x,
+            branches,
+            reserved_for=np.where(is_narrower_than_fit, queries, ANY_QUERY),
+        )
         return found
 
     def _challengers(self, queries: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from skmixrel._common import Array, NoSuchValueError
 from skmixrel._engine.likelihood.curves import log_curves
 from skmixrel._engine.likelihood.model import Model
-from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.distributions import LifetimeDistribution
 from skmixrel.distributions._family import coordinates_of, moved, parameters_of
 from skmixrel.distributions._value import Distribution
 
@@ -23,7 +23,7 @@ Statistic = Callable[[Any], Any]
 
 DIFFERENCE_STEP = 1e-5  # for forward differences of a gap: short, but above rounding
 _LOG_RANGE = 700.0  # the exponential of more nearly overflows
-_HUGE = 1e300  # likewise, for a statistic that is its own position
+_HUGE = 1e300  # the bound for a statistic without a transform, short of overflow
 _FAR = 50.0  # a life this far from the data, in log time, is no limit at all
 _MAX_PROBABILITY_POSITION = 20.0  # log odds of 2e8, where any probability is 0 or 1
 _MAX_LOG_ODDS = 35.0  # a float resolves a probability to 1e-300 from 0, 1e-16 from 1
@@ -208,10 +208,10 @@ class Opaque(Quantity):
     batched = False
 
     @classmethod
-    def of(cls, statistic: Statistic, index: Array, mixture: Mixture) -> Self:
-        first = evaluate(statistic, mixture)
+    def of(cls, statistic: Statistic, index: Array, distribution: Distribution) -> Self:
+        first = evaluate(statistic, distribution)
         trials = [first]
-        for probe in _extreme_variants(mixture):
+        for probe in _extreme_variants(distribution):
             value = value_or_nan(statistic, probe)
             if value.shape == first.shape:
                 trials.append(value)
@@ -307,15 +307,17 @@ def value_or_nan(statistic: Statistic, made_up: object) -> Array:
         return np.array(np.nan)
 
 
-def _extreme_variants(mixture: Mixture) -> Sequence[Mixture]:
+def _extreme_variants(distribution: Distribution) -> Sequence[Distribution]:
     """Move each coordinate far both ways, and then all of each name much further."""
-    centre = np.array(coordinates_of(mixture))
-    names = np.array([_group_name(name) for name in parameters_of(mixture)])
+    centre = np.array(coordinates_of(distribution))
+    names = np.array([_group_name(name) for name in parameters_of(distribution)])
     moves = [
         *(_SINGLE_MOVE * np.eye(len(names))),
         *(np.where(names == name, _JOINT_MOVE, 0.0) for name in np.unique(names)),
     ]
-    return [moved(mixture, centre + sign * move) for move in moves for sign in (-1, 1)]
+    return [
+        moved(distribution, centre + sign * move) for move in moves for sign in (-1, 1)
+    ]
 
 
 def _group_name(parameter: str) -> str:

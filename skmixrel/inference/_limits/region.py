@@ -116,7 +116,7 @@ class Region:
     def inside_box(self, x: Array) -> Array:
         return np.clip(x, self.likelihood.lower, self.likelihood.upper)
 
-    def is_spike(self, x: Array) -> Array:
+    def is_narrower_than_fit(self, x: Array) -> Array:
         """Tell which rows of x have more narrow components than the fit.
 
         Those that the model's rule rejects count too, unless it rejects the fit.
@@ -156,7 +156,7 @@ class Region:
         deviances = self._signed_deviance(x)
         order = np.argsort(deviances)
         x = x[order[deviances[order] < self.z**2 + _RIVAL_MARGIN]]
-        x = x[~self.is_spike(x)]
+        x = x[~self.is_narrower_than_fit(x)]
         distance = np.abs(np.linalg.solve(self.steps.T, (x - self.x).T)).max(axis=0)
         return x[distance > _SAME_MAXIMUM]
 
@@ -183,14 +183,14 @@ class Region:
         errors = np.linalg.norm(self.steps, axis=0)
         paths = survey(self.regular, self.deviance, maxima[chosen], errors, edge=self.z)
         for origin, path in paths:
-            if len(points := path[~self.is_spike(path)]):
+            if len(points := path[~self.is_narrower_than_fit(path)]):
                 branches.append(Branch(points, is_flank[chosen[origin]]))
         return branches
 
     def leads_to_spike(self, x: Array) -> Array:
         """Tell from which rows of x an unconstrained climb ends at a spike."""
         maxima = climb(self.likelihood, x, tol=_SPIKE_TOL, max_iter=_SPIKE_STEPS)
-        return self.is_spike(maxima)
+        return self.is_narrower_than_fit(maxima)
 
     def is_flank(self, x: Array) -> Array:
         """Tell which rows of x would narrow further, if `regular` let them."""

@@ -40,7 +40,8 @@ _STEP_GROWTH = 3  # until there is a bracket, so that an open end is reached soo
 # used only while each leaves less than this fraction of the last residual.
 _NEWTON_PROGRESS = 0.7
 _SCORE_TOLERANCE = 0.005  # at 95% this is 0.03% of tail area
-_STEP_TOLERANCE = 0.02  # of the longest step; a flat profile may meet the above far off
+# Of the longest step. On a flat profile the score's tolerance is met far from the root.
+_STEP_TOLERANCE = 0.02
 _CLOSED_BRACKET = 1e-4  # of a step; a bracket this narrow without a root holds a jump
 
 
@@ -61,7 +62,10 @@ def limits(
 ) -> Array:
     """Return the positions at the normal scores ``targets``: (n_targets, n_entries).
 
-    An open end is infinite.
+    An open end is infinite. It comes silently where the profile stays within its bound
+    up to the end of the quantity's range, or levels off at a bound of the search. It
+    comes with a warning where a climb stalled for no known reason, or where solving and
+    reviewing do not settle.
     """
     size = _PART_SIZE if quantity.batched else _EXPENSIVE_PART_SIZE
     parts = [
@@ -75,7 +79,7 @@ def limits(
         warn(
             "A confidence limit could not be established, because the profile "
             "likelihood could not be followed to its bound. It has been widened, "
-            "perhaps to an open end, and so have later points of the same curve."
+            "perhaps to an open end, as may other points of the same curve."
         )
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
@@ -92,8 +96,9 @@ def make_monotone(
 ) -> Array:
     """Make limits rise as their entries do, in place.
 
-    A Wald limit that turns back in a tail is narrowed to its neighbour's, which
-    also holds for it. A profile can only err by falling short, and is widened.
+    With ``method="wald"``, a limit that turns back in a tail is narrowed to its
+    neighbour's, which also holds for it. With any other, such a limit is taken to have
+    fallen short, and is widened.
     """
     for chain in quantity.chains():
         for row, target in zip(found, targets):
@@ -202,7 +207,7 @@ def _search(
         movement = np.abs(found[reviewed] - last_reviewed[reviewed])
         unmoved = movement < _fraction_of_step(_SAME_LIMIT, first_step[reviewed])
         last_reviewed[reviewed] = found[reviewed]
-        revised = [t.review(queries[reviewed], challenged=~unmoved) for t in heavy]
+        revised = [t.review(queries[reviewed], to_challenge=~unmoved) for t in heavy]
         again[needs_review] = np.any(revised, axis=0)
         rows = rows[again]
         if not rows.size:
@@ -339,6 +344,8 @@ def _find_crossing(
             break
 
     outdated = np.zeros(len(targets), bool)
+    # A bracket that closed off its target, or ran out of steps, holds a jump. Ask just
+    # beyond it, so that the review examines the far side.
     jumps = np.flatnonzero(~converged & np.isfinite(found))
     if jumps.size:
         found[jumps] = np.where(targets > 0, high, low)[jumps]  # the outer end

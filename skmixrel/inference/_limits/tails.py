@@ -50,7 +50,10 @@ class Member:
     def is_in_region(self, x: Array) -> bool:
         """Tell whether one parameter vector lies in the confidence region."""
         region, rows = self.region, x[None]
-        return region.deviance(rows)[0] <= self.z**2 and not region.is_spike(rows)[0]
+        return (
+            region.deviance(rows)[0] <= self.z**2
+            and not region.is_narrower_than_fit(rows)[0]
+        )
 
 
 class _Linearised(NamedTuple):
@@ -135,18 +138,20 @@ class Tails:
             score[rows], slope[rows] = self.wald.score(entries[rows], position[rows])
         rows = varies & ~self.by_wald[entries]
         if rows.any():
-            score[rows], slope[rows] = self.profile.root(queries[rows], position[rows])
+            score[rows], slope[rows] = self.profile.signed_root(
+                queries[rows], position[rows]
+            )
         return score, slope
 
-    def review(self, queries: Array, challenged: Array) -> Array:
+    def review(self, queries: Array, to_challenge: Array) -> Array:
         """Tell which queries' last scores were too far out, and must be sought again.
 
-        Only the ``challenged`` ones are also climbed from other starts.
+        Only those ``to_challenge`` are also climbed from other starts.
         """
         entries = self.entries[queries]
         profiled = ~(self.by_wald | self.constant | self.unknown)[entries]
         revised = np.zeros(len(queries), bool)
-        if (rows := profiled & challenged).any():
+        if (rows := profiled & to_challenge).any():
             revised[rows] = self.profile.challenge(queries[rows])
         if (rows := profiled & ~revised).any():
             revised[rows] = self.profile.level_off(queries[rows])

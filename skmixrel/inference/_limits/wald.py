@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from skmixrel._common import Array, warn
-from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel._estimators.core.fitted import Fitted
+from skmixrel._estimators.core.uncertainty import is_undetermined
 from skmixrel._numerics.special import (
     log_exponential_cdf,
     log_exponential_quantile,
@@ -101,7 +101,7 @@ def delta_variance(fit: Fitted, function: Callable[[Mixture], Array]) -> Array:
             found[n] = np.where(up == down, 0.0, (up - down) / (2 * step))
         return found
 
-    undetermined = (np.abs(slopes(fit.flat_steps)) > MIN_LOADING).any(axis=0)
+    undetermined = is_undetermined(slopes(fit.flat_steps))
     return np.where(undetermined, np.nan, (slopes(fit.error_steps) ** 2).sum(axis=0))
 
 

@@ -6,9 +6,8 @@ from xml.parsers import expat
 
 from skmixrel._reader.cells.grid import MAX_UNPACKED_BYTES, check_size
 
-_MAX_DEPTH = (
-    200  # far beyond any workbook's nesting, and a bound on the parser's memory
-)
+# Far beyond any workbook's nesting, and a bound on the parser's memory.
+_MAX_DEPTH = 200
 _MOST_SPACE = 1000  # bytes that are searched for the start of a document
 
 
