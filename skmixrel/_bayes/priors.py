@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, check_option
 from skmixrel._engine.likelihood.model import Model
@@ -77,7 +76,7 @@ class Prior:
             concentration=np.ones(model.n_components),
         )
 
-    def _set(self, key: str, value: ArrayLike) -> None:
+    def _set(self, key: str, value: object) -> None:
         """Check one entry of a dict of priors, and put it in place of the default."""
         model, k = self.model, self.model.n_components
         # Beta-Weibull-G's alpha is sampled in another parametrisation, so it keeps the
