@@ -78,8 +78,8 @@ class Subject:
             if outcome == "lifetime":
                 advice += f", or plot its distribution's {kind.one_lifetime}"
             raise ValueError(
-                f"This plot needs a model of {_OUTCOMES[outcome]}; got {kind.name}. "
-                f"{advice}."
+                f"This plot needs a model of {_OUTCOMES[outcome]}; got a model of "
+                f"{kind.subject}. {advice}."
             )
         if shape := column_shape(view.distribution):
             if shape != (1,):

@@ -14,6 +14,8 @@ REFUSED = {
     38: "needs complete data",
     43: "No candidate gave a usable fit",
     62: "found no solution",
+    80: "no failures",
+    81: "fewer rows than components",
     86: "found no solution",
     87: "fewer rows than components",
 }

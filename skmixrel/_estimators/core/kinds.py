@@ -22,6 +22,8 @@ class Kind:
         What X holds. Only models that agree on this can be compared.
     has_causes : bool
         Whether its components are causes that every unit faces, and not populations.
+    subject : str
+        Its outcome in words.
     plot, one_lifetime : str
         Its own plot, and the method of its distribution that gives one lifetime.
     null_model : str
@@ -32,6 +34,7 @@ class Kind:
     outcome: Literal["lifetime", "pair", "strength", "conditional"] = "lifetime"
     columns: Literal["lifetimes", "an age and a strength", "covariates"] = "lifetimes"
     has_causes: bool = False
+    subject: str = "one lifetime"
     plot: str = "plot_probability"
     one_lifetime: str = "marginal(j)"
     null_model: str = ""
@@ -44,11 +47,12 @@ class Kind:
 
 MIXTURE = Kind("a univariate mixture")
 COMPETING_RISKS = Kind("competing risks", has_causes=True)
-PAIRS = Kind("pairs", "pair", plot="plot_bivariate")
+PAIRS = Kind("pairs", "pair", subject="pairs", plot="plot_bivariate")
 POWER_LAW = Kind(
     "a power law",
     "strength",
     "an age and a strength",
+    subject="strength against age",
     plot="plot_power_law",
     one_lifetime="at(age)",
     null_model="For a strength that does not depend on age, use "
@@ -58,6 +62,7 @@ REGRESSION = Kind(
     "a regression",
     "conditional",
     "covariates",
+    subject="life against covariates",
     plot="plot_effect",
     one_lifetime="at(row)",
     null_model="Use MixtureRegression(mixture, covariates={}) for the model without "
