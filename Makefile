@@ -9,7 +9,7 @@ demo: $(VENV)/.has-plot,io
 
 # One BLAS thread each, since the test workers already fill the cores.
 test: $(VENV)/.has-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 
 # Pins each "name>=version" of setup.cfg to that version. That matplotlib calls
 # names which pyparsing 3.3 deprecates, and the tests allow no warning.
@@ -36,6 +36,7 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# Most installed modules are never imported, so they are not compiled ahead.
 $(VENV)/.has-%: setup.cfg pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
