@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import shlex
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
@@ -25,6 +26,9 @@ FAMILIES = (
     "cure",
     "dead_on_arrival",
 )
+# Likewise the names of the life-stress laws.
+LAWS = ("linear", "power", "arrhenius_c", "arrhenius_k", "arrhenius_f")
+SPAN_MARK = ".."  # between the first and the last value of a span
 # Components that only make sense beside a family.
 COMPANIONS = ("cure", "dead_on_arrival")
 # The bundled data sets that have one column of times.
@@ -36,7 +40,7 @@ _MAX_PERIODS = 120
 # --level also takes a percentage. A lower one is likelier a mistake, such as 5 for 95.
 _MIN_LEVEL_PERCENT = 50
 
-_COLUMNS = {
+COLUMNS = {
     "time": "failure times and survivors' ages",
     "status": "1 marks a failure",
     "censored": "1 marks a survivor",
@@ -44,12 +48,12 @@ _COLUMNS = {
     "lower": "the start of the interval in which a unit failed",
     "upper": "the end of that interval",
     "entry": "the age at which observation began",
-    "target": "groups or failure modes, which only --causes uses",
+    "target": "failure modes, for --causes; groups go in --by",
     "start": "the date on which a unit went into service",
     "end": "the date on which it failed; with a status, also a survivor's",
 }
 _OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
-_FORMAT = (
+FORMAT = (
     "failure_codes",
     "decimal",
     "delimiter",
@@ -61,7 +65,7 @@ _FORMAT = (
     "unit",
     "day_first",
 )
-READER_OPTIONS = (*_COLUMNS, *_FORMAT)
+READER_OPTIONS = (*COLUMNS, *FORMAT)
 
 
 class UsageError(Exception):
@@ -95,6 +99,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
+        _add_factor_flags(command, has_use=command is fit)
         _add_model_flags(command)
         _add_reader_flags(command)
 
@@ -108,7 +113,35 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         error("--causes takes its number of causes from the failure modes of a FILE")
     if args.step is not None and args.rounded in (None, "exact"):
         error("--step needs --rounded up, down or nearest")
+    if problem := _problem_with_factors(args):
+        error(problem)
     return args
+
+
+def _problem_with_factors(args: argparse.Namespace) -> str | None:
+    """Check --by, --stress and --use. The first becomes a pair, the last a dict."""
+    flags = vars(args)
+    args.by, *further = args.by or [None]
+    if further:
+        return "--by takes one column; for two, join them in a column of the table"
+    if args.example and (args.by or args.stress):
+        return "--by and --stress need the columns of a FILE, not --example"
+    if args.stress and (args.by or args.causes):
+        return "--stress goes with neither --by nor --causes, but it takes text too"
+    if args.by and flags.get("save"):
+        return "--save keeps one model, and --by fits one for each group"
+    if "use" not in flags:
+        return None
+    pairs, names = args.use or [], [name for name, _ in args.stress or []]
+    args.use = {name.casefold(): value for name, value in pairs}
+    if len(args.use) < len(pairs):
+        return "--use names a column twice"
+    if other := [n for n, _ in pairs if n.casefold() not in map(str.casefold, names)]:
+        return f"--use names {other[0]!r}, which is not among the columns of --stress"
+    if missing := [name for name in names if name.casefold() not in args.use]:
+        wanted = " ".join(f"--use {shlex.quote(f'{name}=VALUE')}" for name in missing)
+        return f"at which conditions will the units be used? Add {wanted}"
+    return None
 
 
 def _add_command(
@@ -195,6 +228,39 @@ def _add_question_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_factor_flags(parser: argparse.ArgumentParser, has_use: bool) -> None:
+    add = parser.add_argument_group("groups and stresses").add_argument
+    add(
+        "--by",
+        type=_selection,
+        action="append",
+        metavar="COLUMN",
+        help="fit each group by itself; COLUMN=A,B or COLUMN=FIRST..LAST compares "
+        "those units with the rest",
+    )
+    add(
+        "--stress",
+        type=_stress,
+        action="append",
+        metavar="COLUMN[:LAW]",
+        help=f"let the life depend on a column, by a law: {', '.join(LAWS)}; repeat it "
+        "for several columns",
+    )
+    if has_use:
+        add(
+            "--use",
+            type=_condition,
+            action="append",
+            metavar="COLUMN=VALUE",
+            help="the stress at which to give the lives",
+        )
+    add(
+        "--no-factors",
+        action="store_true",
+        help="do not search the other columns for units that fail more than the rest",
+    )
+
+
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "models", "Repeat a flag, or separate its values with commas."
@@ -233,7 +299,7 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "columns", "Give a header or a letter such as B. Usual names need no flag."
     ).add_argument
-    for name, meaning in _COLUMNS.items():
+    for name, meaning in COLUMNS.items():
         add(f"--{name}", metavar="COLUMN", help=meaning)
     for name in _OPTIONAL_COLUMNS:
         add(
@@ -282,6 +348,37 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
 
 def _items(text: str, separator: str = ",") -> list[str]:
     return [item.strip() for item in text.split(separator)]
+
+
+def _selection(text: str) -> tuple[str, str | None]:
+    column, mark, values = (part.strip() for part in text.partition("="))
+    if not column or (mark and not values):
+        raise argparse.ArgumentTypeError(
+            f"expected a column, or one with values such as lot=L17; got {text!r}"
+        )
+    return column, values or None
+
+
+def _stress(text: str) -> tuple[str, str]:
+    column, mark, law = (part.strip() for part in text.rpartition(":"))
+    if not mark:
+        column, law = law, LAWS[0]
+    law = law.lower().replace("-", "_")
+    if not column or law not in LAWS:
+        raise argparse.ArgumentTypeError(
+            f"expected a column and one of {', '.join(LAWS)}, such as "
+            f"celsius:arrhenius_c; got {text!r}"
+        )
+    return column, law
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, _, value = (part.strip() for part in text.rpartition("="))
+    if not (column and value):
+        raise argparse.ArgumentTypeError(
+            f"expected a column and its value, such as celsius=40; got {text!r}"
+        )
+    return column, value
 
 
 def _delimiter(text: str) -> str:

@@ -1,6 +1,7 @@
 """A table's failure modes, as the causes of competing risks."""
 
 import re
+import shlex
 from argparse import Namespace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import CompetingRisks
 from skmixrel._cli.arguments import COMPANIONS, UsageError
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 
 # Cells that leave the cause of a failure unknown. The first choice is the empty cell.
@@ -30,6 +31,32 @@ def mode_column(table: Bunch) -> str | None:
     """Return the header of a column that looks like failure modes, if there is one."""
     name = table.source.columns.get("target") if "source" in table else None
     return name if name and normalized_name(name) in FAILURE_MODES else None
+
+
+def warn_of_groups(args: Namespace, table: Bunch) -> None:
+    """Point to --by where the column of failure modes may hold groups."""
+    name = table.source.columns.get("target") if "source" in table else None
+    if name is None or name in table.get("factors", ()):
+        return
+    advice = f"To compare groups, give --by {shlex.quote(name)}"
+    if not args.causes:
+        if args.target and not mode_column(table):
+            warn(f"Only --causes fits the column {name!r}, so it is pooled. {advice}.")
+        return
+    counted, failed = table.sample_weight > 0, table.data["upper"] < np.inf
+    of_failures, of_survivors = (
+        set().union(*map(_modes_in, set(table.target[rows & counted])))
+        for rows in (failed, ~failed)
+    )
+    advice += " in place of --causes."
+    if common := sorted(of_failures & of_survivors):
+        warn(
+            f"Survivors have a value in {name!r} too, such as {common[0]!r}, so it "
+            "seems to hold groups and not causes of failure. If so, these lives are "
+            f"wrong. {advice}"
+        )
+    elif not of_survivors and failed[counted].all() and not mode_column(table):
+        warn(f"{name!r} was read as ways in which every unit can fail. {advice}")
 
 
 def causes_in(table: Bunch) -> Causes:

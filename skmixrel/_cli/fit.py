@@ -3,33 +3,57 @@
 from argparse import Namespace
 from functools import partial
 
+from sklearn.base import clone
+
 from skmixrel import save
-from skmixrel._cli import outputs, report, text
-from skmixrel._cli.steps import Study, collected_warnings
+from skmixrel._cli import outputs
+from skmixrel._cli.results import groups, lives, stresses
+from skmixrel._cli.steps import Study
+from skmixrel._cli.text.groups import of_groups
+from skmixrel._cli.text.lives import of_ranking, of_search
 from skmixrel.model_selection._search import averaged_view
 
 
 def run(args: Namespace) -> None:
     """Fit the table's candidates, write the files and print the result."""
     study = Study.of(args)
+    if args.by:
+        _compare(study, args)
+    else:
+        _describe(study, args)
+
+
+def _describe(study: Study, args: Namespace) -> None:
     search, table = study.search, study.table
-    with collected_warnings() as cautions:
-        result = report.of_search(
-            search, table, percents=args.life, ages=args.at or [], level=args.level
-        )
-    study.cautions.extend(cautions)
-    ranking = text.of_ranking(search, everything=args.all)
-    described = result["better_explanation"] or result
+    with study.noting_warnings():
+        result = lives.of_search(args, search, table)
+        if table.stresses:
+            result |= stresses.of_stresses(args, search, table)
     if args.save and result["better_explanation"]:
         study.cautions.append(
             f"--save keeps the best mixture, {result['model']}, whose lives may be far "
             "from these. To keep all the models, save a MixtureSearch from Python."
         )
-    draw = partial(outputs.draw, averaged_view(search), table, described["model"])
+    if table.stresses:
+        draw = partial(outputs.draw_stresses, search.average_, table)
+    else:
+        described = result["better_explanation"] or result
+        draw = partial(outputs.draw, averaged_view(search), table, described["model"])
     study.finish(
         args,
         result,
-        partial(text.of_search, ranking),
+        partial(of_search, of_ranking(search, everything=args.all)),
         (args.save, lambda: save(search.best_estimator_, args.save)),
         (args.plot, lambda: draw(args.plot)),
     )
+
+
+def _compare(study: Study, args: Namespace) -> None:
+    table = study.table
+    with study.noting_warnings():
+        found, described = groups.compared(
+            args, table, table.groups, clone(study.search)
+        )
+    draw = partial(outputs.draw_groups, found, described["column"], args.plot)
+    result = {"groups": described, "level": args.level}
+    study.finish(args, result, of_groups, (args.plot, draw))

@@ -1,24 +1,28 @@
 """``skmixrel forecast``."""
 
 from argparse import Namespace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._cli import outputs, report, risks, text
+from skmixrel._cli import outputs, risks
 from skmixrel._cli.progress import progress
-from skmixrel._cli.steps import Study, collected_warnings
-from skmixrel._common import Array
-from skmixrel.inference import forecast
-from skmixrel.model_selection._verdict import BetterExplanation
+from skmixrel._cli.results import forecast, groups, lives
+from skmixrel._cli.steps import Study
+from skmixrel._cli.text.forecast import of_forecast
+from skmixrel._cli.text.lives import of_ranking
+from skmixrel._common import Array, warn
+from skmixrel.inference._factors.groups import Group, Groups
+from skmixrel.inference._forecasts.forecast import predict
+from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
+from skmixrel.inference._forecasts.prediction import Prediction
 
-_COUNT_TYPES = {"expected": float, "low": int, "high": int}
 # A single period is drawn as this many, or its curve would be a straight line.
 _PLOTTED_PERIODS = 6
-# Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
-_ROUNDING_MARGIN = 1 + 1e-9
 
 
 def run(args: Namespace) -> None:
@@ -29,100 +33,99 @@ def run(args: Namespace) -> None:
         raise ValueError(
             "No unit is still in service, so there is nothing to forecast."
         )
-    horizons = _horizons(args, args.periods)
-    with collected_warnings() as cautions:
-        found = _forecast(study, args, horizons)
-    study.cautions.extend(cautions)
-    result = _described(study, args, found)
+    with study.noting_warnings():
+        forecaster = _Forecaster.of(args, study.search, table)
+        total, parts = forecaster.predictions(args.periods)
+    found = total.result()
+    result = forecast.of_forecast(args, study.search, table, found)
+    if args.by:
+        result["groups"] = forecaster.described(parts)
 
     def draw() -> None:
         shown = found
         if args.periods == 1:
             # A second forecast, on purpose. The limits at a horizon depend a little on
             # the other horizons, so printing this one's would let --plot change them.
-            shown = _forecast(study, args, _horizons(args, _PLOTTED_PERIODS))
-        actual = _actual(table, shown.horizon, args.warranty)
+            shown = forecaster.predictions(_PLOTTED_PERIODS)[0].result()
+        actual = forecast.actual_counts(table, shown.horizon, args.warranty)
         outputs.draw_forecast(shown, actual, result["unit"] or "time", args.plot)
 
-    ranking = text.of_ranking(study.search, everything=False, has_flag=False)
-    write_risks = partial(risks.write_risks, table, found.risk[:, -1], args.risks)
-    as_text = partial(text.of_forecast, ranking)
-    study.finish(args, result, as_text, (args.risks, write_risks), (args.plot, draw))
+    findings = study.factors.findings if study.factors else []
+    write = partial(risks.write_risks, table, found.risk[:, -1], findings, args.risks)
+    ranking = of_ranking(study.search, everything=False, has_flag=False)
+    as_text = partial(of_forecast, ranking)
+    study.finish(args, result, as_text, (args.risks, write), (args.plot, draw))
 
 
-def _horizons(args: Namespace, n_periods: int) -> Array:
-    return args.horizon * np.arange(1, n_periods + 1) / n_periods
+@dataclass(frozen=True)
+class _Forecaster:
+    """The search of all rows and, with --by, each group with its own search or None."""
 
+    args: Namespace
+    search: BaseEstimator
+    table: Bunch
+    groups: list[tuple[Group, BaseEstimator | None]]
 
-def _forecast(study: Study, args: Namespace, horizons: Array) -> Bunch:
-    table = study.table
-    limit = np.full(len(table.data), args.warranty or np.inf)
-    if table.later is not None:  # to be compared with what happened
-        limit = np.minimum(limit, table.later.removal_age)
-    with progress() as verbose:
-        return forecast(
-            study.search.average_,
-            table,
-            horizons,
-            level=args.level,
-            warranty=limit,
-            labels=table.labels,
-            verbose=verbose,
-        )
+    @classmethod
+    def of(cls, args: Namespace, search: BaseEstimator, table: Bunch) -> Self:
+        fitted = []
+        if args.by:
+            members = Groups.of(table, table.groups, labels=table.labels).members
+            with progress():
+                fitted = [(group, group.fit(search)) for group in members]
+        return cls(args, search, table, fitted)
 
+    def predictions(self, n_periods: int) -> tuple[Prediction, list[Prediction | None]]:
+        """Return the total, and that of each group that has units in service."""
+        args, table = self.args, self.table
+        horizons = args.horizon * np.arange(1, n_periods + 1) / n_periods
+        limit = np.full(len(table.data), args.warranty or np.inf)
+        if table.later is not None:  # to be compared with what happened
+            limit = np.minimum(limit, table.later.removal_age)
+        if not self.groups:
+            data = lives.data_of(table)
+            data["y" if table.stresses else "X"] = table  # which says who is in service
+            return self._predict(self.search, horizons, limit, data), []
+        parts = [self._of_group(*pair, horizons, limit) for pair in self.groups]
+        running = [(p, group.rows) for p, (group, _) in zip(parts, self.groups) if p]
+        return total_of(running), parts
 
-def _actual(table: Bunch, horizons: Array, warranty: float | None) -> list[int | None]:
-    """Count a rewound table's failures up to each horizon that its records reach."""
-    later = table.later
-    if later is None:
-        return [None] * len(horizons)
-    covered = np.where(later.age <= (warranty or np.inf), later.count, 0)
-    counts: list[int | None] = []
-    for horizon in horizons:
-        if horizon <= later.span * _ROUNDING_MARGIN:
-            counts.append(int(covered @ (later.wait <= horizon * _ROUNDING_MARGIN)))
-        else:
-            counts.append(None)
-    return counts
+    def described(self, parts: list[Prediction | None]) -> dict[str, Any]:
+        members = [
+            groups.member(group, search) | forecast.of_group(part.result())
+            for (group, search), part in zip(self.groups, parts)
+            if part
+        ]
+        return {"column": self.table.groups.name, "members": members}
 
+    def _of_group(
+        self, group: Group, search: BaseEstimator | None, horizons: Array, limit: Array
+    ) -> Prediction | None:
+        if not group.table.sample_weight[group.table.in_service].any():
+            warn(f"{group.subject}None of its units is in service.")
+            return None
+        limit = limit[group.rows]
+        if search is None:
+            warn(
+                f"{group.subject}With {group.n_failures:g} of {group.n_units:g} units "
+                "failed it has no fit. Its forecast takes its failure rate to be a "
+                "multiple of that of all units, at every age."
+            )
+            pooled, level = self.search.average_, self.args.level
+            return scaled_prediction(pooled, group.table, horizons, level, limit)
+        with group.named_in_warnings():
+            data = {"X": group.table, "labels": group.labels}
+            return self._predict(search, horizons, limit, data)
 
-def _described(study: Study, args: Namespace, found: Bunch) -> dict[str, Any]:
-    """Return the forecast as values that JSON can hold."""
-    table, running = study.table, study.table.in_service
-    actual = _actual(table, found.horizon, args.warranty)
-    periods = []
-    for k, end in enumerate(found.horizon.tolist()):
-        before = actual[k - 1] if k > 0 else 0
-        now = actual[k]
-        in_period = _counts_at(found.period, k)
-        in_period["actual"] = None if now is None or before is None else now - before
-        cumulative = _counts_at(found, k) | {"actual": now}
-        periods.append({"end": end, **in_period, "cumulative": cumulative})
-    oldest_at_horizon = table.data["lower"][running].max() + args.horizon
-    oldest_counted = min(oldest_at_horizon, args.warranty or np.inf)
-    records_reach, n_removed_later = None, None
-    if table.later is not None:
-        records_reach = float(table.later.span)
-        is_removed = running & (table.later.removal_age < np.inf)
-        n_removed_later = int(table.sample_weight @ is_removed)
-    better = BetterExplanation.of(study.search)
-    finding = report.finding_of(better, study.search) if better else None
-    return {
-        "better_explanation": finding,
-        "horizon": args.horizon,
-        "unit": study.facts["source"].get("unit"),
-        "warranty": args.warranty,
-        "level": args.level,
-        "n_at_risk": int(found.n_units),
-        **periods[-1]["cumulative"],
-        "periods": periods,
-        "beyond_data": bool(oldest_counted > study.facts["oldest_age"]),
-        "records_reach": records_reach,
-        "n_removed_later": n_removed_later,
-        "ranking": report.ranking_of(study.search),
-    }
-
-
-def _counts_at(counts: Bunch, k: int) -> dict[str, Any]:
-    """Return the k-th expected count and its limits, as Python numbers."""
-    return {key: convert(counts[key][k]) for key, convert in _COUNT_TYPES.items()}
+    def _predict(
+        self, search: BaseEstimator, horizons: Array, limit: Array, data: dict[str, Any]
+    ) -> Prediction:
+        with progress() as verbose:
+            return predict(
+                search.average_,
+                horizon=horizons,
+                level=self.args.level,
+                warranty=limit,
+                verbose=verbose,
+                **data,
+            )

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel import plotting
 from skmixrel._cli import risks
+from skmixrel._cli.columns import conditions
 from skmixrel._common import require
 from skmixrel._estimators.core.view import View
 from skmixrel._storage.atomic import write_atomically
+from skmixrel.plotting._groups import Level, draw_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,6 +75,24 @@ def draw(model: View, table: Bunch, title: str, name: str) -> None:
         parts = f"; dashed, the parts of {title}" if len(model.parts) > 1 else ""
         title = f"Average of {len(model.fits)} models{parts}"
     figure.suptitle(title, parse_math=False)
+    _save(figure, name)
+
+
+def draw_groups(compared: Bunch, column: str, name: str) -> None:
+    """Write each group's points, curve and band."""
+    figure = _figure(width=8, height=6)
+    plotting.plot_groups(compared, ax=figure.subplots())
+    figure.suptitle(f"By {column}, with 95% bands", parse_math=False)
+    _save(figure, name)
+
+
+def draw_stresses(average: BaseEstimator, table: Bunch, name: str) -> None:
+    """Write each level's points and line, and the line at use conditions."""
+    stresses, figure = table.stresses, _figure(width=8, height=6)
+    rows, numbers = stresses.levels(table.sample_weight) or ([], np.zeros(0))
+    levels = [Level(conditions(row), row, numbers == k) for k, row in enumerate(rows)]
+    use = f"Use: {conditions(stresses.use)}", stresses.use
+    draw_levels(figure.subplots(), average, stresses.columns, table, levels, *use)
     _save(figure, name)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from sklearn.utils import Bunch
 
+from skmixrel._cli.results.factors import units_of
 from skmixrel._common import Array, require
 from skmixrel._reader.cells.grid import Cell, label
 from skmixrel._storage.atomic import write_atomically
@@ -30,8 +31,8 @@ def is_workbook(name: str) -> bool:
     return name.lower().endswith(".xlsx")
 
 
-def write_risks(table: Bunch, risk: Array, name: str) -> None:
-    """Write the units in service, with the risk of each, the highest first."""
+def write_risks(table: Bunch, risk: Array, findings: list[Bunch], name: str) -> None:
+    """Write the units in service, with their risks and findings, the highest first."""
     rows = np.flatnonzero(table.in_service & (table.sample_weight > 0))
     rows = rows[np.argsort(-risk[rows], kind="stable")]
     columns: _Columns = {"line": table.lines[rows].astype(float).tolist()}
@@ -40,6 +41,9 @@ def write_risks(table: Bunch, risk: Array, name: str) -> None:
         "age": [float(f"{age:.10g}") for age in table.data["lower"][rows]],
         "risk": [float(f"{value:.6g}") for value in risk[rows]],
     }
+    if findings:
+        marks = [np.where(f.rows[rows], units_of(f), "").tolist() for f in findings]
+        results["affected"] = [" and ".join(filter(None, row)) for row in zip(*marks)]
     for header, cells in table.cells:
         columns[_unique(header, [*columns, *results])] = cells[rows].tolist()
     columns |= results

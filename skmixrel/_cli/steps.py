@@ -9,16 +9,20 @@ from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Bunch
 
-from skmixrel import LifetimeMixture, datasets, lifetimes, read_lifetimes
-from skmixrel._cli import causes, outputs, report, text
-from skmixrel._cli.arguments import COMPANIONS, READER_OPTIONS
+from skmixrel import datasets, lifetimes
+from skmixrel._cli import causes, outputs, searches
+from skmixrel._cli.arguments import COLUMNS, FORMAT
+from skmixrel._cli.columns import Stresses, grouping
 from skmixrel._cli.progress import progress
+from skmixrel._cli.results import lives
+from skmixrel._cli.results.factors import of_factors
+from skmixrel._cli.text.reading import of_table
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
-from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._reader.meaning.columns import ReaderOptions
+from skmixrel._reader.read import read_with
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._rounding import TimeGrid
 
@@ -26,34 +30,64 @@ from skmixrel.model_selection._rounding import TimeGrid
 class Study(NamedTuple):
     """A table with its fitted search.
 
-    ``facts`` says how the table was read and what it holds. ``cautions`` collects the
-    warnings of every step after the reading.
+    Attributes
+    ----------
+    table : Bunch
+        The reader's result, with the ``causes`` and ``labels`` of --causes, the
+        ``groups`` of --by and the ``stresses``, each None without its flag.
+    search : MixtureSearch
+        With --stress it is over regressions. With --by it pools the groups.
+    factors : Bunch or None
+        From `find_factors`.
+    facts : dict
+        How the table was read, and what it holds.
+    cautions : list of str
+        The warnings of every step after the reading.
     """
 
     table: Bunch
     search: MixtureSearch
+    factors: Bunch | None
     facts: dict[str, Any]
     reader_warnings: list[str]
     cautions: list[str]
 
     @classmethod
     def of(cls, args: Namespace) -> "Study":
-        """Read the table, say how, and fit the candidates."""
+        """Read the table, say how, fit the candidates and look for factors."""
         outputs.check(args)
         with collected_warnings() as reader_warnings:
             table = _read(args)
+            causes.warn_of_groups(args, table)
         rounding = _apply_plain_rounding(table)
-        facts = report.of_table(table) | {"rounding_applied": rounding}
         modes = causes.causes_in(table) if args.causes else None
         table.causes, table.labels = modes or (None, None)
-        facts |= {"causes": table.causes, "mode_column": causes.mode_column(table)}
+        table.groups = grouping(args, table) if args.by else None
+        table.stresses = Stresses.of(args, table) if args.stress else None
+        role = "by" if args.by else "stress"
+        facts = lives.of_table(table) | {
+            "rounding_applied": rounding,
+            "causes": table.causes,
+            "mode_column": causes.mode_column(table),
+            "factor_columns": {role: table.factors} if "factors" in table else {},
+        }
         if not args.json:
             source = args.example or args.file
             name = "standard input" if source == "-" else source
-            print(text.of_table(name, facts, reader_warnings), flush=True)
+            print(of_table(name, facts, reader_warnings), flush=True)
+        with collected_warnings() as cautions, progress() as verbose:
+            search = searches.unfitted(args, table, modes).set_params(verbose=verbose)
+            search.fit(**lives.data_of(table))
+        if args.by:  # The pooled fit only serves the groups', and is not shown.
+            cautions = []
+        found = None if args.no_factors else searches.factors(search, table)
+        return cls(table, search, found, facts, reader_warnings, cautions)
+
+    @contextmanager
+    def noting_warnings(self) -> Iterator[None]:
         with collected_warnings() as cautions:
-            search = _search(args, table, modes)
-        return cls(table, search, facts, reader_warnings, cautions)
+            yield
+        self.cautions.extend(c for c in cautions if c not in self.cautions)
 
     def finish(
         self,
@@ -67,17 +101,19 @@ class Study(NamedTuple):
             written, problems = outputs.write(*files)
         new = [caution for caution in cautions if caution not in self.cautions]
         self.cautions.extend(f"In the plot's bands: {caution}" for caution in new)
+        factors = self.factors and of_factors(self.factors, self.table.causes)
+        unasked = dict.fromkeys(("groups", "effects", "use"))
+        document = self.facts | unasked | result | {"factors": factors}
         if args.json:
-            self._print_json(result)
+            self._print_json(document)
         else:
-            print(as_text(self.facts | result, self.cautions, written))
+            print(as_text(document, self.cautions, written))
         if problems:
             raise ValueError(" ".join(problems))
 
-    def _print_json(self, result: dict[str, Any]) -> None:
+    def _print_json(self, document: dict[str, Any]) -> None:
         messages = self.reader_warnings + self.cautions
-        document = self.facts | result | {"warnings": messages}
-        print(json.dumps(document, indent=2, allow_nan=False))
+        print(json.dumps(document | {"warnings": messages}, indent=2, allow_nan=False))
         for message in messages:
             print("skmixrel: warning:", message, file=sys.stderr)
 
@@ -88,8 +124,14 @@ def _read(args: Namespace) -> Bunch:
         table.in_service, table.later = table.data["upper"] == np.inf, None
         table.lines, table.cells = 1 + np.arange(len(table.data)), []
         return table
-    options = {name: vars(args)[name] for name in READER_OPTIONS}
-    table = read_lifetimes(_stdin() if args.file == "-" else args.file, **options)
+    flags = vars(args)
+    factors = [("stress", name) for name, _ in args.stress or ()]
+    options = ReaderOptions(
+        choices={role: flags[role] for role in COLUMNS},
+        factors=(("by", args.by[0]),) if args.by else tuple(factors),
+        **{name: flags[name] for name in FORMAT},
+    )
+    table = read_with(_stdin() if args.file == "-" else args.file, options)
     if not table.sample_weight.any():
         raise ValueError("The table has no units: every count is 0.")
     return table
@@ -108,37 +150,6 @@ def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
         return None
     table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
     return {"rounded": rounded, "step": grid.step}
-
-
-def _search(
-    args: Namespace, table: Bunch, modes: causes.Causes | None
-) -> MixtureSearch:
-    search = MixtureSearch()
-    if modes is not None:
-        search.set_params(estimator=causes.candidates(args, modes))
-    elif args.family or args.components:
-        search.set_params(param_grid={"families": _candidates(args, table)})
-    with progress() as verbose:
-        return search.set_params(verbose=verbose).fit(
-            table.data, sample_weight=table.sample_weight, labels=table.labels
-        )
-
-
-def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
-    """Return the default search's models, narrowed by --family and --components."""
-    data = observe(table.data, table.sample_weight)
-    grid = ParameterGrid(recipe_of(LifetimeMixture()).default_grid(data))
-    default_models = [entry["families"] for entry in grid]
-    counts = args.components or sorted(set(map(len, default_models)))
-    families = args.family or [
-        names
-        for names in default_models
-        if len(names) == 1 or (set(names) & set(COMPANIONS) and len(names) in counts)
-    ]
-    # A single family is tried with each number of components, and a sum as it stands.
-    repeated = [names * k for k in counts for names in families if len(names) == 1]
-    sums = [names for names in families if len(names) > 1]
-    return list(dict.fromkeys(repeated + sums))
 
 
 @contextmanager

@@ -26,7 +26,7 @@ WORDS: dict[Term | Advice, str | None] = {
     Advice.OTHER_ROUNDING: "down, nearest or exact in its place",
 }
 _EITHER_ORDER = "day_first=True or day_first=False"
-_NAME = "|".join(READER_OPTIONS)
+_NAME = "|".join([*READER_OPTIONS, "by", "stress"])
 # The reader's options are the flags. Quoted text is matched first and kept, since
 # it is a header or a cell.
 _OPTION = re.compile(

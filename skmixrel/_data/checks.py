@@ -8,6 +8,10 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.containers import columns_of, in_memory
 
+# What people type for a value that they do not have.
+MISSING_WORDS = frozenset(
+    ["", "na", "n/a", "nan", "null", "none", "missing", "unknown", *"-?*.", "--"]
+)
 _TEMPORAL = (
     np.datetime64,
     np.timedelta64,

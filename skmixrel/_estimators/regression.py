@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Bunch, Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, warn
 from skmixrel._data.lifetimes import Lifetimes
@@ -21,10 +21,11 @@ from skmixrel._estimators.covariates.coding import (
     Coding,
     Covariates,
     Row,
-    split_columns,
+    new_terms,
 )
-from skmixrel._estimators.covariates.coefficients import coefficient_table
 from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding_of
+from skmixrel._estimators.covariates.selection import selected_laws
+from skmixrel._estimators.covariates.summary import CoefficientTable
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel.distributions import Mixture
@@ -40,8 +41,8 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     parameter, and to the logits of the weights. With one component this is an
     accelerated life model, and with ``("weibull", "cure")`` a cure regression.
 
-    X is an array or a pandas or polars frame. Text and categorical columns get a
-    term for each level but the first. y comes from `lifetimes`, or is
+    X is an array, a pandas or polars frame, or a dict of columns. Text and categorical
+    columns get a term for each level but the first. y comes from `lifetimes`, or is
     scikit-survival's array, or holds exact times.
 
     If columns change only together in the training rows, or one is constant, the
@@ -64,13 +65,19 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     alpha : float, default=0.0
         A ridge penalty: the log-likelihood loses ``alpha / 2`` times the sum of the
         squared coefficients of standardised terms.
+    laws : dict, optional
+        From a column to its life-stress law: "linear" (the default), "power", or
+        "arrhenius_c", "arrhenius_k" or "arrhenius_f" for a temperature in °C, K or
+        °F. X and all rows stay in the column's own unit. The coefficient on the
+        scale is then the exponent of the stress, or the activation energy in eV.
 
     Attributes
     ----------
     coef_ : dict of ndarray of shape (n_components, n_terms)
-        By the names in ``covariates``, in the columns' own units. A term that is
-        collinear with earlier ones has 0, and so has a component without that
-        parameter. For the weights the last component is the reference.
+        By the names in ``covariates``, in the columns' own units or those of their
+        ``laws``. A term that is collinear with earlier ones has 0, and so has a
+        component without that parameter. For the weights the last component is the
+        reference.
     intercept_ : dict of ndarray of shape (n_components,)
         The log parameter, or the logit, where all terms are 0.
     term_names_ : dict of list of str
@@ -101,9 +108,9 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     >>> heat = np.repeat([[60.0], [80.0], [100.0]], 4, axis=0)
     >>> hours = [900, 1000, 1000, 1000, 310, 480, 650, 1000, 70, 120, 160, 230]
     >>> y = lifetimes(hours, event=np.less(hours, 1000))
-    >>> model = MixtureRegression(WeibullMixture(1)).fit(heat, y)
-    >>> model.coef_["scale"].round(2)
-    array([[-0.07]])
+    >>> model = MixtureRegression(WeibullMixture(1), laws={0: "arrhenius_c"})
+    >>> model.fit(heat, y).coef_["scale"].round(1)  # in eV
+    array([[0.7]])
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}
@@ -128,11 +135,16 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         covariates: Mapping[str, Any] | None = None,
         shared_effects: Sequence[str] = (),
         alpha: float = 0.0,
+        laws: Mapping[Any, str] | None = None,
     ) -> None:
         self.estimator = estimator
         self.covariates = covariates
         self.shared_effects = shared_effects
         self.alpha = alpha
+        self.laws = laws
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"laws": None} | state)  # which format 2 lacks
 
     def set_params(self, **params: Any) -> Self:
         """Set arguments; those of the default estimator too, as ``estimator__name``."""
@@ -265,8 +277,11 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     def summary(self) -> str:
         """Return the terms, their errors, their ratios and any warnings as text."""
         fit = self._fitted()
-        columns = self.parameter_names_, self._estimates, self.standard_errors_
-        body = [coefficient_table(*columns)]
+        coding = Coding(**self._coding)
+        laws = selected_laws(self.laws, coding.names)
+        body = CoefficientTable(coding, laws).lines(
+            self.parameter_names_, self._estimates, self.standard_errors_
+        )
         if note := confounding_of(self).note():
             body += ["", textwrap.fill(note, NOTE_WIDTH)]
         return framed(fit, body)
@@ -297,10 +312,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     def _terms(self, X: Covariates) -> Array:
         """Check new covariates, and return their standardised terms."""
         check_is_fitted(self)
-        columns = split_columns(X)
-        validate_data(self, X, reset=False, skip_check_array=True)
-        coding = Coding(**self._coding)
-        terms = coding.terms(coding.matched(columns))
+        terms = new_terms(self, Coding(**self._coding), X)
         confounding_of(self).warn_if_undetermined(terms)
         return terms
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import IO, Any, SupportsFloat
+from typing import IO, Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -11,19 +11,26 @@ from skmixrel._common import Array, check_option, public, warn
 from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.rounding import check_rounding
 from skmixrel._reader.cells.grid import Column, Grid, label
-from skmixrel._reader.files.frames import DataFrame
+from skmixrel._reader.files.frames import Columns, DataFrame
 from skmixrel._reader.files.sources import read_table
 from skmixrel._reader.layouts.ages import read_ages
 from skmixrel._reader.layouts.charts import read_chart
 from skmixrel._reader.layouts.dated import read_dated
 from skmixrel._reader.layouts.result import ParsedTable
-from skmixrel._reader.meaning.columns import Choice, ReaderOptions, unused_columns
+from skmixrel._reader.meaning.columns import (
+    Choice,
+    ReaderOptions,
+    factor_columns,
+    unused_columns,
+)
 from skmixrel._reader.meaning.roles import assign_roles
+
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | DataFrame | Columns
 
 
 @public("skmixrel")
 def read_lifetimes(
-    path: str | os.PathLike[str] | IO[Any] | DataFrame,
+    path: Source,
     *,
     time: str | None = None,
     status: Choice = None,
@@ -54,7 +61,7 @@ def read_lifetimes(
 
     Parameters
     ----------
-    path : str, path-like, open file or data frame
+    path : str, path-like, open file, data frame or dict of columns
         A CSV, TSV, xlsx, xlsm, xlsb, xls or ods file, of at most 100 MB, 5
         million lines and 20 million cells; or a pandas, polars or Arrow table.
         An open file is read from where it stands, and left open.
@@ -117,6 +124,9 @@ def read_lifetimes(
             Each row's group or failure mode, as a string.
         in_service : ndarray of bool, of shape (n_rows,)
             The survivors that have not been removed.
+        start : ndarray of shape (n_rows,) or None
+            The date on which each item started, if the table has dates. In a chart
+            without years, the month of its shipment, counted from 1.
         lines : ndarray of shape (n_rows,)
             The line of the file that each item is from.
         cells : list of (str, ndarray)
@@ -159,22 +169,12 @@ def read_lifetimes(
         "start": start,
         "end": end,
     }
-    _check_options(choices, decimal, delimiter, encoding)
-    check_rounding(rounded, step)
-    if not isinstance(day_first, bool | np.bool_ | None):
-        raise ValueError(f"day_first must be True, False or None; got {day_first!r}.")
-    named = [name for name in choices.values() if name]
-    grid, full_table = read_table(
-        path,
-        named,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-    )
     options = ReaderOptions(
         choices=choices,
         failure_codes=failure_codes,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
         decimal=decimal,
         rounded=rounded,
         step=step,
@@ -182,6 +182,22 @@ def read_lifetimes(
         unit=unit,
         day_first=day_first,
     )
+    return read_with(path, options)
+
+
+def read_with(path: Source, options: ReaderOptions) -> Bunch:
+    """Do the same. With factors, the result has their headers as ``factors``."""
+    _check_options(options)
+    named = [name for name in options.choices.values() if name]
+    grid, full_table = read_table(
+        path,
+        [*named, *(name for _, name in options.factors)],
+        decimal=options.decimal,
+        delimiter=options.delimiter,
+        encoding=options.encoding,
+        sheet=options.sheet,
+    )
+    factors = factor_columns(full_table, options)
     layout, roles, periods = assign_roles(full_table, options)
     if periods is not None:
         parsed = read_chart(grid, full_table, roles, periods, options)
@@ -192,7 +208,10 @@ def read_lifetimes(
     n_above_data = len(full_table.skipped_lines)
     for line in parsed.table.skipped_lines[n_above_data:]:
         warn(f"Line {line} is a total or other summary, and was left out.")
-    return _result(grid, parsed)
+    result = _result(grid, parsed)
+    if factors:
+        result.factors = list(map(full_table.name, factors))
+    return result
 
 
 def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
@@ -209,6 +228,7 @@ def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
         sample_weight=parsed.weights,
         target=labels,
         in_service=parsed.in_service,
+        start=parsed.start,
         lines=np.fromiter(table.lines, np.int64, len(table.lines))[rows],
         cells=[
             (table.name(index), np.array(table.column(index).cells, object)[rows])
@@ -229,10 +249,9 @@ def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
     )
 
 
-def _check_options(
-    choices: dict[str, Choice], decimal: object, delimiter: object, encoding: object
-) -> None:
-    for role, name in choices.items():
+def _check_options(options: ReaderOptions) -> None:
+    decimal, delimiter, encoding = options.decimal, options.delimiter, options.encoding
+    for role, name in options.choices.items():
         optional = role in ("status", "count", "entry", "target")
         if name is None or (optional and name is False):
             continue
@@ -249,6 +268,11 @@ def _check_options(
         raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
     if not isinstance(encoding, str | None):
         raise ValueError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
+    check_rounding(options.rounded, options.step)
+    if not isinstance(options.day_first, bool | np.bool_ | None):
+        raise ValueError(
+            f"day_first must be True, False or None; got {options.day_first!r}."
+        )
 
 
 def _read_target(column: Column, grid: Grid) -> Array:

@@ -96,6 +96,8 @@ def encode(value: Any) -> Json:
             "type": "bunch" if isinstance(value, Bunch) else "dict",
             "items": _map_values(value),
         }
+    if isinstance(value, Mapping):  # JSON's keys are text, so these are kept as pairs
+        return {"type": "pairs", "items": [encode(list(p)) for p in value.items()]}
     if isinstance(value, np.random.RandomState):
         return {"type": "random_state", "state": encode(value.get_state(legacy=False))}
     if isinstance(value, np.random.Generator):
@@ -165,6 +167,8 @@ class Decoder:
                 return tuple(self(data["items"]))
             case "dict":
                 return self._map_values(data["items"])
+            case "pairs":
+                return dict(self(data["items"]))
             case "bunch":
                 return Bunch(**self._map_values(data["items"]))
             case "array":

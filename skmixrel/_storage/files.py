@@ -14,8 +14,8 @@ from skmixrel._storage.checksum import digest, spelling_of, verify
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
 from skmixrel._storage.document import FORMAT, check_limits, read_document
 
-# Version 2 adds classes and attributes, so version 1 is read as it stands.
-VERSION = 2
+# Each version only adds classes and attributes, so earlier ones are read as they stand.
+VERSION = 3
 
 
 @public("skmixrel")
@@ -87,7 +87,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
         )
 
     try:
-        if version not in (1, VERSION):
+        if version not in range(1, VERSION + 1):
             raise ValueError(f"there is no format version {version!r}")
         verify(document["model"], document["sha256"], document.get("spelling"))
         model = Decoder(classes)(document["model"])

@@ -1,4 +1,4 @@
-"""Small published data sets.
+"""Small published data sets, and a simulated fleet.
 
 Each loader returns a `sklearn.utils.Bunch` with ``data`` (an array from
 `skmixrel.lifetimes`), ``sample_weight`` (the units on each row), ``target``
@@ -13,6 +13,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
+from skmixrel.datasets._fleet import make_fleet
 
 __all__ = [
     "load_aarset",
@@ -23,6 +24,7 @@ __all__ = [
     "load_shafts",
     "load_turbine_wheel",
     "load_uefa",
+    "make_fleet",
 ]
 
 

@@ -7,7 +7,9 @@ from skmixrel.plotting._curves import (
     plot_membership,
     plot_survival,
 )
+from skmixrel.plotting._factor import plot_factor
 from skmixrel.plotting._forecast import plot_forecast
+from skmixrel.plotting._groups import plot_groups
 from skmixrel.plotting._lorenz import plot_lorenz
 from skmixrel.plotting._power_law import plot_power_law
 from skmixrel.plotting._probability import plot_probability
@@ -18,7 +20,9 @@ __all__ = [
     "plot_bivariate",
     "plot_density",
     "plot_effect",
+    "plot_factor",
     "plot_forecast",
+    "plot_groups",
     "plot_hazard",
     "plot_lorenz",
     "plot_membership",

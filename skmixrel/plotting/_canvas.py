@@ -47,6 +47,9 @@ _ENTRIES = {
         A mixture, a search over mixtures, a `ModelAverage`, a `BayesianMixture` or
         a classifier, of one column. A search shows its winner, within the band of
         its average.""",
+    "pen": """label, color : str, optional
+        For several models on one axes. By default each further one is numbered, and
+        gets a colour that is not yet in use.""",
     "rest": """sample_weight : array-like of shape (n_samples,), optional
         The number of units on each row of X.
     ax : matplotlib.axes.Axes, optional
@@ -79,14 +82,16 @@ def axes(ax: "Axes | None") -> "Axes":
 
 
 def shade(
-    ax: "Axes", x: Array, band: Band | None, inverse: Callable[[Array], Array]
+    ax: "Axes",
+    x: Array,
+    band: Band | None,
+    inverse: Callable[[Array], Array],
+    color: str = "black",
 ) -> None:
     """Draw a band, given on the scale that ``inverse`` undoes."""
     if band is not None:
         ends = inverse(band.low), inverse(band.high)
-        ax.fill_between(
-            x, *ends, color="black", alpha=BAND_ALPHA, lw=0, label=band.label
-        )
+        ax.fill_between(x, *ends, color=color, alpha=BAND_ALPHA, lw=0, label=band.label)
 
 
 def tidy_log_ticks(axis: "Axis") -> None:
@@ -94,8 +99,7 @@ def tidy_log_ticks(axis: "Axis") -> None:
     ticker = require("matplotlib.ticker", "plot")
     low, high = axis.get_view_interval()
     is_narrow = high < _FEW_DECADES * low
-    if is_narrow:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
     if high < _UNDER_A_DECADE * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     smallest, largest = _PLAIN_NUMBERS

@@ -15,14 +15,13 @@ from skmixrel.inference._limits.quantities import (
 )
 from skmixrel.plotting._canvas import (
     DATA,
-    MODEL,
     axes,
     documented,
     finish,
-    shade,
     thinned,
     typical_times,
 )
+from skmixrel.plotting._pen import Pen
 from skmixrel.plotting._subject import Plottable
 from skmixrel.plotting._timeline import Timeline
 
@@ -59,6 +58,8 @@ def plot_survival(
     *,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    label: str | None = None,
+    color: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the fraction surviving with a pointwise 95% band, and each component's.
@@ -71,20 +72,22 @@ def plot_survival(
         are left-censored, intervals or right-truncated.
     labels : array-like of shape (n_samples,), optional
         Those of the fit, if it had any, for the band.
+    %(pen)s
     %(rest)s
     """
-    timeline = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), timeline.time
+    timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
+    pen = Pen.on(ax, label, color)
+    ax, time = pen.ax, timeline.time
     survival = timeline.subject.distribution.sf(time)
-    ax.plot(time, survival, **MODEL)
+    pen.model(time, survival)
     for part in timeline.parts:
-        _dashed(ax, time, part.distribution.sf(time), part.color, part.label)
+        pen.part(time, part.distribution.sf(time), part)
     band = timeline.subject.band(FailureProbability(time), X, sample_weight, labels)
-    shade(ax, time, band, lambda end: probability_at(-end))
+    pen.band(time, band, lambda end: probability_at(-end))
     drop = 1 - survival.min()
     if timeline.empirical is not None:
         corners, failed = timeline.empirical.path()
-        ax.plot(corners, 1 - failed, label=timeline.empirical.name, **DATA)
+        ax.plot(corners, 1 - failed, **pen.data(timeline.empirical.name))
         drop = max(drop, failed.max())
 
     # Where few units fail, the full range would show only a flat curve.
@@ -92,6 +95,7 @@ def plot_survival(
     ax.set_ylim(1 - (1 + _SURVIVAL_MARGIN) * depth, 1 + _SURVIVAL_MARGIN * depth)
     ax.ticklabel_format(axis="y", useOffset=False)
     timeline.set_axis(ax)
+    pen.keep_earlier_in_view()
     return finish(ax, "Time", "Share surviving")
 
 
@@ -104,6 +108,8 @@ def plot_density(
     *,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    label: str | None = None,
+    color: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the density with a pointwise 95% band, and the parts that add up to it.
@@ -115,27 +121,29 @@ def plot_density(
         Lifetimes, drawn as a histogram that allows for censoring and truncation.
     labels : array-like of shape (n_samples,), optional
         Those of the fit, if it had any, for the band.
+    %(pen)s
     %(rest)s
     """
-    timeline = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), timeline.time
+    timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
+    pen = Pen.on(ax, label, color)
+    ax, time = pen.ax, timeline.time
     shown = timeline.subject.distribution.pdf(time)
-    ax.plot(time, shown, **MODEL)
+    pen.model(time, shown)
     responsibilities = timeline.subject.view.responsibilities(time, failed=True)
     for part, responsibility in zip(
         timeline.subject.parts, np.nan_to_num(responsibilities)
     ):
         if any(part is drawn for drawn in timeline.parts):
-            _dashed(ax, time, responsibility * shown, part.color, part.label)
-    shade(
-        ax, time, timeline.subject.band(Density(time), X, sample_weight, labels), np.exp
+            pen.part(time, responsibility * shown, part)
+    pen.band(
+        time, timeline.subject.band(Density(time), X, sample_weight, labels), np.exp
     )
     bars = np.empty(0)
     if timeline.empirical is not None:
         edges, failed = timeline.empirical.binned(timeline.log)
         bars = np.diff(failed) / np.diff(edges)
-        ax.stairs(bars, edges, label="Data", **DATA)
-    _set_rate_axes(ax, timeline, shown, bars)
+        ax.stairs(bars, edges, **pen.data("Data"))
+    _set_rate_axes(pen, timeline, shown, bars)
     return finish(ax, "Time", "Density")
 
 
@@ -148,6 +156,8 @@ def plot_hazard(
     *,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    label: str | None = None,
+    color: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the failure rate with a pointwise 95% band, and each component's own.
@@ -159,26 +169,28 @@ def plot_hazard(
         Lifetimes, drawn as the mean failure rate in each bin of time.
     labels : array-like of shape (n_samples,), optional
         Those of the fit, if it had any, for the band.
+    %(pen)s
     %(rest)s
     """
-    timeline = Timeline.of(model, X, sample_weight)
-    ax, time = axes(ax), timeline.time
+    timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
+    pen = Pen.on(ax, label, color)
+    ax, time = pen.ax, timeline.time
     shown = timeline.subject.distribution.hazard(time)
-    ax.plot(time, shown, **MODEL)
+    pen.model(time, shown)
     for part in timeline.parts:
-        _dashed(ax, time, part.distribution.hazard(time), part.color, part.label)
-    shade(
-        ax, time, timeline.subject.band(Hazard(time), X, sample_weight, labels), np.exp
+        pen.part(time, part.distribution.hazard(time), part)
+    pen.band(
+        time, timeline.subject.band(Hazard(time), X, sample_weight, labels), np.exp
     )
     bars = np.empty(0)
     if timeline.empirical is not None:
         edges, failed = timeline.empirical.binned(timeline.log)
         bars = -np.diff(np.log1p(-failed)) / np.diff(edges)
         bars[~np.isfinite(bars)] = np.nan  # the last unit has failed
-        ax.stairs(bars, edges, baseline=None, label="Data", **DATA)
+        ax.stairs(bars, edges, baseline=None, **pen.data("Data"))
     survival = timeline.subject.distribution.sf(time)
     many_survive = survival > _MIN_SURVIVING * survival[0]
-    _set_rate_axes(ax, timeline, np.where(many_survive, shown, np.nan), bars)
+    _set_rate_axes(pen, timeline, np.where(many_survive, shown, np.nan), bars)
     return finish(ax, "Time", "Hazard (failures per unit of time)")
 
 
@@ -233,8 +245,9 @@ def _dashed(
     ax.plot(x, y, "--", color=color, linewidth=1.2, label=label)
 
 
-def _set_rate_axes(ax: "Axes", timeline: Timeline, curve: Array, bars: Array) -> None:
+def _set_rate_axes(pen: Pen, timeline: Timeline, curve: Array, bars: Array) -> None:
     """Fit the y axis to a rate, but not to its pole at 0 or to a spike."""
+    ax = pen.ax
     if not timeline.log:
         curve = curve[timeline.time > _POLE_WIDTH * timeline.time[-1]]
     curve, bars = (v[(v > 0) & (v < np.inf)] for v in (curve, bars))
@@ -249,3 +262,4 @@ def _set_rate_axes(ax: "Axes", timeline: Timeline, curve: Array, bars: Array) ->
     else:
         ax.set_ylim(0, _LINEAR_HEADROOM * top)
     timeline.set_axis(ax)
+    pen.keep_earlier_in_view()

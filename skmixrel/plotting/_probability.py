@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from skmixrel._common import Array, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel.inference._limits.quantities import FailureProbability, probability_at
-from skmixrel.plotting._canvas import MODEL, axes, documented, finish, shade
+from skmixrel.plotting._canvas import documented, finish
+from skmixrel.plotting._empirical import Empirical
+from skmixrel.plotting._pen import Pen
 from skmixrel.plotting._subject import Plottable
 from skmixrel.plotting._timeline import Timeline
 
@@ -42,6 +44,8 @@ def plot_probability(
     *,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    label: str | None = None,
+    color: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the fraction failed on Weibull paper, where a Weibull is a straight line.
@@ -56,48 +60,61 @@ def plot_probability(
         jump, and the end of an interval at Turnbull's estimate.
     labels : array-like of shape (n_samples,), optional
         Those of the fit, if it had any, for the band.
+    %(pen)s
     %(rest)s
     """
     line = Timeline.of(model, X, sample_weight, log=True)
-    ax, time = axes(ax), line.time
+    pen, time = Pen.on(ax, label, color), line.time
     shown = line.subject.distribution.cdf(time)
-    ax.plot(time, shown, **MODEL)
+    pen.model(time, shown)
     for part in line.parts:
-        part_cdf = part.distribution.cdf(time)
-        ax.plot(time, part_cdf, "--", color=part.color, linewidth=1.2, label=part.label)
+        pen.part(time, part.distribution.cdf(time), part)
     band = line.subject.band(FailureProbability(time), X, sample_weight, labels)
-    shade(ax, time, band, probability_at)
+    pen.band(time, band, probability_at)
 
-    if line.empirical is not None and (points := line.empirical.positions())[0].size:
-        size = 4.5 if len(points[0]) < _MANY_POINTS else 2.5
-        label = line.empirical.name
-        ax.plot(*points, "o", color="0.3", mfc="white", ms=size, label=label)
-        shown = points[1]
-    else:
-        shown = np.clip(shown, _MODEL_RANGE * shown.max(), _MODEL_HIGHEST)
-    line.set_axis(ax)
-    _set_paper(ax, shown)
+    shown = np.clip(shown, _MODEL_RANGE * shown.max(), _MODEL_HIGHEST)
+    if line.empirical is not None:
+        _, probabilities = draw_points(pen, line.empirical)
+        if probabilities.size:
+            shown = probabilities
+        elif pen.earlier is not None:  # A curve far below would squash the others.
+            shown = np.mean(pen.earlier[1], keepdims=True)
+    line.set_axis(pen.ax)
+    return finish_paper(pen, shown)
+
+
+def draw_points(pen: Pen, empirical: Empirical) -> tuple[Array, Array]:
+    """Draw the data, and return its times and plotting positions."""
+    times, probabilities = empirical.positions()
+    if times.size:
+        style = pen.data(empirical.name)
+        size = 4.5 if len(times) < _MANY_POINTS else 2.5
+        pen.ax.plot(times, probabilities, "o", mfc="white", ms=size, **style)
+    return times, probabilities
+
+
+def finish_paper(pen: Pen, shown: Array) -> "Axes":
+    """Give the y axis the Weibull scale, with limits that suit ``shown``."""
+    ax, (below, above) = pen.ax, _MARGINS
+    ends = _to_weibull_scale([shown.min(), shown.max()]) + np.array([-below, above])
+    # Limits come first, since the scale cannot hold the default ones.
+    ax.set_ylim(*_from_weibull_scale(ends))
+    pen.keep_earlier_in_view()
+    ax.set_yscale("function", functions=(_to_weibull_scale, _from_weibull_scale))
+    ax.set_yticks(_ticks(*_to_weibull_scale(ax.get_ylim())))
+    ax.yaxis.set_major_formatter(_percent)
     return finish(ax, "Time", "Share failed (Weibull scale)")
 
 
-def _set_paper(ax: "Axes", shown: Array) -> None:
-    """Give the y axis the Weibull scale, with limits and ticks that suit ``shown``."""
-    below, above = _MARGINS
-    low, high = (
-        _to_weibull_scale(shown.min()) - below,
-        _to_weibull_scale(shown.max()) + above,
-    )
+def _ticks(low: float, high: float) -> list[float]:
+    """Choose probabilities between two heights on the Weibull scale."""
     min_gap = (high - low) / _MAX_TICKS
     ticks: list[float] = []
     for tick in _TICKS:
         y = _to_weibull_scale(tick)
         if low <= y <= high and (np.abs(_to_weibull_scale(ticks) - y) > min_gap).all():
             ticks.append(tick)
-    # Limits come first, since the scale cannot hold the default ones.
-    ax.set_ylim(*_from_weibull_scale(np.array([low, high])))
-    ax.set_yscale("function", functions=(_to_weibull_scale, _from_weibull_scale))
-    ax.set_yticks(sorted(ticks))
-    ax.yaxis.set_major_formatter(_percent)
+    return sorted(ticks)
 
 
 def _to_weibull_scale(probability: ArrayLike) -> Array:

@@ -79,12 +79,14 @@ def plot_effect(
     columns = [np.asarray(values) for _, values in coding.matched(split_columns(X))]
     j = coding.index(column)
     levels = coding.levels[j]
+    is_power = "power" in coding.term_laws(j)  # which is straight on log paper
     if levels:
         covariate = coding.codes(j, columns[j]).astype(float)
         grid, values = np.arange(len(levels)), levels
     else:
         covariate = columns[j].astype(float)
-        grid = values = np.linspace(covariate.min(), covariate.max(), _N_POINTS)
+        spaced = np.geomspace if is_power else np.linspace
+        grid = values = spaced(covariate.min(), covariate.max(), _N_POINTS)
     typical = coding.typical(columns, data.weight)
     probabilities = [probability for probability, _ in _LIVES.values()]
 
@@ -121,6 +123,9 @@ def plot_effect(
     _scatter(ax, rows)
     ax.set(yscale="log", ylim=(bottom, top))
     tidy_log_ticks(ax.yaxis)
+    if is_power:
+        ax.set_xscale("log")
+        tidy_log_ticks(ax.xaxis)
     if levels:
         ax.set_xticks(grid, levels, **LITERAL)
     return finish(ax, str(coding.names[j]), "Time")

@@ -48,10 +48,13 @@ class Timeline:
         model: Plottable,
         X: Lifetimes | None,
         sample_weight: ArrayLike | None,
-        log: bool = False,
+        log: bool | None = None,
         lives: bool = True,
     ) -> Self:
-        """Cover the data, or without any the bulk of every part."""
+        """Cover the data, or without any the bulk of every part.
+
+        By default time is logarithmic only if a linear axis would be illegible.
+        """
         subject = Subject.of(model, lives=lives)
         data = subject.read(X, sample_weight)
         quantiles = _quantiles(subject)
@@ -64,7 +67,8 @@ class Timeline:
             empirical = Empirical.of(data, subject.distribution)
             first, median = empirical.first, empirical.median
             end = max(empirical.end, data.lower.max())
-        log = log or 0 < median < _CROWDED * end
+        if log is None:
+            log = 0 < median < _CROWDED * end
         if log:
             log_margin = _LOG_MARGIN * np.log(end / first)
             margin = np.exp(log_margin if log_margin else _SINGLE_TIME_MARGIN)
@@ -91,8 +95,7 @@ class Timeline:
 
 
 def _quantiles(subject: Subject) -> Array:
-    times = np.ravel(
-        [part.distribution.ppf(_QUANTILE_LEVELS) for part in subject.parts]
-    )
+    laws = [part.distribution for part in subject.parts] or [subject.distribution]
+    times = np.ravel([law.ppf(_QUANTILE_LEVELS) for law in laws])
     shortest, longest = _TIME_RANGE
     return times[(times > shortest) & (times < longest)]

@@ -9,12 +9,16 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse, sparray, spmatrix
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
 
 from skmixrel._common import Array, public, warn
 from skmixrel._data.checks import as_floats, refuse
 from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
+from skmixrel._estimators.core import inputs
+from skmixrel._estimators.covariates.laws import LAWS, LINEAR
 
 _MISSING = "Covariates cannot be missing, NaN or infinite"
 # A column with more levels probably identifies units, and each level costs a term.
@@ -28,8 +32,8 @@ _CONSTANT_UNIT = 1e-5
 
 # Integers stay as they are, since pandas takes them as names before positions.
 Name: TypeAlias = str | int
-# A regression's X: an array, a data frame or a sparse matrix.
-Covariates: TypeAlias = ArrayLike | sparray | spmatrix
+# A regression's X: an array, a data frame, a dict of columns or a sparse matrix.
+Covariates: TypeAlias = Mapping[Any, ArrayLike] | ArrayLike | sparray | spmatrix
 # One row of it: a dict, a frame of one row, or a sequence of numbers and levels.
 Row: TypeAlias = Mapping[Any, object] | Sequence[object] | ArrayLike
 
@@ -43,6 +47,11 @@ def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
             "X holds lifetimes, so X and y seem to be swapped. A regression takes the "
             "covariates as X and the lifetimes as y: fit(covariates, lifetimes(...))."
         )
+    if isinstance(X, Mapping):
+        shapes = {name: np.shape(values) for name, values in X.items()}
+        if len(set(shapes.values())) != 1 or set(map(len, shapes.values())) != {1}:
+            raise ValueError(f"X must hold columns of one length; got shapes {shapes}.")
+        return [(_as_name(name), values) for name, values in X.items()]
     if columns := columns_of(X):
         return [(_as_name(name), values) for name, values in columns]
     array = unwrapped(X)
@@ -53,6 +62,24 @@ def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
         input_name="X",
     )
     return list(zip(_unnamed(table.shape[1]), table.T))
+
+
+def column_attributes(X: Covariates) -> dict[str, Any]:
+    """Return ``n_features_in_`` and any ``feature_names_in_``."""
+    if not isinstance(X, Mapping):
+        return inputs.column_attributes(X)
+    names = np.array(list(map(str, X)), object)
+    return {"n_features_in_": len(names), "feature_names_in_": names}
+
+
+def new_terms(model: BaseEstimator, coding: "Coding", X: Covariates) -> Array:
+    """Check new rows against a fitted model's columns, and return their terms."""
+    columns = split_columns(X)
+    if not isinstance(X, Mapping):  # which scikit-learn does not take
+        validate_data(model, X, reset=False, skip_check_array=True)
+    elif set(map(str, X)) != set(map(str, coding.names)):
+        raise ValueError(f"X must have the columns {coding.names}; got {list(X)}.")
+    return coding.terms(coding.matched(columns))
 
 
 def _unnamed(n_columns: int) -> list[Name]:
@@ -98,27 +125,38 @@ class Coding:
         levels as text. The first is the reference, and has no term.
     centre, scale : ndarray of shape (n_terms,)
         The scale of a constant term is infinite.
+    laws : list of list of str
+        For each column, the laws that each give it a term. It has several if rival
+        models differ. Format 2 has none, which means that all are linear.
     """
 
     names: list[Name]
     levels: list[Any]
     centre: Array
     scale: Array
+    laws: Sequence[Sequence[str]] = ()
 
     @classmethod
     def of(
         cls,
         columns: list[tuple[Name, Any]],
-        used: Collection[int],
+        used: Mapping[int, Collection[str]],
         weight: Array | None,
     ) -> tuple[Self, Array]:
-        """Return the coding of these columns, and their terms."""
+        """Return the coding and the terms. ``used`` has each used column's laws."""
         names = [name for name, _ in columns]
-        levels = [
+        levels: list[Any] = [
             _levels(name, values) if j in used else False
             for j, (name, values) in enumerate(columns)
         ]
-        unscaled = cls(names, levels, centre=np.zeros(1), scale=np.ones(1))
+        laws = [sorted(used.get(j, [LINEAR])) for j in range(len(names))]
+        for name, column_levels, column_laws in zip(names, levels, laws):
+            if column_levels and column_laws != [LINEAR]:
+                raise ValueError(
+                    f"laws needs numbers in column {name!r} of X, which holds text or "
+                    f"categories, such as {column_levels[0]!r}."
+                )
+        unscaled = cls(names, levels, np.zeros(1), np.ones(1), laws)
         terms = unscaled.terms(columns)
         centre, scale = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
         for j, term in enumerate(terms.T):  # one by one, to keep the memory low
@@ -128,7 +166,7 @@ class Coding:
             is_constant = spread <= _CONSTANT_TOLERANCE * abs(centre[j])
             scale[j] = np.inf if is_constant else spread
             term /= scale[j]
-        return cls(names, levels, centre, scale), terms
+        return cls(names, levels, centre, scale, laws), terms
 
     @property
     def term_names(self) -> list[str]:
@@ -145,6 +183,15 @@ class Coding:
         """Return the indices of these columns' terms."""
         sources = [j for j in range(len(self.names)) for _ in self._terms_of(j)]
         return np.flatnonzero(np.isin(sources, list(columns)))
+
+    def places_under(self, laws: Mapping[int, str]) -> Array:
+        """Return the indices of some columns' terms, given the law of each."""
+        chosen = [
+            laws.get(j) == law
+            for j in range(len(self.names))
+            for law in self.term_laws(j)
+        ]
+        return np.flatnonzero(chosen)
 
     def index(self, column: object) -> int:
         """Return the place of a used column, given by its name or its index."""
@@ -218,9 +265,12 @@ class Coding:
         """Return the standardised terms of all rows, of shape (n_rows, n_terms)."""
         table = np.empty((len(self.term_names), len(columns[0][1])))
         unfilled = iter(table)  # one line of the table for each term
-        for (_, values), name, levels in zip(columns, self.names, self.levels):
+        for j, (name, levels) in enumerate(zip(self.names, self.levels)):
+            _, values = columns[j]
             if levels is None:
-                next(unfilled)[:] = _numbers(name, values)
+                numbers = _numbers(name, values)
+                for law in self.term_laws(j):
+                    next(unfilled)[:] = LAWS[law].term(f"column {name!r} of X", numbers)
             elif levels:
                 codes = _codes(name, values, levels)
                 for level in range(1, len(levels)):
@@ -277,8 +327,13 @@ class Coding:
     def _terms_of(self, j: int) -> list[str]:
         name, levels = self.names[j], self.levels[j]
         if levels is None:
-            return [str(name)]
+            return [str(name)] * len(self.term_laws(j))
         return [f"{name}[{level}]" for level in levels[1:]] if levels else []
+
+    def term_laws(self, j: int) -> Sequence[str]:
+        if self.levels[j] is None:
+            return self.laws[j] if self.laws else [LINEAR]
+        return [LINEAR] * len(self._terms_of(j))
 
 
 def _root_mean_square(term: Array, weight: Array | None) -> float:

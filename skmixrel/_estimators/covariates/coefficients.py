@@ -1,4 +1,4 @@
-"""A regression's fit in the user's units: coefficients, their errors, and a table."""
+"""A regression's fit in the user's units: coefficients and their errors."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmixrel._common import Array, table
+from skmixrel._common import Array
 from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel._engine.problem import Fit
 from skmixrel._estimators.covariates.coding import Coding
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import coordinates_of, parameters_of
 
-_INTERCEPT = "intercept"
+INTERCEPT = "intercept"
 
 
 class _Reported(NamedTuple):
@@ -126,7 +126,7 @@ class Coefficients:
         k = int(component.removesuffix("]"))
         name = WEIGHTS if stem == "weight" else stem
         if name in self.distribution.names:
-            return _Reported(label(name, k), _INTERCEPT, self._intercept(k, name))
+            return _Reported(label(name, k), INTERCEPT, self._intercept(k, name))
         return _Reported(label(stem, k), None, self._unit_vector(index), is_log=True)
 
 
@@ -151,18 +151,3 @@ def _table_order(reported: _Reported) -> tuple[int, str]:
     # Shared parameters have no component, and come first. So does each weight.
     k = int(component.removesuffix("]")) if component else -1
     return k, "" if stem.startswith("weight") else stem
-
-
-def coefficient_table(names: list[str], estimates: Array, errors: Array) -> str:
-    """Lay out the terms, with the factor by which one unit of each multiplies."""
-    rows = []
-    for name, value, error in zip(names, estimates, errors):
-        stem, _, term = name.partition(":")
-        kind = {"scale": "time ", WEIGHTS: "odds "}.get(stem.partition("[")[0], "")
-        ratio = ""
-        if term not in ("", _INTERCEPT):
-            with np.errstate(over="ignore", under="ignore"):
-                ratio = f"{kind}ratio {np.exp(value):.4g}"
-        shown = f"{error:.3g}" if error > 0 else "none"
-        rows.append([name.replace(":", ": ", 1), f"{value:.5g}", shown, ratio])
-    return table(["parameter: term", "estimate", "std. error", "for one unit"], rows)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import column_or_1d
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_option
 from skmixrel._data.checks import check_weights, count_hint
@@ -24,7 +24,7 @@ from skmixrel._engine.likelihood.effects import Design, Effect
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.problem import Fit, Problem
 from skmixrel._engine.rows.resolutions import Resolutions
-from skmixrel._estimators.core import arguments, inputs, kinds
+from skmixrel._estimators.core import arguments, kinds
 from skmixrel._estimators.core.attributes import common_attributes
 from skmixrel._estimators.core.confounding import Confounding, scaled_alias
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
@@ -38,10 +38,16 @@ from skmixrel._estimators.covariates.coding import (
     Coding,
     Covariates,
     Name,
+    column_attributes,
+    new_terms,
     split_columns,
 )
 from skmixrel._estimators.covariates.coefficients import Coefficients
-from skmixrel._estimators.covariates.selection import selected_columns, warn_if_doubtful
+from skmixrel._estimators.covariates.selection import (
+    selected_columns,
+    selected_laws,
+    warn_if_doubtful,
+)
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import Family
 
@@ -114,19 +120,18 @@ class RegressionRecipe(Recipe):
         names = [name for name, _ in columns]
         for key, given in self._covariates().items():
             warn_if_doubtful(key, given, names)
-        used = {
-            j
-            for recipe in (self, *rivals)
-            if isinstance(recipe, RegressionRecipe)
-            for indices in recipe._columns(names).values()
-            for j in indices
-        }
+        used: dict[int, set[str]] = {}
+        for recipe in (self, *rivals):
+            if isinstance(recipe, RegressionRecipe):
+                for laws in recipe._columns(names).values():
+                    for j, law in laws.items():
+                        used.setdefault(j, set()).add(law)
         coding, terms = Coding.of(columns, used, table.weight)
         counts = RowCounts.of(table)
         threshold = counts.zero_threshold()
         if explain_zeros and not self.expects_zeros(table):
             counts.warn_of_zeros()
-        attributes = inputs.column_attributes(X)
+        attributes = column_attributes(X)
         attributes |= {"_zero_threshold": threshold, "_coding": vars(coding)}
         rows = replace(table.without_zeros(threshold), covariates=terms)
         return Training(rows, attributes)
@@ -139,11 +144,8 @@ class RegressionRecipe(Recipe):
         sample_weight: ArrayLike | None = None,
     ) -> Observations:
         check_is_fitted(holder)
-        columns = split_columns(X)
-        validate_data(holder, X, reset=False, skip_check_array=True)
-        table = _read_lifetimes(y, sample_weight, len(columns[0][1]))
-        coding = Coding(**holder._coding)
-        terms = coding.terms(coding.matched(columns))
+        terms = new_terms(holder, Coding(**holder._coding), X)
+        table = _read_lifetimes(y, sample_weight, len(terms))
         # A row without weight is moved to the mean, where it gives no warning.
         counted = terms if table.weight is None else terms * (table.weight > 0)[:, None]
         confounding_of(holder).warn_if_undetermined(counted)
@@ -172,7 +174,7 @@ class RegressionRecipe(Recipe):
     def attributes(self, fit: Fit, data: Resolutions) -> dict[str, Any]:
         conditional, coding = fit.distribution, self._coding()
         terms = {
-            name: coding.places(columns)
+            name: coding.places_under(columns)
             for name, columns in self._columns(coding.names).items()
         }
         plain = {
@@ -207,10 +209,11 @@ class RegressionRecipe(Recipe):
             )
         return {"scale": "all"} if given is None else given
 
-    def _columns(self, names: list[Name]) -> dict[str, list[int]]:
-        """Return the indices of the columns that act on each parameter."""
+    def _columns(self, names: list[Name]) -> dict[str, dict[int, str]]:
+        """Return the index and the law of the columns that act on each parameter."""
+        laws = selected_laws(self.estimator.laws, names)  # type: ignore[attr-defined]
         return {
-            key: selected_columns(key, given, names)
+            key: {j: laws[j] for j in selected_columns(key, given, names)}
             for key, given in self._covariates().items()
         }
 
@@ -236,8 +239,9 @@ class RegressionRecipe(Recipe):
         assert data.covariates is not None
         correlation = _correlation(data.covariates, data.weight)
         effects = {}
-        for name, indices in columns.items():
-            kept, basis, aliases = _whitened(data, correlation, coding.places(indices))
+        for name, laws in columns.items():
+            terms = coding.places_under(laws)
+            kept, basis, aliases = _whitened(data, correlation, terms)
             effects[name] = Effect(kept, basis, aliases, shared=name in shared)
         failed = data.upper[:, 0] < np.inf
         if data.weight is not None:

@@ -1,12 +1,13 @@
-"""Which columns of X a regression's ``covariates`` ask for."""
+"""Which columns of X a regression's ``covariates`` and ``laws`` ask for."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from skmixrel._common import warn
+from skmixrel._common import check_option, warn
 from skmixrel._estimators.covariates.coding import Name, find_columns, is_integer
+from skmixrel._estimators.covariates.laws import LAWS, LINEAR
 
 
 def selected_columns(key: str, given: object, names: list[Name]) -> list[int]:
@@ -22,6 +23,28 @@ def selected_columns(key: str, given: object, names: list[Name]) -> list[int]:
             "must be all names or all positions."
         )
     return [index for index in found if index is not None]
+
+
+def selected_laws(given: object, names: list[Name]) -> list[str]:
+    """Return the law of each column."""
+    if not isinstance(given, Mapping | None):
+        raise ValueError(
+            "laws must be a dict from columns to laws, such as "
+            f"{{'celsius': 'arrhenius_c', 'volts': 'power'}}; got {given!r}."
+        )
+    laws, columns = [LINEAR] * len(names), list(given or ())
+    found = find_columns(names, columns)
+    for (column, law), index in zip((given or {}).items(), found):
+        if index is None:
+            raise ValueError(
+                f"laws names the column {column!r}, which X lacks. Its columns are "
+                f"{', '.join(map(repr, names))}."
+            )
+        if found.count(index) > 1:
+            raise ValueError(f"laws names the column {names[index]!r} twice.")
+        check_option(f"laws[{column!r}]", law, LAWS)
+        laws[index] = law
+    return laws
 
 
 def warn_if_doubtful(key: str, given: object, names: list[Name]) -> None:

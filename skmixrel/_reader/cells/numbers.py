@@ -160,7 +160,7 @@ def _find_decimal(
     # Both marks read every cell. If only counts have a mark, it separates thousands,
     # as in 1,250, unless every count could be a whole number with decimals, as 1,000.
     marked = [role for role, text in texts.items() if re.search("[.,]", text)]
-    if not any(role in AGE_ROLES for role in marked):
+    if not any(role in (*AGE_ROLES, "stress") for role in marked):
         counts = "\n".join(texts[role] for role in marked).split()
         if not all(count.endswith((".000", ",000")) for count in counts):
             return "." if "," in joined else ","
@@ -178,6 +178,8 @@ def _diagnose(text: str, mark: str, role: str) -> str:
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."
         )
+    if role == "stress":
+        return "is not a number. Correct it."
     if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."
     if is_date(text):

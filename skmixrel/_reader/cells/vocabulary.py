@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from skmixrel._data.checks import MISSING_WORDS
+
 # Past this a header is prose, and patterns would be slow on it.
 LONGEST_NAME = 300
 
@@ -30,7 +32,7 @@ INEXACT = _words("left left_censored interval interval_censored")
 FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
     _words("0 false no n falsch faux"), False
 )
-MISSING = _words("na n/a nan null none missing unknown - -- ? * .") | {""}
+MISSING = MISSING_WORDS
 SUMMARIES = _words(
     "total totals grand_total subtotal sum mean average avg median sd stdev std_dev "
     "min max count summe gesamt"

@@ -1,10 +1,12 @@
 """Taking a table from a data frame."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any, Protocol, TypeGuard
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._reader.cells.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size, label
 from skmixrel._reader.cells.table import Table
@@ -23,20 +25,23 @@ class DataFrame(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
 
-def is_frame(source: object) -> TypeGuard[DataFrame]:
-    """Tell a pandas, polars or Arrow table, without importing any of them."""
+Columns: TypeAlias = Mapping[str, ArrayLike]
+
+
+def is_frame(source: object) -> TypeGuard[DataFrame | Columns]:
+    """Tell a dict, or a pandas, polars or Arrow table, without importing those."""
     # On the class, since a lazy frame computes or warns when it is asked.
-    return hasattr(type(source), "columns")
+    return isinstance(source, Mapping) or hasattr(type(source), "columns")
 
 
-def read_frame(frame: DataFrame) -> Table:
+def read_frame(frame: DataFrame | Columns) -> Table:
     """Return every row. As in a file, the names are line 1."""
     if hasattr(type(frame), "compute") or hasattr(type(frame), "collect"):
         raise ValueError(
             "The data frame is lazy. Call its compute() or collect() first, or pass "
             "its columns to lifetimes()."
         )
-    n_rows, n_columns = frame.shape
+    n_rows, n_columns = _shape(frame)
     check_size(n_columns, MAX_COLUMNS, "columns")
     check_size(n_rows * n_columns, MAX_CELLS, "cells")
     if n_rows == 0 or n_columns == 0:
@@ -52,7 +57,21 @@ def read_frame(frame: DataFrame) -> Table:
     )
 
 
+def _shape(frame: DataFrame | Columns) -> tuple[int, ...]:
+    if not isinstance(frame, Mapping):
+        return frame.shape
+    shapes = {name: np.asarray(cells, object).shape for name, cells in frame.items()}
+    shape, *others = set(shapes.values()) or [(0,)]
+    if others or len(shape) != 1:
+        raise ValueError(
+            f"A dict must hold columns of one length; got shapes {shapes}."
+        )
+    return *shape, len(frame)
+
+
 def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
+    if isinstance(frame, Mapping):
+        return list(frame), [list(column) for column in frame.values()]
     if hasattr(type(frame), "column_names"):  # Arrow
         return frame.column_names, [column.to_pylist() for column in frame.columns]
     names = list(frame.columns)
@@ -80,7 +99,7 @@ def _name(name: object) -> str:
 
 
 def _cell(value: object) -> Cell:
-    if value is None:
+    if value is None or value is np.ma.masked:
         return ""
     if isinstance(value, str | bool | np.bool_ | np.timedelta64):
         return str(value)
@@ -91,4 +110,4 @@ def _cell(value: object) -> Cell:
         return "" if np.isnan(number) else number
     if isinstance(value, bytes):
         return value.decode(errors="replace")
-    return str(value)
+    return "" if str(value) in ("NaT", "<NA>") else str(value)

@@ -28,7 +28,7 @@ def read_ages(
                 f"Leave it out.{advice_on_dates(full_table)}"
             )
     table = without_summaries(full_table, roles, options.decimal, grid.delimiter)
-    unused, possible_counts = check_table(grid, table, roles, choices)
+    unused, possible_counts = check_table(grid, table, roles, options)
 
     columns = {role: table.column(index) for role, index in roles.items()}
     values, decimal = parse_numbers(

@@ -79,6 +79,10 @@ def read_chart(
     )
     data, weights, rows, in_service = chart.lifetimes()
     shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
+    if timetable.has_years:
+        shipped = timetable.shipped.astype("datetime64[M]")
+    else:
+        shipped = timetable.shipped - timetable.shipped.min() + 1
     facts = {
         "as_of": str(np.datetime64(last, "M")) if timetable.has_years else None,
         "unit": unit,
@@ -99,6 +103,7 @@ def read_chart(
         in_service=in_service,
         decimal=decimal,
         later=chart.later(last_recorded, rows),
+        start=shipped[rows],
         facts=facts,
         unused=unused,
     )

@@ -43,7 +43,7 @@ def read_dated(
     grid: Grid, full_table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> ParsedTable:
     table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
-    unused, possible_counts = check_table(grid, table, roles, options.choices)
+    unused, possible_counts = check_table(grid, table, roles, options)
     columns = {role: table.column(index) for role, index in roles.items()}
     counts, decimal = np.ones(len(table.rows)), options.decimal or "."
     if "count" in roles:
@@ -51,7 +51,7 @@ def read_dated(
         values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
         counts = values["count"]
     status = _status(grid, table, columns, unused, options)
-    histories, in_service, facts = _read_histories(columns, status, options)
+    histories, start, in_service, facts = _read_histories(columns, status, options)
 
     rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
     data = histories.lifetimes(options.rounded, options.step)
@@ -78,6 +78,7 @@ def read_dated(
         in_service=in_service[rows],
         decimal=decimal,
         later=later,
+        start=start[rows],
         facts=facts,
     )
 
@@ -86,8 +87,8 @@ def _read_histories(
     columns: dict[str, Column],
     status: tuple[Array, Array] | None,
     options: ReaderOptions,
-) -> tuple[Histories, Array, dict[str, Any]]:
-    """Return the histories, which units are in service, and how dates were read."""
+) -> tuple[Histories, Array, Array, dict[str, Any]]:
+    """Return the histories, the starts, who is in service, and how dates were read."""
     ends = [role for role in END_ROLES if role in columns]
     cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
     blame = Blame(lambda name, row: cited[name].cite(row))
@@ -116,7 +117,10 @@ def _read_histories(
             is_recent = ~in_service & (last_seen.local >= as_of.local - _RECENT)
             blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
     facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
-    return histories, in_service, facts
+    start = dates["start"].local
+    if not dates["start"].has_day:
+        start = start.astype("datetime64[M]")
+    return histories, start, in_service, facts
 
 
 def _status(

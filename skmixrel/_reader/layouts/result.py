@@ -20,6 +20,8 @@ class ParsedTable:
         The index of each column that was used.
     rows : ndarray of int
         The table's row of each lifetime.
+    start : ndarray or None
+        When each lifetime began.
     facts : dict
         Further entries for the result's ``source``.
     unused : list of int or None
@@ -35,5 +37,6 @@ class ParsedTable:
     in_service: Array
     decimal: str
     later: Later | None = None
+    start: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     unused: list[int] | None = None

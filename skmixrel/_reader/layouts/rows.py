@@ -8,20 +8,26 @@ from skmixrel._reader.cells.grid import Column, Grid
 from skmixrel._reader.cells.numbers import check_counts
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.meaning import doubts, overlooked
-from skmixrel._reader.meaning.columns import Choice, unused_columns
+from skmixrel._reader.meaning.columns import (
+    ReaderOptions,
+    factor_columns,
+    unused_columns,
+)
 
 
 def check_table(
-    grid: Grid, table: Table, roles: dict[str, int], choices: dict[str, Choice]
+    grid: Grid, table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> tuple[list[int], list[int]]:
     """Make the checks that tables of ages and of dates need before they are parsed.
 
     Return the unused columns, and the columns that may yet turn out to be counts.
     """
-    unused = unused_columns(table, roles)
+    factors = factor_columns(table, options)
+    unused = [index for index in unused_columns(table, roles) if index not in factors]
     doubts.check_shape(grid, table, roles)
     doubts.check_formulas(grid, table, roles)
-    possible_counts = overlooked.possible_counts(roles, unused, choices)
+    possible_counts = overlooked.possible_counts(roles, unused, options.choices)
+    possible_counts = [index for index in possible_counts if index not in factors]
     overlooked.check_count_by_name(table, possible_counts)
     return unused, possible_counts
 

@@ -15,16 +15,24 @@ _MAX_CANDIDATES_SHOWN = 5  # so that a message stays short
 
 @dataclass(frozen=True)
 class ReaderOptions:
-    """The caller's choice of columns by role, and the other options that matter."""
+    """The caller's choice of columns by role, and the other options.
+
+    ``factors`` pairs an option with a column that it says describes the units, and
+    which is therefore not suspected of being a status or a count.
+    """
 
     choices: dict[str, Choice]
     failure_codes: object
+    delimiter: str | None
+    encoding: str | None
+    sheet: str | None
     decimal: str | None
     rounded: str | None
     step: float | None
     as_of: object
     unit: str | None
     day_first: bool | None
+    factors: tuple[tuple[str, str], ...] = ()
 
     @property
     def names_status(self) -> bool:
@@ -40,6 +48,11 @@ def chosen_columns(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
     if len(set(taken)) < len(taken):
         raise ValueError(f"The options {listing(list(roles))} name a column twice.")
     return roles
+
+
+def factor_columns(table: Table, options: ReaderOptions) -> list[int]:
+    """Return the index of each column that the caller says describes the units."""
+    return [_locate(table, option, name) for option, name in options.factors]
 
 
 def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:

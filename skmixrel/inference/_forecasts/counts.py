@@ -6,6 +6,7 @@ profile. The count's distribution is the binomial one, averaged over that confid
 and over the models (Tian, Meng, Nordman and Meeker 2022).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -25,6 +26,7 @@ from skmixrel.inference._limits.tails import Member
 # A grid of normal scores to average over, which leaves out 7e-6 of the confidence.
 _SCORES = np.linspace(-4.5, 4.5, 181)
 _MASSES = softmax(-(_SCORES**2) / 2)  # the normal probability of each
+_N_SUMS = 10_000  # cases of a sum, which put a 95% limit within about 1% of its arm
 _MIN_RISK = 1e-12  # keeps the binomial's number of trials finite
 _NO_TRIALS_LEFT = 1e-9  # fewer trials beyond a count are rounding
 _MIN_FAILURES = 1e-12  # keeps the log odds finite where no unit fails
@@ -64,9 +66,20 @@ class Means(NamedTuple):
         mean, squares = sums
         return cls(mean, squares / (mean + TINY), np.full(mean.shape, 1 / len(mean)))
 
+    @classmethod
+    def of_sum(cls, parts: Sequence[Self]) -> Self:
+        """Add independent counts, by pairing their quantiles at random."""
+        rng = np.random.default_rng(0)
+        marks = (np.arange(_N_SUMS) + 0.5) / _N_SUMS
+        sums = np.zeros((2, _N_SUMS, parts[0].mean.shape[1]))
+        for part in parts:
+            mean, risk = part._at(rng.permutation(marks))
+            sums += mean, mean * risk
+        return cls.of_draws(sums)
+
     def quantiles(self, probability: float, n_units: float) -> Array:
         """Return each entry's quantile of the count, by bisection."""
-        mean, risk = self._at_scores()
+        mean, risk = self._at(np.cumsum(_MASSES) - _MASSES / 2)
         # This binomial has the mean and the variance of the sum of unequal risks.
         risk = np.clip(risk, np.maximum(mean / n_units, _MIN_RISK), 1.0)
         trials = mean / risk
@@ -82,11 +95,10 @@ class Means(NamedTuple):
             low = np.minimum(low, high)
         return high
 
-    def _at_scores(self) -> tuple[Array, Array]:
-        """Return the mean and the risk at the quantile of each of `_SCORES`."""
+    def _at(self, marks: Array) -> tuple[Array, Array]:
+        """Return the mean and the risk at these quantiles of the mean."""
         order = self.mean.argsort(axis=0)
         mean, risk, mass = (np.take_along_axis(a, order, axis=0) for a in self)
-        marks = np.cumsum(_MASSES) - _MASSES / 2
         rows = np.transpose(
             [np.searchsorted(c, marks * c[-1]) for c in mass.cumsum(0).T]
         )

@@ -1,7 +1,7 @@
 """How many of the units in service will fail, and which."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from skmixrel._common import TINY, Array, check_level, public, warn
 from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
 from skmixrel._data.observations import Observations, observe
+from skmixrel._data.tables import unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._resampling.progress import counted
@@ -22,11 +23,12 @@ from skmixrel.distributions._family import is_one_lifetime
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
 from skmixrel.inference._forecasts.fleet import Fleet, moments
+from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._intervals.bootstrap import bootstrap_values
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.model_selection import MixtureSearch
 
-_FINE = 400  # rows that represent a larger fleet, where a mean's change is measured
+FINE = 400  # rows that represent a larger fleet, where a mean's change is measured
 _COARSE = 32  # fewer to steer a profile, which evaluates them at every step
 _MAX_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _MIN_DRAWS = 50  # for each row's risk, which is a mean and needs fewer
@@ -110,15 +112,48 @@ def forecast(
     >>> print(f"{result.expected:.1f}")
     6.5
     """
+    prediction = predict(
+        model,
+        X,
+        horizon,
+        level=level,
+        warranty=warranty,
+        fleet=fleet,
+        y=y,
+        sample_weight=sample_weight,
+        labels=labels,
+        fleet_weight=fleet_weight,
+        fleet_labels=fleet_labels,
+        verbose=verbose,
+    )
+    return prediction.result()
+
+
+def predict(
+    model: BaseEstimator | Distribution,
+    X: Lifetimes | Bunch,
+    horizon: ArrayLike,
+    *,
+    level: float,
+    warranty: ArrayLike | None = None,
+    fleet: _FleetLike | None = None,
+    y: Lifetimes | Bunch | None = None,
+    sample_weight: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    fleet_weight: ArrayLike | None = None,
+    fleet_labels: ArrayLike | None = None,
+    verbose: int = 0,
+) -> Prediction:
+    """Do the work of `forecast`, and return what can still be added or widened."""
     tail, horizons = check_level(level), _horizons(horizon)
     verbose = check_verbose(verbose)
     model = _average_of(model)
     view = view_of(model)
     _check_model(model, view)
     if not view.takes_covariates:
-        X, sample_weight, in_service = _unpacked(X, sample_weight, "sample_weight")
+        X, sample_weight, in_service = unpacked(X, sample_weight)
     else:
-        y, sample_weight, in_service = _unpacked(y, sample_weight, "sample_weight")
+        y, sample_weight, in_service = unpacked(y, sample_weight)
     evidence = None
     if view.fits:
         evidence = Evidence.of(model, X, y, sample_weight, labels)
@@ -135,34 +170,22 @@ def forecast(
         view, rows, in_service, labels, warranty, horizons.ravel()
     )
 
-    risk = np.zeros((horizons.size, len(rows)))
-    expected, low, high = np.zeros((3, 2 * horizons.size - 1))
+    risk, means = np.zeros((horizons.size, len(rows))), None
     if len(units):
         with np.errstate(all="ignore"):
-            unit_risk, means = _risks_and_means(
-                view, evidence, units, -ndtri(tail), verbose
+            z = -ndtri(tail)
+            risk[:, at_risk], means = _risks_and_means(
+                view, evidence, units, z, verbose
             )
-            n_units = units.weight.sum()
-            low, high = (means.quantiles(q, n_units) for q in (tail, 1 - tail))
-        if evidence and (unknown := _n_undetermined(evidence, units)):
-            low, high = (low - unknown).clip(min=0), (high + unknown).clip(max=n_units)
-        risk[:, at_risk] = unit_risk
-        expected = moments(unit_risk, units.weight)[0]
-
-    def entries(index: Array) -> Bunch:
-        index = index.reshape(horizons.shape)
-        return Bunch(expected=expected[index], low=low[index], high=high[index])
-
-    # The entries are the totals, and then the later periods. The first is both.
-    totals = np.arange(horizons.size)
-    periods = np.where(totals > 0, totals + horizons.size - 1, 0)
-    return Bunch(
-        **entries(totals),
-        period=entries(periods),
-        risk=risk.T.reshape(-1, *horizons.shape),
-        horizon=horizons[()],
+    return Prediction(
+        horizons=horizons,
         level=level,
+        units=units,
         n_units=float(units.weight.sum()),
+        risk=risk,
+        expected=moments(risk[:, at_risk], units.weight)[0],
+        means=means,
+        n_undetermined=_n_undetermined(evidence, units) if evidence else 0.0,
     )
 
 
@@ -213,20 +236,6 @@ def _check_model(model: BaseEstimator | Distribution, view: View) -> None:
         )
 
 
-def _unpacked(
-    data: _FleetLike | None, weight: ArrayLike | None, name: str
-) -> tuple[Any, ArrayLike | None, Array | None]:
-    """Return lifetimes, their counts and, from a reader's result, those in use."""
-    if not (isinstance(data, Bunch) and {"data", "sample_weight"} <= data.keys()):
-        return data, weight, None
-    if weight is not None and not np.array_equal(weight, data.sample_weight):
-        raise ValueError(
-            f"The table brings its own counts, and {name} differs from them. Leave "
-            f"{name} out, or pass the table's data alone."
-        )
-    return data.data, data.sample_weight, data.get("in_service")
-
-
 def _read_fleet(
     view: View, fleet: _FleetLike, weight: ArrayLike | None
 ) -> tuple[Observations, Array | None]:
@@ -236,7 +245,7 @@ def _read_fleet(
         if not (isinstance(fleet, tuple | list) and len(fleet) == 2):
             raise ValueError("For a regression, fleet must be a pair (X, y).")
         covariates, fleet = fleet
-    ages, weight, in_service = _unpacked(fleet, weight, "fleet_weight")
+    ages, weight, in_service = unpacked(fleet, weight, "fleet_weight")
     if view.takes_covariates:
         rows = view.fits[0].read(covariates, ages, weight)
     else:
@@ -315,7 +324,7 @@ def _risks_and_means(
         return risk, Means.of_draws(np.stack(exact, axis=1))
 
     merged, merged_risk = units.merged(risk[-1])
-    fine, coarse = (merged.thinned(size, merged_risk) for size in (_FINE, _COARSE))
+    fine, coarse = (merged.thinned(size, merged_risk) for size in (FINE, _COARSE))
 
     def sums(law: Distribution) -> Array:
         return moments(fine.risks(law), fine.weight)

@@ -47,13 +47,19 @@ def band_of(
         finite = np.clip(np.nan_to_num(draws), -_MAX_POSITION, _MAX_POSITION)
         median = np.median(finite, axis=0)
         return Band("95% credible band", median, *percentiles(finite, _TAIL))
+    return band_of_fits(view, quantity, _evidence(view, X, sample_weight, labels))
 
+
+def band_of_fits(
+    view: View, quantity: Quantity, evidence: Evidence | None
+) -> Band | None:
+    """Return the confidence band, which without the evidence is only Wald's."""
     fits, weights = view.fits, view.weights
     regular = np.flatnonzero([fit.is_regular for fit in fits])
     has_curvature = all(fit.error_steps is not None for fit in fits)
     if not (has_curvature and (regular.size or len(fits) > 1)):
         return None
-    if evidence := _evidence(view, X, sample_weight, labels):
+    if evidence:
         label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
         method, members = "auto", evidence.members(_TARGETS[1])
     elif regular.size:
@@ -77,7 +83,7 @@ def _evidence(
     labels: ArrayLike | None,
 ) -> Evidence | None:
     """Return the evidence, if X is the data of the fit."""
-    if X is None:
+    if X is None or not view.fits:
         return None
     rows = observe(X, sample_weight)
     try:

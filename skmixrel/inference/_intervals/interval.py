@@ -101,11 +101,7 @@ def confidence_interval(
     tail = check_level(level)
     if side != "both":
         tail *= 2  # one tail takes all that the level leaves
-    if not callable(statistic):
-        raise ValueError(
-            "statistic must be a function, such as lambda d: d.ppf(0.1); got "
-            f"{statistic!r}."
-        )
+    check_callable(statistic)
     evidence = Evidence.of(model, X, y, sample_weight, labels)
     if isinstance(model, ModelAverage):
         statistic = partial(_of_mixture, statistic)
@@ -142,6 +138,14 @@ def confidence_interval(
         if len(evidence.fits) > 1 and method != "bootstrap":
             _warn_if_on_a_limit(estimate, np.array([low, high]), traced)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
+
+
+def check_callable(statistic: object) -> None:
+    if not callable(statistic):
+        raise ValueError(
+            "statistic must be a function, such as lambda d: d.ppf(0.1); got "
+            f"{statistic!r}."
+        )
 
 
 def likelihood_limits(

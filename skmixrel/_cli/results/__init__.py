@@ -1,0 +1,1 @@
+"""What the command found, as values that JSON can hold."""

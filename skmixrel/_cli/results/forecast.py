@@ -1,0 +1,90 @@
+"""The failures to come, and what happened if that is known."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel._cli.results import lives
+from skmixrel._common import Array
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._verdict import BetterExplanation
+
+_COUNT_TYPES = {"expected": float, "low": int, "high": int}
+# Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
+_ROUNDING_MARGIN = 1 + 1e-9
+
+
+def actual_counts(
+    table: Bunch, horizons: Array, warranty: float | None
+) -> list[int | None]:
+    """Count a rewound table's failures up to each horizon that its records reach."""
+    later = table.later
+    if later is None:
+        return [None] * len(horizons)
+    covered = np.where(later.age <= (warranty or np.inf), later.count, 0)
+    counts: list[int | None] = []
+    for horizon in horizons:
+        if horizon <= later.span * _ROUNDING_MARGIN:
+            counts.append(int(covered @ (later.wait <= horizon * _ROUNDING_MARGIN)))
+        else:
+            counts.append(None)
+    return counts
+
+
+def of_forecast(
+    args: Namespace, search: MixtureSearch, table: Bunch, found: Bunch
+) -> dict[str, Any]:
+    """Return the forecast as values that JSON can hold."""
+    running = table.in_service
+    actual = actual_counts(table, found.horizon, args.warranty)
+    periods = []
+    for k, end in enumerate(found.horizon.tolist()):
+        before = actual[k - 1] if k > 0 else 0
+        now = actual[k]
+        in_period = _counts_at(found.period, k)
+        in_period["actual"] = None if now is None or before is None else now - before
+        cumulative = _counts_at(found, k) | {"actual": now}
+        periods.append({"end": end, **in_period, "cumulative": cumulative})
+    oldest_at_horizon = table.data["lower"][running].max() + args.horizon
+    oldest_counted = min(oldest_at_horizon, args.warranty or np.inf)
+    records_reach, n_removed_later = None, None
+    if table.later is not None:
+        records_reach = float(table.later.span)
+        is_removed = running & (table.later.removal_age < np.inf)
+        n_removed_later = int(table.sample_weight @ is_removed)
+    better = None if args.by else BetterExplanation.of(search)
+    finding = lives.finding_of(better, search) if better else None
+    return {
+        "better_explanation": finding,
+        "horizon": args.horizon,
+        "unit": table.get("source", {}).get("unit"),
+        "warranty": args.warranty,
+        "level": args.level,
+        "n_at_risk": int(found.n_units),
+        **periods[-1]["cumulative"],
+        "periods": periods,
+        "beyond_data": bool(oldest_counted > lives.oldest_age(table)),
+        "records_reach": records_reach,
+        "n_removed_later": n_removed_later,
+        "ranking": lives.ranking_of(search),
+    }
+
+
+def of_group(found: Bunch) -> dict[str, Any]:
+    """Return one group's part of the forecast."""
+    periods = [
+        {"end": end, **_counts_at(found.period, k), "cumulative": _counts_at(found, k)}
+        for k, end in enumerate(found.horizon.tolist())
+    ]
+    return {
+        "n_at_risk": int(found.n_units),
+        **_counts_at(found, -1),
+        "periods": periods,
+    }
+
+
+def _counts_at(counts: Bunch, k: int) -> dict[str, Any]:
+    """Return the k-th expected count and its limits, as Python numbers."""
+    return {key: convert(counts[key][k]) for key, convert in _COUNT_TYPES.items()}

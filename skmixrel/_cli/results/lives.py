@@ -1,0 +1,219 @@
+"""What the table holds, its lives, and the models that fit it."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from skmixrel._cli.progress import progress
+from skmixrel._common import Array
+from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import parameters_of, weights_of
+from skmixrel.inference import confidence_interval
+from skmixrel.inference._limits.quantities import Statistic
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._verdict import BetterExplanation
+
+LIMIT_KEYS = "estimate", "low", "high"
+_DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
+
+Interval = dict[str, float | None]
+
+
+def of_table(table: Bunch) -> dict[str, Any]:
+    """Count the units of each kind, and say how the file was read."""
+    rows, count = table.data, table.sample_weight
+    failed = rows["upper"] < np.inf
+    return {
+        "source": table.get("source") or {"description": table.DESCR},
+        "n_rows": len(rows),
+        "n_units": int(count.sum()),
+        "n_failures": int(count @ failed),
+        "n_interval_failures": int(count @ (failed & (rows["lower"] < rows["upper"]))),
+        "n_survivors": int(count @ ~failed),
+        "n_in_service": int(count @ table.in_service),
+        "n_late_entries": int(count @ (rows["entry"] > 0)),
+        "oldest_age": oldest_age(table),
+    }
+
+
+def ranking_of(search: MixtureSearch) -> list[dict[str, Any]]:
+    results = search.results_
+    return [
+        {"model": str(results["name"][k]), "status": str(results["status"][k])}
+        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
+        | {"weight": float(results["weight"][k])}
+        for k in np.argsort(results["rank"])
+    ]
+
+
+def of_search(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str, Any]:
+    """Give the averaged answers, describe the best model, and rank the others."""
+    questions = Questions.of(args)
+    statistic = _at_use(table, questions.statistic)
+    intervals = _intervals(search.average_, table, statistic, args.level)
+    return best_model(search, table, args.level) | {
+        "better_explanation": _better_explanation(search, table, args.level),
+        **questions.answers(intervals, oldest_age(table)),
+        "level": args.level,
+    }
+
+
+def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, Any]:
+    """Describe the winner, and rank the others."""
+    model, ranking = search.best_estimator_, ranking_of(search)
+    components = _components(model, table, level)
+    law = _at_use(table, lambda mixture: mixture)(model.distribution_)
+    weights = law.weights if table.get("stresses") else model.weights_
+    for component, cause, fraction in zip(components, table.causes or (), weights):
+        component |= {"cause": cause, "share_of_failures": float(fraction)}
+    return ranking[0] | {
+        "n_parameters": model.n_parameters_,
+        "weights": weights.tolist(),
+        "components": components,
+        "share_that_fails": float(law.cdf(np.inf)),
+        "ranking": ranking,
+    }
+
+
+def finding_of(better: BetterExplanation, search: MixtureSearch) -> dict[str, Any]:
+    """Say which model explains the data better than the best mixture."""
+    return {
+        "finding": better.sentence,
+        "model": str(search.results_["name"][better.index]),
+        "weight": float(search.results_["weight"][better.index]),
+    }
+
+
+def _better_explanation(
+    search: MixtureSearch, table: Bunch, level: float
+) -> dict[str, Any] | None:
+    if not (better := BetterExplanation.of(search)):
+        return None
+    components = _components(better.model, table, level)
+    if recipe_of(better.model).kind.has_causes:
+        for k, fraction in enumerate(better.model.weights_.tolist()):
+            components[k] |= {"cause": f"mode {k}", "share_of_failures": fraction}
+    return finding_of(better, search) | {"components": components}
+
+
+def _components(
+    model: BaseEstimator, table: Bunch, level: float
+) -> list[dict[str, Any]]:
+    # The intervals come in the order of `_parameters`, and are used up in that order.
+    intervals = _intervals(model, table, _at_use(table, _parameters), level)
+    families = getattr(model, "estimator", model).families  # a regression has it inside
+    law = _at_use(table, lambda mixture: mixture)(model.distribution_)
+    return [
+        {
+            "family": family,
+            "weight": next(intervals),
+            "parameters": {name: next(intervals) for name in parameters_of(component)},
+        }
+        for family, component in zip(families, law.components)
+    ]
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The percentages of --life, and the ages of --at."""
+
+    percents: list[float]
+    ages: list[float]
+
+    @classmethod
+    def of(cls, args: Namespace) -> Self:
+        return cls(
+            list(dict.fromkeys(args.life or _DEFAULT_LIVES.values())), args.at or []
+        )
+
+    @property
+    def _all_percents(self) -> Array:
+        return np.union1d(self.percents, list(_DEFAULT_LIVES.values()))
+
+    def statistic(self, distribution: Mixture) -> Array:
+        lives = distribution.ppf(self._all_percents / 100)
+        return np.append(lives, distribution.sf(self.ages))
+
+    def answers(self, intervals: Iterator[Interval], oldest: float) -> dict[str, Any]:
+        """Name the statistic's intervals, and say which lie beyond the oldest age."""
+        # This takes the lives' intervals, and leaves those of the ages in the iterator.
+        lives = dict(zip(self._all_percents.tolist(), intervals))
+
+        def is_beyond(life: float | None) -> bool:
+            return life is None or life > oldest
+
+        return {
+            **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
+            "lives": [
+                {
+                    "percent": p,
+                    **lives[p],
+                    "beyond_data": is_beyond(lives[p]["estimate"]),
+                }
+                for p in self.percents
+            ],
+            "reliability": [
+                {"age": age, **interval, "beyond_data": is_beyond(age)}
+                for age, interval in zip(self.ages, intervals)
+            ],
+        }
+
+
+def oldest_age(table: Bunch) -> float:
+    rows = table.data[table.sample_weight > 0]
+    return float(np.where(rows["upper"] < np.inf, rows["upper"], rows["lower"]).max())
+
+
+def _at_use(table: Bunch, statistic: Callable[[Mixture], Any]) -> Callable[[Any], Any]:
+    """Return the statistic, which with --stress is taken at the use conditions."""
+    if not table.get("stresses"):
+        return statistic
+    return lambda regression: statistic(regression.at(table.stresses.use))
+
+
+def _parameters(mixture: Mixture) -> list[float]:
+    """Return each component's weight and parameters."""
+    parts = zip(weights_of(mixture), mixture.components)
+    return [x for weight, c in parts for x in (weight, *parameters_of(c).values())]
+
+
+def data_of(table: Bunch) -> dict[str, Any]:
+    """Return the arguments by which a table is given to a fit or an interval."""
+    data = {"X": table.data}
+    if table.get("stresses"):
+        data = {"X": table.stresses.columns, "y": table.data}
+    return data | {"sample_weight": table.sample_weight, "labels": table.labels}
+
+
+def limits(
+    model: BaseEstimator, table: Bunch, statistic: Statistic, level: float
+) -> Bunch:
+    with progress() as verbose:
+        return confidence_interval(
+            model, statistic=statistic, level=level, verbose=verbose, **data_of(table)
+        )
+
+
+def _intervals(
+    model: BaseEstimator, table: Bunch, statistic: Statistic, level: float
+) -> Iterator[Interval]:
+    found = limits(model, table, statistic, level)
+    return intervals_of(found.estimate, found.low, found.high)
+
+
+def intervals_of(*estimates_and_limits: Array) -> Iterator[Interval]:
+    return map(interval, *estimates_and_limits)
+
+
+def interval(*estimate_and_limits: float) -> Interval:
+    return dict(zip(LIMIT_KEYS, map(_number, estimate_and_limits)))
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

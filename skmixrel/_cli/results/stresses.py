@@ -1,0 +1,135 @@
+"""An accelerated test: the effects, each level's factor, and checks of the model."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import chi2
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from skmixrel import LifetimeMixture, MixtureRegression
+from skmixrel._cli.columns import Stresses
+from skmixrel._cli.results import lives
+from skmixrel._common import Array
+from skmixrel._estimators.covariates.laws import LAWS
+from skmixrel.distributions import Mixture
+from skmixrel.distributions._family import parameters_of
+from skmixrel.model_selection import MixtureSearch
+
+_Row = dict[str, Any]
+_FEWEST_FAILURES = 3  # for a level to have a shape of its own
+_LARGEST_LOG = 700.0  # beyond which a factor is as good as infinite, and would overflow
+
+
+def of_stresses(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str, Any]:
+    """Give the effects, and the use conditions with each level's factor."""
+    stresses: Stresses = table.stresses
+    use, found = stresses.use, stresses.levels(table.sample_weight)
+    rows, numbers = found or ([], np.zeros(0, int))
+    numeric = [h for h, value in use.items() if not isinstance(value, str)]
+    steps = [_step(stresses, header) for header in numeric]
+    pairs = [(high, low) for low, high, _ in steps] + [(use, row) for row in rows]
+    limits = _log_ratios(args, search, table, pairs)
+
+    effects = []
+    for header, (_, _, size), log_ratio in zip(numeric, steps, limits):
+        law, (estimate, *ends) = LAWS[stresses.laws[header]], log_ratio / size
+        effects.append(
+            {"column": header, "law": stresses.laws[header], "name": law.slope_name}
+            | {"unit": law.slope_unit or None}
+            | lives.interval(estimate, *sorted(ends))
+        )
+    failed, levels = table.data["upper"] < np.inf, []
+    for k, (row, log_ratio) in enumerate(zip(rows, limits[len(steps) :])):
+        counts = table.sample_weight * (numbers == k)
+        factor = np.exp(np.where(log_ratio > _LARGEST_LOG, np.inf, log_ratio))
+        levels.append(
+            {
+                "conditions": row,
+                "n_units": int(counts.sum()),
+                "n_failures": int(counts @ failed),
+                "acceleration_factor": lives.interval(*factor),
+            }
+        )
+    n_failures = np.array([level["n_failures"] for level in levels])
+    checks = _checks(search, table, numbers, n_failures)
+    return {"effects": effects, "use": {"conditions": use, "levels": levels} | checks}
+
+
+def _step(stresses: Stresses, header: str) -> tuple[_Row, _Row, float]:
+    """Return two rows that differ only in one column, and the gap in its term."""
+    values, law = stresses.columns[header], LAWS[stresses.laws[header]]
+    ends = np.array([values.min(), values.max()])
+    low, high = (stresses.use | {header: end} for end in ends.tolist())
+    return low, high, float(np.diff(law.function(ends))[0])
+
+
+def _log_ratios(
+    args: Namespace, search: MixtureSearch, table: Bunch, pairs: list[tuple[_Row, _Row]]
+) -> Array:
+    """Return the estimate and limits of the log of each first life over the second."""
+    limits = np.zeros((len(pairs), len(lives.LIMIT_KEYS)))
+    differ = [k for k, (first, second) in enumerate(pairs) if first != second]
+    stresses: Stresses = table.stresses
+    (header, law), *others = stresses.laws.items()
+    sizes = np.ones(len(differ))
+    asked = [pairs[k] for k in differ]
+    if not others and not isinstance(stresses.use[header], str):
+        # All are multiples of the one slope, so one interval gives them all.
+        terms = LAWS[law].function(np.array([[r[header] for r in p] for p in asked]))
+        sizes = terms[:, 0] - terms[:, 1]
+        sizes, asked = sizes / sizes[0], asked[:1]
+    found = lives.limits(search.average_, table, partial(_statistic, asked), args.level)
+    estimate, *ends = (found[key] * sizes for key in lives.LIMIT_KEYS)
+    limits[differ] = np.column_stack([estimate, *np.sort(ends, axis=0)])
+    return limits
+
+
+def _statistic(pairs: Sequence[tuple[_Row, _Row]], regression: Any) -> Array:
+    if isinstance(regression, Mixture):  # an average
+        each = [_statistic(pairs, model) for model in regression.components]
+        return regression.weights @ np.array(each)
+    scales = [[_scale(regression.at(row)) for row in pair] for pair in pairs]
+    return -np.diff(np.log(scales)).ravel()
+
+
+def _scale(mixture: Mixture) -> float:
+    """Return any component's scale, since the stresses act alike on all of them."""
+    each = (parameters_of(component) for component in mixture.components)
+    return next(values["scale"] for values in each if "scale" in values)
+
+
+def _checks(
+    search: MixtureSearch, table: Bunch, numbers: Array, n_failures: Array
+) -> dict[str, float | None]:
+    """Test the common shape and the law by likelihood ratios, on the larger levels."""
+    checks: dict[str, float | None] = {"shape_pvalue": None, "law_pvalue": None}
+    usable = np.flatnonzero(n_failures >= _FEWEST_FAILURES)
+    if len(usable) < 2:
+        return checks
+    best = search.best_estimator_
+    named = zip(best.estimator.families, best.distribution_.components)
+    single = LifetimeMixture((next(name for name, c in named if parameters_of(c)),))
+
+    def maximum(model: BaseEstimator, X: dict[str, Array], rows: Array) -> Array:
+        columns = {name: values[rows] for name, values in X.items()}
+        model.fit(columns, table.data[rows], table.sample_weight[rows])
+        return np.array([model.log_likelihood_, model.n_parameters_])
+
+    rows, by_level = np.isin(numbers, usable), {"level": numbers.astype(str)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Only the likelihoods are used.
+        alone = MixtureRegression(single, covariates={})
+        free = sum(maximum(alone, by_level, numbers == k) for k in usable)
+        one_shape = maximum(MixtureRegression(single), by_level, rows)
+        law = MixtureRegression(single, laws=table.stresses.laws)
+        under_law = maximum(law, table.stresses.columns, rows)
+    gains = {"shape_pvalue": free - one_shape, "law_pvalue": one_shape - under_law}
+    for name, (gain, n_parameters) in gains.items():
+        if n_parameters > 0:
+            checks[name] = float(chi2.sf(2 * gain, n_parameters))
+    return checks

@@ -1,0 +1,1 @@
+"""The results, laid out for a person. Nothing here computes a result."""

@@ -1,0 +1,50 @@
+"""Which units fail more than the rest."""
+
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+from skmixrel._cli.text.words import counted, p_value, wrap
+from skmixrel._reader.cells.grid import listing
+
+_CAVEAT = (
+    "A finding is an association, and no proof of a cause. It was picked as the "
+    "largest, so it tends to look larger than it is."
+)
+
+
+def factor_lines(result: dict[str, Any], answer: str) -> Iterator[str]:
+    """Say what stands out, and that the ``answer`` then mixes unlike units."""
+    if (factors := result["factors"]) is None:
+        return
+    yield ""
+    if factors["findings"]:
+        yield "Some units fail more than others of the same age:"
+        for finding in factors["findings"]:
+            yield from _finding(finding)
+        yield wrap(f"So unlike units are mixed in {answer}. {_CAVEAT}")
+    elif factors["tried"]:
+        columns, p = listing(factors["tried"]), p_value(factors["pvalue"])
+        yield wrap(f"No units stand out by {columns} ({p}).")
+    for column, reason in factors["skipped"].items():
+        yield wrap(
+            f"Column {column!r} was not tried as a factor: {reason}.", hanging="  "
+        )
+
+
+def _finding(finding: dict[str, Any]) -> Iterator[str]:
+    sentence = (
+        f"- {finding['units']}: {counted(finding['n_units'], 'unit')} had "
+        f"{finding['observed']:,.0f} {finding['failures']} where "
+        f"{finding['expected']:,.1f} were expected ({p_value(finding['pvalue'])})."
+    )
+    if others := [other["units"] for other in finding["alternatives"]]:
+        sentence += f" The data cannot tell this from {', or from '.join(others)}."
+    yield wrap(sentence, hanging="  ")
+    # Flags are not wrapped, so that they can be copied.
+    yield f"  To separate them: {finding['flag']}"
+    if finding["may_be_stress"]:
+        stress, use = (
+            shlex.quote(finding["column"] + end) for end in (":LAW", "=VALUE")
+        )
+        yield f"  If it is a stress: --stress {stress} --use {use}"

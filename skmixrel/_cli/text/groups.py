@@ -1,0 +1,104 @@
+"""The lives of the groups of --by."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from skmixrel._cli.text.factors import factor_lines
+from skmixrel._cli.text.lives import life_name, parameter_table
+from skmixrel._cli.text.words import (
+    closing_lines,
+    number,
+    p_value,
+    percent,
+    span,
+    warning_lines,
+    wrap,
+)
+from skmixrel._common import table
+from skmixrel.inference._factors.columns import shown
+
+_Member = dict[str, Any]
+
+
+def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -> str:
+    """Give the conclusion, then each life by group, then each group's best model."""
+    groups, level = result["groups"], f"{100 * result['level']:g}% interval"
+    column, members = groups["column"], groups["members"]
+    lines = [wrap(" ".join(_conclusion(groups, result["level"])))]
+    counts = [
+        [shown(m["name"]), f"{m['n_units']:,}", f"{m['n_failures']:,}"] for m in members
+    ]
+    lines += ["", table([column, "units", "failures"], counts)]
+    for k, life in enumerate(members[0]["lives"]):
+        ratio = f"ratio to {shown(members[0]['name'])}"
+        header = [column, life_name(life), level, ratio, level]
+        rows = [_life_row(m, k, is_first=m is members[0]) for m in members]
+        lines += ["", table(header, rows)]
+    for k, at in enumerate(members[0]["reliability"]):
+        header = [column, f"Reliability at {at['age']:g}", level]
+        lines += ["", table(header, [_reliability_row(m, k) for m in members])]
+    answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
+    if any(answer["beyond_data"] for answer in answers):
+        lines += ["", "* This lies beyond the group's oldest unit."]
+    lines += [*warning_lines(warnings), *factor_lines(result, "each group")]
+    for member in members:
+        if member["model"]:
+            name = shown(member["name"])
+            lines += ["", f"Best model for {name} by BIC: {member['model']}", ""]
+            lines.append(parameter_table(member["components"], level))
+    return "\n".join(lines + closing_lines(written))
+
+
+def _conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
+    subject, p = f"the lives differ by {groups['column']!r}", p_value(groups["pvalue"])
+    if groups["pvalue"] <= 1 - level:
+        yield f"The data shows that {subject} ({p})."
+    else:
+        yield f"There is no evidence that {subject} ({p}), nor proof that they do not."
+    first, *others = groups["members"]
+    life, reference = life_name(first["lives"][0]), shown(first["name"])
+    life = life.replace("Median", "median")
+    clear = [m for m in others if _excludes_one(m["lives"][0]["ratio"])]
+    for member in clear:
+        ratio, name = member["lives"][0]["ratio"], shown(member["name"])
+        if ratio["estimate"]:
+            times = (
+                f"{number(ratio['estimate'])} times that of {reference} ({span(ratio)})"
+            )
+        elif ratio["low"] > 1:
+            times = f"at least {number(ratio['low'])} times that of {reference}"
+        else:
+            times = f"at most {number(ratio['high'])} times that of {reference}"
+        yield f"The {life} of {name} is {times}."
+    if not clear:
+        yield f"No group's {life} is clearly longer or shorter than {reference}'s."
+
+
+def _excludes_one(ratio: dict[str, Any]) -> bool:
+    return (ratio["low"] or 0) > 1 or (ratio["high"] is not None and ratio["high"] < 1)
+
+
+def _life_row(member: _Member, k: int, is_first: bool) -> list[str]:
+    life = member["lives"][k]
+    estimate = "never" if life["estimate"] is None else number(life["estimate"])
+    cells = [shown(member["name"]), _marked(member, estimate, life), span(life)]
+    if is_first:
+        return [*cells, "", ""]
+    ratio = life["ratio"]
+    return [*cells, number(ratio["estimate"]) if ratio["estimate"] else "", span(ratio)]
+
+
+def _reliability_row(member: _Member, k: int) -> list[str]:
+    at = member["reliability"][k]
+    estimate = _marked(member, percent(at["estimate"] or 0.0), at)
+    return [
+        shown(member["name"]),
+        estimate,
+        f"{percent(at['low'])} to {percent(at['high'])}",
+    ]
+
+
+def _marked(member: _Member, estimate: str, answer: dict[str, Any]) -> str:
+    if member["model"] is None:
+        return "no fit"
+    return f"*{estimate}" if answer["beyond_data"] else estimate

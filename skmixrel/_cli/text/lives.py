@@ -1,0 +1,121 @@
+"""Lives, the best model and its rivals."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from skmixrel._cli.columns import conditions
+from skmixrel._cli.text.factors import factor_lines
+from skmixrel._cli.text.stresses import stress_lines
+from skmixrel._cli.text.words import (
+    closing_lines,
+    counted,
+    number,
+    percent,
+    span,
+    warning_lines,
+    wrap,
+)
+from skmixrel._common import table
+from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._search import ranking_table
+from skmixrel.model_selection._verdict import why_not_heaviest
+
+# A model with less weight hardly moves the answers, so only --all lists it.
+_WORTH_LISTING = 0.01
+_BEYOND = "This lies beyond the data: the oldest unit has reached {}."
+
+
+def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -> str:
+    """List the winner and the models that carry weight, or all of them."""
+    results = search.results_
+    shown = everything | (results["weight"] >= _WORTH_LISTING) | (results["rank"] == 1)
+    listing = ranking_table(results, search.criterion, shown)
+    if hidden := int((~shown).sum()):
+        listing += f"\n{counted(hidden, 'other model')} with under 1% each"
+        if has_flag:
+            listing += ": see --all"
+    if note := why_not_heaviest(results, search.criterion):
+        listing += "\n\n" + wrap(note)
+    return listing
+
+
+def of_search(
+    ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
+) -> str:
+    """Give the answers, then the best model's parameters, then its rivals."""
+    level = f"{100 * result['level']:g}% interval"
+    lines = [*finding_lines(result), *_answers(result, level)]
+    if result["use"]:
+        lines += stress_lines(result, level)
+    lines += [*warning_lines(warnings), *factor_lines(result, "the lives above"), ""]
+    best = "Best model by BIC"
+    if better := result["better_explanation"]:
+        best = "Best mixture by BIC"
+        lines += [f"Best explanation: {better['model']}", ""]
+        lines += [parameter_table(better["components"], level), ""]
+    at_use = ", at use conditions" if result["use"] else ""
+    lines += [f"{best}{at_use}: {result['model']}", ""]
+    lines += [parameter_table(result["components"], level), "", ranking]
+    return "\n".join(lines + closing_lines(written))
+
+
+def finding_lines(result: dict[str, Any]) -> list[str]:
+    better = result["better_explanation"]
+    return [wrap(better["finding"]), ""] if better else []
+
+
+def parameter_table(components: list[dict[str, Any]], level: str) -> str:
+    rows = []
+    for k, component in enumerate(components):
+        values, weight = component["parameters"], component["weight"]
+        title = f"component {k}: {component['family']}"
+        if "cause" in component:
+            fraction = f"{component['share_of_failures']:.0%} of failures in the end"
+            title = f"{component['cause']}: {component['family']}, {fraction}"
+            if weight["low"] != 1:  # a cause to which only some units are exposed
+                values = {"share of units exposed": weight} | values
+        elif len(components) > 1:
+            values = {"weight": weight} | values
+        rows.append([title, "", ""])
+        rows += [
+            [f"  {name}", number(value["estimate"]), span(value)]
+            for name, value in values.items()
+        ]
+    return table(["", "estimate", level], rows)
+
+
+def life_name(life: dict[str, Any]) -> str:
+    return "Median life" if life["percent"] == 50 else f"B{life['percent']:g} life"
+
+
+def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
+    n_models = sum(row["weight"] > 0 for row in result["ranking"])
+    if result["use"]:
+        yield f"At the use conditions, {conditions(result['use']['conditions'])}"
+    if n_models > 1:
+        yield f"Averaged over the {n_models} models that the data supports:"
+    for life in result["lives"]:
+        name = life_name(life)
+        notes = []
+        if life["estimate"] is None:
+            percent_failing = 100 * result["share_that_fails"]
+            line = f"{name}: never reached"
+            if percent_failing <= life["percent"]:
+                line += f"; only {number(percent_failing)}% of units ever fail"
+            yield line
+            notes.append(_BEYOND.format(number(result["oldest_age"])))
+            if life["low"] is not None:
+                notes.append(f"The {level} starts at {number(life['low'])}.")
+        else:
+            yield f"{name}: {number(life['estimate'])} ({level}: {span(life)})"
+            if life["beyond_data"]:
+                notes.append(_BEYOND.format(number(result["oldest_age"])))
+            if life["high"] is None:
+                notes.append("The data sets no upper limit.")
+        if notes:
+            yield wrap(" ".join(notes), indent="  ")
+    for at in result["reliability"]:
+        low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
+        yield f"Reliability at {at['age']:g}: {estimate} ({level}: {low} to {high})"
+        if at["beyond_data"]:
+            yield wrap(_BEYOND.format(number(result["oldest_age"])), indent="  ")

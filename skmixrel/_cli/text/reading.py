@@ -1,0 +1,96 @@
+"""How the table was read."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from skmixrel._cli.text.words import (
+    counted,
+    warning_lines,
+    wrap,
+)
+
+_CONVENTIONS = {
+    "up": "between the ages k - 1 and k",
+    "down": "between the ages k and k + 1",
+    "nearest": "within half a month of the age k",
+    "exact": "at the age of exactly k",
+}
+
+
+def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
+    """Say how the table was read, and what it holds."""
+    units = (
+        f"{counted(facts['n_units'], 'unit')} on {counted(facts['n_rows'], 'row')}: "
+        f"{counted(facts['n_failures'], 'failure')}, "
+        f"{counted(facts['n_survivors'], 'survivor')}"
+    )
+    lines = [*_source(facts), units]
+    if n := facts["n_survivors"] - facts["n_in_service"]:
+        lines.append(f"{counted(n, 'survivor')} no longer in service")
+    if n := facts["n_interval_failures"]:
+        lines.append(f"{counted(n, 'failure')} known only to within an interval")
+    if n := facts["n_late_entries"]:
+        lines.append(f"{counted(n, 'unit')} with late entry")
+    if rounding := facts["rounding_applied"]:
+        direction = rounding["rounded"]
+        how = "to the nearest" if direction == "nearest" else f"{direction} to a"
+        lines.append(
+            f"failure times read as rounded {how} "
+            f"multiple of {rounding['step']:g}, as the earliest ones show; --rounded "
+            "overrides this"
+        )
+    if facts["causes"]:
+        lines.append(f"competing failure modes: {', '.join(facts['causes'])}")
+    elif facts["mode_column"]:
+        lines.append(
+            f"{facts['mode_column']!r} holds failure modes; --causes fits them as "
+            "competing risks"
+        )
+    wrapped = (wrap(line, indent="  ", hanging="  ") for line in lines)
+    return "\n".join([f"Read {name}", *wrapped, *warning_lines(warnings), ""])
+
+
+def _source(facts: dict[str, Any]) -> Iterator[str]:
+    source = facts["source"]
+    if "description" in source:
+        yield source["description"]
+        return
+    form = ("sheet",) if source["sheet"] else ("encoding", "delimiter", "decimal")
+    yield "format: " + ", ".join(f"{k} {source[k]!r}" for k in form if source[k])
+    columns = {role: repr(name) for role, name in source["columns"].items()}
+    unused = list(map(repr, source["unused_columns"]))
+    if "target" in columns and not facts["causes"]:
+        unused.insert(0, columns.pop("target"))
+    for role, names in facts["factor_columns"].items():
+        columns[role] = " and ".join(map(repr, names))
+        unused = [name for name in unused if name not in map(repr, names)]
+    yield "columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items())
+    if unused:
+        yield "not used: " + ", ".join(unused)
+    if "as_of" in source:
+        yield from _dates(source)
+    if lines := source["skipped_lines"]:
+        at_top = lines[-1] == len(lines)
+        heading = "lines skipped as titles" if at_top else "lines skipped"
+        yield f"{heading}: " + ", ".join(map(str, lines))
+
+
+def _dates(source: dict[str, Any]) -> Iterator[str]:
+    order = {True: "; day first", False: "; month first", None: ""}[source["day_first"]]
+    as_of = f", as of {source['as_of']}" if source["as_of"] else ""
+    yield f"ages in {source['unit']}{as_of}{order}"
+    if source["from_shipment"]:
+        yield "ages include any time on the shelf, which can look like wear-out"
+    if source["layout"] == "chart":
+        columns = "ages" if source["by_age"] else "calendar months"
+        yield (
+            f"a warranty chart by {columns}: a return k months after shipment failed "
+            f"{_CONVENTIONS[source['rounded']]} (--rounded {source['rounded']}). Other "
+            "conventions can halve or double a forecast"
+        )
+    if source["n_not_started"] or source["n_later_failures"]:
+        yield (
+            f"after that date, and not fitted: "
+            f"{counted(source['n_later_failures'], 'failure')}, and the start of "
+            f"{counted(source['n_not_started'], 'unit')}"
+        )

@@ -1,0 +1,1 @@
+"""Which units fail more than the rest: finding the columns, and comparing groups."""

@@ -1,0 +1,274 @@
+"""A column that describes the units, as sorted values and a code for each row."""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from numbers import Real
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from skmixrel._common import Array
+from skmixrel._data.checks import MISSING_WORDS, count_hint
+from skmixrel._data.containers import columns_of, in_memory
+from skmixrel._data.dates.text import is_placeholder, read_date, read_placeholder
+
+# "serials" are texts that identify units, and "text" is what has no order or levels.
+Kind = Literal["levels", "numbers", "dates", "serials", "text"]
+
+# Text with more values than this is taken to identify units, if most occur only once.
+MANY_VALUES = 12
+# Each level costs time in every draw, so more are scanned in their order, as serials.
+_MOST_LEVELS = 2000
+_MOST_WORDS = 2  # in a serial number, such as "SN 123"; more make a remark
+_SAMPLED_TEXTS = 1000  # which is plenty to tell serial numbers from remarks
+# Leading zeros, or more digits than a float holds, make a code and not a number.
+_NUMBER = re.compile(r"[+-]?(0|[1-9]\d{0,14})?([.,]\d+)?(?<=\d)(e[+-]?\d+)?", re.I)
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}(,\d{3})*")
+_DIGITS = re.compile(r"\d+")
+_ONE_DIGIT = str.maketrans("123456789", "0" * 9)
+_PADDED_DIGITS = 30  # longer than any number within a serial
+_GAPS = "None", "nan", "<NA>", "NaT"  # which have no common type
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One column.
+
+    Attributes
+    ----------
+    values : ndarray
+        The distinct values that are not missing, in their order.
+    codes : ndarray of shape (n_rows,)
+        Each row's index in ``values``, or their length where it is missing.
+    """
+
+    name: Hashable
+    kind: Kind
+    values: Array
+    codes: Array
+
+    @classmethod
+    def of(
+        cls,
+        name: Hashable,
+        column: ArrayLike,
+        weight: Array,
+        source: Mapping[str, Any] | None = None,
+        keep_text: bool = False,
+    ) -> Self:
+        """Read a column.
+
+        Unless ``keep_text``, text may hold numbers or dates, spelt as ``source`` says.
+        """
+        array = _as_array(name, column, len(weight))
+        if _is_categorical(column) or array.dtype.kind not in "iufmM":
+            cells, index = _distinct(array)
+            are_levels = _is_categorical(column) or (
+                keep_text and any(isinstance(cell, str) for cell in cells)
+            )
+            typed = None if are_levels else _typed(cells, source or {})
+            if typed is None:
+                return cls._of_texts(name, cells, index, weight)
+            array = typed[index]
+        is_missing = array != array  # NaN or NaT
+        values, inverse = np.unique(array[~is_missing], return_inverse=True)
+        codes = np.full(len(array), len(values))
+        codes[~is_missing] = inverse
+        if array.dtype.kind == "M":
+            return cls(name, "dates", _without_midnights(values), codes)
+        return cls(name, "numbers", values, codes)
+
+    @classmethod
+    def _of_texts(
+        cls, name: Hashable, cells: list[Any], index: Array, weight: Array
+    ) -> Self:
+        texts = list(map(_text, cells))
+        by_text = dict(zip(texts, cells))
+        by_text.pop("", None)
+        ordered = _in_natural_order(list(by_text))
+        places = dict(zip(ordered, range(len(ordered))))
+        codes = np.array([places.get(text, len(ordered)) for text in texts])[index]
+        values = np.empty(len(ordered), object)
+        values[:] = [t if isinstance(by_text[t], str) else by_text[t] for t in ordered]
+        n_filled = weight @ (codes < len(values))
+        kind: Kind = "levels"
+        if len(values) > min(max(MANY_VALUES, n_filled / 2), _MOST_LEVELS):
+            kind = "serials" if _are_serials(ordered) else "text"
+        return cls(name, kind, values, codes)
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.kind in ("numbers", "dates", "serials")
+
+    @property
+    def n_codes(self) -> int:
+        return len(self.values) + 1
+
+    def value(self, code: int | np.integer[Any]) -> Any:
+        """Return a code's value as a plain number, text or date; None if missing."""
+        if code == len(self.values):
+            return None
+        value = self.values[code]
+        is_plain = isinstance(value, np.generic) and value.dtype.kind not in "mM"
+        return value.item() if is_plain else value
+
+
+def shown(value: object) -> str:
+    """Return a level, or an end of a span, as text."""
+    return "(missing)" if value is None else _text(value)
+
+
+def sort_key(value: Any) -> Any:
+    """Return what orders the values of a column, in which L9 comes before L10."""
+    if not isinstance(value, str):
+        return value
+    return _DIGITS.sub(lambda number: number[0].zfill(_PADDED_DIGITS), value)
+
+
+def named_columns(factors: object) -> list[tuple[Hashable, Any]]:
+    """Return the columns of a frame, a dict, a named series or a record array."""
+    factors = in_memory("factors", factors)
+    if isinstance(factors, Mapping):
+        return list(factors.items())
+    if columns := columns_of(factors):
+        return columns
+    if isinstance(factors, np.ndarray) and factors.dtype.names:
+        return [(name, factors[name]) for name in factors.dtype.names]
+    if getattr(factors, "name", None) and np.ndim(factors) == 1:  # type: ignore[arg-type]
+        return [(factors.name, factors)]  # type: ignore[attr-defined]
+    raise ValueError(
+        "factors must be a data frame with at least one column, or a dict such as "
+        f"{{'supplier': suppliers}}; got {type(factors).__name__}."
+    )
+
+
+def start_column(table: Bunch) -> tuple[str, Array] | None:
+    """Return the header and the dates of a table's starts, if it has any."""
+    if table.get("start") is None:
+        return None
+    return table.source.columns.get("start", "shipment"), table.start
+
+
+def table_columns(table: Bunch) -> list[tuple[Hashable, Any]]:
+    """Return the columns of a reader's result that describe its units."""
+    columns: list[tuple[Hashable, Any]] = list(table.get("cells", ()))
+    if start := start_column(table):
+        columns = [start, *(column for column in columns if column[0] != start[0])]
+    return columns
+
+
+def _as_array(name: Hashable, column: ArrayLike, n_rows: int) -> Array:
+    # NumPy would turn a NaN among strings into the text "nan".
+    is_mixed = isinstance(column, list | tuple) and len(set(map(type, column))) > 1
+    array = np.asarray(in_memory(str(name), column), object if is_mixed else None)
+    if isinstance(column, np.ma.MaskedArray):
+        array = np.array(column.tolist(), object)  # with None where it is masked
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"{name!r} must have one value for each of the {n_rows} rows of X; got "
+            f"shape {array.shape}." + count_hint(n_rows, array.size)
+        )
+    return array
+
+
+def _is_categorical(column: object) -> bool:
+    return hasattr(getattr(column, "dtype", None), "categories")
+
+
+def _distinct(array: Array) -> tuple[list[Any], Array]:
+    """Return the distinct cells, and each row's place among them."""
+    cells = array.tolist()
+    try:
+        places = dict.fromkeys(cells, 0)
+    except TypeError:  # cells such as lists
+        cells = list(map(str, cells))
+        places = dict.fromkeys(cells, 0)
+    places.update(zip(places, range(len(places))))
+    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
+
+
+def _text(cell: object) -> str:
+    """Return a cell as text, in which 2.0 is 2 and a missing value is empty."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float) and cell == cell:
+        return f"{cell:.15g}"
+    return "" if str(cell) in _GAPS else str(cell)
+
+
+def _typed(cells: list[Any], source: Mapping[str, Any]) -> Array | None:
+    """Return the cells as numbers or as dates, if all that are not missing are such."""
+    typed = _as_numbers(cells, source.get("decimal"))
+    return _as_dates(cells, source.get("day_first")) if typed is None else typed
+
+
+def _as_numbers(cells: list[Any], decimal: str | None) -> Array | None:
+    texts = []
+    for cell in cells:
+        text = _text(cell)
+        is_stored = isinstance(cell, Real) and not isinstance(cell, bool)
+        if text.casefold() in MISSING_WORDS:
+            text = ""
+        elif not (is_stored or _NUMBER.fullmatch(text)):
+            return None
+        texts.append(text)
+    filled = list(filter(None, texts))
+    if not filled:
+        return None
+    are_thousands = decimal != "," and all(map(_THOUSANDS.fullmatch, filled))
+    mark = "" if are_thousands else "."
+    return np.array([float(text.replace(",", mark) or "nan") for text in texts])
+
+
+def _as_dates(cells: list[Any], day_first: bool | None) -> Array | None:
+    """Read dates, unless their day and month could be in either order."""
+    readings: list[tuple[datetime | None, ...] | None] = []
+    has_day = False
+    for cell in cells:
+        text = cell.isoformat() if isinstance(cell, date) else _text(cell)
+        if text.casefold() in MISSING_WORDS | {"nat"} or read_placeholder(text):
+            readings.append(None)
+        elif written := read_date(text):
+            readings.append(written.readings)
+            has_day |= written.has_day
+        else:
+            return None
+    known = [pair for pair in readings if pair]
+    orders = [k for k in (0, 1) if known and all(pair[k] for pair in known)]
+    if len(orders) == 2 and any(first != second for first, second in known):
+        orders = {True: [0], False: [1], None: []}[day_first]
+    if not orders:
+        return None
+    moments = [pair and pair[orders[0]] for pair in readings]
+    local = [
+        m.replace(tzinfo=None) if m and not is_placeholder(m) else None for m in moments
+    ]
+    return np.array(local, "datetime64[s]" if has_day else "datetime64[M]")
+
+
+def _without_midnights(dates: Array) -> Array:
+    days = dates.astype("datetime64[D]")
+    is_coarser = np.datetime_data(dates.dtype)[0] in "YM"
+    return days if (days == dates).all() and not is_coarser else dates
+
+
+def _in_natural_order(texts: list[str]) -> list[str]:
+    texts = sorted(texts)
+    patterns = {text.translate(_ONE_DIGIT) for text in texts}
+    if len(patterns) <= 1:  # as serial numbers mostly are; this is much faster
+        return texts
+
+    return sorted(texts, key=sort_key)
+
+
+def _are_serials(texts: Sequence[str]) -> bool:
+    sample = texts[:: max(len(texts) // _SAMPLED_TEXTS, 1)]
+    n_serials = sum(
+        bool(_DIGITS.search(text)) and len(text.split()) <= _MOST_WORDS
+        for text in sample
+    )
+    return 2 * n_serials > len(sample)

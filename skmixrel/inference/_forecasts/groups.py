@@ -1,0 +1,71 @@
+"""Forecasts for groups that were fitted apart, and for their total."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaincinv
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from skmixrel._common import TINY, Array
+from skmixrel._data.observations import observe
+from skmixrel.distributions import LifetimeDistribution
+from skmixrel.inference._forecasts.counts import Means
+from skmixrel.inference._forecasts.fleet import moments
+from skmixrel.inference._forecasts.forecast import FINE, predict
+from skmixrel.inference._forecasts.prediction import Prediction
+
+_N_FACTORS = 400  # quantiles of a group's factor, which leave 10 in each tail at 95%
+
+
+def scaled_prediction(
+    pooled: BaseEstimator, table: Bunch, horizons: Array, level: float, warranty: Array
+) -> Prediction:
+    """Predict for a group without a fit, as a multiple of the pooled failure rate.
+
+    With r failures where the pooled model expects E, that multiple has the confidence
+    distribution Gamma(r + 1/2) / E of a Poisson rate.
+    """
+    law: LifetimeDistribution = pooled.distribution_
+    known = predict(law, table, horizons, level=level, warranty=warranty)
+    if not len(known.units):
+        return known
+    data = observe(table.data, table.sample_weight).within_windows()
+    entry, failed = table.data["entry"], data.upper[:, 0] < np.inf
+    with np.errstate(all="ignore"):
+        before = np.where(entry > 0, law.cumulative_hazard(entry), 0.0)
+        exposure = table.sample_weight @ (
+            law.cumulative_hazard(data.lower[:, 0]) - before
+        )
+        exposure, n_failures = max(exposure, TINY), table.sample_weight @ failed
+
+        def scaled(risk: Array, factor: Array) -> Array:
+            return 0.0 - np.expm1(
+                np.nan_to_num(np.log1p(-risk) * factor, neginf=-np.inf)
+            )
+
+        merged, last_risk = known.units.merged(known.units.risks(law)[-1])
+        fine = merged.thinned(FINE, last_risk)
+        marks = (np.arange(_N_FACTORS) + 0.5) / _N_FACTORS
+        factors = gammaincinv(n_failures + 0.5, marks) / exposure
+        sums = moments(scaled(fine.risks(law), factors[:, None, None]), fine.weight)
+        risk = scaled(known.risk, n_failures / exposure)
+    expected = moments(risk, table.sample_weight)[0]
+    return replace(known, risk=risk, expected=expected, means=Means.of_draws(sums))
+
+
+def total_of(groups: list[tuple[Prediction, Array]]) -> Prediction:
+    """Add independent predictions, each with the mask of its rows among all."""
+    parts, masks = zip(*groups)
+    risk = np.zeros((len(parts[0].risk), len(masks[0])))
+    for part, mask in groups:
+        risk[:, mask] = part.risk
+    running = [part.means for part in parts if part.means is not None]
+    return replace(
+        parts[0],
+        risk=risk,
+        expected=np.sum([part.expected for part in parts], axis=0),
+        means=Means.of_sum(running) if running else None,
+        n_units=sum(part.n_units for part in parts),
+        n_undetermined=sum(part.n_undetermined for part in parts),
+    )

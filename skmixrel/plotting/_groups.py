@@ -1,0 +1,136 @@
+"""Several groups, or the levels of an accelerated test, on one probability plot."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from skmixrel._common import Array, public
+from skmixrel._data.observations import observe
+from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.covariates.coding import Covariates, Row
+from skmixrel.distributions import Exponential
+from skmixrel.inference._factors.columns import shown
+from skmixrel.inference._intervals.bands import band_of_fits
+from skmixrel.inference._intervals.evidence import Evidence
+from skmixrel.inference._limits.quantities import FailureProbability, probability_at
+from skmixrel.plotting._canvas import axes, shade
+from skmixrel.plotting._empirical import Empirical
+from skmixrel.plotting._pen import Pen
+from skmixrel.plotting._probability import draw_points, finish_paper, plot_probability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_USE_LINE = (0.005, 0.6)  # the probabilities that it covers, which hold B1 and B50
+_N_STEPS = 100  # along that line, which is nearly straight
+_LONGEST_REACH = 1e6  # times the oldest age, for a line that never gets so high
+
+
+class Level(NamedTuple):
+    """One test level: its label, its covariates, and the mask of its rows."""
+
+    label: str
+    row: Row
+    rows: Array
+
+
+@public("skmixrel.plotting")
+@np.errstate(all="ignore")
+def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot each group's points, curve and 95% band on one Weibull plot.
+
+    Parameters
+    ----------
+    result : Bunch
+        From `skmixrel.inference.compare_groups`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not all(hasattr(result, name) for name in ("names", "models", "tables")):
+        raise ValueError(
+            "result must come from inference.compare_groups; got "
+            f"{type(result).__name__}."
+        )
+    ax = axes(ax)
+    for k, (model, table) in enumerate(zip(result.models, result.tables)):
+        label, color = shown(result.names[k]), f"C{k}"
+        if model is None:
+            counts = f"{result.n_failures[k]:g} of {result.n_units[k]:g} failed"
+            _draw_data_alone(table, Pen.on(ax, f"{label} ({counts}; no fit)", color))
+            continue
+        plot_probability(
+            replace(view_of(getattr(model, "average_", model)), parts=[]),
+            table.data,
+            sample_weight=table.sample_weight,
+            labels=table.labels,
+            label=label,
+            color=color,
+            ax=ax,
+        )
+    return ax
+
+
+def _draw_data_alone(table: Bunch, pen: Pen) -> None:
+    data = observe(table.data, table.sample_weight)
+    data = data.take(table.sample_weight > 0)
+    oldest = float(np.where(data.upper < np.inf, data.upper, data.lower).max()) or 1.0
+    # Without a model, nothing is taken to have failed before a late entry.
+    empirical = Empirical.of(data, Exponential(oldest * _LONGEST_REACH))
+    pen.model([], [])
+    times, probabilities = draw_points(pen, empirical)
+    if not times.size:  # where a first failure would be
+        times, probabilities = (
+            np.array([oldest]),
+            np.array([0.5 / max(data.n_units, 1)]),
+        )
+    pen.ax.set_xscale("log")
+    pen.ax.set_xlim(times.min() / 2, 2 * times.max())
+    finish_paper(pen, probabilities)
+
+
+@np.errstate(all="ignore")
+def draw_levels(
+    ax: "Axes",
+    average: BaseEstimator,
+    covariates: Covariates,
+    table: Bunch,
+    levels: Sequence[Level],
+    use_label: str,
+    use: Row,
+) -> None:
+    """Draw each level's points and line, and the line at use with its band."""
+    view = view_of(average)
+    for k, level in enumerate(levels):
+        plot_probability(
+            View(view.distribution.at(level.row), parts=[]),
+            table.data[level.rows],
+            sample_weight=table.sample_weight[level.rows],
+            label=level.label,
+            color=f"C{k}",
+            ax=ax,
+        )
+    evidence = Evidence.of(average, covariates, table.data, table.sample_weight, None)
+    law, longest = view.distribution.at(use), np.exp(evidence.span[1])
+    first, last = law.ppf(_USE_LINE).clip(
+        longest / _LONGEST_REACH, longest * _LONGEST_REACH
+    )
+    time = np.geomspace(min(first, last / 2), last, _N_STEPS)
+    pen = Pen.on(ax, use_label, "black")
+    pen.model(time, law.cdf(time))
+    if not any(
+        confounding.is_undetermined(fit.distribution.coding(use)[None]).any()
+        for fit, confounding in evidence.confounded
+    ):
+        band = band_of_fits(view, FailureProbability(time, row=use), evidence)
+        shade(ax, time, band, probability_at)
+    ax.set_xscale("log")
+    ax.set_xlim(time[0], time[-1])
+    finish_paper(pen, np.array(_USE_LINE))
