@@ -26,6 +26,8 @@ NAMES = (
     "witnesses",
     "average",
     "average_peer",
+    "factors",
+    "groups",
     "rounded",
     "forecast",
     "rewind",

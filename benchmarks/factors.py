@@ -15,7 +15,7 @@ FIRST_SEED = 10_000  # Lower seeds were used to develop the method.
 
 
 class Design(NamedTuple):
-    """``weak`` gives the weak fraction of some units, and ``plant`` a wear-out scale."""
+    """``weak`` is a column with its weak fraction; ``plant`` makes one wear faster."""
 
     weak: tuple[str, float] | None = None
     plant: bool = False
@@ -30,7 +30,7 @@ class Design(NamedTuple):
         return [*(self.weak[:1] if self.weak else ()), *["plant"] * self.plant]
 
 
-SMALL = {"n_units": 2000, "scale": 3000.0, "search": True}
+SMALL = {"n_units": 2000, "scale": 2800.0, "search": True}
 DESIGNS = {
     "nothing": Design(),
     "1.2% weak at one supplier": Design(("supplier", 0.012)),
@@ -103,7 +103,9 @@ def log_rank(time, failed, weight, column):
     excess = failing.sum(axis=0) - d @ p
     covariance = np.diag(ties @ p) - (p.T * ties) @ p
     inverse = np.linalg.pinv(covariance, hermitian=True, rtol=1e-10)
-    return stats.chi2.sf(excess @ inverse @ excess, round(np.trace(inverse @ covariance)))
+    return stats.chi2.sf(
+        excess @ inverse @ excess, round(np.trace(inverse @ covariance))
+    )
 
 
 def trial(design, seed):
@@ -136,7 +138,9 @@ def trial(design, seed):
 def power():
     rows = []
     for name, design in DESIGNS.items():
-        n_failures, first, ours, extra, theirs = np.mean(repeat(trial, N_SAMPLES, design), 0)
+        n_failures, first, ours, extra, theirs = np.mean(
+            repeat(trial, N_SAMPLES, design), 0
+        )
         cells = [f"{first:.1%}", f"{extra:.1%}", f"{theirs:.1%}", ""]
         if design.guilty:
             report(f"{name}: the right column comes first in 85%", first >= 0.85)
@@ -160,9 +164,12 @@ def speed():
         life, age, columns = fleet(design, rng)
         columns |= {
             "serial": np.array([f"SN{k:07}" for k in rng.permutation(n)], object),
-            "tested": np.datetime64("2022-01-01") + rng.integers(730, size=n).astype("m8[D]"),
+            "tested": np.datetime64("2022-01-01")
+            + rng.integers(730, size=n).astype("m8[D]"),
             "torque": rng.normal(size=n),
-            "dealer": np.array([f"D{k}" for k in range(500)])[rng.integers(500, size=n)],
+            "dealer": np.array([f"D{k}" for k in range(500)])[
+                rng.integers(500, size=n)
+            ],
         }
         X = lifetimes(np.minimum(life, age), event=life <= age)
         searching, search = timed(lambda X=X: MixtureSearch().fit(X), 3)

@@ -8,6 +8,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._cli.arguments import SPAN_MARK
 from skmixrel._cli.columns import MOST_LEVELS
+from skmixrel._estimators.core.labels import label_of
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 from skmixrel.inference._factors.columns import shown
@@ -19,6 +20,7 @@ def of_factors(found: Bunch, causes: list[str] | None) -> dict[str, Any]:
     """Describe the result of `find_factors`."""
     return {
         "pvalue": found.pvalue,
+        "model": label_of(found.model) if found.findings else None,
         "tried": list(found.tables),
         "skipped": found.skipped,
         "findings": [

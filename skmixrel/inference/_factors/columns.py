@@ -1,9 +1,11 @@
 """A column that describes the units, as sorted values and a code for each row."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import count
 from numbers import Real
 from typing import Any, Literal, Self
 
@@ -86,14 +88,14 @@ class Factor:
     def _of_texts(
         cls, name: Hashable, cells: list[Any], index: Array, weight: Array
     ) -> Self:
-        texts = list(map(_text, cells))
-        by_text = dict(zip(texts, cells))
-        by_text.pop("", None)
-        ordered = _in_natural_order(list(by_text))
-        places = dict(zip(ordered, range(len(ordered))))
-        codes = np.array([places.get(text, len(ordered)) for text in texts])[index]
-        values = np.empty(len(ordered), object)
-        values[:] = [t if isinstance(by_text[t], str) else by_text[t] for t in ordered]
+        texts = [cell.strip() if type(cell) is str else _text(cell) for cell in cells]
+        ordered = _in_natural_order(set(texts) - {""})
+        places = dict(zip([*ordered, ""], count()))
+        cell_codes = np.fromiter(map(places.__getitem__, texts), int, len(texts))
+        codes, values = cell_codes[index], np.array(ordered, object)
+        for cell, code in zip(cells, cell_codes.tolist()):
+            if not isinstance(cell, str) and code < len(values):
+                values[code] = cell  # so that a number or a flag stays one
         n_filled = weight @ (codes < len(values))
         kind: Kind = "levels"
         if len(values) > min(max(MANY_VALUES, n_filled / 2), _MOST_LEVELS):
@@ -182,13 +184,12 @@ def _is_categorical(column: object) -> bool:
 def _distinct(array: Array) -> tuple[list[Any], Array]:
     """Return the distinct cells, and each row's place among them."""
     cells = array.tolist()
+    places: dict[Any, int] = defaultdict(count().__next__)
     try:
-        places = dict.fromkeys(cells, 0)
+        index = np.fromiter(map(places.__getitem__, cells), int, len(cells))
     except TypeError:  # cells such as lists
-        cells = list(map(str, cells))
-        places = dict.fromkeys(cells, 0)
-    places.update(zip(places, range(len(places))))
-    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
+        return _distinct(np.array(list(map(str, cells)), object))
+    return list(places), index
 
 
 def _text(cell: object) -> str:
@@ -256,9 +257,9 @@ def _without_midnights(dates: Array) -> Array:
     return days if (days == dates).all() and not is_coarser else dates
 
 
-def _in_natural_order(texts: list[str]) -> list[str]:
-    texts = sorted(texts)
-    patterns = {text.translate(_ONE_DIGIT) for text in texts}
+def _in_natural_order(distinct: set[str]) -> list[str]:
+    texts = sorted(distinct)
+    patterns = set("\n".join(texts).translate(_ONE_DIGIT).split("\n"))
     if len(patterns) <= 1:  # as serial numbers mostly are; this is much faster
         return texts
 

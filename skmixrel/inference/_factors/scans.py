@@ -69,34 +69,45 @@ def adjusted_pvalues(scores: Array, null: Array) -> Array:
 
 @dataclass(frozen=True)
 class Scan:
-    """A scan over sets of levels. ``bins`` has the bin of each of a column's codes."""
+    """A scan over sets of levels.
+
+    Attributes
+    ----------
+    bins : ndarray of shape (n_codes,)
+        The bin of each of a column's codes.
+    n_units : ndarray of shape (n_bins,)
+    """
 
     bins: Array
+    n_units: Array
 
     @property
     def n_bins(self) -> int:
-        return int(self.bins[-1]) + 1
-
-    def binned(self, by_code: Array) -> Array:
-        return np.bincount(self.bins, by_code, self.n_bins)
+        return len(self.n_units)
 
     def scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        """Score the sets that are tried, for each row of counts by bin."""
-        total = expected.sum()
-        worst = self._worst(observed, expected)
-        inside = np.take_along_axis(observed, worst, -1).cumsum(axis=-1)
-        score = (
-            excess_score(inside, expected[worst].cumsum(axis=-1), total) / dispersion
-        )
-        # Larger sets score higher by chance, by about the log of their number.
-        n, k = np.count_nonzero(expected), np.arange(1, worst.shape[-1] + 1)
-        log_choices = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-        return score - np.maximum.accumulate(log_choices)
+        """Score each set that is tried, from the data's counts by bin."""
+        corrected = _corrected(observed, self.n_units, dispersion)
+        return self._scores(corrected, expected, dispersion)
+
+    def null_scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
+        """Return the highest score in each row of resampled counts."""
+        return self._scores(observed, expected, dispersion).max(axis=1)
 
     def best(self, observed: Array, expected: Array, dispersion: float) -> Array:
         """Return the mask of the codes in the best set, from counts by code."""
         size = self.scores(observed, expected, dispersion).argmax() + 1
-        return np.isin(self.bins, self._worst(observed, expected)[:size])
+        worst = self._worst(_corrected(observed, self.n_units, dispersion), expected)
+        return np.isin(self.bins, worst[:size])
+
+    def _scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
+        worst = self._worst(observed, expected)
+        inside = np.take_along_axis(observed, worst, -1).cumsum(axis=-1)
+        score = excess_score(inside, expected[worst].cumsum(axis=-1), expected.sum())
+        # Larger sets score higher by chance, by about the log of their number.
+        n, k = np.count_nonzero(expected), np.arange(1, worst.shape[-1] + 1)
+        log_choices = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+        return score / dispersion - np.maximum.accumulate(log_choices)
 
     def _worst(self, observed: Array, expected: Array) -> Array:
         """Return the levels with the highest scores of their own, the highest first."""
@@ -125,13 +136,37 @@ class SpanScan(Scan):
             starts = range(0, n_bins, max(width // _STEPS_PER_WIDTH, 1))
             spans |= {(start, min(start + width, n_bins)) for start in starts}
         spans |= {(0, stop) for stop in range(1, n_bins)}
-        return cls(np.append(bins, n_bins), *np.transpose(sorted(spans)))
+        bins = np.append(bins, n_bins)
+        return cls(bins, np.bincount(bins, n_units), *np.transpose(sorted(spans)))
 
     def scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        return _Spans.of(observed, expected, dispersion).score(self.starts, self.stops)
+        inside = _corrected(self._sums(observed), self._sums(self.n_units), dispersion)
+        return excess_score(inside, self._sums(expected), expected.sum()) / dispersion
+
+    def null_scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
+        """Score only the few spans that could beat a first guess, since logs are slow.
+
+        No score exceeds Pearson's statistic, the square of the standardised excess.
+        """
+        total, surplus = expected.sum(), _cumulative(observed - expected).T.copy()
+        due = self._sums(expected)
+        spread = np.sqrt(np.maximum(due * (1 - due / total), _ROUNDING * total))
+        standardised = surplus[self.stops]
+        standardised -= surplus[self.starts]
+        standardised /= spread[:, None]
+
+        def score(spans: Array, rows: Array) -> Array:
+            inside = due[spans] + standardised[spans, rows] * spread[spans]
+            return excess_score(inside, due[spans], total)
+
+        highest = score(standardised.argmax(axis=0), np.arange(len(observed)))
+        spans, rows = np.nonzero(standardised > np.sqrt(highest.clip(0)))
+        np.maximum.at(highest, rows, score(spans, rows))
+        return highest / dispersion
 
     def best(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        coarse = self.scores(self.binned(observed), self.binned(expected), dispersion)
+        by_bin = np.bincount(self.bins, observed), np.bincount(self.bins, expected)
+        coarse = self.scores(*by_bin, dispersion)
         ends = self.starts[coarse.argmax()], self.stops[coarse.argmax()]
         start, stop = self.bins.searchsorted(ends)
         n_values = len(self.bins) - 1
@@ -140,6 +175,10 @@ class SpanScan(Scan):
             start, stop = spans.widened(*spans.refined(start, stop))
         codes = np.arange(len(self.bins))
         return (codes >= start) & (codes < stop)
+
+    def _sums(self, by_bin: Array) -> Array:
+        cumulative = _cumulative(by_bin)
+        return cumulative[self.stops] - cumulative[self.starts]
 
 
 @dataclass(frozen=True)
@@ -159,8 +198,8 @@ class _Spans:
         return len(self.expected) - 2
 
     def score(self, start: Array | int, stop: Array | int) -> Array:
-        observed = self.observed[..., stop] - self.observed[..., start]
-        expected = self.expected[..., stop] - self.expected[..., start]
+        observed = self.observed[stop] - self.observed[start]
+        expected = self.expected[stop] - self.expected[start]
         return excess_score(observed, expected, self.expected[-1]) / self.dispersion
 
     def refined(self, start: int, stop: int) -> tuple[int, int]:
@@ -185,7 +224,7 @@ def scan_of(factor: Factor, n_units: Array) -> Scan:
     """Return the scan that suits a column, given its number of units by code."""
     if factor.is_ordered:
         return SpanScan.of(n_units)
-    return Scan(np.arange(factor.n_codes))
+    return Scan(np.arange(factor.n_codes), n_units)
 
 
 def equal_bins(n_units: Array, n_bins: int) -> Array:
@@ -201,6 +240,15 @@ def mid_ranks(codes: Array, weight: Array) -> Array:
     """Return the weight below each code, and half of that at it."""
     counts = np.bincount(codes, weight)
     return (np.cumsum(counts) - counts / 2)[codes]
+
+
+def _corrected(observed: Array, n_units: Array, dispersion: float) -> Array:
+    """Take off half a failure if all of a set's units fail, and less if fewer do.
+
+    A failure ends its unit's time at risk, which the draws hold fixed. Without this
+    continuity correction, sets of a few units would raise too many false alarms.
+    """
+    return observed * (1 - dispersion / 2 / np.maximum(n_units, 1.0))
 
 
 def _cumulative(counts: Array) -> Array:

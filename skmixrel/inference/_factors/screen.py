@@ -143,7 +143,7 @@ class Screen:
             for column in self.columns:
                 scores.append(tally.best_score(column))
                 counts = drawn_totals(draws, column.bins, column.scan.n_bins)
-                null.append(column.scan.scores(*counts, dispersion).max(axis=1))
+                null.append(column.scan.null_scores(*counts, dispersion))
         pvalues = adjusted_pvalues(np.array(scores), np.array(null))
         # A strong cause lends the lowest p-value to its proxies too, but not its score.
         best = np.lexsort([np.mean(null, axis=1) - scores, pvalues])[0]
