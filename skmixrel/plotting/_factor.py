@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 40  # Of more levels, those with the greatest excess are drawn.
 _MOST_TICKS = 8  # along an ordered column, where the others can be inferred
-_ROOM = 50  # characters of tick labels that fit side by side
+_ROOM = 36  # characters of tick labels that fit side by side
 _LONGEST_LABEL = 24  # characters, so that turned labels leave room for the plot
 _HEADROOM = 1.3  # above the highest bar, for the legend
 

@@ -108,12 +108,15 @@ def draw_levels(
 ) -> None:
     """Draw each level's points and line, and the line at use with its band."""
     view = view_of(average)
-    for k, level in enumerate(levels):
+    failures = table.sample_weight * (table.data["upper"] < np.inf)
+    # Levels without failures come last, so that their lines do not set the axis.
+    for k in np.argsort([not failures @ level.rows for level in levels], kind="stable"):
+        level = levels[k]
         plot_probability(
             View(view.distribution.at(level.row), parts=[]),
             table.data[level.rows],
             sample_weight=table.sample_weight[level.rows],
-            label=level.label,
+            label=level.label + ("" if failures @ level.rows else " (no failures)"),
             color=f"C{k}",
             ax=ax,
         )

@@ -28,7 +28,7 @@ def fitted(model, name, labelled=False):
     )
 
 
-@pytest.mark.parametrize("load", datasets.__all__)
+@pytest.mark.parametrize("load", [n for n in datasets.__all__ if "load" in n])
 def test_loaders(load):
     bunch = getattr(datasets, load)()
     units = {

@@ -49,6 +49,10 @@ MODELS = {
         sm.MixtureRegression(covariates={"scale": [0], "weights": [1]}),
         np.column_stack([np.linspace(1, 2, 40), np.arange(40) % 2]),
     ),
+    "laws": (
+        sm.MixtureRegression(WeibullMixture(1), laws={0: "arrhenius_c", "x1": "power"}),
+        np.column_stack([np.linspace(20, 90, 40), 1 + np.arange(40) % 2]),
+    ),
     "bayes": (
         sm.BayesianMixture(WeibullMixture(), prior={"shape": (2, 1)}, n_draws=400),
         X,
@@ -354,7 +358,7 @@ def resigned(document):
         (lambda d: json.dumps(d)[:-40], "not JSON"),
         (lambda d: "[" * 100_000, "not JSON"),
         (lambda d: "{}", "not a saved skmixrel model"),
-        (lambda d: json.dumps(d | {"version": 3}), "newer.*Upgrade"),
+        (lambda d: json.dumps(d | {"version": files.VERSION + 1}), "newer.*Upgrade"),
         (
             lambda d: json.dumps(d).replace('"n_components": 2', '"n_components": 3'),
             "checksum",

@@ -29,6 +29,8 @@ def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -
         [shown(m["name"]), f"{m['n_units']:,}", f"{m['n_failures']:,}"] for m in members
     ]
     lines += ["", table([column, "units", "failures"], counts)]
+    if any(m["model"] and m["ranking"][0]["weight"] < 1 for m in members):
+        lines += ["", "Averaged over the models that each group's data supports:"]
     for k, life in enumerate(members[0]["lives"]):
         ratio = f"ratio to {shown(members[0]['name'])}"
         header = [column, life_name(life), level, ratio, level]

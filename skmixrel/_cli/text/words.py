@@ -65,7 +65,8 @@ def duration(time: float, unit: str | None) -> str:
 
 
 def p_value(p: float) -> str:
-    return f"p = {p:.2g}" if p > _SMALLEST_P else f"p <= {_SMALLEST_P:g}"
+    """Write it without spaces, so that it is not wrapped."""
+    return f"p={p:.2g}" if p > _SMALLEST_P else f"p<={_SMALLEST_P:g}"
 
 
 def closing_lines(written: list[str]) -> list[str]:
