@@ -30,13 +30,15 @@ class Causes(NamedTuple):
 def mode_column(table: Bunch) -> str | None:
     """Return the header of a column that looks like failure modes, if there is one."""
     name = table.source.columns.get("target") if "source" in table else None
+    if name in table.get("named_columns", ()):
+        return None
     return name if name and normalized_name(name) in FAILURE_MODES else None
 
 
 def warn_of_groups(args: Namespace, table: Bunch) -> None:
     """Point to --by where the column of failure modes may hold groups."""
     name = table.source.columns.get("target") if "source" in table else None
-    if name is None or name in table.get("factors", ()):
+    if name is None or name in table.get("named_columns", ()):
         return
     advice = f"To compare groups, give --by {shlex.quote(name)}"
     if not args.causes:

@@ -3,8 +3,6 @@
 from argparse import Namespace
 from functools import partial
 
-from sklearn.base import clone
-
 from skmixrel import save
 from skmixrel._cli import outputs
 from skmixrel._cli.results import groups, lives, stresses
@@ -51,9 +49,7 @@ def _describe(study: Study, args: Namespace) -> None:
 def _compare(study: Study, args: Namespace) -> None:
     table = study.table
     with study.noting_warnings():
-        found, described = groups.compared(
-            args, table, table.groups, clone(study.search)
-        )
+        found, described = groups.compared(args, table, study.search)
     draw = partial(outputs.draw_groups, found, described["column"], args.plot)
     result = {"groups": described, "level": args.level}
     study.finish(args, result, of_groups, (args.plot, draw))

@@ -16,7 +16,7 @@ from skmixrel._cli.steps import Study
 from skmixrel._cli.text.forecast import of_forecast
 from skmixrel._cli.text.lives import of_ranking
 from skmixrel._common import Array, warn
-from skmixrel.inference._factors.groups import Group, Groups
+from skmixrel.inference._factors.groups import Group
 from skmixrel.inference._forecasts.forecast import predict
 from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
 from skmixrel.inference._forecasts.prediction import Prediction
@@ -70,9 +70,8 @@ class _Forecaster:
     def of(cls, args: Namespace, search: BaseEstimator, table: Bunch) -> Self:
         fitted = []
         if args.by:
-            members = Groups.of(table, table.groups, labels=table.labels).members
-            with progress():
-                fitted = [(group, group.fit(search)) for group in members]
+            divided, searches = groups.fitted_groups(table, search)
+            fitted = list(zip(divided.members, searches))
         return cls(args, search, table, fitted)
 
     def predictions(self, n_periods: int) -> tuple[Prediction, list[Prediction | None]]:
@@ -92,7 +91,8 @@ class _Forecaster:
 
     def described(self, parts: list[Prediction | None]) -> dict[str, Any]:
         members = [
-            groups.member(group, search) | forecast.of_group(part.result())
+            groups.member(group, search)
+            | forecast.of_group(self.args, self.table, group.rows, part.result())
             for (group, search), part in zip(self.groups, parts)
             if part
         ]
@@ -106,10 +106,9 @@ class _Forecaster:
             return None
         limit = limit[group.rows]
         if search is None:
-            warn(
-                f"{group.subject}With {group.n_failures:g} of {group.n_units:g} units "
-                "failed it has no fit. Its forecast takes its failure rate to be a "
-                "multiple of that of all units, at every age."
+            group.warn_of_no_fit(
+                "Its forecast takes its failure rate to be a multiple of that of all "
+                "units, at every age."
             )
             pooled, level = self.search.average_, self.args.level
             return scaled_prediction(pooled, group.table, horizons, level, limit)

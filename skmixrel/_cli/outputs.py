@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import plotting
 from skmixrel._cli import risks
-from skmixrel._cli.columns import conditions
+from skmixrel._cli.stresses import conditions
 from skmixrel._common import require
 from skmixrel._estimators.core.view import View
 from skmixrel._storage.atomic import write_atomically

@@ -1,6 +1,5 @@
-"""The command's two searches: over models, and over the table's other columns."""
+"""The search over the models that the flags ask for."""
 
-import warnings
 from argparse import Namespace
 
 from sklearn.model_selection import ParameterGrid
@@ -11,12 +10,7 @@ from skmixrel._cli import causes
 from skmixrel._cli.arguments import COMPANIONS
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.recipe import recipe_of
-from skmixrel.inference._factors.columns import table_columns
-from skmixrel.inference._factors.find import find_within
 from skmixrel.model_selection import MixtureSearch
-
-_FACTOR_LEVEL = 0.95  # whatever --level is, which is for the intervals
-_NO_LEVELS = "the stresses have too many levels to compare units within each"
 
 
 def unfitted(
@@ -52,35 +46,3 @@ def _candidates(args: Namespace, table: Bunch) -> list[tuple[str, ...]]:
     repeated = [names * k for k in counts for names in families if len(names) == 1]
     sums = [names for names in families if len(names) > 1]
     return list(dict.fromkeys(repeated + sums))
-
-
-def factors(search: MixtureSearch, table: Bunch) -> Bunch | None:
-    """Search the columns that the model has not used, within its groups or levels."""
-    used = list(table.stresses.columns) if table.stresses else []
-    if table.groups:
-        used = table.factors
-    if table.causes:
-        used = [*used, table.source.columns["target"]]
-    columns = [
-        (name, cells) for name, cells in table_columns(table) if name not in used
-    ]
-    if not columns:
-        return None
-    strata = table.groups.codes if table.groups else None
-    if table.stresses:
-        if not (levels := table.stresses.levels(table.sample_weight)):
-            skipped = {name: _NO_LEVELS for name, _ in columns}
-            return Bunch(findings=[], pvalue=1.0, skipped=skipped, tables={})
-        strata = levels[1]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # It only weighs the failures.
-        model = search
-        if table.stresses:  # whose populations would only be the levels
-            model = LifetimeMixture(("weibull",))
-            model.fit(table.data, sample_weight=table.sample_weight)
-        rest = Bunch(**table | {"cells": columns})
-        if table.source.columns.get("start") in used:
-            rest.start = None
-        return find_within(
-            strata, model, rest, None, level=_FACTOR_LEVEL, labels=table.labels
-        )

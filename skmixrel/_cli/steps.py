@@ -14,10 +14,11 @@ from sklearn.utils import Bunch
 from skmixrel import datasets, lifetimes
 from skmixrel._cli import causes, outputs, searches
 from skmixrel._cli.arguments import COLUMNS, FORMAT
-from skmixrel._cli.columns import Stresses, grouping
+from skmixrel._cli.by import grouping
 from skmixrel._cli.progress import progress
 from skmixrel._cli.results import lives
-from skmixrel._cli.results.factors import of_factors
+from skmixrel._cli.results.factors import of_factors, search_columns
+from skmixrel._cli.stresses import Stresses
 from skmixrel._cli.text.reading import of_table
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
@@ -59,29 +60,35 @@ class Study(NamedTuple):
         with collected_warnings() as reader_warnings:
             table = _read(args)
             causes.warn_of_groups(args, table)
+            table.groups = grouping(args, table) if args.by else None
+        table.stresses = Stresses.of(args, table) if args.stress else None
         rounding = _apply_plain_rounding(table)
         modes = causes.causes_in(table) if args.causes else None
         table.causes, table.labels = modes or (None, None)
-        table.groups = grouping(args, table) if args.by else None
-        table.stresses = Stresses.of(args, table) if args.stress else None
         role = "by" if args.by else "stress"
         facts = lives.of_table(table) | {
             "rounding_applied": rounding,
             "causes": table.causes,
             "mode_column": causes.mode_column(table),
-            "factor_columns": {role: table.factors} if "factors" in table else {},
+            "factor_columns": {role: table.named_columns}
+            if "named_columns" in table
+            else {},
         }
         if not args.json:
             source = args.example or args.file
             name = "standard input" if source == "-" else source
             print(of_table(name, facts, reader_warnings), flush=True)
+        search = searches.unfitted(args, table, modes)
+        is_needed = not (args.by and args.no_factors and args.command == "fit")
         with collected_warnings() as cautions, progress() as verbose:
-            search = searches.unfitted(args, table, modes).set_params(verbose=verbose)
-            search.fit(**lives.data_of(table))
+            search.set_params(verbose=verbose)
+            if is_needed:
+                search.fit(**lives.data_of(table))
         if args.by:  # The pooled fit only serves the groups', and is not shown.
             cautions = []
-        found = None if args.no_factors else searches.factors(search, table)
-        return cls(table, search, found, facts, reader_warnings, cautions)
+        with collected_warnings() as doubts:
+            found = None if args.no_factors else search_columns(search, table)
+        return cls(table, search, found, facts, reader_warnings, cautions + doubts)
 
     @contextmanager
     def noting_warnings(self) -> Iterator[None]:
@@ -101,7 +108,7 @@ class Study(NamedTuple):
             written, problems = outputs.write(*files)
         new = [caution for caution in cautions if caution not in self.cautions]
         self.cautions.extend(f"In the plot's bands: {caution}" for caution in new)
-        factors = self.factors and of_factors(self.factors, self.table.causes)
+        factors = self.factors and of_factors(args, self.factors, self.table)
         unasked = dict.fromkeys(("groups", "effects", "use"))
         document = self.facts | unasked | result | {"factors": factors}
         if args.json:

@@ -24,7 +24,6 @@ from skmixrel._estimators.covariates.coding import (
     new_terms,
 )
 from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding_of
-from skmixrel._estimators.covariates.selection import selected_laws
 from skmixrel._estimators.covariates.summary import CoefficientTable
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._estimators.wrappers import WrapperMixin
@@ -127,6 +126,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     _coding: dict[str, Any]
     _estimates: Array
     _aliases: Array
+    _laws: list[str]
 
     def __init__(
         self,
@@ -278,7 +278,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         """Return the terms, their errors, their ratios and any warnings as text."""
         fit = self._fitted()
         coding = Coding(**self._coding)
-        laws = selected_laws(self.laws, coding.names)
+        laws = getattr(self, "_laws", [])  # which format 2 lacks
         body = CoefficientTable(coding, laws).lines(
             self.parameter_names_, self._estimates, self.standard_errors_
         )

@@ -186,7 +186,7 @@ def read_lifetimes(
 
 
 def read_with(path: Source, options: ReaderOptions) -> Bunch:
-    """Do the same. With factors, the result has their headers as ``factors``."""
+    """Run `read_lifetimes`. The headers of any factors are ``named_columns``."""
     _check_options(options)
     named = [name for name in options.choices.values() if name]
     grid, full_table = read_table(
@@ -210,7 +210,7 @@ def read_with(path: Source, options: ReaderOptions) -> Bunch:
         warn(f"Line {line} is a total or other summary, and was left out.")
     result = _result(grid, parsed)
     if factors:
-        result.factors = list(map(full_table.name, factors))
+        result.named_columns = list(map(full_table.name, factors))
     return result
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, require
 from skmixrel._data.observations import Observations
@@ -92,6 +93,18 @@ def shade(
     if band is not None:
         ends = inverse(band.low), inverse(band.high)
         ax.fill_between(x, *ends, color=color, alpha=BAND_ALPHA, lw=0, label=band.label)
+
+
+def dashed(
+    ax: "Axes",
+    x: ArrayLike,
+    y: ArrayLike,
+    color: str,
+    label: str | None,
+    pattern: str = "--",
+) -> None:
+    """Draw a part of a model."""
+    ax.plot(x, y, pattern, color=color, linewidth=1.2, label=label)
 
 
 def tidy_log_ticks(axis: "Axis") -> None:

@@ -16,6 +16,7 @@ from skmixrel.inference._limits.quantities import (
 from skmixrel.plotting._canvas import (
     DATA,
     axes,
+    dashed,
     documented,
     finish,
     thinned,
@@ -225,11 +226,11 @@ def plot_membership(
     ax, time, parts = axes(ax), timeline.time, timeline.subject.parts
     failing = timeline.subject.view.responsibilities(time, failed=True)
     running = timeline.subject.view.responsibilities(time, failed=False)
-    for part, solid, dashed in zip(parts, failing, running):
+    for part, solid, broken in zip(parts, failing, running):
         ax.plot(time, solid, color=part.color, label=part.label)
-        _dashed(ax, time, dashed, part.color, None)
+        dashed(ax, time, broken, part.color, None)
     ax.plot([], [], color="black", label="if it fails then")
-    _dashed(ax, [], [], "black", "if it is still running")
+    dashed(ax, [], [], "black", "if it is still running")
     if timeline.data is not None:
         rows = thinned(timeline.data)
         tick_y = np.where(rows.upper < np.inf, -_RUG_OFFSET, 1 + _RUG_OFFSET).ravel()
@@ -237,12 +238,6 @@ def plot_membership(
     ax.set_ylim(-2 * _RUG_OFFSET, 1 + 2 * _RUG_OFFSET)
     timeline.set_axis(ax)
     return finish(ax, "Time", "Probability of membership")
-
-
-def _dashed(
-    ax: "Axes", x: ArrayLike, y: ArrayLike, color: str, label: str | None
-) -> None:
-    ax.plot(x, y, "--", color=color, linewidth=1.2, label=label)
 
 
 def _set_rate_axes(pen: Pen, timeline: Timeline, curve: Array, bars: Array) -> None:

@@ -96,6 +96,21 @@ def _draw_data_alone(table: Bunch, pen: Pen) -> None:
     finish_paper(pen, probabilities)
 
 
+def _draw_moved(
+    ax: "Axes", model: BaseEstimator, covariates: Covariates, table: Bunch, use: Row
+) -> None:
+    """Draw each life times its acceleration factor."""
+    earliest = _USE_LINE[0]  # which even a model with a cure reaches
+    factors = model.distribution_.at(use).ppf(earliest) / model.predict_quantile(
+        covariates, earliest
+    )
+    moved = table.data.copy()
+    for end in moved.dtype.names:
+        moved[end] *= np.where(np.isfinite(factors), factors, 1.0)
+    rows = Bunch(data=moved, sample_weight=table.sample_weight)
+    _draw_data_alone(rows, Pen.on(ax, "Data, moved to use conditions", "C0"))
+
+
 @np.errstate(all="ignore")
 def draw_levels(
     ax: "Axes",
@@ -106,7 +121,10 @@ def draw_levels(
     use_label: str,
     use: Row,
 ) -> None:
-    """Draw each level's points and line, and the line at use with its band."""
+    """Draw each level's points and line, and the line at use with its band.
+
+    Without levels, all points are moved to the use conditions.
+    """
     view = view_of(average)
     failures = table.sample_weight * (table.data["upper"] < np.inf)
     # Levels without failures come last, so that their lines do not set the axis.
@@ -120,6 +138,8 @@ def draw_levels(
             color=f"C{k}",
             ax=ax,
         )
+    if not levels:
+        _draw_moved(ax, average.estimators_[0], covariates, table, use)
     evidence = Evidence.of(average, covariates, table.data, table.sample_weight, None)
     law, longest = view.distribution.at(use), np.exp(evidence.span[1])
     first, last = law.ppf(_USE_LINE).clip(

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, require
 from skmixrel.inference._intervals.bands import Band
-from skmixrel.plotting._canvas import DATA, MODEL, axes, shade, tidy_log_ticks
+from skmixrel.plotting._canvas import DATA, MODEL, axes, dashed, shade, tidy_log_ticks
 from skmixrel.plotting._subject import DrawnPart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _Range = tuple[float, float]
+_PATTERNS = "--", ":", "-."  # for parts that have one colour
 _MODEL_LINES: WeakSet[Any] = WeakSet()
 
 
@@ -63,10 +64,15 @@ class Pen:
         _MODEL_LINES.update(self.ax.plot(x, y, **style))
 
     def part(self, x: ArrayLike, y: ArrayLike, part: DrawnPart) -> None:
-        color, label = part.color, part.label
-        if not self.is_alone:
-            color, label = self.color, f"{self.label}, {part.label}"
-        self.ax.plot(x, y, "--", color=color, linewidth=1.2, label=label)
+        if self.is_alone:
+            dashed(self.ax, x, y, part.color, part.label)
+            return
+        prefix = f"{self.label}, "
+        n_drawn = sum(
+            str(line.get_label()).startswith(prefix) for line in self.ax.lines
+        )
+        pattern = _PATTERNS[n_drawn % len(_PATTERNS)]
+        dashed(self.ax, x, y, self.color, prefix + part.label, pattern)
 
     def data(self, label: str) -> dict[str, Any]:
         """Return the style of the data."""
@@ -77,7 +83,7 @@ class Pen:
     ) -> None:
         """Draw a band as `shade` does, with no label unless it is the only one."""
         if band is not None and not self.is_alone:
-            band = band._replace(label="_nolegend_")
+            band = Band("_nolegend_", band.centre, band.low, band.high)
         shade(self.ax, x, band, inverse, self.color)
 
     def keep_earlier_in_view(self) -> None:

@@ -1,6 +1,7 @@
 """Factors, --by and --stress, as a user runs them."""
 
 import json
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def files(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def run(flags, status=0):
-        assert main(flags.split()) == status
+        assert main(shlex.split(flags)) == status
         out, err = capsys.readouterr()
         if "--json" in flags and not status:
             return json.loads(out)
@@ -89,7 +90,7 @@ def test_two_designs(run, published):
     assert shape["estimate"] == pytest.approx(7.361703, rel=1e-5)
     assert not result["warnings"] and Path("groups.png").exists()
     for flags in ("--target design", "--target design --causes"):
-        assert "--by design" in run(f"fit two_designs.csv {flags} {ONE[:16]}")
+        assert "--by design" in run(f"fit two_designs.csv {flags} --family weibull")
 
 
 def test_snubber(run, published):
@@ -119,9 +120,9 @@ def test_a_stress_saves_plots_and_forecasts_each_unit_at_its_own(run):
     flags = f"test.csv --stress heat:arrhenius_c {ONE}"
     text = run(f"fit {flags} --use heat=40 --save model.json --plot test.png")
     assert "The levels seem to share one shape" in text and Path("test.png").exists()
-    hottest = sm.load("model.json").distribution_at({"heat": 60})
+    coolest = sm.load("model.json").distribution_at({"heat": 60})
     running = (~pd.read_csv("test.csv").failed).sum()
-    expected = running * (1 - hottest.sf(6000) / hottest.sf(5000))
+    expected = running * (1 - coolest.sf(6000) / coolest.sf(5000))
     result = run(f"forecast {flags} --horizon 1000 --json")
     assert result["expected"] == pytest.approx(expected)
 
@@ -166,3 +167,69 @@ def test_stresses_that_change_together_leave_the_limits_open(run):
 )
 def test_refusals(run, flags, status, message):
     assert message in run(f"fit {flags}", status)
+
+
+@pytest.mark.parametrize(
+    ("command", "stress"), [("forecast --horizon 9", ""), ("fit", "--stress heat")]
+)
+@pytest.mark.parametrize(
+    "values",
+    [
+        [f"Acme {k}, Inc" for k in range(8)],
+        ["1.1", "1.10", "1.2", "1.3"],
+        ["12E3", "13E3", "14E3", "15E3"],
+        [-5, -4, -3, -2, -1, 0, 1, 2],
+    ],
+)
+def test_every_advised_flag_runs(run, command, stress, values):
+    rng = np.random.default_rng(0)
+    codes = rng.integers(len(values), size=200)
+    hours = np.where(codes < len(values) / 4, 30, 200) * rng.weibull(2, 200)
+    ages = rng.uniform(0, 250, 200)
+    table = {
+        "hours": np.minimum(hours, ages),
+        "failed": hours < ages,
+        "heat": hours * 1e4 % 2 > 1,
+    }
+    pd.DataFrame(table | {"a b": np.array(values)[codes]}).to_csv("t.csv", index=False)
+    flags = f"{command} t.csv {ONE} {stress} --json"
+    flags += " --use heat=True" if stress and command == "fit" else ""
+    finding = run(flags)["factors"]["findings"][0]
+    assert values[0] in (finding["levels"] or finding["span"])
+    if finding["flag"]:
+        members = run(f"{flags} --no-factors {finding['flag']}")["groups"]["members"]
+        assert finding["n_units"] in [member["n_units"] for member in members]
+    if finding["stress_flag"]:
+        filled = finding["stress_flag"].replace("LAW", "linear")
+        run(f"{flags} --no-factors {filled.replace('VALUE', str(values[0]))}")
+
+
+def test_a_rewound_table_still_shows_its_give_aways(run):
+    fleet = pd.read_csv("fleet.csv")
+    fleet.assign(ticket=np.where(fleet.failed.isna(), "", "A")).to_csv(
+        "f.csv", index=False
+    )
+    result = run(
+        f"forecast f.csv --as-of 2025-06-30 --horizon 90 --by plant {ONE} --json"
+    )
+    assert list(result["factors"]["skipped"]) == ["ticket"]
+    soon = fleet.failed.between("2025-07-01", "2025-09-28") & (fleet.built < "2025-07")
+    actual = [member["actual"] for member in result["groups"]["members"]]
+    assert actual == soon.groupby(fleet.plant).sum().tolist()
+
+
+def test_factors_are_sought_within_the_groups(run):
+    table = pd.read_csv("test.csv")
+    assert run(f"fit test.csv {ONE} --json")["factors"]["findings"]
+    table.assign(oven=table.heat.map(str) + "x").to_csv("test.csv", index=False)
+    assert not run(f"fit test.csv --by heat {ONE} --json")["factors"]["findings"]
+
+
+def test_dates_as_a_factor_take_their_order_from_the_flag(run):
+    table = pd.read_csv("test.csv")
+    table.assign(made=[f"0{h // 30}/01/2024" for h in table.heat]).to_csv(
+        "t.csv", index=False
+    )
+    assert "--day-first or --month-first" in run(f"fit t.csv {ONE}")
+    result = run(f"fit t.csv {ONE} --day-first --by made=03/01/2024.. --json")
+    assert result["groups"]["members"][1]["n_units"] == 24

@@ -115,3 +115,14 @@ def test_a_summary_gives_a_readable_ratio_in_any_unit(factor):
 
 def test_the_command_knows_every_law():
     assert tuple(LAWS) == arguments.LAWS
+
+
+def test_a_law_that_is_probably_a_mistake_warns():
+    with pytest.warns(UserWarning, match="read as kelvins"):
+        regression({"heat": "arrhenius_k"}).fit(FRAME, Y)
+    with pytest.warns(UserWarning, match="'volts' has a law, but covariates"):
+        regression(BOTH).set_params(covariates={"scale": "heat"}).fit(FRAME, Y)
+
+
+def test_a_summary_is_of_the_fit_and_not_of_later_arguments():
+    assert "eV" not in regression().fit(FRAME, Y).set_params(laws=BOTH).summary()

@@ -170,6 +170,8 @@ END = START + TIME.astype("m8[D]")
         ("site", np.where(FAILED, "", NOISE), "only for units that have not failed"),
         ("where", np.where(FAILED, "shop", NOISE), "different values"),
         ("id", np.argsort(np.lexsort([INDEX, FAILED])), "different values"),
+        ("sent", FAILED & (INDEX > 200), "different values"),
+        ("claims", (FAILED | (INDEX < 20)) * 1, "different values"),
         ("id", stats.rankdata(TIME), "follows the unit's age"),
         ("odo", TIME * RNG.uniform(20, 40, N), "follows the unit's age"),
         ("years", TIME // 365, "follows the unit's age"),
@@ -254,3 +256,22 @@ def test_the_plot_marks_the_finding():
     assert ax.get_xticklabels()[round(marked.get_center()[0])].get_text() == "L3"
     with pytest.raises(ValueError, match="skipped: it is constant"):
         plot_factor(result, "k")
+
+
+def test_a_stray_cell_is_missing_and_named():
+    cells = [*(INDEX[:-1] / 10).astype(str), "tbd"]
+    with pytest.warns(UserWarning, match="count as missing: 'tbd'"):
+        assert found(cells).findings[0].span == pytest.approx((30, 40), abs=1)
+
+
+def test_a_strong_stress_is_no_give_away():
+    load = np.linspace(1, 9, 60)
+    lives = lifetimes(load**-4 * np.random.default_rng(0).weibull(4, 60))
+    assert find_factors(model(1), lives, {"load": load}, n_resamples=19).findings
+
+
+def test_levels_of_a_few_units_keep_the_false_alarms_down():
+    rng, lots = np.random.default_rng(0), np.repeat([f"L{k}" for k in range(30)], 2)
+    samples = lifetimes(rng.weibull(2, (60, 100))).T
+    results = [find_factors(model(1), s, {"c": lots}, n_resamples=19) for s in samples]
+    assert sum(bool(result.findings) for result in results) <= 5

@@ -6,10 +6,19 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import trapezoid
+from sklearn.utils import Bunch
 
-from skmixrel import MixtureRegression, WeibullMixture, lifetimes, plotting
+from skmixrel import (
+    ExponentialMixture,
+    MixtureRegression,
+    WeibullMixture,
+    lifetimes,
+    plotting,
+)
 from skmixrel.inference import compare_groups, confidence_interval
 from skmixrel.inference._forecasts.counts import Means
+from skmixrel.inference._forecasts.groups import scaled_prediction
 
 ONE = WeibullMixture(1)
 RNG = np.random.default_rng(0)
@@ -76,6 +85,7 @@ def test_rows_without_a_group_come_last():
     [
         (["a"] * 80, {}, "from 2 to 30 groups"),
         (range(80), {}, "has 80"),
+        ("supplier", {}, "name a column of a table"),
         (GROUPS[1:], {}, "each of the 80 rows"),
         (GROUPS, {"statistic": 0.1}, "must be a function"),
         (GROUPS, {"estimator": MixtureRegression()}, "without covariates"),
@@ -106,3 +116,20 @@ def test_a_second_model_has_its_own_look_and_crops_nothing(name):
         assert low <= first and high >= last
     colors = {line.get_label(): to_rgba(line.get_color()) for line in ax.lines}
     assert colors["Model"] != colors["Model 2"] != colors["Mine"] == to_rgba("m")
+
+
+def test_a_group_without_a_fit_is_forecast_by_its_multiple_of_the_pooled_rate():
+    pooled = ExponentialMixture(1).fit(lifetimes([5e4, 15e4]))
+    group = Bunch(
+        data=lifetimes([50, 100], [1, 0]), sample_weight=np.array([1.0, 2000])
+    )
+    found = scaled_prediction(pooled, group, np.array([500.0]), 0.9, np.full(2, np.inf))
+    factor = np.geomspace(1e-4, 1e3, 2000)
+    density = stats.lognorm(1.5).pdf(factor) * stats.poisson(2.0005 * factor).pmf(1)
+    density /= trapezoid(density, factor)
+    counts = stats.binom(2000, -np.expm1(-0.005 * factor))
+    cdf = trapezoid(density * counts.cdf(np.arange(99)[:, None]), factor)
+    assert found.expected == pytest.approx(
+        trapezoid(density * counts.mean(), factor), 0.01
+    )
+    assert found.limits().ravel().tolist() == cdf.searchsorted([0.05, 0.95]).tolist()

@@ -1,40 +1,84 @@
 """Which units fail more than the rest."""
 
+import csv
+import io
 import shlex
+import warnings
+from argparse import Namespace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
+from skmixrel import LifetimeMixture
 from skmixrel._cli.arguments import SPAN_MARK
-from skmixrel._cli.columns import MOST_LEVELS
+from skmixrel._data.tables import table_columns
 from skmixrel._estimators.core.labels import label_of
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 from skmixrel.inference._factors.columns import shown
+from skmixrel.inference._factors.find import find_within
+from skmixrel.inference._factors.unusable import MAY_BE_CAUSES
+from skmixrel.model_selection import MixtureSearch
 
 _FEW_GROUPS = 6  # of more, only the finding's are worth comparing with the rest
+_FACTOR_LEVEL = 0.95  # whatever --level is, which is for the intervals
+_NO_LEVELS = "the stresses have too many levels to compare units within each"
 
 
-def of_factors(found: Bunch, causes: list[str] | None) -> dict[str, Any]:
+def search_columns(search: MixtureSearch, table: Bunch) -> Bunch | None:
+    """Search the columns that the model has not used, within its groups or levels."""
+    used = list(table.stresses.columns) if table.stresses else []
+    if table.groups:
+        used = table.named_columns
+    if table.causes:
+        used = [*used, table.source.columns["target"]]
+    columns = [
+        (name, cells) for name, cells in table_columns(table) if name not in used
+    ]
+    if not columns:
+        return None
+    strata = table.groups.codes if table.groups else None
+    if table.stresses:
+        if not (levels := table.stresses.levels(table.sample_weight)):
+            skipped = {name: _NO_LEVELS for name, _ in columns}
+            return Bunch(findings=[], pvalue=1.0, skipped=skipped, tables={})
+        strata = levels[1]
+    model = search
+    if table.stresses:  # whose populations would only be the levels
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # It only weighs the failures.
+            model = LifetimeMixture(("weibull",))
+            model.fit(table.data, sample_weight=table.sample_weight)
+    rest = Bunch(**table | {"cells": columns})
+    if table.source.columns.get("start") in used:
+        rest.start = None
+    return find_within(
+        strata, model, rest, None, level=_FACTOR_LEVEL, labels=table.labels
+    )
+
+
+def of_factors(args: Namespace, found: Bunch, table: Bunch) -> dict[str, Any]:
     """Describe the result of `find_factors`."""
     return {
         "pvalue": found.pvalue,
         "model": label_of(found.model) if found.findings else None,
         "tried": list(found.tables),
         "skipped": found.skipped,
+        "may_be_causes": [
+            c for c, why in found.skipped.items() if why in MAY_BE_CAUSES
+        ],
         "findings": [
             _choice(finding)
             | {key: finding[key] for key in ("component", "observed", "expected")}
             | {
-                "failures": _failures(found, finding.component, causes),
+                "failures": _failures(found, finding.component, table.causes),
                 "n_units": int(finding.n_units),
                 "ratio": finding.ratio,
                 "pvalue": finding.pvalue,
                 "alternatives": list(map(_choice, finding.alternatives)),
-                "flag": _flag(finding, found.tables[finding.column]),
-                "may_be_stress": _may_be_stress(found.tables[finding.column]),
             }
+            | _flags(args, finding, found.tables[finding.column], table)
             for finding in found.findings
         ],
     }
@@ -81,17 +125,31 @@ def _failures(found: Bunch, component: int, causes: list[str] | None) -> str:
     return "late failures" if component == failing[-1] else "mid-life failures"
 
 
-def _flag(finding: Bunch, table: Bunch) -> str:
-    """Return the flag that fits these units apart from the others."""
-    argument = str(finding.column)
-    if len(table.first) > _FEW_GROUPS or table.first != table.last:
-        if finding.span is None:
-            argument += "=" + ",".join(map(shown, finding.levels))
-        else:
-            argument += "=" + SPAN_MARK.join(dict.fromkeys(map(shown, finding.span)))
-    return f"--by {shlex.quote(argument)}"
+def _flags(
+    args: Namespace, finding: Bunch, by_bin: Bunch, table: Bunch
+) -> dict[str, Any]:
+    """Return flags that allow for a finding, and that go with the other flags."""
+    column, values = str(finding.column), by_bin.first
+    are_few = len(values) <= _FEW_GROUPS and values == by_bin.last
+    argument = column if are_few else f"{column}={_values(finding)}"
+    is_in_table = column in dict(table.cells)  # which a chart's months need not be
+    flag = f"--by {shlex.quote(argument)}" if is_in_table and not args.stress else None
+    stress_flag = None
+    are_numbers = all(type(value) in (int, float) for value in values)
+    # A stress does its harm at one end of its range.
+    is_at_end = bool({values[0], by_bin.last[-1]} & set(finding.span or ()))
+    if are_numbers and is_at_end and len(values) > 2 and is_in_table:
+        stress_flag = f"--stress {shlex.quote(f'{column}:LAW')}"
+    elif args.stress and are_few and None not in values:
+        stress_flag = f"--stress {shlex.quote(column)}"
+    if stress_flag and args.command == "fit":
+        stress_flag += f" --use {shlex.quote(f'{column}=VALUE')}"
+    return {"flag": flag, "stress_flag": stress_flag}
 
 
-def _may_be_stress(table: Bunch) -> bool:
-    are_numbers = all(isinstance(value, int | float) for value in table.first)
-    return are_numbers and len(table.first) <= MOST_LEVELS
+def _values(finding: Bunch) -> str:
+    if finding.span is not None:
+        return SPAN_MARK.join(dict.fromkeys(map(shown, finding.span)))
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(map(shown, finding.levels))
+    return line.getvalue()

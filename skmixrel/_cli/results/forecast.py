@@ -17,13 +17,15 @@ _ROUNDING_MARGIN = 1 + 1e-9
 
 
 def actual_counts(
-    table: Bunch, horizons: Array, warranty: float | None
+    table: Bunch, horizons: Array, warranty: float | None, rows: Array | None = None
 ) -> list[int | None]:
     """Count a rewound table's failures up to each horizon that its records reach."""
     later = table.later
     if later is None:
         return [None] * len(horizons)
     covered = np.where(later.age <= (warranty or np.inf), later.count, 0)
+    if rows is not None:
+        covered = covered * rows[later.rows]
     counts: list[int | None] = []
     for horizon in horizons:
         if horizon <= later.span * _ROUNDING_MARGIN:
@@ -72,7 +74,9 @@ def of_forecast(
     }
 
 
-def of_group(found: Bunch) -> dict[str, Any]:
+def of_group(
+    args: Namespace, table: Bunch, rows: Array, found: Bunch
+) -> dict[str, Any]:
     """Return one group's part of the forecast."""
     periods = [
         {"end": end, **_counts_at(found.period, k), "cumulative": _counts_at(found, k)}
@@ -81,6 +85,7 @@ def of_group(found: Bunch) -> dict[str, Any]:
     return {
         "n_at_risk": int(found.n_units),
         **_counts_at(found, -1),
+        "actual": actual_counts(table, found.horizon, args.warranty, rows)[-1],
         "periods": periods,
     }
 

@@ -1,6 +1,7 @@
 """The lives of the groups of --by."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,43 +11,56 @@ from sklearn.utils import Bunch
 from skmixrel._cli.progress import progress
 from skmixrel._cli.results import lives
 from skmixrel._cli.results.factors import plain
-from skmixrel.inference import compare_groups
-from skmixrel.inference._factors.columns import Factor
+from skmixrel.inference._factors.compare import Comparison
 from skmixrel.inference._factors.groups import Group, Groups
+from skmixrel.inference._intervals.interval import LIMIT_KEYS
+
+
+def fitted_groups(
+    table: Bunch, search: BaseEstimator
+) -> tuple[Groups, list[BaseEstimator | None]]:
+    """Search each group. The first with a fit moves to the front, as the reference."""
+    groups = Groups.of(table, table.groups, labels=table.labels)
+    with progress():
+        pairs = [(group, group.fit(search)) for group in groups.members]
+    first = next((k for k, (_, model) in enumerate(pairs) if model), 0)
+    pairs.insert(0, pairs.pop(first))
+    members = [group for group, _ in pairs]
+    return replace(groups, members=members), [model for _, model in pairs]
 
 
 def compared(
-    args: Namespace, table: Bunch, factor: Factor, search: BaseEstimator
+    args: Namespace, table: Bunch, search: BaseEstimator
 ) -> tuple[Bunch, dict[str, Any]]:
     """Return the result of `compare_groups`, and its description."""
     questions = lives.Questions.of(args)
+    groups, models = fitted_groups(table, search)
     with progress() as verbose:
-        found = compare_groups(
-            table,
-            factor,
-            questions.statistic,
-            estimator=search.set_params(verbose=verbose),
-            level=args.level,
-            labels=table.labels,
-            verbose=verbose,
+        comparison = Comparison(
+            questions.statistic, search, args.level, verbose=verbose
         )
+        found = comparison.of(groups, models)
     members = []
-    for k, group in enumerate(Groups.of(table, factor, labels=table.labels).members):
+    for k, group in enumerate(groups.members):
         intervals, ratios = (
-            lives.intervals_of(*(part[key][k] for key in lives.LIMIT_KEYS))
+            lives.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
         answers = questions.answers(intervals, lives.oldest_age(group.table))
         ratio_answers = questions.answers(ratios, np.inf)
         for life, ratio in zip(answers["lives"], ratio_answers["lives"]):
-            life["ratio"] = {key: ratio[key] for key in lives.LIMIT_KEYS}
+            life["ratio"] = {key: ratio[key] for key in LIMIT_KEYS}
         described = member(group, found.models[k]) | answers
         if found.models[k] is not None:
             rows = Bunch(**group.table, labels=group.labels, causes=table.causes)
             with group.named_in_warnings():
                 described |= lives.best_model(found.models[k], rows, args.level)
         members.append(described)
-    return found, {"column": factor.name, "pvalue": found.pvalue, "members": members}
+    return found, {
+        "column": groups.factor.name,
+        "pvalue": found.pvalue,
+        "members": members,
+    }
 
 
 def member(group: Group, search: BaseEstimator | None) -> dict[str, Any]:

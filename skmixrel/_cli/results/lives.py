@@ -15,11 +15,11 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.inference import confidence_interval
+from skmixrel.inference._intervals.interval import LIMIT_KEYS
 from skmixrel.inference._limits.quantities import Statistic
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
-LIMIT_KEYS = "estimate", "low", "high"
 _DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
 Interval = dict[str, float | None]

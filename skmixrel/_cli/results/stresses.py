@@ -12,12 +12,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture, MixtureRegression
-from skmixrel._cli.columns import Stresses
 from skmixrel._cli.results import lives
+from skmixrel._cli.stresses import Stresses
 from skmixrel._common import Array
 from skmixrel._estimators.covariates.laws import LAWS
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of
+from skmixrel.inference._intervals.interval import LIMIT_KEYS
 from skmixrel.model_selection import MixtureSearch
 
 _Row = dict[str, Any]
@@ -72,21 +73,27 @@ def _log_ratios(
     args: Namespace, search: MixtureSearch, table: Bunch, pairs: list[tuple[_Row, _Row]]
 ) -> Array:
     """Return the estimate and limits of the log of each first life over the second."""
-    limits = np.zeros((len(pairs), len(lives.LIMIT_KEYS)))
-    differ = [k for k, (first, second) in enumerate(pairs) if first != second]
-    stresses: Stresses = table.stresses
-    (header, law), *others = stresses.laws.items()
-    sizes = np.ones(len(differ))
-    asked = [pairs[k] for k in differ]
-    if not others and not isinstance(stresses.use[header], str):
+
+    def limits(asked: list[tuple[_Row, _Row]]) -> Array:
+        found = lives.limits(
+            search.average_, table, partial(_statistic, asked), args.level
+        )
+        return np.column_stack([found[key] for key in LIMIT_KEYS])
+
+    (header, law), *others = table.stresses.laws.items()
+    if not others and not isinstance(table.stresses.use[header], str):
         # All are multiples of the one slope, so one interval gives them all.
-        terms = LAWS[law].function(np.array([[r[header] for r in p] for p in asked]))
-        sizes = terms[:, 0] - terms[:, 1]
-        sizes, asked = sizes / sizes[0], asked[:1]
-    found = lives.limits(search.average_, table, partial(_statistic, asked), args.level)
-    estimate, *ends = (found[key] * sizes for key in lives.LIMIT_KEYS)
-    limits[differ] = np.column_stack([estimate, *np.sort(ends, axis=0)])
-    return limits
+        terms = LAWS[law].function(
+            np.array([[row[header] for row in p] for p in pairs])
+        )
+        gaps = terms[:, :1] - terms[:, 1:]
+        with np.errstate(invalid="ignore"):  # an open limit at the use conditions
+            multiples = np.where(gaps == 0, 0.0, gaps / gaps[0] * limits(pairs[:1]))
+        return np.column_stack([multiples[:, 0], np.sort(multiples[:, 1:])])
+    result = np.zeros((len(pairs), len(LIMIT_KEYS)))
+    differ = [k for k, (first, second) in enumerate(pairs) if first != second]
+    result[differ] = limits([pairs[k] for k in differ])
+    return result
 
 
 def _statistic(pairs: Sequence[tuple[_Row, _Row]], regression: Any) -> Array:

@@ -1,6 +1,5 @@
 """Which units fail more than the rest."""
 
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,18 +20,19 @@ def factor_lines(result: dict[str, Any], answer: str) -> Iterator[str]:
     if factors["findings"]:
         yield "Some units fail more than others of the same age:"
         for finding in factors["findings"]:
-            yield from _finding(finding)
+            yield from _finding(finding, has_groups=bool(result["groups"]))
         yield wrap(f"So unlike units are mixed in {answer}. {_CAVEAT}")
     elif factors["tried"]:
         columns, p = listing(factors["tried"]), p_value(factors["pvalue"])
         yield wrap(f"No units stand out by {columns} ({p}).")
     for column, reason in factors["skipped"].items():
-        yield wrap(
-            f"Column {column!r} was not tried as a factor: {reason}.", hanging="  "
-        )
+        sentence = f"Column {column!r} was not tried as a factor: {reason}."
+        if column in factors["may_be_causes"]:
+            sentence += " If it was known at the start, fit it with --by or --stress."
+        yield wrap(sentence, hanging="  ")
 
 
-def _finding(finding: dict[str, Any]) -> Iterator[str]:
+def _finding(finding: dict[str, Any], has_groups: bool) -> Iterator[str]:
     sentence = (
         f"- {finding['units']}: {counted(finding['n_units'], 'unit')} had "
         f"{finding['observed']:,.0f} {finding['failures']} where "
@@ -42,9 +42,8 @@ def _finding(finding: dict[str, Any]) -> Iterator[str]:
         sentence += f" The data cannot tell this from {', or from '.join(others)}."
     yield wrap(sentence, hanging="  ")
     # Flags are not wrapped, so that they can be copied.
-    yield f"  To separate them: {finding['flag']}"
-    if finding["may_be_stress"]:
-        stress, use = (
-            shlex.quote(finding["column"] + end) for end in (":LAW", "=VALUE")
-        )
-        yield f"  If it is a stress: --stress {stress} --use {use}"
+    if finding["flag"]:
+        instead = ", in place of your --by" if has_groups else ""
+        yield f"  To separate them{instead}: {finding['flag']}"
+    if finding["stress_flag"]:
+        yield f"  To fit it as a stress: {finding['stress_flag']}"

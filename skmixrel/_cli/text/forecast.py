@@ -49,12 +49,14 @@ def of_forecast(
 
 
 def _group_table(groups: dict[str, Any], level: str) -> str:
-    header = [groups["column"], "in service", "expected", level, "best model"]
+    known = groups["members"][0]["actual"] is not None
+    columns = [level, "happened"] if known else [level]
+    header = [groups["column"], "in service", "expected", *columns, "best model"]
     rows = [
         [
             shown(member["name"]),
             f"{member['n_at_risk']:,}",
-            *_counts(member, with_actual=False),
+            *_counts(member, known),
             member["model"] or "no fit",
         ]
         for member in groups["members"]

@@ -73,7 +73,12 @@ def _conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
             times = f"at most {number(ratio['high'])} times that of {reference}"
         yield f"The {life} of {name} is {times}."
     if not clear:
-        yield f"No group's {life} is clearly longer or shorter than {reference}'s."
+        yield f"No {life} is clearly longer or shorter than that of {reference}."
+    elif groups["pvalue"] > 1 - level:
+        yield (
+            "That rests on the models and on this one life, where the test needs no "
+            "model and allows for all ages and groups. Take it as a hint."
+        )
 
 
 def _excludes_one(ratio: dict[str, Any]) -> bool:

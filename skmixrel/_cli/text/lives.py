@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from skmixrel._cli.columns import conditions
+from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.factors import factor_lines
 from skmixrel._cli.text.stresses import stress_lines
 from skmixrel._cli.text.words import (

@@ -38,8 +38,9 @@ class Later:
     ----------
     span : float
         How far they reach beyond that date.
-    wait, age, count : ndarray
-        Of the failures: the time from that date, and the age at failure.
+    wait, age, count, rows : ndarray
+        Of the failures: the time from that date, the age at failure, their number,
+        and the row in which they are survivors.
     removal_age : ndarray of shape (n_rows,)
         Infinite for a unit that was not removed.
     """
@@ -48,6 +49,7 @@ class Later:
     wait: Array
     age: Array
     count: Array
+    rows: Array
     removal_age: Array
 
 
@@ -257,6 +259,7 @@ class Histories:
             wait=self._between(self.now, self.failed[rows]),
             age=self._between(self.start[rows], self.failed[rows]),
             count=counts[rows],
+            rows=np.flatnonzero(rows),
             removal_age=np.nan_to_num(self._between(self.start, removal), nan=np.inf),
         )
 

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._data.checks import refuse
 
 LINEAR = "linear"
 _KELVIN_PER_EV = 11604.518  # the inverse of Boltzmann's constant
+_COLDEST_USUAL = 230.0  # K, or about -40 °C; a test's hottest level is seldom colder
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,20 @@ class Law:
     slope_unit: str = ""
     floor: float = -np.inf
     problem: str = ""
+    is_kelvin: bool = False
 
     def term(self, name: str, values: Array) -> Array:
         """Return the term for these values. ``name`` is what an error blames."""
         refuse(values <= self.floor, name, values, self.problem)
         return self.function(values)
+
+    def warn_if_doubtful(self, name: str, values: Array) -> None:
+        """Warn of kelvins that are more likely degrees Celsius."""
+        if self.is_kelvin and values.max() < _COLDEST_USUAL:
+            warn(
+                f"{name} was read as kelvins, and its highest value is only "
+                f"{values.max():g}. For degrees Celsius the law is arrhenius_c."
+            )
 
 
 def _inverse_energy(zero: float, degrees_per_kelvin: float, values: Array) -> Array:
@@ -51,6 +61,7 @@ def _arrhenius(unit: str, zero: float, degrees_per_kelvin: float = 1.0) -> Law:
         formula=f"1/kT, with T from {{}} in {unit}",
         slope_unit="eV",
         floor=zero,
+        is_kelvin=zero == 0,
         problem=f"A temperature must be above absolute zero, which is {zero:g} {unit}",
     )
 

@@ -1,6 +1,6 @@
 """What a `MixtureRegression` fits: another recipe's components, with effects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -13,7 +13,7 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, check_option
+from skmixrel._common import Array, check_option, warn
 from skmixrel._data.checks import check_weights, count_hint
 from skmixrel._data.containers import is_lazy, unwrapped
 from skmixrel._data.counts import RowCounts
@@ -43,6 +43,7 @@ from skmixrel._estimators.covariates.coding import (
     split_columns,
 )
 from skmixrel._estimators.covariates.coefficients import Coefficients
+from skmixrel._estimators.covariates.laws import LAWS, LINEAR
 from skmixrel._estimators.covariates.selection import (
     selected_columns,
     selected_laws,
@@ -127,6 +128,7 @@ class RegressionRecipe(Recipe):
                     for j, law in laws.items():
                         used.setdefault(j, set()).add(law)
         coding, terms = Coding.of(columns, used, table.weight)
+        self._warn_of_laws(columns, used)
         counts = RowCounts.of(table)
         threshold = counts.zero_threshold()
         if explain_zeros and not self.expects_zeros(table):
@@ -181,6 +183,7 @@ class RegressionRecipe(Recipe):
             "_base": conditional.base,
             "_slopes": conditional.slopes,
             "_effect_names": conditional.names,
+            "_laws": self._laws(coding.names),
         }
         reported = Coefficients(conditional, coding).attributes(fit, terms)
         return common_attributes(fit, data) | plain | reported
@@ -195,6 +198,23 @@ class RegressionRecipe(Recipe):
         conditional: Any = self.estimator.distribution_
         times = conditional.draw(like.covariates, labels, low, high, rng)
         return times[:, None], labels
+
+    def _laws(self, names: list[Name]) -> list[str]:
+        return selected_laws(self.estimator.laws, names)  # type: ignore[attr-defined]
+
+    def _warn_of_laws(
+        self, columns: list[tuple[Name, Any]], used: Collection[int]
+    ) -> None:
+        laws = self._laws([name for name, _ in columns])
+        for j, ((name, values), law) in enumerate(zip(columns, laws)):
+            if law == LINEAR:
+                continue
+            if j in used:
+                LAWS[law].warn_if_doubtful(
+                    f"Column {name!r}", np.asarray(values, float)
+                )
+            elif self._covariates():
+                warn(f"Column {name!r} has a law, but covariates leaves it out.")
 
     def _coding(self) -> Coding:
         return self.coding or Coding(**self.estimator._coding)  # type: ignore[attr-defined]
@@ -211,7 +231,7 @@ class RegressionRecipe(Recipe):
 
     def _columns(self, names: list[Name]) -> dict[str, dict[int, str]]:
         """Return the index and the law of the columns that act on each parameter."""
-        laws = selected_laws(self.estimator.laws, names)  # type: ignore[attr-defined]
+        laws = self._laws(names)
         return {
             key: {j: laws[j] for j in selected_columns(key, given, names)}
             for key, given in self._covariates().items()

@@ -4,6 +4,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
+from skmixrel._reader.cells.calendar import holds_dates
 from skmixrel._reader.cells.grid import Column, Grid
 from skmixrel._reader.cells.numbers import numeric_columns, parse_numbers
 from skmixrel._reader.cells.status import read_status
@@ -13,7 +14,11 @@ from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import build_lifetimes, check_table
 from skmixrel._reader.meaning import doubts, overlooked
-from skmixrel._reader.meaning.columns import ReaderOptions, advice_on_dates
+from skmixrel._reader.meaning.columns import (
+    ReaderOptions,
+    advice_on_dates,
+    unused_columns,
+)
 from skmixrel._reader.meaning.totals import check_subtotals, without_summaries
 
 
@@ -23,6 +28,8 @@ def read_ages(
     choices = options.choices
     for name in ("as_of", "unit", "day_first"):
         if getattr(options, name) is not None:
+            if name == "day_first" and _has_one_date_column(full_table, roles):
+                continue
             raise ValueError(
                 f"{name}= is for dates, and this table was read by its column of ages. "
                 f"Leave it out.{advice_on_dates(full_table)}"
@@ -65,7 +72,14 @@ def read_ages(
         rows=rows,
         in_service=data["upper"] == np.inf,
         decimal=decimal,
+        facts={} if options.day_first is None else {"day_first": options.day_first},
     )
+
+
+def _has_one_date_column(table: Table, roles: dict[str, int]) -> bool:
+    """Tell whether there are dates that can only be a factor, and not lifetimes."""
+    columns = map(table.column, unused_columns(table, roles))
+    return any(holds_dates(c.cells) for c in columns) and not advice_on_dates(table)
 
 
 def _mode_column(

@@ -171,6 +171,8 @@ class _Chart:
             wait=self.month * (months[coming] - self.last),
             age=ages[coming],
             count=self.returns[coming],
+            # The survivors of a shipment are the last of its rows.
+            rows=rows.searchsorted(np.nonzero(coming)[0], "right") - 1,
             removal_age=last_age[rows],
         )
 

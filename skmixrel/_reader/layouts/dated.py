@@ -62,7 +62,11 @@ def read_dated(
         overlooked.check_removals(table, unused, failed, in_service)
     later = histories.later(counts)
     if later is not None:
-        later = replace(later, removal_age=later.removal_age[rows])
+        later = replace(
+            later,
+            rows=rows.searchsorted(later.rows),
+            removal_age=later.removal_age[rows],
+        )
     facts |= {
         "from_shipment": bool(is_shipment([columns["start"].name])),
         "n_not_started": int(counts @ ~histories.is_known),

@@ -4,36 +4,31 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
 from itertools import count
-from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Bunch
 
-from skmixrel._common import Array
-from skmixrel._data.checks import MISSING_WORDS, count_hint
+from skmixrel._common import Array, warn
+from skmixrel._data.checks import count_hint
 from skmixrel._data.containers import columns_of, in_memory
-from skmixrel._data.dates.text import is_placeholder, read_date, read_placeholder
+from skmixrel.inference._factors.cells import MANY_VALUES, Typed, as_text, typed
 
 # "serials" are texts that identify units, and "text" is what has no order or levels.
 Kind = Literal["levels", "numbers", "dates", "serials", "text"]
 
-# Text with more values than this is taken to identify units, if most occur only once.
-MANY_VALUES = 12
 # Each level costs time in every draw, so more are scanned in their order, as serials.
-_MOST_LEVELS = 2000
+_MOST_SCANNED_LEVELS = 2000
 _MOST_WORDS = 2  # in a serial number, such as "SN 123"; more make a remark
 _SAMPLED_TEXTS = 1000  # which is plenty to tell serial numbers from remarks
-# Leading zeros, or more digits than a float holds, make a code and not a number.
-_NUMBER = re.compile(r"[+-]?(0|[1-9]\d{0,14})?([.,]\d+)?(?<=\d)(e[+-]?\d+)?", re.I)
-_THOUSANDS = re.compile(r"[+-]?\d{1,3}(,\d{3})*")
+# In text, "NA" and "none" may be levels, but these only say that there is no value.
+_NO_VALUE = frozenset(
+    ["", "n/a", "N/A", "#N/A", "nan", "NaN", "null", "NULL", "?", "--"]
+)
 _DIGITS = re.compile(r"\d+")
 _ONE_DIGIT = str.maketrans("123456789", "0" * 9)
 _PADDED_DIGITS = 30  # longer than any number within a serial
-_GAPS = "None", "nan", "<NA>", "NaT"  # which have no common type
 
 
 @dataclass(frozen=True)
@@ -72,10 +67,12 @@ class Factor:
             are_levels = _is_categorical(column) or (
                 keep_text and any(isinstance(cell, str) for cell in cells)
             )
-            typed = None if are_levels else _typed(cells, source or {})
-            if typed is None:
+            found = Typed(None) if are_levels else typed(cells, source or {})
+            if found.doubt:
+                warn(f"Column {name!r} {found.doubt}")
+            if found.values is None:
                 return cls._of_texts(name, cells, index, weight)
-            array = typed[index]
+            array = found.values[index]
         is_missing = array != array  # NaN or NaT
         values, inverse = np.unique(array[~is_missing], return_inverse=True)
         codes = np.full(len(array), len(values))
@@ -88,9 +85,9 @@ class Factor:
     def _of_texts(
         cls, name: Hashable, cells: list[Any], index: Array, weight: Array
     ) -> Self:
-        texts = [cell.strip() if type(cell) is str else _text(cell) for cell in cells]
-        ordered = _in_natural_order(set(texts) - {""})
-        places = dict(zip([*ordered, ""], count()))
+        texts = [cell.strip() if type(cell) is str else as_text(cell) for cell in cells]
+        ordered = _in_natural_order(set(texts) - _NO_VALUE)
+        places = dict(zip(ordered, count())) | dict.fromkeys(_NO_VALUE, len(ordered))
         cell_codes = np.fromiter(map(places.__getitem__, texts), int, len(texts))
         codes, values = cell_codes[index], np.array(ordered, object)
         for cell, code in zip(cells, cell_codes.tolist()):
@@ -98,13 +95,24 @@ class Factor:
                 values[code] = cell  # so that a number or a flag stays one
         n_filled = weight @ (codes < len(values))
         kind: Kind = "levels"
-        if len(values) > min(max(MANY_VALUES, n_filled / 2), _MOST_LEVELS):
+        # Many values that mostly occur once identify units, or are remarks.
+        if len(values) > min(max(MANY_VALUES, n_filled / 2), _MOST_SCANNED_LEVELS):
             kind = "serials" if _are_serials(ordered) else "text"
         return cls(name, kind, values, codes)
 
     @property
     def is_ordered(self) -> bool:
         return self.kind in ("numbers", "dates", "serials")
+
+    @property
+    def is_identifier(self) -> bool:
+        """Whether it holds serial numbers, which may be plain whole numbers."""
+        if self.kind != "numbers" or self.values.dtype.kind == "m":
+            return self.kind == "serials"
+        are_distinct = np.count_nonzero(self.codes < len(self.values)) == len(
+            self.values
+        )
+        return bool(are_distinct and (self.values == np.floor(self.values)).all())
 
     @property
     def n_codes(self) -> int:
@@ -121,7 +129,7 @@ class Factor:
 
 def shown(value: object) -> str:
     """Return a level, or an end of a span, as text."""
-    return "(missing)" if value is None else _text(value)
+    return "(missing)" if value is None else as_text(value)
 
 
 def sort_key(value: Any) -> Any:
@@ -146,21 +154,6 @@ def named_columns(factors: object) -> list[tuple[Hashable, Any]]:
         "factors must be a data frame with at least one column, or a dict such as "
         f"{{'supplier': suppliers}}; got {type(factors).__name__}."
     )
-
-
-def start_column(table: Bunch) -> tuple[str, Array] | None:
-    """Return the header and the dates of a table's starts, if it has any."""
-    if table.get("start") is None:
-        return None
-    return table.source.columns.get("start", "shipment"), table.start
-
-
-def table_columns(table: Bunch) -> list[tuple[Hashable, Any]]:
-    """Return the columns of a reader's result that describe its units."""
-    columns: list[tuple[Hashable, Any]] = list(table.get("cells", ()))
-    if start := start_column(table):
-        columns = [start, *(column for column in columns if column[0] != start[0])]
-    return columns
 
 
 def _as_array(name: Hashable, column: ArrayLike, n_rows: int) -> Array:
@@ -190,65 +183,6 @@ def _distinct(array: Array) -> tuple[list[Any], Array]:
     except TypeError:  # cells such as lists
         return _distinct(np.array(list(map(str, cells)), object))
     return list(places), index
-
-
-def _text(cell: object) -> str:
-    """Return a cell as text, in which 2.0 is 2 and a missing value is empty."""
-    if isinstance(cell, str):
-        return cell.strip()
-    if isinstance(cell, float) and cell == cell:
-        return f"{cell:.15g}"
-    return "" if str(cell) in _GAPS else str(cell)
-
-
-def _typed(cells: list[Any], source: Mapping[str, Any]) -> Array | None:
-    """Return the cells as numbers or as dates, if all that are not missing are such."""
-    typed = _as_numbers(cells, source.get("decimal"))
-    return _as_dates(cells, source.get("day_first")) if typed is None else typed
-
-
-def _as_numbers(cells: list[Any], decimal: str | None) -> Array | None:
-    texts = []
-    for cell in cells:
-        text = _text(cell)
-        is_stored = isinstance(cell, Real) and not isinstance(cell, bool)
-        if text.casefold() in MISSING_WORDS:
-            text = ""
-        elif not (is_stored or _NUMBER.fullmatch(text)):
-            return None
-        texts.append(text)
-    filled = list(filter(None, texts))
-    if not filled:
-        return None
-    are_thousands = decimal != "," and all(map(_THOUSANDS.fullmatch, filled))
-    mark = "" if are_thousands else "."
-    return np.array([float(text.replace(",", mark) or "nan") for text in texts])
-
-
-def _as_dates(cells: list[Any], day_first: bool | None) -> Array | None:
-    """Read dates, unless their day and month could be in either order."""
-    readings: list[tuple[datetime | None, ...] | None] = []
-    has_day = False
-    for cell in cells:
-        text = cell.isoformat() if isinstance(cell, date) else _text(cell)
-        if text.casefold() in MISSING_WORDS | {"nat"} or read_placeholder(text):
-            readings.append(None)
-        elif written := read_date(text):
-            readings.append(written.readings)
-            has_day |= written.has_day
-        else:
-            return None
-    known = [pair for pair in readings if pair]
-    orders = [k for k in (0, 1) if known and all(pair[k] for pair in known)]
-    if len(orders) == 2 and any(first != second for first, second in known):
-        orders = {True: [0], False: [1], None: []}[day_first]
-    if not orders:
-        return None
-    moments = [pair and pair[orders[0]] for pair in readings]
-    local = [
-        m.replace(tzinfo=None) if m and not is_placeholder(m) else None for m in moments
-    ]
-    return np.array(local, "datetime64[s]" if has_day else "datetime64[M]")
 
 
 def _without_midnights(dates: Array) -> Array:

@@ -1,52 +1,40 @@
 """The lives of several groups: each one's limits, their ratios, and one test."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import xlogy
 from sklearn.base import BaseEstimator, is_regressor
 from sklearn.utils import Bunch
 
 from skmixrel._common import (
-    TINY,
     Array,
     Seed,
     check_integer,
     check_level,
     generator,
     public,
-    warn,
 )
 from skmixrel._data.lifetimes import Lifetimes
-from skmixrel._data.observations import observe
-from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution
-from skmixrel.inference._factors.columns import Factor
 from skmixrel.inference._factors.groups import Group, Groups
-from skmixrel.inference._factors.risk_sets import RiskSets, Spells
-from skmixrel.inference._factors.scans import (
-    adjusted_pvalues,
-    dispersion_of,
-    drawn_totals,
-    mid_ranks,
+from skmixrel.inference._factors.log_rank import pvalue_of_any_difference
+from skmixrel.inference._intervals.interval import (
+    LIMIT_KEYS,
+    check_callable,
+    confidence_interval,
 )
-from skmixrel.inference._intervals.interval import check_callable, confidence_interval
 from skmixrel.inference._intervals.weibayes import SHAPE_RANGE, bounds_for_any_shape
 from skmixrel.inference._limits.quantities import Statistic
 from skmixrel.model_selection import MixtureSearch
 
 _N_RESAMPLES = 4999  # which resolves a p-value of 0.0002, and is cheap for one column
-# Powers (a, b) of the weights (1 - r)**a * r**b, for a failure of relative rank r: all
-# alike, as in the log-rank test; the early ones; the earliest tenth; and the late ones.
-_EMPHASES = ((0, 0), (1, 0), (10, 0), (0, 1))
-_KEYS = "estimate", "low", "high"
 
 
 @public("skmixrel.inference")
 def compare_groups(
     X: Lifetimes | Bunch,
-    groups: ArrayLike | Factor,
+    groups: ArrayLike | str,
     statistic: Statistic | None = None,
     *,
     estimator: BaseEstimator | None = None,
@@ -55,6 +43,7 @@ def compare_groups(
     labels: ArrayLike | None = None,
     n_resamples: int = _N_RESAMPLES,
     random_state: Seed = 0,
+    n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Bunch:
     """Fit each group by itself, and compare their lives.
@@ -65,9 +54,10 @@ def compare_groups(
     Parameters
     ----------
     X : array-like, or the result of `read_lifetimes`
-        One column of lifetimes.
-    groups : array-like of shape (n_samples,)
-        Each row's group, of at most 30. Rows without one form a last group, None.
+        One column of lifetimes, without a cutoff.
+    groups : array-like of shape (n_samples,), or str
+        Each row's group, of at most 30, or the header of a table's column. Rows
+        without one form a last group, None.
     statistic : callable, optional
         As in `confidence_interval`. By default the B10 life.
     estimator : mixture estimator or MixtureSearch, optional
@@ -78,6 +68,8 @@ def compare_groups(
     n_resamples : int, default=4999
         For the test.
     random_state : int, RandomState, Generator or None, default=0
+    n_jobs : int, optional
+        Parallel jobs, in the default search and in the limits.
     verbose : int, default=0
         Print progress.
 
@@ -112,7 +104,8 @@ def compare_groups(
     (array([5.2, 0.9]), True)
     """
     statistic = _b10_life if statistic is None else statistic
-    estimator = MixtureSearch(verbose=verbose) if estimator is None else estimator
+    if estimator is None:
+        estimator = MixtureSearch(n_jobs=n_jobs, verbose=verbose)
     check_level(level)
     check_callable(statistic)
     check_integer("n_resamples", n_resamples)
@@ -122,59 +115,74 @@ def compare_groups(
             f"WeibullMixture(1); got {estimator!r}."
         )
     divided = Groups.of(X, groups, sample_weight, labels)
-    members = divided.members
-    models = [group.fit(estimator) for group in members]
-    has_failures = any(group.n_failures for group in members)
-    if has_failures and all(model is None for model in models):
-        divided.pooled(estimator)  # which raises if the estimator itself is at fault
-    each = [
-        _interval(group, model, statistic, level, verbose)
-        for group, model in zip(members, models)
-    ]
-    estimate, low, high = np.stack(each, axis=1)
-    pvalue = 1.0
-    if has_failures:
-        pvalue = _pvalue(divided, estimator, n_resamples, generator(random_state))
-    return Bunch(
-        names=[group.name for group in members],
-        models=models,
-        n_units=np.array([group.n_units for group in members]),
-        n_failures=np.array([group.n_failures for group in members]),
-        estimate=estimate,
-        low=low,
-        high=high,
-        ratio=Bunch(**dict(zip(_KEYS, _ratios(estimate, low, high)))),
-        pvalue=pvalue,
-        level=level,
-        tables=[Bunch(**group.table, labels=group.labels) for group in members],
-    )
+    models = [group.fit(estimator) for group in divided.members]
+    comparison = Comparison(statistic, estimator, level, n_jobs, verbose)
+    return comparison.of(divided, models, n_resamples, random_state)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What to compare, and how."""
+
+    statistic: Statistic
+    estimator: BaseEstimator
+    level: float
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def of(
+        self,
+        groups: Groups,
+        models: list[BaseEstimator | None],
+        n_resamples: int = _N_RESAMPLES,
+        random_state: Seed = 0,
+    ) -> Bunch:
+        """Return what `compare_groups` does, given each group's fit."""
+        members, pvalue = groups.members, 1.0
+        if any(group.n_failures for group in members):
+            if all(model is None for model in models):
+                groups.pooled(self.estimator)  # which raises if that is at fault
+            rng = generator(random_state)
+            pvalue = pvalue_of_any_difference(groups, self.estimator, n_resamples, rng)
+        each = list(map(self._interval, members, models))
+        estimate, low, high = np.stack(each, axis=1)
+        return Bunch(
+            names=[group.name for group in members],
+            models=models,
+            n_units=np.array([group.n_units for group in members]),
+            n_failures=np.array([group.n_failures for group in members]),
+            estimate=estimate,
+            low=low,
+            high=high,
+            ratio=Bunch(**dict(zip(LIMIT_KEYS, _ratios(estimate, low, high)))),
+            pvalue=pvalue,
+            level=self.level,
+            tables=[Bunch(**group.table, labels=group.labels) for group in members],
+        )
+
+    def _interval(self, group: Group, model: BaseEstimator | None) -> Array:
+        if model is None:
+            group.warn_of_no_fit(
+                "Its limits are those that hold for any Weibull with a shape from "
+                "{:g} to {:g}.".format(*SHAPE_RANGE)
+            )
+            return bounds_for_any_shape(group.data, self.statistic, self.level)
+        with group.named_in_warnings():
+            found = confidence_interval(
+                getattr(model, "average_", model),
+                group.table.data,
+                self.statistic,
+                level=self.level,
+                sample_weight=group.table.sample_weight,
+                labels=group.labels,
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
+            )
+        return np.array([found[key] for key in LIMIT_KEYS])
 
 
 def _b10_life(distribution: LifetimeDistribution) -> Array:
     return distribution.ppf(0.1)
-
-
-def _interval(
-    group: Group, model: Any, statistic: Statistic, level: float, verbose: int
-) -> Array:
-    if model is None:
-        warn(
-            f"{group.subject}With {group.n_failures:g} of {group.n_units:g} units "
-            "failed it has no fit. Its limits are those that hold for any Weibull with "
-            "a shape from {:g} to {:g}.".format(*SHAPE_RANGE)
-        )
-        return bounds_for_any_shape(group.data, statistic, level)
-    with group.named_in_warnings():
-        found = confidence_interval(
-            getattr(model, "average_", model),
-            group.table.data,
-            statistic,
-            level=level,
-            sample_weight=group.table.sample_weight,
-            labels=group.labels,
-            verbose=verbose,
-        )
-    return np.array([found[key] for key in _KEYS])
 
 
 @np.errstate(all="ignore")
@@ -204,34 +212,3 @@ def _ratios(estimate: Array, low: Array, high: Array) -> Array:
 
 def _open_ends(ends: Array) -> Array:
     return np.array([-np.inf, np.inf]).reshape(2, *[1] * (ends.ndim - 1))
-
-
-def _pvalue(
-    groups: Groups, estimator: BaseEstimator, n_resamples: int, rng: np.random.Generator
-) -> float:
-    """Judge the largest of several weighted log-rank statistics by resampling."""
-    data, fit = observe(groups.table.data, groups.table.sample_weight), None
-    if ((data.lower < data.upper) & (data.upper < np.inf)).any():
-        pooled = groups.pooled(estimator)
-        fit = view_of(getattr(pooled, "best_estimator_", pooled)).fits[0]
-    spells = Spells.of(data, [groups.factor.codes], fit, groups.labels, rng)
-    risk_sets = RiskSets.of(spells)
-    codes, n_codes = groups.factor.codes[spells.source], groups.factor.n_codes
-    counts = spells.weight[spells.failures]
-    rank = mid_ranks(risk_sets.failure_sets, counts) / counts.sum()
-    weightings = np.array([(1 - rank) ** a * rank**b for a, b in _EMPHASES])
-
-    scores, null = [], []
-    all_draws = risk_sets.draws(weightings, n_resamples, rng)
-    for weighting, draws in zip(weightings, all_draws):
-        observed = np.bincount(codes, risk_sets.observed(weighting), n_codes)
-        expected = np.bincount(codes, risk_sets.expected(weighting), n_codes)
-        scores.append(_deviation(observed, expected) / dispersion_of(weighting, counts))
-        drawn = _deviation(*drawn_totals(draws, codes, n_codes))
-        null.append(drawn / dispersion_of(draws.weights))
-    return float(adjusted_pvalues(np.array(scores), np.array(null)).min())
-
-
-def _deviation(observed: Array, expected: Array) -> Array:
-    """Return the log-likelihood ratio of counts by group against those expected."""
-    return xlogy(observed, observed / np.maximum(expected, TINY)).sum(axis=-1)

@@ -18,17 +18,18 @@ from skmixrel._common import (
 )
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
-from skmixrel._data.tables import is_table, unpacked
+from skmixrel._data.tables import (
+    is_table,
+    start_column,
+    still_running,
+    table_columns,
+    unpacked,
+)
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._numerics.responsibilities import log_responsibilities
 from skmixrel.distributions._family import is_one_lifetime, parameters_of
-from skmixrel.inference._factors.columns import (
-    Factor,
-    named_columns,
-    start_column,
-    table_columns,
-)
+from skmixrel.inference._factors.columns import Factor, named_columns
 from skmixrel.inference._factors.risk_sets import RiskSets, Spells
 from skmixrel.inference._factors.scans import equal_bins
 from skmixrel.inference._factors.screen import Choice, Column, Excess, Screen, Tally
@@ -147,14 +148,15 @@ def find_within(
     n_resamples: int = N_RESAMPLES,
     random_state: Seed = 0,
 ) -> Bunch:
-    """Do the same, but compare only rows with the same number in ``strata``."""
+    """Run `find_factors`, and compare only rows with the same number in ``strata``."""
     significance = _significance(level, n_resamples)
     rng, fit = generator(random_state), _fit_of(model)
-    lives, sample_weight, in_service = unpacked(X, sample_weight)
+    lives, sample_weight, _ = unpacked(X, sample_weight)
     data = fit.read(lives, None, sample_weight)
     data.check_order("factors", factors)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
-    usable, skipped = _usable(X, factors, _outcomes(data, in_service))
+    running = still_running(X) if is_table(X) else None
+    usable, skipped = _usable(X, factors, _outcomes(data, running))
     result = Bunch(
         findings=[], pvalue=1.0, skipped=skipped, model=fit.estimator, tables={}
     )
@@ -203,7 +205,7 @@ def _fit_of(model: BaseEstimator) -> Fitted:
     return fit
 
 
-def _outcomes(data: Observations, in_service: Array | None) -> Outcomes:
+def _outcomes(data: Observations, running: Array | None) -> Outcomes:
     lower, upper = data.lower[:, 0], data.upper[:, 0]
     weight = np.ones(len(data)) if data.weight is None else data.weight
     failed = upper < np.inf
@@ -214,7 +216,7 @@ def _outcomes(data: Observations, in_service: Array | None) -> Outcomes:
         entry=np.zeros(len(data)) if data.window is None else data.window[0][:, 0],
         weight=weight,
         failed=failed,
-        running=~failed if in_service is None else in_service,
+        running=~failed if running is None else running,
     )
 
 

@@ -14,10 +14,11 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import unpacked
+from skmixrel._data.tables import is_table, table_columns, unpacked
 from skmixrel._estimators.core.view import view_of
 from skmixrel._messages import Message
 from skmixrel.inference._factors.columns import Factor, shown
+from skmixrel.inference._factors.risk_sets import refuse_cutoffs
 
 MOST_GROUPS = 30  # Each takes a search, and more would be no table to read.
 _ENOUGH_FAILURES = 3  # for any model: one more than a single population's parameters
@@ -64,6 +65,10 @@ class Group:
     @property
     def subject(self) -> str:
         return f"Group {shown(self.name)!r}: "
+
+    def warn_of_no_fit(self, consequence: str) -> None:
+        counts = f"{self.n_failures:g} of {self.n_units:g} units"
+        warn(f"{self.subject}With {counts} failed it has no fit. {consequence}")
 
     @contextmanager
     def named_in_warnings(self) -> Iterator[list[warnings.WarningMessage]]:
@@ -112,6 +117,9 @@ class Groups:
             raise ValueError(
                 f"labels must have one entry for each of {len(data)} rows."
             )
+        refuse_cutoffs(data)
+        if isinstance(groups, str):
+            groups = _column_of(X, groups)
         if not isinstance(groups, Factor):
             groups = Factor.of("groups", groups, table.sample_weight, keep_text=True)
         codes = np.flatnonzero(np.bincount(groups.codes, table.sample_weight))
@@ -120,6 +128,7 @@ class Groups:
                 f"A comparison takes from 2 to {MOST_GROUPS} groups, and "
                 f"{groups.name!r} has {len(codes)}."
             )
+        _warn_of_spellings([shown(groups.value(code)) for code in codes])
         members = []
         for code in codes.tolist():
             rows = groups.codes == code
@@ -133,6 +142,26 @@ class Groups:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             return _fitted(estimator, self.table, self.labels)
+
+
+def _column_of(X: object, header: str) -> Factor:
+    columns = dict(table_columns(X)) if is_table(X) else {}
+    if not (is_table(X) and header in columns):
+        known = f" Its columns are {', '.join(map(repr, columns))}." if columns else ""
+        raise ValueError(
+            "groups must have a value for each row, or name a column of a table from "
+            f"read_lifetimes; got {header!r}.{known}"
+        )
+    return Factor.of(header, columns[header], X.sample_weight, X.source)
+
+
+def _warn_of_spellings(names: list[str]) -> None:
+    folded = [name.casefold() for name in names]
+    if alike := [name for name in names if folded.count(name.casefold()) > 1]:
+        warn(
+            f"The groups {', '.join(map(repr, alike))} differ only in their capitals, "
+            "and were kept apart."
+        )
 
 
 def _fitted(estimator: BaseEstimator, table: Bunch, labels: Array | None) -> Any:

@@ -60,11 +60,10 @@ class Spells:
         rng: np.random.Generator,
     ) -> Self:
         """Merge equal rows. ``fit`` is needed only to place failures in intervals."""
+        refuse_cutoffs(data)
         entry = np.zeros(len(data))
         if data.window is not None:
-            entry, cutoff = (ends[:, 0] for ends in data.window)
-            problem = "Comparing units needs the survivors, which a cutoff hides"
-            refuse(cutoff < np.inf, "cutoff", cutoff, problem)
+            entry = data.window[0][:, 0]
         data = data.within_windows()
         weight = np.ones(len(data)) if data.weight is None else data.weight
         counted = np.flatnonzero(weight > 0)
@@ -92,6 +91,13 @@ class Spells:
         return cls(rows.source, rows.weight, first, last, np.flatnonzero(failed), lives)
 
 
+def refuse_cutoffs(data: Observations) -> None:
+    if data.window is not None:
+        cutoff = data.window[1][:, 0]
+        problem = "Comparing units needs the survivors, which a cutoff hides"
+        refuse(cutoff < np.inf, "cutoff", cutoff, problem)
+
+
 def _hash(columns: Sequence[Array]) -> Array:
     """Return one number for each row, since rows of many columns are slow to sort."""
     key = np.zeros(len(columns[0]), np.uint64)
@@ -102,7 +108,8 @@ def _hash(columns: Sequence[Array]) -> Array:
     return key
 
 
-class _Rows(NamedTuple):
+@dataclass(frozen=True)
+class _Rows:
     """Merged rows, with their ends as places among the distinct times."""
 
     source: Array
@@ -111,7 +118,7 @@ class _Rows(NamedTuple):
     upper: Array
 
     def take(self, rows: Array) -> "_Rows":
-        return _Rows(*(field[rows] for field in self))
+        return _Rows(*(field[rows] for field in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -137,7 +144,7 @@ class _Placer:
                 return _joined(finished)
             rows = rows.take(is_wide)
             middle = (rows.lower + rows.upper) // 2
-            early, late = rows._replace(upper=middle), rows._replace(lower=middle)
+            early, late = replace(rows, upper=middle), replace(rows, lower=middle)
             with np.errstate(invalid="ignore"):  # where both halves are impossible
                 log_odds = np.nan_to_num(
                     self._log_chance(early) - self._log_chance(late)
@@ -145,8 +152,8 @@ class _Placer:
             n_units = np.ceil(rows.weight).astype(np.int64)
             n_early = rng.binomial(n_units, expit(log_odds))
             unit_weight = rows.weight / n_units
-            early = early._replace(weight=unit_weight * n_early)
-            late = late._replace(weight=unit_weight * (n_units - n_early))
+            early = replace(early, weight=unit_weight * n_early)
+            late = replace(late, weight=unit_weight * (n_units - n_early))
             rows = _joined([early, late])
             rows = rows.take(rows.weight > 0)
 
@@ -165,7 +172,8 @@ class _Placer:
 
 
 def _joined(parts: Sequence[_Rows]) -> _Rows:
-    return _Rows(*map(np.concatenate, zip(*parts)))
+    fields = zip(*(vars(part).values() for part in parts))
+    return _Rows(*map(np.concatenate, fields))
 
 
 class Draws(NamedTuple):

@@ -34,9 +34,9 @@ def excess_score(observed: Array, expected: Array, total: float) -> Array:
     observed, expected = np.broadcast_arrays(observed, expected)
     score = np.zeros(observed.shape)
     is_excess = observed > expected + _ROUNDING * total
-    inside, due = observed[is_excess], np.maximum(expected[is_excess], TINY)
-    outside, rest = np.maximum(total - inside, TINY), np.maximum(total - due, TINY)
-    score[is_excess] = inside * np.log(inside / due) + outside * np.log(outside / rest)
+    inside, mean = observed[is_excess], np.maximum(expected[is_excess], TINY)
+    outside, rest = np.maximum(total - inside, TINY), np.maximum(total - mean, TINY)
+    score[is_excess] = inside * np.log(inside / mean) + outside * np.log(outside / rest)
     return score
 
 
@@ -87,7 +87,7 @@ class Scan:
 
     def scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
         """Score each set that is tried, from the data's counts by bin."""
-        corrected = _corrected(observed, self.n_units, dispersion)
+        corrected = continuity_corrected(observed, self.n_units, dispersion)
         return self._scores(corrected, expected, dispersion)
 
     def null_scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
@@ -97,7 +97,9 @@ class Scan:
     def best(self, observed: Array, expected: Array, dispersion: float) -> Array:
         """Return the mask of the codes in the best set, from counts by code."""
         size = self.scores(observed, expected, dispersion).argmax() + 1
-        worst = self._worst(_corrected(observed, self.n_units, dispersion), expected)
+        worst = self._worst(
+            continuity_corrected(observed, self.n_units, dispersion), expected
+        )
         return np.isin(self.bins, worst[:size])
 
     def _scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
@@ -140,7 +142,9 @@ class SpanScan(Scan):
         return cls(bins, np.bincount(bins, n_units), *np.transpose(sorted(spans)))
 
     def scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        inside = _corrected(self._sums(observed), self._sums(self.n_units), dispersion)
+        inside = continuity_corrected(
+            self._sums(observed), self._sums(self.n_units), dispersion
+        )
         return excess_score(inside, self._sums(expected), expected.sum()) / dispersion
 
     def null_scores(self, observed: Array, expected: Array, dispersion: float) -> Array:
@@ -149,15 +153,15 @@ class SpanScan(Scan):
         No score exceeds Pearson's statistic, the square of the standardised excess.
         """
         total, surplus = expected.sum(), _cumulative(observed - expected).T.copy()
-        due = self._sums(expected)
-        spread = np.sqrt(np.maximum(due * (1 - due / total), _ROUNDING * total))
+        means = self._sums(expected)
+        spread = np.sqrt(np.maximum(means * (1 - means / total), _ROUNDING * total))
         standardised = surplus[self.stops]
         standardised -= surplus[self.starts]
         standardised /= spread[:, None]
 
         def score(spans: Array, rows: Array) -> Array:
-            inside = due[spans] + standardised[spans, rows] * spread[spans]
-            return excess_score(inside, due[spans], total)
+            inside = means[spans] + standardised[spans, rows] * spread[spans]
+            return excess_score(inside, means[spans], total)
 
         highest = score(standardised.argmax(axis=0), np.arange(len(observed)))
         spans, rows = np.nonzero(standardised > np.sqrt(highest.clip(0)))
@@ -242,7 +246,7 @@ def mid_ranks(codes: Array, weight: Array) -> Array:
     return (np.cumsum(counts) - counts / 2)[codes]
 
 
-def _corrected(observed: Array, n_units: Array, dispersion: float) -> Array:
+def continuity_corrected(observed: Array, n_units: Array, dispersion: float) -> Array:
     """Take off half a failure if all of a set's units fail, and less if fewer do.
 
     A failure ends its unit's time at risk, which the draws hold fixed. Without this

@@ -160,7 +160,7 @@ class Screen:
         choices = [found.choice]
         choices += [c for c in others if self._is_inseparable(found, c, strata)]
         # A serial number is only a label for when a unit was made.
-        choices.sort(key=lambda choice: _is_identifier(choice.column))
+        choices.sort(key=lambda choice: choice.column.factor.is_identifier)
         return replace(found, choice=choices[0], alternatives=choices[1:])
 
     def _is_inseparable(self, found: Excess, other: Choice, strata: Array) -> bool:
@@ -173,15 +173,6 @@ class Screen:
         given_other = RiskSets.of(self.spells, 2 * strata + other_rows)
         left = Tally.of(given_other, self.weightings[found.index]).score(rows)
         return left < min(_EXPLAINED_FRACTION * found.tally.score(rows), _CHANCE_SCORE)
-
-
-def _is_identifier(column: Column) -> bool:
-    """Tell a column of serial numbers, which may be plain whole numbers."""
-    factor = column.factor
-    if factor.kind == "numbers" and factor.values.dtype.kind != "m":
-        are_whole = (factor.values == np.floor(factor.values)).all()
-        return bool(are_whole and column.n_units[:-1].max() <= 1)
-    return factor.kind == "serials"
 
 
 def _joined(findings: list[Excess], new: Excess) -> list[Excess]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from skmixrel._common import TINY, Array
 from skmixrel._data.checks import MISSING_WORDS
-from skmixrel.inference._factors.columns import MANY_VALUES, Factor
+from skmixrel.inference._factors.cells import MANY_VALUES
+from skmixrel.inference._factors.columns import Factor, shown
 from skmixrel.inference._factors.scans import mid_ranks
 
 # Real tables have a few exceptions, such as a repair of a unit that had not failed.
@@ -26,8 +27,14 @@ _FEWEST_ROWS = 5  # with fewer, a high correlation is common by chance
 _MEASURE = re.compile(
     r"\b(age|hours|hrs|days|weeks|months|years|cycles|km|miles|mileage|odometer)\b"
 )
-_LATER_EVENT = re.compile(r"\b(last|end|repair|fail|return|claim|remov|replac|retir)")
-_GIVES_AWAY = "it gives away the outcome, since "
+_OUTCOME = re.compile(r"\b(rma\b|repair|fail|return|claim|remov|replac|retir)")
+_END = re.compile(r"\b(last|end)\b(?! of line)")
+_GIVES_AWAY = "it seems to give away the outcome, since "
+# Real causes can look like these, so the command also says how to use such a column.
+MAY_BE_CAUSES = _SEPARATES, _FOLLOWS_AGE = (
+    _GIVES_AWAY + "failed and running units have different values",
+    _GIVES_AWAY + "it follows the unit's age",
+)
 
 
 @dataclass(frozen=True)
@@ -44,12 +51,14 @@ class Outcomes:
         """Say why a column should be skipped, if it should."""
         if reason := self.why_constant(factor):
             return reason
-        if cause := self._separation(factor) or self._later_date(factor, others):
+        if cause := self._gaps(factor) or self._later_date(factor, others):
             return _GIVES_AWAY + cause
+        if self._separates(factor):
+            return _SEPARATES
         if factor.kind == "text":
             return "it is free text"
         if factor.is_ordered and self._follows_age(factor):
-            return _GIVES_AWAY + "it follows the unit's age"
+            return _FOLLOWS_AGE
         return None
 
     def why_constant(self, factor: Factor) -> str | None:
@@ -58,12 +67,15 @@ class Outcomes:
             return None
         return "it is empty" if present[0] == len(factor.values) else "it is constant"
 
-    def _separation(self, factor: Factor) -> str | None:
-        """Say how a column's values tell the failures from the running units."""
-        failed, running, ended = (
-            np.bincount(factor.codes, self.weight * rows, factor.n_codes)
-            for rows in (self.failed, self.running, ~self.running)
-        )
+    def _by_code(self, factor: Factor, *masks: Array) -> list[Array]:
+        return [
+            np.bincount(factor.codes, self.weight * m, factor.n_codes) for m in masks
+        ]
+
+    def _gaps(self, factor: Factor) -> str | None:
+        """Say how a column's empty cells tell the failures from the running units."""
+        masks = self.failed, self.running, ~self.running
+        failed, running, ended = self._by_code(factor, *masks)
         if not running.any():
             return None
         blank = _blank_codes(factor)
@@ -76,7 +88,22 @@ class Outcomes:
         is_blank_if_failed = failed[blank].sum() >= _MOST * failed.sum()
         if is_blank_if_failed and running[blank].sum() <= 0:
             return "it is filled only for units that have not failed"
+        return None
 
+    def _separates(self, factor: Factor) -> bool:
+        """Tell whether most failures have values that running units lack."""
+        failed, running = self._by_code(factor, self.failed, self.running)
+        if not running.any():
+            return False
+        usual = running.argmax()
+        if (
+            running[usual] >= _NEARLY_ALL * running.sum()
+            and 2 * failed[usual] < failed.sum()
+        ):
+            is_flag = len(factor.values) == 2 and _is_no(factor.value(usual))
+            is_pure = running[usual] == running.sum()
+            if (is_flag and is_pure) or _OUTCOME.search(_words(factor)):
+                return True
         if factor.is_ordered and len(factor.values) > MANY_VALUES:
             first, last = np.flatnonzero(running)[[0, -1]]
             apart = max(failed[:first].sum(), failed[last + 1 :].sum())
@@ -84,16 +111,14 @@ class Outcomes:
             apart = failed[running == 0].sum()
         else:  # Of a few numbers, only two make a flag. More may be a test's stresses.
             apart = failed[running == 0].sum() if len(factor.values) == 2 else 0.0
-        if apart > _NEARLY_ALL * failed.sum():
-            return "failed and running units have different values"
-        return None
+        return bool(apart > _NEARLY_ALL * failed.sum())
 
     def _later_date(self, factor: Factor, others: Sequence[Factor]) -> str | None:
         """Tell a date that ends a life, by its name or its distance from another."""
         if factor.kind != "dates":
             return None
         cause = "it dates an event in the unit's life"
-        if _LATER_EVENT.search(_words(factor)):
+        if _OUTCOME.search(_words(factor)) or _END.search(_words(factor)):
             return cause
         for other in others:
             if other.kind == "dates" and other is not factor:
@@ -113,7 +138,8 @@ class Outcomes:
             return True
         if not is_named and len(factor.values) <= MANY_VALUES:
             return False
-        if abs(in_failures) > _SAME_ORDER:
+        # A strong stress also falls with the age, so only a row number may.
+        if (abs(in_failures) if factor.is_identifier else in_failures) > _SAME_ORDER:
             return True
         if not (is_named or in_failures > _RISES):
             return False
@@ -134,6 +160,10 @@ def _blank_codes(factor: Factor) -> Array:
     elif factor.kind in ("levels", "text"):
         blank[:-1] = [str(value).casefold() in MISSING_WORDS for value in factor.values]
     return blank
+
+
+def _is_no(value: object) -> bool:
+    return shown(value).casefold() in ("0", "no", "n", "false")
 
 
 def _words(factor: Factor) -> str:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import softmax
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import TINY, Array
+from skmixrel._common import Array
 from skmixrel._data.observations import observe
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._forecasts.counts import Means
@@ -16,6 +16,11 @@ from skmixrel.inference._forecasts.forecast import FINE, predict
 from skmixrel.inference._forecasts.prediction import Prediction
 
 _N_FACTORS = 400  # quantiles of a group's factor, which leave 10 in each tail at 95%
+_N_FOR_RISKS = 20  # fewer for each row's risk, which is only a mean
+# The log of that factor has a normal prior, which allows 20 times the pooled rate or a
+# twentieth. A flat one would let one failure in a young group set the fleet's total.
+_PRIOR_SPREAD = 1.5
+_PRIOR_SCORES = np.linspace(-8, 8, 1601)  # wide enough for the data to overrule it
 
 
 def scaled_prediction(
@@ -23,8 +28,7 @@ def scaled_prediction(
 ) -> Prediction:
     """Predict for a group without a fit, as a multiple of the pooled failure rate.
 
-    With r failures where the pooled model expects E, that multiple has the confidence
-    distribution Gamma(r + 1/2) / E of a Poisson rate.
+    Its failures are Poisson, with that multiple of what the pooled model expects.
     """
     law: LifetimeDistribution = pooled.distribution_
     known = predict(law, table, horizons, level=level, warranty=warranty)
@@ -37,7 +41,7 @@ def scaled_prediction(
         exposure = table.sample_weight @ (
             law.cumulative_hazard(data.lower[:, 0]) - before
         )
-        exposure, n_failures = max(exposure, TINY), table.sample_weight @ failed
+        n_failures = table.sample_weight @ failed
 
         def scaled(risk: Array, factor: Array) -> Array:
             return 0.0 - np.expm1(
@@ -46,12 +50,23 @@ def scaled_prediction(
 
         merged, last_risk = known.units.merged(known.units.risks(law)[-1])
         fine = merged.thinned(FINE, last_risk)
-        marks = (np.arange(_N_FACTORS) + 0.5) / _N_FACTORS
-        factors = gammaincinv(n_failures + 0.5, marks) / exposure
+        factors = _factors(n_failures, exposure)
         sums = moments(scaled(fine.risks(law), factors[:, None, None]), fine.weight)
-        risk = scaled(known.risk, n_failures / exposure)
+        middles = factors.reshape(_N_FOR_RISKS, -1).mean(axis=1)
+        risk = np.zeros(known.risk.shape)
+        for factor in middles:
+            risk += scaled(known.risk, factor) / _N_FOR_RISKS
     expected = moments(risk, table.sample_weight)[0]
     return replace(known, risk=risk, expected=expected, means=Means.of_draws(sums))
+
+
+def _factors(n_failures: float, expected: float) -> Array:
+    """Return equally likely values of the multiple, from its posterior."""
+    logs = _PRIOR_SPREAD * _PRIOR_SCORES
+    log_likelihood = n_failures * logs - expected * np.exp(logs)
+    mass = softmax(log_likelihood - _PRIOR_SCORES**2 / 2)
+    marks = (np.arange(_N_FACTORS) + 0.5) / _N_FACTORS
+    return np.exp(np.interp(marks, np.cumsum(mass) - mass / 2, logs))
 
 
 def total_of(groups: list[tuple[Prediction, Array]]) -> Prediction:

@@ -22,6 +22,7 @@ from skmixrel.inference._limits.solve import limits
 from skmixrel.inference._limits.wald import check_curvature
 from skmixrel.model_selection import ModelAverage
 
+LIMIT_KEYS = "estimate", "low", "high"
 _USUAL_Z = ndtri(0.975)  # for two-sided 95% limits
 
 
