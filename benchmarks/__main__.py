@@ -31,6 +31,8 @@ NAMES = (
     "rounded",
     "forecast",
     "rewind",
+    "backtests",
+    "decisions",
     "forecast_speed",
     "prediction",
     "sultan",

@@ -105,6 +105,11 @@ def generator(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
+def with_unit(label: str, unit: str | None) -> str:
+    """Return the heading of a column or an axis."""
+    return f"{label} ({unit})" if unit else label
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Lay out text in columns, the first flush left and the others flush right."""
     lines = [header, *rows]

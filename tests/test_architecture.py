@@ -57,11 +57,11 @@ PUBLIC = {
     "skmixrel.model_selection": """MixtureSearch ModelAverage parsimonious_grid
     bootstrap_lrt""",
     "skmixrel.inference": """confidence_interval stress_strength weibayes forecast
-    find_factors compare_groups""",
+    find_factors compare_groups backtest replacement_age burn_in""",
     "skmixrel.plotting": """plot_probability plot_survival plot_density plot_hazard
     plot_membership plot_search plot_lorenz plot_bivariate plot_power_law
     plot_forecast plot_effect
-    plot_residuals plot_factor plot_groups""",
+    plot_residuals plot_factor plot_groups plot_backtest plot_cost""",
 }
 
 
@@ -141,7 +141,10 @@ def test_only_what_climbs_or_samples_the_likelihood_imports_the_engine():
     [
         ("_estimators", ["", "covariates", "core"]),
         ("_reader", ["", "files", "layouts", "meaning", "cells"]),
-        ("inference", ["", "_factors", "_forecasts", "_intervals", "_limits"]),
+        (
+            "inference",
+            ["", "_decisions", "_factors", "_forecasts", "_intervals", "_limits"],
+        ),
     ],
 )
 def test_a_packages_folders_point_down(package, folders):

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import shlex
 from collections.abc import Sequence
 from functools import partial
@@ -99,6 +100,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
+        _add_decision_flags(command)
         _add_factor_flags(command, has_use=command is fit)
         _add_model_flags(command)
         _add_reader_flags(command)
@@ -113,7 +115,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         error("--causes takes its number of causes from the failure modes of a FILE")
     if args.step is not None and args.rounded in (None, "exact"):
         error("--step needs --rounded up, down or nearest")
-    if problem := _problem_with_factors(args):
+    if problem := _problem_with_factors(args) or _problem_with_plans(args):
         error(problem)
     return args
 
@@ -141,6 +143,32 @@ def _problem_with_factors(args: argparse.Namespace) -> str | None:
     if missing := [name for name in names if name.casefold() not in args.use]:
         wanted = " ".join(f"--use {shlex.quote(f'{name}=VALUE')}" for name in missing)
         return f"at which conditions will the units be used? Add {wanted}"
+    return None
+
+
+def _problem_with_plans(args: argparse.Namespace) -> str | None:
+    """Check the decisions and --planned, which gets a number for each period."""
+    if args.burn_in and not args.warranty:
+        return "--burn-in needs --warranty, the time for which a field failure counts"
+    if args.replace and not args.replace["planned_cost"]:
+        return "--replace needs a planned cost above 0"
+    if args.command == "fit":
+        is_idle = args.warranty and not args.burn_in
+        return "in a fit, --warranty needs --burn-in; or try --at" if is_idle else None
+    if (args.replace or args.burn_in) and (args.by or args.stress):
+        return "with --by or --stress, ask skmixrel fit for --replace and --burn-in"
+    args.periods = args.periods or len(args.planned or [0])
+    if args.planned is None:
+        return None
+    if args.by or args.stress:
+        return "--planned units have no group or stress, so leave out --by and --stress"
+    if len(args.planned) == 1:
+        args.planned *= args.periods
+    if len(args.planned) != args.periods:
+        return (
+            f"--planned has {len(args.planned)} numbers for {args.periods} --periods; "
+            "give one for all, or one for each, without commas between thousands"
+        )
     return None
 
 
@@ -192,15 +220,20 @@ def _add_forecast_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--periods",
         type=_periods,
-        default=1,
         metavar="N",
-        help="split the horizon into so many equal periods",
+        help="split the horizon into so many equal periods (default: 1)",
     )
     add(
-        "--warranty",
-        type=_positive,
-        metavar="AGE",
-        help="the age after which a failure does not count",
+        "--planned",
+        type=_planned,
+        metavar="N[,N...]",
+        help="units that enter service at the start of each period: one number for "
+        "all periods, or one for each",
+    )
+    add(
+        "--no-backtest",
+        action="store_true",
+        help="do not check the forecast on earlier dates, nor widen its limits",
     )
     add("--plot", metavar="FILE", help="draw the forecast, as PNG, PDF, SVG or JPEG")
     add(
@@ -225,6 +258,34 @@ def _add_question_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="AGE",
         help="the reliability at these ages",
+    )
+
+
+def _add_decision_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("warranty and decisions").add_argument
+    add(
+        "--warranty",
+        type=_positive,
+        metavar="AGE",
+        help="the age after which a failure does not count, in a forecast or a burn-in",
+    )
+    add(
+        "--replace",
+        type=partial(_costs, ("planned_cost", "failure_cost"), "100,900"),
+        metavar="PLANNED,FAILURE",
+        help="find the best age to replace, given all that a planned replacement "
+        "costs, and all that a failure does",
+    )
+    add(
+        "--burn-in",
+        type=partial(
+            _costs,
+            ("cost_per_time", "test_failure_cost", "field_failure_cost"),
+            "0.2,100,2000",
+        ),
+        metavar="BENCH,TEST,FIELD",
+        help="find the best burn-in, given the costs of a unit of time on the bench, "
+        "of a failure there, and of one within --warranty",
     )
 
 
@@ -433,6 +494,36 @@ def _periods(text: str) -> int:
             f"expected a whole number from 1 to {_MAX_PERIODS}; got {text!r}"
         )
     return int(text)
+
+
+def _planned(text: str) -> list[int]:
+    items = _items(text)
+    # A group such as 000 comes of a comma between thousands.
+    if len(items) > _MAX_PERIODS or not all(
+        re.fullmatch("0|[1-9][0-9]*", n) for n in items
+    ):
+        raise argparse.ArgumentTypeError(
+            f"expected whole numbers of units, such as 900 or 800,900,950; got {text!r}"
+        )
+    return list(map(int, items))
+
+
+def _costs(names: tuple[str, ...], example: str, text: str) -> dict[str, float]:
+    """Read costs, of which the last must be above the one before."""
+    try:
+        costs = [float(item) for item in _items(text)]
+    except ValueError:
+        costs = []
+    if len(costs) != len(names) or not all(0 <= cost < math.inf for cost in costs):
+        raise argparse.ArgumentTypeError(
+            f"expected {len(names)} costs from 0, such as {example}; got {text!r}"
+        )
+    if costs[-1] <= costs[-2]:
+        raise argparse.ArgumentTypeError(
+            "the last cost, that of a failure in service, must be above the one "
+            f"before it, as in {example}; got {text!r}"
+        )
+    return dict(zip(names, costs))
 
 
 def _positive(text: str) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 from skmixrel import save
 from skmixrel._cli import outputs
-from skmixrel._cli.results import groups, lives, stresses
+from skmixrel._cli.results import decisions, groups, lives, stresses
 from skmixrel._cli.steps import Study
 from skmixrel._cli.text.groups import of_groups
 from skmixrel._cli.text.lives import of_ranking, of_search
@@ -27,6 +27,8 @@ def _describe(study: Study, args: Namespace) -> None:
         result = lives.of_search(args, search, table)
         if table.stresses:
             result |= stresses.of_stresses(args, search, table)
+        decided = decisions.decide(args, search, table)
+    result |= decisions.of_decisions(args, decided)
     if args.save and result["better_explanation"]:
         study.cautions.append(
             f"--save keeps the best mixture, {result['model']}, whose lives may be far "
@@ -42,7 +44,7 @@ def _describe(study: Study, args: Namespace) -> None:
         result,
         partial(of_search, of_ranking(search, everything=args.all)),
         (args.save, lambda: save(search.best_estimator_, args.save)),
-        (args.plot, lambda: draw(args.plot)),
+        (args.plot, lambda: draw(list(decided.values()), args.plot)),
     )
 
 

@@ -1,6 +1,7 @@
 """The files that the command writes."""
 
 import io
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -13,15 +14,17 @@ from sklearn.utils import Bunch
 from skmixrel import plotting
 from skmixrel._cli import risks
 from skmixrel._cli.stresses import conditions
-from skmixrel._common import require
+from skmixrel._common import require, with_unit
 from skmixrel._estimators.core.view import View
 from skmixrel._storage.atomic import write_atomically
 from skmixrel.plotting._groups import Level, draw_levels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DPI = 120  # sharp on a screen, while the file stays small
+_LONE_PANEL, _PANEL = (8, 5.5), (5.5, 4)  # in inches, which leave room for a legend
 _HEADROOM = 1.05  # keeps the highest marker clear of the frame
 
 
@@ -49,16 +52,18 @@ def write(*tasks: tuple[str | None, Callable[[], None]]) -> tuple[list[str], lis
     return written[::-1], problems
 
 
-def draw(model: View, table: Bunch, title: str, name: str) -> None:
+def draw(
+    model: View, table: Bunch, title: str, decided: list[Bunch], name: str
+) -> None:
     """Write four plots of the average against the data; ``title`` names its parts."""
-    figure = _figure(width=11, height=8)
+    figure, panels = _panels(4, decided)
     plots = (
         plotting.plot_probability,
         plotting.plot_survival,
         plotting.plot_density,
         plotting.plot_hazard,
     )
-    for plot, ax in zip(plots, figure.subplots(2, 2).flat):
+    for plot, ax in zip(plots, panels):
         plot(
             model,
             table.data,
@@ -66,6 +71,7 @@ def draw(model: View, table: Bunch, title: str, name: str) -> None:
             labels=table.labels,
             ax=ax,
         )
+        ax.set_xlabel(with_unit("Time", table.unit))
     if table.labels is not None:
         names = (f"{k}: {name}" for k, name in enumerate(table.causes))
         title += f" ({', '.join(names)})"
@@ -80,41 +86,56 @@ def draw(model: View, table: Bunch, title: str, name: str) -> None:
 
 def draw_groups(compared: Bunch, column: str, name: str) -> None:
     """Write each group's points, curve and band."""
-    figure = _figure(width=8, height=6)
-    plotting.plot_groups(compared, ax=figure.subplots())
+    figure, (ax,) = _panels(1, [])
+    plotting.plot_groups(compared, ax=ax)
     figure.suptitle(f"By {column}, with 95% bands", parse_math=False)
     _save(figure, name)
 
 
-def draw_stresses(average: BaseEstimator, table: Bunch, name: str) -> None:
+def draw_stresses(
+    average: BaseEstimator, table: Bunch, decided: list[Bunch], name: str
+) -> None:
     """Write each level's points and line, and the line at use conditions."""
-    stresses, figure = table.stresses, _figure(width=8, height=6)
+    stresses, (figure, (ax,)) = table.stresses, _panels(1, decided)
     rows, numbers = stresses.levels(table.sample_weight) or ([], np.zeros(0))
     levels = [Level(conditions(row), row, numbers == k) for k, row in enumerate(rows)]
     use = f"Use: {conditions(stresses.use)}", stresses.use
-    draw_levels(figure.subplots(), average, stresses.columns, table, levels, *use)
+    draw_levels(ax, average, stresses.columns, table, levels, *use)
     _save(figure, name)
 
 
 def draw_forecast(
-    result: Bunch, actual: list[int | None], unit: str, name: str
+    result: Bunch,
+    actual: list[int | None],
+    backtest: Bunch | None,
+    decided: list[Bunch],
+    name: str,
 ) -> None:
-    """Write the forecast, with what happened where that is known."""
-    figure = _figure(width=7, height=4.5)
-    ax = figure.subplots()
+    """Write the forecast, with what happened where that is known, and any backtest."""
+    is_checked = backtest is not None and len(backtest.as_of) > 0
+    figure, (ax, *others) = _panels(2 if is_checked else 1, decided)
+    for other in others:
+        plotting.plot_backtest(backtest, ax=other)
     counts = np.array(actual, float)
     if not np.isnan(counts).all():
         ax.plot(result.horizon, counts, "o", color="C3", label="Happened")
     plotting.plot_forecast(result, ax=ax)
     ax.set_ylim(0, max(ax.get_ylim()[1], _HEADROOM * np.nan_to_num(counts).max()))
-    ax.set_xlabel(f"{unit.capitalize()} from now")
     _save(figure, name)
 
 
-def _figure(width: float, height: float) -> "Figure":
+def _panels(n_panels: int, decided: list[Bunch]) -> tuple["Figure", list["Axes"]]:
+    """Return a figure with so many empty panels, followed by the decisions' costs."""
+    n_all = n_panels + len(decided)
+    n_columns, n_rows = min(n_all, 2), math.ceil(n_all / 2)
+    width, height = _LONE_PANEL if n_all == 1 else _PANEL
     # A bare Figure needs no display.
     figures = require("matplotlib.figure", "plot")
-    return figures.Figure((width, height), layout="constrained")
+    figure = figures.Figure((width * n_columns, height * n_rows), layout="constrained")
+    panels = [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(n_all)]
+    for result, ax in zip(decided, panels[n_panels:]):
+        plotting.plot_cost(result, ax=ax)
+    return figure, panels[:n_panels]
 
 
 def _save(figure: "Figure", name: str) -> None:

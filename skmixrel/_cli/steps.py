@@ -22,6 +22,7 @@ from skmixrel._cli.stresses import Stresses
 from skmixrel._cli.text.reading import of_table
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
+from skmixrel._reader.cells.vocabulary import unit_in
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.read import read_with
 from skmixrel.model_selection import MixtureSearch
@@ -129,6 +130,7 @@ def _read(args: Namespace) -> Bunch:
     if args.example:
         table = getattr(datasets, f"load_{args.example}")()
         table.in_service, table.later = table.data["upper"] == np.inf, None
+        table.history, table.unit = None, unit_in(table.feature_names[0])
         table.lines, table.cells = 1 + np.arange(len(table.data)), []
         return table
     flags = vars(args)

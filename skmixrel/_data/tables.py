@@ -51,3 +51,8 @@ def still_running(table: Bunch) -> Array | None:
         return running
     n_failing = np.bincount(later.rows, later.count, len(table.data))
     return running & (n_failing < table.sample_weight) & (later.removal_age == np.inf)
+
+
+def unit_of(data: object) -> str | None:
+    """Return the unit of a table's times, if it is a table and says."""
+    return data.get("unit") if is_table(data) else None

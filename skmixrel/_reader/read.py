@@ -11,6 +11,8 @@ from skmixrel._common import Array, check_option, public, warn
 from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.rounding import check_rounding
 from skmixrel._reader.cells.grid import Column, Grid, label
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import TIME_ROLES, unit_in
 from skmixrel._reader.files.frames import Columns, DataFrame
 from skmixrel._reader.files.sources import read_table
 from skmixrel._reader.layouts.ages import read_ages
@@ -133,6 +135,10 @@ def read_lifetimes(
             The header and the cells of each column that may identify a unit.
         later : Bunch or None
             What a rewound table shows after ``as_of``.
+        history : Bunch or None
+            With dates, when each item began and ended, for `inference.backtest`.
+        unit : str or None
+            That of the times: of ages from dates, or as their header says.
         source : Bunch
             How the file was read: ``layout``, ``columns`` (from option to header),
             ``unused_columns``, ``skipped_lines`` (titles, units and totals),
@@ -235,6 +241,8 @@ def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
             for index in identifying
         ],
         later=None if parsed.later is None else Bunch(**vars(parsed.later)),
+        history=None if parsed.past is None else Bunch(**vars(parsed.past)),
+        unit=parsed.facts.get("unit") or _unit_in_headers(table, roles),
         source=Bunch(
             layout=parsed.layout,
             columns={role: table.name(index) for role, index in roles.items()},
@@ -247,6 +255,12 @@ def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
             **parsed.facts,
         ),
     )
+
+
+def _unit_in_headers(table: Table, roles: dict[str, int]) -> str | None:
+    headers = [table.name(roles[role]) for role in TIME_ROLES if role in roles]
+    units = set(map(unit_in, headers)) - {None}
+    return units.pop() if len(units) == 1 else None
 
 
 def _check_options(options: ReaderOptions) -> None:

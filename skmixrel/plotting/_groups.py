@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, public
+from skmixrel._common import Array, public, with_unit
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.covariates.coding import Covariates, Row
@@ -75,6 +75,7 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             color=color,
             ax=ax,
         )
+    ax.set_xlabel(with_unit("Time", result.unit))
     return ax
 
 
@@ -148,12 +149,10 @@ def draw_levels(
     time = np.geomspace(min(first, last / 2), last, _N_STEPS)
     pen = Pen.on(ax, use_label, "black")
     pen.model(time, law.cdf(time))
-    if not any(
-        confounding.is_undetermined(fit.distribution.coding(use)[None]).any()
-        for fit, confounding in evidence.confounded
-    ):
+    if not evidence.warn_if_undetermined(use):
         band = band_of_fits(view, FailureProbability(time, row=use), evidence)
         shade(ax, time, band, probability_at)
     ax.set_xscale("log")
     ax.set_xlim(time[0], time[-1])
     finish_paper(pen, np.array(_USE_LINE))
+    ax.set_xlabel(with_unit("Time", table.unit))

@@ -4,14 +4,23 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._cli.results import lives
+from skmixrel._cli.results.groups import member
 from skmixrel._common import Array
+from skmixrel.inference._factors.groups import Group
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
-_COUNT_TYPES = {"expected": float, "low": int, "high": int}
+_COUNT_TYPES = {
+    "expected": float,
+    "low": int,
+    "high": int,
+    "model_low": int,
+    "model_high": int,
+}
 # Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
 _ROUNDING_MARGIN = 1 + 1e-9
 
@@ -49,7 +58,7 @@ def of_forecast(
         in_period["actual"] = None if now is None or before is None else now - before
         cumulative = _counts_at(found, k) | {"actual": now}
         periods.append({"end": end, **in_period, "cumulative": cumulative})
-    oldest_at_horizon = table.data["lower"][running].max() + args.horizon
+    oldest_at_horizon = table.data["lower"][running].max(initial=0.0) + args.horizon
     oldest_counted = min(oldest_at_horizon, args.warranty or np.inf)
     records_reach, n_removed_later = None, None
     if table.later is not None:
@@ -61,10 +70,10 @@ def of_forecast(
     return {
         "better_explanation": finding,
         "horizon": args.horizon,
-        "unit": table.get("source", {}).get("unit"),
         "warranty": args.warranty,
         "level": args.level,
         "n_at_risk": int(found.n_units),
+        **{key: _part(found, found.get(key)) for key in ("existing", "planned")},
         **periods[-1]["cumulative"],
         "periods": periods,
         "beyond_data": bool(oldest_counted > lives.oldest_age(table)),
@@ -74,19 +83,52 @@ def of_forecast(
     }
 
 
-def of_group(
-    args: Namespace, table: Bunch, rows: Array, found: Bunch
+def of_groups(
+    args: Namespace,
+    table: Bunch,
+    groups: list[tuple[Group, BaseEstimator | None]],
+    found: Bunch,
 ) -> dict[str, Any]:
-    """Return one group's part of the forecast."""
+    """Return the part of each group that has units in service."""
+    members = []
+    for k, (group, search) in enumerate(groups):
+        if part := _part(found, found.get(f"group {k}")):
+            actual = actual_counts(table, found.horizon, args.warranty, group.rows)[-1]
+            members.append(member(group, search) | part | {"actual": actual})
+    return {"column": table.groups.name, "members": members}
+
+
+def _part(found: Bunch, part: Bunch | None) -> dict[str, Any] | None:
+    if part is None:
+        return None
     periods = [
-        {"end": end, **_counts_at(found.period, k), "cumulative": _counts_at(found, k)}
+        {"end": end, **_counts_at(part.period, k), "cumulative": _counts_at(part, k)}
         for k, end in enumerate(found.horizon.tolist())
     ]
+    return {"n_at_risk": int(part.n_units), **_counts_at(part, -1), "periods": periods}
+
+
+def of_backtest(backtest: Bunch) -> dict[str, Any]:
+    """Return the earlier forecasts, and their record."""
+    errors = backtest.actual - backtest.expected
+    held = (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
+    side = None
+    if len(errors) and ((errors > 0).all() or (errors < 0).all()):
+        side = "more" if errors[0] > 0 else "fewer"
+    dates = [
+        {
+            "as_of": str(as_of),
+            "expected": float(backtest.expected[k]),
+            **{key: int(backtest[key][k]) for key in ("low", "high", "actual")},
+        }
+        for k, as_of in enumerate(backtest.as_of)
+    ]
     return {
-        "n_at_risk": int(found.n_units),
-        **_counts_at(found, -1),
-        "actual": actual_counts(table, found.horizon, args.warranty, rows)[-1],
-        "periods": periods,
+        "horizon": backtest.horizon,
+        "spread": backtest.spread,
+        "n_held": int(held.sum()),
+        "always": side,
+        "dates": dates,
     }
 
 

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._cli.progress import progress
-from skmixrel._cli.results import lives
+from skmixrel._cli.results import decisions, lives
 from skmixrel._cli.results.factors import plain
 from skmixrel.inference._factors.compare import Comparison
 from skmixrel.inference._factors.groups import Group, Groups
@@ -52,9 +52,13 @@ def compared(
             life["ratio"] = {key: ratio[key] for key in LIMIT_KEYS}
         described = member(group, found.models[k]) | answers
         if found.models[k] is not None:
-            rows = Bunch(**group.table, labels=group.labels, causes=table.causes)
+            rows = Bunch(
+                **group.table, labels=group.labels, causes=table.causes, unit=table.unit
+            )
             with group.named_in_warnings():
                 described |= lives.best_model(found.models[k], rows, args.level)
+                decided = decisions.decide(args, found.models[k], rows)
+                described |= decisions.of_decisions(args, decided)
         members.append(described)
     return found, {
         "column": groups.factor.name,

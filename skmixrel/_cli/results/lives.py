@@ -31,6 +31,7 @@ def of_table(table: Bunch) -> dict[str, Any]:
     failed = rows["upper"] < np.inf
     return {
         "source": table.get("source") or {"description": table.DESCR},
+        "unit": table.unit,
         "n_rows": len(rows),
         "n_units": int(count.sum()),
         "n_failures": int(count @ failed),
@@ -46,7 +47,7 @@ def ranking_of(search: MixtureSearch) -> list[dict[str, Any]]:
     results = search.results_
     return [
         {"model": str(results["name"][k]), "status": str(results["status"][k])}
-        | {name: _number(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
+        | {name: finite(results[name][k]) for name in ("log_likelihood", "aic", "bic")}
         | {"weight": float(results["weight"][k])}
         for k in np.argsort(results["rank"])
     ]
@@ -212,8 +213,8 @@ def intervals_of(*estimates_and_limits: Array) -> Iterator[Interval]:
 
 
 def interval(*estimate_and_limits: float) -> Interval:
-    return dict(zip(LIMIT_KEYS, map(_number, estimate_and_limits)))
+    return dict(zip(LIMIT_KEYS, map(finite, estimate_and_limits)))
 
 
-def _number(value: float) -> float | None:
+def finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
 from skmixrel._cli.text.lives import finding_lines
 from skmixrel._cli.text.words import (
     closing_lines,
     counted,
     duration,
-    number,
     warning_lines,
     wrap,
 )
-from skmixrel._common import table
+from skmixrel._common import table, with_unit
 from skmixrel.inference._factors.columns import shown
 
 
@@ -22,30 +22,75 @@ def of_forecast(
 ) -> str:
     """Give the count and its limits, then the periods, then the models."""
     level, unit = f"{100 * result['level']:g}% limits", result["unit"]
-    lines = [
-        *finding_lines(result),
-        f"Failures within {duration(result['horizon'], unit)} from now, among "
-        f"{counted(result['n_at_risk'], 'unit')} in service"
-        + (" and in warranty" if result["warranty"] else ""),
-        f"Expected: {result['expected']:,.1f} ({level}: {count_limits(result)})",
-    ]
-    if result["actual"] is not None:
-        lines.append(f"Happened: {result['actual']:,}")
+    lines = [*finding_lines(result), *_total(result, level)]
     lines += [wrap(note, indent="  ") for note in _forecast_notes(result)]
-    if len(result["periods"]) > 1:
-        known = result["periods"][0]["actual"] is not None
-        columns = [level, "happened"] if known else [level]
+    if result["planned"]:
         rows = [
-            [f"{p['end']:.6g}", *_counts(p, known), *_counts(p["cumulative"], known)]
-            for p in result["periods"]
+            [name, f"{result[key]['n_at_risk']:,}", *_counts(result[key], False)]
+            for name, key in (("in service", "existing"), ("planned", "planned"))
         ]
-        lines += ["", table(["up to", "in period", *columns, "in all", *columns], rows)]
+        lines += ["", table(["", "units", "expected", level], rows)]
+    if len(result["periods"]) > 1:
+        lines += ["", _period_table(result, level)]
     if result["groups"]:
         lines += ["", _group_table(result["groups"], level)]
+    if result["backtest"] and result["backtest"]["dates"]:
+        lines += ["", *_backtest(result["backtest"], unit, level)]
+    lines += decision_lines(result, unit, result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "this forecast")]
     if not result["groups"]:
         lines += ["", "Averaged over these models:", ranking]
     return "\n".join(lines + closing_lines(written))
+
+
+def _total(result: dict[str, Any], level: str) -> Iterator[str]:
+    n_in_service = (result["existing"] or result)["n_at_risk"]
+    units = f"{counted(n_in_service, 'unit')} in service"
+    if result["warranty"]:
+        units += " and in warranty"
+    if result["planned"]:
+        units += f", and {result['planned']['n_at_risk']:,} planned"
+    horizon = duration(result["horizon"], result["unit"])
+    yield wrap(f"Failures within {horizon} from now, among {units}")
+    yield f"Expected: {result['expected']:,.1f} ({level}: {count_limits(result)})"
+    if result["actual"] is not None:
+        among = ", among the units in service" if result["planned"] else ""
+        yield f"Happened: {result['actual']:,}{among}"
+
+
+def _period_table(result: dict[str, Any], level: str) -> str:
+    # What happened is of the existing units alone, so it cannot stand beside a total.
+    known = result["periods"][0]["actual"] is not None and not result["planned"]
+    columns = [level, "happened"] if known else [level]
+    header = [
+        with_unit("up to", result["unit"]),
+        "in period",
+        *columns,
+        "in all",
+        *columns,
+    ]
+    rows = [
+        [f"{p['end']:.6g}", *_counts(p, known), *_counts(p["cumulative"], known)]
+        for p in result["periods"]
+    ]
+    if result["planned"]:
+        header.append("of which planned")
+        for row, period in zip(rows, result["planned"]["periods"]):
+            row.append(f"{period['cumulative']['expected']:,.1f}")
+    return table(header, rows)
+
+
+def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
+    dates = backtest["dates"]
+    record = (
+        f"Checked on forecasts of {duration(backtest['horizon'], unit)}: the limits "
+        f"held on {backtest['n_held']} of {len(dates)} earlier dates."
+    )
+    if backtest["always"]:
+        record += f" Every time, {backtest['always']} units failed than expected."
+    yield wrap(record)
+    rows = [[date["as_of"], *_counts(date, with_actual=True)] for date in dates]
+    yield table(["as of", "expected", level, "happened"], rows)
 
 
 def _group_table(groups: dict[str, Any], level: str) -> str:
@@ -65,6 +110,17 @@ def _group_table(groups: dict[str, Any], level: str) -> str:
 
 
 def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:
+    if result["backtest"] and result["backtest"]["spread"]:
+        yield (
+            "The limits were widened, since earlier forecasts erred by more than the "
+            f"model allows. Its own limits are {result['model_low']:,} to "
+            f"{result['model_high']:,}."
+        )
+    if result["planned"]:
+        if len(result["periods"]) > 1:
+            yield "Planned units enter service at the start of each period."
+        else:
+            yield "The planned units all enter now. To repeat them, add --periods."
     if result["records_reach"] is not None and result["actual"] is None:
         yield (
             "The table's last date is only "
@@ -76,8 +132,8 @@ def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:
     if result["beyond_data"]:
         yield (
             f"Some units will pass the oldest age in the data, "
-            f"{number(result['oldest_age'])}. The limits assume that no new way to "
-            "fail begins there."
+            f"{duration(result['oldest_age'], result['unit'])}. The limits assume that "
+            "no new way to fail begins there."
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
 from skmixrel._cli.text.lives import life_name, parameter_table
 from skmixrel._cli.text.words import (
@@ -14,7 +15,7 @@ from skmixrel._cli.text.words import (
     warning_lines,
     wrap,
 )
-from skmixrel._common import table
+from skmixrel._common import table, with_unit
 from skmixrel.inference._factors.columns import shown
 
 _Member = dict[str, Any]
@@ -33,15 +34,28 @@ def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -
         lines += ["", "Averaged over the models that each group's data supports:"]
     for k, life in enumerate(members[0]["lives"]):
         ratio = f"ratio to {shown(members[0]['name'])}"
-        header = [column, life_name(life), level, ratio, level]
+        header = [
+            column,
+            with_unit(life_name(life), result["unit"]),
+            level,
+            ratio,
+            level,
+        ]
         rows = [_life_row(m, k, is_first=m is members[0]) for m in members]
         lines += ["", table(header, rows)]
     for k, at in enumerate(members[0]["reliability"]):
-        header = [column, f"Reliability at {at['age']:g}", level]
+        header = [
+            column,
+            f"Reliability at {at['age']:g} {result['unit'] or ''}".rstrip(),
+            level,
+        ]
         lines += ["", table(header, [_reliability_row(m, k) for m in members])]
     answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
     if any(answer["beyond_data"] for answer in answers):
         lines += ["", "* This lies beyond the group's oldest unit."]
+    for member in members:
+        name = shown(member["name"])
+        lines += decision_lines(member, result["unit"], result["level"], name)
     lines += [*warning_lines(warnings), *factor_lines(result, "each group")]
     for member in members:
         if member["model"]:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._cli.stresses import conditions
+from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
 from skmixrel._cli.text.stresses import stress_lines
 from skmixrel._cli.text.words import (
     closing_lines,
     counted,
+    duration,
     number,
     percent,
     span,
@@ -47,6 +49,7 @@ def of_search(
     lines = [*finding_lines(result), *_answers(result, level)]
     if result["use"]:
         lines += stress_lines(result, level)
+    lines += decision_lines(result, result["unit"], result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "the lives above"), ""]
     best = "Best model by BIC"
     if better := result["better_explanation"]:
@@ -89,6 +92,8 @@ def life_name(life: dict[str, Any]) -> str:
 
 
 def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
+    unit = result["unit"]
+    beyond = _BEYOND.format(duration(result["oldest_age"], unit))
     n_models = sum(row["weight"] > 0 for row in result["ranking"])
     if result["use"]:
         yield f"At the use conditions, {conditions(result['use']['conditions'])}"
@@ -103,19 +108,20 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
             if percent_failing <= life["percent"]:
                 line += f"; only {number(percent_failing)}% of units ever fail"
             yield line
-            notes.append(_BEYOND.format(number(result["oldest_age"])))
+            notes.append(beyond)
             if life["low"] is not None:
-                notes.append(f"The {level} starts at {number(life['low'])}.")
+                notes.append(f"The {level} starts at {duration(life['low'], unit)}.")
         else:
-            yield f"{name}: {number(life['estimate'])} ({level}: {span(life)})"
+            yield f"{name}: {duration(life['estimate'], unit)} ({level}: {span(life)})"
             if life["beyond_data"]:
-                notes.append(_BEYOND.format(number(result["oldest_age"])))
+                notes.append(beyond)
             if life["high"] is None:
                 notes.append("The data sets no upper limit.")
         if notes:
             yield wrap(" ".join(notes), indent="  ")
     for at in result["reliability"]:
         low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
-        yield f"Reliability at {at['age']:g}: {estimate} ({level}: {low} to {high})"
+        age = f"{at['age']:g} {unit or ''}".rstrip()
+        yield f"Reliability at {age}: {estimate} ({level}: {low} to {high})"
         if at["beyond_data"]:
-            yield wrap(_BEYOND.format(number(result["oldest_age"])), indent="  ")
+            yield wrap(beyond, indent="  ")

@@ -61,7 +61,8 @@ def percent(probability: float) -> str:
 def duration(time: float, unit: str | None) -> str:
     if unit is None:
         return number(time)
-    return f"{number(time)} {unit.removesuffix('s') if time == 1 else unit}"
+    is_singular = time == 1 and " " not in unit  # and not as in "1 hundred hours"
+    return f"{number(time)} {unit.removesuffix('s') if is_singular else unit}"
 
 
 def p_value(p: float) -> str:

@@ -53,6 +53,26 @@ class Later:
     removal_age: Array
 
 
+@dataclass(frozen=True)
+class Past:
+    """When each row began and ended, counted back from the as-of date.
+
+    Attributes
+    ----------
+    since_start, since_end : ndarray of shape (n_rows,)
+        The second is minus infinity for a unit in service.
+    head_start : float
+        A unit's age at the end of the step in which it started.
+    step : float or None
+        That of the dates.
+    """
+
+    since_start: Array
+    since_end: Array
+    head_start: float
+    step: float | None
+
+
 @public("skmixrel")
 def lifetimes_from_dates(
     start: DatesLike,
@@ -262,6 +282,12 @@ class Histories:
             rows=np.flatnonzero(rows),
             removal_age=np.nan_to_num(self._between(self.start, removal), nan=np.inf),
         )
+
+    def past(self, in_service: Array, rows: Array) -> Past:
+        end = np.where(self.has_failed, self.failed, self.removed)
+        since_end = np.where(in_service, -np.inf, self._between(end, self.now))
+        since_start = self._between(self.start, self.now)
+        return Past(since_start[rows], since_end[rows], 0.0, self.step)
 
     def _between(self, first: Array, last: Array) -> Array:
         if self.to_first is not None:

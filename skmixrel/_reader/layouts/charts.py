@@ -6,7 +6,7 @@ import numpy as np
 
 from skmixrel._common import Array, check_option, warn
 from skmixrel._data.dates.grid import DAYS
-from skmixrel._data.dates.histories import Later
+from skmixrel._data.dates.histories import Later, Past
 from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
 from skmixrel._reader.cells.calendar import parse_as_of
 from skmixrel._reader.cells.grid import Column, Grid
@@ -77,7 +77,7 @@ def read_chart(
         rounded=rounded,
         unit=unit,
     )
-    data, weights, rows, in_service = chart.lifetimes()
+    data, weights, rows, in_service, past = chart.lifetimes()
     shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
     if timetable.has_years:
         shipped = timetable.shipped.astype("datetime64[M]")
@@ -103,6 +103,7 @@ def read_chart(
         in_service=in_service,
         decimal=decimal,
         later=chart.later(last_recorded, rows),
+        past=past,
         start=shipped[rows],
         facts=facts,
         unused=unused,
@@ -125,8 +126,8 @@ class _Chart:
         """A month's length in the unit of the ages."""
         return DAYS["months"] / DAYS[self.unit]
 
-    def lifetimes(self) -> tuple[Array, Array, Array, Array]:
-        """Return lifetimes, their counts, their rows, and which are in service."""
+    def lifetimes(self) -> tuple[Array, Array, Array, Array, Past]:
+        """Return lifetimes, their counts and rows, which are in service, and when."""
         shipped, ages = self.timetable.shipped, self.timetable.ages
         head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
         if head_start == 0 and self.returns[ages == 0].any():
@@ -155,7 +156,14 @@ class _Chart:
         )
         in_service = ~failed & (last_seen == self.last)[rows]
         data = marked_out_of_service(data, ~failed & ~in_service)
-        return data, weights[rows, columns], rows, in_service
+        ends = np.column_stack([self.timetable.months, last_seen])[rows, columns]
+        past = Past(
+            since_start=self.month * (self.last - shipped[rows]),
+            since_end=np.where(in_service, -np.inf, self.month * (self.last - ends)),
+            head_start=self.month * head_start,
+            step=self.month,
+        )
+        return data, weights[rows, columns], rows, in_service, past
 
     def later(self, last_recorded: int, rows: Array) -> Later | None:
         """Return what came back after the as-of month, if anything did."""

@@ -82,6 +82,7 @@ def read_dated(
         in_service=in_service[rows],
         decimal=decimal,
         later=later,
+        past=histories.past(in_service, rows),
         start=start[rows],
         facts=facts,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skmixrel._common import Array
-from skmixrel._data.dates.histories import Later
+from skmixrel._data.dates.histories import Later, Past
 from skmixrel._reader.cells.table import Table
 
 
@@ -37,6 +37,7 @@ class ParsedTable:
     in_service: Array
     decimal: str
     later: Later | None = None
+    past: Past | None = None
     start: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     unused: list[int] | None = None

@@ -157,6 +157,7 @@ class Comparison:
             ratio=Bunch(**dict(zip(LIMIT_KEYS, _ratios(estimate, low, high)))),
             pvalue=pvalue,
             level=self.level,
+            unit=groups.unit,
             tables=[Bunch(**group.table, labels=group.labels) for group in members],
         )
 

@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import is_table, table_columns, unpacked
+from skmixrel._data.tables import is_table, table_columns, unit_of, unpacked
 from skmixrel._estimators.core.view import view_of
 from skmixrel._messages import Message
 from skmixrel.inference._factors.columns import Factor, shown
@@ -88,6 +88,7 @@ class Groups:
     labels: Array | None
     factor: Factor
     members: list[Group]
+    unit: str | None
 
     @classmethod
     def of(
@@ -135,7 +136,7 @@ class Groups:
             part = Bunch(**{key: column[rows] for key, column in table.items()})
             part_labels = None if known is None else known[rows]
             members.append(Group(groups.value(code), rows, part, part_labels))
-        return cls(table, known, groups, members)
+        return cls(table, known, groups, members, unit_of(X))
 
     def pooled(self, estimator: BaseEstimator) -> BaseEstimator:
         """Fit all rows, without the warnings of a model that nobody asked to see."""

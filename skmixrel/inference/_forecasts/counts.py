@@ -6,7 +6,7 @@ profile. The count's distribution is the binomial one, averaged over that confid
 and over the models (Tian, Meng, Nordman and Meeker 2022).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -26,7 +26,10 @@ from skmixrel.inference._limits.tails import Member
 # A grid of normal scores to average over, which leaves out 7e-6 of the confidence.
 _SCORES = np.linspace(-4.5, 4.5, 181)
 _MASSES = softmax(-(_SCORES**2) / 2)  # the normal probability of each
-_N_SUMS = 10_000  # cases of a sum, which put a 95% limit within about 1% of its arm
+# Equally likely quantiles, to be paired at random with others. So many put a 95% limit
+# within about 1% of its distance from the middle.
+_MARKS = (np.arange(10_000) + 0.5) / 10_000
+_MAX_LOG_FACTOR = 50.0  # by which every unit fails, or none; more would overflow
 _MIN_RISK = 1e-12  # keeps the binomial's number of trials finite
 _NO_TRIALS_LEFT = 1e-9  # fewer trials beyond a count are rounding
 _MIN_FAILURES = 1e-12  # keeps the log odds finite where no unit fails
@@ -70,20 +73,34 @@ class Means(NamedTuple):
     def of_sum(cls, parts: Sequence[Self]) -> Self:
         """Add independent counts, by pairing their quantiles at random."""
         rng = np.random.default_rng(0)
-        marks = (np.arange(_N_SUMS) + 0.5) / _N_SUMS
-        sums = np.zeros((2, _N_SUMS, parts[0].mean.shape[1]))
+        sums = np.zeros((2, len(_MARKS), parts[0].mean.shape[1]))
         for part in parts:
-            mean, risk = part._at(rng.permutation(marks))
+            mean, risk = part._at(rng.permutation(_MARKS))
             sums += mean, mean * risk
         return cls.of_draws(sums)
 
+    def scaled(self, log_factor: Callable[[Array], Array], n_units: float) -> Self:
+        """Multiply the failure rate by a factor whose log has these quantiles."""
+        trials, risk = self._binomials(
+            np.random.default_rng(1).permutation(_MARKS), n_units
+        )
+        factor = np.exp(log_factor(_MARKS).clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))[
+            :, None
+        ]
+        new_risk = -np.expm1(factor * np.log1p(-risk))
+        new_mean = trials * new_risk
+        return self.of_draws(np.array([new_mean, new_mean * new_risk]))
+
+    def draw(self, n_units: float) -> Array:
+        """Return many equally likely counts of each entry."""
+        trials, risk = self._binomials(_MARKS, n_units)
+        n_trials = np.ceil(trials).clip(1).astype(np.int64)
+        return np.random.default_rng(0).binomial(n_trials, risk * trials / n_trials)
+
     def quantiles(self, probability: float, n_units: float) -> Array:
         """Return each entry's quantile of the count, by bisection."""
-        mean, risk = self._at(np.cumsum(_MASSES) - _MASSES / 2)
-        # This binomial has the mean and the variance of the sum of unequal risks.
-        risk = np.clip(risk, np.maximum(mean / n_units, _MIN_RISK), 1.0)
-        trials = mean / risk
-        low, high = np.full((2, mean.shape[1]), [[-1.0], [np.ceil(n_units)]])
+        trials, risk = self._binomials(np.cumsum(_MASSES) - _MASSES / 2, n_units)
+        low, high = np.full((2, risk.shape[1]), [[-1.0], [np.ceil(n_units)]])
         while (high - low > 1).any():
             count = np.ceil((low + high) / 2)
             left = trials - count
@@ -94,6 +111,12 @@ class Means(NamedTuple):
             low, high = np.where(enough, low, count), np.where(enough, count, high)
             low = np.minimum(low, high)
         return high
+
+    def _binomials(self, marks: Array, n_units: float) -> tuple[Array, Array]:
+        """Return the trials and risks that match the count's mean and variance."""
+        mean, risk = self._at(marks)
+        risk = np.clip(risk, np.maximum(mean / n_units, _MIN_RISK), 1.0)
+        return mean / risk, risk
 
     def _at(self, marks: Array) -> tuple[Array, Array]:
         """Return the mean and the risk at these quantiles of the mean."""
@@ -129,11 +152,12 @@ class _Count(Quantity):
         return _position(chosen, self.fleet.weight.sum()) - position
 
 
-def means_of(member: Member, exact: Array, fine: Fleet, coarse: Fleet) -> Means:
+def means_of(member: Member, exact: Array, fine: Fleet, coarse: Fleet | None) -> Means:
     """Return the means that one model allows.
 
     ``exact`` holds the full fleet's `moments` at the fit. The ``coarse`` fleet steers
-    the paths, and the ``fine`` one says how much the mean changes along them.
+    the paths, and the ``fine`` one says how much the mean changes along them. Without
+    the coarse one, only straight paths are taken.
     """
     if not member.fit.n_parameters:
         known = Means.of_draws(exact[:, None])
@@ -151,7 +175,7 @@ def means_of(member: Member, exact: Array, fine: Fleet, coarse: Fleet) -> Means:
         radii = np.linspace(0, member.z + _BEYOND + _RAY_MARGIN, _RAY_POINTS)[:, None]
         rays = np.concatenate([directions, -directions])
         paths = [region.inside_box(region.x + radii * ray) for ray in rays]
-        if not region.is_quadratic:
+        if coarse is not None and not region.is_quadratic:
             paths += _profile_paths(member, coarse)
         change, risk = _envelope(member, paths, fine)
         positions = centre + change

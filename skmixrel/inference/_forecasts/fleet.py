@@ -28,7 +28,8 @@ class Fleet:
     Attributes
     ----------
     age, limit, weight : ndarray of shape (n_rows,)
-        A failure after the age ``limit`` does not count.
+        A failure after the age ``limit`` does not count. A unit that is still to
+        enter service has a negative age.
     labels : ndarray of shape (n_rows,)
         Known components, or -1.
     covariates : ndarray of shape (n_rows, n_terms)
@@ -54,6 +55,11 @@ class Fleet:
             labels=self.labels[rows],
             covariates=self.covariates[rows],
         )
+
+    def joined(self, other: Self) -> Self:
+        names = "age", "limit", "weight", "labels", "covariates"
+        both = {n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names}
+        return replace(self, **both)
 
     def merged(self, risk: Array) -> tuple[Self, Array]:
         """Sort the rows so that neighbours are alike, and merge equal ones."""
@@ -116,7 +122,7 @@ class Fleet:
     def _rows(self) -> Observations:
         """Return the units as survivors: now, and then at each horizon."""
         waits = np.append(0.0, self.horizons)[:, None]
-        ages = np.minimum(self.age + waits, self.limit).reshape(-1, 1)
+        ages = np.clip(self.age + waits, 0.0, self.limit).reshape(-1, 1)
         terms = np.tile(self.covariates, (len(waits), 1))
         return Observations(ages, np.full(ages.shape, np.inf), covariates=terms)
 

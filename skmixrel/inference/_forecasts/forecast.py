@@ -1,47 +1,47 @@
 """How many of the units in service will fail, and which."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
-from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import TINY, Array, check_level, public, warn
-from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
-from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
-from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import unpacked
+from skmixrel._common import TINY, Array, check_level, public
+from skmixrel._data.checks import as_floats
+from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._data.observations import observe
+from skmixrel._data.tables import unit_of, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._resampling.progress import counted
-from skmixrel.distributions import LifetimeDistribution
-from skmixrel.distributions._family import is_one_lifetime
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
 from skmixrel.inference._forecasts.fleet import Fleet, moments
 from skmixrel.inference._forecasts.prediction import Prediction
-from skmixrel.inference._intervals.bootstrap import bootstrap_values
-from skmixrel.inference._intervals.evidence import Evidence
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.inference._forecasts.units import (
+    FleetLike,
+    at_risk,
+    planned_units,
+    read_fleet,
+    warn_if_out_of_service,
+    warranty_limits,
+)
+from skmixrel.inference._intervals.bootstrap import N_RESAMPLES, bootstrap_values
+from skmixrel.inference._intervals.evidence import (
+    Evidence,
+    average_of,
+    check_one_lifetime,
+)
+from skmixrel.inference._limits.tails import Member
 
 FINE = 400  # rows that represent a larger fleet, where a mean's change is measured
 _COARSE = 32  # fewer to steer a profile, which evaluates them at every step
 _MAX_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _MIN_DRAWS = 50  # for each row's risk, which is a mean and needs fewer
 _RISK_BUDGET = 5_000_000  # draws times rows, which bounds the time for a large fleet
-_N_RESAMPLES = 399  # as confidence_interval takes by default
-_OUT_OF_SERVICE = (
-    "Some survivors in {} have been removed, or are not yet in service, and the "
-    "forecast counts them as running. Pass the result of read_lifetimes as it is, or "
-    "only the running units as fleet=."
-)
-
-# Survivors, the reader's result, or for a regression a pair (X, y).
-_FleetLike: TypeAlias = Lifetimes | Bunch | Sequence[Lifetimes | Bunch]
 
 
 @public("skmixrel.inference")
@@ -52,12 +52,14 @@ def forecast(
     *,
     level: float = 0.95,
     warranty: ArrayLike | None = None,
-    fleet: _FleetLike | None = None,
+    fleet: FleetLike | None = None,
     y: Lifetimes | Bunch | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     fleet_weight: ArrayLike | None = None,
     fleet_labels: ArrayLike | None = None,
+    planned: tuple[ArrayLike, ArrayLike] | None = None,
+    backtest: Bunch | None = None,
     verbose: int = 0,
 ) -> Bunch:
     """Forecast the failures among the units that are still running.
@@ -89,6 +91,11 @@ def forecast(
         Those of the fit.
     fleet_weight, fleet_labels : array-like of shape (n_rows,), optional
         The counts and the known components of ``fleet``.
+    planned : (times, counts), optional
+        Units that are still to enter service: when, from now, and how many at each
+        time. They have the same ``warranty``, from their own start.
+    backtest : Bunch, optional
+        The result of `backtest`. If its errors were too large, the limits are widened.
     verbose : int, default=0
         Print progress.
 
@@ -101,6 +108,8 @@ def forecast(
         unit on each row of X or of ``fleet`` fails by then; 0 if it has failed or
         is out of service.
         ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
+        ``model_low`` and ``model_high`` are the limits without the backtest. With
+        ``planned``, ``existing`` and ``planned`` hold each kind of unit's own counts.
 
     Examples
     --------
@@ -112,6 +121,10 @@ def forecast(
     >>> print(f"{result.expected:.1f}")
     6.5
     """
+    if not (backtest is None or all(hasattr(backtest, k) for k in ("spread", "as_of"))):
+        raise ValueError(
+            f"backtest must be the result of inference.backtest; got {backtest!r}."
+        )
     prediction = predict(
         model,
         X,
@@ -124,9 +137,10 @@ def forecast(
         labels=labels,
         fleet_weight=fleet_weight,
         fleet_labels=fleet_labels,
+        planned=planned,
         verbose=verbose,
     )
-    return prediction.result()
+    return prediction.result(backtest)
 
 
 def predict(
@@ -136,20 +150,29 @@ def predict(
     *,
     level: float,
     warranty: ArrayLike | None = None,
-    fleet: _FleetLike | None = None,
+    fleet: FleetLike | None = None,
     y: Lifetimes | Bunch | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     fleet_weight: ArrayLike | None = None,
     fleet_labels: ArrayLike | None = None,
+    planned: object = None,
+    removal_age: Array | None = None,
+    is_rough: bool = False,
     verbose: int = 0,
 ) -> Prediction:
-    """Do the work of `forecast`, and return what can still be added or widened."""
-    tail, horizons = check_level(level), _horizons(horizon)
+    """Do the work of `forecast`, and return what can still be added or widened.
+
+    A row counts only until its ``removal_age``. If ``is_rough``, the models of an
+    average are not profiled, which takes most of the time.
+    """
+    check_level(level)
+    horizons = check_horizons(horizon)
     verbose = check_verbose(verbose)
-    model = _average_of(model)
+    model = average_of(model)
     view = view_of(model)
-    _check_model(model, view)
+    check_one_lifetime("A forecast", model, view)
+    unit = unit_of(y if view.takes_covariates else X)
     if not view.takes_covariates:
         X, sample_weight, in_service = unpacked(X, sample_weight)
     else:
@@ -158,49 +181,119 @@ def predict(
     if view.fits:
         evidence = Evidence.of(model, X, y, sample_weight, labels)
     if fleet is not None:
-        rows, in_service = _read_fleet(view, fleet, fleet_weight)
+        rows, in_service = read_fleet(view, fleet, fleet_weight)
         labels = fleet_labels
     elif fleet_weight is not None or fleet_labels is not None:
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if in_service is None and has_out_of_service(y if view.takes_covariates else X):
-            warn(_OUT_OF_SERVICE.format("X"))
-    units, at_risk = _at_risk(
-        view, rows, in_service, labels, warranty, horizons.ravel()
+        if in_service is None:
+            warn_if_out_of_service(y if view.takes_covariates else X)
+    limit = warranty_limits(warranty, len(rows))
+    if removal_age is not None:
+        limit = np.minimum(limit, removal_age)
+    has_plan, times = planned is not None, horizons.ravel()
+    units, counted_rows = at_risk(
+        view, rows, in_service, labels, limit, times, has_plan
     )
 
-    risk, means = np.zeros((horizons.size, len(rows))), None
-    if len(units):
-        with np.errstate(all="ignore"):
-            z = -ndtri(tail)
-            risk[:, at_risk], means = _risks_and_means(
-                view, evidence, units, z, verbose
+    is_rough = is_rough and len(view.fits) > 1
+    predictor = _Predictor(view, evidence, horizons, level, is_rough, verbose)
+    total = existing = predictor.of(units)
+    if has_plan:
+        new = planned_units(view, planned, warranty, times)
+        parts = {"existing": existing, "planned": predictor.of(new)}
+        total = replace(predictor.of(units.joined(new)), parts=parts)
+    risk = np.zeros((horizons.size, len(rows)))
+    risk[:, counted_rows] = existing.risk
+    return replace(total, risk=risk, unit=unit)
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    """A model with its data, which predicts for any units."""
+
+    view: View
+    evidence: Evidence | None
+    horizons: Array
+    level: float
+    is_rough: bool
+    verbose: int
+
+    @cached_property
+    def members(self) -> list[Member]:
+        assert self.evidence is not None
+        return self.evidence.members(-ndtri(check_level(self.level)))
+
+    @np.errstate(all="ignore")
+    def of(self, units: Fleet) -> Prediction:
+        risk, means = np.zeros((self.horizons.size, 0)), None
+        if len(units):
+            risk, means = self._risks_and_means(units)
+        return Prediction(
+            horizons=self.horizons,
+            level=self.level,
+            units=units,
+            n_units=float(units.weight.sum()),
+            risk=risk,
+            expected=moments(risk, units.weight)[0],
+            means=means,
+            n_undetermined=_n_undetermined(self.evidence, units)
+            if self.evidence
+            else 0.0,
+        )
+
+    def _risks_and_means(self, units: Fleet) -> tuple[Array, Means]:
+        """Return each row's risk by each horizon, and the possible mean counts."""
+        view, evidence, verbose = self.view, self.evidence, self.verbose
+        laws = (
+            [fit.distribution for fit in view.fits]
+            if view.fits
+            else [view.distribution]
+        )
+        weights = view.weights
+        if view.draws is not None:
+            n_draws = np.clip(_RISK_BUDGET // len(units), _MIN_DRAWS, _MAX_DRAWS)
+            laws = list(view.draws(int(n_draws)))
+            weights = np.full(len(laws), 1 / len(laws))
+        risk, exact = np.zeros((len(units.horizons), len(units))), []
+        for law, weight in zip(laws, weights):
+            law_risk = units.risks(law)
+            exact.append(moments(law_risk, units.weight))
+            risk += np.multiply(law_risk, weight, out=law_risk)
+        if evidence is None and view.draws is None:
+            return risk, Means.of_draws(np.stack(exact, axis=1))
+
+        merged, merged_risk = units.merged(risk[-1])
+        fine, coarse = (merged.thinned(size, merged_risk) for size in (FINE, _COARSE))
+
+        def sums(law: Distribution) -> Array:
+            return moments(fine.risks(law), fine.weight)
+
+        if evidence is not None and evidence.has_curvature:
+            pairs = zip(self.members, exact)
+            means = (
+                means_of(member, at_fit, fine, None if self.is_rough else coarse)
+                for member, at_fit in pairs
             )
-    return Prediction(
-        horizons=horizons,
-        level=level,
-        units=units,
-        n_units=float(units.weight.sum()),
-        risk=risk,
-        expected=moments(risk[:, at_risk], units.weight)[0],
-        means=means,
-        n_undetermined=_n_undetermined(evidence, units) if evidence else 0.0,
-    )
-
-
-def _average_of(model: BaseEstimator | Distribution) -> BaseEstimator | Distribution:
-    """Return a search's average, and any other model as it is."""
-    if not isinstance(model, MixtureSearch):
-        return model
-    check_is_fitted(model)
-    if hasattr(model, "average_"):
-        return model.average_
-    warn(
-        "This search was saved in format 1, which kept only the winner, so the limits "
-        "ignore the choice of model and are likely to be too narrow. Fit it again."
-    )
-    return model.best_estimator_
+            each = list(counted(means, len(exact), "Models") if verbose else means)
+            return risk, Means(*map(np.concatenate, zip(*each)))
+        if view.draws is not None:
+            draws = np.array([sums(law) for law in view.draws(_MAX_DRAWS)])
+        else:
+            assert evidence is not None
+            draws = bootstrap_values(
+                evidence,
+                sums,
+                n_resamples=N_RESAMPLES,
+                random_state=0,
+                n_jobs=None,
+                verbose=verbose,
+            )[0]
+        # Thinning biases the sums a little, and alike in every draw, so rescale them.
+        thinned = np.average([sums(law) for law in laws], axis=0, weights=weights)
+        scale = np.average(exact, axis=0, weights=weights) / (thinned + TINY)
+        return risk, Means.of_draws((draws * scale).swapaxes(0, 1))
 
 
 def _n_undetermined(evidence: Evidence, units: Fleet) -> float:
@@ -211,7 +304,7 @@ def _n_undetermined(evidence: Evidence, units: Fleet) -> float:
     return float(np.ceil(units.weight @ undetermined))
 
 
-def _horizons(horizon: ArrayLike) -> Array:
+def check_horizons(horizon: ArrayLike) -> Array:
     times = as_floats("horizon", horizon)
     steps = np.diff(times.ravel(), prepend=0.0)
     if times.ndim > 1 or not times.size or not ((steps > 0) & (steps < np.inf)).all():
@@ -220,133 +313,3 @@ def _horizons(horizon: ArrayLike) -> Array:
             f"order; got {horizon!r}."
         )
     return times
-
-
-def _check_model(model: BaseEstimator | Distribution, view: View) -> None:
-    if not (view.takes_covariates or is_one_lifetime(view.distribution)):
-        raise ValueError(
-            "A forecast needs a model of one column of lifetimes. Pass its "
-            f"distribution's {view.kinds[0].one_lifetime}, "
-            "which is then taken as known, with X of that one column."
-        )
-    if not (view.fits or view.draws or isinstance(model, LifetimeDistribution)):
-        raise ValueError(
-            "This model does not know how uncertain its fit is. Forecast with a "
-            "mixture that is fitted with labels=."
-        )
-
-
-def _read_fleet(
-    view: View, fleet: _FleetLike, weight: ArrayLike | None
-) -> tuple[Observations, Array | None]:
-    """Return the rows, and which of them are in service if that is known."""
-    covariates = None
-    if view.takes_covariates:
-        if not (isinstance(fleet, tuple | list) and len(fleet) == 2):
-            raise ValueError("For a regression, fleet must be a pair (X, y).")
-        covariates, fleet = fleet
-    ages, weight, in_service = unpacked(fleet, weight, "fleet_weight")
-    if view.takes_covariates:
-        rows = view.fits[0].read(covariates, ages, weight)
-    else:
-        rows = observe(ages, weight)
-    if in_service is None:
-        problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
-        refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
-        # The dtype's mark stays on a choice of the running rows, so it proves nothing.
-        if has_out_of_service(ages, by_dtype=False):
-            warn(_OUT_OF_SERVICE.format("fleet"))
-    return rows, in_service
-
-
-def _at_risk(
-    view: View,
-    rows: Observations,
-    in_service: Array | None,
-    labels: ArrayLike | None,
-    warranty: ArrayLike | None,
-    horizons: Array,
-) -> tuple[Fleet, Array]:
-    """Return the survivors whose failure would count, and their rows."""
-    if rows.n_columns > 1:
-        raise ValueError(f"A forecast needs one column; got {rows.n_columns}.")
-    age, running = rows.lower[:, 0], rows.upper[:, 0] == np.inf
-    if not running.any():
-        raise ValueError("X has no survivors. Give the units in service as fleet=.")
-    if in_service is not None:
-        running = running & in_service
-    if not running.any():
-        raise ValueError("No unit of the table is in service. Give others as fleet=.")
-    if rows.window is not None:
-        cutoff = rows.window[1][:, 0]
-        problem = "A forecast cannot take survivors that are known to fail by a cutoff"
-        refuse(running & (cutoff < np.inf), "cutoff", cutoff, problem)
-    limit = np.full(len(rows), np.inf)
-    if warranty is not None:
-        limit = per_row("warranty", warranty, len(rows), scalar=True)
-        refuse(~(limit >= 0), "warranty", limit, "warranty must be an age from 0")
-
-    laws = [fit.distribution for fit in view.fits]
-    if any(kind.has_causes for kind in view.kinds):
-        labels = None  # they are the causes of the failures
-    n_groups = min((len(law.components) for law in laws), default=len(view.parts))
-    known = check_labels(labels, len(rows), n_groups)
-    everyone = Fleet(
-        age=age,
-        limit=limit,
-        weight=np.ones(len(rows)) if rows.weight is None else rows.weight,
-        labels=np.full(len(rows), -1) if known is None else known,
-        covariates=np.empty((len(rows), 0))
-        if rows.covariates is None
-        else rows.covariates,
-        horizons=horizons,
-    )
-    at_risk = np.flatnonzero(running & (age < limit) & (everyone.weight > 0))
-    return everyone.take(at_risk), at_risk
-
-
-def _risks_and_means(
-    view: View, evidence: Evidence | None, units: Fleet, z: float, verbose: int
-) -> tuple[Array, Means]:
-    """Return each row's risk by each horizon, and the mean counts that are possible."""
-    laws = [fit.distribution for fit in view.fits] if view.fits else [view.distribution]
-    weights = view.weights
-    if view.draws is not None:
-        n_draws = np.clip(_RISK_BUDGET // len(units), _MIN_DRAWS, _MAX_DRAWS)
-        laws = list(view.draws(int(n_draws)))
-        weights = np.full(len(laws), 1 / len(laws))
-    risk, exact = np.zeros((len(units.horizons), len(units))), []
-    for law, weight in zip(laws, weights):
-        law_risk = units.risks(law)
-        exact.append(moments(law_risk, units.weight))
-        risk += np.multiply(law_risk, weight, out=law_risk)
-    if evidence is None and view.draws is None:
-        return risk, Means.of_draws(np.stack(exact, axis=1))
-
-    merged, merged_risk = units.merged(risk[-1])
-    fine, coarse = (merged.thinned(size, merged_risk) for size in (FINE, _COARSE))
-
-    def sums(law: Distribution) -> Array:
-        return moments(fine.risks(law), fine.weight)
-
-    if evidence is not None and evidence.has_curvature:
-        pairs = zip(evidence.members(z), exact)
-        means = (means_of(member, at_fit, fine, coarse) for member, at_fit in pairs)
-        each = list(counted(means, len(exact), "Models") if verbose else means)
-        return risk, Means(*map(np.concatenate, zip(*each)))
-    if view.draws is not None:
-        draws = np.array([sums(law) for law in view.draws(_MAX_DRAWS)])
-    else:
-        assert evidence is not None
-        draws = bootstrap_values(
-            evidence,
-            sums,
-            n_resamples=_N_RESAMPLES,
-            random_state=0,
-            n_jobs=None,
-            verbose=verbose,
-        )[0]
-    # Thinning biases the sums a little, and alike in every draw, so rescale them.
-    thinned = np.average([sums(law) for law in laws], axis=0, weights=weights)
-    scale = np.average(exact, axis=0, weights=weights) / (thinned + TINY)
-    return risk, Means.of_draws((draws * scale).swapaxes(0, 1))

@@ -69,15 +69,16 @@ def _factors(n_failures: float, expected: float) -> Array:
     return np.exp(np.interp(marks, np.cumsum(mass) - mass / 2, logs))
 
 
-def total_of(groups: list[tuple[Prediction, Array]]) -> Prediction:
-    """Add independent predictions, each with the mask of its rows among all."""
-    parts, masks = zip(*groups)
+def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
+    """Add named, independent predictions, each with the mask of its rows among all."""
+    parts, masks = zip(*groups.values())
     risk = np.zeros((len(parts[0].risk), len(masks[0])))
-    for part, mask in groups:
+    for part, mask in groups.values():
         risk[:, mask] = part.risk
     running = [part.means for part in parts if part.means is not None]
     return replace(
         parts[0],
+        parts=dict(zip(groups, parts)),
         risk=risk,
         expected=np.sum([part.expected for part in parts], axis=0),
         means=Means.of_sum(running) if running else None,

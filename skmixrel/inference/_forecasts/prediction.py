@@ -1,8 +1,10 @@
 """A forecast before its limits are taken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import t as student
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_level
@@ -21,6 +23,8 @@ class Prediction:
         None if no unit is at risk.
     n_undetermined : float
         The units of which the model says nothing, so that any of them may fail.
+    parts : dict
+        The same for some of the units, such as the planned ones, by name.
     """
 
     horizons: Array
@@ -31,6 +35,8 @@ class Prediction:
     expected: Array
     means: Means | None
     n_undetermined: float
+    parts: dict[str, "Prediction"] = field(default_factory=dict)
+    unit: str | None = None
 
     @np.errstate(all="ignore")
     def limits(self) -> Array:
@@ -46,24 +52,46 @@ class Prediction:
             )
         return np.array([low, high])
 
-    def result(self) -> Bunch:
+    def log_count_moments(self) -> tuple[float, float]:
+        """Return the mean and the variance of the first entry's `log_count`."""
+        counts = (
+            np.zeros(1) if self.means is None else self.means.draw(self.n_units)[:, 0]
+        )
+        return float(log_count(counts).mean()), float(log_count(counts).var())
+
+    def result(self, backtest: Bunch | None = None) -> Bunch:
         """Return what `forecast` does."""
-        horizons, (low, high) = self.horizons, self.limits()
+        return Bunch(
+            **self._counts(backtest),
+            **{name: part._counts(backtest) for name, part in self.parts.items()},
+            risk=self.risk.T.reshape(-1, *self.horizons.shape),
+            horizon=self.horizons[()],
+            level=self.level,
+            unit=self.unit,
+        )
+
+    def _counts(self, backtest: Bunch | None) -> Bunch:
+        low, high = model_low, model_high = self.limits()
+        if backtest is not None and backtest.spread and self.means is not None:
+            # Student's t, since the spread was estimated from a few dates.
+            log_factor = student(len(backtest.as_of), scale=backtest.spread).ppf
+            with np.errstate(divide="ignore"):
+                means = self.means.scaled(log_factor, self.n_units)
+            wide_low, wide_high = replace(self, means=means).limits()
+            low, high = np.minimum(low, wide_low), np.maximum(high, wide_high)
+        columns = {"expected": self.expected, "low": low, "high": high}
+        columns |= {"model_low": model_low, "model_high": model_high}
 
         def entries(index: Array) -> Bunch:
-            index = index.reshape(horizons.shape)
-            return Bunch(
-                expected=self.expected[index], low=low[index], high=high[index]
-            )
+            index = index.reshape(self.horizons.shape)
+            return Bunch(**{name: column[index] for name, column in columns.items()})
 
         # The entries are the totals, and then the later periods. The first is both.
-        totals = np.arange(horizons.size)
-        periods = np.where(totals > 0, totals + horizons.size - 1, 0)
-        return Bunch(
-            **entries(totals),
-            period=entries(periods),
-            risk=self.risk.T.reshape(-1, *horizons.shape),
-            horizon=horizons[()],
-            level=self.level,
-            n_units=self.n_units,
-        )
+        totals = np.arange(self.horizons.size)
+        periods = np.where(totals > 0, totals + self.horizons.size - 1, 0)
+        return Bunch(**entries(totals), period=entries(periods), n_units=self.n_units)
+
+
+def log_count(count: ArrayLike) -> Array:
+    """Return the log of a count and a half, which is finite at 0."""
+    return np.log(np.add(count, 0.5))

@@ -16,6 +16,7 @@ from skmixrel.distributions._family import coordinates_of
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._limits.quantities import Statistic, evaluate
 
+N_RESAMPLES = 399  # which leave ten in each tail of a 95% interval
 # With fewer failures among survivors, a simulated study may have too few to fit.
 _FEW_FAILURES = 15
 # So that rounding does not lower a rank that should be a whole number.

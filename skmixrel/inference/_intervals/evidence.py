@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, warn
 from skmixrel._data.lifetimes import Lifetimes
@@ -20,10 +21,11 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._composites.conditional import Conditional
+from skmixrel.distributions._family import is_one_lifetime
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._limits.quantities import Statistic, evaluate, value_or_nan
 from skmixrel.inference._limits.tails import Member
-from skmixrel.model_selection import ModelAverage
+from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 _CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
 _MIN_Z = 1.0  # a region's tolerances scale with its radius, which must not vanish
@@ -82,6 +84,15 @@ class Evidence:
         pairs = zip(self.fits, self.problems)
         each = [(fit, fit.recipe.confounding(problem)) for fit, problem in pairs]
         return [(fit, found) for fit, found in each if found and len(found.aliases)]
+
+    def warn_if_undetermined(self, row: object) -> bool:
+        """Warn of a regression's row of which the data says nothing, and tell if so."""
+        for fit, confounding in self.confounded:
+            terms = fit.distribution.coding(row)[None]
+            if confounding.is_undetermined(terms).any():
+                confounding.warn_if_undetermined(terms)
+                return True
+        return False
 
     @property
     def span(self) -> tuple[float, float]:
@@ -149,6 +160,37 @@ class Evidence:
             part = law.weights if isinstance(law, Mixture) else np.ones(1)
             weights.append(part if fit is chosen else np.zeros(len(part)))
         return Mixture(self.distribution.components, np.concatenate(weights))
+
+
+def average_of(model: BaseEstimator | Distribution) -> BaseEstimator | Distribution:
+    """Return a search's average, and any other model as it is."""
+    if not isinstance(model, MixtureSearch):
+        return model
+    check_is_fitted(model)
+    if hasattr(model, "average_"):
+        return model.average_
+    warn(
+        "This search was saved in format 1, which kept only the winner, so the limits "
+        "ignore the choice of model and are likely to be too narrow. Fit it again."
+    )
+    return model.best_estimator_
+
+
+def check_one_lifetime(
+    user: str, model: BaseEstimator | Distribution, view: View
+) -> None:
+    """Raise unless the model gives one lifetime, and knows how sure it is."""
+    if not (view.takes_covariates or is_one_lifetime(view.distribution)):
+        raise ValueError(
+            f"{user} needs a model of one column of lifetimes. Pass its "
+            f"distribution's {view.kinds[0].one_lifetime}, "
+            "which is then taken as known, with X of that one column."
+        )
+    if not (view.fits or view.draws or isinstance(model, LifetimeDistribution)):
+        raise ValueError(
+            "This model does not know how uncertain its fit is. Use a "
+            "mixture that is fitted with labels=."
+        )
 
 
 class _Watched:

@@ -13,7 +13,11 @@ from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._value import Distribution
-from skmixrel.inference._intervals.bootstrap import bootstrap_values, percentiles
+from skmixrel.inference._intervals.bootstrap import (
+    N_RESAMPLES,
+    bootstrap_values,
+    percentiles,
+)
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._intervals.statistic import TracedStatistic
 from skmixrel.inference._intervals.undetermined import undetermined_entries
@@ -38,7 +42,7 @@ def confidence_interval(
     y: Lifetimes | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
-    n_resamples: int = 399,
+    n_resamples: int = N_RESAMPLES,
     random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: int = 0,

@@ -1,0 +1,82 @@
+"""When to replace, and how long to burn in."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from skmixrel._cli.text.words import duration, number, wrap
+
+_WORTH_SAYING = 0.025  # of the weight; models with less could not move a 95% limit
+_A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on
+_BEYOND = "That lies beyond the oldest unit, so it rests on the models alone."
+
+
+def decision_lines(
+    result: dict[str, Any], unit: str | None, level: float, group: str = ""
+) -> Iterator[str]:
+    """Give a paragraph for each decision that was asked for."""
+    where, interval = f" in {group}" if group else "", f"{100 * level:g}% interval"
+    if found := result.get("replacement"):
+        planned, failure = (number(found[f"{k}_cost"]) for k in ("planned", "failure"))
+        yield f"\nReplacement{where}, at {planned} if planned and {failure} on failure:"
+        yield wrap(" ".join(_replacement(found, unit, interval)), indent="  ")
+    if found := result.get("burn_in"):
+        warranty = duration(found["warranty"], unit)
+        yield f"\nBurn-in{where}, for a warranty of {warranty}:"
+        yield wrap(" ".join(_burn_in(found, unit, interval)), indent="  ")
+
+
+def _replacement(
+    found: dict[str, Any], unit: str | None, interval: str
+) -> Iterator[str]:
+    yield _verdict(found, "replacing before failure")
+    if found["age"] is not None and found["verdict"] != "does not pay":
+        yield (
+            f"The best age is {duration(found['age'], unit)}, which saves "
+            f"{_saving(found, 'running to failure', interval)}."
+        )
+        yield from _notes(found, unit)
+    elif found["verdict"] == "cannot tell":
+        yield "The best guess is to run to failure."
+    if found["cure_weight"] > _WORTH_SAYING:
+        yield "This assumes that every unit fails in the end."
+
+
+def _burn_in(found: dict[str, Any], unit: str | None, interval: str) -> Iterator[str]:
+    yield _verdict(found, "a burn-in")
+    if found["duration"] and found["verdict"] != "does not pay":
+        length = duration(found["duration"], unit)
+        if found["duration"] < _A_MOMENT * found["warranty"]:
+            length = "a moment, to find the units that fail at once"
+        yield (
+            f"The best length is {length}. It costs {number(found['cost'])} for each "
+            f"unit in place of {number(found['baseline'])}, which saves "
+            f"{_saving(found, 'shipping at once', interval)}."
+        )
+        yield from _notes(found, unit)
+    elif found["verdict"] == "cannot tell":
+        yield "The best guess is to do none."
+
+
+def _verdict(found: dict[str, Any], policy: str) -> str:
+    if found["verdict"] == "cannot tell":
+        return f"The data cannot tell whether {policy} pays."
+    return f"{policy.capitalize()} {found['verdict']}."
+
+
+def _saving(found: dict[str, Any], baseline: str, interval: str) -> str:
+    saving = found["saving"]
+    low = f"{saving['low']:.1%}" if (saving["low"] or 0) > 0 else "a loss"
+    if saving["low"] is not None and -1 < saving["low"] < 0:
+        low += f" of {-saving['low']:.1%}"
+    limits = f"{interval}: {low} to {saving['high']:.1%}"
+    return f"{saving['estimate']:.1%} of the cost of {baseline} ({limits})"
+
+
+def _notes(found: dict[str, Any], unit: str | None) -> Iterator[str]:
+    if found["beyond_data"]:
+        yield _BEYOND
+    first, last = found["near"]
+    reach = f"{duration(first, unit)} up"
+    if last is not None:
+        reach = f"{number(first)} to {duration(last, unit)}"
+    yield f"The cost is within 1% of the lowest from {reach}."

@@ -1,0 +1,1 @@
+"""When to replace a unit, and how long to burn it in."""

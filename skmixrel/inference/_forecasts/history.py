@@ -1,0 +1,107 @@
+"""A table of dates or a chart, as it stood at an earlier time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel._common import Array
+from skmixrel._data.dates.grid import DAYS
+from skmixrel._data.tables import is_table
+
+_ROUNDING = 1e-9  # allows for sums of times, where the dates have no step
+
+
+@dataclass(frozen=True)
+class History:
+    """A reader's result. Times go backwards from its as-of date, in its unit."""
+
+    table: Bunch
+
+    @classmethod
+    def of(cls, table: object) -> Self:
+        if not (is_table(table) and table.get("history")):
+            raise ValueError(
+                "table must come from read_lifetimes, and hold dates or a warranty "
+                "chart. Ages alone do not say what was known at an earlier date."
+            )
+        return cls(table)
+
+    @property
+    def step(self) -> float | None:
+        return self.table.history.step
+
+    def time_since_failure(self, number: int) -> float:
+        """Return how long ago so many failures were first on record, or else 0."""
+        table = self.table
+        failed = table.data["upper"] < np.inf
+        since = table.history.since_end[failed]
+        order = np.argsort(-since)
+        place = np.cumsum(table.sample_weight[failed][order]).searchsorted(number)
+        return float(since[order][place]) if place < len(order) else 0.0
+
+    def rewound(self, ago: float, labels: Array | None) -> Bunch:
+        """Return the table of that time, with its ``rows`` among today's.
+
+        Its ``removal_age`` is where a unit has left service since, without failing.
+        """
+        table, history = self.table, self.table.history
+        rows = np.flatnonzero(self._had_happened(history.since_start, ago))
+        data, failed = table.data[rows], table.data["upper"][rows] < np.inf
+        running = ~self._had_happened(history.since_end[rows], ago)
+        is_removed = running & ~failed & ~table.in_service[rows]
+        removal_age = np.where(is_removed, data["lower"], np.inf)
+
+        age = np.maximum(history.since_start[rows] - ago, 0.0) + history.head_start
+        age = np.where(failed, age, np.minimum(age, data["lower"]))
+        data["lower"][running], data["upper"][running] = age[running], np.inf
+        data["entry"][running] = np.abs(data["entry"][running])  # not yet removed
+        if labels is not None:
+            labels = _known_then(labels, table.in_service, rows, running & failed)
+        return Bunch(
+            data=data,
+            sample_weight=table.sample_weight[rows],
+            in_service=running,
+            labels=labels,
+            rows=rows,
+            removal_age=removal_age,
+        )
+
+    def n_failing(self, then: Bunch, until: float, warranty: Array) -> float:
+        """Count the units of a rewound table that had failed by a later time."""
+        lives, rows = self.table.data[then.rows], then.rows
+        failed = self._had_happened(self.table.history.since_end[rows], until)
+        failed &= then.in_service & (then.data["lower"] < warranty[rows])
+        failed &= (lives["upper"] < np.inf) & (
+            lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
+        )
+        return float(then.sample_weight @ failed)
+
+    def dates(self, agos: Array) -> Array:
+        """Return the dates, or in a chart without years the numbers of the months."""
+        source, history = self.table.source, self.table.history
+        days = agos * DAYS[source.unit]
+        if source.as_of is None:
+            now = 1 + history.since_start.max() * DAYS[source.unit] / DAYS["months"]
+            return np.rint(now - days / DAYS["months"]).astype(int)
+        as_of: Array = np.array(source.as_of, "datetime64")
+        if self.table.start.dtype == "datetime64[M]":
+            months = np.rint(days / DAYS["months"]).astype("timedelta64[M]")
+            return as_of.astype("datetime64[M]") - months
+        if self.step is None and (days % 1).any():
+            return as_of - np.rint(days * 24 * 60).astype("timedelta64[m]")
+        return as_of - np.rint(days).astype("timedelta64[D]")
+
+    def _had_happened(self, since: Array, ago: float) -> Array:
+        # To the nearest step, since a calendar's months are not of one length.
+        return since >= ago * (1 - _ROUNDING) - (self.step or 0.0) / 2
+
+
+def _known_then(labels: Array, in_service: Array, rows: Array, revived: Array) -> Array:
+    """Forget the labels of later failures, unless running units have labels too."""
+    if labels.ndim == 2:  # the possible causes
+        return labels[rows] | revived[:, None]
+    if (labels[in_service] >= 0).any():
+        return labels[rows]
+    return np.where(revived, -1, labels[rows])

@@ -1,0 +1,141 @@
+"""The units that a forecast is for: survivors, a user's fleet, and planned ones."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from skmixrel._common import Array, warn
+from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
+from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
+from skmixrel._data.observations import Observations, observe
+from skmixrel._data.tables import unpacked
+from skmixrel._estimators.core.view import View
+from skmixrel.inference._forecasts.fleet import Fleet
+
+_OUT_OF_SERVICE = (
+    "Some survivors in {} have been removed, or are not yet in service, and the "
+    "forecast counts them as running. Pass the result of read_lifetimes as it is, or "
+    "only the running units as fleet=."
+)
+
+# Survivors, the reader's result, or for a regression a pair (X, y).
+FleetLike: TypeAlias = Lifetimes | Bunch | Sequence[Lifetimes | Bunch]
+
+
+def warn_if_out_of_service(lives: object) -> None:
+    if has_out_of_service(lives):
+        warn(_OUT_OF_SERVICE.format("X"))
+
+
+def read_fleet(
+    view: View, fleet: FleetLike, weight: ArrayLike | None
+) -> tuple[Observations, Array | None]:
+    """Return the rows, and which of them are in service if that is known."""
+    covariates = None
+    if view.takes_covariates:
+        if not (isinstance(fleet, tuple | list) and len(fleet) == 2):
+            raise ValueError("For a regression, fleet must be a pair (X, y).")
+        covariates, fleet = fleet
+    ages, weight, in_service = unpacked(fleet, weight, "fleet_weight")
+    if view.takes_covariates:
+        rows = view.fits[0].read(covariates, ages, weight)
+    else:
+        rows = observe(ages, weight)
+    if in_service is None:
+        problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
+        refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
+        # The dtype's mark stays on a choice of the running rows, so it proves nothing.
+        if has_out_of_service(ages, by_dtype=False):
+            warn(_OUT_OF_SERVICE.format("fleet"))
+    return rows, in_service
+
+
+def at_risk(
+    view: View,
+    rows: Observations,
+    in_service: Array | None,
+    labels: ArrayLike | None,
+    limit: Array,
+    horizons: Array,
+    may_be_empty: bool,
+) -> tuple[Fleet, Array]:
+    """Return the survivors whose failure would count, and their rows."""
+    if rows.n_columns > 1:
+        raise ValueError(f"A forecast needs one column; got {rows.n_columns}.")
+    age, running = rows.lower[:, 0], rows.upper[:, 0] == np.inf
+    if not (running.any() or may_be_empty):
+        raise ValueError("X has no survivors. Give the units in service as fleet=.")
+    if in_service is not None:
+        running = running & in_service
+    if not (running.any() or may_be_empty):
+        raise ValueError("No unit of the table is in service. Give others as fleet=.")
+    if rows.window is not None:
+        cutoff = rows.window[1][:, 0]
+        problem = "A forecast cannot take survivors that are known to fail by a cutoff"
+        refuse(running & (cutoff < np.inf), "cutoff", cutoff, problem)
+
+    laws = [fit.distribution for fit in view.fits]
+    if any(kind.has_causes for kind in view.kinds):
+        labels = None  # they are the causes of the failures
+    n_groups = min((len(law.components) for law in laws), default=len(view.parts))
+    known = check_labels(labels, len(rows), n_groups)
+    everyone = Fleet(
+        age=age,
+        limit=limit,
+        weight=np.ones(len(rows)) if rows.weight is None else rows.weight,
+        labels=np.full(len(rows), -1) if known is None else known,
+        covariates=np.empty((len(rows), 0))
+        if rows.covariates is None
+        else rows.covariates,
+        horizons=horizons,
+    )
+    counted = np.flatnonzero(running & (age < limit) & (everyone.weight > 0))
+    return everyone.take(counted), counted
+
+
+def warranty_limits(warranty: ArrayLike | None, n_rows: int) -> Array:
+    """Return the age after which each row's failure does not count."""
+    if warranty is None:
+        return np.full(n_rows, np.inf)
+    limit = per_row("warranty", warranty, n_rows, scalar=True)
+    refuse(~(limit >= 0), "warranty", limit, "warranty must be an age from 0")
+    return limit
+
+
+def planned_units(
+    view: View, planned: object, warranty: ArrayLike | None, horizons: Array
+) -> Fleet:
+    """Return the units that enter service before the last horizon."""
+    if view.takes_covariates:
+        raise ValueError(
+            "planned has no covariates, so a regression cannot take it. Forecast "
+            "those units with model.distribution_at(row)."
+        )
+    form = "planned must be a pair (times from now, numbers of units)"
+    if not (isinstance(planned, tuple | list) and len(planned) == 2):
+        raise ValueError(f"{form}, such as ([0, 30, 60], 1000); got {planned!r}.")
+    times, counts = (np.atleast_1d(as_floats("planned", part)) for part in planned)
+    if times.ndim > 1 or counts.shape not in ((1,), times.shape):
+        raise ValueError(
+            f"{form}, with one number, or one for each time; got shapes {times.shape} "
+            f"and {counts.shape}."
+        )
+    for name, values in (("times", times), ("numbers", counts)):
+        problem = f"The {name} of planned units must be finite and from 0"
+        refuse(~((values >= 0) & (values < np.inf)), "planned", values, problem)
+    limits = np.unique(as_floats("warranty", np.inf if warranty is None else warranty))
+    if len(limits) > 1:
+        raise ValueError("With planned units, warranty must be one age for all units.")
+    n_rows = len(times)
+    units = Fleet(
+        age=-times,
+        limit=np.full(n_rows, limits[0]),
+        weight=np.broadcast_to(counts, n_rows),
+        labels=np.full(n_rows, -1),
+        covariates=np.empty((n_rows, 0)),
+        horizons=horizons,
+    )
+    return units.take((times < horizons[-1]) & (units.weight > 0) & (units.limit > 0))

@@ -1,0 +1,65 @@
+"""The cost of a replacement age or of a burn-in."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel._common import public, with_unit
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, finish
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIME_REACH = 4  # times the best one, which shows the curve's rise on both sides
+_COST_REACH = 1.6  # times the cost of doing nothing; the curve soars far above that
+_FOOTROOM = 0.3  # of the range of costs, below the lowest
+
+
+@public("skmixrel.plotting")
+def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the cost against the age of replacement, or the length of a burn-in.
+
+    Parameters
+    ----------
+    result : Bunch
+        From `skmixrel.inference.replacement_age` or `skmixrel.inference.burn_in`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not all(hasattr(result, name) for name in ("curve", "baseline", "near")):
+        raise ValueError(
+            "result must come from inference.replacement_age or inference.burn_in; "
+            f"got {type(result).__name__}."
+        )
+    if "age" in result:
+        best, lowest, idle = result.age, result.cost_rate, "Running to failure"
+        labels = "Age at replacement", "Cost for a unit of time"
+    else:
+        best, lowest, idle = result.duration, result.cost, "No burn-in"
+        labels = "Length of the burn-in", "Cost for each unit"
+    times, costs = result.curve.times, result.curve.costs
+    end = max(_TIME_REACH * best if best < np.inf else 0.0, result.curve.typical)
+    shown = times <= times[min(times.searchsorted(end), len(times) - 1)]
+
+    ax = axes(ax)
+    ax.plot(times[shown], costs[shown], color="black", label="Cost")
+    ax.axhline(result.baseline, color="0.4", linestyle="--", label=idle)
+    if result.saving > 0:
+        label = f"Best: {best:.4g}, which saves {result.saving:.1%}"
+        ax.plot(best, lowest, "o", color="C3", label=label, clip_on=False)
+        first, last = np.minimum(result.near, end)
+        ax.axvspan(
+            first, last, color="C3", alpha=BAND_ALPHA, lw=0, label="Within 1% of it"
+        )
+    top = (
+        _COST_REACH * max(result.baseline, costs[shown].min())
+        or costs[shown].max()
+        or 1
+    )
+    ax.set(xlim=(0, end), ylim=(max(lowest - _FOOTROOM * (top - lowest), 0), top))
+    return finish(ax, with_unit(labels[0], result.unit), labels[1])
