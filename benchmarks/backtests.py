@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.problems import EXTERNAL
 from benchmarks.tools import repeat, report, table, timed
-from skmixrel import WeibullMixture, read_lifetimes
+from skmixrel import WeibullMixture, lifetimes, read_lifetimes
 from skmixrel.datasets import make_fleet
 from skmixrel.inference import backtest, forecast
 from skmixrel.model_selection import MixtureSearch
@@ -39,9 +39,8 @@ def simulated(deviation, rng):
     )
 
 
-def checked(model, frame, as_of, level=0.9, **options):
+def checked(model, known, level=0.9):
     """Return the backtest and the forecast on one date, and what happened."""
-    known = read_lifetimes(frame, as_of=as_of, **options)
     model.fit(known.data, sample_weight=known.sample_weight)
     past = backtest(model, known, DAYS, level=level)
     removal = known.later.removal_age
@@ -59,16 +58,26 @@ def outcome(found, actual):
 def trial(deviation, seed):
     frame = simulated(deviation, np.random.default_rng(seed))
     as_of = FIRST_DAY + np.timedelta64(DAYS * N_PERIODS, "D")
-    past, found, actual = checked(WeibullMixture(1), frame, as_of, rounded="up")
+    known = read_lifetimes(frame, as_of=as_of, rounded="up")
+    past, found, actual = checked(WeibullMixture(1), known)
     return *outcome(found, actual), past.spread > 0
 
 
-def drive_trial(k):
-    drives = pd.read_csv(EXTERNAL / "backblaze_14.csv").drop(columns=["time", "entry"])
-    columns = {"start": "first_date", "end": "last_date", "status": "event"}
-    past, found, actual = checked(
-        MixtureSearch(), drives, MONTH_ENDS[k].date(), **columns
+def drive_trial(with_ages, k):
+    drives = pd.read_csv(EXTERNAL / "backblaze_14.csv")
+    known = read_lifetimes(
+        drives[["first_date", "last_date", "event"]],
+        start="first_date",
+        end="last_date",
+        as_of=MONTH_ENDS[k].date(),
     )
+    if with_ages:  # A table of dates has no column for the age on the first date.
+        entry = drives["entry"].to_numpy()[known.lines - 2] / 24
+        lower, upper = (known.data[end] + entry for end in ("lower", "upper"))
+        known.data = lifetimes(lower, upper=upper, entry=entry)
+        known.history.head_start = entry
+        known.later.removal_age += entry
+    past, found, actual = checked(MixtureSearch(), known)
     is_checked = len(past.as_of) >= 3 and past.horizon == DAYS
     return *outcome(found, actual), past.spread > 0, is_checked
 
@@ -85,11 +94,12 @@ def coverage():
     report("with a factor on each period, 82% hold", rough[:, 1].mean() >= 0.82)
     report("with none, 87% to 95% hold", 0.87 <= sound[:, 1].mean() <= 0.95)
     rows = [row("a factor of deviation 0.3", rough), row("no factor", sound)]
-    if EXTERNAL.is_dir():
-        drives = np.array(repeat(drive_trial, len(MONTH_ENDS)), float)
+    drive_rows = {"with their ages at entry": True, "by their dates alone": False}
+    for name, with_ages in drive_rows.items() if EXTERNAL.is_dir() else ():
+        drives = np.array(repeat(drive_trial, len(MONTH_ENDS), with_ages), float)
         drives = drives[drives[:, -1] > 0]
-        report("three quarters of Backblaze's dates hold", drives[:, 1].mean() >= 0.75)
-        rows.append(row("Backblaze's drives", drives))
+        report(f"Backblaze {name}: three quarters hold", drives[:, 1].mean() >= 0.75)
+        rows.append(row(f"Backblaze's drives, {name}", drives))
     header = ["Fleet", "Forecasts", "Widened", "The model's limits hold", "Width"]
     return table([*header, "The default limits hold", "Width"], rows)
 

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 from support import FIXTURES
 
+from benchmarks.backtests import simulated
 from skmixrel._cli import main
 
 ONE = "--family weibull --components 1"
@@ -166,3 +167,56 @@ def test_time_on_the_shelf_is_mentioned(run):
     assert "ages include any time on the shelf" in run(flags)
     chart = FIXTURES / "tables" / "chart_numbered.csv"
     assert "  ages in months\n" in run(f"forecast {chart} --horizon 1 {ONE}")
+
+
+def test_the_record_is_printed_and_a_calendar_effect_widens_the_limits(run):
+    simulated(0.5, np.random.default_rng(0)).to_csv("f.csv", index=False)
+    flags = f"forecast f.csv --as-of 2023-08-01 --horizon 30 --no-factors {ONE}"
+    result, plain = run(f"{flags} --json"), run(f"{flags} --no-backtest --json")
+    assert plain["backtest"] is None
+    assert (result["model_low"], result["model_high"]) == (plain["low"], plain["high"])
+    assert result["low"] < plain["low"] and result["high"] > plain["high"]
+    text = " ".join(run(f"{flags} --plot f.png").split())
+    assert (
+        f"the limits held on {result['backtest']['n_held']} of 6 earlier dates" in text
+    )
+    assert f"Its own limits are {plain['low']} to {plain['high']}" in text
+
+
+def test_errors_on_one_side_are_said(run):
+    flags = f"--as-of {date(700)} --horizon 60 --family exponential --components 1"
+    assert "Every time, more units failed" in " ".join(
+        run(f"forecast pumps.csv {flags}").split()
+    )
+
+
+def test_planned_units_and_decisions(run):
+    flags = f"forecast pumps.csv --as-of {date(700)} --horizon 200 --no-backtest {ONE}"
+    flags += " --planned 30,50 --replace 1,9 --burn-in 1,5,50 --warranty 900"
+    result = run(f"{flags} --json")
+    data = stats.CensoredData((END - START)[END <= 700], right=(700 - START)[END > 700])
+    law = stats.weibull_min(*stats.weibull_min.fit(data, 2, floc=0, scale=900))
+    planned = law.cdf([200, 100]) @ [30, 50]
+    assert result["planned"]["expected"] == pytest.approx(planned, rel=1e-3)
+    assert result["expected"] == pytest.approx(
+        planned + risks_by_scipy(700, 200, 900).sum(), rel=1e-3
+    )
+    text = " ".join(run(f"{flags} --plot f.png").split())
+    assert f"The best age is {result['replacement']['age']:.4g} days" in text
+    assert "A burn-in does not pay" in text and "and 80 planned" in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("forecast --horizon 9 --planned 1,000", "whole numbers of units"),
+        ("forecast --horizon 9 --planned 5,6 --periods 3", "2 numbers for 3 --periods"),
+        ("fit --replace 9,1", "must be above the one before"),
+        ("fit --replace 0,1", "planned cost above 0"),
+        ("fit --burn-in 1,2", "expected 3 costs"),
+        ("fit --burn-in 1,2,3", "needs --warranty"),
+        ("fit --warranty 3", "needs --burn-in"),
+    ],
+)
+def test_plans_that_make_no_sense(run, flags, message):
+    assert message in run(f"{flags} pumps.csv", status=2)

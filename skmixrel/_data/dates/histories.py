@@ -61,15 +61,15 @@ class Past:
     ----------
     since_start, since_end : ndarray of shape (n_rows,)
         The second is minus infinity for a unit in service.
-    head_start : float
-        A unit's age at the end of the step in which it started.
+    head_start : ndarray of shape (n_rows,)
+        A unit's age on its start date.
     step : float or None
         That of the dates.
     """
 
     since_start: Array
     since_end: Array
-    head_start: float
+    head_start: Array
     step: float | None
 
 
@@ -287,7 +287,7 @@ class Histories:
         end = np.where(self.has_failed, self.failed, self.removed)
         since_end = np.where(in_service, -np.inf, self._between(end, self.now))
         since_start = self._between(self.start, self.now)
-        return Past(since_start[rows], since_end[rows], 0.0, self.step)
+        return Past(since_start[rows], since_end[rows], np.zeros(len(rows)), self.step)
 
     def _between(self, first: Array, last: Array) -> Array:
         if self.to_first is not None:

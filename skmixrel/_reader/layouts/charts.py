@@ -160,7 +160,7 @@ class _Chart:
         past = Past(
             since_start=self.month * (self.last - shipped[rows]),
             since_end=np.where(in_service, -np.inf, self.month * (self.last - ends)),
-            head_start=self.month * head_start,
+            head_start=np.full(len(rows), self.month * head_start),
             step=self.month,
         )
         return data, weights[rows, columns], rows, in_service, past

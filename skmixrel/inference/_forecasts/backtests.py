@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +34,8 @@ _MIN_VARIANCE = 1e-4  # of a log count that is nearly certain, to divide by
 _ROUNDING = 1e-9  # allows for the division of times
 
 
-class _Check(NamedTuple):
+@dataclass(frozen=True)
+class _Check:
     """One earlier forecast. ``error`` and ``variance`` are of the log count."""
 
     ago: float
@@ -184,9 +184,8 @@ def backtest_with(
             f"{table.source.unit}, so the backtest's horizon is {used:.4g}. Errors may "
             "be larger over the full horizon."
         )
-    columns = Bunch(
-        **dict(zip(_Check._fields, np.reshape(checks, (-1, len(_Check._fields))).T))
-    )
+    names = [field.name for field in fields(_Check)]
+    columns = Bunch(**{n: np.array([vars(c)[n] for c in checks], float) for n in names})
     return Bunch(
         as_of=history.dates(columns.ago),
         **{key: columns[key] for key in ("expected", "low", "high", "actual")},

@@ -53,7 +53,9 @@ class History:
         is_removed = running & ~failed & ~table.in_service[rows]
         removal_age = np.where(is_removed, data["lower"], np.inf)
 
-        age = np.maximum(history.since_start[rows] - ago, 0.0) + history.head_start
+        age = (
+            np.maximum(history.since_start[rows] - ago, 0.0) + history.head_start[rows]
+        )
         age = np.where(failed, age, np.minimum(age, data["lower"]))
         data["lower"][running], data["upper"][running] = age[running], np.inf
         data["entry"][running] = np.abs(data["entry"][running])  # not yet removed
