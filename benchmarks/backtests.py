@@ -93,6 +93,8 @@ def coverage():
     rough, sound = (np.array(repeat(trial, N_SAMPLES, d), float) for d in (0.3, 0.0))
     report("with a factor on each period, 82% hold", rough[:, 1].mean() >= 0.82)
     report("with none, 87% to 95% hold", 0.87 <= sound[:, 1].mean() <= 0.95)
+    own, default = np.median(sound[:, 2:4], axis=0)
+    report("with none, the median width is unchanged", default <= 1.01 * own)
     rows = [row("a factor of deviation 0.3", rough), row("no factor", sound)]
     drive_rows = {"with their ages at entry": True, "by their dates alone": False}
     for name, with_ages in drive_rows.items() if EXTERNAL.is_dir() else ():

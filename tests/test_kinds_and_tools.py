@@ -17,7 +17,7 @@ from support import draw
 import skmixrel as sm
 from benchmarks.problems import step_stress
 from skmixrel import plotting
-from skmixrel.inference import confidence_interval, forecast
+from skmixrel.inference import confidence_interval, forecast, replacement_age
 from skmixrel.metrics import goodness_of_fit
 from skmixrel.model_selection import MixtureSearch, ModelAverage, bootstrap_lrt
 
@@ -86,6 +86,12 @@ def forecasts(model, X, y, *_):
     return found.low <= found.expected <= found.high
 
 
+def decides(model, X, y, *_):
+    options = {"y": y, "row": [0]} if y is LIVES else {}
+    found = replacement_age(model, X, planned_cost=1, failure_cost=200, **options)
+    return found.low <= found.saving <= found.high < 1
+
+
 def compares_models(model, X, y, *_):
     return 0 < bootstrap_lrt(model, model, X, n_resamples=2, **lives_in(y)).pvalue <= 1
 
@@ -120,6 +126,7 @@ TOOLS = {
     "profile": interval("profile"),
     "bootstrap": interval("bootstrap"),
     "`forecast`": forecasts,
+    "Decisions": decides,
     "`bootstrap_lrt`": compares_models,
     "`goodness_of_fit`": judges_the_fit,
     "Curve plots": plots,

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel._cli.arguments import SPAN_MARK
 from skmixrel._cli.columns import cells_of
+from skmixrel._cli.values import SPAN_MARK
 from skmixrel._common import Array
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import Factor, shown, sort_key

@@ -9,7 +9,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel import CompetingRisks
-from skmixrel._cli.arguments import COMPANIONS, UsageError
+from skmixrel._cli.arguments import UsageError
+from skmixrel._cli.values import COMPANIONS
 from skmixrel._common import Array, warn
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 

@@ -46,6 +46,8 @@ def run(args: Namespace) -> None:
                 backtest
             )
         actual = forecast.actual_counts(table, shown.horizon, args.warranty)
+        if args.planned:  # What happened cannot be drawn against the total.
+            actual = [None] * len(actual)
         shown.unit = table.unit
         outputs.draw_forecast(
             shown, actual, backtest, list(decided.values()), args.plot

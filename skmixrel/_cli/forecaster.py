@@ -39,21 +39,24 @@ class Forecaster:
         divided, searches = fitted_groups(table, search)
         return cls(args, search, table, list(zip(divided.members, searches)))
 
-    def predict(self, horizons: Array, removal_age: Array | None = None) -> Prediction:
-        """Predict the total. Each group is one of its parts, under its number."""
+    def predict(self, horizons: Array, last_age: Array | None = None) -> Prediction:
+        """Predict the total. Each group is one of its parts, under its number.
+
+        A row counts only up to its ``last_age``, by default that of any later removal.
+        """
         table = self.table
-        if removal_age is None:
-            removal_age = np.full(len(table.data), np.inf)
+        if last_age is None:
+            last_age = np.full(len(table.data), np.inf)
             if table.later is not None:  # to be compared with what happened
-                removal_age = table.later.removal_age
+                last_age = table.later.removal_age
         if not self.groups:
             data = lives.data_of(table)
             data["y" if table.stresses else "X"] = table  # which says who is in service
-            return self._predict(self.search, horizons, removal_age, data)
+            return self._predict(self.search, horizons, last_age, data)
         parts = {}
         for k, (group, search) in enumerate(self.groups):
             if group.table.sample_weight[group.table.in_service].any():
-                part = self._of_group(group, search, horizons, removal_age[group.rows])
+                part = self._of_group(group, search, horizons, last_age[group.rows])
                 parts[f"group {k}"] = part, group.rows
             else:
                 warn(f"{group.subject}None of its units is in service.")
@@ -95,25 +98,25 @@ class Forecaster:
         group: Group,
         search: BaseEstimator | None,
         horizons: Array,
-        removal_age: Array,
+        last_age: Array,
     ) -> Prediction:
         if search is None:
             group.warn_of_no_fit(
                 "Its forecast takes its failure rate to be a multiple of that of all "
                 "units, at every age."
             )
-            limit = np.minimum(removal_age, self.args.warranty or np.inf)
+            limit = np.minimum(last_age, self.args.warranty or np.inf)
             pooled, level = self.search.average_, self.args.level
             return scaled_prediction(pooled, group.table, horizons, level, limit)
         with group.named_in_warnings():
             data = {"X": group.table, "labels": group.labels}
-            return self._predict(search, horizons, removal_age, data)
+            return self._predict(search, horizons, last_age, data)
 
     def _predict(
         self,
         search: BaseEstimator,
         horizons: Array,
-        removal_age: Array,
+        last_age: Array,
         data: dict[str, Any],
     ) -> Prediction:
         args, planned = self.args, None
@@ -129,7 +132,7 @@ class Forecaster:
                 level=args.level,
                 warranty=args.warranty,
                 planned=planned,
-                removal_age=removal_age,
+                removal_age=last_age,
                 is_rough=self.is_earlier,
                 verbose=0 if self.is_earlier else verbose,
                 **data,

@@ -17,6 +17,7 @@ from skmixrel._cli.stresses import conditions
 from skmixrel._common import require, with_unit
 from skmixrel._estimators.core.view import View
 from skmixrel._storage.atomic import write_atomically
+from skmixrel.inference._factors.columns import shown
 from skmixrel.plotting._groups import Level, draw_levels
 
 if TYPE_CHECKING:
@@ -86,7 +87,9 @@ def draw(
 
 def draw_groups(compared: Bunch, column: str, name: str) -> None:
     """Write each group's points, curve and band."""
-    figure, (ax,) = _panels(1, [])
+    figure, (ax,) = _panels(1, [result for _, result in compared.decisions])
+    for (group, _), panel in zip(compared.decisions, figure.axes[1:]):
+        panel.set_title(shown(group), parse_math=False)
     plotting.plot_groups(compared, ax=ax)
     figure.suptitle(f"By {column}, with 95% bands", parse_math=False)
     _save(figure, name)

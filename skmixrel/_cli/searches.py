@@ -7,7 +7,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture, MixtureRegression
 from skmixrel._cli import causes
-from skmixrel._cli.arguments import COMPANIONS
+from skmixrel._cli.values import COMPANIONS
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.model_selection import MixtureSearch

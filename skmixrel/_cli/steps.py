@@ -22,7 +22,7 @@ from skmixrel._cli.stresses import Stresses
 from skmixrel._cli.text.reading import of_table
 from skmixrel._cli.wording import reword
 from skmixrel._data.observations import observe
-from skmixrel._reader.cells.vocabulary import unit_in
+from skmixrel._reader.cells.units import unit_in
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.read import read_with
 from skmixrel.model_selection import MixtureSearch

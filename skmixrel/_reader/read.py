@@ -12,7 +12,8 @@ from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.rounding import check_rounding
 from skmixrel._reader.cells.grid import Column, Grid, label
 from skmixrel._reader.cells.table import Table
-from skmixrel._reader.cells.vocabulary import TIME_ROLES, unit_in
+from skmixrel._reader.cells.units import unit_in
+from skmixrel._reader.cells.vocabulary import TIME_ROLES
 from skmixrel._reader.files.frames import Columns, DataFrame
 from skmixrel._reader.files.sources import read_table
 from skmixrel._reader.layouts.ages import read_ages

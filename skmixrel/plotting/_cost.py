@@ -38,7 +38,7 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
         )
     if "age" in result:
         best, lowest, idle = result.age, result.cost_rate, "Running to failure"
-        labels = "Age at replacement", "Cost for a unit of time"
+        labels = "Age at replacement", with_unit("Cost per unit of time", result.unit)
     else:
         best, lowest, idle = result.duration, result.cost, "No burn-in"
         labels = "Length of the burn-in", "Cost for each unit"
@@ -51,6 +51,10 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     ax.axhline(result.baseline, color="0.4", linestyle="--", label=idle)
     if result.saving > 0:
         label = f"Best: {best:.4g}, which saves {result.saving:.1%}"
+        if result.verdict != "pays":
+            label += ", but may lose"
+        if result.beyond_data:
+            label += "\n(beyond the oldest unit)"
         ax.plot(best, lowest, "o", color="C3", label=label, clip_on=False)
         first, last = np.minimum(result.near, end)
         ax.axvspan(

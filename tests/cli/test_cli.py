@@ -91,7 +91,7 @@ def test_text_gives_parameters_and_lives(run):
 def test_the_answers_are_averaged_and_say_what_the_data_cannot(run, external):
     external("bearing_cage").to_csv("cage.csv", index=False)
     out = run("cage.csv")
-    life = re.search(r"B10 life: \d+ \(95% interval: (\d+) to (\d+)\)\n(.*)", out)
+    life = re.search(r"B10 life: \d+ hours \(95% interval: (\d+) to (\d+)\)\n(.*)", out)
     assert int(life[1]) < 2200 < 3903 < 22_144 < int(life[2])
     assert "beyond the data: the oldest unit has reached 2050" in life[3]
     assert "3 gamma" not in out
@@ -118,7 +118,9 @@ def test_lives_reliabilities_and_level(run):
     assert [a["beyond_data"] for a in result["reliability"]] == [False, True]
     assert sum(row["weight"] for row in result["ranking"]) == pytest.approx(1)
     out = run(flags)
-    assert re.search(r"B5 life: .* \(90% interval.*\nReliability at 1000: 7\d.\d%", out)
+    assert re.search(
+        r"B5 life: .* hours \(90%.*\nReliability at 1000 hours: 7\d.\d%", out
+    )
     assert "B10" not in out
 
 

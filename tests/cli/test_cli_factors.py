@@ -67,7 +67,7 @@ def test_a_forecast_by_group_adds_up(run):
     fleet = pd.read_csv("fleet.csv")
     fleet.loc[fleet.failed.isna() & (fleet.index % 20 == 0), "supplier"] = "Dove"
     fleet.to_csv("fleet.csv", index=False)
-    flags = "--horizon 300 --no-factors --json"
+    flags = "--horizon 300 --no-factors --no-backtest --json"
     total = run(f"forecast {FLEET} --by supplier {flags}")
     parts = total["groups"]["members"]
     fleet[fleet.supplier == "Cedar"].to_csv("fleet.csv", index=False)
@@ -233,3 +233,13 @@ def test_dates_as_a_factor_take_their_order_from_the_flag(run):
     assert "--day-first or --month-first" in run(f"fit t.csv {ONE}")
     result = run(f"fit t.csv {ONE} --day-first --by made=03/01/2024.. --json")
     assert result["groups"]["members"][1]["n_units"] == 24
+
+
+def test_decisions_by_group_and_at_use_conditions(run):
+    flags = f"fit test.csv {ONE} --no-factors --replace 1,9"
+    text = run(f"{flags} --by heat --plot by.svg")
+    assert "Replacement in 120, at 1 if planned and 9 on failure: Replacing" in text
+    assert "The data cannot tell whether replacing" in text
+    assert Path("by.svg").read_text().count("Age at replacement (hours)") == 3
+    text = run(f"{flags} --stress heat:arrhenius_c --use heat=20")
+    assert "hours, which saves" in text and "lies beyond the oldest unit" in text

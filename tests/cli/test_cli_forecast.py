@@ -211,6 +211,7 @@ def test_planned_units_and_decisions(run):
     [
         ("forecast --horizon 9 --planned 1,000", "whole numbers of units"),
         ("forecast --horizon 9 --planned 5,6 --periods 3", "2 numbers for 3 --periods"),
+        ("forecast --horizon 9 --planned 12,500", "comma between thousands"),
         ("fit --replace 9,1", "must be above the one before"),
         ("fit --replace 0,1", "planned cost above 0"),
         ("fit --burn-in 1,2", "expected 3 costs"),

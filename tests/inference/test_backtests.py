@@ -13,6 +13,7 @@ from benchmarks import backtests as benchmark
 from skmixrel import WeibullMixture, lifetimes, read_lifetimes
 from skmixrel.distributions import DeadOnArrival, Mixture, Weibull
 from skmixrel.inference import backtest, forecast
+from skmixrel.model_selection import MixtureSearch
 from skmixrel.plotting import plot_backtest, plot_forecast
 
 ONE = WeibullMixture(1)
@@ -180,7 +181,12 @@ def test_bad_plans(options, message):
         ("Life [km]", "km"),
         ("ageDays", "days"),
         ("hundred_hours", "hundred hours"),
-        ("Distance (1000 km)", "x 1000 km"),
+        ("Distance (1000 km)", "thousand km"),
+        ("Time (min)", "minutes"),
+        ("time_min", None),
+        ("failure time(s)", None),
+        ("life (M cycles)", None),
+        ("tens of hours", None),
         ("log hours", None),
         ("km per day", None),
         ("time", None),
@@ -188,3 +194,41 @@ def test_bad_plans(options, message):
 )
 def test_the_unit_in_a_header(header, unit):
     assert read_lifetimes({header: [3, 5]}, time=header).unit == unit
+
+
+def test_a_search_chooses_anew_at_each_date():
+    search = MixtureSearch([ONE, sm.LognormalMixture(1), sm.ExponentialMixture(1)])
+    table = read_lifetimes(dated(), as_of="2022-12-01")
+    search.fit(table.data, sample_weight=table.sample_weight)
+    past = backtest(search, table, 60, n_dates=1)
+    then = read_lifetimes(dated(), as_of=past.as_of[0])
+    search.fit(then.data, sample_weight=then.sample_weight)
+    found = forecast(search, then, 60, warranty=then.later.removal_age)
+    assert past.expected == pytest.approx(found.expected, rel=1e-6)
+    assert past.high == pytest.approx(found.high, rel=0.15)
+
+
+def test_a_warranty_within_a_month_raises_no_false_misses():
+    table = read_lifetimes(chart(), rounded="nearest")
+    whole, part = (backtest(ONE, table, 1, n_dates=3, warranty=age) for age in (2.5, 3))
+    assert_allclose(part.expected, whole.expected)
+    assert_array_equal(part.actual, whole.actual)
+
+
+def test_the_first_date_has_failures_at_three_ages():
+    with pytest.warns(UserWarning, match="too short"):
+        past = backtest(ONE, read_lifetimes(chart()), 12)
+    assert past.as_of.astype(str).tolist() == ["2023-04", "2023-07", "2023-10"]
+
+
+def test_doubtful_dates_and_plans_warn():
+    stale = read_lifetimes(chart() | {"2024-01": np.zeros(12)})
+    with pytest.warns(UserWarning, match="records are complete"):
+        past = backtest(ONE, stale, 1, n_dates=1)
+    assert past.spread == 0  # for one date
+    with pytest.warns(UserWarning, match="not yet known"):
+        forecast(
+            Weibull(1, 99), read_lifetimes(chart(), as_of="2023-06"), 1, backtest=past
+        )
+    with pytest.warns(UserWarning, match="No planned unit enters"):
+        forecast(Weibull(1, 99), stale, 60, planned=[800, 900])

@@ -98,6 +98,8 @@ def test_the_limits_are_those_of_the_exact_saving():
     [
         (3, 30, "pays"),
         (1.3, 8, "cannot tell"),
+        (1.01, 8, "cannot tell"),
+        (1.1, 30, "cannot tell"),
         (0.9, 8, "cannot tell"),
         (0.6, 80, "does not pay"),
     ],
@@ -135,6 +137,11 @@ def test_costs_that_make_no_sense(bad):
         for name in costs:
             with pytest.raises(ValueError, match=f"{name} must be a finite number"):
                 decide(EARLY, **costs | {name: bad})
+
+
+def test_a_burn_in_that_destroys_most_units_warns():
+    with pytest.warns(UserWarning, match="loses 100.0% of the units"):
+        burn_in(Weibull(0.5, 5000), **BENCH | {"cost_per_time": 0})
 
 
 def test_other_refusals():

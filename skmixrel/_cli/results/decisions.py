@@ -34,7 +34,7 @@ def of_decisions(args: Namespace, found: dict[str, Bunch]) -> dict[str, Any]:
         described["replacement"] = args.replace | numbers
     if result := found.get("burn_in"):
         costs = args.burn_in | {"warranty": args.warranty}
-        described["burn_in"] = costs | _numbers(result, "duration", "cost")
+        described["burn_in"] = costs | _numbers(result, "duration", "cost", "lost")
     return described
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture
-from skmixrel._cli.arguments import SPAN_MARK
+from skmixrel._cli.values import SPAN_MARK
 from skmixrel._data.tables import table_columns
 from skmixrel._estimators.core.labels import label_of
 from skmixrel._estimators.core.recipe import recipe_of

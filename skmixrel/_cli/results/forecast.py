@@ -14,6 +14,7 @@ from skmixrel.inference._factors.groups import Group
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
+_NO_ERROR = 0.5  # A count this near its expected value could not have been nearer.
 _COUNT_TYPES = {
     "expected": float,
     "low": int,
@@ -50,6 +51,13 @@ def of_forecast(
     """Return the forecast as values that JSON can hold."""
     running = table.in_service
     actual = actual_counts(table, found.horizon, args.warranty)
+    existing, planned = (
+        _part(found, found.get("existing")),
+        _part(found, found.get("planned")),
+    )
+    if existing and planned:  # What happened is of the existing units alone.
+        existing["actual"], actual = actual[-1], [None] * len(actual)
+        planned["numbers"] = args.planned
     periods = []
     for k, end in enumerate(found.horizon.tolist()):
         before = actual[k - 1] if k > 0 else 0
@@ -73,7 +81,8 @@ def of_forecast(
         "warranty": args.warranty,
         "level": args.level,
         "n_at_risk": int(found.n_units),
-        **{key: _part(found, found.get(key)) for key in ("existing", "planned")},
+        "existing": existing,
+        "planned": planned,
         **periods[-1]["cumulative"],
         "periods": periods,
         "beyond_data": bool(oldest_counted > lives.oldest_age(table)),
@@ -113,7 +122,7 @@ def of_backtest(backtest: Bunch) -> dict[str, Any]:
     errors = backtest.actual - backtest.expected
     held = (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
     side = None
-    if len(errors) and ((errors > 0).all() or (errors < 0).all()):
+    if len(errors) and ((errors > _NO_ERROR).all() or (errors < -_NO_ERROR).all()):
         side = "more" if errors[0] > 0 else "fewer"
     dates = [
         {

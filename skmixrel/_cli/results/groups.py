@@ -32,7 +32,7 @@ def fitted_groups(
 def compared(
     args: Namespace, table: Bunch, search: BaseEstimator
 ) -> tuple[Bunch, dict[str, Any]]:
-    """Return the result of `compare_groups`, and its description."""
+    """Return the result of `compare_groups` with any decisions, and its summary."""
     questions = lives.Questions.of(args)
     groups, models = fitted_groups(table, search)
     with progress() as verbose:
@@ -40,7 +40,7 @@ def compared(
             questions.statistic, search, args.level, verbose=verbose
         )
         found = comparison.of(groups, models)
-    members = []
+    members, found.decisions = [], []
     for k, group in enumerate(groups.members):
         intervals, ratios = (
             lives.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
@@ -59,6 +59,7 @@ def compared(
                 described |= lives.best_model(found.models[k], rows, args.level)
                 decided = decisions.decide(args, found.models[k], rows)
                 described |= decisions.of_decisions(args, decided)
+            found.decisions += [(group.name, result) for result in decided.values()]
         members.append(described)
     return found, {
         "column": groups.factor.name,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._cli.text.words import duration, number, wrap
+from skmixrel.inference._decisions.subject import MAJORITY
 
 _WORTH_SAYING = 0.025  # of the weight; models with less could not move a 95% limit
 _A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on
@@ -37,8 +38,17 @@ def _replacement(
         yield from _notes(found, unit)
     elif found["verdict"] == "cannot tell":
         yield "The best guess is to run to failure."
-    if found["cure_weight"] > _WORTH_SAYING:
-        yield "This assumes that every unit fails in the end."
+    cure = f"{found['cure_weight']:.0%}"
+    if found["cure_weight"] > MAJORITY:
+        yield (
+            f"Models in which some units never fail hold {cure} of the weight. In "
+            "those, running to failure costs nothing in the long run."
+        )
+    elif found["cure_weight"] > _WORTH_SAYING:
+        yield (
+            "This assumes that every unit fails in the end. The other models, which "
+            f"hold {cure} of the weight, were left out."
+        )
 
 
 def _burn_in(found: dict[str, Any], unit: str | None, interval: str) -> Iterator[str]:
@@ -50,7 +60,8 @@ def _burn_in(found: dict[str, Any], unit: str | None, interval: str) -> Iterator
         yield (
             f"The best length is {length}. It costs {number(found['cost'])} for each "
             f"unit in place of {number(found['baseline'])}, which saves "
-            f"{_saving(found, 'shipping at once', interval)}."
+            f"{_saving(found, 'shipping at once', interval)}. It loses "
+            f"{number(100 * found['lost'])}% of the units."
         )
         yield from _notes(found, unit)
     elif found["verdict"] == "cannot tell":
@@ -65,10 +76,12 @@ def _verdict(found: dict[str, Any], policy: str) -> str:
 
 def _saving(found: dict[str, Any], baseline: str, interval: str) -> str:
     saving = found["saving"]
-    low = f"{saving['low']:.1%}" if (saving["low"] or 0) > 0 else "a loss"
-    if saving["low"] is not None and -1 < saving["low"] < 0:
-        low += f" of {-saving['low']:.1%}"
-    limits = f"{interval}: {low} to {saving['high']:.1%}"
+    low, high = saving["low"], saving["high"]
+    if low is not None and low >= 0:
+        limits = f"{interval}: {low:.1%} to {high:.1%}"
+    else:
+        loss = "a large loss" if low is None or low < -1 else f"a loss of {-low:.1%}"
+        limits = f"{interval}: from {loss} to a saving of {high:.1%}"
     return f"{saving['estimate']:.1%} of the cost of {baseline} ({limits})"
 
 

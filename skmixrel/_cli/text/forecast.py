@@ -16,6 +16,8 @@ from skmixrel._cli.text.words import (
 from skmixrel._common import table, with_unit
 from skmixrel.inference._factors.columns import shown
 
+_FAR_WIDER = 5  # times the model's upper limit, where a widened one needs a caveat
+
 
 def of_forecast(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
@@ -53,14 +55,13 @@ def _total(result: dict[str, Any], level: str) -> Iterator[str]:
     horizon = duration(result["horizon"], result["unit"])
     yield wrap(f"Failures within {horizon} from now, among {units}")
     yield f"Expected: {result['expected']:,.1f} ({level}: {count_limits(result)})"
-    if result["actual"] is not None:
+    if (actual := (result["existing"] or result)["actual"]) is not None:
         among = ", among the units in service" if result["planned"] else ""
-        yield f"Happened: {result['actual']:,}{among}"
+        yield f"Happened: {actual:,}{among}"
 
 
 def _period_table(result: dict[str, Any], level: str) -> str:
-    # What happened is of the existing units alone, so it cannot stand beside a total.
-    known = result["periods"][0]["actual"] is not None and not result["planned"]
+    known = result["periods"][0]["actual"] is not None
     columns = [level, "happened"] if known else [level]
     header = [
         with_unit("up to", result["unit"]),
@@ -116,12 +117,21 @@ def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:
             f"model allows. Its own limits are {result['model_low']:,} to "
             f"{result['model_high']:,}."
         )
+        if result["high"] > _FAR_WIDER * max(result["model_high"], 1):
+            yield (
+                f"So much widening rests on only {len(result['backtest']['dates'])} "
+                "dates. It shows that the model misses something, more than it bounds "
+                "the count."
+            )
     if result["planned"]:
-        if len(result["periods"]) > 1:
-            yield "Planned units enter service at the start of each period."
-        else:
+        numbers = list(map(str, result["planned"]["numbers"]))
+        if len(numbers) == 1:
             yield "The planned units all enter now. To repeat them, add --periods."
-    if result["records_reach"] is not None and result["actual"] is None:
+        else:
+            each = numbers[0] if len(set(numbers)) == 1 else ", then ".join(numbers)
+            yield f"Planned units enter service at the start of each period: {each}."
+    actual = (result["existing"] or result)["actual"]
+    if result["records_reach"] is not None and actual is None:
         yield (
             "The table's last date is only "
             f"{duration(result['records_reach'], result['unit'])} on, so it cannot "

@@ -163,53 +163,6 @@ def is_shipment(names: list[str]) -> bool | None:
     return None
 
 
-_SPELLINGS = {
-    "hours": "h hr hrs hour stunden",
-    "seconds": "s sec secs",
-    "minutes": "min mins",
-    "days": "d day",
-    "weeks": "week wk",
-    "months": "month",
-    "years": "y yr yrs year",
-    "cycles": "cycle",
-    "kilocycles": "kcycles",
-    "km": "kilometers kilometres",
-    "miles": "mi",
-    "revolutions": "revs",
-}
-_UNIT_NAMES = {
-    word: unit
-    for unit, others in _SPELLINGS.items()
-    for word in (unit, *others.split())
-}
-_MULTIPLE = re.compile(r"(hundred|thousand|million)s?|10+|k")
-
-
-def unit_in(header: str) -> str | None:
-    """Return the unit of a header such as "Life (h)" or "hundred_hours", if clear."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:LONGEST_NAME])
-    words = [
-        w for w in re.findall(r"[^\W_]+", spaced.casefold()) if w not in ("of", "x")
-    ]
-    # A bare letter is a unit only at the end, as in "time s".
-    words = [w for w in words[:-1] if len(w) > 1 or w in "hk" or w.isdigit()] + words[
-        -1:
-    ]
-    units = {_UNIT_NAMES[word] for word in words if word in _UNIT_NAMES}
-    others = [
-        w for w in words if _MULTIPLE.fullmatch(w) or re.search(r"\d|^(log|ln)$", w)
-    ]
-    is_bare_letter = len(words) == 1 and words[0] in "sdy"  # which may be any variable
-    if len(units) != 1 or len(others) > 1 or is_bare_letter:
-        return None
-    if not others:
-        return units.pop()
-    if not _MULTIPLE.fullmatch(others[0]):
-        return None
-    multiple = {"k": "thousand"}.get(others[0], others[0].removesuffix("s"))
-    return f"{'x ' if multiple.isdigit() else ''}{multiple} {units.pop()}"
-
-
 def names_a_measure(name: str) -> bool:
     """Tell a header with a word for a time or a distance, such as "km at service"."""
     found = set(re.findall(r"[a-z]{2,}", name[:LONGEST_NAME].lower()))

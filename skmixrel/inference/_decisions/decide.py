@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import check_level, public
+from skmixrel._common import check_level, public, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.covariates.coding import Row
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._decisions.optimum import NEAR, optimum_of
 from skmixrel.inference._decisions.policies import BurnIn, Policy, Replacement
 from skmixrel.inference._decisions.subject import Subject
+
+_MOST_LOST = 0.5  # of the units in a burn-in; more is no screen but destruction
 
 
 @public("skmixrel.inference")
@@ -71,7 +73,7 @@ def replacement_age(
         beyond_data : bool
             Whether the best age is finite, and beyond the oldest unit.
         cure_weight : float
-            That of the models which were left out.
+            That of the models with a cure. Up to a half, they were left out.
         baseline, curve
             The cost of running to failure, and the ``times`` and ``costs`` to plot.
 
@@ -128,7 +130,8 @@ def burn_in(
     Returns
     -------
     Bunch
-        ``duration``, which is 0 if no burn-in pays, and the ``cost`` for each unit.
+        ``duration``, which is 0 if no burn-in pays; the ``cost`` for each unit; and the
+        fraction of the units that is ``lost`` in the test, which warns above a half.
         ``saving``, ``low``, ``high``, ``verdict``, ``near``, ``beyond_data``,
         ``baseline`` and ``curve`` are as in `replacement_age`, against no burn-in.
         If a test only has to find the units that are dead on arrival, its duration
@@ -146,7 +149,13 @@ def burn_in(
     policy = _burn_in(warranty, cost_per_time, test_failure_cost, field_failure_cost)
     subject = Subject.of(model, X, y, row, sample_weight, labels)
     time, cost, found = _decided(policy, subject, level)
-    return Bunch(duration=time, cost=cost, **found)
+    lost = float(subject.average.cdf(time)) if time else 0.0
+    if lost > _MOST_LOST:
+        warn(
+            f"This burn-in loses {lost:.1%} of the units. Its cost does not allow for "
+            "making more in their place, so it is far too low."
+        )
+    return Bunch(duration=time, cost=cost, lost=lost, **found)
 
 
 def _replacement(planned_cost: float, failure_cost: float) -> Replacement:
@@ -190,16 +199,18 @@ def _decided(
         best = optimum_of(policy, *subject.laws(), subject.average)
         trials = policy.trials(subject.average, subject.oldest)
         is_idle = best.time == policy.idle
-        saving = low = high = most = 0.0 if is_idle else 1 - best.cost / best.baseline
-        if subject.is_uncertain and is_idle:
-            most = subject.savings(policy, trials, np.array([1 - tail])).max()
-        elif subject.is_uncertain:
-            ends = subject.savings(
-                policy, np.array([best.time]), np.array([tail, 1 - tail])
+        saving = low = high = 0.0 if is_idle else 1 - best.cost / best.baseline
+        if subject.is_uncertain and not is_idle:
+            tails = np.array([tail, 1 - tail])
+            (least,), (most,) = subject.savings(policy, np.array([best.time]), tails)
+            low, high = min(least, saving), max(most, saving)
+        could_pay = high >= NEAR
+        if subject.is_uncertain and low <= 0 and not could_pay:
+            # Another time may pay under other parameters, which the data allows too.
+            could_pay = (
+                subject.savings(policy, trials, np.array([1 - tail])).max() >= NEAR
             )
-            low, high = min(ends[0, 0], saving), max(ends[1, 0], saving)
-            most = high
-    verdict = "cannot tell" if most >= NEAR else "does not pay"
+    verdict = "cannot tell" if could_pay else "does not pay"
     found = {
         "saving": float(saving),
         "low": float(low),

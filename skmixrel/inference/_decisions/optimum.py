@@ -50,10 +50,8 @@ def optimum_of(
     def cost(times: Array) -> Array:
         return weights @ np.array([curve(times) for curve in curves])
 
-    costs, baseline = (
-        cost(grid),
-        float(weights @ [policy.baseline(law) for law in laws]),
-    )
+    costs = cost(grid)
+    baseline = float(weights @ [policy.baseline(law) for law in laws])
     lowest, time = min(_refined(cost, grid, k) for k in _local_minima(costs))
     if lowest >= baseline * (1 - _NO_SAVING):
         lowest, time = baseline, policy.idle

@@ -29,7 +29,7 @@ from skmixrel.inference._limits.solve import limits
 
 _N_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _N_CURVES = 50  # fewer draws for the cost curve, which is only their mean
-_MAJORITY = 0.5  # of the weight, with which models with a cure are believed
+MAJORITY = 0.5  # of the weight, with which models with a cure are believed
 # A cost ratio beyond e to this power counts as an open end. No decision tells it apart.
 _LARGEST_LOG_RATIO = 7.0
 
@@ -81,9 +81,9 @@ class Subject:
 
     @property
     def oldest(self) -> float:
-        """The last time in the data; without any, a time by which most have failed."""
+        """The last time in the data; without any, the median of the failures."""
         if self.evidence is None:
-            return float(self.average.ppf(_MAJORITY * self.average.cdf(np.inf)))
+            return float(self.average.ppf(self.average.cdf(np.inf) / 2))
         return float(np.exp(self.evidence.span[1]))
 
     @property
@@ -103,14 +103,12 @@ class Subject:
         return laws, self.view.weights
 
     def without_cures(self) -> tuple[Self, float]:
-        """Leave out a minority of models with a cure, and return their weight too."""
-        if self.evidence is None:
-            return self, 0.0
+        """Leave out the models with a cure if they are few, and return their weight."""
         laws, weights = self.laws()
         all_fail = np.array([law.logsf(np.inf) == -np.inf for law in laws])
         cure_weight = float(weights[~all_fail].sum())
-        if not 0 < cure_weight <= _MAJORITY:
-            return self, 0.0
+        if self.evidence is None or not 0 < cure_weight <= MAJORITY:
+            return self, cure_weight
         kept: dict[str, Any] = {
             "fits": [fit for fit, is_kept in zip(self.view.fits, all_fail) if is_kept],
             "weights": weights[all_fail] / weights[all_fail].sum(),

@@ -1,51 +1,33 @@
 """Forecasts from earlier dates, beside what happened."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.stats import chi2
 from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_integer, check_level, public, warn
+from skmixrel._data.checks import per_row
 from skmixrel._resampling.tasks import run_all
+from skmixrel.inference._forecasts.checks import (
+    FEWEST_DATES,
+    Check,
+    Checker,
+    Refit,
+    spread_of,
+)
 from skmixrel.inference._forecasts.forecast import check_horizons, predict
 from skmixrel.inference._forecasts.history import History
-from skmixrel.inference._forecasts.prediction import Prediction, log_count
+from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import warranty_limits
 
-# Given a rewound table, a horizon and each row's age limit, it fits and predicts.
-Forecaster = Callable[[Bunch, float, Array], Prediction]
-
-N_DATES = 6  # enough to see errors that are too large, while each costs a fit
-_FEWEST_DATES = 3  # with fewer, the size of the errors is little more than a guess
-_FEWEST_FAILURES = 5  # for a fit whose forecast is worth checking
-# Errors count as too large beyond this quantile, so nine sound fleets of ten keep their
-# limits.
-_GATE = 0.9
-_USUAL_LEVEL = 0.95  # And some limits must have missed, at this level or a lower one.
+_N_DATES = 6  # enough to see errors that are too large, while each costs a fit
+# A fit is worth checking from so many failures, at so many different ages.
+_FEWEST_FAILURES, _FEWEST_AGES = 5, 3
 _FINE_STEPS = 20  # A horizon of fewer steps of the dates is rounded to whole ones.
-_MIN_VARIANCE = 1e-4  # of a log count that is nearly certain, to divide by
+_SHORTEST_FRACTION = 1 / 30  # of the horizon; a shorter one says nothing about it
 _ROUNDING = 1e-9  # allows for the division of times
-
-
-@dataclass(frozen=True)
-class _Check:
-    """One earlier forecast. ``error`` and ``variance`` are of the log count."""
-
-    ago: float
-    expected: float
-    low: float
-    high: float
-    actual: float
-    error: float
-    variance: float
-    is_far_off: bool
 
 
 @public("skmixrel.inference")
@@ -54,7 +36,7 @@ def backtest(
     table: Bunch,
     horizon: float,
     *,
-    n_dates: int = N_DATES,
+    n_dates: int = _N_DATES,
     level: float = 0.95,
     warranty: ArrayLike | None = None,
     labels: ArrayLike | None = None,
@@ -66,9 +48,9 @@ def backtest(
     Real fleets also fail by the calendar, with heat waves and changes in use, which no
     model of age knows. Pass the result to `forecast`, and its limits allow for that.
 
-    The dates are one horizon apart, and go back as far as five failures were known.
-    If that does not hold three dates, a shorter horizon is used, with a warning. If
-    none will do, the arrays are empty, with a warning.
+    The dates are one horizon apart, and go back as far as five failures were known,
+    at three different ages. If that does not hold three dates, a shorter horizon is
+    used, with a warning. If none will do, the arrays are empty, with a warning.
 
     Parameters
     ----------
@@ -98,8 +80,8 @@ def backtest(
         earliest date first. They count only the units then in service, each until any
         removal. ``horizon`` is the one that was used. ``spread`` is the standard
         deviation of the error in the log count that the model does not explain, and 0
-        unless the errors are clearly too large. To save time, an average's limits
-        here can be a little narrower than those of `forecast`.
+        unless three or more dates show errors that are clearly too large. To save
+        time, an average's limits here can be narrower than those of `forecast`.
 
     Examples
     --------
@@ -113,7 +95,8 @@ def backtest(
     if not isinstance(model, BaseEstimator) or is_regressor(model):
         raise ValueError(
             "model must be an estimator without covariates, which is fitted again at "
-            f"each date, such as MixtureSearch(); got {model!r}."
+            f"each date, such as MixtureSearch(); got {model!r}. The command checks "
+            "a regression, with forecast --stress."
         )
     check_level(level)
     return backtest_with(
@@ -140,12 +123,12 @@ def _refitted(
 
 
 def backtest_with(
-    forecaster: Forecaster,
+    refit: Refit,
     table: Bunch,
     horizon: float,
     *,
     level: float,
-    n_dates: int = N_DATES,
+    n_dates: int = _N_DATES,
     warranty: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     n_jobs: int | None = None,
@@ -155,47 +138,66 @@ def backtest_with(
     history, n_dates = History.of(table), check_integer("n_dates", n_dates)
     if (asked := check_horizons(horizon)).ndim:
         raise ValueError(f"horizon must be one time; got {horizon!r}.")
-    limit = warranty_limits(warranty, len(table.data))
-    known = None if labels is None else np.asarray(labels)
-    if known is not None and known.shape[:1] != limit.shape:
-        raise ValueError(f"labels must have one entry for each of {len(limit)} rows.")
-    fewest, reach = (
-        min(_FEWEST_DATES, n_dates),
-        history.time_since_failure(_FEWEST_FAILURES),
-    )
+    limit = history.on_grid(warranty_limits(warranty, len(table.data)))
+    fewest = min(FEWEST_DATES, n_dates)
+    reach = history.time_since_failures(_FEWEST_FAILURES, _FEWEST_AGES)
     used = _horizon(float(asked), reach / fewest, history.step)
-    n_held = min(int(reach / used + _ROUNDING), n_dates) if used else 0
-    agos = [used * k for k in range(n_held, 0, -1)]
-    task = partial(_check, forecaster, history, used, limit, known)
-    outcomes = run_all(task, agos, "Earlier dates", n_jobs, verbose)
+    checker = Checker(refit, history, used, limit, _checked_labels(labels, len(limit)))
+    checks, cause = [], "too few failures to fit"
+    if used >= _SHORTEST_FRACTION * asked:
+        n_held = min(int(reach / used + _ROUNDING), n_dates)
+        agos = [used * k for k in range(n_held, 0, -1) if checker.has_units(used * k)]
+        checks = _checks(checker, agos, n_jobs, verbose)
+        if len(agos) < fewest:
+            cause = "no units at risk"
 
-    checks = [outcome for outcome in outcomes if isinstance(outcome, _Check)]
-    errors = [outcome for outcome in outcomes if isinstance(outcome, ValueError)]
-    if errors and len(errors) == len(outcomes):
-        # It is the model that is at fault, unless it can be fitted to today's table.
-        _quietly(forecaster, history.rewound(0.0, known), used, limit)
+    unit = table.source.unit
     if len(checks) < fewest:
         checks, used = [], float(asked)
-        cause = "too few failures to fit" if errors or not agos else "no units at risk"
         warn(f"The forecast could not be checked: earlier dates had {cause}.")
-    elif reach / fewest < asked * (1 - _ROUNDING):
+    elif reach / fewest < asked * (1 - _ROUNDING) and used < asked:
         warn(
             f"The history is too short for {fewest} earlier forecasts of {asked:g} "
-            f"{table.source.unit}, so the backtest's horizon is {used:.4g}. Errors may "
-            "be larger over the full horizon."
+            f"{unit}, so the backtest's horizon is {used:.4g}. Errors may be larger "
+            "over the full horizon."
         )
-    names = [field.name for field in fields(_Check)]
-    columns = Bunch(**{n: np.array([vars(c)[n] for c in checks], float) for n in names})
+    if checks and checks[-1].actual == 0 < checks[-1].low:
+        warn(
+            f"No failure is on record in the last {used:.4g} {unit}, where "
+            f"{checks[-1].expected:.3g} were expected. Check that the records are "
+            "complete up to the as-of date."
+        )
     return Bunch(
-        as_of=history.dates(columns.ago),
-        **{key: columns[key] for key in ("expected", "low", "high", "actual")},
+        as_of=history.dates(np.array([check.ago for check in checks])),
+        expected=np.array([check.expected for check in checks]),
+        low=np.array([check.low for check in checks]),
+        high=np.array([check.high for check in checks]),
+        actual=np.array([check.actual for check in checks]),
         horizon=used,
-        spread=_spread(columns.error, columns.variance)
-        if columns.is_far_off.any()
-        else 0.0,
+        spread=spread_of(checks),
         level=level,
-        unit=table.source.unit,
+        unit=unit,
     )
+
+
+def _checked_labels(labels: ArrayLike | None, n_rows: int) -> Array | None:
+    if labels is None:
+        return None
+    if np.ndim(labels) == 2 and np.shape(labels)[0] == n_rows:  # the possible causes
+        return np.asarray(labels, bool)
+    return per_row("labels", labels, n_rows)
+
+
+def _checks(
+    checker: Checker, agos: list[float], n_jobs: int | None, verbose: int
+) -> list[Check]:
+    outcomes = run_all(checker.check, agos, "Earlier dates", n_jobs, verbose)
+    checks = [outcome for outcome in outcomes if isinstance(outcome, Check)]
+    if errors := [outcome for outcome in outcomes if isinstance(outcome, ValueError)]:
+        if not checks:  # This raises if the model is at fault, and not the early data.
+            checker.predict(checker.history.rewound(0.0, checker.labels))
+        warn(f"{len(errors)} of the earlier dates could not be fitted. {errors[-1]}")
+    return checks
 
 
 def _horizon(asked: float, longest: float, step: float | None) -> float:
@@ -207,61 +209,3 @@ def _horizon(asked: float, longest: float, step: float | None) -> float:
     if asked <= longest * (1 + _ROUNDING):
         return asked
     return float(np.floor(longest / step + _ROUNDING) * step)
-
-
-def _quietly(
-    forecaster: Forecaster, table: Bunch, horizon: float, limit: Array
-) -> Prediction:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Today's fit gives its own.
-        return forecaster(
-            table, horizon, np.minimum(limit[table.rows], table.removal_age)
-        )
-
-
-def _check(
-    forecaster: Forecaster,
-    history: History,
-    horizon: float,
-    limit: Array,
-    labels: Array | None,
-    ago: float,
-) -> _Check | ValueError | None:
-    """Return the check, or why there is no fit, or None if no unit was at risk."""
-    then = history.rewound(ago, labels)
-    if not then.sample_weight @ (
-        then.in_service & (then.data["lower"] < limit[then.rows])
-    ):
-        return None
-    try:
-        prediction = _quietly(forecaster, then, horizon, limit)
-    except ValueError as error:
-        return error
-    actual = history.n_failing(then, ago - horizon, limit)
-    (low,), (high,) = prediction.limits()
-    mean, variance = prediction.log_count_moments()
-    least, most = replace(
-        prediction, level=min(prediction.level, _USUAL_LEVEL)
-    ).limits()
-    return _Check(
-        ago=ago,
-        expected=prediction.expected[0],
-        low=low,
-        high=high,
-        actual=actual,
-        error=float(log_count(actual)) - mean,
-        variance=variance,
-        is_far_off=not least[0] <= actual <= most[0],
-    )
-
-
-def _spread(errors: Array, variances: Array) -> float:
-    """Return the deviation that the variances lack, by Paule and Mandel's method."""
-
-    def statistic(spread: float) -> float:
-        return float(np.sum(errors**2 / (variances + _MIN_VARIANCE + spread**2)))
-
-    n_dates = len(errors)
-    if not n_dates or statistic(0.0) <= chi2.ppf(_GATE, n_dates):
-        return 0.0
-    return float(brentq(lambda s: statistic(s) - n_dates, 0, np.abs(errors).max()))

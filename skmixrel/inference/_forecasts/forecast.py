@@ -1,7 +1,7 @@
 """How many of the units in service will fail, and which."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +9,11 @@ from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import TINY, Array, check_level, public
+from skmixrel._common import TINY, Array, check_level, public, warn
 from skmixrel._data.checks import as_floats
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import unit_of, unpacked
+from skmixrel._data.tables import is_table, unit_of, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._resampling.progress import counted
@@ -121,10 +121,8 @@ def forecast(
     >>> print(f"{result.expected:.1f}")
     6.5
     """
-    if not (backtest is None or all(hasattr(backtest, k) for k in ("spread", "as_of"))):
-        raise ValueError(
-            f"backtest must be the result of inference.backtest; got {backtest!r}."
-        )
+    if backtest is not None:
+        _check_backtest(backtest, X if y is None else y)
     prediction = predict(
         model,
         X,
@@ -141,6 +139,20 @@ def forecast(
         verbose=verbose,
     )
     return prediction.result(backtest)
+
+
+def _check_backtest(backtest: Bunch, table: object) -> None:
+    if not all(hasattr(backtest, name) for name in ("spread", "as_of")):
+        raise ValueError(
+            f"backtest must be the result of inference.backtest; got {backtest!r}."
+        )
+    as_of = is_table(table) and table.get("source", {}).get("as_of")
+    dates = np.asarray(backtest.as_of)
+    if as_of and dates.dtype.kind == "M" and (dates >= np.datetime64(as_of)).any():
+        warn(
+            f"The backtest has dates from {as_of} on, which is the as-of date of the "
+            "table. So the limits use what was not yet known."
+        )
 
 
 def predict(
@@ -206,6 +218,9 @@ def predict(
         total = replace(predictor.of(units.joined(new)), parts=parts)
     risk = np.zeros((horizons.size, len(rows)))
     risk[:, counted_rows] = existing.risk
+    if is_rough:
+        in_full = partial(replace(predictor, is_rough=False).of, total.units)
+        total = replace(total, in_full=in_full)
     return replace(total, risk=risk, unit=unit)
 
 

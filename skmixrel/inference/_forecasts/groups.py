@@ -79,6 +79,7 @@ def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
     return replace(
         parts[0],
         parts=dict(zip(groups, parts)),
+        in_full=None,
         risk=risk,
         expected=np.sum([part.expected for part in parts], axis=0),
         means=Means.of_sum(running) if running else None,

@@ -32,14 +32,31 @@ class History:
     def step(self) -> float | None:
         return self.table.history.step
 
-    def time_since_failure(self, number: int) -> float:
-        """Return how long ago so many failures were first on record, or else 0."""
+    def time_since_failures(self, n_failures: int, n_ages: int) -> float:
+        """Return since when so many failures at so many ages are on record, or 0."""
         table = self.table
-        failed = table.data["upper"] < np.inf
-        since = table.history.since_end[failed]
-        order = np.argsort(-since)
-        place = np.cumsum(table.sample_weight[failed][order]).searchsorted(number)
-        return float(since[order][place]) if place < len(order) else 0.0
+        failed = np.flatnonzero(
+            (table.data["upper"] < np.inf) & (table.sample_weight > 0)
+        )
+        failed = failed[np.argsort(-table.history.since_end[failed], kind="stable")]
+        new_ages = np.sort(np.unique(table.data["upper"][failed], return_index=True)[1])
+        place = np.cumsum(table.sample_weight[failed]).searchsorted(n_failures)
+        if len(new_ages) < n_ages or place == len(failed):
+            return 0.0
+        return float(table.history.since_end[failed[max(place, new_ages[n_ages - 1])]])
+
+    def on_grid(self, warranty: Array) -> Array:
+        """Move each warranty to the end of an interval, if failures lie in such.
+
+        The records cannot say how many of an interval's failures were within it.
+        """
+        data, step = self.table.data, self.step
+        is_interval = (data["lower"] < data["upper"]) & (data["upper"] < np.inf)
+        if step is None or not is_interval.any():
+            return warranty
+        offset = data["upper"][is_interval].min()
+        n_steps = np.floor((warranty - offset) / step + _ROUNDING)
+        return np.maximum(offset + n_steps * step, np.minimum(offset, warranty))
 
     def rewound(self, ago: float, labels: Array | None) -> Bunch:
         """Return the table of that time, with its ``rows`` among today's.

@@ -1,5 +1,6 @@
 """A forecast before its limits are taken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,6 +26,8 @@ class Prediction:
         The units of which the model says nothing, so that any of them may fail.
     parts : dict
         The same for some of the units, such as the planned ones, by name.
+    in_full : callable or None
+        Of a rough prediction: makes the full one.
     """
 
     horizons: Array
@@ -37,6 +40,7 @@ class Prediction:
     n_undetermined: float
     parts: dict[str, "Prediction"] = field(default_factory=dict)
     unit: str | None = None
+    in_full: Callable[[], "Prediction"] | None = None
 
     @np.errstate(all="ignore")
     def limits(self) -> Array:

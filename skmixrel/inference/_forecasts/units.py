@@ -129,6 +129,11 @@ def planned_units(
     limits = np.unique(as_floats("warranty", np.inf if warranty is None else warranty))
     if len(limits) > 1:
         raise ValueError("With planned units, warranty must be one age for all units.")
+    if len(times) and times.min() >= horizons[-1]:
+        warn(
+            f"No planned unit enters service within the horizon: the first does at "
+            f"{times.min():g}. planned is a pair (times from now, numbers of units)."
+        )
     n_rows = len(times)
     units = Fleet(
         age=-times,

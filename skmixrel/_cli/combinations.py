@@ -1,0 +1,68 @@
+"""Flags that depend on each other. Each function completes them, or says why not."""
+
+import argparse
+import re
+import shlex
+
+
+def settle_factors(args: argparse.Namespace) -> str | None:
+    """Check --by, --stress and --use. The first becomes a pair, the last a dict."""
+    flags = vars(args)
+    args.by, *further = args.by or [None]
+    if further:
+        return "--by takes one column; for two, join them in a column of the table"
+    if args.example and (args.by or args.stress):
+        return "--by and --stress need the columns of a FILE, not --example"
+    if args.stress and (args.by or args.causes):
+        return "--stress goes with neither --by nor --causes, but it takes text too"
+    if args.by and flags.get("save"):
+        return "--save keeps one model, and --by fits one for each group"
+    if "use" not in flags:
+        return None
+    pairs, names = args.use or [], [name for name, _ in args.stress or []]
+    args.use = {name.casefold(): value for name, value in pairs}
+    if len(args.use) < len(pairs):
+        return "--use names a column twice"
+    if other := [n for n, _ in pairs if n.casefold() not in map(str.casefold, names)]:
+        return f"--use names {other[0]!r}, which is not among the columns of --stress"
+    if missing := [name for name in names if name.casefold() not in args.use]:
+        wanted = " ".join(f"--use {shlex.quote(f'{name}=VALUE')}" for name in missing)
+        return f"at which conditions will the units be used? Add {wanted}"
+    return None
+
+
+def settle_plans(args: argparse.Namespace) -> str | None:
+    """Check the decisions and --planned, which gets a number for each period."""
+    if args.burn_in and not args.warranty:
+        return "--burn-in needs --warranty, the time for which a field failure counts"
+    if args.replace and not args.replace["planned_cost"]:
+        return "--replace needs a planned cost above 0"
+    if args.command == "fit":
+        is_idle = args.warranty and not args.burn_in
+        return "in a fit, --warranty needs --burn-in; or try --at" if is_idle else None
+    if (args.replace or args.burn_in) and (args.by or args.stress):
+        return "with --by or --stress, ask skmixrel fit for --replace and --burn-in"
+    if args.planned is None:
+        args.periods = args.periods or 1
+        return None
+    if args.periods is None and any(map(_may_be_one_number, args.planned)):
+        return (
+            "--planned may be one number with a comma between thousands. Leave the "
+            "comma out, or give --periods if it is a list"
+        )
+    args.planned = [number for numbers in args.planned for number in numbers]
+    args.periods = args.periods or len(args.planned)
+    if args.by or args.stress:
+        return "--planned units have no group or stress, so leave out --by and --stress"
+    if len(args.planned) == 1:
+        args.planned *= args.periods
+    if len(args.planned) != args.periods:
+        return (
+            f"--planned has {len(args.planned)} numbers for {args.periods} --periods; "
+            "give one for all, or one for each, without commas between thousands"
+        )
+    return None
+
+
+def _may_be_one_number(numbers: list[int]) -> bool:
+    return bool(re.fullmatch(r"\d\d?(,\d{3})+", ",".join(map(str, numbers))))
