@@ -399,3 +399,8 @@ def test_dates_and_charts_as_they_are_saved(encoding, delimiter, thousands, spel
             table = read_lifetimes(saved, as_of="2024-03-31")
         for name in ("data", "sample_weight"):
             assert_array_equal(table[name], read(clean, as_of="2024-03-31")[name])
+
+
+def test_dates_under_a_name_for_counts_are_no_counts():
+    table = {"hours": [3, 5, 8], "tested": ["14.10.2022", "15.10.2022", "16.10.2022"]}
+    assert read_lifetimes(table).source.unused_columns == ["tested"]

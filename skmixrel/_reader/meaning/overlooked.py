@@ -43,7 +43,9 @@ def check_count_by_name(table: Table, unused: list[int]) -> None:
         is_named = words.COUNT_LIKE.search(
             words.normalized_name(name.replace("# ", "number of "))
         )
-        if is_named and any(map(is_number, set(table.column(index).cells))):
+        cells = set(table.column(index).cells) if is_named else set()
+        # A date such as 14.10.2022 looks like a number too.
+        if any(is_number(cell) and not holds_written_date([cell]) for cell in cells):
             raise ValueError(
                 f"Column {name!r} may hold numbers of units. Give count={name!r} if "
                 "it does, or count=False if each row is one unit. If each unit was "
