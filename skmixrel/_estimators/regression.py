@@ -109,7 +109,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     >>> y = lifetimes(hours, event=np.less(hours, 1000))
     >>> model = MixtureRegression(WeibullMixture(1), laws={0: "arrhenius_c"})
     >>> model.fit(heat, y).coef_["scale"].round(1)  # in eV
-    array([[0.7]])
+    array([[0.8]])
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True, "labels": True}

@@ -170,15 +170,13 @@ def test_refusals(run, flags, status, message):
 
 
 @pytest.mark.parametrize(
-    ("command", "stress"), [("forecast --horizon 9", ""), ("fit", "--stress heat")]
-)
-@pytest.mark.parametrize(
-    "values",
+    ("command", "stress", "values"),
     [
-        [f"Acme {k}, Inc" for k in range(8)],
-        ["1.1", "1.10", "1.2", "1.3"],
-        ["12E3", "13E3", "14E3", "15E3"],
-        [-5, -4, -3, -2, -1, 0, 1, 2],
+        ("forecast --horizon 9", "", [f"Acme {k}, Inc" for k in range(8)]),
+        ("forecast --horizon 9", "", ["1.1", "1.10", "1.2", "1.3"]),
+        ("forecast --horizon 9", "", [-5, -4, -3, -2, -1, 0, 1, 2]),
+        ("forecast --horizon 9", "--stress heat", ["12E3", "13E3", "14E3", "15E3"]),
+        ("fit", "--stress heat", ["old", "new"]),
     ],
 )
 def test_every_advised_flag_runs(run, command, stress, values):

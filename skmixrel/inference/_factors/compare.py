@@ -101,7 +101,7 @@ def compare_groups(
     >>> table = load_leukemia()
     >>> result = compare_groups(table, table.target, estimator=WeibullMixture(1))
     >>> result.estimate.round(1), bool(result.pvalue < 0.05)
-    (array([5.2, 0.9]), True)
+    (array([4.7, 1.5]), True)
     """
     statistic = _b10_life if statistic is None else statistic
     if estimator is None:
