@@ -81,6 +81,7 @@ def compare_groups(
         names, models : list
             The sorted groups, and each one's fit, or None if it has none.
         n_units, n_failures : ndarray of shape (n_groups,)
+            Each group's numbers.
         estimate, low, high : ndarray
             Of shape (n_groups,), followed by that of the statistic. The estimate of
             a group with failures but no fit is NaN.
