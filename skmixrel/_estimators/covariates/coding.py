@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +38,10 @@ Covariates: TypeAlias = Mapping[Any, ArrayLike] | ArrayLike | sparray | spmatrix
 Row: TypeAlias = Mapping[Any, object] | Sequence[object] | ArrayLike
 
 
+def _is_dict(X: Covariates) -> TypeGuard[Mapping[Any, ArrayLike]]:
+    return isinstance(X, Mapping) and not issparse(X)  # One sparse format is a dict.
+
+
 def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
     """Return the name and the values of each column of a frame or an array."""
     if is_lazy(X):
@@ -47,7 +51,7 @@ def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
             "X holds lifetimes, so X and y seem to be swapped. A regression takes the "
             "covariates as X and the lifetimes as y: fit(covariates, lifetimes(...))."
         )
-    if isinstance(X, Mapping):
+    if _is_dict(X):
         shapes = {name: np.shape(values) for name, values in X.items()}
         if len(set(shapes.values())) != 1 or set(map(len, shapes.values())) != {1}:
             raise ValueError(f"X must hold columns of one length; got shapes {shapes}.")
@@ -66,7 +70,7 @@ def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
 
 def column_attributes(X: Covariates) -> dict[str, Any]:
     """Return ``n_features_in_`` and any ``feature_names_in_``."""
-    if not isinstance(X, Mapping):
+    if not _is_dict(X):
         return inputs.column_attributes(X)
     names = np.array(list(map(str, X)), object)
     return {"n_features_in_": len(names), "feature_names_in_": names}
@@ -75,7 +79,7 @@ def column_attributes(X: Covariates) -> dict[str, Any]:
 def new_terms(model: BaseEstimator, coding: "Coding", X: Covariates) -> Array:
     """Check new rows against a fitted model's columns, and return their terms."""
     columns = split_columns(X)
-    if not isinstance(X, Mapping):  # which scikit-learn does not take
+    if not _is_dict(X):  # which scikit-learn does not take
         validate_data(model, X, reset=False, skip_check_array=True)
     elif set(map(str, X)) != set(map(str, coding.names)):
         raise ValueError(f"X must have the columns {coding.names}; got {list(X)}.")
