@@ -1,3 +1,5 @@
+import gc
+
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -8,6 +10,14 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None
 )
 settings.load_profile("quick")
+
+# The imports and the collected tests are millions of objects that never die, and the
+# collector would go through them all again and again.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

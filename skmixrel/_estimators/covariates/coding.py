@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
-from typing import Any, Self, TypeAlias, TypeGuard
+from typing import Any, Self, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,7 +71,7 @@ def split_columns(X: Covariates) -> list[tuple[Name, Any]]:
 def column_attributes(X: Covariates) -> dict[str, Any]:
     """Return ``n_features_in_`` and any ``feature_names_in_``."""
     if not _is_dict(X):
-        return inputs.column_attributes(X)
+        return inputs.column_attributes(cast(ArrayLike, X))
     names = np.array(list(map(str, X)), object)
     return {"n_features_in_": len(names), "feature_names_in_": names}
 
