@@ -35,6 +35,7 @@ NAMES = (
     "decisions",
     "forecast_speed",
     "prediction",
+    "other_tools",
     "sultan",
     "nair",
     "stress",

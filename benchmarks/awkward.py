@@ -49,8 +49,17 @@ ESTIMATORS = {
         covariates={"scale": "all"} | ({"weights": [0]} if k > 2 else {}),
     ),
 }
-# Sampling is slow, so this one gets one case in a hundred.
-BAYES = "bayes", lambda k: sm.BayesianMixture(sm.WeibullMixture(min(k, 2)), n_draws=200)
+# These are slow, so each gets only one case in so many.
+OCCASIONAL = {
+    "generalized_gamma": (
+        31,
+        lambda k: sm.LifetimeMixture(("generalized_gamma",) * (1 + k // 3)),
+    ),
+    "bayes": (
+        101,
+        lambda k: sm.BayesianMixture(sm.WeibullMixture(min(k, 2)), n_draws=200),
+    ),
+}
 
 
 def awkward_times(rng, shape):
@@ -80,9 +89,10 @@ def case(seed, name=None):
     """Return the estimator's name, the estimator, X, y and the weights."""
     rng = np.random.default_rng(seed)
     if name is None:
-        turn = list(ESTIMATORS)[seed % len(ESTIMATORS)]
-        name = "bayes" if seed % 101 == 100 else turn
-    make = dict([*ESTIMATORS.items(), BAYES])[name]
+        name = list(ESTIMATORS)[seed % len(ESTIMATORS)]
+        for other, (period, _) in OCCASIONAL.items():
+            name = other if seed % period == period - 1 else name
+    make = ESTIMATORS[name] if name in ESTIMATORS else OCCASIONAL[name][1]
     n = rng.integers(2, 21) if rng.random() < 0.8 else rng.integers(21, 2000)
     time = awkward_times(rng, (n, 2 if name in ("bivariate", "power_law") else 1))
     weight = rng.choice([0, 1, 3, 1e-3, 1e9], n) if rng.random() < 0.25 else None

@@ -39,6 +39,11 @@ FAMILIES = {
         dist.LogLogistic(6, 100),
     ),
     "gamma": (sm.GammaMixture(), dist.Gamma(2, 4), dist.Gamma(10, 10)),
+    "generalized_gamma": (
+        sm.LifetimeMixture(("generalized_gamma",) * 2),
+        dist.GeneralizedGamma(10, 0.4, -0.4),
+        dist.GeneralizedGamma(100, 0.25, 0.6),
+    ),
     "lomax": (sm.LomaxMixture(), dist.Lomax(2, 0.5), dist.Lomax(1.5, 100)),
     "finite_range_beta": (
         sm.FiniteRangeBetaMixture(),

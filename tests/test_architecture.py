@@ -50,14 +50,14 @@ PUBLIC = {
     solvers""",
     "skmixrel.distributions": " ".join(FAMILIES)
     + """ MarshallOlkinWeibull BlockBasuWeibull WeibullPowerLaw Cure Mixture
-    DeadOnArrival Minimum Remaining Shifted LifetimeDistribution""",
+    GeneralizedGamma DeadOnArrival Minimum Remaining Shifted LifetimeDistribution""",
     "skmixrel.solvers": "Newton BFGS NelderMead Continuation Solver Objective",
     "skmixrel.metrics": """adjusted_rand_score rand_score ari_scorer holdout_ari
     goodness_of_fit""",
     "skmixrel.model_selection": """MixtureSearch ModelAverage parsimonious_grid
     bootstrap_lrt""",
     "skmixrel.inference": """confidence_interval stress_strength weibayes forecast
-    find_factors compare_groups backtest replacement_age burn_in""",
+    find_factors compare_groups backtest replacement_age burn_in rank_regression""",
     "skmixrel.plotting": """plot_probability plot_survival plot_density plot_hazard
     plot_membership plot_search plot_lorenz plot_bivariate plot_power_law
     plot_forecast plot_effect

@@ -41,6 +41,13 @@ from skmixrel._estimators.core.inputs import (
     store,
     weighted_total,
 )
+from skmixrel._estimators.core.names import (
+    families_with_names,
+    learn_names,
+    names_of,
+    numbered,
+    with_name,
+)
 from skmixrel._estimators.core.recipe import recipe_of, register_without_recipe
 from skmixrel._estimators.core.view import Part, View, component_names, view_of
 from skmixrel._estimators.wrappers import WrapperMixin
@@ -48,7 +55,12 @@ from skmixrel._numerics.responsibilities import likeliest, log_responsibilities
 from skmixrel._numerics.roots import LOG_HUGE, LOG_TINY, solve_increasing
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import column_shape, moved, parameters_of
+from skmixrel.distributions._family import (
+    column_shape,
+    moved,
+    parameters_of,
+    signed_names,
+)
 from skmixrel.inference._intervals.bootstrap import percentiles
 from skmixrel.inference._limits.quantities import evaluate
 
@@ -154,7 +166,8 @@ class BayesianMixture(
         template = recipe_of(self.estimator, "estimator")
         template.require_univariate_mixture("BayesianMixture")
         recipe = template.fresh(method="mle", algorithm="hybrid", solver="newton")
-        data, attributes = recipe.read_training(X, y, sample_weight)
+        training = recipe.read_training(X, y, sample_weight)
+        (data, attributes), labels = learn_names([recipe], training, labels)
         recipe.check_enough(data)
         if arguments.staged(recipe.estimator.shared, recipe.families(data)):
             raise ValueError(
@@ -218,8 +231,14 @@ class BayesianMixture(
             draw.components[k] for k in range(n_components) for draw in thinned
         )
         weights = np.array([draw.weights for draw in thinned]).T.ravel() / len(thinned)
+        signed = signed_names(family)
         results = {
-            "posterior_": {name: np.exp(draws[:, i]) for i, name in shown},
+            "posterior_": {
+                name: draws[:, i].copy()
+                if name.partition("[")[0] in signed
+                else np.exp(draws[:, i])
+                for i, name in shown
+            },
             "r_hat_": {name: float(chains.r_hat[i]) for i, name in shown},
             "effective_size_": {
                 name: min(float(chains.effective_size[i]), n_draws) for i, name in shown
@@ -266,6 +285,7 @@ class BayesianMixture(
     ) -> float:
         """Return the mean log predictive density of a unit."""
         data = self._read(X, sample_weight)
+        labels = numbered(names_of(self), data, labels, len(self.weights_))
         joint = self._joint(data, known_groups(labels, data, len(self.weights_)))
         with np.errstate(all="ignore"):
             return weighted_total(log_sum_exp(joint), data) / data.n_units
@@ -355,8 +375,15 @@ class BayesianMixture(
                 f"{self.effective_size_[name]:.0f}",
             )
             numbers = (f"{value:.4g}" for value in quantiles)
-            rows.append([name, *numbers, *_moments(draws), *diagnostics])
-        families = " + ".join(type(c).__name__ for c in self._family.components)
+            rows.append(
+                [
+                    with_name(name, names_of(self)),
+                    *numbers,
+                    *_moments(draws),
+                    *diagnostics,
+                ]
+            )
+        families = families_with_names(self._family.components, names_of(self))
         header = ["median", "2.5%", "97.5%", "mean", "variance", "R-hat", "ESS"]
         lines = [
             f"BayesianMixture: {families}, {len(self._draws)} draws",
@@ -403,8 +430,9 @@ def _(model: BayesianMixture) -> View:
         )
         for pool, weight in zip(pools, weights)
     ]
-    parts = list(map(Part, component_names(model._family), weights, members))
-    return View(predictive, parts, draws=model._mixtures)
+    names = component_names(model._family, names_of(model))
+    parts = list(map(Part, names, weights, members))
+    return View(predictive, parts, draws=model._mixtures, drawn_names=names_of(model))
 
 
 @np.errstate(all="ignore")

@@ -80,11 +80,12 @@ class Prior:
         """Check one entry of a dict of priors, and put it in place of the default."""
         model, k = self.model, self.model.n_components
         # Beta-Weibull-G's alpha is sampled in another parametrisation, so it keeps the
-        # default prior.
+        # default prior. So does a parameter that may be negative.
+        excluded = {"alpha"}.union(*(c.family.signed for c in model.components))
         names = [
             p.name
             for p, owners in zip(model.parameters, model.ownership)
-            if owners.any() and p.name != "alpha"
+            if owners.any() and p.name not in excluded
         ]
         allowed = dict.fromkeys(["weights", *names, *(f"1/{name}" for name in names)])
         check_option("A key of prior", key, allowed)

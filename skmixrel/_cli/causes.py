@@ -1,6 +1,5 @@
 """A table's failure modes, as the causes of competing risks."""
 
-import re
 import shlex
 from argparse import Namespace
 from typing import NamedTuple
@@ -12,10 +11,9 @@ from skmixrel import CompetingRisks
 from skmixrel._cli.arguments import UsageError
 from skmixrel._cli.values import COMPANIONS
 from skmixrel._common import Array, warn
+from skmixrel._data.names import MASKED
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 
-# Cells that leave the cause of a failure unknown. The first choice is the empty cell.
-_MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
 _DEFAULT_FAMILIES = (("weibull",), ("lognormal",))
 # Each cause adds parameters, and a column with more names is likely to be free text.
 _MAX_CAUSES = 12
@@ -89,7 +87,7 @@ def causes_in(table: Bunch) -> Causes:
 
 def _modes_in(cell: str) -> set[str]:
     """Return the modes that a cell names, which are none if the cause is masked."""
-    if _MASKED.fullmatch(cell.strip()):
+    if MASKED.fullmatch(cell.strip()):
         return set()
     return {mode.strip() for mode in cell.split("|")}
 

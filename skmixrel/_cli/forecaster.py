@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Bunch
 
 from skmixrel._cli.progress import progress
-from skmixrel._cli.results import lives
+from skmixrel._cli.results import intervals
 from skmixrel._cli.results.groups import fitted_groups
 from skmixrel._common import Array, warn
 from skmixrel.inference._factors.groups import Group
@@ -50,7 +50,7 @@ class Forecaster:
             if table.later is not None:  # to be compared with what happened
                 last_age = table.later.removal_age
         if not self.groups:
-            data = lives.data_of(table)
+            data = intervals.data_of(table)
             data["y" if table.stresses else "X"] = table  # which says who is in service
             return self._predict(self.search, horizons, last_age, data)
         parts = {}
@@ -90,7 +90,7 @@ class Forecaster:
         search = clone(self.search).set_params(verbose=0)
         earlier = replace(Forecaster.of(self.args, search, table), is_earlier=True)
         if not (groups and all(fit for _, fit in earlier.groups)):
-            search.fit(**lives.data_of(table))
+            search.fit(**intervals.data_of(table))
         return earlier.predict(np.array([horizon]), limit)
 
     def _of_group(

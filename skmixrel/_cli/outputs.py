@@ -4,6 +4,7 @@ import io
 import math
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from skmixrel import plotting
 from skmixrel._cli import risks
 from skmixrel._cli.stresses import conditions
 from skmixrel._common import require, with_unit
-from skmixrel._estimators.core.view import View
+from skmixrel._estimators.core.view import Part, View
 from skmixrel._storage.atomic import write_atomically
 from skmixrel.inference._factors.columns import shown
 from skmixrel.plotting._groups import Level, draw_levels
@@ -58,6 +59,11 @@ def draw(
 ) -> None:
     """Write four plots of the average against the data; ``title`` names its parts."""
     figure, panels = _panels(4, decided)
+    if table.causes:
+        named = zip(table.causes, model.parts)
+        model = replace(
+            model, parts=[Part(c, p.weight, p.distribution) for c, p in named]
+        )
     plots = (
         plotting.plot_probability,
         plotting.plot_survival,
@@ -73,9 +79,6 @@ def draw(
             ax=ax,
         )
         ax.set_xlabel(with_unit("Time", table.unit))
-    if table.labels is not None:
-        names = (f"{k}: {name}" for k, name in enumerate(table.causes))
-        title += f" ({', '.join(names)})"
     if len(model.fits) == 1:
         title = f"Model: {title}"
     else:

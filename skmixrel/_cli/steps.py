@@ -16,7 +16,7 @@ from skmixrel._cli import causes, outputs, searches
 from skmixrel._cli.arguments import COLUMNS, FORMAT
 from skmixrel._cli.by import grouping
 from skmixrel._cli.progress import progress
-from skmixrel._cli.results import lives
+from skmixrel._cli.results import intervals, lives
 from skmixrel._cli.results.factors import of_factors, search_columns
 from skmixrel._cli.stresses import Stresses
 from skmixrel._cli.text.reading import of_table
@@ -84,7 +84,7 @@ class Study(NamedTuple):
         with collected_warnings() as cautions, progress() as verbose:
             search.set_params(verbose=verbose)
             if is_needed:
-                search.fit(**lives.data_of(table))
+                search.fit(**intervals.data_of(table))
         if args.by:  # The pooled fit only serves the groups', and is not shown.
             cautions = []
         with collected_warnings() as doubts:

@@ -12,6 +12,7 @@ FAMILIES = (
     "finite_range_beta",
     "loglogistic",
     "gamma",
+    "generalized_gamma",
     "lognormal",
     "exponential",
     "beta_weibull_loglogistic",

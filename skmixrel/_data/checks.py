@@ -1,9 +1,10 @@
 """Checks of single arguments, with errors that name the first bad row."""
 
 import datetime
-from typing import SupportsFloat
+from typing import SupportsFloat, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel._data.containers import columns_of, in_memory
@@ -144,13 +145,25 @@ def check_weights(sample_weight: object, n_rows: int) -> Array | None:
     return weight
 
 
+@overload
+def check_labels(labels: None, n_rows: int, n_components: int) -> None: ...
+
+
+@overload
+def check_labels(labels: ArrayLike, n_rows: int, n_components: int) -> Array: ...
+
+
 def check_labels(labels: object, n_rows: int, n_components: int) -> Array | None:
     """Return each row's known component, with -1 for unknown, or None."""
     if labels is None:
         return None
     values = per_row("labels", labels, n_rows)
+    values = np.where(np.isnan(values), -1, values)
     bad = ~((values >= -1) & (values < n_components) & (values == np.round(values)))
-    problem = f"Labels must be integers from 0 to {n_components - 1}, or -1 for unknown"
+    problem = (
+        f"Labels must be integers from 0 to {n_components - 1}, or -1 for unknown, or "
+        "else names as text"
+    )
     if bad.any():
         are_integers = is_count(np.abs(values)).all()
         refuse(bad, "labels", values.astype(int) if are_integers else values, problem)

@@ -61,10 +61,11 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
     components: `predict_proba` gives the probability of each cause, and for a
     survivor that of being the one that ends it, if any does.
 
-    ``labels`` holds each failure's cause, with -1 where it is unknown and for
-    survivors. Or it is a boolean array of shape (n_samples, n_causes), of each
-    failure's possible causes. Further columns of X are further lifetimes with
-    parameters of their own; labels and predictions are about the first.
+    ``labels`` holds each failure's cause as a name or a number, with None or -1 where
+    it is unknown and for survivors. A name that only survivors have, such as
+    "censored", is no cause. Or ``labels`` is a boolean array of shape (n_samples,
+    n_causes), of each failure's possible causes. Further columns of X are further
+    lifetimes with parameters of their own; labels and predictions are about the first.
 
     Parameters
     ----------
@@ -88,6 +89,8 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
         The life of a unit.
     labels_ : ndarray of shape (n_samples,)
         Each training row's most probable cause, given any known label.
+    label_names_ : ndarray of str
+        The causes' names in sorted order, if ``labels`` held names.
     log_likelihood_, n_parameters_, converged_, n_iter_, degenerate_, diagnostics_
         As for a mixture.
     parameter_names_, parameter_covariance_, standard_errors_
@@ -245,7 +248,6 @@ def _possible_causes(labels: ArrayLike, running: Array, n: int) -> Array:
     """Return a boolean table of the causes that each row may have."""
     if np.ndim(labels) != 2:
         known = check_labels(labels, len(running), n)
-        assert known is not None
         return (known[:, None] == np.arange(n)) | (known[:, None] < 0)
     table = np.asarray(labels)
     if table.shape != (len(running), n) or not np.isin(table, (0, 1)).all():

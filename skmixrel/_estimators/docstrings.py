@@ -48,6 +48,8 @@ default="newton"
         The fitted distribution of all units.
     labels_ : ndarray of shape (n_samples,)
         Each training row's most probable component, given any known label.
+    label_names_ : ndarray of str
+        The first components' names in sorted order, if ``labels`` held names.
     log_likelihood_ : float
         The total over the training rows.
     log_likelihood_history_ : ndarray

@@ -22,6 +22,7 @@ from skmixrel._estimators.core.inputs import (
     in_order,
     labels_in_order,
 )
+from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.core.state import EstimatorState, Fixed, Shared
 from skmixrel._estimators.core.summary import summarise
@@ -100,8 +101,8 @@ class EMMixin(EstimatorState):
         sample_weight : array-like of shape (n_samples,), optional
             A weight of 3 is the same as three copies of the row.
         labels : array-like of shape (n_samples,), optional
-            Known groups as integers, with -1 for unknown. Component k is then
-            group k.
+            Known groups as names or as integers from 0, with None, NaN, "" or -1 for
+            unknown. Component k is then group k, or the k-th name in sorted order.
 
         Returns
         -------
@@ -115,6 +116,7 @@ class EMMixin(EstimatorState):
             recipe.check_enough(training.data)
             if labels is None:
                 recipe.check_unused_y(training.data, y)
+            training, labels = learn_names([recipe], training, labels)
             fit = fitted_of(recipe.fit(training, labels))
             fit.labelled(training.data, labels)
         fit.warn()

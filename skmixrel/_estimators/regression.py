@@ -14,6 +14,7 @@ from skmixrel._common import Array, public, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.names import learn_names, names_of
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.core.summary import NOTE_WIDTH, framed
 from skmixrel._estimators.core.view import View, view_of
@@ -23,6 +24,7 @@ from skmixrel._estimators.covariates.coding import (
     Row,
     new_terms,
 )
+from skmixrel._estimators.covariates.lives import RowLives
 from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding_of
 from skmixrel._estimators.covariates.summary import CoefficientTable
 from skmixrel._estimators.univariate import WeibullMixture
@@ -30,6 +32,7 @@ from skmixrel._estimators.wrappers import WrapperMixin
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._base import probabilities
 from skmixrel.distributions._composites.conditional import Conditional
+from skmixrel.distributions._family import signed_names
 
 
 @public("skmixrel")
@@ -85,6 +88,8 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         Its ``at(row)`` is the `Mixture` for one row, given as a dict or a sequence.
     labels_ : ndarray of shape (n_samples,)
         Each training row's most probable component, given its lifetime.
+    label_names_ : ndarray of str
+        The first components' names in sorted order, if ``labels`` held names.
     log_likelihood_ : float
         The total over the training rows, without the penalty.
     n_parameters_ : int
@@ -172,7 +177,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             A weight of 3 is the same as three copies of the row.
         labels : array-like of shape (n_samples,), optional
-            Known groups as integers, with -1 for unknown.
+            Known groups as names or integers, as for a mixture.
 
         Returns
         -------
@@ -181,6 +186,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         recipe = recipe_of(self)
         training = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(training.data)
+        training, labels = learn_names([recipe], training, labels)
         fit = fitted_of(recipe.fit(training, labels))
         fit.labelled(training.data, labels)
         fit.warn()
@@ -202,24 +208,64 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         return self.distribution_.at(row)
 
     def predict(self, X: Covariates) -> Array:
-        """Return each row's median life; infinite if half its units never fail."""
+        """Return each row's median life; infinite if half its units never fail.
+
+        A higher value is a better unit. scikit-survival's concordance and AUC scorers
+        read ``predict`` as a risk, so they would rank the worst model first. Give its
+        metrics the probability of failure instead, as in the manual's recipes.
+        """
         return self.predict_quantile(X, 0.5)
 
-    def predict_quantile(self, X: Covariates, q: ArrayLike) -> Array:
+    def predict_quantile(
+        self, X: Covariates, q: ArrayLike, *, age: ArrayLike | None = None
+    ) -> Array:
         """Return the time by which a fraction ``q`` has failed; B10 at 0.1.
 
-        The result has the shape (n_samples,), followed by that of ``q``.
-        """
-        terms, fractions = self._terms(X), probabilities(q)
-        with np.errstate(all="ignore"):
-            lives = self.distribution_.quantiles(terms, fractions.reshape(-1, 1))
-        return lives.T.reshape(len(terms), *fractions.shape)
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        q : float or array-like
+        age : float or array-like of shape (n_samples,), optional
+            The age that each row has survived to. The result is then the further
+            time by which ``q`` of such survivors have failed.
 
-    def predict_survival(self, X: Covariates, times: ArrayLike) -> Array:
-        """Return the probability of outliving each time: (n_samples, n_times)."""
-        terms, column = self._terms(X), np.asarray(times, dtype=float).reshape(-1, 1)
-        with np.errstate(all="ignore"):
-            return np.exp(self.distribution_.log_tail("logsf", terms, column)).T
+        Returns
+        -------
+        ndarray
+            Of shape (n_samples,), followed by that of ``q``.
+        """
+        lives, fractions = self._lives(X, age), probabilities(q)
+        quantiles = lives.quantiles(fractions.reshape(-1, 1))
+        return quantiles.T.reshape(len(lives.terms), *fractions.shape)
+
+    def predict_survival(
+        self, X: Covariates, times: ArrayLike, *, age: ArrayLike | None = None
+    ) -> Array:
+        """Return the probability of outliving each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        times : float or array-like of shape (n_times,)
+        age : float or array-like of shape (n_samples,), optional
+            The age that each row has survived to. ``times`` then count from it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+        """
+        column = np.asarray(times, dtype=float).reshape(-1, 1)
+        return self._lives(X, age).survival(column).T
+
+    def predict_survival_function(self, X: Covariates) -> Array:
+        """Return each row's survival function, as scikit-survival's Brier score needs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Callables, each of which takes a time or an array of times.
+        """
+        return self._lives(X, age=None).survival_functions()
 
     def predict_membership(self, X: Covariates, y: Lifetimes | None = None) -> Array:
         """Return each component's probability, of shape (n_samples, n_components).
@@ -279,9 +325,9 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         fit = self._fitted()
         coding = Coding(**self._coding)
         laws = getattr(self, "_laws", [])  # which format 2 lacks
-        body = CoefficientTable(coding, laws).lines(
-            self.parameter_names_, self._estimates, self.standard_errors_
-        )
+        body = CoefficientTable(
+            coding, laws, signed_names(self._base), names_of(self)
+        ).lines(self.parameter_names_, self._estimates, self.standard_errors_)
         if note := confounding_of(self).note():
             body += ["", textwrap.fill(note, NOTE_WIDTH)]
         return framed(fit, body)
@@ -315,6 +361,10 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         terms = new_terms(self, Coding(**self._coding), X)
         confounding_of(self).warn_if_undetermined(terms)
         return terms
+
+    def _lives(self, X: Covariates, age: ArrayLike | None) -> RowLives:
+        terms = self._terms(X)
+        return RowLives.of(self._fitted().distribution, terms, age)
 
     def _total(
         self,

@@ -13,6 +13,7 @@ from skmixrel.distributions._families.cure import Cure
 from skmixrel.distributions._families.dead_on_arrival import DeadOnArrival
 from skmixrel.distributions._families.finite_range import FiniteRangeBeta
 from skmixrel.distributions._families.gamma import Gamma
+from skmixrel.distributions._families.generalized_gamma import GeneralizedGamma
 from skmixrel.distributions._families.location_scale import (
     Exponential,
     InverseWeibull,
@@ -32,6 +33,7 @@ __all__ = [
     "Exponential",
     "FiniteRangeBeta",
     "Gamma",
+    "GeneralizedGamma",
     "InverseWeibull",
     "LifetimeDistribution",
     "LogLogistic",

@@ -75,6 +75,11 @@ def parameters_of(distribution: Distribution) -> dict[str, Any]:
     return distribution._values()
 
 
+def signed_names(mixture: Mixture | Minimum) -> set[str]:
+    """Return the `Family.signed` parameters of all components."""
+    return {name for component in mixture.components for name in component._signed}
+
+
 def coordinates_of(distribution: Distribution) -> list[Any]:
     return distribution._coordinates()
 

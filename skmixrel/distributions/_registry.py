@@ -11,6 +11,7 @@ from skmixrel.distributions._families.cure import Cure
 from skmixrel.distributions._families.dead_on_arrival import DeadOnArrival
 from skmixrel.distributions._families.finite_range import FiniteRangeBeta
 from skmixrel.distributions._families.gamma import Gamma
+from skmixrel.distributions._families.generalized_gamma import GeneralizedGamma
 from skmixrel.distributions._families.location_scale import (
     Exponential,
     InverseWeibull,
@@ -28,6 +29,7 @@ FAMILIES: dict[str, LifetimeDistribution] = {
     "finite_range_beta": FiniteRangeBeta(1, 1),
     "loglogistic": LogLogistic(1, 1),
     "gamma": Gamma(1, 1),
+    "generalized_gamma": GeneralizedGamma(1, 1, 1),
     "lognormal": Lognormal(1, 1),
     "exponential": Exponential(1),
     "beta_weibull_loglogistic": BetaWeibullG(1, 1, 1, 1, LogLogistic(1, 1)),

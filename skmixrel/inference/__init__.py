@@ -7,6 +7,7 @@ from skmixrel.inference._forecasts.backtests import backtest
 from skmixrel.inference._forecasts.forecast import forecast
 from skmixrel.inference._intervals.interval import confidence_interval
 from skmixrel.inference._intervals.weibayes import weibayes
+from skmixrel.inference._rank_regression import rank_regression
 from skmixrel.inference._stress_strength import stress_strength
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "confidence_interval",
     "find_factors",
     "forecast",
+    "rank_regression",
     "replacement_age",
     "stress_strength",
     "weibayes",

@@ -15,6 +15,7 @@ from skmixrel._data.nonparametric import product_limit
 from skmixrel._data.observations import Observations
 from skmixrel._data.turnbull import turnbull
 from skmixrel._estimators.core.fitted import fitted_of
+from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
@@ -82,6 +83,7 @@ def goodness_of_fit(
     data = training.data
     _check_comparable(data)
     recipe.check_enough(data)
+    training, labels = learn_names([recipe], training, labels)
     fit = fitted_of(recipe.fit(training, labels))
     fit.warn()
     simulator = Simulator.of(fit, data, labels)

@@ -21,6 +21,7 @@ from skmixrel._estimators.core.inputs import (
     weighted_total,
 )
 from skmixrel._estimators.core.labels import label_of
+from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of, register_without_recipe
 from skmixrel._estimators.core.view import Part, View, view_of
 from skmixrel._estimators.wrappers import is_over_regressions
@@ -117,6 +118,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         training = recipes[0].read_training(X, y, sample_weight, rivals=recipes[1:])
         if labels is None:
             recipes[0].check_unused_y(training.data, y, recipes[1:])
+        training, labels = learn_names(recipes, training, labels)
         roles = self._roles_of_estimators()
         candidates = Candidates.fit(
             recipes, training, labels, options=self, roles=roles

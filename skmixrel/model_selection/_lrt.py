@@ -8,6 +8,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Seed, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
+from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
@@ -71,6 +72,7 @@ def bootstrap_lrt(
     small = recipe_of(null, "null").fresh()
     large = recipe_of(alternative, "alternative").fresh()
     training = small.read_training(X, y, sample_weight, rivals=[large])
+    training, labels = learn_names([small, large], training, labels)
     data, fits = training.data, []
     for name, recipe in (("null", small), ("alternative", large)):
         recipe.check_enough(data)

@@ -25,6 +25,7 @@ from skmixrel._estimators.core.inputs import (
     store,
 )
 from skmixrel._estimators.core.labels import label_in_grid, label_of
+from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.univariate import LifetimeMixture, WeibullMixture
@@ -47,6 +48,10 @@ TEXT_WIDTH = 79  # prose is wrapped to fit a terminal of 80 columns
 
 def _is_clusterer(search: "MixtureSearch") -> bool:
     return not is_over_regressions(search.estimator)
+
+
+def _is_regressor(search: "MixtureSearch") -> bool:
+    return is_over_regressions(search.estimator)
 
 
 @public("skmixrel.model_selection")
@@ -107,6 +112,8 @@ class MixtureSearch(
         figures of a candidate far behind the best may come from a summary.
     labels_ : ndarray of shape (n_samples,)
         The winner's ``labels_``.
+    label_names_ : ndarray of str
+        The first components' names in sorted order, if ``labels`` held names.
     n_features_in_ : int
         The number of columns of X.
 
@@ -162,7 +169,7 @@ class MixtureSearch(
             X, y, sample_weight, rivals=rivals, explain_zeros=False
         )
         data = training.data
-        data.check_order("labels", labels)
+        training, labels = learn_names(self._candidates(data)[1], training, labels)
         RowCounts.of(data).check_enough(1)
         if labels is None:
             template.check_unused_y(data, y, rivals)
@@ -199,6 +206,11 @@ class MixtureSearch(
     def predict_proba(self, X: Lifetimes) -> Array:
         """Return the best estimator's ``predict_proba``."""
         return self._best().predict_proba(X)
+
+    @available_if(_is_regressor)
+    def predict_survival_function(self, X: Lifetimes) -> Array:
+        """Return the best regression's ``predict_survival_function``."""
+        return self._best().predict_survival_function(X)
 
     def score_samples(self, X: Lifetimes, y: Lifetimes | None = None) -> Array:
         """Return the best estimator's ``score_samples``; a regression needs y."""

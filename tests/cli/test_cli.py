@@ -483,3 +483,35 @@ def test_a_family_with_a_threshold(run):
     fitted = result["components"][0]["parameters"]["threshold"]["estimate"]
     start = stats.weibull_min.fit(time, 2.5, loc=300, scale=200)[1]
     assert fitted == pytest.approx(start, rel=1e-3)
+
+
+def write_times(life, age=np.inf):
+    rows = (f"{min(t, age):.6g},{int(t <= age)}" for t in life)
+    Path("life.csv").write_text("\n".join(["hours,failed", *rows]))
+
+
+def test_the_mean_life_has_the_limits_of_the_likelihood(run):
+    life = stats.expon.ppf(np.linspace(0.05, 0.95, 12), scale=100)
+    write_times(life)
+    flags = "life.csv --family exponential --components 1"
+    mean = run(f"{flags} --json")["mean_life"]
+    assert mean["estimate"] == pytest.approx(life.mean(), rel=1e-5)
+    ratios = life.mean() / np.array([mean["low"], mean["high"]])
+    assert 24 * (ratios - 1 - np.log(ratios)) == pytest.approx(3.84, abs=0.02)
+    assert f"Mean life (MTTF): {life.mean():.4g} hours (95% interval: " in run(flags)
+
+
+@pytest.mark.parametrize(
+    ("family", "age", "reason", "words"),
+    [
+        ("weibull", 0.1, "extrapolation", "within the ages"),
+        ("weibull+cure", 30, "cure", "never to fail"),
+        ("loglogistic", np.inf, "heavy_tail", "is infinite"),
+    ],
+)
+def test_the_command_says_why_it_gives_no_mean_life(run, family, age, reason, words):
+    write_times(stats.fisk.ppf(np.linspace(0.02, 0.98, 40), 0.5), age)
+    flags = f"life.csv --family {family} --components 1"
+    mean = run(f"{flags} --json")["mean_life"]
+    assert (mean["estimate"], mean["reason"]) == (None, reason)
+    assert words in " ".join(run(flags).split())

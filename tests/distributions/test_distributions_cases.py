@@ -17,6 +17,7 @@ from skmixrel.distributions import (
     Exponential,
     FiniteRangeBeta,
     Gamma,
+    GeneralizedGamma,
     InverseWeibull,
     LifetimeDistribution,
     LogLogistic,
@@ -69,6 +70,10 @@ FAMILIES = {
     "gamma": Gamma(3.3, 2),
     "gamma-falling": Gamma(0.2, 5),
     "gamma-narrow": Gamma(2000, 0.01),
+    "generalized-gamma": GeneralizedGamma(3, 0.3, 2.5),
+    "generalized-gamma-negative": GeneralizedGamma(3, 0.3, -0.6),
+    "generalized-gamma-near-0": GeneralizedGamma(3, 0.7, 0.03),
+    "generalized-gamma-at-0": GeneralizedGamma(3, 0.7, 0),
     "lomax": Lomax(3, 7),
     "lomax-light": Lomax(1e8, 2e8),
     "finite-range": FiniteRangeBeta(3, 10),
@@ -83,6 +88,7 @@ FAMILIES = {
     "bw-inverse-weibull": BetaWeibullG(2, 0.5, 0.4, 0.8, InverseWeibull(2, 3)),
     "bw-lognormal": BetaWeibullG(2, 3, 0.5, 0.7, Lognormal(0.5, 2)),
     "bw-gamma": BetaWeibullG(0.8, 2, 0.5, 0.6, Gamma(3, 2)),
+    "bw-signed": BetaWeibullG(0.8, 2, 0.5, 0.6, GeneralizedGamma(3, 0.3, -0.6)),
     "bw-lomax": BetaWeibullG(0.5, 2, 0.5, 0.9, Lomax(2, 3)),
     "bw-finite-range": BetaWeibullG(2, 0.7, 0.5, 1.5, FiniteRangeBeta(2, 5)),
     "bw-user": BetaWeibullG(2, 0.7, 0.5, 1.5, AutoBurr(1.2, 2, 5)),
@@ -115,6 +121,18 @@ def over(cases):
 
 def _from_cumulative_hazard(total, rate):
     return rate * mp.exp(-total), -mp.expm1(-total), mp.exp(-total)
+
+
+def _standard_gamma(shape, x):
+    """Return the density of log(x), the cdf and the survival function."""
+    if x > mp.mpf("1e400"):  # even the logs are beyond a float
+        return 0, 1, 0
+    f = x**shape * mp.exp(-x) / mp.gamma(shape)
+    if x < shape:
+        cdf = mp.gammainc(shape, 0, x, regularized=True)
+        return f, cdf, 1 - cdf
+    sf = mp.gammainc(shape, x, regularized=True)
+    return f, 1 - sf, sf
 
 
 def _beta_weibull(d, t):
@@ -179,12 +197,15 @@ def exact(d, t):
         case LogLogistic():
             return k * x**k / t / (1 + x**k) ** 2, 1 / (1 + x**-k), 1 / (1 + x**k)
         case Gamma():
-            f = x**k * mp.exp(-x) / (t * mp.gamma(k))
-            if x < k:
-                cdf = mp.gammainc(k, 0, x, regularized=True)
-                return f, cdf, 1 - cdf
-            sf = mp.gammainc(k, x, regularized=True)
-            return f, 1 - sf, sf
+            f, cdf, sf = _standard_gamma(k, x)
+            return f / t, cdf, sf
+        case GeneralizedGamma() if d.q == 0:
+            return exact(Lognormal(d.sigma, d.scale), t)
+        case GeneralizedGamma():
+            shape, power = mp.mpf(d.q) ** -2, mp.mpf(d.q) / d.sigma
+            u = shape * x**power
+            f, *tails = _standard_gamma(shape, u)
+            return f * abs(power) / t, *(tails if d.q > 0 else tails[::-1])
         case Lomax():
             return _from_cumulative_hazard(k * mp.log1p(x), k / (d.scale + t))
         case FiniteRangeBeta():

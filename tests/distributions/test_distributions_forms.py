@@ -60,7 +60,7 @@ def test_derivatives(d):
         y = y[1:]
     step = min((y[-2] - y[-3]) / 200, 3e-4)
     # Incomplete gamma and beta functions and a user's formulas are differenced.
-    differenced = type(d).__name__ in ("Gamma", "BetaWeibullG", "Burr")
+    differenced = type(d).__name__.endswith(("Gamma", "BetaWeibullG", "Burr"))
     tolerance = 1e-6 if differenced else 1e-7
     for form, theta in variants(d):
         for method in (form.log_density, form.log_sf, form.log_cdf, form.log_hazard):

@@ -100,12 +100,15 @@ def test_standard_errors_match_a_numerical_hessian(family):
     names = list(fit._values())
     free = [names.index(name) for name in model.parameter_names_]
     values = parameters(model)
+    is_signed = [name.startswith("q[") for name in names]
 
     def total(change):
         moved = values.copy()
         moved[free] *= np.exp(change)
         moved[1] = 1 - moved[0]
-        return log_likelihood(fit._at(np.log(moved)), X)
+        return log_likelihood(
+            fit._at(np.where(is_signed, moved, np.log(abs(moved)))), X
+        )
 
     steps = 1e-4 * np.eye(len(free))
     hessian = [

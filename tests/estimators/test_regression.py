@@ -332,10 +332,10 @@ def test_ridge_and_shared_effects_match_an_independent_fit():
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_takes_effects_on_every_parameter(name):
     estimator, first, _ = FAMILIES[name]
-    one = sm.LifetimeMixture(("gamma",)) if name == "mixed" else estimator
-    one = (
-        one if name == "mixed" else type(one)(**one.get_params() | {"n_components": 1})
-    )
+    if isinstance(estimator, sm.LifetimeMixture):
+        one = sm.LifetimeMixture(estimator.families[-1:])
+    else:
+        one = type(estimator)(**estimator.get_params() | {"n_components": 1})
     X, time = np.arange(200.0)[:, None] % 2, first.rvs(200, 0) * np.tile([1, 2], 100)
     y = censor(time, np.quantile(time, 0.9))
     with degenerate_allowed():

@@ -6,13 +6,13 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._cli.results import lives
+from skmixrel._cli.results import intervals
 from skmixrel.inference import burn_in, replacement_age
 
 
 def decide(args: Namespace, search: BaseEstimator, table: Bunch) -> dict[str, Bunch]:
     """Return the library's result for each decision that was asked for."""
-    data = lives.data_of(table) | {"level": args.level}
+    data = intervals.data_of(table) | {"level": args.level}
     if table.get("stresses"):
         data["row"] = table.stresses.use
     found = {}
@@ -39,9 +39,9 @@ def of_decisions(args: Namespace, found: dict[str, Bunch]) -> dict[str, Any]:
 
 
 def _numbers(result: Bunch, *keys: str) -> dict[str, Any]:
-    return {key: lives.finite(result[key]) for key in (*keys, "baseline")} | {
-        "saving": lives.interval(result.saving, result.low, result.high),
-        "near": list(map(lives.finite, result.near)),
+    return {key: intervals.finite(result[key]) for key in (*keys, "baseline")} | {
+        "saving": intervals.interval(result.saving, result.low, result.high),
+        "near": list(map(intervals.finite, result.near)),
         "verdict": result.verdict,
         "beyond_data": result.beyond_data,
     }

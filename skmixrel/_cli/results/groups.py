@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._cli.progress import progress
-from skmixrel._cli.results import decisions, lives
+from skmixrel._cli.results import decisions, intervals, lives
 from skmixrel._cli.results.factors import plain
 from skmixrel.inference._factors.compare import Comparison
 from skmixrel.inference._factors.groups import Group, Groups
@@ -43,7 +43,7 @@ def compared(
     members, found.decisions = [], []
     for k, group in enumerate(groups.members):
         intervals, ratios = (
-            lives.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
+            intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
         answers = questions.answers(intervals, lives.oldest_age(group.table))

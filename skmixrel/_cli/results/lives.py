@@ -9,20 +9,16 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._cli.progress import progress
+from skmixrel._cli.results.intervals import Interval, finite, intervals
+from skmixrel._cli.results.mean_life import of_mean_life
 from skmixrel._common import Array
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
-from skmixrel.inference import confidence_interval
-from skmixrel.inference._intervals.interval import LIMIT_KEYS
-from skmixrel.inference._limits.quantities import Statistic
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
 _DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
-
-Interval = dict[str, float | None]
 
 
 def of_table(table: Bunch) -> dict[str, Any]:
@@ -57,10 +53,11 @@ def of_search(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str,
     """Give the averaged answers, describe the best model, and rank the others."""
     questions = Questions.of(args)
     statistic = _at_use(table, questions.statistic)
-    intervals = _intervals(search.average_, table, statistic, args.level)
+    found = intervals(search.average_, table, statistic, args.level)
     return best_model(search, table, args.level) | {
         "better_explanation": _better_explanation(search, table, args.level),
-        **questions.answers(intervals, oldest_age(table)),
+        **questions.answers(found, oldest_age(table)),
+        "mean_life": of_mean_life(search, table, args.level),
         "level": args.level,
     }
 
@@ -107,14 +104,14 @@ def _components(
     model: BaseEstimator, table: Bunch, level: float
 ) -> list[dict[str, Any]]:
     # The intervals come in the order of `_parameters`, and are used up in that order.
-    intervals = _intervals(model, table, _at_use(table, _parameters), level)
+    found = intervals(model, table, _at_use(table, _parameters), level)
     families = getattr(model, "estimator", model).families  # a regression has it inside
     law = _at_use(table, lambda mixture: mixture)(model.distribution_)
     return [
         {
             "family": family,
-            "weight": next(intervals),
-            "parameters": {name: next(intervals) for name in parameters_of(component)},
+            "weight": next(found),
+            "parameters": {name: next(found) for name in parameters_of(component)},
         }
         for family, component in zip(families, law.components)
     ]
@@ -182,39 +179,3 @@ def _parameters(mixture: Mixture) -> list[float]:
     """Return each component's weight and parameters."""
     parts = zip(weights_of(mixture), mixture.components)
     return [x for weight, c in parts for x in (weight, *parameters_of(c).values())]
-
-
-def data_of(table: Bunch) -> dict[str, Any]:
-    """Return the arguments by which a table is given to a fit or an interval."""
-    data = {"X": table.data}
-    if table.get("stresses"):
-        data = {"X": table.stresses.columns, "y": table.data}
-    return data | {"sample_weight": table.sample_weight, "labels": table.labels}
-
-
-def limits(
-    model: BaseEstimator, table: Bunch, statistic: Statistic, level: float
-) -> Bunch:
-    with progress() as verbose:
-        return confidence_interval(
-            model, statistic=statistic, level=level, verbose=verbose, **data_of(table)
-        )
-
-
-def _intervals(
-    model: BaseEstimator, table: Bunch, statistic: Statistic, level: float
-) -> Iterator[Interval]:
-    found = limits(model, table, statistic, level)
-    return intervals_of(found.estimate, found.low, found.high)
-
-
-def intervals_of(*estimates_and_limits: Array) -> Iterator[Interval]:
-    return map(interval, *estimates_and_limits)
-
-
-def interval(*estimate_and_limits: float) -> Interval:
-    return dict(zip(LIMIT_KEYS, map(finite, estimate_and_limits)))
-
-
-def finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None

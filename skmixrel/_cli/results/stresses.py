@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture, MixtureRegression
-from skmixrel._cli.results import lives
+from skmixrel._cli.results import intervals
 from skmixrel._cli.stresses import Stresses
 from skmixrel._common import Array
 from skmixrel._estimators.covariates.laws import LAWS
@@ -42,7 +42,7 @@ def of_stresses(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[st
         effects.append(
             {"column": header, "law": stresses.laws[header], "name": law.slope_name}
             | {"unit": law.slope_unit or None}
-            | lives.interval(estimate, *sorted(ends))
+            | intervals.interval(estimate, *sorted(ends))
         )
     failed, levels = table.data["upper"] < np.inf, []
     for k, (row, log_ratio) in enumerate(zip(rows, limits[len(steps) :])):
@@ -53,7 +53,7 @@ def of_stresses(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[st
                 "conditions": row,
                 "n_units": int(counts.sum()),
                 "n_failures": int(counts @ failed),
-                "acceleration_factor": lives.interval(*factor),
+                "acceleration_factor": intervals.interval(*factor),
             }
         )
     n_failures = np.array([level["n_failures"] for level in levels])
@@ -75,7 +75,7 @@ def _log_ratios(
     """Return the estimate and limits of the log of each first life over the second."""
 
     def limits(asked: list[tuple[_Row, _Row]]) -> Array:
-        found = lives.limits(
+        found = intervals.limits(
             search.average_, table, partial(_statistic, asked), args.level
         )
         return np.column_stack([found[key] for key in LIMIT_KEYS])

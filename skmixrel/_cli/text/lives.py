@@ -25,6 +25,15 @@ from skmixrel.model_selection._verdict import why_not_heaviest
 # A model with less weight hardly moves the answers, so only --all lists it.
 _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
+_NO_MEAN = {
+    "cure": "not given, because some units seem never to fail.",
+    "extrapolation": "not given, because only {} of the units fail within the ages "
+    "observed, and the mean depends on the rest.",
+    "heavy_tail": "not given, because the longest lives vary so much that the fitted "
+    "mean is infinite.",
+    "undetermined": "not given, because the test does not determine the life at these "
+    "conditions.",
+}
 
 
 def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -> str:
@@ -47,6 +56,7 @@ def of_search(
     """Give the answers, then the best model's parameters, then its rivals."""
     level = f"{100 * result['level']:g}% interval"
     lines = [*finding_lines(result), *_answers(result, level)]
+    lines += mean_life_lines(result["mean_life"], result["unit"], level)
     if result["use"]:
         lines += stress_lines(result, level)
     lines += decision_lines(result, result["unit"], result["level"])
@@ -89,6 +99,25 @@ def parameter_table(components: list[dict[str, Any]], level: str) -> str:
 
 def life_name(life: dict[str, Any]) -> str:
     return "Median life" if life["percent"] == 50 else f"B{life['percent']:g} life"
+
+
+def mean_life_lines(
+    mean: dict[str, Any], unit: str | None, level: str
+) -> Iterator[str]:
+    if reason := mean["reason"]:
+        failed = percent(mean["share_observed"])
+        yield wrap(f"Mean life (MTTF): {_NO_MEAN[reason].format(failed)}", hanging="  ")
+        return
+    estimate = duration(mean["estimate"], unit)
+    yield f"Mean life (MTTF): {estimate} ({level}: {span(mean)})"
+    notes = ["The data sets no upper limit."] if mean["high"] is None else []
+    if weight := mean["infinite_weight"]:
+        notes.append(
+            f"This leaves out the models whose mean is infinite, as when some units "
+            f"never fail. They hold {percent(weight)} of the weight."
+        )
+    if notes:
+        yield wrap(" ".join(notes), indent="  ")
 
 
 def _answers(result: dict[str, Any], level: str) -> Iterator[str]:

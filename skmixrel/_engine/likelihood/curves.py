@@ -8,30 +8,39 @@ from skmixrel._common import Array
 from skmixrel._engine.likelihood.model import Model
 
 
-def log_curves(
-    model: Model, x: Array, y: Array, *formulas: str, row: object = None
-) -> list[Array]:
-    """Return a form's ``log_density``, ``log_sf`` or ``log_cdf`` for the mixture.
+class Curves:
+    """A model at a batch of free vectors; a regression at the covariates in ``row``.
 
-    The log times ``y`` broadcast against all but the last axis of x. A regression
-    is taken at the covariates in ``row``.
+    Log times broadcast against all but the last axis of x.
     """
-    batch = x.shape[:-1]
-    shape = np.broadcast_shapes(batch, y.shape)
-    batch = (1,) * (len(shape) - len(batch)) + batch  # with as many axes as the result
-    log_weights, tables = model.unpack(x.reshape(-1, x.shape[-1]), row)
-    log_weights = log_weights.reshape(-1, *batch)
 
-    @cache  # competing risks need the survival function for every curve
-    def by_component(formula: str) -> Array:
-        terms = np.empty((model.n_components, *shape))
-        for group, table in zip(model.groups, tables):
+    def __init__(self, model: Model, x: Array, row: object = None) -> None:
+        self.model, self.batch = model, x.shape[:-1]
+        self.log_weights, self.tables = model.unpack(x.reshape(-1, x.shape[-1]), row)
+
+    def logs(self, y: Array, *formulas: str) -> list[Array]:
+        """Return a form's ``log_density``, ``log_sf`` or ``log_cdf`` for the model."""
+
+        @cache  # competing risks need the survival function for every curve
+        def by_component(formula: str) -> Array:
+            return self.by_component(formula, y[None])
+
+        log_weights = self.log_weights.reshape(-1, *self._aligned(y.ndim))
+        rule = self.model.rule
+        return [rule.log_curve(name, log_weights, by_component) for name in formulas]
+
+    def by_component(self, formula: str, y: Array) -> Array:
+        """Apply each component's formula. y has a first axis of 1 or of components."""
+        batch = self._aligned(y.ndim - 1)
+        y = y.reshape(len(y), *(1,) * (len(batch) + 1 - y.ndim), *y.shape[1:])
+        shape = np.broadcast_shapes(batch, y.shape[1:])
+        terms = np.empty((self.model.n_components, *shape))
+        for group, table in zip(self.model.groups, self.tables):
             theta = table.reshape(*table.shape[:2], *batch)
-            terms[group.members] = getattr(group.kernel.form, formula)(y, *theta)
+            points = y[group.members] if len(y) > 1 else y
+            terms[group.members] = getattr(group.kernel.form, formula)(points, *theta)
         return terms
 
-    if formulas == ("log_quantile",):  # only of a single component
-        return list(by_component("log_quantile"))
-    return [
-        model.rule.log_curve(formula, log_weights, by_component) for formula in formulas
-    ]
+    def _aligned(self, n_axes: int) -> tuple[int, ...]:
+        """Return the batch's shape, with at least so many axes."""
+        return (1,) * (n_axes - len(self.batch)) + self.batch

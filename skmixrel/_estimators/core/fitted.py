@@ -17,6 +17,7 @@ from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._estimators.core import inputs
 from skmixrel._estimators.core.degeneracy import report_degenerate
+from skmixrel._estimators.core.names import names_of, numbered
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel._estimators.core.state import EstimatorState
 from skmixrel._messages import Advice, Fragment, Message, Term
@@ -111,6 +112,15 @@ class Fitted:
         threshold = self.input_attributes["_zero_threshold"]
         return self.recipe.arranged(table.without_zeros(threshold))
 
+    def numbered(
+        self, data: Observations, labels: ArrayLike | None
+    ) -> ArrayLike | None:
+        """Return labels, which may be names, as the numbers of the components."""
+        n_components, kind = len(self.distribution.components), self.recipe.kind
+        return numbered(
+            names_of(self.estimator), data, labels, n_components, kind.has_causes
+        )
+
     def log_joint(
         self,
         data: Observations,
@@ -124,6 +134,7 @@ class Fitted:
         self, data: Observations, labels: ArrayLike | None, relative: bool
     ) -> scoring.Scorer:
         distribution, recipe = self.distribution, self.recipe
+        labels = self.numbered(data, labels)
         membership = recipe.membership(labels, data, len(distribution.components))
         rule = recipe.rule([Component(Family(c)) for c in distribution.components])
         return scoring.Scorer(

@@ -21,7 +21,8 @@ from skmixrel._data.observations import Observations, observe
 from skmixrel._data.scipy_data import is_regrouped, warn_of_order
 from skmixrel._engine.rows.sample import Membership
 
-_STORED = ("n_features_in_", "feature_names_in_", "_zero_threshold", "_coding")
+_NAMES = ("feature_names_in_", "label_names_")  # which only some fits have
+_STORED = ("n_features_in_", *_NAMES, "_zero_threshold", "_coding")
 
 
 class Training(NamedTuple):
@@ -104,8 +105,9 @@ def read(
 
 
 def store(holder: BaseEstimator, attributes: dict[str, Any]) -> None:
-    """Set fitted attributes, and forget the feature names of an earlier fit."""
-    vars(holder).pop("feature_names_in_", None)
+    """Set fitted attributes, and forget the names of an earlier fit."""
+    for name in _NAMES:
+        vars(holder).pop(name, None)
     vars(holder).update(attributes)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from skmixrel._common import table
 from skmixrel._estimators.core.fitted import Fitted
+from skmixrel._estimators.core.names import families_with_names, names_of, with_name
 from skmixrel._estimators.core.uncertainty import covariance
 from skmixrel.distributions._family import is_one_lifetime, parameters_of
 
@@ -32,6 +33,9 @@ def summarise(fit: Fitted) -> str:
         rows.append((name, f"{value:.5g}", error_text))
     # Component by component. The sort is stable, so each one's weight stays first.
     rows.sort(key=lambda row: _component_index(row[0]))
+    rows = [
+        (with_name(name, names_of(model)), value, error) for name, value, error in rows
+    ]
 
     body = [table(("parameter", "estimate", "std. error"), rows)]
     if is_one_lifetime(mixture):
@@ -49,7 +53,7 @@ def _component_index(name: str) -> int:
 def framed(fit: Fitted, body: Sequence[str]) -> str:
     """Put what was fitted above the body of a summary, and any warnings below."""
     model = fit.estimator
-    families = " + ".join(type(c).__name__ for c in fit.distribution.components)
+    families = families_with_names(fit.distribution.components, names_of(model))
     aic, bic = (
         fit.criterion(c, fit.log_likelihood, fit.n_units) for c in ("aic", "bic")
     )

@@ -5,7 +5,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._family import Family, parameters_of
+from skmixrel.distributions._family import parameters_of, signed_names
 
 
 def covariance(
@@ -19,7 +19,7 @@ def covariance(
     names, values = zip(*parameters_of(mixture).items())
     if factor is None:
         return np.full((len(names),) * 2, np.nan), np.full(len(names), np.nan)
-    signed = {name for c in mixture.components for name in Family(c).signed}
+    signed = signed_names(mixture)
     # The derivative of each parameter by its coordinate. A signed parameter is its
     # coordinate; any other is the exponential of it.
     derivative = np.array(

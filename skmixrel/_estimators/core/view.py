@@ -11,6 +11,7 @@ from scipy.special import softmax
 from skmixrel._common import Array
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.kinds import Kind, kind_of
+from skmixrel._estimators.core.names import names_of
 from skmixrel.distributions import Minimum, Mixture
 from skmixrel.distributions._family import (
     causes_of,
@@ -38,6 +39,8 @@ class View:
         The fits behind its confidence limits: none, one, or those of an average.
     draws : callable, optional
         Given n, yields at most n distributions from its posterior.
+    drawn_names : sequence of str
+        The names of those distributions' components, if they have any.
     is_average : bool
         Whether the parts are rival models, to none of which a unit belongs.
     for_life_plots : View, optional
@@ -49,6 +52,7 @@ class View:
     fits: Sequence[Fitted] = ()
     weights: Array = field(default_factory=lambda: np.ones(1))
     draws: Callable[[int], Iterator[Mixture]] | None = None
+    drawn_names: Sequence[str] = ()
     is_average: bool = False
     for_life_plots: "View | None" = None
 
@@ -58,6 +62,11 @@ class View:
         if not self.fits:
             return [kind_of(self.distribution)]
         return [fit.recipe.kind for fit in self.fits]
+
+    @property
+    def names(self) -> Sequence[str]:
+        """Return the names by which labels may refer to the components."""
+        return names_of(self.fits[0].estimator) if self.fits else self.drawn_names
 
     @property
     def takes_covariates(self) -> bool:
@@ -84,8 +93,10 @@ class _Causes(View):
         return softmax(log_cause_probabilities(causes, log_time, log_upper), axis=0)
 
 
-def component_names(mixture: Mixture | Minimum) -> list[str]:
-    return [f"{k}: {type(c).__name__}" for k, c in enumerate(mixture.components)]
+def component_names(mixture: Mixture | Minimum, given: Sequence[str]) -> list[str]:
+    """Name each component by its ``given`` name or its number, and its family."""
+    names = [*given, *range(len(given), len(mixture.components))]
+    return [f"{name}: {type(c).__name__}" for name, c in zip(names, mixture.components)]
 
 
 @singledispatch
@@ -103,19 +114,22 @@ def view_of_distribution(
     distribution: Distribution, fits: Sequence[Fitted] = ()
 ) -> View:
     """Return the view whose parts are a distribution's components."""
+    given = names_of(fits[0].estimator) if fits else []
     if isinstance(distribution, Minimum):  # whose own methods give the weights
         if column_shape(distribution):
             weights = distribution.exposed
         else:  # the probability of ever failing of each cause
             weights = distribution.incidence(np.inf)
-        names = component_names(distribution)
+        names = component_names(distribution, given)
         causes = map(Part, names, weights, causes_of(distribution))
         return _Causes(distribution, list(causes), fits)
     if isinstance(distribution, Mixture):
         mixture = distribution
     else:
         mixture = Mixture([distribution], [1.0])
-    parts = map(Part, component_names(mixture), mixture.weights, mixture.components)
+    parts = map(
+        Part, component_names(mixture, given), mixture.weights, mixture.components
+    )
     return View(mixture, list(parts), fits)
 
 

@@ -11,7 +11,7 @@ from skmixrel._engine.likelihood.curvature import MIN_LOADING
 from skmixrel._engine.problem import Fit
 from skmixrel._estimators.covariates.coding import Coding
 from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
-from skmixrel.distributions._family import coordinates_of, parameters_of
+from skmixrel.distributions._family import coordinates_of, parameters_of, signed_names
 
 INTERCEPT = "intercept"
 
@@ -127,7 +127,8 @@ class Coefficients:
         name = WEIGHTS if stem == "weight" else stem
         if name in self.distribution.names:
             return _Reported(label(name, k), INTERCEPT, self._intercept(k, name))
-        return _Reported(label(stem, k), None, self._unit_vector(index), is_log=True)
+        is_log = stem not in signed_names(self.distribution.base)
+        return _Reported(label(stem, k), None, self._unit_vector(index), is_log)
 
 
 def _delta_method(fit: Fit, vectors: Array, derivatives: Array) -> tuple[Array, Array]:

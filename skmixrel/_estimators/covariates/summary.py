@@ -1,12 +1,14 @@
 """A regression's coefficients as text."""
 
 import textwrap
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from skmixrel._common import Array, table
+from skmixrel._estimators.core.names import with_name
 from skmixrel._estimators.core.summary import NOTE_WIDTH
 from skmixrel._estimators.covariates.coding import Coding
 from skmixrel._estimators.covariates.coefficients import INTERCEPT
@@ -22,16 +24,22 @@ _READABLE_SLOPES = (1e-3, 20.0)
 
 @dataclass(frozen=True)
 class CoefficientTable:
-    """Says what each coefficient means. ``laws`` has the law of each column."""
+    """Says what each coefficient means. ``laws`` has the law of each column.
+
+    Effects add to the ``signed`` parameters, and multiply the others.
+    """
 
     coding: Coding
     laws: list[str]
+    signed: Collection[str]
+    component_names: list[str]
 
     def lines(self, names: list[str], estimates: Array, errors: Array) -> list[str]:
         """Return the table, and a sentence on each slope under a law."""
         rows, notes = [], []
         for name, value, error in zip(names, estimates, errors):
             parameter, _, term = name.partition(":")
+            parameter = with_name(parameter, self.component_names)
             meaning = ""
             if law := self._law_of(term):
                 meaning = f"per unit of {law.formula.format(term).partition(',')[0]}"
@@ -39,9 +47,11 @@ class CoefficientTable:
                     meaning = law.slope_name
                     notes += ["", _sentence(law, parameter, term, value, error)]
             elif term not in ("", INTERCEPT):
-                meaning = self._ratio(parameter, term, value)
+                is_signed = parameter.partition("[")[0] in self.signed
+                meaning = "added" if is_signed else self._ratio(parameter, term, value)
             shown = f"{error:.3g}" if error > 0 else "none"
-            rows.append([name.replace(":", ": ", 1), f"{value:.5g}", shown, meaning])
+            title = f"{parameter}: {term}" if term else parameter
+            rows.append([title, f"{value:.5g}", shown, meaning])
         header = ["parameter: term", "estimate", "std. error", "for one unit"]
         return [table(header, rows), *notes]
 

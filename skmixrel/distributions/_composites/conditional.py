@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logit
 
 from skmixrel._common import Array, public
 from skmixrel._numerics.roots import bisect
@@ -70,27 +69,30 @@ class Conditional(Distribution):
         """Return "logsf" or "logcdf" at times whose last axis goes with the rows."""
         return self._tail_function(method, terms)(t)
 
-    def quantiles(self, terms: Array, probabilities: Array) -> Array:
-        """Return quantiles of shape (n, n_rows), at probabilities of shape (n, 1)."""
+    def quantiles(self, terms: Array, log_odds: Array) -> Array:
+        """Return the times with these log odds of failure, of shape (n, n_rows).
+
+        ``log_odds`` has that shape, or (n, 1).
+        """
         stacks = self._stacks(terms)
-        by_component = np.broadcast_arrays(*(s.ppf(probabilities) for s in stacks))
+        by_component = np.exp(
+            np.broadcast_arrays(*(s._log_quantile(log_odds) for s in stacks))
+        )
         if len(stacks) == 1:
             return by_component[0]
         log_cdf = self._tail_function("logcdf", terms)
         log_sf = self._tail_function("logsf", terms)
 
-        def log_odds(y: Array) -> Array:
+        def log_odds_at(y: Array) -> Array:
             return log_cdf(np.exp(y)) - log_sf(np.exp(y))
 
-        lives = np.exp(bisect(log_odds, logit(probabilities)))
-        never_reached = np.exp(log_cdf(np.array(np.inf))) <= probabilities
-        reached_at_zero = np.exp(log_cdf(np.array(0.0))) >= probabilities
+        lives = np.exp(bisect(log_odds_at, log_odds))
+        never_reached = log_odds_at(np.array(np.inf)) <= log_odds
+        reached_at_zero = log_odds_at(np.array(-np.inf)) >= log_odds
         lives = np.where(never_reached, np.inf, lives)
         lives = np.where(reached_at_zero, 0.0, lives)
         # A mixture's quantile lies between those of its components.
-        return np.clip(
-            lives, np.min(by_component, axis=0), np.max(by_component, axis=0)
-        )
+        return np.clip(lives, by_component.min(axis=0), by_component.max(axis=0))
 
     def draw(
         self,

@@ -314,6 +314,10 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
     def _form(self) -> Form:
         return BetaWeibullForm(self.baseline._form)
 
+    @property
+    def _signed(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(_PREFIX + name for name in self.baseline._signed)
+
     def _special_cases(
         self, constrained: Collection[str], fixed: Mapping[str, Any]
     ) -> list[tuple[Distribution, dict[str, float]]]:

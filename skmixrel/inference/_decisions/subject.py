@@ -20,6 +20,7 @@ from skmixrel.distributions._value import Distribution
 from skmixrel.inference._decisions.policies import Policy, Ratios
 from skmixrel.inference._intervals.bootstrap import N_RESAMPLES, bootstrap_values
 from skmixrel.inference._intervals.evidence import (
+    MAJORITY,
     Evidence,
     average_of,
     check_one_lifetime,
@@ -29,7 +30,6 @@ from skmixrel.inference._limits.solve import limits
 
 _N_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _N_CURVES = 50  # fewer draws for the cost curve, which is only their mean
-MAJORITY = 0.5  # of the weight, with which models with a cure are believed
 # A cost ratio beyond e to this power counts as an open end. No decision tells it apart.
 _LARGEST_LOG_RATIO = 7.0
 
@@ -109,11 +109,8 @@ class Subject:
         cure_weight = float(weights[~all_fail].sum())
         if self.evidence is None or not 0 < cure_weight <= MAJORITY:
             return self, cure_weight
-        kept: dict[str, Any] = {
-            "fits": [fit for fit, is_kept in zip(self.view.fits, all_fail) if is_kept],
-            "weights": weights[all_fail] / weights[all_fail].sum(),
-        }
-        view, evidence = replace(self.view, **kept), replace(self.evidence, **kept)
+        evidence = self.evidence.among(all_fail)
+        view = replace(self.view, fits=evidence.fits, weights=evidence.weights)
         return replace(self, view=view, evidence=evidence), cure_weight
 
     def savings(self, policy: Policy, times: Array, probabilities: Array) -> Array:

@@ -154,6 +154,7 @@ def find_within(
     lives, sample_weight, _ = unpacked(X, sample_weight)
     data = fit.read(lives, None, sample_weight)
     data.check_order("factors", factors)
+    labels = fit.numbered(data, labels)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
     running = still_running(X) if is_table(X) else None
     usable, skipped = _usable(X, factors, _outcomes(data, running))

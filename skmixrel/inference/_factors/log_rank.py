@@ -26,11 +26,13 @@ def pvalue_of_any_difference(
     groups: Groups, estimator: BaseEstimator, n_resamples: int, rng: np.random.Generator
 ) -> float:
     """Judge the largest of several weighted log-rank statistics by resampling."""
-    data, fit = observe(groups.table.data, groups.table.sample_weight), None
+    data = observe(groups.table.data, groups.table.sample_weight)
+    fit = labels = None  # which only serve to place the failures of intervals
     if ((data.lower < data.upper) & (data.upper < np.inf)).any():
         pooled = groups.pooled(estimator)
         fit = view_of(getattr(pooled, "best_estimator_", pooled)).fits[0]
-    spells = Spells.of(data, [groups.factor.codes], fit, groups.labels, rng)
+        labels = fit.numbered(data, groups.labels)
+    spells = Spells.of(data, [groups.factor.codes], fit, labels, rng)
     risk_sets = RiskSets.of(spells)
     codes, n_codes = groups.factor.codes[spells.source], groups.factor.n_codes
     n_units = np.bincount(codes, spells.weight, n_codes)

@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_integer, check_level, public, warn
 from skmixrel._data.checks import per_row
+from skmixrel._data.names import NamedLabels
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._forecasts.checks import (
     FEWEST_DATES,
@@ -185,7 +186,9 @@ def _checked_labels(labels: ArrayLike | None, n_rows: int) -> Array | None:
         return None
     if np.ndim(labels) == 2 and np.shape(labels)[0] == n_rows:  # the possible causes
         return np.asarray(labels, bool)
-    return per_row("labels", labels, n_rows)
+    if (named := NamedLabels.of(labels)) is None:
+        return per_row("labels", labels, n_rows)
+    return named.checked(n_rows).rows
 
 
 def _checks(

@@ -77,7 +77,7 @@ class History:
         data["lower"][running], data["upper"][running] = age[running], np.inf
         data["entry"][running] = np.abs(data["entry"][running])  # not yet removed
         if labels is not None:
-            labels = _known_then(labels, table.in_service, rows, running & failed)
+            labels = _known_then(labels, table, rows, running & failed)
         return Bunch(
             data=data,
             sample_weight=table.sample_weight[rows],
@@ -117,10 +117,14 @@ class History:
         return since >= ago * (1 - _ROUNDING) - (self.step or 0.0) / 2
 
 
-def _known_then(labels: Array, in_service: Array, rows: Array, revived: Array) -> Array:
+def _known_then(labels: Array, table: Bunch, rows: Array, revived: Array) -> Array:
     """Forget the labels of later failures, unless running units have labels too."""
     if labels.ndim == 2:  # the possible causes
         return labels[rows] | revived[:, None]
+    in_service, failed = table.in_service, table.data["upper"] < np.inf
+    if labels.dtype.kind == "U":  # a name that running units alone have is a status
+        shared = np.intersect1d(labels[in_service], labels[failed])
+        return labels[rows] if any(shared) else np.where(revived, "", labels[rows])
     if (labels[in_service] >= 0).any():
         return labels[rows]
     return np.where(revived, -1, labels[rows])

@@ -12,6 +12,7 @@ from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import unpacked
+from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel.inference._forecasts.fleet import Fleet
 
@@ -81,7 +82,8 @@ def at_risk(
     if any(kind.has_causes for kind in view.kinds):
         labels = None  # they are the causes of the failures
     n_groups = min((len(law.components) for law in laws), default=len(view.parts))
-    known = check_labels(labels, len(rows), n_groups)
+    known = numbered(view.names, rows, labels, n_groups)
+    known = check_labels(known, len(rows), n_groups)
     everyone = Fleet(
         age=age,
         limit=limit,

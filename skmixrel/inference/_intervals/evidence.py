@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ from skmixrel.inference._limits.quantities import Statistic, evaluate, value_or_
 from skmixrel.inference._limits.tails import Member
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
+MAJORITY = 0.5  # of the weight, with which some of an average's models are believed
 _CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
 _MIN_Z = 1.0  # a region's tolerances scale with its radius, which must not vanish
 _MIRROR_RTOL = 1e-6  # allows for sums and roots taken in another order
@@ -67,8 +68,15 @@ class Evidence:
     @classmethod
     def on(cls, view: View, data: Observations, labels: ArrayLike | None) -> Self:
         """Check that rows that have been read are the data of the fit."""
+        labels = view.fits[0].numbered(data, labels)
         _check_same_data(view.fits[0], data, labels)
         return cls(view.distribution, view.fits, view.weights, data, labels)
+
+    def among(self, is_kept: Array) -> Self:
+        """Return some of the models, for their `members`."""
+        fits = [fit for fit, is_chosen in zip(self.fits, is_kept) if is_chosen]
+        weights = self.weights[is_kept]
+        return replace(self, fits=fits, weights=weights / weights.sum())
 
     @property
     def has_curvature(self) -> bool:

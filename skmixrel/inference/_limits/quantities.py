@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from skmixrel._common import Array, NoSuchValueError
-from skmixrel._engine.likelihood.curves import log_curves
+from skmixrel._engine.likelihood.areas import log_areas
+from skmixrel._engine.likelihood.curves import Curves
 from skmixrel._engine.likelihood.model import Model
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.distributions._family import coordinates_of, moved, parameters_of
@@ -95,7 +96,7 @@ class Curve(Quantity):
         return distribution if self.row is None else distribution.at(self.row)
 
     def curves(self, model: Model, x: Array, y: Array, *formulas: str) -> list[Array]:
-        return log_curves(model, x, y, *formulas, row=self.row)
+        return Curves(model, x, self.row).logs(y, *formulas)
 
     def excess_failed(self, model: Model, x: Array, y: Array, fraction: Array) -> Array:
         """Return a gap, positive where more than a fraction has failed by log time y.
@@ -105,7 +106,8 @@ class Curve(Quantity):
         flat, and only the quantile has a slope.
         """
         if model.has_endpoints and model.n_components == 1:
-            return y - self.curves(model, x, np.sinh(fraction), "log_quantile")[0]
+            curves = Curves(model, x, self.row)
+            return y - curves.by_component("log_quantile", np.sinh(fraction)[None])[0]
         log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
         return np.arcsinh(log_cdf - log_sf) - fraction
 
@@ -138,13 +140,24 @@ class FailureProbability(Curve):
 
 
 @dataclass(frozen=True)
-class Life(Curve):
-    """The time by which each fraction has failed.
+class Duration(Curve):
+    """Times that rise with their arguments.
 
     ``span`` holds the data's first and last log time.
     """
 
     span: tuple[float, float]
+
+    def ends(self) -> tuple[Array, Array]:
+        low, high = np.clip(np.add(self.span, (-_FAR, _FAR)), -_LOG_RANGE, _LOG_RANGE)
+        return np.full(len(self), low), np.full(len(self), high)
+
+    def chains(self) -> list[Array]:
+        return [np.argsort(self.argument)]
+
+
+class Life(Duration):
+    """The time by which each fraction has failed."""
 
     def position(self, distribution: Distribution) -> Array:
         return np.log(self.law(distribution).ppf(self.argument))
@@ -153,12 +166,16 @@ class Life(Curve):
         fraction = np.arcsinh(logit(self.argument[entries]))
         return -self.excess_failed(model, x, position, fraction)
 
-    def ends(self) -> tuple[Array, Array]:
-        low, high = np.clip(np.add(self.span, (-_FAR, _FAR)), -_LOG_RANGE, _LOG_RANGE)
-        return np.full(len(self), low), np.full(len(self), high)
 
-    def chains(self) -> list[Array]:
-        return [np.argsort(self.argument)]
+class RestrictedMean(Duration):
+    """The mean time in service up to each time. At infinity it is the mean life."""
+
+    def position(self, distribution: Distribution) -> Array:
+        return np.log(self.law(distribution).restricted_mean(self.argument))
+
+    def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
+        stop = np.log(self.argument[entries])
+        return log_areas(Curves(model, x, self.row), -np.inf, stop) - position
 
 
 class Density(Curve):
