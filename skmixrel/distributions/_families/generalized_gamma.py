@@ -38,8 +38,9 @@ _Q = Parameter(
         "a power law, which ends abruptly at its scale",
     ),
 )
-# Starts take turns among these q, since a small sample may have a maximum on each side.
-_START_Q = np.array([0.5, -0.5, 2.0, -2.0, 6.0, -6.0])
+# Starts take turns among these q, since a small sample may have a maximum on each side,
+# and another at each bound.
+_START_Q = np.array([0.5, -0.5, 3.0, -3.0, _MAX_Q, -_MAX_Q])
 _NEWTON_STEPS = 6  # from the normal quantile, which is then within a tenth of its size
 
 
@@ -122,7 +123,11 @@ class GeneralizedGammaForm(Form):
         # The mean and the standard deviation of w.
         mean = (special.digamma(q**-2) + np.log(q**2)) / q
         sigma = times.sd * abs(q) / np.sqrt(special.zeta(2, q**-2))
-        return times.mean - sigma * mean, np.log(sigma), q + np.zeros_like(sigma)
+        log_scale = times.mean - sigma * mean
+        # At a bound the life begins or ends at its scale, which must cover the times.
+        log_scale = np.where(q == _MAX_Q, times.top, log_scale)
+        log_scale = np.where(q == -_MAX_Q, times.bottom, log_scale)
+        return log_scale, np.log(sigma), q + np.zeros_like(sigma)
 
 
 @public("skmixrel.distributions")
