@@ -86,8 +86,8 @@ def age_ratios():
     rng = np.random.default_rng(0)
     Z, age = rng.normal(size=(100_000, 3)), rng.uniform(0, 100, 100_000)
     life = 100 * rng.weibull(3, 500) * np.where(np.arange(500) % 4, 1, 0.1)
-    for k in 1, 2:
-        model = sm.MixtureRegression(sm.WeibullMixture(k))
+    for mixture in sm.WeibullMixture(1), sm.WeibullMixture(2), sm.LognormalMixture(1):
+        model = sm.MixtureRegression(mixture)
         model.fit(Z[:500], censor(life * np.exp(0.3 * Z[:500, 0]), 150))
         for method, argument in (
             (model.predict_quantile, 0.5),

@@ -118,6 +118,8 @@ class BayesianMixture(
         The posterior mean weights.
     labels_ : ndarray of shape (n_samples,)
         Each training row's most probable component.
+    label_names_ : ndarray of str
+        The first components' names in sorted order, if ``labels`` held names.
     n_features_in_ : int
         The number of columns of X.
     """

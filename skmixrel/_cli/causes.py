@@ -11,7 +11,7 @@ from skmixrel import CompetingRisks
 from skmixrel._cli.arguments import UsageError
 from skmixrel._cli.values import COMPANIONS
 from skmixrel._common import Array, warn
-from skmixrel._data.names import MASKED
+from skmixrel._data.names import causes_named
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 
 _DEFAULT_FAMILIES = (("weibull",), ("lognormal",))
@@ -46,7 +46,7 @@ def warn_of_groups(args: Namespace, table: Bunch) -> None:
         return
     counted, failed = table.sample_weight > 0, table.data["upper"] < np.inf
     of_failures, of_survivors = (
-        set().union(*map(_modes_in, set(table.target[rows & counted])))
+        set().union(*map(causes_named, set(table.target[rows & counted])))
         for rows in (failed, ~failed)
     )
     advice += " in place of --causes."
@@ -69,7 +69,7 @@ def causes_in(table: Bunch) -> Causes:
         )
     failed = (table.data["upper"] < np.inf) & (table.sample_weight > 0)
     cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
-    modes = [_modes_in(cell) for cell in cells.tolist()]
+    modes = [causes_named(cell) for cell in cells.tolist()]
     names = sorted(set().union(*modes))
     if not 0 < len(names) <= _MAX_CAUSES:
         raise ValueError(
@@ -83,13 +83,6 @@ def causes_in(table: Bunch) -> Causes:
     possible = np.ones((len(failed), len(names)), bool)
     possible[failed] = allowed[index]
     return Causes(names, possible)
-
-
-def _modes_in(cell: str) -> set[str]:
-    """Return the modes that a cell names, which are none if the cause is masked."""
-    if MASKED.fullmatch(cell.strip()):
-        return set()
-    return {mode.strip() for mode in cell.split("|")}
 
 
 def candidates(args: Namespace, causes: Causes) -> list[CompetingRisks]:

@@ -28,12 +28,12 @@ def refuse(bad: Array, name: str, values: Array, problem: str) -> None:
     if not bad.any():
         return
     index = np.unravel_index(np.argmax(bad), bad.shape)
-    place = f"row {index[0]}" if index else "it"
+    place = f"{name} at row {index[0]}" if index else name
     if bad.ndim == 2 and bad.shape[1] > 1:
         place += f", column {index[1]}"
     value = np.broadcast_to(values, bad.shape)[index]
     shown = value.item() if isinstance(value, np.generic) else value
-    raise ValueError(f"{problem}: {name} at {place} is {shown!r}.")
+    raise ValueError(f"{problem}: {place} is {shown!r}.")
 
 
 def is_count(values: Array) -> Array:
@@ -115,12 +115,17 @@ def per_row(name: str, values: object, n_rows: int, *, scalar: bool = False) -> 
     array = as_floats(name, values)
     if scalar and array.ndim == 0:
         return np.full(n_rows, array)
+    check_length(name, array, n_rows)
+    return array
+
+
+def check_length(name: str, array: Array, n_rows: int) -> None:
+    """Raise unless there is one value for each row."""
     if array.shape != (n_rows,):
         raise ValueError(
             f"{name} must have one value for each of the {n_rows} rows; "
             f"got shape {array.shape}." + count_hint(n_rows, array.size)
         )
-    return array
 
 
 def count_hint(n_lifetimes: int, n_others: int) -> str:

@@ -1,92 +1,135 @@
 """Labels that are names, such as "seal", as the numbers of components."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, warn
-from skmixrel._data.checks import per_row, refuse
+from skmixrel._data.checks import check_length, refuse
 from skmixrel._data.containers import in_memory
 
-# What None, NaN, pandas' NA and a masked entry print as.
+# A label is unknown in three ways. It is a missing value, which prints as one of these;
 _MISSING = {"None", "nan", "<NA>", "--"}
-# Text that leaves a label unknown. NumPy makes the last two of NaN or -1 among names.
-_UNKNOWN = re.compile(r"|nan|-1(\.0*)?")
-# Text that the command takes for an unknown cause. It could also name a group.
-MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
+# it is blank, or the text that NumPy makes of NaN or -1 among names;
+_BLANK = re.compile(r"|nan|-1(\.0*)?")
+# or, among causes of failure, it is one of these words. A group may have such a name.
+_MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
 _MOST_LISTED = 8  # names in a message, which should stay readable
 
 
 @dataclass(frozen=True)
 class NamedLabels:
-    """Each row's name, which is "" where it is unknown."""
+    """Each row's name, which is "" where it is unknown.
+
+    ``categories`` are the names of a larger table that these rows may be a part of.
+    """
 
     rows: Array
+    categories: tuple[str, ...]
 
     @classmethod
-    def of(cls, labels: ArrayLike | None) -> Self | None:
-        """Return None unless ``labels`` is a column that holds text."""
-        if labels is None:
-            return None
+    def of(cls, labels: ArrayLike | None, n_rows: int) -> Self | None:
+        """Return None unless ``labels`` holds text."""
         given = in_memory("labels", labels)
         is_list = isinstance(given, list | tuple)
         array = np.asanyarray(given, dtype=object if is_list else None)
-        if array.ndim != 1 or array.dtype.kind not in "OSTU":
-            return None
-        cells = array.tolist()
+        cells = array.ravel().tolist() if array.dtype.kind in "OSTU" else []
         if not any(isinstance(cell, str | bytes) for cell in cells):
             return None
+        check_length("labels", array, n_rows)
         names = {cell: _name_in(cell) for cell in set(cells)}
-        return cls(np.array([names.get(cell, "") for cell in cells]))
+        everything = {*names.values(), *map(_name_in, _categories(given))} - {""}
+        rows = np.array([names.get(cell, "") for cell in cells])
+        return cls(rows, tuple(sorted(everything)))
 
-    def checked(self, n_rows: int) -> Self:
-        per_row("labels", np.zeros(len(self.rows)), n_rows)
-        return self
+    def column(self) -> Array:
+        """Return the names as an array, any selection of which keeps the categories."""
+        metadata = {"categories": self.categories}
+        return self.rows.view(np.dtype(self.rows.dtype, metadata=metadata))
 
-    def names(self, rows: Array | slice = slice(None)) -> Array:
-        """Return the sorted names of some rows."""
-        distinct = np.unique(self.rows[rows])
-        return distinct[distinct != ""]
+    def as_numerals(self, n_components: int) -> Array | None:
+        """Return the numbers, if the names are such as "0" and number components."""
+        try:
+            numbers = np.array(self.categories, float)
+        except ValueError:
+            return None
+        if not np.isin(numbers, np.arange(n_components)).all():
+            return None
+        return np.where(self.rows == "", "-1", self.rows).astype(float)
 
-    def without_statuses(self, running: Array) -> Self:
-        """Blank the names that no failure has, such as "censored", among causes."""
-        causes = self.names(~running)
-        is_cause = np.isin(self.rows, causes)
-        problem = "A survivor has no cause of failure, so its label must be None"
-        refuse(running & is_cause, "labels", self.rows, problem)
-        return type(self)(np.where(is_cause, self.rows, ""))
+    def only_on(self, rows: Array) -> Self:
+        """Forget the names that none of these rows has, such as "censored"."""
+        dropped = np.setdiff1d(self.rows[~rows], self.rows[rows])
+        categories = tuple(name for name in self.categories if name not in dropped)
+        kept = np.where(np.isin(self.rows, dropped), "", self.rows)
+        return replace(self, rows=kept, categories=categories)
 
-    def numbers(self, names: Array) -> Array:
-        """Return each row's place among the sorted ``names``, or -1 if unknown."""
-        is_known = self.rows != ""
+    def names(self, n_components: int, are_causes: bool) -> list[str]:
+        """Return the sorted categories, or if those are too many the rows' names."""
+        for cells in self.categories, np.unique(self.rows).tolist():
+            names = set().union(*(_named_by(cell, are_causes) for cell in cells))
+            if len(names) <= n_components:
+                break
+        return sorted(names)
+
+    def numbers(self, names: list[str], n_components: int, are_causes: bool) -> Array:
+        """Return each row's place among ``names``, or -1 if it is unknown.
+
+        If some row names several causes, return a table of the possible ones.
+        """
+        cells, index = np.unique(self.rows, return_inverse=True)
+        named = [_named_by(cell, are_causes) for cell in cells.tolist()]
         problem = f"The model was fitted with the labels {listed(names)}"
-        if not len(names):
+        if not names:
             problem = "The model was fitted without names, so labels must be numbers"
-        refuse(is_known & ~np.isin(self.rows, names), "labels", self.rows, problem)
-        return np.where(is_known, np.searchsorted(names, self.rows), -1)
+        is_new = np.array([not some <= set(names) for some in named])
+        refuse(is_new[index], "labels", self.rows, problem)
+        places = [[names.index(name) for name in some] for some in named]
+        if max(map(len, places)) <= 1:
+            return np.array([max(some, default=-1) for some in places])[index]
+        components = range(n_components)
+        table = [[k in some or not some for k in components] for some in places]
+        return np.array(table)[index]
 
-    def warn_if_doubtful(self, running: Array) -> None:
-        """Warn of a name that seems to be no group's or cause's."""
-        names = self.names().tolist()
-        folded = [name.casefold() for name in names]
-        if masked := [name for name in names if MASKED.fullmatch(name) or "|" in name]:
+    def warn_if_no_groups(self, running: Array) -> None:
+        """Warn of a name that seems to be no population's."""
+        doubtful = [name for name in self.categories if causes_named(name) != {name}]
+        status = str(self.rows[running][0]) if running.any() else ""
+        is_status = status and np.array_equal(self.rows == status, running)
+        if doubtful:
             warn(
-                f"The label {masked[0]!r} was read as a name. Give None where a label "
-                "is unknown, and a boolean table for sets of possible causes."
+                f"The label {doubtful[0]!r} was read as a population's name. Give None "
+                "where a label is unknown."
             )
-        elif alike := [name for name in names if folded.count(name.casefold()) > 1]:
-            warn(f"The labels {listed(alike)} differ only in their capitals.")
-        elif len(names) > 1 and running.any():
-            status = self.rows[running][0]
-            if status and np.array_equal(self.rows == status, running):
-                warn(
-                    f"The label {str(status)!r} marks exactly the survivors, and was "
-                    "read as a population. If the other labels are causes of failure, "
-                    "fit CompetingRisks."
-                )
+        elif is_status and len(self.categories) > 1:
+            warn(
+                f"The label {status!r} marks exactly the survivors, and was read as a "
+                "population. If the other labels are causes of failure, fit "
+                "CompetingRisks."
+            )
+
+
+def causes_named(cell: str) -> set[str]:
+    """Return the causes that a cell names: two in "a|b", and none if it is masked."""
+    if _MASKED.fullmatch(cell.strip()):
+        return set()
+    return {cause.strip() for cause in cell.split("|")}
+
+
+def _named_by(cell: str, are_causes: bool) -> set[str]:
+    return causes_named(cell) if are_causes else {cell} - {""}
+
+
+def _categories(labels: object) -> list[object]:
+    """Return those of a pandas Categorical, or of a `NamedLabels.column`."""
+    dtype = getattr(labels, "dtype", None)
+    if isinstance(dtype, np.dtype):
+        return list(dict(dtype.metadata or {}).get("categories", ()))
+    categories = getattr(dtype, "categories", None)
+    return getattr(categories, "tolist", list)()
 
 
 def _name_in(cell: object) -> str:
@@ -95,18 +138,24 @@ def _name_in(cell: object) -> str:
     if not isinstance(cell, str) and str(cell) in _MISSING:
         return ""
     text = str(cell).strip()
-    return "" if _UNKNOWN.fullmatch(text) else text
+    return "" if _BLANK.fullmatch(text) else text
 
 
-def are_numerals(labels: ArrayLike, n_components: int) -> bool:
-    """Tell whether labels are text such as "0" and "-1" that numbers the components."""
-    try:
-        numbers = np.asarray(labels).astype(float)
-    except (TypeError, ValueError):
-        return False
-    return bool(np.isin(numbers, np.arange(-1, n_components)).all())
+def sliceable(labels: ArrayLike, n_rows: int) -> Array:
+    """Return labels as an array, any part of which numbers its names as all do."""
+    named = NamedLabels.of(labels, n_rows)
+    return np.asarray(labels) if named is None else named.column()
 
 
-def listed(names: ArrayLike) -> str:
-    shown = [repr(name) for name in np.asarray(names).tolist()]
-    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if shown[_MOST_LISTED:] else "")
+def warn_of_capitals(what: str, names: list[str]) -> None:
+    folded = [name.casefold() for name in names]
+    if alike := [name for name in names if folded.count(name.casefold()) > 1]:
+        warn(
+            f"The {what} {listed(alike)} differ only in their capitals, and were kept "
+            "apart."
+        )
+
+
+def listed(names: list[str]) -> str:
+    shown = ", ".join(map(repr, names[:_MOST_LISTED]))
+    return f"{shown}, ..." if len(names) > _MOST_LISTED else shown

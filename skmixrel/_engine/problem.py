@@ -151,7 +151,8 @@ class Problem:
         if maximum.value == -np.inf:
             raise ValueError(
                 "Some row is impossible under every component that it may belong to. "
-                "Check the labels and the fixed parameters against the data."
+                "Check the labels and the fixed parameters against the data. Names go "
+                "to the components in sorted order."
             )
         regular = self.method != "moments" and options.algorithm.name != "cem"
         return self.described(maximum, regular)

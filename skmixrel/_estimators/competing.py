@@ -63,7 +63,8 @@ class CompetingRisks(EMMixin, ClusterMixin, BaseEstimator):
 
     ``labels`` holds each failure's cause as a name or a number, with None or -1 where
     it is unknown and for survivors. A name that only survivors have, such as
-    "censored", is no cause. Or ``labels`` is a boolean array of shape (n_samples,
+    "censored", is no cause; "unknown" is any, and "a|b" is either. Or ``labels``
+    is a boolean array of shape (n_samples,
     n_causes), of each failure's possible causes. Further columns of X are further
     lifetimes with parameters of their own; labels and predictions are about the first.
 
@@ -197,7 +198,7 @@ class _RisksRecipe(Recipe):
         ):
             raise ValueError(
                 f"limited must list causes by their index from 0 to {n - 1}, such as "
-                f"(0,); got {given!r}."
+                f"(0,); got {given!r}. Named causes count in sorted order."
             )
         # Constraints or a given start already say which cause is the limited one.
         is_constrained = any(components[k].constrained for k in causes)

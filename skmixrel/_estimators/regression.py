@@ -11,6 +11,7 @@ from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, warn
+from skmixrel._data.checks import as_floats
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
@@ -254,7 +255,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n_samples, n_times)
         """
-        column = np.asarray(times, dtype=float).reshape(-1, 1)
+        column = as_floats("times", times).reshape(-1, 1)
         return self._lives(X, age).survival(column).T
 
     def predict_survival_function(self, X: Covariates) -> Array:

@@ -15,6 +15,7 @@ from skmixrel._common import Array, Seed, check_integer, generator, public
 from skmixrel._data.checks import check_weights
 from skmixrel._data.containers import in_memory, unwrapped
 from skmixrel._data.lifetimes import Lifetimes, lifetimes
+from skmixrel._data.names import sliceable
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 from skmixrel._estimators.core.degeneracy import collect_degenerate
 from skmixrel._resampling.bootstrap import unit_rows
@@ -73,6 +74,8 @@ def holdout_ari(
     X = lifetimes(X) if isinstance(X, CensoredData) else unwrapped(X)
     y, labels = in_memory("y", y), in_memory("labels", labels)
     check_consistent_length(X, y, labels)
+    if labels is not None:
+        labels = sliceable(labels, len(np.asarray(y)))
     sizes, y = np.atleast_1d(test_size), np.asarray(y)
     if y.dtype.kind == "b":  # these are groups, which a fit would take for events
         y = y.astype(int)

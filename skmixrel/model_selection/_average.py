@@ -66,6 +66,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     distribution_ : Mixture
         The weighted average of the models' distributions. For regressions, take
         its ``at(row)``.
+    label_names_ : ndarray of str
+        The first components' names in sorted order, if ``labels`` held names.
     n_features_in_ : int
         The number of columns of X.
 

@@ -208,6 +208,20 @@ class MixtureSearch(
         return self._best().predict_proba(X)
 
     @available_if(_is_regressor)
+    def predict_quantile(
+        self, X: Lifetimes, q: ArrayLike, *, age: ArrayLike | None = None
+    ) -> Array:
+        """Return the best regression's ``predict_quantile``."""
+        return self._best().predict_quantile(X, q, age=age)
+
+    @available_if(_is_regressor)
+    def predict_survival(
+        self, X: Lifetimes, times: ArrayLike, *, age: ArrayLike | None = None
+    ) -> Array:
+        """Return the best regression's ``predict_survival``."""
+        return self._best().predict_survival(X, times, age=age)
+
+    @available_if(_is_regressor)
     def predict_survival_function(self, X: Lifetimes) -> Array:
         """Return the best regression's ``predict_survival_function``."""
         return self._best().predict_survival_function(X)

@@ -1,7 +1,7 @@
 """The axes, colours and docstring entries that all plots share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -80,6 +80,14 @@ def axes(ax: "Axes | None") -> "Axes":
             _IS_OURS.setdefault(artist, False)
         return ax
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def check_result(result: object, source: str, keys: Sequence[str]) -> None:
+    """Raise unless ``result`` has the keys of what the function ``source`` returns."""
+    if not all(hasattr(result, key) for key in keys):
+        raise ValueError(
+            f"result must come from {source}; got {type(result).__name__}."
+        )
 
 
 def shade(

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import public, with_unit
-from skmixrel.plotting._canvas import BAND_ALPHA, axes, finish
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,11 +31,11 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    if not all(hasattr(result, name) for name in ("curve", "baseline", "near")):
-        raise ValueError(
-            "result must come from inference.replacement_age or inference.burn_in; "
-            f"got {type(result).__name__}."
-        )
+    check_result(
+        result,
+        "inference.replacement_age or inference.burn_in",
+        ("curve", "baseline", "near"),
+    )
     if "age" in result:
         best, lowest, idle = result.age, result.cost_rate, "Running to failure"
         labels = "Age at replacement", with_unit("Cost per unit of time", result.unit)

@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, public
 from skmixrel.inference._factors.columns import shown, sort_key
 from skmixrel.inference._factors.scans import excess_score
-from skmixrel.plotting._canvas import LITERAL, axes, finish
+from skmixrel.plotting._canvas import LITERAL, axes, check_result, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,9 +81,7 @@ def plot_factor(result: Bunch, column: Hashable, *, ax: "Axes | None" = None) ->
 
 
 def _table_of(result: Bunch, column: Hashable) -> Bunch:
-    if not all(hasattr(result, name) for name in ("findings", "skipped", "tables")):
-        kind = type(result).__name__
-        raise ValueError(f"result must come from inference.find_factors; got {kind}.")
+    check_result(result, "inference.find_factors", ("findings", "skipped", "tables"))
     if column in result.skipped:
         raise ValueError(f"Column {column!r} was skipped: {result.skipped[column]}.")
     if column not in result.tables:

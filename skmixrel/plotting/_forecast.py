@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import public, require, with_unit
-from skmixrel.plotting._canvas import BAND_ALPHA, axes, finish
+from skmixrel.inference._forecasts.backtests import limits_held
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,10 +33,7 @@ def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     names = "horizon", "expected", "low", "high"
-    if not all(hasattr(result, name) for name in (*names, "level")):
-        raise ValueError(
-            f"result must come from inference.forecast; got {type(result).__name__}."
-        )
+    check_result(result, "inference.forecast", (*names, "level"))
     time, expected, low, high = (np.append(0.0, result[name]) for name in names)
     ax = axes(ax)
     ax.plot(time, expected, ".-", color="black", label="Expected")
@@ -77,10 +75,7 @@ def plot_backtest(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    if not all(hasattr(result, name) for name in ("as_of", "actual", "spread")):
-        raise ValueError(
-            f"result must come from inference.backtest; got {type(result).__name__}."
-        )
+    check_result(result, "inference.backtest", ("as_of", "actual", "spread"))
     if not len(result.as_of):
         raise ValueError("The backtest has no dates, so there is nothing to plot.")
     ax, x = axes(ax), np.arange(len(result.as_of))
@@ -88,7 +83,7 @@ def plot_backtest(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     height = result.high - result.low
     ax.bar(x, height, 0.5, result.low, color="0.85", edgecolor="0.6", label=label)
     ax.plot(x, result.expected, "_", color="black", markersize=14, label="Expected")
-    held = (result.low <= result.actual) & (result.actual <= result.high)
+    held = limits_held(result)
     marks = ("Happened", held, "o", "C0"), ("Happened, outside", ~held, "X", "C3")
     for label, chosen, marker, color in marks:
         if chosen.any():

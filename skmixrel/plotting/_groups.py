@@ -17,7 +17,7 @@ from skmixrel.inference._factors.columns import shown
 from skmixrel.inference._intervals.bands import band_of_fits
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._limits.quantities import FailureProbability, probability_at
-from skmixrel.plotting._canvas import axes, shade
+from skmixrel.plotting._canvas import axes, check_result, shade
 from skmixrel.plotting._empirical import Empirical
 from skmixrel.plotting._pen import Pen
 from skmixrel.plotting._probability import draw_points, finish_paper, plot_probability
@@ -54,11 +54,7 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    if not all(hasattr(result, name) for name in ("names", "models", "tables")):
-        raise ValueError(
-            "result must come from inference.compare_groups; got "
-            f"{type(result).__name__}."
-        )
+    check_result(result, "inference.compare_groups", ("names", "models", "tables"))
     ax = axes(ax)
     for k, (model, table) in enumerate(zip(result.models, result.tables)):
         label, color = shown(result.names[k]), f"C{k}"

@@ -505,7 +505,7 @@ def test_the_mean_life_has_the_limits_of_the_likelihood(run):
     ("family", "age", "reason", "words"),
     [
         ("weibull", 0.1, "extrapolation", "within the ages"),
-        ("weibull+cure", 30, "cure", "never to fail"),
+        ("weibull+cure", 30, "cure", "never fail"),
         ("loglogistic", np.inf, "heavy_tail", "is infinite"),
     ],
 )
@@ -515,3 +515,21 @@ def test_the_command_says_why_it_gives_no_mean_life(run, family, age, reason, wo
     mean = run(f"{flags} --json")["mean_life"]
     assert (mean["estimate"], mean["reason"]) == (None, reason)
     assert words in " ".join(run(flags).split())
+
+
+def test_models_without_a_mean_life_open_its_upper_limit(run):
+    life = stats.weibull_min.ppf(np.linspace(0.02, 0.98, 30), 2)
+    write_times(np.where(life < 1.3, life, np.inf), age=1.45)
+    flags = "life.csv --family weibull,weibull+cure --components 1 --json"
+    mean = run(flags)["mean_life"]
+    assert 0.025 < mean["infinite_weight"] < 0.5
+    assert mean["low"] < mean["estimate"] == pytest.approx(0.95, abs=0.05)
+    assert mean["high"] is None
+
+
+def test_ages_before_any_entry_do_not_support_a_mean_life(run):
+    life = 300 + stats.expon.ppf(np.linspace(0.02, 0.98, 30), scale=100)
+    rows = (f"300,{min(t, 400):.5g},{int(t < 400)}" for t in life)
+    Path("late.csv").write_text("\n".join(["entry,hours,failed", *rows]))
+    result = run("late.csv --family exponential --components 1 --json")
+    assert result["mean_life"]["reason"] == "extrapolation"

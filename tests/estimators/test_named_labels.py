@@ -41,7 +41,12 @@ def test_every_container_of_names_fits_as_the_numbers_do(labels):
 
 
 @pytest.mark.parametrize(
-    "labels", [NUMBERS.astype(str), np.where(RUNNING, np.nan, NUMBERS)]
+    "labels",
+    [
+        NUMBERS.astype(str),
+        np.where(RUNNING, np.nan, NUMBERS),
+        np.where(RUNNING, None, NUMBERS.astype(str)),
+    ],
 )
 def test_numerals_are_numbers_and_nan_is_unknown(labels):
     model = sm.WeibullMixture().fit(X, labels=labels)
@@ -122,6 +127,7 @@ def test_a_backtest_forgets_the_names_of_later_failures():
     ("model", "labels", "cause"),
     [
         (sm.WeibullMixture(1), NAMES, r"2 names \('bearing', 'seal'\).*it has 1"),
+        (sm.WeibullMixture(), pd.DataFrame(NAMES), r"got shape \(120, 1\)"),
         (sm.WeibullMixture(), NAMES[1:], "one value for each of the 120 rows"),
         (sm.CompetingRisks(), [n or "seal" for n in NAMES], "A survivor has no cause"),
     ],
@@ -132,8 +138,43 @@ def test_refusals(model, labels, cause):
 
 
 @pytest.mark.parametrize(
-    ("other", "cause"), [("unknown", "read as a name"), ("Bearing", "capitals")]
+    ("other", "cause"), [("unknown", "read as a population"), ("Bearing", "capitals")]
 )
 def test_a_doubtful_name_is_pointed_out(other, cause):
     with pytest.warns(UserWarning, match=cause):
         sm.WeibullMixture().fit(X, labels=[other if n == "seal" else n for n in NAMES])
+
+
+def test_a_part_of_the_rows_numbers_the_names_as_all_do():
+    model, seals = sm.ExponentialMixture(fixed={"scale": [500, None]}), NUMBERS != 0
+    fit = model.fit(X[seals], labels=pd.Categorical(NAMES)[seals])
+    assert fit.label_names_.tolist() == ["bearing", "seal"]
+    groups = np.where(seals & (np.arange(len(X)) % 2 == 0), "no bearings", "both")
+    named, numbered = (
+        inference.compare_groups(
+            X, groups, lambda d: d.components[1].scale, estimator=model, labels=labels
+        ).estimate
+        for labels in (NAMES, NUMBERS)
+    )
+    assert_array_equal(named, numbered)
+
+
+def test_masked_causes_and_rows_without_weight():
+    labels, possible = list(NAMES), (NUMBERS[:, None] == [0, 1]) | RUNNING[:, None]
+    rows = np.flatnonzero(~RUNNING)[:3]
+    for row, name in zip(rows, ["seal | bearing", "Unknown", "pin"]):
+        labels[row], possible[row] = name, True
+    weight = np.arange(len(X)) != rows[-1]
+    named, table = (
+        sm.CompetingRisks().fit(X, sample_weight=weight, labels=given)
+        for given in (labels, possible)
+    )
+    assert named.distribution_ == table.distribution_
+
+
+def test_numerals_from_1_are_names_if_they_cannot_be_numbers():
+    labels = np.where(RUNNING, "", (NUMBERS + 1).astype(str))
+    assert sm.CompetingRisks().fit(X, labels=labels).label_names_.tolist() == ["1", "2"]
+    with pytest.warns(UserWarning) as caught:
+        sm.WeibullMixture(3).fit(X, labels=labels)
+    assert "count from 0" in str(caught[0].message)

@@ -51,3 +51,12 @@ def test_survival_functions_take_any_shape(model):
     expected = model.predict_survival(LOAD[:3], [5, 50, 500])
     assert_allclose([function([5, 50, 500]) for function in functions], expected)
     assert np.shape(functions[0](5)) == ()
+
+
+def test_durations_and_ages_that_nothing_reaches_are_refused():
+    model = sm.MixtureRegression(sm.FiniteRangeBetaMixture(1, fixed={"shape": 2}))
+    model.fit(LOAD[:20], np.arange(1.0, 21))
+    with pytest.raises(ValueError, match="No unit survives"):
+        model.predict_quantile(LOAD[:2], 0.5, age=1e6)
+    with pytest.raises(ValueError, match="durations"):
+        model.predict_survival(LOAD[:2], np.timedelta64(1, "D"))

@@ -11,6 +11,7 @@ from skmixrel._cli.results import lives
 from skmixrel._cli.results.groups import member
 from skmixrel._common import Array
 from skmixrel.inference._factors.groups import Group
+from skmixrel.inference._forecasts.backtests import limits_held
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._verdict import BetterExplanation
 
@@ -120,7 +121,7 @@ def _part(found: Bunch, part: Bunch | None) -> dict[str, Any] | None:
 def of_backtest(backtest: Bunch) -> dict[str, Any]:
     """Return the earlier forecasts, and their record."""
     errors = backtest.actual - backtest.expected
-    held = (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
+    held = limits_held(backtest)
     side = None
     if len(errors) and ((errors > _NO_ERROR).all() or (errors < -_NO_ERROR).all()):
         side = "more" if errors[0] > 0 else "fewer"

@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 from skmixrel._cli.progress import progress
 from skmixrel._cli.results import decisions, intervals, lives
 from skmixrel._cli.results.factors import plain
+from skmixrel._cli.results.mean_life import of_mean_life
 from skmixrel.inference._factors.compare import Comparison
 from skmixrel.inference._factors.groups import Group, Groups
 from skmixrel.inference._intervals.interval import LIMIT_KEYS
@@ -42,11 +43,11 @@ def compared(
         found = comparison.of(groups, models)
     members, found.decisions = [], []
     for k, group in enumerate(groups.members):
-        intervals, ratios = (
+        estimates, ratios = (
             intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
-        answers = questions.answers(intervals, lives.oldest_age(group.table))
+        answers = questions.answers(estimates, lives.oldest_age(group.table))
         ratio_answers = questions.answers(ratios, np.inf)
         for life, ratio in zip(answers["lives"], ratio_answers["lives"]):
             life["ratio"] = {key: ratio[key] for key in LIMIT_KEYS}
@@ -57,6 +58,7 @@ def compared(
             )
             with group.named_in_warnings():
                 described |= lives.best_model(found.models[k], rows, args.level)
+                described["mean_life"] = of_mean_life(found.models[k], rows, args.level)
                 decided = decisions.decide(args, found.models[k], rows)
                 described |= decisions.of_decisions(args, decided)
             found.decisions += [(group.name, result) for result in decided.values()]

@@ -13,14 +13,14 @@ from skmixrel.inference._limits.quantities import RestrictedMean
 from skmixrel.inference._limits.solve import limits
 from skmixrel.model_selection import MixtureSearch
 
-# With fewer failed by the oldest age, most of the mean lies where nothing was seen.
+# If fewer fail within the ages observed, the mean is mostly extrapolation.
 _LEAST_FAILED = 0.5
 
 
 @np.errstate(all="ignore")
 def of_mean_life(search: MixtureSearch, table: Bunch, level: float) -> dict[str, Any]:
     """Average the models with a finite mean, if they and the data can be believed."""
-    evidence = Evidence.of(search.average_, **{"y": None} | data_of(table))
+    evidence = Evidence.of(search.average_, **data_of(table))
     row = table.stresses.use if table.get("stresses") else None
     mean = RestrictedMean(np.array([np.inf]), evidence.span, row=row)
     laws = [mean.law(fit.distribution) for fit in evidence.fits]
@@ -38,21 +38,29 @@ def of_mean_life(search: MixtureSearch, table: Bunch, level: float) -> dict[str,
         return result | {"reason": "extrapolation"}
     if result["infinite_weight"] > MAJORITY:
         return result | {"reason": "heavy_tail"}
-    evidence, z = evidence.among(is_finite), ndtri((1 + level) / 2)
+    evidence, tail = evidence.among(is_finite), (1 - level) / 2
     if row is not None and evidence.warn_if_undetermined(row):
         return result | {"reason": "undetermined"}
     estimate = means[is_finite] @ evidence.weights
-    positions = limits(evidence.members(z), mean, np.array([-z, z]), "auto")
-    low, high = np.exp(positions[:, 0])
+    # The models that were left out use up part of the upper tail, or all of it.
+    upper_tail = (tail - result["infinite_weight"]) / (1 - result["infinite_weight"])
+    targets = ndtri([tail, 1 - upper_tail] if upper_tail > 0 else [tail])
+    members = evidence.members(np.abs(targets).max())
+    low, high, *_ = *np.exp(limits(members, mean, targets, "auto")[:, 0]), np.inf
     return result | interval(estimate, min(low, estimate), max(high, estimate))
 
 
 def _share_observed(evidence: Evidence, table: Bunch) -> float:
-    """Return the fraction failed by the oldest age; under stress, the highest."""
-    if not table.get("stresses"):
-        return float(evidence.distribution.cdf(np.exp(evidence.span[1])))
+    """Return the fraction failing within the ages observed; under stress, the most."""
     rows, counted = table.data, table.sample_weight > 0
-    ages = np.where(rows["upper"] < np.inf, rows["upper"], rows["lower"])
-    fit = evidence.fits[0]
-    survivors = fit.read(table.stresses.columns, lifetimes(ages, event=0))
-    return float(-np.expm1(fit.log_likelihoods(survivors)[counted].min()))
+    first = np.abs(rows["entry"])
+    last = np.where(rows["upper"] < np.inf, rows["upper"], rows["lower"])
+    if not table.get("stresses"):
+        law, start = evidence.distribution, first[counted].min()
+        return float(law.cdf(last[counted].max()) - (law.cdf(start) if start else 0))
+    fit, columns = evidence.fits[0], table.stresses.columns
+    at_first, at_last = (
+        np.exp(fit.log_likelihoods(fit.read(columns, lifetimes(ages, event=0))))
+        for ages in (first, last)
+    )
+    return float((at_first - at_last)[counted].max())

@@ -5,7 +5,7 @@ from typing import Any
 
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
-from skmixrel._cli.text.lives import life_name, parameter_table
+from skmixrel._cli.text.lives import life_name, mean_life_lines, parameter_table
 from skmixrel._cli.text.words import (
     closing_lines,
     number,
@@ -53,6 +53,10 @@ def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -
     answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
     if any(answer["beyond_data"] for answer in answers):
         lines += ["", "* This lies beyond the group's oldest unit."]
+    lines.append("")
+    for member in filter(lambda member: member["model"], members):
+        title = f"Mean life (MTTF) of {shown(member['name'])}"
+        lines += mean_life_lines(member["mean_life"], result["unit"], level, title)
     for member in members:
         name = shown(member["name"])
         lines += decision_lines(member, result["unit"], result["level"], name)

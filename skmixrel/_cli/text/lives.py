@@ -26,7 +26,8 @@ from skmixrel.model_selection._verdict import why_not_heaviest
 _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
 _NO_MEAN = {
-    "cure": "not given, because some units seem never to fail.",
+    "cure": "not given, because the data allows that some units never fail, or that "
+    "they last far longer than was observed.",
     "extrapolation": "not given, because only {} of the units fail within the ages "
     "observed, and the mean depends on the rest.",
     "heavy_tail": "not given, because the longest lives vary so much that the fitted "
@@ -102,19 +103,19 @@ def life_name(life: dict[str, Any]) -> str:
 
 
 def mean_life_lines(
-    mean: dict[str, Any], unit: str | None, level: str
+    mean: dict[str, Any], unit: str | None, level: str, title: str = "Mean life (MTTF)"
 ) -> Iterator[str]:
     if reason := mean["reason"]:
         failed = percent(mean["share_observed"])
-        yield wrap(f"Mean life (MTTF): {_NO_MEAN[reason].format(failed)}", hanging="  ")
+        yield wrap(f"{title}: {_NO_MEAN[reason].format(failed)}", hanging="  ")
         return
     estimate = duration(mean["estimate"], unit)
-    yield f"Mean life (MTTF): {estimate} ({level}: {span(mean)})"
+    yield f"{title}: {estimate} ({level}: {span(mean)})"
     notes = ["The data sets no upper limit."] if mean["high"] is None else []
     if weight := mean["infinite_weight"]:
         notes.append(
-            f"This leaves out the models whose mean is infinite, as when some units "
-            f"never fail. They hold {percent(weight)} of the weight."
+            f"Models whose mean is infinite, as when some units never fail, hold "
+            f"{percent(weight)} of the weight. The estimate leaves them out."
         )
     if notes:
         yield wrap(" ".join(notes), indent="  ")

@@ -1,7 +1,9 @@
 """A small summary of a large sample, for the search to run on."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,20 +55,41 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     """
     if len(sample) <= n_bins:
         return sample
-    patterns = sample.patterns()
     if not can_average(sample):
-        return _sampled(sample, _starts(sample, patterns, n_bins))
+        return _sampled(sample, _starts(sample, sample.patterns(), n_bins))
     moving = moving_ends(sample)
     if moving:
         sample = in_order_of_time(sample, *moving)
-    intervals = patterns[0] == INTERVAL
-    if intervals.any():
-        patterns = np.vstack([patterns, _width_classes(sample, intervals, n_bins)])
-        order = np.lexsort(patterns[::-1])
-        sample, patterns = sample.take(order), patterns[:, order]
-    summary = _averaged(sample, _starts(sample, patterns, n_bins), moving, spread)
-    may_be_unsorted = spread or bool(moving) or intervals.any()
+    summary = Binning.of(sample, n_bins).averaged(spread, moving)
+    may_be_unsorted = spread or bool(moving) or has_intervals(summary)
     return summary.merged() if may_be_unsorted else summary
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Rows of one column in the order of their bins, and each bin's first row."""
+
+    sample: Sample
+    starts: Array
+
+    @classmethod
+    def of(cls, sample: Sample, n_bins: int) -> Self:
+        patterns = sample.patterns()
+        intervals = patterns[0] == INTERVAL
+        if intervals.any():
+            patterns = np.vstack([patterns, _width_classes(sample, intervals, n_bins)])
+            order = np.lexsort(patterns[::-1])
+            sample, patterns = sample.take(order), patterns[:, order]
+        return cls(sample, _starts(sample, patterns, n_bins))
+
+    def averaged(self, spread: bool, moving: Sequence[int] = ()) -> Sample:
+        """Return each bin's mean row; with ``spread``, all first rows, then seconds."""
+        return _averaged(self.sample, self.starts, list(moving), spread)
+
+    def split(self, chosen: Array) -> Self:
+        """Halve the chosen bins."""
+        middles = (self.starts + np.append(self.starts[1:], len(self.sample))) // 2
+        return replace(self, starts=np.union1d(self.starts, middles[chosen]))
 
 
 def _width_classes(sample: Sample, intervals: Array, n_bins: int) -> Array:

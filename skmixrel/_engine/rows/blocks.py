@@ -105,13 +105,22 @@ def add_up(results: Sequence[Sequence[Any]]) -> list[Any]:
 
 
 class LocalBlocks:
-    """A merged sample in memory, with its truncation windows."""
+    """A merged sample in memory, with its truncation windows or a summary of them."""
 
-    def __init__(self, sample: Sample, n_threads: int = 1) -> None:
+    def __init__(
+        self, sample: Sample, n_threads: int = 1, windows: Sample | None = None
+    ) -> None:
         self.sample, self.n_threads = sample, useful_threads(n_threads, len(sample))
         self.blocks = cut(sample)
         if sample.truncated:
-            self.blocks += cut(sample.windows().merged(), conditions=True)
+            windows = sample.windows().merged()
+        if windows is not None:
+            self.blocks += cut(windows, conditions=True)
+
+    @property
+    def n_terms(self) -> int:
+        """The number of rows and windows, to which a pass's time is proportional."""
+        return sum(len(block.sample) for block in self.blocks)
 
     def total(self, function: Callable[[Block], Sequence[Any]]) -> list[Any]:
         # Summed in block order, so the result is the same for any thread count.

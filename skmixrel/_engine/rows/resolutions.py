@@ -35,12 +35,10 @@ _SAMPLED_BINS = BinCounts(512, 4096)  # sampled bins are far less accurate than 
 # Plain times need only this many fine bins for each square root of their number, since
 # the error of a bin adds up over fewer rows in a smaller sample.
 _FINE_BINS_PER_ROOT = 8
-_ACCURATE_BINS = (48, 192)  # callers take the smallest that is accurate enough
 
 # A summary pays for its extra stage only if there are this many rows for each bin.
 _MIN_ROWS_PER_FINE_BIN = 4
 _MIN_ROWS_PER_COARSE_BIN = 2.5  # less, since every start gains from it
-_MIN_ROWS_PER_ACCURATE_BIN = 3  # each such bin becomes two rows
 _MAX_UNBINNED_ROWS = 240  # so few rows are quick to search as they are
 
 _MAX_UNITS_PER_ROW = 1e9  # a larger mean weight is no count, and is scaled down
@@ -142,20 +140,6 @@ class Resolutions:
     def levels(self) -> list[Blocks]:
         """Return the one to three sets of rows to search, from coarsest to exact."""
         return [*(s for s in self.summaries if s is not self.exact), self.exact]
-
-    @cached_property
-    def accurate_summaries(self) -> list[LocalBlocks]:
-        """Return summaries that keep three moments, and so nearly the likelihood."""
-        fine = self.finest
-        if not can_average(fine.sample):
-            return []
-        bins = [
-            n
-            for n in _ACCURATE_BINS
-            if _MIN_ROWS_PER_ACCURATE_BIN * n < len(fine.sample)
-        ]
-        small = [LocalBlocks(summarise(fine.sample, n, spread=True)) for n in bins]
-        return small if fine is self.exact else [*small, fine]
 
     @property
     def coarse(self) -> Sample:

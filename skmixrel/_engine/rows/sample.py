@@ -264,6 +264,9 @@ class Sample:
         in_threads(sort, (True, False), n_threads)
         return replace(self, times=times)
 
+    def without_windows(self) -> Self:
+        return replace(self, times=self.times[:2])
+
     def windows(self) -> Self:
         """Return each row's truncation window as a row of its own, without labels."""
         return type(self)(self.times[2:], self.weight, self.covariates)

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skmixrel._common import Array
-from skmixrel._data.checks import check_labels
-from skmixrel._data.names import NamedLabels, are_numerals, listed
+from skmixrel._common import Array, warn
+from skmixrel._data.checks import check_labels, refuse
+from skmixrel._data.containers import in_memory
+from skmixrel._data.names import NamedLabels, causes_named, listed, warn_of_capitals
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
@@ -21,29 +22,39 @@ from skmixrel._estimators.core.recipe import Recipe
 
 def learn_names(
     recipes: Sequence[Recipe], training: Training, labels: ArrayLike | None
-) -> tuple[Training, ArrayLike | None]:
+) -> tuple[Training, Array | None]:
     """Return the training rows with any ``label_names_``, and the labels as numbers."""
     if labels is None:
         return training, None
     data = training.data
     data.check_order("labels", labels)
     n_components = max(len(recipe.families(data)) for recipe in recipes)
-    named = NamedLabels.of(labels)
-    if named is None or are_numerals(labels, n_components):
+    named = NamedLabels.of(labels, len(data))
+    if named is None:
         return training, _checked(labels, data, n_components)
+    if (numbers := named.as_numerals(n_components)) is not None:
+        if len(named.categories) > 1 and not (numbers == 0).any():
+            warn(
+                f"The labels {listed(list(named.categories))} were read as numbers of "
+                "components, which count from 0. To make them names, add a letter."
+            )
+        return training, _checked(numbers, data, n_components)
     has_causes = any(recipe.kind.has_causes for recipe in recipes)
     named = _on_rows(named, data, has_causes)
-    names = named.names()
+    names = named.names(n_components, has_causes)
     if len(names) > n_components:
         argument = "families, one for each cause" if has_causes else "components"
         raise ValueError(
             f"labels has {len(names)} names ({listed(names)}), and the model needs as "
             f"many {argument}; it has {n_components}. Give None for an unknown label."
         )
-    named.warn_if_doubtful(_running(data))
-    if len(names):
-        training = Training(data, training.attributes | {"label_names_": names})
-    return training, named.numbers(names)
+    warn_of_capitals("labels", names)
+    if not has_causes:
+        named.warn_if_no_groups(_running(data))
+    if names:
+        attributes = training.attributes | {"label_names_": np.array(names)}
+        training = Training(data, attributes)
+    return training, named.numbers(names, n_components, has_causes)
 
 
 def numbered(
@@ -52,15 +63,18 @@ def numbered(
     labels: ArrayLike | None,
     n_components: int,
     has_causes: bool = False,
-) -> ArrayLike | None:
+) -> Array | None:
     """Return labels as the numbers of a fit's components, which have these names."""
     if labels is None:
         return None
     data.check_order("labels", labels)
-    named = NamedLabels.of(labels)
-    if named is None or (not names and are_numerals(labels, n_components)):
+    named = NamedLabels.of(labels, len(data))
+    if named is None:
         return _checked(labels, data, n_components)
-    return _on_rows(named, data, has_causes).numbers(np.array(names, str))
+    if not names and (numbers := named.as_numerals(n_components)) is not None:
+        return _checked(numbers, data, n_components)
+    named = _on_rows(named, data, has_causes)
+    return named.numbers(list(names), n_components, has_causes)
 
 
 def names_of(model: BaseEstimator) -> list[str]:
@@ -83,19 +97,26 @@ def families_with_names(components: Sequence[object], names: Sequence[str]) -> s
     return " + ".join(named + families[len(named) :])
 
 
-def _checked(labels: ArrayLike, data: Observations, n_components: int) -> ArrayLike:
-    if getattr(labels, "ndim", None) == 2 or _is_nested_list(labels):
-        return labels  # sets of causes, which the recipe checks
-    return check_labels(labels, len(data), n_components)
-
-
-def _is_nested_list(labels: ArrayLike) -> bool:
-    return isinstance(labels, list | tuple) and np.ndim(labels[:1]) == 2
+def _checked(labels: ArrayLike, data: Observations, n_components: int) -> Array:
+    given = in_memory("labels", labels)
+    if np.ndim(given) == 2:  # sets of causes, which the recipe checks
+        return np.asarray(given)
+    return check_labels(given, len(data), n_components)
 
 
 def _on_rows(named: NamedLabels, data: Observations, has_causes: bool) -> NamedLabels:
-    named = named.checked(len(data))
-    return named.without_statuses(_running(data)) if has_causes else named
+    """Forget the names of rows without weight, and among causes the survivors'."""
+    if data.weight is not None:
+        named = named.only_on(data.weight > 0)
+    if has_causes:
+        named = named.only_on(~_running(data))
+        has_cause = [bool(causes_named(cell)) for cell in named.categories]
+        causes = np.array(named.categories, str)[has_cause]
+        problem = "A survivor has no cause of failure, so its label must be None"
+        refuse(
+            _running(data) & np.isin(named.rows, causes), "labels", named.rows, problem
+        )
+    return named
 
 
 def _running(data: Observations) -> Array:

@@ -164,7 +164,8 @@ class Recipe:
         if expects_causes and y is not None and data.n_columns == 1:
             warn(
                 "y was not used: competing risks take the causes of failure as "
-                "fit(X, labels=causes), with -1 for survivors and unknown causes. If "
+                "fit(X, labels=causes), with None or -1 for survivors and unknown "
+                "causes. If "
                 "y is only for scoring, give labels that are all -1."
             )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
+from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._estimators.core.fitted import Fitted
@@ -45,6 +46,8 @@ class View:
         Whether the parts are rival models, to none of which a unit belongs.
     for_life_plots : View, optional
         What to draw against time instead, if this model's curves would mislead.
+    memo : dict
+        What one band has found out about the fits, for the next. A copy starts empty.
     """
 
     distribution: Any
@@ -55,6 +58,7 @@ class View:
     drawn_names: Sequence[str] = ()
     is_average: bool = False
     for_life_plots: "View | None" = None
+    memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def kinds(self) -> list[Kind]:
@@ -104,6 +108,8 @@ def view_of(model: object) -> View:
     """Return a model's view. Each kind registers its own, beside its class."""
     if hasattr(model, "best_estimator_"):
         return view_of(model.best_estimator_)
+    if isinstance(model, Bunch) and "distribution" in model:  # from rank_regression
+        return view_of(model.distribution)
     raise ValueError(
         "model must be a fitted skmixrel estimator, a fitted search over them, or "
         f"a distribution; got {type(model).__name__}."

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from skmixrel._common import Array
-from skmixrel._data.checks import per_row, refuse
+from skmixrel._data.checks import as_floats, refuse
 from skmixrel._numerics.special import log1mexp
 from skmixrel.distributions._composites.conditional import Conditional
 
@@ -35,7 +35,13 @@ class RowLives:
     def of(cls, distribution: Conditional, terms: Array, age: ArrayLike | None) -> Self:
         if age is None:
             return cls(distribution, terms)
-        ages = per_row("age", age, len(terms), scalar=True)
+        ages = as_floats("age", age)
+        if ages.shape not in ((), (len(terms),)):
+            raise ValueError(
+                f"age must be a number, or have one for each of the {len(terms)} rows "
+                f"of X; got shape {ages.shape}."
+            )
+        ages = np.broadcast_to(ages, len(terms))
         is_valid = (ages >= 0) & (ages < np.inf)
         refuse(~is_valid, "age", ages, "An age must be finite and not negative")
         log_survival = distribution.log_tail("logsf", terms, ages)
@@ -64,4 +70,4 @@ class RowLives:
 
 
 def _survival_of_one(row: RowLives, times: ArrayLike) -> Array:
-    return row.survival(np.asarray(times, dtype=float)[..., None])[..., 0][()]
+    return row.survival(as_floats("times", times)[..., None])[..., 0][()]

@@ -107,7 +107,10 @@ class Conditional(Distribution):
         return np.array(draws)[labels, np.arange(len(labels))]
 
     def _tail_function(self, method: str, terms: Array) -> Callable[[Array], Array]:
-        parts = list(zip(self._stacks(terms), self.log_weights(terms)))
+        stacks = self._stacks(terms)
+        if len(stacks) == 1 and stacks[0]._is_family:
+            return getattr(stacks[0], method)
+        parts = list(zip(stacks, self.log_weights(terms)))
         return lambda t: log_sum_exp(
             np.array([getattr(c, method)(t) + w for c, w in parts])
         )

@@ -175,11 +175,14 @@ class GeneralizedGamma(LogTimeDistribution):
         return cases
 
     def _lift(self, special: Distribution) -> Distribution:
-        if isinstance(special, GeneralizedGamma):
-            return special
-        first, log_scale = special._coordinates()
-        if isinstance(special, Weibull):
-            return self._at([log_scale, -first, np.ones_like(first)])
         if isinstance(special, Lognormal):
-            return self._at([log_scale, first, np.zeros_like(first)])
-        return self._at([log_scale + first, -first / 2, np.exp(-first / 2)])
+            log_sigma, log_scale = special._coordinates()
+            return self._at([log_scale, log_sigma, np.zeros_like(log_sigma)])
+        if isinstance(special, Weibull):
+            log_shape, log_scale = special._coordinates()
+            return self._at([log_scale, -log_shape, np.ones_like(log_shape)])
+        if isinstance(special, Gamma):
+            log_shape, log_scale = special._coordinates()
+            log_mean, log_q = log_scale + log_shape, -log_shape / 2
+            return self._at([log_mean, log_q, np.exp(log_q)])
+        return special

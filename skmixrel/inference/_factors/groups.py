@@ -13,6 +13,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, warn
 from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._data.names import sliceable, warn_of_capitals
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import is_table, table_columns, unit_of, unpacked
 from skmixrel._estimators.core.view import view_of
@@ -113,7 +114,7 @@ class Groups:
         )
         if in_service is not None:
             table.in_service = in_service
-        known = None if labels is None else np.asarray(labels)
+        known = None if labels is None else sliceable(labels, len(data))
         if known is not None and known.shape[:1] != (len(data),):
             raise ValueError(
                 f"labels must have one entry for each of {len(data)} rows."
@@ -129,7 +130,7 @@ class Groups:
                 f"A comparison takes from 2 to {MOST_GROUPS} groups, and "
                 f"{groups.name!r} has {len(codes)}."
             )
-        _warn_of_spellings([shown(groups.value(code)) for code in codes])
+        warn_of_capitals("groups", [shown(groups.value(code)) for code in codes])
         members = []
         for code in codes.tolist():
             rows = groups.codes == code
@@ -154,15 +155,6 @@ def _column_of(X: object, header: str) -> Factor:
             f"read_lifetimes; got {header!r}.{known}"
         )
     return Factor.of(header, columns[header], X.sample_weight, X.source)
-
-
-def _warn_of_spellings(names: list[str]) -> None:
-    folded = [name.casefold() for name in names]
-    if alike := [name for name in names if folded.count(name.casefold()) > 1]:
-        warn(
-            f"The groups {', '.join(map(repr, alike))} differ only in their capitals, "
-            "and were kept apart."
-        )
 
 
 def _fitted(estimator: BaseEstimator, table: Bunch, labels: Array | None) -> Any:

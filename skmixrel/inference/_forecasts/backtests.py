@@ -113,6 +113,11 @@ def backtest(
     )
 
 
+def limits_held(backtest: Bunch) -> Array:
+    """Tell on which dates the count fell within the limits."""
+    return (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
+
+
 def _refitted(
     model: BaseEstimator, level: float, table: Bunch, horizon: float, limit: Array
 ) -> Prediction:
@@ -186,9 +191,8 @@ def _checked_labels(labels: ArrayLike | None, n_rows: int) -> Array | None:
         return None
     if np.ndim(labels) == 2 and np.shape(labels)[0] == n_rows:  # the possible causes
         return np.asarray(labels, bool)
-    if (named := NamedLabels.of(labels)) is None:
-        return per_row("labels", labels, n_rows)
-    return named.checked(n_rows).rows
+    named = NamedLabels.of(labels, n_rows)
+    return per_row("labels", labels, n_rows) if named is None else named.column()
 
 
 def _checks(

@@ -122,9 +122,12 @@ def _known_then(labels: Array, table: Bunch, rows: Array, revived: Array) -> Arr
     if labels.ndim == 2:  # the possible causes
         return labels[rows] | revived[:, None]
     in_service, failed = table.in_service, table.data["upper"] < np.inf
-    if labels.dtype.kind == "U":  # a name that running units alone have is a status
-        shared = np.intersect1d(labels[in_service], labels[failed])
-        return labels[rows] if any(shared) else np.where(revived, "", labels[rows])
-    if (labels[in_service] >= 0).any():
-        return labels[rows]
-    return np.where(revived, -1, labels[rows])
+    is_named = labels.dtype.kind == "U"
+    if is_named:  # a name that running units alone have is a status, and no group
+        are_groups = (np.intersect1d(labels[in_service], labels[failed]) != "").any()
+    else:
+        are_groups = (labels[in_service] >= 0).any()
+    known = labels[rows]
+    if not are_groups:
+        known[revived] = "" if is_named else -1
+    return known

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, warn
-from skmixrel._data.checks import as_floats, check_labels, per_row, refuse
+from skmixrel._data.checks import as_floats, check_length, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import unpacked
@@ -83,7 +83,8 @@ def at_risk(
         labels = None  # they are the causes of the failures
     n_groups = min((len(law.components) for law in laws), default=len(view.parts))
     known = numbered(view.names, rows, labels, n_groups)
-    known = check_labels(known, len(rows), n_groups)
+    if known is not None:
+        check_length("labels", known, len(rows))
     everyone = Fleet(
         age=age,
         limit=limit,

@@ -1,5 +1,6 @@
 """Pointwise confidence limits along a whole curve."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,21 @@ from skmixrel._data.observations import observe
 from skmixrel._estimators.core.view import View
 from skmixrel.inference._intervals.bootstrap import percentiles
 from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
-from skmixrel.inference._limits.quantities import Quantity
+from skmixrel.inference._limits.band import band_limits, can_trace
+from skmixrel.inference._limits.quantities import Quantity, TimeCurve
 from skmixrel.inference._limits.solve import limits, make_monotone
 from skmixrel.inference._limits.tails import Member
 
 _TAIL = 0.025  # on each side of a 95% band
 _TARGETS = ndtri([_TAIL, 1 - _TAIL])  # the normal scores of its edges
-_SPACING = 5  # limits are found at every so many points, since a band is smooth
-_EXPENSIVE_SPACING = 10  # for an average or an opaque curve, whose limits are slow
+_SPACING = 8  # limits are first found at every so many points, since a band is smooth
+_MAX_REFINEMENTS = 3  # each halves that where a limit bends, at last to every point
+# A limit bends at a knot that is off its neighbours' chord by this part of the width.
+# A spline then errs by a quarter of that or less.
+_BEND = 0.05
+# How far a summary's deviances may be from the data's. It moves a limit by 0.25% of the
+# band's width.
+_SUMMARY_TOLERANCE = 0.04
 _MAX_POSITION = 700  # stands in for infinity; its exponential is still a float
 
 
@@ -61,7 +69,7 @@ def band_of_fits(
         return None
     if evidence:
         label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
-        method, members = "auto", evidence.members(_TARGETS[1])
+        method, members = "auto", _members(view, evidence)
     elif regular.size:
         method, label = "wald", "95% Wald band (rough without the fit's data)"
         regular_weights = weights / weights[regular].sum()
@@ -92,18 +100,52 @@ def _evidence(
         return None
 
 
+def _members(view: View, evidence: Evidence) -> list[Member]:
+    """Return the models. A view keeps them, with what its earlier bands have found."""
+    if "members" not in view.memo:
+        view.memo["members"] = [
+            replace(member, tolerance=_SUMMARY_TOLERANCE / np.sqrt(member.weight))
+            for member in evidence.members(_TARGETS[1])
+        ]
+    return view.memo["members"]
+
+
 def _interpolated(
     members: list[Member], quantity: Quantity, centre: Array, method: str
 ) -> Array:
-    """Find the limits at some points, and interpolate their distance from the curve."""
+    """Find the limits at some knots, and interpolate their distance from the curve."""
     points = np.flatnonzero(np.isfinite(centre))
     if len(points) < 2:
         return np.array([centre, centre])
-    is_cheap = quantity.batched and len(members) == 1
-    spacing = _SPACING if is_cheap else _EXPENSIVE_SPACING
-    anchors = np.union1d(points[::spacing], points[-1:])
-    found = limits(members, quantity.take(anchors), _TARGETS, method)
-    distance = np.clip(found, *np.array(quantity.ends())[:, anchors]) - centre[anchors]
-    curve = PchipInterpolator(anchors, np.nan_to_num(distance), axis=1)
-    ends = centre + curve(np.arange(len(centre)).clip(anchors[0], anchors[-1]))
+    axis = np.arange(len(centre), dtype=float)
+    if isinstance(quantity, TimeCurve):
+        axis = np.log(quantity.argument)
+    distance = np.full((2, len(centre)), np.nan)
+    knots = np.union1d(points[::_SPACING], points[-1:])
+    if isinstance(quantity, TimeCurve) and can_trace(members):
+        new = knots
+        for n_refinements in range(_MAX_REFINEMENTS + 1):
+            curve, is_explored = quantity.take(new), n_refinements > 0
+            found = band_limits(members, curve, centre[new], _TARGETS, is_explored)
+            distance[:, new] = found - centre[new]
+            knots = np.union1d(knots, new)
+            new = np.setdiff1d(_at_bends(knots, axis, distance), knots)
+            if not (new := np.intersect1d(new, points)).size:
+                break
+    else:
+        found = limits(members, quantity.take(knots), _TARGETS, method)
+        found = np.clip(found, *np.array(quantity.ends())[:, knots])
+        distance[:, knots] = found - centre[knots]
+    spline = PchipInterpolator(axis[knots], np.nan_to_num(distance[:, knots]), axis=1)
+    ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))
     return make_monotone(ends, quantity, _TARGETS, widen=True)
+
+
+def _at_bends(knots: Array, axis: Array, distance: Array) -> Array:
+    """Return the points halfway to the neighbours of each knot where a limit bends."""
+    x, y = axis[knots], distance[:, knots]
+    fraction = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    chord = y[:, :-2] + fraction * (y[:, 2:] - y[:, :-2])
+    width = (y[1] - y[0])[1:-1]
+    bent = 1 + np.flatnonzero((np.abs(y[:, 1:-1] - chord) > _BEND * width).any(axis=0))
+    return np.append(knots[bent - 1] + knots[bent], knots[bent] + knots[bent + 1]) // 2

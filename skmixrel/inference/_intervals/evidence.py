@@ -54,9 +54,9 @@ class Evidence:
         cls,
         model: BaseEstimator,
         X: Lifetimes,
-        y: Lifetimes | None,
-        sample_weight: ArrayLike | None,
-        labels: ArrayLike | None,
+        y: Lifetimes | None = None,
+        sample_weight: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
     ) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
         if not isinstance(model, ModelAverage):

@@ -24,6 +24,9 @@ solve
     The entry point, `limits`, and the outer search. With several models it solves
     for their weighted average of tail areas. It solves and reviews in turn, until a
     review changes nothing.
+band, tangents
+    The same limits for a whole curve, to the accuracy of a picture, and one model's
+    part in them.
 tails
     One model's normal score at a trial value. It chooses for each entry between
     `wald` and `profile`.

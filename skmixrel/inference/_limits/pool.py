@@ -1,5 +1,7 @@
 """The points that a profile has found so far, from which its later climbs start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skmixrel._common import Array
@@ -40,6 +42,12 @@ class Pool:
         reserved_for = np.broadcast_to(reserved_for, len(x))
         self.reserved_for = np.append(self.reserved_for, reserved_for)
 
+    def forget_reserved(self) -> None:
+        """Drop the points that only some query may use, before other queries come."""
+        kept = self.reserved_for == ANY_QUERY
+        self.x, self.deviances = self.x[kept], self.deviances[kept]
+        self.branches, self.reserved_for = self.branches[kept], self.reserved_for[kept]
+
     def new_branches(self, is_confined: Array) -> Array:
         """Open an empty branch for each flag, and return their numbers."""
         first = len(self.is_confined)
@@ -77,3 +85,41 @@ class Pool:
         """Return the index of each query's best start on one branch."""
         members = np.flatnonzero(self.branches == branch)
         return members[losses[members].argmin(axis=0)]
+
+    def best_of_each_branch(self, losses: Array) -> Array:
+        """Return `best_on` for all branches, the best first: (branches, queries)."""
+        best = np.array([self.best_on(b, losses) for b in np.unique(self.branches)])
+        order = losses[best, np.arange(losses.shape[1])].argsort(axis=0)
+        return np.take_along_axis(best, order, axis=0)
+
+    def climb_from(
+        self,
+        starts: Array,
+        objective: AugmentedLagrangian,
+        queries: Array,
+        maximise: Callable[[AugmentedLagrangian, Array, Array], Array],
+    ) -> Array:
+        """Climb from these points, add where the climbs end, and return that.
+
+        ``maximise`` takes an objective, its starts, and which of ``starts`` they are.
+        """
+        region, branches = self.region, self.branches[starts]
+        origin, confined = self.x[starts], self.is_confined[branches]
+        every_row = np.arange(len(starts))
+        x = maximise(objective.within(region.regular, confined), origin, every_row)
+
+        # The constraint may force a component to narrow. But if it stays narrow without
+        # the constraint, this is a spike that the fit passed over. That is likelier
+        # than the fit and would widen the region, so the climb is repeated, confined.
+        is_narrower_than_fit = region.is_narrower_than_fit(x)
+        rows = np.flatnonzero(is_narrower_than_fit & ~confined)
+        if rows.size:
+            rows = rows[region.leads_to_spike(x[rows])]
+        if rows.size:
+            regular = objective.take(rows).within(region.regular)
+            x[rows] = maximise(regular, origin[rows], rows)
+            branches[rows] = self.new_branches(is_confined=np.ones(len(rows), bool))
+            is_narrower_than_fit = region.is_narrower_than_fit(x)
+        # A narrow point is a start only for the query whose constraint forced it.
+        self.add(x, branches, np.where(is_narrower_than_fit, queries, ANY_QUERY))
+        return x

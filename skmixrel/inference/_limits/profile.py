@@ -19,7 +19,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel.inference._limits import obstacles
 from skmixrel.inference._limits.penalty import AugmentedLagrangian
-from skmixrel.inference._limits.pool import ANY_QUERY, FIT_BRANCH, MIN_IMPROVEMENT, Pool
+from skmixrel.inference._limits.pool import FIT_BRANCH, MIN_IMPROVEMENT, Pool
 from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
 from skmixrel.inference._limits.region import Branch, Region, climb
 
@@ -66,6 +66,10 @@ class _Solution(NamedTuple):
     multiplier: Array
     stalled: Array
 
+    @classmethod
+    def empty(cls, x: Array) -> "_Solution":
+        return cls(x.copy(), np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(x), bool))
+
     def take(self, rows: Array) -> "_Solution":
         return _Solution(*(values[rows] for values in self))
 
@@ -110,8 +114,7 @@ class Profile:
         self.region, self.quantity, self.entries = region, quantity, entries
         self._tol = _TOL if weight == 1 else _AVERAGED_TOL / np.sqrt(weight)
         self._pool = Pool(region)
-        if weight >= LIGHT_WEIGHT:
-            self._pool.add_branches(region.branches)
+        self._pool.add_branches(region.branches)
         if saturated:
             self._pool.add(region.cloud, FIT_BRANCH)
         n_queries = len(entries)
@@ -231,17 +234,13 @@ class Profile:
         below, above = self._multiplier[:, queries]
         last_multiplier = np.where(side > 0, above, below)
         capped = np.minimum(last_multiplier, _MAX_MULTIPLIER_RATIO * quadratic_slope)
-        return AugmentedLagrangian(
-            likelihood=region.likelihood,
-            unit=region.data.unit,
-            quantity=self.quantity,
-            entries=entries,
+        return region.constrained(
+            self.quantity,
+            entries,
             position=position,
             side=side,
             multiplier=np.where(last_multiplier > 0, capped, quadratic_slope),
             stiffness=_STIFFNESS * quadratic_slope / distance,
-            lower=np.tile(region.likelihood.lower, (len(queries), 1)),
-            upper=np.tile(region.likelihood.upper, (len(queries), 1)),
         )
 
     def _last_objective(self, queries: Array) -> AugmentedLagrangian:
@@ -280,31 +279,13 @@ class Profile:
         self, starts: Array, objective: AugmentedLagrangian, queries: Array
     ) -> _Solution:
         """Climb from these points of the pool, and add the results to it."""
-        pool, region = self._pool, self.region
-        branches = pool.branches[starts]
-        x, confined = pool.x[starts], pool.is_confined[branches]
-        found = self._maximise_constrained(
-            objective.within(region.regular, confined), x
-        )
+        found = _Solution.empty(self._pool.x[starts])
 
-        # The constraint may force a component to narrow. But if it stays narrow without
-        # the constraint, this is a spike that the fit passed over. That is likelier
-        # than the fit and would widen the region, so the climb is repeated, confined.
-        is_narrower_than_fit = region.is_narrower_than_fit(found.x)
-        rows = np.flatnonzero(is_narrower_than_fit & ~confined)
-        if rows.size:
-            rows = rows[region.leads_to_spike(found.x[rows])]
-        if rows.size:
-            regular = objective.take(rows).within(region.regular)
-            found.put(rows, self._maximise_constrained(regular, x[rows]))
-            branches[rows] = pool.new_branches(is_confined=np.ones(len(rows), bool))
-            is_narrower_than_fit = region.is_narrower_than_fit(found.x)
-        # A narrow point is a start only for the query whose constraint forced it.
-        pool.add(
-            found.x,
-            branches,
-            reserved_for=np.where(is_narrower_than_fit, queries, ANY_QUERY),
-        )
+        def maximise(some: AugmentedLagrangian, x: Array, rows: Array) -> Array:
+            found.put(rows, self._maximise_constrained(some, x))
+            return found.x[rows]
+
+        self._pool.climb_from(starts, objective, queries, maximise)
         return found
 
     def _challengers(self, queries: Array) -> tuple[Array, Array]:
@@ -315,16 +296,14 @@ class Profile:
         """
         pool, objective = self._pool, self._last_objective(queries)
         losses = pool.losses(objective, pool.slacks(objective, queries))
-        # Indices into the pool, of shape (n_branches, n_queries).
-        best = np.array([pool.best_on(b, losses) for b in np.unique(pool.branches)])
-        order = losses[best, np.arange(len(queries))].argsort(axis=0)
         # The best of all is left out, since the last climb has shown where it leads.
-        others = np.take_along_axis(best, order, axis=0)[1:]
+        others = pool.best_of_each_branch(losses)[1:]
         if self.quantity.batched:
             fresh = np.repeat(self.region.fresh_starts, len(queries), axis=0)
             x = np.concatenate([pool.x[others[:_N_CHALLENGERS].ravel()], fresh])
         else:
-            chosen = np.vstack([best[FIT_BRANCH], others[:_N_EXPENSIVE_CHALLENGERS]])
+            near_fit = pool.best_on(FIT_BRANCH, losses)
+            chosen = np.vstack([near_fit, others[:_N_EXPENSIVE_CHALLENGERS]])
             x = pool.x[chosen.ravel()]
         return x, np.tile(queries, len(x) // len(queries))
 
@@ -338,7 +317,7 @@ class Profile:
         which stands unless `level_off` replaces it.
         """
         region, n = self.region, len(x)
-        found = _Solution(x.copy(), np.zeros(n), np.zeros(n), np.zeros(n, bool))
+        found = _Solution.empty(x)
         far_outside = (region.z + _FAR_OUTSIDE) ** 2
         # A start that is nearly there gets a stiffer penalty, to keep it on its branch.
         distance = self._distance(objective)

@@ -118,12 +118,28 @@ class Curve(Quantity):
         return replace(self, argument=self.argument[entries])
 
 
-class FailureProbability(Curve):
+class TimeCurve(Curve):
+    """A curve whose arguments are times, and so has a formula for its position."""
+
+    def positions(self, model: Model, x: Array, entries: Array) -> Array:
+        """Return the entries' positions, which broadcast as in `gap`."""
+        raise NotImplementedError
+
+    def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
+        return self.positions(model, x, entries) - position
+
+
+class FailureProbability(TimeCurve):
     """The probability of failing by each time."""
 
     def position(self, distribution: Distribution) -> Array:
         law, time = self.law(distribution), self.argument
         return np.arcsinh(law.logcdf(time) - law.logsf(time))
+
+    def positions(self, model: Model, x: Array, entries: Array) -> Array:
+        y = np.log(self.argument[entries])
+        log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
+        return np.arcsinh(log_cdf - log_sf)
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         return self.excess_failed(model, x, np.log(self.argument[entries]), position)
@@ -178,27 +194,27 @@ class RestrictedMean(Duration):
         return log_areas(Curves(model, x, self.row), -np.inf, stop) - position
 
 
-class Density(Curve):
+class Density(TimeCurve):
     """The density at each time."""
 
     def position(self, distribution: Distribution) -> Array:
         return self.law(distribution).logpdf(self.argument)
 
-    def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
+    def positions(self, model: Model, x: Array, entries: Array) -> Array:
         y = np.log(self.argument[entries])
-        return self.curves(model, x, y, "log_density")[0] - y - position
+        return self.curves(model, x, y, "log_density")[0] - y
 
 
-class Hazard(Curve):
+class Hazard(TimeCurve):
     """The failure rate at each time."""
 
     def position(self, distribution: Distribution) -> Array:
         return np.log(self.law(distribution).hazard(self.argument))
 
-    def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
+    def positions(self, model: Model, x: Array, entries: Array) -> Array:
         y = np.log(self.argument[entries])
         log_density, log_sf = self.curves(model, x, y, "log_density", "log_sf")
-        return np.where(log_sf == -np.inf, np.inf, log_density - log_sf) - y - position
+        return np.where(log_sf == -np.inf, np.inf, log_density - log_sf) - y
 
 
 @dataclass(frozen=True)

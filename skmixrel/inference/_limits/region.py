@@ -17,20 +17,22 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._engine.likelihood.adapted import adapted_summary
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import Likelihood
 from skmixrel._engine.matching import Matcher
 from skmixrel._engine.problem import Problem
+from skmixrel._engine.rows.binning import can_average
+from skmixrel._engine.rows.blocks import Blocks
 from skmixrel._engine.search import ranking
 from skmixrel._engine.search.regression_starts import starts_for
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._limits.penalty import AugmentedLagrangian
+from skmixrel.inference._limits.quantities import Quantity
 from skmixrel.inference._limits.survey import survey
 from skmixrel.solvers import Newton
 
 _MIN_CURVATURE = 0.25  # caps a standard error at 2, where the likelihood is flat
-# How far a summary's deviances may be from the data's. At 95% it moves z by 0.001.
-_SUMMARY_TOLERANCE = 0.004
 # The root deviance may miss z by this fraction of it on the axes of a quadratic region.
 # It is a first screen: `Tails` checks each entry more closely before it takes Wald.
 _QUADRATIC_TOLERANCE = 0.1
@@ -76,12 +78,28 @@ class Region:
     steps : ndarray of shape (n_free, n_free)
         Each row is one standard error along a principal axis, or 2 where that is less.
     likelihood : Likelihood
-        On the smallest summary of the data that has nearly the data's deviances.
+        On a summary of the data whose deviances are within ``tolerance`` of the data's.
+    regular : Likelihood
+        The same, where no component is narrow unless the fit's is.
     log_likelihood : float
         Its value at the fit.
+    rivals : ndarray of shape (n_rivals, n_free)
+        The other regular maxima that are nearly as high, the best first, with their
+        components in the order of the fit's. A light model is not searched for any.
+    is_quadratic : bool
+        Whether the region is about the Hessian's ellipsoid, and has no rival.
+    branches : list of Branch
+        The rivals, and paths to the region's edge from them and from the fit.
     """
 
-    def __init__(self, problem: Problem, fitted: Distribution, z: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        fitted: Distribution,
+        z: float,
+        tolerance: float,
+        is_light: bool,
+    ) -> None:
         self.problem, self.model, self.z = problem, problem.model, z
         self.data = problem.objective_data
         self.x = self.model.locate(fitted)
@@ -92,26 +110,68 @@ class Region:
 
         axis_ends = self.x + z * np.concatenate([self.steps, -self.steps])
         axis_ends = np.clip(axis_ends, self.model.lower, self.model.upper)
-        self.likelihood = self._cheapest_likelihood(axis_ends)
         self._widths = ranking.widths(self.model, self.x[None])
-        min_widths = np.minimum(
-            ranking.plausible_width(self.data) / _PLAUSIBLE_NARROWING,
-            self._widths / _FITTED_NARROWING,
+        maxima = np.empty((0, len(self.x)))
+        if self.model.n_components > 1 and not is_light:
+            maxima = Matcher.of(problem, self.x).matched(
+                problem.maxima(with_spikes=True)
+            )
+        near = self.x + z * self._rays(n_oblique=len(self.x))
+        near = np.clip(near, self.model.lower, self.model.upper)
+        test_points = np.concatenate([near, maxima])
+        self._summarise(test_points, tolerance)
+
+        self.rivals = self._rivals_among(maxima)
+        axis_roots = np.sqrt(self.deviance(axis_ends))
+        is_near = np.abs(axis_roots - z) < _QUADRATIC_TOLERANCE * z
+        self.is_quadratic = bool(is_near.all()) and not len(self.rivals)
+        self.branches: list[Branch] = []
+        if not (is_light or self.is_unimodal or self.is_quadratic):
+            self.branches = self._branches()
+        if self.branches and self.likelihood.rows is not self.data.exact:
+            # The region's arms lead to places where the summary has not been tested.
+            tips = [branch.points[-1] for branch in self.branches]
+            self._summarise(np.concatenate([test_points, tips]), tolerance)
+
+    def _summarise(self, test_points: Array, tolerance: float) -> None:
+        """Set the likelihoods, on rows that are accurate at these points."""
+        likelihood = Likelihood.of(
+            self.model, self._fewest_rows(test_points, tolerance)
         )
-        self.likelihood = self._no_narrower_than(min_widths)
+        plausible = ranking.plausible_width(self.data)
+        narrowest = np.minimum(
+            plausible / _PLAUSIBLE_NARROWING, self._widths / _FITTED_NARROWING
+        )
+        self.likelihood = self._no_narrower_than(narrowest, likelihood)
+        narrowest = np.where(self._widths < plausible, 0.0, plausible)
+        self.regular = self._no_narrower_than(narrowest, self.likelihood)
         at_fit = float(self.likelihood.values(self.x[None])[0])
         self.log_likelihood = at_fit * self.data.unit
-        self._axis_roots = np.sqrt(self.deviance(axis_ends))
 
     def deviance(self, x: Array) -> Array:
         """Return twice the fall of the log-likelihood from the fit to each x, or 0."""
-        return np.maximum(self._signed_deviance(x), 0.0)
+        return np.maximum(self.signed_deviance(x), 0.0)
 
-    def _signed_deviance(self, x: Array) -> Array:
+    def signed_deviance(self, x: Array) -> Array:
         """Return the deviance also where it is negative, as on the flank of a spike."""
         if not len(x):
             return np.empty(0)
         return 2 * (self.log_likelihood - self.data.unit * self.likelihood.values(x))
+
+    def constrained(
+        self, quantity: Quantity, entries: Array, **constraint: Array
+    ) -> AugmentedLagrangian:
+        """Return the objective for a climb under each entry's constraint."""
+        likelihood, one_for_each = self.likelihood, (len(entries), 1)
+        return AugmentedLagrangian(
+            likelihood,
+            self.data.unit,
+            quantity,
+            entries,
+            lower=np.tile(likelihood.lower, one_for_each),
+            upper=np.tile(likelihood.upper, one_for_each),
+            **constraint,
+        )
 
     def inside_box(self, x: Array) -> Array:
         return np.clip(x, self.likelihood.lower, self.likelihood.upper)
@@ -128,32 +188,12 @@ class Region:
         unwanted = ranking.Ranker(self.model, self.data).is_unwanted(width)
         return (n_narrow[1:] > n_narrow[0]) | (unwanted[1:] > unwanted[0])
 
-    @cached_property
-    def regular(self) -> Likelihood:
-        """Return the likelihood where no component is narrow, unless the fit's is."""
-        plausible = ranking.plausible_width(self.data)
-        min_widths = np.where(self._widths < plausible, 0.0, plausible)
-        return self._no_narrower_than(min_widths)
-
-    @cached_property
-    def is_quadratic(self) -> bool:
-        """Whether the region is about the Hessian's ellipsoid, and has no rival."""
-        near = np.abs(self._axis_roots - self.z) < _QUADRATIC_TOLERANCE * self.z
-        return bool(near.all()) and not len(self.rivals)
-
-    @cached_property
-    def rivals(self) -> Array:
-        """Return the other regular maxima that are nearly as high, the best first.
-
-        Their components are put in the order of the fit's.
-        """
-        if self.model.n_components == 1:
-            return np.empty((0, len(self.x)))
-        x = self.problem.maxima(with_spikes=True)
-        x = Matcher.of(self.problem, self.x).matched(x)
+    def _rivals_among(self, x: Array) -> Array:
+        if not len(x):
+            return x
         # A narrow maximum is left out, but its flank may be regular and likely.
         x = climb(self.regular, x, tol=_RIVAL_TOL, max_iter=_RIVAL_STEPS)
-        deviances = self._signed_deviance(x)
+        deviances = self.signed_deviance(x)
         order = np.argsort(deviances)
         x = x[order[deviances[order] < self.z**2 + _RIVAL_MARGIN]]
         x = x[~self.is_narrower_than_fit(x)]
@@ -165,18 +205,14 @@ class Region:
         """Whether every climb ends at the same point, as for one plain family."""
         return self.model.n_components == 1 and not self.model.has_endpoints
 
-    @cached_property
-    def branches(self) -> list[Branch]:
-        """Return the rivals, and paths to the region's edge from them and the fit."""
-        if self.is_unimodal or self.is_quadratic:
-            return []
+    def _branches(self) -> list[Branch]:
         maxima = np.concatenate([self.x[None], self.rivals])
         is_flank = np.append(False, self.is_flank(self.rivals))
         branches = [
             Branch(x[None], flank) for x, flank in zip(maxima[1:], is_flank[1:])
         ]
 
-        deviances = self._signed_deviance(maxima)
+        deviances = self.signed_deviance(maxima)
         # Points of one flat ridge are about equally likely, and give the same paths.
         distinct = np.abs(np.diff(deviances, prepend=np.inf)) > _SAME_RIDGE
         chosen = np.flatnonzero(distinct & (deviances < self.z**2))[:_MAX_SURVEYED]
@@ -206,16 +242,18 @@ class Region:
         """Return 1 or -1 where x rests on a bound that only stands in for infinity."""
         return np.where(np.abs(x) > _FAR_BOUND, _bound_sides(x, self.model), 0)
 
+    @property
+    def axis_points(self) -> Array:
+        """Return regular points one and z standard errors from the fit, on its axes."""
+        rays = self._rays(n_oblique=0)
+        x = self.inside_box(self.x + np.concatenate([rays, self.z * rays]))
+        return x[~self.is_narrower_than_fit(x)]
+
     @cached_property
     def cloud(self) -> Array:
         """Return points near and far from the fit, on the axes and on random rays."""
-        rng = np.random.default_rng(0)
-        size = len(self.x)
-        oblique = rng.standard_normal((2 * size, size))
-        oblique /= np.linalg.norm(oblique, axis=1, keepdims=True)
-        rays = np.concatenate([np.eye(size), oblique]) @ self.steps
-        moves = _CLOUD_RADII[:, None, None] * np.concatenate([rays, -rays])
-        return self.inside_box(self.x + moves.reshape(-1, size))
+        moves = _CLOUD_RADII[:, None, None] * self._rays(n_oblique=2 * len(self.x))
+        return self.inside_box(self.x + moves.reshape(-1, len(self.x)))
 
     @cached_property
     def fresh_starts(self) -> Array:
@@ -223,29 +261,43 @@ class Region:
         starts = starts_for(self.model, self.data, np.random.default_rng(0))
         return self.inside_box(starts.windows(_N_FRESH_STARTS))
 
-    def _cheapest_likelihood(self, test_points: Array) -> Likelihood:
-        """Take the smallest summary that has the data's deviances at these points."""
-        exact = Likelihood.of(self.model, self.data.exact)
-        if not self.data.accurate_summaries:
-            return exact
-        points = np.concatenate([self.x[None], test_points])
+    def _fewest_rows(self, test_points: Array, tolerance: float) -> Blocks:
+        """Return a small summary that has the data's deviances at these points."""
+        data, points = self.data, np.concatenate([self.x[None], test_points])
 
-        def deviances(likelihood: Likelihood) -> Array:
-            values = likelihood.values(points) * self.data.unit
+        def deviances(rows: Blocks) -> Array:
+            values = Likelihood.of(self.model, rows).values(points) * data.unit
             return 2 * (values[0] - values[1:])
 
-        true = deviances(exact)
-        # Far outside the region only the order of magnitude matters.
-        allowed = _SUMMARY_TOLERANCE * np.maximum(true / self.z**2, 1.0) ** 2
-        for rows in self.data.accurate_summaries:
-            summary = Likelihood.of(self.model, rows)
-            if not (np.abs(deviances(summary) - true) > allowed).any():
-                return summary
-        return exact
+        def allowed(true: Array) -> Array:
+            # Far outside the region only the order of magnitude matters.
+            return tolerance * np.maximum(true / self.z**2, 1.0) ** 2
 
-    def _no_narrower_than(self, min_widths: Array) -> Likelihood:
+        if data.finest is not data.exact:
+            if not can_average(data.fine):
+                return data.exact
+            true = deviances(data.exact)
+            if (np.abs(deviances(data.finest) - true) > allowed(true)).any():
+                return data.exact
+        per_unit = 2 * data.unit  # of deviance, for each unit of log-likelihood
+        return adapted_summary(
+            self.model,
+            data.finest,
+            points,
+            lambda fall: allowed(per_unit * fall) / per_unit,
+        )
+
+    def _rays(self, n_oblique: int) -> Array:
+        """Return steps of one standard error both ways: on the axes, and at random."""
+        oblique = np.random.default_rng(0).standard_normal((n_oblique, len(self.x)))
+        oblique /= np.linalg.norm(oblique, axis=1, keepdims=True)
+        rays = np.concatenate([np.eye(len(self.x)), oblique]) @ self.steps
+        return np.concatenate([rays, -rays])
+
+    def _no_narrower_than(
+        self, min_widths: Array, likelihood: Likelihood
+    ) -> Likelihood:
         """Bound each parameter where moving it alone makes a component narrower."""
-        likelihood = self.likelihood
         if self.model.n_lives < 2:  # a single life cannot leave its failures to another
             return likelihood
         size = len(self.x)

@@ -14,6 +14,7 @@ from skmixrel._common import Array
 from skmixrel._engine.problem import Problem
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._numerics import differences
+from skmixrel.inference._limits.pool import FIT_BRANCH, Pool
 from skmixrel.inference._limits.profile import LIGHT_WEIGHT, Profile
 from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
 from skmixrel.inference._limits.region import Region
@@ -22,6 +23,8 @@ from skmixrel.inference._limits.wald import Wald
 # Wald will do if the root deviance at its limits is within this fraction of z. A
 # smaller one would send more entries to the slower profile, for little change.
 _WALD_TOLERANCE = 0.03
+# How far a summary's deviances may be from the data's. At 95% it moves z by 0.001.
+_SUMMARY_TOLERANCE = 0.004
 
 
 @dataclass
@@ -36,6 +39,7 @@ class Member:
     weight: float
     problem: Problem | None
     z: float
+    tolerance: float = _SUMMARY_TOLERANCE
 
     @property
     def is_light(self) -> bool:
@@ -45,7 +49,17 @@ class Member:
     @cached_property
     def region(self) -> Region:
         assert self.problem is not None
-        return Region(self.problem, self.fit.distribution, self.z)
+        fitted = self.fit.distribution
+        return Region(self.problem, fitted, self.z, self.tolerance, self.is_light)
+
+    @cached_property
+    def pool(self) -> Pool:
+        """Return the points that the bands of all its curves have in common."""
+        region = self.region
+        pool = Pool(region)
+        pool.add_branches(region.branches)
+        pool.add(region.axis_points, FIT_BRANCH)
+        return pool
 
     def is_in_region(self, x: Array) -> bool:
         """Tell whether one parameter vector lies in the confidence region."""
