@@ -172,3 +172,16 @@ def binned_problem(seed):
     entry = rng.uniform(0, rng.uniform(0.5, 3) * early.scale, 3 * n)
     seen = np.flatnonzero(time > entry)[:n]
     return truth, lifetimes(censor(time, entry + limit)[seen], entry=entry[seen])
+
+
+def windowed(truth, n, rng, entry, length):
+    """Draw n failures that fell in windows of their own, given ranges for those."""
+    time, start = truth.rvs(40 * n, rng), rng.uniform(*entry, 40 * n)
+    end = start + rng.uniform(*length, 40 * n)
+    seen = np.flatnonzero((time > start) & (time < end))[:n]
+    return lifetimes(time[seen], entry=start[seen], cutoff=end[seen])
+
+
+def windowed_fleet(n, seed=0):
+    """Draw n failures of the fleet, each seen from an entry up to 500 to a cutoff."""
+    return windowed(FLEET, n, np.random.default_rng([seed, n]), (0, 500), (300, 3000))

@@ -33,7 +33,7 @@ _HEADROOM = 1.05  # keeps the highest marker clear of the frame
 def check(args: Namespace) -> None:
     """Report a missing extra before any time goes into a fit."""
     if args.plot:
-        require("matplotlib.pyplot", "plot")
+        require("matplotlib.figure", "plot")
     if risks.is_workbook(vars(args).get("risks") or ""):
         require("xlsxwriter", "io")
 

@@ -49,10 +49,10 @@ def test_areas(estimator, law):
     model = recipe_of(estimator).problem(observe(draw(n=50)[0]), None).model
     curves = Curves(model, model.locate(law)[None])
     ends = np.array([1e-3, 5, 58, 200, np.inf])
-    areas = np.exp(log_areas(curves, -np.inf, np.log(ends)))
+    areas = np.exp(log_areas(curves, np.array(-np.inf), np.log(ends)))
     assert_allclose(areas, law.restricted_mean(ends), rtol=5e-5)
     for age in 5, 58, 200:
         area = np.exp(
-            log_areas(curves, np.log(age), np.array([np.inf])) - law.logsf(age)
+            log_areas(curves, np.log([age]), np.array([np.inf])) - law.logsf(age)
         )
         assert_allclose(area, law.mean_residual_life(age), rtol=5e-5)

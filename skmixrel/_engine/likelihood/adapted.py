@@ -12,7 +12,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import point_at
-from skmixrel._engine.rows.binning import Binning
+from skmixrel._engine.rows.binning import Binning, can_average
 from skmixrel._engine.rows.blocks import Block, LocalBlocks
 from skmixrel._engine.rows.sample import Sample
 from skmixrel._numerics.special import log_sum_exp
@@ -33,8 +33,7 @@ def adapted_summary(
     ``rows`` itself.
     """
     sample = rows.sample
-    is_one_column = sample.times.shape[1] == 1 and not len(sample.covariates)
-    if not is_one_column or len(sample) < 2 * _MIN_SAVING * _FIRST_BINS:
+    if not can_average(sample) or len(sample) < 2 * _MIN_SAVING * _FIRST_BINS:
         return rows
     point = point_at(model, x)
 

@@ -5,14 +5,20 @@ In log time, the integrand of a wide panel is nearly an exponential. Each panel'
 are spread by the exponential through its ends, which leaves little to integrate.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.likelihood.curves import Curves
 from skmixrel._numerics.special import log1mexp, log_sum_exp
+from skmixrel.distributions._form import Form
 
-# The cumulative hazards at the knots: the bulk, and on into a tail that hardly falls.
-_HAZARDS = np.array([1e-7, 1e-4, 3e-3, 0.04, 0.3, 1.2, 3, 7, 16, 40, 200, 3e3, 1e5])
+# The cumulative hazards at the knots, from the first failures to far in the tail.
+_HAZARDS = np.array([1e-7, 1e-4, 3e-3, 0.04, 0.3, 1.2, 3, 7, 16, 40, 200])
+# Further knots, in multiples of the last gap. Only a power tail has mass there.
+_BEYOND = np.array([20.0, 600.0])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _FRACTIONS, _LOG_WEIGHTS = (_NODES + 1) / 2, np.log(_WEIGHTS / 2)
 # Nodes are spread by this root of the exponential, which leaves a polynomial. Spread by
@@ -23,16 +29,52 @@ _MIN_RISE = 1e-6  # of the log integrand over a panel, to divide by
 _MAX_FALL = 30.0  # likewise; a steeper panel holds nothing, or its mass at one end
 
 
-def log_areas(curves: Curves, start: float, stop: Array) -> Array:
-    """Return the log of the area between two log times.
+def log_areas(curves: Curves, start: Array, stop: Array) -> Array:
+    """Return the log of the area between log times. All starts are finite, or none.
 
     It is good to about four digits, and infinite where some units never fail.
     """
-    knots = _knots(curves, start, max(stop.ndim, len(curves.batch)))
-    knots = knots.clip(max(start, -_FAR), stop.clip(max=_FAR))
+    model = curves.model
+    shape = np.broadcast_shapes(curves.batch, start.shape, stop.shape)
+    start, stop = np.broadcast_to(start, shape), np.broadcast_to(stop, shape)
+    if not model.rule.has_populations:
+        knots = _knots(curves.by_component, start[None])
+        return _integral(lambda y: curves.logs(y, "log_sf")[0], knots, start, stop)
+    areas = np.empty((model.n_components, *shape))
+    for group, theta in zip(model.groups, curves.thetas(len(shape))):
+        _, *columns = np.broadcast_arrays(areas[group.members], start, stop, *theta)
+        areas[group.members] = _of_each(group.kernel.form, np.array(columns))
+    return log_sum_exp(np.fmax(areas + curves.aligned_log_weights(len(shape)), -np.inf))
+
+
+def _of_each(form: Form, table: Array) -> Array:
+    """Return one family's areas, from a table of starts, stops and its parameters."""
+    # A difference moves one component at a time, so most columns are repeats.
+    columns = table.reshape(len(table), -1)
+    order = np.lexsort(columns)
+    is_new = np.append(
+        True, (columns[:, order[1:]] != columns[:, order[:-1]]).any(axis=0)
+    )
+    start, stop, *theta = columns[:, order[is_new]]
+
+    def apply(formula: str, y: Array) -> Array:
+        return getattr(form, formula)(y, *theta) + np.zeros(len(start))
+
+    knots = _knots(apply, start[None])
+    areas = np.empty(len(order))
+    areas[order] = _integral(partial(apply, "log_sf"), knots, start, stop)[
+        is_new.cumsum() - 1
+    ]
+    return areas.reshape(table.shape[1:])
+
+
+def _integral(
+    log_sf: Callable[[Array], Array], knots: Array, start: Array, stop: Array
+) -> Array:
+    knots = knots.clip(start.clip(min=-_FAR), stop.clip(max=_FAR))
 
     def log_integrand(y: Array) -> Array:
-        return y + np.fmax(curves.logs(y, "log_sf")[0], -np.inf)
+        return y + np.fmax(log_sf(y), -np.inf)
 
     at_knots, width = log_integrand(knots), np.diff(knots, axis=0)
     rise = np.nan_to_num(np.diff(at_knots, axis=0))
@@ -50,14 +92,15 @@ def log_areas(curves: Curves, start: float, stop: Array) -> Array:
     return np.where(total > _FAR / 2, np.inf, total)
 
 
-def _knots(curves: Curves, start: float, n_axes: int) -> Array:
-    """Return sorted log times from -inf to inf, along a new first axis."""
-    log_sf = -_HAZARDS.reshape(1, -1, *(1,) * n_axes)
-    if start > -np.inf:  # the hazards count from there
-        log_sf = log_sf + curves.by_component(
-            "log_sf", np.full((1,) * log_sf.ndim, start)
-        )
-    quantiles = curves.by_component("log_quantile", log1mexp(log_sf) - log_sf)
+def _knots(by_component: Callable[[str, Array], Array], start: Array) -> Array:
+    """Return sorted log times from -inf to inf, along the first axis of ``start``."""
+    log_sf = -_HAZARDS.reshape(1, -1, *(1,) * (start.ndim - 1))
+    if np.isfinite(start).all():  # the hazards count from there
+        log_sf = log_sf + by_component("log_sf", start[None])
+    quantiles = by_component("log_quantile", log1mexp(log_sf) - log_sf)
+    last, gap = quantiles[:, -1:], quantiles[:, -1:] - quantiles[:, -2:-1]
+    further = last + _BEYOND.reshape(1, -1, *(1,) * (start.ndim - 1)) * gap
+    quantiles = np.concatenate([quantiles, further], axis=1)
     inner = np.fmax(quantiles, -np.inf).reshape(-1, *quantiles.shape[2:])
     end = np.full((1, *inner.shape[1:]), np.inf)
     return np.concatenate([-end, np.sort(inner, axis=0), end])

@@ -16,7 +16,7 @@ class Curves:
 
     def __init__(self, model: Model, x: Array, row: object = None) -> None:
         self.model, self.batch = model, x.shape[:-1]
-        self.log_weights, self.tables = model.unpack(x.reshape(-1, x.shape[-1]), row)
+        self._log_weights, self._tables = model.unpack(x.reshape(-1, x.shape[-1]), row)
 
     def logs(self, y: Array, *formulas: str) -> list[Array]:
         """Return a form's ``log_density``, ``log_sf`` or ``log_cdf`` for the model."""
@@ -25,8 +25,7 @@ class Curves:
         def by_component(formula: str) -> Array:
             return self.by_component(formula, y[None])
 
-        log_weights = self.log_weights.reshape(-1, *self._aligned(y.ndim))
-        rule = self.model.rule
+        rule, log_weights = self.model.rule, self.aligned_log_weights(y.ndim)
         return [rule.log_curve(name, log_weights, by_component) for name in formulas]
 
     def by_component(self, formula: str, y: Array) -> Array:
@@ -35,11 +34,18 @@ class Curves:
         y = y.reshape(len(y), *(1,) * (len(batch) + 1 - y.ndim), *y.shape[1:])
         shape = np.broadcast_shapes(batch, y.shape[1:])
         terms = np.empty((self.model.n_components, *shape))
-        for group, table in zip(self.model.groups, self.tables):
-            theta = table.reshape(*table.shape[:2], *batch)
+        for group, theta in zip(self.model.groups, self.thetas(len(batch))):
             points = y[group.members] if len(y) > 1 else y
             terms[group.members] = getattr(group.kernel.form, formula)(points, *theta)
         return terms
+
+    def thetas(self, n_axes: int) -> list[Array]:
+        """Return each group's table: (parameters, members, the batch's axes)."""
+        batch = self._aligned(n_axes)
+        return [table.reshape(*table.shape[:2], *batch) for table in self._tables]
+
+    def aligned_log_weights(self, n_axes: int) -> Array:
+        return self._log_weights.reshape(-1, *self._aligned(n_axes))
 
     def _aligned(self, n_axes: int) -> tuple[int, ...]:
         """Return the batch's shape, with at least so many axes."""

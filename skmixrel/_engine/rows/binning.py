@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.sample import INTERVAL, Sample, kinds_of
-from skmixrel._engine.rows.windows import CUTOFF, ENTRY, in_order_of_time, moving_ends
+from skmixrel._engine.rows.windows import CUTOFF, ENTRY, by_cutoff, in_order_of_time, moving_ends
 
 _CHUNK = 2**15  # rows whose moments are taken in one go, within the cache
 # An interval acts like an exact time if it is narrow beside the spread of log time.
@@ -20,6 +20,8 @@ _NARROW_LIMITS = (1e-4, 0.1)
 # Each doubling of the width has sqrt(n_bins) / this classes. More classes keep the
 # widths better, and leave fewer bins for the times.
 _WIDTH_CLASS_DIVISOR = 8
+# Likewise, windows with two moving ends have sqrt(n_bins) / this classes of cutoffs.
+_CUTOFF_CLASS_DIVISOR = 2
 _MIN_VARIANCE = 1e-100  # avoids 0 / 0 in a bin of one time
 _MIN_POINT_WEIGHT = 1e-12  # of a bin's two points, since each weight is a divisor
 
@@ -30,13 +32,13 @@ def has_intervals(sample: Sample) -> bool:
 
 def can_average(sample: Sample) -> bool:
     """Tell whether the mean of some neighbouring rows is a row like them."""
-    one_column = sample.times.shape[1] == 1 and not len(sample.covariates)
-    return one_column and len(moving_ends(sample)) < 2
+    return sample.times.shape[1] == 1 and not len(sample.covariates)
 
 
 def keeps_likelihood(sample: Sample) -> bool:
     """Tell whether a summary with ``spread`` has almost the same likelihood."""
-    return can_average(sample) and not has_intervals(sample)
+    is_simple = not has_intervals(sample) and len(moving_ends(sample)) < 2
+    return can_average(sample) and is_simple
 
 
 def has_one_time(sample: Sample) -> bool:
@@ -58,9 +60,15 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
     if not can_average(sample):
         return _sampled(sample, _starts(sample, sample.patterns(), n_bins))
     moving = moving_ends(sample)
-    if moving:
-        sample = in_order_of_time(sample, *moving)
-    summary = Binning.of(sample, n_bins).averaged(spread, moving)
+    classes = [sample]
+    if len(moving) == 2:
+        classes = by_cutoff(sample, round(np.sqrt(n_bins) / _CUTOFF_CLASS_DIVISOR))
+    parts = []
+    for rows in classes:
+        for end in moving:
+            rows = in_order_of_time(rows, end)
+        parts.append(Binning.of(rows, n_bins // len(classes)).averaged(spread, moving))
+    summary = Sample.join(parts)
     may_be_unsorted = spread or bool(moving) or has_intervals(summary)
     return summary.merged() if may_be_unsorted else summary
 

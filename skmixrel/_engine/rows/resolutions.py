@@ -16,6 +16,7 @@ from skmixrel._engine.rows.binning import (
 )
 from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
 from skmixrel._engine.rows.sample import Sample
+from skmixrel._engine.rows.windows import moving_ends
 
 
 class BinCounts(NamedTuple):
@@ -31,6 +32,7 @@ _FINE_BINS = 1536
 _COARSE_BINS = 96  # few enough that the number of NumPy calls sets the cost of a step
 _COARSE_BINS_TRUNCATED = 64  # fewer, since each bin becomes two rows and their windows
 _COARSE_BINS_INTERVALS = 128  # more, since intervals are binned by their width too
+_WINDOWED_BINS = BinCounts(64, 640)  # fewer, since a window with two ends costs double
 _SAMPLED_BINS = BinCounts(512, 4096)  # sampled bins are far less accurate than averaged
 # Plain times need only this many fine bins for each square root of their number, since
 # the error of a bin adds up over fewer rows in a smaller sample.
@@ -51,6 +53,8 @@ def bin_counts(sample: Sample) -> BinCounts:
     """Return the number of bins of the coarse and of the fine summary."""
     if not can_average(sample):
         return _SAMPLED_BINS
+    if len(moving_ends(sample)) == 2:
+        return _WINDOWED_BINS
     if has_intervals(sample):
         return BinCounts(_COARSE_BINS_INTERVALS, _FINE_BINS)
     if sample.truncated:

@@ -3,6 +3,9 @@
 A window is a separate term in the likelihood, so it does not matter which row
 carries it. In order, neighbouring rows have neighbouring windows, and a bin can average
 both. Each row still lies in its window, so a summary is still a proper likelihood.
+
+If both ends move, that changes which entry goes with which cutoff. It matters little
+among rows with similar cutoffs, so it is done within such classes.
 """
 
 from dataclasses import replace
@@ -19,6 +22,15 @@ def moving_ends(sample: Sample) -> list[int]:
     """Return the ends of the windows that differ from row to row."""
     ends = (ENTRY, CUTOFF) if sample.truncated else ()
     return [end for end in ends if varies(sample.times[end])]
+
+
+def by_cutoff(sample: Sample, n_classes: int) -> list[Sample]:
+    """Divide the rows into classes of about equal weight, each with similar cutoffs."""
+    cutoffs, index = np.unique(sample.times[CUTOFF, 0], return_inverse=True)
+    weight = np.bincount(index, sample.weight, len(cutoffs))
+    middles = (weight.cumsum() - weight / 2) / weight.sum()
+    classes = (n_classes * middles).astype(int)[index]
+    return [sample.take(np.flatnonzero(classes == k)) for k in np.unique(classes)]
 
 
 def in_order_of_time(sample: Sample, end: int) -> Sample:

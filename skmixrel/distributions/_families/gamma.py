@@ -115,8 +115,9 @@ class GammaForm(Form):
         cut_short = (shape > LARGE_GAMMA_SHAPE) & (log_odds < _CUT_SHORT_LOG_ODDS)
         far = np.isfinite(log_odds) & ((log_tail < -LOG_RANGE) | cut_short)
         if far.any():
-            root = bisect(lambda v: _log_odds(v, shape), log_odds)
-            x = np.where(far, root, x)
+            x, shape_there = np.array(x), np.broadcast_to(shape, far.shape)[far]
+            target = np.broadcast_to(log_odds, far.shape)[far]
+            x[far] = bisect(lambda v: _log_odds(v, shape_there), target)
         return log_scale + np.where(small < LOG_NEGLIGIBLE, small, x)
 
     def log_moment(self, order: Floats, *theta: Floats) -> Array:

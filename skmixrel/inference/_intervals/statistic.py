@@ -33,11 +33,14 @@ from skmixrel.distributions._value import Distribution
 from skmixrel.inference._limits.quantities import (
     Curve,
     Density,
+    Duration,
     FailureProbability,
     Hazard,
     Life,
+    MeanResidualLife,
     Opaque,
     Quantity,
+    RestrictedMean,
     Statistic,
     evaluate,
     probability_at,
@@ -54,6 +57,8 @@ _METHODS: dict[str, tuple[type[Curve], Callable[[Array], Array]]] = {
     "pdf": (Density, np.exp),
     "logpdf": (Density, np.positive),
     "hazard": (Hazard, np.exp),
+    "restricted_mean": (RestrictedMean, np.exp),
+    "mean_residual_life": (MeanResidualLife, np.exp),
 }
 # The made-up answers, as positions. They span the range, so that a statistic that
 # clips or turns back anywhere is found out. These give probabilities from 4e-5 up.
@@ -65,13 +70,20 @@ _RANKS = np.arange(_REPEATS * len(_LOG_ANSWERS)) // _REPEATS
 _JITTER = 0.1  # of the coordinates in each run: enough to show, and still plausible
 
 
+class _Subject(NamedTuple):
+    """Whose life is asked about."""
+
+    terms: bytes = b""  # a regression's covariates, in a form that can be compared
+    age: float = 0.0  # which the unit has survived to
+
+
 class _Call(NamedTuple):
     """A statistic's call of a curve. Each of its arguments is one *point*."""
 
     curve: type[Curve]
     argument: Array
     row: object  # a regression's covariates
-    terms: bytes  # the same, to compare by
+    subject: _Subject
 
 
 @dataclass
@@ -86,8 +98,8 @@ class _Record:
         return sum(len(call.argument) for call in self.calls)
 
     @property
-    def curves(self) -> list[tuple[type[Curve], bytes]]:
-        return [(call.curve, call.terms) for call in self.calls]
+    def curves(self) -> list[tuple[type[Curve], _Subject]]:
+        return [(call.curve, call.subject) for call in self.calls]
 
     @property
     def arguments(self) -> Array:
@@ -115,10 +127,10 @@ class _StandIn:
         record: _Record,
         positions: Array | None = None,
         row: object = None,
-        terms: bytes = b"",
+        subject: _Subject | None = None,
     ) -> None:
         self._real, self._record, self._positions = real, record, positions
-        self._row, self._terms = row, terms
+        self._row, self._subject = row, subject or _Subject()
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
@@ -128,7 +140,19 @@ class _StandIn:
     def at(self, row: object) -> "_StandIn":
         law, terms, row = self._real.at(row), self._real.coding(row), copy(row)
         with self._record.noting_bugs():
-            return _StandIn(law, self._record, self._positions, row, terms.tobytes())
+            subject = _Subject(terms.tobytes())
+            return _StandIn(law, self._record, self._positions, row, subject)
+
+    def given(self, age: float) -> Any:
+        law = self._real.given(age)
+        if not age:  # which leaves out any units that are dead on arrival
+            return law
+        with self._record.noting_bugs():
+            subject = _Subject(self._subject.terms, self._subject.age + float(age))
+            return _StandIn(law, self._record, self._positions, self._row, subject)
+
+    def mean(self) -> Array:
+        return self._ask("restricted_mean", np.inf)
 
     def median(self) -> Array:
         return self._ask("ppf", 0.5)
@@ -147,6 +171,7 @@ class _StandIn:
             made_up = self._answer(name, argument)
             # At 0 and at the far end the curves have no formulas in log time.
             inside = (argument > 0) & (argument < (1 if name == "ppf" else np.inf))
+            inside |= (name == "restricted_mean") & (argument == np.inf)
         if made_up is None:
             return real(argument)
         if not inside.all():
@@ -159,7 +184,7 @@ class _StandIn:
         start = self._record.n_points
         stop = start + argument.size
         self._record.calls.append(
-            _Call(curve, argument.ravel(), self._row, self._terms)
+            _Call(curve, argument.ravel(), self._row, self._subject)
         )
         if self._positions is None or stop > len(self._positions):
             return None
@@ -194,20 +219,17 @@ class TracedStatistic:
         record, point, direction = _trace(statistic, distribution, size)
         # Calls for one curve at one row of covariates are solved together.
         keys = [
-            (call.curve, call.terms) for call in record.calls for _ in call.argument
+            (call.curve, call.subject) for call in record.calls for _ in call.argument
         ]
-        rows = {call.terms: call.row for call in record.calls}
+        rows = {call.subject: call.row for call in record.calls}
         arguments = record.arguments
-        groups: dict[tuple[type[Curve], bytes], list[int]] = {}
+        groups: dict[tuple[type[Curve], _Subject], list[int]] = {}
         for place in np.unique(point[direction != 0]).tolist():
             groups.setdefault(keys[place], []).append(place)
         curves: list[tuple[Curve, Array]] = []
-        for (kind, terms), places in groups.items():
-            curve: Curve
-            if kind is Life:
-                curve = Life(arguments[places], span, row=rows[terms])
-            else:
-                curve = kind(arguments[places], row=rows[terms])
+        for (kind, subject), places in groups.items():
+            extra = {"span": span} if issubclass(kind, Duration) else {}
+            curve = kind(arguments[places], row=rows[subject], age=subject.age, **extra)
             curves.append((curve, np.array(places)))
         others = np.flatnonzero(direction == 0)
         opaque = Opaque.of(statistic, others, distribution) if others.size else None

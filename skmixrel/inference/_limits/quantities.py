@@ -15,6 +15,7 @@ from skmixrel._common import Array, NoSuchValueError
 from skmixrel._engine.likelihood.areas import log_areas
 from skmixrel._engine.likelihood.curves import Curves
 from skmixrel._engine.likelihood.model import Model
+from skmixrel._numerics.special import log1mexp
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.distributions._family import coordinates_of, moved, parameters_of
 from skmixrel.distributions._value import Distribution
@@ -90,13 +91,27 @@ class Curve(Quantity):
 
     argument: Array
     row: Any = field(default=None, kw_only=True)  # a regression's covariates
+    age: float = field(
+        default=0.0, kw_only=True
+    )  # of a survivor, from which time counts
 
     def law(self, distribution: Any) -> LifetimeDistribution:
         """Return the distribution of the lifetime, which a regression has at a row."""
-        return distribution if self.row is None else distribution.at(self.row)
+        law = distribution if self.row is None else distribution.at(self.row)
+        return law.given(self.age) if self.age else law
 
     def curves(self, model: Model, x: Array, y: Array, *formulas: str) -> list[Array]:
-        return Curves(model, x, self.row).logs(y, *formulas)
+        curves = Curves(model, x, self.row)
+        if not self.age:
+            return curves.logs(y, *formulas)
+        log_age = np.log(self.age)
+        end = np.logaddexp(log_age, y)
+        (at_age,) = curves.logs(np.array(log_age), "log_sf")
+        left = {"log_sf": curves.logs(end, "log_sf")[0] - at_age}
+        left["log_cdf"] = log1mexp(left["log_sf"])
+        if "log_density" in formulas:  # of the log of the time since the age
+            left["log_density"] = curves.logs(end, "log_density")[0] + y - end - at_age
+        return [left[formula] for formula in formulas]
 
     def excess_failed(self, model: Model, x: Array, y: Array, fraction: Array) -> Array:
         """Return a gap, positive where more than a fraction has failed by log time y.
@@ -105,7 +120,7 @@ class Curve(Quantity):
         smooth where a quantile is infinite. But outside a family's range the cdf is
         flat, and only the quantile has a slope.
         """
-        if model.has_endpoints and model.n_components == 1:
+        if model.has_endpoints and model.n_components == 1 and not self.age:
             curves = Curves(model, x, self.row)
             return y - curves.by_component("log_quantile", np.sinh(fraction)[None])[0]
         log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
@@ -157,7 +172,7 @@ class FailureProbability(TimeCurve):
 
 @dataclass(frozen=True)
 class Duration(Curve):
-    """Times that rise with their arguments.
+    """Lengths of time, which as a rule rise with their arguments.
 
     ``span`` holds the data's first and last log time.
     """
@@ -190,8 +205,32 @@ class RestrictedMean(Duration):
         return np.log(self.law(distribution).restricted_mean(self.argument))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
-        stop = np.log(self.argument[entries])
-        return log_areas(Curves(model, x, self.row), -np.inf, stop) - position
+        ages = np.array(self.age)
+        return (
+            _log_time_left(Curves(model, x, self.row), ages, self.argument[entries])
+            - position
+        )
+
+
+class MeanResidualLife(Duration):
+    """The mean life that is left at each age."""
+
+    def position(self, distribution: Distribution) -> Array:
+        return np.log(self.law(distribution).mean_residual_life(self.argument))
+
+    def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
+        ages, forever = self.age + self.argument[entries], np.array(np.inf)
+        return _log_time_left(Curves(model, x, self.row), ages, forever) - position
+
+    def chains(self) -> list[Array]:
+        return []
+
+
+def _log_time_left(curves: Curves, ages: Array, horizon: Array) -> Array:
+    """Return the log of a survivor's mean time in service, within a horizon."""
+    start = np.log(ages)
+    area = log_areas(curves, np.asarray(start), np.asarray(np.log(ages + horizon)))
+    return area - curves.logs(start, "log_sf")[0] if ages.all() else area
 
 
 class Density(TimeCurve):

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skmixrel._common import Array, warn
+from skmixrel._numerics.special import log1mexp
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._limits.quantities import Life, Quantity
 from skmixrel.inference._limits.tails import Member, Tails
@@ -87,7 +88,10 @@ def limits(
     if len(members) > 1 and isinstance(quantity, Life):
         # Cure models may agree that some fraction never fails, but no data can show
         # more than that it outlives the oldest unit.
-        found[(found == np.inf) & (targets[:, None] < 0)] = quantity.span[1]
+        oldest = quantity.span[1]
+        if quantity.age:
+            oldest += log1mexp(np.log(quantity.age) - oldest)
+        found[(found == np.inf) & (targets[:, None] < 0)] = oldest
     return found
 
 

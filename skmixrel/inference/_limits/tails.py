@@ -16,7 +16,12 @@ from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._numerics import differences
 from skmixrel.inference._limits.pool import FIT_BRANCH, Pool
 from skmixrel.inference._limits.profile import LIGHT_WEIGHT, Profile
-from skmixrel.inference._limits.quantities import DIFFERENCE_STEP, Quantity
+from skmixrel.inference._limits.quantities import (
+    DIFFERENCE_STEP,
+    MeanResidualLife,
+    Quantity,
+    RestrictedMean,
+)
 from skmixrel.inference._limits.region import Region
 from skmixrel.inference._limits.wald import Wald
 
@@ -129,6 +134,10 @@ class Tails:
             self.saturated = bool(no_gradient.any())
             if self.saturated:
                 self.constant = no_gradient & self._same_all_around()
+        elif isinstance(quantity, RestrictedMean | MeanResidualLife):
+            is_infinite = np.isinf(self.centre)  # always so with a cure
+            if is_infinite.any():
+                self.constant = is_infinite & self._same_all_around()
 
     @cached_property
     def profile(self) -> Profile:
