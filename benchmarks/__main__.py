@@ -9,8 +9,10 @@ from pathlib import Path
 NAMES = (
     "speed",
     "waits",
+    "pictures",
     "scale",
     "cluster",
+    "cluster_path",
     "optimum",
     "stages",
     "rare",

@@ -3,6 +3,7 @@
 import logging
 import os
 import tracemalloc
+from contextlib import contextmanager
 
 import dask.array as da
 import numpy as np
@@ -44,7 +45,8 @@ class LosesAWorker(Newton):
         return super().maximize_batch(*arguments, **settings)
 
 
-def run():
+@contextmanager
+def two_workers():
     settings = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
@@ -54,6 +56,11 @@ def run():
         LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
         Client(cluster) as client,
     ):
+        yield client
+
+
+def run():
+    with two_workers() as client:
         sm.WeibullMixture().fit(partitions(2))  # imports
         rows = []
         for count in (4, 16, 64):

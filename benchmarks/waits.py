@@ -68,6 +68,11 @@ def tasks(folder):
     ):
         pairs = [(peer(1000, s), search(design(1000, s))) for s in SEEDS]
         yield f"default search, n = 1,000, {name}", "peer fit", most, pairs * 2
+    for n in 1000, 10_000:
+        designs = problems.entering_fleet, problems.windowed_fleet
+        pairs = [[search(design(n, s)) for design in designs] for s in SEEDS]
+        name = f"default search, n = {n:,}, each unit with its own entry and cutoff"
+        yield name, "entry alone", 2, pairs
     for n, most, repeats in ((1000, 1, 2), (100_000, 3, 1)):
         pairs = [(peer(n, s), bootstrap(problems.fleet(n, s))) for s in SEEDS]
         yield (

@@ -12,9 +12,9 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from skmixrel._common import require
+from skmixrel._common import Array, require
 from skmixrel._data.checks import as_floats
 from skmixrel._data.containers import (
     in_memory,
@@ -23,9 +23,11 @@ from skmixrel._data.containers import (
     unwrapped,
     warn_of_shuffle,
 )
+from skmixrel._data.names import NamedLabels
 
 # Dask's expressions whose copies are sure to give the same rows in the same order.
 _REPEATABLE = {"ReadParquet", "Projection", "Filter", "Binop", "Invert", "AsType"}
+_FAN_IN = 8  # results that one task combines: more means fewer tasks, but more memory
 
 
 def aligned(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -55,6 +57,13 @@ def is_lazy_frame(value: Any) -> bool:
     return is_lazy(value) and hasattr(value, "to_dask_array") and value.ndim == 2
 
 
+def holds_text(labels: Any) -> bool:
+    """Tell whether labels may be names, without computing any."""
+    if not is_lazy(labels):
+        return NamedLabels.of(labels, np.size(labels)) is not None
+    return labels.ndim == 1 and labels.dtype.kind in "OSTU"
+
+
 def first_rows(frame: Any) -> Any:
     """Return a Dask frame's first partition, as a sample of what its columns hold."""
     return frame.to_delayed(optimize_graph=_is_repeatable(frame))[0].compute()
@@ -68,21 +77,29 @@ def _as_array(name: str, value: Any) -> Any:
     value = in_memory(name, value)  # a lazy scalar is computed once, not in each pass
     if value is None or (isinstance(value, np.ndarray) and value.dtype.names):
         return value
-    return as_floats(name, value)
+    return _converted(name, value)
+
+
+def _converted(name: str, values: ArrayLike) -> Array:
+    """Return floats, or for labels that are text the names."""
+    if name.endswith("labels") and (named := NamedLabels.of(values, np.size(values))):
+        return named.rows.astype(object)
+    return as_floats(name, values)
 
 
 def _from_frame(name: str, frame: Any) -> Any:
-    """Convert a Dask column or frame to an array of floats."""
+    """Convert a Dask column or frame to an array of floats, or of labels' names."""
     da, delayed = require("dask.array", "dask"), require("dask", "dask").delayed
     shape = (np.nan, len(frame.columns)) if frame.ndim == 2 else (np.nan,)
-    task = delayed(partial(as_floats, name), traverse=False)
+    task = delayed(partial(_converted, name), traverse=False)
     parts = [
         delayed(_in_partition)(task, number, {"values": part})
         for number, part in enumerate(
             frame.to_delayed(optimize_graph=_is_repeatable(frame))
         )
     ]
-    return da.concatenate([da.from_delayed(part, shape, float) for part in parts])
+    dtype = object if holds_text(frame) else float
+    return da.concatenate([da.from_delayed(part, shape, dtype) for part in parts])
 
 
 def _is_repeatable(frame: Any) -> bool:
@@ -169,3 +186,19 @@ def map_rows(
             for part, n in zip(each_partition(function, arguments), lengths)
         ]
     )
+
+
+def reduce_tree(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
+    """Combine delayed results a few at a time, in a fixed order and skipping None."""
+    delayed = require("dask", "dask").delayed
+    while True:
+        groups = (parts[n : n + _FAN_IN] for n in range(0, len(parts), _FAN_IN))
+        parts = [delayed(_combine_present)(combine, *group) for group in groups]
+        if len(parts) == 1:
+            return parts[0].compute()
+
+
+@np.errstate(all="ignore")
+def _combine_present(combine: Callable[[list[Any]], Any], *results: object) -> Any:
+    present = [result for result in results if result is not None]
+    return combine(present) if present else None

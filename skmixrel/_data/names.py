@@ -32,12 +32,15 @@ class NamedLabels:
 
     @classmethod
     def of(cls, labels: ArrayLike | None, n_rows: int) -> Self | None:
-        """Return None unless ``labels`` holds text."""
+        """Return None unless ``labels`` holds text, or only missing objects."""
+        if labels is None:
+            return None
         given = in_memory("labels", labels)
         is_list = isinstance(given, list | tuple)
         array = np.asanyarray(given, dtype=object if is_list else None)
         cells = array.ravel().tolist() if array.dtype.kind in "OSTU" else []
-        if not any(isinstance(cell, str | bytes) for cell in cells):
+        has_text = any(isinstance(cell, str | bytes) for cell in cells)
+        if not (cells and (has_text or not any(map(_name_in, cells)))):
             return None
         check_length("labels", array, n_rows)
         names = {cell: _name_in(cell) for cell in set(cells)}

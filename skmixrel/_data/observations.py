@@ -139,8 +139,8 @@ def observe(X: object, sample_weight: object = None) -> Observations:
     if is_lazy(X):
         raise ValueError(
             "This needs its rows in memory; pass X.compute(), or with weights or "
-            "labels compute their whole frame first. Of Dask collections, the "
-            "univariate mixtures can be fitted, applied and scored directly."
+            "labels compute their whole frame first. Fits, searches, intervals, "
+            "forecasts and curve plots take a Dask collection directly."
         )
     if isinstance(X, Bunch):
         raise ValueError(

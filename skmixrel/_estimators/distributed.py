@@ -1,4 +1,4 @@
-"""A univariate mixture's methods on Dask collections."""
+"""The estimators' methods on Dask collections."""
 
 from collections.abc import Callable
 from copy import copy
@@ -12,21 +12,57 @@ from sklearn.utils.validation import validate_data
 
 from skmixrel._common import Array, require
 from skmixrel._data.checks import as_floats, check_labels
+from skmixrel._data.containers import is_lazy
 from skmixrel._data.counts import RowCounts
-from skmixrel._data.lazy import aligned, each_partition, is_lazy_frame, map_rows
+from skmixrel._data.distinct import Distinct
+from skmixrel._data.lazy import (
+    aligned,
+    each_partition,
+    holds_text,
+    is_lazy_frame,
+    map_rows,
+    reduce_tree,
+)
 from skmixrel._data.lifetimes import Lifetimes, doubt_columns
 from skmixrel._data.mistakes import carries_censoring, events_in_y, lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.problem import Problem
 from skmixrel._engine.rows.blocks import add_up
-from skmixrel._engine.rows.partitions import partitioned, reduce_tree
+from skmixrel._engine.rows.partitions import partitioned
 from skmixrel._engine.rows.resolutions import unit_weight
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._estimators.core import kinds
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
-from skmixrel._estimators.core.inputs import column_attributes, warned
+from skmixrel._estimators.core.inputs import Training, column_attributes, warned
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
+
+
+def sums_in_place(recipe: Recipe, X: Lifetimes, labels: ArrayLike | None) -> bool:
+    """Tell whether `fit` applies. Any other fit gathers the distinct rows."""
+    return is_lazy(X) and recipe.kind == kinds.MIXTURE and not holds_text(labels)
+
+
+def read_training(
+    recipe: Recipe,
+    X: Lifetimes,
+    y: Lifetimes | None,
+    sample_weight: ArrayLike | None,
+    labels: ArrayLike | None,
+    **options: Any,
+) -> tuple[Training, Distinct]:
+    """Run `Recipe.read_training`, on the distinct rows if X is a Dask collection."""
+    if recipe.kind.takes_covariates or not is_lazy(X):
+        rows = Distinct(X, sample_weight, {"labels": labels})
+    else:
+        if (
+            not warned(lifetimes_in_y(X, y))
+            and y is not None
+            and not carries_censoring(X)
+        ):
+            warned(events_in_y(y, None, booleans=True))
+        rows, y = Distinct.of(X, sample_weight, labels=labels), None
+    return recipe.read_training(rows.X, y, rows.sample_weight, **options), rows
 
 
 def fit(
@@ -38,10 +74,6 @@ def fit(
 ) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     model = recipe.estimator
-    if recipe.kind != kinds.MIXTURE:
-        raise ValueError(
-            f"{type(model).__name__} needs its rows in memory; pass X.compute()."
-        )
     has_warned = warned(lifetimes_in_y(X, y))
     attributes = column_attributes(_no_rows(X))
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
@@ -126,6 +158,8 @@ def _frozen(model: BaseEstimator) -> BaseEstimator:
     model = copy(model)
     vars(model).pop("labels_", None)
     vars(model).pop("feature_names_in_", None)  # its partitions are arrays
+    if hasattr(model, "estimators_"):  # of an average
+        model.estimators_ = list(map(_frozen, model.estimators_))
     return model
 
 

@@ -40,8 +40,7 @@ class EMMixin(EstimatorState):
 
     In every method, X is an array from `lifetimes`, a table of exact times of
     shape (n_samples, n_features), or scikit-survival's ``(event, time)`` array.
-    For a univariate mixture it may be a Dask collection, whose rows then stay in
-    their partitions; results for each row are lazy too.
+    It may be a Dask collection, and results for each row are then lazy too.
     """
 
     # Without these a search would fit with the weights and score without them.
@@ -109,16 +108,18 @@ class EMMixin(EstimatorState):
         self
         """
         recipe = recipe_of(self)
-        if is_lazy(X):
+        if distributed.sums_in_place(recipe, X, labels):
             fit = distributed.fit(recipe, X, sample_weight, labels, y)
         else:
-            training = recipe.read_training(X, y, sample_weight)
+            training, rows = distributed.read_training(
+                recipe, X, y, sample_weight, labels
+            )
             recipe.check_enough(training.data)
             if labels is None:
                 recipe.check_unused_y(training.data, y)
-            training, labels = learn_names([recipe], training, labels)
+            training, labels = learn_names([recipe], training, rows.labels)
             fit = fitted_of(recipe.fit(training, labels))
-            fit.labelled(training.data, labels)
+            self.labels_ = rows.for_each_row(fit.likeliest(training.data, labels))
         fit.warn()
         return self
 

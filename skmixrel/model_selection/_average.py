@@ -10,8 +10,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public, table
+from skmixrel._data.containers import is_lazy
+from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
+from skmixrel._estimators import distributed
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
@@ -117,10 +120,12 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
                 f"[WeibullMixture(1), LognormalMixture(1)]; got {self.estimators!r}."
             )
         recipes = [recipe_of(e, "Each of estimators").fresh() for e in self.estimators]
-        training = recipes[0].read_training(X, y, sample_weight, rivals=recipes[1:])
+        training, rows = distributed.read_training(
+            recipes[0], X, y, sample_weight, labels, rivals=recipes[1:]
+        )
         if labels is None:
             recipes[0].check_unused_y(training.data, y, recipes[1:])
-        training, labels = learn_names(recipes, training, labels)
+        training, labels = learn_names(recipes, training, rows.labels)
         roles = self._roles_of_estimators()
         candidates = Candidates.fit(
             recipes, training, labels, options=self, roles=roles
@@ -137,6 +142,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     def score_samples(self, X: Lifetimes, y: Lifetimes | None = None) -> Array:
         """Return the log of the weighted average of each row's likelihoods."""
+        if self._is_lazy(X):
+            return distributed.predict(self, "score_samples", X, float)
         return self._log_likelihoods(in_order(self._fits()[0].read(X, y)), None)
 
     def score(
@@ -148,6 +155,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         labels: ArrayLike | None = None,
     ) -> float:
         """Return the mean of `score_samples` over the units."""
+        if self._is_lazy(X):
+            X, sample_weight, labels = gathered(X, sample_weight, labels)
         data = self._fits()[0].read(X, y, sample_weight)
         return weighted_total(self._log_likelihoods(data, labels), data) / data.n_units
 
@@ -189,6 +198,10 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         can_win, prior = zip(*pairs)
         roles = Roles(np.array(can_win), np.array(prior))
         return roles if roles.can_win.any() else Roles.of_equals(len(pairs))
+
+    def _is_lazy(self, X: Lifetimes) -> bool:
+        """Tell whether X is lifetimes in a Dask collection."""
+        return is_lazy(X) and not self._fits()[0].recipe.kind.takes_covariates
 
     def _fits(self) -> list[Fitted]:
         check_is_fitted(self)

@@ -17,6 +17,7 @@ from skmixrel._common import Array, public, table, warn
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
+from skmixrel._estimators import distributed
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
@@ -165,11 +166,11 @@ class MixtureSearch(
         if self.param_grid is not None or isinstance(self.estimator, list | tuple):
             _, rivals = self._candidates(data=None)
         # How a time of 0 is read depends on the winner.
-        training = template.read_training(
-            X, y, sample_weight, rivals=rivals, explain_zeros=False
+        training, rows = distributed.read_training(
+            template, X, y, sample_weight, labels, rivals=rivals, explain_zeros=False
         )
         data = training.data
-        training, labels = learn_names(self._candidates(data)[1], training, labels)
+        training, labels = learn_names(self._candidates(data)[1], training, rows.labels)
         RowCounts.of(data).check_enough(1)
         if labels is None:
             template.check_unused_y(data, y, rivals)
@@ -178,6 +179,7 @@ class MixtureSearch(
             training, labels, strict=True, with_other_explanations=is_default
         )
         best = candidates.recipes[candidates.best]
+        self.labels_ = best.estimator.labels_ = rows.for_each_row(self.labels_)
         if data.zero is not None and not best.expects_zeros(data):
             plain = data.n_columns > 1  # so that a column of flags is seen as one
             RowCounts.of(replace(data.with_zeros(), plain=plain)).warn_of_zeros()

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
+from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel.inference._limits.quantities import (
     Density,
@@ -76,6 +77,7 @@ def plot_survival(
     %(pen)s
     %(rest)s
     """
+    X, sample_weight, labels = gathered(X, sample_weight, labels)
     timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
     pen = Pen.on(ax, label, color)
     ax, time = pen.ax, timeline.time
@@ -125,6 +127,7 @@ def plot_density(
     %(pen)s
     %(rest)s
     """
+    X, sample_weight, labels = gathered(X, sample_weight, labels)
     timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
     pen = Pen.on(ax, label, color)
     ax, time = pen.ax, timeline.time
@@ -173,6 +176,7 @@ def plot_hazard(
     %(pen)s
     %(rest)s
     """
+    X, sample_weight, labels = gathered(X, sample_weight, labels)
     timeline = Timeline.of(model, X, sample_weight, Pen.log_time(ax))
     pen = Pen.on(ax, label, color)
     ax, time = pen.ax, timeline.time
@@ -217,6 +221,7 @@ def plot_membership(
         Lifetimes, drawn as ticks: failures below, and survivors above.
     %(rest)s
     """
+    X, sample_weight, _ = gathered(X, sample_weight)
     timeline = Timeline.of(model, X, sample_weight, lives=False)
     if timeline.subject.view.is_average:
         raise ValueError(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, public
+from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel.inference._limits.quantities import FailureProbability, probability_at
 from skmixrel.plotting._canvas import documented, finish
@@ -63,6 +64,7 @@ def plot_probability(
     %(pen)s
     %(rest)s
     """
+    X, sample_weight, labels = gathered(X, sample_weight, labels)
     line = Timeline.of(model, X, sample_weight, log=True)
     pen, time = Pen.on(ax, label, color), line.time
     shown = line.subject.distribution.cdf(time)

@@ -277,7 +277,7 @@ def test_missing_file(run):
 
 
 def test_without_extras(run, monkeypatch):
-    for name in ("matplotlib.pyplot", "python_calamine", "charset_normalizer"):
+    for name in ("matplotlib.figure", "python_calamine", "charset_normalizer"):
         monkeypatch.setitem(sys.modules, name, None)
     assert "B10 life" in run(f"--example aarset {ONE}")
     assert "'plot' extra" in run("--example aarset --plot p.png", status=1)

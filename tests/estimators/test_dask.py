@@ -134,8 +134,7 @@ def test_without_a_cluster_counts_zeros_and_laziness(tmp_path):
 def test_refusals():
     lazy = da.from_array(np.arange(1.0, 21).reshape(10, 2), 5)
     for model in (
-        sm.BivariateWeibullMixture(),
-        MixtureSearch(),
+        sm.BayesianMixture(WeibullMixture()),
         WeibullMixture(method="mps"),
     ):
         with pytest.raises(ValueError, match="in memory"):

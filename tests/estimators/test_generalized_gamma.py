@@ -56,6 +56,7 @@ def test_tails_near_q_of_0(q, w):
             lambda u: mp.exp(log_density(w + side * u) - at_w),
             [0, 1, 4, 12],
             method="gauss-legendre",
+            maxdegree=4,
         )
         expected = float(at_w + mp.log(area))
     law = GeneralizedGamma(1, 1, q)

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
 from skmixrel._engine.rows.sample import INTERVAL, Sample, kinds_of
-from skmixrel._engine.rows.windows import CUTOFF, ENTRY, by_cutoff, in_order_of_time, moving_ends
+from skmixrel._engine.rows.windows import (
+    CUTOFF,
+    ENTRY,
+    by_cutoff,
+    in_order_of_time,
+    moving_ends,
+)
 
 _CHUNK = 2**15  # rows whose moments are taken in one go, within the cache
 # An interval acts like an exact time if it is narrow beside the spread of log time.
@@ -59,16 +65,20 @@ def summarise(sample: Sample, n_bins: int, spread: bool = False) -> Sample:
         return sample
     if not can_average(sample):
         return _sampled(sample, _starts(sample, sample.patterns(), n_bins))
+    if len(moving_ends(sample)) < 2:
+        return _averaged_with_windows(sample, n_bins, spread)
+    classes = by_cutoff(sample, round(np.sqrt(n_bins) / _CUTOFF_CLASS_DIVISOR))
+    n_bins //= len(classes)
+    return Sample.join(
+        [_averaged_with_windows(c, n_bins, spread) for c in classes]
+    ).merged()
+
+
+def _averaged_with_windows(sample: Sample, n_bins: int, spread: bool) -> Sample:
     moving = moving_ends(sample)
-    classes = [sample]
-    if len(moving) == 2:
-        classes = by_cutoff(sample, round(np.sqrt(n_bins) / _CUTOFF_CLASS_DIVISOR))
-    parts = []
-    for rows in classes:
-        for end in moving:
-            rows = in_order_of_time(rows, end)
-        parts.append(Binning.of(rows, n_bins // len(classes)).averaged(spread, moving))
-    summary = Sample.join(parts)
+    for end in moving:
+        sample = in_order_of_time(sample, end)
+    summary = Binning.of(sample, n_bins).averaged(spread, moving)
     may_be_unsorted = spread or bool(moving) or has_intervals(summary)
     return summary.merged() if may_be_unsorted else summary
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import require
+from skmixrel._data.lazy import reduce_tree
 from skmixrel._engine.rows.binning import summarise
 from skmixrel._engine.rows.blocks import Block, LocalBlocks, add_up
 from skmixrel._engine.rows.resolutions import Resolutions, bin_counts
 from skmixrel._engine.rows.sample import Sample
-
-_FAN_IN = 8  # results that one task combines: more means fewer tasks, but more memory
 
 
 @dataclass(frozen=True)
@@ -44,28 +43,12 @@ def partitioned(samples: Sequence[Any], unit: float) -> Resolutions:
     return Resolutions(LocalBlocks(summary), PartitionedBlocks(parts, summary), unit)
 
 
-def reduce_tree(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
-    """Combine delayed results a few at a time, in a fixed order and skipping None."""
-    delayed = require("dask", "dask").delayed
-    while True:
-        groups = (parts[n : n + _FAN_IN] for n in range(0, len(parts), _FAN_IN))
-        parts = [delayed(_combine_present)(combine, *group) for group in groups]
-        if len(parts) == 1:
-            return parts[0].compute()
-
-
 def _on_a_cluster() -> bool:
     try:
         require("distributed", "dask").default_client()
     except (ImportError, ValueError):
         return False
     return True
-
-
-@np.errstate(all="ignore")
-def _combine_present(combine: Callable[[list[Any]], Any], *results: object) -> Any:
-    present = [result for result in results if result is not None]
-    return combine(present) if present else None
 
 
 @np.errstate(all="ignore")

@@ -294,9 +294,6 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
     log_alpha: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("a", "b", "beta"):
-            self._check(name)
-        self._reconcile("alpha")
         if not (
             isinstance(self.baseline, LifetimeDistribution) and self.baseline._is_family
         ):
@@ -304,6 +301,9 @@ class BetaWeibullG(KeepsLogs, LogTimeDistribution):
                 "baseline must be a distribution of one family, such as "
                 f"Exponential(scale=2); got {self.baseline!r}."
             )
+        for name in ("a", "b", "beta"):
+            self._check(name)
+        self._reconcile("alpha")
         self._check_columns(map(np.shape, self._values().values()))
 
     @classmethod

@@ -11,6 +11,8 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import TINY, Array, check_level, public, warn
 from skmixrel._data.checks import as_floats
+from skmixrel._data.containers import is_lazy
+from skmixrel._data.distinct import Distinct
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
 from skmixrel._data.tables import is_table, unit_of, unpacked
@@ -106,7 +108,7 @@ def forecast(
         have its shape. ``period`` has the same three for the time since the horizon
         before. ``risk`` has a first axis of rows, and is the probability that a
         unit on each row of X or of ``fleet`` fails by then; 0 if it has failed or
-        is out of service.
+        is out of service. It is lazy if those rows are a Dask collection.
         ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
         ``model_low`` and ``model_high`` are the limits without the backtest. With
         ``planned``, ``existing`` and ``planned`` hold each kind of unit's own counts.
@@ -123,22 +125,33 @@ def forecast(
     """
     if backtest is not None:
         _check_backtest(backtest, X if y is None else y)
+    if y is not None and is_lazy(X):
+        raise ValueError("A regression needs its rows in memory; pass X.compute().")
+    # The rows of the forecast keep their warranties when equal ones are merged.
+    if fleet is None:
+        units = data = Distinct.of(X, sample_weight, labels=labels, warranty=warranty)
+    else:
+        data = Distinct.of(X, sample_weight, labels=labels)
+        units = Distinct.of(fleet, fleet_weight, labels=fleet_labels, warranty=warranty)
+        fleet, fleet_weight, fleet_labels = units.X, units.sample_weight, units.labels
     prediction = predict(
         model,
-        X,
+        data.X,
         horizon,
         level=level,
-        warranty=warranty,
+        warranty=units.others["warranty"],
         fleet=fleet,
         y=y,
-        sample_weight=sample_weight,
-        labels=labels,
+        sample_weight=data.sample_weight,
+        labels=data.labels,
         fleet_weight=fleet_weight,
         fleet_labels=fleet_labels,
         planned=planned,
         verbose=verbose,
     )
-    return prediction.result(backtest)
+    result = prediction.result(backtest)
+    result.risk = units.for_each_row(result.risk)
+    return result
 
 
 def _check_backtest(backtest: Bunch, table: object) -> None:

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, warn
+from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.problem import Problem
@@ -63,6 +64,8 @@ class Evidence:
             _warn_of_rivals(model)
             model = recipe_of(model).estimator
         view = view_of(model)
+        if not view.takes_covariates:
+            X, sample_weight, labels = gathered(X, sample_weight, labels)
         return cls.on(view, view.fits[0].read(X, y, sample_weight), labels)
 
     @classmethod
