@@ -4,10 +4,10 @@ BIN := $(VENV)/bin
 # Modules are compiled on their first import, so that must be kept for the next process.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint docs bench clean
+.PHONY: demo test test-oldest lint docs examples bench clean
 
 demo: $(VENV)/.has-plot,io
-	$(BIN)/skmixrel fit --example circuits --life 0.1,0.5 --at 1000 --plot demo.png
+	$(BIN)/skmixrel fit --example circuits --life 0.1,0.5 --at 1000 --report demo.html
 
 # One BLAS thread each, since the test workers already fill the cores.
 test: $(VENV)/.has-test
@@ -29,11 +29,14 @@ lint: $(VENV)/.has-test
 docs: $(VENV)/.has-test
 	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
 
+examples: $(VENV)/.has-test
+	$(BIN)/python -m docs.examples
+
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist docs/_build demo.png *.egg-info
+	rm -rf $(VENV) build dist docs/_build demo.html *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

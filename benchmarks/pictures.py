@@ -14,7 +14,7 @@ import skmixrel as sm
 from benchmarks import problems
 from benchmarks.tools import report, table, timed
 from benchmarks.waits import in_turns, python
-from skmixrel._cli import outputs
+from skmixrel._cli import pictures
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.inference._intervals.bands import band_of
@@ -91,7 +91,8 @@ def row_of(name, rows, most, folder):
     rows.labels = rows.causes = rows.unit = None
 
     def plot():
-        outputs.draw(averaged_view(search), rows, name, [], str(folder / "plot.png"))
+        shown = pictures.of_lives(averaged_view(search), rows)
+        pictures.write_plot(str(folder / "plot.png"), shown, name)
 
     def interval(model, statistic):
         weight = rows.sample_weight

@@ -9,4 +9,5 @@ default_role = "code"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1100px"}
+html_theme, html_title = "furo", "skmixrel"
+html_static_path, html_css_files = ["_static"], ["manual.css"]

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,6 +108,19 @@ def generator(random_state: Seed) -> np.random.Generator:
 def with_unit(label: str, unit: str | None) -> str:
     """Return the heading of a column or an axis."""
     return f"{label} ({unit})" if unit else label
+
+
+class Table(str):
+    """Text in columns, which keeps its cells for other layouts."""
+
+    header: Sequence[str]
+    rows: list[Sequence[str]]
+
+    def __new__(cls, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Self:
+        cells = list(rows)
+        self = super().__new__(cls, table(header, cells))
+        self.header, self.rows = header, cells
+        return self
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

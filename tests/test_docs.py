@@ -3,10 +3,7 @@
 import doctest
 import importlib
 import re
-import shlex
-import sys
-import types
-from pathlib import Path
+from decimal import Decimal
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -14,15 +11,9 @@ import pytest
 from test_architecture import PUBLIC
 
 from benchmarks.__main__ import with_block
-from skmixrel._cli import main
+from docs.examples import IMAGE, ROOT, outputs, pages
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    p
-    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if BLOCK.search(p.read_text("utf-8"))
-]
+NUMBER = re.compile(r"(\d[\d,]*(?:\.\d*)?(?:e[-+]\d+)?)")
 
 
 @pytest.fixture(autouse=True)
@@ -33,17 +24,36 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, monkeypatch):
-    module = types.ModuleType("example")
-    monkeypatch.setitem(sys.modules, "example", module)
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), vars(module))
-            continue
-        for line in code.splitlines():
-            if line.startswith("skmixrel "):
-                assert main(shlex.split(line, comments=True)[1:]) == 0, line
+def agree(shown, printed):
+    """Tell whether two outputs have the same words, and nearly the same numbers.
+
+    Another processor may move a number by 1%, or by one in its last digit.
+    """
+    ours, theirs = (NUMBER.split(text) for text in (shown, printed))
+    words = (["".join(part.split()) for part in parts[::2]] for parts in (ours, theirs))
+    if next(words) != next(words):
+        return False
+    for first, second in zip(ours[1::2], theirs[1::2]):
+        a, b = (Decimal(number.replace(",", "")) for number in (first, second))
+        last_digit = Decimal(10) ** a.as_tuple().exponent
+        if abs(a - b) > max(a / 100, last_digit if a > 10 * last_digit else 0):
+            return False
+    return True
+
+
+def test_a_changed_output_does_not_agree():
+    assert agree("B10 life: 1,204 hours, 0.35", "B10  life: 1,209 hours, 0.36")
+    for other in "B10: 1,304 (2)", "B10: 1,204 (3)", "B11: 1,204 (2)", "B10: 1,204":
+        assert not agree("B10: 1,204 (2)", other)
+
+
+@pytest.mark.parametrize("page", pages(), ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_page_shows_what_its_examples_print(page):
+    for example, printed in outputs(page):
+        shown = example["output"] or ""
+        assert agree(shown, printed), f"Run make examples. It now prints:\n{printed}"
+    for image in IMAGE.findall(page.read_text("utf-8")):
+        assert (page.parent / image).exists()
 
 
 def documented():
@@ -66,10 +76,13 @@ def test_docstring(value):
 def test_readme_lists_every_page():
     links = set(
         re.findall(
-            r"\(docs/(\w+)\.(?:md|rst)\)", (ROOT / "README.md").read_text("utf-8")
+            r"\(docs/([\w/]+)\.(?:md|rst)\)", (ROOT / "README.md").read_text("utf-8")
         )
     )
-    assert links == {page.stem for page in ROOT.glob("docs/*.md")} - {"index"} | {"api"}
+    docs = ROOT / "docs"
+    written = [*docs.glob("*.md"), *docs.glob("reference/*.md")]
+    names = {page.relative_to(docs).with_suffix("").as_posix() for page in written}
+    assert links == names - {"index"} | {"api"}
 
 
 @pytest.mark.parametrize("old", ["", "stale\n"])

@@ -23,7 +23,7 @@ from skmixrel.model_selection import MixtureSearch, ModelAverage, bootstrap_lrt
 
 pytestmark = pytest.mark.filterwarnings("ignore::skmixrel.DegenerateFitWarning")
 
-PAGE = Path(__file__).parents[1] / "docs" / "tools.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "tools.md"
 ONE, RIVALS = sm.WeibullMixture(1), [sm.WeibullMixture(1), sm.LognormalMixture(1)]
 LIVES, GROUPS = draw(n=60)
 LOAD = np.linspace(0, 1, 60)[:, None]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
@@ -16,8 +17,8 @@ EXAMPLES = ("aarset", "cancer", "circuits", "leukemia", "turbine_wheel")
 
 COLUMNS = {
     "time": "failure times and survivors' ages",
-    "status": "1 marks a failure",
-    "censored": "1 marks a survivor",
+    "status": "whether a unit has failed; 1 marks a failure",
+    "censored": "whether a unit is still running; 1 marks a survivor",
     "count": "the number of units on each row",
     "lower": "the start of the interval in which a unit failed",
     "upper": "the end of that interval",
@@ -79,6 +80,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         _add_reader_flags(command)
 
     args, unknown = parser.parse_known_args(argv)
+    args.argv = list(sys.argv[1:] if argv is None else argv)
     error = commands.choices[args.command].error
     if unknown:
         error(f"unrecognized arguments: {' '.join(unknown)}")
@@ -125,6 +127,11 @@ def _add_command(
     )
     command.add_argument(
         "--json", action="store_true", help="print JSON in place of text"
+    )
+    command.add_argument(
+        "--report",
+        metavar="FILE.html",
+        help="also write a report with conclusions and pictures, to mail or print",
     )
     return command
 
@@ -181,7 +188,7 @@ def _add_question_flags(parser: argparse.ArgumentParser) -> None:
         type=partial(values.read_numbers, math.inf, "positive ages, such as 1000,5000"),
         action="extend",
         metavar="AGE",
-        help="the reliability at these ages",
+        help="give the reliability at these ages",
     )
 
 
@@ -197,8 +204,8 @@ def _add_decision_flags(parser: argparse.ArgumentParser) -> None:
         "--replace",
         type=partial(values.read_costs, ("planned_cost", "failure_cost"), "100,900"),
         metavar="PLANNED,FAILURE",
-        help="find the best age to replace, given all that a planned replacement "
-        "costs, and all that a failure does",
+        help="find the best age to replace a unit, given the full cost of a planned "
+        "replacement and the full cost of a failure",
     )
     add(
         "--burn-in",
@@ -208,8 +215,8 @@ def _add_decision_flags(parser: argparse.ArgumentParser) -> None:
             "0.2,100,2000",
         ),
         metavar="BENCH,TEST,FIELD",
-        help="find the best burn-in, given the costs of a unit of time on the bench, "
-        "of a failure there, and of one within --warranty",
+        help="find the best length of a burn-in, given three costs: a unit of time on "
+        "the bench, a failure on the bench, and a failure within --warranty",
     )
 
 
@@ -264,7 +271,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         type=values.read_counts,
         action="extend",
         metavar="N",
-        help="numbers of components (default: 1,2,3)",
+        help="the numbers of populations to try (default: 1,2,3)",
     )
     add(
         "--causes",
@@ -275,9 +282,17 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--plot", metavar="FILE", help="draw the best model, as PNG, PDF, SVG or JPEG")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the fit against the data, as PNG, PDF, SVG or JPEG",
+    )
     add("--save", metavar="FILE", help="save the best model for skmixrel.load")
-    add("--all", action="store_true", help="also list the models that carry no weight")
+    add(
+        "--all",
+        action="store_true",
+        help="also list the models that the data does not support",
+    )
 
 
 def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
@@ -302,14 +317,19 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
         metavar="CODES",
         help="the status values that mark a failure; all others mark a survivor",
     )
-    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    add(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="the decimal mark: '.' or ','",
+    )
     add(
         "--delimiter",
         type=values.read_delimiter,
         metavar="CHAR",
-        help="one character, or 'tab'",
+        help="what separates the cells: one character, or 'tab'",
     )
-    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1252")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add(
         "--rounded",
@@ -319,14 +339,15 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--step",
         type=values.read_positive,
-        help="the step of that rounding, if the times hide it",
+        help="the step of that rounding, if it is not evident from the times",
     )
     add = parser.add_argument_group("dates").add_argument
     add("--as-of", metavar="DATE", help="the day up to which the records are complete")
     add(
         "--unit",
         choices=("hours", "days", "weeks", "months", "years"),
-        help="of all ages and horizons (default: days; months for a warranty chart)",
+        help="the unit of all ages and horizons (default: days; months for a "
+        "warranty chart)",
     )
     for first, value in (("day", True), ("month", False)):
         add(

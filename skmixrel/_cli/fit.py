@@ -4,7 +4,7 @@ from argparse import Namespace
 from functools import partial
 
 from skmixrel import save
-from skmixrel._cli import outputs
+from skmixrel._cli import pictures
 from skmixrel._cli.results import decisions, groups, lives, stresses
 from skmixrel._cli.steps import Study
 from skmixrel._cli.text.groups import of_groups
@@ -35,16 +35,19 @@ def _describe(study: Study, args: Namespace) -> None:
             "from these. To keep all the models, save a MixtureSearch from Python."
         )
     if table.stresses:
-        draw = partial(outputs.draw_stresses, search.average_, table)
+        shown, title = pictures.of_stresses(search.average_, table), ""
     else:
-        described = result["better_explanation"] or result
-        draw = partial(outputs.draw, averaged_view(search), table, described["model"])
+        view, described = averaged_view(search), result["better_explanation"] or result
+        shown = pictures.of_lives(view, table)
+        title = pictures.title_of_lives(view, described["model"])
+    shown += pictures.of_decisions(decided)
     study.finish(
         args,
         result,
         partial(of_search, of_ranking(search, everything=args.all)),
+        shown,
         (args.save, lambda: save(search.best_estimator_, args.save)),
-        (args.plot, lambda: draw(list(decided.values()), args.plot)),
+        (args.plot, lambda: pictures.write_plot(args.plot, shown, title)),
     )
 
 
@@ -52,6 +55,10 @@ def _compare(study: Study, args: Namespace) -> None:
     table = study.table
     with study.noting_warnings():
         found, described = groups.compared(args, table, study.search)
-    draw = partial(outputs.draw_groups, found, described["column"], args.plot)
+    shown, title = (
+        pictures.of_groups(found),
+        f"By {described['column']}, with 95% bands",
+    )
+    draw = partial(pictures.write_plot, args.plot, shown, title)
     result = {"groups": described, "level": args.level}
-    study.finish(args, result, of_groups, (args.plot, draw))
+    study.finish(args, result, of_groups, shown, (args.plot, draw))

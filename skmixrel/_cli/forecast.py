@@ -4,14 +4,16 @@ from argparse import Namespace
 from functools import partial
 
 import numpy as np
+from sklearn.utils import Bunch
 
-from skmixrel._cli import outputs, risks
+from skmixrel._cli import pictures, risks
 from skmixrel._cli.forecaster import Forecaster
-from skmixrel._cli.results import decisions, forecast
+from skmixrel._cli.results import decisions, forecast, lives
 from skmixrel._cli.steps import Study
 from skmixrel._cli.text.forecast import of_forecast
 from skmixrel._cli.text.lives import of_ranking
 from skmixrel._common import Array
+from skmixrel.model_selection._search import averaged_view
 
 # A single period is drawn as this many, or its curve would be a straight line.
 _PLOTTED_PERIODS = 6
@@ -37,26 +39,43 @@ def run(args: Namespace) -> None:
     if args.by:
         result["groups"] = forecast.of_groups(args, table, forecaster.groups, found)
 
-    def draw() -> None:
-        shown = found
-        if args.periods == 1:
-            # A second forecast, on purpose. The limits at a horizon depend a little on
-            # the other horizons, so printing this one's would let --plot change them.
-            shown = forecaster.predict(_horizons(args, _PLOTTED_PERIODS)).result(
-                backtest
-            )
-        actual = forecast.actual_counts(table, shown.horizon, args.warranty)
-        if args.planned:  # What happened cannot be drawn against the total.
-            actual = [None] * len(actual)
-        shown.unit = table.unit
-        outputs.draw_forecast(
-            shown, actual, backtest, list(decided.values()), args.plot
-        )
+    shown, also_reported = [], []
+    with study.noting_warnings():
+        if args.plot or args.report:
+            shown = _pictures(args, table, forecaster, found, backtest)
+            shown += pictures.of_decisions(decided)
+        if args.report and not (args.by or args.stress):
+            result["fit"] = lives.of_search(args, search, table)
+            also_reported = pictures.of_lives(averaged_view(search), table)
 
     findings = study.factors.findings if study.factors else []
     write = partial(risks.write_risks, table, found.risk[:, -1], findings, args.risks)
-    as_text = partial(of_forecast, of_ranking(search, everything=False, has_flag=False))
-    study.finish(args, result, as_text, (args.risks, write), (args.plot, draw))
+    study.finish(
+        args,
+        result,
+        partial(of_forecast, of_ranking(search, everything=False, has_flag=False)),
+        also_reported + shown,
+        (args.risks, write),
+        (args.plot, lambda: pictures.write_plot(args.plot, shown)),
+    )
+
+
+def _pictures(
+    args: Namespace,
+    table: Bunch,
+    forecaster: Forecaster,
+    found: Bunch,
+    backtest: Bunch | None,
+) -> list[pictures.Picture]:
+    if args.periods == 1:
+        # A second forecast, on purpose. The limits at a horizon depend a little on
+        # the other horizons, so printing this one's would let --plot change them.
+        found = forecaster.predict(_horizons(args, _PLOTTED_PERIODS)).result(backtest)
+    actual = forecast.actual_counts(table, found.horizon, args.warranty)
+    if args.planned:  # What happened cannot be drawn against the total.
+        actual = [None] * len(actual)
+    found.unit = table.unit
+    return pictures.of_forecast(found, actual, backtest)
 
 
 def _horizons(args: Namespace, n_periods: int) -> Array:

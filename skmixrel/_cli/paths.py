@@ -13,7 +13,7 @@ def check_outputs(args: Namespace) -> None:
     """Refuse an output that cannot be written, before any time goes into a fit."""
     source = "/dev/stdin" if args.file == "-" else args.file
     taken = [source] if source else []
-    for flag in ("--plot", "--save", "--risks"):
+    for flag in ("--plot", "--save", "--risks", "--report"):
         if (name := vars(args).get(flag.removeprefix("--"))) is None:
             continue
         if problem := _obstacle(name, taken):
@@ -21,6 +21,10 @@ def check_outputs(args: Namespace) -> None:
         taken.append(name)
     if args.plot and Path(args.plot).suffix.lower() not in _PICTURES:
         raise UsageError(f"--plot needs a name ending in {', '.join(_PICTURES)}.")
+    if args.report and Path(args.report).suffix.lower() not in (".html", ".htm"):
+        raise UsageError(
+            "--report needs a name ending in .html. A browser prints it as PDF."
+        )
 
 
 def _obstacle(name: str, taken: list[str]) -> str | None:

@@ -1,6 +1,7 @@
 """What both commands do: read the table, search the models, and finish."""
 
 import json
+import os
 import sys
 import warnings
 from argparse import Namespace
@@ -12,10 +13,11 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel import datasets, lifetimes
-from skmixrel._cli import causes, outputs, searches
+from skmixrel._cli import causes, outputs, pictures, searches
 from skmixrel._cli.arguments import COLUMNS, FORMAT
 from skmixrel._cli.by import grouping
 from skmixrel._cli.progress import progress
+from skmixrel._cli.report import page
 from skmixrel._cli.results import intervals, lives
 from skmixrel._cli.results.factors import of_factors, search_columns
 from skmixrel._cli.stresses import Stresses
@@ -76,9 +78,7 @@ class Study(NamedTuple):
             else {},
         }
         if not args.json:
-            source = args.example or args.file
-            name = "standard input" if source == "-" else source
-            print(of_table(name, facts, reader_warnings), flush=True)
+            print(of_table(_name_of_source(args), facts, reader_warnings), flush=True)
         search = searches.unfitted(args, table, modes)
         is_needed = not (args.by and args.no_factors and args.command == "fit")
         with collected_warnings() as cautions, progress() as verbose:
@@ -102,28 +102,50 @@ class Study(NamedTuple):
         args: Namespace,
         result: dict[str, Any],
         as_text: Callable[[dict[str, Any], list[str], list[str]], str],
+        reported: list[pictures.Picture],
         *files: tuple[str | None, Callable[[], None]],
     ) -> None:
         """Write the files, and print the result even if some cannot be written."""
-        with collected_warnings() as cautions:
-            written, problems = outputs.write(*files)
-        new = [caution for caution in cautions if caution not in self.cautions]
-        self.cautions.extend(f"In the plot's bands: {caution}" for caution in new)
         factors = self.factors and of_factors(args, self.factors, self.table)
         unasked = dict.fromkeys(("groups", "effects", "use"))
         document = self.facts | unasked | result | {"factors": factors}
-        if args.json:
-            self._print_json(document)
-        else:
-            print(as_text(document, self.cautions, written))
-        if problems:
-            raise ValueError(" ".join(problems))
 
-    def _print_json(self, document: dict[str, Any]) -> None:
-        messages = self.reader_warnings + self.cautions
-        print(json.dumps(document | {"warnings": messages}, indent=2, allow_nan=False))
-        for message in messages:
-            print("skmixrel: warning:", message, file=sys.stderr)
+        def with_warnings() -> dict[str, Any]:
+            return document | {"warnings": self.reader_warnings + self.cautions}
+
+        def write_report() -> None:
+            with self._noting_warnings_of_plots():
+                drawn = page.drawings(reported + pictures.of_factors(self.factors))
+            source = os.path.basename(_name_of_source(args))
+            page.write_report(args.report, source, args.argv, with_warnings(), drawn)
+
+        with self._noting_warnings_of_plots():
+            written, problems = outputs.write(*files)
+        report, report_problems = outputs.write((args.report, write_report))
+        if args.json:
+            _print_json(with_warnings())
+        else:
+            print(as_text(document, self.cautions, report + written))
+        if problems or report_problems:
+            raise ValueError(" ".join(problems + report_problems))
+
+    @contextmanager
+    def _noting_warnings_of_plots(self) -> Iterator[None]:
+        with collected_warnings() as cautions:
+            yield
+        new = (f"In the plot's bands: {c}" for c in cautions if c not in self.cautions)
+        self.cautions.extend(c for c in new if c not in self.cautions)
+
+
+def _print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+    for message in document["warnings"]:
+        print("skmixrel: warning:", message, file=sys.stderr)
+
+
+def _name_of_source(args: Namespace) -> str:
+    source = args.example or args.file
+    return "standard input" if source == "-" else source
 
 
 def _read(args: Namespace) -> Bunch:

@@ -68,6 +68,13 @@ class BetterExplanation:
         return cls(model, index, sentence)
 
 
+def rows_that_repeat_winner(search: BaseEstimator) -> list[int]:
+    """Return the rows of the other explanations that tell the winner's own story."""
+    rows = np.argsort(-search.results_["weight"], kind="stable").tolist()
+    models = zip(rows, search.average_.estimators_)
+    return [row for row, model in models if _repeats_winner(model, search)]
+
+
 def _repeats_winner(model: BaseEstimator, search: BaseEstimator) -> bool:
     """Tell whether a limited mode only restates the winner's weak population.
 

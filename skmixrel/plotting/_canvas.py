@@ -1,6 +1,7 @@
 """The axes, colours and docstring entries that all plots share."""
 
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -38,6 +39,7 @@ _TOTAL_MARKER_AREA = 4000
 _MARKER_AREAS = (5, 22)  # from still visible to not obtrusive
 # Limits on the factor for a row's weight, so that no marker vanishes or hides the rest.
 _WEIGHT_FACTORS = (0.3, 10)
+_LABEL_WIDTH = 48  # characters, which fit across a small panel
 # The labels that Matplotlib gives to artists that have none.
 _UNLABELLED = re.compile(r"_child\d+|_nolegend_")
 # Whether a plot of ours drew an artist. The labels of a user's artists may be math.
@@ -159,7 +161,12 @@ def _add_legend(ax: "Axes") -> None:
     for artist, text in zip(shown, legend.get_texts()):
         text.set(text=artist.get_label())
         if artist in ours:
-            text.set(**LITERAL)
+            text.set(text=folded(text.get_text()), **LITERAL)
+
+
+def folded(label: str) -> str:
+    """Break a long label into lines, so that it leaves room for the plot."""
+    return textwrap.fill(label, _LABEL_WIDTH) if len(label) > _LABEL_WIDTH else label
 
 
 def _is_in_view(ax: "Axes", artist: "Artist") -> bool:

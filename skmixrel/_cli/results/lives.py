@@ -16,7 +16,7 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._verdict import BetterExplanation
+from skmixrel.model_selection._verdict import BetterExplanation, rows_that_repeat_winner
 
 _DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
@@ -74,9 +74,19 @@ def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, A
         "n_parameters": model.n_parameters_,
         "weights": weights.tolist(),
         "components": components,
+        "same_count_weight": _same_count_weight(search),
         "share_that_fails": float(law.cdf(np.inf)),
         "ranking": ranking,
     }
+
+
+def _same_count_weight(search: MixtureSearch) -> float:
+    """Return the weight of the models that have as many populations as the winner."""
+    results = search.results_
+    n_best = results["n_components"][search.best_index_]
+    is_same = results["can_win"] & (results["n_components"] == n_best)
+    is_same[rows_that_repeat_winner(search)] = True
+    return float(results["weight"][is_same].sum())
 
 
 def finding_of(better: BetterExplanation, search: MixtureSearch) -> dict[str, Any]:
@@ -111,6 +121,7 @@ def _components(
         {
             "family": family,
             "weight": next(found),
+            "median_life": finite(component.median()),
             "parameters": {name: next(found) for name in parameters_of(component)},
         }
         for family, component in zip(families, law.components)
@@ -126,9 +137,8 @@ class Questions:
 
     @classmethod
     def of(cls, args: Namespace) -> Self:
-        return cls(
-            list(dict.fromkeys(args.life or _DEFAULT_LIVES.values())), args.at or []
-        )
+        percents, ages = vars(args).get("life"), vars(args).get("at")
+        return cls(list(dict.fromkeys(percents or _DEFAULT_LIVES.values())), ages or [])
 
     @property
     def _all_percents(self) -> Array:

@@ -15,15 +15,25 @@ def decision_lines(
     result: dict[str, Any], unit: str | None, level: float, group: str = ""
 ) -> Iterator[str]:
     """Give a paragraph for each decision that was asked for."""
+    for title, sentences in decisions(result, unit, level, group):
+        yield f"\n{title}"
+        yield wrap(" ".join(sentences), indent="  ")
+
+
+def decisions(
+    result: dict[str, Any], unit: str | None, level: float, group: str = ""
+) -> Iterator[tuple[str, list[str]]]:
+    """Yield each decision's title and its sentences."""
     where, interval = f" in {group}" if group else "", f"{100 * level:g}% interval"
     if found := result.get("replacement"):
         planned, failure = (number(found[f"{k}_cost"]) for k in ("planned", "failure"))
-        yield f"\nReplacement{where}, at {planned} if planned and {failure} on failure:"
-        yield wrap(" ".join(_replacement(found, unit, interval)), indent="  ")
+        title = f"Replacement{where}, at {planned} if planned and {failure} on failure:"
+        yield title, list(_replacement(found, unit, interval))
     if found := result.get("burn_in"):
-        warranty = duration(found["warranty"], unit)
-        yield f"\nBurn-in{where}, for a warranty of {warranty}:"
-        yield wrap(" ".join(_burn_in(found, unit, interval)), indent="  ")
+        title = (
+            f"Burn-in{where}, for a warranty of {duration(found['warranty'], unit)}:"
+        )
+        yield title, list(_burn_in(found, unit, interval))
 
 
 def _replacement(

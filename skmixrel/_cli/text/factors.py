@@ -21,7 +21,7 @@ def factor_lines(result: dict[str, Any], answer: str) -> Iterator[str]:
         yield "Some units fail more than others of the same age:"
         for finding in factors["findings"]:
             yield from _finding(finding, has_groups=bool(result["groups"]))
-        yield wrap(f"So unlike units are mixed in {answer}. {_CAVEAT}")
+        yield wrap(f"These units are mixed with the others in {answer}. {_CAVEAT}")
     elif factors["tried"]:
         columns, p = listing(factors["tried"]), p_value(factors["pvalue"])
         yield wrap(f"No units stand out by {columns} ({p}).")
@@ -32,15 +32,22 @@ def factor_lines(result: dict[str, Any], answer: str) -> Iterator[str]:
         yield wrap(sentence, hanging="  ")
 
 
+def alternatives_of(finding: dict[str, Any]) -> str:
+    if not (others := [other["units"] for other in finding["alternatives"]]):
+        return ""
+    return (
+        f" Nearly the same units have {', and '.join(others)}, so the data cannot tell "
+        "which column matters."
+    )
+
+
 def _finding(finding: dict[str, Any], has_groups: bool) -> Iterator[str]:
     sentence = (
         f"- {finding['units']}: {counted(finding['n_units'], 'unit')} had "
         f"{finding['observed']:,.0f} {finding['failures']} where "
         f"{finding['expected']:,.1f} were expected ({p_value(finding['pvalue'])})."
     )
-    if others := [other["units"] for other in finding["alternatives"]]:
-        sentence += f" The data cannot tell this from {', or from '.join(others)}."
-    yield wrap(sentence, hanging="  ")
+    yield wrap(sentence + alternatives_of(finding), hanging="  ")
     # Flags are not wrapped, so that they can be copied.
     if finding["flag"]:
         instead = ", in place of your --by" if has_groups else ""

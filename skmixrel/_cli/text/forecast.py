@@ -10,10 +10,11 @@ from skmixrel._cli.text.words import (
     closing_lines,
     counted,
     duration,
+    interval_name,
     warning_lines,
     wrap,
 )
-from skmixrel._common import table, with_unit
+from skmixrel._common import Table, with_unit
 from skmixrel.inference._factors.columns import shown
 
 _FAR_WIDER = 5  # times the model's upper limit, where a widened one needs a caveat
@@ -23,37 +24,52 @@ def of_forecast(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
 ) -> str:
     """Give the count and its limits, then the periods, then the models."""
-    level, unit = f"{100 * result['level']:g}% limits", result["unit"]
-    lines = [*finding_lines(result), *_total(result, level)]
-    lines += [wrap(note, indent="  ") for note in _forecast_notes(result)]
-    if result["planned"]:
-        rows = [
-            [name, f"{result[key]['n_at_risk']:,}", *_counts(result[key], False)]
-            for name, key in (("in service", "existing"), ("planned", "planned"))
-        ]
-        lines += ["", table(["", "units", "expected", level], rows)]
-    if len(result["periods"]) > 1:
-        lines += ["", _period_table(result, level)]
-    if result["groups"]:
-        lines += ["", _group_table(result["groups"], level)]
-    if result["backtest"] and result["backtest"]["dates"]:
-        lines += ["", *_backtest(result["backtest"], unit, level)]
-    lines += decision_lines(result, unit, result["level"])
+    lines = [*finding_lines(result), *count_lines(result), *backtest_lines(result)]
+    lines += decision_lines(result, result["unit"], result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "this forecast")]
     if not result["groups"]:
         lines += ["", "Averaged over these models:", ranking]
     return "\n".join(lines + closing_lines(written))
 
 
-def _total(result: dict[str, Any], level: str) -> Iterator[str]:
+def count_lines(result: dict[str, Any]) -> list[str]:
+    """Give the total, and its parts by kind of unit, by period and by group."""
+    level = interval_name(result, "limits")
+    lines = list(_total(result, level))
+    lines += [wrap(note, indent="  ") for note in _forecast_notes(result)]
+    if result["planned"]:
+        rows = [
+            [name, f"{result[key]['n_at_risk']:,}", *_counts(result[key], False)]
+            for name, key in (("in service", "existing"), ("planned", "planned"))
+        ]
+        lines += ["", Table(["", "units", "expected", level], rows)]
+    if len(result["periods"]) > 1:
+        lines += ["", _period_table(result, level)]
+    if result["groups"]:
+        lines += ["", _group_table(result["groups"], level)]
+    return lines
+
+
+def backtest_lines(result: dict[str, Any]) -> list[str]:
+    if not (result["backtest"] and result["backtest"]["dates"]):
+        return []
+    level = interval_name(result, "limits")
+    return ["", *_backtest(result["backtest"], result["unit"], level)]
+
+
+def units_at_risk(result: dict[str, Any]) -> str:
     n_in_service = (result["existing"] or result)["n_at_risk"]
     units = f"{counted(n_in_service, 'unit')} in service"
     if result["warranty"]:
         units += " and in warranty"
     if result["planned"]:
         units += f", and {result['planned']['n_at_risk']:,} planned"
+    return units
+
+
+def _total(result: dict[str, Any], level: str) -> Iterator[str]:
     horizon = duration(result["horizon"], result["unit"])
-    yield wrap(f"Failures within {horizon} from now, among {units}")
+    yield wrap(f"Failures within {horizon} from now, among {units_at_risk(result)}")
     yield f"Expected: {result['expected']:,.1f} ({level}: {count_limits(result)})"
     if (actual := (result["existing"] or result)["actual"]) is not None:
         among = ", among the units in service" if result["planned"] else ""
@@ -78,7 +94,7 @@ def _period_table(result: dict[str, Any], level: str) -> str:
         header.append("of which planned")
         for row, period in zip(rows, result["planned"]["periods"]):
             row.append(f"{period['cumulative']['expected']:,.1f}")
-    return table(header, rows)
+    return Table(header, rows)
 
 
 def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
@@ -91,7 +107,7 @@ def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
         record += f" Every time, {backtest['always']} units failed than expected."
     yield wrap(record)
     rows = [[date["as_of"], *_counts(date, with_actual=True)] for date in dates]
-    yield table(["as of", "expected", level, "happened"], rows)
+    yield Table(["as of", "expected", level, "happened"], rows)
 
 
 def _group_table(groups: dict[str, Any], level: str) -> str:
@@ -107,7 +123,7 @@ def _group_table(groups: dict[str, Any], level: str) -> str:
         ]
         for member in groups["members"]
     ]
-    return table(header, rows)
+    return Table(header, rows)
 
 
 def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from skmixrel._cli.text.factors import factor_lines
 from skmixrel._cli.text.lives import life_name, mean_life_lines, parameter_table
 from skmixrel._cli.text.words import (
     closing_lines,
+    interval_name,
     number,
     p_value,
     percent,
@@ -15,7 +16,7 @@ from skmixrel._cli.text.words import (
     warning_lines,
     wrap,
 )
-from skmixrel._common import table, with_unit
+from skmixrel._common import Table, with_unit
 from skmixrel.inference._factors.columns import shown
 
 _Member = dict[str, Any]
@@ -23,13 +24,20 @@ _Member = dict[str, Any]
 
 def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -> str:
     """Give the conclusion, then each life by group, then each group's best model."""
-    groups, level = result["groups"], f"{100 * result['level']:g}% interval"
-    column, members = groups["column"], groups["members"]
-    lines = [wrap(" ".join(_conclusion(groups, result["level"])))]
+    lines = [wrap(" ".join(conclusion(result["groups"], result["level"])))]
+    lines += [*group_lines(result), *decisions_by_group(result)]
+    lines += [*warning_lines(warnings), *factor_lines(result, "each group")]
+    return "\n".join([*lines, *model_lines(result), *closing_lines(written)])
+
+
+def group_lines(result: dict[str, Any]) -> list[str]:
+    """Give each group's units, lives and reliabilities."""
+    level = interval_name(result)
+    column, members = result["groups"]["column"], result["groups"]["members"]
     counts = [
         [shown(m["name"]), f"{m['n_units']:,}", f"{m['n_failures']:,}"] for m in members
     ]
-    lines += ["", table([column, "units", "failures"], counts)]
+    lines = ["", Table([column, "units", "failures"], counts)]
     if any(m["model"] and m["ranking"][0]["weight"] < 1 for m in members):
         lines += ["", "Averaged over the models that each group's data supports:"]
     for k, life in enumerate(members[0]["lives"]):
@@ -42,14 +50,14 @@ def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -
             level,
         ]
         rows = [_life_row(m, k, is_first=m is members[0]) for m in members]
-        lines += ["", table(header, rows)]
+        lines += ["", Table(header, rows)]
     for k, at in enumerate(members[0]["reliability"]):
         header = [
             column,
             f"Reliability at {at['age']:g} {result['unit'] or ''}".rstrip(),
             level,
         ]
-        lines += ["", table(header, [_reliability_row(m, k) for m in members])]
+        lines += ["", Table(header, [_reliability_row(m, k) for m in members])]
     answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
     if any(answer["beyond_data"] for answer in answers):
         lines += ["", "* This lies beyond the group's oldest unit."]
@@ -57,19 +65,24 @@ def of_groups(result: dict[str, Any], warnings: list[str], written: list[str]) -
     for member in filter(lambda member: member["model"], members):
         title = f"Mean life (MTTF) of {shown(member['name'])}"
         lines += mean_life_lines(member["mean_life"], result["unit"], level, title)
-    for member in members:
+    return lines
+
+
+def decisions_by_group(result: dict[str, Any]) -> Iterator[str]:
+    for member in result["groups"]["members"]:
         name = shown(member["name"])
-        lines += decision_lines(member, result["unit"], result["level"], name)
-    lines += [*warning_lines(warnings), *factor_lines(result, "each group")]
-    for member in members:
+        yield from decision_lines(member, result["unit"], result["level"], name)
+
+
+def model_lines(result: dict[str, Any]) -> Iterator[str]:
+    for member in result["groups"]["members"]:
         if member["model"]:
             name = shown(member["name"])
-            lines += ["", f"Best model for {name} by BIC: {member['model']}", ""]
-            lines.append(parameter_table(member["components"], level))
-    return "\n".join(lines + closing_lines(written))
+            yield from ("", f"Best model for {name} by BIC: {member['model']}", "")
+            yield parameter_table(member["components"], interval_name(result))
 
 
-def _conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
+def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
     subject, p = f"the lives differ by {groups['column']!r}", p_value(groups["pvalue"])
     if groups["pvalue"] <= 1 - level:
         yield f"The data shows that {subject} ({p})."

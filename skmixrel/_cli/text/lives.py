@@ -11,13 +11,14 @@ from skmixrel._cli.text.words import (
     closing_lines,
     counted,
     duration,
+    interval_name,
     number,
     percent,
     span,
     warning_lines,
     wrap,
 )
-from skmixrel._common import table
+from skmixrel._common import Table
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._search import ranking_table
 from skmixrel.model_selection._verdict import why_not_heaviest
@@ -55,22 +56,31 @@ def of_search(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
 ) -> str:
     """Give the answers, then the best model's parameters, then its rivals."""
-    level = f"{100 * result['level']:g}% interval"
-    lines = [*finding_lines(result), *_answers(result, level)]
-    lines += mean_life_lines(result["mean_life"], result["unit"], level)
-    if result["use"]:
-        lines += stress_lines(result, level)
+    lines = [*finding_lines(result), *life_lines(result)]
     lines += decision_lines(result, result["unit"], result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "the lives above"), ""]
-    best = "Best model by BIC"
+    lines += [*model_lines(result), "", ranking]
+    return "\n".join(lines + closing_lines(written))
+
+
+def life_lines(result: dict[str, Any]) -> Iterator[str]:
+    level = interval_name(result)
+    yield from _answers(result, level)
+    yield from mean_life_lines(result["mean_life"], result["unit"], level)
+    if result["use"]:
+        yield from stress_lines(result, level)
+
+
+def model_lines(result: dict[str, Any]) -> Iterator[str]:
+    """Give the parameters of any better explanation, and of the best mixture."""
+    level, best = interval_name(result), "Best model by BIC"
     if better := result["better_explanation"]:
         best = "Best mixture by BIC"
-        lines += [f"Best explanation: {better['model']}", ""]
-        lines += [parameter_table(better["components"], level), ""]
+        yield from (f"Best explanation: {better['model']}", "")
+        yield from (parameter_table(better["components"], level), "")
     at_use = ", at use conditions" if result["use"] else ""
-    lines += [f"{best}{at_use}: {result['model']}", ""]
-    lines += [parameter_table(result["components"], level), "", ranking]
-    return "\n".join(lines + closing_lines(written))
+    yield from (f"{best}{at_use}: {result['model']}", "")
+    yield parameter_table(result["components"], level)
 
 
 def finding_lines(result: dict[str, Any]) -> list[str]:
@@ -95,7 +105,7 @@ def parameter_table(components: list[dict[str, Any]], level: str) -> str:
             [f"  {name}", number(value["estimate"]), span(value)]
             for name, value in values.items()
         ]
-    return table(["", "estimate", level], rows)
+    return Table(["", "estimate", level], rows)
 
 
 def life_name(life: dict[str, Any]) -> str:

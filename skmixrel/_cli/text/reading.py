@@ -9,6 +9,7 @@ from skmixrel._cli.text.words import (
     wrap,
 )
 
+_MOST_LINES = 100  # line numbers that are listed; the JSON has them all
 _CONVENTIONS = {
     "up": "between the ages k - 1 and k",
     "down": "between the ages k and k + 1",
@@ -19,6 +20,11 @@ _CONVENTIONS = {
 
 def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
     """Say how the table was read, and what it holds."""
+    lines = (wrap(line, indent="  ", hanging="  ") for line in facts_of(facts))
+    return "\n".join([f"Read {name}", *lines, *warning_lines(warnings), ""])
+
+
+def facts_of(facts: dict[str, Any]) -> list[str]:
     units = (
         f"{counted(facts['n_units'], 'unit')} on {counted(facts['n_rows'], 'row')}: "
         f"{counted(facts['n_failures'], 'failure')}, "
@@ -46,8 +52,7 @@ def of_table(name: str, facts: dict[str, Any], warnings: list[str]) -> str:
             f"{facts['mode_column']!r} holds failure modes; --causes fits them as "
             "competing risks"
         )
-    wrapped = (wrap(line, indent="  ", hanging="  ") for line in lines)
-    return "\n".join([f"Read {name}", *wrapped, *warning_lines(warnings), ""])
+    return lines
 
 
 def _source(facts: dict[str, Any]) -> Iterator[str]:
@@ -72,7 +77,9 @@ def _source(facts: dict[str, Any]) -> Iterator[str]:
     if lines := source["skipped_lines"]:
         at_top = lines[-1] == len(lines)
         heading = "lines skipped as titles" if at_top else "lines skipped"
-        yield f"{heading}: " + ", ".join(map(str, lines))
+        n_more = len(lines) - _MOST_LINES
+        more = f", and {n_more:,} more" if n_more > 0 else ""
+        yield f"{heading}: {', '.join(map(str, lines[:_MOST_LINES]))}{more}"
 
 
 def _dates(source: dict[str, Any]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.words import number, p_value, span, wrap
-from skmixrel._common import table
+from skmixrel._common import Table
 
 _DOUBTFUL = 0.05  # the usual p-value below which an assumption is in doubt
 _ADVICE = "Another way to fail may be at work, so doubt the lives at use conditions."
@@ -26,7 +26,7 @@ def stress_lines(result: dict[str, Any], level: str) -> Iterator[str]:
     if use["levels"]:
         header = ["level", "units", "failures", "acceleration factor", level]
         yield ""
-        yield table(header, map(_level_row, use["levels"]))
+        yield Table(header, map(_level_row, use["levels"]))
         yield "The factor is the life at use conditions over the life at that level."
     yield ""
     yield wrap(" ".join(_checks(result)))

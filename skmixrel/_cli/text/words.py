@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 from skmixrel.model_selection._search import TEXT_WIDTH
 
@@ -19,12 +20,17 @@ def warning_lines(messages: list[str]) -> Iterator[str]:
         yield "\n" + wrap(f"Warning: {message}", hanging="  ")
 
 
+def interval_name(result: dict[str, Any], noun: str = "interval") -> str:
+    return f"{100 * result['level']:g}% {noun}"
+
+
 def wrap(text: str, indent: str = "", hanging: str = "") -> str:
     return textwrap.fill(
         text,
         TEXT_WIDTH,
         initial_indent=indent,
         subsequent_indent=indent + hanging,
+        break_long_words=False,
         break_on_hyphens=False,
     )
 

@@ -31,7 +31,7 @@ from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel.solvers._protocol import Ascent
 
 # Three units that any component can fit, and more for its choice of them. This and the
-# plausible width were set on the benchmarks' problems (docs/choosing.md).
+# plausible width were set on the benchmarks' problems (docs/reference/search.md).
 DISCOUNTED_UNITS = 6.0
 # The interquartile range of log time below which a component is narrow: the
 # middle half of its units fail within 6% of one age, as at Weibull shape 14.

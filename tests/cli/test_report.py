@@ -1,0 +1,116 @@
+"""The HTML report."""
+
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from docs.examples import chromium, chromium_page
+from skmixrel._cli import main
+from skmixrel.datasets import make_fleet
+
+ONE = "--family", "weibull", "--components", "1"
+NAMES = '<img src="x.png">', "供应商 $a$ & _b", "unbroken" * 12
+
+
+class Page(HTMLParser):
+    """The tags of a file, and its text within and outside the pictures."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text, self.drawn, self.is_drawing = [], "", "", False
+        self.feed(Path(path).read_text("utf-8"))
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        self.is_drawing |= tag == "svg"
+
+    def handle_endtag(self, tag):
+        self.is_drawing &= tag != "svg"
+
+    def handle_data(self, data):
+        if self.is_drawing:
+            self.drawn += data
+        else:
+            self.text += f" {data}"
+
+    def count(self, name):
+        return sum(tag == name for tag, _ in self.tags)
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Return a report whose groups have names that are markup, foreign or long."""
+    folder, rng = tmp_path_factory.mktemp("report"), np.random.default_rng(0)
+    rows = {"hours": 100 * rng.weibull(2, 45), "<b>lot": np.repeat(NAMES, 15)}
+    pd.DataFrame(rows).to_csv(folder / "<i>.csv", index=False)
+    files = str(folder / "<i>.csv"), "--report", str(folder / "report.html")
+    assert main(["fit", *files, "--by", "<b>lot", "--replace", "1,9", *ONE]) == 0
+    return folder / "report.html"
+
+
+def test_users_text_stays_text(awkward):
+    page = Page(awkward)
+    assert all(name in page.text and name in page.drawn for name in NAMES[:2])
+    assert "<i>.csv" in page.text and "'<b>lot'" in page.text
+    assert not any(map(page.count, ("img", "i", "script")))
+    assert "Glyph" not in page.text and "layout" not in page.text
+    assert "What pays?" in page.text
+    links = [v for _, tag in page.tags for k, v in tag.items() if k.endswith("href")]
+    ids = [tag["id"] for _, tag in page.tags if "id" in tag]
+    assert len(ids) == len(set(ids))
+    assert set(links) <= {"data:,", *(f"#{name}" for name in ids)}
+
+
+@pytest.mark.skipif(not chromium(), reason="Chromium is not installed")
+def test_in_a_browser_nothing_overflows_and_nothing_is_fetched(awkward):
+    overflow = "document.documentElement.scrollWidth - window.innerWidth"
+    with chromium_page(awkward, {"width": 1200, "height": 800}) as (page, requests):
+        assert page.locator("figure > svg").first.bounding_box()["height"] > 200
+        # 672 pixels are what the margins leave of A4, which is narrower than Letter.
+        for media, width in ("screen", 1200), ("screen", 340), ("print", 672):
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate(overflow) <= 0, (media, width)
+        assert requests == [awkward.as_uri()]
+
+
+def test_the_report_agrees_with_the_json(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame(make_fleet(1500)).to_csv("my fleet.csv", index=False)
+    flags = ["my fleet.csv", "--as-of", "2025-12-31", "--horizon", "180"]
+    flags += ["--family", "weibull", "--components", "2", "--replace", "1,50", "--json"]
+    assert main(["forecast", *flags, "--report", "r.html"]) == 0
+    result, page = json.loads(capsys.readouterr().out), Page("r.html")
+    top = page.text[page.text.index("Conclusions") : page.text.index("Weibull plot.")]
+    assert f"there will be {result['low']} to {result['high']}" in top
+    b10 = float(re.search(r"10% of the units fail by ([\d.]+) days", top)[1])
+    assert b10 == pytest.approx(result["fit"]["b10_life"]["estimate"], rel=1e-3)
+    findings = result["factors"]["findings"]
+    assert "2 populations" in top and findings[0]["span"][0] in top
+    assert all(date["as_of"] in page.text for date in result["backtest"]["dates"])
+    # Four of the life, the forecast, the backtest, the cost, and each finding.
+    assert page.count("figure") == page.count("figcaption") == 7 + len(findings)
+    assert "skmixrel forecast 'my fleet.csv' --as-of 2025-12-31" in page.text
+
+
+def test_a_report_that_fails_leaves_the_old_one_and_the_answers(
+    tmp_path, capsys, monkeypatch
+):
+    path = tmp_path / "r.html"
+    path.write_text("old")
+    monkeypatch.setattr("os.replace", lambda *_: 1 / 0)
+    assert main(["fit", "--example", "aarset", *ONE, "--report", str(path)]) == 1
+    assert "B10 life" in capsys.readouterr().out
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("name", ["r.pdf", "missing/r.html"])
+def test_a_bad_name_is_refused_before_the_fit(name, tmp_path, capsys):
+    assert main(["fit", "--example", "aarset", "--report", str(tmp_path / name)]) == 2
+    assert not capsys.readouterr().out
