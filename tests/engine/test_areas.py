@@ -51,6 +51,8 @@ def test_areas(estimator, law):
     ends = np.array([1e-3, 5, 58, 200, np.inf])
     areas = np.exp(log_areas(curves, np.array(-np.inf), np.log(ends)))
     assert_allclose(areas, law.restricted_mean(ends), rtol=5e-5)
+    mean = np.exp(log_areas(curves, np.array(-np.inf), np.array([np.inf])))
+    assert_allclose(mean, law.mean(), rtol=5e-5)
     for age in 5, 58, 200:
         area = np.exp(
             log_areas(curves, np.log([age]), np.array([np.inf])) - law.logsf(age)

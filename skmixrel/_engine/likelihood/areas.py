@@ -49,6 +49,11 @@ def log_areas(curves: Curves, start: Array, stop: Array) -> Array:
 
 def _of_each(form: Form, table: Array) -> Array:
     """Return one family's areas, from a table of starts, stops and its parameters."""
+    starts, stops, *parameters = table
+    if (starts == -np.inf).all() and (stops == np.inf).all():
+        log_mean = form.log_moment(1.0, *parameters)
+        if log_mean is not None:
+            return log_mean + np.zeros(starts.shape)
     # A difference moves one component at a time, so most columns are repeats.
     columns = table.reshape(len(table), -1)
     order = np.lexsort(columns)
