@@ -37,7 +37,7 @@ def conclusions(result: Result, fit: Result | None) -> list[tuple[str, list[str]
 def _lives(result: Result, fit: Result) -> Iterator[str]:
     unit, sure = result["unit"], f"With {100 * result['level']:g}% confidence"
     oldest = duration(result["oldest_age"], unit)
-    extrapolation = f" This lies beyond the data, which ends at {oldest}."
+    extrapolation = f" The estimate lies beyond the data, which ends at {oldest}."
     where = f"At {conditions(fit['use']['conditions'])}, " if fit.get("use") else ""
     for life in fit["lives"]:
         fraction, low, high = f"{life['percent']:g}%", life["low"], life["high"]
@@ -143,7 +143,7 @@ def _forecast(result: Result) -> Iterator[str]:
     if (backtest := result["backtest"]) and backtest["dates"]:
         record = f"{backtest['n_held']} of {len(backtest['dates'])} earlier dates"
         if backtest["spread"]:
-            yield f"These limits were widened, since the model's own held on {record}."
+            yield f"These limits were widened: the model's own held on only {record}."
         else:
             yield f"Such limits held on {record}."
     if (actual := (result["existing"] or result)["actual"]) is not None:
