@@ -55,7 +55,7 @@ def outputs(page, with_pictures=False):
             else:
                 printed = "".join(map(shell, example["code"].splitlines()))
             if with_pictures and (image := IMAGE.search(text, example.end(), end)):
-                save_picture(page.parent / image[1])
+                save_picture(page.parent / image[1], example["code"])
             plt.close("all")
             yield example, printed
 
@@ -79,14 +79,16 @@ def shell(line):
     return "".join(lines)
 
 
-def save_picture(path):
+def save_picture(path, code):
     if plt.get_fignums():
         plt.gcf().savefig(path, dpi=100)
     elif Path(path.name).exists():
         shutil.copy(path.name, path)
-    elif reports := list(Path().glob("*.html")):
-        with chromium_page(reports[0], REPORT_VIEW) as (page, _):
+    elif report := re.search(r"--report (\S+)", code):
+        with chromium_page(Path(report[1]), REPORT_VIEW) as (page, _):
             page.screenshot(path=path)
+    else:
+        raise ValueError(f"The example before {path.name} draws nothing.")
 
 
 def chromium():

@@ -13,7 +13,10 @@ from test_architecture import PUBLIC
 from benchmarks.__main__ import with_block
 from docs.examples import IMAGE, ROOT, outputs, pages
 
-NUMBER = re.compile(r"(\d[\d,]*(?:\.\d*)?(?:e[-+]\d+)?)")
+# Digits in a name or a date are no number.
+NUMBER = re.compile(
+    r"(?<![\w.])(?<!\d-)(?!\d{4}-\d\d)(\d[\d,]*(?:\.\d*)?(?:e[-+]\d+)?%?)"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -27,16 +30,18 @@ def scratch(tmp_path, monkeypatch):
 def agree(shown, printed):
     """Tell whether two outputs have the same words, and nearly the same numbers.
 
-    Another processor may move a number by 1%, or by one in its last digit.
+    Another processor may move a number by 1%, or by one in its last decimal.
     """
     ours, theirs = (NUMBER.split(text) for text in (shown, printed))
     words = (["".join(part.split()) for part in parts[::2]] for parts in (ours, theirs))
     if next(words) != next(words):
         return False
     for first, second in zip(ours[1::2], theirs[1::2]):
-        a, b = (Decimal(number.replace(",", "")) for number in (first, second))
+        a, b = (Decimal(n.replace(",", "").rstrip("%")) for n in (first, second))
+        size = min(a, abs(100 - a)) if first.endswith("%") else a
         last_digit = Decimal(10) ** a.as_tuple().exponent
-        if abs(a - b) > max(a / 100, last_digit if a > 10 * last_digit else 0):
+        is_rounded = last_digit != 1 and a > 10 * last_digit
+        if abs(a - b) > max(size / 100, last_digit if is_rounded else 0):
             return False
     return True
 
@@ -45,6 +50,8 @@ def test_a_changed_output_does_not_agree():
     assert agree("B10 life: 1,204 hours, 0.35", "B10  life: 1,209 hours, 0.36")
     for other in "B10: 1,304 (2)", "B10: 1,204 (3)", "B11: 1,204 (2)", "B10: 1,204":
         assert not agree("B10: 1,204 (2)", other)
+    assert not agree("2025-12-31", "2026-12-31") and not agree("lot L217", "lot L218")
+    assert not agree("28 failures", "29 failures") and not agree("99.33%", "98.40%")
 
 
 @pytest.mark.parametrize("page", pages(), ids=lambda page: str(page.relative_to(ROOT)))

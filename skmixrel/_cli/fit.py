@@ -45,7 +45,7 @@ def _describe(study: Study, args: Namespace) -> None:
         args,
         result,
         partial(of_search, of_ranking(search, everything=args.all)),
-        shown,
+        lambda: shown,
         (args.save, lambda: save(search.best_estimator_, args.save)),
         (args.plot, lambda: pictures.write_plot(args.plot, shown, title)),
     )
@@ -61,4 +61,4 @@ def _compare(study: Study, args: Namespace) -> None:
     )
     draw = partial(pictures.write_plot, args.plot, shown, title)
     result = {"groups": described, "level": args.level}
-    study.finish(args, result, of_groups, shown, (args.plot, draw))
+    study.finish(args, result, of_groups, lambda: shown, (args.plot, draw))

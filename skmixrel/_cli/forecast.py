@@ -1,7 +1,7 @@
 """``skmixrel forecast``."""
 
 from argparse import Namespace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -39,14 +39,20 @@ def run(args: Namespace) -> None:
     if args.by:
         result["groups"] = forecast.of_groups(args, table, forecaster.groups, found)
 
-    shown, also_reported = [], []
-    with study.noting_warnings():
-        if args.plot or args.report:
-            shown = _pictures(args, table, forecaster, found, backtest)
-            shown += pictures.of_decisions(decided)
-        if args.report and not (args.by or args.stress):
+    if args.report and not (args.by or args.stress):
+        with study.noting_warnings():
             result["fit"] = lives.of_search(args, search, table)
-            also_reported = pictures.of_lives(averaged_view(search), table)
+
+    # These run as the files are written, where a failure cannot cost the answers.
+    @cache
+    def shown() -> list[pictures.Picture]:
+        counts = _pictures(args, table, forecaster, found, backtest)
+        return counts + pictures.of_decisions(decided)
+
+    def reported() -> list[pictures.Picture]:
+        if "fit" not in result:
+            return shown()
+        return pictures.of_lives(averaged_view(search), table) + shown()
 
     findings = study.factors.findings if study.factors else []
     write = partial(risks.write_risks, table, found.risk[:, -1], findings, args.risks)
@@ -54,9 +60,9 @@ def run(args: Namespace) -> None:
         args,
         result,
         partial(of_forecast, of_ranking(search, everything=False, has_flag=False)),
-        also_reported + shown,
+        reported,
         (args.risks, write),
-        (args.plot, lambda: pictures.write_plot(args.plot, shown)),
+        (args.plot, lambda: pictures.write_plot(args.plot, shown())),
     )
 
 

@@ -102,7 +102,7 @@ class Study(NamedTuple):
         args: Namespace,
         result: dict[str, Any],
         as_text: Callable[[dict[str, Any], list[str], list[str]], str],
-        reported: list[pictures.Picture],
+        reported: Callable[[], list[pictures.Picture]],
         *files: tuple[str | None, Callable[[], None]],
     ) -> None:
         """Write the files, and print the result even if some cannot be written."""
@@ -115,7 +115,7 @@ class Study(NamedTuple):
 
         def write_report() -> None:
             with self._noting_warnings_of_plots():
-                drawn = page.drawings(reported + pictures.of_factors(self.factors))
+                drawn = page.drawings(reported() + pictures.of_factors(self.factors))
             source = os.path.basename(_name_of_source(args))
             page.write_report(args.report, source, args.argv, with_warnings(), drawn)
 

@@ -38,7 +38,8 @@ class _Rows(NamedTuple):
         weight = np.ones(len(columns["X"]))
         if sample_weight is not None:
             weight *= as_floats("sample_weight", sample_weight)
-            columns["has_weight"] = weight > 0  # a row without has no risk
+            # Rows of no weight stay apart, since their risk in a forecast is 0.
+            columns["has_weight"] = weight > 0
         return cls(columns, weight)
 
     def merged(self) -> Self:

@@ -41,11 +41,9 @@ class BetterExplanation:
         results = search.results_
         if "can_win" not in results:  # saved before there were other explanations
             return None
-        # The average lists its models from the heaviest down.
-        rows = np.argsort(-results["weight"], kind="stable").tolist()
         others = [
             (row, model)
-            for row, model in zip(rows, search.average_.estimators_)
+            for row, model in _averaged(search)
             if not (results["can_win"][row] or _repeats_winner(model, search))
         ]
         modes = [pair for pair in others if _has_causes(pair[1])]
@@ -70,9 +68,13 @@ class BetterExplanation:
 
 def rows_that_repeat_winner(search: BaseEstimator) -> list[int]:
     """Return the rows of the other explanations that tell the winner's own story."""
+    return [row for row, model in _averaged(search) if _repeats_winner(model, search)]
+
+
+def _averaged(search: BaseEstimator) -> list[tuple[int, BaseEstimator]]:
+    """Return the average's models with their rows. It lists the heaviest first."""
     rows = np.argsort(-search.results_["weight"], kind="stable").tolist()
-    models = zip(rows, search.average_.estimators_)
-    return [row for row, model in models if _repeats_winner(model, search)]
+    return list(zip(rows, search.average_.estimators_))
 
 
 def _repeats_winner(model: BaseEstimator, search: BaseEstimator) -> bool:

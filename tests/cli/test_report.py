@@ -11,6 +11,7 @@ import pytest
 
 from docs.examples import chromium, chromium_page
 from skmixrel._cli import main
+from skmixrel._cli.report.conclusions import conclusions
 from skmixrel.datasets import make_fleet
 
 ONE = "--family", "weibull", "--components", "1"
@@ -114,3 +115,28 @@ def test_a_report_that_fails_leaves_the_old_one_and_the_answers(
 def test_a_bad_name_is_refused_before_the_fit(name, tmp_path, capsys):
     assert main(["fit", "--example", "aarset", "--report", str(tmp_path / name)]) == 2
     assert not capsys.readouterr().out
+
+
+def test_a_picture_that_fails_leaves_the_forecast(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("skmixrel._cli.pictures.of_forecast", lambda *_: 1 / 0)
+    flags = "--example", "circuits", "--horizon", "1000", *ONE
+    files = "--plot", str(tmp_path / "p.png"), "--report", str(tmp_path / "r.html")
+    assert main(["forecast", *flags, *files]) == 1
+    assert "Expected: " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("fit --family weibull+cure", "never to reach 10% of the units"),
+        ("fit --family weibull+cure", "The data ends at 1370 hours"),
+        ("fit --family weibull+cure", "Only models with 2 populations were tried"),
+        ("fit --life 0.5", "The data points to 2 populations"),
+        ("forecast --family weibull+cure --horizon 900", "will pass the oldest age"),
+    ],
+)
+def test_a_conclusion_has_its_caveat(flags, said, capsys):
+    assert main([*flags.split(), "--example", "circuits", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    answers = conclusions(result, result if "lives" in result else None)
+    assert said in " ".join(" ".join(answer) for _, answer in answers)

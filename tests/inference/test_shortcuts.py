@@ -78,3 +78,31 @@ def test_a_batched_statistic_has_the_limits_of_its_formula(model, X, batched, by
         [expected.low, expected.high],
         atol=0.01 * (expected.high - expected.low),
     )
+
+
+def test_a_moment_after_an_age_has_the_limits_of_the_hazard(model, X):
+    found = confidence_interval(model, X, lambda d: d.given(50).cdf([1e-13, 10]))
+    hazard = confidence_interval(model, X, lambda d: d.hazard(50))
+    later = confidence_interval(model, X, lambda d: d.given(50).cdf(10))
+    assert_allclose(found.low, [1e-13 * hazard.low, later.low], rtol=2e-3)
+    assert_allclose(found.high, [1e-13 * hazard.high, later.high], rtol=2e-3)
+
+
+def test_a_summary_of_windows_keeps_its_tolerance(monkeypatch):
+    rng = np.random.default_rng(0)
+    life, entry = TRUTH.rvs(1500, rng), rng.uniform(0, 60, 1500)
+    cutoff = entry + rng.uniform(500, 3000, 1500)
+    seen = (entry < life) & (life < cutoff)
+    X = lifetimes(life[seen], entry=entry[seen], cutoff=cutoff[seen])
+    summarize, errors = region.adapted_summary, []
+
+    def watched(model, rows, x, allowed):
+        summary = summarize(model, rows, x, allowed)
+        values = (region.Likelihood.of(model, r).values(x) for r in (rows, summary))
+        true, found = (value[0] - value[1:] for value in values)
+        errors.append(np.nanmax(np.abs(found - true) / allowed(true)))
+        return summary
+
+    monkeypatch.setattr(region, "adapted_summary", watched)
+    confidence_interval(WeibullMixture(2).fit(X), X, lambda d: d.ppf(0.1))
+    assert 0 < max(errors) <= 1

@@ -6,7 +6,12 @@ from typing import Any
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decisions
 from skmixrel._cli.text.factors import alternatives_of
-from skmixrel._cli.text.forecast import count_limits, units_at_risk
+from skmixrel._cli.text.forecast import (
+    backtest_record,
+    count_limits,
+    forecast_notes,
+    units_at_risk,
+)
 from skmixrel._cli.text.groups import conclusion
 from skmixrel._cli.text.words import counted, duration, number, percent
 from skmixrel._reader.cells.grid import listing
@@ -18,17 +23,26 @@ _FEW_FAILURES = 20  # two populations have five parameters, and need about so ma
 _SURE = 0.9  # of the weight; with less, the number of populations is in doubt
 
 
+def is_forecast(result: Result) -> bool:
+    return "horizon" in result
+
+
+def is_comparison(result: Result) -> bool:
+    """Tell whether the groups were tested against each other, as by ``fit --by``."""
+    return "pvalue" in (result["groups"] or ())
+
+
 def conclusions(result: Result, fit: Result | None) -> list[tuple[str, list[str]]]:
     """Return questions with their answers. ``fit`` holds any lives."""
     answers = []
     if fit:
         answers.append(("How long do they last?", list(_lives(result, fit))))
         answers.append(("How many populations?", [" ".join(_populations(result, fit))]))
-    if result["groups"] and "pvalue" in result["groups"]:
+    if is_comparison(result):
         sentences = conclusion(result["groups"], result["level"])
         answers.append(("Do the groups differ?", [" ".join(sentences)]))
     answers.append(("Which units fail more?", list(_factors(result))))
-    if "horizon" in result:
+    if is_forecast(result):
         answers.append(("What is coming?", [" ".join(_forecast(result))]))
     answers.append(("What pays?", list(_advice(result))))
     return [(question, answer) for question, answer in answers if answer]
@@ -36,38 +50,51 @@ def conclusions(result: Result, fit: Result | None) -> list[tuple[str, list[str]
 
 def _lives(result: Result, fit: Result) -> Iterator[str]:
     unit, sure = result["unit"], f"With {100 * result['level']:g}% confidence"
-    oldest = duration(result["oldest_age"], unit)
-    extrapolation = f" The estimate lies beyond the data, which ends at {oldest}."
     where = f"At {conditions(fit['use']['conditions'])}, " if fit.get("use") else ""
     for life in fit["lives"]:
-        fraction, low, high = f"{life['percent']:g}%", life["low"], life["high"]
-        if life["estimate"] is None:
-            sentence = f"{where}failures seem never to reach {fraction} of the units."
-            if low is not None:
-                sentence += f" {sure}, they do not by {duration(low, unit)}."
-        else:
-            age = duration(life["estimate"], unit)
-            sentence = f"{where}{fraction} of the units fail by {age}. "
-            if high is not None:
-                sentence += f"{sure}, that age is from {number(low)} to {number(high)}."
-            elif low:
-                sentence += f"{sure}, that age is at least {number(low)}."
-            else:
-                sentence += "The data sets no limits on that age."
-        if life["beyond_data"] and life["estimate"] is not None:
-            sentence += extrapolation
+        sentence = where + _life(life, unit, sure)
+        if life["beyond_data"] or life["estimate"] is None:
+            sentence += f" {_extrapolation(result)}"
         yield sentence[0].upper() + sentence[1:]
     for at in fit["reliability"]:
         low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
-        beyond = extrapolation if at["beyond_data"] else ""
+        beyond = f" {_extrapolation(result)}" if at["beyond_data"] else ""
         yield (
             f"{where}{estimate} of the units outlast {duration(at['age'], unit)}. "
             f"{sure}, it is from {low} to {high}.{beyond}"
         )
 
 
+def _life(life: Result, unit: str | None, sure: str) -> str:
+    fraction, low, high = f"{life['percent']:g}%", life["low"], life["high"]
+    if life["estimate"] is None:
+        never = f"failures seem never to reach {fraction} of the units."
+        return (
+            f"{never} {sure}, they do not by {duration(low, unit)}." if low else never
+        )
+    age = duration(life["estimate"], unit)
+    if high is not None:
+        limits = f"from {number(low or 0)} to {duration(high, unit)}"
+    elif not low:
+        return f"the data cannot tell by what age {fraction} of the units fail."
+    elif life["beyond_data"]:
+        # The estimate is then little more than a guess, so the limit goes first.
+        return (
+            f"{fraction} of the units take at least {duration(low, unit)} to fail, "
+            f"{sure.lower()}. The best guess is {age}, with no upper limit."
+        )
+    else:
+        limits = f"at least {duration(low, unit)}"
+    return f"{fraction} of the units fail by {age}. {sure}, that age is {limits}."
+
+
+def _extrapolation(result: Result) -> str:
+    oldest = duration(result["oldest_age"], result["unit"])
+    return f"The data ends at {oldest}, so this assumes that no new way to fail begins."
+
+
 def _populations(result: Result, fit: Result) -> Iterator[str]:
-    components = fit["components"]
+    components, weight = fit["components"], fit["same_count_weight"]
     if result["causes"]:
         shares = (f"{c['cause']} ({c['share_of_failures']:.0%})" for c in components)
         yield "Every unit faces these failure modes, with their parts of all failures"
@@ -76,22 +103,27 @@ def _populations(result: Result, fit: Result) -> Iterator[str]:
     if better := fit["better_explanation"]:
         yield better["finding"]
         return
-    if len(components) == 1:
+    if weight is None:
+        yield f"Only models with {counted(len(components), 'population')} were tried."
+    elif len(components) == 1:
         yield "One population describes the data best."
         if result["n_failures"] < _FEW_FAILURES:
             failures = counted(result["n_failures"], "failure")
             yield f"With only {failures}, a second one could go unseen."
     else:
         yield f"The data points to {len(components)} populations."
-        yield from (_population(c, result["unit"]) for c in components)
-    if (weight := fit["same_count_weight"]) < _SURE:
+    if len(components) > 1:
+        yield from (_population(component, result) for component in components)
+        if fit.get("use"):
+            yield f"These figures are at {conditions(fit['use']['conditions'])}."
+    if weight is not None and weight < _SURE:
         yield (
             f"That is not certain: other explanations hold {1 - weight:.0%} of the "
             "support. The lives allow for them."
         )
 
 
-def _population(component: Result, unit: str | None) -> str:
+def _population(component: Result, result: Result) -> str:
     low, estimate, high = (component["weight"][k] for k in ("low", "estimate", "high"))
     units = f"About {percent(estimate)} of the units"
     if low is not None and high is not None:
@@ -100,7 +132,10 @@ def _population(component: Result, unit: str | None) -> str:
         return f"{units} show no sign of failing."
     if component["family"] == "dead_on_arrival":
         return f"{units} are dead on arrival."
-    return f"{units} have a median life of {duration(component['median_life'], unit)}."
+    median = component["median_life"]
+    if median is None or median > result["oldest_age"]:
+        return f"{units} have a median life that lies beyond the data."
+    return f"{units} have a median life of {duration(median, result['unit'])}."
 
 
 def _factors(result: Result) -> Iterator[str]:
@@ -121,12 +156,12 @@ def _factors(result: Result) -> Iterator[str]:
 
 
 def _advice(result: Result) -> Iterator[str]:
-    """Give each decision's verdict and best choice. Its notes come further down."""
+    """Give each decision whole, since its caveats belong with its verdict."""
     members = result["groups"]["members"] if result["groups"] else []
     for subject in [result, *members]:
         prefix = "" if subject is result else f"{shown(subject['name'])}: "
         for _, sentences in decisions(subject, result["unit"], result["level"]):
-            yield prefix + " ".join(sentences[:2])
+            yield prefix + " ".join(sentences)
 
 
 def _forecast(result: Result) -> Iterator[str]:
@@ -141,10 +176,7 @@ def _forecast(result: Result) -> Iterator[str]:
         f"confidence there will be {count_limits(result)}."
     )
     if (backtest := result["backtest"]) and backtest["dates"]:
-        record = f"{backtest['n_held']} of {len(backtest['dates'])} earlier dates"
-        if backtest["spread"]:
-            yield f"These limits were widened: the model's own held on only {record}."
-        else:
-            yield f"Such limits held on {record}."
+        yield backtest_record(backtest, result["unit"])
+    yield from forecast_notes(result)
     if (actual := (result["existing"] or result)["actual"]) is not None:
         yield f"The records show that {actual:,} of the units in service did fail."

@@ -12,7 +12,12 @@ from typing import Any, NamedTuple
 
 from skmixrel import __version__
 from skmixrel._cli.pictures import Picture, figure_of
-from skmixrel._cli.report.conclusions import Result, conclusions
+from skmixrel._cli.report.conclusions import (
+    Result,
+    conclusions,
+    is_comparison,
+    is_forecast,
+)
 from skmixrel._cli.text import forecast, groups, lives, reading
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
@@ -25,7 +30,7 @@ _SVG_SETTINGS = {
     "svg.hashsalt": "skmixrel",  # the same picture then has the same bytes
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-_WORTH_LISTING = 0.001  # of the weight, below which a model is not in the average
+_IN_THE_AVERAGE = 0.001  # of the weight, below which a model is not in the average
 
 
 class Drawing(NamedTuple):
@@ -93,22 +98,19 @@ def write_report(
 
 def _sections(result: Result, fit: Result | None) -> dict[str, Iterable[str]]:
     """Return the text's own lines and tables, by the template's names for them."""
-    is_forecast, is_comparison = (
-        "horizon" in result,
-        "pvalue" in (result["groups"] or ()),
-    )
-    mixed_in = "this forecast" if is_forecast else "these lives"
+    forecasts, compares = is_forecast(result), is_comparison(result)
+    mixed_in = "this forecast" if forecasts else "these lives"
     sections: dict[str, Iterable[str]] = {
         "lives": lives.life_lines(result | fit) if fit else (),
-        "forecast": forecast.count_lines(result) if is_forecast else (),
-        "backtest": forecast.backtest_lines(result) if is_forecast else (),
-        "groups": groups.group_lines(result) if is_comparison else (),
-        "factors": factor_lines(result, "each group" if is_comparison else mixed_in),
+        "forecast": forecast.count_lines(result) if forecasts else (),
+        "backtest": forecast.backtest_lines(result) if forecasts else (),
+        "groups": groups.group_lines(result) if compares else (),
+        "factors": factor_lines(result, "each group" if compares else mixed_in),
         "decisions": decision_lines(result, result["unit"], result["level"]),
         "reading": reading.facts_of(result),
         "models": [*lives.model_lines(result | fit)] if fit else [],
     }
-    if is_comparison:
+    if compares:
         sections["decisions"] = groups.decisions_by_group(result)
         sections["models"] = groups.model_lines(result)
     elif not result["groups"]:
@@ -125,7 +127,7 @@ def _ranking(models: list[dict[str, Any]]) -> Table:
             f"{m['weight']:.1%}",
         ]
         for m in sorted(models, key=lambda model: -model["weight"])
-        if m["weight"] >= _WORTH_LISTING
+        if m["weight"] >= _IN_THE_AVERAGE
     ]
     return Table(["models in the average", "log-likelihood", "BIC", "weight"], rows)
 

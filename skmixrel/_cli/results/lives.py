@@ -80,11 +80,13 @@ def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, A
     }
 
 
-def _same_count_weight(search: MixtureSearch) -> float:
-    """Return the weight of the models that have as many populations as the winner."""
+def _same_count_weight(search: MixtureSearch) -> float | None:
+    """Return the weight of the winner's count of populations, if another was tried."""
     results = search.results_
     n_best = results["n_components"][search.best_index_]
     is_same = results["can_win"] & (results["n_components"] == n_best)
+    if (results["n_components"][results["can_win"]] == n_best).all():
+        return None
     is_same[rows_that_repeat_winner(search)] = True
     return float(results["weight"][is_same].sum())
 

@@ -36,7 +36,7 @@ def count_lines(result: dict[str, Any]) -> list[str]:
     """Give the total, and its parts by kind of unit, by period and by group."""
     level = interval_name(result, "limits")
     lines = list(_total(result, level))
-    lines += [wrap(note, indent="  ") for note in _forecast_notes(result)]
+    lines += [wrap(note, indent="  ") for note in forecast_notes(result)]
     if result["planned"]:
         rows = [
             [name, f"{result[key]['n_at_risk']:,}", *_counts(result[key], False)]
@@ -97,15 +97,19 @@ def _period_table(result: dict[str, Any], level: str) -> str:
     return Table(header, rows)
 
 
-def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
-    dates = backtest["dates"]
+def backtest_record(backtest: dict[str, Any], unit: str | None) -> str:
     record = (
         f"Checked on forecasts of {duration(backtest['horizon'], unit)}: the limits "
-        f"held on {backtest['n_held']} of {len(dates)} earlier dates."
+        f"held on {backtest['n_held']} of {len(backtest['dates'])} earlier dates."
     )
     if backtest["always"]:
         record += f" Every time, {backtest['always']} units failed than expected."
-    yield wrap(record)
+    return record
+
+
+def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
+    dates = backtest["dates"]
+    yield wrap(backtest_record(backtest, unit))
     rows = [[date["as_of"], *_counts(date, with_actual=True)] for date in dates]
     yield Table(["as of", "expected", level, "happened"], rows)
 
@@ -126,7 +130,7 @@ def _group_table(groups: dict[str, Any], level: str) -> str:
     return Table(header, rows)
 
 
-def _forecast_notes(result: dict[str, Any]) -> Iterator[str]:
+def forecast_notes(result: dict[str, Any]) -> Iterator[str]:
     if result["backtest"] and result["backtest"]["spread"]:
         yield (
             "The limits were widened, since earlier forecasts erred by more than the "

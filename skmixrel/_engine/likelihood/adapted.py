@@ -20,7 +20,8 @@ from skmixrel._numerics.special import log_sum_exp
 _FIRST_BINS = 24  # enough that no bin is wide where the test points happen to be smooth
 _MAX_SPLITS = 10  # of one bin, which then holds a thousandth of its rows
 # Bins err both ways, so each may use this fraction of the error that all are allowed.
-_BIN_FRACTION = 0.2
+# Where their errors add up all the same, they get the next fraction.
+_BIN_FRACTIONS = 0.2, 0.04, 0.008
 _MIN_SAVING = 1.5  # a summary that is not so many times smaller is not worth its error
 
 
@@ -48,18 +49,31 @@ def adapted_summary(
     ]
     binnings = [Binning.of(part.merged(), _FIRST_BINS) for part in parts]
     exact = [falls(binning.sample) for binning in binnings]
-    total = exact[0].sum(axis=1) - sum(part.sum(axis=1) for part in exact[1:])
-    limit = _BIN_FRACTION * allowed(total)[:, None]
+    total = _total(exact)
+    limit = allowed(total)
 
-    def refined(binning: Binning, by_row: Array) -> Sample:
+    def refined(binning: Binning, by_row: Array, fraction: float) -> Sample:
         for _ in range(_MAX_SPLITS):
             pairs = falls(binning.averaged(spread=True)).reshape(len(by_row), 2, -1)
             error = pairs.sum(axis=1) - np.add.reduceat(by_row, binning.starts, axis=1)
-            if not (is_wrong := (np.abs(error) > limit).any(axis=0)).any():
+            if not (
+                is_wrong := (np.abs(error) > fraction * limit[:, None]).any(axis=0)
+            ).any():
                 break
             binning = binning.split(is_wrong)
         return binning.averaged(spread=True).merged()
 
-    lives, *windows = map(refined, binnings, exact)
-    summary = LocalBlocks(lives, windows=windows[0] if windows else None)
-    return summary if _MIN_SAVING * summary.n_terms < rows.n_terms else rows
+    for fraction in _BIN_FRACTIONS:
+        few = [refined(*pair, fraction) for pair in zip(binnings, exact)]
+        summary = LocalBlocks(few[0], windows=few[1] if sample.truncated else None)
+        if _MIN_SAVING * summary.n_terms >= rows.n_terms:
+            break
+        if not (np.abs(_total(list(map(falls, few))) - total) > limit).any():
+            return summary
+    return rows
+
+
+def _total(falls: list[Array]) -> Array:
+    """Sum the lives' terms, less those of any windows."""
+    lives, *windows = (part.sum(axis=1) for part in falls)
+    return lives - sum(windows)

@@ -47,7 +47,9 @@ class View:
     for_life_plots : View, optional
         What to draw against time instead, if this model's curves would mislead.
     memo : dict
-        What one band has found out about the fits, for the next. A copy starts empty.
+        What one band has found out about the fits, for the next, which may then
+        differ slightly from one drawn first. It holds for the fit's own data alone. A
+        copy starts empty.
     """
 
     distribution: Any

@@ -28,7 +28,7 @@ _MAX_REFINEMENTS = 3  # each halves that where a limit bends, at last to every p
 _BEND = 0.05
 # How far a summary's deviances may be from the data's. It moves a limit by 0.25% of the
 # band's width.
-_SUMMARY_TOLERANCE = 0.04
+_BAND_TOLERANCE = 0.04
 _MAX_POSITION = 700  # stands in for infinity; its exponential is still a float
 
 
@@ -103,8 +103,9 @@ def _evidence(
 def _members(view: View, evidence: Evidence) -> list[Member]:
     """Return the models. A view keeps them, with what its earlier bands have found."""
     if "members" not in view.memo:
+        # A light model moves the average little, so its summary may be rougher.
         view.memo["members"] = [
-            replace(member, tolerance=_SUMMARY_TOLERANCE / np.sqrt(member.weight))
+            replace(member, tolerance=_BAND_TOLERANCE / np.sqrt(member.weight))
             for member in evidence.members(_TARGETS[1])
         ]
     return view.memo["members"]
@@ -134,7 +135,9 @@ def _interpolated(
                 break
     else:
         found = limits(members, quantity.take(knots), _TARGETS, method)
-        found = np.clip(found, *np.array(quantity.ends())[:, knots])
+        bounds = np.array(quantity.ends())[:, knots]
+        # A limit that is not known is drawn as open.
+        found = np.where(np.isnan(found), bounds, found).clip(*bounds)
         distance[:, knots] = found - centre[knots]
     spline = PchipInterpolator(axis[knots], np.nan_to_num(distance[:, knots]), axis=1)
     ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))

@@ -1,6 +1,6 @@
 """The limits of many points of one curve at once, to the accuracy of a picture.
 
-They are the limits that `solve` finds one by one, with two savings.
+They are close to the limits that `solve` finds one by one, with two savings.
 
 Every x that a climb has reached is a *witness* for all entries: a model's root deviance
 at a position cannot exceed that of an x at or beyond it. Witnesses are kept, so that

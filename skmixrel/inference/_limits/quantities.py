@@ -24,6 +24,8 @@ from skmixrel.distributions._value import Distribution
 Statistic = Callable[[Any], Any]
 
 DIFFERENCE_STEP = 1e-5  # for forward differences of a gap: short, but above rounding
+# Over so small a part of an age the hazard is constant, and a difference would cancel.
+_LOG_BRIEF = np.log(1e-6)
 _LOG_RANGE = 700.0  # the exponential of more nearly overflows
 _HUGE = 1e300  # the bound for a statistic without a transform, short of overflow
 _FAR = 50.0  # a life this far from the data, in log time, is no limit at all
@@ -91,9 +93,7 @@ class Curve(Quantity):
 
     argument: Array
     row: Any = field(default=None, kw_only=True)  # a regression's covariates
-    age: float = field(
-        default=0.0, kw_only=True
-    )  # of a survivor, from which time counts
+    age: float = field(default=0.0, kw_only=True)  # a survivor's; time counts from it
 
     def law(self, distribution: Any) -> LifetimeDistribution:
         """Return the distribution of the lifetime, which a regression has at a row."""
@@ -108,6 +108,10 @@ class Curve(Quantity):
         end = np.logaddexp(log_age, y)
         (at_age,) = curves.logs(np.array(log_age), "log_sf")
         left = {"log_sf": curves.logs(end, "log_sf")[0] - at_age}
+        if np.any(is_brief := y - log_age < _LOG_BRIEF):
+            log_density, log_sf = curves.logs(end, "log_density", "log_sf")
+            by_hazard = -np.exp(log_density - log_sf + y - end)
+            left["log_sf"] = np.where(is_brief, by_hazard, left["log_sf"])
         left["log_cdf"] = log1mexp(left["log_sf"])
         if "log_density" in formulas:  # of the log of the time since the age
             left["log_density"] = curves.logs(end, "log_density")[0] + y - end - at_age
@@ -230,7 +234,9 @@ def _log_time_left(curves: Curves, ages: Array, horizon: Array) -> Array:
     """Return the log of a survivor's mean time in service, within a horizon."""
     start = np.log(ages)
     area = log_areas(curves, np.asarray(start), np.asarray(np.log(ages + horizon)))
-    return area - curves.logs(start, "log_sf")[0] if ages.all() else area
+    if not ages.any():
+        return area
+    return area - np.where(ages > 0, curves.logs(start, "log_sf")[0], 0.0)
 
 
 class Density(TimeCurve):

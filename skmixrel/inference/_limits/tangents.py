@@ -184,10 +184,8 @@ class Tangents:
         pool, new = self.pool, slice(len(self._positions), None)
         model, every_entry = self.region.model, np.arange(len(self.curve))
         positions = self.curve.positions(model, pool.x[new, None], every_entry)
-        reserved_for, queries = (
-            pool.reserved_for[new, None],
-            np.arange(len(self.entries)),
-        )
+        reserved_for = pool.reserved_for[new, None]
+        queries = np.arange(len(self.entries))
         is_allowed = (reserved_for == ANY_QUERY) | (reserved_for == queries)
         positions = np.where(is_allowed, positions[:, self.entries], np.nan)
         self._positions = np.concatenate([self._positions, positions])
