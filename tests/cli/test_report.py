@@ -12,6 +12,7 @@ import pytest
 from docs.examples import chromium, chromium_page
 from skmixrel._cli import main
 from skmixrel._cli.report.conclusions import conclusions
+from skmixrel._cli.text.groups import conclusion
 from skmixrel.datasets import make_fleet
 
 ONE = "--family", "weibull", "--components", "1"
@@ -140,3 +141,30 @@ def test_a_conclusion_has_its_caveat(flags, said, capsys):
     result = json.loads(capsys.readouterr().out)
     answers = conclusions(result, result if "lives" in result else None)
     assert said in " ".join(" ".join(answer) for _, answer in answers)
+
+
+def test_a_broken_law_comes_before_the_lives(tmp_path, capsys):
+    life = np.repeat([900, 100, 800], 15) * np.random.default_rng(0).weibull(3, 45)
+    rows = pd.DataFrame({"hours": life, "heat": np.repeat([80, 100, 120], 15)})
+    rows.to_csv(tmp_path / "test.csv", index=False)
+    flags = "--stress", "heat", "--use", "heat=40", *ONE, "--json"
+    assert main(["fit", str(tmp_path / "test.csv"), *flags]) == 0
+    result = json.loads(capsys.readouterr().out)
+    (_, (first,)), *_ = conclusions(result, result)
+    assert "'heat' is linear" in first and "do not seem to follow the law" in first
+
+
+def test_groups_that_differ_are_compared_at_a_life_that_shows_it():
+    def member(name, *ratios):
+        keys = "low", "estimate", "high"
+        lives = [
+            {"percent": percent, "ratio": dict(zip(keys, ratio))}
+            for percent, ratio in zip((10, 50), ratios)
+        ]
+        return {"name": name, "lives": lives}
+
+    members = [member("A", [1] * 3, [1] * 3), member("B", (0.8, 1.5, 3), (1.4, 2, 4))]
+    groups = {"column": "make", "members": members}
+    said = " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))
+    assert "median life of B is 2 times that of A" in said
+    assert "median" not in " ".join(conclusion(groups | {"pvalue": 0.2}, 0.95))

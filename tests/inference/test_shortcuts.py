@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.special import gamma, gammainc
 
-from skmixrel import WeibullMixture, lifetimes, plotting
+from skmixrel import CompetingRisks, WeibullMixture, lifetimes, plotting
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.inference._limits import region
@@ -106,3 +106,32 @@ def test_a_summary_of_windows_keeps_its_tolerance(monkeypatch):
     monkeypatch.setattr(region, "adapted_summary", watched)
     confidence_interval(WeibullMixture(2).fit(X), X, lambda d: d.ppf(0.1))
     assert 0 < max(errors) <= 1
+
+
+def hazard_band(model, X, ages):
+    """Return the limits that are drawn near some ages, and those found one by one."""
+    ax = plotting.plot_hazard(model, X, ax=Figure().subplots())
+    times = ax.lines[0].get_xdata()
+    times = times[np.searchsorted(times, ages)]
+    vertices = ax.collections[0].get_paths()[0].vertices
+    drawn = np.array(
+        [np.sort(vertices[vertices[:, 0] == t, 1])[[0, -1]] for t in times]
+    )
+    return drawn.T, confidence_interval(model, X, lambda d: d.hazard(times))
+
+
+def test_a_band_stays_up_where_its_curve_dives():
+    X = lifetimes([80, 95, 100, 110, 120, 400], [1] * 5 + [0], count=[1] * 5 + [50])
+    model = CompetingRisks(["weibull"], limited=[0]).fit(X)
+    (_, high), expected = hazard_band(model, X, [160, 170, 180])
+    log_width = np.log(expected.high / expected.estimate)
+    assert log_width[-1] > 40
+    assert (np.abs(np.log(high / expected.high)) < 0.02 * log_width).all()
+    assert (high > 0.98 * expected.high).all()
+
+
+def test_a_hazard_band_is_open_where_early_failures_may_have_come_at_once():
+    ends = [0, 100, 200, 400, 800, 1600, np.inf]
+    X = lifetimes(ends[:-1], upper=ends[1:], count=[4, 1, 0, 3, 12, 60])
+    (low, _), expected = hazard_band(CompetingRisks().fit(X), X, [5, 27, 110])
+    assert (expected.low == 0).all() and (low < 1e-3 * expected.estimate).all()

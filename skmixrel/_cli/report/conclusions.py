@@ -5,7 +5,7 @@ from typing import Any
 
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decisions
-from skmixrel._cli.text.factors import alternatives_of
+from skmixrel._cli.text.factors import CAVEAT, alternatives_of
 from skmixrel._cli.text.forecast import (
     backtest_record,
     count_limits,
@@ -13,7 +13,8 @@ from skmixrel._cli.text.forecast import (
     units_at_risk,
 )
 from skmixrel._cli.text.groups import conclusion
-from skmixrel._cli.text.words import counted, duration, number, percent
+from skmixrel._cli.text.stresses import checks
+from skmixrel._cli.text.words import counted, duration, number, p_value, percent
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import shown
 
@@ -35,6 +36,8 @@ def is_comparison(result: Result) -> bool:
 def conclusions(result: Result, fit: Result | None) -> list[tuple[str, list[str]]]:
     """Return questions with their answers. ``fit`` holds any lives."""
     answers = []
+    if fit and fit.get("use"):
+        answers.append(("Does the test fit the model?", [" ".join(checks(fit))]))
     if fit:
         answers.append(("How long do they last?", list(_lives(result, fit))))
         answers.append(("How many populations?", [" ".join(_populations(result, fit))]))
@@ -80,8 +83,8 @@ def _life(life: Result, unit: str | None, sure: str) -> str:
     elif life["beyond_data"]:
         # The estimate is then little more than a guess, so the limit goes first.
         return (
-            f"{fraction} of the units take at least {duration(low, unit)} to fail, "
-            f"{sure.lower()}. The best guess is {age}, with no upper limit."
+            f"{sure.lower()}, it takes at least {duration(low, unit)} for {fraction} "
+            f"of the units to fail. The best guess is {age}, with no upper limit."
         )
     else:
         limits = f"at least {duration(low, unit)}"
@@ -146,11 +149,11 @@ def _factors(result: Result) -> Iterator[str]:
         which = finding["units"].removeprefix(f"{column} ")
         yield (
             f"The {units} whose {column!r} is {which} had {finding['observed']:,.0f} "
-            f"{finding['failures']}, where {finding['expected']:,.1f} were expected."
-            + alternatives_of(finding)
+            f"{finding['failures']}, where {finding['expected']:,.1f} were expected "
+            f"({p_value(finding['pvalue'])})." + alternatives_of(finding)
         )
     if factors["findings"]:
-        yield "That is an association, and no proof of a cause."
+        yield f"{CAVEAT} The p-value is how often chance alone gives such a finding."
     elif factors["tried"]:
         yield f"No units stand out by {listing(factors['tried'])}."
 
@@ -175,8 +178,12 @@ def _forecast(result: Result) -> Iterator[str]:
         f"failures among {units_at_risk(result)}. With {100 * result['level']:g}% "
         f"confidence there will be {count_limits(result)}."
     )
+    if result["planned"]:
+        yield f"The planned units add {result['planned']['expected']:,.1f} of them."
     if (backtest := result["backtest"]) and backtest["dates"]:
         yield backtest_record(backtest, result["unit"])
+        if backtest["horizon"] < result["horizon"]:
+            yield "This forecast reaches further, so its errors may be larger."
     yield from forecast_notes(result)
     if (actual := (result["existing"] or result)["actual"]) is not None:
         yield f"The records show that {actual:,} of the units in service did fail."

@@ -56,8 +56,8 @@ def _replacement(
         )
     elif found["cure_weight"] > _WORTH_SAYING:
         yield (
-            "This assumes that every unit fails in the end. The other models, which "
-            f"hold {cure} of the weight, were left out."
+            "This assumes that every unit fails in the end. Models in which some never "
+            f"fail hold {cure} of the weight, and were left out."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from skmixrel._cli.text.words import counted, p_value, wrap
 from skmixrel._reader.cells.grid import listing
 
-_CAVEAT = (
+CAVEAT = (
     "A finding is an association, and no proof of a cause. It was picked as the "
     "largest, so it tends to look larger than it is."
 )
@@ -21,7 +21,7 @@ def factor_lines(result: dict[str, Any], answer: str) -> Iterator[str]:
         yield "Some units fail more than others of the same age:"
         for finding in factors["findings"]:
             yield from _finding(finding, has_groups=bool(result["groups"]))
-        yield wrap(f"These units are mixed with the others in {answer}. {_CAVEAT}")
+        yield wrap(f"These units are mixed with the others in {answer}. {CAVEAT}")
     elif factors["tried"]:
         columns, p = listing(factors["tried"]), p_value(factors["pvalue"])
         yield wrap(f"No units stand out by {columns} ({p}).")

@@ -63,7 +63,7 @@ def units_at_risk(result: dict[str, Any]) -> str:
     if result["warranty"]:
         units += " and in warranty"
     if result["planned"]:
-        units += f", and {result['planned']['n_at_risk']:,} planned"
+        units += f", and {result['planned']['n_at_risk']:,} planned units"
     return units
 
 

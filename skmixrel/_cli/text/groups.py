@@ -89,11 +89,17 @@ def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
     else:
         yield f"There is no evidence that {subject} ({p}), nor proof that they do not."
     first, *others = groups["members"]
-    life, reference = life_name(first["lives"][0]), shown(first["name"])
-    life = life.replace("Median", "median")
-    clear = [m for m in others if _excludes_one(m["lives"][0]["ratio"])]
+    reference = shown(first["name"])
+    # Once the test has found a difference, a later life may show which way it goes.
+    n_lives = len(first["lives"]) if groups["pvalue"] <= 1 - level else 1
+    clear_at = [
+        [m for m in others if _excludes_one(m["lives"][k]["ratio"])]
+        for k in range(n_lives)
+    ]
+    k = next((k for k, clear in enumerate(clear_at) if clear), 0)
+    clear, life = clear_at[k], life_name(first["lives"][k]).replace("Median", "median")
     for member in clear:
-        ratio, name = member["lives"][0]["ratio"], shown(member["name"])
+        ratio, name = member["lives"][k]["ratio"], shown(member["name"])
         if ratio["estimate"]:
             times = (
                 f"{number(ratio['estimate'])} times that of {reference} ({span(ratio)})"
@@ -118,7 +124,7 @@ def _excludes_one(ratio: dict[str, Any]) -> bool:
 
 def _life_row(member: _Member, k: int, is_first: bool) -> list[str]:
     life = member["lives"][k]
-    estimate = "never" if life["estimate"] is None else number(life["estimate"])
+    estimate = "not reached" if life["estimate"] is None else number(life["estimate"])
     cells = [shown(member["name"]), _marked(member, estimate, life), span(life)]
     if is_first:
         return [*cells, "", ""]

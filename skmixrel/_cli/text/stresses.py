@@ -29,7 +29,7 @@ def stress_lines(result: dict[str, Any], level: str) -> Iterator[str]:
         yield Table(header, map(_level_row, use["levels"]))
         yield "The factor is the life at use conditions over the life at that level."
     yield ""
-    yield wrap(" ".join(_checks(result)))
+    yield wrap(" ".join(checks(result)))
 
 
 def _level_row(level: dict[str, Any]) -> list[str]:
@@ -43,8 +43,13 @@ def _level_row(level: dict[str, Any]) -> list[str]:
     ]
 
 
-def _checks(result: dict[str, Any]) -> Iterator[str]:
+def checks(result: dict[str, Any]) -> Iterator[str]:
+    """Say which laws were used, and whether the levels bear the model out."""
     shape, law = result["use"]["shape_pvalue"], result["use"]["law_pvalue"]
+    for effect in result["effects"]:
+        yield f"The law for {effect['column']!r} is {effect['law']}."
+        if effect["law"] == "linear":
+            yield "That is the default; for a temperature or a load, name another."
     if shape is None:
         yield "The model gives all levels one shape, which this data cannot check."
     elif shape < _DOUBTFUL:

@@ -238,9 +238,9 @@ def check_status(
             refuse_dates_as_status(table, column)
             raise ValueError(
                 f"Column {column.name!r} may say which units failed. Name it with "
-                "status= if 1 marks a failure, or with censored= if 1 marks a "
-                "survivor; add failure_codes= for other codes. Give status=False if "
-                "every unit failed."
+                "status= if 1 or a word such as 'failed' marks a failure, or with "
+                "censored= if 1 marks a survivor; add failure_codes= for other codes. "
+                "Give status=False if every unit failed."
             )
         if index == mode_column:
             continue

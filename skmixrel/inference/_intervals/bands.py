@@ -26,6 +26,7 @@ _MAX_REFINEMENTS = 3  # each halves that where a limit bends, at last to every p
 # A limit bends at a knot that is off its neighbours' chord by this part of the width.
 # A spline then errs by a quarter of that or less.
 _BEND = 0.05
+_WIDTH_IN_SIGHT = 8.0  # as a position; a wider band looks no wider
 # How far a summary's deviances may be from the data's. It moves a limit by 0.25% of the
 # band's width.
 _BAND_TOLERANCE = 0.04
@@ -123,11 +124,11 @@ def _interpolated(
         axis = np.log(quantity.argument)
     distance = np.full((2, len(centre)), np.nan)
     knots = np.union1d(points[::_SPACING], points[-1:])
-    if isinstance(quantity, TimeCurve) and can_trace(members):
-        new = knots
+    if isinstance(quantity, TimeCurve) and can_trace(members, quantity):
+        new, top = knots, centre[points].max()
         for n_refinements in range(_MAX_REFINEMENTS + 1):
             curve, is_explored = quantity.take(new), n_refinements > 0
-            found = band_limits(members, curve, centre[new], _TARGETS, is_explored)
+            found = band_limits(members, curve, centre[new], top, _TARGETS, is_explored)
             distance[:, new] = found - centre[new]
             knots = np.union1d(knots, new)
             new = np.setdiff1d(_at_bends(knots, axis, distance), knots)
@@ -150,5 +151,7 @@ def _at_bends(knots: Array, axis: Array, distance: Array) -> Array:
     fraction = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     chord = y[:, :-2] + fraction * (y[:, 2:] - y[:, :-2])
     width = (y[1] - y[0])[1:-1]
+    # Where the curve dives out of sight, the upper limit may still be in the picture.
+    width = np.array([width, np.minimum(width, _WIDTH_IN_SIGHT)])
     bent = 1 + np.flatnonzero((np.abs(y[:, 1:-1] - chord) > _BEND * width).any(axis=0))
     return np.append(knots[bent - 1] + knots[bent], knots[bent] + knots[bent + 1]) // 2

@@ -26,17 +26,23 @@ _SPARSE_ROUNDS = 2  # these come first, and their climbs serve the entries betwe
 _SPARSE_STEP = 3  # they take every so many entries
 _MAX_CHALLENGES = 2  # a second tries the branches that the first has found
 _SCORE_TOLERANCE = 0.012  # of each model's part in the averaged normal score
-# A limit is sought this far from the estimate: from rounding to outside any picture.
-_LOG_DISTANCES = np.log([1e-9, 25.0])
-_BISECTIONS = 14  # of that range, which leaves 0.15% of the distance
+# A limit is sought from rounding to outside any picture: so far below the estimate,
+# or above the top of the whole curve.
+_NEAREST, _FURTHEST = 1e-9, 25.0
+_BISECTIONS = 18  # of the log of that distance, which leaves 0.01% of it
 
 
-def can_trace(members: Sequence[Member]) -> bool:
+def can_trace(members: Sequence[Member], curve: TimeCurve) -> bool:
     """Tell whether the models have data, and curves whose positions lead somewhere.
 
     Outside its range, a lone family's curve is flat. `solve` then follows its quantile.
+    Failures found at a first inspection may all have come at once, which opens the
+    lower limit of a hazard or density on a branch that only `solve` reaches.
     """
     if not all(member.problem and member.fit.n_parameters for member in members):
+        return False
+    is_rate = not curve.is_probability().all()
+    if is_rate and np.isneginf(members[0].region.data.fine.lower).any():
         return False
     return len(members) > 1 or not members[0].region.model.has_endpoints
 
@@ -45,13 +51,15 @@ def band_limits(
     members: Sequence[Member],
     curve: TimeCurve,
     centre: Array,
+    top: float,
     targets: Array,
     is_explored: bool = False,
 ) -> Array:
     """Return the positions at the normal scores ``targets``: (n_targets, n_entries).
 
-    ``centre`` is the averaged curve. If the entries lie between some that were solved
-    before, the curve ``is_explored``, and no other branches are sought.
+    ``centre`` is the averaged curve, and ``top`` its highest position in the picture.
+    If the entries lie between some that were solved before, the curve ``is_explored``,
+    and no other branches are sought.
     """
     entries = np.tile(np.arange(len(curve)), len(targets))
     scores = np.repeat(targets, len(curve))
@@ -59,7 +67,7 @@ def band_limits(
     tolerance = _SCORE_TOLERANCE * normal_density(scores)  # as a tail area
 
     def crossing() -> Array:
-        return _crossing(models, scores, centre[entries])
+        return _crossing(models, scores, centre[entries], top)
 
     def improved(n_rounds: int, wanted: Array | bool = True) -> Array:
         """Climb wherever a model's tail area is in doubt, and return the limits."""
@@ -85,10 +93,13 @@ def band_limits(
     return np.clip(position.reshape(len(targets), -1), *curve.ends())
 
 
-def _crossing(models: Sequence[Tangents], scores: Array, centre: Array) -> Array:
+def _crossing(
+    models: Sequence[Tangents], scores: Array, centre: Array, top: float
+) -> Array:
     """Return where the averaged tail area falls to each score's, by bisection."""
     side, area = np.sign(scores), ndtr(-np.abs(scores))
-    inner, outer = _LOG_DISTANCES[:, None] + np.zeros(len(scores))
+    inner = np.full(len(scores), np.log(_NEAREST))
+    outer = np.log(_FURTHEST + np.where(side > 0, top - centre, 0))
     for _ in range(_BISECTIONS):
         middle = (inner + outer) / 2
         position = centre + side * np.exp(middle)
