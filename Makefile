@@ -14,11 +14,13 @@ test: $(VENV)/.has-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 
 # Pins each "name>=version" of setup.cfg to that version. That matplotlib calls
-# names which pyparsing 3.3 deprecates, and the tests allow no warning.
+# names which pyparsing 3.3 deprecates, and the tests allow no warning. No
+# scikit-survival accepts scikit-learn 1.6.0, so its first patch stands in.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	sed -n 's/^ *\([a-z-]*\)[][a-z,]*>=\([0-9.]*\)$$/\1==\2/p' setup.cfg > .venv-oldest/pins
-	echo 'pyparsing<3.3' >> .venv-oldest/pins
+	sed -n 's/^ *\([a-z0-9-]*\)[][a-z,]*>=\([0-9.]*\)$$/\1==\2/p' setup.cfg > .venv-oldest/pins
+	sed -i.bak 's/^scikit-learn==1.6$$/&.1/' .venv-oldest/pins
+	printf 'pyparsing<3.3\nscikit-survival==0.24.1\n' >> .venv-oldest/pins
 	PIP_CONSTRAINT=.venv-oldest/pins $(MAKE) test VENV=.venv-oldest
 
 lint: $(VENV)/.has-test
