@@ -20,7 +20,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n 's/^ *\([a-z0-9-]*\)[][a-z,]*>=\([0-9.]*\)$$/\1==\2/p' setup.cfg > .venv-oldest/pins
 	sed -i.bak 's/^scikit-learn==1.6$$/&.1/' .venv-oldest/pins
-	printf 'pyparsing<3.3\nscikit-survival==0.24.1\n' >> .venv-oldest/pins
+	printf 'pyparsing<3.3\nscikit-survival==0.25.0\n' >> .venv-oldest/pins
 	PIP_CONSTRAINT=.venv-oldest/pins $(MAKE) test VENV=.venv-oldest
 
 lint: $(VENV)/.has-test

@@ -49,6 +49,7 @@ class Stresses:
         """Return the distinct rows and each row's number among them, if few."""
         codes = [np.unique(c, return_inverse=True)[1] for c in self.columns.values()]
         inverse = np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1]
+        inverse = inverse.ravel()  # NumPy 2.0.0 returns a column
         used = np.unique(inverse[weight > 0])
         if len(used) > MOST_LEVELS:
             return None
