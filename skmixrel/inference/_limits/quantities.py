@@ -117,6 +117,11 @@ class Curve(Quantity):
             left["log_density"] = curves.logs(end, "log_density")[0] + y - end - at_age
         return [left[formula] for formula in formulas]
 
+    def failed(self, model: Model, x: Array, y: Array) -> Array:
+        """Return the fraction that has failed by log time y, as a position."""
+        log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
+        return np.arcsinh(log_cdf - log_sf)
+
     def excess_failed(self, model: Model, x: Array, y: Array, fraction: Array) -> Array:
         """Return a gap, positive where more than a fraction has failed by log time y.
 
@@ -127,8 +132,7 @@ class Curve(Quantity):
         if model.has_endpoints and model.n_components == 1 and not self.age:
             curves = Curves(model, x, self.row)
             return y - curves.by_component("log_quantile", np.sinh(fraction)[None])[0]
-        log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
-        return np.arcsinh(log_cdf - log_sf) - fraction
+        return self.failed(model, x, y) - fraction
 
     def __len__(self) -> int:
         return len(self.argument)
@@ -156,9 +160,7 @@ class FailureProbability(TimeCurve):
         return np.arcsinh(law.logcdf(time) - law.logsf(time))
 
     def positions(self, model: Model, x: Array, entries: Array) -> Array:
-        y = np.log(self.argument[entries])
-        log_cdf, log_sf = self.curves(model, x, y, "log_cdf", "log_sf")
-        return np.arcsinh(log_cdf - log_sf)
+        return self.failed(model, x, np.log(self.argument[entries]))
 
     def gap(self, model: Model, x: Array, entries: Array, position: Array) -> Array:
         return self.excess_failed(model, x, np.log(self.argument[entries]), position)
