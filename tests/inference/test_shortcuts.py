@@ -9,7 +9,7 @@ from scipy.special import gamma, gammainc
 from skmixrel import CompetingRisks, WeibullMixture, lifetimes, plotting
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
-from skmixrel.inference._limits import region
+from skmixrel.inference._limits import region, tangents
 
 TRUTH = Mixture([Weibull(0.9, 100), Weibull(3, 1500)], [0.15, 0.85])
 
@@ -118,6 +118,13 @@ def hazard_band(model, X, ages):
         [np.sort(vertices[vertices[:, 0] == t, 1])[[0, -1]] for t in times]
     )
     return drawn.T, confidence_interval(model, X, lambda d: d.hazard(times))
+
+
+def test_a_band_whose_climbs_do_not_settle_is_not_narrow(X, monkeypatch):
+    monkeypatch.setattr(tangents, "_MAX_CLIMBS", 0)
+    drawn, expected = hazard_band(WeibullMixture(2).fit(X), X, [30, 300, 1200])
+    error = (drawn - [expected.low, expected.high]) / (expected.high - expected.low)
+    assert np.abs(error).max() < 0.02
 
 
 def test_a_band_stays_up_where_its_curve_dives():

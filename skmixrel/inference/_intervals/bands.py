@@ -122,27 +122,44 @@ def _interpolated(
     axis = np.arange(len(centre), dtype=float)
     if isinstance(quantity, TimeCurve):
         axis = np.log(quantity.argument)
-    distance = np.full((2, len(centre)), np.nan)
-    knots = np.union1d(points[::_SPACING], points[-1:])
+    found = np.full((2, len(centre)), np.nan)
+    knots = unsettled = np.union1d(points[::_SPACING], points[-1:])
     if isinstance(quantity, TimeCurve) and can_trace(members, quantity):
-        new, top = knots, centre[points].max()
-        for n_refinements in range(_MAX_REFINEMENTS + 1):
-            curve, is_explored = quantity.take(new), n_refinements > 0
-            found = band_limits(members, curve, centre[new], top, _TARGETS, is_explored)
-            distance[:, new] = found - centre[new]
-            knots = np.union1d(knots, new)
-            new = np.setdiff1d(_at_bends(knots, axis, distance), knots)
-            if not (new := np.intersect1d(new, points)).size:
-                break
-    else:
-        found = limits(members, quantity.take(knots), _TARGETS, method)
-        bounds = np.array(quantity.ends())[:, knots]
-        # A limit that is not known is drawn as open.
-        found = np.where(np.isnan(found), bounds, found).clip(*bounds)
-        distance[:, knots] = found - centre[knots]
-    spline = PchipInterpolator(axis[knots], np.nan_to_num(distance[:, knots]), axis=1)
+        found, knots, unsettled = _traced(members, quantity, centre, knots)
+    if unsettled.size:
+        low, high = _one_by_one(members, quantity.take(unsettled), method)
+        found[0, unsettled] = np.fmin(found[0, unsettled], low)
+        found[1, unsettled] = np.fmax(found[1, unsettled], high)
+    distance = np.nan_to_num(found - centre)[:, knots]
+    spline = PchipInterpolator(axis[knots], distance, axis=1)
     ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))
     return make_monotone(ends, quantity, _TARGETS, widen=True)
+
+
+def _traced(
+    members: list[Member], curve: TimeCurve, centre: Array, knots: Array
+) -> tuple[Array, Array, Array]:
+    """Return the limits, the knots with more at the bends, and the unsettled knots."""
+    axis, points = np.log(curve.argument), np.flatnonzero(np.isfinite(centre))
+    found = np.full((2, len(centre)), np.nan)
+    is_unsettled = np.zeros(len(centre), bool)
+    new, top = knots, centre[points].max()
+    for n_refinements in range(_MAX_REFINEMENTS + 1):
+        found[:, new], is_unsettled[new] = band_limits(
+            members, curve.take(new), centre[new], top, _TARGETS, n_refinements > 0
+        )
+        knots = np.union1d(knots, new)
+        new = np.setdiff1d(_at_bends(knots, axis, found - centre), knots)
+        if not (new := np.intersect1d(new, points)).size:
+            break
+    return found, knots, np.flatnonzero(is_unsettled)
+
+
+def _one_by_one(members: list[Member], quantity: Quantity, method: str) -> Array:
+    """Return the limits as an interval finds them. One that is not known is open."""
+    found = limits(members, quantity, _TARGETS, method)
+    ends = np.array(quantity.ends())
+    return np.where(np.isnan(found), ends, found).clip(*ends)
 
 
 def _at_bends(knots: Array, axis: Array, distance: Array) -> Array:

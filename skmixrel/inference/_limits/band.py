@@ -8,7 +8,8 @@ neighbouring entries, and other curves of the same fit, start close to their lim
 
 And no climb is repeated until it meets its position exactly. Wherever it ends is a
 point of the profile, with a known slope. Each round solves for the limits along those
-tangents, and climbs again only where a tangent has been followed too far.
+tangents, and climbs again only where a tangent has been followed too far. The few
+entries that never settle are reported, so that the caller can hand them to `solve`.
 """
 
 from collections.abc import Sequence
@@ -54,8 +55,11 @@ def band_limits(
     top: float,
     targets: Array,
     is_explored: bool = False,
-) -> Array:
+) -> tuple[Array, Array]:
     """Return the positions at the normal scores ``targets``: (n_targets, n_entries).
+
+    The second result marks the entries whose climbs did not settle, and which may
+    therefore fall short.
 
     ``centre`` is the averaged curve, and ``top`` its highest position in the picture.
     If the entries lie between some that were solved before, the curve ``is_explored``,
@@ -73,7 +77,10 @@ def band_limits(
         """Climb wherever a model's tail area is in doubt, and return the limits."""
         position = crossing()
         for _ in range(n_rounds):
-            doubts = [wanted & (model.doubt(position) > tolerance) for model in models]
+            doubts = [
+                wanted & model.can_climb & (model.doubt(position) > tolerance)
+                for model in models
+            ]
             if not np.any(doubts):
                 break
             for model, queries in zip(models, map(np.flatnonzero, doubts)):
@@ -90,7 +97,9 @@ def band_limits(
         if not any(beaten):
             break
         position = improved(_MAX_ROUNDS)
-    return np.clip(position.reshape(len(targets), -1), *curve.ends())
+    in_doubt = np.any([model.doubt(position) > tolerance for model in models], axis=0)
+    found = np.clip(position.reshape(len(targets), -1), *curve.ends())
+    return found, in_doubt.reshape(found.shape).any(axis=0)
 
 
 def _crossing(

@@ -6,10 +6,9 @@ from skmixrel._common import Array
 from skmixrel.inference._limits.penalty import AugmentedLagrangian
 from skmixrel.inference._limits.pool import ANY_QUERY, FIT_BRANCH, MIN_IMPROVEMENT
 from skmixrel.inference._limits.quantities import TimeCurve
-from skmixrel.inference._limits.region import Branch
+from skmixrel.inference._limits.region import Branch, climb
 from skmixrel.inference._limits.tails import Member
 from skmixrel.solvers import Newton
-from skmixrel.solvers._protocol import Ascent
 
 _FAR_ROOT = 4.0  # beyond this root deviance a tail area no longer matters
 _ROOT_STEP = 0.02  # witnesses are tabulated by their root deviance, in such steps
@@ -69,9 +68,13 @@ class Tangents:
         miss = way * np.minimum(way, 1) / 2 + np.maximum(extrapolated - witnessed, 0)
         miss[(self._deviance > _FAR_ROOT**2) & (extrapolated > _FAR_ROOT)] = 0
         miss[~(self._has_converged & np.isfinite(miss))] = _FAR_ROOT
-        miss[self._n_climbs >= _MAX_CLIMBS] = 0
         root = np.fmin(np.fmin(witnessed, extrapolated), _FAR_ROOT)
         return self.member.weight * miss * normal_density(np.maximum(root - miss, 0))
+
+    @property
+    def can_climb(self) -> Array:
+        """Whether each query has climbs left."""
+        return self._n_climbs < _MAX_CLIMBS
 
     def climb(self, queries: Array, position: Array) -> None:
         """Climb towards each position from the best witness, and draw a new tangent."""
@@ -80,7 +83,7 @@ class Tangents:
         has_converged = np.zeros(len(queries), bool)
 
         def maximise(some: AugmentedLagrangian, x: Array, rows: Array) -> Array:
-            found = _ascent(some, x, _MAX_STEPS)
+            found = Newton().maximize_batch(some, x, tol=_TOL, max_iter=_MAX_STEPS)
             has_converged[rows] = found.converged
             return found.x
 
@@ -116,7 +119,7 @@ class Tangents:
 
         asked = np.append(queries, again)
         objective = self._objective(asked, position[asked]).within(region.regular)
-        x = _ascent(objective, starts, _CHALLENGE_STEPS).x
+        x = climb(objective, starts, tol=_TOL, max_iter=_CHALLENGE_STEPS)
         loss = region.deviance(x) / 2 + objective.penalty(objective.slack(x))
         to_beat = self._losses(objective, asked).min(axis=0) - MIN_IMPROVEMENT / 2
         better = (loss < to_beat) & ~region.is_narrower_than_fit(x)
@@ -199,7 +202,3 @@ class Tangents:
 
 def normal_density(z: Array) -> Array:
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-
-
-def _ascent(objective: AugmentedLagrangian, x: Array, n_steps: int) -> Ascent:
-    return Newton().maximize_batch(objective, x, tol=_TOL, max_iter=n_steps)
