@@ -19,7 +19,7 @@ from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
 
 CRITERIA = ("bic", "aic", "icl")
-# A candidate wins, or has weight, only if there is none of a lower tier.
+# A candidate wins, and as a rule has weight, only if there is none of a lower tier.
 _TIERS = {
     "ok": 0,
     "limit": 0,
@@ -28,6 +28,8 @@ _TIERS = {
     "spike": 2,
     "failed": 3,
 }
+# These leave some parameters arbitrary, but the curves within the data are sound.
+_SOUND_WITHIN_DATA = {"never_fails", "unlocated", "limit"}
 # A lighter model is left out of the average: it would cost every interval time, and
 # hardly move it.
 _MIN_WEIGHT = 1e-3
@@ -106,7 +108,12 @@ class Candidates:
         for k in np.flatnonzero(only_averaged):
             is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_component(data)
         eligible = is_weighed & (tiers == tiers[is_weighed].min())
-        weight = _weights(results, eligible, criterion, fitted_of(winner).n_failures)
+        log_evidence = _log_evidence(results, criterion, fitted_of(winner).n_failures)
+        # If no sound model comes up to a degenerate one, none tells its story either.
+        is_unmatched = log_evidence > log_evidence[eligible].max()
+        for k in np.flatnonzero(is_unmatched & roles.can_win):
+            eligible[k] = _is_sound_within_data(fitted_of(fitted[k]))
+        weight = _weights(log_evidence, eligible)
         return cls(fitted, {"rank": np.argsort(order) + 1, "weight": weight} | results)
 
     @property
@@ -142,6 +149,11 @@ def _is_distinct(results: dict[str, Any], winner: Recipe, data: Observations) ->
     is_larger = n_parameters[:, None] > n_parameters
     repeats_simpler = (is_same_fit & is_larger).any(axis=1)
     return ~(repeats_simpler & (results["status"] == "limit"))
+
+
+def _is_sound_within_data(fit: Fitted) -> bool:
+    codes = {finding.code for finding in fit.findings}
+    return fit.estimator.converged_ and codes <= _SOUND_WITHIN_DATA
 
 
 def _outcomes(
@@ -209,7 +221,11 @@ def _has_chance(outcomes: Sequence[_Outcome], roles: Roles, criterion: str) -> A
 
 
 def _log_evidence(results: dict[str, Any], criterion: str, n_failures: float) -> Array:
-    """Return the log of each unnormalised weight: -AIC/2 or -BIC/2, plus log prior."""
+    """Return the log of each unnormalised weight: -AIC/2 or -BIC/2, plus log prior.
+
+    BIC takes the failures as the sample's size. Survivors carry next to no information,
+    and would let the simplest model take all the weight in the data that says least.
+    """
     if criterion == "aic":
         per_parameter = 2.0
     else:
@@ -218,15 +234,7 @@ def _log_evidence(results: dict[str, Any], criterion: str, n_failures: float) ->
     return results["log_likelihood"] - penalty + np.log(results["prior"])
 
 
-def _weights(
-    results: dict[str, Any], eligible: Array, criterion: str, n_failures: float
-) -> Array:
-    """Weigh by AIC, or else by BIC with the failures as the sample's size.
-
-    Survivors carry next to no information. Counting them would let the simplest
-    model take all the weight in just the data that says least.
-    """
-    log_evidence = _log_evidence(results, criterion, n_failures)
+def _weights(log_evidence: Array, eligible: Array) -> Array:
     weight = softmax(np.where(eligible, log_evidence, -np.inf))
     weight[weight < min(_MIN_WEIGHT, weight.max())] = 0.0
     return weight / weight.sum()

@@ -256,3 +256,25 @@ def test_a_fitted_search_as_an_estimator_survives_clone(wrapper):
     assert copy.estimator.get_params() == chosen.best_estimator_.get_params()
     with degenerate_allowed():
         assert len(copy.fit(X, groups).predict(X)) == 60
+
+
+def test_a_weak_population_keeps_its_weight_where_no_cure_model_is_tried():
+    circuits = sm.datasets.load_circuits()
+    X, weight = circuits.data, circuits.sample_weight
+    with pytest.warns(sm.DegenerateFitWarning, match="heaviest model.*never fails"):
+        search = MixtureSearch(WeibullMixture()).fit(X, sample_weight=weight)
+    assert search.best_params_ == {"n_components": 1}
+    assert search.results_["weight"][search.best_index_] < 0.01
+    assert "does not determine all its parameters" in " ".join(search.summary().split())
+
+    # The strong units could all wear out soon after the test's 1,370 hours.
+    found = confidence_interval(search.average_, X, b10, sample_weight=weight)
+    assert 1370 < found.low < 2 * 1370
+
+
+def test_a_cure_model_stands_in_for_a_population_that_never_fails():
+    circuits = sm.datasets.load_circuits()
+    grid = {"families": [("weibull",), ("weibull",) * 2, ("weibull", "cure")]}
+    search = MixtureSearch(param_grid=grid)
+    search.fit(circuits.data, sample_weight=circuits.sample_weight)
+    assert_allclose(search.results_["weight"], [0, 0, 1])
