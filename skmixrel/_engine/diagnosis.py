@@ -211,8 +211,8 @@ class Diagnosis:
                 yield k, "never_fails", text, _FEWER
             elif failures < _NO_UNITS:
                 text = (
-                    f"never fails within the data: it holds {units:.3g} survivors and "
-                    "no failure, so its parameters are arbitrary."
+                    f"never fails within the data: it holds {units:,.0f} survivors "
+                    "and no failure, so its parameters are arbitrary."
                 )
                 yield k, "never_fails", text, (Advice.CURE, *_FEWER)
             elif undetermined and (self.collapsed[k] or self.narrow[k]):

@@ -132,6 +132,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         )
         self._adopt(candidates, training)
         self._fits()[0].warn("The heaviest model: ")
+        candidates.warn_of_missing_population()
         return self
 
     @property

@@ -41,7 +41,6 @@ from skmixrel.model_selection._grids import (
 from skmixrel.model_selection._rounding import TimeGrid
 from skmixrel.model_selection._verdict import (
     BetterExplanation,
-    degenerate_leader,
     why_not_heaviest,
 )
 
@@ -188,9 +187,7 @@ class MixtureSearch(
         if grid and grid.changes(candidates, labels, self.criterion):
             warn(grid.message())
         fitted_of(best).warn(Term.BEST_MODEL)
-        if (heaviest := degenerate_leader(self.results_)) is not None:
-            subject = f"The heaviest model, {self.results_['name'][heaviest]}: "
-            fitted_of(candidates.recipes[heaviest]).warn(subject)
+        candidates.warn_of_missing_population()
         return self
 
     def fit_predict(

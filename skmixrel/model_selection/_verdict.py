@@ -122,13 +122,6 @@ def _populations(mixture: BaseEstimator) -> str:
     return _POPULATIONS[_n_failing_populations(mixture) - 1] + cured
 
 
-def degenerate_leader(results: dict[str, Any]) -> int | None:
-    """Return the heaviest model's row, if it is degenerate and the winner is not."""
-    best, heaviest = results["rank"].argmin(), int(results["weight"].argmax())
-    is_degenerate = results["status"] == "degenerate"
-    return heaviest if is_degenerate[heaviest] and not is_degenerate[best] else None
-
-
 def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
     """Say why the winner of a search has less weight than another model, if it has."""
     if "weight" not in results:  # as in format 1
@@ -139,12 +132,7 @@ def why_not_heaviest(results: dict[str, Any], criterion: str) -> str | None:
     label, prior = criterion.upper(), results.get("prior")
     # The floor avoids a division by zero.
     ratio = results["weight"][heaviest] / max(results["weight"][best], TINY)
-    if degenerate_leader(results) is not None:
-        reason = (
-            "It fits the data better, but the data does not determine all its "
-            "parameters, so it cannot rank first."
-        )
-    elif results[criterion][heaviest] < results[criterion][best]:
+    if results[criterion][heaviest] < results[criterion][best]:
         reason = f"It has the lower {label}, but only a mixture can rank first."
     elif prior is not None and ratio < prior[heaviest] / prior[best]:
         reason = (

@@ -120,8 +120,9 @@ def hazard_band(model, X, ages):
     return drawn.T, confidence_interval(model, X, lambda d: d.hazard(times))
 
 
-def test_a_band_whose_climbs_do_not_settle_is_not_narrow(X, monkeypatch):
-    monkeypatch.setattr(tangents, "_MAX_CLIMBS", 0)
+@pytest.mark.parametrize("n_climbs", [0, 1])
+def test_a_band_whose_climbs_do_not_settle_is_not_narrow(X, monkeypatch, n_climbs):
+    monkeypatch.setattr(tangents, "_MAX_CLIMBS", n_climbs)
     drawn, expected = hazard_band(WeibullMixture(2).fit(X), X, [30, 300, 1200])
     error = (drawn - [expected.low, expected.high]) / (expected.high - expected.low)
     assert np.abs(error).max() < 0.02

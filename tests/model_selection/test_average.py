@@ -258,18 +258,23 @@ def test_a_fitted_search_as_an_estimator_survives_clone(wrapper):
         assert len(copy.fit(X, groups).predict(X)) == 60
 
 
-def test_a_weak_population_keeps_its_weight_where_no_cure_model_is_tried():
+@pytest.mark.parametrize(
+    "model",
+    [
+        MixtureSearch(WeibullMixture()),
+        ModelAverage([WeibullMixture(1), WeibullMixture(2)]),
+    ],
+    ids=["search", "average"],
+)
+def test_a_weak_population_is_not_left_out_in_silence(model):
     circuits = sm.datasets.load_circuits()
-    X, weight = circuits.data, circuits.sample_weight
-    with pytest.warns(sm.DegenerateFitWarning, match="heaviest model.*never fails"):
-        search = MixtureSearch(WeibullMixture()).fit(X, sample_weight=weight)
-    assert search.best_params_ == {"n_components": 1}
-    assert search.results_["weight"][search.best_index_] < 0.01
-    assert "does not determine all its parameters" in " ".join(search.summary().split())
-
-    # The strong units could all wear out soon after the test's 1,370 hours.
-    found = confidence_interval(search.average_, X, b10, sample_weight=weight)
-    assert 1370 < found.low < 2 * 1370
+    said = "2 components fits the data better.*too narrow.*4,128 survivors.*cure"
+    with pytest.warns(sm.DegenerateFitWarning, match=said) as caught:
+        model = clone(model).fit(circuits.data, sample_weight=circuits.sample_weight)
+    assert len(caught) == 1
+    # The arbitrary component must not decide the estimates.
+    (kept,) = getattr(model, "average_", model).estimators_
+    assert kept.n_components == 1
 
 
 def test_a_cure_model_stands_in_for_a_population_that_never_fails():

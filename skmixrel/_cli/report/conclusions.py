@@ -21,7 +21,6 @@ from skmixrel.inference._factors.columns import shown
 Result = dict[str, Any]
 
 _FEW_FAILURES = 20  # two populations have five parameters, and need about so many
-_LIKELY = 0.5  # with less weight, other numbers of populations lead
 _SURE = 0.9  # of the weight; with less, the number of populations is in doubt
 
 
@@ -109,9 +108,6 @@ def _populations(result: Result, fit: Result) -> Iterator[str]:
         return
     if weight is None:
         yield f"Only models with {counted(len(components), 'population')} were tried."
-    elif weight < _LIKELY:
-        populations = counted(len(components), "population")
-        yield f"The model that ranks first has {populations}."
     elif len(components) == 1:
         yield "One population describes the data best."
         if result["n_failures"] < _FEW_FAILURES:
