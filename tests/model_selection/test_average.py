@@ -272,9 +272,11 @@ def test_a_weak_population_is_not_left_out_in_silence(model):
     with pytest.warns(sm.DegenerateFitWarning, match=said) as caught:
         model = clone(model).fit(circuits.data, sample_weight=circuits.sample_weight)
     assert len(caught) == 1
-    # The arbitrary component must not decide the estimates.
-    (kept,) = getattr(model, "average_", model).estimators_
-    assert kept.n_components == 1
+    # The arbitrary component must not decide the estimates. Three Weibulls have a
+    # sound maximum and a degenerate one, and rounding decides which is found.
+    kept = getattr(model, "average_", model).estimators_
+    assert sorted(fit.n_components for fit in kept) in ([1], [1, 3])
+    assert not any(fit.degenerate_ for fit in kept)
 
 
 def test_a_cure_model_stands_in_for_a_population_that_never_fails():
