@@ -215,17 +215,25 @@ def test_bootstrap_matches_components_with_equal_medians():
     assert_array_equal(ends(a), ends(b))
 
 
+def test_bootstrap_warns_where_most_fits_are_degenerate():
+    # The second population never fails within the test, so it is arbitrary.
+    circuits = sm.datasets.load_circuits()
+    X, count = circuits.data, circuits.sample_weight
+    with degenerate_allowed():
+        model = WeibullMixture(2).fit(X, sample_weight=count)
+    options = {"method": "bootstrap", "n_resamples": 39, "random_state": 0}
+    with pytest.warns(UserWarning, match="of the 39 resamples gave degenerate"):
+        found = confidence_interval(model, X, b10, sample_weight=count, **options)
+    assert found.n_degenerate >= 20
+
+
 def test_bootstrap_counts_degenerate_fits_and_serves_two_stages():
     X = lifetimes(Lomax(6, 10).rvs(60, 3))
     with degenerate_allowed():
         model = sm.LomaxMixture(1).fit(X)
-    assert (
-        5
-        < confidence_interval(
-            model, X, b10, method="bootstrap", n_resamples=39
-        ).n_degenerate
-        < 39
-    )
+    with pytest.warns(UserWarning, match="degenerate fits"):
+        found = confidence_interval(model, X, b10, method="bootstrap", n_resamples=39)
+    assert 5 < found.n_degenerate < 39
     X, _ = draw(n=100)
     staged = WeibullMixture(shared={"shape": 0}).fit(X)
     gap = confidence_interval(

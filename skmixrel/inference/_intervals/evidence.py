@@ -233,11 +233,13 @@ def _forgets_row(
 def _warn_of_rivals(search: BaseEstimator) -> None:
     weights = getattr(search, "results_", {}).get("weight")
     if weights is not None and weights[search.best_index_] < _CLEAR_WINNER:
+        weight = weights[search.best_index_]
+        share = f"only {weight:.0%}" if weight >= 0.01 else "under 1%"
         warn(
             "This interval takes the search's winner as the true model, but the winner "
-            f"holds only {weights[search.best_index_]:.0%} of the weight, so it is "
-            "likely to be too narrow. Pass search.average_ to allow for the choice of "
-            "model, or search.best_estimator_ to ask about the winner alone."
+            f"holds {share} of the weight, so it is likely to be too narrow. Pass "
+            "search.average_ to allow for the choice of model, or "
+            "search.best_estimator_ to ask about the winner alone."
         )
 
 
