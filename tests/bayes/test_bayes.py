@@ -1,5 +1,7 @@
 """The posterior, against exact ones and quadrature."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -200,8 +202,13 @@ def test_refusals(estimator, prior, labels, message):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("groups", ["known", "known_at_failure", "unknown"])
-@pytest.mark.parametrize("plan", ["complete", "type_1", "type_2"])
+@pytest.mark.parametrize(
+    ("plan", "groups"),
+    [
+        *product(["complete"], ["known", "unknown"]),  # with no survivor to hide
+        *product(["type_1", "type_2"], ["known", "known_at_failure", "unknown"]),
+    ],
+)
 @pytest.mark.parametrize(
     ("name", "estimator", "limit", "m"),
     [

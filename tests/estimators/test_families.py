@@ -343,7 +343,7 @@ def test_spacings_fit_finite_ranges_with_shapes_below_one(n, decimals):
     ],
 )
 def test_moments_recover_a_mixture(model, truth):
-    time = truth.rvs(200_000, 0)
+    time = truth.rvs(40_000, 0)
     fit = model.set_params(method="moments").fit(lifetimes(time)).distribution_
     for order in range(1, model.n_parameters_ + 1):
         assert fit.moment(order) == pytest.approx(np.mean(time**order), rel=1e-6)

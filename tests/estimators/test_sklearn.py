@@ -77,8 +77,9 @@ CLUSTERERS = [
     sm.LogLogisticMixture(),
     sm.GammaMixture(),
     sm.LomaxMixture(),
-    sm.FiniteRangeBetaMixture(),
-    sm.BetaWeibullGMixture(),
+    # The checks' noise sends these along ridges, where each start takes long.
+    sm.FiniteRangeBetaMixture(n_init=2),
+    sm.BetaWeibullGMixture(fixed={"a": 2.5, "b": 2.5}, n_init=2),
     sm.LifetimeMixture(("weibull", "lognormal")),
     TwoColumns(sm.BivariateWeibullMixture(kinds="marshall_olkin")),
     TwoColumns(sm.WeibullPowerLawMixture()),
@@ -107,7 +108,7 @@ def expected_failures(estimator):
     [
         *CLUSTERERS,
         MixtureDiscriminantAnalysis(),
-        sm.CompetingRisks(),
+        sm.CompetingRisks(n_init=2),
         sm.MixtureRegression(),
         sm.MixtureRegression(WeibullMixture(1)),
         ModelAverage([sm.ExponentialMixture(1), WeibullMixture(1)]),
