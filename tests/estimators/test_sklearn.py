@@ -79,7 +79,7 @@ CLUSTERERS = [
     sm.LomaxMixture(),
     # The checks' noise sends these along ridges, where each start takes long.
     sm.FiniteRangeBetaMixture(n_init=2),
-    sm.BetaWeibullGMixture(fixed={"a": 2.5, "b": 2.5}, n_init=2),
+    sm.BetaWeibullGMixture(n_init=2),
     sm.LifetimeMixture(("weibull", "lognormal")),
     TwoColumns(sm.BivariateWeibullMixture(kinds="marshall_olkin")),
     TwoColumns(sm.WeibullPowerLawMixture()),
@@ -116,6 +116,10 @@ def expected_failures(estimator):
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
+    is_slow = any(word in check.func.__name__ for word in ("dtype", "equivalence"))
+    if is_slow and isinstance(estimator, sm.BetaWeibullGMixture):
+        # These checks refit many times, and free shapes crawl along a ridge in each.
+        estimator = clone(estimator).set_params(fixed={"a": 2.5, "b": 2.5})
     if isinstance(getattr(estimator, "estimator", None), sm.WeibullPowerLawMixture):
         # Two lines pass through the four points of some checks, so the likelihood
         # has no maximum, and the fit is right to say that it did not converge.
