@@ -222,9 +222,18 @@ def test_bootstrap_warns_where_most_fits_are_degenerate():
     with degenerate_allowed():
         model = WeibullMixture(2).fit(X, sample_weight=count)
     options = {"method": "bootstrap", "n_resamples": 39, "random_state": 0}
-    with pytest.warns(UserWarning, match="of the 39 resamples gave degenerate"):
+    with pytest.warns(UserWarning, match="of the 39 resamples gave degen.*profile"):
         found = confidence_interval(model, X, b10, sample_weight=count, **options)
     assert found.n_degenerate >= 20
+
+
+def test_a_fit_without_a_profile_is_advised_to_use_a_smaller_model():
+    # Lomax components cannot wear out, so one of the two is nearly always idle.
+    X = lifetimes(Weibull(2, 100).rvs(20, 0))
+    with degenerate_allowed():
+        staged = sm.LomaxMixture(2, shared={"shape": 0}).fit(X)
+    with pytest.warns(UserWarning, match="degenerate fits.*fewer components"):
+        confidence_interval(staged, X, b10, n_resamples=9)
 
 
 def test_bootstrap_counts_degenerate_fits_and_serves_two_stages():

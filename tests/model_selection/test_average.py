@@ -178,6 +178,15 @@ def test_an_interval_of_the_search_is_the_winners_and_points_to_the_average(sear
     assert confidence_interval(clear, X, b10).low > 0  # and no warning
 
 
+def test_a_winner_with_next_to_no_weight_is_not_said_to_have_none():
+    X = sm.datasets.load_aarset().data
+    with degenerate_allowed():
+        bathtub = MixtureSearch().fit(X)
+    assert 0 < bathtub.results_["weight"][bathtub.best_index_] < 0.005
+    with pytest.warns(UserWarning, match="holds under 1% of the weight"):
+        confidence_interval(bathtub, X, b10)
+
+
 @pytest.mark.parametrize("whole", [True, False])
 def test_plots_have_the_averages_band(search, whole):
     ax = Figure().subplots()

@@ -5,7 +5,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmixrel._common import Array, NoSuchValueError, Seed, check_integer, generator
+from skmixrel._common import (
+    Array,
+    NoSuchValueError,
+    Seed,
+    check_integer,
+    generator,
+    warn,
+)
 from skmixrel._data.observations import Observations
 from skmixrel._engine.matching import Matcher
 from skmixrel._estimators.core.fitted import Fitted
@@ -71,7 +78,23 @@ def bootstrap_values(
             raise error from error.__cause__
         results += kept(outcomes)
     values, degenerate = zip(*results)
-    return np.array(values), sum(degenerate)
+    n_degenerate = sum(degenerate)
+    if n_degenerate > len(values) / 2:
+        _warn_of_degenerate_fits(evidence, n_degenerate, len(values))
+    return np.array(values), n_degenerate
+
+
+def _warn_of_degenerate_fits(
+    evidence: Evidence, n_degenerate: int, n_resamples: int
+) -> None:
+    if evidence.has_curvature:
+        advice = "Use method='profile', which opens a limit that the data does not set."
+    else:
+        advice = "Try a model with fewer components or parameters."
+    warn(
+        f"{n_degenerate} of the {n_resamples} resamples gave degenerate fits, whose "
+        f"parameters are partly arbitrary, so these limits may be too narrow. {advice}"
+    )
 
 
 def _simulator(

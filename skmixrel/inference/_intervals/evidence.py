@@ -232,8 +232,8 @@ def _forgets_row(
 
 def _warn_of_rivals(search: BaseEstimator) -> None:
     weights = getattr(search, "results_", {}).get("weight")
-    if weights is not None and weights[search.best_index_] < _CLEAR_WINNER:
-        weight = weights[search.best_index_]
+    weight = 1.0 if weights is None else weights[search.best_index_]
+    if weight < _CLEAR_WINNER:
         share = f"only {weight:.0%}" if weight >= 0.01 else "under 1%"
         warn(
             "This interval takes the search's winner as the true model, but the winner "

@@ -127,8 +127,6 @@ def confidence_interval(
             ends = np.array(percentiles(values, tail))
             low, high = _open_undetermined(ends, evidence, statistic, traced)
             extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
-            if evidence.has_curvature:  # or there is no other method to advise
-                _warn_if_mostly_degenerate(**extra)
         else:
             low, high = likelihood_limits(
                 evidence,
@@ -191,15 +189,6 @@ def _open_undetermined(
     if not undetermined.any():
         return ends
     return np.where(undetermined, _range(traced).reshape(ends.shape), ends)
-
-
-def _warn_if_mostly_degenerate(n_resamples: int, n_degenerate: int) -> None:
-    if n_degenerate > n_resamples / 2:
-        warn(
-            f"{n_degenerate} of the {n_resamples} resamples gave degenerate fits, "
-            "whose parameters are partly arbitrary, so these limits may be too narrow. "
-            "Use method='profile', which opens a limit that the data does not set."
-        )
 
 
 def _warn_if_on_a_limit(estimate: Array, ends: Array, traced: TracedStatistic) -> None:
