@@ -18,7 +18,8 @@ Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 TINY = 1e-300  # stands in for 0 where a value is divided by, or its log is taken
 
 _T = TypeVar("_T")
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# Our own frames, and those of NumPy's errstate, which decorates some of them.
+_INSIDE = os.path.dirname(__file__) + os.sep, np.errstate.__call__.__code__.co_filename
 
 
 def public(module: str) -> Callable[[_T], _T]:
@@ -47,7 +48,7 @@ class NoSuchValueError(ValueError):
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first caller outside the package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
+from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.stacked import alike
 from skmixrel._engine.problem import Problem
@@ -43,7 +44,7 @@ class Resample:
 
 class Description(NamedTuple):
     distribution: Any
-    degenerate: bool
+    findings: Sequence[Finding]
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ class Refitter:
             fit = fitted_of(recipe.fit(training, resample.labels))
         except ValueError as error:
             return error
-        description = Description(fit.distribution, fit.estimator.degenerate_)
+        description = Description(fit.distribution, fit.findings)
         return Refit(lambda: fit.log_likelihood, lambda: description)
 
     def _problems(self, resamples: Sequence[Resample]) -> dict[int, Problem]:
@@ -197,10 +198,10 @@ class Refitter:
 
 @np.errstate(all="ignore")
 def _describe_clear(model: Model, x: Array) -> Description:
-    return Description(model.distribution_at(x), degenerate=False)
+    return Description(model.distribution_at(x), findings=())
 
 
 @np.errstate(all="ignore")
 def _describe_searched(problem: Problem, maximum: Maximum) -> Description:
     fit = problem.described(maximum, regular=True)
-    return Description(fit.distribution, bool(fit.findings))
+    return Description(fit.distribution, fit.findings)

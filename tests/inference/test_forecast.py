@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
+from support import degenerate_allowed
 
 import skmixrel as sm
 from benchmarks.problems import EXTERNAL, censor
@@ -111,6 +112,18 @@ def test_a_fit_without_curvature_is_bootstrapped():
     )
     for name in ("low", "high"):
         assert by_moments[name] == pytest.approx(by_likelihood[name], rel=0.04)
+
+
+def test_a_forecast_warns_its_caller_of_a_bootstrap_that_is_mostly_arbitrary(
+    monkeypatch,
+):
+    monkeypatch.setattr("skmixrel.inference._forecasts.forecast.N_RESAMPLES", 9)
+    complete = lifetimes(Weibull(2, 100).rvs(20, 0))
+    with degenerate_allowed():
+        staged = sm.LomaxMixture(2, shared={"shape": 0}).fit(complete)
+    with pytest.warns(UserWarning, match="9 fits to resampled data") as caught:
+        forecast(staged, complete, 9, fleet=lifetimes([5], event=False))
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_warranty_counts_and_another_fleet():

@@ -222,7 +222,7 @@ def test_bootstrap_warns_where_most_fits_are_degenerate():
     with degenerate_allowed():
         model = WeibullMixture(2).fit(X, sample_weight=count)
     options = {"method": "bootstrap", "n_resamples": 39, "random_state": 0}
-    with pytest.warns(UserWarning, match="of the 39 resamples gave degen.*profile"):
+    with pytest.warns(UserWarning, match="39 fits to resampled data.*profile"):
         found = confidence_interval(model, X, b10, sample_weight=count, **options)
     assert found.n_degenerate >= 20
 
@@ -232,7 +232,7 @@ def test_a_fit_without_a_profile_is_advised_to_use_a_smaller_model():
     X = lifetimes(Weibull(2, 100).rvs(20, 0))
     with degenerate_allowed():
         staged = sm.LomaxMixture(2, shared={"shape": 0}).fit(X)
-    with pytest.warns(UserWarning, match="degenerate fits.*fewer components"):
+    with pytest.warns(UserWarning, match="too narrow.*fewer components"):
         confidence_interval(staged, X, b10, n_resamples=9)
 
 
@@ -240,9 +240,9 @@ def test_bootstrap_counts_degenerate_fits_and_serves_two_stages():
     X = lifetimes(Lomax(6, 10).rvs(60, 3))
     with degenerate_allowed():
         model = sm.LomaxMixture(1).fit(X)
-    with pytest.warns(UserWarning, match="degenerate fits"):
-        found = confidence_interval(model, X, b10, method="bootstrap", n_resamples=39)
-    assert 5 < found.n_degenerate < 39
+    # Most refits are at the exponential limit, which is sound, so nothing warns.
+    found = confidence_interval(model, X, b10, method="bootstrap", n_resamples=39)
+    assert 20 <= found.n_degenerate < 39
     X, _ = draw(n=100)
     staged = WeibullMixture(shared={"shape": 0}).fit(X)
     gap = confidence_interval(

@@ -60,7 +60,7 @@ def test_a_batch_ends_where_single_fits_do(name):
     for ours, alone in zip(together, Refitter(fit).fit_all(resamples)):
         assert ours.log_likelihood == pytest.approx(alone.log_likelihood, abs=1e-4)
         ours, alone = ours.describe(), alone.describe()
-        assert ours.degenerate == alone.degenerate
+        assert bool(ours.findings) == bool(alone.findings)
         if not alone.degenerate:
             found = (coordinates_of(own.distribution) for own in (ours, alone))
             assert_allclose(*found, atol=2e-3)

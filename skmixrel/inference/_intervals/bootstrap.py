@@ -1,5 +1,6 @@
 """A statistic's values on resamples, whose percentiles are its interval."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from skmixrel._common import (
     warn,
 )
 from skmixrel._data.observations import Observations
+from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.matching import Matcher
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._resampling.bootstrap import Simulator, attempt_all, kept
@@ -77,23 +79,25 @@ def bootstrap_values(
             (error,) = carrier.args
             raise error from error.__cause__
         results += kept(outcomes)
-    values, degenerate = zip(*results)
-    n_degenerate = sum(degenerate)
-    if n_degenerate > len(values) / 2:
-        _warn_of_degenerate_fits(evidence, n_degenerate, len(values))
-    return np.array(values), n_degenerate
+    values, findings = zip(*results)
+    # A finding without advice is a limiting case, whose curves are sound.
+    n_arbitrary = sum(any(f.advice for f in of_fit) for of_fit in findings)
+    if n_arbitrary > len(values) / 2:
+        _warn_of_arbitrary_fits(evidence, n_arbitrary, len(values))
+    return np.array(values), sum(map(bool, findings))
 
 
-def _warn_of_degenerate_fits(
-    evidence: Evidence, n_degenerate: int, n_resamples: int
+def _warn_of_arbitrary_fits(
+    evidence: Evidence, n_arbitrary: int, n_resamples: int
 ) -> None:
     if evidence.has_curvature:
         advice = "Use method='profile', which opens a limit that the data does not set."
     else:
         advice = "Try a model with fewer components or parameters."
     warn(
-        f"{n_degenerate} of the {n_resamples} resamples gave degenerate fits, whose "
-        f"parameters are partly arbitrary, so these limits may be too narrow. {advice}"
+        f"These limits come from {n_resamples} fits to resampled data. In "
+        f"{n_arbitrary} of them the data did not determine all the parameters, so the "
+        f"limits may be too narrow. {advice}"
     )
 
 
@@ -112,9 +116,9 @@ def _simulator(
 @np.errstate(all="ignore")
 def _resampled(
     statistic: Statistic, matcher: Matcher, resample: Resample, refit: Refit
-) -> tuple[Array, bool]:
+) -> tuple[Array, Sequence[Finding]]:
     """Return a refit's statistic, with its components in the order of the fit's."""
-    distribution, degenerate = refit.describe()
+    distribution, findings = refit.describe()
     if not refit.is_matched:
         (order,) = matcher.orders(matcher.model.locate(distribution)[None])
         if (order != np.sort(order)).any():
@@ -123,7 +127,7 @@ def _resampled(
             ]
             distribution = matcher.model.distribution(coordinates)
     try:
-        return evaluate(statistic, distribution), degenerate
+        return evaluate(statistic, distribution), findings
     except NoSuchValueError:
         raise  # the resample counts as one that could not be fitted
     except ValueError as error:
