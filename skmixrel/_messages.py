@@ -13,6 +13,7 @@ class Term(Enum):
     N_COMPONENTS = "n_components="
     IN_TIME = "within max_iter iterations"
     BEST_MODEL = "The best model: "
+    FAMILIES = "a LifetimeMixture of the families "
 
 
 class Advice(Enum):

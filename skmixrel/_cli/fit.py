@@ -29,7 +29,8 @@ def _describe(study: Study, args: Namespace) -> None:
             result |= stresses.of_stresses(args, search, table)
         decided = decisions.decide(args, search, table)
     result |= decisions.of_decisions(args, decided)
-    if args.save and result["better_explanation"]:
+    better = result["better_explanation"] or result["heavier_mixture"]
+    if args.save and better:
         study.cautions.append(
             f"--save keeps the best mixture, {result['model']}, whose lives may be far "
             "from these. To keep all the models, save a MixtureSearch from Python."
@@ -37,7 +38,7 @@ def _describe(study: Study, args: Namespace) -> None:
     if table.stresses:
         shown, title = pictures.of_stresses(search.average_, table), ""
     else:
-        view, described = averaged_view(search), result["better_explanation"] or result
+        view, described = averaged_view(search), better or result
         shown = pictures.of_lives(view, table)
         title = pictures.title_of_lives(view, described["model"])
     shown += pictures.of_decisions(decided)

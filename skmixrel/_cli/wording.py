@@ -12,6 +12,7 @@ WORDS: dict[Term | Advice, str | None] = {
     Term.N_COMPONENTS: "--components is ",
     Term.IN_TIME: "in time",
     Term.BEST_MODEL: "",
+    Term.FAMILIES: "--family ",
     Advice.FEWER_COMPONENTS: "fewer components",
     Advice.CONSTRAINTS: None,
     Advice.FIXED_SHAPE: None,

@@ -65,6 +65,15 @@ class Observations:
     def n_units(self) -> float:
         return float(len(self) if self.weight is None else self.weight.sum())
 
+    @property
+    def in_first_interval(self) -> Array:
+        """Tell which rows failed at an unknown age, before any other failure's age."""
+        lower, upper = self.lower[:, 0], self.upper[:, 0]
+        counts = (upper > 0) & (upper < np.inf)
+        if self.weight is not None:
+            counts &= self.weight > 0
+        return counts & (lower == 0) & (upper == upper[counts].min(initial=np.inf))
+
     def check_order(self, name: str, values: object) -> None:
         """Raise if an argument for each row cannot be matched to the rows."""
         if self.regrouped:

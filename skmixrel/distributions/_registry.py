@@ -21,6 +21,7 @@ from skmixrel.distributions._families.location_scale import (
 )
 from skmixrel.distributions._families.lomax import Lomax
 from skmixrel.distributions._families.shifted import Shifted
+from skmixrel.distributions._family import Family
 
 FAMILIES: dict[str, LifetimeDistribution] = {
     "weibull": Weibull(1, 1),
@@ -55,3 +56,9 @@ def member_of(argument: str, family: object) -> LifetimeDistribution:
             "with @dataclass(frozen=True) and has one field for each parameter."
         )
     return family._prototype()
+
+
+def name_of(family: Family) -> str | None:
+    """Return the name by which users ask for a family, if it has one."""
+    names = (name for name, m in FAMILIES.items() if Family(m).form == family.form)
+    return next(names, None)

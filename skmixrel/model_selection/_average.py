@@ -33,6 +33,7 @@ from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
 from skmixrel.distributions._value import Distribution
 from skmixrel.model_selection._candidates import Candidates, Roles
+from skmixrel.model_selection._left_out import warn_of_missing_population
 
 # Only the heaviest models get a separate curve, so that a plot stays legible.
 _MAX_PLOTTED_MODELS = 6
@@ -132,7 +133,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         )
         self._adopt(candidates, training)
         self._fits()[0].warn("The heaviest model: ")
-        candidates.warn_of_missing_population()
+        warn_of_missing_population(candidates, training.data)
         return self
 
     @property

@@ -11,12 +11,11 @@ from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.core.degeneracy import report_degenerate
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel._estimators.core.screening import can_screen, summary_of
-from skmixrel._messages import Advice, Message
+from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
 
 CRITERIA = ("bic", "aic", "icl")
@@ -29,8 +28,6 @@ _TIERS = {
     "spike": 2,
     "failed": 3,
 }
-# These leave a population's parameters arbitrary, but are no sign that it is not real.
-_UNDETERMINED = {"never_fails", "unlocated", "limit"}
 # A lighter model is left out of the average: it would cost every interval time, and
 # hardly move it.
 _MIN_WEIGHT = 1e-3
@@ -71,13 +68,12 @@ class Roles(NamedTuple):
 class Candidates:
     """Candidates, fitted unless they failed, and a table with a row for each.
 
-    ``likelier`` holds the mixtures without weight that have more evidence than any
-    model in the average, the likeliest first.
+    ``log_evidence`` sets the weights, and is also known for those that get none.
     """
 
     recipes: Sequence[Recipe]
     results: dict[str, Any]
-    likelier: Sequence[Recipe]
+    log_evidence: Array
 
     @classmethod
     def fit(
@@ -115,34 +111,12 @@ class Candidates:
             is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_component(data)
         eligible = is_weighed & (tiers == tiers[is_weighed].min())
         log_evidence = _log_evidence(results, criterion, fitted_of(winner).n_failures)
-        is_likelier = roles.can_win & (log_evidence > log_evidence[eligible].max())
-        likelier = [fitted[k] for k in np.argsort(-log_evidence) if is_likelier[k]]
         rank, weight = np.argsort(order) + 1, _weights(log_evidence, eligible)
-        return cls(fitted, {"rank": rank, "weight": weight} | results, likelier)
+        return cls(fitted, {"rank": rank, "weight": weight} | results, log_evidence)
 
     @property
     def best(self) -> int:
         return int(self.results["rank"].argmin())
-
-    def warn_of_missing_population(self) -> None:
-        """Warn if the data shows a population that only a degenerate candidate has."""
-        for fit in map(fitted_of, self.likelier):
-            codes = {finding.code for finding in fit.findings}
-            if fit.estimator.converged_ and codes <= _UNDETERMINED:
-                report_degenerate(_missing_population(fit))
-                return
-
-
-def _missing_population(fit: Fitted) -> Message:
-    # The findings' own advice, to use fewer components, is what led here.
-    causes = " ".join(finding.cause for finding in fit.findings)
-    has_cure = any(finding.code == "never_fails" for finding in fit.findings)
-    return Message(
-        f"A model with {len(fit.distribution.components)} components fits the data "
-        "better than those that give the answers, so these may be wrong and their "
-        f"limits too narrow. It was left out for this reason: {causes}",
-        (Advice.CURE,) if has_cure else " Fit it alone, and compare its limits.",
-    )
 
 
 def _table(

@@ -38,9 +38,11 @@ from skmixrel.model_selection._grids import (
     DEFAULT_PRIORS,
     other_explanations,
 )
+from skmixrel.model_selection._left_out import warn_of_missing_population
 from skmixrel.model_selection._rounding import TimeGrid
 from skmixrel.model_selection._verdict import (
     BetterExplanation,
+    HeavierMixture,
     why_not_heaviest,
 )
 
@@ -187,7 +189,7 @@ class MixtureSearch(
         if grid and grid.changes(candidates, labels, self.criterion):
             warn(grid.message())
         fitted_of(best).warn(Term.BEST_MODEL)
-        candidates.warn_of_missing_population()
+        warn_of_missing_population(candidates, data)
         return self
 
     def fit_predict(
@@ -377,7 +379,8 @@ def _(search: MixtureSearch) -> View:
 
 def averaged_view(search: MixtureSearch) -> View:
     """Return the average's curves, with the parts of the model that is described."""
-    better, average = BetterExplanation.of(search), view_of(search.average_)
+    better = BetterExplanation.of(search) or HeavierMixture.of(search)
+    average = view_of(search.average_)
     described = view_of(better.model if better else search.best_estimator_)
     return replace(
         described,

@@ -10,8 +10,7 @@ from skmixrel._common import TINY
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._family import parameters_of
 
-# Other explanations are reported only if they hold more weight than the rest together.
-_MAJORITY = 0.5
+MAJORITY = 0.5  # of the weight, with which some of an average's models are believed
 # A gap in log-likelihood that is too small for the data to tell two models apart.
 _SAME_EXPLANATION = 1.0
 _POPULATIONS = ("one population", "two populations", "three populations")
@@ -44,7 +43,7 @@ class BetterExplanation:
         others = [
             (row, model)
             for row, model in _averaged(search)
-            if not (results["can_win"][row] or _repeats_winner(model, search))
+            if not (results["can_win"][row] or _repeats(model, search.best_estimator_))
         ]
         modes = [pair for pair in others if _has_causes(pair[1])]
         threshold = [pair for pair in others if pair not in modes]
@@ -52,7 +51,7 @@ class BetterExplanation:
         def weight_of(pairs: list[tuple[int, Any]]) -> float:
             return sum(results["weight"][row] for row, _ in pairs)
 
-        if weight_of(others) <= _MAJORITY:
+        if weight_of(others) <= MAJORITY:
             return None
         leading = max(modes, threshold, key=weight_of)
         index, model = leading[0]
@@ -66,9 +65,50 @@ class BetterExplanation:
         return cls(model, index, sentence)
 
 
-def rows_that_repeat_winner(search: BaseEstimator) -> list[int]:
-    """Return the rows of the other explanations that tell the winner's own story."""
-    return [row for row, model in _averaged(search) if _repeats_winner(model, search)]
+@dataclass(frozen=True)
+class HeavierMixture:
+    """A mixture whose number of populations has more weight than the winner's.
+
+    The ranking counts survivors too, so with few failures its winner can be a single
+    population that has next to no weight.
+
+    Attributes
+    ----------
+    model : estimator
+        The heaviest mixture with that number of populations.
+    index : int
+        Its row of the search's results.
+    """
+
+    model: BaseEstimator
+    index: int
+
+    @classmethod
+    def of(cls, search: BaseEstimator) -> Self | None:
+        """Return that of a fitted `MixtureSearch`, unless other models explain more."""
+        results = search.results_
+        if "can_win" not in results or BetterExplanation.of(search):
+            return None
+        most = weight_of_count(search, search.best_index_, search.best_estimator_)
+        heavier, counts_seen = None, {results["n_components"][search.best_index_]}
+        for row, model in _averaged(search):
+            count = results["n_components"][row]
+            if count in counts_seen or not results["can_win"][row]:
+                continue
+            counts_seen.add(count)
+            if (weight := weight_of_count(search, row, model)) > most:
+                heavier, most = cls(model, row), weight
+        return heavier
+
+
+def weight_of_count(search: BaseEstimator, row: int, mixture: BaseEstimator) -> float:
+    """Return the weight of the models with as many populations as this row's."""
+    results = search.results_
+    counts = results["n_components"]
+    is_same = results["can_win"] & (counts == counts[row])
+    for other, model in _averaged(search):
+        is_same[other] |= _repeats(model, mixture)
+    return float(results["weight"][is_same].sum())
 
 
 def _averaged(search: BaseEstimator) -> list[tuple[int, BaseEstimator]]:
@@ -77,17 +117,16 @@ def _averaged(search: BaseEstimator) -> list[tuple[int, BaseEstimator]]:
     return list(zip(rows, search.average_.estimators_))
 
 
-def _repeats_winner(model: BaseEstimator, search: BaseEstimator) -> bool:
-    """Tell whether a limited mode only restates the winner's weak population.
+def _repeats(model: BaseEstimator, mixture: BaseEstimator) -> bool:
+    """Tell whether a limited mode only restates a mixture's weak population.
 
     If the weak units are gone before the others begin to fail, the two are one model.
     """
-    winner = search.best_estimator_
-    lead = model.log_likelihood_ - winner.log_likelihood_
+    lead = model.log_likelihood_ - mixture.log_likelihood_
     is_limited = _has_causes(model) and bool(model.limited)
     return (
         is_limited
-        and _n_failing_populations(winner) > 1
+        and _n_failing_populations(mixture) > 1
         and abs(lead) < _SAME_EXPLANATION
     )
 

@@ -143,6 +143,52 @@ def test_a_conclusion_has_its_caveat(flags, said, capsys):
     assert said in " ".join(" ".join(answer) for _, answer in answers)
 
 
+def populations(result):
+    return dict(conclusions(result, result))["How many populations?"][0]
+
+
+def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
+    # So many survivors that BIC ranks one population first.
+    early, late = np.geomspace(3, 60, 12), np.linspace(550, 990, 14)
+    rows = {"hours": [*early, *late, 1000], "failed": [1] * 26 + [0]}
+    pd.DataFrame(rows | {"count": [1] * 26 + [10**6]}).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    flags = "fit", str(tmp_path / "t.csv"), "--family", "weibull", "--components", "1,2"
+    assert main([*flags, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["model"] == "weibull" and result["weight"] < 0.1
+    assert result["heavier_mixture"]["model"] == "2 weibull"
+    assert populations(result).startswith("The data points to 2 populations")
+    assert main(list(flags)) == 0
+    assert "Best mixture by weight: 2 weibull" in capsys.readouterr().out
+
+
+def test_a_population_that_was_left_out_is_the_conclusion(capsys):
+    flags = "--example", "circuits", "--family", "weibull", "--components", "1,2"
+    assert main(["fit", *flags, "--json"]) == 0
+    said = populations(json.loads(capsys.readouterr().out))
+    assert "more populations" in said and "--family weibull+cure" in said
+    assert "One population" not in said
+
+
+def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
+    rows = {"lower": [0, 100, 200] * 2, "upper": [100, 200, 300] * 2}
+    rows |= {"count": [9, 12, 8, 7, 9, 9], "lot": list("aaabbb")}
+    pd.DataFrame(rows).to_csv(tmp_path / "t.csv", index=False)
+    flags = "fit", str(tmp_path / "t.csv"), *ONE, "--at", "50,100"
+    assert main([*flags, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    expected = [True, False, True, False]  # B10, the median, and the two ages
+    answers = result["lives"] + result["reliability"]
+    assert [answer["before_data"] for answer in answers] == expected
+    sentences = dict(conclusions(result, result))["How long do they last?"]
+    assert ["first inspection" in sentence for sentence in sentences] == expected
+    for more, n_notes in ((), 2), (("--by", "lot"), 1):
+        assert main([*flags, *more]) == 0
+        assert capsys.readouterr().out.count("before the first inspection") == n_notes
+
+
 def test_a_broken_law_comes_before_the_lives(tmp_path, capsys):
     life = np.repeat([900, 100, 800], 15) * np.random.default_rng(0).weibull(3, 45)
     rows = pd.DataFrame({"hours": life, "heat": np.repeat([80, 100, 120], 15)})

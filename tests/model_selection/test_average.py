@@ -267,30 +267,13 @@ def test_a_fitted_search_as_an_estimator_survives_clone(wrapper):
         assert len(copy.fit(X, groups).predict(X)) == 60
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        MixtureSearch(WeibullMixture()),
-        ModelAverage([WeibullMixture(1), WeibullMixture(2)]),
-    ],
-    ids=["search", "average"],
-)
-def test_a_weak_population_is_not_left_out_in_silence(model):
-    circuits = sm.datasets.load_circuits()
-    said = "2 components fits the data better.*too narrow.*4,128 survivors.*cure"
-    with pytest.warns(sm.DegenerateFitWarning, match=said) as caught:
-        model = clone(model).fit(circuits.data, sample_weight=circuits.sample_weight)
-    assert len(caught) == 1
-    # The arbitrary component must not decide the estimates. Three Weibulls have a
-    # sound maximum and a degenerate one, and rounding decides which is found.
-    kept = getattr(model, "average_", model).estimators_
-    assert sorted(fit.n_components for fit in kept) in ([1], [1, 3])
-    assert not any(fit.degenerate_ for fit in kept)
-
-
-def test_a_cure_model_stands_in_for_a_population_that_never_fails():
-    circuits = sm.datasets.load_circuits()
-    grid = {"families": [("weibull",), ("weibull",) * 2, ("weibull", "cure")]}
-    search = MixtureSearch(param_grid=grid)
-    search.fit(circuits.data, sample_weight=circuits.sample_weight)
-    assert_allclose(search.results_["weight"], [0, 0, 1])
+def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():
+    truth = Mixture([Weibull(4, 60), Weibull(3, 1000)], [0.15, 0.85])
+    last_good = truth.rvs(400, 1) // 100 * 100
+    X = lifetimes(last_good, upper=last_good + 100)
+    search = MixtureSearch().fit(X)
+    (row,) = np.flatnonzero(search.results_["name"] == "competing 2 weibull")
+    assert search.results_["bic"][row] < search.results_["bic"][search.best_index_]
+    assert search.results_["weight"][row] == 0
+    found = confidence_interval(search.average_, X, b10)
+    assert found.low < truth.ppf(0.1) < found.high

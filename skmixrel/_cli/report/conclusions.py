@@ -13,10 +13,12 @@ from skmixrel._cli.text.forecast import (
     units_at_risk,
 )
 from skmixrel._cli.text.groups import conclusion
+from skmixrel._cli.text.lives import BEFORE_DATA
 from skmixrel._cli.text.stresses import checks
 from skmixrel._cli.text.words import counted, duration, number, p_value, percent
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import shown
+from skmixrel.model_selection._left_out import MORE_POPULATIONS
 
 Result = dict[str, Any]
 
@@ -55,16 +57,13 @@ def _lives(result: Result, fit: Result) -> Iterator[str]:
     unit, sure = result["unit"], f"With {100 * result['level']:g}% confidence"
     where = f"At {conditions(fit['use']['conditions'])}, " if fit.get("use") else ""
     for life in fit["lives"]:
-        sentence = where + _life(life, unit, sure)
-        if life["beyond_data"] or life["estimate"] is None:
-            sentence += f" {_extrapolation(result)}"
+        sentence = where + _life(life, unit, sure) + _outside_data(life, result)
         yield sentence[0].upper() + sentence[1:]
     for at in fit["reliability"]:
         low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
-        beyond = f" {_extrapolation(result)}" if at["beyond_data"] else ""
         yield (
             f"{where}{estimate} of the units outlast {duration(at['age'], unit)}. "
-            f"{sure}, it is from {low} to {high}.{beyond}"
+            f"{sure}, it is from {low} to {high}.{_outside_data(at, result)}"
         )
 
 
@@ -91,17 +90,27 @@ def _life(life: Result, unit: str | None, sure: str) -> str:
     return f"{fraction} of the units fail by {age}. {sure}, that age is {limits}."
 
 
-def _extrapolation(result: Result) -> str:
+def _outside_data(answer: Result, result: Result) -> str:
+    if answer["before_data"]:
+        return f" {BEFORE_DATA}"
+    if not answer["beyond_data"]:
+        return ""
     oldest = duration(result["oldest_age"], result["unit"])
-    return f"The data ends at {oldest}, so this assumes that no new way to fail begins."
+    return (
+        f" The data ends at {oldest}, so this assumes that no new way to fail begins."
+    )
 
 
 def _populations(result: Result, fit: Result) -> Iterator[str]:
-    components, weight = fit["components"], fit["same_count_weight"]
+    described = fit["heavier_mixture"] or fit
+    components, weight = described["components"], described["same_count_weight"]
     if result["causes"]:
         shares = (f"{c['cause']} ({c['share_of_failures']:.0%})" for c in components)
         yield "Every unit faces these failure modes, with their parts of all failures"
         yield f"in the end: {', '.join(shares)}."
+        return
+    if missing := [w for w in result["warnings"] if w.startswith(MORE_POPULATIONS)]:
+        yield missing[0]
         return
     if better := fit["better_explanation"]:
         yield better["finding"]

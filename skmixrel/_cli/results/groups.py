@@ -4,7 +4,6 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
@@ -47,8 +46,8 @@ def compared(
             intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
-        answers = questions.answers(estimates, lives.oldest_age(group.table))
-        ratio_answers = questions.answers(ratios, np.inf)
+        answers = questions.answers(estimates, group.table)
+        ratio_answers = questions.answers(ratios, group.table)
         for life, ratio in zip(answers["lives"], ratio_answers["lives"]):
             life["ratio"] = {key: ratio[key] for key in LIMIT_KEYS}
         described = member(group, found.models[k]) | answers

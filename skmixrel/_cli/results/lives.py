@@ -12,11 +12,16 @@ from sklearn.utils import Bunch
 from skmixrel._cli.results.intervals import Interval, finite, intervals
 from skmixrel._cli.results.mean_life import of_mean_life
 from skmixrel._common import Array
+from skmixrel._data.observations import observe
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._verdict import BetterExplanation, rows_that_repeat_winner
+from skmixrel.model_selection._verdict import (
+    BetterExplanation,
+    HeavierMixture,
+    weight_of_count,
+)
 
 _DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
@@ -56,7 +61,8 @@ def of_search(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str,
     found = intervals(search.average_, table, statistic, args.level)
     return best_model(search, table, args.level) | {
         "better_explanation": _better_explanation(search, table, args.level),
-        **questions.answers(found, oldest_age(table)),
+        "heavier_mixture": _heavier_mixture(search, table, args.level),
+        **questions.answers(found, table),
         "mean_life": of_mean_life(search, table, args.level),
         "level": args.level,
     }
@@ -84,11 +90,21 @@ def _same_count_weight(search: MixtureSearch) -> float | None:
     """Return the weight of the winner's count of populations, if another was tried."""
     results = search.results_
     n_best = results["n_components"][search.best_index_]
-    is_same = results["can_win"] & (results["n_components"] == n_best)
     if (results["n_components"][results["can_win"]] == n_best).all():
         return None
-    is_same[rows_that_repeat_winner(search)] = True
-    return float(results["weight"][is_same].sum())
+    return weight_of_count(search, search.best_index_, search.best_estimator_)
+
+
+def _heavier_mixture(
+    search: MixtureSearch, table: Bunch, level: float
+) -> dict[str, Any] | None:
+    if not (heavier := HeavierMixture.of(search)):
+        return None
+    return {
+        "model": str(search.results_["name"][heavier.index]),
+        "same_count_weight": weight_of_count(search, heavier.index, heavier.model),
+        "components": _components(heavier.model, table, level),
+    }
 
 
 def finding_of(better: BetterExplanation, search: MixtureSearch) -> dict[str, Any]:
@@ -150,29 +166,35 @@ class Questions:
         lives = distribution.ppf(self._all_percents / 100)
         return np.append(lives, distribution.sf(self.ages))
 
-    def answers(self, intervals: Iterator[Interval], oldest: float) -> dict[str, Any]:
-        """Name the statistic's intervals, and say which lie beyond the oldest age."""
+    def answers(self, intervals: Iterator[Interval], table: Bunch) -> dict[str, Any]:
+        """Name the statistic's intervals, and say which lie outside the data's ages."""
         # This takes the lives' intervals, and leaves those of the ages in the iterator.
         lives = dict(zip(self._all_percents.tolist(), intervals))
+        first, oldest = _first_inspection(table), oldest_age(table)
 
-        def is_beyond(life: float | None) -> bool:
-            return life is None or life > oldest
+        def outside(age: float | None) -> dict[str, bool]:
+            return {
+                "before_data": age is not None and 0 < age < first,
+                "beyond_data": age is None or age > oldest,
+            }
 
         return {
             **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
             "lives": [
-                {
-                    "percent": p,
-                    **lives[p],
-                    "beyond_data": is_beyond(lives[p]["estimate"]),
-                }
+                {"percent": p, **lives[p], **outside(lives[p]["estimate"])}
                 for p in self.percents
             ],
             "reliability": [
-                {"age": age, **interval, "beyond_data": is_beyond(age)}
+                {"age": age, **interval, **outside(age)}
                 for age, interval in zip(self.ages, intervals)
             ],
         }
+
+
+def _first_inspection(table: Bunch) -> float:
+    """Return the age by which the first failures were found, or 0 if it is theirs."""
+    data = observe(table.data, table.sample_weight)
+    return float(data.upper[data.in_first_interval].max(initial=0.0))
 
 
 def oldest_age(table: Bunch) -> float:

@@ -8,10 +8,11 @@ from sklearn.utils import Bunch
 
 from skmixrel import lifetimes
 from skmixrel._cli.results.intervals import data_of, interval
-from skmixrel.inference._intervals.evidence import MAJORITY, Evidence
+from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._limits.quantities import RestrictedMean
 from skmixrel.inference._limits.solve import limits
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._verdict import MAJORITY
 
 # If fewer fail within the ages observed, the mean is mostly extrapolation.
 _LEAST_FAILED = 0.5

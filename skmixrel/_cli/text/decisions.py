@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._cli.text.words import duration, number, wrap
-from skmixrel.inference._intervals.evidence import MAJORITY
+from skmixrel.model_selection._verdict import MAJORITY
 
 _WORTH_SAYING = 0.025  # of the weight; models with less could not move a 95% limit
 _A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on

@@ -5,7 +5,12 @@ from typing import Any
 
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
-from skmixrel._cli.text.lives import life_name, mean_life_lines, parameter_table
+from skmixrel._cli.text.lives import (
+    BEFORE_DATA,
+    life_name,
+    mean_life_lines,
+    parameter_table,
+)
 from skmixrel._cli.text.words import (
     closing_lines,
     interval_name,
@@ -59,6 +64,8 @@ def group_lines(result: dict[str, Any]) -> list[str]:
         ]
         lines += ["", Table(header, [_reliability_row(m, k) for m in members])]
     answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
+    if any(answer["before_data"] for answer in answers):
+        lines += ["", wrap(f"^ {BEFORE_DATA}", hanging="  ")]
     if any(answer["beyond_data"] for answer in answers):
         lines += ["", "* This lies beyond the group's oldest unit."]
     lines.append("")
@@ -145,4 +152,6 @@ def _reliability_row(member: _Member, k: int) -> list[str]:
 def _marked(member: _Member, estimate: str, answer: dict[str, Any]) -> str:
     if member["model"] is None:
         return "no fit"
+    if answer["before_data"]:
+        return f"^{estimate}"
     return f"*{estimate}" if answer["beyond_data"] else estimate

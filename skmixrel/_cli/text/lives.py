@@ -26,6 +26,11 @@ from skmixrel.model_selection._verdict import why_not_heaviest
 # A model with less weight hardly moves the answers, so only --all lists it.
 _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
+BEFORE_DATA = (
+    "This lies before the first inspection, and the data does not say when those units "
+    "failed. The figure rests on the models' shapes alone, and its limits may be far "
+    "too narrow."
+)
 _NO_MEAN = {
     "cure": "not given, because the data allows that some units never fail, or that "
     "they last far longer than was observed.",
@@ -72,13 +77,16 @@ def life_lines(result: dict[str, Any]) -> Iterator[str]:
 
 
 def model_lines(result: dict[str, Any]) -> Iterator[str]:
-    """Give the parameters of any better explanation, and of the best mixture."""
+    """Give the parameters of any model with more support, and of the best mixture."""
     level, best = interval_name(result), "Best model by BIC"
     if better := result["better_explanation"]:
         best = "Best mixture by BIC"
         yield from (f"Best explanation: {better['model']}", "")
         yield from (parameter_table(better["components"], level), "")
     at_use = ", at use conditions" if result["use"] else ""
+    if heavier := result["heavier_mixture"]:
+        yield from (f"Best mixture by weight{at_use}: {heavier['model']}", "")
+        yield from (parameter_table(heavier["components"], level), "")
     yield from (f"{best}{at_use}: {result['model']}", "")
     yield parameter_table(result["components"], level)
 
@@ -153,6 +161,8 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
                 notes.append(f"The {level} starts at {duration(life['low'], unit)}.")
         else:
             yield f"{name}: {duration(life['estimate'], unit)} ({level}: {span(life)})"
+            if life["before_data"]:
+                notes.append(BEFORE_DATA)
             if life["beyond_data"]:
                 notes.append(beyond)
             if life["high"] is None:
@@ -163,5 +173,7 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
         low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
         age = f"{at['age']:g} {unit or ''}".rstrip()
         yield f"Reliability at {age}: {estimate} ({level}: {low} to {high})"
+        if at["before_data"]:
+            yield wrap(BEFORE_DATA, indent="  ")
         if at["beyond_data"]:
             yield wrap(beyond, indent="  ")

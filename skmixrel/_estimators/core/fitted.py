@@ -25,6 +25,10 @@ from skmixrel._numerics.responsibilities import log_responsibilities
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions._family import Family, parameters_of
 
+# A failure mode with more of its failures before the first inspection only imitates a
+# weak population, by a shape near 0, and claims to know when those units failed.
+_MAX_UNDATED = 0.75
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -188,14 +192,16 @@ class Fitted:
 
     @np.errstate(all="ignore")
     def has_failures_for_each_component(self, data: Observations) -> bool:
-        """Tell whether each component has enough failures for its parameters."""
+        """Tell whether each component has enough failures, of known enough ages."""
         if len(self.distribution.components) == 1:
             return True
         failed = data.take(data.upper[:, 0] < np.inf)
         counts = np.ones(len(failed)) if failed.weight is None else failed.weight
-        failures = np.exp(self.log_responsibilities(failed)) @ counts
+        by_row = np.exp(self.log_responsibilities(failed)) * counts
+        failures, undated = by_row.sum(axis=1), by_row @ failed.in_first_interval
         n_parameters = [len(parameters_of(c)) for c in self.distribution.components]
-        return bool((failures >= FAILURES_PER_PARAMETER * np.array(n_parameters)).all())
+        has_enough = failures >= FAILURES_PER_PARAMETER * np.array(n_parameters)
+        return bool((has_enough & (undated <= _MAX_UNDATED * failures)).all())
 
     def criterion(self, name: str, total: float, n_units: float) -> float:
         """Return AIC, or else BIC, of a log-likelihood."""

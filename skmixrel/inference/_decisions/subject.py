@@ -20,13 +20,13 @@ from skmixrel.distributions._value import Distribution
 from skmixrel.inference._decisions.policies import Policy, Ratios
 from skmixrel.inference._intervals.bootstrap import N_RESAMPLES, bootstrap_values
 from skmixrel.inference._intervals.evidence import (
-    MAJORITY,
     Evidence,
     average_of,
     check_one_lifetime,
 )
 from skmixrel.inference._limits.quantities import Curve
 from skmixrel.inference._limits.solve import limits
+from skmixrel.model_selection._verdict import MAJORITY
 
 _N_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _N_CURVES = 50  # fewer draws for the cost curve, which is only their mean

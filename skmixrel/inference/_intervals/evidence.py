@@ -28,7 +28,6 @@ from skmixrel.inference._limits.quantities import Statistic, evaluate, value_or_
 from skmixrel.inference._limits.tails import Member
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
-MAJORITY = 0.5  # of the weight, with which some of an average's models are believed
 _CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
 _MIN_Z = 1.0  # a region's tolerances scale with its radius, which must not vanish
 _MIRROR_RTOL = 1e-6  # allows for sums and roots taken in another order
