@@ -61,7 +61,7 @@ def test_a_batch_ends_where_single_fits_do(name):
         assert ours.log_likelihood == pytest.approx(alone.log_likelihood, abs=1e-4)
         ours, alone = ours.describe(), alone.describe()
         assert bool(ours.findings) == bool(alone.findings)
-        if not alone.degenerate:
+        if not alone.findings:
             found = (coordinates_of(own.distribution) for own in (ours, alone))
             assert_allclose(*found, atol=2e-3)
 
