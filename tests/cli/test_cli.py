@@ -187,7 +187,7 @@ def test_default_is_the_default_search(run):
     ],
 )
 def test_narrowing(run, flags, models):
-    ranking = run(f"--example circuits --json {flags}")["ranking"]
+    ranking = run(f"--example turbine_wheel --json {flags}")["ranking"]
     assert {row["model"] for row in ranking} == set(models.split(", "))
 
 
