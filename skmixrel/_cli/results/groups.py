@@ -47,9 +47,9 @@ def compared(
             for part in (found, found.ratio)
         )
         answers = questions.answers(estimates, group.table)
-        ratio_answers = questions.answers(ratios, group.table)
-        for life, ratio in zip(answers["lives"], ratio_answers["lives"]):
-            life["ratio"] = {key: ratio[key] for key in LIMIT_KEYS}
+        life_ratios = questions.lives(ratios)
+        for life in answers["lives"]:
+            life["ratio"] = life_ratios[life["percent"]]
         described = member(group, found.models[k]) | answers
         if found.models[k] is not None:
             rows = Bunch(

@@ -166,10 +166,13 @@ class Questions:
         lives = distribution.ppf(self._all_percents / 100)
         return np.append(lives, distribution.sf(self.ages))
 
+    def lives(self, intervals: Iterator[Interval]) -> dict[float, Interval]:
+        """Take the lives' intervals, and leave those of the ages in the iterator."""
+        return dict(zip(self._all_percents.tolist(), intervals))
+
     def answers(self, intervals: Iterator[Interval], table: Bunch) -> dict[str, Any]:
         """Name the statistic's intervals, and say which lie outside the data's ages."""
-        # This takes the lives' intervals, and leaves those of the ages in the iterator.
-        lives = dict(zip(self._all_percents.tolist(), intervals))
+        lives = self.lives(intervals)
         first, oldest = _first_inspection(table), oldest_age(table)
 
         def outside(age: float | None) -> dict[str, bool]:
