@@ -277,3 +277,17 @@ def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():
     assert search.results_["weight"][row] == 0
     found = confidence_interval(search.average_, X, b10)
     assert found.low < truth.ppf(0.1) < found.high
+
+
+def test_light_models_do_not_move_the_limit_of_a_life_that_is_never_reached():
+    rng, n = np.random.default_rng(2), 4000
+    u = rng.random(n)
+    lives = [s * rng.weibull(b, n) for b, s in [(2, 3), (4, 60), (6, 500)]]
+    life = np.select([u < 0.005, u < 0.01, u < 0.016], lives, np.inf)
+    X = lifetimes(np.minimum(life, 1000), event=life < 1000)
+    search = MixtureSearch().fit(X)
+    average, weight = search.average_, search.results_["weight"]
+    reach = [np.isfinite(b10(fit.distribution_)) for fit in average.estimators_]
+    heaviest_first = -np.sort(-weight[weight > 0])
+    assert 0.025 < heaviest_first @ reach < 0.1  # enough to decide the limit
+    assert confidence_interval(average, X, b10).low == pytest.approx(1000)

@@ -91,8 +91,16 @@ def limits(
         oldest = quantity.span[1]
         if quantity.age:
             oldest += log1mexp(np.log(quantity.age) - oldest)
-        found[(found == np.inf) & (targets[:, None] < 0)] = oldest
+        heavy = [m for m in members if _is_heavy(m, members)]
+        with np.errstate(all="ignore"):
+            estimates = [quantity.position(m.fit.distribution) for m in heavy]
+        is_never = (found == np.inf) | (np.min(estimates, axis=0) == np.inf)
+        found[is_never & (found > oldest) & (targets[:, None] < 0)] = oldest
     return found
+
+
+def _is_heavy(member: Member, members: Sequence[Member]) -> bool:
+    return not member.is_light or member.weight == max(m.weight for m in members)
 
 
 def make_monotone(
@@ -168,8 +176,8 @@ def _search(
     Solve, let each heavy model review the result, and solve again for the queries
     that a review has revised. One that never settles gets an open end, in doubt.
     """
-    heaviest = max(t.member.weight for t in tails)
-    heavy = [t for t in tails if not t.member.is_light or t.member.weight == heaviest]
+    members = [t.member for t in tails]
+    heavy = [t for t in tails if _is_heavy(t.member, members)]
     light = [t for t in tails if t not in heavy]
     found, first_step = _first_guess(heavy, queries, targets, ends)
 
@@ -187,6 +195,7 @@ def _search(
 
     def solve_with_light(rows: Array) -> Array:
         """The light models are many and slow, so each is followed along its tangent."""
+        start = found[rows]
         for _ in range(_MAX_TANGENTS):
             before = np.clip(found, *ends)[rows]
             tangents = [_Tangent.of(t, queries[rows], before) for t in light]
@@ -196,6 +205,10 @@ def _search(
             target_area = ndtr(-np.abs(targets[rows]))
             if (np.abs(change) < _TANGENT_TOLERANCE * target_area).all():
                 break
+        # A tangent that was drawn at an open end says nothing about any other place.
+        left_end = np.isinf(start) & (found[rows] != start)
+        if left_end.any():
+            outdated[left_end] = solve(tails, rows[left_end])
         return outdated
 
     rows = np.arange(len(queries))  # those that have not settled
