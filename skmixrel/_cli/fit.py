@@ -32,8 +32,9 @@ def _describe(study: Study, args: Namespace) -> None:
     better = result["better_explanation"] or result["heavier_mixture"]
     if args.save and better:
         study.cautions.append(
-            f"--save keeps the best mixture, {result['model']}, whose lives may be far "
-            "from these. To keep all the models, save a MixtureSearch from Python."
+            f"--save keeps the best mixture by BIC, {result['model']}, whose lives may "
+            "be far from these. To keep all the models, save a MixtureSearch from "
+            "Python."
         )
     if table.stresses:
         shown, title = pictures.of_stresses(search.average_, table), ""

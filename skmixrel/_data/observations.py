@@ -67,12 +67,17 @@ class Observations:
 
     @property
     def in_first_interval(self) -> Array:
-        """Tell which rows failed at an unknown age, before any other failure's age."""
+        """Tell which rows failed at an unknown age before the first inspection.
+
+        None do if as many other failures are known to be earlier, since those show
+        when units fail.
+        """
         lower, upper = self.lower[:, 0], self.upper[:, 0]
-        counts = (upper > 0) & (upper < np.inf)
-        if self.weight is not None:
-            counts &= self.weight > 0
-        return counts & (lower == 0) & (upper == upper[counts].min(initial=np.inf))
+        weight = np.ones(len(self)) if self.weight is None else self.weight
+        failed = (upper > 0) & (upper < np.inf) & (weight > 0)
+        first = upper[failed & (lower == 0)].min(initial=np.inf)
+        undated = failed & (lower == 0) & (upper == first)
+        return undated & (weight @ undated > weight @ (failed & (upper < first)))
 
     def check_order(self, name: str, values: object) -> None:
         """Raise if an argument for each row cannot be matched to the rows."""

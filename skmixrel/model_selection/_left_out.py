@@ -44,17 +44,15 @@ def _message(fit: Fitted, data: Observations) -> Message:
         f"narrow. The model {fit.recipe.label} fits better, but was left out because"
     )
     cured = [f.component for f in fit.findings if f.code == "never_fails"]
-    if not cured:
-        return Message(
-            f"{opening} the data does not determine all its parameters. Fit it alone, "
-            "and compare its limits."
-        )
-    cause = f"{opening} one of its populations never fails within the data."
     families = fit.recipe.families(data)
     names = [name_of(family) for k, family in enumerate(families) if k not in cured]
-    if None in names:
+    model = None if None in names else "+".join(filter(None, names))
+    if not cured:
+        cause = f"{opening} the data does not determine all its parameters."
+        how = (" with ", Term.FAMILIES, model) if model else ()
+        return Message(cause, " Fit it alone", *how, ", and compare its limits.")
+    cause = f"{opening} one of its populations never fails within the data."
+    if model is None:
         return Message(cause, (Advice.CURE,))
-    model = "+".join([*filter(None, names), "cure"])
-    return Message(
-        cause, " Try ", Term.FAMILIES, f"{model}, where cure is units that never fail."
-    )
+    advice = f"{model}+cure, where cure is units that never fail."
+    return Message(cause, " Try ", Term.FAMILIES, advice)

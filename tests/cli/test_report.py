@@ -162,6 +162,10 @@ def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
     assert populations(result).startswith("The data points to 2 populations")
     assert main(list(flags)) == 0
     assert "Best mixture by weight: 2 weibull" in capsys.readouterr().out
+    one = pd.read_csv(tmp_path / "t.csv")
+    pd.concat([one.assign(lot=lot) for lot in "ab"]).to_csv(flags[1], index=False)
+    assert main([*flags, "--by", "lot"]) == 0
+    assert capsys.readouterr().out.count("by weight: 2 weibull") == 2
 
 
 def test_a_population_that_was_left_out_is_the_conclusion(capsys):
@@ -187,6 +191,35 @@ def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
     for more, n_notes in ((), 2), (("--by", "lot"), 1):
         assert main([*flags, *more]) == 0
         assert capsys.readouterr().out.count("before the first inspection") == n_notes
+
+
+def before_data(rows, folder, capsys, *flags):
+    pd.DataFrame(rows).to_csv(folder / "t.csv", index=False)
+    assert main(["fit", str(folder / "t.csv"), *ONE, "--json", *flags]) == 0
+    found = json.loads(capsys.readouterr().out)["reliability"]
+    return [answer["before_data"] for answer in found]
+
+
+@pytest.mark.parametrize("n_dated, expected", [(1, True), (12, False)])
+def test_only_many_dated_failures_make_up_for_a_late_inspection(
+    n_dated, expected, tmp_path, capsys
+):
+    rows = {"lower": [90, 0, 100, 200], "upper": [90, 100, 200, 300]}
+    rows["count"] = [n_dated, 10, 12, 8]
+    assert before_data(rows, tmp_path, capsys, "--at", "50") == [expected]
+
+
+@pytest.mark.parametrize("volts, ages", [(1, "150,260"), (8, "18,33")])
+def test_the_first_inspection_is_taken_to_the_use_conditions(
+    volts, ages, tmp_path, capsys
+):
+    # Life is inverse to the voltage, so 100 hours at 2 volts are 200 at 1, and 25 at 8.
+    edges = np.array([0, 100, 200, 400, np.inf])
+    counts = [-np.diff(np.exp(-edges * v / 800)) * 300 for v in (2, 4)]
+    rows = {"lower": [*edges[:-1]] * 2, "upper": [*edges[1:]] * 2}
+    rows |= {"count": np.round(counts).ravel(), "volts": np.repeat([2, 4], 4)}
+    flags = "--stress", "volts:power", "--use", f"volts={volts}", "--at", ages
+    assert before_data(rows, tmp_path, capsys, *flags) == [True, False]
 
 
 def test_a_broken_law_comes_before_the_lives(tmp_path, capsys):

@@ -56,7 +56,7 @@ def test_the_advice_keeps_the_populations_that_do_fail():
 def test_a_population_below_the_first_inspection_is_to_be_fitted_alone():
     late = Weibull(8, 1000).rvs(100, 0)
     X = lifetimes([0] * 30 + [*late], upper=[10] * 30 + [*late])
-    with pytest.warns(UserWarning, match="more populations.*Fit it alone"):
+    with pytest.warns(UserWarning, match=r"more pop.*Fit it alone.* weibull\+weibull,"):
         clone(ONE_OR_TWO).fit(X)
 
 

@@ -46,7 +46,7 @@ def compared(
             intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
-        answers = questions.answers(estimates, group.table)
+        answers = questions.answers(estimates, group.table, found.models[k])
         life_ratios = questions.lives(ratios)
         for life in answers["lives"]:
             life["ratio"] = life_ratios[life["percent"]]

@@ -9,8 +9,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
+from skmixrel import lifetimes
 from skmixrel._cli.results.intervals import Interval, finite, intervals
 from skmixrel._cli.results.mean_life import of_mean_life
+from skmixrel._cli.results.stresses import acceleration
 from skmixrel._common import Array
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.recipe import recipe_of
@@ -60,16 +62,14 @@ def of_search(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str,
     statistic = _at_use(table, questions.statistic)
     found = intervals(search.average_, table, statistic, args.level)
     return best_model(search, table, args.level) | {
-        "better_explanation": _better_explanation(search, table, args.level),
-        "heavier_mixture": _heavier_mixture(search, table, args.level),
-        **questions.answers(found, table),
+        **questions.answers(found, table, search),
         "mean_life": of_mean_life(search, table, args.level),
         "level": args.level,
     }
 
 
 def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, Any]:
-    """Describe the winner, and rank the others."""
+    """Describe the winner and any model with more support, and rank the others."""
     model, ranking = search.best_estimator_, ranking_of(search)
     components = _components(model, table, level)
     law = _at_use(table, lambda mixture: mixture)(model.distribution_)
@@ -83,6 +83,8 @@ def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, A
         "same_count_weight": _same_count_weight(search),
         "share_that_fails": float(law.cdf(np.inf)),
         "ranking": ranking,
+        "better_explanation": _better_explanation(search, table, level),
+        "heavier_mixture": _heavier_mixture(search, table, level),
     }
 
 
@@ -170,10 +172,12 @@ class Questions:
         """Take the lives' intervals, and leave those of the ages in the iterator."""
         return dict(zip(self._all_percents.tolist(), intervals))
 
-    def answers(self, intervals: Iterator[Interval], table: Bunch) -> dict[str, Any]:
+    def answers(
+        self, intervals: Iterator[Interval], table: Bunch, search: MixtureSearch | None
+    ) -> dict[str, Any]:
         """Name the statistic's intervals, and say which lie outside the data's ages."""
         lives = self.lives(intervals)
-        first, oldest = _first_inspection(table), oldest_age(table)
+        first, oldest = _first_inspection(table, search), oldest_age(table)
 
         def outside(age: float | None) -> dict[str, bool]:
             return {
@@ -194,9 +198,18 @@ class Questions:
         }
 
 
-def _first_inspection(table: Bunch) -> float:
-    """Return the age by which the first failures were found, or 0 if it is theirs."""
-    data = observe(table.data, table.sample_weight)
+def _first_inspection(table: Bunch, search: MixtureSearch | None) -> float:
+    """Return the age by which the first failures were found, or 0 if they are dated.
+
+    In an accelerated test it is the age that this stands for at the use conditions.
+    """
+    failed = (table.data["upper"] < np.inf) & (table.sample_weight > 0)
+    lower, upper = table.data["lower"][failed], table.data["upper"][failed]
+    if not (lower == 0).any():
+        return 0.0
+    factors = acceleration(search, table, failed) if table.get("stresses") else 1.0
+    at_use = lifetimes(lower * factors, upper=upper * factors)
+    data = observe(at_use, table.sample_weight[failed])
     return float(data.upper[data.in_first_interval].max(initial=0.0))
 
 

@@ -3,14 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.text import lives
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
-from skmixrel._cli.text.lives import (
-    BEFORE_DATA,
-    life_name,
-    mean_life_lines,
-    parameter_table,
-)
+from skmixrel._cli.text.lives import BEFORE_DATA, life_name, mean_life_lines
 from skmixrel._cli.text.words import (
     closing_lines,
     interval_name,
@@ -84,9 +80,10 @@ def decisions_by_group(result: dict[str, Any]) -> Iterator[str]:
 def model_lines(result: dict[str, Any]) -> Iterator[str]:
     for member in result["groups"]["members"]:
         if member["model"]:
-            name = shown(member["name"])
-            yield from ("", f"Best model for {name} by BIC: {member['model']}", "")
-            yield parameter_table(member["components"], interval_name(result))
+            yield ""
+            yield from lives.model_lines(
+                result | member, f" for {shown(member['name'])}"
+            )
 
 
 def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:

@@ -76,16 +76,16 @@ def life_lines(result: dict[str, Any]) -> Iterator[str]:
         yield from stress_lines(result, level)
 
 
-def model_lines(result: dict[str, Any]) -> Iterator[str]:
+def model_lines(result: dict[str, Any], whose: str = "") -> Iterator[str]:
     """Give the parameters of any model with more support, and of the best mixture."""
-    level, best = interval_name(result), "Best model by BIC"
+    level, best = interval_name(result), f"Best model{whose} by BIC"
     if better := result["better_explanation"]:
-        best = "Best mixture by BIC"
-        yield from (f"Best explanation: {better['model']}", "")
+        best = f"Best mixture{whose} by BIC"
+        yield from (f"Best explanation{whose}: {better['model']}", "")
         yield from (parameter_table(better["components"], level), "")
     at_use = ", at use conditions" if result["use"] else ""
     if heavier := result["heavier_mixture"]:
-        yield from (f"Best mixture by weight{at_use}: {heavier['model']}", "")
+        yield from (f"Best mixture{whose} by weight{at_use}: {heavier['model']}", "")
         yield from (parameter_table(heavier["components"], level), "")
     yield from (f"{best}{at_use}: {result['model']}", "")
     yield parameter_table(result["components"], level)
