@@ -12,6 +12,7 @@ from benchmarks.problems import EXTERNAL, censor
 from skmixrel import LifetimeMixture, WeibullMixture, lifetimes
 from skmixrel.distributions import Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval
+from skmixrel.inference._limits import solve
 
 
 def b10(distribution):
@@ -110,6 +111,29 @@ def test_a_limit_that_cannot_be_followed_is_open_and_warns():
     with pytest.warns(UserWarning, match="could not be established"):
         steps = confidence_interval(model, X, lambda d: 1 + b10(d) // 10 * 10)
     assert steps.low <= smooth.low + 1 and steps.high >= smooth.high - 9
+
+
+@pytest.mark.parametrize("end", [0, 1], ids=["lower", "upper"])
+def test_an_open_end_in_doubt_does_not_spread_along_a_curve(end, monkeypatch):
+    X = censor(Weibull(2, 1000).ppf(np.arange(0.5, 30) / 30), 1200)
+    model, search = WeibullMixture(1).fit(X), solve._search
+
+    def lives():
+        found = confidence_interval(
+            model, X, lambda d: d.ppf([0.01, 0.1, 0.5]), method="profile"
+        )
+        return ends(found)
+
+    def giving_up_on_b10(tails, queries, targets, ends):
+        position, _ = search(tails, queries, targets, ends)
+        lost = (tails[0].entries[queries] == 1) & ((targets > 0) == end)
+        return solve._Limits(np.where(lost, targets * np.inf, position), lost)
+
+    expected = lives()
+    expected[end, 1] = expected[end, 2 if end else 0]
+    monkeypatch.setattr(solve, "_search", giving_up_on_b10)
+    with pytest.warns(UserWarning, match="could not be established"):
+        assert_allclose(lives(), expected)
 
 
 def test_the_end_of_a_range_is_a_limit_and_needs_no_warning():

@@ -75,13 +75,15 @@ def limits(
     ]
     task = partial(_limits_of_part, members, targets, method)
     positions, doubts = zip(*run_all(task, parts, "Limits", n_jobs, verbose))
-    found = np.concatenate(positions, axis=1)
-    if any(in_doubt.any() for in_doubt in doubts):
+    found, in_doubt = np.hstack(positions), np.hstack(doubts)
+    if in_doubt.any():
         warn(
             "A confidence limit could not be established, because the profile "
             "likelihood could not be followed to its bound. It has been widened, "
-            "perhaps to an open end, as may other points of the same curve."
+            "perhaps to an open end, which then does not show that the data sets no "
+            "limit."
         )
+        _close_by_neighbours(found, in_doubt, quantity, targets)
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
     found = make_monotone(found, quantity, targets, widen=method != "wald")
@@ -101,6 +103,20 @@ def limits(
 
 def _is_heavy(member: Member, members: Sequence[Member]) -> bool:
     return not member.is_light or member.weight == max(m.weight for m in members)
+
+
+def _close_by_neighbours(
+    found: Array, in_doubt: Array, quantity: Quantity, targets: Array
+) -> None:
+    """Replace open ends that are in doubt by a neighbour's limit, in place.
+
+    An upper limit of B10 is also one of B1. Left open, B1's would open all later ones.
+    """
+    is_unknown = in_doubt & np.isinf(found)
+    for chain in quantity.chains():
+        for row, unknown, target in zip(found, is_unknown, targets):
+            bounds = _non_decreasing(row[chain], upwards=target < 0)
+            row[chain] = np.where(unknown[chain], bounds, row[chain])
 
 
 def make_monotone(
@@ -165,7 +181,7 @@ def _limits_of_part(
             [np.isfinite(t.centre[entries[queries]]) for t in tails], axis=0
         )
         found[queries[wrong_way]] = np.clip(found[queries], *ends)[wrong_way]
-    return _Limits(found.reshape(len(targets), -1), in_doubt)
+    return _Limits(found.reshape(len(targets), -1), in_doubt.reshape(len(targets), -1))
 
 
 def _search(
