@@ -231,4 +231,9 @@ def test_doubtful_dates_and_plans_warn():
             Weibull(1, 99), read_lifetimes(chart(), as_of="2023-06"), 1, backtest=past
         )
     with pytest.warns(UserWarning, match="No planned unit enters"):
-        forecast(Weibull(1, 99), stale, 60, planned=[800, 900])
+        forecast(Weibull(1, 99), stale, 60, planned=(800, 900))
+
+
+def test_two_numbers_in_a_list_are_not_taken_for_a_time_and_a_count():
+    with pytest.raises(ValueError, match=r"two periods.*\(\[0, 30\], \[500, 600\]\)"):
+        forecast(Weibull(1, 99), lifetimes([5.0], [0]), 900, planned=[500, 600])

@@ -120,6 +120,12 @@ def planned_units(
     form = "planned must be a pair (times from now, numbers of units)"
     if not (isinstance(planned, tuple | list) and len(planned) == 2):
         raise ValueError(f"{form}, such as ([0, 30, 60], 1000); got {planned!r}.")
+    if isinstance(planned, list) and all(map(np.isscalar, planned)):
+        raise ValueError(
+            f"{form}, and {planned!r} could also be the numbers for two periods. For "
+            f"those, give their times first, as in ([0, 30], {planned!r}). For one "
+            f"delivery, give the tuple {tuple(planned)!r}."
+        )
     times, counts = (np.atleast_1d(as_floats("planned", part)) for part in planned)
     if times.ndim > 1 or counts.shape not in ((1,), times.shape):
         raise ValueError(
