@@ -13,6 +13,7 @@ from skmixrel import LifetimeMixture, WeibullMixture, lifetimes
 from skmixrel.distributions import Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.inference._limits import solve
+from skmixrel.inference._limits.quantities import Opaque
 
 
 def b10(distribution):
@@ -134,6 +135,14 @@ def test_an_open_end_in_doubt_does_not_spread_along_a_curve(end, monkeypatch):
     monkeypatch.setattr(solve, "_search", giving_up_on_b10)
     with pytest.warns(UserWarning, match="could not be established"):
         assert_allclose(lives(), expected)
+
+
+def test_a_tiny_scale_is_not_taken_for_a_probability():
+    law = Mixture([Weibull(0.05, 1e-42), Weibull(3, 4000)], [0.01, 0.99])
+    quantity = Opaque.of(
+        lambda d: [d.components[0].scale, d.weights[0]], np.arange(2), law
+    )
+    assert quantity.is_probability().tolist() == [False, True]
 
 
 def test_the_end_of_a_range_is_a_limit_and_needs_no_warning():

@@ -35,6 +35,7 @@ _ABOVE_ONE = 1e-9  # by this much a computed probability may exceed 1
 _ORDER_TOLERANCE = 1e-12  # a relative fall this small is rounding, and keeps an order
 _SINGLE_MOVE = 5.0  # of one coordinate: a factor of 150, to unbalance the components
 _JOINT_MOVE = 40.0  # of all of one name, such as the scales: beyond any unit of time
+_PAST_ZERO = 20.0  # a joint move also takes a coordinate at its bound this far past 0
 
 
 def evaluate(statistic: Statistic, distribution: object) -> Array:
@@ -391,10 +392,11 @@ def _extreme_variants(distribution: Distribution) -> Sequence[Distribution]:
     """Move each coordinate far both ways, and then all of each name much further."""
     centre = np.array(coordinates_of(distribution))
     names = np.array([_group_name(name) for name in parameters_of(distribution)])
-    moves = [
-        *(_SINGLE_MOVE * np.eye(len(names))),
-        *(np.where(names == name, _JOINT_MOVE, 0.0) for name in np.unique(names)),
-    ]
+    moves = list(_SINGLE_MOVE * np.eye(len(names)))
+    for name in np.unique(names):
+        moving = names == name
+        furthest = np.abs(centre[moving & np.isfinite(centre)]).max(initial=0.0)
+        moves.append(moving * max(_JOINT_MOVE, furthest + _PAST_ZERO))
     return [
         moved(distribution, centre + sign * move) for move in moves for sign in (-1, 1)
     ]
