@@ -160,6 +160,8 @@ def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
     assert result["model"] == "weibull" and result["weight"] < 0.1
     assert result["heavier_mixture"]["model"] == "2 weibull"
     assert populations(result).startswith("The data points to 2 populations")
+    result["heavier_mixture"]["same_count_weight"] = 0.3
+    assert populations(result).startswith("The data does not settle it")
     assert main(list(flags)) == 0
     assert "Best mixture by weight: 2 weibull" in capsys.readouterr().out
     one = pd.read_csv(tmp_path / "t.csv")
@@ -191,6 +193,27 @@ def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
     for more, n_notes in ((), 2), (("--by", "lot"), 1):
         assert main([*flags, *more]) == 0
         assert capsys.readouterr().out.count("before the first inspection") == n_notes
+
+
+def test_a_life_that_could_be_anywhere_is_given_no_figure(tmp_path, capsys):
+    edges = np.array([0, 100, 400, 600, 800, 1000, 1300, np.inf])
+    rows = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:]})
+    rows["count"] = [60, 0, 9, 58, 137, 125, 11]
+    rows.query("count > 0").to_csv(path := tmp_path / "t.csv", index=False)
+    flags = "fit", str(path), "--family", "weibull+weibull", "--life", "10"
+    assert main([*flags, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    (sentence,) = dict(conclusions(result, result))["How long do they last?"]
+    assert sentence.startswith("With 95% confidence, 10% of the units have failed by")
+    assert "a median life under 100, the first inspection" in populations(result)
+    assert main(list(flags)) == 0
+    assert "B10 life: unknown (95% interval: 0 to" in capsys.readouterr().out
+    pd.concat([pd.read_csv(path).assign(lot=lot) for lot in "ab"]).to_csv(
+        path, index=False
+    )
+    assert main([*flags, "--by", "lot", "--json"]) == 0
+    _, second = json.loads(capsys.readouterr().out)["groups"]["members"]
+    assert second["lives"][0]["ratio"]["estimate"] is None
 
 
 def before_data(rows, folder, capsys, *flags):
@@ -238,6 +261,7 @@ def test_groups_that_differ_are_compared_at_a_life_that_shows_it():
         keys = "low", "estimate", "high"
         lives = [
             {"percent": percent, "ratio": dict(zip(keys, ratio))}
+            | {"before_data": False}
             for percent, ratio in zip((10, 50), ratios)
         ]
         return {"name": name, "lives": lives}
@@ -247,3 +271,6 @@ def test_groups_that_differ_are_compared_at_a_life_that_shows_it():
     said = " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))
     assert "median life of B is 2 times that of A" in said
     assert "median" not in " ".join(conclusion(groups | {"pvalue": 0.2}, 0.95))
+    assert "first inspection" not in said
+    members[0]["lives"][1]["before_data"] = True
+    assert "first inspection" in " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.results.lives import is_arbitrary
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decisions
 from skmixrel._cli.text.factors import CAVEAT, alternatives_of
@@ -19,6 +20,7 @@ from skmixrel._cli.text.words import counted, duration, number, p_value, percent
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import shown
 from skmixrel.model_selection._left_out import MORE_POPULATIONS
+from skmixrel.model_selection._verdict import MAJORITY
 
 Result = dict[str, Any]
 
@@ -75,6 +77,9 @@ def _life(life: Result, unit: str | None, sure: str) -> str:
             f"{never} {sure}, they do not by {duration(low, unit)}." if low else never
         )
     age = duration(life["estimate"], unit)
+    if high is not None and is_arbitrary(life):
+        by = duration(high, unit)
+        return f"{sure.lower()}, {fraction} of the units have failed by {by}."
     if high is not None:
         limits = f"from {number(low or 0)} to {duration(high, unit)}"
     elif not low:
@@ -122,10 +127,12 @@ def _populations(result: Result, fit: Result) -> Iterator[str]:
         if result["n_failures"] < _FEW_FAILURES:
             failures = counted(result["n_failures"], "failure")
             yield f"With only {failures}, a second one could go unseen."
+    elif weight <= MAJORITY:
+        yield f"The data does not settle it. The best guess is {len(components)}."
     else:
         yield f"The data points to {len(components)} populations."
     if len(components) > 1:
-        yield from (_population(component, result) for component in components)
+        yield from (_population(component, result, fit) for component in components)
         if fit.get("use"):
             yield f"These figures are at {conditions(fit['use']['conditions'])}."
     if weight is not None and weight < _SURE:
@@ -135,7 +142,7 @@ def _populations(result: Result, fit: Result) -> Iterator[str]:
         )
 
 
-def _population(component: Result, result: Result) -> str:
+def _population(component: Result, result: Result, fit: Result) -> str:
     low, estimate, high = (component["weight"][k] for k in ("low", "estimate", "high"))
     units = f"About {percent(estimate)} of the units"
     if low is not None and high is not None:
@@ -147,6 +154,9 @@ def _population(component: Result, result: Result) -> str:
     median = component["median_life"]
     if median is None or median > result["oldest_age"]:
         return f"{units} have a median life that lies beyond the data."
+    if median < (first := fit["first_inspection"] or 0.0):
+        by = duration(first, result["unit"])
+        return f"{units} have a median life under {by}, the first inspection."
     return f"{units} have a median life of {duration(median, result['unit'])}."
 
 

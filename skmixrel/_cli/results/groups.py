@@ -40,7 +40,8 @@ def compared(
             questions.statistic, search, args.level, verbose=verbose
         )
         found = comparison.of(groups, models)
-    members, found.decisions = [], []
+    members: list[dict[str, Any]] = []
+    found.decisions = []
     for k, group in enumerate(groups.members):
         estimates, ratios = (
             intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
@@ -48,8 +49,11 @@ def compared(
         )
         answers = questions.answers(estimates, group.table, found.models[k])
         life_ratios = questions.lives(ratios)
-        for life in answers["lives"]:
+        reference = members[0] if members else answers
+        for life, other in zip(answers["lives"], reference["lives"]):
             life["ratio"] = life_ratios[life["percent"]]
+            if lives.is_arbitrary(life) or lives.is_arbitrary(other):
+                life["ratio"] |= {"estimate": None}
         described = member(group, found.models[k]) | answers
         if found.models[k] is not None:
             rows = Bunch(

@@ -187,6 +187,7 @@ class Questions:
 
         return {
             **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
+            "first_inspection": first or None,
             "lives": [
                 {"percent": p, **lives[p], **outside(lives[p]["estimate"])}
                 for p in self.percents
@@ -196,6 +197,11 @@ class Questions:
                 for age, interval in zip(self.ages, intervals)
             ],
         }
+
+
+def is_arbitrary(life: dict[str, Any]) -> bool:
+    """Tell whether a life could lie anywhere before the first inspection."""
+    return bool(life["before_data"] and not life["low"])
 
 
 def _first_inspection(table: Bunch, search: MixtureSearch | None) -> float:

@@ -117,7 +117,7 @@ def _backtest(backtest: dict[str, Any], unit: str, level: str) -> Iterator[str]:
 def _group_table(groups: dict[str, Any], level: str) -> str:
     known = groups["members"][0]["actual"] is not None
     columns = [level, "happened"] if known else [level]
-    header = [groups["column"], "in service", "expected", *columns, "best model"]
+    header = [groups["column"], "in service", "expected", *columns, "best by BIC"]
     rows = [
         [
             shown(member["name"]),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.results.lives import is_arbitrary
 from skmixrel._cli.text import lives
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
@@ -113,6 +114,11 @@ def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
         else:
             times = f"at most {number(ratio['high'])} times that of {reference}"
         yield f"The {life} of {name} is {times}."
+    if clear and any(m["lives"][k]["before_data"] for m in (first, *clear)):
+        yield (
+            "A life in that comparison lies before the first inspection, so the ratio "
+            "rests on the models' shapes alone."
+        )
     if not clear:
         yield f"No {life} is clearly longer or shorter than that of {reference}."
     elif groups["pvalue"] > 1 - level:
@@ -129,6 +135,8 @@ def _excludes_one(ratio: dict[str, Any]) -> bool:
 def _life_row(member: _Member, k: int, is_first: bool) -> list[str]:
     life = member["lives"][k]
     estimate = "not reached" if life["estimate"] is None else number(life["estimate"])
+    if is_arbitrary(life):
+        estimate = "unknown"
     cells = [shown(member["name"]), _marked(member, estimate, life), span(life)]
     if is_first:
         return [*cells, "", ""]

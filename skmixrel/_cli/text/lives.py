@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from skmixrel._cli.results.lives import is_arbitrary
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
@@ -28,7 +29,7 @@ _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
 BEFORE_DATA = (
     "This lies before the first inspection, and the data does not say when those units "
-    "failed. The figure rests on the models' shapes alone, and its limits may be far "
+    "failed. The answer rests on the models' shapes alone, and its limits may be far "
     "too narrow."
 )
 _NO_MEAN = {
@@ -160,7 +161,8 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
             if life["low"] is not None:
                 notes.append(f"The {level} starts at {duration(life['low'], unit)}.")
         else:
-            yield f"{name}: {duration(life['estimate'], unit)} ({level}: {span(life)})"
+            age = "unknown" if is_arbitrary(life) else duration(life["estimate"], unit)
+            yield f"{name}: {age} ({level}: {span(life)})"
             if life["before_data"]:
                 notes.append(BEFORE_DATA)
             if life["beyond_data"]:
