@@ -28,6 +28,7 @@ NAMES = (
     "witnesses",
     "average",
     "average_peer",
+    "inspections",
     "factors",
     "groups",
     "rounded",

@@ -225,11 +225,11 @@ class Diagnosis:
             elif undetermined and self._is_within_one_interval(k):
                 text = (
                     f"lies wholly within one interval, such as below a detection "
-                    f"limit, with {failures:.3g} failure(s). The data does not say "
-                    "where, so its parameters, and any life that falls in that "
+                    f"limit, with {failures:.3g} failure(s). The data shows how many "
+                    "but not when, so its parameters, and any life that falls in that "
                     "interval, are arbitrary."
                 )
-                yield k, "unlocated", text, _FEWER
+                yield k, "unlocated", text, ()
             elif self.narrow[k] and failures < _FEW_FAILURES + n_slopes[k]:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
-from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel._estimators.core.screening import can_screen, summary_of
 from skmixrel._messages import Message
 from skmixrel._resampling.tasks import run_all
+from skmixrel.model_selection import _admission
 
 CRITERIA = ("bic", "aic", "icl")
 # A candidate wins, or has weight, only if there is none of a lower tier.
@@ -31,8 +31,6 @@ _TIERS = {
 # A lighter model is left out of the average: it would cost every interval time, and
 # hardly move it.
 _MIN_WEIGHT = 1e-3
-# Log-likelihoods this close are taken for one fit, reached by two parametrisations.
-_SAME_FIT = 0.01
 # A generous bound on the error in a log-likelihood from summarised rows. A larger
 # one refits more candidates on all rows; a smaller one could miss a contender.
 _SUMMARY_ERROR = 2.0
@@ -95,22 +93,21 @@ class Candidates:
         outcomes = _outcomes(recipes, roles, training, labels, options, strict)
         fitted, rows = zip(*outcomes)
         results, tiers = _table(rows, roles)
-        order = _order(results, tiers, criterion)
-        best = order[0]
+        first = _order(results, tiers, criterion)[0]
         unusable = ("failed", "spike") if strict else ("failed",)
-        if results["status"][best] in unusable:
-            reason = rows[best]["reason"]
+        if results["status"][first] in unusable:
+            reason = rows[first]["reason"]
             raise ValueError(
                 Message("No candidate gave a usable fit. The best: ", reason)
             )
-        winner, data = fitted[best], training.data
-        is_weighed = roles.can_win | _is_distinct(results, winner, data)
-        # A model that only joins the average also needs failures of each of its modes.
-        only_averaged = is_weighed & ~roles.can_win & (tiers <= tiers[best])
-        for k in np.flatnonzero(only_averaged):
-            is_weighed[k] = fitted_of(fitted[k]).has_failures_for_each_component(data)
-        eligible = is_weighed & (tiers == tiers[is_weighed].min())
-        log_evidence = _log_evidence(results, criterion, fitted_of(winner).n_failures)
+        data, n_failures = training.data, fitted_of(fitted[first]).n_failures
+        log_evidence = _log_evidence(results, criterion, n_failures)
+        tiers[_admission.needed(fitted, results, log_evidence, data)] = _TIERS["ok"]
+        order = _order(results, tiers, criterion)
+        eligible, imitates = _admission.to_average(
+            fitted, results, tiers, order[0], data
+        )
+        log_evidence = _admission.capped(log_evidence, imitates, eligible)
         rank, weight = np.argsort(order) + 1, _weights(log_evidence, eligible)
         return cls(fitted, {"rank": rank, "weight": weight} | results, log_evidence)
 
@@ -133,20 +130,6 @@ def _order(results: dict[str, Any], tiers: Array, criterion: str) -> Array:
     order = np.lexsort([results[criterion], tiers])
     winner = order[results["can_win"][order]][0]
     return np.append(winner, order[order != winner])
-
-
-def _is_distinct(results: dict[str, Any], winner: Recipe, data: Observations) -> Array:
-    """Tell which of the models that cannot win add something to the average."""
-    log_likelihood, n_parameters = results["log_likelihood"], results["n_parameters"]
-    if results["can_win"].all() or winner.expects_zeros(data):
-        # With units dead on arrival, such models would spend a failure mode on them.
-        return np.zeros(len(log_likelihood), bool)
-    # At a limit, such as two equal modes or a threshold of 0, a model only repeats a
-    # candidate that has fewer parameters.
-    is_same_fit = np.abs(log_likelihood[:, None] - log_likelihood) < _SAME_FIT
-    is_larger = n_parameters[:, None] > n_parameters
-    repeats_simpler = (is_same_fit & is_larger).any(axis=1)
-    return ~(repeats_simpler & (results["status"] == "limit"))
 
 
 def _outcomes(

@@ -12,7 +12,8 @@ from skmixrel.model_selection._verdict import MAJORITY
 
 MORE_POPULATIONS = "The data shows more populations than the answers allow for"
 # These leave a population's parameters arbitrary, but are no sign that it is not real.
-_UNDETERMINED = {"never_fails", "unlocated", "limit"}
+# The cure model that such a fit stands for has fewer parameters to determine.
+_UNDETERMINED = {"never_fails", "unlocated", "limit", "too_few_failures"}
 
 
 def warn_of_missing_population(candidates: Candidates, data: Observations) -> None:
@@ -25,34 +26,28 @@ def warn_of_missing_population(candidates: Candidates, data: Observations) -> No
         if not is_likelier[k] or weight[as_large].sum() > MAJORITY:
             continue
         fit = fitted_of(candidates.recipes[k])
-        if _is_only_undetermined(fit):
+        if _stands_for_cure(fit):
             warn(_message(fit, data))
             return
 
 
-def _is_only_undetermined(fit: Fitted) -> bool:
+def _stands_for_cure(fit: Fitted) -> bool:
     codes = {finding.code for finding in fit.findings}
-    if "never_fails" in codes:
-        # The cure model that it stands for has fewer parameters to determine.
-        codes.discard("too_few_failures")
-    return fit.estimator.converged_ and codes <= _UNDETERMINED
+    is_real = fit.estimator.converged_ and codes <= _UNDETERMINED
+    return is_real and "never_fails" in codes
 
 
 def _message(fit: Fitted, data: Observations) -> Message:
-    opening = (
+    cause = (
         f"{MORE_POPULATIONS}, so those answers may be wrong and their limits too "
-        f"narrow. The model {fit.recipe.label} fits better, but was left out because"
+        f"narrow. The model {fit.recipe.label} fits better, but was left out because "
+        "one of its populations never fails within the data."
     )
     cured = [f.component for f in fit.findings if f.code == "never_fails"]
     families = fit.recipe.families(data)
     names = [name_of(family) for k, family in enumerate(families) if k not in cured]
-    model = None if None in names else "+".join(filter(None, names))
-    if not cured:
-        cause = f"{opening} the data does not determine all its parameters."
-        how = (" with ", Term.FAMILIES, model) if model else ()
-        return Message(cause, " Fit it alone", *how, ", and compare its limits.")
-    cause = f"{opening} one of its populations never fails within the data."
-    if model is None:
+    if None in names:
         return Message(cause, (Advice.CURE,))
+    model = "+".join(filter(None, names))
     advice = f"{model}+cure, where cure is units that never fail."
     return Message(cause, " Try ", Term.FAMILIES, advice)

@@ -73,8 +73,10 @@ class MixtureSearch(
 
     A search over regressions is a regressor, with no ``predict_proba``.
 
-    A spike never wins. A fit that only sits at its family's limit may, and any
-    other degenerate or unconverged fit wins only if nothing sound is left.
+    A spike never wins. A fit that only sits at its family's limit may. So may one
+    that is degenerate only since inspections are few or far apart, if no smaller
+    mixture will do. Any other degenerate or unconverged fit wins only if nothing
+    sound is left.
 
     Parameters
     ----------
@@ -371,7 +373,8 @@ def _(search: MixtureSearch) -> View:
     if not hasattr(search, "average_"):
         return winner
     average = view_of(search.average_)
-    life_view = averaged_view(search) if BetterExplanation.of(search) else None
+    is_outweighed = BetterExplanation.of(search) or HeavierMixture.of(search)
+    life_view = averaged_view(search) if is_outweighed else None
     return replace(
         winner, fits=average.fits, weights=average.weights, for_life_plots=life_view
     )

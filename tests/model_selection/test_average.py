@@ -267,18 +267,6 @@ def test_a_fitted_search_as_an_estimator_survives_clone(wrapper):
         assert len(copy.fit(X, groups).predict(X)) == 60
 
 
-def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():
-    truth = Mixture([Weibull(4, 60), Weibull(3, 1000)], [0.15, 0.85])
-    last_good = truth.rvs(400, 1) // 100 * 100
-    X = lifetimes(last_good, upper=last_good + 100)
-    search = MixtureSearch().fit(X)
-    (row,) = np.flatnonzero(search.results_["name"] == "competing 2 weibull")
-    assert search.results_["bic"][row] < search.results_["bic"][search.best_index_]
-    assert search.results_["weight"][row] == 0
-    found = confidence_interval(search.average_, X, b10)
-    assert found.low < truth.ppf(0.1) < found.high
-
-
 def test_light_models_do_not_move_the_limit_of_a_life_that_is_never_reached():
     rng, n = np.random.default_rng(2), 4000
     u = rng.random(n)

@@ -98,6 +98,17 @@ def test_curves_show_the_average_and_membership_the_winner(worn, monkeypatch):
     assert_allclose(drawn, worn.predict_proba(lifetimes(time))[:, 0], atol=1e-9)
 
 
+def test_curves_show_the_average_if_more_populations_have_more_weight(monkeypatch):
+    monkeypatch.setattr("skmixrel.plotting._subject.band_of", lambda *_: None)
+    times = [*np.geomspace(3, 60, 12), *np.linspace(550, 990, 14), 1000]
+    X = lifetimes(times, [1] * 26 + [0], count=[1] * 26 + [10**6])
+    search = MixtureSearch(param_grid={"n_components": [1, 2]}).fit(X)
+    assert search.best_params_ == {"n_components": 1}
+    ax = plotting.plot_survival(search, X, ax=Figure().subplots())
+    time, drawn = ax.lines[0].get_data()
+    assert_allclose(1 - drawn, search.average_.distribution_.cdf(time), atol=1e-12)
+
+
 def test_a_statistic_of_the_average_always_gets_a_mixture(worn):
     known, opaque = (
         confidence_interval(worn.average_, WORN, statistic, method="wald")

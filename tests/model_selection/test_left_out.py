@@ -53,13 +53,6 @@ def test_the_advice_keeps_the_populations_that_do_fail():
     assert advised.log_likelihood_ == pytest.approx(left_out, abs=0.01)
 
 
-def test_a_population_below_the_first_inspection_is_to_be_fitted_alone():
-    late = Weibull(8, 1000).rvs(100, 0)
-    X = lifetimes([0] * 30 + [*late], upper=[10] * 30 + [*late])
-    with pytest.warns(UserWarning, match=r"more pop.*Fit it alone.* weibull\+weibull,"):
-        clone(ONE_OR_TWO).fit(X)
-
-
 def test_a_cure_model_stands_in_for_a_population_that_never_fails():
     circuits = sm.datasets.load_circuits()
     grid = {"families": [("weibull",), ("weibull",) * 2, ("weibull", "cure")]}

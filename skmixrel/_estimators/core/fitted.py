@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmixrel._common import Array, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
-from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER, Finding
+from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._estimators.core import inputs
@@ -23,11 +23,7 @@ from skmixrel._estimators.core.state import EstimatorState
 from skmixrel._messages import Advice, Fragment, Message, Term
 from skmixrel._numerics.responsibilities import log_responsibilities
 from skmixrel._numerics.special import log_sum_exp
-from skmixrel.distributions._family import Family, parameters_of
-
-# A failure mode with more of its failures before the first inspection only imitates a
-# weak population, by a shape near 0, and claims to know when those units failed.
-_MAX_UNDATED = 0.75
+from skmixrel.distributions._family import Family
 
 
 @dataclass(frozen=True)
@@ -189,19 +185,6 @@ class Fitted:
         joint = self.log_joint(data, labels)
         rows = joint.max(axis=0) if hard else log_sum_exp(joint)
         return inputs.weighted_total(rows, data)
-
-    @np.errstate(all="ignore")
-    def has_failures_for_each_component(self, data: Observations) -> bool:
-        """Tell whether each component has enough failures, of known enough ages."""
-        if len(self.distribution.components) == 1:
-            return True
-        failed = data.take(data.upper[:, 0] < np.inf)
-        counts = np.ones(len(failed)) if failed.weight is None else failed.weight
-        by_row = np.exp(self.log_responsibilities(failed)) * counts
-        failures, undated = by_row.sum(axis=1), by_row @ failed.in_first_interval
-        n_parameters = [len(parameters_of(c)) for c in self.distribution.components]
-        has_enough = failures >= FAILURES_PER_PARAMETER * np.array(n_parameters)
-        return bool((has_enough & (undated <= _MAX_UNDATED * failures)).all())
 
     def criterion(self, name: str, total: float, n_units: float) -> float:
         """Return AIC, or else BIC, of a log-likelihood."""

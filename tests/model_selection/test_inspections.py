@@ -1,0 +1,80 @@
+"""The default search where a weak population fails before the first inspection."""
+
+import numpy as np
+import pytest
+from support import degenerate_allowed
+
+import skmixrel as sm
+from skmixrel import WeibullMixture, lifetimes
+from skmixrel.distributions import Mixture, Weibull
+from skmixrel.inference import confidence_interval
+from skmixrel.model_selection import MixtureSearch
+
+RARE = Mixture([Weibull(1.2, 40), Weibull(3, 4000)], [0.004, 0.996])
+
+
+def inspected(counts, step=100):
+    """Return failures at regular inspections, and then the survivors of the last."""
+    last_good = step * np.arange(len(counts))
+    return lifetimes(last_good, upper=[*last_good[1:], np.inf], count=counts)
+
+
+def searched(X):
+    with degenerate_allowed():
+        return MixtureSearch().fit(X)
+
+
+def weight_of(search, name):
+    return search.results_["weight"][search.results_["name"] == name].item()
+
+
+# Samples of RARE, in which a shape near 0 fits as well as the weak population does.
+@pytest.mark.parametrize(
+    "X",
+    [
+        inspected([16, 0, 3, 3, 3, 5, 6, 19, 11, 12, 3922]),
+        inspected([18, 2, 2, 1, 2, 7, 11, 10, 14, 14, 3919]),
+        inspected([21, 4, 20, 36, 3919], step=250),
+    ],
+    ids=["unlocated", "imitated", "few inspections"],
+)
+def test_the_life_beyond_the_data_is_near_the_truth(X):
+    law = searched(X).average_.distribution_
+    assert law.ppf(0.1) == pytest.approx(RARE.ppf(0.1), rel=0.3)
+    assert 0.4 < law.cdf(2000) / RARE.cdf(2000) < 1.5
+
+
+def test_a_model_without_the_population_does_not_take_its_weight():
+    late = Weibull(8, 1000).rvs(100, 0)
+    X = lifetimes([0] * 30 + [*late], upper=[10] * 30 + [*late])
+    search = MixtureSearch(WeibullMixture(), {"n_components": [1, 2]})
+    with pytest.warns(sm.DegenerateFitWarning, match="how many but not when"):
+        search.fit(X)
+    assert search.results_["weight"].tolist() == [0, 1]
+    assert search.best_estimator_.weights_[0] == pytest.approx(30 / 130, rel=1e-3)
+
+
+def test_a_cure_needs_no_more_inspections_with_failures_than_parameters():
+    search = searched(inspected([78, 3, *[0] * 8, 3919]))
+    assert search.best_estimator_.families[-1] == "cure"
+    law = search.average_.distribution_
+    assert law.cdf(100) == pytest.approx(78 / 4000, rel=0.01)
+    assert law.cdf(1e4) == pytest.approx(81 / 4000, rel=0.01)
+
+
+def test_few_failures_are_not_excused_as_few_inspections():
+    search = searched(inspected([4, 0, 0, 0, 0, 0, 0, 0, 1, 4, 3000]))
+    is_mixture = search.results_["n_parameters"] >= 5
+    assert not search.results_["weight"][is_mixture].any()
+
+
+def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():
+    truth = Mixture([Weibull(4, 60), Weibull(3, 1000)], [0.15, 0.85])
+    last_good = truth.rvs(400, 1) // 100 * 100
+    X = lifetimes(last_good, upper=last_good + 100)
+    search = searched(X)
+    results = search.results_
+    assert results["name"][results["bic"].argmin()] == "competing 2 weibull"
+    assert 0.3 < weight_of(search, "competing 2 weibull") <= 1 / 3
+    found = confidence_interval(search.average_, X, lambda d: d.ppf(0.1))
+    assert found.low < truth.ppf(0.1) < found.high
