@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 from support import degenerate_allowed
 
 import skmixrel as sm
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 RARE = Mixture([Weibull(1.2, 40), Weibull(3, 4000)], [0.004, 0.996])
 
@@ -66,6 +67,18 @@ def test_few_failures_are_not_excused_as_few_inspections():
     search = searched(inspected([4, 0, 0, 0, 0, 0, 0, 0, 1, 4, 3000]))
     is_mixture = search.results_["n_parameters"] >= 5
     assert not search.results_["weight"][is_mixture].any()
+
+
+def test_a_plateau_of_the_light_models_does_not_open_a_limit():
+    X = inspected([77, 31, 109, 283], step=300)
+    models = [sm.CompetingRisks(), WeibullMixture(), sm.LognormalMixture()]
+    with degenerate_allowed():
+        average = ModelAverage(models * 2).fit(X)
+    found = confidence_interval(average, X, lambda d: d.sf([350, 600]))
+    # Whatever the model, more last until 350 than until 600, and 392 of 500 did that.
+    seen = binomtest(392, 500).proportion_ci(method="wilson")
+    assert seen.low < found.low[0] < 392 / 500 + 0.03
+    assert found.low[1] == pytest.approx(seen.low, abs=0.005)
 
 
 def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():

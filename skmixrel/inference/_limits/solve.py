@@ -211,20 +211,23 @@ def _search(
 
     def solve_with_light(rows: Array) -> Array:
         """The light models are many and slow, so each is followed along its tangent."""
-        start = found[rows]
+        left_end = np.zeros(len(rows), bool)
         for _ in range(_MAX_TANGENTS):
-            before = np.clip(found, *ends)[rows]
+            start, before = found[rows], np.clip(found, *ends)[rows]
             tangents = [_Tangent.of(t, queries[rows], before) for t in light]
             outdated = solve([*heavy, *tangents], rows)
             change = _tail_area(tangents, queries[rows], np.clip(found, *ends)[rows])
             change -= _tail_area(tangents, queries[rows], before)
-            target_area = ndtr(-np.abs(targets[rows]))
-            if (np.abs(change) < _TANGENT_TOLERANCE * target_area).all():
+            has_moved = np.abs(change) >= _TANGENT_TOLERANCE * ndtr(-abs(targets[rows]))
+            # A level tangent leads to an open end, even from a plateau that soon ends.
+            # So the tangents are drawn again at that end.
+            has_opened = np.isinf(found[rows]) & np.isfinite(start)
+            left_end |= np.isinf(start) & (found[rows] != start)
+            if not ((has_moved | has_opened) & ~left_end).any():
                 break
         # A tangent that was drawn at an open end says nothing about any other place.
-        left_end = np.isinf(start) & (found[rows] != start)
-        if left_end.any():
-            outdated[left_end] = solve(tails, rows[left_end])
+        if (in_full := left_end | has_opened).any():
+            outdated[in_full] = solve(tails, rows[in_full])
         return outdated
 
     rows = np.arange(len(queries))  # those that have not settled
