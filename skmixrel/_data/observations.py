@@ -69,8 +69,8 @@ class Observations:
     def in_first_interval(self) -> Array:
         """Tell which rows failed at an unknown age before the first inspection.
 
-        None do if as many other failures are known to be earlier, since those show
-        when units fail.
+        No row counts if at least as many failures have known ages before that
+        inspection, since those show when units fail.
         """
         lower, upper = self.lower[:, 0], self.upper[:, 0]
         weight = np.ones(len(self)) if self.weight is None else self.weight

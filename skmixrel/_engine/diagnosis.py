@@ -39,6 +39,11 @@ _DUPLICATE_DISTANCE = 0.01
 # Rows with less responsibility are skipped, since their log terms may be infinite.
 _NO_RESPONSIBILITY = 1e-12
 
+_UNLOCATED = (
+    "lies wholly within one interval, such as below a detection limit, with {:.3g} "
+    "failure(s). The data shows how many but not when, so its parameters, and any life "
+    "that falls in that interval, are arbitrary."
+)
 _FEWER = (Advice.FEWER_COMPONENTS,)
 _SMALLER = (Advice.FEWER_COMPONENTS, Advice.CONSTRAINTS)
 
@@ -142,10 +147,12 @@ class Diagnosis:
                 return False
         return self._n_failures < FAILURES_PER_PARAMETER * self.model.n_free
 
-    def _is_within_one_interval(self, k: int) -> bool:
+    def _is_within_one_interval(self, k: int, from_zero: bool = False) -> bool:
         """Tell whether a component's failures all come from rows that cover it."""
         sample = self.sample
         is_interval = (sample.failed & (sample.lower < sample.upper)).all(axis=0)
+        if from_zero:
+            is_interval &= (sample.lower == -np.inf).all(axis=0)
         covers = is_interval & (self.log_terms[k] > np.log(_COVERING_PROBABILITY))
         n_covered = self.responsibility[k] @ (sample.weight * covers)
         return n_covered > _COVERED_FRACTION * self.failures[k]
@@ -215,6 +222,9 @@ class Diagnosis:
                     "and no failure, so its parameters are arbitrary."
                 )
                 yield k, "never_fails", text, (Advice.CURE, *_FEWER)
+            elif undetermined and self._is_within_one_interval(k, from_zero=True):
+                # That interval is endless in log time, so narrowness earns nothing.
+                yield k, "unlocated", _UNLOCATED.format(failures), ()
             elif undetermined and (self.collapsed[k] or self.narrow[k]):
                 text = (
                     f"has collapsed onto one time or interval, with {failures:.3g} "
@@ -223,13 +233,7 @@ class Diagnosis:
                 )
                 yield k, "spike", text, (*_FEWER, Advice.FIXED_SHAPE, Advice.ROUNDED)
             elif undetermined and self._is_within_one_interval(k):
-                text = (
-                    f"lies wholly within one interval, such as below a detection "
-                    f"limit, with {failures:.3g} failure(s). The data shows how many "
-                    "but not when, so its parameters, and any life that falls in that "
-                    "interval, are arbitrary."
-                )
-                yield k, "unlocated", text, ()
+                yield k, "unlocated", _UNLOCATED.format(failures), ()
             elif self.narrow[k] and failures < _FEW_FAILURES + n_slopes[k]:
                 text = (
                     f"is a narrow spike on about {failures:.2g} failures, which chance "

@@ -16,13 +16,14 @@ from skmixrel.distributions._family import parameters_of
 # Log-likelihoods this close are taken for one fit, reached by two parametrisations.
 _SAME_FIT = 0.01
 # A failure mode with more of its failures before the first inspection imitates a weak
-# population by a shape near 0. It foretells well, but claims to know when those failed.
+# population by a shape near 0. It forecasts well, but claims to know when those failed.
 _MAX_UNDATED = 0.75
-# So such models get at most this weight. The rest keeps the early limits open.
+# Models that the inspections cannot tell from a mixture would win by having a parameter
+# less. They get about this weight at most, so that the mixtures keep the limits open.
 _MAX_IMITATORS_WEIGHT = 1 / 3
 
 
-def needed(
+def needed_though_degenerate(
     recipes: Sequence[Recipe],
     results: dict[str, Any],
     log_evidence: Array,
@@ -40,19 +41,21 @@ def needed(
     for k in np.flatnonzero(status == "degenerate").tolist():
         smaller = is_sound_mixture & (n_parameters < n_parameters[k])
         if (log_evidence[k] > log_evidence[smaller]).all():
-            is_needed[k] = _lacks_only_inspections(fitted_of(recipes[k]), data)
+            is_needed[k] = _needs_only_more_inspections(fitted_of(recipes[k]), data)
     return is_needed
 
 
-def _lacks_only_inspections(fit: Fitted, data: Observations) -> bool:
+def _needs_only_more_inspections(fit: Fitted, data: Observations) -> bool:
     """Tell whether a fit is degenerate only since inspections are far apart, or few.
 
     A population may then lie within one interval, or the parameters outnumber the
     intervals. The likelihood is sound even so, and the limits allow for what is open.
     """
     faults = {finding.code for finding in fit.findings} - {"limit"}
-    has_failures = fit.n_failures >= FAILURES_PER_PARAMETER * fit.n_parameters
-    if has_failures and (data.lower < data.upper).all():
+    is_interval = ((data.lower < data.upper) & (data.upper < np.inf)).any(axis=1)
+    n_found = is_interval.sum() if data.weight is None else is_interval @ data.weight
+    n_needed = max(FAILURES_PER_PARAMETER * fit.n_parameters, fit.n_failures / 2)
+    if n_found >= n_needed:
         faults.discard("too_few_failures")
     return faults <= {"unlocated"}
 
@@ -61,15 +64,17 @@ def to_average(
     recipes: Sequence[Recipe],
     results: dict[str, Any],
     tiers: Array,
+    is_needed: Array,
     winner: int,
     data: Observations,
 ) -> tuple[Array, Array]:
-    """Tell which candidates may have weight, and which imitate a weak population."""
+    """Tell which candidates may have weight, and which only imitate a mixture."""
     can_win, imitates = results["can_win"], np.zeros(len(recipes), bool)
     is_weighed = can_win | _is_distinct(results, recipes[winner], data)
     # A model that only joins the average also needs failures of each of its modes.
     for k in np.flatnonzero(is_weighed & ~can_win & (tiers <= tiers[winner])).tolist():
         is_weighed[k], imitates[k] = _judge_modes(fitted_of(recipes[k]), data)
+    imitates |= is_needed & ~can_win
     return is_weighed & (tiers == tiers[is_weighed].min()), imitates
 
 
@@ -102,7 +107,7 @@ def _judge_modes(fit: Fitted, data: Observations) -> tuple[bool, bool]:
     return bool(has_enough.all()), bool((undated > _MAX_UNDATED * failures).any())
 
 
-def capped(log_evidence: Array, imitates: Array, eligible: Array) -> Array:
+def with_capped_weight(log_evidence: Array, imitates: Array, eligible: Array) -> Array:
     """Lower the imitators' evidence until they hold no more weight than they may."""
     imitators, others = eligible & imitates, eligible & ~imitates
     if not (imitators.any() and others.any()):

@@ -64,7 +64,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     ----------
     estimators_ : list of mixture estimators
         The fitted models that carry weight, the heaviest first. A model with
-        less than 0.1% is left out. So is a degenerate one, if any is sound.
+        less than 0.1% is left out. So is a degenerate one, if any is sound, with the
+        exception for inspections that `MixtureSearch` makes.
     model_weights_ : ndarray of shape (n_models,)
         They sum to 1.
     distribution_ : Mixture
@@ -132,7 +133,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
             recipes, training, labels, options=self, roles=roles
         )
         self._adopt(candidates, training)
-        self._fits()[0].warn("The heaviest model: ")
+        heaviest = int(candidates.results["weight"].argmax())
+        candidates.warn_of(heaviest, "The heaviest model: ")
         warn_of_missing_population(candidates, training.data)
         return self
 

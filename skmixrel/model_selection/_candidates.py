@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from skmixrel._common import Array, check_option
+from skmixrel._estimators.core.degeneracy import report_degenerate
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel._estimators.core.screening import can_screen, summary_of
-from skmixrel._messages import Message
+from skmixrel._messages import Fragment, Message
 from skmixrel._resampling.tasks import run_all
 from skmixrel.model_selection import _admission
 
@@ -39,6 +40,10 @@ _SUMMARY_ERROR = 2.0
 _ICL_RELATIVE_ERROR = 1e-5
 # BIC's sample size is at least this, so that its log, the penalty, stays positive.
 _MIN_SAMPLE_SIZE = 2.0
+_TOO_FEW_INSPECTIONS = (
+    "The inspections are too few or too far apart to settle this, so rely on the "
+    "limits more than on the estimates."
+)
 
 _Outcome = tuple[Recipe, dict[str, Any]]
 
@@ -67,11 +72,13 @@ class Candidates:
     """Candidates, fitted unless they failed, and a table with a row for each.
 
     ``log_evidence`` sets the weights, and is also known for those that get none.
+    ``is_needed`` marks the degenerate fits that count as sound.
     """
 
     recipes: Sequence[Recipe]
     results: dict[str, Any]
     log_evidence: Array
+    is_needed: Array
 
     @classmethod
     def fit(
@@ -102,14 +109,26 @@ class Candidates:
             )
         data, n_failures = training.data, fitted_of(fitted[first]).n_failures
         log_evidence = _log_evidence(results, criterion, n_failures)
-        tiers[_admission.needed(fitted, results, log_evidence, data)] = _TIERS["ok"]
+        is_needed = _admission.needed_though_degenerate(
+            fitted, results, log_evidence, data
+        )
+        tiers[is_needed] = _TIERS["ok"]
         order = _order(results, tiers, criterion)
         eligible, imitates = _admission.to_average(
-            fitted, results, tiers, order[0], data
+            fitted, results, tiers, is_needed, order[0], data
         )
-        log_evidence = _admission.capped(log_evidence, imitates, eligible)
+        log_evidence = _admission.with_capped_weight(log_evidence, imitates, eligible)
         rank, weight = np.argsort(order) + 1, _weights(log_evidence, eligible)
-        return cls(fitted, {"rank": rank, "weight": weight} | results, log_evidence)
+        results = {"rank": rank, "weight": weight} | results
+        return cls(fitted, results, log_evidence, is_needed)
+
+    def warn_of(self, k: int, subject: Fragment) -> None:
+        """Warn of one candidate's faults, without advising what was found wanting."""
+        fit = fitted_of(self.recipes[k])
+        if not self.is_needed[k]:
+            return fit.warn(subject)
+        causes = " ".join(finding.cause for finding in fit.findings)
+        report_degenerate(Message(subject, f"{causes} {_TOO_FEW_INSPECTIONS}"))
 
     @property
     def best(self) -> int:

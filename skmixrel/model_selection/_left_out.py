@@ -12,7 +12,7 @@ from skmixrel.model_selection._verdict import MAJORITY
 
 MORE_POPULATIONS = "The data shows more populations than the answers allow for"
 # These leave a population's parameters arbitrary, but are no sign that it is not real.
-# The cure model that such a fit stands for has fewer parameters to determine.
+# Failures that are too few for a population that never fails may do for a cure.
 _UNDETERMINED = {"never_fails", "unlocated", "limit", "too_few_failures"}
 
 

@@ -190,7 +190,7 @@ class MixtureSearch(
         grid = TimeGrid.of(data)
         if grid and grid.changes(candidates, labels, self.criterion):
             warn(grid.message())
-        fitted_of(best).warn(Term.BEST_MODEL)
+        candidates.warn_of(candidates.best, Term.BEST_MODEL)
         warn_of_missing_population(candidates, data)
         return self
 

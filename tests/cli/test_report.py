@@ -204,10 +204,12 @@ def test_a_life_that_could_be_anywhere_is_given_no_figure(tmp_path, capsys):
     assert main([*flags, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     (sentence,) = dict(conclusions(result, result))["How long do they last?"]
-    assert sentence.startswith("With 95% confidence, 10% of the units have failed by")
-    assert "a median life under 100, the first inspection" in populations(result)
+    assert sentence.startswith(
+        "With 95% confidence, 10% of the units have failed by 100."
+    )
+    assert "a median life under 100; the inspections" in populations(result)
     assert main(list(flags)) == 0
-    assert "B10 life: unknown (95% interval: 0 to" in capsys.readouterr().out
+    assert "B10 life: unknown (95% interval: 0 to 100)" in capsys.readouterr().out
     pd.concat([pd.read_csv(path).assign(lot=lot) for lot in "ab"]).to_csv(
         path, index=False
     )

@@ -1,8 +1,11 @@
 """The default search where a weak population fails before the first inspection."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.stats import binomtest
+from sklearn.base import clone
 from support import degenerate_allowed
 
 import skmixrel as sm
@@ -12,6 +15,7 @@ from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 RARE = Mixture([Weibull(1.2, 40), Weibull(3, 4000)], [0.004, 0.996])
+ONE_OR_TWO = MixtureSearch(WeibullMixture(), {"n_components": [1, 2]})
 
 
 def inspected(counts, step=100):
@@ -23,6 +27,11 @@ def inspected(counts, step=100):
 def searched(X):
     with degenerate_allowed():
         return MixtureSearch().fit(X)
+
+
+def ends(model, X, statistic):
+    found = confidence_interval(model, X, statistic)
+    return found.low, found.high
 
 
 def weight_of(search, name):
@@ -48,7 +57,7 @@ def test_the_life_beyond_the_data_is_near_the_truth(X):
 def test_a_model_without_the_population_does_not_take_its_weight():
     late = Weibull(8, 1000).rvs(100, 0)
     X = lifetimes([0] * 30 + [*late], upper=[10] * 30 + [*late])
-    search = MixtureSearch(WeibullMixture(), {"n_components": [1, 2]})
+    search = clone(ONE_OR_TWO)
     with pytest.warns(sm.DegenerateFitWarning, match="how many but not when"):
         search.fit(X)
     assert search.results_["weight"].tolist() == [0, 1]
@@ -67,6 +76,55 @@ def test_few_failures_are_not_excused_as_few_inspections():
     search = searched(inspected([4, 0, 0, 0, 0, 0, 0, 0, 1, 4, 3000]))
     is_mixture = search.results_["n_parameters"] >= 5
     assert not search.results_["weight"][is_mixture].any()
+
+
+@pytest.mark.parametrize("weight", [0, 1])
+def test_one_dated_failure_does_not_undo_the_exception(weight):
+    X = np.append(inspected([60, 4, 20, 66, 3000]), lifetimes([250.0]))
+    with degenerate_allowed():
+        search = clone(ONE_OR_TWO).fit(X, sample_weight=[*[1] * (len(X) - 1), weight])
+    assert search.results_["weight"].tolist() == [0, 1]
+
+
+def test_ties_of_exact_times_are_not_excused_as_few_inspections():
+    X = lifetimes([1, 2, 900, 1000], [1, 1, 1, 0], count=[30, 30, 30, 500])
+    model = sm.LifetimeMixture(("exponential",) * 3 + ("cure",))
+    with degenerate_allowed(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(rounded|more populations)")
+        results = MixtureSearch([sm.ExponentialMixture(1), model]).fit(X).results_
+    assert results["bic"][1] < results["bic"][0]
+    assert results["weight"].tolist() == [1, 0]
+
+
+def test_a_winner_is_not_advised_to_be_smaller_than_the_search_found_it_must():
+    with pytest.warns(sm.DegenerateFitWarning, match="inspections are too few") as said:
+        clone(ONE_OR_TWO).fit(inspected([77, 31, 109, 283], step=300))
+    assert "Try" not in str(said[0].message)
+
+
+def test_models_that_fit_alike_leave_the_mixtures_most_of_the_weight():
+    search = searched(inspected([77, 31, 109, 283], step=300))
+    results = search.results_
+    assert results["weight"][results["can_win"]].sum() > 0.6
+    assert "explain the data better" not in search.summary()
+
+
+def test_failures_that_are_all_before_the_first_inspection_may_be_of_any_age():
+    X = lifetimes([0, 750], upper=[250, np.inf], count=[65, 435])
+    search = searched(X)
+    assert weight_of(search, "weibull + cure") > 0.1
+    life, early, later = np.transpose(
+        ends(search.average_, X, lambda d: [d.ppf(0.05), d.sf(10), d.sf(250)])
+    )
+    assert life == pytest.approx([0, 250])
+    assert early == pytest.approx([later[0], 1])
+    assert later == pytest.approx(binomtest(435, 500).proportion_ci(), abs=0.01)
+
+
+def test_an_ordinary_shape_keeps_its_limits_before_the_first_inspection():
+    X = inspected([30, 80, 110, 90, 90])
+    low, high = ends(WeibullMixture(1).fit(X), X, lambda d: d.ppf(0.01))
+    assert 20 < low < high < 60
 
 
 def test_a_plateau_of_the_light_models_does_not_open_a_limit():
@@ -88,6 +146,6 @@ def test_a_mode_does_not_claim_to_date_failures_before_the_first_inspection():
     search = searched(X)
     results = search.results_
     assert results["name"][results["bic"].argmin()] == "competing 2 weibull"
-    assert 0.3 < weight_of(search, "competing 2 weibull") <= 1 / 3
+    assert weight_of(search, "competing 2 weibull") == pytest.approx(1 / 3, abs=0.02)
     found = confidence_interval(search.average_, X, lambda d: d.ppf(0.1))
     assert found.low < truth.ppf(0.1) < found.high

@@ -156,7 +156,7 @@ def _population(component: Result, result: Result, fit: Result) -> str:
         return f"{units} have a median life that lies beyond the data."
     if median < (first := fit["first_inspection"] or 0.0):
         by = duration(first, result["unit"])
-        return f"{units} have a median life under {by}, the first inspection."
+        return f"{units} have a median life under {by}; the inspections show no more."
     return f"{units} have a median life of {duration(median, result['unit'])}."
 
 

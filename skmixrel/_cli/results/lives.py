@@ -185,6 +185,10 @@ class Questions:
                 "beyond_data": age is None or age > oldest,
             }
 
+        for life in lives.values():
+            # Python's limits allow for this too, but not those of a regression.
+            if is_arbitrary(life | outside(life["estimate"])) and life["high"]:
+                life["high"] = max(life["high"], first)
         return {
             **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
             "first_inspection": first or None,

@@ -109,7 +109,7 @@ def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
             times = (
                 f"{number(ratio['estimate'])} times that of {reference} ({span(ratio)})"
             )
-        elif ratio["low"] > 1:
+        elif (ratio["low"] or 0) > 1:
             times = f"at least {number(ratio['low'])} times that of {reference}"
         else:
             times = f"at most {number(ratio['high'])} times that of {reference}"

@@ -61,5 +61,7 @@ def checks(result: dict[str, Any]) -> Iterator[str]:
         yield f"Their lives {verb} to follow the law ({p_value(law)})."
     if any(p is not None and p < _DOUBTFUL for p in (shape, law)):
         yield _ADVICE
+        if len(result["components"]) > 1:
+            yield "But these checks fit one population, so a mixture may fail them."
     if result["effects"]:
         yield "The limits assume that the law holds as far as the use conditions."

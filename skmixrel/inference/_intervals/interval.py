@@ -13,6 +13,7 @@ from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._value import Distribution
+from skmixrel.inference._intervals import undated
 from skmixrel.inference._intervals.bootstrap import (
     N_RESAMPLES,
     bootstrap_values,
@@ -171,10 +172,11 @@ def likelihood_limits(
             statistic, evidence.fits[0].distribution, evidence.span
         )
     members, targets = evidence.members(z), np.array([-z, z])
-    positions = [
-        limits(members, quantity, targets, method, n_jobs, verbose)
-        for quantity in traced.quantities
-    ]
+    limits_of = partial(
+        limits, members, targets=targets, method=method, n_jobs=n_jobs, verbose=verbose
+    )
+    first = undated.undated_until(evidence) if z > 0 else 0.0
+    positions = [undated.widened(limits_of, q, first) for q in traced.quantities]
     low, high = traced.limits(positions).reshape(2, *estimate.shape)
     if z > 0:  # a one-sided bound at a level below 50% does lie beyond the estimate
         low, high = np.minimum(low, estimate), np.maximum(high, estimate)
