@@ -4,14 +4,16 @@ import warnings
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.stats import binomtest
 from sklearn.base import clone
 from support import degenerate_allowed
 
 import skmixrel as sm
-from skmixrel import WeibullMixture, lifetimes
+from skmixrel import WeibullMixture, lifetimes, plotting
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
+from skmixrel.inference._intervals import bands
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 RARE = Mixture([Weibull(1.2, 40), Weibull(3, 4000)], [0.004, 0.996])
@@ -103,10 +105,30 @@ def test_a_winner_is_not_advised_to_be_smaller_than_the_search_found_it_must():
 
 
 def test_models_that_fit_alike_leave_the_mixtures_most_of_the_weight():
-    search = searched(inspected([77, 31, 109, 283], step=300))
+    search = searched(X := inspected([77, 31, 109, 283], step=300))
     results = search.results_
     assert results["weight"][results["can_win"]].sum() > 0.6
     assert "explain the data better" not in search.summary()
+    ax = plotting.plot_hazard(search, X, ax=Figure().subplots())
+    assert not any("band" in label for label in ax.get_legend_handles_labels()[1])
+
+
+def test_one_open_limit_does_not_open_the_whole_band(monkeypatch):
+    X = inspected([30, 80, 110, 90, 90])
+    model, traced = WeibullMixture(1).fit(X), bands._traced
+
+    def lowest_reliability():
+        ax = plotting.plot_survival(model, X, ax=Figure().subplots())
+        return ax.collections[0].get_paths()[0].vertices[:, 1].min()
+
+    def with_first_unsettled(*arguments):
+        found, knots, _ = traced(*arguments)
+        return found, knots, knots[:1]
+
+    expected = lowest_reliability()
+    monkeypatch.setattr(bands, "_traced", with_first_unsettled)
+    monkeypatch.setattr(bands, "_one_by_one", lambda _, q, __: np.array(q.ends()))
+    assert lowest_reliability() == pytest.approx(expected, rel=0.01) and expected > 0.1
 
 
 def test_failures_that_are_all_before_the_first_inspection_may_be_of_any_age():

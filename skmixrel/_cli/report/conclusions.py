@@ -59,7 +59,9 @@ def _lives(result: Result, fit: Result) -> Iterator[str]:
     unit, sure = result["unit"], f"With {100 * result['level']:g}% confidence"
     where = f"At {conditions(fit['use']['conditions'])}, " if fit.get("use") else ""
     for life in fit["lives"]:
-        sentence = where + _life(life, unit, sure) + _outside_data(life, result)
+        sentence = where + _life(life, unit, sure)
+        if not is_arbitrary(life):
+            sentence += _outside_data(life, result)
         yield sentence[0].upper() + sentence[1:]
     for at in fit["reliability"]:
         low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
@@ -79,7 +81,10 @@ def _life(life: Result, unit: str | None, sure: str) -> str:
     age = duration(life["estimate"], unit)
     if high is not None and is_arbitrary(life):
         by = duration(high, unit)
-        return f"{sure.lower()}, {fraction} of the units have failed by {by}."
+        return (
+            f"{sure.lower()}, {fraction} of the units have failed by {by}. The "
+            "inspections do not show how much earlier."
+        )
     if high is not None:
         limits = f"from {number(low or 0)} to {duration(high, unit)}"
     elif not low:

@@ -27,10 +27,13 @@ from skmixrel.model_selection._verdict import why_not_heaviest
 # A model with less weight hardly moves the answers, so only --all lists it.
 _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
-BEFORE_DATA = (
+_UNDATED = (
     "This lies before the first inspection, and the data does not say when those units "
-    "failed. The answer rests on the models' shapes alone, and its limits may be far "
-    "too narrow."
+    "failed."
+)
+BEFORE_DATA = (
+    f"{_UNDATED} The answer rests on the models' shapes alone, and its limits may be "
+    "far too narrow."
 )
 _NO_MEAN = {
     "cure": "not given, because the data allows that some units never fail, or that "
@@ -164,7 +167,7 @@ def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
             age = "unknown" if is_arbitrary(life) else duration(life["estimate"], unit)
             yield f"{name}: {age} ({level}: {span(life)})"
             if life["before_data"]:
-                notes.append(BEFORE_DATA)
+                notes.append(_UNDATED if is_arbitrary(life) else BEFORE_DATA)
             if life["beyond_data"]:
                 notes.append(beyond)
             if life["high"] is None:

@@ -15,7 +15,13 @@ from skmixrel._estimators.core.view import View
 from skmixrel.inference._intervals.bootstrap import percentiles
 from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
 from skmixrel.inference._limits.band import band_limits, can_trace
-from skmixrel.inference._limits.quantities import Quantity, TimeCurve
+from skmixrel.inference._limits.quantities import (
+    Density,
+    FailureProbability,
+    Hazard,
+    Quantity,
+    TimeCurve,
+)
 from skmixrel.inference._limits.solve import limits, make_monotone
 from skmixrel.inference._limits.tails import Member
 
@@ -30,6 +36,8 @@ _WIDTH_IN_SIGHT = 8.0  # as a position; a wider band looks no wider
 # How far a summary's deviances may be from the data's. It moves a limit by 0.25% of the
 # band's width.
 _BAND_TOLERANCE = 0.04
+_OPEN_RATES = {"unlocated", "too_few_failures"}  # the findings that leave a rate open
+_MAX_OPEN_WEIGHT = 0.25  # of such fits, up to which a rate still gets a band
 _MAX_POSITION = 700  # stands in for infinity; its exponential is still a float
 
 
@@ -68,6 +76,8 @@ def band_of_fits(
     has_curvature = all(fit.error_steps is not None for fit in fits)
     if not (has_curvature and (regular.size or len(fits) > 1)):
         return None
+    if isinstance(quantity, Density | Hazard) and _is_open_between_inspections(view):
+        return None
     if evidence:
         label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
         method, members = "auto", _members(view, evidence)
@@ -83,6 +93,16 @@ def band_of_fits(
     centre = quantity.position(view.distribution)
     low, high = _interpolated(members, quantity, centre, method)
     return Band(label, centre, np.fmin(low, centre), np.fmax(high, centre))
+
+
+def _is_open_between_inspections(view: View) -> bool:
+    """Tell whether much of the weight is on fits whose rates the data leaves open.
+
+    Their band would fill the picture, and take a minute to find.
+    """
+    codes = [{finding.code for finding in fit.findings} for fit in view.fits]
+    is_open = [not _OPEN_RATES.isdisjoint(each) for each in codes]
+    return bool(view.weights @ is_open > _MAX_OPEN_WEIGHT)
 
 
 def _evidence(
@@ -130,6 +150,12 @@ def _interpolated(
         low, high = _one_by_one(members, quantity.take(unsettled), method)
         found[0, unsettled] = np.fmin(found[0, unsettled], low)
         found[1, unsettled] = np.fmax(found[1, unsettled], high)
+    if isinstance(quantity, FailureProbability):
+        # A climb that meets a bound may leave an early limit open, and with it all the
+        # later ones. But no more can have failed by then than by a later time.
+        high, is_open = found[1, knots], found[1, knots] >= quantity.ends()[1][knots]
+        from_later = np.fmin.accumulate(high[::-1])[::-1]
+        found[1, knots] = np.where(is_open, from_later, high)
     distance = np.nan_to_num(found - centre)[:, knots]
     spline = PchipInterpolator(axis[knots], distance, axis=1)
     ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))
