@@ -10,7 +10,7 @@ from skmixrel.distributions import Cure, Minimum, Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch
 
-N_SAMPLES, LAST_INSPECTION = 100, 1000
+N_SAMPLES, LAST_INSPECTION = 50, 1000
 FRACTIONS = [0.1, 0.01]
 
 

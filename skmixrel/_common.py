@@ -16,6 +16,8 @@ Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 TINY = 1e-300  # stands in for 0 where a value is divided by, or its log is taken
+# With fewer failures for each free parameter, populations cannot be told apart.
+FAILURES_PER_PARAMETER = 2
 
 _T = TypeVar("_T")
 # Our own frames, and those of NumPy's errstate, which decorates some of them.

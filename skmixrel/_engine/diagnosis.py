@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import FAILURES_PER_PARAMETER, Array
 from skmixrel._engine.likelihood import endpoints
 from skmixrel._engine.likelihood.curvature import MIN_LOADING, Curvature
 from skmixrel._engine.likelihood.model import Model
@@ -20,8 +20,6 @@ from skmixrel._messages import Advice, Message
 from skmixrel.distributions._composites.conditional import WEIGHTS
 from skmixrel.distributions._form import Parameter
 
-# With fewer failures for each free parameter, populations cannot be told apart.
-FAILURES_PER_PARAMETER = 2
 _FEW_FAILURES = 10  # a narrow component on fewer is as likely to be chance
 # An expected count below this is none: responsibilities are seldom exactly 0.
 _NO_UNITS = 0.01

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logit, logsumexp
 
-from skmixrel._common import Array
+from skmixrel._common import FAILURES_PER_PARAMETER, Array
 from skmixrel._data.observations import Observations
-from skmixrel._engine.diagnosis import FAILURES_PER_PARAMETER
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel.distributions._family import parameters_of
