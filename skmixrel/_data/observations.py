@@ -79,6 +79,11 @@ class Observations:
         undated = failed & (lower == 0) & (upper == first)
         return undated & (weight @ undated > weight @ (failed & (upper < first)))
 
+    @property
+    def first_inspection(self) -> float:
+        """Return the age by which the rows `in_first_interval` failed, or 0 if none."""
+        return float(self.upper[self.in_first_interval].max(initial=0.0))
+
     def check_order(self, name: str, values: object) -> None:
         """Raise if an argument for each row cannot be matched to the rows."""
         if self.regrouped:

@@ -50,7 +50,7 @@ def _needs_only_more_inspections(fit: Fitted, data: Observations) -> bool:
     A population may then lie within one interval, or the parameters outnumber the
     intervals. The likelihood is sound even so, and the limits allow for what is open.
     """
-    faults = {finding.code for finding in fit.findings} - {"limit"}
+    faults = fit.codes - {"limit"}
     is_interval = ((data.lower < data.upper) & (data.upper < np.inf)).any(axis=1)
     n_found = is_interval.sum() if data.weight is None else is_interval @ data.weight
     n_needed = max(FAILURES_PER_PARAMETER * fit.n_parameters, fit.n_failures / 2)

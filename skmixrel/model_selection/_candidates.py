@@ -268,7 +268,7 @@ def _evaluate(
 
 
 def _status(fit: Fitted) -> tuple[str, Message]:
-    codes = {finding.code for finding in fit.findings}
+    codes = fit.codes
     reasons: list[str] = [finding.message for finding in fit.findings]
     if "spike" in codes:
         status = "spike"

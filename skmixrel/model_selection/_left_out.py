@@ -32,9 +32,8 @@ def warn_of_missing_population(candidates: Candidates, data: Observations) -> No
 
 
 def _stands_for_cure(fit: Fitted) -> bool:
-    codes = {finding.code for finding in fit.findings}
-    is_real = fit.estimator.converged_ and codes <= _UNDETERMINED
-    return is_real and "never_fails" in codes
+    is_real = fit.estimator.converged_ and fit.codes <= _UNDETERMINED
+    return is_real and "never_fails" in fit.codes
 
 
 def _message(fit: Fitted, data: Observations) -> Message:

@@ -219,8 +219,7 @@ def _first_inspection(table: Bunch, search: MixtureSearch | None) -> float:
         return 0.0
     factors = acceleration(search, table, failed) if table.get("stresses") else 1.0
     at_use = lifetimes(lower * factors, upper=upper * factors)
-    data = observe(at_use, table.sample_weight[failed])
-    return float(data.upper[data.in_first_interval].max(initial=0.0))
+    return observe(at_use, table.sample_weight[failed]).first_inspection
 
 
 def oldest_age(table: Bunch) -> float:

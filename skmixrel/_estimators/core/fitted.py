@@ -94,6 +94,11 @@ class Fitted:
         ]
 
     @property
+    def codes(self) -> set[str]:
+        """Return the kinds of its findings."""
+        return {finding.code for finding in self.findings}
+
+    @property
     def input_attributes(self) -> dict[str, Any]:
         """Return what reading the training data stored."""
         return inputs.stored_attributes(self.estimator)

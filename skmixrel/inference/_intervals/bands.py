@@ -22,7 +22,7 @@ from skmixrel.inference._limits.quantities import (
     Quantity,
     TimeCurve,
 )
-from skmixrel.inference._limits.solve import limits, make_monotone
+from skmixrel.inference._limits.solve import close_by_neighbours, limits, make_monotone
 from skmixrel.inference._limits.tails import Member
 
 _TAIL = 0.025  # on each side of a 95% band
@@ -76,7 +76,7 @@ def band_of_fits(
     has_curvature = all(fit.error_steps is not None for fit in fits)
     if not (has_curvature and (regular.size or len(fits) > 1)):
         return None
-    if isinstance(quantity, Density | Hazard) and _is_open_between_inspections(view):
+    if isinstance(quantity, Density | Hazard) and _leaves_rates_open(view):
         return None
     if evidence:
         label = "95% confidence band" if len(fits) == 1 else "95% band over all models"
@@ -95,13 +95,12 @@ def band_of_fits(
     return Band(label, centre, np.fmin(low, centre), np.fmax(high, centre))
 
 
-def _is_open_between_inspections(view: View) -> bool:
+def _leaves_rates_open(view: View) -> bool:
     """Tell whether much of the weight is on fits whose rates the data leaves open.
 
     Their band would fill the picture, and take a minute to find.
     """
-    codes = [{finding.code for finding in fit.findings} for fit in view.fits]
-    is_open = [not _OPEN_RATES.isdisjoint(each) for each in codes]
+    is_open = [not _OPEN_RATES.isdisjoint(fit.codes) for fit in view.fits]
     return bool(view.weights @ is_open > _MAX_OPEN_WEIGHT)
 
 
@@ -153,9 +152,9 @@ def _interpolated(
     if isinstance(quantity, FailureProbability):
         # A climb that meets a bound may leave an early limit open, and with it all the
         # later ones. But no more can have failed by then than by a later time.
-        high, is_open = found[1, knots], found[1, knots] >= quantity.ends()[1][knots]
-        from_later = np.fmin.accumulate(high[::-1])[::-1]
-        found[1, knots] = np.where(is_open, from_later, high)
+        curve, high = quantity.take(knots), found[1:, knots]
+        close_by_neighbours(high, high >= curve.ends()[1], curve, _TARGETS[1:])
+        found[1:, knots] = high
     distance = np.nan_to_num(found - centre)[:, knots]
     spline = PchipInterpolator(axis[knots], distance, axis=1)
     ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))

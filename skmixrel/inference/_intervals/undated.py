@@ -31,7 +31,7 @@ def undated_until(evidence: Evidence) -> float:
     data = evidence.data.with_zeros()
     if data.n_columns > 1 or data.covariates is not None:
         return 0.0
-    first = float(data.upper[data.in_first_interval].max(initial=0.0))
+    first = data.first_inspection
     if not first:
         return 0.0
     cannot_date = [_cannot_date(fit, first) for fit in evidence.fits]

@@ -83,7 +83,7 @@ def limits(
             "perhaps to an open end, which then does not show that the data sets no "
             "limit."
         )
-        _close_by_neighbours(found, in_doubt, quantity, targets)
+        close_by_neighbours(found, in_doubt & np.isinf(found), quantity, targets)
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
     found = make_monotone(found, quantity, targets, widen=method != "wald")
@@ -105,14 +105,13 @@ def _is_heavy(member: Member, members: Sequence[Member]) -> bool:
     return not member.is_light or member.weight == max(m.weight for m in members)
 
 
-def _close_by_neighbours(
-    found: Array, in_doubt: Array, quantity: Quantity, targets: Array
+def close_by_neighbours(
+    found: Array, is_unknown: Array, quantity: Quantity, targets: Array
 ) -> None:
-    """Replace open ends that are in doubt by a neighbour's limit, in place.
+    """Replace the open ends that are marked by a neighbour's limit, in place.
 
     An upper limit of B10 is also one of B1. Left open, B1's would open all later ones.
     """
-    is_unknown = in_doubt & np.isinf(found)
     for chain in quantity.chains():
         for row, unknown, target in zip(found, is_unknown, targets):
             bounds = _non_decreasing(row[chain], upwards=target < 0)
