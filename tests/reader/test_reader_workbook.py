@@ -147,6 +147,16 @@ def test_other_archives_and_damaged_files(path):
             read_lifetimes(path)
 
 
+@pytest.mark.parametrize("fault", [TypeError, AttributeError, DeprecationWarning])
+def test_a_changed_library_is_not_blamed_on_a_sound_file(path, monkeypatch, fault):
+    def changed(stream):
+        raise fault("an argument has been renamed")
+
+    monkeypatch.setattr("skmixrel._reader.files.workbooks.excel.load", changed)
+    with pytest.raises(fault, match="renamed"):
+        read_lifetimes(save(path, Data=ROWS))
+
+
 def test_fuzz_gives_a_table_or_our_own_error(path):
     rng = random.Random(0)
     packed = save(path, Data=ROWS).read_bytes()

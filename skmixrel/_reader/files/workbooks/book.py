@@ -1,9 +1,14 @@
 """What the workbook formats have in common."""
 
+import struct
+import traceback
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from xml.parsers.expat import ExpatError
+from zipfile import BadZipFile
 
 from skmixrel._reader.cells.grid import (
     MAX_CELL_LENGTH,
@@ -27,6 +32,11 @@ ERRORS = {
     0x2A: "#N/A",
 }
 OTHER_ERROR = "#ERROR!"
+# What Python's own parsers raise on bad bytes. zipfile's RuntimeError is a password.
+_BAD_CONTENT = (
+    *(ValueError, LookupError, EOFError, OSError, ArithmeticError, RuntimeError),
+    *(struct.error, zlib.error, BadZipFile, ExpatError),
+)
 
 
 @dataclass
@@ -90,15 +100,24 @@ def grid_of(name: str, rows: Iterable[list[Any]]) -> Grid:
 
 @contextmanager
 def as_value_error() -> Iterator[None]:
-    """Report whatever a parser raises on a damaged file as one clear error."""
+    """Report a parser's complaint about the file as one clear error."""
     try:
         yield
-    except (KeyboardInterrupt, SystemExit, MemoryError):
-        raise
     except BaseException as error:  # A panic in calamine is not an Exception.
-        if str(error).startswith(PAST_LIMIT):
+        if str(error).startswith(PAST_LIMIT) or not _blames_the_file(error):
             raise
         raise ValueError(
             "The workbook is damaged or protected by a password. Open it in a "
             "spreadsheet and save it again as xlsx or CSV."
         ) from error
+
+
+def _blames_the_file(error: BaseException) -> bool:
+    """Tell bad content from a fault of the program, such as a changed interface."""
+    if isinstance(error, AssertionError | AttributeError | TypeError):
+        # xlrd checks little, and fails in these ways on bad records.
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        return frame.f_globals["__name__"].startswith("xlrd.")
+    library = type(error).__module__.partition(".")[0]
+    is_from_parser = library in ("python_calamine", "pyo3_runtime", "xlrd")
+    return is_from_parser or isinstance(error, _BAD_CONTENT)

@@ -30,7 +30,7 @@ def load(stream: io.BytesIO) -> Book:
     book = calamine.CalamineWorkbook.from_filelike(stream)
 
     def read(name: str) -> Grid:
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
         grid = grid_of(name, sheet.to_python(skip_empty_area=False))
         merged = sheet.merged_cell_ranges or []
         grid.merged = [
