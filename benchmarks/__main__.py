@@ -29,6 +29,7 @@ NAMES = (
     "average",
     "average_peer",
     "inspections",
+    "traps",
     "factors",
     "groups",
     "rounded",

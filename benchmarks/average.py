@@ -33,24 +33,35 @@ def forecast_holds(design, average, X, count, lives, ages, seed):
 
 
 def trial(design, seed):
-    """Return the average's limits, the true family's of B10, and the forecast's hit."""
+    """Return our limits, the true family's, a forecast's hit and the winner's size."""
     lives, ages = design.draw(seed)
     statistic = partial(answers, design.truth.cdf(np.inf) < 1)
     if (lives > ages).all():  # with no failure there is no interval, which is a miss
-        return np.full((2, len(statistic(design.truth))), np.nan), (np.nan,) * 2, False
+        return (
+            np.full((2, len(statistic(design.truth))), np.nan),
+            (np.nan,) * 2,
+            False,
+            False,
+        )
     X, count = np.unique(censor(lives, ages), return_counts=True)
-    average = MixtureSearch().fit(X, sample_weight=count).average_
+    search = MixtureSearch().fit(X, sample_weight=count)
+    average = search.average_
     known = design.true_family().fit(X, sample_weight=count)
     interval = partial(confidence_interval, X=X, sample_weight=count)
     ours = interval(average, statistic=statistic)
     theirs = interval(known, statistic=lambda d: d.ppf(0.1), method="profile")
     holds = forecast_holds(design, average, X, count, lives, ages, seed)
-    return (ours.low, ours.high), (theirs.low, theirs.high), holds
+    return (
+        (ours.low, ours.high),
+        (theirs.low, theirs.high),
+        holds,
+        len(search.best_estimator_.components_) > 1,
+    )
 
 
 def judged(name, design, trials):
     """Return a design's coverages, its row of the table, and any further coverage."""
-    ours, known, holds = map(np.array, zip(*trials))
+    ours, known, holds, is_several = map(np.array, zip(*trials))
     true = answers(design.truth.cdf(np.inf) < 1, design.truth)
     (low, high), (known_low, known_high) = ours.swapaxes(0, 1), known.T
     b10, b1, *reliability = np.mean((low <= true) & (true <= high), axis=0)
@@ -68,19 +79,25 @@ def judged(name, design, trials):
     )
     shares = [b10, b1, holds.mean(), by_known]
     misses = f"{np.sum(true[0] < low[:, 0])}, {np.sum(true[0] > high[:, 0])}"
-    return shares, [name, *(f"{s:.1%}" for s in shares), misses, reach], reliability
+    row = [name, *(f"{s:.1%}" for s in shares), misses, reach]
+    too_many = [] if hasattr(design.truth, "components") else is_several
+    return shares, row, reliability, too_many
 
 
 def summarised(results):
-    shares, rows, reliabilities = zip(*results)
+    shares, rows, reliabilities, too_many = zip(*results)
     overall = np.mean(shares, axis=0)
     report("B10 at least 93% overall", overall[0] >= 0.93)
     header = ["design", "B10", "B1", "90% forecast", "B10, true family"]
     header += ["truth below, above", "reach of the lower limit"]
     (cured,) = np.concatenate(reliabilities)
+    too_many = np.concatenate(too_many)
+    report("Several populations or modes for one, at most 8%", too_many.mean() <= 0.08)
     return [
         table(header, [*rows, ["All", *(f"{s:.1%}" for s in overall), "", ""]]),
-        f"The cure design's reliability at {CURE_AGE:,} is covered in {cured:.1%}.",
+        f"The cure design's reliability at {CURE_AGE:,} is covered in {cured:.1%}. "
+        f"Of the {len(too_many):,} samples of one population, the winner has more than "
+        f"one population or mode in {too_many.mean():.1%}.",
     ]
 
 

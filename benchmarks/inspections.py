@@ -53,7 +53,7 @@ def trial(design, step, seed):
     )
     covers = (found.low <= true) & (true <= found.high)
     holds = forecast_holds(design, average, X, count, lives, ages, seed)
-    is_far_off = not true[0] / 2 <= found.estimate[0] <= true[0] * 2
+    is_far_off = found.estimate[0] < true[0] / 2 or found.estimate[0] > true[0] * 2
     return *covers, holds, is_far_off
 
 

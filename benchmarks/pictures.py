@@ -15,12 +15,12 @@ from benchmarks import problems
 from benchmarks.tools import report, table, timed
 from benchmarks.waits import in_turns, python
 from skmixrel._cli import pictures
+from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.inference._intervals.bands import band_of
 from skmixrel.inference._limits.quantities import Density, FailureProbability, Hazard
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._search import averaged_view
 from skmixrel.plotting._timeline import Timeline
 
 N_CHECKED = 10  # times on each curve
@@ -64,7 +64,7 @@ def tables():
 
 def band_errors(search, rows):
     """Return by what part of its width the band is wider than each limit by itself."""
-    view, weight, errors = averaged_view(search), rows.sample_weight, []
+    view, weight, errors = view_of(search), rows.sample_weight, []
     for curve, method, to_position in (
         (FailureProbability, "cdf", lambda p: np.arcsinh(logit(p))),
         (Density, "pdf", np.log),
@@ -91,7 +91,7 @@ def row_of(name, rows, most, folder):
     rows.labels = rows.causes = rows.unit = None
 
     def plot():
-        shown = pictures.of_lives(averaged_view(search), rows)
+        shown = pictures.of_lives(view_of(search), rows)
         pictures.write_plot(str(folder / "plot.png"), shown, name)
 
     def interval(model, statistic):

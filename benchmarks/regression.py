@@ -47,7 +47,7 @@ def covers(seed):
     rng = np.random.default_rng(seed)
     X = np.column_stack([rng.normal(size=500), rng.random(500) < 0.5])
     y = censor(TWO_LINES.lives(X, rng), rng.uniform(0, 500, 500))
-    model = MixtureRegression().fit(X, y)
+    model = MixtureRegression(WeibullMixture(2)).fit(X, y)
     weak = model.intercept_["scale"].argmin()
 
     def both(distribution):

@@ -44,7 +44,8 @@ def outputs(page, with_pictures=False):
     matplotlib.use("agg")
     text, module = page.read_text("utf-8"), types.ModuleType("example")
     examples = list(EXAMPLE.finditer(text))
-    ends = [example.start() for example in examples[1:]] + [len(text)]
+    # An image belongs to an example only up to the next block, which may not be run.
+    ends = [(text + "```").index("```", example.end()) for example in examples]
     with plt.rc_context({"figure.figsize": (6.4, 4.2)}):
         sys.modules["example"] = module  # where a dataclass looks itself up
         for example, end in zip(examples, ends):

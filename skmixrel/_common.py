@@ -18,6 +18,8 @@ Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 TINY = 1e-300  # stands in for 0 where a value is divided by, or its log is taken
 # With fewer failures for each free parameter, populations cannot be told apart.
 FAILURES_PER_PARAMETER = 2
+MAJORITY = 0.5  # of the units, or of the weight of an average's models
+TEXT_WIDTH = 79  # prose is wrapped to fit a terminal of 80 columns
 
 _T = TypeVar("_T")
 # Our own frames, and those of NumPy's errstate, which decorates some of them.

@@ -13,7 +13,6 @@ class Term(Enum):
     N_COMPONENTS = "n_components="
     IN_TIME = "within max_iter iterations"
     BEST_MODEL = "The best model: "
-    FAMILIES = "a LifetimeMixture of the families "
 
 
 class Advice(Enum):
@@ -30,7 +29,6 @@ class Advice(Enum):
     CURE = "LifetimeMixture with a 'cure' component"
     DEAD_ON_ARRIVAL = "a 'dead_on_arrival' component if they never worked"
     ROUNDED = "lifetimes(t, event=e, rounded='up') if the times are rounded"
-    OTHER_ROUNDING = "'down', 'nearest' or 'exact' in its place"
 
 
 Fragment: TypeAlias = str | Term | tuple[Advice, ...]

@@ -27,7 +27,7 @@ LAYERS = [
     {"_estimators"},
     {"_engine"},
     {"distributions", "solvers", "_data"},
-    {"_common", "_messages", "_numerics"},
+    {"_common", "_messages", "_migrations", "_numerics"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FAMILIES = [

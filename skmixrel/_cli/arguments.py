@@ -271,7 +271,8 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         type=values.read_counts,
         action="extend",
         metavar="N",
-        help="the numbers of populations to try (default: 1,2,3)",
+        help="the numbers of populations to try (default: 1,2,3, and more "
+        "while the most fit best)",
     )
     add(
         "--causes",
@@ -287,7 +288,7 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="draw the fit against the data, as PNG, PDF, SVG or JPEG",
     )
-    add("--save", metavar="FILE", help="save the best model for skmixrel.load")
+    add("--save", metavar="FILE", help="save the search for skmixrel.load")
     add(
         "--all",
         action="store_true",

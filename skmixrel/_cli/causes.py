@@ -34,7 +34,7 @@ def mode_column(table: Bunch) -> str | None:
     return name if name and normalized_name(name) in FAILURE_MODES else None
 
 
-def warn_of_groups(args: Namespace, table: Bunch) -> None:
+def check_not_groups(args: Namespace, table: Bunch) -> None:
     """Point to --by where the column of failure modes may hold groups."""
     name = table.source.columns.get("target") if "source" in table else None
     if name is None or name in table.get("named_columns", ()):
@@ -51,10 +51,10 @@ def warn_of_groups(args: Namespace, table: Bunch) -> None:
     )
     advice += " in place of --causes."
     if common := sorted(of_failures & of_survivors):
-        warn(
+        raise ValueError(
             f"Survivors have a value in {name!r} too, such as {common[0]!r}, so it "
-            "seems to hold groups and not causes of failure. If so, these lives are "
-            f"wrong. {advice}"
+            f"seems to hold groups and not causes of failure. {advice} If they are "
+            "causes, empty the survivors' cells."
         )
     elif not of_survivors and failed[counted].all() and not mode_column(table):
         warn(f"{name!r} was read as ways in which every unit can fail. {advice}")

@@ -9,7 +9,7 @@ from skmixrel._cli.results import decisions, groups, lives, stresses
 from skmixrel._cli.steps import Study
 from skmixrel._cli.text.groups import of_groups
 from skmixrel._cli.text.lives import of_ranking, of_search
-from skmixrel.model_selection._search import averaged_view
+from skmixrel._estimators.core.view import view_of
 
 
 def run(args: Namespace) -> None:
@@ -29,26 +29,19 @@ def _describe(study: Study, args: Namespace) -> None:
             result |= stresses.of_stresses(args, search, table)
         decided = decisions.decide(args, search, table)
     result |= decisions.of_decisions(args, decided)
-    better = result["better_explanation"] or result["heavier_mixture"]
-    if args.save and better:
-        study.cautions.append(
-            f"--save keeps the best mixture by BIC, {result['model']}, whose lives may "
-            "be far from these. To keep all the models, save a MixtureSearch from "
-            "Python."
-        )
     if table.stresses:
         shown, title = pictures.of_stresses(search.average_, table), ""
     else:
-        view, described = averaged_view(search), better or result
+        view = view_of(search)
         shown = pictures.of_lives(view, table)
-        title = pictures.title_of_lives(view, described["model"])
+        title = pictures.title_of_lives(view, result["model"])
     shown += pictures.of_decisions(decided)
     study.finish(
         args,
         result,
         partial(of_search, of_ranking(search, everything=args.all)),
         lambda: shown,
-        (args.save, lambda: save(search.best_estimator_, args.save)),
+        (args.save, lambda: save(search, args.save)),
         (args.plot, lambda: pictures.write_plot(args.plot, shown, title)),
     )
 

@@ -13,7 +13,7 @@ from skmixrel._cli.steps import Study
 from skmixrel._cli.text.forecast import of_forecast
 from skmixrel._cli.text.lives import of_ranking
 from skmixrel._common import Array
-from skmixrel.model_selection._search import averaged_view
+from skmixrel._estimators.core.view import view_of
 
 # A single period is drawn as this many, or its curve would be a straight line.
 _PLOTTED_PERIODS = 6
@@ -52,7 +52,7 @@ def run(args: Namespace) -> None:
     def reported() -> list[pictures.Picture]:
         if "fit" not in result:
             return shown()
-        return pictures.of_lives(averaged_view(search), table) + shown()
+        return pictures.of_lives(view_of(search), table) + shown()
 
     findings = study.factors.findings if study.factors else []
     write = partial(risks.write_risks, table, found.risk[:, -1], findings, args.risks)

@@ -67,6 +67,7 @@ def of_groups(compared: Bunch) -> list[Picture]:
     costs = [
         Picture("cost", partial(_cost, found, shown(name)))
         for name, found in compared.decisions
+        if not found.unknown
     ]
     return [Picture("groups", lambda ax: plotting.plot_groups(compared, ax=ax)), *costs]
 
@@ -105,7 +106,8 @@ def of_forecast(
 
 
 def of_decisions(decided: dict[str, Bunch]) -> list[Picture]:
-    return [Picture("cost", partial(_cost, found, "")) for found in decided.values()]
+    known = [found for found in decided.values() if not found.unknown]
+    return [Picture("cost", partial(_cost, found, "")) for found in known]
 
 
 def of_factors(found: Bunch | None) -> list[Picture]:

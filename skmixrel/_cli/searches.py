@@ -11,6 +11,7 @@ from skmixrel._cli.values import COMPANIONS
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._search import MAX_COMPONENTS
 
 
 def unfitted(
@@ -19,15 +20,19 @@ def unfitted(
     """Return the search that the flags ask for."""
     if modes is not None:
         return MixtureSearch(causes.candidates(args, modes))
+    # A sum of families is tried as it stands.
+    has_single = any(len(names) == 1 for names in args.family or [("any",)])
+    most = MAX_COMPONENTS if has_single and not args.components else None
     if table.stresses:
         # An acceleration factor needs the stresses to act alike on all populations.
         regression = MixtureRegression(
             laws=table.stresses.laws, shared_effects=("scale",)
         )
         mixtures = [LifetimeMixture(names) for names in _candidates(args, table)]
-        return MixtureSearch(regression, {"estimator": mixtures})
+        return MixtureSearch(regression, {"estimator": mixtures}, max_components=most)
     if args.family or args.components:
-        return MixtureSearch(param_grid={"families": _candidates(args, table)})
+        grid = {"families": _candidates(args, table)}
+        return MixtureSearch(param_grid=grid, max_components=most)
     return MixtureSearch()
 
 

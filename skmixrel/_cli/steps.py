@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel import datasets, lifetimes
+from skmixrel import datasets
 from skmixrel._cli import causes, outputs, pictures, searches
 from skmixrel._cli.arguments import COLUMNS, FORMAT
 from skmixrel._cli.by import grouping
@@ -23,12 +23,10 @@ from skmixrel._cli.results.factors import of_factors, search_columns
 from skmixrel._cli.stresses import Stresses
 from skmixrel._cli.text.reading import of_table
 from skmixrel._cli.wording import reword
-from skmixrel._data.observations import observe
 from skmixrel._reader.cells.units import unit_in
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.read import read_with
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._rounding import TimeGrid
 
 
 class Study(NamedTuple):
@@ -62,15 +60,13 @@ class Study(NamedTuple):
         outputs.check(args)
         with collected_warnings() as reader_warnings:
             table = _read(args)
-            causes.warn_of_groups(args, table)
+            causes.check_not_groups(args, table)
             table.groups = grouping(args, table) if args.by else None
         table.stresses = Stresses.of(args, table) if args.stress else None
-        rounding = _apply_plain_rounding(table)
         modes = causes.causes_in(table) if args.causes else None
         table.causes, table.labels = modes or (None, None)
         role = "by" if args.by else "stress"
         facts = lives.of_table(table) | {
-            "rounding_applied": rounding,
             "causes": table.causes,
             "mode_column": causes.mode_column(table),
             "factor_columns": {role: table.named_columns}
@@ -107,7 +103,7 @@ class Study(NamedTuple):
     ) -> None:
         """Write the files, and print the result even if some cannot be written."""
         factors = self.factors and of_factors(args, self.factors, self.table)
-        unasked = dict.fromkeys(("groups", "effects", "use"))
+        unasked = dict.fromkeys(("groups", "effects", "use", "rounding_applied"))
         document = self.facts | unasked | result | {"factors": factors}
 
         def with_warnings() -> dict[str, Any]:
@@ -172,15 +168,6 @@ def _stdin() -> IO[Any]:
     if sys.stdin is None or not sys.stdin.readable():
         raise ValueError("Standard input is closed. Pipe a table in, or name a file.")
     return getattr(sys.stdin, "buffer", sys.stdin)
-
-
-def _apply_plain_rounding(table: Bunch) -> dict[str, Any] | None:
-    """Read coarse times as rounded if the data shows how, and return what was done."""
-    grid = TimeGrid.of(observe(table.data, table.sample_weight))
-    if not (grid and grid.is_coarse and (rounded := grid.evident_direction())):
-        return None
-    table.data = lifetimes(table.data, rounded=rounded, step=grid.step)
-    return {"rounded": rounded, "step": grid.step}
 
 
 @contextmanager

@@ -12,7 +12,6 @@ WORDS: dict[Term | Advice, str | None] = {
     Term.N_COMPONENTS: "--components is ",
     Term.IN_TIME: "in time",
     Term.BEST_MODEL: "",
-    Term.FAMILIES: "--family ",
     Advice.FEWER_COMPONENTS: "fewer components",
     Advice.CONSTRAINTS: None,
     Advice.FIXED_SHAPE: None,
@@ -24,7 +23,6 @@ WORDS: dict[Term | Advice, str | None] = {
     Advice.CURE: "--family weibull+cure",
     Advice.DEAD_ON_ARRIVAL: "--family dead_on_arrival+weibull if they never worked",
     Advice.ROUNDED: "--rounded up if the times are rounded",
-    Advice.OTHER_ROUNDING: "down, nearest or exact in its place",
 }
 _EITHER_ORDER = "day_first=True or day_first=False"
 _NAME = "|".join([*READER_OPTIONS, "by", "stress"])

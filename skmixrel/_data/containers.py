@@ -1,8 +1,6 @@
 """What other libraries' containers hold, found without importing those libraries."""
 
-from typing import Any
-
-from skmixrel._common import warn
+from typing import Any, NoReturn
 
 # The tasks that deliver a partition's rows in the order in which they happen to arrive.
 _UNORDERED_TASKS = ("diskshuffle-", "p2pshuffle-", "hashjoinp2p-")
@@ -85,9 +83,9 @@ def _is_key(task: object) -> bool:
     return isinstance(task, tuple) and isinstance(task[0], str)
 
 
-def warn_of_shuffle(name: str, other: str) -> None:
-    """Say that two arguments are not sure to have their rows in one order."""
-    warn(
+def refuse_shuffle(name: str, other: str) -> NoReturn:
+    """Refuse two arguments that are not sure to have their rows in one order."""
+    raise ValueError(
         f"{name} comes from a Dask shuffle that {other} does not share. A shuffle "
         "orders its rows anew in each run, so the two may not line up. Pass columns "
         "of one Dask frame as they are, or persist or compute the whole frame first."
@@ -98,5 +96,5 @@ def in_memory(name: str, value: object) -> Any:
     """Unwrap an argument, and compute it if it is a Dask collection."""
     inner = unwrapped(value)
     if is_lazy(inner) and shuffles_in(inner):
-        warn_of_shuffle(name, "the data in memory")
+        refuse_shuffle(name, "the data in memory")
     return inner.compute() if is_dask(inner) else inner

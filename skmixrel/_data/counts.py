@@ -91,17 +91,24 @@ class RowCounts:
             raise ValueError(Message(Term.X, cause))
         return np.where(np.isinf(self.smallest), self.smallest.min(), self.smallest)
 
-    def warn_of_flags(self) -> None:
-        """Warn of a column that looks like an event flag."""
-        if (flags := self._flags()).any():
-            column = np.argmax(flags)
-            counts = self.zeros[column], self.ones[column], self.twos[column]
-            codes = " and ".join(map(str, np.flatnonzero(counts)))
-            warn(
-                f"Column {column} of X holds only {codes}, and looks like an event "
-                "flag. It is fitted as a further lifetime. For censored data, pass "
-                "lifetimes(t, event=e), with e true for a failure."
-            )
+    def check_no_flags(self) -> None:
+        """Refuse a column of 0 and 1, and warn of other codes of a status.
+
+        Those could be lifetimes, as they are in scikit-learn's checks.
+        """
+        if not (flags := self._flags()).any():
+            return
+        column = np.argmax(flags)
+        counts = self.zeros[column], self.ones[column], self.twos[column]
+        codes = " and ".join(map(str, np.flatnonzero(counts)))
+        message = (
+            f"Column {column} of X holds only {codes}, and looks like an event flag. "
+            "For censored data, pass lifetimes(t, event=e), with e true for a failure. "
+            "If it is a further lifetime, pass lifetimes(X)."
+        )
+        if not self.twos[column]:
+            raise ValueError(message)
+        warn(message)
 
     def warn_of_zeros(self) -> None:
         """Say how a model without a dead-on-arrival component reads a time of 0."""

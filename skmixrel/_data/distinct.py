@@ -149,8 +149,6 @@ def _codes(columns: dict[str, Array]) -> Array:
     for table in columns.values():
         for field in table.dtype.names or [None]:
             for values in (table[field] if field else table).reshape(len(codes), -1).T:
-                if values.dtype == float:  # by their bits, since -0.0 is a mark
-                    values = values.view(np.int64)
                 index, distinct = factorize(values, use_na_sentinel=False)
                 if len(distinct) > 1:
                     codes = factorize(codes * len(distinct) + index)[0]

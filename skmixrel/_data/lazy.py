@@ -19,9 +19,9 @@ from skmixrel._data.checks import as_floats
 from skmixrel._data.containers import (
     in_memory,
     is_lazy,
+    refuse_shuffle,
     shuffles_in,
     unwrapped,
-    warn_of_shuffle,
 )
 from skmixrel._data.names import NamedLabels
 
@@ -114,8 +114,7 @@ def _check_shuffles(arrays: dict[str, Any]) -> None:
     shuffles = {n: shuffles_in(a) if is_lazy(a) else set() for n, a in arrays.items()}
     for name, other in permutations(shuffles, 2):
         if shuffles[name] and not shuffles[name] & shuffles[other]:
-            warn_of_shuffle(name, other)
-            return
+            refuse_shuffle(name, other)
 
 
 def _with_lengths(arrays: dict[str, Any]) -> dict[str, Any]:

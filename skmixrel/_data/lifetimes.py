@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
 
-from skmixrel._common import Array, public, warn
+from skmixrel._common import Array, public
 from skmixrel._data.checks import as_floats, check_times, is_count, per_row, refuse
 from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
 from skmixrel._data.lazy import aligned, first_rows, is_lazy_frame, map_rows
-from skmixrel._data.mistakes import misread_columns
+from skmixrel._data.mistakes import check_roles
 from skmixrel._data.rounding import check_rounding, unround
 from skmixrel._data.scipy_data import (
     is_regrouped,
@@ -19,13 +19,17 @@ from skmixrel._data.scipy_data import (
     scipy_fields,
     warn_of_order,
 )
+from skmixrel._migrations import removed_in_old_rows
 
 # What estimators take as X: our array, a table of exact times, or SciPy's container.
 Lifetimes: TypeAlias = ArrayLike | CensoredData
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
-DTYPE = np.dtype([(name, float) for name in FIELDS])
-_MOST_REPEATED = 100_000_000  # lifetimes, which take 3.2 GB
+# Not aligned, since NumPy leaves padding unset when it copies, and rows are hashed.
+DTYPE = np.dtype([*((name, float) for name in FIELDS), ("removed", bool)])
+# Times on a grid that are not rounded. On the dtype, the mark stays with every slice.
+_EXACT_DTYPE = np.dtype(DTYPE, metadata={"exact": True})
+_MOST_REPEATED = 100_000_000  # lifetimes, which take 3.3 GB
 
 
 @public("skmixrel")
@@ -36,6 +40,7 @@ def lifetimes(
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     cutoff: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
     count: ArrayLike | None = None,
     rounded: str | None = None,
     step: SupportsFloat | None = None,
@@ -62,6 +67,8 @@ def lifetimes(
         Left truncation: the unit was seen only because it outlived this age.
     cutoff : float or array-like, optional
         Right truncation: the unit was seen only because it failed by this age.
+    removed : bool or array-like, optional
+        True for a survivor that is out of service. A forecast leaves it out.
     count : array-like of shape (n,), optional
         The number of units on each row. Rows are repeated, so that
         cross-validation splits units and not table rows. The result is limited
@@ -69,8 +76,8 @@ def lifetimes(
     rounded : {"up", "down", "nearest", "exact"}, optional
         How failure times were recorded. A failure at t then lies in
         ``(t - step, t]``, in ``[t, t + step)``, or within ``step / 2`` of t.
-        "exact" takes it as it stands, and keeps a search from warning of a coarse
-        grid. Survivors' ages stay as they are.
+        "exact" takes it as it stands, and keeps a search from reading a coarse grid
+        as rounded. Survivors' ages stay as they are.
     step : float, optional
         By default that of the grid that the failure times lie on.
 
@@ -78,8 +85,9 @@ def lifetimes(
     -------
     ndarray of shape (n,) or (n, d)
         A structured array with the float fields ``lower``, ``upper``,
-        ``entry`` and ``cutoff``. It is a Dask array if any argument is a Dask
-        array or column, and its rows are then checked when they are computed.
+        ``entry`` and ``cutoff``, and the boolean ``removed``. It is a Dask array
+        if any argument is a Dask array or column, and its rows are then checked
+        when they are computed.
 
     Examples
     --------
@@ -101,10 +109,11 @@ def lifetimes(
         "upper": in_unit_of(time, "upper", upper),
         "entry": in_unit_of(time, "entry", entry),
         "cutoff": in_unit_of(time, "cutoff", cutoff),
+        "removed": removed,
         "count": count,
     }
     if is_regrouped(time):
-        for name in ("entry", "cutoff", "count"):
+        for name in ("entry", "cutoff", "removed", "count"):
             refuse_row_values(name, given[name])
     if any(map(is_lazy, given.values())):
         if isinstance(time, CensoredData):
@@ -127,19 +136,18 @@ def lifetimes(
 
     if is_regrouped(time):
         warn_of_order("Weights, labels and classes that are given later")
-    elif event is None and upper is None and (doubt := doubt_columns("time", time)):
-        warn(doubt)
+    elif event is None and upper is None:
+        check_all_lifetimes("time", time)
     return packed
 
 
-def doubt_columns(name: str, table: Any) -> str | None:
-    """Return the warning due to a frame whose columns are not all lifetimes."""
+def check_all_lifetimes(name: str, table: Any) -> None:
+    """Refuse a frame whose columns are parts of one lifetime."""
     if is_lazy_frame(table) and len(table.columns) > 1:
         table = first_rows(table)
     names = [label for label, _ in columns_of(table)]
-    if len(names) < 2:
-        return None
-    return misread_columns(name, names, as_floats(name, table))
+    if len(names) > 1:
+        check_roles(name, names, as_floats(name, table))
 
 
 def _packed(
@@ -148,6 +156,7 @@ def _packed(
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     cutoff: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
     count: ArrayLike | None = None,
     rounded: str | None = None,
     step: Any = None,
@@ -162,55 +171,33 @@ def _packed(
     shape = fields["lower"].shape
     for name, values in (("entry", entry), ("cutoff", cutoff)):
         if values is not None:
-            # Adding 0 turns -0.0, which marks a unit as out of service, into 0.
-            fields[name] = _broadcast(name, as_floats(name, values) + 0.0, shape)
+            fields[name] = _broadcast(name, values, shape)
+    if removed is not None:
+        fields["removed"] = _checked_removals(removed, fields["upper"])
     check_fields(fields, lower_name="time")
 
     if rounded is not None:
         fields = unround(fields, rounded, step)
 
-    packed = np.empty(shape, DTYPE)
-    if rounded == "exact" or has_mark(time, "exact"):
-        packed = marked(packed, "exact")
-    if has_mark(time, "out_of_service"):
-        packed = marked(packed, "out_of_service")
+    is_exact = rounded == "exact" or is_declared_exact(time)
+    packed = np.empty(shape, _EXACT_DTYPE if is_exact else DTYPE)
     packed["lower"], packed["upper"] = fields["lower"], fields["upper"]
     packed["entry"] = fields.get("entry", 0.0)
+    packed["removed"] = fields.get("removed", False)
     packed["cutoff"] = fields.get("cutoff", np.inf)
     return packed if count is None else _repeated(packed, count)
 
 
-def has_mark(data: object, mark: str) -> bool:
-    return isinstance(data, np.ndarray) and mark in (data.dtype.metadata or ())
+def is_declared_exact(data: object) -> bool:
+    return isinstance(data, np.ndarray) and "exact" in (data.dtype.metadata or ())
 
 
-def marked(rows: Array, mark: str) -> Array:
-    """Return a view of the rows that carries one more mark.
-
-    Marks are on the dtype, so that they stay with every slice of the rows. "exact" says
-    that times on a grid are not rounded; for "out_of_service", see the next function.
-    """
-    marks = dict.fromkeys([*(rows.dtype.metadata or ()), mark], True)
-    return rows.view(np.dtype(DTYPE, metadata=marks))
-
-
-def marked_out_of_service(rows: Array, which: Array) -> Array:
-    """Return the rows with a mark on these survivors, which are no longer running.
-
-    NumPy drops a dtype's marks when it joins arrays. So an entry of 0 becomes -0.0,
-    which equals 0 and goes wherever its row goes. Only late entry needs the dtype.
-    """
-    rows, is_late = rows.copy(), rows["entry"] > 0
-    rows["entry"][which & ~is_late] = -0.0
-    return marked(rows, "out_of_service") if (which & is_late).any() else rows
-
-
-def has_out_of_service(data: object, by_dtype: bool = True) -> bool:
-    """Tell whether any row has the mark of `marked_out_of_service`."""
-    if not (isinstance(data, np.ndarray) and data.dtype.names == FIELDS):
-        return False
-    is_marked = np.signbit(data["entry"]) & (data["upper"] == np.inf)
-    return bool(is_marked.any()) or (by_dtype and has_mark(data, "out_of_service"))
+def _checked_removals(removed: ArrayLike, upper: Array) -> Array:
+    flags = _broadcast("removed", removed, upper.shape)
+    refuse((flags != 0) & (flags != 1), "removed", flags, "It must be true or false")
+    problem = "Only a survivor can have been removed"
+    refuse((flags == 1) & (upper < np.inf), "removed", flags, problem)
+    return flags == 1
 
 
 def _repeated(packed: Array, count: ArrayLike) -> Array:
@@ -238,8 +225,10 @@ def unpack(data: object) -> dict[str, Array] | None:
         raise ValueError(
             f"Lifetimes must have shape (n,) or (n, d); got {array.shape}."
         )
-    if set(names) == set(FIELDS):
-        return {name: as_floats(name, array[name]) for name in FIELDS}
+    if set(names) - {"removed"} == set(FIELDS):
+        removed = array["removed"] if "removed" in names else removed_in_old_rows(array)
+        times = {name: as_floats(name, array[name]) for name in FIELDS}
+        return times | {"removed": np.asarray(removed, bool)}
     if len(names) == 2 and array.dtype[0].kind == "b":  # scikit-survival's
         return _from_times(time=array[names[1]], event=array[names[0]], upper=None)
     raise ValueError(

@@ -1,7 +1,8 @@
 """Calls that are valid but surely not meant: parts of one lifetime given as several.
 
-Each function returns the text of a warning that shows the right call, or None. A
-name alone proves little, so the values must agree with it.
+Each check refuses the call, and shows the right one. A name alone proves little, so the
+values must agree with it. Values alone get only a warning, since scikit-learn may pass
+anything as y.
 """
 
 import re
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import CensoredData
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._data.containers import columns_of, is_dask, unwrapped
 
 _TIME = re.compile(
@@ -44,12 +45,8 @@ def _names_a_status(words: str) -> bool:
     return bool(_STATUS.search(words)) and not _TIME.search(words)
 
 
-def misread_columns(
-    argument: str, names: Sequence[object], values: Array
-) -> str | None:
-    """Look for bounds, entry ages, a status or counts among a frame's columns."""
-    if len(names) < 2:
-        return None
+def check_roles(argument: str, names: Sequence[object], values: Array) -> None:
+    """Refuse bounds, entry ages, a status or counts among a frame's columns."""
     words = [_words(name) for name in names]
     shown = [f"df[{name!r}]" for name in names]
     roles = _bounds(words, values)
@@ -58,7 +55,7 @@ def misread_columns(
             roles.setdefault(role, j)
     others = [j for j in range(len(names)) if j not in roles.values()]
     if not roles or not (others or "lower" in roles):
-        return None
+        return
     timed = [j for j in others if _TIME.search(words[j])]
     if "lower" in roles:
         time = roles.pop("lower")
@@ -77,9 +74,9 @@ def misread_columns(
         "count": "a count of units",
         "entry": "an age at entry",
     }[role]
-    return (
-        f"Column {names[j]!r} of {argument} looks like {meaning}, but each column is "
-        f"fitted as a lifetime of its own. Pass lifetimes({', '.join(parts)}), or "
+    raise ValueError(
+        f"Column {names[j]!r} of {argument} looks like {meaning}, but each column "
+        f"is fitted as a lifetime of its own. Pass lifetimes({', '.join(parts)}), or "
         "rename the column if it is a lifetime."
     )
 
@@ -126,17 +123,22 @@ def carries_censoring(value: object) -> bool:
     )
 
 
-def lifetimes_in_y(X: object, y: object) -> str | None:
+def check_no_lifetimes_in_y(X: object, y: object) -> None:
     """Look for the call of a regression: covariates in X and the lifetimes in y."""
     if y is None or y is X or carries_censoring(X):
-        return None
-    if not (carries_censoring(y) or _holds_times(y)):
-        return None
-    return (
+        return
+    message = (
         "y looks like lifetimes, but the lifetimes that are fitted are the columns "
         "of X. Pass them as X, and leave covariates out: fit(lifetimes(y)), or "
-        "fit(lifetimes(t, event=e))."
+        "fit(lifetimes(t, event=e)). For covariates, use MixtureRegression."
     )
+    if carries_censoring(y):
+        raise ValueError(message)
+    if _holds_times(y):
+        names = [_words(name) for name, _ in columns_of(y)] or [_name_of(y)]
+        if any(map(_TIME.search, names)):
+            raise ValueError(message)
+        warn(message)
 
 
 def _holds_times(y: object) -> bool:
@@ -160,7 +162,7 @@ def _holds_times(y: object) -> bool:
     return are_mostly_distinct and bool((distinct % 1).any())
 
 
-def events_in_y(y: object, times: Array | None, booleans: bool) -> str | None:
+def check_no_events_in_y(y: object, times: Array | None, booleans: bool) -> None:
     """Look for event flags in y, beside an X that has no survivors.
 
     Parameters
@@ -171,24 +173,22 @@ def events_in_y(y: object, times: Array | None, booleans: bool) -> str | None:
         Whether booleans with no name are evidence enough.
     """
     name, values = _name_of(y), _values_of(y)
-    found = _names_a_status(name) and not _GROUP.search(name)
-    if values is not None:
-        codes = set(values.tolist())
-        if not 1 < len(codes) <= _MOST_CODES:
-            return None
-        found = (
-            found
-            or (booleans and not name and values.dtype.kind == "b")
-            or _are_status_words(codes)
-            or (times is not None and _end_together(times, values))
-        )
-    if not found:
-        return None
-    return (
+    is_named = _names_a_status(name) and not _GROUP.search(name)
+    message = (
         "y looks like an event flag, but censoring is read only from X, so survivors "
-        "are fitted as failures. Pass fit(lifetimes(t, event=e)), with e true for a "
+        "count as failures. Pass fit(lifetimes(t, event=e)), with e true for a "
         "failure. If y holds true groups, give it as an array of integers."
     )
+    codes = set() if values is None else set(values.tolist())
+    if values is not None and not 1 < len(codes) <= _MOST_CODES:
+        return
+    if is_named or _are_status_words(codes):
+        raise ValueError(message)
+    if values is None:
+        return
+    are_flags = booleans and not name and values.dtype.kind == "b"
+    if are_flags or (times is not None and _end_together(times, values)):
+        warn(message)
 
 
 def _are_status_words(codes: set[object]) -> bool:

@@ -97,21 +97,21 @@ class NamedLabels:
         table = [[k in some or not some for k in components] for some in places]
         return np.array(table)[index]
 
-    def warn_if_no_groups(self, running: Array) -> None:
-        """Warn of a name that seems to be no population's."""
+    def check_are_groups(self, running: Array) -> None:
+        """Refuse a name that seems to be no population's."""
         doubtful = [name for name in self.categories if causes_named(name) != {name}]
         status = str(self.rows[running][0]) if running.any() else ""
         is_status = status and np.array_equal(self.rows == status, running)
         if doubtful:
-            warn(
-                f"The label {doubtful[0]!r} was read as a population's name. Give None "
-                "where a label is unknown."
+            raise ValueError(
+                f"The label {doubtful[0]!r} does not look like one population's name. "
+                "Give None where a label is unknown, or else rename it."
             )
-        elif is_status and len(self.categories) > 1:
-            warn(
-                f"The label {status!r} marks exactly the survivors, and was read as a "
-                "population. If the other labels are causes of failure, fit "
-                "CompetingRisks."
+        if is_status and len(self.categories) > 1:
+            raise ValueError(
+                f"The label {status!r} marks exactly the survivors, so it seems to be "
+                "a status. Give None for them, and if the other labels are causes of "
+                "failure, fit CompetingRisks. If it is a population, number the labels."
             )
 
 

@@ -16,10 +16,11 @@ from skmixrel._data.checks import (
     refuse_dates,
 )
 from skmixrel._data.containers import in_memory, is_lazy
-from skmixrel._data.lifetimes import DTYPE, check_fields, has_mark, unpack
+from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
+from skmixrel._data.rounding import AN_INSTANT, unround
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 
-_CACHED_ROWS = 2**14  # 512 kB of lifetimes, which fit in a processor's cache
+_CACHED_ROWS = 2**14  # 540 kB of lifetimes, which fit in a processor's cache
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Observations:
         The exact zeros that `without_zeros` has made into intervals.
     declared_exact : bool
         The user has said that times on a grid are not rounded.
+    removed : ndarray of bool, like ``lower``, or None
+        The survivors that are out of service.
     """
 
     lower: Array
@@ -53,6 +56,7 @@ class Observations:
     zero: Array | None = None
     declared_exact: bool = False
     covariates: Array | None = None
+    removed: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -102,6 +106,7 @@ class Observations:
             window=window,
             weight=None if self.weight is None else self.weight[rows],
             zero=None if self.zero is None else self.zero[rows],
+            removed=None if self.removed is None else self.removed[rows],
             covariates=None if self.covariates is None else self.covariates[rows],
         )
 
@@ -117,6 +122,7 @@ class Observations:
             upper=self.upper[:, columns],
             window=window,
             zero=None if self.zero is None else self.zero[:, columns],
+            removed=None if self.removed is None else self.removed[:, columns],
         )
 
     def within_windows(self) -> Self:
@@ -132,6 +138,7 @@ class Observations:
         rows = np.empty(self.lower.shape, DTYPE)
         rows["lower"], rows["upper"] = self.lower, self.upper
         rows["entry"], rows["cutoff"] = self.window or (0.0, np.inf)
+        rows["removed"] = False if self.removed is None else self.removed
         return rows
 
     def without_zeros(self, threshold: Array) -> Self:
@@ -151,6 +158,17 @@ class Observations:
         if self.zero is None:
             return self
         return replace(self, upper=np.where(self.zero, 0.0, self.upper), zero=None)
+
+    def unrounded(self, direction: str, step: float) -> Self:
+        """Turn each exact time into the interval that was rounded to it."""
+        if self.declared_exact:
+            return self
+        rows = self.with_zeros()
+        fields = {"lower": rows.lower, "upper": rows.upper}
+        fields |= dict(zip(("entry", "cutoff"), rows.window or ()))
+        cells = unround(fields, direction, step)
+        rows = replace(rows, lower=cells["lower"], upper=cells["upper"], plain=False)
+        return rows.without_zeros(np.array([AN_INSTANT * step]))
 
 
 def observe(X: object, sample_weight: object = None) -> Observations:
@@ -182,14 +200,15 @@ def observe(X: object, sample_weight: object = None) -> Observations:
     if window is not None:
         checked["entry"], checked["cutoff"] = window
     check_fields(checked, lower_name="X")
-    weight = check_weights(sample_weight, len(lower))
+    weight, removed = check_weights(sample_weight, len(lower)), fields.get("removed")
     data = Observations(
         lower,
         upper,
         window,
         weight,
         regrouped=is_regrouped(X),
-        declared_exact=has_mark(X, "exact"),
+        declared_exact=is_declared_exact(X),
+        removed=removed if removed is not None and removed.any() else None,
     )
     data.check_order("sample_weight", weight)
     return data

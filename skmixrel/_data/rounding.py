@@ -12,7 +12,7 @@ DIRECTIONS = (*_OFFSETS, "exact")
 
 _FINEST = 1e-7  # of the longest time; any floats lie on a finer grid
 _ENOUGH_TIMES = 8  # so many distinct times do not fall into a pattern by chance
-_AN_INSTANT = 1e-9  # of a step: enough to be after 0, and too little to change a fit
+AN_INSTANT = 1e-9  # of a step: enough to be after 0, and too little to change a fit
 _NOISE = 1e-12  # of the longest time: the rounding error that a time may have
 _OFF_GRID = 1e-3  # of a step; a smaller remainder comes from printing few digits
 _SNAP = 1e-6  # of a step; ends that are closer differ only by rounding error
@@ -102,7 +102,7 @@ def unround(
     if rounded == "up" and (time == 0).any():
         # A recorded 0 is then dead on arrival. The other units were not, so their
         # intervals must start just after 0.
-        start = np.where(time > 0, np.maximum(start, _AN_INSTANT * step), 0.0)
+        start = np.where(time > 0, np.maximum(start, AN_INSTANT * step), 0.0)
     entry, cutoff = (
         np.broadcast_to(fields.get(name, default), lower.shape)[exact]
         for name, default in (("entry", 0.0), ("cutoff", np.inf))

@@ -167,6 +167,10 @@ class _RisksRecipe(Recipe):
             grid.append(entry)
         return grid
 
+    def with_one_more(self, data: Observations) -> Recipe:
+        given = tuple(self.estimator.families)
+        return self.fresh(families=(*given, given[-1]))
+
     def families(self, data: Observations) -> list[Family]:
         given = self.estimator.families
         if not (isinstance(given, list | tuple) and given):
@@ -275,7 +279,7 @@ class _FittedRisks(Fitted):
         self, data: Observations, labels: ArrayLike | None = None
     ) -> Array:
         minimum = first_column(self.distribution)
-        rows = Sample.of(data.columns(slice(0, 1)))
+        rows = Sample.of(self.as_read(data).columns(slice(0, 1)))
         terms = log_cause_probabilities(minimum, rows.lower[0], rows.upper[0])
         membership = self.recipe.membership(labels, data, len(terms))
         if membership is not None:

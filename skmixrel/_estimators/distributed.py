@@ -23,8 +23,12 @@ from skmixrel._data.lazy import (
     map_rows,
     reduce_tree,
 )
-from skmixrel._data.lifetimes import Lifetimes, doubt_columns
-from skmixrel._data.mistakes import carries_censoring, events_in_y, lifetimes_in_y
+from skmixrel._data.lifetimes import Lifetimes, check_all_lifetimes
+from skmixrel._data.mistakes import (
+    carries_censoring,
+    check_no_events_in_y,
+    check_no_lifetimes_in_y,
+)
 from skmixrel._data.observations import Observations, observe
 from skmixrel._engine.kernels import ColumnsKernel
 from skmixrel._engine.problem import Problem
@@ -34,7 +38,7 @@ from skmixrel._engine.rows.resolutions import unit_weight
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._estimators.core import kinds
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
-from skmixrel._estimators.core.inputs import Training, column_attributes, warned
+from skmixrel._estimators.core.inputs import Training, column_attributes
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 
 
@@ -55,12 +59,7 @@ def read_training(
     if recipe.kind.takes_covariates or not is_lazy(X):
         rows = Distinct(X, sample_weight, {"labels": labels})
     else:
-        if (
-            not warned(lifetimes_in_y(X, y))
-            and y is not None
-            and not carries_censoring(X)
-        ):
-            warned(events_in_y(y, None, booleans=True))
+        _check_call(X, y)
         rows, y = Distinct.of(X, sample_weight, labels=labels), None
     return recipe.read_training(rows.X, y, rows.sample_weight, **options), rows
 
@@ -74,7 +73,7 @@ def fit(
 ) -> Fitted:
     """Search on a merged summary, and finish on the exact sum over the partitions."""
     model = recipe.estimator
-    has_warned = warned(lifetimes_in_y(X, y))
+    _check_call(X, y)
     attributes = column_attributes(_no_rows(X))
     rows = aligned({"X": X, "sample_weight": sample_weight, "labels": labels})
     counts = reduce_tree(RowCounts.join, each_partition(_row_counts, rows))
@@ -86,16 +85,11 @@ def fit(
     no_rows = Observations(*np.empty((2, 0, n_columns)))
     components = recipe.components(no_rows)
     counts.check_enough(len(components))
-    if not has_warned:
-        has_warned = warned(doubt_columns("X", X))
-    if not has_warned and y is not None and not carries_censoring(X):
-        warned(events_in_y(y, None, booleans=True))
     threshold = counts.zero_threshold()
     expects_zeros = recipe.expects_zeros(no_rows)
-    if not has_warned:
-        counts.warn_of_flags()
-        if not expects_zeros:
-            counts.warn_of_zeros()
+    counts.check_no_flags()
+    if not expects_zeros:
+        counts.warn_of_zeros()
 
     # A threshold of 0 keeps exact zeros as they are.
     fit_threshold = np.zeros_like(threshold) if expects_zeros else threshold
@@ -144,6 +138,13 @@ def total(
         )
     log_likelihood, n_units = sums
     return log_likelihood, n_units
+
+
+def _check_call(X: Lifetimes, y: Lifetimes | None) -> None:
+    check_no_lifetimes_in_y(X, y)
+    check_all_lifetimes("X", X)
+    if y is not None and not carries_censoring(X):
+        check_no_events_in_y(y, None, booleans=True)
 
 
 def _no_rows(X: Any) -> Any:

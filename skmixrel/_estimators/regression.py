@@ -10,15 +10,14 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, public, warn
-from skmixrel._data.checks import as_floats
+from skmixrel._common import TEXT_WIDTH, Array, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
-from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.names import learn_names, names_of
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
-from skmixrel._estimators.core.summary import NOTE_WIDTH, framed
+from skmixrel._estimators.core.summary import framed
 from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel._estimators.covariates.coding import (
     Coding,
     Covariates,
@@ -30,14 +29,14 @@ from skmixrel._estimators.covariates.recipe import RegressionRecipe, confounding
 from skmixrel._estimators.covariates.summary import CoefficientTable
 from skmixrel._estimators.univariate import WeibullMixture
 from skmixrel._estimators.wrappers import WrapperMixin
+from skmixrel._migrations import Versioned
 from skmixrel.distributions import Mixture
-from skmixrel.distributions._base import probabilities
-from skmixrel.distributions._composites.conditional import Conditional
+from skmixrel.distributions._composites.conditional import WEIGHTS, Conditional
 from skmixrel.distributions._family import signed_names
 
 
 @public("skmixrel")
-class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
+class MixtureRegression(Versioned, WrapperMixin, RegressorMixin, BaseEstimator):
     """A mixture whose parameters and weights depend on covariates.
 
     X holds the covariates and y the lifetimes. Effects add to the log of a
@@ -50,15 +49,14 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
 
     If columns change only together in the training rows, or one is constant, the
     data does not determine the life at a row that departs from that. Predictions
-    there warn, and their confidence limits are open.
+    there are NaN, with a warning, and their confidence limits are open.
 
     Parameters
     ----------
     estimator : mixture estimator, optional
         Gives the families, constraints, algorithm and solver; by default
-        ``WeibullMixture()``, which has two populations, and warns if one has the
-        lower BIC. A parameter that it shares has shared effects too, and one that it
-        fixes has none.
+        ``WeibullMixture(1)``, one population. A parameter that it shares has shared
+        effects too, and one that it fixes has none.
     covariates : dict, optional
         From a parameter's name, or "weights", to "all", a list of column names
         or positions, or a boolean mask. An integer that is a column's name means that
@@ -109,11 +107,11 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
     Examples
     --------
     >>> import numpy as np
-    >>> from skmixrel import MixtureRegression, WeibullMixture, lifetimes
+    >>> from skmixrel import MixtureRegression, lifetimes
     >>> heat = np.repeat([[60.0], [80.0], [100.0]], 4, axis=0)
     >>> hours = [900, 1000, 1000, 1000, 310, 480, 650, 1000, 70, 120, 160, 230]
     >>> y = lifetimes(hours, event=np.less(hours, 1000))
-    >>> model = MixtureRegression(WeibullMixture(1), laws={0: "arrhenius_c"})
+    >>> model = MixtureRegression(laws={0: "arrhenius_c"})
     >>> model.fit(heat, y).coef_["scale"].round(1)  # in eV
     array([[0.8]])
     """
@@ -149,14 +147,11 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.laws = laws
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"laws": None} | state)  # which format 2 lacks
-
     def set_params(self, **params: Any) -> Self:
         """Set arguments; those of the default estimator too, as ``estimator__name``."""
         nested = any(name.startswith("estimator__") for name in params)
         if nested and params.get("estimator", self.estimator) is None:
-            params["estimator"] = WeibullMixture()
+            params["estimator"] = WeibullMixture(1)
         return super().set_params(**params)
 
     def fit(
@@ -185,14 +180,20 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         self
         """
         recipe = recipe_of(self)
+        has_weights = (
+            isinstance(self.covariates, Mapping) and WEIGHTS in self.covariates
+        )
+        if has_weights and self.estimator is None:
+            raise ValueError(
+                "Covariates on the weights need several populations, and the default "
+                "is one. Pass an estimator such as WeibullMixture(2)."
+            )
         training = recipe.read_training(X, y, sample_weight)
         recipe.check_enough(training.data)
         training, labels = learn_names([recipe], training, labels)
         fit = fitted_of(recipe.fit(training, labels))
         fit.labelled(training.data, labels)
         fit.warn()
-        if self.estimator is None and labels is None:
-            self._warn_if_one_population_will_do(training)
         return self
 
     @property
@@ -235,9 +236,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         ndarray
             Of shape (n_samples,), followed by that of ``q``.
         """
-        lives, fractions = self._lives(X, age), probabilities(q)
-        quantiles = lives.quantiles(fractions.reshape(-1, 1))
-        return quantiles.T.reshape(len(lives.terms), *fractions.shape)
+        return RowLives.of(view_of(self), X, age).quantiles(q)
 
     def predict_survival(
         self, X: Covariates, times: ArrayLike, *, age: ArrayLike | None = None
@@ -255,8 +254,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n_samples, n_times)
         """
-        column = as_floats("times", times).reshape(-1, 1)
-        return self._lives(X, age).survival(column).T
+        return RowLives.of(view_of(self), X, age).survival(times)
 
     def predict_survival_function(self, X: Covariates) -> Array:
         """Return each row's survival function, as scikit-survival's Brier score needs.
@@ -266,7 +264,7 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Callables, each of which takes a time or an array of times.
         """
-        return self._lives(X, age=None).survival_functions()
+        return RowLives.of(view_of(self), X, age=None).survival_functions()
 
     def predict_membership(self, X: Covariates, y: Lifetimes | None = None) -> Array:
         """Return each component's probability, of shape (n_samples, n_components).
@@ -325,33 +323,12 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         """Return the terms, their errors, their ratios and any warnings as text."""
         fit = self._fitted()
         coding = Coding(**self._coding)
-        laws = getattr(self, "_laws", [])  # which format 2 lacks
         body = CoefficientTable(
-            coding, laws, signed_names(self._base), names_of(self)
+            coding, self._laws, signed_names(self._base), names_of(self)
         ).lines(self.parameter_names_, self._estimates, self.standard_errors_)
         if note := confounding_of(self).note():
-            body += ["", textwrap.fill(note, NOTE_WIDTH)]
+            body += ["", textwrap.fill(note, TEXT_WIDTH)]
         return framed(fit, body)
-
-    def _warn_if_one_population_will_do(self, training: Training) -> None:
-        """Warn if one population has a lower BIC than the default of two.
-
-        Few users expect two populations in an accelerated life test.
-        """
-        single_recipe = recipe_of(self).fresh(estimator=WeibullMixture(1))
-        single = fitted_of(single_recipe.fit(training, None))
-        bic_one, bic_two = (
-            fit.criterion("bic", fit.log_likelihood, fit.n_units)
-            for fit in (single, self._fitted())
-        )
-        if bic_one < bic_two:
-            warn(
-                "MixtureRegression fits two populations by default, but one explains "
-                f"this data better (BIC {bic_one:.1f} against {bic_two:.1f}), and the "
-                "needless second can put a life far off. For an ordinary accelerated "
-                "life model use MixtureRegression(WeibullMixture(1)); to keep two, "
-                "MixtureRegression(WeibullMixture(2))."
-            )
 
     def _fitted(self) -> Fitted:
         return fitted_of(recipe_of(self))
@@ -362,10 +339,6 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
         terms = new_terms(self, Coding(**self._coding), X)
         confounding_of(self).warn_if_undetermined(terms)
         return terms
-
-    def _lives(self, X: Covariates, age: ArrayLike | None) -> RowLives:
-        terms = self._terms(X)
-        return RowLives.of(self._fitted().distribution, terms, age)
 
     def _total(
         self,
@@ -388,11 +361,11 @@ class MixtureRegression(WrapperMixin, RegressorMixin, BaseEstimator):
 
 @recipe_of.register
 def _(estimator: MixtureRegression, name: str = "") -> Recipe:
-    inner = WeibullMixture() if estimator.estimator is None else estimator.estimator
+    inner = WeibullMixture(1) if estimator.estimator is None else estimator.estimator
     return RegressionRecipe(estimator, recipe_of(inner, "estimator"))  # type: ignore[arg-type]
 
 
 @view_of.register
 def _(model: MixtureRegression) -> View:
     fit = fitted_of(recipe_of(model))
-    return View(fit.distribution, [], [fit])
+    return View(fit.distribution, [], [fit], watched=Watched.kept_by(fit))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.base import BaseEstimator, ClusterMixin, clone
 
 from skmixrel._common import Seed, check_integer, public
 from skmixrel._data.observations import Observations
@@ -22,7 +22,7 @@ from skmixrel._estimators.docstrings import documented
 from skmixrel._estimators.mixin import EMMixin
 from skmixrel.distributions import BetaWeibullG, LifetimeDistribution
 from skmixrel.distributions._family import Family, parameters_of
-from skmixrel.distributions._registry import FAMILIES, member_of
+from skmixrel.distributions._registry import FAMILIES, member_of, name_of
 from skmixrel.distributions._value import Distribution
 from skmixrel.solvers import Solver
 
@@ -324,7 +324,31 @@ class LifetimeMixture(EMMixin, ClusterMixin, BaseEstimator):
         self.verbose = verbose
 
 
-class _OneFamilyRecipe(Recipe):
+class _UnivariateRecipe(Recipe):
+    def with_cure(self, k: int, data: Observations) -> Recipe | None:
+        names: list[Any] = [name_of(f) or type(f.member) for f in self.families(data)]
+        names[k] = "cure"
+        taken = LifetimeMixture().get_params()
+        given = clone(self.estimator).get_params(deep=False)
+        params = {name: value for name, value in given.items() if name in taken}
+        params |= {"families": tuple(names), "fixed": _without(k, params["fixed"])}
+        if not isinstance(params["init"], str):
+            params["init"] = "auto"
+        return recipe_of(LifetimeMixture(**params))
+
+
+def _without(k: int, fixed: Fixed) -> Fixed:
+    """Drop the values that are fixed for component k alone."""
+    if not fixed:
+        return fixed
+    settings: dict[str, Any] = dict(fixed)
+    for name, values in settings.items():
+        if isinstance(values, list | tuple | np.ndarray):
+            settings[name] = [None if j == k else v for j, v in enumerate(values)]
+    return settings
+
+
+class _OneFamilyRecipe(_UnivariateRecipe):
     estimator: _OneFamily
 
     def families(self, data: Observations) -> list[Family]:
@@ -332,7 +356,7 @@ class _OneFamilyRecipe(Recipe):
         return [Family(FAMILIES[self.estimator._family])] * size
 
 
-class _BetaWeibullGRecipe(Recipe):
+class _BetaWeibullGRecipe(_UnivariateRecipe):
     estimator: BetaWeibullGMixture
 
     def families(self, data: Observations) -> list[Family]:
@@ -352,8 +376,13 @@ class _BetaWeibullGRecipe(Recipe):
         }
         return [replace(c, fixed={**held, **c.fixed}) for c in components]
 
+    def with_cure(self, k: int, data: Observations) -> Recipe | None:
+        # A LifetimeMixture has no name for other baselines.
+        is_named = self.estimator.baseline in ("loglogistic", "exponential")
+        return super().with_cure(k, data) if is_named else None
 
-class _MixedRecipe(Recipe):
+
+class _MixedRecipe(_UnivariateRecipe):
     estimator: LifetimeMixture
 
     @property
@@ -380,6 +409,11 @@ class _MixedRecipe(Recipe):
         if isinstance(given, list | tuple) and tuple(given) not in families:
             families.append(tuple(given))
         return {"families": families}
+
+    def with_one_more(self, data: Observations) -> Recipe:
+        given = tuple(self.estimator.families)
+        failing = [k for k, f in enumerate(self.families(data)) if f.parameter_names]
+        return self.fresh(families=given[: failing[-1] + 1] + given[failing[-1] :])
 
     def families(self, data: Observations) -> list[Family]:
         given = self.estimator.families

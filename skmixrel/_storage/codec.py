@@ -17,6 +17,8 @@ from skmixrel._discriminant import MixtureDiscriminantAnalysis
 from skmixrel._estimators import bivariate, power_law, univariate
 from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.regression import MixtureRegression
+from skmixrel._migrations import upgraded
+from skmixrel._storage.checksum import MAX_EXACT_INTEGER, are_short_integers
 from skmixrel._storage.document import Json
 from skmixrel.distributions._composites.joint_mixtures import (
     PairMixture,
@@ -74,8 +76,11 @@ def encode(value: Any) -> Json:
         value = value.compute()
     if isinstance(value, np.generic) and value.dtype.kind in _DTYPES:
         value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"type": "float", "value": repr(value)}  # JSON has no word for these
+    # JSON has no word for inf or NaN, and other tools turn 2.0 into 2 or round an int.
+    if isinstance(value, float) and (value.is_integer() or not math.isfinite(value)):
+        return {"type": "float", "value": repr(value)}
+    if isinstance(value, int) and abs(value) >= MAX_EXACT_INTEGER:
+        return {"type": "int", "value": repr(value)}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):
@@ -84,7 +89,8 @@ def encode(value: Any) -> Json:
         return {"type": "tuple", "items": encode(list(value))}
     if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
         kind, items = value.dtype.kind, value.ravel().tolist()
-        plain = kind in "biuU" or (kind == "f" and np.isfinite(value).all())
+        plain = kind in "bU" or are_short_integers(items)
+        plain = plain or (kind == "f" and bool(np.isfinite(value).all()))
         return {
             "type": "array",
             "kind": kind,
@@ -149,9 +155,10 @@ def _name(cls: type) -> str:
 
 
 class Decoder:
-    """Inverts `encode`, given the user's own classes."""
+    """Inverts `encode`, given the user's own classes and the file's format version."""
 
-    def __init__(self, classes: Iterable[type]) -> None:
+    def __init__(self, classes: Iterable[type], version: int) -> None:
+        self.version = version
         self.classes = _CLASSES | {_name(cls): cls for cls in classes}
         self.n_characters = 0
 
@@ -163,6 +170,8 @@ class Decoder:
         match data["type"]:
             case "float":
                 return float(data["value"])
+            case "int":
+                return int(data["value"])
             case "tuple":
                 return tuple(self(data["items"]))
             case "dict":
@@ -180,9 +189,8 @@ class Decoder:
             case "class":
                 return self._class(data["name"])
             case "object":
-                return self._object(
-                    self._class(data["name"]), self._map_values(data["state"])
-                )
+                cls, state = self._class(data["name"]), self._map_values(data["state"])
+                return self._object(cls, upgraded(cls, state, self.version))
         raise ValueError(f"unknown type {data['type']!r}")
 
     def _map_values(self, items: dict[str, Any]) -> dict[str, Any]:
@@ -212,17 +220,13 @@ class Decoder:
     def _object(cls: Any, state: dict[str, Any]) -> Any:
         if is_dataclass(cls):
             return cls(**state)  # type: ignore[operator]
-        if issubclass(cls, BaseEstimator):
-            # A file must not replace a method or a property.
-            if shadowing := [key for key in state if hasattr(cls, key)]:
-                raise ValueError(
-                    f"{cls.__name__} has no attribute to set called {shadowing[0]!r}"
-                )
-            # An argument that is newer than the file gets its default.
-            required = {"estimator": None} if cls is BayesianMixture else {}
-            obj = cls(**required)
-        else:
-            obj = object.__new__(cls)
+        # A file must not replace a method or a property.
+        shadowing = [key for key in state if hasattr(cls, key)]
+        if issubclass(cls, BaseEstimator) and shadowing:
+            raise ValueError(
+                f"{cls.__name__} has no attribute to set called {shadowing[0]!r}"
+            )
+        obj = object.__new__(cls)
         vars(obj).update(state)
         return obj
 

@@ -41,11 +41,8 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     ):
         raise unmarked
     check_limits(name, content)
-    # The hook is slow, so only a file with a "-0", in UTF-8 or UTF-16, gets it.
-    has_negative_zero = re.search(rb"-\x00*0(?!\x00*[.\d])", content)
-    parse_int = _parse_integer if has_negative_zero else int
     try:
-        document = json.loads(content, parse_int=parse_int)
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise ValueError(
             f"{name} is damaged, or is not a saved skmixrel model: it is not JSON."
@@ -73,8 +70,3 @@ def _check_limit(name: str, size: int, limit: int, unit: str) -> None:
 def _is_marked(ends: bytes) -> bool:
     # Without its zero bytes, UTF-16 is ASCII.
     return _MARK.search(ends.replace(b"\x00", b"")) is not None
-
-
-def _parse_integer(text: str) -> float:
-    """Keep the sign of jq's -0."""
-    return -0.0 if text == "-0" else int(text)

@@ -9,13 +9,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import public
+from skmixrel._migrations import VERSION, has_checksum
 from skmixrel._storage.atomic import write_atomically
-from skmixrel._storage.checksum import digest, spelling_of, verify
+from skmixrel._storage.checksum import canonical, digest
 from skmixrel._storage.codec import Decoder, MissingClassError, encode
 from skmixrel._storage.document import FORMAT, check_limits, read_document
-
-# Each version only adds classes and attributes, so earlier ones are read as they stand.
-VERSION = 3
 
 
 @public("skmixrel")
@@ -49,9 +47,8 @@ def save(model: BaseEstimator, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "sha256": digest(body),
+        "sha256": digest(canonical(body)),
         "model": body,
-        "spelling": spelling_of(body),
     }
     content = json.dumps(document, allow_nan=False).encode() + b"\n"
     check_limits(os.fspath(path), content)
@@ -79,7 +76,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
         larger than 500 MB.
     """
     name, document = os.fspath(path), read_document(path)
-    version = document.get("version")
+    version: Any = document.get("version")
     if isinstance(version, int) and version > VERSION:
         raise ValueError(
             f"{name} has format version {version}, which is newer than this release's "
@@ -89,8 +86,12 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
     try:
         if version not in range(1, VERSION + 1):
             raise ValueError(f"there is no format version {version!r}")
-        verify(document["model"], document["sha256"], document.get("spelling"))
-        model = Decoder(classes)(document["model"])
+        body = document["model"]
+        if has_checksum(version):
+            body = canonical(body)
+            if digest(body) != document["sha256"]:
+                raise ValueError("its content does not match its checksum")
+        model = Decoder(classes, version)(body)
         check_is_fitted(model)
     except MissingClassError:
         raise

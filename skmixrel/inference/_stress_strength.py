@@ -17,6 +17,7 @@ from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._family import (
     is_one_lifetime,
 )
+from skmixrel.inference._intervals.evidence import average_of
 from skmixrel.inference._limits.wald import (
     check_curvature,
     delta_variance,
@@ -72,7 +73,7 @@ def stress_strength(
     0.9
     """
     z = -ndtri(check_level(level))
-    models = [getattr(side, "best_estimator_", side) for side in (strength, stress)]
+    models = [average_of(side) for side in (strength, stress)]
     strength_law, stress_law = map(_distribution, ("strength", "stress"), models)
     with np.errstate(all="ignore"):
         centre = _log_odds(strength_law, stress_law)

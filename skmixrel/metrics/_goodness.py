@@ -20,6 +20,7 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
 from skmixrel.distributions import LifetimeDistribution
+from skmixrel.model_selection import MixtureSearch
 
 # The Anderson–Darling weight is infinite at probabilities of 0 and 1. These bounds
 # keep it finite, and are about as near to them as a double can be.
@@ -80,6 +81,8 @@ def goodness_of_fit(
             "goodness_of_fit takes no regression; judge one by plotting.plot_residuals."
         )
     training = recipe.read_training(X, None, sample_weight)
+    if isinstance(model, MixtureSearch) and (rounding := model.rounding_):
+        training = training.unrounded(rounding.directions[0], rounding.step)
     data = training.data
     _check_comparable(data)
     recipe.check_enough(data)

@@ -1,15 +1,17 @@
 """A weighted average of fitted models."""
 
+import textwrap
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, public, table
+from skmixrel._common import TEXT_WIDTH, Array, public, table
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
@@ -27,13 +29,16 @@ from skmixrel._estimators.core.labels import label_of
 from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of, register_without_recipe
 from skmixrel._estimators.core.view import Part, View, view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel._estimators.wrappers import is_over_regressions
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import is_one_lifetime, mixture_of
 from skmixrel.distributions._value import Distribution
-from skmixrel.model_selection._candidates import Candidates, Roles
-from skmixrel.model_selection._left_out import warn_of_missing_population
+from skmixrel.model_selection._candidates import Candidate
+from skmixrel.model_selection._ranking import Ranking, warn_of
+from skmixrel.model_selection._selection import Selector
+from skmixrel.model_selection._stories import division, weights_of_stories
 
 # Only the heaviest models get a separate curve, so that a plot stays legible.
 _MAX_PLOTTED_MODELS = 6
@@ -46,7 +51,8 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     Field data seldom tells a Weibull from a lognormal, although they disagree
     about B10. An interval from the average allows for that, and one from the
     winner does not. `MixtureSearch` makes one as its ``average_``. That one keeps
-    the search's rules for weighing each model, also when it is cloned or refitted.
+    the search's priors, also when it is cloned or refitted. Rounded times and missing
+    cure models are dealt with as in a search.
 
     Parameters
     ----------
@@ -91,8 +97,7 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     estimators_: list[Any]
     model_weights_: Array
-    # Each model's (can_win, prior) by its label. Only a default search sets it.
-    _roles: dict[str, tuple[bool, float]]
+    _priors: dict[str, float]  # by each model's label; only a default search sets it
 
     def __init__(
         self,
@@ -128,14 +133,13 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         if labels is None:
             recipes[0].check_unused_y(training.data, y, recipes[1:])
         training, labels = learn_names(recipes, training, rows.labels)
-        roles = self._roles_of_estimators()
-        candidates = Candidates.fit(
-            recipes, training, labels, options=self, roles=roles
-        )
-        self._adopt(candidates, training)
-        heaviest = int(candidates.results["weight"].argmax())
-        candidates.warn_of(heaviest, "The heaviest model: ")
-        warn_of_missing_population(candidates, training.data)
+        priors = getattr(self, "_priors", {})
+        candidates = [
+            Candidate(r, {}, r.label, priors.get(r.label, 1)) for r in recipes
+        ]
+        rankings = Selector(lambda _: candidates, labels, self).rankings(training)
+        self._adopt(rankings, training)
+        warn_of(rankings[0].heaviest, "The heaviest model: ")
         return self
 
     @property
@@ -167,16 +171,17 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
     def summary(self) -> str:
         """Return the models, their weights and their lives as text."""
         check_is_fitted(self)
-        averaged = self.distribution_
+        fits, averaged = self._fits(), self.distribution_
         has_lives = is_one_lifetime(averaged)
+        watched = Watched.kept_by(fits[0]) or Watched()
 
         def row(name: str, weight: float, distribution: Mixture) -> list[str]:
             quantiles = distribution.ppf([0.1, 0.5]) if has_lives else ()
-            return [name, f"{weight:.1%}", *(f"{life:.5g}" for life in quantiles)]
+            return [name, f"{weight:.1%}", *map(watched.life_in_words, quantiles)]
 
         rows = [
-            row(label_of(model), weight, model.distribution_)
-            for model, weight in zip(self.estimators_, self.model_weights_)
+            row(_name(fit), weight, fit.distribution)
+            for fit, weight in zip(fits, self.model_weights_)
         ]
         header = ["model", "weight"]
         if has_lives:
@@ -191,17 +196,9 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         copy = super().__sklearn_clone__()
-        if hasattr(self, "_roles"):
-            copy._roles = dict(self._roles)
+        if hasattr(self, "_priors"):
+            copy._priors = dict(self._priors)
         return copy
-
-    def _roles_of_estimators(self) -> Roles:
-        """Return what a default search gave the models that are still in the list."""
-        known = getattr(self, "_roles", {})
-        pairs = [known.get(label_of(model), (True, 1.0)) for model in self.estimators]
-        can_win, prior = zip(*pairs)
-        roles = Roles(np.array(can_win), np.array(prior))
-        return roles if roles.can_win.any() else Roles.of_equals(len(pairs))
 
     def _is_lazy(self, X: Lifetimes) -> bool:
         """Tell whether X is lifetimes in a Dask collection."""
@@ -211,22 +208,59 @@ class ModelAverage(LifetimeInputMixin, DensityMixin, BaseEstimator):
         check_is_fitted(self)
         return [fitted_of(recipe_of(estimator)) for estimator in self.estimators_]
 
-    def _adopt(self, candidates: Candidates, training: Training) -> Self:
-        """Store the candidates that carry weight, the heaviest first."""
-        weights = candidates.results["weight"]
+    def _adopt(self, rankings: Sequence[Ranking], training: Training) -> Self:
+        """Store the candidates that carry weight, the heaviest first.
+
+        Each reading of rounded times has a ranking, and an equal share of the weight.
+        """
+        candidates = [c for ranking in rankings for c in ranking.candidates]
+        weights = np.concatenate([r.weights for r in rankings]) / len(rankings)
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        models = [candidates.recipes[k].estimator for k in order]
-        fitted = {"estimators_": models, "model_weights_": weights[order]}
-        can_win, prior = (candidates.results[k].tolist() for k in ("can_win", "prior"))
-        if not all(can_win) or set(prior) != {1.0}:
-            self._roles = dict(zip(map(label_of, self.estimators), zip(can_win, prior)))
+        fits = [candidates[k].fit for k in order]
+        fitted = {
+            "estimators_": [fit.estimator for fit in fits],
+            "model_weights_": weights[order],
+        }
         store(self, training.attributes | fitted)
+        if len(rankings[0].candidates) > 1:  # or else the user has named the model
+            watched = Watched.of(fits, weights[order], training.data, is_assumed=False)
+            for fit in (*fits, rankings[0].winner.fit):
+                vars(fit.estimator)["_watched"] = asdict(watched)
         return self
 
     @np.errstate(all="ignore")
     def _log_likelihoods(self, data: Observations, labels: ArrayLike | None) -> Array:
-        rows = [fit.log_likelihoods(data, labels) for fit in self._fits()]
-        return log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
+        fits = self._fits()
+        rows = [fit.log_likelihoods(data, labels) for fit in fits]
+        averaged = log_sum_exp(np.log(self.model_weights_)[:, None] + rows)
+        if fits[0].rounding and not data.declared_exact:
+            # A mean density over the step compares with the scores of other models.
+            is_exact = (data.lower == data.with_zeros().upper)[:, 0]
+            averaged -= is_exact * np.log(fits[0].rounding[1])
+        return averaged
+
+
+def average_of_rankings(
+    rankings: Sequence[Ranking], training: Training, criterion: str
+) -> ModelAverage:
+    """Return a search's average, fitted, which a refit would give the same weights."""
+    recipes = {c.recipe.label: c for r in rankings for c in r.candidates}
+    models = [clone(candidate.recipe.estimator) for candidate in recipes.values()]
+    average = ModelAverage(models, criterion=criterion)
+    if priors := {label: c.prior for label, c in recipes.items() if c.prior != 1}:
+        average._priors = priors
+    return average._adopt(rankings, training)
+
+
+def division_of(average: ModelAverage) -> str:
+    """Say how an average's weight divides among the stories."""
+    stories = weights_of_stories(average._fits(), average.model_weights_.tolist())
+    return textwrap.fill(division(stories), TEXT_WIDTH)
+
+
+def _name(fit: Fitted) -> str:
+    label = label_of(fit.estimator)
+    return f"{label}, rounded={fit.rounding[0]!r}" if fit.rounding else label
 
 
 def _averaged(distributions: Sequence[Distribution], model_weights: Array) -> Mixture:
@@ -247,11 +281,18 @@ def _averaged(distributions: Sequence[Distribution], model_weights: Array) -> Mi
 def _(average: ModelAverage) -> View:
     fits, weights = average._fits(), average.model_weights_
     parts = [
-        Part(label_of(fit.estimator), weight, fit.distribution)
+        Part(_name(fit), weight, fit.distribution)
         for fit, weight in zip(fits[:_MAX_PLOTTED_MODELS], weights)
     ]
     averaged = _averaged([fit.distribution for fit in fits], weights)
-    return View(averaged, parts, fits, weights, is_average=True)
+    return View(
+        averaged,
+        parts,
+        fits,
+        weights,
+        is_average=True,
+        watched=Watched.kept_by(fits[0]),
+    )
 
 
 register_without_recipe(

@@ -1,5 +1,6 @@
 """Grids of candidate models."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,33 +12,39 @@ from skmixrel._data.observations import Observations
 from skmixrel._estimators.competing import CompetingRisks
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
+from skmixrel.model_selection._candidates import Candidate, has_known_groups
 
 # A mixture enters the default average four times, once for each family. These enter
 # once or twice, so they would be outvoted. The factor is from the benchmark `average`,
 # on other seeds: with 2 the intervals covered too seldom, and with 4 they grew wide.
-DEFAULT_PRIORS = dict.fromkeys(
+_DEFAULT_PRIORS = dict.fromkeys(
     ("competing 2 weibull", "weibull + cure", "lognormal + cure"), 3.0
 )
 
 
-def other_explanations(
-    data: Observations, labels: ArrayLike | None
-) -> list[BaseEstimator]:
-    """Return the models that the default average weighs beside the mixtures.
+def default_candidates(
+    mixtures: list[Candidate], data: Observations, labels: ArrayLike | None
+) -> list[Candidate]:
+    """Add the models that are not mixtures, and give each candidate its prior.
 
     Several failure modes in every unit, or a failure-free period, can fit as well as
     a mixture and foretell quite another future. But they have no groups for labels to
     name, and describe a single lifetime.
     """
-    has_known_groups = labels is not None and np.any(np.asarray(labels) != -1)
-    if data.n_columns > 1 or has_known_groups:
-        return []
-    return [
-        CompetingRisks(),
-        CompetingRisks(("exponential", "weibull")),
-        CompetingRisks(limited=(0,)),
-        LifetimeMixture(("weibull_3p",)),
-    ]
+    candidates = list(mixtures)
+    if data.n_columns == 1 and not has_known_groups(labels):
+        for model in (
+            CompetingRisks(),
+            CompetingRisks(("exponential", "weibull")),
+            CompetingRisks(limited=(0,)),
+            LifetimeMixture(("weibull_3p",)),
+        ):
+            recipe = recipe_of(model)
+            # They seldom have weight, and are slow on many rows.
+            candidates.append(
+                Candidate(recipe, {"estimator": model}, recipe.label, is_rough=True)
+            )
+    return [replace(c, prior=_DEFAULT_PRIORS.get(c.name, 1.0)) for c in candidates]
 
 
 @public("skmixrel.model_selection")

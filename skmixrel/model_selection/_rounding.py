@@ -3,23 +3,25 @@
 A hundred failures at exactly one day, with none before, look like a population.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmixrel._data.observations import Observations
-from skmixrel._data.rounding import grid_step, unround
+from skmixrel._data.rounding import grid_step
 from skmixrel._estimators.core.fitted import fitted_of
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
-from skmixrel._messages import Advice, Message
-from skmixrel.model_selection._candidates import Candidates
+from skmixrel.model_selection._ranking import Ranking
 
 # The distortion is a chi-square, so this is a shift of two standard errors.
 _COARSE = 4.0
+# One standard error of a lone population's location and spread, which would leave 95%
+# limits to hold 83% of the time.
+_BIASED = 1.0
 # Half a standard error. From here up, refits check whether the grid decides the winner.
 _DOUBTFUL = 0.25
 # Two distinct times always lie on some grid, so they are no sign of rounding.
@@ -32,21 +34,32 @@ _MIN_EARLY_TIMES = 4
 # A lead in log-likelihood that counts as clear: a likelihood ratio of 20 to 1.
 _CLEAR_LEAD = 3.0
 # How far past its recorded time a failure may lie, in steps, for each direction.
-_STEPS_PAST = {"up": 0.0, "nearest": 0.5, "down": 1.0}
+# The most central direction is first.
+_STEPS_PAST = {"nearest": 0.5, "up": 0.0, "down": 1.0}
 
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """The grid of the exact failure times, and how much it distorts them."""
+    """The grid of the exact failure times, and how much it matters.
 
-    data: Observations
+    Attributes
+    ----------
+    distortion : float
+        The chi-square of moving every time by half a step.
+    bias : float
+        The part of that which moves the mean and the spread of the log times.
+    """
+
+    training: Training
     step: float
     distortion: float
+    bias: float
 
     @classmethod
-    def of(cls, data: Observations) -> Self | None:
+    def of(cls, training: Training) -> Self | None:
         """Return the grid, unless there is none or the user has called it exact."""
-        if data.n_columns > 1 or data.covariates is not None or data.declared_exact:
+        data = training.data
+        if data.n_columns > 1 or data.declared_exact:
             return None
         data = data.with_zeros()
         exact = (data.lower == data.upper)[:, 0]
@@ -65,95 +78,96 @@ class TimeGrid:
         if not step:
             return None
         time, count = time[positive], count[positive]
-        variance = np.cov(np.log(time), aweights=count, bias=True)
+        log_time = np.log(time) - np.average(np.log(time), weights=count)
+        deviation = np.sqrt(np.average(log_time**2, weights=count))
         # How far each log time moves if the failure was half a step earlier.
-        shift = np.log1p(-np.minimum(step / time, 1.0) / 2)
-        return cls(data, step, float(count @ shift**2 / variance))
+        shift = np.log1p(-np.minimum(step / time, 1.0) / 2) / deviation
+        of_mean, of_spread = count @ shift, count @ (shift * log_time / deviation)
+        bias = (of_mean**2 + 2 * of_spread**2) / count.sum()
+        return cls(training, step, float(count @ shift**2), float(bias))
 
     @property
     def is_coarse(self) -> bool:
-        return self.distortion > _COARSE
+        return self.distortion > _COARSE or self.bias > _BIASED
 
-    def changes(
-        self, candidates: Candidates, labels: ArrayLike | None, criterion: str
+    def decides(
+        self, as_exact: Ranking, labels: ArrayLike | None, criterion: str
     ) -> bool:
-        """Tell whether the grid moves the estimates, or decides the winner."""
-        if self.is_coarse:
-            return True
-        if self.distortion < _DOUBTFUL:
+        """Tell whether a simpler model beats the winner once the times are rounded."""
+        size = as_exact.winner.figures["n_parameters"]
+        ranked = (as_exact.candidates[k] for k in as_exact.order)
+        rival = next((c for c in ranked if c.figures["n_parameters"] < size), None)
+        if rival is None or self.distortion < _DOUBTFUL:
             return False
-        results = candidates.results
-        size = results["n_parameters"]
-        simpler = np.flatnonzero((size < size[candidates.best]) & results["can_win"])
-        if not simpler.size:
-            return False
-        rival = simpler[results["rank"][simpler].argmin()]
-        rows = self._read_as("down" if (self.data.upper == 0).any() else "up")
+        rows = self.training.unrounded("down" if self._has_zeros else "up", self.step)
         winner_criterion, rival_criterion = (
-            _criterion_of_refit(candidates.recipes[k], rows, labels, criterion)
-            for k in (candidates.best, rival)
+            _criterion_of_refit(candidate.recipe, rows, labels, criterion)
+            for candidate in (as_exact.winner, rival)
         )
         return rival_criterion < winner_criterion
 
-    def evident_direction(self) -> str | None:
-        """Return the direction of the rounding if the first few steps show it.
+    def directions(self) -> list[str]:
+        """Return the directions of rounding that the first few steps do not rule out.
 
         Rounding up records no failure at 0. Rounding to the nearest records those of
         the first half step there, and rounding down those of the first full step. Over
         so short a time any life is nearly a Weibull, so one is fitted to each reading.
         """
+        data, every = self.training.data.with_zeros(), list(_STEPS_PAST)
         # The quarter step keeps the last grid point in, whatever its rounding error.
         horizon = (_EARLY_STEPS + 0.25) * self.step
-        exact = self.data.lower == self.data.upper
-        if self.data.window or not (exact | (self.data.upper == np.inf)).all():
-            return None
-        early_times = np.unique(self.data.lower[exact & (self.data.lower < horizon)])
-        if len(early_times) < _MIN_EARLY_TIMES:
-            return None
-        loss = {rounded: self._early_loss(rounded, horizon) for rounded in _STEPS_PAST}
-        if not (self.data.upper == 0).any():
-            rival = min(loss["nearest"], loss["down"])
-            return "up" if rival - loss["up"] > 2 * _CLEAR_LEAD else None
-        # With units dead on arrival, "up" can explain any number of zeros. So it is
-        # never chosen here, and only shows whether the likelier direction fits.
-        first, second = sorted(("nearest", "down"), key=loss.__getitem__)
-        fits_well = loss[first] - loss["up"] < _CLEAR_LEAD
-        is_clear = loss[second] - loss[first] > _CLEAR_LEAD
-        return first if fits_well and is_clear else None
+        exact = data.lower == data.upper
+        if data.window or not (exact | (data.upper == np.inf)).all():
+            return every
+        if (
+            len(np.unique(data.lower[exact & (data.lower < horizon)]))
+            < _MIN_EARLY_TIMES
+        ):
+            return every
+        loss = {direction: self._early_loss(direction, horizon) for direction in every}
+        if not self._has_zeros:
+            return [d for d in every if loss[d] - loss["up"] <= 2 * _CLEAR_LEAD]
+        # With units dead on arrival, "up" can explain any number of zeros. So it only
+        # shows whether the likelier of the others fits.
+        least = min(loss["nearest"], loss["down"])
+        if least - loss["up"] >= _CLEAR_LEAD:
+            return every
+        return [d for d in ("nearest", "down") if loss[d] - least <= _CLEAR_LEAD]
 
-    def _early_loss(self, rounded: str, horizon: float) -> float:
+    @property
+    def _has_zeros(self) -> bool:
+        return self.training.data.zero is not None
+
+    def _early_loss(self, direction: str, horizon: float) -> float:
         """Return half the AIC of a Weibull, with the rows past ``horizon`` censored."""
-        rows = self._read_as(rounded)
-        censoring_time = (_EARLY_STEPS + _STEPS_PAST[rounded]) * self.step
-        late = self.data.lower > horizon
+        rows = self.training.data.unrounded(direction, self.step)
+        censoring_time = (_EARLY_STEPS + _STEPS_PAST[direction]) * self.step
+        late = self.training.data.lower > horizon
         lower = np.where(late, censoring_time, rows.lower)
         upper = np.where(late, np.inf, rows.upper)
-        families = (
-            ("dead_on_arrival", "weibull") if (upper == 0).any() else ("weibull",)
-        )
+        families = ("weibull",) if rows.zero is None else ("dead_on_arrival", "weibull")
         recipe = recipe_of(LifetimeMixture(families))
-        rows = replace(rows, lower=lower, upper=upper)
-        return _criterion_of_refit(recipe, rows, labels=None, criterion="aic") / 2
+        early = Training(replace(rows, lower=lower, upper=upper, covariates=None), {})
+        return _criterion_of_refit(recipe, early, labels=None, criterion="aic") / 2
 
-    def message(self) -> Message:
-        cause = (
-            f"The failure times lie on a grid with a step of {self.step:g}, which is "
-            "coarse enough to change the result: taken as exact, such times can look "
-            "like a further population."
-        )
-        return Message(cause, (Advice.ROUNDED, Advice.OTHER_ROUNDING))
 
-    def _read_as(self, rounded: str) -> Observations:
-        fields = {"lower": self.data.lower, "upper": self.data.upper}
-        fields |= dict(zip(("entry", "cutoff"), self.data.window or ()))
-        cells = unround(fields, rounded, self.step)
-        return replace(
-            self.data, lower=cells["lower"], upper=cells["upper"], plain=False
-        )
+def rounding_in_words(directions: Sequence[str], step: float) -> str:
+    """Say how a search has read the failure times."""
+    if len(directions) > 1:
+        *others, last = directions
+        return (
+            f"The failure times lie on a grid of {step:g}. They may have been rounded "
+            f"{', '.join(others)} or {last}, so the limits hold for each."
+        ).replace("nearest", "to the nearest")
+    how = "to the nearest" if directions[0] == "nearest" else f"{directions[0]} to a"
+    return (
+        f"The failure times were read as rounded {how} multiple of {step:g}, as the "
+        "earliest ones show."
+    )
 
 
 def _criterion_of_refit(
-    recipe: Recipe, rows: Observations, labels: ArrayLike | None, criterion: str
+    recipe: Recipe, training: Training, labels: ArrayLike | None, criterion: str
 ) -> float:
-    fit = fitted_of(recipe.fresh().fit(Training(rows, {}), labels))
-    return fit.criterion(criterion, fit.log_likelihood, rows.n_units)
+    fit = fitted_of(recipe.fresh().fit(training, labels))
+    return fit.criterion(criterion, fit.log_likelihood, training.data.n_units)

@@ -47,7 +47,10 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     shown = times <= times[min(times.searchsorted(end), len(times) - 1)]
 
     ax = axes(ax)
-    ax.plot(times[shown], costs[shown], color="black", label="Cost")
+    label = "Cost"
+    if result.unknown:
+        label, lowest = "Cost by the models; the data cannot tell", costs[shown].min()
+    ax.plot(times[shown], costs[shown], color="black", label=label)
     ax.axhline(result.baseline, color="0.4", linestyle="--", label=idle)
     if result.saving > 0:
         label = f"Best: {best:.4g}, which saves {result.saving:.1%}"

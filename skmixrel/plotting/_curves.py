@@ -99,7 +99,7 @@ def plot_survival(
     ax.ticklabel_format(axis="y", useOffset=False)
     timeline.set_axis(ax)
     pen.keep_earlier_in_view()
-    return finish(ax, "Time", "Share surviving")
+    return finish(ax, "Time", timeline.subject.of_units("Share surviving"))
 
 
 @public("skmixrel.plotting")
@@ -148,7 +148,7 @@ def plot_density(
         bars = np.diff(failed) / np.diff(edges)
         ax.stairs(bars, edges, **pen.data("Data"))
     _set_rate_axes(pen, timeline, shown, bars)
-    return finish(ax, "Time", "Density")
+    return finish(ax, "Time", timeline.subject.of_units("Density"))
 
 
 @public("skmixrel.plotting")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, public, with_unit
+from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.covariates.coding import Covariates, Row
@@ -21,6 +23,7 @@ from skmixrel.plotting._canvas import axes, check_result, shade
 from skmixrel.plotting._empirical import Empirical
 from skmixrel.plotting._pen import Pen
 from skmixrel.plotting._probability import draw_points, finish_paper, plot_probability
+from skmixrel.plotting._subject import Reaching, since
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +66,7 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             _draw_data_alone(table, Pen.on(ax, f"{label} ({counts}; no fit)", color))
             continue
         plot_probability(
-            replace(view_of(getattr(model, "average_", model)), parts=[]),
+            replace(view_of(model), parts=[]),
             table.data,
             sample_weight=table.sample_weight,
             labels=table.labels,
@@ -102,7 +105,7 @@ def _draw_moved(
         covariates, earliest
     )
     moved = table.data.copy()
-    for end in moved.dtype.names:
+    for end in FIELDS:
         moved[end] *= np.where(np.isfinite(factors), factors, 1.0)
     rows = Bunch(data=moved, sample_weight=table.sample_weight)
     _draw_data_alone(rows, Pen.on(ax, "Data, moved to use conditions", "C0"))
@@ -123,12 +126,14 @@ def draw_levels(
     Without levels, all points are moved to the use conditions.
     """
     view = view_of(average)
+    evidence = Evidence.of(average, covariates, table.data, table.sample_weight, None)
+    watched_at = partial(evidence.watched.at, view.fits[0])
     failures = table.sample_weight * (table.data["upper"] < np.inf)
     # Levels without failures come last, so that their lines do not set the axis.
     for k in np.argsort([not failures @ level.rows for level in levels], kind="stable"):
         level = levels[k]
         plot_probability(
-            View(view.distribution.at(level.row), parts=[]),
+            View(view.distribution.at(level.row), [], watched=watched_at(level.row)),
             table.data[level.rows],
             sample_weight=table.sample_weight[level.rows],
             label=level.label + ("" if failures @ level.rows else " (no failures)"),
@@ -137,16 +142,21 @@ def draw_levels(
         )
     if not levels:
         _draw_moved(ax, average.estimators_[0], covariates, table, use)
-    evidence = Evidence.of(average, covariates, table.data, table.sample_weight, None)
     law, longest = view.distribution.at(use), np.exp(evidence.span[1])
+    if entry := watched_at(use).entry:
+        law = Reaching(law, entry)
+        use_label += f", of units that reach {entry:.4g}"
     first, last = law.ppf(_USE_LINE).clip(
         longest / _LONGEST_REACH, longest * _LONGEST_REACH
     )
     time = np.geomspace(min(first, last / 2), last, _N_STEPS)
+    time = time[time > entry]
     pen = Pen.on(ax, use_label, "black")
     pen.model(time, law.cdf(time))
     if not evidence.warn_if_undetermined(use):
-        band = band_of_fits(view, FailureProbability(time, row=use), evidence)
+        band = band_of_fits(
+            view, since(entry, FailureProbability(time, row=use)), evidence
+        )
         shade(ax, time, band, probability_at)
     ax.set_xscale("log")
     ax.set_xlim(time[0], time[-1])

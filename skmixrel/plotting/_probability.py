@@ -82,7 +82,9 @@ def plot_probability(
         elif pen.earlier is not None:  # A curve far below would squash the others.
             shown = np.mean(pen.earlier[1], keepdims=True)
     line.set_axis(pen.ax)
-    return finish_paper(pen, shown)
+    ax = finish_paper(pen, shown)
+    ax.set_ylabel(line.subject.of_units(ax.get_ylabel()))
+    return ax
 
 
 def draw_points(pen: Pen, empirical: Empirical) -> tuple[Array, Array]:

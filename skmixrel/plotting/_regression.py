@@ -14,8 +14,8 @@ from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.covariates.coding import split_columns
 from skmixrel.distributions import Exponential
 from skmixrel.distributions._composites.conditional import Conditional
+from skmixrel.inference._intervals.answer import Answer
 from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
-from skmixrel.inference._intervals.interval import likelihood_limits
 from skmixrel.plotting._canvas import (
     BAND_ALPHA,
     DATA,
@@ -97,7 +97,9 @@ def plot_effect(
     ax, estimates, ends = axes(ax), lives(view.distribution), None
     try:
         evidence = Evidence.on(view, data, labels)
-        ends = likelihood_limits(evidence, lives) if evidence.has_curvature else None
+        answer = Answer.of(evidence, lives)
+        estimates = answer.estimate
+        ends = answer.by_likelihood()[1:] if evidence.has_curvature else None
     except OtherDataError:
         pass  # only the data of the fit gives bands
     rows = thinned(replace(data, covariates=covariate[:, None]))

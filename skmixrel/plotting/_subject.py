@@ -1,6 +1,6 @@
 """Any fitted model, reduced to what a plot needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from skmixrel._common import Array
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
 from skmixrel._estimators.core.view import View, view_of
@@ -17,7 +18,7 @@ from skmixrel.distributions._family import (
 )
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._intervals.bands import Band, band_of
-from skmixrel.inference._limits.quantities import Quantity
+from skmixrel.inference._limits.quantities import Curve, Quantity
 
 Plottable: TypeAlias = BaseEstimator | Distribution | View
 
@@ -51,12 +52,39 @@ class DrawnPart(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Reaching:
+    """The curves of the units that reach an age, with time still counted from new."""
+
+    law: Any
+    age: float
+
+    def cdf(self, time: ArrayLike) -> Array:
+        return self.law.given(self.age).cdf(np.subtract(time, self.age).clip(min=0))
+
+    def sf(self, time: Array) -> Array:
+        return self.law.given(self.age).sf(time - self.age)
+
+    def pdf(self, time: Array) -> Array:
+        return self.law.given(self.age).pdf(time - self.age)
+
+    def hazard(self, time: Array) -> Array:
+        return self.law.hazard(time)
+
+    def ppf(self, fraction: ArrayLike) -> Array:
+        return self.age + self.law.given(self.age).ppf(fraction)
+
+
+@dataclass(frozen=True)
 class Subject:
-    """The model that is drawn: its distribution, its parts and its uncertainty."""
+    """The model that is drawn: its distribution, its parts and its uncertainty.
+
+    With an ``entry``, it is of the units that reach that age, the first watched.
+    """
 
     view: View
     distribution: Any
     parts: list[DrawnPart]
+    entry: float = 0.0
 
     @classmethod
     def of(
@@ -64,14 +92,11 @@ class Subject:
     ) -> Self:
         """Raise unless the model has this outcome, and one column.
 
-        With ``lives``, the plot is about the units' life and not about populations,
-        so a search may show its average in place of its winner.
+        With ``lives``, the plot is about the units' life and not about populations.
         """
         if isinstance(model, BaseEstimator):
             check_is_fitted(model)
         view = view_of(model)
-        if lives and view.for_life_plots is not None:
-            view = view.for_life_plots
         distributions = [view.distribution, *(part.distribution for part in view.parts)]
         if (kind := view.kinds[0]).outcome != outcome:
             advice = f"Use {kind.plot}"
@@ -88,6 +113,9 @@ class Subject:
                     "column j with model.distribution_.marginal(j) and X[:, j]."
                 )
             distributions = list(map(first_column, distributions))
+        if lives and view.watched and (entry := view.watched.entry):
+            # The parts' weights are shares of all units, and so unknown.
+            return cls(view, Reaching(distributions[0], entry), [], entry)
         parts = [
             DrawnPart(part.name, part.weight, distribution, f"C{k}")
             for k, (part, distribution) in enumerate(zip(view.parts, distributions[1:]))
@@ -110,6 +138,10 @@ class Subject:
             )
         if data.weight is not None:
             data = data.take(data.weight > 0)
+        if self.view.fits and n_columns == 1:
+            data = self.view.fits[0].as_read(data).with_zeros()
+        if self.entry:
+            data = _from_age(data, self.entry)
         has_positive_end = ((data.upper > 0) & (data.upper < np.inf)).any()
         if not (data.lower.any() or has_positive_end):
             raise ValueError("X has no positive time, so there is nothing to plot.")
@@ -124,4 +156,26 @@ class Subject:
         n_draws: int = _N_DRAWS,
     ) -> Band | None:
         """Return 95% limits on the quantity's unbounded scale, if the model has any."""
+        if self.entry and isinstance(quantity, Curve):
+            quantity = since(self.entry, quantity)
         return band_of(self.view, quantity, X, sample_weight, labels, n_draws)
+
+    def of_units(self, label: str) -> str:
+        """Return an axis's label, which says if it is of only some units."""
+        return (
+            f"{label},\nof units that reach {self.entry:.4g}" if self.entry else label
+        )
+
+
+def since(age: float, curve: Curve) -> Curve:
+    """Return the curve of the units that reach an age, at the same times."""
+    return replace(curve, argument=curve.argument - age, age=age)
+
+
+def _from_age(data: Observations, age: float) -> Observations:
+    """Leave out what a few units showed before the age at which watching began."""
+    if data.window is None:
+        return data
+    data = data.take((data.lower[:, 0] >= age) | (data.window[0][:, 0] >= age))
+    assert data.window is not None
+    return replace(data, window=(np.maximum(data.window[0], age), data.window[1]))

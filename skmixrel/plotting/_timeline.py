@@ -78,7 +78,8 @@ class Timeline:
             even[0] = even[1] / 10  # a density may be infinite at 0
         # The quantiles resolve a component that is narrower than the even steps.
         inside = quantiles[(quantiles > even[0]) & (quantiles < even[-1])]
-        return cls(subject, data, empirical, np.union1d(even, inside), bool(log))
+        time = np.union1d(even, inside)
+        return cls(subject, data, empirical, time[time > subject.entry], bool(log))
 
     @property
     def parts(self) -> list[DrawnPart]:

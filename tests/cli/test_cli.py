@@ -145,24 +145,30 @@ def test_rounding_is_applied_where_its_direction_is_plain(run):
         run(f"t.csv {ONE} --json {flag}")
         for flag in ("", "--rounded up --step 1", "--rounded exact")
     )
-    assert guessed["rounding_applied"] == {"rounded": "up", "step": 1}
+    assert guessed["rounding_applied"] == {
+        "rounded": "up",
+        "directions": ["up"],
+        "step": 1,
+    }
     assert guessed["bic"] == told["bic"] != exact["bic"]
     assert not (told["rounding_applied"] or exact["warnings"] or guessed["warnings"])
 
 
-def test_rounding_in_an_unknown_direction_is_asked_about(run):
+def test_rounding_in_an_unknown_direction_is_allowed_for(run):
     months = np.ceil(stats.weibull_min(6, scale=14).rvs(500, 0))
     np.savetxt("t.csv", months, header="age", comments="")
-    (warning,) = run(f"t.csv {ONE} --json")["warnings"]
-    assert (
-        "Try --rounded up if the times are rounded, or down, nearest or exact"
-        in warning
-    )
+    assert "the limits hold for each" in " ".join(run(f"t.csv {ONE}").split())
+    result = run(f"t.csv {ONE} --json")
+    assert result["rounding_applied"]["rounded"] is None and not result["warnings"]
+    up, down = (run(f"t.csv {ONE} --json --rounded {way}") for way in ("up", "down"))
+    ends = [result["b10_life"][end] for end in ("low", "high")]
+    outermost = [up["b10_life"]["low"], down["b10_life"]["high"]]
+    assert ends == pytest.approx(outermost, rel=1e-3)
 
 
 def test_a_life_that_is_never_reached(run):
     flags = "--example circuits --family weibull+cure"
-    assert "Median life: never reached; only 0.674" in run(flags)
+    assert "Median life: not reached within the data\n" in run(flags)
     result = run(f"{flags} --json")
     assert result["median_life"] == {"estimate": None, "low": None, "high": None}
     cured = result["components"][1]["weight"]
@@ -226,7 +232,10 @@ def test_degenerate_fit(run):
 def test_plot_and_save(run):
     result = run(f"--example turbine_wheel {ONE} --plot p.png --save m.json --json")
     assert (result["n_units"], result["n_interval_failures"]) == (432, 106)
-    assert skmixrel.load("m.json").log_likelihood_ == result["log_likelihood"]
+    assert (
+        skmixrel.load("m.json").best_estimator_.log_likelihood_
+        == result["log_likelihood"]
+    )
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -504,8 +513,8 @@ def test_the_mean_life_has_the_limits_of_the_likelihood(run):
 @pytest.mark.parametrize(
     ("family", "age", "reason", "words"),
     [
-        ("weibull", 0.1, "extrapolation", "within the ages"),
-        ("weibull+cure", 30, "cure", "never fail"),
+        ("weibull,gamma", 0.1, "extrapolation", "within the ages"),
+        ("weibull+cure", 30, "cure", "no sign of failing"),
         ("loglogistic", np.inf, "heavy_tail", "is infinite"),
     ],
 )
@@ -531,5 +540,5 @@ def test_ages_before_any_entry_do_not_support_a_mean_life(run):
     life = 300 + stats.expon.ppf(np.linspace(0.02, 0.98, 30), scale=100)
     rows = (f"300,{min(t, 400):.5g},{int(t < 400)}" for t in life)
     Path("late.csv").write_text("\n".join(["entry,hours,failed", *rows]))
-    result = run("late.csv --family exponential --components 1 --json")
-    assert result["mean_life"]["reason"] == "extrapolation"
+    result = run("late.csv --family exponential,gamma --components 1 --json")
+    assert result["mean_life"]["reason"] == "late_entry"

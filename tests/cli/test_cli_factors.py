@@ -93,7 +93,7 @@ def test_two_designs(run, published):
         assert "--by design" in run(f"fit two_designs.csv {flags} --family weibull")
 
 
-def test_snubber(run, published):
+def test_snubber(run, published, capsys):
     published("snubber")
     assert "no evidence that the lives differ" in run(
         f"fit snubber.csv --by design {ONE}"
@@ -101,8 +101,8 @@ def test_snubber(run, published):
     result = run(f"fit snubber.csv --stress design --use design=New {ONE} --json")
     factor = result["use"]["levels"][1]["acceleration_factor"]
     assert list(factor.values()) == pytest.approx([1.18, 0.80, 1.75], abs=0.006)
-    text = run("fit snubber.csv --target design --causes --family weibull")
-    assert "Survivors have a value in 'design' too" in text
+    assert main(["fit", "snubber.csv", "--target", "design", "--causes"]) == 1
+    assert "Survivors have a value in 'design' too" in capsys.readouterr().err
 
 
 def test_device_a(run, published):
@@ -120,7 +120,7 @@ def test_a_stress_saves_plots_and_forecasts_each_unit_at_its_own(run):
     flags = f"test.csv --stress heat:arrhenius_c {ONE}"
     text = run(f"fit {flags} --use heat=40 --save model.json --plot test.png")
     assert "The levels seem to share one shape" in text and Path("test.png").exists()
-    coolest = sm.load("model.json").distribution_at({"heat": 60})
+    coolest = sm.load("model.json").best_estimator_.distribution_at({"heat": 60})
     running = (~pd.read_csv("test.csv").failed).sum()
     expected = running * (1 - coolest.sf(6000) / coolest.sf(5000))
     result = run(f"forecast {flags} --horizon 1000 --json")

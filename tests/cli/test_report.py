@@ -94,7 +94,7 @@ def test_the_report_agrees_with_the_json(tmp_path, capsys, monkeypatch):
     b10 = float(re.search(r"10% of the units fail by ([\d.]+) days", top)[1])
     assert b10 == pytest.approx(result["fit"]["b10_life"]["estimate"], rel=1e-3)
     findings = result["factors"]["findings"]
-    assert "2 populations" in top and findings[0]["span"][0] in top
+    assert "two populations" in top and findings[0]["span"][0] in top
     assert all(date["as_of"] in page.text for date in result["backtest"]["dates"])
     # Four of the life, the forecast, the backtest, the cost, and each finding.
     assert page.count("figure") == page.count("figcaption") == 7 + len(findings)
@@ -129,10 +129,10 @@ def test_a_picture_that_fails_leaves_the_forecast(tmp_path, capsys, monkeypatch)
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("fit --family weibull+cure", "never to reach 10% of the units"),
-        ("fit --family weibull+cure", "The data ends at 1370 hours"),
-        ("fit --family weibull+cure", "Only models with 2 populations were tried"),
-        ("fit --life 0.5", "The data points to 2 populations"),
+        ("fit --family weibull+cure", "do not reach 10% of the units within the data"),
+        ("fit --family weibull --components 1", "The data ends at 1370 hours"),
+        ("fit --family weibull+cure", "The model that you named has one population"),
+        ("fit --life 0.5", "points to one population and units with no sign of"),
         ("forecast --family weibull+cure --horizon 900", "will pass the oldest age"),
     ],
 )
@@ -158,24 +158,22 @@ def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
     assert main([*flags, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["model"] == "weibull" and result["weight"] < 0.1
-    assert result["heavier_mixture"]["model"] == "2 weibull"
-    assert populations(result).startswith("The data points to 2 populations")
-    result["heavier_mixture"]["same_count_weight"] = 0.3
+    assert populations(result).startswith("The data points to two populations")
+    result["stories"][0]["weight"] = 0.3
     assert populations(result).startswith("The data does not settle it")
     assert main(list(flags)) == 0
-    assert "Best mixture by weight: 2 weibull" in capsys.readouterr().out
+    assert "Weight by explanation: two populations" in capsys.readouterr().out
     one = pd.read_csv(tmp_path / "t.csv")
     pd.concat([one.assign(lot=lot) for lot in "ab"]).to_csv(flags[1], index=False)
     assert main([*flags, "--by", "lot"]) == 0
-    assert capsys.readouterr().out.count("by weight: 2 weibull") == 2
+    assert capsys.readouterr().out.count("explanation: two populations") == 2
 
 
-def test_a_population_that_was_left_out_is_the_conclusion(capsys):
-    flags = "--example", "circuits", "--family", "weibull", "--components", "1,2"
-    assert main(["fit", *flags, "--json"]) == 0
-    said = populations(json.loads(capsys.readouterr().out))
-    assert "more populations" in said and "--family weibull+cure" in said
-    assert "One population" not in said
+def test_a_family_gets_the_cure_that_it_lacks(capsys):
+    assert main(["fit", "--example", "circuits", "--family", "weibull", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["model"] == "weibull + cure" and not result["warnings"]
+    assert result["log_likelihood"] == pytest.approx(-293.0329, abs=1e-4)
 
 
 def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
@@ -189,10 +187,16 @@ def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
     answers = result["lives"] + result["reliability"]
     assert [answer["before_data"] for answer in answers] == expected
     sentences = dict(conclusions(result, result))["How long do they last?"]
-    assert ["first inspection" in sentence for sentence in sentences] == expected
-    for more, n_notes in ((), 2), (("--by", "lot"), 1):
-        assert main([*flags, *more]) == 0
-        assert capsys.readouterr().out.count("before the first inspection") == n_notes
+    assert ["model that you named" in sentence for sentence in sentences] == expected
+    assert main([*flags[:2], "--at", "50,100", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    answers = result["lives"] + result["reliability"]
+    assert [answer["estimate"] is None for answer in answers] == expected
+    assert (result["b10_life"]["low"], result["b10_life"]["high"]) == pytest.approx(
+        (0, 100)
+    )
+    assert main([*flags[:2], "--at", "50,100"]) == 0
+    assert capsys.readouterr().out.count(": unknown (") == 2
 
 
 def test_a_life_that_could_be_anywhere_is_given_no_figure(tmp_path, capsys):
@@ -273,6 +277,3 @@ def test_groups_that_differ_are_compared_at_a_life_that_shows_it():
     said = " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))
     assert "median life of B is 2 times that of A" in said
     assert "median" not in " ".join(conclusion(groups | {"pvalue": 0.2}, 0.95))
-    assert "first inspection" not in said
-    members[0]["lives"][1]["before_data"] = True
-    assert "first inspection" in " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))

@@ -139,12 +139,12 @@ def test_parquet_is_read_only_in_the_columns_in_use(tmp_path, reference):
     assert "site" not in seen
 
 
-def test_a_shuffle_that_is_not_shared_warns():
+def test_a_shuffle_that_is_not_shared_is_refused():
     d = dd.from_pandas(TABLE, 3).shuffle("site")
-    with pytest.warns(UserWarning, match="time comes from a Dask shuffle that event"):
+    with pytest.raises(ValueError, match="time comes from a Dask shuffle that event"):
         lifetimes(d["hours"], event=TABLE["failed"])
     X = lifetimes(d["hours"], event=d["failed"]).compute()
-    with pytest.warns(UserWarning, match="sample_weight comes from a Dask shuffle"):
+    with pytest.raises(ValueError, match="sample_weight comes from a Dask shuffle"):
         WeibullMixture(1).fit(X, sample_weight=d["weight"])
 
 

@@ -89,7 +89,7 @@ def test_removals_late_entry_and_units_yet_to_start():
     expected = lifetimes(
         [14, 4, 30, 0, 0], event=[0, 1, 0, 0, 0], entry=[10, 0, 10, 0, 0]
     )
-    assert_array_equal(X, expected)
+    assert_array_equal(X, lifetimes(expected, removed=[1, 0, 0, 1, 1]))
 
 
 @given(

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from support import codes, degenerate_allowed, draw, parameters
+from support import codes, draw, parameters
 
 import skmixrel as sm
 from skmixrel import DegenerateFitWarning, WeibullMixture, lifetimes
@@ -20,8 +20,10 @@ def test_fields():
     X = lifetimes(
         [1, 2, 3], [True, False, True], entry=[0, 1, 0], cutoff=9, count=[1, 2, 0]
     )
-    assert X.dtype.names == ("lower", "upper", "entry", "cutoff")
-    assert X.tolist() == [(1, 1, 0, 9), (2, INF, 1, 9), (2, INF, 1, 9)]
+    assert X.dtype.names == ("lower", "upper", "entry", "cutoff", "removed")
+    assert X.tolist() == [(1, 1, 0, 9, False), *[(2, INF, 1, 9, False)] * 2]
+    with pytest.raises(ValueError, match="Only a survivor"):
+        lifetimes([1, 2], event=[1, 0], removed=True)
 
 
 def test_one_value_for_each_row_spreads_over_columns():
@@ -152,14 +154,10 @@ def test_bad_options_list_what_is_allowed_and_keep_the_last_fit(arguments, messa
     assert_array_equal(model.predict_proba(X), before)
 
 
-def test_event_flag_column_warns_once():
+def test_an_event_flag_column_is_refused():
     X, _ = draw()
-    with (
-        degenerate_allowed(),
-        pytest.warns(UserWarning, match=r"lifetimes\(t, event=e\)") as caught,
-    ):
+    with pytest.raises(ValueError, match=r"lifetimes\(t, event=e\)"):
         WeibullMixture(1).fit(np.column_stack([X["lower"], X["upper"] < INF]))
-    assert sum(w.category is UserWarning for w in caught) == 1
 
 
 def test_zero_is_a_failure_before_the_smallest_time_with_weight():

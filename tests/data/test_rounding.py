@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skmixrel import WeibullMixture, lifetimes, read_lifetimes
-from skmixrel._data.observations import observe
+from skmixrel import WeibullMixture, lifetimes, load, read_lifetimes, save
 from skmixrel._data.rounding import grid_step
+from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions import Weibull
+from skmixrel.inference import confidence_interval, forecast
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.model_selection._rounding import TimeGrid
 
@@ -93,31 +94,66 @@ def test_the_fit_is_scipys_fit_to_the_intervals():
     ("truth", "n", "step"),
     [(Weibull(0.7, 100), 2000, 1), (Weibull(1, 365), 1000, 30.4375)],
 )
-def test_a_search_warns_of_a_coarse_grid_until_it_is_told(truth, n, step):
+def test_a_search_reads_a_coarse_grid_as_rounded_unless_it_is_told(truth, n, step):
     time = step * np.ceil(truth.rvs(n, 0) / step)
-    with pytest.warns(UserWarning, match=f"step of {step:g}.*rounded='up'"):
-        MixtureSearch(*COUNTS).fit(time[:, None])
-    told = MixtureSearch(*COUNTS).fit(lifetimes(time, rounded="up"))
-    assert told.best_params_ == {"n_components": 1}
+    found = MixtureSearch(*COUNTS).fit(time[:, None])
+    assert found.rounding_ == {"directions": ("up",), "step": pytest.approx(step)}
+    cells = lifetimes(time, rounded="up")
+    told = MixtureSearch(*COUNTS).fit(cells)
+    assert told.best_params_ == found.best_params_ == {"n_components": 1}
+    assert told.rounding_ is None and "rounded up" in found.summary()
+    ours, theirs = (
+        confidence_interval(search, X, lambda d: d.ppf(0.3))
+        for search, X in ((found, time[:, None]), (told, cells))
+    )
+    assert ours == pytest.approx(theirs)
+    # Its score is a mean density, so that it compares with those of other models.
+    assert found.score(time[:, None]) == pytest.approx(told.score(cells) - np.log(step))
     exact = lifetimes(lifetimes(time, rounded="exact"), count=1)
-    MixtureSearch(*COUNTS).fit(pickle.loads(pickle.dumps(exact[np.arange(n) > 5])))
+    exact = pickle.loads(pickle.dumps(exact[np.arange(n) > 5]))
+    assert MixtureSearch(*COUNTS).fit(exact).rounding_ is None
+
+
+def test_limits_hold_for_each_direction_that_is_possible(tmp_path):
+    time = 500 * np.ceil(Weibull(2.5, 1500).rvs(100, 0) / 500)
+    X, grid = lifetimes(time, event=time < 2500), {"n_components": [1]}
+    save(MixtureSearch(param_grid=grid).fit(X), tmp_path / "search.json")
+    search = load(tmp_path / "search.json")
+    assert len(search.rounding_.directions) > 1
+    life, count = confidence_interval(search, X, b10), forecast(search, X, 200)
+    for direction in search.rounding_.directions:
+        cells = lifetimes(X, rounded=direction)
+        told = WeibullMixture(1).fit(cells)
+        for ours, theirs in (
+            (life, confidence_interval(told, cells, b10)),
+            (count, forecast(told, cells, 200)),
+        ):
+            assert ours.low <= theirs.low * 1.001 and theirs.high <= ours.high * 1.001
+    assert life.low < b10(Weibull(2.5, 1500)) < life.high
+
+
+def b10(distribution):
+    return distribution.ppf(0.1)
 
 
 @pytest.mark.parametrize(
     ("truth", "decimals"),
     [(Weibull(0.7, 100), 12), (Weibull(0.7, 100), 3), (Weibull(2, 1000), 0)],
 )
-def test_a_fine_grid_gets_no_warning(truth, decimals):
+def test_a_fine_grid_is_taken_as_exact(truth, decimals):
     time = np.round(truth.rvs(2000, 0) + 10.0**-decimals, decimals)
-    assert MixtureSearch(*COUNTS).fit(lifetimes(time)).best_index_ == 0
+    search = MixtureSearch(*COUNTS).fit(lifetimes(time))
+    assert search.best_index_ == 0 and search.rounding_ is None
 
 
 @pytest.mark.parametrize("rounded", CUTS)
 def test_a_direction_is_plain_only_if_it_is_right(rounded):
     def directions(truth, n):
         samples = (CUTS[rounded](truth.rvs(n, seed)) for seed in range(5))
-        return {TimeGrid.of(observe(lifetimes(t))).evident_direction() for t in samples}
+        read = recipe_of(WeibullMixture()).read_training
+        trainings = (read(lifetimes(t), explain_zeros=False) for t in samples)
+        return [TimeGrid.of(training).directions() for training in trainings]
 
-    assert directions(Weibull(1, 12), 50_000) == {rounded}
-    assert directions(Weibull(1, 12), 500) <= {rounded, None}
-    assert directions(Weibull(4, 12), 1000) <= {rounded, None}
+    assert directions(Weibull(1, 12), 50_000) == [[rounded]] * 5
+    for truth, n in (Weibull(1, 12), 500), (Weibull(4, 12), 1000):
+        assert all(rounded in possible for possible in directions(truth, n))

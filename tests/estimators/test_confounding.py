@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
-from support import FIXTURES, degenerate_allowed
+from support import FIXTURES
 
 import skmixrel as sm
 from benchmarks.problems import censor
@@ -134,25 +134,22 @@ def test_a_pair_of_levels_that_no_row_links_is_undetermined():
         model.distribution_at({"plant": "north", "line": "south line"})
 
 
-def test_a_saved_model_still_warns_and_an_older_one_has_open_limits(tmp_path):
+def test_a_saved_model_still_has_no_life_for_such_a_row(tmp_path):
     model = one_weibull().fit(X, Y)
     sm.save(model, tmp_path / "model.json")
     for copy in (sm.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         with pytest.warns(UserWarning, match=TOGETHER):
-            copy.predict(USE)
-    del model._aliases  # as in format 2
+            assert np.isnan(copy.predict(USE)).all()
     with pytest.warns(UserWarning, match=TOGETHER):
         found = confidence_interval(model, X, lambda d: d.at(USE.iloc[0]).mean(), y=Y)
-    assert (found.low, found.high) == (0, np.inf)
+    assert np.isnan(found.estimate) and (found.low, found.high) == (0, np.inf)
 
 
-def test_the_default_warns_only_if_one_population_will_do():
+def test_the_default_is_one_population():
     rng = np.random.default_rng(0)
     heat = np.repeat([[0.0], [1.0], [2.0]], 30, axis=0)
-    time = 1000 * np.exp(-heat[:, 0]) * rng.weibull(2, 90)
-    call = r"MixtureRegression\(WeibullMixture\(1\)\)"
-    with pytest.warns(UserWarning, match=call), degenerate_allowed():
-        MixtureRegression().fit(heat, censor(time, 1500))
-    with degenerate_allowed():
-        MixtureRegression(WeibullMixture(2)).fit(heat, censor(time, 1500))
-    MixtureRegression().fit(heat, time * np.where(np.arange(90) % 3, 1, 0.01))
+    y = censor(1000 * np.exp(-heat[:, 0]) * rng.weibull(2, 90), 1500)
+    bare, one = MixtureRegression().fit(heat, y), one_weibull().fit(heat, y)
+    assert bare.n_parameters_ == 3 and bare.log_likelihood_ == one.log_likelihood_
+    with pytest.raises(ValueError, match="need several populations"):
+        MixtureRegression(covariates={"weights": "all"}).fit(heat, y)

@@ -11,7 +11,6 @@ from support import draw
 
 import skmixrel as sm
 from skmixrel._data import distinct
-from skmixrel._data.lifetimes import marked_out_of_service
 from skmixrel.inference import confidence_interval, forecast
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.plotting import plot_hazard
@@ -67,13 +66,12 @@ def test_names_in_a_frame(model):
     assert score == pytest.approx(model.score(X, labels=names))
 
 
-def test_a_lazy_fleet_and_the_mark_of_removed_units():
+def test_a_lazy_fleet_and_removed_units():
     model, fleet = sm.WeibullMixture(1).fit(X), X[~FAILED]
     found, expected = (forecast(model, X, 5, fleet=f) for f in (lazy(fleet), fleet))
     assert_allclose(found.risk, expected.risk)
-    removed = marked_out_of_service(X, ~FAILED & (np.arange(900) % 2 == 0))
-    with pytest.warns(UserWarning, match="have been removed"):
-        forecast(model, lazy(removed), 5)
+    removed = sm.lifetimes(X, removed=~FAILED & (np.arange(900) % 2 == 0))
+    assert forecast(model, lazy(removed), 5).n_units == (~FAILED)[1::2].sum()
 
 
 def test_too_many_distinct_rows_are_refused_at_the_first_partition(monkeypatch):

@@ -60,7 +60,16 @@ def test_rivals_in_a_search_each_keep_their_law():
     assert_allclose(
         search.best_estimator_.coef_["scale"], best.coef_["scale"], rtol=1e-6
     )
-    assert_allclose(search.predict(FRAME), best.predict(FRAME), rtol=1e-6)
+    assert_allclose(
+        search.best_estimator_.predict(FRAME), best.predict(FRAME), rtol=1e-6
+    )
+    laws = [search.average_.distribution_.at(FRAME.iloc[k]) for k in (0, -1)]
+    rows = FRAME.iloc[[0, -1]]
+    assert_allclose(search.predict(rows), [law.median() for law in laws])
+    assert_allclose(
+        search.predict_survival(rows, 30, age=20)[:, 0],
+        [d.given(20).sf(30) for d in laws],
+    )
 
 
 def test_a_dict_of_columns_is_a_frame():

@@ -1,4 +1,4 @@
-"""Valid calls that are surely not meant get one warning, which shows the right call."""
+"""Valid calls that are surely not meant are refused, with the right call."""
 
 import re
 
@@ -36,6 +36,12 @@ def only_warning(call, *arguments):
     return message
 
 
+def refusal(call, *arguments):
+    with pytest.raises(ValueError) as caught:
+        call(*arguments)
+    return str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("columns", "call"),
     [
@@ -55,9 +61,9 @@ def only_warning(call, *arguments):
 def test_columns_that_describe_one_lifetime(columns, call):
     table = pd.DataFrame(columns)
     for X in (table, pl.DataFrame(columns)):
-        assert f"lifetimes({call})" in only_warning(WeibullMixture(1).fit, X)
+        assert f"lifetimes({call})" in refusal(WeibullMixture(1).fit, X)
     for X in (table, dd.from_pandas(table, 2)):
-        assert f"lifetimes({call})" in only_warning(lifetimes, X)
+        assert f"lifetimes({call})" in refusal(lifetimes, X)
 
 
 @pytest.mark.parametrize(
@@ -65,12 +71,13 @@ def test_columns_that_describe_one_lifetime(columns, call):
 )
 def test_every_estimator_doubts_such_columns(model):
     table = pd.DataFrame({"time": HOURS, "quantity": COUNT})
-    assert "count=" in only_warning(model.fit, table, np.arange(60) % 2)
+    assert "count=" in refusal(model.fit, table, np.arange(60) % 2)
 
 
 def test_codes_of_one_and_two_need_no_name():
     message = only_warning(WeibullMixture(1).fit, np.column_stack([HOURS, FAILED + 1]))
     assert "only 1 and 2" in message
+    WeibullMixture(1).fit(lifetimes(np.column_stack([HOURS, FAILED + 1])))
 
 
 @pytest.mark.parametrize(
@@ -94,7 +101,6 @@ def test_true_lifetimes_stay_quiet(columns):
         SURVIVAL,
         lifetimes(HOURS, FAILED),
         CensoredData.right_censored(HOURS, ~FAILED),
-        HOURS,
         pd.Series(np.ceil(HOURS).astype(int), name="days"),
         pd.DataFrame({"time": HOURS, "event": FAILED}),
     ],
@@ -102,13 +108,11 @@ def test_true_lifetimes_stay_quiet(columns):
 )
 def test_lifetimes_in_y(y):
     for model in (*ONE_COLUMN, *TWO_COLUMNS):
-        assert "fit(lifetimes(y))" in only_warning(model.fit, COVARIATES, y)
+        assert "fit(lifetimes(y))" in refusal(model.fit, COVARIATES, y)
 
 
 def test_lifetimes_in_y_beside_an_error():
-    with pytest.warns(UserWarning, match="y looks like lifetimes"):  # noqa: SIM117
-        with pytest.raises(ValueError, match="Negative"):
-            WeibullMixture(1).fit(-COVARIATES, SURVIVAL)
+    assert "y looks like" in refusal(WeibullMixture(1).fit, -COVARIATES, SURVIVAL)
     with pytest.raises(ValueError, match=re.escape("fit(lifetimes(t, event=e), class")):
         MixtureDiscriminantAnalysis().fit(COVARIATES, SURVIVAL)
 
@@ -119,21 +123,27 @@ def test_lifetimes_in_y_beside_an_error():
         (pd.DataFrame({"hours": HOURS}), pd.Series(FAILED, name="failed")),
         (lifetimes(HOURS), pl.Series("Status", FAILED + 1)),
         (COLUMN, np.where(FAILED, "F", "S")),
-        (np.minimum(COLUMN, 120), (HOURS < 120).astype(int)),
     ],
 )
 def test_events_in_y(X, y):
     for model in (*ONE_COLUMN, MixtureDiscriminantAnalysis()):
-        assert "fit(lifetimes(t, event=e))" in only_warning(model.fit, X, y)
+        assert "fit(lifetimes(t, event=e))" in refusal(model.fit, X, y)
 
 
-def test_booleans_in_y_and_dask_columns():
+def test_values_with_no_name_only_warn_since_scikit_learn_may_pass_any_y():
+    for model in ONE_COLUMN:
+        assert "fit(lifetimes(y))" in only_warning(model.fit, COVARIATES, HOURS)
+        assert "event flag" in only_warning(model.fit, COLUMN, FAILED)
+        cut_off = np.minimum(COLUMN, 120), (HOURS < 120).astype(int)
+        assert "event flag" in only_warning(model.fit, *cut_off)
+
+
+def test_dask_columns():
     fit = WeibullMixture(1).fit
-    assert "event flag" in only_warning(fit, COLUMN, FAILED)
     d = dd.from_dict({"hours": HOURS, "failed": FAILED, "n": COUNT}, npartitions=2)
-    assert "event flag" in only_warning(fit, d[["hours"]], d["failed"])
-    assert "count=df['n']" in only_warning(fit, d[["hours", "n"]])
-    assert "y looks like lifetimes" in only_warning(fit, d[["n"]], d["hours"])
+    assert "event flag" in refusal(fit, d[["hours"]], d["failed"])
+    assert "count=df['n']" in refusal(fit, d[["hours", "n"]])
+    assert "y looks like lifetimes" in refusal(fit, d[["n"]], d["hours"])
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def test_inference_takes_the_names():
 def test_summaries_and_legends_use_the_names():
     model = sm.WeibullMixture().fit(X, labels=NAMES)
     load = np.arange(len(X))[:, None] % 2
-    regression = sm.MixtureRegression().fit(load, X, labels=NAMES)
+    regression = sm.MixtureRegression(sm.WeibullMixture(2)).fit(load, X, labels=NAMES)
     for summary in model.summary(), regression.summary():
         assert "Weibull (bearing) + Weibull (seal)" in summary
         assert "shape[seal]" in summary
@@ -106,9 +106,8 @@ def test_a_name_that_only_survivors_have_is_no_cause():
     model = sm.CompetingRisks().fit(X, labels=labels)
     assert model.label_names_.tolist() == ["bearing", "seal"]
     assert model.score(X, labels=labels) == model.score(X, labels=NUMBERS)
-    with pytest.warns(UserWarning) as caught:
+    with pytest.raises(ValueError, match="marks exactly the survivors"):
         sm.WeibullMixture(3).fit(X, labels=labels)
-    assert "marks exactly the survivors" in str(caught[0].message)
 
 
 def test_a_backtest_forgets_the_names_of_later_failures():
@@ -137,12 +136,14 @@ def test_refusals(model, labels, cause):
         model.fit(X, labels=labels)
 
 
-@pytest.mark.parametrize(
-    ("other", "cause"), [("unknown", "read as a population"), ("Bearing", "capitals")]
-)
-def test_a_doubtful_name_is_pointed_out(other, cause):
-    with pytest.warns(UserWarning, match=cause):
+def test_a_doubtful_name_is_pointed_out():
+    def fit(other):
         sm.WeibullMixture().fit(X, labels=[other if n == "seal" else n for n in NAMES])
+
+    with pytest.raises(ValueError, match="Give None where a label is unknown"):
+        fit("unknown")
+    with pytest.warns(UserWarning, match="capitals"):
+        fit("Bearing")
 
 
 def test_a_part_of_the_rows_numbers_the_names_as_all_do():

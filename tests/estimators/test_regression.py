@@ -37,6 +37,7 @@ from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch, bootstrap_lrt
 
 ONE, CURE = WeibullMixture(1), LifetimeMixture(("weibull", "cure"))
+TWO = WeibullMixture(2)
 BOTH = {"scale": ["heat"], "weights": ["supplier"]}
 ROW = {"heat": 40, "supplier": "B"}
 
@@ -56,7 +57,7 @@ FRAME, Y = fleet()
 
 @pytest.fixture(scope="module")
 def model():
-    return MixtureRegression(covariates=BOTH).fit(FRAME, Y)
+    return MixtureRegression(TWO, covariates=BOTH).fit(FRAME, Y)
 
 
 def error_of(model, name):
@@ -174,9 +175,9 @@ def test_every_kind_of_row_with_weights_and_labels_matches_scipy():
         np.linspace(1, 3, 150),
         np.where(np.arange(150) % 4, -1, y["lower"] > 30),
     )
-    model = MixtureRegression(covariates=BOTH).fit(frame, y, weight, labels=labels)
+    model = MixtureRegression(TWO, covariates=BOTH).fit(frame, y, weight, labels=labels)
     weights, law = by_scipy(model, frame)
-    lower, upper, entry, cutoff = (y[name][:, None] for name in y.dtype.names)
+    lower, upper, entry, cutoff = (y[name][:, None] for name in y.dtype.names[:4])
     inside = law.sf(np.maximum(lower, entry)) - law.sf(np.minimum(upper, cutoff))
     joint = weights * np.where(lower == upper, law.pdf(np.maximum(lower, 1e-9)), inside)
     joint /= (weights * (law.sf(entry) - law.sf(cutoff))).sum(axis=1, keepdims=True)
@@ -219,7 +220,7 @@ def test_a_cure_has_no_median_and_no_coefficients():
 def test_without_covariates_it_is_the_wrapped_fit():
     X, _ = draw()
     plain = WeibullMixture().fit(X)
-    model = MixtureRegression(covariates={}).fit(FRAME[:300], X)
+    model = MixtureRegression(TWO, covariates={}).fit(FRAME[:300], X)
     assert_allclose(
         model.distribution_at(ROW).sf([5, 50]), plain.distribution_.sf([5, 50]), 1e-12
     )
@@ -232,7 +233,7 @@ def test_without_covariates_it_is_the_wrapped_fit():
 @given(st.floats(-9, 9), st.floats(-1e3, 1e3), st.sampled_from([-1, 1]))
 def test_a_columns_unit_and_offset_change_no_prediction(model, power, offset, sign):
     frame = FRAME.assign(heat=(FRAME.heat + offset) * sign * 10**power)
-    other = MixtureRegression(covariates=BOTH).fit(frame, Y)
+    other = MixtureRegression(TWO, covariates=BOTH).fit(frame, Y)
     assert_allclose(other.predict(frame[:9]), model.predict(FRAME[:9]), rtol=1e-4)
     assert error_of(other, "scale[0]:heat") * 10**power == pytest.approx(
         error_of(model, "scale[0]:heat"), rel=1e-3
@@ -257,7 +258,7 @@ def test_frames_code_text_categories_and_booleans(model):
         pl.from_pandas(FRAME).cast({"supplier": pl.Enum(list("CBA"))}),
     ]
     for frame, first in zip(frames, "CAAAC"):
-        other = MixtureRegression(covariates=BOTH).fit(frame, Y)
+        other = MixtureRegression(TWO, covariates=BOTH).fit(frame, Y)
         assert_allclose(other.predict(frame), model.predict(FRAME), rtol=1e-4)
         assert f"supplier[{first}]" not in other.term_names_["weights"]
     flag = MixtureRegression(ONE).fit(pd.DataFrame({"b": FRAME.supplier == "B"}), Y)
@@ -304,7 +305,7 @@ def test_a_level_that_separates_the_populations_is_named():
     with pytest.warns(
         DegenerateFitWarning, match=r"'supplier\[D\]' on the weights.*separates"
     ):
-        MixtureRegression(covariates=BOTH).fit(frame, Y)
+        MixtureRegression(TWO, covariates=BOTH).fit(frame, Y)
 
 
 def test_ridge_and_shared_effects_match_an_independent_fit():
@@ -319,7 +320,7 @@ def test_ridge_and_shared_effects_match_an_independent_fit():
     with np.errstate(all="ignore"):
         best = minimize(loss, [0.4, 1.4, 4, 7.6, -0.3, -1])
     model = MixtureRegression(
-        covariates={"scale": ["heat"]}, shared_effects=("scale",), alpha=300
+        TWO, covariates={"scale": ["heat"]}, shared_effects=("scale",), alpha=300
     )
     model.fit(FRAME, Y)
     assert_allclose(model.coef_["scale"] * FRAME.heat.std(ddof=0), best.x[4], rtol=1e-4)
@@ -367,7 +368,7 @@ def test_populations_that_differ_only_in_slope_are_found(n):
     rng = np.random.default_rng(0)
     X, sign = rng.normal(size=(n, 3)), rng.choice([-1, 1], n)
     y = np.exp(0.5 * sign * X[:, 1]) * rng.weibull(4, n)
-    slopes = MixtureRegression().fit(X, y).coef_["scale"]
+    slopes = MixtureRegression(TWO).fit(X, y).coef_["scale"]
     assert_allclose(
         slopes[np.argsort(slopes[:, 1])], [[0, -0.5, 0], [0, 0.5, 0]], atol=0.08
     )
@@ -449,7 +450,7 @@ def test_the_bootstrap_of_a_mixture_keeps_its_components(model):
 
 def test_search_average_test_and_save(model, tmp_path):
     grid = {"estimator": [ONE, WeibullMixture(), LognormalMixture()]}
-    search = MixtureSearch(MixtureRegression(covariates=BOTH), grid).fit(FRAME, Y)
+    search = MixtureSearch(MixtureRegression(TWO, covariates=BOTH), grid).fit(FRAME, Y)
     assert search.best_estimator_.log_likelihood_ == model.log_likelihood_
     assert_array_equal(search.predict(FRAME), model.predict(FRAME))
     assert_array_equal(search.score_samples(FRAME, Y), model.score_samples(FRAME, Y))

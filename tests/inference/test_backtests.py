@@ -226,7 +226,7 @@ def test_doubtful_dates_and_plans_warn():
     with pytest.warns(UserWarning, match="records are complete"):
         past = backtest(ONE, stale, 1, n_dates=1)
     assert past.spread == 0  # for one date
-    with pytest.warns(UserWarning, match="not yet known"):
+    with pytest.raises(ValueError, match="not yet known"):
         forecast(
             Weibull(1, 99), read_lifetimes(chart(), as_of="2023-06"), 1, backtest=past
         )

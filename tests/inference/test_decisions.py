@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import skmixrel as sm
+from benchmarks import traps
+from benchmarks.problems import censor
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel.distributions import Cure, DeadOnArrival, Mixture, Weibull
 from skmixrel.inference import burn_in, confidence_interval, replacement_age
-from skmixrel.model_selection import ModelAverage
+from skmixrel.model_selection import MixtureSearch, ModelAverage
 from skmixrel.plotting import plot_cost
 
 COSTS = {"planned_cost": 1, "failure_cost": 5}
@@ -109,13 +111,35 @@ def test_verdicts(shape, n, verdict):
     assert replacement_age(WeibullMixture(1).fit(X), X, **COSTS).verdict == verdict
 
 
-def test_an_age_beyond_the_oldest_unit_and_a_minority_of_cures():
+def test_a_named_model_may_put_the_age_beyond_the_oldest_unit():
     X = sample(Weibull(2.5, 1000), 300, 400)
+    assert replacement_age(WeibullMixture(1).fit(X), X, **COSTS).beyond_data
+
+
+def test_a_minority_of_cures_is_left_out():
+    X = censor(Weibull(2.5, 1000).rvs(300, 1), 1400)
     average = ModelAverage([WeibullMixture(1), sm.LifetimeMixture(("weibull", "cure"))])
     best = replacement_age(average.fit(X), X, **COSTS)
     alone = replacement_age(WeibullMixture(1).fit(X), X, **COSTS)
-    assert best.beyond_data and 0 < best.cure_weight < 0.5
+    assert 0 < best.cure_weight < 0.5 and best.verdict == "pays"
     assert (best.age, best.low) == pytest.approx((alone.age, alone.low), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("truth", "n_units", "age"),
+    [
+        (traps.LONG_TAIL, 300, 450),
+        (traps.LATE_WEAR, 1000, 700),
+        (traps.MOSTLY_WEAK, 300, 600),
+    ],
+)
+def test_a_verdict_does_not_rest_on_a_tail_that_was_not_seen(truth, n_units, age):
+    X = censor(truth.rvs(n_units, 0), age)
+    best = replacement_age(MixtureSearch().fit(X), X, **COSTS)
+    assert best.verdict == "cannot tell" and f"outlive {age}" in best.unknown
+    assert np.isnan([best.age, best.saving]).all()
+    (label, *_) = plot_cost(best, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    assert "cannot tell" in label
 
 
 def test_a_regression_decides_for_its_row():
@@ -139,9 +163,12 @@ def test_costs_that_make_no_sense(bad):
                 decide(EARLY, **costs | {name: bad})
 
 
-def test_a_burn_in_that_destroys_most_units_warns():
-    with pytest.warns(UserWarning, match="loses 100.0% of the units"):
-        burn_in(Weibull(0.5, 5000), **BENCH | {"cost_per_time": 0})
+def test_a_burn_in_that_destroys_most_units_has_no_known_saving():
+    best = burn_in(Weibull(0.5, 5000), **BENCH | {"cost_per_time": 0})
+    assert (
+        best.verdict == "cannot tell" and np.isnan([best.saving, best.duration]).all()
+    )
+    assert "would lose 100% of the units" in best.unknown
 
 
 def test_other_refusals():

@@ -203,25 +203,21 @@ def test_a_regression_uses_each_units_covariates():
     )
 
 
-def test_removed_units_are_not_counted_in_silence():
+def test_removed_units_are_not_counted():
     rows = sm.lifetimes_from_dates(
         "2024-01-01", [None, None], removed=["2024-02-01", None], as_of="2024-03-01"
     )
-    with pytest.warns(UserWarning, match="have been removed"):
-        forecast(Exponential(9), lifetimes(rows, count=[2, 3]), 1)
-    with pytest.warns(UserWarning, match="have been removed"):
-        forecast(Exponential(9), rows, 1, warranty=[365, 730])
+    assert forecast(Exponential(9), lifetimes(rows, count=[2, 3]), 1).n_units == 3
+    risk = forecast(Exponential(9), rows, 1, warranty=[365, 730]).risk
+    assert risk == pytest.approx([0, Exponential(9).cdf(1)])
     assert forecast(Exponential(9), rows, 1, fleet=rows[1:]).n_units == 1
 
 
-def test_a_search_without_its_average_says_what_the_limits_ignore(capsys):
+def test_progress_is_printed(capsys):
     X = sm.lifetimes([3, 5, 7, 8, 10], event=[1, 1, 1, 1, 0], count=[1, 1, 1, 1, 50])
     search = sm.model_selection.MixtureSearch(param_grid={"n_components": [1]}).fit(X)
-    expected = forecast(search, X, 5, verbose=1).expected
+    forecast(search, X, 5, verbose=1)
     assert "Models: 1 of 1" in capsys.readouterr().out
-    del search.average_  # as in format 1
-    with pytest.warns(UserWarning, match="ignore the choice of model"):
-        assert forecast(search, X, 5).expected == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

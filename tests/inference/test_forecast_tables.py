@@ -54,7 +54,7 @@ def test_other_counts_beside_a_table_are_refused():
         WeibullMixture(1).fit(TABLE)
 
 
-def test_the_mark_goes_where_its_row_goes():
+def test_a_removal_goes_where_its_row_goes():
     others = lifetimes([5, 9], event=[1, 0])
     late = lifetimes_from_dates(
         "2020-01-01",
@@ -63,16 +63,13 @@ def test_the_mark_goes_where_its_row_goes():
         observed_from="2020-02-01",
         as_of="2021-01-01",
     )
-    for X in (
-        np.concatenate([others, TABLE.data]),
-        lifetimes(TABLE.data, count=2),
-        late,
+    for X, n_running in (
+        (np.concatenate([others, TABLE.data]), 2),
+        (lifetimes(TABLE.data, count=2), 2),
+        (late, 1),
     ):
-        with pytest.warns(UserWarning, match="have been removed"):
-            forecast(KNOWN, X, 100)
-    with pytest.warns(UserWarning, match="in fleet have been removed"):
-        forecast(KNOWN, others, 100, fleet=TABLE.data[2:])
-    assert forecast(KNOWN, others, 100, fleet=late[1:]).n_units == 1
+        assert forecast(KNOWN, X, 100).n_units == n_running
+    assert forecast(KNOWN, others, 100, fleet=TABLE.data[2:]).n_units == 1
     assert forecast(KNOWN, lifetimes([5], event=0, entry=-0.0), 100).n_units == 1
     assert forecast(KNOWN, TABLE.data[TABLE.in_service], 100).n_units == 1
 
@@ -85,3 +82,11 @@ def test_units_that_were_last_seen_running_give_no_warning(as_of):
     )
     table = read_lifetimes(io.StringIO(text), as_of=as_of)
     assert forecast(KNOWN, table.data, 100).n_units == len(table.data) - 1
+
+
+def test_stored_lifetimes_without_the_field_keep_their_removals():
+    fields = [(name, float) for name in ("lower", "upper", "entry", "cutoff")]
+    rows = [(5, 5, 0.0, np.inf), (9, np.inf, -0.0, np.inf), (9, np.inf, 0.0, np.inf)]
+    stored = np.array(rows, fields)
+    assert lifetimes(stored)["removed"].tolist() == [False, True, False]
+    assert forecast(KNOWN, stored, 100).n_units == 1

@@ -53,9 +53,7 @@ def test_weights_come_from_bic_on_the_failures(default):
     }
     assert set(results["status"][kept]) <= {"ok", "limit"}
     assert_allclose(average.model_weights_, np.sort(results["weight"][kept])[::-1])
-    assert not any(
-        "exponential" in name for name in results["name"][results["can_win"]]
-    )
+    assert "exponential" not in results["name"]
     each = [model.distribution_.sf(5000) for model in average.estimators_]
     assert average.distribution_.sf(5000) == pytest.approx(
         average.model_weights_ @ each
@@ -169,22 +167,14 @@ def test_cure_models_cannot_prove_more_than_the_oldest_unit_shows():
     )
 
 
-def test_an_interval_of_the_search_is_the_winners_and_points_to_the_average(search):
-    with pytest.warns(UserWarning, match=r"only \d\d% of the weight.*average_"):
-        found = confidence_interval(search, FIELD, b10)
-    assert found == confidence_interval(search.best_estimator_, FIELD, b10)
-    X, _ = draw()
-    clear = MixtureSearch(WeibullMixture(), {"n_components": [1, 2]}).fit(X)
-    assert confidence_interval(clear, X, b10).low > 0  # and no warning
-
-
-def test_a_winner_with_next_to_no_weight_is_not_said_to_have_none():
-    X = sm.datasets.load_aarset().data
-    with degenerate_allowed():
-        bathtub = MixtureSearch().fit(X)
-    assert 0 < bathtub.results_["weight"][bathtub.best_index_] < 0.005
-    with pytest.warns(UserWarning, match="holds under 1% of the weight"):
-        confidence_interval(bathtub, X, b10)
+def test_a_search_stands_for_its_average(search):
+    average = search.average_
+    for tool in (
+        lambda model: confidence_interval(model, FIELD, b10),
+        lambda model: sm.inference.stress_strength(model, Weibull(2, 500)),
+        lambda model: model.score(FIELD),
+    ):
+        assert tool(search) == tool(average) != tool(search.best_estimator_)
 
 
 @pytest.mark.parametrize("whole", [True, False])
@@ -196,8 +186,7 @@ def test_plots_have_the_averages_band(search, whole):
     vertices = ax.collections[0].get_paths()[0].vertices
     drawn = np.unique(vertices[vertices[:, 0] == time, 1])
     assert_allclose(1 - drawn, [1 - expected.low, 1 - expected.high], rtol=2e-3)
-    shown = search.best_estimator_ if whole else search.average_
-    assert ax.lines[0].get_ydata()[200] == shown.distribution_.sf(time)
+    assert ax.lines[0].get_ydata()[200] == search.average_.distribution_.sf(time)
 
 
 def test_saved_searches_and_averages_give_the_same_interval(search, tmp_path):
@@ -273,7 +262,7 @@ def test_light_models_do_not_move_the_limit_of_a_life_that_is_never_reached():
     lives = [s * rng.weibull(b, n) for b, s in [(2, 3), (4, 60), (6, 500)]]
     life = np.select([u < 0.005, u < 0.01, u < 0.016], lives, np.inf)
     X = lifetimes(np.minimum(life, 1000), event=life < 1000)
-    search = MixtureSearch().fit(X)
+    search = MixtureSearch(max_components=3).fit(X)
     average, weight = search.average_, search.results_["weight"]
     reach = [np.isfinite(b10(fit.distribution_)) for fit in average.estimators_]
     heaviest_first = -np.sort(-weight[weight > 0])

@@ -11,10 +11,11 @@ from sklearn.base import clone
 from support import FIXTURES, draw
 
 import skmixrel as sm
+from benchmarks import traps
 from benchmarks.problems import EXTERNAL, censor
-from skmixrel import LifetimeMixture, lifetimes, plotting
+from skmixrel import lifetimes, plotting
 from skmixrel._cli import main
-from skmixrel.distributions import Minimum, Shifted, Weibull
+from skmixrel.distributions import Minimum, Mixture, Shifted, Weibull
 from skmixrel.inference import confidence_interval, forecast
 from skmixrel.model_selection import MixtureSearch
 
@@ -36,18 +37,43 @@ def command(capsys, *words):
     return capsys.readouterr().out
 
 
-def test_failure_modes_lead_the_average_but_a_mixture_wins(worn):
-    assert type(worn.best_estimator_) is LifetimeMixture
+def test_failure_modes_can_win(worn):
+    assert isinstance(worn.best_estimator_, sm.CompetingRisks)
     assert worn.results_["rank"][worn.best_index_] == 1
-    assert isinstance(worn.average_.estimators_[0], sm.CompetingRisks)
     assert worn.results_["weight"].sum() == pytest.approx(1)
-    first, second, *_ = worn.summary().split("\n\n")
-    assert first.startswith("Two failure modes in every unit explain the data better")
-    assert second.startswith("CompetingRisks: ")
+    assert "Weight by explanation: two failure modes in every unit" in worn.summary()
+
+
+def test_the_winner_and_the_saved_search_see_the_wear_out(tmp_path, capsys):
+    X = censor(traps.RANDOM_AND_WORN.rvs(1500, 0), 1150)
+    rows = pd.DataFrame({"hours": X["lower"], "failed": X["upper"] < np.inf})
+    rows.to_csv(tmp_path / "t.csv", index=False)
+    command(capsys, "fit", tmp_path / "t.csv", "--save", tmp_path / "search.json")
+    search = sm.load(tmp_path / "search.json")
+    assert search.best_estimator_.distribution_.sf(2000) < 0.1  # and truly 0.010
+    found = confidence_interval(search, X, lambda d: d.sf(2000))
+    assert found.low < traps.RANDOM_AND_WORN.sf(2000) < found.high
+
+
+def test_a_few_failures_of_one_population_have_a_plain_winner():
+    for seed in range(5):
+        lives = np.sort(Weibull(2, 1000).rvs(500, seed))
+        winner = MixtureSearch().fit(censor(lives, lives[5] * 1.01)).best_estimator_
+        assert len(winner.components_) == 1
+
+
+def test_a_mode_that_restates_a_weak_population_leaves_it_the_story():
+    truth = Mixture([Weibull(2, 20), Weibull(5, 1000)], [0.1, 0.9])
+    search = MixtureSearch().fit(lifetimes(truth.ppf(EVEN)))
+    limited = search.results_["name"] == "competing 2 weibull, limited=(0,)"
+    assert search.results_["weight"][limited] > 0.2
+    assert search.best_params_ == {"families": ("weibull", "weibull")}
+    assert "failure mode" not in search.summary().split("\n\n")[-1]
 
 
 def test_the_results_and_the_average_can_be_fitted_again(worn):
-    assert all(LifetimeMixture(**params) for params in worn.results_["params"])
+    best = clone(worn.best_params_["estimator"]).fit(WORN)
+    assert best.log_likelihood_ == worn.best_estimator_.log_likelihood_
     again = clone(worn.average_).fit(WORN)
     assert_allclose(again.model_weights_, worn.average_.model_weights_)
 
@@ -73,19 +99,18 @@ def test_a_model_that_is_far_from_a_limit_does_not_open_it(seed):
     assert (found.low > [0.99, 0.98, 0.97, 0.88]).all()
 
 
-def test_an_estimate_from_a_minor_model_warns():
+def test_an_estimate_does_not_come_from_a_minor_model():
     X = random_and_wear_out(5)
     average = MixtureSearch().fit(X).average_
-    with pytest.warns(UserWarning, match="one limit equals the estimate"):
-        found = confidence_interval(average, X, lambda d: d.sf(3000))
-    assert found.low < found.estimate == found.high
+    found = confidence_interval(average, X, lambda d: d.sf(3000))
+    assert found.low < found.estimate < found.high < average.distribution_.sf(3000)
 
 
 def test_a_threshold_can_lead():
     X = lifetimes(Shifted(Weibull(1.3, 300), 500).ppf(EVEN))
     search = MixtureSearch().fit(X)
-    assert search.summary().startswith("A failure-free period explains")
-    assert "weibull_3p" not in search.best_estimator_.families
+    assert "one population with a failure-free period, 100%" in search.summary()
+    assert search.best_estimator_.families == ("weibull_3p",)
 
 
 def test_curves_show_the_average_and_membership_the_winner(worn, monkeypatch):
@@ -125,7 +150,7 @@ def test_they_stay_out_where_they_do_not_apply():
         MixtureSearch(sm.WeibullMixture()).fit(X),
         MixtureSearch(param_grid={"families": [("weibull",)]}).fit(X),
     ]
-    assert all(search.results_["can_win"].all() for search in searches)
+    assert not any("weibull_3p" in search.results_["name"] for search in searches)
 
 
 def test_a_saved_search_says_the_same_and_an_older_one_still_has_a_summary(
@@ -136,25 +161,12 @@ def test_a_saved_search_says_the_same_and_an_older_one_still_has_a_summary(
     assert sm.load(FIXTURES / "v2" / "search.json").summary().startswith("model ")
 
 
-def test_a_winner_with_less_weight_than_another_is_explained():
-    failures = Weibull(1.9, 1).ppf(np.arange(0.5, 12) / 1200)
-    X = lifetimes([*failures, failures[-1] * 1.02], event=[1] * 12 + [0])
-    search = MixtureSearch(param_grid={"families": [("exponential",), ("weibull",)]})
-    search.fit(X, sample_weight=[1] * 12 + [1188])
-    assert search.best_params_ == {"families": ("exponential",)}
-    note = " ".join(search.summary().split())
-    assert "Why weibull has more weight than exponential, which ranks first" in note
-    assert "BIC is stricter" in note
-
-
-def test_the_command_says_so_first_and_describes_that_model(capsys):
+def test_the_command_describes_the_failure_modes(capsys):
     text = command(capsys, "fit", "--example", "aarset")
-    order = "Two failure modes in every unit", "B10 life", "Best explanation", "mode 1"
-    places = [text.index(words) for words in (*order, "Best mixture by BIC")]
-    assert places == sorted(places)
+    assert "mode 1" in text and "two failure modes in every unit" in text
     result = json.loads(command(capsys, "fit", "--example", "aarset", "--json"))
-    assert result["model"] == result["ranking"][0]["model"] == "3 weibull"
-    wear_out = result["better_explanation"]["components"][1]["parameters"]
+    assert result["model"] == result["ranking"][0]["model"] == "competing 2 weibull"
+    wear_out = result["components"][1]["parameters"]
     assert wear_out["shape"]["estimate"] == pytest.approx(82.335, rel=1e-4)
 
 
@@ -171,4 +183,5 @@ def test_the_circuit_packs_interval_holds_the_published_life(capsys, tmp_path):
 def test_a_mode_on_two_failures_has_no_weight():
     cages = sm.read_lifetimes(EXTERNAL / "bearing_cage.csv")
     search = MixtureSearch().fit(cages.data, sample_weight=cages.sample_weight)
-    assert not search.results_["weight"][~search.results_["can_win"]].any()
+    are_others = ["estimator" in params for params in search.results_["params"]]
+    assert sum(are_others) == 4 and not search.results_["weight"][are_others].any()

@@ -1,7 +1,5 @@
 """The default search where a weak population fails before the first inspection."""
 
-import warnings
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -89,10 +87,11 @@ def test_one_dated_failure_does_not_undo_the_exception(weight):
 
 
 def test_ties_of_exact_times_are_not_excused_as_few_inspections():
-    X = lifetimes([1, 2, 900, 1000], [1, 1, 1, 0], count=[30, 30, 30, 500])
+    X = lifetimes(
+        [1, 2, 900, 1000], [1, 1, 1, 0], count=[30, 30, 30, 500], rounded="exact"
+    )
     model = sm.LifetimeMixture(("exponential",) * 3 + ("cure",))
-    with degenerate_allowed(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(rounded|more populations)")
+    with degenerate_allowed():
         results = MixtureSearch([sm.ExponentialMixture(1), model]).fit(X).results_
     assert results["bic"][1] < results["bic"][0]
     assert results["weight"].tolist() == [1, 0]
@@ -107,8 +106,9 @@ def test_a_winner_is_not_advised_to_be_smaller_than_the_search_found_it_must():
 def test_models_that_fit_alike_leave_the_mixtures_most_of_the_weight():
     search = searched(X := inspected([77, 31, 109, 283], step=300))
     results = search.results_
-    assert results["weight"][results["can_win"]].sum() > 0.6
-    assert "explain the data better" not in search.summary()
+    is_mixture = ["families" in params for params in results["params"]]
+    assert results["weight"][is_mixture].sum() > 0.6
+    assert is_mixture[search.best_index_]
     ax = plotting.plot_hazard(search, X, ax=Figure().subplots())
     assert not any("band" in label for label in ax.get_legend_handles_labels()[1])
 
@@ -127,7 +127,7 @@ def test_one_open_limit_does_not_open_the_whole_band(monkeypatch):
 
     expected = lowest_reliability()
     monkeypatch.setattr(bands, "_traced", with_first_unsettled)
-    monkeypatch.setattr(bands, "_one_by_one", lambda _, q, __: np.array(q.ends()))
+    monkeypatch.setattr(bands, "_one_by_one", lambda _, q, *__: np.array(q.ends()))
     assert lowest_reliability() == pytest.approx(expected, rel=0.01) and expected > 0.1
 
 

@@ -125,7 +125,10 @@ def test_an_end_with_a_status():
         "c,2021-01-01,2021-01-26,running,3\n"
         "d,2021-01-01,2021-01-31,suspended,4\n"
     )
-    assert_array_equal(table.data, lifetimes([10, 20, 25, 30], event=[1, 0, 0, 0]))
+    assert_array_equal(
+        table.data,
+        lifetimes([10, 20, 25, 30], event=[1, 0, 0, 0], removed=[0, 1, 0, 0]),
+    )
     assert table.in_service.tolist() == [False, False, True, True]
     assert table.sample_weight.tolist() == [1, 2, 3, 4]
     assert table.source.as_of == "2021-01-31"
@@ -142,7 +145,10 @@ REMOVALS = """installed,failed,removed
 
 def test_removals_and_rewinding():
     table = read(REMOVALS, as_of="2021-01-31")
-    assert_array_equal(table.data, lifetimes([10, 20, 30, 30], event=[1, 0, 0, 0]))
+    assert_array_equal(
+        table.data,
+        lifetimes([10, 20, 30, 30], event=[1, 0, 0, 0], removed=[0, 1, 0, 0]),
+    )
     assert table.lines.tolist() == [2, 3, 5, 6]
     assert table.in_service.tolist() == [False, False, True, True]
     assert (table.source.n_not_started, table.source.n_later_failures) == (1, 2)

@@ -130,7 +130,10 @@ def test_a_placeholder_for_an_end_is_empty(stand_in):
     text = fixture("placeholder_first").replace("9999-12-31", stand_in)
     with pytest.warns(UserWarning, match="Line 2.*'retired'.*placeholder.*3 rows"):
         table = read(text, **AS_OF)
-    assert_array_equal(table.data, lifetimes([529, 153, 1331, 588], event=[1, 0, 0, 1]))
+    assert_array_equal(
+        table.data,
+        lifetimes([529, 153, 1331, 588], event=[1, 0, 0, 1], removed=[0, 1, 0, 0]),
+    )
     assert table.in_service.tolist() == [False, False, True, False]
 
 

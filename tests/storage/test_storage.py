@@ -25,8 +25,9 @@ import skmixrel as sm
 from benchmarks.damage import JUNK, places
 from benchmarks.problems import step_stress
 from skmixrel import WeibullMixture, load, save
-from skmixrel._storage import files
+from skmixrel._storage import checksum, files
 from skmixrel.distributions import LifetimeDistribution, Mixture
+from skmixrel.inference import confidence_interval
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 X, GROUPS = draw(n=40)
@@ -46,7 +47,9 @@ MODELS = {
     ),
     "risks": (sm.CompetingRisks(("weibull", "weibull_3p"), limited=(0,)), X),
     "regression": (
-        sm.MixtureRegression(covariates={"scale": [0], "weights": [1]}),
+        sm.MixtureRegression(
+            WeibullMixture(2), covariates={"scale": [0], "weights": [1]}
+        ),
         np.column_stack([np.linspace(1, 2, 40), np.arange(40) % 2]),
     ),
     "laws": (
@@ -152,14 +155,60 @@ def test_released_files_still_open(path):
         assert len(model.sample(3)[0]) == 3
 
 
+def released(version, name, suffix):
+    path = FIXTURES / f"v{version}" / f"{name}.{suffix}"
+    return load(path) if suffix == "json" else pickle.loads(path.read_bytes())
+
+
 @pytest.mark.parametrize("suffix", ["json", "pickle"])
-def test_a_search_of_format_1_says_that_it_has_no_average(suffix):
-    path = FIXTURES / "v1" / f"search.{suffix}"
-    search = load(path) if suffix == "json" else pickle.loads(path.read_bytes())
-    with pytest.raises(AttributeError, match=r"saved in format 1.*Fit it again"):
-        search.average_  # noqa: B018
-    assert "n_components=2" in search.summary()
-    assert sm.inference.confidence_interval(search, X, lambda d: d.ppf(0.1)).low > 0
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_earlier_search_has_all_that_a_new_one_has(version, suffix):
+    old, new = released(version, "search", suffix), fitted("search")[0]
+    assert vars(old).keys() == vars(new).keys()
+    assert old.results_.keys() == new.results_.keys()
+    assert old.summary() == new.summary()
+    ours, theirs = (confidence_interval(s, X, lambda d: d.ppf(0.1)) for s in (old, new))
+    assert ours == pytest.approx(theirs, rel=1e-3)
+
+
+def test_a_search_of_format_1_that_had_rivals_says_so(tmp_path):
+    document = json.loads((FIXTURES / "v1" / "search.json").read_text())
+    results = document["model"]["state"]["results_"]["items"]
+    log_likelihoods = results["log_likelihood"]["items"]
+    log_likelihoods[0] = log_likelihoods[1] - 5
+    (tmp_path / "search.json").write_text(json.dumps(document))
+    with pytest.warns(UserWarning, match="format 1.*Fit it again"):
+        load(tmp_path / "search.json")
+
+
+@pytest.mark.parametrize("suffix", ["json", "pickle"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_earlier_bare_regression_keeps_its_two_populations(version, suffix):
+    old, (new, covariates) = (
+        released(version, "regression", suffix),
+        fitted("regression"),
+    )
+    assert vars(old).keys() == vars(new).keys()
+    with degenerate_allowed():
+        again = clone(old).fit(covariates, X)
+    assert again.log_likelihood_ == pytest.approx(old.log_likelihood_)
+    assert old.summary().startswith("MixtureRegression: Weibull + Weibull")
+
+
+def test_a_new_bare_regression_keeps_its_one_population(tmp_path):
+    model = sm.MixtureRegression().fit(MODELS["laws"][1], X)
+    save(model, tmp_path / "model.json")
+    for stored in load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model)):
+        assert stored.estimator is None and len(stored.distribution_.components) == 1
+
+
+@pytest.mark.parametrize("suffix", ["json", "pickle"])
+def test_a_default_search_of_format_3_keeps_its_priors(suffix):
+    path = FIXTURES / f"default-search-v3.{suffix}"
+    old = load(path) if suffix == "json" else pickle.loads(path.read_bytes())
+    again = clone(old.average_).fit(X)
+    assert_allclose(again.model_weights_, old.average_.model_weights_, atol=1e-4)
+    assert "Weight by explanation" in old.summary()
 
 
 def test_fixtures_cover_every_estimator():
@@ -267,11 +316,25 @@ REWRITES = {
 
 
 @pytest.mark.parametrize("tool", REWRITES)
-@pytest.mark.parametrize("name", sorted(p.stem for p in FIXTURES.glob("v1/*.json")))
-def test_released_files_open_with_their_numbers_rewritten(name, tool, tmp_path):
-    original, path = FIXTURES / "v1" / f"{name}.json", tmp_path / "model.json"
+@pytest.mark.parametrize("name", MODELS)
+def test_files_open_with_their_numbers_rewritten(name, tool, tmp_path):
+    original, path = FIXTURES / "v4" / f"{name}.json", tmp_path / "model.json"
     path.write_text(REWRITES[tool](original.read_text()))
     assert_same(load(path), load(original))
+
+
+@pytest.mark.parametrize("tool", ["javascript", "jq"])
+@pytest.mark.parametrize(
+    "path",
+    sorted(FIXTURES.glob("v[13]/*.json")),
+    ids=lambda p: f"{p.parent.name}-{p.name}",
+)
+def test_earlier_files_answer_alike_with_their_numbers_rewritten(path, tool, tmp_path):
+    (tmp_path / "model.json").write_text(REWRITES[tool](path.read_text()))
+    with np.load(FIXTURES / f"expected-{path.parent.name}.npz") as expected:
+        data = expected[f"{path.stem}-X"]
+    rewritten = load(tmp_path / "model.json")
+    assert_array_equal(outputs(rewritten, data), outputs(load(path), data))
 
 
 def awkwardly_spelt(random_state, zero=-0.0):
@@ -295,17 +358,16 @@ def test_rewritten_numbers_come_back_exactly(tool, random_state, tmp_path):
     assert json.loads(again.read_text())["sha256"] == written["sha256"]
 
 
-@pytest.mark.parametrize("listed", [True, False])
-def test_rewriting_hides_no_damage(listed, tmp_path):
+def test_rewriting_hides_no_damage(tmp_path):
     path = tmp_path / "model.json"
     save(awkwardly_spelt(0, zero=0.0), path)
-    document = json.loads(path.read_text())
-    if not listed:
-        del document["spelling"]
-    text = as_javascript(json.dumps(document))
+    text = as_javascript(path.read_text())
     path.write_text(text)
     assert repr(load(path).fixed["shape"]) == "[2.0, 2, 1e+22]"
-    for old, new in [('"_n_units": 40', '"_n_units": 41'), ('"tol": 1', '"tol": true')]:
+    for old, new in [
+        ('"40.0"', '"41.0"'),
+        ('"n_components": 1', '"n_components": true'),
+    ]:
         assert old in text
         path.write_text(text.replace(old, new))
         with pytest.raises(ValueError, match="checksum"):
@@ -349,7 +411,8 @@ def test_strings_that_would_be_padded_hugely(tmp_path):
 
 
 def resigned(document):
-    return json.dumps(document | {"sha256": files.digest(document["model"])})
+    sha256 = checksum.digest(checksum.canonical(document["model"]))
+    return json.dumps(document | {"sha256": sha256})
 
 
 @pytest.mark.parametrize(
@@ -376,7 +439,7 @@ def resigned(document):
 )
 def test_bad_files(change, message, tmp_path):
     (tmp_path / "bad.json").write_text(
-        change(json.loads((FIXTURES / "v1" / "weibull.json").read_text()))
+        change(json.loads((FIXTURES / "v4" / "weibull.json").read_text()))
     )
     with pytest.raises(ValueError, match=message):
         load(tmp_path / "bad.json")
@@ -387,8 +450,8 @@ def test_bad_files(change, message, tmp_path):
 )
 def test_fuzz(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "fuzz.json"
-    text = (FIXTURES / "v1" / f"{name}.json").read_bytes()
-    original, refused = load(FIXTURES / "v1" / f"{name}.json"), 0
+    text = (FIXTURES / "v4" / f"{name}.json").read_bytes()
+    original, refused = load(FIXTURES / "v4" / f"{name}.json"), 0
     for trial in range(400):
         if trial % 2:  # damaged bytes must be refused, or make no difference
             at = rng.integers(len(text))

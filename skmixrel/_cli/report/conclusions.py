@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from skmixrel._cli.results.lives import is_arbitrary
+from skmixrel._cli.results.lives import is_unknown
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decisions
 from skmixrel._cli.text.factors import CAVEAT, alternatives_of
@@ -14,13 +14,12 @@ from skmixrel._cli.text.forecast import (
     units_at_risk,
 )
 from skmixrel._cli.text.groups import conclusion
-from skmixrel._cli.text.lives import BEFORE_DATA
+from skmixrel._cli.text.lives import BEFORE_DATA, UNDATED, late_entry, weight_by_story
 from skmixrel._cli.text.stresses import checks
 from skmixrel._cli.text.words import counted, duration, number, p_value, percent
+from skmixrel._common import MAJORITY
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import shown
-from skmixrel.model_selection._left_out import MORE_POPULATIONS
-from skmixrel.model_selection._verdict import MAJORITY
 
 Result = dict[str, Any]
 
@@ -58,28 +57,33 @@ def conclusions(result: Result, fit: Result | None) -> list[tuple[str, list[str]
 def _lives(result: Result, fit: Result) -> Iterator[str]:
     unit, sure = result["unit"], f"With {100 * result['level']:g}% confidence"
     where = f"At {conditions(fit['use']['conditions'])}, " if fit.get("use") else ""
-    for life in fit["lives"]:
+    if given := fit["given"]:
+        yield late_entry(result | fit)
+        where += f"of those that reach {duration(given['age'], unit)}, "
+    for life in (given or fit)["lives"]:
         sentence = where + _life(life, unit, sure)
-        if not is_arbitrary(life):
+        if life["estimate"] is not None:
             sentence += _outside_data(life, result)
         yield sentence[0].upper() + sentence[1:]
-    for at in fit["reliability"]:
-        low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
-        yield (
-            f"{where}{estimate} of the units outlast {duration(at['age'], unit)}. "
-            f"{sure}, it is from {low} to {high}.{_outside_data(at, result)}"
+    for at in (given or fit)["reliability"]:
+        share = (
+            "an unknown share" if at["estimate"] is None else percent(at["estimate"])
         )
+        sentence = (
+            f"{where}{share} of the units outlast {duration(at['age'], unit)}. "
+            f"{sure}, it is from {percent(at['low'])} to {percent(at['high'])}."
+        )
+        yield sentence[0].upper() + sentence[1:] + _outside_data(at, result)
 
 
 def _life(life: Result, unit: str | None, sure: str) -> str:
     fraction, low, high = f"{life['percent']:g}%", life["low"], life["high"]
-    if life["estimate"] is None:
-        never = f"failures seem never to reach {fraction} of the units."
-        return (
-            f"{never} {sure}, they do not by {duration(low, unit)}." if low else never
-        )
+    if life["estimate"] is None and low != 0:
+        unreached = f"failures do not reach {fraction} of the units within the data."
+        least = f" {sure}, that takes at least {duration(low, unit)}." if low else ""
+        return unreached + least
     age = duration(life["estimate"], unit)
-    if high is not None and is_arbitrary(life):
+    if high is not None and is_unknown(life):
         by = duration(high, unit)
         return (
             f"{sure.lower()}, {fraction} of the units have failed by {by}. The "
@@ -102,7 +106,7 @@ def _life(life: Result, unit: str | None, sure: str) -> str:
 
 def _outside_data(answer: Result, result: Result) -> str:
     if answer["before_data"]:
-        return f" {BEFORE_DATA}"
+        return f" {UNDATED if answer['estimate'] is None else BEFORE_DATA}"
     if not answer["beyond_data"]:
         return ""
     oldest = duration(result["oldest_age"], result["unit"])
@@ -112,39 +116,32 @@ def _outside_data(answer: Result, result: Result) -> str:
 
 
 def _populations(result: Result, fit: Result) -> Iterator[str]:
-    described = fit["heavier_mixture"] or fit
-    components, weight = described["components"], described["same_count_weight"]
+    components = fit["components"]
     if result["causes"]:
         shares = (f"{c['cause']} ({c['share_of_failures']:.0%})" for c in components)
         yield "Every unit faces these failure modes, with their parts of all failures"
         yield f"in the end: {', '.join(shares)}."
         return
-    if missing := [w for w in result["warnings"] if w.startswith(MORE_POPULATIONS)]:
-        yield missing[0]
-        return
-    if better := fit["better_explanation"]:
-        yield better["finding"]
-        return
-    if weight is None:
-        yield f"Only models with {counted(len(components), 'population')} were tried."
-    elif len(components) == 1:
-        yield "One population describes the data best."
-        if result["n_failures"] < _FEW_FAILURES:
-            failures = counted(result["n_failures"], "failure")
-            yield f"With only {failures}, a second one could go unseen."
-    elif weight <= MAJORITY:
-        yield f"The data does not settle it. The best guess is {len(components)}."
+    leading = fit["stories"][0]
+    if len(fit["ranking"]) == 1:
+        yield f"The model that you named has {leading['story']}."
+    elif leading["weight"] > MAJORITY:
+        yield f"The data points to {leading['story']}."
     else:
-        yield f"The data points to {len(components)} populations."
-    if len(components) > 1:
+        yield "The data does not settle it."
+    if leading["weight"] < _SURE:
+        yield f"{weight_by_story(fit)} The lives allow for each."
+    if len(components) == 1 and result["n_failures"] < _FEW_FAILURES:
+        failures = counted(result["n_failures"], "failure")
+        yield f"With only {failures}, a further population could go unseen."
+    if fit["given"]:
+        yield "Any that was gone before the units were watched cannot be seen."
+    elif len(components) > 1 and "cause" not in components[0]:
+        if fit["story"] != leading["story"]:
+            yield f"The best single model has {fit['story']}."
         yield from (_population(component, result, fit) for component in components)
         if fit.get("use"):
             yield f"These figures are at {conditions(fit['use']['conditions'])}."
-    if weight is not None and weight < _SURE:
-        yield (
-            f"That is not certain: other explanations hold {1 - weight:.0%} of the "
-            "support. The lives allow for them."
-        )
 
 
 def _population(component: Result, result: Result, fit: Result) -> str:

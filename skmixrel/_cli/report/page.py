@@ -107,7 +107,7 @@ def _sections(result: Result, fit: Result | None) -> dict[str, Iterable[str]]:
         "groups": groups.group_lines(result) if compares else (),
         "factors": factor_lines(result, "each group" if compares else mixed_in),
         "decisions": decision_lines(result, result["unit"], result["level"]),
-        "reading": reading.facts_of(result),
+        "reading": reading.facts_of(result) + lives.rounding_lines(result),
         "models": [*lives.model_lines(result | fit)] if fit else [],
     }
     if compares:

@@ -43,5 +43,6 @@ def _numbers(result: Bunch, *keys: str) -> dict[str, Any]:
         "saving": intervals.interval(result.saving, result.low, result.high),
         "near": list(map(intervals.finite, result.near)),
         "verdict": result.verdict,
+        "unknown": result.unknown,
         "beyond_data": result.beyond_data,
     }

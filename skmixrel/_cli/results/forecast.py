@@ -13,7 +13,6 @@ from skmixrel._common import Array
 from skmixrel.inference._factors.groups import Group
 from skmixrel.inference._forecasts.backtests import limits_held
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._verdict import BetterExplanation
 
 _NO_ERROR = 0.5  # A count this near its expected value could not have been nearer.
 _COUNT_TYPES = {
@@ -74,10 +73,7 @@ def of_forecast(
         records_reach = float(table.later.span)
         is_removed = running & (table.later.removal_age < np.inf)
         n_removed_later = int(table.sample_weight @ is_removed)
-    better = None if args.by else BetterExplanation.of(search)
-    finding = lives.finding_of(better, search) if better else None
     return {
-        "better_explanation": finding,
         "horizon": args.horizon,
         "warranty": args.warranty,
         "level": args.level,
@@ -89,7 +85,7 @@ def of_forecast(
         "beyond_data": bool(oldest_counted > lives.oldest_age(table)),
         "records_reach": records_reach,
         "n_removed_later": n_removed_later,
-        "ranking": lives.ranking_of(search),
+        **lives.of_choice(search),
     }
 
 

@@ -10,7 +10,6 @@ from sklearn.utils import Bunch
 from skmixrel._cli.progress import progress
 from skmixrel._cli.results import decisions, intervals, lives
 from skmixrel._cli.results.factors import plain
-from skmixrel._cli.results.mean_life import of_mean_life
 from skmixrel.inference._factors.compare import Comparison
 from skmixrel.inference._factors.groups import Group, Groups
 from skmixrel.inference._intervals.interval import LIMIT_KEYS
@@ -47,21 +46,18 @@ def compared(
             intervals.intervals_of(*(part[key][k] for key in LIMIT_KEYS))
             for part in (found, found.ratio)
         )
-        answers = questions.answers(estimates, group.table, found.models[k])
+        rows = Bunch(
+            **group.table, labels=group.labels, causes=table.causes, unit=table.unit
+        )
+        with group.named_in_warnings():
+            answers = questions.answers(estimates, rows, found.models[k], args.level)
         life_ratios = questions.lives(ratios)
-        reference = members[0] if members else answers
-        for life, other in zip(answers["lives"], reference["lives"]):
+        for life in answers["lives"]:
             life["ratio"] = life_ratios[life["percent"]]
-            if lives.is_arbitrary(life) or lives.is_arbitrary(other):
-                life["ratio"] |= {"estimate": None}
         described = member(group, found.models[k]) | answers
         if found.models[k] is not None:
-            rows = Bunch(
-                **group.table, labels=group.labels, causes=table.causes, unit=table.unit
-            )
             with group.named_in_warnings():
                 described |= lives.best_model(found.models[k], rows, args.level)
-                described["mean_life"] = of_mean_life(found.models[k], rows, args.level)
                 decided = decisions.decide(args, found.models[k], rows)
                 described |= decisions.of_decisions(args, decided)
             found.decisions += [(group.name, result) for result in decided.values()]

@@ -2,28 +2,22 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel import lifetimes
-from skmixrel._cli.results.intervals import Interval, finite, intervals
-from skmixrel._cli.results.mean_life import of_mean_life
-from skmixrel._cli.results.stresses import acceleration
-from skmixrel._common import Array
-from skmixrel._data.observations import observe
-from skmixrel._estimators.core.recipe import recipe_of
+from skmixrel._cli.results.intervals import Interval, data_of, finite, intervals
+from skmixrel._common import MAJORITY, Array
+from skmixrel._estimators.core.view import view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import parameters_of, weights_of
+from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.model_selection import MixtureSearch
-from skmixrel.model_selection._verdict import (
-    BetterExplanation,
-    HeavierMixture,
-    weight_of_count,
-)
+from skmixrel.model_selection._stories import Story, weights_of_stories
 
 _DEFAULT_LIVES = {"b10_life": 10.0, "median_life": 50.0}
 
@@ -59,75 +53,46 @@ def ranking_of(search: MixtureSearch) -> list[dict[str, Any]]:
 def of_search(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[str, Any]:
     """Give the averaged answers, describe the best model, and rank the others."""
     questions = Questions.of(args)
-    statistic = _at_use(table, questions.statistic)
-    found = intervals(search.average_, table, statistic, args.level)
-    return best_model(search, table, args.level) | {
-        **questions.answers(found, table, search),
-        "mean_life": of_mean_life(search, table, args.level),
-        "level": args.level,
+    found = intervals(search, table, _at_use(table, questions.statistic), args.level)
+    return (
+        best_model(search, table, args.level)
+        | questions.answers(found, table, search, args.level)
+        | {"level": args.level}
+    )
+
+
+def of_choice(search: MixtureSearch) -> dict[str, Any]:
+    """Rank the models, divide their weight by story, and say how times were read."""
+    view, rounding = view_of(search), search.rounding_
+    stories = weights_of_stories(view.fits, view.weights.tolist())
+    if rounding:
+        directions = list(rounding.directions)
+        rounded = directions[0] if len(directions) == 1 else None
+        rounding = {"rounded": rounded, "directions": directions, "step": rounding.step}
+    return {
+        "ranking": ranking_of(search),
+        "stories": [{"story": str(s), "weight": w} for s, w in stories.items()],
+        "rounding_applied": rounding,
     }
 
 
 def best_model(search: MixtureSearch, table: Bunch, level: float) -> dict[str, Any]:
-    """Describe the winner and any model with more support, and rank the others."""
-    model, ranking = search.best_estimator_, ranking_of(search)
+    """Describe the winner, and rank the others."""
+    model, choice = search.best_estimator_, of_choice(search)
+    story = Story.of(view_of(model).fits[0])
     components = _components(model, table, level)
     law = _at_use(table, lambda mixture: mixture)(model.distribution_)
     weights = law.weights if table.get("stresses") else model.weights_
-    for component, cause, fraction in zip(components, table.causes or (), weights):
-        component |= {"cause": cause, "share_of_failures": float(fraction)}
-    return ranking[0] | {
+    if story.has_modes:
+        causes = table.causes or [f"mode {k}" for k in range(len(components))]
+        for component, cause, fraction in zip(components, causes, weights):
+            component |= {"cause": cause, "share_of_failures": float(fraction)}
+    return (choice["ranking"][0] | choice) | {
+        "story": str(story),
         "n_parameters": model.n_parameters_,
         "weights": weights.tolist(),
         "components": components,
-        "same_count_weight": _same_count_weight(search),
-        "share_that_fails": float(law.cdf(np.inf)),
-        "ranking": ranking,
-        "better_explanation": _better_explanation(search, table, level),
-        "heavier_mixture": _heavier_mixture(search, table, level),
     }
-
-
-def _same_count_weight(search: MixtureSearch) -> float | None:
-    """Return the weight of the winner's count of populations, if another was tried."""
-    results = search.results_
-    n_best = results["n_components"][search.best_index_]
-    if (results["n_components"][results["can_win"]] == n_best).all():
-        return None
-    return weight_of_count(search, search.best_index_, search.best_estimator_)
-
-
-def _heavier_mixture(
-    search: MixtureSearch, table: Bunch, level: float
-) -> dict[str, Any] | None:
-    if not (heavier := HeavierMixture.of(search)):
-        return None
-    return {
-        "model": str(search.results_["name"][heavier.index]),
-        "same_count_weight": weight_of_count(search, heavier.index, heavier.model),
-        "components": _components(heavier.model, table, level),
-    }
-
-
-def finding_of(better: BetterExplanation, search: MixtureSearch) -> dict[str, Any]:
-    """Say which model explains the data better than the best mixture."""
-    return {
-        "finding": better.sentence,
-        "model": str(search.results_["name"][better.index]),
-        "weight": float(search.results_["weight"][better.index]),
-    }
-
-
-def _better_explanation(
-    search: MixtureSearch, table: Bunch, level: float
-) -> dict[str, Any] | None:
-    if not (better := BetterExplanation.of(search)):
-        return None
-    components = _components(better.model, table, level)
-    if recipe_of(better.model).kind.has_causes:
-        for k, fraction in enumerate(better.model.weights_.tolist()):
-            components[k] |= {"cause": f"mode {k}", "share_of_failures": fraction}
-    return finding_of(better, search) | {"components": components}
 
 
 def _components(
@@ -173,53 +138,102 @@ class Questions:
         return dict(zip(self._all_percents.tolist(), intervals))
 
     def answers(
-        self, intervals: Iterator[Interval], table: Bunch, search: MixtureSearch | None
+        self,
+        found: Iterator[Interval],
+        table: Bunch,
+        search: MixtureSearch | None,
+        level: float,
     ) -> dict[str, Any]:
-        """Name the statistic's intervals, and say which lie outside the data's ages."""
-        lives = self.lives(intervals)
-        first, oldest = _first_inspection(table, search), oldest_age(table)
+        """Name the statistic's intervals, and add what else is known of the life."""
+        lives = self.lives(found)
+        answers = {key: lives[percent] for key, percent in _DEFAULT_LIVES.items()}
+        if search is None:
+            named = self._named(lives, found, table, Watched())
+            return answers | named | {"first_inspection": None, "given": None}
+        evidence = Evidence.of(search, **data_of(table))
+        row = table.stresses.use if table.get("stresses") else None
+        # A model that the user names answers for all ages, but is told what was seen.
+        seen = Watched.of(evidence.fits, evidence.weights, evidence.data, False)
+        watched, seen = (w.at(evidence.fits[0], row) for w in (evidence.watched, seen))
+        given = None
+        if entry := watched.entry:
+            given = self._given(entry, search, table, level)
+        return (answers | self._named(lives, found, table, seen)) | {
+            "first_inspection": seen.inspection or None,
+            "given": given,
+            "mean_life": _mean_life(search, table, level, watched, seen.share_failed),
+        }
 
-        def outside(age: float | None) -> dict[str, bool]:
-            return {
-                "before_data": age is not None and 0 < age < first,
-                "beyond_data": age is None or age > oldest,
-            }
+    def _given(
+        self, entry: float, search: MixtureSearch, table: Bunch, level: float
+    ) -> dict[str, Any]:
+        """Ask the same of the units that reach the first watched age."""
+        later = replace(self, ages=[age for age in self.ages if age > entry])
 
-        for life in lives.values():
-            # Python's limits allow for this too, but not those of a regression.
-            if is_arbitrary(life | outside(life["estimate"])) and life["high"]:
-                life["high"] = max(life["high"], first)
+        def statistic(distribution: Mixture) -> Array:
+            left = distribution.given(entry)
+            lives = entry + left.ppf(self._all_percents / 100)
+            return np.append(lives, left.sf(np.subtract(later.ages, entry)))
+
+        found = intervals(search, table, _at_use(table, statistic), level)
+        return {"age": entry} | later._named(
+            later.lives(found), found, table, Watched()
+        )
+
+    def _named(
+        self,
+        lives: dict[float, Interval],
+        reliabilities: Iterator[Interval],
+        table: Bunch,
+        seen: Watched,
+    ) -> dict[str, Any]:
+        """Say of each answer whether it lies outside the ages in the data."""
+        first, oldest = max(seen.entry, seen.inspection), oldest_age(table)
+
+        def of_life(life: Interval) -> dict[str, bool]:
+            if (age := life["estimate"]) is None:
+                is_unknown = bool(first) and life["low"] == 0
+                return {"before_data": is_unknown, "beyond_data": not is_unknown}
+            return {"before_data": 0 < age < first, "beyond_data": age > oldest}
+
         return {
-            **{key: lives[percent] for key, percent in _DEFAULT_LIVES.items()},
-            "first_inspection": first or None,
             "lives": [
-                {"percent": p, **lives[p], **outside(lives[p]["estimate"])}
-                for p in self.percents
+                {"percent": p, **lives[p], **of_life(lives[p])} for p in self.percents
             ],
             "reliability": [
-                {"age": age, **interval, **outside(age)}
-                for age, interval in zip(self.ages, intervals)
+                {"age": age, **interval}
+                | {"before_data": age < first, "beyond_data": age > oldest}
+                for age, interval in zip(self.ages, reliabilities)
             ],
         }
 
 
-def is_arbitrary(life: dict[str, Any]) -> bool:
-    """Tell whether a life could lie anywhere before the first inspection."""
-    return bool(life["before_data"] and not life["low"])
+def is_unknown(life: dict[str, Any]) -> bool:
+    """Tell whether a life could lie anywhere before the ages that were watched."""
+    return bool(life["before_data"] and life["estimate"] is None)
 
 
-def _first_inspection(table: Bunch, search: MixtureSearch | None) -> float:
-    """Return the age by which the first failures were found, or 0 if they are dated.
-
-    In an accelerated test it is the age that this stands for at the use conditions.
-    """
-    failed = (table.data["upper"] < np.inf) & (table.sample_weight > 0)
-    lower, upper = table.data["lower"][failed], table.data["upper"][failed]
-    if not (lower == 0).any():
-        return 0.0
-    factors = acceleration(search, table, failed) if table.get("stresses") else 1.0
-    at_use = lifetimes(lower * factors, upper=upper * factors)
-    return observe(at_use, table.sample_weight[failed]).first_inspection
+def _mean_life(
+    search: MixtureSearch, table: Bunch, level: float, watched: Watched, failed: float
+) -> dict[str, Any]:
+    """Give the mean life, or the reason why it has no estimate."""
+    (mean,) = intervals(search, table, _at_use(table, lambda d: [d.mean()]), level)
+    view = view_of(search)
+    laws = [_at_use(table, lambda d: d)(fit.distribution) for fit in view.fits]
+    infinite_weight = float(view.weights @ [law.mean() == np.inf for law in laws])
+    reasons = {
+        "late_entry": watched.entry > 0,
+        "cure": view.weights @ [law.logsf(np.inf) > -np.inf for law in laws] > MAJORITY,
+        "extrapolation": not watched.knows_tail,
+        "heavy_tail": infinite_weight > MAJORITY,
+        "undetermined": True,
+    }
+    reason = next(name for name, applies in reasons.items() if applies)
+    return mean | {
+        "reason": reason if mean["estimate"] is None else None,
+        "share_observed": failed,
+        "infinite_weight": infinite_weight,
+    }
 
 
 def oldest_age(table: Bunch) -> float:

@@ -61,17 +61,6 @@ def of_stresses(args: Namespace, search: MixtureSearch, table: Bunch) -> dict[st
     return {"effects": effects, "use": {"conditions": use, "levels": levels} | checks}
 
 
-def acceleration(search: BaseEstimator, table: Bunch, rows: Array) -> Array:
-    """Return the winner's acceleration factor for each of these rows."""
-    regression, columns = search.best_estimator_.distribution_, table.stresses.columns
-    levels = list(zip(*(values[rows].tolist() for values in columns.values())))
-    scales = {
-        level: _scale(regression.at(dict(zip(columns, level)))) for level in set(levels)
-    }
-    at_use = _scale(regression.at(table.stresses.use))
-    return at_use / np.array([scales[level] for level in levels])
-
-
 def _step(stresses: Stresses, header: str) -> tuple[_Row, _Row, float]:
     """Return two rows that differ only in one column, and the gap in its term."""
     values, law = stresses.columns[header], LAWS[stresses.laws[header]]
@@ -86,9 +75,7 @@ def _log_ratios(
     """Return the estimate and limits of the log of each first life over the second."""
 
     def limits(asked: list[tuple[_Row, _Row]]) -> Array:
-        found = intervals.limits(
-            search.average_, table, partial(_statistic, asked), args.level
-        )
+        found = intervals.limits(search, table, partial(_statistic, asked), args.level)
         return np.column_stack([found[key] for key in LIMIT_KEYS])
 
     (header, law), *others = table.stresses.laws.items()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._cli.text.words import duration, number, wrap
-from skmixrel.model_selection._verdict import MAJORITY
+from skmixrel._common import MAJORITY
 
 _WORTH_SAYING = 0.025  # of the weight; models with less could not move a 95% limit
 _A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on
@@ -40,6 +40,9 @@ def _replacement(
     found: dict[str, Any], unit: str | None, interval: str
 ) -> Iterator[str]:
     yield _verdict(found, "replacing before failure")
+    if found["unknown"]:
+        yield found["unknown"]
+        return
     if found["age"] is not None and found["verdict"] != "does not pay":
         yield (
             f"The best age is {duration(found['age'], unit)}, which saves "
@@ -63,7 +66,9 @@ def _replacement(
 
 def _burn_in(found: dict[str, Any], unit: str | None, interval: str) -> Iterator[str]:
     yield _verdict(found, "a burn-in")
-    if found["duration"] and found["verdict"] != "does not pay":
+    if found["unknown"]:
+        yield found["unknown"]
+    elif found["duration"] and found["verdict"] != "does not pay":
         length = duration(found["duration"], unit)
         if found["duration"] < _A_MOMENT * found["warranty"]:
             length = "a moment, to find the units that fail at once"

@@ -5,7 +5,7 @@ from typing import Any
 
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
-from skmixrel._cli.text.lives import finding_lines
+from skmixrel._cli.text.lives import rounding_lines, story_lines
 from skmixrel._cli.text.words import (
     closing_lines,
     counted,
@@ -24,11 +24,11 @@ def of_forecast(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
 ) -> str:
     """Give the count and its limits, then the periods, then the models."""
-    lines = [*finding_lines(result), *count_lines(result), *backtest_lines(result)]
+    lines = [*rounding_lines(result), *count_lines(result), *backtest_lines(result)]
     lines += decision_lines(result, result["unit"], result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "this forecast")]
     if not result["groups"]:
-        lines += ["", "Averaged over these models:", ranking]
+        lines += ["", "Averaged over these models:", ranking, *story_lines(result)]
     return "\n".join(lines + closing_lines(written))
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from skmixrel._cli.results.lives import is_arbitrary
+from skmixrel._cli.results.lives import is_unknown
 from skmixrel._cli.text import lives
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
-from skmixrel._cli.text.lives import BEFORE_DATA, life_name, mean_life_lines
+from skmixrel._cli.text.lives import life_name, mean_life_lines
 from skmixrel._cli.text.words import (
     closing_lines,
     interval_name,
@@ -62,11 +62,17 @@ def group_lines(result: dict[str, Any]) -> list[str]:
         lines += ["", Table(header, [_reliability_row(m, k) for m in members])]
     answers = [a for m in members if m["model"] for a in m["lives"] + m["reliability"]]
     if any(answer["before_data"] for answer in answers):
-        lines += ["", wrap(f"^ {BEFORE_DATA}", hanging="  ")]
+        lines += ["", "^ This rests on ages before the group was watched or inspected."]
     if any(answer["beyond_data"] for answer in answers):
         lines += ["", "* This lies beyond the group's oldest unit."]
     lines.append("")
-    for member in filter(lambda member: member["model"], members):
+    fitted = [member for member in members if member["model"]]
+    for member in fitted:
+        name = shown(member["name"])
+        lines += lives.rounding_lines(member, f"{name}: ")
+        if member["given"]:
+            lines += [*lives.given_lines(result | member, level, f" of {name}"), ""]
+    for member in fitted:
         title = f"Mean life (MTTF) of {shown(member['name'])}"
         lines += mean_life_lines(member["mean_life"], result["unit"], level, title)
     return lines
@@ -85,6 +91,7 @@ def model_lines(result: dict[str, Any]) -> Iterator[str]:
             yield from lives.model_lines(
                 result | member, f" for {shown(member['name'])}"
             )
+            yield from lives.story_lines(member)
 
 
 def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
@@ -114,11 +121,6 @@ def conclusion(groups: dict[str, Any], level: float) -> Iterator[str]:
         else:
             times = f"at most {number(ratio['high'])} times that of {reference}"
         yield f"The {life} of {name} is {times}."
-    if clear and any(m["lives"][k]["before_data"] for m in (first, *clear)):
-        yield (
-            "A life in that comparison lies before the first inspection, so the ratio "
-            "rests on the models' shapes alone."
-        )
     if not clear:
         yield f"No {life} is clearly longer or shorter than that of {reference}."
     elif groups["pvalue"] > 1 - level:
@@ -135,7 +137,7 @@ def _excludes_one(ratio: dict[str, Any]) -> bool:
 def _life_row(member: _Member, k: int, is_first: bool) -> list[str]:
     life = member["lives"][k]
     estimate = "not reached" if life["estimate"] is None else number(life["estimate"])
-    if is_arbitrary(life):
+    if is_unknown(life):
         estimate = "unknown"
     cells = [shown(member["name"]), _marked(member, estimate, life), span(life)]
     if is_first:
@@ -146,7 +148,8 @@ def _life_row(member: _Member, k: int, is_first: bool) -> list[str]:
 
 def _reliability_row(member: _Member, k: int) -> list[str]:
     at = member["reliability"][k]
-    estimate = _marked(member, percent(at["estimate"] or 0.0), at)
+    text = "unknown" if at["estimate"] is None else percent(at["estimate"])
+    estimate = _marked(member, text, at)
     return [
         shown(member["name"]),
         estimate,

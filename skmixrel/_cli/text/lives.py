@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from skmixrel._cli.results.lives import is_arbitrary
+from skmixrel._cli.results.lives import is_unknown
 from skmixrel._cli.stresses import conditions
 from skmixrel._cli.text.decisions import decision_lines
 from skmixrel._cli.text.factors import factor_lines
@@ -21,29 +21,28 @@ from skmixrel._cli.text.words import (
 )
 from skmixrel._common import Table
 from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._rounding import rounding_in_words
 from skmixrel.model_selection._search import ranking_table
-from skmixrel.model_selection._verdict import why_not_heaviest
+from skmixrel.model_selection._stories import division
 
 # A model with less weight hardly moves the answers, so only --all lists it.
 _WORTH_LISTING = 0.01
 _BEYOND = "This lies beyond the data: the oldest unit has reached {}."
-_UNDATED = (
+UNDATED = (
     "This lies before the first inspection, and the data does not say when those units "
     "failed."
 )
 BEFORE_DATA = (
-    f"{_UNDATED} The answer rests on the models' shapes alone, and its limits may be "
-    "far too narrow."
+    "This lies before the first age that was watched or inspected, so it rests on the "
+    "model that you named."
 )
 _NO_MEAN = {
-    "cure": "not given, because the data allows that some units never fail, or that "
-    "they last far longer than was observed.",
-    "extrapolation": "not given, because only {} of the units fail within the ages "
-    "observed, and the mean depends on the rest.",
-    "heavy_tail": "not given, because the longest lives vary so much that the fitted "
-    "mean is infinite.",
-    "undetermined": "not given, because the test does not determine the life at these "
-    "conditions.",
+    "late_entry": "The units were not watched from new.",
+    "cure": "Some units show no sign of failing within the data.",
+    "extrapolation": "Only {} of the units fail within the ages observed, and the mean "
+    "depends on the rest.",
+    "heavy_tail": "The longest lives vary so much that the fitted mean is infinite.",
+    "undetermined": "The test does not determine the life at these conditions.",
 }
 
 
@@ -56,8 +55,6 @@ def of_ranking(search: MixtureSearch, everything: bool, has_flag: bool = True) -
         listing += f"\n{counted(hidden, 'other model')} with under 1% each"
         if has_flag:
             listing += ": see --all"
-    if note := why_not_heaviest(results, search.criterion):
-        listing += "\n\n" + wrap(note)
     return listing
 
 
@@ -65,10 +62,10 @@ def of_search(
     ranking: str, result: dict[str, Any], warnings: list[str], written: list[str]
 ) -> str:
     """Give the answers, then the best model's parameters, then its rivals."""
-    lines = [*finding_lines(result), *life_lines(result)]
+    lines = [*rounding_lines(result), *life_lines(result)]
     lines += decision_lines(result, result["unit"], result["level"])
     lines += [*warning_lines(warnings), *factor_lines(result, "the lives above"), ""]
-    lines += [*model_lines(result), "", ranking]
+    lines += [*model_lines(result), "", ranking, *story_lines(result)]
     return "\n".join(lines + closing_lines(written))
 
 
@@ -81,23 +78,33 @@ def life_lines(result: dict[str, Any]) -> Iterator[str]:
 
 
 def model_lines(result: dict[str, Any], whose: str = "") -> Iterator[str]:
-    """Give the parameters of any model with more support, and of the best mixture."""
-    level, best = interval_name(result), f"Best model{whose} by BIC"
-    if better := result["better_explanation"]:
-        best = f"Best mixture{whose} by BIC"
-        yield from (f"Best explanation{whose}: {better['model']}", "")
-        yield from (parameter_table(better["components"], level), "")
+    """Give the parameters of the best model."""
     at_use = ", at use conditions" if result["use"] else ""
-    if heavier := result["heavier_mixture"]:
-        yield from (f"Best mixture{whose} by weight{at_use}: {heavier['model']}", "")
-        yield from (parameter_table(heavier["components"], level), "")
-    yield from (f"{best}{at_use}: {result['model']}", "")
-    yield parameter_table(result["components"], level)
+    yield from (f"Best model{whose} by BIC{at_use}: {result['model']}", "")
+    yield parameter_table(result["components"], interval_name(result))
 
 
-def finding_lines(result: dict[str, Any]) -> list[str]:
-    better = result["better_explanation"]
-    return [wrap(better["finding"]), ""] if better else []
+def weight_by_story(result: dict[str, Any]) -> str:
+    return division({row["story"]: row["weight"] for row in result["stories"]})
+
+
+def story_lines(result: dict[str, Any]) -> list[str]:
+    return ["", wrap(weight_by_story(result))] if len(result["ranking"]) > 1 else []
+
+
+def rounding_lines(result: dict[str, Any], whose: str = "") -> list[str]:
+    if not (rounding := result["rounding_applied"]):
+        return []
+    read = rounding_in_words(rounding["directions"], rounding["step"])
+    return [wrap(f"{whose}{read} If you know how, give --rounded."), ""]
+
+
+def late_entry(result: dict[str, Any]) -> str:
+    age = duration(result["given"]["age"], result["unit"])
+    return (
+        f"Units were watched only from {age}, and any number may have failed before. "
+        "So the lives of new units are unknown."
+    )
 
 
 def parameter_table(components: list[dict[str, Any]], level: str) -> str:
@@ -128,57 +135,66 @@ def mean_life_lines(
     mean: dict[str, Any], unit: str | None, level: str, title: str = "Mean life (MTTF)"
 ) -> Iterator[str]:
     if reason := mean["reason"]:
-        failed = percent(mean["share_observed"])
-        yield wrap(f"{title}: {_NO_MEAN[reason].format(failed)}", hanging="  ")
+        why = _NO_MEAN[reason].format(percent(mean["share_observed"]))
+        least = f", but at least {duration(mean['low'], unit)}" if mean["low"] else ""
+        yield wrap(f"{title}: unknown{least}. {why}", hanging="  ")
         return
     estimate = duration(mean["estimate"], unit)
     yield f"{title}: {estimate} ({level}: {span(mean)})"
-    notes = ["The data sets no upper limit."] if mean["high"] is None else []
-    if weight := mean["infinite_weight"]:
-        notes.append(
-            f"Models whose mean is infinite, as when some units never fail, hold "
-            f"{percent(weight)} of the weight. The estimate leaves them out."
-        )
-    if notes:
-        yield wrap(" ".join(notes), indent="  ")
+    if mean["high"] is None:
+        yield "  The data sets no upper limit."
 
 
 def _answers(result: dict[str, Any], level: str) -> Iterator[str]:
-    unit = result["unit"]
-    beyond = _BEYOND.format(duration(result["oldest_age"], unit))
     n_models = sum(row["weight"] > 0 for row in result["ranking"])
     if result["use"]:
         yield f"At the use conditions, {conditions(result['use']['conditions'])}"
     if n_models > 1:
         yield f"Averaged over the {n_models} models that the data supports:"
-    for life in result["lives"]:
-        name = life_name(life)
-        notes = []
-        if life["estimate"] is None:
-            percent_failing = 100 * result["share_that_fails"]
-            line = f"{name}: never reached"
-            if percent_failing <= life["percent"]:
-                line += f"; only {number(percent_failing)}% of units ever fail"
-            yield line
-            notes.append(beyond)
-            if life["low"] is not None:
-                notes.append(f"The {level} starts at {duration(life['low'], unit)}.")
-        else:
-            age = "unknown" if is_arbitrary(life) else duration(life["estimate"], unit)
-            yield f"{name}: {age} ({level}: {span(life)})"
+    if result["given"]:
+        yield wrap(late_entry(result))
+        yield from given_lines(result, level)
+    else:
+        yield from _lives_and_reliabilities(result, result, level)
+
+
+def given_lines(result: dict[str, Any], level: str, whose: str = "") -> Iterator[str]:
+    age = duration(result["given"]["age"], result["unit"])
+    yield f"Of the units{whose} that reach {age}, with ages counted from new:"
+    yield from _lives_and_reliabilities(result["given"], result, level)
+
+
+def _lives_and_reliabilities(
+    answers: dict[str, Any], result: dict[str, Any], level: str
+) -> Iterator[str]:
+    unit = result["unit"]
+    beyond = _BEYOND.format(duration(result["oldest_age"], unit))
+    for life in answers["lives"]:
+        name, notes = life_name(life), []
+        if is_unknown(life):
+            yield f"{name}: unknown ({level}: {span(life)})"
+            notes.append(UNDATED)
+        elif life["estimate"] is not None:
+            yield f"{name}: {duration(life['estimate'], unit)} ({level}: {span(life)})"
             if life["before_data"]:
-                notes.append(_UNDATED if is_arbitrary(life) else BEFORE_DATA)
+                notes.append(BEFORE_DATA)
             if life["beyond_data"]:
                 notes.append(beyond)
             if life["high"] is None:
                 notes.append("The data sets no upper limit.")
+        elif life["low"] == 0:
+            yield f"{name}: unknown"
+        else:
+            least = f"; at least {duration(life['low'], unit)}" if life["low"] else ""
+            yield f"{name}: not reached within the data{least}"
         if notes:
             yield wrap(" ".join(notes), indent="  ")
-    for at in result["reliability"]:
-        low, estimate, high = (percent(at[key]) for key in ("low", "estimate", "high"))
+    for at in answers["reliability"]:
+        estimate = "unknown" if at["estimate"] is None else percent(at["estimate"])
+        limits = f"{percent(at['low'])} to {percent(at['high'])}"
         age = f"{at['age']:g} {unit or ''}".rstrip()
-        yield f"Reliability at {age}: {estimate} ({level}: {low} to {high})"
+        yield f"Reliability at {age}: {estimate} ({level}: {limits})"
         if at["before_data"]:
-            yield wrap(BEFORE_DATA, indent="  ")
+            yield wrap(UNDATED if at["estimate"] is None else BEFORE_DATA, indent="  ")
         if at["beyond_data"]:
             yield wrap(beyond, indent="  ")

@@ -37,14 +37,6 @@ def facts_of(facts: dict[str, Any]) -> list[str]:
         lines.append(f"{counted(n, 'failure')} known only to within an interval")
     if n := facts["n_late_entries"]:
         lines.append(f"{counted(n, 'unit')} with late entry")
-    if rounding := facts["rounding_applied"]:
-        direction = rounding["rounded"]
-        how = "to the nearest" if direction == "nearest" else f"{direction} to a"
-        lines.append(
-            f"failure times read as rounded {how} "
-            f"multiple of {rounding['step']:g}, as the earliest ones show; --rounded "
-            "overrides this"
-        )
     if facts["causes"]:
         lines.append(f"competing failure modes: {', '.join(facts['causes'])}")
     elif facts["mode_column"]:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from skmixrel.model_selection._search import TEXT_WIDTH
+from skmixrel._common import TEXT_WIDTH
 
 _SMALLEST_P = 0.001  # the least that resampling resolves
 # A percentage gets at most so many decimals, however near it is to 0 or to 100.

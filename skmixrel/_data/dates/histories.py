@@ -23,7 +23,7 @@ from skmixrel._data.dates.doubts import (
 )
 from skmixrel._data.dates.grid import DAYS, DateGrid, calendar_months, month_of
 from skmixrel._data.dates.text import Precision
-from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
+from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.rounding import check_rounding
 
 _EVENTS = "start", "failed", "removed"
@@ -150,7 +150,7 @@ def lifetimes_from_dates(
     warn_of_placeholders(placeholders, blame)
     warn_of_far_dates(columns | events, last_day, blame)
     idle = ~histories.in_service & ~histories.has_failed
-    return marked_out_of_service(histories.lifetimes(rounded), idle)
+    return lifetimes(histories.lifetimes(rounded), removed=idle)
 
 
 def as_text(instant: Array) -> str:

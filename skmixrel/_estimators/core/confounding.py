@@ -66,8 +66,8 @@ class Confounding:
         causes = dict.fromkeys(map(self._cause, self.aliases[broken.any(axis=0)]))
         warn(
             f"The data does not determine the life at {where}: in the training rows "
-            f"{', and '.join(causes)}. A prediction that departs from that is "
-            "arbitrary, and its limits are open. Only data that breaks this pattern "
+            f"{', and '.join(causes)}. A life that departs from that is "
+            "unknown, and its limits are open. Only data that breaks this pattern "
             "can settle it."
         )
 

@@ -82,13 +82,13 @@ class Fitted:
 
     @property
     def findings(self) -> list[Finding]:
-        """Return the records of ``diagnostics_``. Format 1 has only their messages."""
+        """Return the records of ``diagnostics_``."""
         return [
             Finding(
                 record.code,
                 record.component,
-                record.get("cause", record.message),
-                tuple(Advice[name.upper()] for name in record.get("advice", ())),
+                record.cause,
+                tuple(Advice[name.upper()] for name in record.advice),
             )
             for record in self.estimator.diagnostics_
         ]
@@ -102,6 +102,20 @@ class Fitted:
     def input_attributes(self) -> dict[str, Any]:
         """Return what reading the training data stored."""
         return inputs.stored_attributes(self.estimator)
+
+    @property
+    def rounding(self) -> tuple[str, float] | None:
+        """Return the direction and the step by which a search took times as rounded."""
+        return self.input_attributes.get("_rounding")
+
+    @property
+    def watched(self) -> dict[str, Any] | None:
+        """Return the fields of `Watched`, if a search chose this model."""
+        return self.input_attributes.get("_watched")
+
+    def as_read(self, data: Observations) -> Observations:
+        """Return the rows as this fit's likelihood takes them, given its `rounding`."""
+        return data.unrounded(*self.rounding) if self.rounding else data
 
     def read(
         self,
@@ -145,7 +159,7 @@ class Fitted:
         return scoring.Scorer(
             distribution,
             recipe.kernel_type,
-            data,
+            self.as_read(data),
             membership,
             relative=relative,
             rule=rule,

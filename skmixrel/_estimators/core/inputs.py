@@ -12,17 +12,19 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._data.checks import check_labels
 from skmixrel._data.counts import RowCounts
-from skmixrel._data.lifetimes import Lifetimes, doubt_columns
-from skmixrel._data.mistakes import events_in_y, lifetimes_in_y
+from skmixrel._data.lifetimes import Lifetimes, check_all_lifetimes
+from skmixrel._data.mistakes import check_no_events_in_y, check_no_lifetimes_in_y
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.scipy_data import is_regrouped, warn_of_order
 from skmixrel._engine.rows.sample import Membership
+from skmixrel._migrations import Versioned
 
-_NAMES = ("feature_names_in_", "label_names_")  # which only some fits have
-_STORED = ("n_features_in_", *_NAMES, "_zero_threshold", "_coding")
+# Only some fits have these. The last two come from a search.
+_OPTIONAL = ("feature_names_in_", "label_names_", "_rounding", "_watched")
+_STORED = ("n_features_in_", *_OPTIONAL, "_zero_threshold", "_coding")
 
 
 class Training(NamedTuple):
@@ -30,6 +32,11 @@ class Training(NamedTuple):
 
     data: Observations
     attributes: dict[str, Any]
+
+    def unrounded(self, direction: str, step: float) -> "Training":
+        """Return the rows with each exact time as the interval that it stands for."""
+        attributes = self.attributes | {"_rounding": (direction, step)}
+        return Training(self.data.unrounded(direction, step), attributes)
 
 
 class ColumnRules(Protocol):
@@ -42,7 +49,7 @@ class ColumnRules(Protocol):
     def expects_zeros(self, data: Observations) -> bool: ...
 
 
-class LifetimeInputMixin:
+class LifetimeInputMixin(Versioned):
     """Marks an estimator whose X holds lifetimes."""
 
     _zero_threshold: Array  # in the saved format
@@ -63,30 +70,25 @@ def read_training(
 ) -> Training:
     """Read the data of a fit. ``y`` is only searched for lifetimes or events.
 
-    All ``models`` must accept the columns, and the first arranges them. After one
-    warning of a mistaken call, those that would follow from it are left out.
+    All ``models`` must accept the columns, and the first arranges them.
     """
     # This comes first, since covariates may well be refused as lifetimes.
-    has_warned = not classes and warned(lifetimes_in_y(X, y))
+    if not classes:
+        check_no_lifetimes_in_y(X, y)
     table = observe(X, sample_weight)
     for model in models:
         model.check_columns(table)
     attributes = column_attributes(_columns_of(X, table))
-    if not has_warned:
-        has_warned = warned(doubt_columns("X", X))
-    if not has_warned and y is not None and np.array_equal(table.lower, table.upper):
-        warned(events_in_y(y, table.lower, booleans=table.plain and not classes))
+    check_all_lifetimes("X", X)
     counts = RowCounts.of(table)
+    counts.check_no_flags()
+    if y is not None and np.array_equal(table.lower, table.upper):
+        check_no_events_in_y(y, table.lower, booleans=table.plain and not classes)
     attributes["_zero_threshold"] = threshold = counts.zero_threshold()
     data = models[0].arranged(table.without_zeros(threshold))
-    if not has_warned:
-        counts.warn_of_flags()
-        if (
-            explain_zeros
-            and counts.zeros.any()
-            and not any(model.expects_zeros(data) for model in models)
-        ):
-            counts.warn_of_zeros()
+    has_zeros = explain_zeros and counts.zeros.any()
+    if has_zeros and not any(model.expects_zeros(data) for model in models):
+        counts.warn_of_zeros()
     return Training(data, attributes)
 
 
@@ -105,8 +107,8 @@ def read(
 
 
 def store(holder: BaseEstimator, attributes: dict[str, Any]) -> None:
-    """Set fitted attributes, and forget the names of an earlier fit."""
-    for name in _NAMES:
+    """Set fitted attributes, and forget those that only an earlier fit had."""
+    for name in _OPTIONAL:
         vars(holder).pop(name, None)
     vars(holder).update(attributes)
 
@@ -135,13 +137,6 @@ def column_attributes(table: ArrayLike) -> dict[str, Any]:
     scratch = BaseEstimator()
     validate_data(scratch, table, skip_check_array=True)
     return vars(scratch)
-
-
-def warned(message: str | None) -> bool:
-    """Give the warning, if there is one, and tell whether there was."""
-    if message is not None:
-        warn(message)
-    return message is not None
 
 
 def known_groups(

@@ -50,7 +50,7 @@ def learn_names(
         )
     warn_of_capitals("labels", names)
     if not has_causes:
-        named.warn_if_no_groups(_running(data))
+        named.check_are_groups(_running(data))
     if names:
         attributes = training.attributes | {"label_names_": np.array(names)}
         training = Training(data, attributes)

@@ -36,7 +36,7 @@ from skmixrel._estimators.core.state import EstimatorState
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._family import Family, draw, draw_between
 
-# Field data seldom supports more than three populations.
+# Field data seldom supports more than three populations, so a search starts with these.
 COMPONENT_COUNTS = 1, 2, 3
 ParameterLists: TypeAlias = dict[str, list[Any]] | list[dict[str, list[Any]]]
 
@@ -68,6 +68,14 @@ class Recipe:
     def default_grid(self, data: Observations) -> ParameterLists:
         """Return the candidates that a search tries if it is given no grid."""
         return {"n_components": list(COMPONENT_COUNTS)}
+
+    def with_one_more(self, data: Observations) -> "Recipe":
+        """Return the same model with one more component that fails."""
+        return self.fresh(n_components=len(self.families(data)) + 1)
+
+    def with_cure(self, k: int, data: Observations) -> "Recipe | None":
+        """Return the model whose component k never fails, if this kind has one."""
+        return None
 
     def components(self, data: Observations) -> list[Component]:
         """Return the families with their constraints."""

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skmixrel._common import table
+from skmixrel._common import TEXT_WIDTH, table
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.names import families_with_names, names_of, with_name
 from skmixrel._estimators.core.uncertainty import covariance
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions._family import is_one_lifetime, parameters_of
-
-NOTE_WIDTH = 79  # characters, so that notes fit a terminal of 80 columns
 
 
 def summarise(fit: Fitted) -> str:
@@ -39,7 +38,8 @@ def summarise(fit: Fitted) -> str:
 
     body = [table(("parameter", "estimate", "std. error"), rows)]
     if is_one_lifetime(mixture):
-        b10, median = (f"{mixture.ppf(p):.5g}" for p in (0.1, 0.5))
+        watched = Watched.kept_by(fit) or Watched()
+        b10, median = map(watched.life_in_words, mixture.ppf([0.1, 0.5]))
         body += ["", f"B10 life {b10}, median life {median}"]
     return framed(fit, body)
 
@@ -73,5 +73,5 @@ def framed(fit: Fitted, body: Sequence[str]) -> str:
             "This kind of fit has no standard errors; use a bootstrap interval."
         )
     if notes:
-        lines += ["", *(textwrap.fill(note, NOTE_WIDTH) for note in notes)]
+        lines += ["", *(textwrap.fill(note, TEXT_WIDTH) for note in notes)]
     return "\n".join(lines)

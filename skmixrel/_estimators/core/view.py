@@ -13,6 +13,7 @@ from skmixrel._common import Array
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.kinds import Kind, kind_of
 from skmixrel._estimators.core.names import names_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import Minimum, Mixture
 from skmixrel.distributions._family import (
     causes_of,
@@ -44,8 +45,8 @@ class View:
         The names of those distributions' components, if they have any.
     is_average : bool
         Whether the parts are rival models, to none of which a unit belongs.
-    for_life_plots : View, optional
-        What to draw against time instead, if this model's curves would mislead.
+    watched : Watched, optional
+        The ages that the data has seen, if a search chose the model.
     memo : dict
         What one band has found out about the fits, for the next, which may then
         differ slightly from one drawn first. It holds for the fit's own data alone. A
@@ -59,7 +60,7 @@ class View:
     draws: Callable[[int], Iterator[Mixture]] | None = None
     drawn_names: Sequence[str] = ()
     is_average: bool = False
-    for_life_plots: "View | None" = None
+    watched: Watched | None = None
     memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -123,6 +124,7 @@ def view_of_distribution(
 ) -> View:
     """Return the view whose parts are a distribution's components."""
     given = names_of(fits[0].estimator) if fits else []
+    watched = Watched.kept_by(fits[0]) if fits else None
     if isinstance(distribution, Minimum):  # whose own methods give the weights
         if column_shape(distribution):
             weights = distribution.exposed
@@ -130,7 +132,7 @@ def view_of_distribution(
             weights = distribution.incidence(np.inf)
         names = component_names(distribution, given)
         causes = map(Part, names, weights, causes_of(distribution))
-        return _Causes(distribution, list(causes), fits)
+        return _Causes(distribution, list(causes), fits, watched=watched)
     if isinstance(distribution, Mixture):
         mixture = distribution
     else:
@@ -138,7 +140,7 @@ def view_of_distribution(
     parts = map(
         Part, component_names(mixture, given), mixture.weights, mixture.components
     )
-    return View(mixture, list(parts), fits)
+    return View(mixture, list(parts), fits, watched=watched)
 
 
 view_of.register(Distribution, view_of_distribution)

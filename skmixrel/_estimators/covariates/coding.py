@@ -19,6 +19,7 @@ from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._estimators.core import inputs
 from skmixrel._estimators.covariates.laws import LAWS, LINEAR
+from skmixrel._migrations import Versioned
 
 _MISSING = "Covariates cannot be missing, NaN or infinite"
 # A column with more levels probably identifies units, and each level costs a term.
@@ -117,7 +118,7 @@ def _as_name(name: Any) -> Name:
 
 @public("skmixrel._estimators.coding")
 @dataclass(frozen=True)
-class Coding:
+class Coding(Versioned):
     """How the used columns become terms. Its fields are plain, and are saved.
 
     Attributes
@@ -131,14 +132,14 @@ class Coding:
         The scale of a constant term is infinite.
     laws : list of list of str
         For each column, the laws that each give it a term. It has several if rival
-        models differ. Format 2 has none, which means that all are linear.
+        models differ.
     """
 
     names: list[Name]
     levels: list[Any]
     centre: Array
     scale: Array
-    laws: Sequence[Sequence[str]] = ()
+    laws: Sequence[Sequence[str]]
 
     @classmethod
     def of(
@@ -336,7 +337,7 @@ class Coding:
 
     def term_laws(self, j: int) -> Sequence[str]:
         if self.levels[j] is None:
-            return self.laws[j] if self.laws else [LINEAR]
+            return self.laws[j]
         return [LINEAR] * len(self._terms_of(j))
 
 

@@ -90,6 +90,13 @@ class RegressionRecipe(Recipe):
         entries = ParameterGrid(self.inner.default_grid(data))
         return {"estimator": [self.inner.fresh(**entry).estimator for entry in entries]}
 
+    def with_one_more(self, data: Observations) -> Recipe:
+        return self.fresh(estimator=self.inner.with_one_more(data).estimator)
+
+    def with_cure(self, k: int, data: Observations) -> Recipe | None:
+        inner = self.inner.with_cure(k, data)
+        return inner and self.fresh(estimator=inner.estimator)
+
     def families(self, data: Observations) -> list[Family]:
         return self.inner.families(data)
 
@@ -289,9 +296,9 @@ fitted_of.register(RegressionRecipe, _FittedRegression)
 
 
 def confounding_of(model: BaseEstimator) -> Confounding:
-    """Return a fitted regression's patterns; none if it was saved without them."""
+    """Return a fitted regression's patterns."""
     columns = Coding(**model._coding).term_columns
-    return Confounding(getattr(model, "_aliases", np.empty((0, len(columns)))), columns)
+    return Confounding(model._aliases, columns)
 
 
 def _read_lifetimes(

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from skmixrel._common import Array, table
+from skmixrel._common import TEXT_WIDTH, Array, table
 from skmixrel._estimators.core.names import with_name
-from skmixrel._estimators.core.summary import NOTE_WIDTH
 from skmixrel._estimators.covariates.coding import Coding
 from skmixrel._estimators.covariates.coefficients import INTERCEPT
 from skmixrel._estimators.covariates.laws import LAWS, LINEAR, Law
@@ -86,5 +85,5 @@ def _sentence(law: Law, parameter: str, term: str, value: float, error: float) -
     return textwrap.fill(
         f"The {law.slope_name} of {parameter} is {estimate} ({limits}). Its term is "
         f"{law.formula.format(term)}.",
-        NOTE_WIDTH,
+        TEXT_WIDTH,
     )

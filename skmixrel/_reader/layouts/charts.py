@@ -7,7 +7,7 @@ import numpy as np
 from skmixrel._common import Array, check_option, warn
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Later, Past
-from skmixrel._data.lifetimes import lifetimes, marked_out_of_service
+from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import parse_as_of
 from skmixrel._reader.cells.grid import Column, Grid
 from skmixrel._reader.cells.numbers import parse_counts
@@ -155,7 +155,7 @@ class _Chart:
             step=None if self.rounded == "exact" else self.month,
         )
         in_service = ~failed & (last_seen == self.last)[rows]
-        data = marked_out_of_service(data, ~failed & ~in_service)
+        data = lifetimes(data, removed=~failed & ~in_service)
         ends = np.column_stack([self.timetable.months, last_seen])[rows, columns]
         past = Past(
             since_start=self.month * (self.last - shipped[rows]),

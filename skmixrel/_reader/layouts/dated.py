@@ -14,7 +14,7 @@ from skmixrel._data.dates.doubts import (
     warn_of_placeholders,
 )
 from skmixrel._data.dates.histories import Histories, as_text
-from skmixrel._data.lifetimes import marked_out_of_service
+from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
 from skmixrel._reader.cells.grid import Column, Grid, code
 from skmixrel._reader.cells.numbers import parse_counts
@@ -55,7 +55,7 @@ def read_dated(
 
     rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
     data = histories.lifetimes(options.rounded, options.step)
-    data = marked_out_of_service(data, ~in_service & ~failed)[rows]
+    data = lifetimes(data, removed=~in_service & ~failed)[rows]
     overlooked.check_undated_ends(table, unused, roles)
     overlooked.check_count_by_values(table, possible_counts, data, rows)
     if "removed" not in roles:

@@ -15,6 +15,7 @@ from skmixrel.distributions._composites.mixture import Mixture
 from skmixrel.distributions._value import CoordinateValues, Distribution
 
 WEIGHTS = "weights"
+_MAX_LOG_SCALE = 300.0  # so that an age times such a factor is still a float
 
 
 @public("skmixrel.distributions._conditional")
@@ -64,6 +65,17 @@ class Conditional(Distribution):
         """Return the log weights at rows of terms, of shape (n_components, n_rows)."""
         logits = self._coordinates_at(terms)[0]
         return logits - log_sum_exp(logits)
+
+    def time_scales(self, terms: Array) -> Array:
+        """Return how many times longer lives are at rows of terms than at the centre.
+
+        Where the components' scales change differently, it is their geometric mean.
+        """
+        has_scale = ["scale" in component._values() for component in self.components]
+        if "scale" not in self.names or not any(has_scale):
+            return np.ones(len(terms))
+        slopes = self.slopes[has_scale, self.names.index("scale")].mean(axis=0)
+        return np.exp((terms @ slopes).clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))
 
     def log_tail(self, method: str, terms: Array, t: Array) -> Array:
         """Return "logsf" or "logcdf" at times whose last axis goes with the rows."""

@@ -1,5 +1,6 @@
 """The best replacement age and burn-in, with the limits of what they save."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,15 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import check_level, public, warn
+from skmixrel._common import Array, check_level, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.covariates.coding import Row
 from skmixrel.distributions._value import Distribution
-from skmixrel.inference._decisions.optimum import NEAR, optimum_of
-from skmixrel.inference._decisions.policies import BurnIn, Policy, Replacement
+from skmixrel.inference._decisions.optimum import Optimum, optimum_of
+from skmixrel.inference._decisions.policies import NEAR, BurnIn, Policy, Replacement
 from skmixrel.inference._decisions.subject import Subject
-
-_MOST_LOST = 0.5  # of the units in a burn-in; more is no screen but destruction
 
 
 @public("skmixrel.inference")
@@ -37,8 +36,9 @@ def replacement_age(
     A unit is replaced by a new one at that age, or when it fails. The cost for a unit
     of time is ``(planned_cost * S(a) + failure_cost * F(a)) / restricted_mean(a)``.
 
-    If any unit lasts for ever, running to failure costs nothing in the long run. So an
-    average's models with a cure are left out, unless they hold most of its weight.
+    The saving depends on the mean life. So a search cannot tell unless 80% of the units
+    have failed within the data, and the rest seem to follow. Its models with a cure are
+    then left out: if any unit lasts for ever, running to failure costs nothing.
 
     Parameters
     ----------
@@ -68,6 +68,8 @@ def replacement_age(
         verdict : {"pays", "does not pay", "cannot tell"}
             It pays if the lower limit is above 0. It does not if the data rules out
             a saving of 1%.
+        unknown : str or None
+            Why the verdict is "cannot tell" and the estimates are NaN, if they are.
         near : (float, float)
             The range of ages whose cost is within 1% of the best.
         beyond_data : bool
@@ -131,9 +133,10 @@ def burn_in(
     -------
     Bunch
         ``duration``, which is 0 if no burn-in pays; the ``cost`` for each unit; and the
-        fraction of the units that is ``lost`` in the test, which warns above a half.
-        ``saving``, ``low``, ``high``, ``verdict``, ``near``, ``beyond_data``,
-        ``baseline`` and ``curve`` are as in `replacement_age`, against no burn-in.
+        fraction of the units that is ``lost`` in the test, which may be a half at most.
+        ``saving``, ``low``, ``high``, ``verdict``, ``unknown``, ``near``,
+        ``beyond_data``, ``baseline`` and ``curve`` are as in `replacement_age`,
+        against no burn-in.
         If a test only has to find the units that are dead on arrival, its duration
         is just above 0.
 
@@ -149,12 +152,7 @@ def burn_in(
     policy = _burn_in(warranty, cost_per_time, test_failure_cost, field_failure_cost)
     subject = Subject.of(model, X, y, row, sample_weight, labels)
     time, cost, found = _decided(policy, subject, level)
-    lost = float(subject.average.cdf(time)) if time else 0.0
-    if lost > _MOST_LOST:
-        warn(
-            f"This burn-in loses {lost:.1%} of the units. Its cost does not allow for "
-            "making more in their place, so it is far too low."
-        )
+    lost = float(subject.average.cdf(time)) if time > 0 else time
     return Bunch(duration=time, cost=cost, lost=lost, **found)
 
 
@@ -194,33 +192,63 @@ def _decided(
     policy: Policy, subject: Subject, level: float
 ) -> tuple[float, float, dict[str, Any]]:
     """Return the best time, its cost, and all else that both decisions report."""
-    tail = check_level(level)
+    tail, watched = check_level(level), subject.watched
+    if subject.evidence:
+        tail /= subject.evidence.n_readings
     with np.errstate(all="ignore"):
-        best = optimum_of(policy, *subject.laws(), subject.average)
+        best = optimum_of(policy, *subject.laws(), subject.average, watched.inspection)
         trials = policy.trials(subject.average, subject.oldest)
-        is_idle = best.time == policy.idle
-        saving = low = high = 0.0 if is_idle else 1 - best.cost / best.baseline
-        if subject.is_uncertain and not is_idle:
-            tails = np.array([tail, 1 - tail])
-            (least,), (most,) = subject.savings(policy, np.array([best.time]), tails)
-            low, high = min(least, saving), max(most, saving)
-        could_pay = high >= NEAR
-        if subject.is_uncertain and low <= 0 and not could_pay:
-            # Another time may pay under other parameters, which the data allows too.
-            could_pay = (
-                subject.savings(policy, trials, np.array([1 - tail])).max() >= NEAR
+        curve = Bunch(times=best.grid, costs=best.costs, typical=trials.max())
+        unknown = policy.why_unknown(subject.average, watched, best.time)
+        if watched.entry:
+            unknown = (
+                f"Units were watched only from the age of {watched.entry:.4g}, and any "
+                "number may have failed before."
             )
-    verdict = "cannot tell" if could_pay else "does not pay"
-    found = {
-        "saving": float(saving),
-        "low": float(low),
-        "high": float(high),
-        "verdict": "pays" if low > 0 else verdict,
+        if unknown:
+            best = replace(best, time=np.nan, cost=np.nan, near=(np.nan, np.nan))
+            saving = {"saving": np.nan, "low": -np.inf, "high": 1.0}
+            verdict = "cannot tell"
+        else:
+            saving = _saving(policy, subject, best, tail)
+            verdict = _verdict(policy, subject, saving, trials, tail)
+    found = saving | {
+        "verdict": verdict,
+        "unknown": unknown or None,
         "near": best.near,
         "beyond_data": bool(subject.evidence and subject.oldest < best.time < np.inf),
         "baseline": best.baseline,
-        "curve": Bunch(times=best.grid, costs=best.costs, typical=trials.max()),
+        "curve": curve,
         "level": level,
         "unit": subject.unit,
     }
     return best.time, best.cost, found
+
+
+def _saving(
+    policy: Policy, subject: Subject, best: Optimum, tail: float
+) -> dict[str, float]:
+    """Return the fraction of the cost that the best time saves, with its limits."""
+    is_idle = best.time == policy.idle
+    saving = low = high = 0.0 if is_idle else 1 - best.cost / best.baseline
+    if subject.is_uncertain and not is_idle:
+        tails = np.array([tail, 1 - tail])
+        (least,), (most,) = subject.savings(policy, np.array([best.time]), tails)
+        low, high = min(least, saving), max(most, saving)
+    return {"saving": float(saving), "low": float(low), "high": float(high)}
+
+
+def _verdict(
+    policy: Policy,
+    subject: Subject,
+    saving: dict[str, float],
+    trials: Array,
+    tail: float,
+) -> str:
+    if saving["low"] > 0:
+        return "pays"
+    could_pay = saving["high"] >= NEAR
+    if subject.is_uncertain and not could_pay:
+        # Another time may pay under other parameters, which the data allows too.
+        could_pay = subject.savings(policy, trials, np.array([1 - tail])).max() >= NEAR
+    return "cannot tell" if could_pay else "does not pay"

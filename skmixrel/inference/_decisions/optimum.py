@@ -1,7 +1,7 @@
 """The global minimum of a policy's cost, averaged over the models."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -9,9 +9,8 @@ from scipy.special import expit
 
 from skmixrel._common import Array
 from skmixrel.distributions import LifetimeDistribution
-from skmixrel.inference._decisions.policies import CostCurve, Policy
+from skmixrel.inference._decisions.policies import NEAR, CostCurve, Policy
 
-NEAR = 0.01  # A cost within this fraction of the lowest is as good in practice.
 _NO_SAVING = 1e-6  # a smaller fraction may be the error of the integrals
 # The grid holds these quantiles of every component, so that no narrow one is missed.
 _QUANTILES = expit(np.linspace(-16, 16, 161))
@@ -22,7 +21,8 @@ _MAX_REFINED = 5  # local minima; the grid is too fine for any others to be the 
 _LOG_TOLERANCE = 1e-9  # about where rounding hides a flat minimum
 
 
-class Optimum(NamedTuple):
+@dataclass(frozen=True)
+class Optimum:
     """The best time, the range of those nearly as good, and the curve on a grid."""
 
     time: float
@@ -38,14 +38,17 @@ def optimum_of(
     laws: Sequence[LifetimeDistribution],
     weights: Array,
     average: LifetimeDistribution,
+    earliest: float,
 ) -> Optimum:
-    """Minimise the mean of the models' costs.
+    """Minimise the mean of the models' costs, over the times from ``earliest`` on.
 
     Only one model is true, so this is not the cost under their averaged distribution.
     """
     grid = _grid(average)
-    grid = grid[policy.allowed(average, grid)]
     curves = [policy.curve(law, grid) for law in laws]
+    if earliest:
+        grid = np.append(earliest, grid[grid > earliest])
+    grid = grid[policy.allowed(average, grid)]
 
     def cost(times: Array) -> Array:
         return weights @ np.array([curve(times) for curve in curves])

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from skmixrel._common import TINY, Array
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import LifetimeDistribution
 
 CostCurve = Callable[[Array], Array]
@@ -25,6 +26,11 @@ _EDGE_QUANTILES = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
 # Where a policy would pay if it did, as probabilities or as fractions of a warranty.
 _TRIAL_PROBABILITIES = np.array([0.05, 0.2, 0.5])
 _TRIAL_FRACTIONS = np.array([0.003, 0.03, 0.3])
+NEAR = 0.01  # A cost within this fraction of the lowest is as good in practice.
+# Of the units, within the data. A larger rest could be a sound population behind a weak
+# one, and live long enough to turn any saving into a loss.
+_LEAST_FAILED = 0.8
+_MOST_LOST = 0.5  # of the units in a burn-in; more is no screen but destruction
 _MIN_SURVIVING = 1e-6  # a burn-in that leaves fewer units has nothing to ship
 
 
@@ -48,6 +54,11 @@ class Policy(Protocol):
 
     def allowed(self, law: LifetimeDistribution, grid: Array) -> Array:
         """Tell which times of a grid are worth trying."""
+
+    def why_unknown(
+        self, law: LifetimeDistribution, watched: Watched, time: float
+    ) -> str:
+        """Say why the saving at the best time cannot be known, if it cannot."""
 
     def trials(self, law: LifetimeDistribution, oldest: float) -> Array:
         """Return times at which to ask whether the policy could pay."""
@@ -91,6 +102,16 @@ class Replacement:
 
     def allowed(self, law: LifetimeDistribution, grid: Array) -> Array:
         return np.ones(len(grid), bool)
+
+    def why_unknown(
+        self, law: LifetimeDistribution, watched: Watched, time: float
+    ) -> str:
+        if watched.knows_tail and watched.share_failed >= _LEAST_FAILED:
+            return ""
+        return (
+            f"It depends on how long the {1 - watched.share_failed:.0%} of the units "
+            f"last that outlive {watched.oldest:.4g}, the oldest age in the data."
+        )
 
     def trials(self, law: LifetimeDistribution, oldest: float) -> Array:
         ages = law.ppf(_TRIAL_PROBABILITIES)
@@ -136,6 +157,22 @@ class BurnIn:
 
     def allowed(self, law: LifetimeDistribution, grid: Array) -> Array:
         return law.sf(grid) >= min(_MIN_SURVIVING, law.sf(grid[0]))
+
+    def why_unknown(
+        self, law: LifetimeDistribution, watched: Watched, time: float
+    ) -> str:
+        if time and (lost := law.cdf(time)) > _MOST_LOST:
+            return (
+                f"The cheapest burn-in would lose {lost:.0%} of the units. Let the "
+                "cost of a failure on the bench include making another."
+            )
+        first = watched.inspection
+        if first and not time and law.cdf(first) > NEAR * law.cdf(self.warranty):
+            return (
+                f"One of {first:.4g} or longer does not seem to, but the data does not "
+                "say when the failures before that age happened."
+            )
+        return ""
 
     def trials(self, law: LifetimeDistribution, oldest: float) -> Array:
         longest = self.warranty

@@ -9,11 +9,12 @@ from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array
+from skmixrel._common import MAJORITY, Array
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.tables import unit_of, unpacked
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel._estimators.covariates.coding import Row
 from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._value import Distribution
@@ -26,7 +27,6 @@ from skmixrel.inference._intervals.evidence import (
 )
 from skmixrel.inference._limits.quantities import Curve
 from skmixrel.inference._limits.solve import limits
-from skmixrel.model_selection._verdict import MAJORITY
 
 _N_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _N_CURVES = 50  # fewer draws for the cost curve, which is only their mean
@@ -78,6 +78,12 @@ class Subject:
     @property
     def is_uncertain(self) -> bool:
         return self.evidence is not None or self.view.draws is not None
+
+    @property
+    def watched(self) -> Watched:
+        if self.evidence is None:
+            return Watched()
+        return self.evidence.watched.at(self.evidence.fits[0], self.row)
 
     @property
     def oldest(self) -> float:

@@ -171,7 +171,7 @@ class Comparison:
             return bounds_for_any_shape(group.data, self.statistic, self.level)
         with group.named_in_warnings():
             found = confidence_interval(
-                getattr(model, "average_", model),
+                model,
                 group.table.data,
                 self.statistic,
                 level=self.level,

@@ -199,7 +199,7 @@ def _fit_of(model: BaseEstimator) -> Fitted:
             "lifetimes, fitted without the factors, such as MixtureSearch().fit(X); "
             f"got {fit.estimator!r}."
         )
-    if isinstance(model, MixtureSearch) and hasattr(model, "average_"):
+    if isinstance(model, MixtureSearch):
         for candidate in (model.best_estimator_, *model.average_.estimators_):
             if sum(bool(parameters_of(c)) for c in candidate.components_) > 1:
                 return fitted_of(recipe_of(candidate))

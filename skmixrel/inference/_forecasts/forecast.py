@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import TINY, Array, check_level, public, warn
+from skmixrel._common import TINY, Array, check_level, public
 from skmixrel._data.checks import as_floats
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.distinct import Distinct
@@ -26,9 +26,9 @@ from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import (
     FleetLike,
     at_risk,
+    check_watched,
     planned_units,
     read_fleet,
-    warn_if_out_of_service,
     warranty_limits,
 )
 from skmixrel.inference._intervals.bootstrap import N_RESAMPLES, bootstrap_values
@@ -162,9 +162,9 @@ def _check_backtest(backtest: Bunch, table: object) -> None:
     as_of = is_table(table) and table.get("source", {}).get("as_of")
     dates = np.asarray(backtest.as_of)
     if as_of and dates.dtype.kind == "M" and (dates >= np.datetime64(as_of)).any():
-        warn(
+        raise ValueError(
             f"The backtest has dates from {as_of} on, which is the as-of date of the "
-            "table. So the limits use what was not yet known."
+            "table, so it holds what was not yet known. Run backtest on this table."
         )
 
 
@@ -212,8 +212,6 @@ def predict(
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if in_service is None:
-            warn_if_out_of_service(y if view.takes_covariates else X)
     limit = warranty_limits(warranty, len(rows))
     if removal_age is not None:
         limit = np.minimum(limit, removal_age)
@@ -221,6 +219,9 @@ def predict(
     units, counted_rows = at_risk(
         view, rows, in_service, labels, limit, times, has_plan
     )
+
+    if evidence and (has_plan or fleet is not None):
+        check_watched(evidence, units, has_plan)
 
     is_rough = is_rough and len(view.fits) > 1
     predictor = _Predictor(view, evidence, horizons, level, is_rough, verbose)
@@ -251,7 +252,11 @@ class _Predictor:
     @cached_property
     def members(self) -> list[Member]:
         assert self.evidence is not None
-        return self.evidence.members(-ndtri(check_level(self.level)))
+        return self.evidence.members(-ndtri(check_level(self.level) / self.n_readings))
+
+    @property
+    def n_readings(self) -> int:
+        return self.evidence.n_readings if self.evidence else 1
 
     @np.errstate(all="ignore")
     def of(self, units: Fleet) -> Prediction:
@@ -266,6 +271,7 @@ class _Predictor:
             risk=risk,
             expected=moments(risk, units.weight)[0],
             means=means,
+            n_readings=self.n_readings,
             n_undetermined=_n_undetermined(self.evidence, units)
             if self.evidence
             else 0.0,

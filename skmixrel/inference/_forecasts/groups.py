@@ -84,5 +84,6 @@ def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
         expected=np.sum([part.expected for part in parts], axis=0),
         means=Means.of_sum(running) if running else None,
         n_units=sum(part.n_units for part in parts),
+        n_readings=max(part.n_readings for part in parts),
         n_undetermined=sum(part.n_undetermined for part in parts),
     )

@@ -75,7 +75,7 @@ class History:
         )
         age = np.where(failed, age, np.minimum(age, data["lower"]))
         data["lower"][running], data["upper"][running] = age[running], np.inf
-        data["entry"][running] = np.abs(data["entry"][running])  # not yet removed
+        data["removed"][running] = False
         if labels is not None:
             labels = _known_then(labels, table, rows, running & failed)
         return Bunch(

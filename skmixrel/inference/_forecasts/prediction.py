@@ -24,6 +24,8 @@ class Prediction:
         None if no unit is at risk.
     n_undetermined : float
         The units of which the model says nothing, so that any of them may fail.
+    n_readings : int
+        As in `Evidence`.
     parts : dict
         The same for some of the units, such as the planned ones, by name.
     in_full : callable or None
@@ -38,6 +40,7 @@ class Prediction:
     expected: Array
     means: Means | None
     n_undetermined: float
+    n_readings: int = 1
     parts: dict[str, "Prediction"] = field(default_factory=dict)
     unit: str | None = None
     in_full: Callable[[], "Prediction"] | None = None
@@ -47,7 +50,7 @@ class Prediction:
         """Return the lower and the upper limit of each entry."""
         if self.means is None:
             return np.zeros((2, len(self.expected)))
-        tail = check_level(self.level)
+        tail = check_level(self.level) / self.n_readings
         low, high = (self.means.quantiles(q, self.n_units) for q in (tail, 1 - tail))
         if unknown := self.n_undetermined:
             low, high = (

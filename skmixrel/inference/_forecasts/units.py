@@ -9,26 +9,30 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, warn
 from skmixrel._data.checks import as_floats, check_length, per_row, refuse
-from skmixrel._data.lifetimes import Lifetimes, has_out_of_service
+from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import unpacked
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel.inference._forecasts.fleet import Fleet
-
-_OUT_OF_SERVICE = (
-    "Some survivors in {} have been removed, or are not yet in service, and the "
-    "forecast counts them as running. Pass the result of read_lifetimes as it is, or "
-    "only the running units as fleet=."
-)
+from skmixrel.inference._intervals.evidence import Evidence
 
 # Survivors, the reader's result, or for a regression a pair (X, y).
 FleetLike: TypeAlias = Lifetimes | Bunch | Sequence[Lifetimes | Bunch]
 
 
-def warn_if_out_of_service(lives: object) -> None:
-    if has_out_of_service(lives):
-        warn(_OUT_OF_SERVICE.format("X"))
+def check_watched(evidence: Evidence, units: Fleet, has_plan: bool) -> None:
+    """Refuse other units than the data's, if they are younger than any was watched."""
+    watched = at_rows = evidence.watched
+    if units.covariates.size:
+        scales = evidence.fits[0].distribution.time_scales(units.covariates)
+        at_rows = watched.scaled(scales)
+    if at_rows.is_before_entry(units.age).any() or (has_plan and watched.entry):
+        raise ValueError(
+            f"Units were watched only from the age of {watched.entry:.4g}, so the data "
+            "cannot say how many younger or planned ones will fail. Add units that "
+            "were watched from new, or fit one model that you take to hold at all ages."
+        )
 
 
 def read_fleet(
@@ -48,9 +52,6 @@ def read_fleet(
     if in_service is None:
         problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
         refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
-        # The dtype's mark stays on a choice of the running rows, so it proves nothing.
-        if has_out_of_service(ages, by_dtype=False):
-            warn(_OUT_OF_SERVICE.format("fleet"))
     return rows, in_service
 
 
@@ -71,8 +72,10 @@ def at_risk(
         raise ValueError("X has no survivors. Give the units in service as fleet=.")
     if in_service is not None:
         running = running & in_service
+    if rows.removed is not None:
+        running = running & ~rows.removed[:, 0]
     if not (running.any() or may_be_empty):
-        raise ValueError("No unit of the table is in service. Give others as fleet=.")
+        raise ValueError("No unit is in service. Give others as fleet=.")
     if rows.window is not None:
         cutoff = rows.window[1][:, 0]
         problem = "A forecast cannot take survivors that are known to fail by a cutoff"

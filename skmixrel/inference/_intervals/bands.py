@@ -14,6 +14,7 @@ from skmixrel._data.observations import observe
 from skmixrel._estimators.core.view import View
 from skmixrel.inference._intervals.bootstrap import percentiles
 from skmixrel.inference._intervals.evidence import Evidence, OtherDataError
+from skmixrel.inference._intervals.unwatched import Question
 from skmixrel.inference._limits.band import band_limits, can_trace
 from skmixrel.inference._limits.quantities import (
     Density,
@@ -26,7 +27,6 @@ from skmixrel.inference._limits.solve import close_by_neighbours, limits, make_m
 from skmixrel.inference._limits.tails import Member
 
 _TAIL = 0.025  # on each side of a 95% band
-_TARGETS = ndtri([_TAIL, 1 - _TAIL])  # the normal scores of its edges
 _SPACING = 8  # limits are first found at every so many points, since a band is smooth
 _MAX_REFINEMENTS = 3  # each halves that where a limit bends, at last to every point
 # A limit bends at a knot that is off its neighbours' chord by this part of the width.
@@ -85,14 +85,30 @@ def band_of_fits(
         method, label = "wald", "95% Wald band (rough without the fit's data)"
         regular_weights = weights / weights[regular].sum()
         members = [
-            Member(fits[k], regular_weights[k], problem=None, z=_TARGETS[1])
+            Member(fits[k], regular_weights[k], problem=None, z=-ndtri(_TAIL))
             for k in regular.tolist()
         ]
     else:
         return None
     centre = quantity.position(view.distribution)
-    low, high = _interpolated(members, quantity, centre, method)
+    targets = _targets(evidence)
+
+    def limits_of(asked: Quantity) -> Array:
+        middle = asked.position(view.distribution)
+        return _interpolated(members, asked, middle, method, targets)
+
+    if evidence:
+        found = Question.of(quantity, evidence).limits(limits_of)
+    else:
+        found = limits_of(quantity)
+    low, high = found.clip(*quantity.ends())
     return Band(label, centre, np.fmin(low, centre), np.fmax(high, centre))
+
+
+def _targets(evidence: Evidence | None) -> Array:
+    """Return the normal scores of a band's edges."""
+    tail = _TAIL / (evidence.n_readings if evidence else 1)
+    return ndtri([tail, 1 - tail])
 
 
 def _leaves_rates_open(view: View) -> bool:
@@ -126,13 +142,17 @@ def _members(view: View, evidence: Evidence) -> list[Member]:
         # A light model moves the average little, so its summary may be rougher.
         view.memo["members"] = [
             replace(member, tolerance=_BAND_TOLERANCE / np.sqrt(member.weight))
-            for member in evidence.members(_TARGETS[1])
+            for member in evidence.members(_targets(evidence)[1])
         ]
     return view.memo["members"]
 
 
 def _interpolated(
-    members: list[Member], quantity: Quantity, centre: Array, method: str
+    members: list[Member],
+    quantity: Quantity,
+    centre: Array,
+    method: str,
+    targets: Array,
 ) -> Array:
     """Find the limits at some knots, and interpolate their distance from the curve."""
     points = np.flatnonzero(np.isfinite(centre))
@@ -144,25 +164,25 @@ def _interpolated(
     found = np.full((2, len(centre)), np.nan)
     knots = unsettled = np.union1d(points[::_SPACING], points[-1:])
     if isinstance(quantity, TimeCurve) and can_trace(members, quantity):
-        found, knots, unsettled = _traced(members, quantity, centre, knots)
+        found, knots, unsettled = _traced(members, quantity, centre, knots, targets)
     if unsettled.size:
-        low, high = _one_by_one(members, quantity.take(unsettled), method)
+        low, high = _one_by_one(members, quantity.take(unsettled), method, targets)
         found[0, unsettled] = np.fmin(found[0, unsettled], low)
         found[1, unsettled] = np.fmax(found[1, unsettled], high)
     if isinstance(quantity, FailureProbability):
         # A climb that meets a bound may leave an early limit open, and with it all the
         # later ones. But no more can have failed by then than by a later time.
         curve, high = quantity.take(knots), found[1:, knots]
-        close_by_neighbours(high, high >= curve.ends()[1], curve, _TARGETS[1:])
+        close_by_neighbours(high, high >= curve.ends()[1], curve, targets[1:])
         found[1:, knots] = high
     distance = np.nan_to_num(found - centre)[:, knots]
     spline = PchipInterpolator(axis[knots], distance, axis=1)
     ends = centre + spline(axis.clip(*axis[knots[[0, -1]]]))
-    return make_monotone(ends, quantity, _TARGETS, widen=True)
+    return make_monotone(ends, quantity, targets, widen=True)
 
 
 def _traced(
-    members: list[Member], curve: TimeCurve, centre: Array, knots: Array
+    members: list[Member], curve: TimeCurve, centre: Array, knots: Array, targets: Array
 ) -> tuple[Array, Array, Array]:
     """Return the limits, the knots with more at the bends, and the unsettled knots."""
     axis, points = np.log(curve.argument), np.flatnonzero(np.isfinite(centre))
@@ -171,7 +191,7 @@ def _traced(
     new, top = knots, centre[points].max()
     for n_refinements in range(_MAX_REFINEMENTS + 1):
         found[:, new], is_unsettled[new] = band_limits(
-            members, curve.take(new), centre[new], top, _TARGETS, n_refinements > 0
+            members, curve.take(new), centre[new], top, targets, n_refinements > 0
         )
         knots = np.union1d(knots, new)
         new = np.setdiff1d(_at_bends(knots, axis, found - centre), knots)
@@ -180,9 +200,11 @@ def _traced(
     return found, knots, np.flatnonzero(is_unsettled)
 
 
-def _one_by_one(members: list[Member], quantity: Quantity, method: str) -> Array:
+def _one_by_one(
+    members: list[Member], quantity: Quantity, method: str, targets: Array
+) -> Array:
     """Return the limits as an interval finds them. One that is not known is open."""
-    found = limits(members, quantity, _TARGETS, method)
+    found = limits(members, quantity, targets, method)
     ends = np.array(quantity.ends())
     return np.where(np.isnan(found), ends, found).clip(*ends)
 

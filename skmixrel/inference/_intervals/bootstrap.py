@@ -59,13 +59,14 @@ def bootstrap_values(
     seeds = generator(random_state).integers(2**63, size=size)
     cuts = np.rint(size * np.cumsum(evidence.weights)[:-1]).astype(int)
     results = []
-    data, labels = evidence.data, evidence.labels
+    labels = evidence.labels
     seeds_by_model = np.split(seeds, cuts)
     for fit, problem, fit_seeds in zip(
         evidence.fits, evidence.problems, seeds_by_model
     ):
         if not fit_seeds.size:
             continue
+        data = fit.as_read(evidence.data)
         matcher = Matcher.of(problem, problem.model.locate(fit.distribution))
         task = partial(_resampled, statistic, matcher)
         attempt = partial(attempt_all, task, [fit], fit_seeds.tolist(), n_jobs, verbose)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
@@ -20,6 +20,7 @@ from skmixrel._estimators.core.confounding import Confounding
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._composites.conditional import Conditional
 from skmixrel.distributions._family import is_one_lifetime
@@ -28,7 +29,6 @@ from skmixrel.inference._limits.quantities import Statistic, evaluate, value_or_
 from skmixrel.inference._limits.tails import Member
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
-_CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
 _MIN_Z = 1.0  # a region's tolerances scale with its radius, which must not vanish
 _MIRROR_RTOL = 1e-6  # allows for sums and roots taken in another order
 _SAME_DATA_RTOL = 1e-7  # allows for a log-likelihood summed in another order
@@ -41,13 +41,17 @@ class OtherDataError(ValueError):
 
 @dataclass(frozen=True)
 class Evidence:
-    """What an interval rests on. One model is an average with a single weight."""
+    """What an interval rests on. One model is an average with a single weight.
+
+    ``data`` has the times as they were given, and a fit may take them as rounded.
+    """
 
     distribution: Any
     fits: Sequence[Fitted]
     weights: Array
     data: Observations
     labels: ArrayLike | None
+    kept_watched: Watched | None
 
     @classmethod
     def of(
@@ -59,8 +63,8 @@ class Evidence:
         labels: ArrayLike | None = None,
     ) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
+        model = average_of(model)
         if not isinstance(model, ModelAverage):
-            _warn_of_rivals(model)
             model = recipe_of(model).estimator
         view = view_of(model)
         if not view.takes_covariates:
@@ -72,7 +76,9 @@ class Evidence:
         """Check that rows that have been read are the data of the fit."""
         labels = view.fits[0].numbered(data, labels)
         _check_same_data(view.fits[0], data, labels)
-        return cls(view.distribution, view.fits, view.weights, data, labels)
+        return cls(
+            view.distribution, view.fits, view.weights, data, labels, view.watched
+        )
 
     def among(self, is_kept: Array) -> Self:
         """Return some of the models, for their `members`."""
@@ -84,9 +90,28 @@ class Evidence:
     def has_curvature(self) -> bool:
         return all(fit.error_steps is not None for fit in self.fits)
 
+    @property
+    def n_readings(self) -> int:
+        """Count the directions in which the times may have been rounded.
+
+        Each has an equal share of the weight. So limits hold for each, if the area that
+        they leave in a tail is divided by this number.
+        """
+        return len({fit.rounding for fit in self.fits})
+
+    @cached_property
+    def watched(self) -> Watched:
+        if self.kept_watched:
+            return self.kept_watched
+        return Watched.of(self.fits, self.weights, self.data, len(self.fits) == 1)
+
     @cached_property
     def problems(self) -> list[Problem]:
-        return [fit.recipe.problem(self.data, self.labels) for fit in self.fits]
+        readings = {fit.rounding: fit for fit in self.fits}
+        rows = {rounding: fit.as_read(self.data) for rounding, fit in readings.items()}
+        return [
+            fit.recipe.problem(rows[fit.rounding], self.labels) for fit in self.fits
+        ]
 
     @cached_property
     def confounded(self) -> list[tuple[Fitted, Confounding]]:
@@ -174,16 +199,12 @@ class Evidence:
 
 def average_of(model: BaseEstimator | Distribution) -> BaseEstimator | Distribution:
     """Return a search's average, and any other model as it is."""
-    if not isinstance(model, MixtureSearch):
-        return model
-    check_is_fitted(model)
-    if hasattr(model, "average_"):
+    if isinstance(model, MixtureSearch):
+        check_is_fitted(model)
         return model.average_
-    warn(
-        "This search was saved in format 1, which kept only the winner, so the limits "
-        "ignore the choice of model and are likely to be too narrow. Fit it again."
-    )
-    return model.best_estimator_
+    if hasattr(model, "best_estimator_"):  # one of scikit-learn's searches
+        return average_of(model.best_estimator_)
+    return model
 
 
 def check_one_lifetime(
@@ -203,7 +224,7 @@ def check_one_lifetime(
         )
 
 
-class _Watched:
+class _Spy:
     """A distribution that notes the last attribute that it was asked for."""
 
     def __init__(self, real: Distribution) -> None:
@@ -222,24 +243,11 @@ def _forgets_row(
         law = error.obj
         return isinstance(law, Conditional) and hasattr(law.base, error.name or "")
     # An average of regressions has a lifetime's methods, which fail in several ways.
-    watched = _Watched(regression)
+    spy = _Spy(regression)
     with suppress(Exception):  # the caller has the error from the real distribution
-        statistic(watched)
-    name = watched.last_asked
+        statistic(spy)
+    name = spy.last_asked
     return not name.startswith("_") and hasattr(LifetimeDistribution, name)
-
-
-def _warn_of_rivals(search: BaseEstimator) -> None:
-    weights = getattr(search, "results_", {}).get("weight")
-    weight = 1.0 if weights is None else weights[search.best_index_]
-    if weight < _CLEAR_WINNER:
-        share = f"only {weight:.0%}" if weight >= 0.01 else "under 1%"
-        warn(
-            "This interval takes the search's winner as the true model, but the winner "
-            f"holds {share} of the weight, so it is likely to be too narrow. Pass "
-            "search.average_ to allow for the choice of model, or "
-            "search.best_estimator_ to ask about the winner alone."
-        )
 
 
 def _check_same_data(fit: Fitted, data: Observations, labels: ArrayLike | None) -> None:

@@ -8,27 +8,24 @@ from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, Seed, check_level, check_option, public, warn
+from skmixrel._common import Seed, check_level, check_option, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._value import Distribution
-from skmixrel.inference._intervals import undated
+from skmixrel.inference._intervals.answer import Answer
 from skmixrel.inference._intervals.bootstrap import (
     N_RESAMPLES,
     bootstrap_values,
     percentiles,
 )
-from skmixrel.inference._intervals.evidence import Evidence
-from skmixrel.inference._intervals.statistic import TracedStatistic
-from skmixrel.inference._intervals.undetermined import undetermined_entries
-from skmixrel.inference._limits.quantities import Statistic, evaluate
-from skmixrel.inference._limits.solve import limits
-from skmixrel.inference._limits.wald import check_curvature
+from skmixrel.inference._intervals.evidence import Evidence, average_of
+from skmixrel.inference._limits.quantities import (
+    Statistic,
+)
 from skmixrel.model_selection import ModelAverage
 
 LIMIT_KEYS = "estimate", "low", "high"
-_USUAL_Z = ndtri(0.975)  # for two-sided 95% limits
 
 
 @public("skmixrel.inference")
@@ -52,9 +49,8 @@ def confidence_interval(
 
     Parameters
     ----------
-    model : fitted mixture estimator or ModelAverage
-        A search's ``average_`` allows for the choice of model. The search itself
-        stands for its winner, and warns if other models carry weight too.
+    model : fitted mixture estimator, MixtureSearch or ModelAverage
+        A search stands for its average, which allows for the choice of model.
     X : array-like
         The data that it was fitted to.
     statistic : callable
@@ -90,7 +86,8 @@ def confidence_interval(
     Bunch
         ``estimate``, ``low`` and ``high``, in the statistic's shape. The bootstrap
         adds ``n_resamples`` and ``n_degenerate``, the number of those, all used,
-        whose fit was degenerate.
+        whose fit was degenerate. An estimate is NaN if it rests on ages that the data
+        has not seen, and ``unknown`` then says why. Its limits still hold.
 
     Examples
     --------
@@ -109,40 +106,34 @@ def confidence_interval(
         tail *= 2  # one tail takes all that the level leaves
     check_callable(statistic)
     evidence = Evidence.of(model, X, y, sample_weight, labels)
-    if isinstance(model, ModelAverage):
+    tail /= evidence.n_readings
+    if isinstance(average_of(model), ModelAverage):
         statistic = partial(_of_mixture, statistic)
     if method == "auto" and not evidence.has_curvature:
         method = "bootstrap"
 
-    extra = {}
     with np.errstate(all="ignore"):
-        estimate = evidence.estimate(statistic)
-        evidence.check_statistic(statistic, estimate)
-        traced = TracedStatistic.of(
-            statistic, evidence.fits[0].distribution, evidence.span
-        )
+        evidence.check_statistic(statistic, evidence.estimate(statistic))
+        answer = Answer.of(evidence, statistic)
+        extra: dict[str, object] = {}
+        if answer.why_unknown:
+            extra["unknown"] = answer.why_unknown
         if method == "bootstrap":
             values, n_degenerate = bootstrap_values(
                 evidence, statistic, n_resamples, random_state, n_jobs, verbose
             )
-            ends = np.array(percentiles(values, tail))
-            low, high = _open_undetermined(ends, evidence, statistic, traced)
-            extra = {"n_resamples": len(values), "n_degenerate": n_degenerate}
+            estimate = answer.estimate
+            low, high = answer.opened(
+                np.array(percentiles(values, tail)), np.isnan(estimate)
+            )
+            extra |= {"n_resamples": len(values), "n_degenerate": n_degenerate}
         else:
-            low, high = likelihood_limits(
-                evidence,
-                statistic,
-                z=-ndtri(tail),
-                method=method,
-                traced=traced,
-                n_jobs=n_jobs,
-                verbose=verbose,
+            estimate, low, high = answer.by_likelihood(
+                -ndtri(tail), method, n_jobs, verbose
             )
         if side != "both":
-            least, most = _range(traced).reshape(2, *estimate.shape)
+            least, most = answer.range()
             low, high = (low, most) if side == "lower" else (least, high)
-        if len(evidence.fits) > 1 and method != "bootstrap":
-            _warn_if_on_a_limit(estimate, np.array([low, high]), traced)
     return Bunch(estimate=estimate[()], low=low[()], high=high[()], **extra)
 
 
@@ -154,69 +145,8 @@ def check_callable(statistic: object) -> None:
         )
 
 
-def likelihood_limits(
-    evidence: Evidence,
-    statistic: Statistic,
-    z: float = _USUAL_Z,
-    method: str = "auto",
-    traced: TracedStatistic | None = None,
-    n_jobs: int | None = None,
-    verbose: int = 0,
-) -> Array:
-    """Return low and high at z standard errors, by Wald or by the profile."""
-    for fit in evidence.fits:
-        check_curvature(fit, "Use method='bootstrap'.")
-    estimate = evaluate(statistic, evidence.distribution)
-    if traced is None:
-        traced = TracedStatistic.of(
-            statistic, evidence.fits[0].distribution, evidence.span
-        )
-    members, targets = evidence.members(z), np.array([-z, z])
-    limits_of = partial(
-        limits, members, targets=targets, method=method, n_jobs=n_jobs, verbose=verbose
-    )
-    first = undated.undated_until(evidence) if z > 0 else 0.0
-    positions = [undated.widened(limits_of, q, first) for q in traced.quantities]
-    low, high = traced.limits(positions).reshape(2, *estimate.shape)
-    if z > 0:  # a one-sided bound at a level below 50% does lie beyond the estimate
-        low, high = np.minimum(low, estimate), np.maximum(high, estimate)
-    return _open_undetermined(np.array([low, high]), evidence, statistic, traced)
-
-
-def _open_undetermined(
-    ends: Array, evidence: Evidence, statistic: Statistic, traced: TracedStatistic
-) -> Array:
-    """Open the limits of entries at covariates that the data does not determine."""
-    undetermined = undetermined_entries(evidence, statistic)
-    if not undetermined.any():
-        return ends
-    return np.where(undetermined, _range(traced).reshape(ends.shape), ends)
-
-
-def _warn_if_on_a_limit(estimate: Array, ends: Array, traced: TracedStatistic) -> None:
-    """Say so where an average's limit had to be moved out to its estimate."""
-    is_open = ends == _range(traced).reshape(ends.shape)
-    if ((ends == estimate) & ~is_open & (ends[0] < ends[1])).any():
-        warn(
-            "An estimate comes almost wholly from a model with too little weight to "
-            "move the limits, as happens far in a tail. The interval has been widened "
-            "to hold it, so one limit equals the estimate. Trust the interval, and not "
-            "the estimate."
-        )
-
-
 def _of_mixture(statistic: Statistic, distribution: Distribution) -> ArrayLike:
     """Apply a statistic that was written for an average, which is a `Mixture`."""
     if kind_of(distribution).has_causes:
         distribution = Mixture([distribution], [1.0])
     return statistic(distribution)
-
-
-def _range(traced: TracedStatistic) -> Array:
-    """Return the least and the most that each entry could be."""
-    infinite = np.array([[-np.inf], [np.inf]])
-    try:
-        ends = traced.limits([infinite + np.zeros(len(q)) for q in traced.quantities])
-    except (ValueError, ArithmeticError):  # such as math.log of a life of 0
-        ends = np.full((2, len(traced.direction)), np.nan)
-    return np.where(np.isnan(ends), infinite, ends)

@@ -199,14 +199,16 @@ class TracedStatistic:
     ----------
     curves : list of (Curve, ndarray)
         The points that some entry follows, and their places among all points.
-    direction : ndarray of shape (n_entries,)
-        1 or -1 if the entry rises or falls with its point, and 0 if it is opaque.
+    point, direction : ndarray of shape (n_entries,)
+        The place of the entry's point. 1 or -1 if it rises or falls with that, and 0
+        if it is opaque.
     """
 
     statistic: Statistic
     distribution: Distribution
     n_points: int
     curves: list[tuple[Curve, Array]]
+    point: Array
     direction: Array
     opaque: Opaque | None
 
@@ -233,7 +235,7 @@ class TracedStatistic:
             curves.append((curve, np.array(places)))
         others = np.flatnonzero(direction == 0)
         opaque = Opaque.of(statistic, others, distribution) if others.size else None
-        return cls(statistic, distribution, len(keys), curves, direction, opaque)
+        return cls(statistic, distribution, len(keys), curves, point, direction, opaque)
 
     @property
     def quantities(self) -> list[Quantity]:
@@ -252,6 +254,14 @@ class TracedStatistic:
         if self.opaque is not None:
             ends[:, self.opaque.index] = self.opaque.value(positions[-1])
         return ends
+
+    def entries(self, masks: Sequence[Array]) -> Array:
+        """Tell which entries follow the marked ones of each quantity."""
+        points = [places[mask] for (_, places), mask in zip(self.curves, masks)]
+        marked = np.isin(self.point, np.concatenate([[], *points]))
+        if self.opaque is not None:
+            marked[self.opaque.index] = masks[-1]
+        return marked
 
     def _at(self, answers: Array) -> Array:
         stand_in = _StandIn(self.distribution, _Record(), answers)

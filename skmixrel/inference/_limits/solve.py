@@ -15,9 +15,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skmixrel._common import Array, warn
-from skmixrel._numerics.special import log1mexp
 from skmixrel._resampling.tasks import run_all
-from skmixrel.inference._limits.quantities import Life, Quantity
+from skmixrel.inference._limits.quantities import Quantity
 from skmixrel.inference._limits.tails import Member, Tails
 from skmixrel.inference._limits.wald import warn_undetermined
 
@@ -86,19 +85,7 @@ def limits(
         close_by_neighbours(found, in_doubt & np.isinf(found), quantity, targets)
     if method == "wald" and np.isnan(found).any():
         warn_undetermined()
-    found = make_monotone(found, quantity, targets, widen=method != "wald")
-    if len(members) > 1 and isinstance(quantity, Life):
-        # Cure models may agree that some fraction never fails, but no data can show
-        # more than that it outlives the oldest unit.
-        oldest = quantity.span[1]
-        if quantity.age:
-            oldest += log1mexp(np.log(quantity.age) - oldest)
-        heavy = [m for m in members if _is_heavy(m, members)]
-        with np.errstate(all="ignore"):
-            estimates = [quantity.position(m.fit.distribution) for m in heavy]
-        is_never = (found == np.inf) | (np.min(estimates, axis=0) == np.inf)
-        found[is_never & (found > oldest) & (targets[:, None] < 0)] = oldest
-    return found
+    return make_monotone(found, quantity, targets, widen=method != "wald")
 
 
 def _is_heavy(member: Member, members: Sequence[Member]) -> bool:

@@ -44,6 +44,7 @@ class _Content(Walker):
         self.aside_depth = 0
         self.paragraphs: list[str] = []
         self.in_paragraph = False
+        self.n_lines = 0  # of the present row
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.aside_depth or tag in _ASIDES:
@@ -83,6 +84,8 @@ class _Content(Walker):
         elif tag in ("p", "h"):
             self.in_paragraph = False
         elif tag in _CELLS and self.grids:
+            if not self.n_lines:
+                raise LookupError("a cell comes before any row")
             self._end_cell()
         elif tag == "table-row" and self.grids:
             if self.row:
