@@ -5,6 +5,7 @@ code meets an old one. Format 4 is the first whose pickles state their format. E
 therefore looks for what is missing, and not at a number.
 """
 
+from collections.abc import Iterable
 from pkgutil import resolve_name
 from typing import Any
 
@@ -16,6 +17,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, warn
 
 VERSION = 4
+_LAST_UNMARKED = 3  # the last format whose pickles do not state it
 _FORMAT_KEY = "_format"
 _CLEAR_WINNER = 0.9  # of the weight; with less, the other models could move a limit
 
@@ -30,7 +32,12 @@ class Versioned:
 
     def __setstate__(self, state: _State) -> None:
         state = dict(state)
-        version = state.pop(_FORMAT_KEY, VERSION - 1)
+        version = state.pop(_FORMAT_KEY, _LAST_UNMARKED)
+        if version > VERSION:
+            raise ValueError(
+                f"This was pickled in format {version}, and this release reads up to "
+                f"{VERSION}. Upgrade skmixrel."
+            )
         vars(self).update(upgraded(type(self), state, version))
 
 
@@ -60,6 +67,19 @@ def removed_in_old_rows(rows: Array) -> Array:
     return np.signbit(rows["entry"]) & (rows["upper"] == np.inf)
 
 
+def check_removals_known(rows: Any) -> None:
+    """Refuse old lifetimes that say only that some late entrants were removed."""
+    if not isinstance(rows, np.ndarray):
+        return
+    is_marked = "out_of_service" in (rows.dtype.metadata or ())
+    if is_marked and ((rows["entry"] > 0) & (rows["upper"] == np.inf)).any():
+        raise ValueError(
+            "These lifetimes were stored by an earlier release, which noted that some "
+            "survivors are out of service, but not which. Read the table again, or "
+            "say which with lifetimes(X, removed=...)."
+        )
+
+
 def _coding(state: _State) -> None:
     if not state.get("laws"):  # format 2, in which all were linear
         state["laws"] = [["linear"] for _ in state["names"]]
@@ -79,6 +99,14 @@ def _regression(state: _State) -> None:
 def _average(state: _State) -> None:
     if roles := state.pop("_roles", None):
         state["_priors"] = {label: prior for label, (_, prior) in roles.items()}
+    if len(state["estimators"]) > 1:
+        _mark_as_chosen(state.get("estimators_", ()))
+
+
+def _mark_as_chosen(models: Iterable[Any]) -> None:
+    """What such models have watched is found when they next meet their data."""
+    for model in models:
+        vars(model).setdefault("_watched", None)
 
 
 def _search(state: _State) -> None:
@@ -92,6 +120,8 @@ def _search(state: _State) -> None:
     if "average_" not in state:
         results["weight"] = 1.0 * (np.arange(n_candidates) == state["best_index_"])
         state["average_"] = _average_of_winner(state)
+    if n_candidates > 1:
+        _mark_as_chosen([state["best_estimator_"], *state["average_"].estimators_])
 
 
 def _average_of_winner(search: _State) -> Any:

@@ -19,7 +19,7 @@ from skmixrel._data.scipy_data import (
     scipy_fields,
     warn_of_order,
 )
-from skmixrel._migrations import removed_in_old_rows
+from skmixrel._migrations import check_removals_known, removed_in_old_rows
 
 # What estimators take as X: our array, a table of exact times, or SciPy's container.
 Lifetimes: TypeAlias = ArrayLike | CensoredData
@@ -174,6 +174,8 @@ def _packed(
             fields[name] = _broadcast(name, values, shape)
     if removed is not None:
         fields["removed"] = _checked_removals(removed, fields["upper"])
+    else:
+        check_removals_known(time)
     check_fields(fields, lower_name="time")
 
     if rounded is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import Bunch, check_array
 
-from skmixrel._common import Array
+from skmixrel._common import MAJORITY, Array
 from skmixrel._data.checks import (
     as_floats,
     check_columns,
@@ -88,6 +88,16 @@ class Observations:
         """Return the age by which the rows `in_first_interval` failed, or 0 if none."""
         return float(self.upper[self.in_first_interval].max(initial=0.0))
 
+    @property
+    def end_of_test(self) -> float:
+        """Return the oldest survivor's age if most survivors share it, or infinity."""
+        weight = np.ones(len(self)) if self.weight is None else self.weight
+        ages, running = self.lower[:, 0], weight * (self.upper[:, 0] == np.inf)
+        oldest = ages[running > 0].max(initial=0.0)
+        n_oldest = running @ (ages == oldest)
+        is_shared = n_oldest > max(1, MAJORITY * running.sum())
+        return float(oldest) if is_shared else np.inf
+
     def check_order(self, name: str, values: object) -> None:
         """Raise if an argument for each row cannot be matched to the rows."""
         if self.regrouped:
@@ -167,7 +177,10 @@ class Observations:
         fields = {"lower": rows.lower, "upper": rows.upper}
         fields |= dict(zip(("entry", "cutoff"), rows.window or ()))
         cells = unround(fields, direction, step)
-        rows = replace(rows, lower=cells["lower"], upper=cells["upper"], plain=False)
+        lower, upper, end = cells["lower"], cells["upper"], self.end_of_test
+        if (lower[upper < np.inf] < end).all():  # No failure was seen after the end.
+            upper = np.where(rows.lower == rows.upper, np.minimum(upper, end), upper)
+        rows = replace(rows, lower=lower, upper=upper, plain=False)
         return rows.without_zeros(np.array([AN_INSTANT * step]))
 
 

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, check_level, public
 from skmixrel._estimators.core.view import view_of
+from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import LifetimeDistribution, Mixture
 from skmixrel.distributions._family import (
     is_one_lifetime,
@@ -31,6 +32,7 @@ _MIN_PIECE = 1e-15  # relative width; a narrower piece is rounding
 _ABSOLUTE_TOL = 1e-17  # of one piece; below the rounding of a probability near 1
 _MIN_REFINEMENTS = 3  # of tanh-sinh quadrature; coarser levels may agree by chance
 _MAX_REFINEMENTS = 5  # each doubles the cost, and the pieces are smooth
+_MOST_UNDATED = 0.25  # of the probability of the rarer outcome
 _POSTERIOR_DRAWS = 100  # each costs an integral; these give the error to about 7%
 
 
@@ -63,7 +65,8 @@ def stress_strength(
     Bunch
         ``estimate``, ``low`` and ``high``. The interval is the delta method's on
         the logit scale. Only fitted models add to its width, and two of them
-        must come from independent samples.
+        must come from independent samples. If the answer rests on ages that a
+        search's data has not seen, the estimate is NaN, and ``unknown`` says why.
 
     Examples
     --------
@@ -72,15 +75,34 @@ def stress_strength(
     >>> round(stress_strength(Exponential(9), Exponential(1)).estimate, 6)
     0.9
     """
-    z = -ndtri(check_level(level))
+    tail = check_level(level)
     models = [average_of(side) for side in (strength, stress)]
     strength_law, stress_law = map(_distribution, ("strength", "stress"), models)
+    views = [view_of(model) for model in models if isinstance(model, BaseEstimator)]
+    # The limits hold for each direction in which a side's values may be rounded.
+    n_readings = [len({fit.rounding for fit in view.fits}) or 1 for view in views]
+    z = -ndtri(tail / np.prod(n_readings))
     with np.errstate(all="ignore"):
         centre = _log_odds(strength_law, stress_law)
+        for watched in filter(None, (view.watched for view in views)):
+            if why := _why_unknown(watched, strength_law, stress_law, centre):
+                return Bunch(estimate=np.nan, low=0.0, high=1.0, unknown=why)
         variance = _variance(models[0], lambda d: _log_odds(d, stress_law))
         variance += _variance(models[1], lambda d: _log_odds(strength_law, d))
         low, high = expit(centre + z * np.sqrt(variance) * np.array([-1, 1])).tolist()
     return Bunch(estimate=float(expit(centre)), low=low, high=high)
+
+
+def _why_unknown(
+    watched: Watched, strength: _Continuous, stress: _Continuous, log_odds: Array
+) -> str:
+    if watched.entry:
+        return watched.why_before_entry
+    # The order of two values is open if both lie before the first inspection.
+    both_early = strength.cdf(watched.inspection) * stress.cdf(watched.inspection)
+    if watched.inspection and both_early > _MOST_UNDATED * expit(-abs(log_odds)):
+        return watched.why_before_inspection
+    return ""
 
 
 def _distribution(name: str, side: _Continuous | BaseEstimator) -> _Continuous:

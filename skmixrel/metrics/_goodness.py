@@ -20,7 +20,7 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
 from skmixrel.distributions import LifetimeDistribution
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.model_selection._rounding import read_for_test
 
 # The Anderson–Darling weight is infinite at probabilities of 0 and 1. These bounds
 # keep it finite, and are about as near to them as a double can be.
@@ -47,7 +47,8 @@ def goodness_of_fit(
     p-value comes from a parametric bootstrap that refits every resample. Under
     right censoring the fit is compared with the Kaplan–Meier estimate, up to
     the last time seen. With intervals it is compared with Turnbull's estimate,
-    at the inspections, since the data says nothing in between.
+    at the inspections, since the data says nothing in between. Failure times on a
+    coarse grid are read as rounded.
 
     Parameters
     ----------
@@ -81,12 +82,11 @@ def goodness_of_fit(
             "goodness_of_fit takes no regression; judge one by plotting.plot_residuals."
         )
     training = recipe.read_training(X, None, sample_weight)
-    if isinstance(model, MixtureSearch) and (rounding := model.rounding_):
-        training = training.unrounded(rounding.directions[0], rounding.step)
-    data = training.data
-    _check_comparable(data)
-    recipe.check_enough(data)
+    _check_comparable(training.data)
+    recipe.check_enough(training.data)
     training, labels = learn_names([recipe], training, labels)
+    training = read_for_test(training, recipe_of(model), labels)
+    data = training.data
     fit = fitted_of(recipe.fit(training, labels))
     fit.warn()
     simulator = Simulator.of(fit, data, labels)

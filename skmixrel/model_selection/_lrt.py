@@ -12,6 +12,7 @@ from skmixrel._estimators.core.names import learn_names
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._resampling.bootstrap import Simulator, p_value
 from skmixrel._resampling.refits import Refit, Resample
+from skmixrel.model_selection._rounding import read_for_test
 
 # A smaller statistic is the solver's noise. It is set to 0, so that equal fits tie.
 _NEGLIGIBLE_STATISTIC = 1e-6
@@ -35,7 +36,8 @@ def bootstrap_lrt(
 
     The chi-square law does not hold for the number of components. So data is
     simulated from the fitted ``null``, with the censoring, truncation and
-    counts of X, and both models are fitted to it as they were to X.
+    counts of X, and both models are fitted to it as they were to X. Failure times on
+    a coarse grid are read as rounded.
 
     Parameters
     ----------
@@ -73,6 +75,8 @@ def bootstrap_lrt(
     large = recipe_of(alternative, "alternative").fresh()
     training = small.read_training(X, y, sample_weight, rivals=[large])
     training, labels = learn_names([small, large], training, labels)
+    small.check_enough(training.data)
+    training = read_for_test(training, recipe_of(null), labels)
     data, fits = training.data, []
     for name, recipe in (("null", small), ("alternative", large)):
         recipe.check_enough(data)

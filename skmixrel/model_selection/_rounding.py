@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from skmixrel._data.rounding import grid_step
 from skmixrel._estimators.core.fitted import fitted_of
-from skmixrel._estimators.core.inputs import Training
+from skmixrel._estimators.core.inputs import Training, stored_attributes
 from skmixrel._estimators.core.recipe import Recipe, recipe_of
 from skmixrel._estimators.univariate import LifetimeMixture
 from skmixrel.model_selection._ranking import Ranking
@@ -107,7 +107,16 @@ class TimeGrid:
         return rival_criterion < winner_criterion
 
     def directions(self) -> list[str]:
-        """Return the directions of rounding that the first few steps do not rule out.
+        """Return the directions of rounding that the data does not rule out."""
+        possible, data = self._by_first_steps(), self.training.data
+        last_failure = data.upper[data.lower == data.upper].max()
+        if last_failure == data.end_of_test:
+            # Rounded down, the last failures would have come after the test ended.
+            return [direction for direction in possible if direction != "down"]
+        return possible
+
+    def _by_first_steps(self) -> list[str]:
+        """Return the directions that the first few steps allow.
 
         Rounding up records no failure at 0. Rounding to the nearest records those of
         the first half step there, and rounding down those of the first full step. Over
@@ -127,12 +136,14 @@ class TimeGrid:
         loss = {direction: self._early_loss(direction, horizon) for direction in every}
         if not self._has_zeros:
             return [d for d in every if loss[d] - loss["up"] <= 2 * _CLEAR_LEAD]
-        # With units dead on arrival, "up" can explain any number of zeros. So it only
-        # shows whether the likelier of the others fits.
+        # With units dead on arrival, "up" can explain any number of zeros. So it is
+        # never ruled out, and it shows whether the likelier of the others fits.
         least = min(loss["nearest"], loss["down"])
         if least - loss["up"] >= _CLEAR_LEAD:
             return every
-        return [d for d in ("nearest", "down") if loss[d] - least <= _CLEAR_LEAD]
+        return [d for d in ("nearest", "down") if loss[d] - least <= _CLEAR_LEAD] + [
+            "up"
+        ]
 
     @property
     def _has_zeros(self) -> bool:
@@ -151,13 +162,30 @@ class TimeGrid:
         return _criterion_of_refit(recipe, early, labels=None, criterion="aic") / 2
 
 
+def read_for_test(
+    training: Training, recipe: Recipe, labels: ArrayLike | None
+) -> Training:
+    """Read coarse times as rounded, in the direction that suits the tested model best.
+
+    A model that a search chose keeps the search's reading.
+    """
+    if rounding := stored_attributes(recipe.estimator).get("_rounding"):
+        return training.unrounded(*rounding)
+    grid = TimeGrid.of(training)
+    if grid is None or not grid.is_coarse:
+        return training
+    readings = [training.unrounded(way, grid.step) for way in grid.directions()]
+    return min(readings, key=lambda r: _criterion_of_refit(recipe, r, labels, "aic"))
+
+
 def rounding_in_words(directions: Sequence[str], step: float) -> str:
     """Say how a search has read the failure times."""
     if len(directions) > 1:
         *others, last = directions
         return (
             f"The failure times lie on a grid of {step:g}. They may have been rounded "
-            f"{', '.join(others)} or {last}, so the limits hold for each."
+            f"{', '.join(others)} or {last}, and the lives and their limits allow for "
+            "each. The best model and the ranking are for the first."
         ).replace("nearest", "to the nearest")
     how = "to the nearest" if directions[0] == "nearest" else f"{directions[0]} to a"
     return (

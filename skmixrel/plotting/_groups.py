@@ -65,8 +65,11 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             counts = f"{result.n_failures[k]:g} of {result.n_units[k]:g} failed"
             _draw_data_alone(table, Pen.on(ax, f"{label} ({counts}; no fit)", color))
             continue
+        view = view_of(model)
+        if view.watched and view.watched.entry:
+            label += f", of units that reach {view.watched.entry:.4g}"
         plot_probability(
-            replace(view_of(model), parts=[]),
+            replace(view, parts=[]),
             table.data,
             sample_weight=table.sample_weight,
             labels=table.labels,
@@ -75,6 +78,9 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             ax=ax,
         )
     ax.set_xlabel(with_unit("Time", result.unit))
+    ax.set_ylabel(
+        ax.get_ylabel().partition(",\n")[0]
+    )  # The legend says of which units.
     return ax
 
 

@@ -157,7 +157,7 @@ def test_rounding_is_applied_where_its_direction_is_plain(run):
 def test_rounding_in_an_unknown_direction_is_allowed_for(run):
     months = np.ceil(stats.weibull_min(6, scale=14).rvs(500, 0))
     np.savetxt("t.csv", months, header="age", comments="")
-    assert "the limits hold for each" in " ".join(run(f"t.csv {ONE}").split())
+    assert "their limits allow for each" in " ".join(run(f"t.csv {ONE}").split())
     result = run(f"t.csv {ONE} --json")
     assert result["rounding_applied"]["rounded"] is None and not result["warnings"]
     up, down = (run(f"t.csv {ONE} --json --rounded {way}") for way in ("up", "down"))

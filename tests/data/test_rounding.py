@@ -154,6 +154,8 @@ def test_a_direction_is_plain_only_if_it_is_right(rounded):
         trainings = (read(lifetimes(t), explain_zeros=False) for t in samples)
         return [TimeGrid.of(training).directions() for training in trainings]
 
-    assert directions(Weibull(1, 12), 50_000) == [[rounded]] * 5
+    # Zeros may always be units that were dead on arrival.
+    plain = ["up"] if rounded == "up" else [rounded, "up"]
+    assert directions(Weibull(1, 12), 50_000) == [plain] * 5
     for truth, n in (Weibull(1, 12), 500), (Weibull(4, 12), 1000):
         assert all(rounded in possible for possible in directions(truth, n))

@@ -12,6 +12,7 @@ from support import degenerate_allowed
 from benchmarks import traps
 from benchmarks.problems import censor
 from skmixrel import (
+    LifetimeMixture,
     LognormalMixture,
     MixtureRegression,
     WeibullMixture,
@@ -19,9 +20,16 @@ from skmixrel import (
     plotting,
 )
 from skmixrel._cli import main
-from skmixrel.distributions import Weibull
-from skmixrel.inference import burn_in, confidence_interval, forecast, replacement_age
-from skmixrel.model_selection import MixtureSearch
+from skmixrel.distributions import DeadOnArrival, Mixture, Weibull
+from skmixrel.inference import (
+    burn_in,
+    confidence_interval,
+    forecast,
+    replacement_age,
+    stress_strength,
+)
+from skmixrel.metrics import goodness_of_fit
+from skmixrel.model_selection import MixtureSearch, bootstrap_lrt
 
 LIVES = traps.HIDDEN.rvs(1000, 0)
 LATE = lifetimes(censor(LIVES[LIVES > 500], 2000), entry=500)
@@ -56,6 +64,7 @@ def command(X, tmp_path, capsys, *flags):
         lambda d: d.hazard(100),
         lambda d: d.mean(),
         lambda d: d.ppf(0.5) - d.ppf(0.1),
+        lambda d: d.sf(600) / d.sf(100),
     ],
 )
 def test_what_rests_on_ages_before_the_entry_is_unknown(statistic, method):
@@ -87,7 +96,7 @@ def test_a_named_model_is_taken_at_its_word():
     ("entries", "is_known"),
     [
         (np.linspace(0, 500, 1000), True),
-        (np.full(1000, 2.0), True),
+        (np.full(1000, 2.0), False),
         (np.append(np.zeros(300), np.full(700, 500)), True),
         (np.append(np.zeros(3), np.full(997, 500)), False),
     ],
@@ -104,7 +113,7 @@ def test_watching_begins_when_enough_units_have_entered(entries, is_known, unit)
 def test_new_units_get_no_forecast_and_no_decision(late):
     assert forecast(late, LATE, 100).expected > 0
     for new in {"planned": ([0], 100)}, {"fleet": lifetimes([100], event=0)}:
-        with pytest.raises(ValueError, match="watched only from the age of 500"):
+        with pytest.raises(ValueError, match="watched before the age of 500"):
             forecast(late, LATE, 100, **new)
     for found in (
         replacement_age(late, LATE, planned_cost=1, failure_cost=5),
@@ -176,7 +185,7 @@ def test_a_band_is_open_before_the_first_inspection():
     for early in time[time < 100][[0, 50]]:
         assert_allclose(np.unique(band[time == early]), [at_first.low, 1], rtol=2e-3)
     found = burn_in(search, X, warranty=300, **COSTS)
-    assert not found.duration < 100 and found.verdict != "does not pay"
+    assert found.verdict == "cannot tell" and np.isnan(found.duration)
 
 
 def test_a_young_fleet_is_not_told_that_its_units_never_fail(tmp_path, capsys):
@@ -206,3 +215,91 @@ def test_the_mean_of_a_fleet_that_mostly_survives_is_only_bounded():
     seen = confidence_interval(search, X, lambda d: d.restricted_mean(700))
     assert np.isnan(found.estimate) and "outlive 700" in found.unknown
     assert (found.low, found.high) == pytest.approx((seen.low, np.inf))
+
+
+def test_a_ratio_of_two_watched_reliabilities_is_known():
+    search = MixtureSearch(PLAIN).fit(LATE)
+    ratio = confidence_interval(search, LATE, lambda d: d.sf(1500) / d.sf(600))
+    given = confidence_interval(search, LATE, lambda d: d.given(600).sf(900))
+    assert ratio.estimate == pytest.approx(given.estimate)
+
+
+def test_any_statistic_of_an_unseen_tail_is_unknown():
+    X = censor(Weibull(2, 1000).rvs(300, 0), 500)
+    search = MixtureSearch(PLAIN).fit(X)
+
+    def statistic(d):
+        return [d.moment(1), d.std(), *d.mean_residual_life([100]), d.ppf(0.2) - b10(d)]
+
+    found = confidence_interval(search, X, statistic, method="wald")
+    assert np.isnan(found.estimate).tolist() == [True, True, True, False]
+
+
+def test_nothing_is_made_of_the_ages_before_the_first_inspection():
+    X = lifetimes(
+        [0, 100, 200, 300], upper=[100, 200, 300, np.inf], count=[30, 30, 20, 20]
+    )
+    search = MixtureSearch(PLAIN).fit(X)
+    ratios = confidence_interval(search, X, lambda d: d.ppf([0.1, 0.4]) / d.median())
+    assert np.isnan(ratios.estimate).tolist() == [True, False]
+    new = lifetimes(np.zeros(50), event=False)
+    with pytest.raises(ValueError, match="first failures were found at 100"):
+        forecast(search, X, 10, fleet=new)
+    assert forecast(search, X, 100, fleet=new).expected == pytest.approx(15, abs=2)
+    assert np.isnan(stress_strength(search, Weibull(2, 30)).estimate)
+    assert 0.2 < stress_strength(search, Weibull(9, 250)).estimate < 0.4
+
+
+def test_a_strength_that_was_not_watched_from_new_is_unknown(late):
+    found = stress_strength(late, Weibull(2, 200))
+    assert np.isnan(found.estimate) and (found.low, found.high) == (0, 1)
+
+
+def test_rounded_failures_do_not_seem_to_outlast_their_test():
+    truth = Weibull(2.5, 1500)
+    lives = truth.rvs(2000, 0)
+    X = lifetimes(np.minimum(250 * np.ceil(lives / 250), 750), event=lives <= 750)
+    search = MixtureSearch(PLAIN).fit(X)
+    assert "down" not in search.rounding_.directions
+    found = confidence_interval(search, X, lambda d: [d.mean(), d.sf(750)])
+    assert np.isnan(found.estimate[0]) and "outlive 750" in found.unknown
+    assert found.estimate[1] == pytest.approx(np.mean(lives > 750), abs=0.005)
+
+
+def test_tests_of_a_model_read_rounded_times_as_a_search_does():
+    X = lifetimes(500 * np.ceil(Weibull(2.5, 1500).rvs(300, 0) / 500))
+    one, two = WeibullMixture(1), WeibullMixture(2)
+    assert goodness_of_fit(one, X, n_resamples=19).pvalue > 0.05
+    with degenerate_allowed():
+        assert bootstrap_lrt(one, two, X, n_resamples=9).statistic < 6
+
+
+def test_zeros_do_not_rule_out_rounding_up():
+    truth = Mixture([DeadOnArrival(), Weibull(1.5, 1000)], [0.06, 0.94])
+    X = lifetimes(250 * np.ceil(truth.rvs(500, 0) / 250))
+    models = [LifetimeMixture(("dead_on_arrival", "weibull")), WeibullMixture(1)]
+    found = confidence_interval(MixtureSearch(models).fit(X), X, lambda d: d.median())
+    assert found.low < truth.median() < found.high
+
+
+def test_a_model_far_from_the_others_does_not_open_their_limit():
+    rng = np.random.default_rng(0)
+    lives = Mixture([Weibull(1, 20), Weibull(2.5, 1500)], [0.12, 0.88]).rvs(500, rng)
+    X = lifetimes(250 * np.round(lives / 250))
+    with degenerate_allowed():
+        search = MixtureSearch().fit(X)
+    found = confidence_interval(search, X, lambda d: d.median())
+    assert 0.7 * np.median(lives) < found.low < np.median(lives) < found.high
+
+
+def test_a_mean_is_unknown_if_the_survivors_may_well_last():
+    truth = Mixture([Weibull(3, 500), Weibull(1, 20000)], [0.7, 0.3])
+    X = censor(truth.rvs(600, 0), 750)
+    found = confidence_interval(MixtureSearch().fit(X), X, lambda d: d.mean())
+    assert np.isnan(found.estimate) and found.low < truth.mean()
+
+
+def test_the_good_ages_to_replace_do_not_reach_before_the_first_inspection():
+    X = lifetimes(500 * np.ceil(Weibull(2.5, 1500).rvs(400, 0) / 500), rounded="up")
+    search = MixtureSearch(PLAIN).fit(X)
+    assert replacement_age(search, X, planned_cost=1, failure_cost=10).near[0] >= 500

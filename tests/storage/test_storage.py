@@ -24,10 +24,11 @@ from support import FAMILIES, FIXTURES, degenerate_allowed, draw
 import skmixrel as sm
 from benchmarks.damage import JUNK, places
 from benchmarks.problems import step_stress
-from skmixrel import WeibullMixture, load, save
+from skmixrel import WeibullMixture, lifetimes, load, save
+from skmixrel._estimators.core.view import view_of
 from skmixrel._storage import checksum, files
 from skmixrel.distributions import LifetimeDistribution, Mixture
-from skmixrel.inference import confidence_interval
+from skmixrel.inference import confidence_interval, forecast
 from skmixrel.model_selection import MixtureSearch, ModelAverage
 
 X, GROUPS = draw(n=40)
@@ -209,6 +210,29 @@ def test_a_default_search_of_format_3_keeps_its_priors(suffix):
     again = clone(old.average_).fit(X)
     assert_allclose(again.model_weights_, old.average_.model_weights_, atol=1e-4)
     assert "Weight by explanation" in old.summary()
+
+
+@pytest.mark.parametrize("suffix", ["json", "pickle"])
+def test_an_earlier_search_is_not_taken_for_a_named_model(suffix):
+    search = released(3, "search", suffix)
+    assert all(fit.is_chosen for fit in view_of(search).fits)
+
+
+def test_a_pickle_of_a_later_format_is_refused():
+    with pytest.raises(ValueError, match="Upgrade skmixrel"):
+        WeibullMixture().__setstate__({"_format": 99})
+
+
+def test_earlier_lifetimes_that_do_not_say_which_units_were_removed():
+    fields = [(name, float) for name in ("lower", "upper", "entry", "cutoff")]
+    X = lifetimes([5, 6, 7, 8, 9], event=[1, 1, 1, 0, 0], entry=1)
+    old = np.empty(5, np.dtype(fields, metadata={"out_of_service": True}))
+    for name, _ in fields:
+        old[name] = X[name]
+    model = WeibullMixture(1).fit(old)
+    with pytest.raises(ValueError, match="removed="):
+        forecast(model, old, 1)
+    assert forecast(model, lifetimes(old, removed=[0, 0, 0, 1, 0]), 1).risk[3] == 0
 
 
 def test_fixtures_cover_every_estimator():

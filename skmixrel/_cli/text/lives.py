@@ -102,8 +102,8 @@ def rounding_lines(result: dict[str, Any], whose: str = "") -> list[str]:
 def late_entry(result: dict[str, Any]) -> str:
     age = duration(result["given"]["age"], result["unit"])
     return (
-        f"Units were watched only from {age}, and any number may have failed before. "
-        "So the lives of new units are unknown."
+        f"Few or no units were watched before {age}, and any number may have failed by "
+        "then. So the lives of new units are unknown."
     )
 
 

@@ -113,6 +113,11 @@ class Fitted:
         """Return the fields of `Watched`, if a search chose this model."""
         return self.input_attributes.get("_watched")
 
+    @property
+    def is_chosen(self) -> bool:
+        """Whether a search chose it among others, and so the user did not name it."""
+        return "_watched" in self.input_attributes
+
     def as_read(self, data: Observations) -> Observations:
         """Return the rows as this fit's likelihood takes them, given its `rounding`."""
         return data.unrounded(*self.rounding) if self.rounding else data

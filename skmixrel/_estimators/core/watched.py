@@ -46,7 +46,8 @@ class Watched:
     share_failed : float
         Of the units that reach ``entry``, by the ``oldest`` age.
     knows_tail : bool
-        Whether most units fail by then, and the rest seem to follow.
+        Whether most units fail by then, and the rest seem to follow. The more of them
+        are left, the less weight may lie on models in which some never fail.
     """
 
     entry: float = 0.0
@@ -64,25 +65,28 @@ class Watched:
         data: Observations,
         is_assumed: bool,
     ) -> Self:
-        """Examine the rows, as read, that some models were fitted to."""
+        """Examine the rows that some models were fitted to."""
         is_regression = fits[0].recipe.kind.takes_covariates
         laws = [f.distribution.base if is_regression else f.distribution for f in fits]
         if not is_one_lifetime(laws[0]):
             return cls()
-        readings = {fit.rounding: fit for fit in reversed(fits)}
-        each = [_comparable(fit, data) for fit in readings.values()]
-        rows, inspection = each[0], max(read.first_inspection for read in each)
+        readings = {fit.rounding: fit for fit in fits}.values()
+        inspection = max(
+            _comparable(fits[0], fit.as_read(data)).first_inspection for fit in readings
+        )
         if is_assumed:
             undated = [_cannot_date(f, law, inspection) for f, law in zip(fits, laws)]
-            return cls(inspection=inspection * (weights @ undated > _MIN_WEIGHT).item())
+            return cls(inspection=inspection if weights @ undated > _MIN_WEIGHT else 0)
 
+        # As recorded, since a rounded failure may seem to lie after the test ended.
+        rows = _comparable(fits[0], data)
         last = np.where(rows.upper < np.inf, rows.upper, rows.lower)[:, 0]
         entry, oldest = _first_watched(rows, last, laws, weights), float(last.max())
         log_reached = [law.logsf(entry) if entry else 0.0 for law in laws]
         log_left = np.array([law.logsf(oldest) for law in laws]) - log_reached
         share_failed = float(weights @ -np.expm1(np.fmax(log_left, -np.inf)))
         cure_weight = weights @ [law.logsf(np.inf) > -np.inf for law in laws]
-        knows_tail = bool(share_failed > MAJORITY and cure_weight <= MAJORITY)
+        knows_tail = bool(share_failed - cure_weight > MAJORITY)
         return cls(entry, inspection, oldest, share_failed, knows_tail)
 
     @classmethod
@@ -108,6 +112,23 @@ class Watched:
     def is_before_entry(self, age: Any) -> Any:
         return age < _NEARLY * self.entry
 
+    def is_before_inspection(self, age: Any) -> Any:
+        return age < _NEARLY * self.inspection
+
+    @property
+    def why_before_entry(self) -> str:
+        return (
+            f"Few or no units were watched before the age of {self.entry:.4g}, and any "
+            "number may have failed by then."
+        )
+
+    @property
+    def why_before_inspection(self) -> str:
+        return (
+            f"The first failures were found at {self.inspection:.4g}, and the data "
+            "does not say when they happened."
+        )
+
     def life_in_words(self, life: float) -> str:
         """Show the life of new units in a summary."""
         if self.entry or life < self.inspection:
@@ -119,7 +140,7 @@ class Watched:
 
 def _comparable(fit: Fitted, data: Observations) -> Observations:
     """Return the rows that count, with a regression's moved to the mean covariates."""
-    rows = fit.as_read(data).with_zeros()
+    rows = data.with_zeros()
     if rows.weight is not None and not rows.weight.all():
         rows = rows.take(rows.weight > 0)
     if rows.covariates is None:
@@ -138,9 +159,8 @@ def _first_watched(
         return 0.0
     entry, failed = rows.window[0][:, 0], rows.upper[:, 0] < np.inf
     counts = np.ones(len(rows)) if rows.weight is None else rows.weight
-    counts = counts * (
-        failed | (last > entry)
-    )  # a unit that is not yet running is none
+    was_watched = failed | (last > entry)  # a survivor may be no older than its entry
+    counts = counts * was_watched
 
     def quantile(values: Array, fraction: float, units: Array) -> float:
         return float(
@@ -151,7 +171,10 @@ def _first_watched(
     begun = quantile(entry, min(_ENOUGH_UNITS / counts.sum(), _ENOUGH_SHARE), counts)
     first = float(entry[(entry >= begun - _TOGETHER * typical) & (counts > 0)].min())
     lost = weights @ [law.cdf(first) for law in laws]
-    return 0.0 if first < _AS_NEW * typical and lost < _NEGLIGIBLE_LOSS else first
+    # An entry that most units share is a screen, such as a burn-in, however early.
+    is_shared = counts @ (entry == first) > MAJORITY * counts.sum()
+    is_as_new = first < _AS_NEW * typical and lost < _NEGLIGIBLE_LOSS and not is_shared
+    return 0.0 if is_as_new else first
 
 
 def _cannot_date(fit: Fitted, law: Any, inspection: float) -> bool:

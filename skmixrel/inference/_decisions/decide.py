@@ -152,7 +152,9 @@ def burn_in(
     policy = _burn_in(warranty, cost_per_time, test_failure_cost, field_failure_cost)
     subject = Subject.of(model, X, y, row, sample_weight, labels)
     time, cost, found = _decided(policy, subject, level)
-    lost = float(subject.average.cdf(time)) if time > 0 else time
+    lost = np.nan if found["unknown"] else 0.0
+    if time > 0:
+        lost = float(subject.average.cdf(time))
     return Bunch(duration=time, cost=cost, lost=lost, **found)
 
 
@@ -201,10 +203,7 @@ def _decided(
         curve = Bunch(times=best.grid, costs=best.costs, typical=trials.max())
         unknown = policy.why_unknown(subject.average, watched, best.time)
         if watched.entry:
-            unknown = (
-                f"Units were watched only from the age of {watched.entry:.4g}, and any "
-                "number may have failed before."
-            )
+            unknown = watched.why_before_entry
         if unknown:
             best = replace(best, time=np.nan, cost=np.nan, near=(np.nan, np.nan))
             saving = {"saving": np.nan, "low": -np.inf, "high": 1.0}

@@ -59,6 +59,8 @@ def optimum_of(
     if lowest >= baseline * (1 - _NO_SAVING):
         lowest, time = baseline, policy.idle
     first, last = _near(cost, grid, costs, time, (1 + NEAR) * lowest)
+    if time:  # Nothing is known of the costs before the earliest time.
+        first = max(first, earliest)
     return Optimum(time, lowest, baseline, (first, last), grid, costs)
 
 

@@ -169,8 +169,8 @@ class BurnIn:
         first = watched.inspection
         if first and not time and law.cdf(first) > NEAR * law.cdf(self.warranty):
             return (
-                f"One of {first:.4g} or longer does not seem to, but the data does not "
-                "say when the failures before that age happened."
+                f"A burn-in of {first:.4g} or longer does not seem to pay, but the "
+                "data does not say when the failures before that age happened."
             )
         return ""
 

@@ -18,6 +18,7 @@ from skmixrel._data.observations import observe
 from skmixrel._data.tables import is_table, unit_of, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
+from skmixrel._migrations import check_removals_known
 from skmixrel._resampling.progress import counted
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
@@ -212,6 +213,8 @@ def predict(
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
+        if in_service is None:
+            check_removals_known(y if view.takes_covariates else X)
     limit = warranty_limits(warranty, len(rows))
     if removal_age is not None:
         limit = np.minimum(limit, removal_age)

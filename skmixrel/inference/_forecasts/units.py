@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, warn
+from skmixrel._common import MAJORITY, Array, warn
 from skmixrel._data.checks import as_floats, check_length, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import unpacked
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
+from skmixrel._migrations import check_removals_known
 from skmixrel.inference._forecasts.fleet import Fleet
 from skmixrel.inference._intervals.evidence import Evidence
 
@@ -29,9 +30,18 @@ def check_watched(evidence: Evidence, units: Fleet, has_plan: bool) -> None:
         at_rows = watched.scaled(scales)
     if at_rows.is_before_entry(units.age).any() or (has_plan and watched.entry):
         raise ValueError(
-            f"Units were watched only from the age of {watched.entry:.4g}, so the data "
-            "cannot say how many younger or planned ones will fail. Add units that "
-            "were watched from new, or fit one model that you take to hold at all ages."
+            f"{watched.why_before_entry} So the data cannot say how many younger or "
+            "planned units will fail. Add 30 units that were watched from new, or fit "
+            "one model that you take to hold at all ages."
+        )
+    horizon = units.horizons[-1]
+    stay_young = units.weight @ at_rows.is_before_inspection(units.age + horizon)
+    if stay_young > MAJORITY * units.weight.sum() or (
+        has_plan and watched.is_before_inspection(horizon)
+    ):
+        raise ValueError(
+            f"{watched.why_before_inspection} Most of these units stay younger than "
+            "that. Choose a horizon by which they have passed it."
         )
 
 
@@ -50,6 +60,7 @@ def read_fleet(
     else:
         rows = observe(ages, weight)
     if in_service is None:
+        check_removals_known(ages)
         problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
         refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
     return rows, in_service

@@ -103,7 +103,8 @@ class Evidence:
     def watched(self) -> Watched:
         if self.kept_watched:
             return self.kept_watched
-        return Watched.of(self.fits, self.weights, self.data, len(self.fits) == 1)
+        is_assumed = not self.fits[0].is_chosen
+        return Watched.of(self.fits, self.weights, self.data, is_assumed)
 
     @cached_property
     def problems(self) -> list[Problem]:

@@ -6,11 +6,13 @@ model's own limits would hold only if its shape went on where nobody was looking
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from skmixrel._common import MAJORITY, Array
+from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import DeadOnArrival, Mixture
 from skmixrel.inference._intervals.evidence import Evidence
@@ -23,7 +25,7 @@ from skmixrel.inference._limits.quantities import (
     Opaque,
     Quantity,
     RestrictedMean,
-    value_or_nan,
+    evaluate,
 )
 
 # Gives a quantity's lower and upper positions: (2, n_entries).
@@ -31,6 +33,21 @@ LimitsOf = Callable[[Quantity], Array]
 
 _OPEN = np.array([[-np.inf], [np.inf]])
 _UNCHANGED = 1e-6  # a relative change this small comes from the order of a sum
+# A lifetime's methods, by the ages that their answers rest on.
+_OF_WHOLE_LIFE = {
+    "mean",
+    "mean_residual_life",
+    "moment",
+    "var",
+    "std",
+    "lorenz",
+    "gini",
+}
+_OF_RESULT = {"ppf", "isf", "median"}
+_OF_ARGUMENT = {
+    *("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf"),
+    *("hazard", "cumulative_hazard", "restricted_mean", "mean_residual_life"),
+}
 
 
 @dataclass(frozen=True)
@@ -48,20 +65,17 @@ class Question:
 
     def unknown(self) -> tuple[Array, str]:
         """Tell which entries have no estimate, and why."""
-        watched = self.watched
-        if (entries := self._before_entry()).any():
+        watched, early = self.watched, self._before_inspection()
+        before_entry = self._before_entry()
+        entries = before_entry | early | self._in_unseen_tail()
+        if before_entry.any():
             return entries, (
-                f"Units were watched only from the age of {watched.entry:.4g}, and any "
-                "number may have failed before. Ask about those that reach it, as in "
-                f"d.given({watched.entry:.4g}).ppf(0.1)."
+                f"{watched.why_before_entry} Ask about those that reach it, as in "
+                f"{watched.entry:.4g} + d.given({watched.entry:.4g}).ppf(0.1)."
             )
-        early, late = self._before_inspection(), self._in_unseen_tail()
         if early.any():
-            return early | late, (
-                f"The first failures were found at {watched.inspection:.4g}, and the "
-                "data does not say when they happened."
-            )
-        return late, (
+            return entries, watched.why_before_inspection
+        return entries, (
             f"It depends on how long the units last that outlive {watched.oldest:.4g}, "
             "the oldest age in the data."
         )
@@ -95,19 +109,12 @@ class Question:
             return watched.is_before_entry(quantity.age + quantity.argument)
         if isinstance(quantity, Curve):
             return np.full(len(quantity), watched.is_before_entry(quantity.age))
-        if not (watched.entry and isinstance(quantity, Opaque)):
-            return np.zeros(len(quantity), bool)
-        law = self.evidence.distribution
-        value, other = (value_or_nan(quantity.statistic, d) for d in (law, _Lossy(law)))
-        if value.shape != other.shape:  # It asks about the components.
-            return np.zeros(len(quantity), bool)
-        is_same = np.isclose(value, other, rtol=_UNCHANGED, atol=0, equal_nan=True)
-        return ~is_same.ravel()[quantity.index]
+        return self._needs_more_than(Watched(entry=watched.entry))
 
     def _before_inspection(self) -> Array:
         quantity, first = self.quantity, self.watched.inspection
         if not (first and isinstance(quantity, Curve)):
-            return np.zeros(len(quantity), bool)
+            return self._needs_more_than(Watched(inspection=first))
         time = quantity.argument
         if isinstance(quantity, Life):
             time = np.exp(quantity.position(self.evidence.distribution))
@@ -117,9 +124,25 @@ class Question:
         quantity = self.quantity
         if self.watched.knows_tail:
             return np.zeros(len(quantity), bool)
+        if isinstance(quantity, Opaque):
+            return self._needs_more_than(Watched(knows_tail=False))
         if isinstance(quantity, RestrictedMean):
             return quantity.argument == np.inf
         return np.full(len(quantity), isinstance(quantity, MeanResidualLife))
+
+    def _needs_more_than(self, watched: Watched) -> Array:
+        """Tell which opaque entries change with what lies outside these ages."""
+        quantity, law = self.quantity, self.evidence.distribution
+        if watched == Watched() or not isinstance(quantity, Opaque):
+            return np.zeros(len(quantity), bool)
+        value = evaluate(quantity.statistic, law)
+        try:
+            blind = _Blind(law, watched, self.evidence.fits[0])
+            other = evaluate(quantity.statistic, blind).reshape(value.shape)
+        except Exception:  # It cannot take a stand-in. A late entry affects nearly all.
+            return np.full(len(quantity), watched.entry > 0)
+        is_same = np.isclose(value, other, rtol=_UNCHANGED, atol=0, equal_nan=True)
+        return ~is_same.ravel()[quantity.index]
 
     def _by_those_that_reach_entry(
         self, quantity: Life | FailureProbability, limits_of: LimitsOf
@@ -168,16 +191,43 @@ class Question:
         return found
 
 
-class _Lossy:
-    """A distribution or a regression, had half of its units failed at once."""
+@dataclass(frozen=True)
+class _Blind:
+    """A distribution or a regression that answers NaN for ages which were not seen.
 
-    def __init__(self, real: Any) -> None:
-        self._real = real
+    Before a late entry it also loses half of its units. That changes a reliability, but
+    not the ratio of two later ones.
+    """
 
-    def at(self, row: object) -> "_Lossy":
-        return _Lossy(self._real.at(row))
+    real: Any
+    watched: Watched
+    fit: Fitted
+    age: float = 0.0
+
+    def at(self, row: object) -> Self:
+        watched = self.watched.at(self.fit, row)
+        return replace(self, real=self.real.at(row), watched=watched)
+
+    def given(self, age: float) -> Self:
+        return replace(self, real=self.real.given(age), age=self.age + age)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("components", "weights") or not hasattr(Mixture, name):
-            return getattr(self._real, name)
-        return getattr(Mixture([self._real, DeadOnArrival()], [0.5, 0.5]), name)
+        if name in _OF_WHOLE_LIFE | _OF_RESULT | _OF_ARGUMENT:
+            return partial(self._ask, name)
+        return getattr(self.real, name)
+
+    def _ask(self, name: str, *args: Any, **kwargs: Any) -> Any:
+        law, watched = self.real, self.watched
+        if watched.is_before_entry(self.age):
+            law = Mixture([law, DeadOnArrival()], [0.5, 0.5])
+        answer = getattr(law, name)(*args, **kwargs)
+        time = answer if name in _OF_RESULT else 0.0
+        if name in _OF_ARGUMENT:
+            time = np.asarray([*args, *kwargs.values()][0], float)
+        age = self.age + time
+        is_early = watched.is_before_entry(age) | watched.is_before_inspection(age)
+        is_mean = name in _OF_WHOLE_LIFE or (
+            name == "restricted_mean" and time == np.inf
+        )
+        is_unseen = (is_early & (time > 0)) | (is_mean & (not watched.knows_tail))
+        return np.where(is_unseen, np.nan, answer)[()]

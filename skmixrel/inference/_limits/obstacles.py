@@ -46,10 +46,25 @@ def beyond_far_bound(region: Region, objective: AugmentedLagrangian, x: Array) -
         upper=np.where(held_back, x, likelihood.upper),
     )
     best = Newton().maximize_batch(pinned, x, tol=_TOL, max_iter=_MAX_STEPS).x
+    at_x, at_best, at_fit = (objective.slack(p) for p in (x, best, region.x[None]))
+    has_run_back = at_x - at_best > abs(at_fit) / 2
+    if has_run_back and not _ridge_gains(region, objective, best, held_back[0]):
+        return np.inf  # It was the other parameters that had moved the quantity.
     # The likelihood may still be rising, by about this much if it levels off as 1/x.
     rise = region.data.unit * likelihood.derivatives(best)[1] * best
     deviance = region.deviance(best)[0] - 2 * rise[held_back].clip(0).sum()
     return max(float(deviance), 0.0)
+
+
+def _ridge_gains(
+    region: Region, objective: AugmentedLagrangian, x: Array, is_pinned: Array
+) -> bool:
+    """Tell whether the quantity gains if a bound moves and the rest are refitted."""
+    hessian, is_free = region.likelihood.derivatives(x)[2][0], ~is_pinned
+    move = is_pinned * region.far_bounds(x)[0] * np.abs(x[0])
+    pull = hessian[is_free] @ move
+    move[is_free] = -np.linalg.lstsq(hessian[np.ix_(is_free, is_free)], pull)[0]
+    return bool(_slack_gradient(objective, x)[0] @ move > _NOTABLE_GAIN)
 
 
 def after_stall(
