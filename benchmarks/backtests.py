@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -74,9 +75,14 @@ def drive_trial(with_ages, k):
     if with_ages:  # A table of dates has no column for the age on the first date.
         entry = drives["entry"].to_numpy()[known.lines - 2] / 24
         lower, upper = (known.data[end] + entry for end in ("lower", "upper"))
-        known.data = lifetimes(lower, upper=upper, entry=entry)
-        known.history.head_start = entry
-        known.later.removal_age += entry
+        known = replace(
+            known,
+            data=lifetimes(
+                lower, upper=upper, entry=entry, removed=known.data["removed"]
+            ),
+            history=replace(known.history, head_start=entry),
+            later=replace(known.later, removal_age=known.later.removal_age + entry),
+        )
     past, found, actual = checked(MixtureSearch(), known)
     is_checked = len(past.as_of) >= 3 and past.horizon == DAYS
     return *outcome(found, actual), past.spread > 0, is_checked

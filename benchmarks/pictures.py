@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.special import logit
-from sklearn.utils import Bunch
 
 import skmixrel as sm
 from benchmarks import problems
 from benchmarks.tools import report, table, timed
 from benchmarks.waits import in_turns, python
-from skmixrel._cli import pictures
 from skmixrel._estimators.core.view import view_of
+from skmixrel._presentation import pictures
 from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import confidence_interval
 from skmixrel.inference._intervals.bands import band_of
@@ -51,11 +50,11 @@ def tables():
     path = problems.EXTERNAL / "backblaze_14.csv"
     if path.exists():
         yield "Backblaze's drives", sm.read_lifetimes(path), 5
-    yield "5,000 with late entry", Bunch(data=early_failures(), sample_weight=None), 5
+    yield "5,000 with late entry", early_failures(), 5
     yield "circuits", sm.datasets.load_circuits(), 4
     yield (
         "1,000 of the fleet",
-        Bunch(data=problems.fleet(1000), sample_weight=None),
+        problems.fleet(1000),
         None,
     )
     yield "Aarset's devices", sm.datasets.load_aarset(), None
@@ -86,13 +85,13 @@ def band_errors(search, rows):
 
 
 def row_of(name, rows, most, folder):
-    fit = partial(MixtureSearch().fit, rows.data, sample_weight=rows.sample_weight)
+    rows = sm.analyze(rows).table
+    fit = partial(MixtureSearch().fit, rows)
     search, age = fit(), float(np.quantile(rows.data["lower"], 0.6))
-    rows.labels = rows.causes = rows.unit = None
 
     def plot():
-        shown = pictures.of_lives(view_of(search), rows)
-        pictures.write_plot(str(folder / "plot.png"), shown, name)
+        shown = pictures.of_lives(view_of(search), rows, None)
+        pictures.write_plot(str(folder / "plot.png"), shown)
 
     def interval(model, statistic):
         weight = rows.sample_weight

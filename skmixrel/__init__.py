@@ -13,10 +13,12 @@ if TYPE_CHECKING:
         plotting,
         solvers,
     )
+    from skmixrel._analysis.analysis import Analysis, analyze
     from skmixrel._bayes.estimator import BayesianMixture
     from skmixrel._common import DegenerateFitWarning
     from skmixrel._data.dates.histories import lifetimes_from_dates
     from skmixrel._data.lifetimes import lifetimes
+    from skmixrel._data.tables import LifeData
     from skmixrel._discriminant import MixtureDiscriminantAnalysis
     from skmixrel._estimators.bivariate import BivariateWeibullMixture
     from skmixrel._estimators.competing import CompetingRisks
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
     "BayesianMixture",
     "BetaWeibullGMixture",
     "BivariateWeibullMixture",
@@ -51,6 +54,7 @@ __all__ = [
     "FiniteRangeBetaMixture",
     "GammaMixture",
     "InverseWeibullMixture",
+    "LifeData",
     "LifetimeMixture",
     "LogLogisticMixture",
     "LognormalMixture",
@@ -59,6 +63,7 @@ __all__ = [
     "MixtureRegression",
     "WeibullMixture",
     "WeibullPowerLawMixture",
+    "analyze",
     "datasets",
     "distributions",
     "inference",
@@ -76,6 +81,7 @@ __all__ = [
 # Names are imported on first use, so that the command can answer --help, and catch
 # Ctrl-C, before NumPy, SciPy and scikit-learn load. The rest of __all__ is packages.
 _HOMES = {
+    "Analysis": "_analysis.analysis",
     "BayesianMixture": "_bayes.estimator",
     "BetaWeibullGMixture": "_estimators.univariate",
     "BivariateWeibullMixture": "_estimators.bivariate",
@@ -86,6 +92,7 @@ _HOMES = {
     "FiniteRangeBetaMixture": "_estimators.univariate",
     "GammaMixture": "_estimators.univariate",
     "InverseWeibullMixture": "_estimators.univariate",
+    "LifeData": "_data.tables",
     "LifetimeMixture": "_estimators.univariate",
     "LogLogisticMixture": "_estimators.univariate",
     "LognormalMixture": "_estimators.univariate",
@@ -94,6 +101,7 @@ _HOMES = {
     "MixtureRegression": "_estimators.regression",
     "WeibullMixture": "_estimators.univariate",
     "WeibullPowerLawMixture": "_estimators.power_law",
+    "analyze": "_analysis.analysis",
     "lifetimes": "_data.lifetimes",
     "lifetimes_from_dates": "_data.dates.histories",
     "load": "_storage",

@@ -4,10 +4,12 @@ import importlib
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import ModuleType
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,12 +51,47 @@ class NoSuchValueError(ValueError):
     """A distribution lacks the value asked for, as a Lomax may lack a Gini index."""
 
 
+class Caution(NamedTuple):
+    text: str
+    category: type[Warning]
+
+
+# The innermost first. A context variable is local to its thread, as filters are not.
+_NOTING: ContextVar[tuple[tuple[type[Warning], list[Caution]], ...]]
+_NOTING = ContextVar("noting", default=())
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Issue a warning that points at the first caller outside the package."""
+    """Issue a warning at the first caller outside the package, unless it is noted."""
+    for kind, notes in _NOTING.get():
+        if issubclass(category, kind):
+            notes.append(Caution(message, category))
+            return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def noting(kind: type[Warning] = Warning) -> Iterator[list[Caution]]:
+    """Keep a block's cautions of this kind in a list, in place of warning of them."""
+    notes: list[Caution] = []
+    token = _NOTING.set(((kind, notes), *_NOTING.get()))
+    try:
+        yield notes
+    finally:
+        _NOTING.reset(token)
+
+
+def repeat(cautions: Iterable[Caution]) -> None:
+    """Pass on cautions that were noted."""
+    for caution in cautions:
+        warn(*caution)
+
+
+def texts_of(cautions: Iterable[Caution]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(caution.text for caution in cautions))
 
 
 def require(module: str, extra: str) -> ModuleType:
@@ -113,19 +150,6 @@ def generator(random_state: Seed) -> np.random.Generator:
 def with_unit(label: str, unit: str | None) -> str:
     """Return the heading of a column or an axis."""
     return f"{label} ({unit})" if unit else label
-
-
-class Table(str):
-    """Text in columns, which keeps its cells for other layouts."""
-
-    header: Sequence[str]
-    rows: list[Sequence[str]]
-
-    def __new__(cls, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Self:
-        cells = list(rows)
-        self = super().__new__(cls, table(header, cells))
-        self.header, self.rows = header, cells
-        return self
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

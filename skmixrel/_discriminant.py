@@ -13,14 +13,14 @@ from sklearn.utils import Bunch, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, public, warn
+from skmixrel._common import Array, DegenerateFitWarning, public, warn
 from skmixrel._data.checks import as_floats, count_hint, refuse
 from skmixrel._data.containers import in_memory
 from skmixrel._data.counts import RowCounts
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.core.degeneracy import report_degenerate
+from skmixrel._data.tables import unpacked
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.inputs import (
     LifetimeInputMixin,
@@ -202,7 +202,7 @@ class MixtureDiscriminantAnalysis(
                 r.message if r.label is None else f"Class {r.label!r}: {r.message}"
                 for r in records
             )
-            report_degenerate(" ".join(texts))
+            warn(" ".join(texts), DegenerateFitWarning)
         return self
 
     def predict(self, X: Lifetimes) -> Array:
@@ -220,6 +220,12 @@ class MixtureDiscriminantAnalysis(
         """Return the posterior probabilities, of shape (n_samples, n_classes)."""
         with np.errstate(under="ignore"):
             return np.exp(self.predict_log_proba(X))
+
+    def score(
+        self, X: Lifetimes, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the share of the units that are classified rightly."""
+        return super().score(X, y, unpacked(X, sample_weight)[1])
 
     def _recipe(self) -> Recipe:
         if isinstance(self.estimator, MixtureSearch):

@@ -84,3 +84,9 @@ def _render(
         else:
             text += part
     return text
+
+
+def text_of(error: BaseException) -> str:
+    """Return an error's text, as the `Message` that it may be."""
+    first = error.args[0] if error.args else None
+    return first if isinstance(first, Message) else str(error)

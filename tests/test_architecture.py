@@ -15,7 +15,10 @@ import skmixrel
 
 ROOT = Path(skmixrel.__file__).parent
 LAYERS = [
-    {"__main__", "_cli", "plotting", "_reader", "_storage", "datasets"},
+    {"__main__", "_cli"},
+    {"_analysis"},
+    {"_presentation", "_answers"},
+    {"plotting", "_reader", "_storage", "datasets"},
     {
         "_discriminant",
         "model_selection",
@@ -45,6 +48,7 @@ PUBLIC = {
     "skmixrel": " ".join(f"{name}Mixture" for name in FAMILIES)
     + """ LifetimeMixture BivariateWeibullMixture WeibullPowerLawMixture BayesianMixture
     MixtureDiscriminantAnalysis EMMixin DegenerateFitWarning lifetimes read_lifetimes
+    analyze Analysis LifeData
     CompetingRisks MixtureRegression lifetimes_from_dates save load datasets
     distributions inference metrics model_selection plotting
     solvers""",
@@ -91,12 +95,14 @@ def test_imports_point_down(part):
             package, *inner = name.split(".")
             if package == "sklearn":
                 assert not any(word.startswith("_") for word in inner), (path, name)
-            if package == "skmixrel" and DEPTH[part] > 0:
+            if package == "skmixrel" and inner[0] in DEPTH:
                 assert DEPTH[inner[0]] >= DEPTH[part], (path, name)
-                assert inner[0] == part or not DEPTH[part] == DEPTH[inner[0]] == 4, (
+                assert inner[0] == part or not DEPTH[part] == DEPTH[inner[0]] == 7, (
                     path,
                     name,
                 )
+            elif package == "skmixrel":  # a public name, from the top
+                assert DEPTH[part] <= DEPTH["_presentation"], (path, name)
 
 
 MODULES = {
@@ -109,6 +115,8 @@ MODULES = {
 CIRCULAR = {
     # Every distribution has given(), whose result is a subclass of their base.
     ("skmixrel.distributions._base", "skmixrel.distributions._composites.remaining"),
+    # Every answer has views, which are written for the answers' classes.
+    ("skmixrel._answers", "skmixrel._presentation"),
 }
 
 
@@ -118,6 +126,7 @@ def test_imports_form_no_circle():
         module: {n if n in MODULES else n.rpartition(".")[0] for n in imported(path)}
         for module, path in MODULES.items()
     }
+    graph["skmixrel"] = set()  # Its names are imported on first use.
     for module, target in CIRCULAR:
         graph[module].remove(target)
     TopologicalSorter(graph).prepare()  # raises a CycleError that lists the circle
@@ -129,6 +138,17 @@ def importers_of(prefix):
         for module, path in MODULES.items()
         if any(name.startswith(prefix) for name in imported(path))
     }
+
+
+def test_the_command_is_thin():
+    assert all(m.startswith("skmixrel._cli") for m in importers_of("argparse"))
+    private = "_engine", "_estimators", "inference._", "model_selection._", "_analysis"
+    for name in private:
+        assert not any("_cli" in m for m in importers_of(f"skmixrel.{name}")), name
+    lines = sum(
+        path.read_text("utf-8").count("\n") for path in ROOT.glob("_cli/**/*.py")
+    )
+    assert lines <= 1200
 
 
 def test_only_what_climbs_or_samples_the_likelihood_imports_the_engine():
@@ -218,6 +238,7 @@ def private_attributes(paths):
             (defined if own else used).add(node.attr)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
             used |= {a.value for a in node.args[1:2] if isinstance(a, ast.Constant)}
+    used -= {"_fields", "_asdict", "_replace"}  # which are public on a named tuple
     return defined, {name for name in used if re.match("_[a-z]", name)}
 
 

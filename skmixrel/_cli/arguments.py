@@ -28,7 +28,7 @@ COLUMNS = {
     "end": "the date on which it failed; with a status, also a survivor's",
 }
 _OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
-FORMAT = (
+_FORMAT = (
     "failure_codes",
     "decimal",
     "delimiter",
@@ -40,7 +40,7 @@ FORMAT = (
     "unit",
     "day_first",
 )
-READER_OPTIONS = (*COLUMNS, *FORMAT)
+READER_OPTIONS = (*COLUMNS, *_FORMAT)
 
 
 class UsageError(Exception):
@@ -74,6 +74,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
+        command.set_defaults(use=None, save=None, risks=None)
         _add_decision_flags(command)
         _add_factor_flags(command, has_use=command is fit)
         _add_model_flags(command)
@@ -88,6 +89,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         error("the flags for columns and format need a FILE, not --example")
     if args.causes and (args.example or args.components):
         error("--causes takes its number of causes from the failure modes of a FILE")
+    if args.causes and any(name in "".join(args.family or ()) for name in COMPANIONS):
+        error("with --causes, --family needs families that fail")
     if args.step is not None and args.rounded in (None, "exact"):
         error("--step needs --rounded up, down or nearest")
     if problem := settle_factors(args) or settle_plans(args):

@@ -6,8 +6,7 @@ import shlex
 
 
 def settle_factors(args: argparse.Namespace) -> str | None:
-    """Check --by, --stress and --use. The first becomes a pair, the last a dict."""
-    flags = vars(args)
+    """Check --by, --stress and --use. The last two become dicts."""
     args.by, *further = args.by or [None]
     if further:
         return "--by takes one column; for two, join them in a column of the table"
@@ -15,11 +14,14 @@ def settle_factors(args: argparse.Namespace) -> str | None:
         return "--by and --stress need the columns of a FILE, not --example"
     if args.stress and (args.by or args.causes):
         return "--stress goes with neither --by nor --causes, but it takes text too"
-    if args.by and flags.get("save"):
+    if args.by and args.save:
         return "--save keeps one model, and --by fits one for each group"
-    if "use" not in flags:
-        return None
     pairs, names = args.use or [], [name for name, _ in args.stress or []]
+    args.stress = dict(args.stress or [])
+    if len(args.stress) < len(names):
+        return "--stress names a column twice"
+    if args.command != "fit":
+        return None
     args.use = {name.casefold(): value for name, value in pairs}
     if len(args.use) < len(pairs):
         return "--use names a column twice"
@@ -32,7 +34,7 @@ def settle_factors(args: argparse.Namespace) -> str | None:
 
 
 def settle_plans(args: argparse.Namespace) -> str | None:
-    """Check the decisions and --planned, which gets a number for each period."""
+    """Check the decisions and --planned, which becomes one list."""
     if args.burn_in and not args.warranty:
         return "--burn-in needs --warranty, the time for which a field failure counts"
     if args.replace and not args.replace["planned_cost"]:
@@ -43,7 +45,6 @@ def settle_plans(args: argparse.Namespace) -> str | None:
     if (args.replace or args.burn_in) and (args.by or args.stress):
         return "with --by or --stress, ask skmixrel fit for --replace and --burn-in"
     if args.planned is None:
-        args.periods = args.periods or 1
         return None
     if args.periods is None and any(map(_may_be_one_number, args.planned)):
         return (
@@ -51,12 +52,9 @@ def settle_plans(args: argparse.Namespace) -> str | None:
             "comma out, or give --periods if it is a list"
         )
     args.planned = [number for numbers in args.planned for number in numbers]
-    args.periods = args.periods or len(args.planned)
     if args.by or args.stress:
         return "--planned units have no group or stress, so leave out --by and --stress"
-    if len(args.planned) == 1:
-        args.planned *= args.periods
-    if len(args.planned) != args.periods:
+    if args.periods and len(args.planned) not in (1, args.periods):
         return (
             f"--planned has {len(args.planned)} numbers for {args.periods} --periods; "
             "give one for all, or one for each, without commas between thousands"

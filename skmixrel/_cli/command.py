@@ -1,6 +1,5 @@
 """Running the command, with each error as one line and an exit status."""
 
-import importlib
 import io
 import os
 import sys
@@ -9,7 +8,6 @@ from collections.abc import Sequence
 from skmixrel._cli.arguments import UsageError, parse
 from skmixrel._cli.interrupts import heeding_interrupts
 from skmixrel._cli.paths import check_outputs
-from skmixrel._cli.wording import reword
 
 
 def run(argv: Sequence[str] | None) -> int:
@@ -23,9 +21,9 @@ def run(argv: Sequence[str] | None) -> int:
         with heeding_interrupts():
             # NumPy, SciPy and scikit-learn take seconds to import, so the flags are
             # checked first.
-            command = importlib.import_module(f"skmixrel._cli.{args.command}")
+            from skmixrel._cli import calls
         with heeding_interrupts():  # extras are imported along the way
-            command.run(args)
+            calls.run(args)
         print(end="", flush=True)
     except SystemExit:  # after --help or --version
         return 0
@@ -39,7 +37,7 @@ def run(argv: Sequence[str] | None) -> int:
     except MemoryError:
         return _fail("There is not enough memory for this table.")
     except (ValueError, ImportError) as error:
-        return _fail(reword(error))
+        return _fail(str(error))
     return 0
 
 

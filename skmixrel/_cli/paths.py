@@ -14,7 +14,7 @@ def check_outputs(args: Namespace) -> None:
     source = "/dev/stdin" if args.file == "-" else args.file
     taken = [source] if source else []
     for flag in ("--plot", "--save", "--risks", "--report"):
-        if (name := vars(args).get(flag.removeprefix("--"))) is None:
+        if (name := getattr(args, flag.removeprefix("--"))) is None:
             continue
         if problem := _obstacle(name, taken):
             raise UsageError(f"{flag} cannot write {name!r}: {problem}.")

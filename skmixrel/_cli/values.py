@@ -24,7 +24,6 @@ FAMILIES = (
 )
 # Likewise the names of the life-stress laws.
 LAWS = ("linear", "power", "arrhenius_c", "arrhenius_k", "arrhenius_f")
-SPAN_MARK = ".."  # between the first and the last value of a span
 # Components that only make sense beside a family.
 COMPANIONS = ("cure", "dead_on_arrival")
 # Far more than data can support, so a larger number is a slip that would run for long.
@@ -39,13 +38,13 @@ def read_items(text: str, separator: str = ",") -> list[str]:
     return [item.strip() for item in text.split(separator)]
 
 
-def read_selection(text: str) -> tuple[str, str | None]:
+def read_selection(text: str) -> str:
     column, mark, values = (part.strip() for part in text.partition("="))
     if not column or (mark and not values):
         raise argparse.ArgumentTypeError(
             f"expected a column, or one with values such as lot=L17; got {text!r}"
         )
-    return column, values or None
+    return text
 
 
 def read_stress(text: str) -> tuple[str, str]:
@@ -74,7 +73,7 @@ def read_delimiter(text: str) -> str:
     return "\t" if text in ("tab", r"\t") else text
 
 
-def read_families(text: str) -> list[tuple[str, ...]]:
+def read_families(text: str) -> list[str]:
     sums = [
         tuple(read_items(item, "+"))
         for item in read_items(text.lower().replace("-", "_"))
@@ -88,7 +87,7 @@ def read_families(text: str) -> list[tuple[str, ...]]:
             raise argparse.ArgumentTypeError(
                 f"{names[0]} needs a family that fails, as in weibull+{names[0]}"
             )
-    return sums
+    return ["+".join(names) for names in sums]
 
 
 def read_counts(text: str) -> list[int]:

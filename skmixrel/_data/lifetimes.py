@@ -19,10 +19,11 @@ from skmixrel._data.scipy_data import (
     scipy_fields,
     warn_of_order,
 )
+from skmixrel._data.tables import LifeData
 from skmixrel._migrations import check_removals_known, removed_in_old_rows
 
-# What estimators take as X: our array, a table of exact times, or SciPy's container.
-Lifetimes: TypeAlias = ArrayLike | CensoredData
+# What estimators take as X: our array or table, exact times, or SciPy's container.
+Lifetimes: TypeAlias = ArrayLike | LifeData | CensoredData
 
 FIELDS = ("lower", "upper", "entry", "cutoff")
 # Not aligned, since NumPy leaves padding unset when it copies, and rows are hashed.

@@ -13,6 +13,7 @@ from scipy.stats import CensoredData
 
 from skmixrel._common import Array, warn
 from skmixrel._data.containers import columns_of, is_dask, unwrapped
+from skmixrel._data.tables import unpacked
 
 _TIME = re.compile(
     r"\b(\w*times?|life|ages?|duration|ttf|(second|minute|hour|hr|day|week|month|year"
@@ -115,8 +116,8 @@ def _failure_test(words: str, column: Array) -> str:
 
 
 def carries_censoring(value: object) -> bool:
-    """Tell whether this is a structured array or SciPy's container."""
-    value = unwrapped(value)
+    """Tell whether this is a structured array, our table or SciPy's container."""
+    value = unwrapped(unpacked(value, None)[0])
     dtype = getattr(value, "dtype", None)
     return isinstance(value, CensoredData) or (
         isinstance(dtype, np.dtype) and dtype.names is not None

@@ -1,11 +1,11 @@
 """Whatever an estimator is given as X, checked and in one layout."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.utils import Bunch, check_array
+from sklearn.utils import check_array
 
 from skmixrel._common import MAJORITY, Array
 from skmixrel._data.checks import (
@@ -19,6 +19,7 @@ from skmixrel._data.containers import in_memory, is_lazy
 from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
 from skmixrel._data.rounding import AN_INSTANT, unround
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
+from skmixrel._data.tables import unpacked
 
 _CACHED_ROWS = 2**14  # 540 kB of lifetimes, which fit in a processor's cache
 
@@ -184,7 +185,7 @@ class Observations:
         return rows.without_zeros(np.array([AN_INSTANT * step]))
 
 
-def observe(X: object, sample_weight: object = None) -> Observations:
+def observe(X: object, sample_weight: Any = None) -> Observations:
     """Check X and its weights."""
     if is_lazy(X):
         raise ValueError(
@@ -192,11 +193,7 @@ def observe(X: object, sample_weight: object = None) -> Observations:
             "labels compute their whole frame first. Fits, searches, intervals, "
             "forecasts and curve plots take a Dask collection directly."
         )
-    if isinstance(X, Bunch):
-        raise ValueError(
-            "X is a whole table. Pass its data as X, and its sample_weight as "
-            "sample_weight: fit(table.data, sample_weight=table.sample_weight)."
-        )
+    X, sample_weight = unpacked(X, sample_weight)
     X = in_memory("X", X)
     fields = unpack(X)
     if fields is None:

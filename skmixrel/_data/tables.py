@@ -1,58 +1,211 @@
-"""The reader's result, where it is given in place of lifetimes."""
+"""A table of lifetimes, with its counts and all else that its file said."""
 
 from collections.abc import Hashable
-from typing import Any, TypeGuard
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array
+from skmixrel._common import Array, public
 
 
-def is_table(data: object) -> TypeGuard[Bunch]:
-    """Tell the result of `read_lifetimes`, or a bundled data set."""
-    return isinstance(data, Bunch) and {"data", "sample_weight"} <= data.keys()
+@dataclass(frozen=True)
+class Later:
+    """What the records show after the as-of date, of the units then in service.
+
+    Attributes
+    ----------
+    span : float
+        How far they reach beyond that date.
+    wait, age, count, rows : ndarray
+        Of the failures: the time from that date, the age at failure, their number,
+        and the row in which they are survivors.
+    removal_age : ndarray of shape (n_rows,)
+        Infinite for a unit that was not removed.
+    """
+
+    span: float
+    wait: Array
+    age: Array
+    count: Array
+    rows: Array
+    removal_age: Array
 
 
-def unpacked(
-    data: Any, weight: ArrayLike | None, name: str = "sample_weight"
-) -> tuple[Any, ArrayLike | None, Array | None]:
-    """Return lifetimes, their counts and, from a reader's result, those in use."""
-    if not is_table(data):
-        return data, weight, None
-    if weight is not None and not np.array_equal(weight, data.sample_weight):
+@dataclass(frozen=True)
+class Past:
+    """When each row began and ended, counted back from the as-of date.
+
+    Attributes
+    ----------
+    since_start, since_end : ndarray of shape (n_rows,)
+        The second is minus infinity for a unit in service.
+    head_start : ndarray of shape (n_rows,)
+        A unit's age on its start date.
+    step : float or None
+        That of the dates.
+    """
+
+    since_start: Array
+    since_end: Array
+    head_start: Array
+    step: float | None
+
+
+@public("skmixrel")
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeData:
+    """A table of lifetimes, as `read_lifetimes` returns it.
+
+    Every estimator and tool takes it as the lifetimes, and then uses its counts and
+    knows which units are in service. ``table[rows]`` selects rows.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_rows,)
+        The result of `lifetimes`. A line of inspections or of a chart gives rows for
+        its failures and its survivors. One that starts after ``as_of`` gives none.
+    sample_weight : ndarray of shape (n_rows,)
+        The counts, or ones.
+    target : ndarray of shape (n_rows,) or None
+        Each row's group or failure mode, as a string.
+    start : ndarray of shape (n_rows,) or None
+        The date on which each row started, if the table has dates. In a chart without
+        years, the month of its shipment, counted from 1.
+    lines : ndarray of shape (n_rows,) or None
+        The line of the file that each row is from.
+    cells : list of (str, ndarray)
+        The header and the cells of each column that may describe a unit.
+    later : object or None
+        What a rewound table shows after ``as_of``.
+    history : object or None
+        With dates, when each row began and ended, for a backtest.
+    unit : str or None
+        That of the times: of ages from dates, or as their header says.
+    source : Bunch
+        How the file was read: ``layout``, ``columns`` (from option to header),
+        ``unused_columns``, ``skipped_lines`` (titles, units and totals),
+        ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
+        ``as_of``, ``unit``, ``day_first``, ``from_shipment``, ``n_not_started`` and
+        ``n_later_failures``, and for a chart ``rounded`` and ``by_age``.
+    name : str
+        That of the file.
+    cautions : tuple of str
+        The reader's warnings.
+    """
+
+    data: Array
+    sample_weight: Array
+    target: Array | None = None
+    start: Array | None = None
+    lines: Array | None = None
+    cells: list[tuple[str, Array]] = field(default_factory=list)
+    later: Later | None = None
+    history: Past | None = None
+    unit: str | None = None
+    source: Bunch = field(default_factory=Bunch)
+    name: str = "the table"
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def failed(self) -> Array:
+        """The mask of the rows that have failed."""
+        return self.data["upper"] < np.inf
+
+    @property
+    def in_service(self) -> Array:
+        """The mask of the survivors that have not been removed."""
+        return ~self.failed & ~self.data["removed"]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of ``data``, by which scikit-learn splits a table into folds."""
+        return self.data.shape
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, rows: Any) -> Self:
+        if isinstance(rows, str):
+            raise TypeError(
+                f"A LifeData has attributes and no keys: write table.{rows}."
+            )
+        rows = np.atleast_1d(np.arange(len(self))[rows])
+        history = self.history and replace(self.history, **_taken(self.history, rows))
+        cells = [(header, column[rows]) for header, column in self.cells]
+        taken = _taken(self, rows)
+        return replace(self, **taken, cells=cells, history=history, later=None)
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
         raise ValueError(
-            f"The table brings its own counts, and {name} differs from them. Leave "
-            f"{name} out, or pass the table's data alone."
+            "A LifeData is no array, which would lose its counts. Take its data and "
+            "its sample_weight."
         )
-    return data.data, data.sample_weight, data.get("in_service")
+
+    def __repr__(self) -> str:
+        n_units, n_failures = self.sample_weight.sum(), self.sample_weight @ self.failed
+        return (
+            f"<LifeData of {self.name}: {len(self):,} rows, {n_units:,.0f} units, "
+            f"{n_failures:,.0f} failures>"
+        )
 
 
-def start_column(table: Bunch) -> tuple[str, Array] | None:
+def _taken(record: Any, rows: Array) -> dict[str, Any]:
+    values = {item.name: getattr(record, item.name) for item in fields(record)}
+    return {name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)}
+
+
+def table_of(X: object) -> LifeData | None:
+    """Return X if it is a table. A bundled data set counts as one."""
+    if isinstance(X, Bunch) and {"data", "sample_weight"} <= X.keys():
+        return LifeData(X.data, X.sample_weight)
+    return X if isinstance(X, LifeData) else None
+
+
+def unpacked(X: Any, weight: ArrayLike | None) -> tuple[Any, ArrayLike | None]:
+    """Return lifetimes and their counts, which a table brings itself."""
+    if (table := table_of(X)) is None:
+        return X, weight
+    if weight is not None and not np.array_equal(weight, table.sample_weight):
+        raise ValueError(
+            "The table brings its own counts, and the weights that were given differ "
+            "from them. Leave those out, or pass the table's data alone."
+        )
+    return table.data, table.sample_weight
+
+
+def start_column(table: LifeData) -> tuple[str, Array] | None:
     """Return the header and the dates of a table's starts, if it has any."""
-    if table.get("start") is None:
+    if table.start is None:
         return None
     return table.source.columns.get("start", "shipment"), table.start
 
 
-def table_columns(table: Bunch) -> list[tuple[Hashable, Any]]:
-    """Return the columns of a reader's result that describe its units."""
-    columns: list[tuple[Hashable, Any]] = list(table.get("cells", ()))
+def table_columns(table: LifeData) -> list[tuple[Hashable, Any]]:
+    """Return the columns of a table that describe its units."""
+    columns: list[tuple[Hashable, Any]] = list(table.cells)
     if start := start_column(table):
         columns = [start, *(column for column in columns if column[0] != start[0])]
     return columns
 
 
-def still_running(table: Bunch) -> Array | None:
+def still_running(table: LifeData) -> Array:
     """Tell which rows are in service to the end of the records, even if rewound."""
-    running, later = table.get("in_service"), table.get("later")
+    running, later = table.in_service, table.later
     if later is None:
         return running
-    n_failing = np.bincount(later.rows, later.count, len(table.data))
+    n_failing = np.bincount(later.rows, later.count, len(table))
     return running & (n_failing < table.sample_weight) & (later.removal_age == np.inf)
 
 
-def unit_of(data: object) -> str | None:
+def oldest_age(table: LifeData) -> float:
+    """Return the last time in the data."""
+    last = np.where(table.failed, table.data["upper"], table.data["lower"])
+    return float(last[table.sample_weight > 0].max())
+
+
+def unit_of(X: object) -> str | None:
     """Return the unit of a table's times, if it is a table and says."""
-    return data.get("unit") if is_table(data) else None
+    return X.unit if isinstance(X, LifeData) else None

@@ -4,6 +4,9 @@ from typing import Any, Self
 
 from sklearn.base import BaseEstimator, clone, is_regressor
 
+from skmixrel._common import Array
+from skmixrel._data.tables import LifeData
+
 
 def is_over_regressions(estimators: object) -> bool:
     """Tell whether one estimator, or the first of a list, takes covariates as X.
@@ -32,3 +35,9 @@ class WrapperMixin:
         if self._means_winner():
             copy.estimator = clone(self.estimator.best_estimator_)
         return copy
+
+
+def fitted_copy(estimator: BaseEstimator, table: LifeData, labels: Array | None) -> Any:
+    """Fit a copy, which may be one of scikit-learn's searches and know no labels."""
+    known = {} if labels is None else {"labels": labels}
+    return clone(estimator).fit(table.data, sample_weight=table.sample_weight, **known)

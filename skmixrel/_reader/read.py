@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import IO, Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, check_option, public, warn
+from skmixrel._common import Array, check_option, noting, public, repeat, texts_of, warn
 from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.rounding import check_rounding
+from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.grid import Column, Grid, label
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.units import unit_in
@@ -23,7 +25,6 @@ from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.meaning.columns import (
     Choice,
     ReaderOptions,
-    factor_columns,
     unused_columns,
 )
 from skmixrel._reader.meaning.roles import assign_roles
@@ -55,7 +56,8 @@ def read_lifetimes(
     as_of: DateLike | None = None,
     unit: str | None = None,
     day_first: bool | None = None,
-) -> Bunch:
+    keep: str | Iterable[str] = (),
+) -> LifeData:
     """Read ages, dates or a warranty chart from a text file, workbook or data frame.
 
     Columns are found by their usual names. To choose one, give its header or
@@ -111,41 +113,13 @@ def read_lifetimes(
         That of the ages from dates. By default days, and months for a chart.
     day_first : bool, optional
         Whether 01/02/2024 is in February. By default, as the other dates show.
+    keep : str or list of str, optional
+        Columns that describe the units, such as those for ``by`` and ``stress`` of
+        `analyze`. They are then not suspected of being a status or a count.
 
     Returns
     -------
-    :class:`~sklearn.utils.Bunch`
-        With these attributes:
-
-        data : ndarray of shape (n_rows,)
-            The result of :func:`lifetimes`, one item for each row of the table.
-            A row of inspections or of a chart gives items for its failures
-            and its survivors. A row that starts after ``as_of`` gives none.
-        sample_weight : ndarray of shape (n_rows,)
-            The counts, or ones.
-        target : ndarray of shape (n_rows,) or None
-            Each row's group or failure mode, as a string.
-        in_service : ndarray of bool, of shape (n_rows,)
-            The survivors that have not been removed.
-        start : ndarray of shape (n_rows,) or None
-            The date on which each item started, if the table has dates. In a chart
-            without years, the month of its shipment, counted from 1.
-        lines : ndarray of shape (n_rows,)
-            The line of the file that each item is from.
-        cells : list of (str, ndarray)
-            The header and the cells of each column that may identify a unit.
-        later : Bunch or None
-            What a rewound table shows after ``as_of``.
-        history : Bunch or None
-            With dates, when each item began and ended, for `inference.backtest`.
-        unit : str or None
-            That of the times: of ages from dates, or as their header says.
-        source : Bunch
-            How the file was read: ``layout``, ``columns`` (from option to header),
-            ``unused_columns``, ``skipped_lines`` (titles, units and totals),
-            ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
-            ``as_of``, ``unit``, ``day_first``, ``from_shipment``, ``n_not_started`` and
-            ``n_later_failures``, and for a chart ``rounded`` and ``by_age``.
+    LifeData
 
     Raises
     ------
@@ -188,23 +162,26 @@ def read_lifetimes(
         as_of=as_of,
         unit=unit,
         day_first=day_first,
+        keep=(keep,) if isinstance(keep, str) else tuple(keep),
     )
-    return read_with(path, options)
+    with noting() as cautions:
+        table = _read(path, options)
+    repeat(cautions)
+    name = os.fsdecode(path) if isinstance(path, str | os.PathLike) else table.name
+    return replace(table, name=name, cautions=texts_of(cautions))
 
 
-def read_with(path: Source, options: ReaderOptions) -> Bunch:
-    """Run `read_lifetimes`. The headers of any factors are ``named_columns``."""
+def _read(path: Source, options: ReaderOptions) -> LifeData:
     _check_options(options)
     named = [name for name in options.choices.values() if name]
     grid, full_table = read_table(
         path,
-        [*named, *(name for _, name in options.factors)],
+        [*named, *options.keep],
         decimal=options.decimal,
         delimiter=options.delimiter,
         encoding=options.encoding,
         sheet=options.sheet,
     )
-    factors = factor_columns(full_table, options)
     layout, roles, periods = assign_roles(full_table, options)
     if periods is not None:
         parsed = read_chart(grid, full_table, roles, periods, options)
@@ -215,13 +192,10 @@ def read_with(path: Source, options: ReaderOptions) -> Bunch:
     n_above_data = len(full_table.skipped_lines)
     for line in parsed.table.skipped_lines[n_above_data:]:
         warn(f"Line {line} is a total or other summary, and was left out.")
-    result = _result(grid, parsed)
-    if factors:
-        result.named_columns = list(map(full_table.name, factors))
-    return result
+    return _result(grid, parsed)
 
 
-def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
+def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
     table, roles, rows = parsed.table, parsed.roles, parsed.rows
     unused = unused_columns(table, roles) if parsed.unused is None else parsed.unused
     labels = None
@@ -230,19 +204,18 @@ def _result(grid: Grid, parsed: ParsedTable) -> Bunch:
     identifying = sorted(
         {*unused, *(roles[r] for r in ("start", "target") if r in roles)}
     )
-    return Bunch(
+    return LifeData(
         data=parsed.data,
         sample_weight=parsed.weights,
         target=labels,
-        in_service=parsed.in_service,
         start=parsed.start,
         lines=np.fromiter(table.lines, np.int64, len(table.lines))[rows],
         cells=[
             (table.name(index), np.array(table.column(index).cells, object)[rows])
             for index in identifying
         ],
-        later=None if parsed.later is None else Bunch(**vars(parsed.later)),
-        history=None if parsed.past is None else Bunch(**vars(parsed.past)),
+        later=parsed.later,
+        history=parsed.past,
         unit=parsed.facts.get("unit") or _unit_in_headers(table, roles),
         source=Bunch(
             layout=parsed.layout,

@@ -9,7 +9,6 @@ from skmixrel._common import Array, check_option, public
 from skmixrel._data.checks import is_count, refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import unpacked
 from skmixrel.distributions import (
     Exponential,
     InverseWeibull,
@@ -32,7 +31,7 @@ _USE_LIKELIHOOD = "Use maximum likelihood, as in WeibullMixture(1).fit(X)"
 
 @public("skmixrel.inference")
 def rank_regression(
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     family: str = "weibull",
     *,
     on: str = "x",
@@ -86,7 +85,6 @@ def rank_regression(
     check_option("family", family, [*_LOG_PAPERS, "exponential"])
     check_option("on", on, ("x", "y"))
     check_option("ranks", ranks, ("benard", "median"))
-    X, sample_weight, _ = unpacked(X, sample_weight)
     time, failed, count = _units(observe(X, sample_weight))
     times, rank = _adjusted_ranks(time, failed, count)
     n_units = count.sum()

@@ -11,13 +11,20 @@ from sklearn.metrics import adjusted_rand_score, make_scorer
 from sklearn.model_selection import StratifiedShuffleSplit
 from sklearn.utils import Bunch, check_consistent_length
 
-from skmixrel._common import Array, Seed, check_integer, generator, public
+from skmixrel._common import (
+    Array,
+    DegenerateFitWarning,
+    Seed,
+    check_integer,
+    generator,
+    noting,
+    public,
+)
 from skmixrel._data.checks import check_weights
 from skmixrel._data.containers import in_memory, unwrapped
 from skmixrel._data.lifetimes import Lifetimes, lifetimes
 from skmixrel._data.names import sliceable
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
-from skmixrel._estimators.core.degeneracy import collect_degenerate
 from skmixrel._resampling.bootstrap import unit_rows
 from skmixrel._resampling.tasks import run_all
 
@@ -117,7 +124,7 @@ def _score_split(
 ) -> tuple[float, bool]:
     train, test = split
     known = {} if labels is None else {"labels": _take_rows(labels, train)}
-    with collect_degenerate() as messages:
+    with noting(DegenerateFitWarning) as messages:
         model = clone(estimator).fit(_take_rows(X, train), y[train], **known)
     degenerate = bool(messages)
     return adjusted_rand_score(y[test], model.predict(_take_rows(X, test))), degenerate

@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import logit, logsumexp, softmax
 
-from skmixrel._common import FAILURES_PER_PARAMETER, Array
+from skmixrel._common import FAILURES_PER_PARAMETER, Array, DegenerateFitWarning, warn
 from skmixrel._data.observations import Observations
-from skmixrel._estimators.core.degeneracy import report_degenerate
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._messages import Fragment, Message
 from skmixrel.model_selection._candidates import FIGURES, MIN_WEIGHT, SOUND, Candidate
@@ -101,7 +100,7 @@ def warn_of(candidate: Candidate, subject: Fragment) -> None:
     if not candidate.is_needed or "never_fails" in candidate.fit.codes:
         return candidate.fit.warn(subject)
     causes = " ".join(finding.cause for finding in candidate.fit.findings)
-    report_degenerate(Message(subject, f"{causes} {_TOO_FEW_INSPECTIONS}"))
+    warn(Message(subject, f"{causes} {_TOO_FEW_INSPECTIONS}"), DegenerateFitWarning)
 
 
 def idle_component(candidate: Candidate) -> int | None:

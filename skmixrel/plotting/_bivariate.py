@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from skmixrel._common import public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.distributions._families.bivariate import tie_probability
 from skmixrel.plotting._canvas import (
     axes,
@@ -39,6 +40,7 @@ _MIN_LOG_DENSITY = -1e6
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_bivariate(
     model: Plottable,
     X: Lifetimes | None = None,

@@ -36,7 +36,7 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
         "inference.replacement_age or inference.burn_in",
         ("curve", "baseline", "near"),
     )
-    if "age" in result:
+    if hasattr(result, "age"):
         best, lowest, idle = result.age, result.cost_rate, "Running to failure"
         labels = "Age at replacement", with_unit("Cost per unit of time", result.unit)
     else:
@@ -53,7 +53,7 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot(times[shown], costs[shown], color="black", label=label)
     ax.axhline(result.baseline, color="0.4", linestyle="--", label=idle)
     if result.saving > 0:
-        label = f"Best: {best:.4g}, which saves {result.saving:.1%}"
+        label = f"Best: {float(f'{best:.2g}'):,g}, which saves {result.saving:.0%}"
         if result.verdict != "pays":
             label += ", but may lose"
         if result.beyond_data:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from skmixrel._common import Array, public
 from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.inference._limits.quantities import (
     Density,
     FailureProbability,
@@ -54,6 +55,7 @@ _LINEAR_HEADROOM = 1.3  # above, on a linear axis
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_survival(
     model: Plottable,
     X: Lifetimes | None = None,
@@ -105,6 +107,7 @@ def plot_survival(
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_density(
     model: Plottable,
     X: Lifetimes | None = None,
@@ -154,6 +157,7 @@ def plot_density(
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_hazard(
     model: Plottable,
     X: Lifetimes | None = None,
@@ -202,6 +206,7 @@ def plot_hazard(
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_membership(
     model: Plottable,
     X: Lifetimes | None = None,

@@ -34,7 +34,9 @@ def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     """
     names = "horizon", "expected", "low", "high"
     check_result(result, "inference.forecast", (*names, "level"))
-    time, expected, low, high = (np.append(0.0, result[name]) for name in names)
+    time, expected, low, high = (
+        np.append(0.0, getattr(result, name)) for name in names
+    )
     ax = axes(ax)
     ax.plot(time, expected, ".-", color="black", label="Expected")
     label = f"{100 * result.level:g}% limits"
@@ -45,9 +47,13 @@ def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             ("model_high", None),
         ):
             ax.plot(
-                time, np.append(0.0, result[name]), ":", color="black", label=legend
+                time,
+                np.append(0.0, getattr(result, name)),
+                ":",
+                color="black",
+                label=legend,
             )
-    if hasattr(result, "planned"):
+    if getattr(result, "planned", None):
         of_planned = np.append(0.0, result.planned.expected)
         ax.plot(time, of_planned, "--", color="C0", label="Of the planned units")
     highest = max(*high, *expected, 1)

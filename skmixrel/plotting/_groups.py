@@ -12,6 +12,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, public, with_unit
 from skmixrel._data.lifetimes import FIELDS
 from skmixrel._data.observations import observe
+from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.covariates.coding import Covariates, Row
 from skmixrel.distributions import Exponential
@@ -70,8 +71,7 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
             label += f", of units that reach {view.watched.entry:.4g}"
         plot_probability(
             replace(view, parts=[]),
-            table.data,
-            sample_weight=table.sample_weight,
+            table,
             labels=table.labels,
             label=label,
             color=color,
@@ -84,8 +84,8 @@ def plot_groups(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _draw_data_alone(table: Bunch, pen: Pen) -> None:
-    data = observe(table.data, table.sample_weight)
+def _draw_data_alone(table: LifeData, pen: Pen) -> None:
+    data = observe(table)
     data = data.take(table.sample_weight > 0)
     oldest = float(np.where(data.upper < np.inf, data.upper, data.lower).max()) or 1.0
     # Without a model, nothing is taken to have failed before a late entry.
@@ -103,7 +103,7 @@ def _draw_data_alone(table: Bunch, pen: Pen) -> None:
 
 
 def _draw_moved(
-    ax: "Axes", model: BaseEstimator, covariates: Covariates, table: Bunch, use: Row
+    ax: "Axes", model: BaseEstimator, covariates: Covariates, table: LifeData, use: Row
 ) -> None:
     """Draw each life times its acceleration factor."""
     earliest = _USE_LINE[0]  # which even a model with a cure reaches
@@ -113,7 +113,7 @@ def _draw_moved(
     moved = table.data.copy()
     for end in FIELDS:
         moved[end] *= np.where(np.isfinite(factors), factors, 1.0)
-    rows = Bunch(data=moved, sample_weight=table.sample_weight)
+    rows = LifeData(moved, table.sample_weight)
     _draw_data_alone(rows, Pen.on(ax, "Data, moved to use conditions", "C0"))
 
 
@@ -122,7 +122,7 @@ def draw_levels(
     ax: "Axes",
     average: BaseEstimator,
     covariates: Covariates,
-    table: Bunch,
+    table: LifeData,
     levels: Sequence[Level],
     use_label: str,
     use: Row,
@@ -132,16 +132,15 @@ def draw_levels(
     Without levels, all points are moved to the use conditions.
     """
     view = view_of(average)
-    evidence = Evidence.of(average, covariates, table.data, table.sample_weight, None)
+    evidence = Evidence.of(average, covariates, table)
     watched_at = partial(evidence.watched.at, view.fits[0])
-    failures = table.sample_weight * (table.data["upper"] < np.inf)
+    failures = table.sample_weight * table.failed
     # Levels without failures come last, so that their lines do not set the axis.
     for k in np.argsort([not failures @ level.rows for level in levels], kind="stable"):
         level = levels[k]
         plot_probability(
             View(view.distribution.at(level.row), [], watched=watched_at(level.row)),
-            table.data[level.rows],
-            sample_weight=table.sample_weight[level.rows],
+            table[level.rows],
             label=level.label + ("" if failures @ level.rows else " (no failures)"),
             color=f"C{k}",
             ax=ax,

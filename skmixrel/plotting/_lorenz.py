@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from skmixrel._common import Array, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.inference._limits.quantities import Opaque, probability_at
 from skmixrel.plotting._canvas import DATA, MODEL, axes, documented, finish, shade
 from skmixrel.plotting._subject import Plottable, Subject
@@ -26,6 +27,7 @@ _MAX_CORNERS = 2000
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_lorenz(
     model: Plottable,
     X: Lifetimes | None = None,

@@ -9,6 +9,7 @@ from skmixrel._common import Array, public
 from skmixrel._data.checks import refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel._estimators.power_law import (
     likeliest_lines,
     training_ages,
@@ -39,6 +40,7 @@ _AGE_MARGIN = 1.3  # a factor at each end, to keep the points clear of the frame
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_power_law(
     model: Plottable,
     X: Lifetimes | None = None,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from skmixrel._common import Array, public
 from skmixrel._data.distinct import gathered
 from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.inference._limits.quantities import FailureProbability, probability_at
 from skmixrel.plotting._canvas import documented, finish
 from skmixrel.plotting._empirical import Empirical
@@ -39,6 +40,7 @@ _MODEL_HIGHEST = 0.999  # and the upper tail is cut here, for the same reason
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_probability(
     model: Plottable,
     X: Lifetimes | None = None,

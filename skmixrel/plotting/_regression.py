@@ -11,7 +11,9 @@ from skmixrel._common import Array, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.view import View, view_of
-from skmixrel._estimators.covariates.coding import split_columns
+from skmixrel._estimators.covariates.coding import Coding, split_columns
+from skmixrel._estimators.covariates.laws import LINEAR
+from skmixrel._estimators.pipelines import Stages, through_pipeline
 from skmixrel.distributions import Exponential
 from skmixrel.distributions._composites.conditional import Conditional
 from skmixrel.inference._intervals.answer import Answer
@@ -73,9 +75,14 @@ def plot_effect(
         Those of the fit, if it had any, for the bands.
     %(rest)s
     """
-    view = _regression(model)
-    data = view.fits[0].read(X, y, sample_weight)
+    stages = Stages.of(model, X)
+    view = _regression(stages.model)
+    data = view.fits[0].read(stages.rows(X), y, sample_weight)
     coding = view.fits[0].distribution.coding
+    if stages.steps:  # The picture is of the columns that go into the pipeline.
+        given = split_columns(X)
+        used = {j: {LINEAR} for j in range(len(given))}
+        coding, _ = Coding.of(given, used, data.weight)
     columns = [np.asarray(values) for _, values in coding.matched(split_columns(X))]
     j = coding.index(column)
     levels = coding.levels[j]
@@ -92,7 +99,9 @@ def plot_effect(
 
     def lives(distribution: Conditional) -> Array:
         rows = ([*typical[:j], value, *typical[j + 1 :]] for value in values)
-        return np.array([distribution.at(row).ppf(probabilities) for row in rows])
+        return np.array(
+            [distribution.at(stages.row(row)).ppf(probabilities) for row in rows]
+        )
 
     ax, estimates, ends = axes(ax), lives(view.distribution), None
     try:
@@ -136,6 +145,7 @@ def plot_effect(
 @public("skmixrel.plotting")
 @documented
 @np.errstate(all="ignore")
+@through_pipeline
 def plot_residuals(
     model: BaseEstimator,
     X: ArrayLike,

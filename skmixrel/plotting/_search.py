@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, public
@@ -40,6 +41,7 @@ def plot_search(
     -------
     matplotlib.axes.Axes
     """
+    model = model[-1] if isinstance(model, Pipeline) else model
     if isinstance(model, BaseEstimator):
         check_is_fitted(model)
     spread: Array | None = None

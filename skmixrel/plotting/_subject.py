@@ -24,6 +24,7 @@ Plottable: TypeAlias = BaseEstimator | Distribution | View
 
 # Posterior draws behind a credible band, which leaves 25 beyond each of its limits.
 _N_DRAWS = 1000
+_NEARLY_ALL = 0.9  # of the units; two digits would hide how few are left
 # What each plot is of, and an estimator that gives one.
 _OUTCOMES = {
     "lifetime": "one lifetime, such as WeibullMixture",
@@ -42,7 +43,8 @@ class DrawnPart(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({100 * self.weight:.3g}%)"
+        digits = 2 if self.weight < _NEARLY_ALL else 3
+        return f"{self.name} ({100 * self.weight:.{digits}g}%)"
 
     @property
     def fails(self) -> bool:

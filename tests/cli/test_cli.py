@@ -17,8 +17,9 @@ from scipy import stats
 from support import FIXTURES
 
 import skmixrel
-from skmixrel._cli import arguments, main, wording
-from skmixrel._messages import Advice, Message, Term
+from skmixrel._cli import arguments, main
+from skmixrel._messages import Advice, Message, Term, text_of
+from skmixrel._presentation import wording
 from skmixrel.distributions._registry import FAMILIES
 from skmixrel.model_selection import MixtureSearch
 
@@ -81,21 +82,23 @@ def test_text_starts_with_how_the_file_was_read(run):
 
 def test_text_gives_parameters_and_lives(run):
     out = run(f"--example aarset {ONE}")
-    assert re.search(r"weibull +2 +-241.00 +489.83 +ok", out)
-    assert re.search(r"shape +0.949 +0.73\d* to 1.20\d", out)
-    assert re.search(r"B10 life: 4.193 \(95% interval: 1.78\d to 7.87\d\)", out)
-    assert "Median life: 30.52" in out
-    assert out.index("B10 life") < out.index("Best model") < out.index("log-likelihood")
+    assert re.search(r"Weibull +-241.00 +489.83 +100.0%", out)
+    assert re.search(r"shape +0.95 +0.73 to 1.21", out)
+    assert "B10 life: 4.2 (95% interval: 1.7 to 7.9)" in out
+    assert "Median life: 31 (" in out
+    assert (
+        out.index("B10 life") < out.index("best single") < out.index("log-likelihood")
+    )
 
 
 def test_the_answers_are_averaged_and_say_what_the_data_cannot(run, external):
     external("bearing_cage").to_csv("cage.csv", index=False)
-    out = run("cage.csv")
-    life = re.search(r"B10 life: \d+ hours \(95% interval: (\d+) to (\d+)\)\n(.*)", out)
+    out = run("cage.csv").replace(",", "")
+    life = re.search(r"B10 life: \d+ hours \(95% interval: (\d+) to (\d+)\)\.\*", out)
     assert int(life[1]) < 2200 < 3903 < 22_144 < int(life[2])
-    assert "beyond the data: the oldest unit has reached 2050" in life[3]
+    assert "oldest age is 2050" in out and "* Beyond the oldest unit" in out
     assert "3 gamma" not in out
-    assert "see --all" in out
+    assert "--all lists them" in out
 
 
 def test_lives_reliabilities_and_level(run):
@@ -119,15 +122,15 @@ def test_lives_reliabilities_and_level(run):
     assert sum(row["weight"] for row in result["ranking"]) == pytest.approx(1)
     out = run(flags)
     assert re.search(
-        r"B5 life: .* hours \(90%.*\nReliability at 1000 hours: 7\d.\d%", out
+        r"B5 life: .* hours \(90%.*\n  Reliability at 1,000 hours: 7\d%", out
     )
     assert "B10" not in out
 
 
 def test_an_open_upper_limit_is_said_in_words_and_all_lists_the_rest(run):
     flags = "--example circuits --family weibull,weibull+cure --components 1 --life 0.5"
-    assert "The data sets no upper limit." in run(flags)
-    assert re.search(r"\nweibull +2 .* ok +0.0%", run(f"{flags} --all"))
+    assert re.search(r"B0.5 life: about \d+ hours, and at least", run(flags))
+    assert re.search(r"\n  Weibull +-303.03 .* 0.0%", run(f"{flags} --all"))
 
 
 @pytest.mark.parametrize(
@@ -168,7 +171,7 @@ def test_rounding_in_an_unknown_direction_is_allowed_for(run):
 
 def test_a_life_that_is_never_reached(run):
     flags = "--example circuits --family weibull+cure"
-    assert "Median life: not reached within the data\n" in run(flags)
+    assert "Median life: not reached within the data.\n" in run(flags)
     result = run(f"{flags} --json")
     assert result["median_life"] == {"estimate": None, "low": None, "high": None}
     cured = result["components"][1]["weight"]
@@ -218,7 +221,10 @@ def test_the_command_has_its_own_words_for_every_term_and_advice():
     message = Message(Term.X, " is odd.", (Advice.FIXED_SHAPE, Advice.CURE))
     assert message.startswith("X is odd. Try a fixed shape, or LifetimeMixture")
     error = pickle.loads(pickle.dumps(ValueError(message)))
-    assert wording.reword(error) == "The table is odd. Try --family weibull+cure."
+    assert (
+        wording.in_flags(text_of(error))
+        == "The table is odd. Try --family weibull+cure."
+    )
 
 
 def test_degenerate_fit(run):
@@ -482,7 +488,10 @@ def test_a_mode_column_is_mentioned(run, modes):
 
 def test_causes_that_cannot_be_fitted(run, modes):
     assert "column of failure modes" in run("returns.csv --causes", status=1)
-    assert "seal, spring" in run("modes.csv --causes --family weibull+cure", status=2)
+    assert "that fail" in run("modes.csv --causes --family weibull+cure", status=2)
+    assert "seal, spring" in run(
+        "modes.csv --causes --family gamma+gamma+gamma", status=1
+    )
 
 
 def test_a_family_with_a_threshold(run):
@@ -507,7 +516,7 @@ def test_the_mean_life_has_the_limits_of_the_likelihood(run):
     assert mean["estimate"] == pytest.approx(life.mean(), rel=1e-5)
     ratios = life.mean() / np.array([mean["low"], mean["high"]])
     assert 24 * (ratios - 1 - np.log(ratios)) == pytest.approx(3.84, abs=0.02)
-    assert f"Mean life (MTTF): {life.mean():.4g} hours (95% interval: " in run(flags)
+    assert f"Mean life (MTTF): {life.mean():.0f} hours (95% interval: " in run(flags)
 
 
 @pytest.mark.parametrize(

@@ -47,9 +47,9 @@ def test_every_default_names_the_dates_and_the_supplier_in_a_workbook(run):
     pd.DataFrame(sm.datasets.make_fleet()).to_excel("fleet.xlsx", index=False)
     text = run("fit fleet.xlsx --as-of 2025-12-31")
     assert (
-        "built from 2025-03-04 to 2025-04-18: 245 units had 47 early failures" in text
+        "245 units whose 'built' is from 2025-03-04 to 2025-04-18 had 47 early" in text
     )
-    assert "supplier Cedar" in text and "plant North" not in text
+    assert "'supplier' is Cedar" in text and "'plant' is" not in text
     assert "--by supplier" in text and "an association" in text
 
 
@@ -90,7 +90,7 @@ def test_two_designs(run, published):
     assert shape["estimate"] == pytest.approx(7.361703, rel=1e-5)
     assert not result["warnings"] and Path("groups.png").exists()
     for flags in ("--target design", "--target design --causes"):
-        assert "--by design" in run(f"fit two_designs.csv {flags} --family weibull")
+        assert "--by 'design'" in run(f"fit two_designs.csv {flags} --family weibull")
 
 
 def test_snubber(run, published, capsys):
@@ -236,8 +236,8 @@ def test_dates_as_a_factor_take_their_order_from_the_flag(run):
 def test_decisions_by_group_and_at_use_conditions(run):
     flags = f"fit test.csv {ONE} --no-factors --replace 1,9"
     text = run(f"{flags} --by heat --plot by.svg")
-    assert "Replacement in 120, at 1 if planned and 9 on failure: Replacing" in text
+    assert "120: Replacing at" in text and text.count("9 on failure") == 1
     assert "The data cannot tell whether replacing" in text
     assert Path("by.svg").read_text().count("Age at replacement (hours)") == 3
     text = run(f"{flags} --stress heat:arrhenius_c --use heat=20")
-    assert "hours, which saves" in text and "lies beyond the oldest unit" in text
+    assert "hours pays. It saves" in text and "%).* Anything from" in text

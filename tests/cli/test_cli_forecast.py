@@ -178,9 +178,9 @@ def test_the_record_is_printed_and_a_calendar_effect_widens_the_limits(run):
     assert result["low"] < plain["low"] and result["high"] > plain["high"]
     text = " ".join(run(f"{flags} --plot f.png").split())
     assert (
-        f"the limits held on {result['backtest']['n_held']} of 6 earlier dates" in text
+        f"{result['backtest']['n_held']} of 6 earlier forecasts of 30 days held" in text
     )
-    assert f"Its own limits are {plain['low']} to {plain['high']}" in text
+    assert f"the model's own {plain['low']} to {plain['high']}" in text
 
 
 def test_errors_on_one_side_are_said(run):
@@ -202,7 +202,7 @@ def test_planned_units_and_decisions(run):
         planned + risks_by_scipy(700, 200, 900).sum(), rel=1e-3
     )
     text = " ".join(run(f"{flags} --plot f.png").split())
-    assert f"The best age is {result['replacement']['age']:.4g} days" in text
+    assert f"Replacing at {round(result['replacement']['age'], -1):.0f} days" in text
     assert "A burn-in does not pay" in text and "and 80 planned" in text
 
 

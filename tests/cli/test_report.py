@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -10,9 +11,8 @@ import pandas as pd
 import pytest
 
 from docs.examples import chromium, chromium_page
+from skmixrel import analyze
 from skmixrel._cli import main
-from skmixrel._cli.report.conclusions import conclusions
-from skmixrel._cli.text.groups import conclusion
 from skmixrel.datasets import make_fleet
 
 ONE = "--family", "weibull", "--components", "1"
@@ -90,11 +90,11 @@ def test_the_report_agrees_with_the_json(tmp_path, capsys, monkeypatch):
     assert main(["forecast", *flags, "--report", "r.html"]) == 0
     result, page = json.loads(capsys.readouterr().out), Page("r.html")
     top = page.text[page.text.index("Conclusions") : page.text.index("Weibull plot.")]
-    assert f"there will be {result['low']} to {result['high']}" in top
-    b10 = float(re.search(r"10% of the units fail by ([\d.]+) days", top)[1])
-    assert b10 == pytest.approx(result["fit"]["b10_life"]["estimate"], rel=1e-3)
+    assert f"95% limits: {result['low']} to {result['high']}" in top
+    b10 = float(re.search(r"B10 life: ([\d.]+) days", top)[1])
+    assert b10 == pytest.approx(result["fit"]["b10_life"]["estimate"], abs=5)
     findings = result["factors"]["findings"]
-    assert "two populations" in top and findings[0]["span"][0] in top
+    assert "Two populations" in top and findings[0]["span"][0] in top
     assert all(date["as_of"] in page.text for date in result["backtest"]["dates"])
     # Four of the life, the forecast, the backtest, the cost, and each finding.
     assert page.count("figure") == page.count("figcaption") == 7 + len(findings)
@@ -119,32 +119,33 @@ def test_a_bad_name_is_refused_before_the_fit(name, tmp_path, capsys):
 
 
 def test_a_picture_that_fails_leaves_the_forecast(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("skmixrel._cli.pictures.of_forecast", lambda *_: 1 / 0)
+    monkeypatch.setattr("skmixrel.plotting.plot_forecast", lambda *_: 1 / 0)
     flags = "--example", "circuits", "--horizon", "1000", *ONE
     files = "--plot", str(tmp_path / "p.png"), "--report", str(tmp_path / "r.html")
     assert main(["forecast", *flags, *files]) == 1
-    assert "Expected: " in capsys.readouterr().out
+    assert " failures in the next 1,000 hours" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("fit --family weibull+cure", "do not reach 10% of the units within the data"),
-        ("fit --family weibull --components 1", "The data ends at 1370 hours"),
-        ("fit --family weibull+cure", "The model that you named has one population"),
-        ("fit --life 0.5", "points to one population and units with no sign of"),
-        ("forecast --family weibull+cure --horizon 900", "will pass the oldest age"),
+        ("fit --family weibull+cure", "B10 life: not reached within the data"),
+        ("fit --family weibull --components 1", "* Beyond the oldest unit"),
+        ("fit --family weibull+cure", "failing, in the model that you named"),
+        ("fit --life 0.5", "One population and units with no sign of"),
+        (
+            "forecast --family weibull+cure --horizon 900",
+            "in service.* * Beyond the oldest unit",
+        ),
     ],
 )
 def test_a_conclusion_has_its_caveat(flags, said, capsys):
-    assert main([*flags.split(), "--example", "circuits", "--json"]) == 0
-    result = json.loads(capsys.readouterr().out)
-    answers = conclusions(result, result if "lives" in result else None)
-    assert said in " ".join(" ".join(answer) for _, answer in answers)
+    assert said in text_of(capsys, *flags.split(), "--example", "circuits")
 
 
-def populations(result):
-    return dict(conclusions(result, result))["How many populations?"][0]
+def text_of(capsys, *flags):
+    assert main(list(flags)) == 0
+    return " ".join(capsys.readouterr().out.split())
 
 
 def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
@@ -158,15 +159,13 @@ def test_the_number_of_populations_follows_the_weights(tmp_path, capsys):
     assert main([*flags, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["model"] == "weibull" and result["weight"] < 0.1
-    assert populations(result).startswith("The data points to two populations")
-    result["stories"][0]["weight"] = 0.3
-    assert populations(result).startswith("The data does not settle it")
-    assert main(list(flags)) == 0
-    assert "Weight by explanation: two populations" in capsys.readouterr().out
+    assert "How many populations? Two populations, with" in text_of(capsys, *flags)
+    found = analyze(flags[1], family="weibull", components=[1, 2]).populations()
+    found.models.stories[0]["weight"] = 0.3
+    assert "The data does not settle it" in str(found)
     one = pd.read_csv(tmp_path / "t.csv")
     pd.concat([one.assign(lot=lot) for lot in "ab"]).to_csv(flags[1], index=False)
-    assert main([*flags, "--by", "lot"]) == 0
-    assert capsys.readouterr().out.count("explanation: two populations") == 2
+    assert text_of(capsys, *flags, "--by", "lot").count(": Two populations") == 2
 
 
 def test_a_family_gets_the_cure_that_it_lacks(capsys):
@@ -186,8 +185,8 @@ def test_an_answer_before_the_first_inspection_says_so(tmp_path, capsys):
     expected = [True, False, True, False]  # B10, the median, and the two ages
     answers = result["lives"] + result["reliability"]
     assert [answer["before_data"] for answer in answers] == expected
-    sentences = dict(conclusions(result, result))["How long do they last?"]
-    assert ["model that you named" in sentence for sentence in sentences] == expected
+    sentences = re.findall(r"interval: [^)]*\)\.(\^?)", text_of(capsys, *flags))
+    assert list(map(bool, sentences[:4])) == expected
     assert main([*flags[:2], "--at", "50,100", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     answers = result["lives"] + result["reliability"]
@@ -205,15 +204,9 @@ def test_a_life_that_could_be_anywhere_is_given_no_figure(tmp_path, capsys):
     rows["count"] = [60, 0, 9, 58, 137, 125, 11]
     rows.query("count > 0").to_csv(path := tmp_path / "t.csv", index=False)
     flags = "fit", str(path), "--family", "weibull+weibull", "--life", "10"
-    assert main([*flags, "--json"]) == 0
-    result = json.loads(capsys.readouterr().out)
-    (sentence,) = dict(conclusions(result, result))["How long do they last?"]
-    assert sentence.startswith(
-        "With 95% confidence, 10% of the units have failed by 100."
-    )
-    assert "a median life under 100; the inspections" in populations(result)
-    assert main(list(flags)) == 0
-    assert "B10 life: unknown (95% interval: 0 to 100)" in capsys.readouterr().out
+    text = text_of(capsys, *flags)
+    assert "B10 life: unknown (95% interval: 0 to 100)" in text
+    assert "with a median life under 100." in text
     pd.concat([pd.read_csv(path).assign(lot=lot) for lot in "ab"]).to_csv(
         path, index=False
     )
@@ -255,25 +248,19 @@ def test_a_broken_law_comes_before_the_lives(tmp_path, capsys):
     life = np.repeat([900, 100, 800], 15) * np.random.default_rng(0).weibull(3, 45)
     rows = pd.DataFrame({"hours": life, "heat": np.repeat([80, 100, 120], 15)})
     rows.to_csv(tmp_path / "test.csv", index=False)
-    flags = "--stress", "heat", "--use", "heat=40", *ONE, "--json"
-    assert main(["fit", str(tmp_path / "test.csv"), *flags]) == 0
-    result = json.loads(capsys.readouterr().out)
-    (_, (first,)), *_ = conclusions(result, result)
-    assert "'heat' is linear" in first and "do not seem to follow the law" in first
+    flags = "--stress", "heat", "--use", "heat=40", *ONE
+    first = text_of(capsys, "fit", str(tmp_path / "test.csv"), *flags).split("B10")[0]
+    assert "under a linear law" in first and "do not seem to follow the law" in first
 
 
 def test_groups_that_differ_are_compared_at_a_life_that_shows_it():
-    def member(name, *ratios):
-        keys = "low", "estimate", "high"
-        lives = [
-            {"percent": percent, "ratio": dict(zip(keys, ratio))}
-            | {"before_data": False}
-            for percent, ratio in zip((10, 50), ratios)
-        ]
-        return {"name": name, "lives": lives}
-
-    members = [member("A", [1] * 3, [1] * 3), member("B", (0.8, 1.5, 3), (1.4, 2, 4))]
-    groups = {"column": "make", "members": members}
-    said = " ".join(conclusion(groups | {"pvalue": 0.001}, 0.95))
-    assert "median life of B is 2 times that of A" in said
-    assert "median" not in " ".join(conclusion(groups | {"pvalue": 0.2}, 0.95))
+    quantiles = -np.log((np.arange(60) + 0.5) / 60)
+    # The B10 lives are alike, and the medians are not.
+    lives = np.append(
+        100 * (quantiles / 0.105) ** (1 / 4), 100 * (quantiles / 0.105) ** (1 / 1.5)
+    )
+    found = analyze(
+        lives, by=np.repeat(["A", "B"], 60), family="weibull", components=1
+    ).life()
+    assert "Median life of B: 2.2 times that of A" in str(found)
+    assert "Median life of B" not in str(replace(found, pvalue=0.2))

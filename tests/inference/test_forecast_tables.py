@@ -50,8 +50,8 @@ def test_the_table_brings_its_counts_and_its_units_in_service():
 def test_other_counts_beside_a_table_are_refused():
     with pytest.raises(ValueError, match="brings its own counts"):
         forecast(KNOWN, TABLE, 100, sample_weight=np.ones(4))
-    with pytest.raises(ValueError, match=r"fit\(table.data, sample_weight="):
-        WeibullMixture(1).fit(TABLE)
+    with pytest.raises(ValueError, match="brings its own counts"):
+        WeibullMixture(1).fit(TABLE, sample_weight=np.ones(4))
 
 
 def test_a_removal_goes_where_its_row_goes():

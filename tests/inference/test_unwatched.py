@@ -191,7 +191,7 @@ def test_a_band_is_open_before_the_first_inspection():
 def test_a_young_fleet_is_not_told_that_its_units_never_fail(tmp_path, capsys):
     X = censor(traps.YOUNG.rvs(3000, 0), 400)
     text = command(X, tmp_path, capsys)
-    assert "B10 life: not reached within the data; at least 400" in text
+    assert "B10 life: not reached within the data, but at least 400" in text
     assert "ever fail" not in text and "never" not in text
 
 

@@ -163,7 +163,7 @@ def test_a_saved_search_says_the_same_and_an_older_one_still_has_a_summary(
 
 def test_the_command_describes_the_failure_modes(capsys):
     text = command(capsys, "fit", "--example", "aarset")
-    assert "mode 1" in text and "two failure modes in every unit" in text
+    assert "Wear-out: " in text and "Two failure modes in every unit" in text
     result = json.loads(command(capsys, "fit", "--example", "aarset", "--json"))
     assert result["model"] == result["ranking"][0]["model"] == "competing 2 weibull"
     wear_out = result["components"][1]["parameters"]

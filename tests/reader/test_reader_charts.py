@@ -46,7 +46,7 @@ def read(text, **options):
 
 def assert_same(table, expected):
     for name in ("data", "sample_weight", "in_service"):
-        assert_array_equal(table[name], expected[name])
+        assert_array_equal(getattr(table, name), getattr(expected, name))
 
 
 @pytest.mark.parametrize("text", SAME)
@@ -102,8 +102,8 @@ def test_ages_lose_sight_of_old_shipments():
 def test_a_chart_of_ages_rewinds():
     table, expected = (read(text, as_of="2024-03") for text in (SAME[0], DATED))
     assert_same(table, expected)
-    for name, value in expected.later.items():
-        assert_array_equal(table.later[name], value)
+    for name, value in vars(expected.later).items():
+        assert_array_equal(getattr(table.later, name), value)
 
 
 def test_months_are_those_of_the_local_calendar():

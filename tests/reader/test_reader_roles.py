@@ -400,8 +400,9 @@ def test_dates_and_charts_as_they_are_saved(encoding, delimiter, thousands, spel
         saved = io.BytesIO("\r\n".join(lines).encode(encoding))
         with pytest.warns(UserWarning, match="Line 6 is a total"):
             table = read_lifetimes(saved, as_of="2024-03-31")
-        for name in ("data", "sample_weight"):
-            assert_array_equal(table[name], read(clean, as_of="2024-03-31")[name])
+        expected = read(clean, as_of="2024-03-31")
+        assert_array_equal(table.data, expected.data)
+        assert_array_equal(table.sample_weight, expected.sample_weight)
 
 
 def test_dates_under_a_name_for_counts_are_no_counts():

@@ -25,52 +25,10 @@ from skmixrel._data.dates.grid import DAYS, DateGrid, calendar_months, month_of
 from skmixrel._data.dates.text import Precision
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.rounding import check_rounding
+from skmixrel._data.tables import Later, Past
 
 _EVENTS = "start", "failed", "removed"
 _TICK = np.timedelta64(1, "us")  # the resolution of an instant
-
-
-@dataclass(frozen=True)
-class Later:
-    """What the records show after the as-of date, of the units then in service.
-
-    Attributes
-    ----------
-    span : float
-        How far they reach beyond that date.
-    wait, age, count, rows : ndarray
-        Of the failures: the time from that date, the age at failure, their number,
-        and the row in which they are survivors.
-    removal_age : ndarray of shape (n_rows,)
-        Infinite for a unit that was not removed.
-    """
-
-    span: float
-    wait: Array
-    age: Array
-    count: Array
-    rows: Array
-    removal_age: Array
-
-
-@dataclass(frozen=True)
-class Past:
-    """When each row began and ended, counted back from the as-of date.
-
-    Attributes
-    ----------
-    since_start, since_end : ndarray of shape (n_rows,)
-        The second is minus infinity for a unit in service.
-    head_start : ndarray of shape (n_rows,)
-        A unit's age on its start date.
-    step : float or None
-        That of the dates.
-    """
-
-    since_start: Array
-    since_end: Array
-    head_start: Array
-    step: float | None
 
 
 @public("skmixrel")

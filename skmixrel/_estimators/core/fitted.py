@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array, DegenerateFitWarning, warn
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._estimators.core import inputs
-from skmixrel._estimators.core.degeneracy import report_degenerate
 from skmixrel._estimators.core.names import names_of, numbered
 from skmixrel._estimators.core.recipe import Recipe
 from skmixrel._estimators.core.state import EstimatorState
@@ -223,7 +222,7 @@ class Fitted:
             warn(Message(subject, *cause, advice), ConvergenceWarning)
         if findings := self.findings:
             text = Message.joined([finding.message for finding in findings])
-            report_degenerate(Message(subject, text))
+            warn(Message(subject, text), DegenerateFitWarning)
 
 
 @singledispatch

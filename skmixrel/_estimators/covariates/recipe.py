@@ -20,6 +20,7 @@ from skmixrel._data.counts import RowCounts
 from skmixrel._data.lifetimes import Lifetimes, lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import Observations, observe
+from skmixrel._data.tables import unpacked
 from skmixrel._engine.likelihood.effects import Design, Effect
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.problem import Fit, Problem
@@ -311,6 +312,7 @@ def _read_lifetimes(
         )
     if is_lazy(y):
         raise ValueError("A regression needs its rows in memory; pass y.compute().")
+    y, sample_weight = unpacked(y, sample_weight)
     if not carries_censoring(y):
         y = np.asarray(unwrapped(y))
         if y.shape[1:] not in ((), (1,)):

@@ -64,6 +64,7 @@ AMBIGUOUS_STATUS_NAMES = _words(
     "censoring_type censor_code f_s f_or_s state_f_or_s"
 )
 FAILURE_MODES = _words("failure_mode mode failure_cause cause cause_of_failure")
+TARGETS = FAILURE_MODES | _words("group target class population")
 _NAMES = {
     "status": AMBIGUOUS_STATUS_NAMES
     | _words("status event failed failure fail is_failed dead died death delta"),
@@ -74,7 +75,7 @@ _NAMES = {
         "count counts n quantity quantities qty frequency frequencies freq "
         "number_of_units n_units number_in_state sample_weight anzahl"
     ),
-    "target": FAILURE_MODES | _words("group target class population"),
+    "target": TARGETS,
 }
 
 _NUMBER_OF = r"((n|no|num|number|qty|quantity|total) )?(of )?((units|items) )?"

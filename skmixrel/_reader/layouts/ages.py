@@ -70,7 +70,6 @@ def read_ages(
         data=data,
         weights=weights,
         rows=rows,
-        in_service=data["upper"] == np.inf,
         decimal=decimal,
         facts={} if options.day_first is None else {"day_first": options.day_first},
     )

@@ -77,7 +77,7 @@ def read_chart(
         rounded=rounded,
         unit=unit,
     )
-    data, weights, rows, in_service, past = chart.lifetimes()
+    data, weights, rows, past = chart.lifetimes()
     shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
     if timetable.has_years:
         shipped = timetable.shipped.astype("datetime64[M]")
@@ -100,7 +100,6 @@ def read_chart(
         data=data,
         weights=weights,
         rows=rows,
-        in_service=in_service,
         decimal=decimal,
         later=chart.later(last_recorded, rows),
         past=past,
@@ -126,7 +125,7 @@ class _Chart:
         """A month's length in the unit of the ages."""
         return DAYS["months"] / DAYS[self.unit]
 
-    def lifetimes(self) -> tuple[Array, Array, Array, Array, Past]:
+    def lifetimes(self) -> tuple[Array, Array, Array, Past]:
         """Return lifetimes, their counts and rows, which are in service, and when."""
         shipped, ages = self.timetable.shipped, self.timetable.ages
         head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
@@ -163,7 +162,7 @@ class _Chart:
             head_start=np.full(len(rows), self.month * head_start),
             step=self.month,
         )
-        return data, weights[rows, columns], rows, in_service, past
+        return data, weights[rows, columns], rows, past
 
     def later(self, last_recorded: int, rows: Array) -> Later | None:
         """Return what came back after the as-of month, if anything did."""

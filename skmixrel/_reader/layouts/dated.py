@@ -79,7 +79,6 @@ def read_dated(
         data=data,
         weights=counts[rows],
         rows=rows,
-        in_service=in_service[rows],
         decimal=decimal,
         later=later,
         past=histories.past(in_service, rows),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skmixrel._common import Array
-from skmixrel._data.dates.histories import Later, Past
+from skmixrel._data.tables import Later, Past
 from skmixrel._reader.cells.table import Table
 
 
@@ -34,7 +34,6 @@ class ParsedTable:
     data: Array
     weights: Array
     rows: Array
-    in_service: Array
     decimal: str
     later: Later | None = None
     past: Past | None = None

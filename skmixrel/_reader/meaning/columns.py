@@ -15,11 +15,7 @@ _MAX_CANDIDATES_SHOWN = 5  # so that a message stays short
 
 @dataclass(frozen=True)
 class ReaderOptions:
-    """The caller's choice of columns by role, and the other options.
-
-    ``factors`` pairs an option with a column that it says describes the units, and
-    which is therefore not suspected of being a status or a count.
-    """
+    """The caller's choice of columns by role, and the other options."""
 
     choices: dict[str, Choice]
     failure_codes: object
@@ -32,7 +28,7 @@ class ReaderOptions:
     as_of: object
     unit: str | None
     day_first: bool | None
-    factors: tuple[tuple[str, str], ...] = ()
+    keep: tuple[str, ...] = ()
 
     @property
     def names_status(self) -> bool:
@@ -52,7 +48,8 @@ def chosen_columns(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
 
 def factor_columns(table: Table, options: ReaderOptions) -> list[int]:
     """Return the index of each column that the caller says describes the units."""
-    return [_locate(table, option, name) for option, name in options.factors]
+    kept = {label(name).casefold() for name in options.keep}
+    return [k for k, header in enumerate(table.header) if header.casefold() in kept]
 
 
 def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:

@@ -12,6 +12,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, check_level, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.covariates.coding import Row
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._decisions.optimum import Optimum, optimum_of
 from skmixrel.inference._decisions.policies import NEAR, BurnIn, Policy, Replacement
@@ -19,14 +20,15 @@ from skmixrel.inference._decisions.subject import Subject
 
 
 @public("skmixrel.inference")
+@through_pipeline
 def replacement_age(
     model: BaseEstimator | Distribution,
-    X: Lifetimes | Bunch | None = None,
+    X: Lifetimes | None = None,
     *,
     planned_cost: float,
     failure_cost: float,
     level: float = 0.95,
-    y: Lifetimes | Bunch | None = None,
+    y: Lifetimes | None = None,
     row: Row | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
@@ -45,7 +47,7 @@ def replacement_age(
     model : fitted estimator or distribution
         As in `forecast`. A search stands for its average, whose cost is the weighted
         mean of its models' costs. A distribution is taken as known.
-    X : array-like, or the result of `read_lifetimes`, optional
+    X : array-like or LifeData, optional
         The data of the fit. A distribution and a posterior need none.
     planned_cost, failure_cost : float
         All that a replacement costs, if it is planned and if it follows a failure.
@@ -95,16 +97,17 @@ def replacement_age(
 
 
 @public("skmixrel.inference")
+@through_pipeline
 def burn_in(
     model: BaseEstimator | Distribution,
-    X: Lifetimes | Bunch | None = None,
+    X: Lifetimes | None = None,
     *,
     warranty: float,
     cost_per_time: float,
     test_failure_cost: float,
     field_failure_cost: float,
     level: float = 0.95,
-    y: Lifetimes | Bunch | None = None,
+    y: Lifetimes | None = None,
     row: Row | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
-from sklearn.utils import Bunch
 
 from skmixrel._common import MAJORITY, Array
 from skmixrel._data.lifetimes import Lifetimes
-from skmixrel._data.tables import unit_of, unpacked
+from skmixrel._data.tables import unit_of
 from skmixrel._engine.likelihood.model import Model
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.core.watched import Watched
@@ -47,8 +46,8 @@ class Subject:
     def of(
         cls,
         model: BaseEstimator | Distribution,
-        X: Lifetimes | Bunch | None,
-        y: Lifetimes | Bunch | None,
+        X: Lifetimes | None,
+        y: Lifetimes | None,
         row: Row | None,
         sample_weight: ArrayLike | None,
         labels: ArrayLike | None,
@@ -68,10 +67,6 @@ class Subject:
                     "X is needed for the limits of the saving: pass the data of the "
                     "fit. To take the fit as known, pass the model's distribution_."
                 )
-            if view.takes_covariates:
-                y, sample_weight, _ = unpacked(y, sample_weight)
-            else:
-                X, sample_weight, _ = unpacked(X, sample_weight)
             evidence = Evidence.of(model, X, y, sample_weight, labels)
         return cls(view, evidence, row, unit)
 
@@ -116,8 +111,7 @@ class Subject:
         if self.evidence is None or not 0 < cure_weight <= MAJORITY:
             return self, cure_weight
         evidence = self.evidence.among(all_fail)
-        view = replace(self.view, fits=evidence.fits, weights=evidence.weights)
-        return replace(self, view=view, evidence=evidence), cure_weight
+        return replace(self, view=evidence.view, evidence=evidence), cure_weight
 
     def savings(self, policy: Policy, times: Array, probabilities: Array) -> Array:
         """Return these limits of each time's saving: (n_probabilities, n_times)."""

@@ -1,6 +1,6 @@
 """The lives of several groups: each one's limits, their ratios, and one test."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,13 @@ from skmixrel._common import (
 )
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel.distributions import LifetimeDistribution
-from skmixrel.inference._factors.groups import Group, Groups
+from skmixrel.inference._factors.groups import Groups
 from skmixrel.inference._factors.log_rank import pvalue_of_any_difference
 from skmixrel.inference._intervals.interval import (
     LIMIT_KEYS,
     check_callable,
     confidence_interval,
 )
-from skmixrel.inference._intervals.weibayes import SHAPE_RANGE, bounds_for_any_shape
 from skmixrel.inference._limits.quantities import Statistic
 from skmixrel.model_selection import MixtureSearch
 
@@ -33,7 +32,7 @@ _N_RESAMPLES = 4999  # which resolves a p-value of 0.0002, and is cheap for one 
 
 @public("skmixrel.inference")
 def compare_groups(
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     groups: ArrayLike | str,
     statistic: Statistic | None = None,
     *,
@@ -53,7 +52,7 @@ def compare_groups(
 
     Parameters
     ----------
-    X : array-like, or the result of `read_lifetimes`
+    X : array-like or LifeData
         One column of lifetimes, without a cutoff.
     groups : array-like of shape (n_samples,), or str
         Each row's group, of at most 30, or the header of a table's column. Rows
@@ -116,71 +115,55 @@ def compare_groups(
             f"WeibullMixture(1); got {estimator!r}."
         )
     divided = Groups.of(X, groups, sample_weight, labels)
-    models = [group.fit(estimator) for group in divided.members]
-    comparison = Comparison(statistic, estimator, level, n_jobs, verbose)
-    return comparison.of(divided, models, n_resamples, random_state)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What to compare, and how."""
-
-    statistic: Statistic
-    estimator: BaseEstimator
-    level: float
-    n_jobs: int | None = None
-    verbose: int = 0
-
-    def of(
-        self,
-        groups: Groups,
-        models: list[BaseEstimator | None],
-        n_resamples: int = _N_RESAMPLES,
-        random_state: Seed = 0,
-    ) -> Bunch:
-        """Return what `compare_groups` does, given each group's fit."""
-        members, pvalue = groups.members, 1.0
-        if any(group.n_failures for group in members):
-            if all(model is None for model in models):
-                groups.pooled(self.estimator)  # which raises if that is at fault
-            rng = generator(random_state)
-            pvalue = pvalue_of_any_difference(groups, self.estimator, n_resamples, rng)
-        each = list(map(self._interval, members, models))
-        estimate, low, high = np.stack(each, axis=1)
-        return Bunch(
-            names=[group.name for group in members],
-            models=models,
-            n_units=np.array([group.n_units for group in members]),
-            n_failures=np.array([group.n_failures for group in members]),
-            estimate=estimate,
-            low=low,
-            high=high,
-            ratio=Bunch(**dict(zip(LIMIT_KEYS, _ratios(estimate, low, high)))),
-            pvalue=pvalue,
-            level=self.level,
-            unit=groups.unit,
-            tables=[Bunch(**group.table, labels=group.labels) for group in members],
-        )
-
-    def _interval(self, group: Group, model: BaseEstimator | None) -> Array:
-        if model is None:
-            group.warn_of_no_fit(
-                "Its limits are those that hold for any Weibull with a shape from "
-                "{:g} to {:g}.".format(*SHAPE_RANGE)
-            )
-            return bounds_for_any_shape(group.data, self.statistic, self.level)
-        with group.named_in_warnings():
+    options: dict[str, Any] = {"level": level, "n_jobs": n_jobs, "verbose": verbose}
+    models, each = [], []
+    for group in divided.members:
+        with group.named_in_cautions():
+            models.append(model := group.fit(estimator))
+            if model is None:
+                each.append(group.limits_without_fit(statistic, level))
+                continue
             found = confidence_interval(
-                model,
-                group.table.data,
-                self.statistic,
-                level=self.level,
-                sample_weight=group.table.sample_weight,
-                labels=group.labels,
-                n_jobs=self.n_jobs,
-                verbose=self.verbose,
+                model, group.table, statistic, labels=group.labels, **options
             )
-        return np.array([found[key] for key in LIMIT_KEYS])
+            each.append(np.array([found[key] for key in LIMIT_KEYS]))
+    limits = np.stack(each, axis=1)
+    return Bunch(
+        **compared(divided, models, estimator, n_resamples, random_state),
+        **dict(zip(LIMIT_KEYS, limits)),
+        ratio=Bunch(**dict(zip(LIMIT_KEYS, ratios_to_first(*limits)))),
+        level=level,
+    )
+
+
+def compared(
+    groups: Groups,
+    models: list[BaseEstimator | None],
+    estimator: BaseEstimator,
+    n_resamples: int = _N_RESAMPLES,
+    random_state: Seed = 0,
+) -> Bunch:
+    """Return the part of a comparison that holds for any statistic."""
+    members, pvalue = groups.members, 1.0
+    if any(group.n_failures for group in members):
+        if all(model is None for model in models):
+            groups.pooled(estimator)  # which raises if that is at fault
+        rng = generator(random_state)
+        pvalue = pvalue_of_any_difference(groups, estimator, n_resamples, rng)
+    return Bunch(
+        names=[group.name for group in members],
+        models=models,
+        n_units=np.array([group.n_units for group in members]),
+        n_failures=np.array([group.n_failures for group in members]),
+        pvalue=pvalue,
+        unit=groups.table.unit,
+        tables=[
+            Bunch(
+                data=g.table.data, sample_weight=g.table.sample_weight, labels=g.labels
+            )
+            for g in members
+        ],
+    )
 
 
 def _b10_life(distribution: LifetimeDistribution) -> Array:
@@ -188,7 +171,7 @@ def _b10_life(distribution: LifetimeDistribution) -> Array:
 
 
 @np.errstate(all="ignore")
-def _ratios(estimate: Array, low: Array, high: Array) -> Array:
+def ratios_to_first(estimate: Array, low: Array, high: Array) -> Array:
     """Combine each group's limits with the first's, on the log scale.
 
     This is Zou and Donner's MOVER. Without two finite estimates it has no arms to

@@ -19,11 +19,11 @@ from skmixrel._common import (
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._data.tables import (
-    is_table,
+    LifeData,
     start_column,
     still_running,
     table_columns,
-    unpacked,
+    table_of,
 )
 from skmixrel._estimators.core.fitted import Fitted, fitted_of
 from skmixrel._estimators.core.recipe import recipe_of
@@ -48,7 +48,7 @@ _LEVEL_ROUNDING = 1e-12  # since 1 - 0.9 is just below 0.1
 @public("skmixrel.inference")
 def find_factors(
     model: BaseEstimator,
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     factors: Mapping[Any, ArrayLike] | ArrayLike | None = None,
     *,
     level: float = 0.95,
@@ -72,7 +72,7 @@ def find_factors(
     model : fitted mixture, CompetingRisks or MixtureSearch
         A search stands for its winner. If that has one population, the heaviest
         model with several populations or causes stands in.
-    X : array-like, or the result of `read_lifetimes`
+    X : array-like or LifeData
         The lifetimes, with any censoring and late entry.
     factors : data frame or dict of columns, optional
         What was known of each row of X when its life began. Text and categories are
@@ -139,7 +139,7 @@ def find_factors(
 def find_within(
     strata: Array | None,
     model: BaseEstimator,
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     factors: object,
     *,
     level: float,
@@ -151,13 +151,12 @@ def find_within(
     """Run `find_factors`, and compare only rows with the same number in ``strata``."""
     significance = _significance(level, n_resamples)
     rng, fit = generator(random_state), _fit_of(model)
-    lives, sample_weight, _ = unpacked(X, sample_weight)
-    data = fit.read(lives, None, sample_weight)
+    data, table = fit.read(X, None, sample_weight), table_of(X)
     data.check_order("factors", factors)
     labels = fit.numbered(data, labels)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
-    running = still_running(X) if is_table(X) else None
-    usable, skipped = _usable(X, factors, _outcomes(data, running))
+    running = None if table is None else still_running(table)
+    usable, skipped = _usable(table, factors, _outcomes(data, running))
     result = Bunch(
         findings=[], pvalue=1.0, skipped=skipped, model=fit.estimator, tables={}
     )
@@ -222,16 +221,16 @@ def _outcomes(data: Observations, running: Array | None) -> Outcomes:
 
 
 def _usable(
-    X: Any, factors: object, outcomes: Outcomes
+    table: LifeData | None, factors: object, outcomes: Outcomes
 ) -> tuple[list[Factor], dict[Hashable, str]]:
     """Return the columns to try, sorted by name, and the others' faults."""
-    source, start = (X.get("source"), start_column(X)) if is_table(X) else (None, None)
+    source, start = (table.source, start_column(table)) if table else (None, None)
     if factors is not None:
         columns = named_columns(factors)
         if start and start[0] not in dict(columns):
             columns.append(start)
-    elif is_table(X):
-        columns = table_columns(X)
+    elif table:
+        columns = table_columns(table)
     else:
         raise ValueError(
             "factors is needed, unless X is a table from read_lifetimes. Pass a data "

@@ -1,6 +1,5 @@
 """Rows divided into groups, and a fit for each group that has enough failures."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,18 +7,20 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Bunch
+from sklearn.base import BaseEstimator
 
-from skmixrel._common import Array, warn
-from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._common import Array, noting, repeat, warn
+from skmixrel._data.lifetimes import DTYPE, Lifetimes
 from skmixrel._data.names import sliceable, warn_of_capitals
-from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import is_table, table_columns, unit_of, unpacked
+from skmixrel._data.observations import observe
+from skmixrel._data.tables import LifeData, table_columns, unit_of, unpacked
 from skmixrel._estimators.core.view import view_of
-from skmixrel._messages import Message
+from skmixrel._estimators.wrappers import fitted_copy
+from skmixrel._messages import Message, text_of
 from skmixrel.inference._factors.columns import Factor, shown
 from skmixrel.inference._factors.risk_sets import refuse_cutoffs
+from skmixrel.inference._intervals.weibayes import SHAPE_RANGE, bounds_for_any_shape
+from skmixrel.inference._limits.quantities import Statistic
 
 MOST_GROUPS = 30  # Each takes a search, and more would be no table to read.
 _ENOUGH_FAILURES = 3  # for any model: one more than a single population's parameters
@@ -31,12 +32,8 @@ class Group:
 
     name: Any
     rows: Array
-    table: Bunch
+    table: LifeData
     labels: Array | None
-
-    @property
-    def data(self) -> Observations:
-        return observe(self.table.data, self.table.sample_weight)
 
     @property
     def n_units(self) -> float:
@@ -44,62 +41,63 @@ class Group:
 
     @property
     def n_failures(self) -> float:
-        return float(self.table.sample_weight @ (self.data.upper[:, 0] < np.inf))
+        return float(self.table.sample_weight @ self.table.failed)
 
     def fit(self, estimator: BaseEstimator) -> BaseEstimator | None:
         """Return a fitted copy, or None if the group's failures are too few for it."""
         if not self.n_failures:
             return None
         try:
-            with self.named_in_warnings() as caught:
-                model = _fitted(estimator, self.table, self.labels)
-                n_parameters = view_of(model).fits[0].n_parameters
-                if self.n_failures < min(n_parameters + 1, _ENOUGH_FAILURES):
-                    caught.clear()
-                    return None
+            with noting() as cautions:
+                model = fitted_copy(estimator, self.table, self.labels)
         except ValueError as error:
             if self.n_failures >= _ENOUGH_FAILURES:
-                warn(Message(self.subject, "It could not be fitted. ", _text(error)))
+                warn(Message("It could not be fitted. ", text_of(error)))
             return None
+        n_parameters = view_of(model).fits[0].n_parameters
+        if self.n_failures < min(n_parameters + 1, _ENOUGH_FAILURES):
+            return None
+        repeat(cautions)
         return model
 
-    @property
-    def subject(self) -> str:
-        return f"Group {shown(self.name)!r}: "
+    def limits_without_fit(self, statistic: Statistic, level: float) -> Array:
+        shapes = "{:g} to {:g}".format(*SHAPE_RANGE)
+        self.warn_of_no_fit(
+            f"Its limits hold for any Weibull with a shape from {shapes}."
+        )
+        return bounds_for_any_shape(observe(self.table), statistic, level)
 
     def warn_of_no_fit(self, consequence: str) -> None:
         counts = f"{self.n_failures:g} of {self.n_units:g} units"
-        warn(f"{self.subject}With {counts} failed it has no fit. {consequence}")
+        warn(f"With {counts} failed it has no fit. {consequence}")
 
     @contextmanager
-    def named_in_warnings(self) -> Iterator[list[warnings.WarningMessage]]:
-        """Say which group a block's warnings are about, once it has succeeded."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            yield caught
-        for record in caught:
-            warn(Message(self.subject, _text(record.message)), record.category)
+    def named_in_cautions(self) -> Iterator[None]:
+        """Say which group a block's cautions are about, once it has succeeded."""
+        with noting() as cautions:
+            yield
+        for text, category in cautions:
+            warn(Message(f"Group {shown(self.name)!r}: ", text), category)
 
 
 @dataclass(frozen=True)
 class Groups:
     """All rows, and their division by the values of a factor."""
 
-    table: Bunch
+    table: LifeData
     labels: Array | None
     factor: Factor
     members: list[Group]
-    unit: str | None
 
     @classmethod
     def of(
         cls,
-        X: Lifetimes | Bunch,
+        X: Lifetimes,
         groups: ArrayLike | Factor,
         sample_weight: ArrayLike | None = None,
         labels: ArrayLike | None = None,
     ) -> Self:
-        lives, sample_weight, in_service = unpacked(X, sample_weight)
+        lives, sample_weight = unpacked(X, sample_weight)
         data = observe(lives, sample_weight)
         data.check_order("groups", groups)
         if data.n_columns != 1:
@@ -107,13 +105,12 @@ class Groups:
                 f"X must be one column of lifetimes; got {data.n_columns}."
             )
         # An array of lifetimes is kept as it is, since its dtype may carry marks.
-        is_lifetimes = isinstance(lives, np.ndarray) and lives.dtype.names is not None
-        table = Bunch(
-            data=lives if is_lifetimes else data.packed()[:, 0],
+        is_lifetimes = isinstance(lives, np.ndarray) and lives.dtype == DTYPE
+        table = LifeData(
+            data=lives.ravel() if is_lifetimes else data.packed()[:, 0],
             sample_weight=np.ones(len(data)) if data.weight is None else data.weight,
+            unit=unit_of(X),
         )
-        if in_service is not None:
-            table.in_service = in_service
         known = None if labels is None else sliceable(labels, len(data))
         if known is not None and known.shape[:1] != (len(data),):
             raise ValueError(
@@ -134,35 +131,22 @@ class Groups:
         members = []
         for code in codes.tolist():
             rows = groups.codes == code
-            part = Bunch(**{key: column[rows] for key, column in table.items()})
             part_labels = None if known is None else known[rows]
-            members.append(Group(groups.value(code), rows, part, part_labels))
-        return cls(table, known, groups, members, unit_of(X))
+            members.append(Group(groups.value(code), rows, table[rows], part_labels))
+        return cls(table, known, groups, members)
 
     def pooled(self, estimator: BaseEstimator) -> BaseEstimator:
         """Fit all rows, without the warnings of a model that nobody asked to see."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            return _fitted(estimator, self.table, self.labels)
+        with noting():
+            return fitted_copy(estimator, self.table, self.labels)
 
 
 def _column_of(X: object, header: str) -> Factor:
-    columns = dict(table_columns(X)) if is_table(X) else {}
-    if not (is_table(X) and header in columns):
+    columns = dict(table_columns(X)) if isinstance(X, LifeData) else {}
+    if not (isinstance(X, LifeData) and header in columns):
         known = f" Its columns are {', '.join(map(repr, columns))}." if columns else ""
         raise ValueError(
             "groups must have a value for each row, or name a column of a table from "
             f"read_lifetimes; got {header!r}.{known}"
         )
     return Factor.of(header, columns[header], X.sample_weight, X.source)
-
-
-def _fitted(estimator: BaseEstimator, table: Bunch, labels: Array | None) -> Any:
-    known = {} if labels is None else {"labels": labels}
-    return clone(estimator).fit(table.data, sample_weight=table.sample_weight, **known)
-
-
-def _text(problem: Exception | str) -> str:
-    """Return an error's or a warning's text, as the `Message` that it may be."""
-    first = problem.args[0] if isinstance(problem, Exception) and problem.args else None
-    return first if isinstance(first, str) else str(problem)

@@ -26,7 +26,7 @@ def pvalue_of_any_difference(
     groups: Groups, estimator: BaseEstimator, n_resamples: int, rng: np.random.Generator
 ) -> float:
     """Judge the largest of several weighted log-rank statistics by resampling."""
-    data = observe(groups.table.data, groups.table.sample_weight)
+    data = observe(groups.table)
     fit = labels = None  # which only serve to place the failures of intervals
     if ((data.lower < data.upper) & (data.upper < np.inf)).any():
         pooled = groups.pooled(estimator)

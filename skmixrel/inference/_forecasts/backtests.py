@@ -4,12 +4,14 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_integer, check_level, public, warn
 from skmixrel._data.checks import per_row
 from skmixrel._data.names import NamedLabels
+from skmixrel._data.tables import LifeData
+from skmixrel._estimators.wrappers import fitted_copy
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._forecasts.checks import (
     FEWEST_DATES,
@@ -19,7 +21,7 @@ from skmixrel.inference._forecasts.checks import (
     spread_of,
 )
 from skmixrel.inference._forecasts.forecast import check_horizons, predict
-from skmixrel.inference._forecasts.history import History
+from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import warranty_limits
 
@@ -34,7 +36,7 @@ _ROUNDING = 1e-9  # allows for the division of times
 @public("skmixrel.inference")
 def backtest(
     model: BaseEstimator,
-    table: Bunch,
+    table: LifeData,
     horizon: float,
     *,
     n_dates: int = _N_DATES,
@@ -58,8 +60,8 @@ def backtest(
     model : estimator
         A copy is fitted to what was known at each date. So a `MixtureSearch` chooses
         its models anew, but its ``best_estimator_`` was chosen with hindsight.
-    table : Bunch
-        From `read_lifetimes`, of dates or of a warranty chart.
+    table : LifeData
+        Of dates or of a warranty chart.
     horizon : float
         In the table's unit. It is rounded to whole months for a chart, and likewise
         for other coarse dates.
@@ -96,8 +98,8 @@ def backtest(
     if not isinstance(model, BaseEstimator) or is_regressor(model):
         raise ValueError(
             "model must be an estimator without covariates, which is fitted again at "
-            f"each date, such as MixtureSearch(); got {model!r}. The command checks "
-            "a regression, with forecast --stress."
+            f"each date, such as MixtureSearch(); got {model!r}. An analysis checks "
+            "a regression, with analyze(table, stress=...).forecast(horizon)."
         )
     check_level(level)
     return backtest_with(
@@ -119,18 +121,23 @@ def limits_held(backtest: Bunch) -> Array:
 
 
 def _refitted(
-    model: BaseEstimator, level: float, table: Bunch, horizon: float, limit: Array
+    model: BaseEstimator, level: float, then: Rewound, horizon: float, limit: Array
 ) -> Prediction:
-    known = {} if table.labels is None else {"labels": table.labels}
-    fit = clone(model).fit(table.data, sample_weight=table.sample_weight, **known)
+    fit = fitted_copy(model, then.table, then.labels)
     return predict(
-        fit, table, horizon, level=level, warranty=limit, is_rough=True, **known
+        fit,
+        then.table,
+        horizon,
+        level=level,
+        warranty=limit,
+        labels=then.labels,
+        is_rough=True,
     )
 
 
 def backtest_with(
     refit: Refit,
-    table: Bunch,
+    table: LifeData,
     horizon: float,
     *,
     level: float,

@@ -1,20 +1,18 @@
 """One earlier forecast beside what happened, and what several say of the model."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import chi2
-from sklearn.utils import Bunch
 
-from skmixrel._common import Array
-from skmixrel.inference._forecasts.history import History
+from skmixrel._common import Array, noting
+from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction, log_count
 
 # Given a rewound table, a horizon and the last age that counts, it fits and predicts.
-Refit = Callable[[Bunch, float, Array], Prediction]
+Refit = Callable[[Rewound, float, Array], Prediction]
 
 FEWEST_DATES = 3  # with fewer, the size of the errors is little more than a guess
 # Errors count as too large beyond this quantile, so nine sound fleets of ten keep their
@@ -52,13 +50,14 @@ class Checker:
 
     def has_units(self, ago: float) -> bool:
         then = self.history.rewound(ago, self.labels)
-        at_risk = then.in_service & (then.data["lower"] < self.limit[then.rows])
-        return bool(then.sample_weight @ at_risk)
+        at_risk = then.table.in_service & (
+            then.table.data["lower"] < self.limit[then.rows]
+        )
+        return bool(then.table.sample_weight @ at_risk)
 
-    def predict(self, then: Bunch) -> Prediction:
+    def predict(self, then: Rewound) -> Prediction:
         last_age = np.minimum(self.limit[then.rows], then.removal_age)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # Today's fit gives its own.
+        with noting():  # Today's fit gives its own cautions.
             return self.refit(then, self.horizon, last_age)
 
     def check(self, ago: float) -> Check | ValueError:
@@ -69,7 +68,7 @@ class Checker:
         except ValueError as error:
             return error
         actual = self.history.n_failing(then, ago - self.horizon, self.limit)
-        n_failures = then.sample_weight @ (then.data["upper"] < np.inf)
+        n_failures = then.table.sample_weight @ then.table.failed
         is_rough = prediction.in_full is not None and n_failures < _MANY_FAILURES
         if is_rough and _is_far_off(prediction, actual):
             assert prediction.in_full is not None

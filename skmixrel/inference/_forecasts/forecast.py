@@ -15,9 +15,10 @@ from skmixrel._data.containers import is_lazy
 from skmixrel._data.distinct import Distinct
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import is_table, unit_of, unpacked
+from skmixrel._data.tables import LifeData, unit_of, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel._migrations import check_removals_known
 from skmixrel._resampling.progress import counted
 from skmixrel.distributions._value import Distribution
@@ -48,15 +49,16 @@ _RISK_BUDGET = 5_000_000  # draws times rows, which bounds the time for a large 
 
 
 @public("skmixrel.inference")
+@through_pipeline
 def forecast(
     model: BaseEstimator | Distribution,
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     horizon: ArrayLike,
     *,
     level: float = 0.95,
     warranty: ArrayLike | None = None,
     fleet: FleetLike | None = None,
-    y: Lifetimes | Bunch | None = None,
+    y: Lifetimes | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     fleet_weight: ArrayLike | None = None,
@@ -76,7 +78,7 @@ def forecast(
         A mixture, competing risks, a regression, a `ModelAverage` or a
         `BayesianMixture`, of one column. A `MixtureSearch` stands for its average.
         A distribution is taken as known, which leaves only chance.
-    X : array-like, or the result of `read_lifetimes`
+    X : array-like or LifeData
         The data that it was fitted to. The reader's result brings its counts, and
         leaves out the survivors that are no longer in service.
     horizon : float or array-like of shape (n_horizons,)
@@ -160,7 +162,7 @@ def _check_backtest(backtest: Bunch, table: object) -> None:
         raise ValueError(
             f"backtest must be the result of inference.backtest; got {backtest!r}."
         )
-    as_of = is_table(table) and table.get("source", {}).get("as_of")
+    as_of = isinstance(table, LifeData) and table.source.get("as_of")
     dates = np.asarray(backtest.as_of)
     if as_of and dates.dtype.kind == "M" and (dates >= np.datetime64(as_of)).any():
         raise ValueError(
@@ -171,13 +173,13 @@ def _check_backtest(backtest: Bunch, table: object) -> None:
 
 def predict(
     model: BaseEstimator | Distribution,
-    X: Lifetimes | Bunch,
+    X: Lifetimes,
     horizon: ArrayLike,
     *,
     level: float,
     warranty: ArrayLike | None = None,
     fleet: FleetLike | None = None,
-    y: Lifetimes | Bunch | None = None,
+    y: Lifetimes | None = None,
     sample_weight: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     fleet_weight: ArrayLike | None = None,
@@ -198,30 +200,23 @@ def predict(
     model = average_of(model)
     view = view_of(model)
     check_one_lifetime("A forecast", model, view)
-    unit = unit_of(y if view.takes_covariates else X)
-    if not view.takes_covariates:
-        X, sample_weight, in_service = unpacked(X, sample_weight)
-    else:
-        y, sample_weight, in_service = unpacked(y, sample_weight)
+    lives = y if view.takes_covariates else X
     evidence = None
     if view.fits:
         evidence = Evidence.of(model, X, y, sample_weight, labels)
     if fleet is not None:
-        rows, in_service = read_fleet(view, fleet, fleet_weight)
+        rows = read_fleet(view, fleet, fleet_weight)
         labels = fleet_labels
     elif fleet_weight is not None or fleet_labels is not None:
         raise ValueError("fleet_weight and fleet_labels need a fleet.")
     else:
         rows = evidence.data if evidence else observe(X, sample_weight)
-        if in_service is None:
-            check_removals_known(y if view.takes_covariates else X)
+        check_removals_known(unpacked(lives, None)[0])
     limit = warranty_limits(warranty, len(rows))
     if removal_age is not None:
         limit = np.minimum(limit, removal_age)
     has_plan, times = planned is not None, horizons.ravel()
-    units, counted_rows = at_risk(
-        view, rows, in_service, labels, limit, times, has_plan
-    )
+    units, counted_rows = at_risk(view, rows, labels, limit, times, has_plan)
 
     if evidence and (has_plan or fleet is not None):
         check_watched(evidence, units, has_plan)
@@ -238,7 +233,7 @@ def predict(
     if is_rough:
         in_full = partial(replace(predictor, is_rough=False).of, total.units)
         total = replace(total, in_full=in_full)
-    return replace(total, risk=risk, unit=unit)
+    return replace(total, risk=risk, unit=unit_of(lives))
 
 
 @dataclass(frozen=True)

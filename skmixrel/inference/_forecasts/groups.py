@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
-from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._data.observations import observe
+from skmixrel._data.tables import LifeData
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._forecasts.counts import Means
 from skmixrel.inference._forecasts.fleet import moments
@@ -24,7 +24,11 @@ _PRIOR_SCORES = np.linspace(-8, 8, 1601)  # wide enough for the data to overrule
 
 
 def scaled_prediction(
-    pooled: BaseEstimator, table: Bunch, horizons: Array, level: float, warranty: Array
+    pooled: BaseEstimator,
+    table: LifeData,
+    horizons: Array,
+    level: float,
+    warranty: Array,
 ) -> Prediction:
     """Predict for a group without a fit, as a multiple of the pooled failure rate.
 
@@ -34,14 +38,14 @@ def scaled_prediction(
     known = predict(law, table, horizons, level=level, warranty=warranty)
     if not len(known.units):
         return known
-    data = observe(table.data, table.sample_weight).within_windows()
+    data = observe(table).within_windows()
     entry, failed = table.data["entry"], data.upper[:, 0] < np.inf
     with np.errstate(all="ignore"):
         before = np.where(entry > 0, law.cumulative_hazard(entry), 0.0)
         exposure = table.sample_weight @ (
             law.cumulative_hazard(data.lower[:, 0]) - before
         )
-        n_failures = table.sample_weight @ failed
+        n_failures = float(table.sample_weight @ failed)
 
         def scaled(risk: Array, factor: Array) -> Array:
             return 0.0 - np.expm1(

@@ -4,46 +4,62 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._data.dates.grid import DAYS
-from skmixrel._data.tables import is_table
+from skmixrel._data.tables import LifeData, Past
 
 _ROUNDING = 1e-9  # allows for sums of times, where the dates have no step
 
 
 @dataclass(frozen=True)
-class History:
-    """A reader's result. Times go backwards from its as-of date, in its unit."""
+class Rewound:
+    """A table as it stood at an earlier time.
 
-    table: Bunch
+    Attributes
+    ----------
+    rows : ndarray of int
+        The places of its rows among today's.
+    removal_age : ndarray
+        Where a unit has left service since, without failing.
+    """
+
+    table: LifeData
+    labels: Array | None
+    rows: Array
+    removal_age: Array
+
+
+@dataclass(frozen=True)
+class History:
+    """A table with dates. Times go backwards from its as-of date, in its unit."""
+
+    table: LifeData
+    past: Past
 
     @classmethod
     def of(cls, table: object) -> Self:
-        if not (is_table(table) and table.get("history")):
+        if not (isinstance(table, LifeData) and table.history):
             raise ValueError(
                 "table must come from read_lifetimes, and hold dates or a warranty "
                 "chart. Ages alone do not say what was known at an earlier date."
             )
-        return cls(table)
+        return cls(table, table.history)
 
     @property
     def step(self) -> float | None:
-        return self.table.history.step
+        return self.past.step
 
     def time_since_failures(self, n_failures: int, n_ages: int) -> float:
         """Return since when so many failures at so many ages are on record, or 0."""
         table = self.table
-        failed = np.flatnonzero(
-            (table.data["upper"] < np.inf) & (table.sample_weight > 0)
-        )
-        failed = failed[np.argsort(-table.history.since_end[failed], kind="stable")]
+        failed = np.flatnonzero((table.failed) & (table.sample_weight > 0))
+        failed = failed[np.argsort(-self.past.since_end[failed], kind="stable")]
         new_ages = np.sort(np.unique(table.data["upper"][failed], return_index=True)[1])
         place = np.cumsum(table.sample_weight[failed]).searchsorted(n_failures)
         if len(new_ages) < n_ages or place == len(failed):
             return 0.0
-        return float(table.history.since_end[failed[max(place, new_ages[n_ages - 1])]])
+        return float(self.past.since_end[failed[max(place, new_ages[n_ages - 1])]])
 
     def on_grid(self, warranty: Array) -> Array:
         """Move each warranty to the end of an interval, if failures lie in such.
@@ -58,14 +74,10 @@ class History:
         n_steps = np.floor((warranty - offset) / step + _ROUNDING)
         return np.maximum(offset + n_steps * step, np.minimum(offset, warranty))
 
-    def rewound(self, ago: float, labels: Array | None) -> Bunch:
-        """Return the table of that time, with its ``rows`` among today's.
-
-        Its ``removal_age`` is where a unit has left service since, without failing.
-        """
-        table, history = self.table, self.table.history
+    def rewound(self, ago: float, labels: Array | None) -> Rewound:
+        table, history = self.table, self.past
         rows = np.flatnonzero(self._had_happened(history.since_start, ago))
-        data, failed = table.data[rows], table.data["upper"][rows] < np.inf
+        data, failed = table.data[rows], table.failed[rows]
         running = ~self._had_happened(history.since_end[rows], ago)
         is_removed = running & ~failed & ~table.in_service[rows]
         removal_age = np.where(is_removed, data["lower"], np.inf)
@@ -78,34 +90,28 @@ class History:
         data["removed"][running] = False
         if labels is not None:
             labels = _known_then(labels, table, rows, running & failed)
-        return Bunch(
-            data=data,
-            sample_weight=table.sample_weight[rows],
-            in_service=running,
-            labels=labels,
-            rows=rows,
-            removal_age=removal_age,
-        )
+        then = LifeData(data, table.sample_weight[rows])
+        return Rewound(then, labels, rows, removal_age)
 
-    def n_failing(self, then: Bunch, until: float, warranty: Array) -> float:
+    def n_failing(self, then: Rewound, until: float, warranty: Array) -> float:
         """Count the units of a rewound table that had failed by a later time."""
         lives, rows = self.table.data[then.rows], then.rows
-        failed = self._had_happened(self.table.history.since_end[rows], until)
-        failed &= then.in_service & (then.data["lower"] < warranty[rows])
+        failed = self._had_happened(self.past.since_end[rows], until)
+        failed &= then.table.in_service & (then.table.data["lower"] < warranty[rows])
         failed &= (lives["upper"] < np.inf) & (
             lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
         )
-        return float(then.sample_weight @ failed)
+        return float(then.table.sample_weight @ failed)
 
     def dates(self, agos: Array) -> Array:
         """Return the dates, or in a chart without years the numbers of the months."""
-        source, history = self.table.source, self.table.history
+        source, history = self.table.source, self.past
         days = agos * DAYS[source.unit]
         if source.as_of is None:
             now = 1 + history.since_start.max() * DAYS[source.unit] / DAYS["months"]
             return np.rint(now - days / DAYS["months"]).astype(int)
         as_of: Array = np.array(source.as_of, "datetime64")
-        if self.table.start.dtype == "datetime64[M]":
+        if np.asarray(self.table.start).dtype == "datetime64[M]":
             months = np.rint(days / DAYS["months"]).astype("timedelta64[M]")
             return as_of.astype("datetime64[M]") - months
         if self.step is None and (days % 1).any():
@@ -117,11 +123,11 @@ class History:
         return since >= ago * (1 - _ROUNDING) - (self.step or 0.0) / 2
 
 
-def _known_then(labels: Array, table: Bunch, rows: Array, revived: Array) -> Array:
+def _known_then(labels: Array, table: LifeData, rows: Array, revived: Array) -> Array:
     """Forget the labels of later failures, unless running units have labels too."""
     if labels.ndim == 2:  # the possible causes
         return labels[rows] | revived[:, None]
-    in_service, failed = table.in_service, table.data["upper"] < np.inf
+    in_service, failed = table.in_service, table.failed
     is_named = labels.dtype.kind == "U"
     if is_named:  # a name that running units alone have is a status, and no group
         are_groups = (np.intersect1d(labels[in_service], labels[failed]) != "").any()

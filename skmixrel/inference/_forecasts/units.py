@@ -5,21 +5,20 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Bunch
 
 from skmixrel._common import MAJORITY, Array, warn
 from skmixrel._data.checks import as_floats, check_length, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import unpacked
+from skmixrel._data.tables import table_of, unpacked
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel._migrations import check_removals_known
 from skmixrel.inference._forecasts.fleet import Fleet
 from skmixrel.inference._intervals.evidence import Evidence
 
-# Survivors, the reader's result, or for a regression a pair (X, y).
-FleetLike: TypeAlias = Lifetimes | Bunch | Sequence[Lifetimes | Bunch]
+# Survivors, a table, or for a regression a pair (X, y).
+FleetLike: TypeAlias = Lifetimes | Sequence[Lifetimes]
 
 
 def check_watched(evidence: Evidence, units: Fleet, has_plan: bool) -> None:
@@ -45,31 +44,25 @@ def check_watched(evidence: Evidence, units: Fleet, has_plan: bool) -> None:
         )
 
 
-def read_fleet(
-    view: View, fleet: FleetLike, weight: ArrayLike | None
-) -> tuple[Observations, Array | None]:
-    """Return the rows, and which of them are in service if that is known."""
-    covariates = None
+def read_fleet(view: View, fleet: FleetLike, weight: ArrayLike | None) -> Observations:
+    """Return the rows of other units. Only a table may hold failures too."""
     if view.takes_covariates:
         if not (isinstance(fleet, tuple | list) and len(fleet) == 2):
             raise ValueError("For a regression, fleet must be a pair (X, y).")
-        covariates, fleet = fleet
-    ages, weight, in_service = unpacked(fleet, weight, "fleet_weight")
-    if view.takes_covariates:
+        covariates, ages = fleet
         rows = view.fits[0].read(covariates, ages, weight)
     else:
-        rows = observe(ages, weight)
-    if in_service is None:
-        check_removals_known(ages)
+        ages, rows = fleet, observe(fleet, weight)
+    if table_of(ages) is None:
         problem = "fleet must hold only survivors, as from lifetimes(ages, event=False)"
         refuse(rows.upper < np.inf, "fleet", rows.upper, problem)
-    return rows, in_service
+    check_removals_known(unpacked(ages, None)[0])
+    return rows
 
 
 def at_risk(
     view: View,
     rows: Observations,
-    in_service: Array | None,
     labels: ArrayLike | None,
     limit: Array,
     horizons: Array,
@@ -81,8 +74,6 @@ def at_risk(
     age, running = rows.lower[:, 0], rows.upper[:, 0] == np.inf
     if not (running.any() or may_be_empty):
         raise ValueError("X has no survivors. Give the units in service as fleet=.")
-    if in_service is not None:
-        running = running & in_service
     if rows.removed is not None:
         running = running & ~rows.removed[:, 0]
     if not (running.any() or may_be_empty):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -43,15 +43,14 @@ class OtherDataError(ValueError):
 class Evidence:
     """What an interval rests on. One model is an average with a single weight.
 
-    ``data`` has the times as they were given, and a fit may take them as rounded.
+    ``data`` has the times as they were given, and a fit may take them as rounded. Given
+    to a tool as its model, it brings what earlier tools have found out about the fits.
     """
 
-    distribution: Any
-    fits: Sequence[Fitted]
-    weights: Array
+    view: View
     data: Observations
     labels: ArrayLike | None
-    kept_watched: Watched | None
+    _members: dict[float, list[Member]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -63,6 +62,8 @@ class Evidence:
         labels: ArrayLike | None = None,
     ) -> Self:
         """Read X as the model did, and check that it is the data of the fit."""
+        if isinstance(model, cls):
+            return model
         model = average_of(model)
         if not isinstance(model, ModelAverage):
             model = recipe_of(model).estimator
@@ -76,15 +77,26 @@ class Evidence:
         """Check that rows that have been read are the data of the fit."""
         labels = view.fits[0].numbered(data, labels)
         _check_same_data(view.fits[0], data, labels)
-        return cls(
-            view.distribution, view.fits, view.weights, data, labels, view.watched
-        )
+        return cls(view, data, labels)
+
+    @property
+    def distribution(self) -> Any:
+        return self.view.distribution
+
+    @property
+    def fits(self) -> Sequence[Fitted]:
+        return self.view.fits
+
+    @property
+    def weights(self) -> Array:
+        return self.view.weights
 
     def among(self, is_kept: Array) -> Self:
         """Return some of the models, for their `members`."""
         fits = [fit for fit, is_chosen in zip(self.fits, is_kept) if is_chosen]
         weights = self.weights[is_kept]
-        return replace(self, fits=fits, weights=weights / weights.sum())
+        view = replace(self.view, fits=fits, weights=weights / weights.sum())
+        return replace(self, view=view)
 
     @property
     def has_curvature(self) -> bool:
@@ -101,8 +113,8 @@ class Evidence:
 
     @cached_property
     def watched(self) -> Watched:
-        if self.kept_watched:
-            return self.kept_watched
+        if self.view.watched:
+            return self.view.watched
         is_assumed = not self.fits[0].is_chosen
         return Watched.of(self.fits, self.weights, self.data, is_assumed)
 
@@ -140,10 +152,10 @@ class Evidence:
     def members(self, z: float) -> list[Member]:
         """Return the models, ready for limits at about z standard errors."""
         radius = max(abs(z), _MIN_Z)
-        return [
-            Member(fit, weight, problem, radius)
-            for fit, weight, problem in zip(self.fits, self.weights, self.problems)
-        ]
+        if radius not in self._members:
+            models = zip(self.fits, self.weights, self.problems)
+            self._members[radius] = [Member(*model, radius) for model in models]
+        return self._members[radius]
 
     def estimate(self, statistic: Statistic) -> Array:
         """Return the statistic of the fit, or say that it lacks a regression's row."""
@@ -196,6 +208,9 @@ class Evidence:
             part = law.weights if isinstance(law, Mixture) else np.ones(1)
             weights.append(part if fit is chosen else np.zeros(len(part)))
         return Mixture(self.distribution.components, np.concatenate(weights))
+
+
+view_of.register(Evidence, lambda evidence: evidence.view)
 
 
 def average_of(model: BaseEstimator | Distribution) -> BaseEstimator | Distribution:

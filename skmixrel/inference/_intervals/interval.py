@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Seed, check_level, check_option, public
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.core.kinds import kind_of
+from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.distributions import Mixture
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._intervals.answer import Answer
@@ -19,16 +20,16 @@ from skmixrel.inference._intervals.bootstrap import (
     bootstrap_values,
     percentiles,
 )
-from skmixrel.inference._intervals.evidence import Evidence, average_of
+from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._limits.quantities import (
     Statistic,
 )
-from skmixrel.model_selection import ModelAverage
 
 LIMIT_KEYS = "estimate", "low", "high"
 
 
 @public("skmixrel.inference")
+@through_pipeline
 def confidence_interval(
     model: BaseEstimator,
     X: Lifetimes,
@@ -50,7 +51,8 @@ def confidence_interval(
     Parameters
     ----------
     model : fitted mixture estimator, MixtureSearch or ModelAverage
-        A search stands for its average, which allows for the choice of model.
+        A search stands for its average, which allows for the choice of model. A
+        `Pipeline` or a `GridSearchCV` stands for the estimator that it ends in.
     X : array-like
         The data that it was fitted to.
     statistic : callable
@@ -107,7 +109,7 @@ def confidence_interval(
     check_callable(statistic)
     evidence = Evidence.of(model, X, y, sample_weight, labels)
     tail /= evidence.n_readings
-    if isinstance(average_of(model), ModelAverage):
+    if evidence.view.is_average:
         statistic = partial(_of_mixture, statistic)
     if method == "auto" and not evidence.has_curvature:
         method = "bootstrap"

@@ -1,0 +1,1 @@
+"""The questions of an analysis, and the choices that a careful engineer would make."""

@@ -1,0 +1,280 @@
+"""The failures to come, checked on earlier dates, and beside what happened."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils import Bunch
+
+from skmixrel._analysis.populations import models_of
+from skmixrel._analysis.study import Study
+from skmixrel._answers import (
+    Backtest,
+    Counts,
+    EarlierForecast,
+    Finding,
+    Forecast,
+    Part,
+    Period,
+)
+from skmixrel._common import Array, check_integer, noting, warn
+from skmixrel._data.checks import as_floats
+from skmixrel._data.tables import LifeData, oldest_age
+from skmixrel.inference._forecasts.backtests import backtest_with, limits_held
+from skmixrel.inference._forecasts.forecast import check_horizons, predict
+from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
+from skmixrel.inference._forecasts.history import Rewound
+from skmixrel.inference._forecasts.prediction import Prediction
+
+_MOST_PERIODS = 120  # ten years by the month; each adds to the time and to the table
+# A single period is drawn as this many, or its curve would be a straight line.
+_PLOTTED_PERIODS = 6
+_NO_ERROR = 0.5  # A count this near its expected value could not have been nearer.
+# Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
+_ROUNDING_MARGIN = 1 + 1e-9
+_LIMITS = "low", "high", "model_low", "model_high"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to forecast. ``planned`` units enter at the start of each period."""
+
+    horizon: float
+    n_periods: int
+    warranty: float | None
+    planned: list[float] | None
+
+    @classmethod
+    def of(
+        cls,
+        horizon: float,
+        periods: int | None,
+        warranty: float | None,
+        planned: ArrayLike | None,
+    ) -> Self:
+        if check_horizons(horizon).ndim or np.ndim(warranty or 0):
+            raise ValueError(
+                "horizon and warranty are one time each. Give periods too."
+            )
+        numbers = None if planned is None else as_floats("planned", planned).ravel()
+        if periods is None:
+            periods = 1 if numbers is None else len(numbers)
+        if check_integer("periods", periods) > _MOST_PERIODS:
+            raise ValueError(f"periods must be at most {_MOST_PERIODS}; got {periods}.")
+        if numbers is None:
+            return cls(float(horizon), periods, warranty, None)
+        if len(numbers) not in (1, periods) or np.ndim(planned) > 1:  # type: ignore[arg-type]
+            raise ValueError(
+                f"planned needs one number, or one for each of {periods} periods."
+            )
+        each = np.broadcast_to(numbers, periods).tolist()
+        return cls(float(horizon), periods, warranty, each)
+
+    def horizons(self, n_periods: int) -> Array:
+        return self.horizon * np.arange(1, n_periods + 1) / n_periods
+
+    @property
+    def deliveries(self) -> tuple[Array, list[float]] | None:
+        starts = self.horizon * np.arange(self.n_periods) / self.n_periods
+        return (starts, self.planned) if self.planned else None
+
+
+def forecast(
+    plan: Plan, checks: bool, findings: list[Finding], study: Study
+) -> Forecast:
+    table, later = study.table, study.table.later
+    if plan.planned and (study.by or study.stresses):
+        raise ValueError("planned needs an analysis without by and without stress.")
+    if not (table.sample_weight @ table.in_service or plan.planned):
+        raise ValueError(
+            "No unit is still in service, so there is nothing to forecast."
+        )
+    prediction = _predicted(study, plan, plan.horizons(plan.n_periods))
+    checked = _backtest(study, plan) if checks and table.history else None
+    found = prediction.result(checked)
+
+    def part(name: str, rows: Array | None) -> Part | None:
+        return Part(**_part(found[name], table, plan, rows)) if name in found else None
+
+    everyone = np.ones(len(table), bool)
+    groups = []
+    for k, member in enumerate(study.members if study.by else ()):
+        assert member.group is not None
+        if of_group := part(f"group {k}", member.group.rows):
+            with noting():  # The prediction has given them, with the group's name.
+                groups.append((member.facts, of_group))
+    last_age = table.data["lower"][table.in_service].max(initial=0.0) + plan.horizon
+    n_removed_later = None
+    if later is not None:
+        is_removed = table.in_service & (later.removal_age < np.inf)
+        n_removed_later = int(table.sample_weight @ is_removed)
+    return Forecast(
+        # What happened is of the existing units alone.
+        **_part(found, table, plan, None if plan.planned else everyone),
+        horizon=plan.horizon,
+        warranty=plan.warranty,
+        existing=part("existing", everyone),
+        planned=part("planned", None),
+        backtest=checked and _record(checked),
+        beyond_data=bool(min(last_age, plan.warranty or np.inf) > oldest_age(table)),
+        records_reach=later and later.span,  # type: ignore[arg-type]
+        n_removed_later=n_removed_later,
+        numbers_planned=plan.planned,
+        by=str(study.by.name) if study.by else None,
+        groups=groups,
+        models=models_of(study.search),
+        risk=found.risk[:, -1],
+        table=table,
+        findings=findings,
+        curve=partial(_curve, study, plan, found, checked),
+    )
+
+
+def _predicted(
+    study: Study,
+    plan: Plan,
+    horizons: Array,
+    last_age: Array | None = None,
+    is_rough: bool = False,
+) -> Prediction:
+    """Predict the total. Each group is one of its parts, under its number.
+
+    A row counts only up to its ``last_age``, by default that of any later removal.
+    """
+    table = study.table
+    if last_age is None:
+        last_age = np.full(len(table), np.inf)
+        if table.later is not None:  # to be compared with what happened
+            last_age = table.later.removal_age
+    if not study.by:
+        return predict(
+            study.evidence,
+            horizon=horizons,
+            level=study.level,
+            warranty=plan.warranty,
+            planned=plan.deliveries,
+            removal_age=last_age,
+            is_rough=is_rough,
+            verbose=study.estimator.verbose,
+            **study.data,
+        )
+    parts = {}
+    for k, member in enumerate(study.members):
+        group = member.group
+        assert group is not None
+        limit = np.minimum(last_age[group.rows], plan.warranty or np.inf)
+        with group.named_in_cautions():
+            if not group.table.sample_weight @ group.table.in_service:
+                warn("None of its units is in service.")
+                continue
+            if member.search:
+                part = _predicted(member, plan, horizons, limit, is_rough)
+            else:
+                group.warn_of_no_fit(
+                    "Its forecast takes its failure rate to be a multiple of that of "
+                    "all units, at every age."
+                )
+                pooled = study.search.average_
+                part = scaled_prediction(
+                    pooled, group.table, horizons, study.level, limit
+                )
+        parts[f"group {k}"] = part, group.rows
+    return total_of(parts)
+
+
+def _backtest(study: Study, plan: Plan) -> Bunch:
+    quiet = replace(study, estimator=clone(study.estimator).set_params(verbose=0))
+    return backtest_with(
+        partial(_earlier, quiet, replace(plan, planned=None)),
+        study.table,
+        plan.horizon,
+        level=study.level,
+        warranty=plan.warranty,
+        labels=study.labels,
+        n_jobs=study.estimator.n_jobs,
+        verbose=study.estimator.verbose,
+    )
+
+
+def _earlier(
+    study: Study, plan: Plan, then: Rewound, horizon: float, last_age: Array
+) -> Prediction:
+    earlier = study.of_rows(then.table, then.rows, then.labels)
+    return _predicted(earlier, plan, np.array([horizon]), last_age, is_rough=True)
+
+
+def _record(checked: Bunch) -> Backtest:
+    errors, side = checked.actual - checked.expected, None
+    if len(errors) and ((errors > _NO_ERROR).all() or (errors < -_NO_ERROR).all()):
+        side = "more" if errors[0] > 0 else "fewer"
+    dates = [
+        EarlierForecast(
+            as_of=str(as_of),
+            expected=checked.expected[k],
+            **{key: int(checked[key][k]) for key in ("low", "high", "actual")},
+        )
+        for k, as_of in enumerate(checked.as_of)
+    ]
+    return Backtest(
+        horizon=checked.horizon,
+        spread=checked.spread,
+        n_held=int(limits_held(checked).sum()),
+        always=side,
+        dates=dates,
+        result=checked,
+    )
+
+
+def _part(
+    found: Bunch, table: LifeData, plan: Plan, rows: Array | None
+) -> dict[str, Any]:
+    """Return the fields of a `Part`, with what happened to these rows, if any."""
+
+    def at(counts: Bunch, k: int) -> dict[str, Any]:
+        return {"expected": counts.expected[k]} | {
+            n: int(counts[n][k]) for n in _LIMITS
+        }
+
+    horizons = plan.horizons(plan.n_periods)
+    actual = _actual(table, horizons, plan.warranty, rows)
+    periods = [
+        Period(
+            end=horizons[k],
+            **at(found.period, k),
+            actual=None if now is None or before is None else now - before,
+            cumulative=Counts(**at(found, k), actual=now),
+        )
+        for k, (before, now) in enumerate(zip([0, *actual], actual))
+    ]
+    total = at(found, -1) | {"actual": actual[-1]}
+    return total | {"n_at_risk": int(found.n_units), "periods": periods}
+
+
+def _actual(
+    table: LifeData, horizons: Array, warranty: float | None, rows: Array | None
+) -> list[int | None]:
+    """Count a rewound table's failures up to each horizon that its records reach."""
+    if (later := table.later) is None or rows is None:
+        return [None] * len(horizons)
+    covered = later.count * (later.age <= (warranty or np.inf)) * rows[later.rows]
+    return [
+        int(covered @ (later.wait <= horizon * _ROUNDING_MARGIN))
+        if horizon <= later.span * _ROUNDING_MARGIN
+        else None
+        for horizon in horizons
+    ]
+
+
+def _curve(
+    study: Study, plan: Plan, found: Bunch, checked: Bunch | None
+) -> tuple[Bunch, list[int | None]]:
+    if plan.n_periods == 1:
+        # A second forecast, on purpose. The limits at a horizon depend a little on the
+        # other horizons, so answering with this one would let a picture change them.
+        found = _predicted(study, plan, plan.horizons(_PLOTTED_PERIODS)).result(checked)
+    rows = None if plan.planned else np.ones(len(study.table), bool)
+    actual = _actual(study.table, found.horizon, plan.warranty, rows)
+    return Bunch(**found | {"unit": study.table.unit}), actual

@@ -1,0 +1,84 @@
+"""The table of an analysis, its columns, and what it holds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skmixrel._answers import Reading
+from skmixrel._common import Array, noting
+from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.mistakes import carries_censoring
+from skmixrel._data.observations import observe
+from skmixrel._data.tables import LifeData, oldest_age, table_columns, table_of
+from skmixrel._reader import read_lifetimes
+from skmixrel._reader.cells.grid import label, listing
+from skmixrel._reader.cells.units import unit_in
+
+
+def table_from(source: Any, keep: list[str]) -> LifeData:
+    """Return a copy of a table or of lifetimes, or else read the source."""
+    if isinstance(source, list | tuple) or (
+        isinstance(source, np.ndarray) and source.dtype.kind in "iuf"
+    ):
+        source = lifetimes(source)
+    if not carries_censoring(source):
+        with noting():  # The table keeps its cautions.
+            source = read_lifetimes(source, keep=keep)
+    table = table_of(source)
+    if table is not None and not table.sample_weight.any():
+        raise ValueError("The table has no units: every count is 0.")
+    if (n_columns := observe(source).n_columns) > 1:
+        raise ValueError(f"An analysis needs one column of lifetimes; got {n_columns}.")
+    data = lifetimes(source if table is None else table.data).ravel()
+    table = LifeData(data, np.ones(len(data))) if table is None else table
+    if isinstance(source, Bunch) and "DESCR" in source:  # a bundled data set
+        described = Bunch(description=source.DESCR)
+        unit, name = unit_in(source.feature_names[0]), source.get("name", table.name)
+        table = replace(table, source=described, unit=unit, name=name)
+    lines = 1 + np.arange(len(data)) if table.lines is None else table.lines
+    weight = np.array(table.sample_weight, float)
+    return replace(table, data=data, sample_weight=weight, lines=lines)
+
+
+def column_of(table: LifeData, option: str, name: str) -> tuple[str, Array]:
+    """Return the header and the cells of a column that an option names."""
+    columns = [(str(header), cells) for header, cells in table_columns(table)]
+    for spelling in (label, lambda text: label(text).casefold()):
+        found = [column for column in columns if spelling(column[0]) == spelling(name)]
+        if len(found) > 1:
+            raise ValueError(
+                f"{option}={name!r} names {len(found)} columns. Rename one."
+            )
+        if found:
+            return found[0]
+    for role, header in table.source.get("columns", {}).items():
+        if header.casefold() == name.casefold():
+            raise ValueError(
+                f"{option} needs a column that describes the units, but {header!r} was "
+                f"read as the {role}."
+            )
+    others = listing([header for header, _ in columns]) or "none"
+    raise ValueError(
+        f"{option}={name!r} names no column. These describe the units: {others}."
+    )
+
+
+def reading_of(table: LifeData, **roles: Any) -> Reading:
+    """Count the units of each kind. ``roles`` are the fields about other columns."""
+    rows, count, failed = table.data, table.sample_weight, table.failed
+    return Reading(
+        name=table.name,
+        source=dict(table.source),
+        n_rows=len(rows),
+        n_units=int(count.sum()),
+        n_failures=int(count @ failed),
+        n_interval_failures=int(count @ (failed & (rows["lower"] < rows["upper"]))),
+        n_survivors=int(count @ ~failed),
+        n_in_service=int(count @ table.in_service),
+        n_late_entries=int(count @ (rows["entry"] > 0)),
+        oldest_age=oldest_age(table),
+        unit=table.unit,
+        **roles,
+    )

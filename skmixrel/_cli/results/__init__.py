@@ -1,1 +1,0 @@
-"""What the command found, as values that JSON can hold."""

@@ -1,1 +1,0 @@
-"""The results, laid out for a person. Nothing here computes a result."""

@@ -1,0 +1,90 @@
+"""When to replace, and how long to burn in."""
+
+import math
+from collections.abc import Iterator
+
+from skmixrel._answers import BurnIn, Decision, Interval, Replacement
+from skmixrel._common import MAJORITY
+from skmixrel._presentation.sections.section import BEYOND, DECISIONS, Section
+from skmixrel._presentation.words import (
+    capital,
+    confidence,
+    duration,
+    exact,
+    figures,
+    number,
+    share,
+)
+
+_WORTH_SAYING = 0.025  # of the weight; models with less could not move a 95% limit
+_A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on
+
+
+def of_replacement(found: Replacement) -> Iterator[Section]:
+    best = f"replacing at {_best(found, found.age)}"
+    is_active = math.isfinite(found.age)
+    section = _section(
+        found, "replacing before failure", best, is_active, "run to failure"
+    )
+    section.caveats.append(
+        f"A replacement costs {exact(found.planned_cost)} if it is planned, and "
+        f"{exact(found.failure_cost)} on failure."
+    )
+    weight = f"{found.cure_weight:.0%} of the weight"
+    cures = f"Models in which some units never fail hold {weight}"
+    if found.cure_weight > _WORTH_SAYING and not found.unknown:
+        consequence = ", and were left out. So this assumes that all fail in the end."
+        if found.cure_weight > MAJORITY:
+            consequence = (
+                ". In those, running to failure costs nothing in the long run."
+            )
+        section.caveats.append(cures + consequence)
+    yield section
+
+
+def of_burn_in(found: BurnIn) -> Iterator[Section]:
+    best = f"a burn-in of {_best(found, found.duration)}"
+    if found.duration < _A_MOMENT * found.warranty:
+        best = "a moment's burn-in, to find the units that fail at once,"
+    section = _section(found, "a burn-in", best, found.duration > 0, "do none")
+    warranty = duration(exact(found.warranty), found.unit)
+    section.caveats.append(f"The burn-in is for a warranty of {warranty}.")
+    if found.duration > 0 and found.verdict != "does not pay":
+        section.details.append(
+            f"The burn-in loses {share(found.lost)} of the units. It costs "
+            f"{number(found.cost, 2)} a unit, in place of {number(found.baseline, 2)}."
+        )
+    yield section
+
+
+def _best(found: Decision, time: float) -> str:
+    return duration(figures(Interval(time, *found.near)).estimate, found.unit)
+
+
+def _section(
+    found: Decision, policy: str, best: str, is_active: bool, idle: str
+) -> Section:
+    undecided = f"The data cannot tell whether {policy} pays."
+    if found.verdict == "does not pay":
+        return Section(DECISIONS, [f"{capital(policy)} does not pay."])
+    if found.unknown or not is_active:
+        reason = found.unknown or f"The best guess is to {idle}."
+        return Section(DECISIONS, [f"{undecided} {reason}"])
+    verdict = f"{capital(best)} pays. It saves"
+    if found.verdict != "pays":
+        verdict = f"{undecided} At best, {best} saves"
+    saving, low, high = figures(
+        Interval(found.saving, found.low, found.high), is_share=True
+    )
+    if found.low < 0:
+        loss = "a large loss" if found.low < -1 else f"a loss of {low.lstrip('-')}"
+        low, high = f"from {loss}", f"a saving of {high}"
+    _, first, last = figures(Interval(math.nan, *found.near), outwards=False)
+    near = f"{first} to {duration(last, found.unit)}"
+    if found.near[1] == math.inf:
+        near = f"{duration(first, found.unit)} up"
+    sentence = (
+        f"{verdict} {saving} of the cost ({confidence(found.level)}: {low} to {high})."
+        f"{'*' * found.beyond_data} Anything from {near} costs within 1% of the least."
+    )
+    return Section(DECISIONS, [sentence], [BEYOND] * found.beyond_data)

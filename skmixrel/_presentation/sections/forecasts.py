@@ -1,0 +1,129 @@
+"""The failures to come."""
+
+from collections.abc import Iterator
+
+from skmixrel._answers import Backtest, Counts, EarlierForecast, Forecast
+from skmixrel._common import with_unit
+from skmixrel._presentation.sections.populations import of_models
+from skmixrel._presentation.sections.section import BEYOND, FORECAST, Section, Table
+from skmixrel._presentation.words import (
+    confidence,
+    counted,
+    duration,
+    exact,
+    model_name,
+    number,
+)
+from skmixrel.inference._factors.columns import shown
+
+_FAR_WIDER = 5  # times the model's upper limit, where a widened one needs a caveat
+
+
+def of_forecast(found: Forecast) -> Iterator[Section]:
+    level = confidence(found.level, "limits")
+    existing = found.existing or found
+    units = f"{counted(existing.n_at_risk, 'unit')} in service"
+    units += " and in warranty" if found.warranty else ""
+    units += f", and {found.planned.n_at_risk:,} planned units" if found.planned else ""
+    expected, limits = _cells(found, with_actual=False)
+    horizon = duration(exact(found.horizon), found.unit)
+    conclusions = [
+        f"About {expected} failures in the next {horizon} ({level}: {limits}), "
+        f"among {units}.{'*' * found.beyond_data}"
+    ]
+    if existing.actual is not None:
+        conclusions.append(f"{existing.actual:,} of the units in service did fail.")
+    if found.backtest and found.backtest.dates:
+        conclusions.append(_record(found, found.backtest))
+    yield Section(
+        FORECAST, conclusions, list(_caveats(found)), list(_tables(found, level))
+    )
+    if not found.by:
+        yield from of_models(found.models, lists_all=False)
+
+
+def _record(found: Forecast, backtest: Backtest) -> str:
+    record = (
+        f"{backtest.n_held} of {len(backtest.dates)} earlier forecasts of "
+        f"{duration(number(backtest.horizon), found.unit)} held their limits."
+    )
+    if backtest.always:
+        record += f" Every time, {backtest.always} units failed than expected."
+    if backtest.spread:
+        own = f"{found.model_low:,} to {found.model_high:,}"
+        record += f" So the limits above were widened, from the model's own {own}."
+    return record
+
+
+def _caveats(found: Forecast) -> Iterator[str]:
+    if found.beyond_data:
+        yield BEYOND
+    checked = found.backtest
+    if (
+        checked
+        and checked.spread
+        and found.high > _FAR_WIDER * max(found.model_high, 1)
+    ):
+        yield (
+            f"So much widening rests on only {len(checked.dates)} dates. It shows that "
+            "the model misses something, more than it bounds the count."
+        )
+    if numbers := list(map(exact, found.numbers_planned or ())):
+        each = numbers[0] if len(set(numbers)) == 1 else ", then ".join(numbers)
+        if len(numbers) == 1:
+            yield "The planned units all enter now. To repeat them, add --periods."
+        else:
+            yield f"Planned units enter service at the start of each period: {each}."
+    if found.records_reach is not None and (found.existing or found).actual is None:
+        reach = duration(number(found.records_reach), found.unit)
+        yield f"The table ends only {reach} on, so it cannot show all that happened."
+    if n := found.n_removed_later:
+        yield f"{counted(n, 'unit')} removed later count only until their removal."
+
+
+def _tables(found: Forecast, level: str) -> Iterator[Table]:
+    if found.existing and found.planned:
+        parts = ("in service", found.existing), ("planned", found.planned)
+        rows = [[name, f"{p.n_at_risk:,}", *_cells(p, False)] for name, p in parts]
+        yield Table(["", "units", "expected", level], rows)
+    known = found.periods[0].actual is not None
+    columns = [level, "happened"] if known else [level]
+    if len(found.periods) > 1:
+        header = [
+            with_unit("up to", found.unit),
+            "in period",
+            *columns,
+            "in all",
+            *columns,
+        ]
+        rows = [
+            [number(p.end, 4), *_cells(p, known), *_cells(p.cumulative, known)]
+            for p in found.periods
+        ]
+        if found.planned:
+            header.append("of which planned")
+            for row, period in zip(rows, found.planned.periods):
+                row.append(_cells(period.cumulative, False)[0])
+        yield Table(header, rows)
+    if found.by:
+        rows = [
+            [
+                shown(group.name),
+                f"{part.n_at_risk:,}",
+                *_cells(part, known),
+                model_name(group.model or "no fit"),
+            ]
+            for group, part in found.groups
+        ]
+        yield Table([found.by, "in service", "expected", *columns, "best model"], rows)
+    if found.backtest and (dates := found.backtest.dates):
+        rows = [[date.as_of, *_cells(date, with_actual=True)] for date in dates]
+        yield Table(["forecast as of", "expected", level, "happened"], rows)
+
+
+def _cells(counts: Counts | EarlierForecast, with_actual: bool) -> list[str]:
+    expected = f"{counts.expected:,.{int(counts.expected < 10)}f}"
+    cells = [expected, f"{counts.low:,} to {counts.high:,}"]
+    if with_actual:
+        cells.append("" if counts.actual is None else f"{counts.actual:,}")
+    return cells
