@@ -169,13 +169,16 @@ def _rows(answer: Any) -> list[_Keys]:
                 for row in _rows(own)
             ]
         case a.Part():
-            return list(map(_flat, answer.periods))
+            return [{"end": period.end} | _flat(period) for period in answer.periods]
         case a.Populations():
             return list(map(_flat, answer.components))
         case a.Acceleration():
             return list(map(_flat, answer.levels))
         case a.Findings():
-            return list(map(_flat, answer))
+            return [
+                _flat(f) | {"alternatives": [s.units for s in f.alternatives]}
+                for f in answer
+            ]
         case a.Decision():
             return [
                 _flat(answer)

@@ -70,7 +70,7 @@ def _headline(reading: Reading) -> str:
     as_of = f", as of {day}" if (day := reading.source.get("as_of")) else ""
     unit = "" if reading.unit else " Ages are in the table's unit of time."
     return (
-        f"{Path(reading.name).name}: {reading.n_units:,} units, of which "
+        f"{reading.n_units:,} units in {Path(reading.name).name}, of which "
         f"{reading.n_failures:,} failed{as_of}.{unit}"
     )
 

@@ -14,12 +14,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel import plotting
-from skmixrel._answers import Answer, ByGroup, Decision, Findings, Forecast
+from skmixrel._answers import Answer, ByGroup, Decision, Finding, Findings, Forecast
 from skmixrel._common import Array, require, with_unit
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.view import View
 from skmixrel._presentation.sections import section
-from skmixrel._presentation.words import conditions
+from skmixrel._presentation.words import capital, conditions
 from skmixrel._storage.atomic import write_atomically
 from skmixrel.inference._factors.columns import shown
 from skmixrel.plotting._canvas import folded
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _DPI = 120  # sharp on a screen, while the file stays small
 _LONE_PANEL, _PANEL = (8, 5.5), (5.5, 4)  # in inches, which leave room for a legend
 _REPORT_PANEL = 4.8, 3.5  # half a page's width, so that its text stays legible
+_LEVELS_INSIDE = 5  # A longer legend would hide the points.
 _HEADROOM = 1.05  # keeps the highest marker clear of the frame
 _SVG_SETTINGS = {
     "svg.fonttype": "none",  # text stays text, in whatever fonts the reader has
@@ -96,6 +97,8 @@ def of_stresses(
     def draw(ax: "Axes") -> None:
         named = [Level(conditions(row), row, rows) for row, rows in levels]
         draw_levels(ax, average, columns, table, named, f"Use: {conditions(use)}", use)
+        if len(levels) > _LEVELS_INSIDE and (legend := ax.get_legend()):
+            legend.set(loc="upper left", bbox_to_anchor=(1, 1))
 
     caption = "Their lines should be parallel. The black one is the life in use."
     return Picture(section.TEST, "The levels", caption, draw)
@@ -117,8 +120,8 @@ def of_answer(answer: Answer | None, group: str = "") -> list[Picture]:
         caption = (
             "Bars are the failures, and black lines those expected. Red stands out."
         )
-        columns = dict.fromkeys(finding.column for finding in answer)
-        draws = [partial(plotting.plot_factor, answer.search, c) for c in columns]
+        first = {finding.column: finding for finding in answer.findings[::-1]}
+        draws = [partial(_factor, answer, f) for f in answer if f is first[f.column]]
         return [Picture(section.FACTORS, "Which units fail", caption, d) for d in draws]
     if not isinstance(answer, Forecast):
         return []
@@ -140,6 +143,11 @@ def _counts(forecast: Forecast, ax: "Axes") -> None:
         ax.plot(curve.horizon, counts, "o", color="C3", label="Happened")
     plotting.plot_forecast(curve, ax=ax)
     ax.set_ylim(0, max(ax.get_ylim()[1], _HEADROOM * np.nan_to_num(counts).max()))
+
+
+def _factor(found: Findings, finding: Finding, ax: "Axes") -> None:
+    plotting.plot_factor(found.search, finding.column, ax=ax)
+    ax.set_ylabel(folded(capital(finding.failures)), parse_math=False)
 
 
 def _cost(decision: Decision, title: str, ax: "Axes") -> None:
