@@ -8,16 +8,14 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, dataclass_transform
+from typing import Any, NamedTuple, Self, dataclass_transform
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._data.tables import LifeData
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -56,6 +54,7 @@ class Answer(Record):
     level: float = hidden(default=0.95)
     unit: str | None = hidden(default=None)
     cautions: tuple[str, ...] = hidden(default=())
+    origin: str = hidden(default="")  # tells the analysis that it is from
 
     def __repr__(self) -> str:
         return _views().as_text([self])
@@ -67,7 +66,7 @@ class Answer(Record):
         """Return the keys that this answer has in the command's JSON."""
         return _views().keys_of(self)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return the numbers as a table."""
         return _views().as_frame([self])
 
@@ -130,6 +129,7 @@ class Reliability(Points):
 
 
 class MeanLife(Estimate):
+    beyond_data: bool
     reason: str | None
     share_observed: float
     infinite_weight: float
@@ -153,16 +153,19 @@ class Models(Record):
 
 
 class Component(Record):
-    """A population, or a failure mode, whose ``weight`` is the share exposed to it."""
-
     name: str
     family: str
     weight: Interval
     median_life: float
     parameters: dict[str, Interval]
     share_seen: float  # of the failures in the data
-    cause: str | None = None
-    share_of_failures: float | None = None  # of those in the end
+
+
+class FailureMode(Component):
+    """Its ``weight`` is the share of the units that are exposed to it."""
+
+    cause: str
+    share_of_failures: float  # of those in the end
 
 
 class Populations(Answer):
@@ -305,11 +308,19 @@ class ByGroup(Answer):
     ratio: Interval | None = None
 
     def __getitem__(self, name: object) -> Any:
-        return dict(zip((group.name for group in self.groups), self.answers))[name]
+        return dict(zip(self.keys(), self.answers))[name]
+
+    def keys(self) -> list[Any]:
+        return [group.name for group in self.groups]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.keys())
 
     def __getattr__(self, name: str) -> Array:
-        if name not in Interval._fields:
-            raise AttributeError(f"Choose a group first, as in answer['A'].{name}.")
+        """Return one of the answers' numbers for all groups, with NaN for no answer."""
+        kind: Any = vars(self).get("kind")  # which a pickle has not set yet
+        if kind is None or name not in (item.name for item in fields(kind)):
+            raise AttributeError(f"These answers have no attribute {name!r}.")
         return np.array([getattr(answer, name, np.nan) for answer in self.answers])
 
 

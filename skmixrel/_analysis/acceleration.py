@@ -1,6 +1,7 @@
 """An accelerated test: the effects, each level's factor, and checks of the model."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -26,9 +27,8 @@ _LARGEST_LOG = 700.0  # beyond which a factor is as good as infinite, and would 
 def acceleration(study: Study) -> Acceleration:
     if (stresses := study.stresses) is None or (use := study.use) is None:
         raise ValueError("An acceleration needs an analysis with stress and use.")
-    return study.remembered(
-        "acceleration", partial(_acceleration, study, stresses, use)
-    )
+    compute = partial(_acceleration, study, stresses, use)
+    return deepcopy(study.remembered("acceleration", compute))
 
 
 def _acceleration(study: Study, stresses: Stresses, use: _Row) -> Acceleration:

@@ -4,9 +4,11 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
+from uuid import uuid4
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
@@ -40,9 +42,6 @@ from skmixrel._answers import (
     kind_of,
 )
 from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _A = TypeVar("_A", bound=Answer)
 _Path = str | os.PathLike[str]
@@ -114,8 +113,10 @@ def analyze(
     laws = laws_in(stress)
     if laws and (causes or by is not None):
         raise ValueError(
-            "stress goes with neither by nor causes, but it takes text too."
+            "stress must come without by and causes. A column of groups can be a stress."
         )
+    if use is not None and not isinstance(use, Mapping):
+        raise ValueError(f"use must be a dict such as {{'celsius': 40}}; got {use!r}.")
     if use and not laws:
         raise ValueError("use needs stress, which names the columns.")
     kept = [by, by.partition("=")[0].strip()] if isinstance(by, str) else list(laws)
@@ -131,14 +132,15 @@ def analyze(
     if estimator is None:
         search = search_of_options(table, family, components, stresses, modes)
     else:
-        search = search_of_estimator(estimator, stresses)
+        search = search_of_estimator(estimator, stresses, modes)
     search.set_params(n_jobs=n_jobs or search.n_jobs, verbose=verbose or search.verbose)
     reading = reading_of(
         table,
-        causes=modes and modes.names,
+        causes=modes and list(modes.names),
         mode_column=mode_column(table, headers),
         factor_columns=named,
         level=level,
+        origin=uuid4().hex,
         cautions=table.cautions + texts_of(cautions),
     )
     return Analysis(
@@ -183,8 +185,8 @@ class Analysis:
     @property
     def cautions(self) -> tuple[str, ...]:
         """What you should know of the table, the fit and the findings."""
-        of_fit = self._of_each(lambda _: Answer(), Answer).cautions
-        return tuple(dict.fromkeys(of_fit + self.findings.cautions))
+        of_groups = self.life().cautions if self._study.by else ()
+        return tuple(dict.fromkeys(of_groups + self.findings.cautions))
 
     def life(self, percent: ArrayLike = lives.USUAL_PERCENTS) -> Life | ByGroup:
         """Return the age by which each percentage of the units fails.
@@ -272,7 +274,7 @@ class Analysis:
         """Return the command's JSON: that of ``forecast`` if one is passed."""
         return views.as_dict(self._completed(answers))
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return the B10, median and mean life as a table."""
         return views.as_frame([self.life(), self.mean_life()])
 
@@ -313,7 +315,13 @@ class Analysis:
                 study.search  # noqa: B018  Every answer has the cautions of the fit.
             answer = question(study)
         texts = tuple(dict.fromkeys(self.reading.cautions + texts_of(cautions)))
-        return replace(answer, level=study.level, unit=study.table.unit, cautions=texts)
+        return replace(
+            answer,
+            level=study.level,
+            unit=study.table.unit,
+            cautions=texts,
+            origin=self.reading.origin,
+        )
 
     def _of_each(self, question: Callable[[Study], _A], kind: type[_A]) -> _A | ByGroup:
         if self._study.by:
@@ -322,10 +330,9 @@ class Analysis:
 
     def _completed(self, answers: Sequence[Answer]) -> list[Answer]:
         """Add the usual answers. Beside a forecast, lives come only if one is asked."""
-        if others := [answer for answer in answers if not isinstance(answer, Answer)]:
+        if any(getattr(a, "origin", None) != self.reading.origin for a in answers):
             raise ValueError(
-                "Pass answers of this analysis, such as analysis.forecast(365); got a "
-                f"{type(others[0]).__name__}."
+                "Pass answers of this analysis, such as its forecast(365)."
             )
         kinds, stresses = set(map(kind_of, answers)), self._study.stresses
         usual: dict[type[Answer], Callable[[], Answer]] = {}

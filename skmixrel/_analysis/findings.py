@@ -2,6 +2,7 @@
 
 import csv
 import io
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,7 +32,7 @@ def findings_of(is_wanted: bool, study: Study) -> Findings:
     if is_wanted:
         found = study.remembered("factors", partial(_search_columns, study))
     return Findings(
-        findings=[_finding(finding, found, study) for finding in found.findings],
+        findings=[_finding(each, found, study) for each in deepcopy(found.findings)],
         pvalue=found.pvalue,
         model=label_of(found.model) if found.findings else None,
         tried=list(found.tables),

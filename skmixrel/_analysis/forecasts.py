@@ -59,6 +59,8 @@ class Plan:
             raise ValueError(
                 "horizon and warranty are one time each. Give periods too."
             )
+        if warranty is not None and not as_floats("warranty", warranty) > 0:
+            raise ValueError(f"warranty must be an age above 0; got {warranty!r}.")
         numbers = None if planned is None else as_floats("planned", planned).ravel()
         if periods is None:
             periods = 1 if numbers is None else len(numbers)
@@ -93,7 +95,10 @@ def forecast(
             "No unit is still in service, so there is nothing to forecast."
         )
     prediction = _predicted(study, plan, plan.horizons(plan.n_periods))
-    checked = _backtest(study, plan) if checks and table.history else None
+    checked = None
+    if checks and table.history:
+        key = "backtest", plan.horizon, plan.warranty
+        checked = study.remembered(key, partial(_backtest, study, plan))
     found = prediction.result(checked)
 
     def part(name: str, rows: Array | None) -> Part | None:

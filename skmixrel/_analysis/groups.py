@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from skmixrel._analysis.study import Study
 from skmixrel._analysis.tables import column_of
 from skmixrel._answers import Answer, ByGroup, Interval, Life, Points
-from skmixrel._common import Array, noting
+from skmixrel._common import Array, noting, repeat, texts_of
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import Factor, shown, sort_key
@@ -30,13 +30,17 @@ def by_group(
     groups, answers = [], []
     for member in study.members:
         assert member.group is not None
-        with member.group.named_in_cautions():
+        with noting() as cautions, member.group.named_in_cautions():
             groups.append(member.facts)
-            answer = (
-                question(member) if member.search or issubclass(kind, Points) else None
-            )
+            answer = None
+            if member.search or issubclass(kind, Points):
+                answer = question(member)
+            else:
+                member.group.warn_of_bounds()
+        repeat(cautions)
+        context = {"level": study.level, "unit": study.table.unit}
         answers.append(
-            answer and replace(answer, level=study.level, unit=study.table.unit)
+            answer and replace(answer, **context, cautions=texts_of(cautions))
         )
     assert study.by is not None
     found = ByGroup(
@@ -55,6 +59,8 @@ def by_group(
 def grouping(table: LifeData, by: str | ArrayLike) -> Factor:
     """Return a column's values, some of them and the rest, or each row's group."""
     if not isinstance(by, str):
+        if np.shape(by) != (len(table),):
+            raise ValueError("by must be one column's name, or a group for each row.")
         return Factor.of("group", by, table.sample_weight, keep_text=True)
     name, _, chosen = (part.strip() for part in by.partition("="))
     header, cells = column_of(table, "by", name)
@@ -92,7 +98,7 @@ def _chosen_codes(factor: Factor, chosen: str, read_end: Callable[[str], Any]) -
         wanted = [chosen] if chosen in texts else [text.strip() for text in listed]
         if unknown := [text for text in wanted if text not in texts]:
             raise ValueError(
-                f"A group is to have {unknown[0]!r}, which {factor.name!r} lacks. "
+                f"by must not name {unknown[0]!r}, which {factor.name!r} lacks. "
                 f"Its values are {listing(texts[:-1])}."
             )
         return np.isin(texts, wanted)

@@ -22,7 +22,7 @@ def checked_points(name: str, values: ArrayLike, most: float, example: str) -> A
     points = as_floats(name, values).copy()
     if points.ndim > 1 or not points.size:
         raise ValueError(f"{name} must be a number or a list, such as {example}.")
-    problem = f"{name} must lie between 0 and {most:g}, as {example} does"
+    problem = f"{name} must be above 0" + f" and below {most:g}" * (most < np.inf)
     refuse(~((points > 0) & (points < most)), name, points, problem)
     return points
 
@@ -121,6 +121,9 @@ def mean_life(study: Study) -> MeanLife:
     reason = next(name for name, applies in reasons.items() if applies)
     return MeanLife(
         **found._asdict(),
+        beyond_data=bool(
+            found.estimate > oldest_age(study.table) or not study.seen.knows_tail
+        ),
         reason=None if np.isfinite(found.estimate) else reason,
         share_observed=study.seen.share_failed,
         infinite_weight=infinite_weight,

@@ -5,7 +5,14 @@ from collections import Counter
 import numpy as np
 
 from skmixrel._analysis.study import Study
-from skmixrel._answers import Candidate, Component, Interval, Models, Populations
+from skmixrel._answers import (
+    Candidate,
+    Component,
+    FailureMode,
+    Interval,
+    Models,
+    Populations,
+)
 from skmixrel._common import Array
 from skmixrel._data.tables import oldest_age
 from skmixrel._estimators.core.fitted import Fitted
@@ -57,24 +64,24 @@ def populations(lists_all: bool, study: Study) -> Populations:
     (fit,), law = view_of(model).fits, study.at_use(model.distribution_)
     weights = law.weights if study.stresses else model.weights_
     limits = study.remembered("parts", lambda: study.limits_at_use(_parameters, model))
-    # These come in the order of `_parameters`, and are used up in that order.
-    found = map(Interval, *limits)
+    found = map(Interval, *limits)  # in the order of `_parameters`
     names, seen = names_of_parts(law, study), _shares_seen(fit, study)
     components = []
     for k, part in enumerate(law.components):
-        of_mode = {}
-        if isinstance(law, Minimum):
-            cause = names[k] if study.causes else f"mode {k}"
-            of_mode = {"cause": cause, "share_of_failures": weights[k]}
+        weight = next(found)
+        parameters = {name: next(found) for name in parameters_of(part)}
         component = Component(
             name=names[k],
             family=name_of(Family(part)) or type(part).__name__,
-            weight=next(found),
+            weight=weight,
             median_life=part.median(),
-            parameters={name: next(found) for name in parameters_of(part)},
+            parameters=parameters,
             share_seen=seen[k],
-            **of_mode,
         )
+        if isinstance(law, Minimum):
+            cause = names[k] if study.causes else f"mode {k}"
+            own = vars(component)
+            component = FailureMode(**own, cause=cause, share_of_failures=weights[k])
         components.append(component)
     return Populations(
         story=str(Story.of(fit)),

@@ -16,7 +16,7 @@ from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel.distributions._registry import FAMILIES
 from skmixrel.model_selection import MixtureSearch, ModelAverage
-from skmixrel.model_selection._search import MAX_COMPONENTS
+from skmixrel.model_selection._search import MAX_COMPONENTS, template_of
 
 _Sum = tuple[str, ...]  # the families of one model
 
@@ -24,7 +24,9 @@ _COMPANIONS = {"cure", "dead_on_arrival"}  # which only make sense beside a fami
 _FAMILIES_OF_CAUSES = [("weibull",), ("lognormal",)]
 
 
-def search_of_estimator(estimator: Any, stresses: Stresses | None) -> MixtureSearch:
+def search_of_estimator(
+    estimator: Any, stresses: Stresses | None, causes: Causes | None
+) -> MixtureSearch:
     """Return a search that is, or holds, the user's estimators."""
     if isinstance(estimator, MixtureSearch):
         search = clone(estimator)
@@ -43,6 +45,8 @@ def search_of_estimator(estimator: Any, stresses: Stresses | None) -> MixtureSea
             "estimator must be a regression, or a search over them, if and only if "
             "stress names the columns."
         )
+    if causes and not template_of(search).kind.has_causes:
+        raise ValueError("With causes=True, estimator must be a CompetingRisks.")
     return search
 
 
@@ -79,7 +83,9 @@ def _regression(stresses: Stresses) -> BaseEstimator:
 
 def _sums(family: str | Sequence[str]) -> list[_Sum]:
     texts = family if isinstance(family, list | tuple) else [family]
-    items = ",".join(map(str, texts)).lower().replace(" ", "").split(",")
+    items = (
+        ",".join(map(str, texts)).lower().replace(" ", "").replace("-", "_").split(",")
+    )
     sums = [tuple(item.split("+")) for item in items]
     for name in (name for names in sums for name in names):
         check_option("family", name, FAMILIES)

@@ -96,7 +96,7 @@ class Study:
             raise ValueError(
                 f"At which conditions will the units be used? Give use={{{wanted}}}."
             )
-        return self.stresses.use if self.stresses else None
+        return dict(self.stresses.use) if self.stresses else None
 
     def at_use(self, law: Any) -> Any:
         return law.at(self.use) if self.stresses else law

@@ -1,5 +1,6 @@
 """The table of an analysis, its columns, and what it holds."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +40,7 @@ def table_from(source: Any, keep: list[str]) -> LifeData:
         table = replace(table, source=described, unit=unit, name=name)
     lines = 1 + np.arange(len(data)) if table.lines is None else table.lines
     weight = np.array(table.sample_weight, float)
+    data.flags.writeable = weight.flags.writeable = False  # Answers rest on them.
     return replace(table, data=data, sample_weight=weight, lines=lines)
 
 
@@ -70,7 +72,7 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
     rows, count, failed = table.data, table.sample_weight, table.failed
     return Reading(
         name=table.name,
-        source=dict(table.source),
+        source=deepcopy(dict(table.source)),
         n_rows=len(rows),
         n_units=int(count.sum()),
         n_failures=int(count @ failed),

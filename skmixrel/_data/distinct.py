@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from skmixrel._common import Array, require
+from skmixrel._common import Array
 from skmixrel._data.checks import as_floats
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.lazy import (
@@ -87,7 +88,7 @@ class Distinct:
             raise ValueError("X has no rows (n_samples=0); at least one is needed.")
         table = rows.columns["X"]
         if is_lazy_frame(X):
-            table = require("pandas", "dask").DataFrame(table, columns=X.columns)
+            table = pd.DataFrame(table, columns=X.columns)
         others = {name: rows.columns.get(name, given[name]) for name in others}
         return cls(table, rows.weight, others, lazy, rows)
 
@@ -144,12 +145,11 @@ def _looked_up(known: dict[str, Array], values: Array, /, **arguments: Any) -> A
 
 def _codes(columns: dict[str, Array]) -> Array:
     """Number the distinct rows in the order in which they first appear."""
-    factorize = require("pandas", "dask").factorize
     codes = np.zeros(len(columns["X"]), np.int64)
     for table in columns.values():
         for field in table.dtype.names or [None]:
             for values in (table[field] if field else table).reshape(len(codes), -1).T:
-                index, distinct = factorize(values, use_na_sentinel=False)
+                index, distinct = pd.factorize(values, use_na_sentinel=False)
                 if len(distinct) > 1:
-                    codes = factorize(codes * len(distinct) + index)[0]
+                    codes = pd.factorize(codes * len(distinct) + index)[0]
     return codes

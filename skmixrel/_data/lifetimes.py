@@ -19,7 +19,7 @@ from skmixrel._data.scipy_data import (
     scipy_fields,
     warn_of_order,
 )
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import LifeData, unpacked
 from skmixrel._migrations import check_removals_known, removed_in_old_rows
 
 # What estimators take as X: our array or table, exact times, or SciPy's container.
@@ -56,7 +56,8 @@ def lifetimes(
     time : array-like of shape (n,) or (n, d)
         Failure times, survivors' ages, or with ``upper`` the lower ends of
         intervals. Also a ``scipy.stats.CensoredData``, scikit-survival's
-        ``(event, time)`` array, or the result of an earlier call.
+        ``(event, time)`` array, the result of an earlier call, or a `LifeData`, whose
+        counts are the ``count``.
         ``CensoredData`` forgets the order of rows of different kinds, so these
         give a warning, and refuse arguments that differ from row to row.
     event : array-like, optional
@@ -96,6 +97,8 @@ def lifetimes(
     >>> lifetimes([120, 500], event=[1, 0], count=[1, 2])["upper"]
     array([120.,  inf,  inf])
     """
+    if isinstance(time, LifeData):
+        time, count = unpacked(time, count)
     if event is not None and upper is not None:
         raise ValueError(
             "Give event or upper, not both: with upper, a survivor has upper=inf."

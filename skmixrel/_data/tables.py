@@ -10,6 +10,8 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, public
 
+_LARGEST_ROW = 0.02  # of the units, in a table that is split into folds
+
 
 @dataclass(frozen=True)
 class Later:
@@ -90,8 +92,8 @@ class LifeData:
         ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
         ``as_of``, ``unit``, ``day_first``, ``from_shipment``, ``n_not_started`` and
         ``n_later_failures``, and for a chart ``rounded`` and ``by_age``.
-    name : str
-        That of the file.
+    name, path : str
+        The file's name as it was given, and its full path.
     cautions : tuple of str
         The reader's warnings.
     """
@@ -107,6 +109,7 @@ class LifeData:
     unit: str | None = None
     source: Bunch = field(default_factory=Bunch)
     name: str = "the table"
+    path: str = ""
     cautions: tuple[str, ...] = ()
 
     @property
@@ -132,11 +135,22 @@ class LifeData:
             raise TypeError(
                 f"A LifeData has attributes and no keys: write table.{rows}."
             )
+        if isinstance(rows, tuple):  # as scikit-learn asks for a fold
+            self._check_rows_can_be_split()
         rows = np.atleast_1d(np.arange(len(self))[rows])
         history = self.history and replace(self.history, **_taken(self.history, rows))
         cells = [(header, column[rows]) for header, column in self.cells]
         taken = _taken(self, rows)
         return replace(self, **taken, cells=cells, history=history, later=None)
+
+    def _check_rows_can_be_split(self) -> None:
+        largest, n_units = self.sample_weight.max(), self.sample_weight.sum()
+        if largest > max(1, _LARGEST_ROW * n_units):
+            raise ValueError(
+                f"One row holds {largest:,.0f} of the {n_units:,.0f} units, so folds of "
+                "rows would be unlike each other. Pass lifetimes(table), which has a "
+                "row for each unit."
+            )
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
         raise ValueError(

@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from skmixrel._common import Array, require
+from skmixrel._common import Array
 from skmixrel._data.checks import as_floats, check_labels
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.counts import RowCounts
@@ -150,7 +151,7 @@ def _check_call(X: Lifetimes, y: Lifetimes | None) -> None:
 def _no_rows(X: Any) -> Any:
     """Return an empty table with X's columns, for scikit-learn to count and name."""
     if is_lazy_frame(X):
-        return require("pandas", "dask").DataFrame(columns=X.columns)
+        return pd.DataFrame(columns=X.columns)
     return np.empty((0, X.shape[1] if X.ndim > 1 else 1))
 
 

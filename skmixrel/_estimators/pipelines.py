@@ -7,6 +7,7 @@ from functools import partial, wraps
 from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import issparse
 from sklearn.base import is_regressor
 from sklearn.pipeline import Pipeline
@@ -59,8 +60,6 @@ class Stages:
         return self._rows[key]
 
     def _as_table(self, row: Any) -> Any:
-        import pandas as pd
-
         if isinstance(row, Mapping):  # A column that the steps drop may be left out.
             return pd.DataFrame([row], columns=self.names or None)
         return pd.DataFrame([row], columns=self.names) if self.names else [row]

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skmixrel import _answers as a
 from skmixrel._answers import kind_of, shown_fields
@@ -13,9 +14,6 @@ from skmixrel._presentation.sections.groups import ratios_of
 from skmixrel._presentation.sections.lives import points_of
 from skmixrel._presentation.wording import warnings_of
 from skmixrel.inference._factors.columns import shown
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _Keys = dict[str, Any]
 _NO_DECISIONS = dict.fromkeys(("replacement", "burn_in"))
@@ -115,13 +113,16 @@ def _members(found: a.ByGroup) -> Iterator[_Keys]:
 
 
 def _joined(first: Any, second: Any, key: str = "") -> Any:
-    if isinstance(first, dict) and isinstance(second, dict):
-        return first | {k: _joined(first.get(k), v, k) for k, v in second.items()}
+    """Merge two answers' keys. Their lives add up, and their groups are the same."""
     if first is None or second is None:
         return second if first is None else first
+    if isinstance(first, dict):
+        return first | {k: _joined(first.get(k), v, k) for k, v in second.items()}
     if key == "members":
         return list(map(_joined, first, second))
-    return first + second if key in ("lives", "reliability") else second
+    if key in ("lives", "reliability"):
+        return first + [point for point in second if point not in first]
+    return second
 
 
 def _plain(value: Any) -> Any:
@@ -139,9 +140,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_frame(answers: Sequence[a.Answer]) -> "pd.DataFrame":
-    import pandas as pd
-
+def as_frame(answers: Sequence[a.Answer]) -> pd.DataFrame:
     return pd.DataFrame([row for answer in answers for row in _rows(answer)])
 
 

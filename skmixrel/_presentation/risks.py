@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -29,6 +30,10 @@ _Columns = dict[str, Sequence[Cell]]
 def write_risks(forecast: Forecast, name: str) -> None:
     """Write the units in service, with their risks and findings, the highest first."""
     table, risk, findings = forecast.table, forecast.risk, forecast.findings
+    if all(map(os.path.exists, (name, table.path))) and os.path.samefile(
+        name, table.path
+    ):
+        raise ValueError(f"{name!r} is the table itself. Give the list another name.")
     assert table.lines is not None  # An analysis numbers the rows of any table.
     rows = np.flatnonzero(table.in_service & (table.sample_weight > 0))
     rows = rows[np.argsort(-risk[rows], kind="stable")]

@@ -25,7 +25,7 @@ def as_text(answers: Sequence[Answer]) -> str:
         ]
     paragraphs += [_warning(text) for text in warnings_of(answers) if text not in said]
     paragraphs += ["\n".join(_lines(section)) for section in sections_of(answers)]
-    return "\n\n".join(paragraphs) or "Nothing was found."
+    return "\n\n".join(paragraphs) or "There is nothing to report."
 
 
 def _lines(section: Section) -> Iterator[str]:

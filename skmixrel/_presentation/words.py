@@ -85,7 +85,8 @@ def figures(found: Any, is_share: bool = False, outwards: bool = True) -> Interv
             place = min(place, _power(arm / _STEPS_IN_ARM))
         if is_share and value < 100:  # what is left must not be rounded away
             place = max(min(place, _power(100 - value)), _FINEST)
-        return _at_place(value, place, whole) + "%" * is_share
+        text = _at_place(value, place, whole)
+        return re.sub(r"^100\.0+$", "100", text) + "%" if is_share else text
 
     down, up = (math.floor, math.ceil) if outwards else (math.ceil, math.floor)
     return Interval(
@@ -148,13 +149,15 @@ def model_name(label: str) -> str:
     if not (match := _LABEL.fullmatch(label)):
         return label
     is_competing, terms, is_limited = match.groups()
-    if is_limited:
+    if is_limited and terms == "2 weibull":
         return "early failures in some, wear-out in all"
     pairs = [term.rpartition(" ")[::2] for term in terms.split(" + ")]
     lives = [f"{n} {family_name(f)}".strip() for n, f in pairs if f not in _COMPANIONS]
     name = " and ".join(lives)
     if is_competing or len(lives) > 1 or any(n for n, _ in pairs):
         name += " failure modes" if is_competing else " populations"
+    if is_limited:
+        name += ", the first in only some units"
     return ", and ".join(
         [name, *(_COMPANIONS[f] for _, f in pairs if f in _COMPANIONS)]
     )

@@ -167,8 +167,9 @@ def read_lifetimes(
     with noting() as cautions:
         table = _read(path, options)
     repeat(cautions)
-    name = os.fsdecode(path) if isinstance(path, str | os.PathLike) else table.name
-    return replace(table, name=name, cautions=texts_of(cautions))
+    if isinstance(path, str | os.PathLike):
+        table = replace(table, name=os.fsdecode(path), path=os.path.abspath(path))
+    return replace(table, cautions=texts_of(cautions))
 
 
 def _read(path: Source, options: ReaderOptions) -> LifeData:

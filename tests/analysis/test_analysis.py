@@ -104,7 +104,8 @@ def test_python_and_the_command_give_the_same(flags, options, ask, capsys):
     assert main(argv) == 0
     assert capsys.readouterr().out == analysis.summary(*answers) + "\n"
     for answer in [analysis.reading, *answers]:
-        assert len(answer.to_frame()) and "<div" in answer._repr_html_()
+        assert len(answer.to_frame())
+        assert re.search(r"<(li|p|td)>[^<]*\d", answer._repr_html_())
         assert json.loads(json.dumps(answer.to_dict(), allow_nan=False))
         assert str(pickle.loads(pickle.dumps(answer))) == str(answer)
 
@@ -186,9 +187,15 @@ def test_users_text_stays_text_in_a_notebook():
         (lambda: analyze("test.csv", use={"volts": 1}), "use needs stress"),
         (lambda: analyze("test.csv", stress="volts").life(), "Give use="),
         (lambda: analyze("test.csv", stress="volts", use={"v": 1}), "each of 'volts'"),
-        (lambda: analyze("test.csv").life(100), "between 0 and 100"),
+        (lambda: analyze("test.csv").life(100), "above 0 and below 100"),
         (lambda: analyze("test.csv").forecast([1, 2]), "one time each"),
         (lambda: analyze("test.csv").report("r.html", 5), "Pass answers"),
+        (lambda: analyze("test.csv").to_dict(analyze("test.csv").reading), "of this"),
+        (lambda: analyze("test.csv").forecast(9, warranty=0), "above 0"),
+        (
+            lambda: analyze("test.csv", causes=True, estimator=sm.WeibullMixture()),
+            "Comp",
+        ),
         (lambda: analyze(sm.datasets.load_shafts()), "one column of lifetimes"),
         (lambda: analyze("test.csv", estimator=sm.MixtureRegression()), "stress"),
     ],
@@ -220,3 +227,36 @@ def test_limits_are_rounded_outwards_and_not_by_much():
         centre, low, high = (float(t.replace(",", "")) for t in words.figures(given))
         assert low <= given.low < given.high <= high and low < centre < high
         assert high - low < 1.34 * (given.high - given.low)
+
+
+def test_changing_an_answer_changes_no_other():
+    test = analyze("test.csv", stress="volts:power", use={"volts": 1}, **ONE)
+    units = fleet(family="weibull", components=2)
+    before = test.to_dict(), units.to_dict()
+    test.life().conditions["volts"] = 9
+    test.life().estimate[:] = 0
+    test.acceleration().levels.clear()
+    units.findings[0].rows[:] = False
+    assert (test.to_dict(), units.to_dict()) == before and units.findings[0].rows.any()
+
+
+def test_a_groups_answer_has_its_own_cautions():
+    rows = pd.read_csv("test.csv")
+    found = analyze(rows.assign(lot=np.where(rows.failed, "a", "b")), by="lot", **ONE)
+    lives = found.life(10)
+    assert list(lives) == ["a", "b"] and not lives["a"].cautions
+    assert "no fit" in lives["b"].cautions[0] == found.cautions[0]
+    assert np.isnan(found.replacement_age(**COSTS).age).tolist() == [False, True]
+
+
+def test_the_list_of_risks_never_replaces_the_table():
+    coming = analyze("test.csv", **ONE).forecast(100)
+    with pytest.raises(ValueError, match="the table itself"):
+        coming.risks("./test.csv")
+    coming.risks("risks.csv")
+    assert pd.read_csv("risks.csv").risk.sum() == pytest.approx(coming.expected, 1e-4)
+
+
+def test_a_mean_beyond_the_data_says_so():
+    X = sm.lifetimes([100, 300, 700, 1000], event=[1, 1, 1, 0], count=[1, 1, 1, 500])
+    assert "* Beyond the oldest unit" in str(analyze(X, **ONE).mean_life())

@@ -22,7 +22,7 @@ UNITS = pd.DataFrame(
 )
 HOURS = 2000 * np.exp(-UNITS.load / 2) * RNG.weibull(2.5, 80)
 ROWS = pd.DataFrame({"hours": HOURS.clip(upper=900), "failed": HOURS < 900})
-TABLE = sm.read_lifetimes(ROWS.assign(count=RNG.integers(1, 5, 80)))
+TABLE = sm.read_lifetimes(ROWS.assign(count=RNG.integers(1, 4, 80)))
 APART = {"sample_weight": TABLE.sample_weight}
 
 
@@ -88,6 +88,13 @@ def test_folds_keep_their_counts():
     assert np.isfinite(
         cross_val_score(sm.MixtureRegression(), UNITS, TABLE, cv=2)
     ).all()
+
+
+def test_a_large_row_is_not_put_in_one_fold():
+    table = sm.read_lifetimes(ROWS.assign(count=np.where(ROWS.failed, 1, 100)))
+    with pytest.raises(ValueError, match=r"Pass lifetimes\(table\)"):
+        GridSearchCV(sm.WeibullMixture(), {"n_components": [1]}, cv=2).fit(table)
+    assert len(sm.lifetimes(table)) == table.sample_weight.sum()
 
 
 def test_a_table_is_frozen_and_never_loses_its_counts():

@@ -22,9 +22,8 @@ _A_MOMENT = 1e-4  # of the warranty; a shorter burn-in only switches the unit on
 
 def of_replacement(found: Replacement) -> Iterator[Section]:
     best = f"replacing at {_best(found, found.age)}"
-    is_active = math.isfinite(found.age)
     section = _section(
-        found, "replacing before failure", best, is_active, "run to failure"
+        found, found.age, "replacing before failure", best, "run to failure"
     )
     section.caveats.append(
         f"A replacement costs {exact(found.planned_cost)} if it is planned, and "
@@ -46,7 +45,7 @@ def of_burn_in(found: BurnIn) -> Iterator[Section]:
     best = f"a burn-in of {_best(found, found.duration)}"
     if found.duration < _A_MOMENT * found.warranty:
         best = "a moment's burn-in, to find the units that fail at once,"
-    section = _section(found, "a burn-in", best, found.duration > 0, "do none")
+    section = _section(found, found.duration, "a burn-in", best, "do none")
     warranty = duration(exact(found.warranty), found.unit)
     section.caveats.append(f"The burn-in is for a warranty of {warranty}.")
     if found.duration > 0 and found.verdict != "does not pay":
@@ -62,12 +61,12 @@ def _best(found: Decision, time: float) -> str:
 
 
 def _section(
-    found: Decision, policy: str, best: str, is_active: bool, idle: str
+    found: Decision, time: float, policy: str, best: str, idle: str
 ) -> Section:
     undecided = f"The data cannot tell whether {policy} pays."
     if found.verdict == "does not pay":
         return Section(DECISIONS, [f"{capital(policy)} does not pay."])
-    if found.unknown or not is_active:
+    if found.unknown or not 0 < time < math.inf:
         reason = found.unknown or f"The best guess is to {idle}."
         return Section(DECISIONS, [f"{undecided} {reason}"])
     verdict = f"{capital(best)} pays. It saves"
@@ -79,7 +78,7 @@ def _section(
     if found.low < 0:
         loss = "a large loss" if found.low < -1 else f"a loss of {low.lstrip('-')}"
         low, high = f"from {loss}", f"a saving of {high}"
-    _, first, last = figures(Interval(math.nan, *found.near), outwards=False)
+    _, first, last = figures(Interval(time, *found.near), outwards=False)
     near = f"{first} to {duration(last, found.unit)}"
     if found.near[1] == math.inf:
         near = f"{duration(first, found.unit)} up"

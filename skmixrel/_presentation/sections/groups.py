@@ -52,6 +52,9 @@ def ratios_of(found: ByGroup) -> list[list[Interval]]:
 def _side_by_side(found: ByGroup, names: list[str]) -> Section:
     section, level = Section(GROUPS), confidence(found.level)
     points = [points_of(answer) if answer else [] for answer in found.answers]
+    subject, p = f"the lives differ by {found.column!r}", p_value(found.pvalue)
+    verdict = f"There is no evidence that {subject} ({p}), nor proof that they do not."
+    section.conclusions.append(f"Yes: {subject} ({p})." if _differ(found) else verdict)
     if found.kind is Life:
         section.conclusions.extend(_conclusions(found, names, points[0]))
         counts = [
@@ -88,13 +91,12 @@ def _cells(point: Point) -> tuple[str, str]:
     return estimate, "" if point.low == math.inf else span(point, point.is_share)
 
 
+def _differ(found: ByGroup) -> bool:
+    return found.pvalue <= 1 - found.level
+
+
 def _conclusions(found: ByGroup, names: list[str], lives: list[Point]) -> Iterator[str]:
-    subject, p = f"the lives differ by {found.column!r}", p_value(found.pvalue)
-    differ = found.pvalue <= 1 - found.level
-    if differ:
-        yield f"Yes: {subject} ({p})."
-    else:
-        yield f"There is no evidence that {subject} ({p}), nor proof that they do not."
+    differ = _differ(found)
     # Once the test has found a difference, a later life may show which way it goes.
     others = list(zip(names, ratios_of(found)))[1:]
     clear_at = [

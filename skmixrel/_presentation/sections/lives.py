@@ -62,7 +62,16 @@ class Point(NamedTuple):
 
 def points_of(answer: Any) -> list[Point]:
     if isinstance(answer, MeanLife):
-        return [Point("Mean life (MTTF)", {}, answer.estimate, answer.low, answer.high)]
+        return [
+            Point(
+                "Mean life (MTTF)",
+                {},
+                answer.estimate,
+                answer.low,
+                answer.high,
+                beyond_data=answer.beyond_data,
+            )
+        ]
     key = "percent" if isinstance(answer, Life) else "age"
     names = key, *Interval._fields, "before_data", "beyond_data"
     rows = zip(*(np.ravel(getattr(answer, name)).tolist() for name in names))

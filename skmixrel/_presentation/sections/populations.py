@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from skmixrel._answers import Component, Models, Populations
+from skmixrel._answers import Component, FailureMode, Models, Populations
 from skmixrel._common import MAJORITY
 from skmixrel._presentation.sections.section import MODELS, POPULATIONS, Section, Table
 from skmixrel._presentation.words import (
@@ -60,7 +60,7 @@ def _count(found: Populations) -> str:
 
 
 def _component(part: Component, found: Populations) -> str:
-    if part.share_of_failures is not None:
+    if isinstance(part, FailureMode):
         name = part.name if found.has_causes else capital(part.name)
         seen, in_the_end = share(part.share_seen), share(part.share_of_failures)
         return f"{name}: {seen} of the failures seen, and {in_the_end} in the end."
@@ -83,7 +83,9 @@ def _parameters(found: Populations) -> Table:
         family = f" ({family_name(part.family)})" if part.parameters else ""
         rows.append([part.name + family, "", ""])
         if part.weight.low < 1:
-            name = "share exposed" if part.cause else "share of units"
+            name = (
+                "share exposed" if isinstance(part, FailureMode) else "share of units"
+            )
             estimate = figures(part.weight, is_share=True).estimate
             rows.append([f"  {name}", estimate, span(part.weight, is_share=True)])
         for name, value in part.parameters.items():

@@ -61,11 +61,14 @@ class Group:
         return model
 
     def limits_without_fit(self, statistic: Statistic, level: float) -> Array:
+        self.warn_of_bounds()
+        return bounds_for_any_shape(observe(self.table), statistic, level)
+
+    def warn_of_bounds(self) -> None:
         shapes = "{:g} to {:g}".format(*SHAPE_RANGE)
         self.warn_of_no_fit(
             f"Its limits hold for any Weibull with a shape from {shapes}."
         )
-        return bounds_for_any_shape(observe(self.table), statistic, level)
 
     def warn_of_no_fit(self, consequence: str) -> None:
         counts = f"{self.n_failures:g} of {self.n_units:g} units"
