@@ -113,7 +113,7 @@ def analyze(
     laws = laws_in(stress)
     if laws and (causes or by is not None):
         raise ValueError(
-            "stress must come without by and causes. A column of groups can be a stress."
+            "stress must come without by and causes. Groups can be a stress too."
         )
     if use is not None and not isinstance(use, Mapping):
         raise ValueError(f"use must be a dict such as {{'celsius': 40}}; got {use!r}.")

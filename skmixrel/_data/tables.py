@@ -147,9 +147,9 @@ class LifeData:
         largest, n_units = self.sample_weight.max(), self.sample_weight.sum()
         if largest > max(1, _LARGEST_ROW * n_units):
             raise ValueError(
-                f"One row holds {largest:,.0f} of the {n_units:,.0f} units, so folds of "
-                "rows would be unlike each other. Pass lifetimes(table), which has a "
-                "row for each unit."
+                f"One row holds {largest:,.0f} of the {n_units:,.0f} units, so folds "
+                "of rows would be unlike each other. Pass lifetimes(table), which has "
+                "a row for each unit."
             )
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
