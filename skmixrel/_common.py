@@ -154,7 +154,7 @@ def with_unit(label: str, unit: str | None) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Lay out text in columns, the first flush left and the others flush right."""
-    lines = [header, *rows]
+    lines = [[" ".join(cell.splitlines()) for cell in row] for row in (header, *rows)]
     first_width, *widths = (max(map(len, column)) for column in zip(*lines))
 
     def aligned(line: Sequence[str]) -> str:

@@ -30,7 +30,7 @@ LAYERS = [
     {"_estimators"},
     {"_engine"},
     {"distributions", "solvers", "_data"},
-    {"_common", "_messages", "_migrations", "_numerics"},
+    {"_common", "_messages", "_quoting", "_migrations", "_numerics"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FAMILIES = [
@@ -217,8 +217,6 @@ REACHES = {
     ("_data", "_left"),
     ("_data", "_right"),
     ("_data", "_interval"),
-    # xlrd tells nowhere else which sheets are hidden before it loads them.
-    ("_reader", "_sheet_visibility"),
 }
 
 
@@ -269,7 +267,7 @@ def test_extras_are_imported_only_where_used():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "skmixrel.plotting" in loaded
-    assert not {"matplotlib", "emcee", "dask", "python_calamine", "xlrd"} & set(loaded)
+    assert not {"matplotlib", "emcee", "dask", "python_calamine"} & set(loaded)
 
 
 def test_names_are_listed_and_found_before_their_import():

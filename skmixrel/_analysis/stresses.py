@@ -9,10 +9,12 @@ from sklearn.utils import Bunch
 
 from skmixrel._analysis.tables import column_of
 from skmixrel._common import Array, check_option
+from skmixrel._data.columns import merged_spellings
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.covariates.laws import LAWS, LINEAR
-from skmixrel._reader.cells.grid import Column, is_mostly, is_number, label, listing
+from skmixrel._reader.cells.grid import is_mostly, is_number, label, listing
 from skmixrel._reader.cells.numbers import parse_numbers
+from skmixrel._reader.cells.table import Column
 from skmixrel.inference._factors.columns import shown
 
 # An accelerated test has a few levels. With more, each unit has a stress of its own.
@@ -83,11 +85,15 @@ def _stress(table: LifeData, header: str, cells: Array, law: str) -> Array:
     if cells.dtype.kind == "M":
         raise ValueError(f"stress must not be dates. Give by={header!r}.")
     typed = [cell if isinstance(cell, str) else float(cell) for cell in cells]
-    column = Column(header, typed, np.asarray(table.lines).tolist())
-    texts = np.array(list(map(label, column.cells)))
-    column.refuse(texts == "", "needs the unit's stress. Fill it in.")
+    column = Column(header, np.array(typed, object), np.asarray(table.lines))
+    labels = list(map(label, column.distinct))
+    places = column.spread(range(len(labels)))
+    texts = column.spread(merged_spellings(header, labels, places))
+    column.refuse(
+        (texts == "") | (texts == "NA"), "needs the unit's stress. Fill it in."
+    )
     values = texts
-    if law != LINEAR or is_mostly(is_number, column.cells):
+    if law != LINEAR or is_mostly(is_number, column.distinct):
         values = _numbers(column, table.source)
         problem = f"cannot be a stress. {LAWS[law].problem or 'It must be finite'}."
         column.refuse(~((values > LAWS[law].floor) & (values < np.inf)), problem)

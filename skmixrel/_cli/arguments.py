@@ -26,8 +26,9 @@ COLUMNS = {
     "target": "failure modes, for --causes; groups go in --by",
     "start": "the date on which a unit went into service",
     "end": "the date on which it failed; with a status, also a survivor's",
+    "removed": "the date on which it left service without having failed",
 }
-_OPTIONAL_COLUMNS = ("status", "count", "entry", "target")
+_OPTIONAL_COLUMNS = ("status", "count", "entry", "target", "removed")
 _FORMAT = (
     "failure_codes",
     "decimal",
@@ -39,6 +40,7 @@ _FORMAT = (
     "as_of",
     "unit",
     "day_first",
+    "date_format",
 )
 READER_OPTIONS = (*COLUMNS, *_FORMAT)
 
@@ -313,6 +315,12 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
             const=False,
             help=f"the table has no {name} column",
         )
+    add(
+        "--keep",
+        action="append",
+        metavar="COLUMN",
+        help="a column that only describes the units, whatever it looks like",
+    )
     add = parser.add_argument_group("format").add_argument
     add(
         "--failure-codes",
@@ -353,6 +361,7 @@ def _add_reader_flags(parser: argparse.ArgumentParser) -> None:
         help="the unit of all ages and horizons (default: days; months for a "
         "warranty chart)",
     )
+    add("--date-format", metavar="FORMAT", help="that of the dates, such as %%d%%b%%Y")
     for first, value in (("day", True), ("month", False)):
         add(
             f"--{first}-first",

@@ -1,7 +1,6 @@
 """The calls that the flags stand for, as a Python user would make them."""
 
 import json
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from skmixrel._cli.arguments import READER_OPTIONS
 from skmixrel._common import noting, require
 from skmixrel._messages import text_of
 from skmixrel._presentation.wording import in_flags
+from skmixrel._quoting import quoted
 from skmixrel._resampling.progress import is_terminal
 
 
@@ -74,6 +74,7 @@ def _table(args: Namespace) -> Any:
             )
         source = getattr(sys.stdin, "buffer", sys.stdin)
     keep = [args.by.partition("=")[0].strip()] if args.by else list(args.stress or ())
+    keep += args.keep or []
     options = {name: getattr(args, name) for name in READER_OPTIONS}
     with noting():  # The table keeps its cautions.
         table = read_lifetimes(source, keep=keep, **options)
@@ -104,7 +105,7 @@ def _answers(analysis: Analysis, args: Namespace) -> list[Any]:
 
 
 def _write_files(analysis: Analysis, answers: list[Any], args: Namespace) -> None:
-    command = shlex.join(["skmixrel", *args.argv])
+    command = " ".join(map(quoted, ["skmixrel", *args.argv]))
     tasks: list[tuple[str | None, Callable[[str], None]]] = [
         (args.save, lambda name: save(analysis.search, name)),
         (args.risks, lambda name: answers[0].risks(name)),

@@ -2,7 +2,8 @@
 
 import argparse
 import re
-import shlex
+
+from skmixrel._quoting import quoted
 
 
 def settle_factors(args: argparse.Namespace) -> str | None:
@@ -28,7 +29,7 @@ def settle_factors(args: argparse.Namespace) -> str | None:
     if other := [n for n, _ in pairs if n.casefold() not in map(str.casefold, names)]:
         return f"--use names {other[0]!r}, which is not among the columns of --stress"
     if missing := [name for name in names if name.casefold() not in args.use]:
-        wanted = " ".join(f"--use {shlex.quote(f'{name}=VALUE')}" for name in missing)
+        wanted = " ".join(f"--use {quoted(f'{name}=VALUE')}" for name in missing)
         return f"at which conditions will the units be used? Add {wanted}"
     return None
 

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
+from skmixrel._data.columns import categories_of, values_of
 from skmixrel._data.containers import columns_of, in_memory
 
 # What people type for a value that they do not have.
-MISSING_WORDS = frozenset(
-    ["", "na", "n/a", "nan", "null", "none", "missing", "unknown", *"-?*.", "--"]
-)
 _TEMPORAL = (
     np.datetime64,
     np.timedelta64,
@@ -44,6 +42,10 @@ def is_count(values: Array) -> Array:
 def as_floats(name: str, values: object) -> Array:
     """Convert a column or table to floats, with NaN for missing entries."""
     values = in_memory(name, values)
+    if (
+        categories_of(values) is not None
+    ):  # NumPy misreads a null in Arrow's dictionaries.
+        values = values_of(name, values)
     if isinstance(values, np.ma.MaskedArray):
         mask = np.ma.getmaskarray(values)
         return np.where(mask, np.nan, as_floats(name, values.filled(0)))

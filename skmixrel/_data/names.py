@@ -7,13 +7,18 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._data.checks import check_length, refuse
-from skmixrel._data.containers import in_memory
+from skmixrel._data.columns import (
+    as_text,
+    categories_of,
+    distinct_values,
+    folded,
+    merged_spellings,
+    values_of,
+)
 
-# A label is unknown in three ways. It is a missing value, which prints as one of these;
-_MISSING = {"None", "nan", "<NA>", "--"}
-# it is blank, or the text that NumPy makes of NaN or -1 among names;
+# A label is unknown if it is blank, or the text that NumPy makes of NaN or -1;
 _BLANK = re.compile(r"|nan|-1(\.0*)?")
 # or, among causes of failure, it is one of these words. A group may have such a name.
 _MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
@@ -35,18 +40,16 @@ class NamedLabels:
         """Return None unless ``labels`` holds text, or only missing objects."""
         if labels is None:
             return None
-        given = in_memory("labels", labels)
-        is_list = isinstance(given, list | tuple)
-        array = np.asanyarray(given, dtype=object if is_list else None)
-        cells = array.ravel().tolist() if array.dtype.kind in "OSTU" else []
+        array = values_of("labels", labels)
+        cells = array.ravel().tolist() if array.dtype.kind == "O" else []
         has_text = any(isinstance(cell, str | bytes) for cell in cells)
         if not (cells and (has_text or not any(map(_name_in, cells)))):
             return None
         check_length("labels", array, n_rows)
-        names = {cell: _name_in(cell) for cell in set(cells)}
-        everything = {*names.values(), *map(_name_in, _categories(given))} - {""}
-        rows = np.array([names.get(cell, "") for cell in cells])
-        return cls(rows, tuple(sorted(everything)))
+        distinct, index = distinct_values(array.ravel())
+        texts = list(map(_name_in, [*distinct, *_categories(labels)]))
+        names = merged_spellings("labels", texts, index)
+        return cls(np.array(names)[index], tuple(sorted(set(names) - {""})))
 
     def column(self) -> Array:
         """Return the names as an array, any selection of which keeps the categories."""
@@ -84,7 +87,14 @@ class NamedLabels:
         If some row names several causes, return a table of the possible ones.
         """
         cells, index = np.unique(self.rows, return_inverse=True)
-        named = [_named_by(cell, are_causes) for cell in cells.tolist()]
+        spelt = {folded(name): name for name in names} | {name: name for name in names}
+        named = [
+            {
+                spelt.get(n) or spelt.get(folded(n), n)
+                for n in _named_by(cell, are_causes)
+            }
+            for cell in cells.tolist()
+        ]
         problem = f"The model was fitted with the labels {listed(names)}"
         if not names:
             problem = "The model was fitted without names, so labels must be numbers"
@@ -131,16 +141,11 @@ def _categories(labels: object) -> list[object]:
     dtype = getattr(labels, "dtype", None)
     if isinstance(dtype, np.dtype):
         return list(dict(dtype.metadata or {}).get("categories", ()))
-    categories = getattr(dtype, "categories", None)
-    return getattr(categories, "tolist", list)()
+    return categories_of(labels) or []
 
 
 def _name_in(cell: object) -> str:
-    if isinstance(cell, bytes):
-        cell = cell.decode()
-    if not isinstance(cell, str) and str(cell) in _MISSING:
-        return ""
-    text = str(cell).strip()
+    text = as_text(cell)
     return "" if _BLANK.fullmatch(text) else text
 
 
@@ -148,15 +153,6 @@ def sliceable(labels: ArrayLike, n_rows: int) -> Array:
     """Return labels as an array, any part of which numbers its names as all do."""
     named = NamedLabels.of(labels, n_rows)
     return np.asarray(labels) if named is None else named.column()
-
-
-def warn_of_capitals(what: str, names: list[str]) -> None:
-    folded = [name.casefold() for name in names]
-    if alike := [name for name in names if folded.count(name.casefold()) > 1]:
-        warn(
-            f"The {what} {listed(alike)} differ only in their capitals, and were kept "
-            "apart."
-        )
 
 
 def listed(names: list[str]) -> str:

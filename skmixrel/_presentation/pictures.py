@@ -15,7 +15,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import plotting
 from skmixrel._answers import Answer, ByGroup, Decision, Finding, Findings, Forecast
-from skmixrel._common import Array, require, with_unit
+from skmixrel._common import Array, require, warn, with_unit
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.view import View
 from skmixrel._presentation.sections import section
@@ -38,6 +38,7 @@ _SVG_SETTINGS = {
     "svg.fonttype": "none",  # text stays text, in whatever fonts the reader has
     "svg.hashsalt": "skmixrel",  # the same picture then has the same bytes
 }
+_NO_GLYPH = "Glyph .* missing|.* does not support"
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _OF_LIVES = {
     "probability": (
@@ -170,9 +171,20 @@ def figure_of(pictures: list[Picture], panel: tuple[float, float]) -> "Figure":
 def write_plot(name: str, pictures: list[Picture]) -> None:
     if not pictures:
         raise ValueError("There is nothing to draw. Give use, or pass a forecast.")
-    figure = figure_of(pictures, _LONE_PANEL if len(pictures) == 1 else _PANEL)
     content = io.BytesIO()
-    figure.savefig(content, format=Path(name).suffix[1:].lower(), dpi=_DPI)
+    # Users' names are not TeX.
+    with (
+        require("matplotlib", "plot").rc_context({"text.usetex": False}),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.filterwarnings("always", _NO_GLYPH)
+        figure = figure_of(pictures, _LONE_PANEL if len(pictures) == 1 else _PANEL)
+        figure.savefig(content, format=Path(name).suffix[1:].lower(), dpi=_DPI)
+    others = [w.message for w in caught if not re.match(_NO_GLYPH, str(w.message))]
+    for message in others:
+        warnings.warn(message, stacklevel=2)
+    if len(others) < len(caught):
+        warn("The plot's font lacks some letters of the names. A report shows them.")
     write_atomically(name, content.getvalue())
 
 
@@ -180,11 +192,11 @@ def as_svg(picture: Picture, prefix: str) -> str:
     """Return an SVG element, with a prefix that keeps its ids apart in a page."""
     text = io.StringIO()
     with (
-        require("matplotlib", "plot").rc_context(_SVG_SETTINGS),
+        require("matplotlib.style", "plot").context(["default", _SVG_SETTINGS]),
         warnings.catch_warnings(),
     ):
         # The browser draws the letters, so Matplotlib need not have them.
-        warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support")
+        warnings.filterwarnings("ignore", _NO_GLYPH)
         figure_of([picture], _REPORT_PANEL).savefig(
             text, format="svg", metadata=_NO_METADATA
         )

@@ -5,19 +5,23 @@ import io
 import os
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from skmixrel._answers import Forecast
 from skmixrel._common import require
+from skmixrel._data.columns import typed
+from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.grid import Cell, label
 from skmixrel._storage.atomic import write_atomically
 
 if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 # Matches where a spreadsheet would see a formula start. Where the list separator is a
 # semicolon, a cell also starts after one of those.
 _FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
@@ -30,6 +34,8 @@ _Columns = dict[str, Sequence[Cell]]
 def write_risks(forecast: Forecast, name: str) -> None:
     """Write the units in service, with their risks and findings, the highest first."""
     table, risk, findings = forecast.table, forecast.risk, forecast.findings
+    if name.lower().endswith((".xls", ".xlsb", ".xlsm", ".ods")):
+        raise ValueError(f"The list needs a name in .csv or .xlsx; got {name!r}.")
     if all(map(os.path.exists, (name, table.path))) and os.path.samefile(
         name, table.path
     ):
@@ -50,7 +56,8 @@ def write_risks(forecast: Forecast, name: str) -> None:
         columns[_unique(header, [*columns, *results])] = cells[rows].tolist()
     columns |= results
     is_workbook = name.lower().endswith(".xlsx")
-    write_atomically(name, _as_xlsx(columns) if is_workbook else _as_csv(columns))
+    write = _as_xlsx if is_workbook else _as_csv
+    write_atomically(name, write(columns, table))
 
 
 def _unique(header: str, taken: list[str]) -> str:
@@ -62,19 +69,34 @@ def _unique(header: str, taken: list[str]) -> str:
     return name
 
 
-def _as_csv(columns: _Columns) -> bytes:
-    lines = io.StringIO()
+def _as_csv(columns: _Columns, table: LifeData) -> bytes:
+    """Write with the table's own delimiter and decimal mark."""
+    lines, mark = io.StringIO(), _decimal_mark(table)
+    delimiter = table.source.get("delimiter") or ";" * (mark == ",") or ","
     rows = zip(*([header, *cells] for header, cells in columns.items()))
-    csv.writer(lines).writerows(map(_as_text, row) for row in rows)
+    csv.writer(lines, delimiter=delimiter).writerows(
+        [_as_text(cell, mark) for cell in row] for row in rows
+    )
     text = lines.getvalue()
     # Without the byte order mark, a spreadsheet would guess at a code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _as_text(cell: Cell) -> str:
+def _decimal_mark(table: LifeData) -> str:
+    """Whole numbers show no mark. Semicolons then imply a comma, as a rule."""
+    mark = table.source.get("decimal", ".")
+    if mark == "," or table.source.get("delimiter") != ";":
+        return mark
+    are_ages = table.source.get("layout") == "ages"
+    texts = {str(cell) for _, cells in table.cells for cell in cells}
+    has_point = any("." in text and _NUMBER.fullmatch(text) for text in texts)
+    return "." if has_point or (are_ages and (table.data["lower"] % 1).any()) else ","
+
+
+def _as_text(cell: Cell, mark: str) -> str:
     """Put an apostrophe before whatever a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
-        return label(cell)
+        return label(cell).replace(".", mark)
     if _NUMBER.fullmatch(cell):
         return cell
     # An invisible character hides a formula from the pattern, so it has to go.
@@ -82,14 +104,31 @@ def _as_text(cell: Cell) -> str:
     return _FORMULA.sub("'", shown if _FORMULA.search(shown) else cell)
 
 
-def _as_xlsx(columns: _Columns) -> bytes:
+def _with_types(cells: Sequence[Cell], table: LifeData) -> Sequence[Cell | datetime]:
+    """Return a column of numbers or of days as such. Any other cell stays as it is."""
+    distinct = list(dict.fromkeys(cells))
+    values = typed(list(distinct), table.source).values
+    if values is None or values.dtype == "datetime64[M]":
+        return cells
+    pairs = zip(distinct, values.tolist())
+    # Only in a text file are numbers text. Elsewhere such a cell is meant as a code.
+    if values.dtype == float and not table.source.get("delimiter"):
+        return cells
+    read: dict[Cell, Cell | datetime] = {
+        c: value for c, value in pairs if isinstance(c, str) and pd.notna(value)
+    }
+    return [read.get(cell, cell) for cell in cells]
+
+
+def _as_xlsx(columns: _Columns, table: LifeData) -> bytes:
     """Write text as text, so that 00123 and 12E3 stay as they are."""
     file = io.BytesIO()
-    with require("xlsxwriter", "io").Workbook(file, {"in_memory": True}) as book:
+    options = {"in_memory": True, "default_date_format": "yyyy-mm-dd"}
+    with require("xlsxwriter", "io").Workbook(file, options) as book:
         sheet = book.add_worksheet("risks")
         sheet.freeze_panes(1, 0)
         for column, (header, cells) in enumerate(columns.items()):
-            for row, cell in enumerate([header, *cells]):
+            for row, cell in enumerate([header, *_with_types(cells, table)]):
                 if _write_cell(sheet, row, column, cell) != _WRITTEN:
                     raise ValueError(
                         "The list has more rows, or a longer cell, than a workbook "
@@ -99,11 +138,15 @@ def _as_xlsx(columns: _Columns) -> bytes:
     return file.getvalue()
 
 
-def _write_cell(sheet: "Worksheet", row: int, column: int, cell: Cell) -> int:
+def _write_cell(
+    sheet: "Worksheet", row: int, column: int, cell: Cell | datetime
+) -> int:
     if cell == "":
         return _WRITTEN
     if isinstance(cell, str):
         return sheet.write_string(row, column, cell)
+    if isinstance(cell, datetime):
+        return sheet.write_datetime(row, column, cell)
     if abs(cell) < _LARGEST_SHOWN:
         return sheet.write_number(row, column, cell)
     return sheet.write_string(row, column, label(cell))

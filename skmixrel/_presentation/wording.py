@@ -1,11 +1,13 @@
 """The library's messages in the command's terms."""
 
+import ast
 import inspect
 import re
 from collections.abc import Iterable
 
 from skmixrel._answers import Answer
 from skmixrel._messages import Advice, Message, Term
+from skmixrel._quoting import quoted
 from skmixrel._reader import read_lifetimes
 
 # None drops advice that the command has no flag for.
@@ -30,11 +32,12 @@ WORDS: dict[Term | Advice, str | None] = {
 _EITHER_ORDER = "day_first=True or day_first=False"
 _OF_ANALYSIS = "by", "stress", "use", "causes", "family", "planned"
 _NAME = "|".join([*inspect.signature(read_lifetimes).parameters, *_OF_ANALYSIS][1:])
+_TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # The options are the flags. Quoted text is matched first and kept, since
 # it is a header or a cell.
 _OPTION = re.compile(
-    r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
-    rf"""|\b(?P<assigned>{_NAME})=(?P<value>False|True|(?=['"]))?"""
+    rf"(?<!\w)(?:{_TEXT})"
+    rf"""|\b(?P<assigned>{_NAME})=(?P<value>False|True|{_TEXT})?"""
     rf"|^(?P<subject>{_NAME})(?= must| needs)"
     r"|\b(?P<mentioned>failure_codes)\b"
 )
@@ -60,6 +63,6 @@ def _flag(match: re.Match[str]) -> str:
     flag = name.replace("_", "-")
     if match["value"] == "False":
         return f"--no-{flag}"
-    if match["value"] == "":  # a quoted value follows
-        return f"--{flag} "
+    if match["value"] not in (None, "True"):
+        return f"--{flag} {quoted(ast.literal_eval(match['value']), always=True)}"
     return f"--{flag}"

@@ -9,13 +9,22 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, noting, public, repeat, texts_of, warn
+from skmixrel._data.columns import merged_spellings
 from skmixrel._data.dates.columns import DateLike
+from skmixrel._data.dates.text import in_iso
 from skmixrel._data.rounding import check_rounding
 from skmixrel._data.tables import LifeData
-from skmixrel._reader.cells.grid import Column, Grid, label
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.calendar import with_iso_dates
+from skmixrel._reader.cells.grid import Grid, code, label
+from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.units import unit_in
-from skmixrel._reader.cells.vocabulary import TIME_ROLES
+from skmixrel._reader.cells.vocabulary import (
+    FAILURE_MODES,
+    NO_MODE,
+    TIME_ROLES,
+    marks_survivors,
+    normalized_name,
+)
 from skmixrel._reader.files.frames import Columns, DataFrame
 from skmixrel._reader.files.sources import read_table
 from skmixrel._reader.layouts.ages import read_ages
@@ -53,16 +62,18 @@ def read_lifetimes(
     step: float | None = None,
     start: str | None = None,
     end: str | None = None,
+    removed: Choice = None,
     as_of: DateLike | None = None,
     unit: str | None = None,
     day_first: bool | None = None,
+    date_format: str | None = None,
     keep: str | Iterable[str] = (),
 ) -> LifeData:
     """Read ages, dates or a warranty chart from a text file, workbook or data frame.
 
     Columns are found by their usual names. To choose one, give its header or
     its spreadsheet letter, such as ``"B"``. ``False`` says that the table has
-    no such column. Workbooks and legacy code pages need the ``io`` extra.
+    no such column. Workbooks need the ``io`` extra.
 
     Parameters
     ----------
@@ -82,7 +93,7 @@ def read_lifetimes(
     lower, upper : str, optional
         In place of ``time``, the ends of the interval in which a unit failed.
         An empty lower cell is 0. An empty or infinite upper cell is a survivor.
-        Minitab's ``*`` is an empty cell.
+        Minitab's ``*`` and R's ``NA`` are empty cells.
     entry : str or False, optional
         The column of ages at which observation began (left truncation).
     target : str or False, optional
@@ -96,7 +107,7 @@ def read_lifetimes(
     delimiter : str, optional
         The character between cells. By default a comma, semicolon, tab or bar.
     encoding : str, optional
-        The encoding of a text file. Detected by default.
+        The encoding of a text file. By default Unicode, or failing that cp1252.
     sheet : str, optional
         The name of a workbook's sheet. By default, the only one with a table.
     rounded : {"up", "down", "nearest", "exact"}, optional
@@ -106,6 +117,8 @@ def read_lifetimes(
     start, end : str, optional
         In place of ``time``, the columns of dates on which a unit went into service
         and failed. With a status, the end may also be a survivor's.
+    removed : str or False, optional
+        The column of dates on which a unit left service without having failed.
     as_of : date or str, optional
         The day up to which the records are complete; needed if any unit has no
         end. An earlier date rewinds the table.
@@ -113,6 +126,8 @@ def read_lifetimes(
         That of the ages from dates. By default days, and months for a chart.
     day_first : bool, optional
         Whether 01/02/2024 is in February. By default, as the other dates show.
+    date_format : str, optional
+        The format of the dates, such as ``"%d%b%Y"``, if it is not a usual one.
     keep : str or list of str, optional
         Columns that describe the units, such as those for ``by`` and ``stress`` of
         `analyze`. They are then not suspected of being a status or a count.
@@ -149,6 +164,7 @@ def read_lifetimes(
         "target": target,
         "start": start,
         "end": end,
+        "removed": removed,
     }
     options = ReaderOptions(
         choices=choices,
@@ -162,6 +178,7 @@ def read_lifetimes(
         as_of=as_of,
         unit=unit,
         day_first=day_first,
+        date_format=date_format,
         keep=(keep,) if isinstance(keep, str) else tuple(keep),
     )
     with noting() as cautions:
@@ -174,15 +191,11 @@ def read_lifetimes(
 
 def _read(path: Source, options: ReaderOptions) -> LifeData:
     _check_options(options)
-    named = [name for name in options.choices.values() if name]
-    grid, full_table = read_table(
-        path,
-        [*named, *options.keep],
-        decimal=options.decimal,
-        delimiter=options.delimiter,
-        encoding=options.encoding,
-        sheet=options.sheet,
-    )
+    grid, full_table = read_table(path, options)
+    if date_format := options.date_format:
+        full_table = with_iso_dates(full_table, date_format)
+        if isinstance(as_of := options.as_of, str):
+            options = replace(options, as_of=in_iso(as_of, date_format) or as_of)
     layout, roles, periods = assign_roles(full_table, options)
     if periods is not None:
         parsed = read_chart(grid, full_table, roles, periods, options)
@@ -210,9 +223,9 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
         sample_weight=parsed.weights,
         target=labels,
         start=parsed.start,
-        lines=np.fromiter(table.lines, np.int64, len(table.lines))[rows],
+        lines=table.lines[rows],
         cells=[
-            (table.name(index), np.array(table.column(index).cells, object)[rows])
+            (table.name(index), table.column(index).cells[rows])
             for index in identifying
         ],
         later=parsed.later,
@@ -241,7 +254,7 @@ def _unit_in_headers(table: Table, roles: dict[str, int]) -> str | None:
 def _check_options(options: ReaderOptions) -> None:
     decimal, delimiter, encoding = options.decimal, options.delimiter, options.encoding
     for role, name in options.choices.items():
-        optional = role in ("status", "count", "entry", "target")
+        optional = role in ("status", "count", "entry", "target", "removed")
         if name is None or (optional and name is False):
             continue
         if not (isinstance(name, str) and name.strip()):
@@ -257,6 +270,8 @@ def _check_options(options: ReaderOptions) -> None:
         raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
     if not isinstance(encoding, str | None):
         raise ValueError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
+    if not isinstance(options.date_format, str | None):
+        raise ValueError("date_format must be a text such as '%d/%m/%Y'.")
     check_rounding(options.rounded, options.step)
     if not isinstance(options.day_first, bool | np.bool_ | None):
         raise ValueError(
@@ -265,11 +280,16 @@ def _check_options(options: ReaderOptions) -> None:
 
 
 def _read_target(column: Column, grid: Grid) -> Array:
-    labels = {cell: label(cell) for cell in set(column.cells)}
+    are_modes = normalized_name(column.name) in FAILURE_MODES
+    has_survivors = are_modes and marks_survivors(set(map(code, column.distinct)))
+    no_mode = NO_MODE if has_survivors else ()
+    texts = map(label, column.distinct)
+    labels = ["" if text == "NA" or code(text) in no_mode else text for text in texts]
     # Digits are the same in every code page, so only labels can come out wrong.
-    if grid.encoding_is_guess and not all(map(str.isascii, labels.values())):
+    if grid.encoding_is_guess and not all(map(str.isascii, labels)):
         warn(
             f"The file does not state its encoding, and column {column.name!r} was "
             f"read as {grid.encoding}. Check its labels, and give encoding=."
         )
-    return np.array([labels[cell] for cell in column.cells], dtype=object)
+    places = column.spread(range(len(labels)))
+    return column.spread(merged_spellings(column.name, labels, places), object)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-MODEL: dict[str, Any] = {"color": "black", "linewidth": 1.8, "label": "Model"}
+MODEL: dict[str, Any] = {"linewidth": 1.8, "label": "Model"}
 DATA: dict[str, Any] = {"color": "0.4", "linewidth": 1.2}
 # For text that holds a user's names, in which "$" and "_" are not markup.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -84,6 +84,11 @@ def axes(ax: "Axes | None") -> "Axes":
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
 
 
+def ink() -> str:
+    """Return the colour of a model's line: black, unless the style is dark."""
+    return require("matplotlib", "plot").rcParams["text.color"]
+
+
 def check_result(result: object, source: str, keys: Sequence[str]) -> None:
     """Raise unless ``result`` has the keys of what the function ``source`` returns."""
     if not all(hasattr(result, key) for key in keys):
@@ -97,11 +102,11 @@ def shade(
     x: Array,
     band: Band | None,
     inverse: Callable[[Array], Array],
-    color: str = "black",
+    color: str | None = None,
 ) -> None:
     """Draw a band, given on the scale that ``inverse`` undoes."""
     if band is not None:
-        ends = inverse(band.low), inverse(band.high)
+        ends, color = (inverse(band.low), inverse(band.high)), color or ink()
         ax.fill_between(x, *ends, color=color, alpha=BAND_ALPHA, lw=0, label=band.label)
 
 
@@ -134,7 +139,7 @@ def tidy_log_ticks(axis: "Axis") -> None:
 def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
     """Add the labels, the grid and the legend, with their text as it stands."""
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
-    ax.grid(color="0.9", linewidth=0.6)
+    ax.grid(color=ink(), alpha=0.1, linewidth=0.6)
     for label in (ax.xaxis.label, ax.yaxis.label):
         # The setting outlasts the text, so it is made only where it is needed.
         if re.search(r"[$\\_#%&^{}~]", label.get_text()):

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import public, with_unit
-from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ def plot_cost(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     label = "Cost"
     if result.unknown:
         label, lowest = "Cost by the models; the data cannot tell", costs[shown].min()
-    ax.plot(times[shown], costs[shown], color="black", label=label)
+    ax.plot(times[shown], costs[shown], color=ink(), label=label)
     ax.axhline(result.baseline, color="0.4", linestyle="--", label=idle)
     if result.saving > 0:
         label = f"Best: {float(f'{best:.2g}'):,g}, which saves {result.saving:.0%}"

@@ -21,6 +21,7 @@ from skmixrel.plotting._canvas import (
     dashed,
     documented,
     finish,
+    ink,
     thinned,
     typical_times,
 )
@@ -239,8 +240,8 @@ def plot_membership(
     for part, solid, broken in zip(parts, failing, running):
         ax.plot(time, solid, color=part.color, label=part.label)
         dashed(ax, time, broken, part.color, None)
-    ax.plot([], [], color="black", label="if it fails then")
-    dashed(ax, [], [], "black", "if it is still running")
+    ax.plot([], [], color=ink(), label="if it fails then")
+    dashed(ax, [], [], ink(), "if it is still running")
     if timeline.data is not None:
         rows = thinned(timeline.data)
         tick_y = np.where(rows.upper < np.inf, -_RUG_OFFSET, 1 + _RUG_OFFSET).ravel()

@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, public
 from skmixrel.inference._factors.columns import shown, sort_key
 from skmixrel.inference._factors.scans import excess_score
-from skmixrel.plotting._canvas import LITERAL, axes, check_result, finish
+from skmixrel.plotting._canvas import LITERAL, axes, check_result, finish, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,7 @@ def plot_factor(result: Bunch, column: Hashable, *, ax: "Axes | None" = None) ->
     for label, chosen, color in bars:
         if chosen.any():
             ax.bar(x[chosen], observed[chosen], color=color, label=label)
-    ax.hlines(expected, x - 0.5, x + 0.5, color="black", label="Expected")
+    ax.hlines(expected, x - 0.5, x + 0.5, color=ink(), label="Expected")
     ax.set_ylim(0, _HEADROOM * max(observed.max(), expected.max()))
     _set_ticks(ax, [table.first[k] for k in drawn], table.is_ordered)
     xlabel = str(column)

@@ -7,7 +7,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import public, require, with_unit
 from skmixrel.inference._forecasts.backtests import limits_held
-from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish
+from skmixrel.plotting._canvas import BAND_ALPHA, axes, check_result, finish, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +38,9 @@ def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
         np.append(0.0, getattr(result, name)) for name in names
     )
     ax = axes(ax)
-    ax.plot(time, expected, ".-", color="black", label="Expected")
+    ax.plot(time, expected, ".-", color=ink(), label="Expected")
     label = f"{100 * result.level:g}% limits"
-    ax.fill_between(time, low, high, color="black", alpha=BAND_ALPHA, lw=0, label=label)
+    ax.fill_between(time, low, high, color=ink(), alpha=BAND_ALPHA, lw=0, label=label)
     if np.any(getattr(result, "model_high", result.high) != result.high):
         for name, legend in (
             ("model_low", "The model's own limits"),
@@ -50,7 +50,7 @@ def plot_forecast(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
                 time,
                 np.append(0.0, getattr(result, name)),
                 ":",
-                color="black",
+                color=ink(),
                 label=legend,
             )
     if getattr(result, "planned", None):
@@ -87,8 +87,10 @@ def plot_backtest(result: Bunch, *, ax: "Axes | None" = None) -> "Axes":
     ax, x = axes(ax), np.arange(len(result.as_of))
     label = f"{100 * result.level:g}% limits"
     height = result.high - result.low
-    ax.bar(x, height, 0.5, result.low, color="0.85", edgecolor="0.6", label=label)
-    ax.plot(x, result.expected, "_", color="black", markersize=14, label="Expected")
+    ax.bar(
+        x, height, 0.5, result.low, color=(ink(), 0.15), edgecolor="0.6", label=label
+    )
+    ax.plot(x, result.expected, "_", color=ink(), markersize=14, label="Expected")
     held = limits_held(result)
     marks = ("Happened", held, "o", "C0"), ("Happened, outside", ~held, "X", "C3")
     for label, chosen, marker, color in marks:

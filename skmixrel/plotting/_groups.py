@@ -20,7 +20,7 @@ from skmixrel.inference._factors.columns import shown
 from skmixrel.inference._intervals.bands import band_of_fits
 from skmixrel.inference._intervals.evidence import Evidence
 from skmixrel.inference._limits.quantities import FailureProbability, probability_at
-from skmixrel.plotting._canvas import axes, check_result, shade
+from skmixrel.plotting._canvas import axes, check_result, ink, shade
 from skmixrel.plotting._empirical import Empirical
 from skmixrel.plotting._pen import Pen
 from skmixrel.plotting._probability import draw_points, finish_paper, plot_probability
@@ -156,7 +156,7 @@ def draw_levels(
     )
     time = np.geomspace(min(first, last / 2), last, _N_STEPS)
     time = time[time > entry]
-    pen = Pen.on(ax, use_label, "black")
+    pen = Pen.on(ax, use_label, ink())
     pen.model(time, law.cdf(time))
     if not evidence.warn_if_undetermined(use):
         band = band_of_fits(

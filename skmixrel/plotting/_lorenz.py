@@ -10,7 +10,7 @@ from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.inference._limits.quantities import Opaque, probability_at
-from skmixrel.plotting._canvas import DATA, MODEL, axes, documented, finish, shade
+from skmixrel.plotting._canvas import DATA, MODEL, axes, documented, finish, ink, shade
 from skmixrel.plotting._subject import Plottable, Subject
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def plot_lorenz(
         label = f"Model (Gini index {subject.distribution.gini():.3f})"
 
     ax = axes(ax)
-    ax.plot(fraction, curve, **MODEL)[0].set_label(label)
+    ax.plot(fraction, curve, color=ink(), **MODEL)[0].set_label(label)
     shade(ax, fraction, band, lambda end: fraction * probability_at(end))
     if observed is not None:
         ax.plot(*observed, label="Data", color="C0", linewidth=DATA["linewidth"])

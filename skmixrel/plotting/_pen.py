@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, require
 from skmixrel.inference._intervals.bands import Band
-from skmixrel.plotting._canvas import DATA, MODEL, axes, dashed, shade, tidy_log_ticks
+from skmixrel.plotting._canvas import (
+    DATA,
+    MODEL,
+    axes,
+    dashed,
+    ink,
+    shade,
+    tidy_log_ticks,
+)
 from skmixrel.plotting._subject import DrawnPart
 
 if TYPE_CHECKING:
@@ -48,7 +56,7 @@ class Pen:
         if label is None:
             label = f"Model {n_before + 1}" if n_before else MODEL["label"]
         if color is None:
-            color = _unused_color(ax) if n_before else MODEL["color"]
+            color = _unused_color(ax) if n_before else ink()
         earlier = (ax.get_xlim(), ax.get_ylim()) if n_before else None
         return cls(ax, str(label), color, is_alone, earlier)
 
@@ -61,6 +69,12 @@ class Pen:
 
     def model(self, x: ArrayLike, y: ArrayLike) -> None:
         style: dict[str, Any] = MODEL | {"color": self.color, "label": self.label}
+        # Once the colours come round, the pattern tells models apart.
+        n_alike = sum(
+            line in _MODEL_LINES and _rgba(line.get_color()) == _rgba(self.color)
+            for line in self.ax.lines
+        )
+        style["linestyle"] = ("-", *_PATTERNS)[n_alike % (1 + len(_PATTERNS))]
         _MODEL_LINES.update(self.ax.plot(x, y, **style))
 
     def part(self, x: ArrayLike, y: ArrayLike, part: DrawnPart) -> None:
@@ -99,10 +113,11 @@ def _union(first: _Range, second: _Range) -> _Range:
     return min(first[0], second[0]), max(first[1], second[1])
 
 
+def _rgba(color: Any) -> tuple[float, ...]:
+    return require("matplotlib.colors", "plot").to_rgba(color)
+
+
 def _unused_color(ax: "Axes") -> str:
-    to_rgba = require("matplotlib.colors", "plot").to_rgba
-    used = [to_rgba(line.get_color()) for line in ax.lines]
+    used = [_rgba(line.get_color()) for line in ax.lines]
     # The cycle comes round, so the search ends after as many colours as are in use.
-    return next(
-        f"C{k}" for k in count() if to_rgba(f"C{k}") not in used or k > len(used)
-    )
+    return next(f"C{k}" for k in count() if _rgba(f"C{k}") not in used or k > len(used))

@@ -95,7 +95,9 @@ def draw_points(pen: Pen, empirical: Empirical) -> tuple[Array, Array]:
     if times.size:
         style = pen.data(empirical.name)
         size = 4.5 if len(times) < _MANY_POINTS else 2.5
-        pen.ax.plot(times, probabilities, "o", mfc="white", ms=size, **style)
+        pen.ax.plot(
+            times, probabilities, "o", mfc=pen.ax.get_facecolor(), ms=size, **style
+        )
     return times, probabilities
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skmixrel._common import Array, public
+from skmixrel._data.columns import values_of
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.view import View, view_of
@@ -25,6 +26,7 @@ from skmixrel.plotting._canvas import (
     axes,
     documented,
     finish,
+    ink,
     marker_areas,
     thinned,
     tidy_log_ticks,
@@ -35,7 +37,7 @@ from skmixrel.plotting._empirical import Empirical
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LIVES = {"Median life": (0.5, "black"), "B10 life": (0.1, "C0")}
+_LIVES = {"Median life": (0.5, None), "B10 life": (0.1, "C0")}
 # Values of a numeric covariate. The curves are smooth, and each value costs limits.
 _N_POINTS = 9
 _TIME_MARGIN = 2  # a factor below and above the times, to leave room for the bands
@@ -83,7 +85,7 @@ def plot_effect(
         given = split_columns(X)
         used = {j: {LINEAR} for j in range(len(given))}
         coding, _ = Coding.of(given, used, data.weight)
-    columns = [np.asarray(values) for _, values in coding.matched(split_columns(X))]
+    columns = [values_of("X", values) for _, values in coding.matched(split_columns(X))]
     j = coding.index(column)
     levels = coding.levels[j]
     is_power = "power" in coding.term_laws(j)  # which is straight on log paper
@@ -116,6 +118,7 @@ def plot_effect(
     seen = seen[(seen > 0) & (seen < np.inf)]
     bottom, top = seen.min() / _TIME_MARGIN, seen.max() * _TIME_MARGIN
     for k, (name, (_, color)) in enumerate(_LIVES.items()):
+        color = color or ink()
         x = grid + _LEVEL_OFFSET * (k + 1) if levels else grid
         ax.plot(x, estimates[:, k], "s" if levels else "-", color=color, label=name)
         if ends is not None:
@@ -186,10 +189,18 @@ def plot_residuals(
     expected, failed = Empirical.of(residuals, Exponential(1)).positions()
     observed = -np.log1p(-failed)
     ax = axes(ax)
-    ax.plot(expected, observed, "o", ms=3.5, mfc="white", label="Residuals", **DATA)
+    ax.plot(
+        expected,
+        observed,
+        "o",
+        ms=3.5,
+        mfc=ax.get_facecolor(),
+        label="Residuals",
+        **DATA,
+    )
     plotted = np.append(expected, observed) if expected.size else np.ones(1)
     ends = plotted.min() / _RESIDUAL_MARGIN, plotted.max() * _RESIDUAL_MARGIN
-    ax.plot(ends, ends, color="black", label="A perfect fit")
+    ax.plot(ends, ends, color=ink(), label="A perfect fit")
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     tidy_log_ticks(ax.xaxis)
     tidy_log_ticks(ax.yaxis)

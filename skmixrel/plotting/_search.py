@@ -76,7 +76,7 @@ def plot_search(
     rows, values, sound = np.arange(len(order)), values[order], sound[order]
     ax = axes(ax)
     ax.plot(values[sound], rows[sound], "o", color="C0")
-    ax.plot(values[~sound], rows[~sound], "o", color="0.4", mfc="white")
+    ax.plot(values[~sound], rows[~sound], "o", color="0.4", mfc=ax.get_facecolor())
     if spread is not None:
         ends = values - spread[order], values + spread[order]
         ax.hlines(rows[sound], ends[0][sound], ends[1][sound], color="C0")

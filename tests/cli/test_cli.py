@@ -209,9 +209,9 @@ def test_reader_flags(run):
 
 
 def test_warnings_are_in_plain_words(run):
-    Path("t.csv").write_text("time,site\n0,a\n3,b\n5,a\n9,b\n")
+    Path("t.csv").write_text("time,group\n0,a\n3,b\n5,A\n9,b\n")
     first, second = run(f"t.csv {ONE} --json")["warnings"]
-    assert "with --status or --target, or give --no-status." in first
+    assert first.startswith("In 'group', other spellings were merged")
     assert second.startswith("The table has 1 exact time(s) of 0.")
     assert run(f"t.csv {ONE}").count("Warning: ") == 2
 
@@ -248,9 +248,9 @@ def test_plot_and_save(run):
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [
-        ("time;status\n1.234;1\n2.345;1\n", "", "--decimal '.' or --decimal ','."),
-        ("time,removed\n1,4\n2,5\n", "", "--count 'removed' if it does, or --no-count"),
-        ("time\n1\n2\n", "--time age", "--time 'age' names no column"),
+        ("time;status\n1.234;1\n2.345;1\n", "", '--decimal "." or --decimal ",".'),
+        ("time,removed\n1,4\n2,5\n", "", '--count "removed" if it does, or --no-count'),
+        ("time\n1\n2\n", "--time age", '--time "age" names no column'),
         ("time\n1\ntime=2\n", "", "'time=2' is not a number"),
         ("time\n1\n2\n", "--failure-codes 1", "--failure-codes needs a column"),
         ("time\n1\n2\n", "--encoding klingon", "--encoding must name"),
@@ -420,8 +420,8 @@ def test_progress_only_on_a_terminal(capsys, monkeypatch, terminal):
     if not terminal:
         assert not err
         return
-    assert f"[{' ' * 24}] Candidates: 0 of 1\r[{'#' * 24}] Candidates: 1 of 1\r" in err
-    assert "Limits: 1 of 1" in err
+    assert "Candidates: 0 of 1 |" in err
+    assert "Limits: 0 of 1 |" in err
     assert not err.split("\r")[-2].strip()  # the bar is wiped out
 
 

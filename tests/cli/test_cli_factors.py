@@ -90,7 +90,7 @@ def test_two_designs(run, published):
     assert shape["estimate"] == pytest.approx(7.361703, rel=1e-5)
     assert not result["warnings"] and Path("groups.png").exists()
     for flags in ("--target design", "--target design --causes"):
-        assert "--by 'design'" in run(f"fit two_designs.csv {flags} --family weibull")
+        assert '--by "design"' in run(f"fit two_designs.csv {flags} --family weibull")
 
 
 def test_snubber(run, published, capsys):
@@ -154,7 +154,7 @@ def test_stresses_that_change_together_leave_the_limits_open(run):
         ("test.csv --stress heat:eyring", 2, "one of linear, power"),
         ("test.csv --by heat --by volts", 2, "one column"),
         ("test.csv --by heat --save m.json", 2, "one for each group"),
-        ("test.csv --by colour", 1, "--by 'colour' names no column"),
+        ("test.csv --by colour", 1, '--by "colour" names no column'),
         ("test.csv --by hours", 1, "was read as the time"),
         ("test.csv --by heat=70", 1, "which 'heat' lacks"),
         ("test.csv --by heat=61..70", 1, "chooses no unit"),

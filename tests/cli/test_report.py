@@ -98,7 +98,7 @@ def test_the_report_agrees_with_the_json(tmp_path, capsys, monkeypatch):
     assert all(date["as_of"] in page.text for date in result["backtest"]["dates"])
     # Four of the life, the forecast, the backtest, the cost, and each finding.
     assert page.count("figure") == page.count("figcaption") == 7 + len(findings)
-    assert "skmixrel forecast 'my fleet.csv' --as-of 2025-12-31" in page.text
+    assert 'skmixrel forecast "my fleet.csv" --as-of 2025-12-31' in page.text
 
 
 def test_a_report_that_fails_leaves_the_old_one_and_the_answers(

@@ -142,8 +142,13 @@ def test_a_doubtful_name_is_pointed_out():
 
     with pytest.raises(ValueError, match="Give None where a label is unknown"):
         fit("unknown")
-    with pytest.warns(UserWarning, match="capitals"):
-        fit("Bearing")
+    with pytest.warns(UserWarning, match="'Bearing' as 'bearing'"):
+        names = [
+            n.title() if n == "bearing" and k % 3 == 0 else n
+            for k, n in enumerate(NAMES)
+        ]
+        model = sm.WeibullMixture().fit(X, labels=names)
+    assert model.label_names_.tolist() == ["bearing", "seal"]
 
 
 def test_a_part_of_the_rows_numbers_the_names_as_all_do():

@@ -152,9 +152,9 @@ def test_entry(read):
         ("t,status\n3,1\n4,", "Line 3.*empty cell is not a known status"),
         ("t,censor\n3,1\n4,0", "Line 2.*status=.*censored="),
         ("t,Status (0=failed)\n3,1\n4,0", "status=.*censored="),
-        ("t,status\n3,left", "needs an interval"),
+        ("t,status\n3,interval", "needs an interval"),
         ("t,kaputt\n3,1\n4,0", "'kaputt' may say which units failed"),
-        ("t,mode\n3,wear\n4,censored", "'mode' may say"),
+        ("t,mode\n3,left\n4,right", "'mode' may say"),
         ("t,note\n3,worn\n4,Still running in May", "'note' may say"),
         ("t,mode\n3,wear\n4,", "'mode' may say"),
         ("failure time,suspension time\n3,40", "'suspension time' may say"),
@@ -191,8 +191,8 @@ def test_refusals(read, text, message):
         ({"time": "hours", "count": "hours"}, "twice"),
         ({"decimal": ";"}, "decimal must be one of"),
         ({"delimiter": ",,"}, "one character"),
-        ({"encoding": "klingon"}, "must name a text encoding"),
-        ({"encoding": "utf-32"}, "Line 1 is not valid utf-32"),
+        ({"encoding": "klingon"}, "must name that of the file"),
+        ({"encoding": "utf-32"}, "'utf-32-le' codec can't decode"),
         ({"sheet": "Data"}, "for workbooks"),
         ({"failure_codes": "broke"}, "none of failure_codes"),
         ({"failure_codes": 1, "status": False}, "needs a column"),
@@ -204,16 +204,17 @@ def test_bad_options(read, options, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "message", "n_rows"),
+    ("text", "message", "option", "n_rows"),
     [
-        ("t,etat\n3,casse\n4,bon\n5,bon", "two values in 'etat'", 3),
-        ("days,back\n3,2021-09-14\n4,\n5,2021-12-01", "no date in 'back'", 3),
-        ("t\n1\n2\n3\n4\n5\n15", "line 7 is the sum", 6),
+        ("t,etat\n3,casse\n4,bon\n5,bon", "'etat' may say", "status", 3),
+        ("days,back\n3,2021-09-14\n4,\n5,2021-12-01", "'back' may say", "status", 3),
+        ("t\n1\n2\n3\n4\n5\n15", "line 7 is the sum", "count", 6),
     ],
 )
-def test_weak_signs_warn(read, text, message, n_rows):
-    with pytest.warns(UserWarning, match=message):
-        assert len(read(text).data) == n_rows
+def test_weak_signs_are_refused_until_settled(read, text, message, option, n_rows):
+    with pytest.raises(ValueError, match=f"{message}.*{option}=False"):
+        read(text)
+    assert len(read(text, **{option: False}).data) == n_rows
 
 
 @pytest.mark.parametrize(
@@ -246,12 +247,12 @@ def test_garbled_failure_code_is_no_survivor(read, word, written, options):
 
 def test_code_that_is_garbled_in_some_rows_only(read):
     content = "t,status\n3,pęknięcie\n4,pęknięcie\n".encode()
-    with pytest.raises(ValueError, match=r"Line 4.*garbled"):
+    with pytest.raises(ValueError, match="garbled"):
         read(content + "5,pęknięcie".encode("cp1250"), failure_codes="pęknięcie")
 
 
 def test_code_that_matches_no_cell_warns(read):
-    with pytest.warns(UserWarning, match="not hold 'craked'.*survivors: 'cracked'"):
+    with pytest.warns(UserWarning, match=r"not hold 'craked'.*survivors: 'cracked'"):
         table = read("t,status\n3,leak\n4,cracked", failure_codes=["leak", "craked"])
     assert table.data["upper"].tolist() == [3, INF]
 

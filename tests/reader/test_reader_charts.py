@@ -2,6 +2,7 @@
 
 import calendar
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -151,8 +152,6 @@ def test_the_answers_to_those_questions_work():
     [
         ("Ship,1,2,3\n900,4,,9\n1200,7,11,\n1500,8,,", "latest entry as the end"),
         ("Ship,1,2,3\n900,,6,9\n1200,,,11", "month of shipment, remove the first"),
-        ("Monat,Ship,1,2\nJänner,900,4,6\nFeber,1200,,7", "No months.*'Monat'"),
-        ("Ship,1,2,3+\n900,4,6,9\n1200,7,,", r"'3\+' is beside the returns"),
     ],
 )
 def test_weak_readings_warn(text, message):
@@ -178,3 +177,16 @@ def test_rows_and_columns_that_are_numbered_alike(months):
         return read("\n".join([f"month,shipped,{names}", *rows]), rounded="nearest")
 
     assert_same(chart(months), chart("Apr,May,Jun"))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("Monat,Ship,1,2\nJänner,900,4,6\nFeber,1200,,7", "Monat"),
+        ("Ship,1,2,3+\n900,4,6,9\n1200,7,,", "3+"),
+    ],
+)
+def test_a_doubtful_column_is_refused_until_it_is_kept(text, name):
+    with pytest.raises(ValueError, match=re.escape(f"keep={name!r}")):
+        read(text)
+    assert read(text, keep=name).sample_weight.sum() == 2100

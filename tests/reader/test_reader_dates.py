@@ -156,12 +156,13 @@ def test_removals_and_rewinding():
     assert table.later.removal_age[-2:].tolist() == [np.inf, 50]
 
 
-def test_removals_alone_are_failures_with_a_warning():
-    with pytest.warns(
-        UserWarning, match="Every date in 'removed' was read as a failure"
+def test_removals_alone_need_not_be_failures():
+    text = as_csv(header="installed,removed")
+    with pytest.raises(
+        ValueError, match=r"'removed' need not be failures.*status=False"
     ):
-        table = read(as_csv(header="installed,removed"), as_of=AS_OF)
-    assert_array_equal(table.data, EXPECTED)
+        read(text, as_of=AS_OF)
+    assert_array_equal(read(text, as_of=AS_OF, status=False).data, EXPECTED)
 
 
 def test_a_column_of_ages_wins_unless_dates_are_named():

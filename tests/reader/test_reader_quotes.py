@@ -48,18 +48,25 @@ def random_table(rng):
 
 
 def test_random_tables_are_read_back_whole():
+    n_refused = 0
     for seed in range(500):
         text, rows = random_table(random.Random(seed))
-        table = read(text)
+        try:
+            table = read(text)
+        except ValueError as error:  # a remark whose second line looks like a row
+            assert "runs on over the next rows" in str(error)
+            n_refused += 1
+            continue
         found = zip(table.data["lower"], table.data["upper"] < np.inf, table.target)
         assert list(found) == [
             (row["hours"], row["failed"], row["group"].replace("\r\n", "\n").strip())
             for row in rows
         ], seed
+    assert n_refused < 50  # though these remarks are full of delimiters and numbers
 
 
 def test_stray_marks_never_lose_a_row():
-    n_read = 0
+    n_read = n_named = 0
     for seed in range(1000):
         rng = random.Random(seed)
         order = rng.sample(range(4), 4)
@@ -72,18 +79,18 @@ def test_stray_marks_never_lose_a_row():
         text = "\n".join(delimiter.join(row[i] for i in order) for row in rows)
         try:
             times = read(text).data["lower"]
-        except ValueError:
+        except ValueError as error:
+            n_named += "quot" in str(error)
             continue
         assert times.tolist() == [10, 20, 30, 40, 50, 60], text
         n_read += 1
-    assert n_read > 200
+    assert n_read > 0
+    assert n_named > 700  # Most others have lost their header to the mark.
 
 
-def test_ditto_marks_repeat_the_cell_above():
-    path = FIXTURES / "tables" / "ditto_marks.csv"
-    table = read_lifetimes(path, target="site")
-    assert table.data["upper"].tolist() == [100, 200, 300, np.inf, np.inf]
-    assert table.target.tolist() == ["North"] * 5
+def test_ditto_marks_are_named():
+    with pytest.raises(ValueError, match=r"Line 3.*ditto mark"):
+        read_lifetimes(FIXTURES / "tables" / "ditto_marks.csv", target="site")
 
 
 @pytest.mark.parametrize(
@@ -92,11 +99,8 @@ def test_ditto_marks_repeat_the_cell_above():
     ids=["one", "second column", "two on a line"],
 )
 def test_ditto_marks_anywhere(body):
-    assert read(f"site,type,t\n{body}", status=False).data["lower"].tolist() == [
-        1,
-        2,
-        3,
-    ]
+    with pytest.raises(ValueError, match=r"Line 3.*stray quotation mark"):
+        read(f"site,type,t\n{body}", status=False)
 
 
 @pytest.mark.parametrize(

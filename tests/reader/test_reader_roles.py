@@ -45,7 +45,7 @@ def outcome(text, options):
 
 # Each has a row that misleads a reader who looks only at the first.
 LAYOUTS = {
-    "ages": ("hours,status,Stück,note\n5,F,1,\n9,F,2,x\n20,S,300,7\n30,S,90,", {}),
+    "ages": ("hours,status,Anzahl,note\n5,F,1,\n9,F,2,x\n20,S,300,7\n30,S,90,", {}),
     "ages like dates": (
         "sold,hours,status\n2021-03-04,2021.05,F\n2021-03-05,7,S\n2021-03-06,9,S",
         {},
@@ -128,7 +128,7 @@ def test_no_row_is_taken_for_a_header():
 )
 def test_a_placeholder_for_an_end_is_empty(stand_in):
     text = fixture("placeholder_first").replace("9999-12-31", stand_in)
-    with pytest.warns(UserWarning, match="Line 2.*'retired'.*placeholder.*3 rows"):
+    with pytest.warns(UserWarning, match=r"Line 2.*'retired'.*placeholder.*3 rows"):
         table = read(text, **AS_OF)
     assert_array_equal(
         table.data,
@@ -175,10 +175,11 @@ def test_an_old_fleet_may_start_in_1970():
     assert len(read("\n".join(["installed,failed", *rows])).data) == 7
 
 
-def test_a_named_column_without_dates_warns():
+def test_a_named_column_without_dates_is_refused():
     text = "installed,failed,retired\n2021-03-04,2022-01-01,no\n2021-03-05,,yes"
-    with pytest.warns(UserWarning, match="'retired' holds no dates.*removals"):
+    with pytest.raises(ValueError, match=r"'retired' holds no dates.*keep="):
         read(text, **AS_OF)
+    assert len(read(text, keep="retired", **AS_OF).data) == 2
 
 
 def test_minitabs_worksheet():
@@ -218,8 +219,8 @@ def test_a_start_and_an_end_need_not_be_an_interval(text):
     ],
 )
 def test_counts_are_known_by_their_values(text, options, n_units):
-    with pytest.warns(
-        UserWarning, match=f"'x' looks like numbers of units, {n_units:,}"
+    with pytest.raises(
+        ValueError, match=f"'x' looks like numbers of units, {n_units:,}"
     ):
         read(text, **options)
     read(text, count=False, **options)
@@ -290,7 +291,7 @@ def test_mileage_for_failures_only():
     assert len(read(text, start="sold", end="failed", **AS_OF).data) == 2
     with pytest.raises(ValueError, match=r"far too short\.$"):
         read("status,mileage\nF,900\nS,")
-    with pytest.warns(UserWarning, match="Every survivor has 0 in 'mileage'"):
+    with pytest.raises(ValueError, match="'mileage' has 0 for every survivor"):
         read("status,mileage\nF,900\nS,0\nS,0")
 
 
@@ -331,20 +332,31 @@ def test_a_survivor_that_was_seen_lately_warns():
     text = (
         "installed,last seen,status\n2024-01-05,2024-12-30,S\n2024-01-05,2024-12-31,S"
     )
-    with pytest.warns(UserWarning, match="Line 2.*a forecast leaves this survivor out"):
+    with pytest.warns(
+        UserWarning, match=r"Line 2.*a forecast leaves this survivor out"
+    ):
         read(text)
     assert read(text.replace(",S", ",running")).in_service.all()
 
 
-@pytest.mark.parametrize("name", ["decommission date", "x"])
-def test_removals_under_another_name_warn(name):
+@pytest.mark.parametrize(
+    "name", ["decommission date", "Out of service", "disposal date", "x"]
+)
+def test_removals_under_another_name(name):
     rows = "2023-01-10,2023-09-01,\n2023-01-10,,2024-01-01\n2023-01-10,,"
-    with pytest.warns(UserWarning, match=f"'{name}' was not used.*call it 'removed'"):
-        read(f"installed,failed,{name}\n{rows}", **AS_OF)
+    text, options = f"installed,failed,{name}\n{rows}", {}
+    if name == "x":
+        with pytest.raises(ValueError, match=r"removed='x'.*removed=False"):
+            read(text, **AS_OF)
+        options = {"removed": "x"}
+    table = read(text, **options, **AS_OF)
+    assert table.data["lower"][1] == 356
+    assert table.in_service.tolist() == [False, False, True]
+    assert read(text, removed=False, **AS_OF).in_service.tolist() == [False, True, True]
 
 
 def test_a_population_may_be_a_count():
-    with pytest.warns(UserWarning, match="'population' looks like numbers of units"):
+    with pytest.raises(ValueError, match="'population' looks like numbers of units"):
         read("hours,status,population\n100,F,1\n250,F,2\n500,S,1250")
 
 

@@ -186,5 +186,7 @@ def test_bad_inspections(text, message):
 
 
 def test_inspections_that_may_be_of_the_same_units():
-    with pytest.warns(UserWarning, match="each inspected once"):
-        read("t,inspected,failed\n1,50,2\n2,45,3\n3,40,1\n4,39,2\n5,30,4")
+    text = "t,inspected,failed\n1,50,2\n2,45,3\n3,40,1\n4,39,2\n5,30,4"
+    with pytest.raises(ValueError, match=r"inspected once.*status="):
+        read(text)
+    assert read(text, status="failed").sample_weight.sum() == 204

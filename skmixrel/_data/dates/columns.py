@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
+from skmixrel._data.columns import GAPS, categories_of, values_of
 from skmixrel._data.containers import in_memory
 from skmixrel._data.dates.text import (
     Precision,
@@ -25,7 +26,6 @@ DatesLike: TypeAlias = DateLike | Sequence[DateLike | float | None] | ArrayLike
 INSTANT = np.dtype("datetime64[us]")
 NEVER = np.datetime64("NaT", "us")
 DAY = np.timedelta64(1, "D")
-_MISSING = "", "nat", "nan", "none", "<na>", "--"
 # Python cannot convert the zone of a date at either end of its range.
 _CONVERTIBLE = np.datetime64("0002-01-01T00"), np.datetime64("9998-01-01T00")
 
@@ -132,6 +132,8 @@ def _nearest_offset(local: Array, columns: list[Dates]) -> np.timedelta64:
 def as_dates(name: str, given: object) -> Dates:
     """Read one date or a column of them, or raise an error that names the argument."""
     values = in_memory(name, given)
+    if categories_of(values) is not None:
+        values = values_of(name, values)
     if zone := _zone_of(values):  # pandas, polars and Arrow give such a column in UTC
         instants = np.asarray(values, dtype=INSTANT)
         return Dates(_on_local_clocks(instants, zone), instants, zone)
@@ -190,7 +192,7 @@ def _precision_of(dtype: np.dtype[Any]) -> Precision:
 
 def _one_date(name: str, row: int, value: object) -> tuple[datetime | None, Precision]:
     text = str(value).strip()
-    if text.casefold() in _MISSING:
+    if text.casefold() in GAPS | {"none"}:
         return None, "day"
     if isinstance(value, datetime):
         return value, "day"

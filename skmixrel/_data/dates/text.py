@@ -1,36 +1,43 @@
 """The ways in which people write a date."""
 
 import re
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, time
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 Precision: TypeAlias = Literal["year", "month", "day", "clock"]
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november "
-    "december"
-)
-# By three letters, four (as in "sept"), or the full name, which has at most nine.
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
-    for length in (3, 4, 9)
+# The formats for each shape of a day, in which 9 is a number of up to two digits. Where
+# there are several, they have the day, the month or the year first.
+_FORMATS = {
+    "9999 9 9": ["%Y %m %d"],
+    "99999999": ["%Y%m%d"],
+    "9 9 9999": ["%d %m %Y", "%m %d %Y"],
+    "9 9 9": ["%d %m %y", "%m %d %y", "%y %m %d"],
+    "9 a 9999": ["%d %b %Y"],
+    "9 a 9": ["%d %b %y"],
+    "a 9 9999": ["%b %d %Y"],
+    "a 9 9": ["%b %d %y"],
+    "9999 a 9": ["%Y %b %d"],
+    "9999 9": ["%Y %m"],
+    "9 9999": ["%m %Y"],
+    "9999 a": ["%Y %b"],
+    "a 9999": ["%b %Y"],
+    "a 9": ["%b %y"],  # "Jan-21" is a spreadsheet's month. "21-Jan" has no year.
 }
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_ZONE = r" ?(z|utc|gmt|([+-])(\d\d)(?::?(\d\d))?)?$"
-_SECONDS = r"(\d\d(?:[.,]\d+)?)"
-# SAS puts a colon before the time. ISO 8601 may leave out the colons, or the minutes.
-_CLOCK = re.compile(
-    rf"(?:,? (?:at )?|[t:])(\d\d?):(\d\d)(?::{_SECONDS})? ?([ap]m)?{_ZONE}"
+_CLOCKS = "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M%p", "%I:%M:%S%p"
+# A day, and any clock and zone. SAS puts a colon before the time.
+_PARTS = re.compile(
+    r"([a-z0-9 ,./'-]+?)(?:(?:,? (?:at )?|[t:])(\d\d?:\d\d[\d:.]*(?: ?[ap]m)?)"
+    r" ?(z|utc|gmt|[+-][\d:]+)?)?"
 )
-_BASIC_CLOCK = re.compile(rf"(?<=\d)t(\d\d)(?:(\d\d){_SECONDS}?)?([ap]m)?{_ZONE}")
-_STAMP = re.compile(r"^(\d{8})(\d{6})$")  # as 20240131120000
+_COMPACT = re.compile(r"(\d{8}(?:T|(?=\d{6}))|[\d-]{10}T)(\d\d)(\d\d)?(\d\d)?(Z?)")
 _ORNAMENT = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\bof\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 )
+_DECIMAL = re.compile(r"[+-].*|\d+,\d+|\d+\.\d|\d+\.\d{3}")  # and so no month
 _LONGEST = 60  # characters; room for a weekday, a time and a zone, but not for prose
 _YEARS = range(1900, 2200)  # others are slips, unless they are placeholders
-_LAST_OF_THIS_CENTURY = 68  # of two-digit years, as in POSIX
 
 # Day 0, and the first or last day that can be stored, in common software.
 _EXTREME_DAYS = frozenset(
@@ -59,6 +66,7 @@ class Written(NamedTuple):
     month_first: datetime | None
     year_first: datetime | None = None
     precision: Precision = "day"
+    shape: str = ""
 
     @property
     def readings(self) -> tuple[datetime | None, datetime | None]:
@@ -86,107 +94,81 @@ def read_placeholder(text: str) -> Written | None:
 
 def read_month_name(text: str) -> int | None:
     """Return 1 to 12 for a month's name by itself."""
-    return _MONTHS.get(text.casefold().removesuffix("."))
+    name = re.sub(r"^sept$", "sep", text.casefold().removesuffix("."))
+    if not name.isalpha():
+        return None
+    moment = _parsed(name, "%b") or _parsed(name, "%B")
+    return moment and moment.month  # type: ignore[return-value]
 
 
 def read_date(text: str) -> Written | None:
     """Return the readings of a text, or None if it is no date."""
-    if _ISO_DAY.fullmatch(text):  # by far the commonest
-        day = _date(text[:4], text[5:7], text[8:])
-        return None if day is None else Written(day, day)
-    text = " ".join(text.casefold().split())
-    if len(text) > _LONGEST:
+    if compact := _COMPACT.fullmatch(text):
+        day, hour, minute, second, zone = compact.groups(default="00")
+        text = f"{day.rstrip('T')} {hour}:{minute}:{second}{zone}"
+    parts = len(text) <= _LONGEST and _PARTS.fullmatch(
+        " ".join(text.casefold().split())
+    )
+    if not parts or (written := _read_day(parts[1])) is None:
         return None
-    text = _STAMP.sub(r"\1t\2", text)
-    clock = _BASIC_CLOCK.search(text) or _CLOCK.search(text)
-    written = _read_day(text[: clock.start()] if clock else text)
-    if written is None or not any(written.readings):
-        return None
-    if clock is None:
+    if parts[2] is None:
         return written
-    try:
-        since_midnight, zone = _read_clock(clock)
-    except ValueError:
+    if (clock := _read_clock(parts[2], parts[3] or "")) is None:
         return None
     day_first, month_first, year_first = (
-        None if day is None else (day + since_midnight).replace(tzinfo=zone)
+        day and datetime.combine(day, clock)
         for day in (*written.readings, written.year_first)
     )
-    precision = "clock" if written.has_day else written.precision
-    return Written(day_first, month_first, year_first, precision)
+    precision: Precision = "clock" if written.has_day else "month"
+    return Written(day_first, month_first, year_first, precision, written.shape)
 
 
-def _read_clock(clock: re.Match[str]) -> tuple[timedelta, tzinfo | None]:
-    hour, minute, second, am_pm, zone, sign, zone_hour, zone_minute = clock.groups("")
-    hours, minutes = int(hour), int(minute or 0)
-    seconds = float(second.replace(",", ".") or 0)
-    if hours > (12 if am_pm else 23) or minutes > 59 or seconds >= 61:
-        raise ValueError(clock[0])
-    if am_pm:
-        hours %= 12
-        if am_pm == "pm":
-            hours += 12
-    # 23:59:59.9999999 must not round up into the next day, which 9999-12-31 lacks.
-    time = timedelta(hours=hours, minutes=minutes, seconds=min(seconds, 59.999999))
-    if not sign:
-        return time, UTC if zone else None
-    offset = timedelta(hours=int(zone_hour), minutes=int(zone_minute or 0))
-    return time, timezone(offset if sign == "+" else -offset)
+def in_iso(text: str, date_format: str) -> str | None:
+    """Return a date in the user's format as one that `read_date` cannot mistake."""
+    if (moment := _parsed(text, date_format)) is None:
+        return None
+    if re.search("%[HI]", date_format):
+        return moment.isoformat()
+    return moment.date().isoformat()[: None if re.search("%[djw]", date_format) else 7]
 
 
+@lru_cache(maxsize=2**14)
 def _read_day(text: str) -> Written | None:
-    text = _ORNAMENT.sub("", text)
-    if not re.fullmatch(r"[ ,]*[a-z0-9][a-z0-9 ,./'-]*", text):
+    if _DECIMAL.fullmatch(text):
         return None
-    parts = re.findall(r"[0-9]+|[a-z]+", text)
-    numbers = [part for part in parts if part.isdigit()]
-    if len(numbers) < len(parts):
-        return _with_month_name(parts, numbers)
-    # With a point or a comma between them, two numbers are one with decimals.
-    may_be_month = not re.fullmatch(r"\d+,\d+|\d+\.\d|\d+\.\d{3}", text)
-    match tuple(map(len, parts)):
-        case (8,):
-            moment = _date(parts[0][:4], parts[0][4:6], parts[0][6:])
-        case (4, 1 | 2, 1 | 2):
-            moment = _date(*parts)
-        case (4, 1 | 2) | (1 | 2, 4) if may_be_month:
-            month, year = sorted(parts, key=len)
-            moment = _date(year, month, "1")
-            return Written(moment, moment, precision="month")
-        case (1 | 2, 1 | 2, 2 | 4):
-            a, b, year = parts
-            backwards = _date(a, b, year) if len(a) == len(year) == 2 else None
-            return Written(_date(year, b, a), _date(year, a, b), backwards)
-        case _:
-            return None
-    return Written(moment, moment)
-
-
-def _with_month_name(parts: list[str], numbers: list[str]) -> Written | None:
-    names = [part for part in parts if not part.isdigit()]
-    if len(names) > 1 or names[0] not in _MONTHS:
+    tokens = re.findall(r"[0-9]+|[a-z]+", _ORNAMENT.sub("", text))
+    shape = " ".join(
+        "a" if t.isalpha() else "9" * (len(t) if len(t) > 2 else 1) for t in tokens
+    )
+    if shape not in _FORMATS or not all(
+        t.isdigit() or read_month_name(t) for t in tokens
+    ):
         return None
-    month = str(_MONTHS[names[0]])
-    match tuple(map(len, numbers)):
-        case (4, 1 | 2):
-            moment = _date(numbers[0], month, numbers[1])
-        case (1 | 2, 2 | 4):
-            moment = _date(numbers[1], month, numbers[0])
-        # "Jan-21" is a spreadsheet's month. "21-Jan" is its day without a year.
-        case (4 | 2 as digits,) if digits == 4 or parts[0] == names[0]:
-            moment = _date(numbers[0], month, "1")
-            return Written(moment, moment, precision="month")
-        case _:
-            return None
-    return Written(moment, moment)
+    plain = " ".join(token[:3] if token.isalpha() else token for token in tokens)
+    days = [_parsed(plain, pattern) for pattern in _FORMATS[shape]]
+    days = [
+        day if day and (day.year in _YEARS or is_placeholder(day)) else None
+        for day in days
+    ]
+    day_first, month_first = (days * 2)[:2]
+    year_first = days[2] if len(days) > 2 and len(tokens[0]) == 2 else None
+    precision: Precision = "month" if len(tokens) == 2 else "day"
+    written = Written(day_first, month_first, year_first, precision, shape)
+    return written if day_first or month_first else None
 
 
-def _date(year: str, month: str, day: str) -> datetime | None:
-    number = int(year)
-    if len(year) == 2:
-        number += 2000 if number <= _LAST_OF_THIS_CENTURY else 1900
+@lru_cache(maxsize=2**14)
+def _read_clock(clock: str, zone: str) -> time | None:
+    clock = re.sub(r"(\.\d{6})\d+", r"\1", clock.replace(" ", ""))  # to microseconds
+    zone = "Z" if zone.isalpha() else zone and zone.ljust(len("+0100"), "0")
+    patterns = (pattern + "%z" * bool(zone) for pattern in _CLOCKS)
+    moment = next(filter(None, (_parsed(clock + zone, p) for p in patterns)), None)
+    return moment and moment.timetz()  # type: ignore[return-value]
+
+
+def _parsed(text: str, pattern: str) -> datetime | None:
+    # pandas calls the same formats, but before version 3 it cannot hold 9999-12-31.
     try:
-        moment = datetime(number, int(month), int(day))
+        return datetime.strptime(text, pattern)
     except ValueError:
         return None
-    return moment if number in _YEARS or is_placeholder(moment) else None

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 from skmixrel._common import Array, warn
 from skmixrel._data.checks import check_labels, refuse
 from skmixrel._data.containers import in_memory
-from skmixrel._data.names import NamedLabels, causes_named, listed, warn_of_capitals
+from skmixrel._data.names import NamedLabels, causes_named, listed
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.inputs import Training
 from skmixrel._estimators.core.recipe import Recipe
@@ -48,7 +48,6 @@ def learn_names(
             f"labels has {len(names)} names ({listed(names)}), and the model needs as "
             f"many {argument}; it has {n_components}. Give None for an unknown label."
         )
-    warn_of_capitals("labels", names)
     if not has_causes:
         named.check_are_groups(_running(data))
     if names:

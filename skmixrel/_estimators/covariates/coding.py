@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import compress
 from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeGuard, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse, sparray, spmatrix
 from sklearn.base import BaseEstimator
@@ -15,6 +17,14 @@ from sklearn.utils.validation import validate_data
 
 from skmixrel._common import Array, public, warn
 from skmixrel._data.checks import as_floats, refuse
+from skmixrel._data.columns import (
+    as_text,
+    categories_of,
+    distinct_values,
+    folded,
+    merged_spellings,
+    values_of,
+)
 from skmixrel._data.containers import columns_of, is_lazy, unwrapped
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._estimators.core import inputs
@@ -351,15 +361,13 @@ def _root_mean_square(term: Array, weight: Array | None) -> float:
 
 def _levels(name: Name, values: ArrayLike) -> list[str] | None:
     """Return the levels of a text or categorical column, and None for numbers."""
-    declared: Any = getattr(getattr(values, "dtype", None), "categories", None)
-    array = np.asarray(values)
-    is_text = array.dtype.kind in "OUS" and any(isinstance(v, str) for v in array)
+    declared, array = categories_of(values), values_of(str(name), values)
+    is_text = array.dtype.kind == "O" and any(isinstance(v, str) for v in array)
     if declared is None and not is_text:
         return None
-    present = set(_as_text(name, array))
-    # A polars Categorical, unlike an Enum, declares no order of its own.
-    ordered = list(declared) if hasattr(declared, "__array__") else sorted(present)
-    levels = [text for level in ordered if (text := _text(level)) in present]
+    present = set(merged_spellings(name, *_as_text(name, array)))
+    levels = [text for text in map(_text, declared or ()) if text in present]
+    levels = list(dict.fromkeys([*levels, *sorted(present)]))
     if len(levels) > _MOST_LEVELS:
         raise ValueError(
             f"Column {name!r} of X has {len(levels)} levels, and the limit is "
@@ -372,27 +380,24 @@ def _text(level: object) -> str:
     """Return a level as text, in which 2.0 and 2 are the same."""
     if isinstance(level, float) and level.is_integer():
         return str(int(level))
-    return str(level)
+    return as_text(level) if isinstance(level, date | timedelta) else str(level)
 
 
-def _as_text(name: Name, values: Array) -> list[str]:
-    cells = values.tolist()
-    texts = {cell: _text(cell) for cell in set(cells)}
-    # None, NaN and pandas' NA have no common type, so they are known by their text.
-    gaps = [
-        cell
-        for cell, text in texts.items()
-        if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT")
-    ]
-    if gaps:
-        missing = np.array([any(cell is gap for gap in gaps) for cell in cells])
-        refuse(missing, f"column {name!r} of X", values, _MISSING)
-    return [texts[cell] for cell in cells]
+def _as_text(name: Name, values: Array) -> tuple[list[str], Array]:
+    """Return the distinct values as text, and each row's place among them."""
+    refuse(pd.isna(values), f"column {name!r} of X", values, _MISSING)
+    distinct, index = distinct_values(values)
+    return list(map(_text, distinct)), index
 
 
 def _codes(name: Name, values: ArrayLike, levels: list[str]) -> Array:
-    array, index = np.asarray(values), {level: k for k, level in enumerate(levels)}
-    codes = np.array([index.get(text, -1) for text in _as_text(name, array)])
+    array = values_of(str(name), values)
+    texts, index = _as_text(name, array)
+    places = {folded(level): k for k, level in enumerate(levels)}
+    found = [
+        levels.index(t) if t in levels else places.get(folded(t), -1) for t in texts
+    ]
+    codes = np.array(found, int)[index]
     problem = (
         f"The fit has not seen this level, but only {', '.join(map(repr, levels))}"
     )
@@ -401,9 +406,6 @@ def _codes(name: Name, values: ArrayLike, levels: list[str]) -> Array:
 
 
 def _numbers(name: Name, values: ArrayLike) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind == "O":
-        _as_text(name, array)  # raises for a missing value
-    numbers = as_floats(f"column {name!r} of X", array)
+    numbers = as_floats(f"column {name!r} of X", values_of(str(name), values))
     refuse(~np.isfinite(numbers), f"column {name!r} of X", numbers, _MISSING)
     return numbers

@@ -1,11 +1,11 @@
 """Which units fail more than the rest."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 
 from skmixrel._answers import Answer, Finding, Findings, Forecast, Reading
 from skmixrel._presentation.sections.section import FACTORS, Section, Verbatim
 from skmixrel._presentation.words import counted, number, p_value
+from skmixrel._quoting import quoted
 from skmixrel._reader.cells.grid import listing
 
 _CAVEAT = (
@@ -17,10 +17,10 @@ _CAVEAT = (
 
 def flags_of(finding: Finding, among: Sequence[Answer]) -> dict[str, str | None]:
     """Return the flags that allow for a finding, in the command of these answers."""
-    by = finding.by and f"--by {shlex.quote(finding.by)}"
-    stress = finding.stress and f"--stress {shlex.quote(finding.stress)}"
+    by = finding.by and f"--by {quoted(finding.by)}"
+    stress = finding.stress and f"--stress {quoted(finding.stress)}"
     if stress and not any(isinstance(answer, Forecast) for answer in among):
-        stress += f" --use {shlex.quote(f'{finding.column}=VALUE')}"
+        stress += f" --use {quoted(f'{finding.column}=VALUE')}"
     return {"flag": by, "stress_flag": stress}
 
 

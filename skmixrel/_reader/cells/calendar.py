@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple, NoReturn
 
@@ -10,15 +11,17 @@ import numpy as np
 from skmixrel._data.dates.columns import Dates, as_dates
 from skmixrel._data.dates.text import (
     Written,
+    in_iso,
     is_placeholder,
     read_date,
     read_placeholder,
 )
 from skmixrel._reader.cells import vocabulary as words
-from skmixrel._reader.cells.grid import Cell, Column, code, is_mostly, is_number, label
+from skmixrel._reader.cells.grid import Cell, code, is_mostly, is_number, label
+from skmixrel._reader.cells.table import Column, Table
 
 # "Unknown" is not among these: such a unit may well have failed.
-_NOT_YET = (words.MISSING - {"unknown", "missing", "?"}) | words.SURVIVED | {"nat"}
+_NOT_YET = (words.MISSING - {"unknown", "missing", "?"}) | words.SURVIVED
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?")
 
 # Two-digit years may come first if the dates then span this many times fewer years.
@@ -27,14 +30,14 @@ _YEAR_FIRST_RATIO = 2
 
 
 class _Entry(NamedTuple):
-    """One distinct text, at its first place."""
+    """One distinct text, and its column."""
 
     column: Column
-    row: int
+    cell: Cell
     written: Written
 
     def fail(self, problem: str) -> NoReturn:
-        self.column.fail(self.row, problem)
+        self.column.fail_on(self.cell, problem)
 
 
 def holds_dates(cells: Iterable[Cell], or_serials: bool = False) -> bool:
@@ -75,6 +78,29 @@ def holds_only_placeholders(cells: Iterable[Cell]) -> bool:
     )
 
 
+def with_iso_dates(table: Table, date_format: str) -> Table:
+    """Rewrite the dates that have the caller's format, in cells and in headings."""
+
+    def rewritten(cell: Cell) -> Cell:
+        return in_iso(label(cell), date_format) or cell
+
+    columns, header = list(table.columns), [str(rewritten(h)) for h in table.header]
+    is_used = header != table.header
+    for index, name in enumerate(table.header):
+        column = table.column(index)
+        fitting = {c for c in column.distinct if in_iso(label(c), date_format)}
+        if not fitting or words.role_of(name) == "count":
+            continue
+        for cell in column.distinct:
+            written = None if cell in fitting else read_date(label(cell))
+            if written and not _reads_as_placeholder(written):
+                column.fail_on(cell, "is a date that does not fit date_format=.")
+        columns[index], is_used = column.each(rewritten, object), True
+    if not is_used:
+        raise ValueError(f"No cell fits date_format={date_format!r}.")
+    return replace(table, header=header, columns=columns)
+
+
 def parse_dates(
     columns: dict[str, Column], day_first: bool | None
 ) -> tuple[dict[str, Dates], bool | None]:
@@ -88,7 +114,9 @@ def parse_dates(
     for role, by_cell in entries.items():
         positions = {cell: position for position, cell in enumerate(by_cell)}
         # A cell without a date takes the last item, which is NaT.
-        rows = [positions.get(cell, -1) for cell in columns[role].cells]
+        rows = columns[role].spread(
+            [positions.get(c, -1) for c in columns[role].distinct]
+        )
         dates[role] = _dates_of(list(by_cell.values()), day_first).take(rows)
     return dates, day_first
 
@@ -139,19 +167,30 @@ def _dates_of(entries: list[_Entry], day_first: bool | None) -> Dates:
 
 
 def _entries(column: Column) -> dict[Cell, _Entry]:
-    first_rows: dict[Cell, int] = {}
-    for row, cell in enumerate(column.cells):
-        first_rows.setdefault(cell, row)
     entries = {}
-    for cell, row in first_rows.items():
+    for cell in column.distinct:
         text = label(cell)
         # As a number, 2021.10 has lost the digit that tells October from January.
         written = None if isinstance(cell, float) and cell % 1 else _read(text)
         if written is not None:
-            entries[cell] = _Entry(column, row, written)
+            entries[cell] = _Entry(column, cell, written)
         elif code(cell) not in _NOT_YET:
-            column.fail(row, _diagnose(text))
+            column.fail_on(cell, _diagnose(text))
+    _check_not_half_converted(list(entries.values()))
     return entries
+
+
+def _check_not_half_converted(entries: list[_Entry]) -> None:
+    """A spreadsheet that expects the other order converts only days up to the 12th."""
+    converted = [e for e in entries if e.written.shape == "9999 9 9"]
+    left = [e for e in entries if e.written.shape.startswith("9 9 9")]
+    days = [e.written.day_first.day for e in converted if e.written.day_first]
+    are_all_late = all(None in entry.written.readings for entry in left)
+    if left and are_all_late and len(days) > 1 and max(days) <= 12:
+        converted[0].fail(
+            "may have had its day and month swapped by a spreadsheet, which left the "
+            "days after the 12th as text. Import the dates again, in one format."
+        )
 
 
 def _is_serial(text: str) -> bool:
@@ -171,8 +210,8 @@ def _diagnose(text: str) -> str:
             "lower= and upper=."
         )
     return (
-        "is not a date from 1900 to 2199. Correct it, or leave the cell empty if it "
-        "has not happened."
+        "is not a date from 1900 to 2199. Correct it, give date_format=, or leave the "
+        "cell empty if it has not happened."
     )
 
 
@@ -214,8 +253,7 @@ def _moment(entry: _Entry, day_first: bool | None) -> datetime:
     moment = entry.written.day_first if day_first else entry.written.month_first
     if moment is None:
         first = "day" if day_first else "month"
-        entry.column.fail(
-            entry.row,
+        entry.fail(
             f"is no date with the {first} first, which is the order of this table. "
             "Use one order throughout.",
         )

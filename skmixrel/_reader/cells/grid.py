@@ -3,13 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Literal, NoReturn, TypeAlias
-
-import numpy as np
-
-from skmixrel._common import Array
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 # A float is a number that a workbook stores as one, so it has no decimal mark.
 Cell: TypeAlias = str | float
@@ -19,19 +14,9 @@ Span: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
 # Limits that keep a damaged or hostile file from using up memory or time.
 MAX_BYTES = 100_000_000  # since all of a file is held in memory, several times over
-MAX_UNPACKED_BYTES = 250_000_000  # since a small archive can unpack to any size
-MAX_LINES = 5_000_000  # since each line may take a Python list
 MAX_COLUMNS = 16_384  # Excel's limit
 MAX_CELLS = 20_000_000  # since each cell takes a Python object
-MAX_CELL_LENGTH = 131_072  # the csv module's limit
-MAX_TEXT = 250_000_000  # characters, since a workbook can use one text in many cells
-MAX_SHEETS = 1_000  # since each may be read in the search for the table
 
-# The legacy encodings that Windows writes, among which a guess is made.
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
-
-PAST_LIMIT = "The file is past the limit of"
-UNCALCULATED = "#UNCALCULATED!"
 _MOST_TESTED = 1000  # cells, which is plenty to find a majority
 _LONGEST_NORMALIZED = 1000  # characters; a run of accents takes quadratic time
 _LONGEST_DATE = 100  # characters that are searched for a date, to stay quick on prose
@@ -63,68 +48,13 @@ class Grid:
     delimiter: str | None = None
     sheet: str | None = None
     merged: list[Span] = field(default_factory=list)
-    # The (line, column) of each empty cell that may be a formula without a result.
-    maybe_formulas: list[tuple[int, int]] = field(default_factory=list)
-    # In a long text file, the cells of further rows as wide as the last of `rows`.
-    further_cells: list[Cell] = field(default_factory=list)
-
-    def pad(self) -> None:
-        """Give every row the width of the widest, as a sheet shows them."""
-        width = max(map(len, self.rows), default=0)
-        for row in self.rows:
-            row += [""] * (width - len(row))
-
-
-@dataclass
-class Column:
-    """One column's cells below the header."""
-
-    name: str
-    cells: list[Cell]
-    lines: list[int]
-
-    @cached_property
-    def texts(self) -> list[Any]:
-        """Return the cells, with each stored number as an empty one."""
-        if set(map(type, self.cells)) == {str}:
-            return self.cells
-        return [cell if isinstance(cell, str) else "" for cell in self.cells]
-
-    def with_empty(self, marks: str) -> "Column":
-        """Return the column with each cell that is one of these characters emptied."""
-        joined = "".join(self.texts)
-        if not any(mark in joined for mark in marks):
-            return self
-        empty = {cell for cell in set(self.cells) if label(cell) in set(marks)}
-        return replace(self, cells=["" if c in empty else c for c in self.cells])
-
-    def cite(self, row: int) -> str:
-        """Say where a cell is, and what it holds."""
-        text = label(self.cells[row])
-        shown = repr(shorten(text)) if text else "the empty cell"
-        return f"Line {self.lines[row]}, column {shorten(self.name)!r}: {shown}"
-
-    def fail(self, row: int, problem: str) -> NoReturn:
-        """Raise a ValueError that cites a cell."""
-        if label(self.cells[row]) == UNCALCULATED:
-            problem = (
-                f"{problem.partition('. ')[0].rstrip('.')}. It stands for a formula "
-                "without a saved result: recalculate the workbook in a spreadsheet, "
-                "and save it."
-            )
-        raise ValueError(f"{self.cite(row)} {problem}")
-
-    def refuse(self, bad: Array, problem: str) -> None:
-        """Fail on the first true entry of ``bad``, if there is one."""
-        if bad.any():
-            self.fail(int(np.argmax(bad)), problem)
 
 
 def check_size(size: int, limit: int, unit: str) -> None:
     """Refuse a file that is past one of the limits."""
     if size > limit:
         raise ValueError(
-            f"{PAST_LIMIT} {limit:,} {unit}. Remove what is not "
+            f"The file is past the limit of {limit:,} {unit}. Remove what is not "
             "needed, or load it with a data frame library and call lifetimes()."
         )
 
@@ -140,7 +70,7 @@ def label(cell: Cell) -> str:
     """Return a cell as a person sees it."""
     if isinstance(cell, str):
         return normalize("NFC", _INVISIBLE.sub("", cell)).strip()
-    if cell.is_integer() and abs(cell) < _LARGEST_IN_FULL:
+    if float(cell).is_integer() and abs(cell) < _LARGEST_IN_FULL:
         return f"{cell:.0f}"  # A serial number keeps all its digits.
     return f"{cell:.15g}"
 

@@ -1,15 +1,14 @@
 """Parsing numbers under one decimal mark for the whole table."""
 
 import re
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.checks import is_count
 from skmixrel._data.dates.text import read_date
-from skmixrel._reader.cells.grid import Column, is_date
+from skmixrel._reader.cells.grid import is_date
+from skmixrel._reader.cells.table import Column
 from skmixrel._reader.cells.vocabulary import AGE_ROLES, UNITS
 
 NUMERIC_ROLES = *AGE_ROLES, "count", "inspected", "failed"
@@ -23,7 +22,6 @@ _TO_ASCII = {
     ord("’"): "'",
     ord("∞"): "inf",
 }
-_WITHOUT_DIGITS = dict.fromkeys(map(ord, "0123456789."))
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -39,9 +37,9 @@ _UNREADABLE = {mark: _unreadable(mark) for mark in _OTHER_MARK}
 
 
 def numeric_columns(columns: dict[str, Column]) -> dict[str, Column]:
-    """Return those that hold numbers. Minitab writes * for an interval's open end."""
+    """Return those that hold numbers. An open end is * in Minitab, and NA in R."""
     return {
-        role: columns[role].with_empty("*")
+        role: columns[role].with_empty(("*", "NA"))
         if role in ("lower", "upper")
         else columns[role]
         for role in NUMERIC_ROLES
@@ -53,44 +51,22 @@ def parse_numbers(
     columns: dict[str, Column], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, Array], str]:
     """Return each column as floats, NaN where it is empty, and the decimal mark."""
-    if delimiter == "," and decimal != ",":  # A text file, so every cell is a string.
-        with suppress(ValueError):
-            return {
-                role: _plain_floats(column) for role, column in columns.items()
-            }, "."
+    values = {role: column.values for role, column in columns.items()}
     # One string a column lets each pattern run once, and not once a cell.
-    texts = {role: _join(column) for role, column in columns.items()}
+    texts = {r: _join(c) for r, c in columns.items() if c.values.dtype != float}
     mark = decimal or _find_decimal(columns, texts, delimiter)
-    values = {}
-    for role, column in columns.items():
-        text = texts[role]
-        if (row := _first_row(_UNREADABLE[mark], text)) is not None:
-            column.fail(row, _diagnose(text.split("\n")[row], mark, role))
+    for role, text in texts.items():
+        column = columns[role]
+        if (k := _first_row(_UNREADABLE[mark], text)) is not None:
+            problem = _diagnose(text.split("\n")[k], mark, role)
+            column.fail_on(column.distinct[k], problem)
         for separator in (_OTHER_MARK[mark], " ", "'"):
             text = text.replace(separator, "")
-        values[role] = _floats(text.replace(",", ".").split("\n"), column)
+        pairs = zip(text.replace(",", ".").split("\n"), column.distinct)
+        # A number that a workbook stored is kept as it is.
+        numbers = [float(t or "nan") if isinstance(c, str) else c for t, c in pairs]
+        values[role] = column.spread(numbers, float)
     return values, mark
-
-
-def _plain_floats(column: Column) -> Array:
-    """Read cells of nothing but digits and a point, or raise a ValueError.
-
-    This is the commonest case, and skips the patterns that other numbers need.
-    """
-    cells: list[Any] = column.cells
-    if "".join(cells).translate(_WITHOUT_DIGITS):
-        raise ValueError("Not plain numbers.")
-    return np.array(cells, float)
-
-
-def _floats(numbers: list[str], column: Column) -> Array:
-    """Convert the cleaned texts. A number that a workbook stored is kept as it is."""
-    return np.array(
-        [
-            float(text or "nan") if isinstance(cell, str) else cell
-            for text, cell in zip(numbers, column.cells)
-        ]
-    )
 
 
 def parse_counts(
@@ -114,10 +90,9 @@ def check_counts(column: Column, numbers: Array, allow_empty: bool = False) -> N
 
 
 def _join(column: Column) -> str:
-    """Return the cells as lines of one text, in lower case and without any unit."""
-    text = "\n".join(map(str.strip, column.texts))
-    if text.count("\n") >= len(column.cells):  # a cell has a line break
-        text = "\n".join(cell.strip().replace("\n", "?") for cell in column.texts)
+    """Return the distinct texts as lines, in lower case and without any unit."""
+    texts = (cell.strip() if isinstance(cell, str) else "" for cell in column.distinct)
+    text = "\n".join(cell.replace("\n", "?") for cell in texts)
     return _without_unit(text.translate(_TO_ASCII).lower())
 
 
@@ -165,8 +140,8 @@ def _find_decimal(
         if not all(count.endswith((".000", ",000")) for count in counts):
             return "." if "," in joined else ","
     role = marked[0]
-    columns[role].fail(
-        _first_row(re.compile("[.,]"), texts[role]) or 0,
+    columns[role].fail_on(
+        columns[role].distinct[_first_row(re.compile("[.,]"), texts[role]) or 0],
         "may have a decimal mark or a thousands separator. Give the decimal mark "
         "with decimal='.' or decimal=','.",
     )

@@ -1,86 +1,114 @@
 """Reading which units failed."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-import numpy as np
-
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._reader.cells import vocabulary as words
-from skmixrel._reader.cells.codes import check_codes
-from skmixrel._reader.cells.grid import Column, Grid, code, is_error, listing
+from skmixrel._reader.cells.grid import Grid, code, is_error, label, listing
+from skmixrel._reader.cells.table import Column
 
 _MEANS_FAILURE = dict.fromkeys(words.FAILED | words.INEXACT, True) | dict.fromkeys(
     words.SURVIVED, False
 )
 
 
+class Status(NamedTuple):
+    """The column of a status, and which of its rows are failures."""
+
+    column: Column
+    failed: Array
+
+    def says(self, phrases: Collection[str]) -> Array:
+        return self.column.each(lambda cell: code(cell) in phrases)
+
+
 def read_status(
     columns: dict[str, Column], named: bool, codes: object, grid: Grid
-) -> tuple[Array, Array] | None:
-    """Return `parse_status` of whichever column holds a status, if one does."""
+) -> Status | None:
+    """Read whichever column holds a status, if one does.
+
+    ``named`` is true if the caller chose the column, and so what 1 means in it.
+    """
     column = columns.get("status") or columns.get("censored")
     if column is None:
         if codes is not None:
             raise ValueError("failure_codes needs a column: name it with status=.")
         return None
-    failure_codes = None if codes is None else check_codes(column, codes, grid)
-    return parse_status(
-        column,
-        one_is_failure="status" in columns,
-        named=named,
-        failure_codes=failure_codes,
-    )
+    present = list(dict.fromkeys(map(code, column.distinct)))
+    meaning = _MEANS_FAILURE | {
+        flag: is_true == ("status" in columns) for flag, is_true in words.FLAGS.items()
+    }
+    if codes is not None:
+        failure_codes = _checked_codes(column, codes, grid)
+        meaning = {key: key in failure_codes for key in present}
+    elif column is columns.get("target") and words.marks_survivors(present):
+        modes = set(present) - words.MISSING - {"0"}
+        meaning = dict.fromkeys(modes, True) | dict.fromkeys(words.NO_MODE, False)
+    elif any(
+        map(meaning.get, present)
+    ):  # Else a removal may be the word for a failure.
+        meaning |= dict.fromkeys(words.REMOVED, False)
 
-
-def parse_status(
-    column: Column,
-    *,
-    one_is_failure: bool,
-    named: bool,
-    failure_codes: Collection[str] | None,
-) -> tuple[Array, Array]:
-    """Return which rows are failures, and which say that their time is not exact.
-
-    ``named`` is true if the caller chose the column, and so what 1 means in it.
-    """
-    codes = {cell: code(cell) for cell in dict.fromkeys(column.cells)}
-    present = list(dict.fromkeys(codes.values()))
-    if failure_codes is None:
-        meaning = _MEANS_FAILURE | {
-            k: v == one_is_failure for k, v in words.FLAGS.items()
-        }
-    else:
-        meaning = {k: k in failure_codes for k in present if not is_error(k)}
-
-    unsure = failure_codes is None and not named and _is_unsure(column.name, meaning)
-    for cell, key in codes.items():
-        if key not in meaning and is_error(key):
-            column.fail(
-                column.cells.index(cell),
+    unsure = codes is None and not named and _is_unsure(column.name, meaning)
+    for cell in column.distinct:
+        key = code(cell)
+        if is_error(key):
+            column.fail_on(
+                cell,
                 "is not a known status. It is a formula's error: correct the cell.",
             )
         if key not in meaning:
             hint = " If it counts failures, give count=." if key.isdigit() else ""
-            column.fail(
-                column.cells.index(cell),
+            column.fail_on(
+                cell,
                 f"is not a known status; the column holds {listing(present)}. Correct "
                 f"it, or list the values that mark a failure in failure_codes=.{hint}",
             )
         if unsure and key in words.FLAGS:
-            column.fail(
-                column.cells.index(cell),
+            column.fail_on(
+                cell,
                 "may mark a failure or a survivor. Name the column with status= if 1 "
                 "or true marks a failure, or with censored= if it marks a survivor.",
             )
-    positions = {cell: k for k, cell in enumerate(codes)}
-    index = np.fromiter(
-        map(positions.__getitem__, column.cells), np.intp, len(column.cells)
-    )
-    return (
-        np.array([meaning[key] for key in codes.values()])[index],
-        np.array([key in words.INEXACT for key in codes.values()])[index],
-    )
+    return Status(column, column.each(lambda cell: meaning[code(cell)]))
+
+
+def _checked_codes(column: Column, given: object, grid: Grid) -> set[str]:
+    """Check the caller's failure codes, since any cell that misses them survives."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    texts = list(map(str, given)) if is_list else [str(given)]  # type: ignore[call-overload]
+    codes, present = set(map(code, texts)), dict.fromkeys(map(code, column.distinct))
+    absent = sorted(codes.difference(present))
+    is_one_lost = not all(map(str.isascii, absent))
+    skeletons = set(
+        map(_ascii_part, texts)
+    )  # Garbling leaves only ASCII letters alone.
+    for cell in column.distinct:
+        text = label(cell)
+        is_near = grid.encoding_is_guess and _ascii_part(text) in skeletons
+        if (is_one_lost or is_near) and not text.isascii() and code(cell) not in codes:
+            column.fail_on(
+                cell,
+                "may be one of failure_codes, garbled in this table. Give the file's "
+                "encoding with encoding=, correct the cell, or leave out any code that "
+                "the table lacks.",
+            )
+    holds = f"Column {column.name!r} holds"
+    if len(absent) == len(codes):
+        raise ValueError(f"{holds} none of failure_codes, but {listing([*present])}.")
+    if absent:
+        survivors = listing([key for key in present if key not in codes])
+        warn(
+            f"Column {column.name!r} does not hold {listing(absent)} of failure_codes."
+            + f" These were read as survivors: {survivors}." * bool(survivors)
+        )
+    return codes
+
+
+def _ascii_part(text: str) -> str:
+    return code(text.encode("ascii", "ignore").decode())
 
 
 def _is_unsure(header: str, meaning: dict[str, bool]) -> bool:

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 
-from skmixrel._data.checks import MISSING_WORDS
+from skmixrel._data.columns import MISSING_WORDS
 
 # Past this a header is prose, and patterns would be slow on it.
 LONGEST_NAME = 300
@@ -27,8 +28,15 @@ SURVIVED = RUNNING | _words(
     "s c suspended suspension susp censored right right_censored survived survivor "
     "unfailed not_failed no_failure pass passed runout run_out"
 )
-# Failures whose time is not exact, so that they need a lower and an upper column.
-INEXACT = _words("left left_censored interval interval_censored")
+# Survivors that have left service.
+REMOVED = _words(
+    "removed retired scrapped withdrawn decommissioned disposed out_of_service"
+)
+# Failures whose time is not exact: before it, or between two ends.
+LEFT = _words("left left_censored")
+INEXACT = LEFT | _words("interval interval_censored")
+# What marks a survivor among failure modes. "S" or "C" may as well be a mode.
+NO_MODE = (SURVIVED | REMOVED) - {"s", "c"}
 FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
     _words("0 false no n falsch faux"), False
 )
@@ -50,12 +58,17 @@ _TIME = UNITS | _words(
 _QUALIFIERS = _words(
     "to in of at or on s sec min d mi failure fail failed event survival operating "
     "operation service run running test elapsed observed hundred thousand million "
-    "bound limit"
+    "hundreds thousands millions bound limit"
+)
+# Words that make a time something other than a unit's age.
+_NOT_LIVES = _words(
+    "per rate date warranty cover repair down lead delay wait storage shelf planned "
+    "rated design expected target remaining start end begin stop log mean average"
 )
 _BOUNDS = {
     "lower": _words("lower low lo left from lb xl"),
     "upper": _words("upper high hi right to ub xr"),
-    "entry": _words("entry"),
+    "entry": _words("entry truncation truncated trunc left"),
 }
 
 # Conventions differ on what 1 means under these names, so only words are read.
@@ -63,7 +76,9 @@ AMBIGUOUS_STATUS_NAMES = _words(
     "state outcome result condition censor cens censoring censoring_indicator "
     "censoring_type censor_code f_s f_or_s state_f_or_s"
 )
-FAILURE_MODES = _words("failure_mode mode failure_cause cause cause_of_failure")
+FAILURE_MODES = _words(
+    "failure_mode mode failure_cause cause cause_of_failure failure_code fault_code"
+)
 TARGETS = FAILURE_MODES | _words("group target class population")
 _NAMES = {
     "status": AMBIGUOUS_STATUS_NAMES
@@ -117,6 +132,15 @@ COUNT_LIKE = re.compile(
 REMOVAL_LIKE = re.compile(
     r"remov|retir|scrap|withdr|decommis|(de|un) ?install|dispos|replac|\bout\b"
 )
+ENTRY_LIKE = re.compile(r"trunc|\bentry\b|\b(age|hours|km|miles) at (start|enrol)")
+INTERVAL_LIKE = re.compile(r"^(l|u|r|tl|tr|tu)$|\b(lower|upper)\b")
+# Names of what describes a unit, and is neither its status nor a count.
+DESCRIPTORS = re.compile(
+    r"\b(supplier|vendor|manufacturer|maker|brand|batch|lot|design|model|material|site"
+    r"|plant|line|machine|operator|shift|region|country|customer|sex|size|grade|scale"
+    r"|treatment|version|revision|position|side|temp|temperature|load|stress|voltage"
+    r"|group|id|serial|unit|kelvin|celsius|degrees|volts)\b"
+)
 STATUS_CODES = {*FLAGS, *FAILED, "t", "-1", "2", "x"}
 SURVIVAL_REMARK = re.compile(
     r"censored|suspended|survived|still (running|working|in)|not fail"
@@ -146,6 +170,21 @@ def role_of(name: str) -> str | None:
     if not rest:
         return "time" if words & _TIME else None
     return next((role for role, ends in _BOUNDS.items() if rest <= ends), None)
+
+
+def loose_role_of(name: str) -> str | None:
+    """Do the same for a time with any other words, such as "Toaster Cycles"."""
+    words = normalized_name(name).split()
+    if _NOT_LIVES.intersection(words) or not (_TIME - {"t", "h"}).intersection(words):
+        return None
+    known = _TIME.union(*_BOUNDS.values()) - {"to", "from"}
+    return role_of(" ".join(word for word in words if word in known))
+
+
+def marks_survivors(codes: Collection[str]) -> bool:
+    """Tell failure modes among which a word such as "Censored" stands for none."""
+    # Beside "left", "right" may be a side.
+    return not NO_MODE.isdisjoint(codes) and INEXACT.isdisjoint(codes)
 
 
 def interval_end_of(name: str) -> str | None:
@@ -180,7 +219,9 @@ _DATE_NAMES = {
     ),
     "failure": _words("failed fail failure returned return claim died death broke"),
     "removed": _words(
-        "removed removal retired retirement scrapped decommissioned withdrawn"
+        "removed removal retired retirement scrapped scrap decommissioned withdrawn "
+        "decommission decommissioning withdrawal disposal disposed out_service "
+        "removed_from_service uninstalled deinstalled"
     ),
     "end": _words("end ended stop stopped finish last last_seen to"),
 }

@@ -1,154 +1,186 @@
-"""Splitting CSV and TSV text into a grid.
+"""CSV and TSV text.
 
-There are two ways, which give the same rows. `quotes.records` takes any text, row by
-row, and looks for stray quotation marks. If the later lines of a long table are all
-alike, `_regular_cells` splits them in one call into one flat list, which more than
-halves the time to read the table.
+The csv module splits it, since it tells each row's line and width. pandas takes over
+for a long table whose rows are all alike, where it is ten times as fast.
 """
 
 import csv
+import io
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
-from typing import Any
 
-from skmixrel._reader.cells.grid import MAX_CELLS, MAX_LINES, Grid, Row, check_size
-from skmixrel._reader.files.decoding import decode
-from skmixrel._reader.files.quotes import records
-from skmixrel._reader.meaning.header import SEARCHED_ROWS, find_header
+import numpy as np
+import pandas as pd
+from charset_normalizer import from_bytes
 
+from skmixrel._reader.cells.grid import MAX_CELLS, Grid, Row, check_size
+from skmixrel._reader.cells.numbers import NUMERIC_ROLES
+from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.vocabulary import role_of
+from skmixrel._reader.meaning.columns import ReaderOptions
+from skmixrel._reader.meaning.header import (
+    SEARCHED_ROWS,
+    find_header,
+    has_number_or_date,
+    split_header,
+)
+
+# In order of preference. A table has too little prose to tell other code pages apart.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
+_MAX_LINES = 5_000_000  # since each line may take a Python list
 # The comma is last, so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
-# These lines always go through `records`. They must hold the rows that are searched
-# for the header, even with empty lines between them.
-_FIRST_LINES = 2 * SEARCHED_ROWS
-# Characters from which to choose the delimiter: 1,000 for each row that is searched.
-_DELIMITER_SAMPLE = 100_000
-# Binary data shows its control characters within this many characters.
-_BINARY_SAMPLE = 1000
-# Text may have a stray few in that sample, whereas random bytes have about 80.
-_MAX_CONTROL_CHARACTERS = 5
-_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
-_END_OF_ROW = "\x1e"  # ASCII's record separator, which tables hardly ever hold
+_SAMPLE = 100_000  # characters, which hold the header and show the delimiter
+# Text may have a stray few control characters, whereas random bytes have 80 in 1,000.
+_BINARY = re.compile(r"(?:[^\x01-\x08\x0e-\x19]{0,200}[\x01-\x08\x0e-\x19]){6}")
 # Excel's first line "sep=;", which names the delimiter.
 _DECLARATION = re.compile(r'"?sep=([^\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_NOT_TEXT = (
+    "The file is neither text nor a workbook, as far as can be told. If it is "
+    "compressed, unpack it; if it is text, give encoding=."
+)
+_CODE_FENCE = re.compile(r"```\w*")
 
 
-def read_delimited(
-    content: bytes | str,
-    named: Collection[str],
-    *,
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-) -> Grid:
-    """Decode a text file and split it into cells."""
-    if isinstance(content, bytes):
-        text, encoding, is_guess = decode(content, encoding)
-    elif encoding is None:
-        text, is_guess = content, False
-    else:
-        raise ValueError("encoding= needs a file that is opened with mode 'rb'.")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if len(_CONTROL_CHARACTER.findall(text[:_BINARY_SAMPLE])) > _MAX_CONTROL_CHARACTERS:
-        raise ValueError(
-            "The file is neither text nor a workbook. If it is compressed, "
-            "unpack it; if it is text, give encoding=."
-        )
-    check_size(text.count("\n"), MAX_LINES, "lines")
+def read_delimited(content: bytes | str, options: ReaderOptions) -> tuple[Grid, Table]:
+    """Decode a text file, split it into cells, and find its header."""
+    text, encoding = _decoded(content, options.encoding)
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\x00", "")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
+    if _BINARY.match(text):
+        raise ValueError(_NOT_TEXT)
+    n_lines, delimiter = text.count("\n") + 1, options.delimiter
+    check_size(n_lines, _MAX_LINES, "lines")
     if declared := _DECLARATION.match(text):
-        text = text[declared.end() :]
-        delimiter = delimiter or declared[1]
-    delimiter = delimiter or _find_delimiter(text[:_DELIMITER_SAMPLE], named, decimal)
-    check_size(text.count(delimiter) + text.count("\n"), MAX_CELLS, "cells")
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    sample = text[:_SAMPLE]
+    delimiter = delimiter or _find_delimiter(sample, options)
+    check_size(text.count(delimiter) + n_lines, MAX_CELLS, "cells")
 
-    grid = Grid(rows=[], lines=[], encoding=encoding, encoding_is_guess=is_guess)
-    if not _fill_if_regular(grid, text, delimiter):
-        for line, row in records(text, delimiter):
-            grid.lines.append(line)
-            grid.rows.append(row)
-    grid.delimiter = delimiter if any(len(row) > 1 for row in grid.rows) else None
-    return grid
+    def split(part: str) -> tuple[Grid, Table]:
+        found = list(_records(part, delimiter))
+        grid = Grid([row for _, row in found], [line for line, _ in found], encoding)
+        grid.encoding_is_guess = encoding == "cp1252" and not options.encoding
+        grid.delimiter = delimiter if any(len(row) > 1 for row in grid.rows) else None
+        return grid, split_header(grid, options.named)
 
-
-def _fill_if_regular(grid: Grid, text: str, delimiter: str) -> bool:
-    """Fill the grid the quick way if the table allows it, and tell whether it did."""
-    *first_lines, rest = text.rstrip("\n").split("\n", _FIRST_LINES)
-    first = "\n".join(first_lines)
-    if len(first_lines) < _FIRST_LINES or _split_at_once(first, delimiter) is None:
-        return False
-    head = list(records(first, delimiter))
-    # The header, its row of units and a row of data must be among these rows.
-    if len(head) <= SEARCHED_ROWS + 2:
-        return False
-    rows = [row for _, row in head]
-    width = len(rows[-1])
-    cells = _regular_cells(rest, delimiter, width)
-    if cells is None:
-        return False
-    grid.rows, grid.further_cells = rows, cells
-    grid.lines = [line for line, _ in head]
-    grid.lines += range(_FIRST_LINES + 1, _FIRST_LINES + 1 + len(cells) // width)
-    return True
+    if len(text) > len(sample):
+        with suppress(ValueError):  # The general way names any problem.
+            grid, head = split(sample.rpartition("\n")[0])
+            return grid, _regular_table(text, n_lines, head, delimiter, options)
+    return split(text)
 
 
-def _regular_cells(text: str, delimiter: str, width: int) -> list[Any] | None:
-    """Return all cells in order, if each line is a row of this width and not empty."""
-    if "```" in text:  # It may be a Markdown fence, which `records` leaves out.
-        return None
-    if delimiter == " " and " \n" in text + "\n":  # The empty last cell would be lost.
-        return None
-    cells = _split_at_once(text, delimiter)
-    if cells is None:
-        return None
-    n_rows = text.count("\n") + 1
-    row_ends = slice(width, None, width + 1)
-    if cells[row_ends].count(_END_OF_ROW) != n_rows:
-        return None
-    del cells[row_ends]
-    if len(cells) != n_rows * width:
-        return None
-    # The first column usually shows that no row is empty.
-    if not all(map(str.strip, cells[::width])):
-        rows = zip(*(cells[index::width] for index in range(width)))
-        if not all(map(str.strip, map("".join, rows))):
-            return None
-    return cells
-
-
-def _split_at_once(text: str, delimiter: str) -> list[str] | None:
-    """Return the cells of all lines, with a cell of `_END_OF_ROW` after each line's.
-
-    The csv module gets the text as a single line, and so makes no list for each row.
-    Return None if a quoted cell runs on beyond its line, and so swallows such a cell.
-    """
-    if _END_OF_ROW in text:
-        return None
-    row_end = delimiter + _END_OF_ROW
-    line = text.replace("\n", row_end + delimiter) + row_end
+def _decoded(content: bytes | str, encoding: str | None) -> tuple[str, str | None]:
+    if isinstance(content, str):
+        if encoding is not None:
+            raise ValueError("encoding= needs a file that is opened with mode 'rb'.")
+        return content, None
+    if encoding is None:
+        matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+        if not matches:
+            raise ValueError(_NOT_TEXT)
+        best = min(matches, key=lambda match: _ENCODINGS.index(match.encoding))
+        return str(best), best.encoding.replace("_", "-")
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return None
-    return cells if cells.count(_END_OF_ROW) == text.count("\n") + 1 else None
+        return content.decode(encoding), encoding
+    except (LookupError, UnicodeError) as error:
+        raise ValueError(f"encoding must name that of the file: {error}.") from None
 
 
-def _find_delimiter(sample: str, named: Collection[str], decimal: str | None) -> str:
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
+    """Yield each row that is not empty, with the line on which it starts."""
+    lines = [line + "\n" for line in text.split("\n")]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    above: Row = [""]
+    try:
+        for row in reader:
+            end = reader.line_num
+            if end > start + 1 and _look_like_rows(lines[start:end], delimiter, above):
+                raise csv.Error("a quoted cell runs on over the next rows")
+            if "".join(row).strip() and not _CODE_FENCE.fullmatch(row[0]):
+                yield start + 1, list(row)
+                above = list(row)
+            start = end
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {start + 1} cannot be split into cells: {error}. Look for a stray "
+            "quotation mark or a ditto mark, or give delimiter=."
+        ) from None
+
+
+def _look_like_rows(lines: list[str], delimiter: str, above: Row) -> bool:
+    """Tell rows that a stray quotation mark has joined from a remark of two lines."""
+    first, *later = (line.replace('"', "").split(delimiter) for line in lines)
+    width = len(above)
+    if len(first) < width - 1:  # A row may leave out a remark at its end.
+        return False
+    # Rows have their numbers where the one above has, unless that is a header.
+    numeric = [k for k, cell in enumerate(above) if has_number_or_date([cell])]
+    return any(
+        has_number_or_date(
+            [cells[k] for k in numeric or range(len(cells)) if k < len(cells)]
+        )
+        for cells in later
+        if width - 1 <= len(cells) <= max(width, len(first))
+    )
+
+
+def _regular_table(
+    text: str, n_lines: int, head: Table, delimiter: str, options: ReaderOptions
+) -> Table:
+    """Read all rows, or raise a ValueError unless each is one line of full width."""
+    first, width = int(head.lines[0]), len(head.header)
+    body, n_rows = text.split("\n", first - 1)[-1], n_lines - first + 1
+    # Serial numbers must stay text, and so must numbers with a doubtful mark.
+    has_points = options.decimal == "." or (delimiter == "," and not options.decimal)
+    numeric = [
+        k
+        for k in range(width)
+        if has_points and role_of(head.header[k]) in NUMERIC_ROLES
+    ]
+    frame = pd.read_csv(
+        io.BytesIO(body.encode()),
+        sep=delimiter,
+        header=None,
+        dtype={k: float if k in numeric else object for k in range(width)},
+        keep_default_na=False,
+        na_values={k: [""] for k in numeric},
+        skipinitialspace=True,
+        skip_blank_lines=False,
+    )
+    is_full = body.count(delimiter) == (width - 1) * n_rows
+    if frame.shape != (n_rows, width) or not is_full or delimiter == " ":
+        raise ValueError("The rows are not all alike.")
+    is_empty = np.ones(n_rows, bool)
+    for k in sorted(range(width), key=lambda k: k not in numeric):
+        cells = frame[k][is_empty]
+        is_empty[is_empty] = cells.isna() if k in numeric else cells.str.strip() == ""
+    columns = [frame[k].to_numpy()[~is_empty] for k in range(width)]
+    return replace(
+        head, columns=columns, lines=first + np.flatnonzero(~is_empty), widths=None
+    )
+
+
+def _find_delimiter(sample: str, options: ReaderOptions) -> str:
     """Choose the delimiter that gives the most convincing header."""
 
     def merit(delimiter: str) -> tuple[int, bool, int]:
         """Rank by the header's score, then by splitting it, then by rows as wide."""
         rows: list[Row] = []
         with suppress(ValueError):  # The full pass reports it, if this one wins.
-            for _, row in islice(records(sample, delimiter), SEARCHED_ROWS):
+            for _, row in islice(_records(sample, delimiter), SEARCHED_ROWS):
                 rows.append(row)
         if not rows:
             return 0, False, 0
-        header = find_header(rows, named)
+        header = find_header(rows, options.named)
         widths = [len(row) for row in rows[header.row or 0 :]]
-        if widths[0] == 1 or delimiter == decimal:
+        if widths[0] == 1 or delimiter == options.decimal:
             return header.score, False, 0
         return header.score, True, widths.count(widths[0])
 

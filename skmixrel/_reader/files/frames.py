@@ -1,18 +1,17 @@
 """Taking a table from a data frame."""
 
 from collections.abc import Mapping
-from decimal import Decimal
-from numbers import Integral, Real
+from datetime import datetime, timedelta
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skmixrel._common import Array
+from skmixrel._data.columns import as_text, distinct_values, is_stored_number, values_of
 from skmixrel._reader.cells.grid import MAX_CELLS, MAX_COLUMNS, Cell, check_size, label
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import SUMMARIES, normalized_name
-
-_LONG_INTEGER = 10**15  # from here on, a float may lose digits of a serial number
 
 
 class DataFrame(Protocol):
@@ -47,14 +46,8 @@ def read_frame(frame: DataFrame | Columns) -> Table:
     if n_rows == 0 or n_columns == 0:
         raise ValueError("The data frame is empty.")
     names, columns = _columns(frame)
-    cells = [list(map(_cell, column)) for column in columns]
-    rows = list(map(list, zip(*cells)))
-    return Table(
-        header=list(map(_name, names)),
-        rows=rows,
-        lines=list(range(2, n_rows + 2)),
-        skipped_lines=[],
-    )
+    header = list(map(_name, names))
+    return Table(header, list(map(_cells, header, columns)), np.arange(n_rows) + 2)
 
 
 def _shape(frame: DataFrame | Columns) -> tuple[int, ...]:
@@ -69,14 +62,14 @@ def _shape(frame: DataFrame | Columns) -> tuple[int, ...]:
     return *shape, len(frame)
 
 
-def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
+def _columns(frame: Any) -> tuple[list[Any], list[Any]]:
     if isinstance(frame, Mapping):
-        return list(frame), [list(column) for column in frame.values()]
+        return list(frame), list(frame.values())
     if hasattr(type(frame), "column_names"):  # Arrow
-        return frame.column_names, [column.to_pylist() for column in frame.columns]
+        return frame.column_names, frame.columns
     names = list(frame.columns)
     if not hasattr(type(frame), "iloc"):  # polars
-        return names, [frame[name].to_list() for name in names]
+        return names, [frame[name] for name in names]
 
     series = [frame.iloc[:, index] for index in range(len(names))]
     if names == list(range(len(names))):  # pandas' numbers for no header
@@ -87,10 +80,7 @@ def _columns(frame: Any) -> tuple[list[Any], list[list[Any]]]:
         if name not in [None, *names] or normalized_name(str(values[-1])) in SUMMARIES:
             names.append("" if name is None else name)
             series.append(values)
-    return names, [
-        [None if gap else value for value, gap in zip(column.tolist(), column.isna())]
-        for column in series
-    ]
+    return names, series
 
 
 def _name(name: object) -> str:
@@ -98,16 +88,18 @@ def _name(name: object) -> str:
     return label(" ".join(map(str, levels)))
 
 
-def _cell(value: object) -> Cell:
-    if value is None or value is np.ma.masked:
-        return ""
-    if isinstance(value, str | bool | np.bool_ | np.timedelta64):
-        return str(value)
-    if isinstance(value, Integral) and abs(int(value)) >= _LONG_INTEGER:
-        return str(value)
-    if isinstance(value, Real | Decimal):
-        number = float(value)
-        return "" if np.isnan(number) else number
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return "" if str(value) in ("NaT", "<NA>") else str(value)
+def _cells(name: str, column: Any) -> Array:
+    values = values_of(name, column)
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
+    distinct, codes = distinct_values(values)
+    return np.array(list(map(_cell, distinct)), object)[codes]
+
+
+def _cell(value: Any) -> Cell:
+    if is_stored_number(value):
+        return float(value)
+    # Unlike a factor, a date keeps its zone, since ages are reckoned from it.
+    return (
+        str(value) if isinstance(value, str | datetime | timedelta) else as_text(value)
+    )

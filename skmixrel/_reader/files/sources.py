@@ -1,7 +1,6 @@
 """Getting a table from a path, an open file or a data frame."""
 
 import os
-from collections.abc import Collection
 from typing import IO, Any
 
 from skmixrel._reader.cells.grid import MAX_BYTES, Grid, check_size
@@ -9,40 +8,27 @@ from skmixrel._reader.cells.table import Table
 from skmixrel._reader.files.delimited import read_delimited
 from skmixrel._reader.files.frames import is_frame, read_frame
 from skmixrel._reader.files.workbooks import is_workbook, read_workbook
+from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.header import split_header
 
 _ZIP = "PK\x03\x04"  # how a workbook starts, if it was opened as text
 _CHUNK_BYTES = 2**20  # few calls, and yet a file past the limit is refused early
 
 
-def read_table(
-    source: object,
-    named: Collection[str],
-    *,
-    decimal: str | None,
-    delimiter: str | None,
-    encoding: str | None,
-    sheet: str | None,
-) -> tuple[Grid, Table]:
+def read_table(source: object, options: ReaderOptions) -> tuple[Grid, Table]:
     """Return how the source was read, and its header and rows."""
     if is_frame(source):
-        options = {"delimiter": delimiter, "encoding": encoding, "sheet": sheet}
-        for name, value in options.items():
-            if value is not None:
+        for name in ("delimiter", "encoding", "sheet"):
+            if getattr(options, name) is not None:
                 raise ValueError(f"{name}= is for files, and this is a data frame.")
-        table = read_frame(source)
-        return Grid(list(table.rows), table.lines), table
-
+        return Grid([], []), read_frame(source)
     content = _content(source)
     if isinstance(content, bytes) and is_workbook(content):
-        grid = read_workbook(content, named, sheet)
-    elif sheet is not None:
+        grid = read_workbook(content, options.named, options.sheet)
+        return grid, split_header(grid, options.named)
+    if options.sheet is not None:
         raise ValueError("sheet= is for workbooks, and this is a text file.")
-    else:
-        grid = read_delimited(
-            content, named, encoding=encoding, delimiter=delimiter, decimal=decimal
-        )
-    return grid, split_header(grid, named)
+    return read_delimited(content, options)
 
 
 def _content(source: Any) -> bytes | str:

@@ -5,10 +5,10 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import holds_dates
-from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import numeric_columns, parse_numbers
 from skmixrel._reader.cells.status import read_status
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.result import ParsedTable
@@ -37,6 +37,8 @@ def read_ages(
     table = without_summaries(full_table, roles, options.decimal, grid.delimiter)
     unused, possible_counts = check_table(grid, table, roles, options)
 
+    overlooked.check_ages(table, unused, roles, choices)
+
     columns = {role: table.column(index) for role, index in roles.items()}
     values, decimal = parse_numbers(
         numeric_columns(columns), options.decimal, grid.delimiter
@@ -53,11 +55,13 @@ def read_ages(
     data = build_lifetimes(columns, values, status)
     weights, rows = values.get("count", np.ones(len(data))), np.arange(len(data))
     if "inspected" in roles:
-        data, weights, rows = split_inspections(columns, values, data)
+        named = options.names_status
+        data, weights, rows = split_inspections(columns, values, data, named)
     elif status is None and "upper" not in roles:
         if choices["status"] is None:
             overlooked.check_status(table, unused, _mode_column(table, roles, options))
-        doubts.check_unlabelled_sum(table, data["lower"])
+        if choices["count"] is not False:
+            doubts.check_unlabelled_sum(table, data["lower"])
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
         overlooked.check_count_by_values(table, possible_counts, data, rows)
@@ -78,7 +82,7 @@ def read_ages(
 def _has_one_date_column(table: Table, roles: dict[str, int]) -> bool:
     """Tell whether there are dates that can only be a factor, and not lifetimes."""
     columns = map(table.column, unused_columns(table, roles))
-    return any(holds_dates(c.cells) for c in columns) and not advice_on_dates(table)
+    return any(holds_dates(c.distinct) for c in columns) and not advice_on_dates(table)
 
 
 def _mode_column(

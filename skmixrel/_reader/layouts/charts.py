@@ -9,15 +9,19 @@ from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Later, Past
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import parse_as_of
-from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import parse_counts
 from skmixrel._reader.cells.periods import Periods
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import is_shipment
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.timetable import Timetable, month_numbers, read_timetable
 from skmixrel._reader.meaning import doubts, overlooked
-from skmixrel._reader.meaning.columns import ReaderOptions, unused_columns
+from skmixrel._reader.meaning.columns import (
+    ReaderOptions,
+    factor_columns,
+    unused_columns,
+)
 from skmixrel._reader.meaning.totals import without_undated_totals
 
 # How much of its month of shipment a unit has served under each convention.
@@ -42,7 +46,7 @@ def read_chart(
     doubts.check_formulas(grid, table, used)
 
     names = [table.header[index] for index in periods.indices]
-    header = Column("the header", [*names], [table.header_line] * len(names))
+    header = Column.of("the header", names, table.header_line)
     start = table.column(roles["start"]) if "start" in roles else None
     counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
     ships_at_end = _HEAD_START[rounded] == 0
@@ -60,7 +64,7 @@ def read_chart(
         )
     overlooked.check_chart(
         table,
-        unused,
+        [index for index in unused if index not in factor_columns(table, options)],
         months=periods.indices,
         returns=cells,
         has_start=start is not None,
@@ -195,7 +199,7 @@ def _numbers(
     shipments = table.column(roles["count"])
     columns = {"count": shipments}
     for index in indices:
-        columns[f"month {index}"] = table.column(index).with_empty("-–*")
+        columns[f"month {index}"] = table.column(index).with_empty(["NA", *"-–*"])
     values, decimal = parse_counts(columns, options.decimal, grid.delimiter)
     counts, *months = values.values()
     returns = np.transpose(months)

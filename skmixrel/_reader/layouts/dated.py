@@ -16,12 +16,13 @@ from skmixrel._data.dates.doubts import (
 from skmixrel._data.dates.histories import Histories, as_text
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
-from skmixrel._reader.cells.grid import Column, Grid, code
+from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import parse_counts
-from skmixrel._reader.cells.status import read_status
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.status import Status, read_status
+from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import (
     END_ROLES,
+    REMOVED,
     RUNNING,
     is_shipment,
     normalized_name,
@@ -45,7 +46,7 @@ def read_dated(
     table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
     unused, possible_counts = check_table(grid, table, roles, options)
     columns = {role: table.column(index) for role, index in roles.items()}
-    counts, decimal = np.ones(len(table.rows)), options.decimal or "."
+    counts, decimal = np.ones(len(table)), options.decimal or "."
     if "count" in roles:
         counted = {"count": columns["count"]}
         values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
@@ -58,7 +59,7 @@ def read_dated(
     data = lifetimes(data, removed=~in_service & ~failed)[rows]
     overlooked.check_undated_ends(table, unused, roles)
     overlooked.check_count_by_values(table, possible_counts, data, rows)
-    if "removed" not in roles:
+    if "removed" not in roles and options.choices["removed"] is None:
         overlooked.check_removals(table, unused, failed, in_service)
     later = histories.later(counts)
     if later is not None:
@@ -89,7 +90,7 @@ def read_dated(
 
 def _read_histories(
     columns: dict[str, Column],
-    status: tuple[Array, Array] | None,
+    status: Status | None,
     options: ReaderOptions,
 ) -> tuple[Histories, Array, Array, dict[str, Any]]:
     """Return the histories, the starts, who is in service, and how dates were read."""
@@ -104,6 +105,11 @@ def _read_histories(
 
     failed, last_seen = _failures_and_others(ends, dates, columns, status)
     events = {"start": dates["start"], "failed": failed, "removed": last_seen}
+    if status is not None:
+        status.column.refuse(
+            status.says(REMOVED) & ~status.failed & ~last_seen.known,
+            "needs the date on which the unit left service.",
+        )
     if options.as_of is None:
         as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
     else:
@@ -116,7 +122,7 @@ def _read_histories(
     warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
     in_service = histories.in_service
     if ends[-1] == "end":
-        in_service = in_service | _seen_running(histories, last_seen, as_of, columns)
+        in_service = in_service | _seen_running(histories, last_seen, as_of, status)
         if "last" in normalized_name(columns["end"].name):
             is_recent = ~in_service & (last_seen.local >= as_of.local - _RECENT)
             blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
@@ -133,17 +139,17 @@ def _status(
     columns: dict[str, Column],
     unused: list[int],
     options: ReaderOptions,
-) -> tuple[Array, Array] | None:
-    """Read any status. Without one, warn if the ends need not be failures."""
+) -> Status | None:
+    """Read any status. Without one, refuse ends that need not be failures."""
     choices = options.choices
     status = read_status(columns, options.names_status, options.failure_codes, grid)
     if status is None and "failure" not in columns and choices["status"] is None:
-        overlooked.check_status(table, unused, mode_column=None, warns=False)
+        overlooked.check_status(table, unused, mode_column=None)
         if not choices["end"]:
             end = columns.get("removed") or columns["end"]
-            warn(
-                f"Every date in {end.name!r} was read as a failure. If some of those "
-                "units had not failed, add a status column; otherwise give "
+            raise ValueError(
+                f"The dates in {end.name!r} need not be failures. If some of those "
+                "units had not failed, add a status column. If all had, give "
                 "status=False."
             )
     return status
@@ -170,13 +176,13 @@ def _failures_and_others(
     ends: list[str],
     dates: dict[str, Dates],
     columns: dict[str, Column],
-    status: tuple[Array, Array] | None,
+    status: Status | None,
 ) -> tuple[Dates, Dates]:
     """Return when each unit failed, and when each other one was last seen."""
     first, last = dates[ends[0]], dates[ends[-1]]
     has_failed = first.known
     if status is not None:
-        has_failed, _ = status
+        has_failed = status.failed
         columns[ends[0]].refuse(
             has_failed & ~first.known, "needs a date, since the status is a failure."
         )
@@ -190,12 +196,11 @@ def _failures_and_others(
 
 
 def _seen_running(
-    histories: Histories, last_seen: Dates, as_of: Dates, columns: dict[str, Column]
+    histories: Histories, last_seen: Dates, as_of: Dates, status: Status | None
 ) -> Array:
     """Tell which survivors' end dates say when they were seen, and are no removal."""
     step = "datetime64[D]" if last_seen.has_day else "datetime64[M]"
     seen = last_seen.local.astype(step) == as_of.local.astype(step)
-    if column := columns.get("status") or columns.get("censored"):
-        running = {cell: code(cell) in RUNNING for cell in set(column.cells)}
-        seen |= np.array([running[cell] for cell in column.cells])
+    if status is not None:
+        seen = (seen | status.says(RUNNING)) & ~status.says(REMOVED)
     return seen & histories.is_known & ~histories.has_failed

@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from skmixrel._common import Array, warn
-from skmixrel._reader.cells.grid import Column
+from skmixrel._common import Array
+from skmixrel._reader.cells.table import Column
 
 _REWRITE = "write the failures and survivors under lower, upper and count"
 _FEWEST_FALLING_ROWS = 5  # Fewer numbers inspected often fall steadily by chance.
 
 
 def split_inspections(
-    columns: dict[str, Column], values: dict[str, Array], ages: Array
+    columns: dict[str, Column], values: dict[str, Array], ages: Array, named: bool
 ) -> tuple[Array, Array, Array]:
     """Return lifetimes, their counts, and the row of the table that each is from.
 
-    ``ages`` has each row's age as an exact time.
+    ``ages`` has each row's age as an exact time. ``named`` is true if the caller
+    chose the column of failures.
     """
     inspected, failed = values["inspected"], values["failed"]
     columns["failed"].refuse(failed > inspected, "is more than the number inspected.")
-    _check_units_differ(columns["inspected"], ages["lower"], inspected, failed)
+    _check_units_differ(columns["inspected"], ages["lower"], inspected, failed, named)
 
     # Each row becomes two: its failures, before its age, and then its survivors.
     rows = np.repeat(np.arange(len(ages)), 2)
@@ -35,7 +36,7 @@ def split_inspections(
 
 
 def _check_units_differ(
-    column: Column, ages: Array, inspected: Array, failed: Array
+    column: Column, ages: Array, inspected: Array, failed: Array, named: bool
 ) -> None:
     """Look for a life table, in which each row has the survivors of the one before."""
     order = np.argsort(ages, kind="stable")
@@ -48,8 +49,9 @@ def _check_units_differ(
             "is the number that passed the inspection before, and so on down. If the "
             f"same units were inspected again, they would count twice: {_REWRITE}.",
         )
-    if len(ages) >= _FEWEST_FALLING_ROWS and (following <= passed).all():
-        warn(
-            f"Each row of {column.name!r} was read as different units, each inspected "
-            f"once. If they are the survivors of the row before, {_REWRITE}."
+    if not named and len(ages) >= _FEWEST_FALLING_ROWS and (following <= passed).all():
+        raise ValueError(
+            f"Each row of {column.name!r} may be the survivors of the row before. If "
+            f"so, {_REWRITE}. If each unit was inspected once, name the column of "
+            "failures with status=."
         )

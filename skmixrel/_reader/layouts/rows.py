@@ -4,9 +4,11 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
-from skmixrel._reader.cells.grid import Column, Grid
+from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import check_counts
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.status import Status
+from skmixrel._reader.cells.table import Column, Table
+from skmixrel._reader.cells.vocabulary import INEXACT, LEFT, REMOVED
 from skmixrel._reader.meaning import doubts, overlooked
 from skmixrel._reader.meaning.columns import (
     ReaderOptions,
@@ -35,7 +37,7 @@ def check_table(
 def build_lifetimes(
     columns: dict[str, Column],
     values: dict[str, Array],
-    status: tuple[Array, Array] | None,
+    status: Status | None,
 ) -> Array:
     """Check each row and pack the result. NaN in ``values`` is an empty cell."""
     start = "time" if "time" in values else "lower"
@@ -54,10 +56,10 @@ def build_lifetimes(
     if "upper" in values:
         upper = np.where(np.isnan(values["upper"]), np.inf, values["upper"])
         columns["upper"].refuse(upper < lower, "is below the interval's lower end.")
+    removed = None
     if status is not None:
-        column = columns["status" if "status" in columns else "censored"]
-        failed, inexact = status
-        upper = _censor(column, lower, upper, failed=failed, inexact=inexact)
+        lower, upper = _censor(status, lower, upper)
+        removed = ~status.failed & status.says(REMOVED)
 
     entry = values.get("entry")
     if entry is not None:
@@ -67,20 +69,20 @@ def build_lifetimes(
             "is later than the unit's time. Give entry=False if the column is not "
             "the age at which observation began.",
         )
-    return lifetimes(lower, upper=upper, entry=entry)
+    return lifetimes(lower, upper=upper, entry=entry, removed=removed)
 
 
-def _censor(
-    column: Column, lower: Array, upper: Array, failed: Array, inexact: Array
-) -> Array:
-    """Return the upper ends, once the status is seen to agree with the times."""
+def _censor(status: Status, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the two ends, once the status is seen to agree with the times."""
+    column, failed = status
+    lower = np.where(failed & status.says(LEFT) & (lower == upper), 0.0, lower)
     column.refuse(
-        inexact & (lower == upper),
-        "needs an interval. Name its two ends with lower= and upper=.",
+        failed & status.says(INEXACT) & (lower == upper),
+        "needs an interval with two different ends, under lower and upper.",
     )
     column.refuse(
         np.where(failed, upper == np.inf, (lower < upper) & (upper < np.inf)),
         "contradicts the row's upper end. Give status=False to go by the interval "
         "alone, or entry= and time= if the two times are a start and a stop.",
     )
-    return np.where(failed, upper, np.inf)
+    return lower, np.where(failed, upper, np.inf)

@@ -16,7 +16,8 @@ from skmixrel._data.dates.text import read_month_name
 from skmixrel._reader.cells import periods as headings
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_dates, parse_dates
-from skmixrel._reader.cells.grid import Column, label
+from skmixrel._reader.cells.grid import label
+from skmixrel._reader.cells.table import Column
 
 _NOT_NEXT = (
     "is not the month after the one before it. A warranty chart needs one column for "

@@ -10,6 +10,7 @@ from skmixrel._reader.cells.table import Table
 # A column's name, None to go by the usual names, or False for no such column.
 Choice: TypeAlias = str | Literal[False] | None
 
+MOST_CODES = 1000  # More distinct values are measurements, and slow to normalise.
 _MAX_CANDIDATES_SHOWN = 5  # so that a message stays short
 
 
@@ -28,7 +29,13 @@ class ReaderOptions:
     as_of: object
     unit: str | None
     day_first: bool | None
-    keep: tuple[str, ...] = ()
+    date_format: str | None
+    keep: tuple[str, ...]
+
+    @property
+    def named(self) -> list[str]:
+        """The headers that the caller gave."""
+        return [name for name in (*self.choices.values(), *self.keep) if name]
 
     @property
     def names_status(self) -> bool:
@@ -58,7 +65,7 @@ def unused_columns(table: Table, roles: dict[str, int]) -> list[int]:
         index
         for index, name in enumerate(table.header)
         if index not in roles.values()
-        and (name or any(map(label, set(table.column(index).cells))))
+        and (name or any(map(label, table.column(index).distinct)))
     ]
 
 
@@ -90,9 +97,9 @@ def describe_columns(table: Table) -> str:
 def advice_on_dates(table: Table) -> str:
     """Say how to go by the dates, if there are columns for both a start and an end."""
     columns = [table.column(index) for index in unused_columns(table, {})]
-    dated = [column.name for column in columns if holds_dates(column.cells)]
+    dated = [column.name for column in columns if holds_dates(column.distinct)]
     # The end may be an empty column, if nothing has failed yet.
-    has_end = len(dated) > 1 or any(is_empty(column.cells) for column in columns)
+    has_end = len(dated) > 1 or any(is_empty(column.distinct) for column in columns)
     if not (dated and has_end):
         return ""
     return f" To read the dates in {listing(dated)}, name them with start= and end=."

@@ -2,17 +2,9 @@
 
 import numpy as np
 
-from skmixrel._common import Array, warn
-from skmixrel._reader.cells.grid import (
-    Column,
-    Grid,
-    is_error,
-    is_mostly,
-    is_number,
-    label,
-)
-from skmixrel._reader.cells.long_rows import widths_of
-from skmixrel._reader.cells.table import Table
+from skmixrel._common import Array
+from skmixrel._reader.cells.grid import Grid, is_error, is_mostly, is_number, label
+from skmixrel._reader.cells.table import Column, Table
 
 # Numbers such as 20240131 are suspected of being dates only in years of real records.
 _FIRST_YEAR = 1950
@@ -24,22 +16,24 @@ _SUM_TOLERANCE = 1e-9  # relative; with no label, a total must agree to rounding
 def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
     """Refuse rows whose cells may have slipped into other columns."""
     width = len(table.header)
-    if widths_of(table.rows) != {width}:
+    if table.widths is not None:
         # A row may leave out remarks at its end, but no number.
         needed = [index for role, index in roles.items() if role != "target"]
         needed += [
             index
             for index in range(max(needed) + 1, width)
-            if is_mostly(is_number, table.column(index).cells)
+            if is_mostly(is_number, table.column(index).distinct)
         ]
-        last = max(needed)
-        for row, line in zip(table.rows, table.lines):
-            if len(row) <= last or any(map(label, row[width:])):
-                raise ValueError(
-                    f"Line {line} has {len(row)} cell(s) but the table has {width} "
-                    "column(s). Complete or remove the row, quote any cell that holds "
-                    "the delimiter, or give delimiter=."
-                )
+        is_amiss = table.widths <= max(needed)
+        for index in range(width, len(table.columns)):
+            is_amiss |= table.column(index).each(label, object) != ""
+        for row in np.flatnonzero(is_amiss)[:1]:
+            raise ValueError(
+                f"Line {table.lines[row]} has {table.widths[row]} cell(s) but the "
+                f"table has {width} column(s). Complete or remove the row, quote any "
+                "cell that holds the delimiter, remove any stray quotation mark, or "
+                "give delimiter=."
+            )
     for (top, left), (bottom, right) in grid.merged:
         if (top, left) == (bottom, right):
             continue
@@ -52,22 +46,12 @@ def check_shape(grid: Grid, table: Table, roles: dict[str, int]) -> None:
 
 
 def check_formulas(grid: Grid, table: Table, roles: dict[str, int]) -> None:
-    """Refuse the failed formulas that would pass for a label or an empty cell."""
+    """Refuse the failed formulas that would pass for a label."""
     if grid.sheet is not None and "target" in roles:
         column = table.column(roles["target"])
-        for cell in filter(is_error, dict.fromkeys(column.cells)):
-            column.fail(
-                column.cells.index(cell),
-                "is not a label. Correct the formula, or give target=False.",
-            )
-    used = {index for role, index in roles.items() if role != "target"}
-    lines = set(table.lines) if grid.maybe_formulas else set()
-    for line, index in grid.maybe_formulas:
-        if index in used and line in lines:
-            table.column(index).fail(
-                table.lines.index(line),
-                "may be a formula without a saved result, which an xls file hides. "
-                "Fill it in, or save the workbook as xlsx.",
+        for cell in filter(is_error, column.distinct):
+            column.fail_on(
+                cell, "is not a label. Correct the formula, or give target=False."
             )
 
 
@@ -88,23 +72,23 @@ def check_compact_dates(column: Column, numbers: Array) -> None:
 
 
 def check_unlabelled_sum(table: Table, times: Array) -> None:
-    """Warn of a last time that is the sum of the others."""
+    """Refuse a last time that is the sum of the others."""
     with np.errstate(over="ignore"):
         total = times[:-1].sum()
     has_enough_terms = len(times) > _FEWEST_TERMS and total > 0
     if has_enough_terms and np.isclose(total, times[-1], rtol=_SUM_TOLERANCE, atol=0):
-        warn(
-            f"The time on line {table.lines[-1]} is the sum of those above it. It was "
-            "read as a unit: remove it if it is a total."
+        raise ValueError(
+            f"The time on line {table.lines[-1]} is the sum of those above it. Remove "
+            "it if it is a total, or give count=False if each row is one unit."
         )
 
 
 def check_survivors_have_ages(column: Column, data: Array) -> None:
-    """Warn where zeros stand for ages that were recorded only at a failure."""
+    """Refuse zeros that stand for ages that were recorded only at a failure."""
     ages = data["lower"][data["upper"] == np.inf]
     if ages.size and not ages.any() and data["lower"].any():
-        warn(
-            f"Every survivor has 0 in {column.name!r}, so only the failures count, and "
-            "lives will come out far too short. Give each survivor the age that it has "
-            "reached, or an estimate of that."
+        raise ValueError(
+            f"Column {column.name!r} has 0 for every survivor, so lives would come out "
+            "far too short. Give each survivor the age that it has reached, or an "
+            "estimate of that. If those units were never used, remove their rows."
         )

@@ -13,7 +13,8 @@ In what follows, ``named`` holds the column names that the caller gave.
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from skmixrel._reader.cells import vocabulary as words
@@ -28,7 +29,6 @@ from skmixrel._reader.cells.grid import (
     is_number,
     label,
 )
-from skmixrel._reader.cells.long_rows import LongRows
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.meaning.roles import is_header_without_time
 
@@ -161,12 +161,8 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
     check_size(width, MAX_COLUMNS, "columns")
     check_size(width * len(grid.lines), MAX_CELLS, "cells")
     index = find_header(grid.rows, named).row
-    rows: Sequence[Row] = grid.rows
-    if grid.further_cells:
-        rows = LongRows(grid.rows, grid.further_cells, width=len(grid.rows[-1]))
     if index is None:
-        no_names = [""] * len(grid.rows[0])
-        return Table(header=no_names, rows=rows, lines=grid.lines, skipped_lines=[])
+        return Table.of([""] * len(grid.rows[0]), grid.rows, grid.lines)
 
     for row, line in zip(grid.rows[:index], grid.lines):
         if _starts_with_number(row):
@@ -180,13 +176,9 @@ def split_header(grid: Grid, named: Collection[str]) -> Table:
         first_data += 1
     if first_data == len(grid.rows):
         raise ValueError(f"There is no data below line {grid.lines[-1]}.")
-    return Table(
-        header=[label(cell) for cell in grid.rows[index]],
-        rows=rows[first_data:],
-        lines=grid.lines[first_data:],
-        skipped_lines=skipped_lines,
-        header_line=grid.lines[index],
-    )
+    header = list(map(label, grid.rows[index]))
+    table = Table.of(header, grid.rows[first_data:], grid.lines[first_data:])
+    return replace(table, skipped_lines=skipped_lines, header_line=grid.lines[index])
 
 
 # What one row looks like.

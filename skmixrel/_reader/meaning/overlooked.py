@@ -1,30 +1,28 @@
-"""Columns that were given no role, and may yet change the answer."""
+"""Refusing a column without a role that would change the answer if it had one."""
 
 import re
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_dates, holds_written_date, is_empty
 from skmixrel._reader.cells.grid import (
-    UNCALCULATED,
-    Column,
+    Cell,
     code,
     is_date,
+    is_mostly,
     is_number,
     label,
     listing,
 )
 from skmixrel._reader.cells.numbers import parse_counts
-from skmixrel._reader.cells.table import Table
-from skmixrel._reader.meaning.columns import Choice, advice_on_dates
+from skmixrel._reader.cells.table import Column, Table
+from skmixrel._reader.meaning.columns import MOST_CODES, Choice, advice_on_dates
 
 # Single letters are left out, since "S" or "C" may as well be a size or a site.
-_CENSORING_WORDS = {word for word in words.SURVIVED | words.INEXACT if len(word) > 1}
-_MOST_CODES = 1000  # more distinct values are measurements, and slow to normalise
+_CENSORING_WORDS = words.NO_MODE | words.INEXACT
 _WHOLE_NUMBER = re.compile(r"\d+([.,' ]\d{3})*([.,]0+)?")
 _GROUP_RATIO = 5  # of survivors' numbers to failures'; a load or heat seldom has it
 _LARGE_GROUP = 50  # units, which stand out even in a column that is mostly empty
@@ -43,7 +41,7 @@ def check_count_by_name(table: Table, unused: list[int]) -> None:
         is_named = words.COUNT_LIKE.search(
             words.normalized_name(name.replace("# ", "number of "))
         )
-        cells = set(table.column(index).cells) if is_named else set()
+        cells = set(table.column(index).distinct) if is_named else set()
         # A date such as 14.10.2022 looks like a number too.
         if any(is_number(cell) and not holds_written_date([cell]) for cell in cells):
             raise ValueError(
@@ -67,35 +65,40 @@ def possible_counts(
 def check_count_by_values(
     table: Table, indices: list[int], data: Array, rows: Array
 ) -> None:
-    """Warn of a column whose numbers look like counts of these rows' lifetimes."""
+    """Refuse a column whose numbers look like counts of these rows' lifetimes."""
     for index in indices:
         column = table.column(index)
-        if words.names_a_measure(column.name):
+        if words.names_a_measure(column.name) or _describes_units(column):
             continue
         numbers = _whole_numbers(column)
         if numbers is not None and _look_like_counts(numbers[rows], data):
-            warn(
-                f"Each row was read as one unit, but column {column.name!r} looks like "
-                f"numbers of units, {np.nansum(numbers):,.0f} in all. Give "
-                f"count={column.name!r} if it is, or count=False if it is not."
+            raise ValueError(
+                f"Column {column.name!r} looks like numbers of units, "
+                f"{np.nansum(numbers):,.0f} in all. Give count={column.name!r} if it "
+                "is, or count=False if each row is one unit."
             )
 
 
 def _whole_numbers(column: Column) -> Array | None:
     """Return a column of whole numbers with NaN for its gaps, and else None."""
-    first = (code(cell) for cell in column.cells[:_FIRST_CELLS])
+    first = (code(cell) for cell in column.distinct[:_FIRST_CELLS])
     if not all(
         _WHOLE_NUMBER.fullmatch(text) or text in words.MISSING for text in first
     ):
         return None
-    if "".join(column.texts).isdecimal() and "" not in column.texts:
-        return np.array(column.cells, float)
-    gaps = {cell for cell in set(column.texts) if code(cell) in words.MISSING}
-    filled = replace(column, cells=["" if c in gaps else c for c in column.cells])
+    filled = column.with_empty({t for t in map(str, column.distinct) if _is_gap(t)})
     for mark in ".,":
         with suppress(ValueError):
             return parse_counts({"units": filled}, mark, None)[0]["units"]
     return None
+
+
+def _is_gap(text: str) -> bool:
+    return not text.isdecimal() and code(text) in words.MISSING
+
+
+def _describes_units(column: Column) -> bool:
+    return words.DESCRIPTORS.search(words.normalized_name(column.name)) is not None
 
 
 def _look_like_counts(numbers: Array, data: Array) -> bool:
@@ -139,67 +142,98 @@ def _fill_a_frequency_table(numbers: Array, failures: Array) -> bool:
     return len(lower) >= _FEWEST_PERIODS and bool((np.diff(lower) == 1).all())
 
 
+def check_ages(
+    table: Table, unused: list[int], roles: dict[str, int], choices: dict[str, Choice]
+) -> None:
+    """Refuse numbers that may be the ages of entry, or the ends of intervals."""
+    ends = []
+    for column in map(table.column, unused):
+        name = words.normalized_name(column.name)
+        if words.INTERVAL_LIKE.search(name) and is_mostly(is_number, column.distinct):
+            ends.append(column.name)
+        if choices["entry"] is not None or not words.ENTRY_LIKE.search(name):
+            continue
+        column.refuse(
+            column.each(lambda cell: code(cell) in ("right", "interval")),
+            "is a kind of truncation that a table cannot hold. Pass the columns to "
+            "lifetimes(), which takes a cutoff.",
+        )
+        are_ages = is_mostly(is_number, column.distinct) and len(column.distinct) > 2
+        if are_ages and "entry" not in roles and not holds_dates(column.distinct):
+            raise ValueError(
+                f"Column {column.name!r} may be the age at which observation began. "
+                f"Give entry={column.name!r} if it is, or entry=False if it is not."
+            )
+    if len(ends) > 1 and "time" in roles and not choices["time"]:
+        time = table.name(roles["time"])
+        raise ValueError(
+            f"Columns {listing(ends)} may be the ends of intervals. If so, name them "
+            f"with lower= and upper=, and any age of entry with entry=. If {time!r} is "
+            f"the unit's age, give time={time!r}."
+        )
+
+
 def check_removals(
     table: Table, unused: list[int], failed: Array, in_service: Array
 ) -> None:
-    """Warn of dates on some of the units in service, which may be their removals."""
-    for index in unused:
-        column = table.column(index)
-        if "" not in column.cells or not holds_dates(column.cells):
+    """Refuse dates on some of the units in service, which may be their removals."""
+    for column in map(table.column, unused):
+        if all(map(label, column.distinct)) or not holds_dates(column.distinct):
             continue
-        is_dated = {cell: holds_written_date([cell]) for cell in set(column.cells)}
-        has_date = np.array([is_dated[cell] for cell in column.cells])
+        has_date = column.each(lambda cell: holds_written_date([cell]))
         is_named = words.REMOVAL_LIKE.search(words.normalized_name(column.name))
         if has_date[in_service].any() and (is_named or not has_date[failed].any()):
-            warn(
-                f"Column {column.name!r} was not used, but has dates for some of the "
-                "units that were read as in service. If they left service then, call "
-                "it 'removed'."
+            raise ValueError(
+                f"Column {column.name!r} has dates for some of the units that have not "
+                f"failed. Give removed={column.name!r} if they left service then, or "
+                "removed=False if they did not."
             )
 
 
 def check_undated_ends(table: Table, unused: list[int], roles: dict[str, int]) -> None:
-    """Warn of a column that is named for a date which the table otherwise lacks."""
+    """Refuse a column that is named for a date which the table otherwise lacks."""
     has_status = not roles.keys().isdisjoint({"status", "censored"})
-    for index in unused:
-        column = table.column(index)
+    for column in map(table.column, unused):
         role = words.date_role_of(column.name)
         is_needed = role == "removed" or (role == "failure" and not has_status)
-        if role in roles or not is_needed or is_empty(column.cells):
+        if role in roles or not is_needed or is_empty(column.distinct):
             continue
-        if not holds_dates(column.cells):
+        if not holds_dates(column.distinct):
             event = "removals" if role == "removed" else "failures"
-            warn(
-                f"Column {column.name!r} holds no dates, and was not used. If it marks "
-                f"{event}, write the date of each; if not, rename it."
+            raise ValueError(
+                f"Column {column.name!r} holds no dates. If it marks {event}, write "
+                f"the date of each. If not, give keep={column.name!r}."
             )
 
 
 def check_chart(
     table: Table, unused: list[int], months: list[int], returns: Array, has_start: bool
 ) -> None:
-    """Warn of returns whose heading is no month, and of unread shipment months."""
+    """Refuse returns whose heading is no month, and unread months of shipment."""
     for index in unused:
         column = table.column(index)
         numbers = _whole_numbers(column)
         if numbers is None and not has_start:
-            warn(
-                f"No months were found in {column.name!r}, so each row was read as the "
-                "next month's shipment. If it is not, write its month, such as 2024-01."
+            raise ValueError(
+                f"No months were found in {column.name!r}. Write each shipment's "
+                f"month, such as 2024-01, or give keep={column.name!r} if each row is "
+                "the next month's shipment."
             )
         is_beside = min(months) - 1 <= index <= max(months) + 1
         if numbers is None or not is_beside or not np.nansum(numbers):
             continue
         is_total = (np.nan_to_num(numbers) == np.nansum(returns, axis=1)).all()
-        if not is_total and not words.NOT_RETURNS.search(column.name):
-            warn(
+        is_other = words.NOT_RETURNS.search(column.name) or _describes_units(column)
+        if not is_total and not is_other:
+            raise ValueError(
                 f"Column {column.name!r} is beside the returns, but its heading is no "
-                "month, so it was not used. If it holds returns, correct the heading."
+                "month. If it holds returns, correct the heading. If not, give "
+                f"keep={column.name!r}."
             )
 
 
 def refuse_dates_as_status(table: Table, column: Column) -> None:
-    if holds_dates(column.cells):
+    if holds_dates(column.distinct):
         raise ValueError(
             f"Column {column.name!r} may say which units failed, but holds dates. Add "
             "a column of F and S and name it with status=, or give status=False if "
@@ -207,34 +241,27 @@ def refuse_dates_as_status(table: Table, column: Column) -> None:
         )
 
 
-def check_status(
-    table: Table, unused: list[int], mode_column: int | None, warns: bool = True
-) -> None:
+def check_status(table: Table, unused: list[int], mode_column: int | None) -> None:
     """Refuse to take every row as a failure beside a column that may deny it.
 
-    ``mode_column`` holds failure modes, where a gap suggests a survivor. Weaker signs
-    give a warning, if ``warns``.
+    ``mode_column`` holds failure modes, where a gap suggests a survivor.
     """
-    two_valued, dated = [], []
     for index in unused if mode_column is None else [*unused, mode_column]:
         column = table.column(index)
-        cells = set(column.cells)
-        codes = set(map(code, cells)) if len(cells) <= _MOST_CODES else set()
+        cells = column.distinct
+        codes = set(map(code, cells)) if len(cells) <= MOST_CODES else set()
         filled = codes - words.MISSING
         if index == mode_column:
             suspect = bool(filled) and (filled != codes or "0" in codes)
         else:
-            is_named = (
-                words.STATUS_LIKE.search(words.normalized_name(column.name)) is not None
-            )
+            is_named = words.STATUS_LIKE.search(words.normalized_name(column.name))
             are_codes = bool(filled) and filled <= words.STATUS_CODES | words.SURVIVED
-            suspect = is_named or are_codes
-        if (
-            suspect
-            or UNCALCULATED in cells
-            or codes & _CENSORING_WORDS
-            or any(map(words.SURVIVAL_REMARK.search, codes))
-        ):
+            # Two words may be "failed" and "running" in any language.
+            are_two = len(codes) == 2 < len(table) and not all(map(is_number, codes))
+            is_binary = are_two and not _describes_units(column)
+            suspect = bool(is_named or are_codes or is_binary or _has_some_dates(cells))
+        has_remark = any(map(words.SURVIVAL_REMARK.search, codes))
+        if suspect or has_remark or codes & _CENSORING_WORDS:
             refuse_dates_as_status(table, column)
             raise ValueError(
                 f"Column {column.name!r} may say which units failed. Name it with "
@@ -242,30 +269,7 @@ def check_status(
                 "censored= if 1 marks a survivor; add failure_codes= for other codes. "
                 "Give status=False if every unit failed."
             )
-        if index == mode_column:
-            continue
-        if len(codes) == 2 and len(table.rows) > 2:
-            two_valued.append(column.name)
-        elif _is_dates_with_gaps(column):
-            dated.append(column.name)
-    if dated and warns:
-        warn(
-            "Every row was read as a failure, although some have no date in "
-            f"{listing(dated)}. If those units are still running, add a status "
-            "column; otherwise give status=False."
-        )
-    if two_valued and warns:
-        warn(
-            "Every row was read as a failure, without regard to the two values in "
-            f"{listing(two_valued)}. Name such a column with status= or target=, or "
-            "give status=False."
-        )
 
 
-def _is_dates_with_gaps(column: Column) -> bool:
-    cells = set(column.cells)
-    return (
-        "" in cells
-        and any(map(label, cells))
-        and all(map(is_date, filter(label, cells)))
-    )
+def _has_some_dates(cells: list[Cell]) -> bool:
+    return "" in cells and any(cells) and all(map(is_date, filter(label, cells)))

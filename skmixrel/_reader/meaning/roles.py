@@ -51,17 +51,18 @@ from skmixrel._reader.cells.grid import (
     label,
     listing,
 )
-from skmixrel._reader.cells.long_rows import column_of
 from skmixrel._reader.cells.periods import Periods, is_month_name, read_numbered
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import AGE_ROLES, END_ROLES, TIME_ROLES
 from skmixrel._reader.meaning.columns import (
+    MOST_CODES,
     Choice,
     ReaderOptions,
     advice_on_dates,
     ambiguous_columns,
     chosen_columns,
     describe_columns,
+    factor_columns,
     only_column,
     unused_columns,
 )
@@ -92,11 +93,16 @@ def assign_roles(table: Table, options: ReaderOptions) -> Assignment:
     # "Start" and "End" may head ages or dates, so ages are ruled out first.
     interval = _start_and_end_as_ages(table, choices)
     if not interval and _is_table_of_dates(table, choices):
-        return Assignment("dates", _date_roles(table, choices))
+        roles = _date_roles(table, choices)
+        if "failure" not in roles:
+            roles = _with_status_by_cells(table, roles, options)
+        return Assignment("dates", roles)
     roles = _age_roles(table, choices, chosen_columns(table, choices) | interval)
     # failure_codes= says that "failed" is a status, and so not a number of units.
     if options.failure_codes is None:
         roles = _with_inspection_roles(table, roles, choices)
+    if "inspected" not in roles:
+        roles = _with_status_by_cells(table, roles, options)
     return Assignment("ages", roles)
 
 
@@ -110,7 +116,7 @@ def is_header_without_time(row: Row, below: Sequence[Row]) -> bool:
     """
     names = list(map(label, row))
     starts = [i for i, name in enumerate(names) if words.date_role_of(name) == "start"]
-    has_start_dates = any(holds_dates(column_of(below, index)) for index in starts)
+    has_start_dates = any(holds_dates(_cells_of(below, [index])) for index in starts)
     # A row that holds a date itself is a note, such as "Start, 2024-01-31".
     if has_start_dates and not holds_any_date(names):
         return True
@@ -121,7 +127,9 @@ def _chart_periods(table: Table, choices: dict[str, Choice]) -> Periods | None:
     """Return the columns of returns if the table is a warranty chart, and else None."""
     if any(choices[role] for role in (*TIME_ROLES, "end")):
         return None  # A chart has no such column.
-    periods = _find_periods(table.header, table.rows)
+    if _period_headings(table.header) is None:
+        return None
+    periods = _find_periods(table.header, list(map(table.row, range(len(table)))))
     if periods is None:
         return None
     if periods.kind == "dates":
@@ -146,8 +154,8 @@ def _find_periods(names: list[str], rows: Sequence[Row]) -> Periods | None:
         return None
     others = [i for i in range(len(names)) if i not in periods.indices]
     other_names = [names[index] for index in others]
-    other_cells = {cell for i in others for cell in column_of(rows, i)}
-    returns = {cell for i in periods.indices for cell in column_of(rows, i)}
+    other_cells = _cells_of(rows, others)
+    returns = _cells_of(rows, periods.indices)
     # Returns are no dates, and some other column must hold the numbers shipped.
     if holds_any_date(returns) or not any(map(is_number, other_cells)):
         return None
@@ -177,6 +185,10 @@ def _period_headings(names: list[str]) -> Periods | None:
     return None
 
 
+def _cells_of(rows: Sequence[Row], indices: list[int]) -> set[Cell]:
+    return {row[index] for row in rows for index in indices if index < len(row)}
+
+
 def _has_a_month(cells: Collection[Cell]) -> bool:
     """Tell whether any cell is a date or the name of a month."""
     return holds_any_date(cells) or any(map(is_month_name, cells))
@@ -196,8 +208,8 @@ def _start_and_end_as_ages(table: Table, choices: dict[str, Choice]) -> dict[str
     interval = _start_and_end(table.header)
     if not interval:
         return {}
-    start_cells = set(table.column(interval["lower"]).cells)
-    end_cells = set(table.column(interval["upper"]).cells)
+    start_cells = set(table.column(interval["lower"]).distinct)
+    end_cells = set(table.column(interval["upper"]).distinct)
     if holds_dates(start_cells) or holds_dates(end_cells):
         return {}
     starts, ends = set(map(code, start_cells)), set(map(code, end_cells))
@@ -217,13 +229,13 @@ def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
     Dates under "failed" then get the role "status" by that name, and `read_ages`
     refuses them and says how to go by the dates.
     """
-    if choices["start"] or choices["end"]:
+    if choices["start"] or choices["end"] or choices["removed"]:
         return True
     if any(choices[role] for role in TIME_ROLES) or "start" not in _date_columns(table):
         return False
     # A name such as "Failure time" or "To" may head dates, which are then no ages.
     for index in _columns_named_for(table, *TIME_ROLES):
-        cells = table.column(index).cells
+        cells = table.column(index).distinct
         if not (holds_dates(cells) or is_empty(cells)):
             return False
     return True
@@ -237,6 +249,8 @@ def _age_roles(
 ) -> dict[str, int]:
     """Complete the roles that are ``assigned``, so that there is a time or interval."""
     roles = _with_usual_names(table, choices, assigned)
+    if "time" not in roles and not {"lower", "upper"} <= roles.keys():
+        roles |= _loosely_named_ages(table, roles, choices)
     # "time" may be an interval's lower end, but only if the caller named the upper one.
     if "time" in roles and "upper" in roles and not choices["upper"]:
         both = [roles["time"], roles["upper"]]
@@ -296,22 +310,48 @@ def _with_usual_names(
     return roles
 
 
+def _loosely_named_ages(
+    table: Table, roles: dict[str, int], choices: dict[str, Choice]
+) -> dict[str, int]:
+    """Find ages under headers such as "Tire Age", for want of a usual name."""
+    candidates: dict[str, list[int]] = {}
+    for index in unused_columns(table, roles):
+        cells, name = table.column(index).distinct, table.header[index]
+        if not is_mostly(is_number, cells) or holds_dates(cells):
+            continue
+        if len(table.header) == 1 and _may_be_several(name, cells):
+            continue
+        # More than two numbers under "Survival" are times, and no status.
+        if words.normalized_name(name) == "survival" and len(cells) > 2:
+            return {"time": index}
+        role = words.loose_role_of(name)
+        if role and role not in roles and choices[role] is None:
+            candidates.setdefault(role, []).append(index)
+    if not {"lower", "upper"}.isdisjoint([*roles, *candidates]):
+        candidates.pop("time", None)
+    return {role: _only_candidate(table, c, role) for role, c in candidates.items()}
+
+
 def _single_column_as_time(table: Table, roles: dict[str, int]) -> int:
     """Return a table's only column, whatever its name, or raise for lack of a time."""
     filled = unused_columns(table, {})
     if len(filled) == 1 and not roles:
         index = filled[0]
-        name, cells = table.header[index], table.column(index).cells
-        if " " in name and any(" " in label(cell) for cell in set(cells)):
+        name, cells = table.header[index], table.column(index).distinct
+        if _may_be_several(name, cells):
             raise ValueError(
                 f"Line {table.header_line} may be several columns or one. Give "
                 f"delimiter=' ', or time={listing([name])}."
             )
         # A "header" such as "12O" or "n/a" may be the first time, which would be lost.
-        may_be_data = code(name) in words.MISSING or re.search(r"\d", name)
+        may_be_data = code(name) in words.MISSING or re.match(r"\W*[OoIl]?\d", name)
         if not name or not may_be_data:
             return index
     raise _no_time_error(table)
+
+
+def _may_be_several(name: str, cells: list[Cell]) -> bool:
+    return " " in name and any(" " in label(cell) for cell in cells)
 
 
 def _no_time_error(table: Table) -> ValueError:
@@ -364,7 +404,7 @@ def _with_inspection_roles(
     if words.NOT_INSPECTIONS.search(table.name(inspected) + table.name(failed)):
         return roles
     # A column of 0 and 1 says whether a unit was inspected, and not how many were.
-    cells = set(table.column(inspected).cells)
+    cells = set(table.column(inspected).distinct)
     if not any(is_number(cell) and code(cell) not in ("0", "1") for cell in cells):
         return roles
     return without_status | {"inspected": inspected, "failed": failed}
@@ -384,18 +424,22 @@ def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
         )
     roles = chosen_columns(table, choices)
     candidates = _date_columns(table, taken=roles.values())
+    if choices["removed"] is not None:
+        candidates.pop("removed", None)
     if "end" in roles:
         # The caller's end= replaces any other end but the removals. Beside those, it
         # can only be the date of failure.
         candidates = {r: candidates[r] for r in ("start", "removed") if r in candidates}
-        end_role = "failure" if "removed" in candidates else "end"
+        end_role = "failure" if "removed" in candidates | roles else "end"
         roles[end_role] = roles.pop("end")
-    elif not any(role in END_ROLES for role in candidates):
+    elif not any(role in END_ROLES for role in candidates | roles):
         candidates |= _end_with_unreadable_dates(table, roles)
     for role, indices in candidates.items():
         if role not in roles:
             option = "start" if role == "start" else "end"
             roles[role] = _only_with_dates(table, indices, option)
+    if choices["removed"] and "end" in roles:
+        roles.setdefault("failure", roles.pop("end"))
     if "removed" in roles and "end" in roles:
         # Both say when a survivor was last seen, so only one is kept.
         kept = _only_with_dates(table, [roles["removed"], roles["end"]], "end")
@@ -417,7 +461,7 @@ def _date_columns(table: Table, taken: Collection[int] = ()) -> dict[str, list[i
         role = words.date_role_of(name)
         if role is None or index in taken:
             continue
-        cells, role_among_ages = table.column(index).cells, words.role_of(name)
+        cells, role_among_ages = table.column(index).distinct, words.role_of(name)
         if role_among_ages in TIME_ROLES:
             # "From" and "To" may head ages too, so most cells must be written as dates.
             has_dates = holds_dates(cells)
@@ -425,7 +469,9 @@ def _date_columns(table: Table, taken: Collection[int] = ()) -> dict[str, list[i
             has_dates = holds_written_date(cells) or holds_dates(cells, or_serials=True)
         # An end is empty if every unit still runs. But "failed" over nothing but zeros
         # or words for a survivor, which count as empty, is a status.
-        may_be_empty = role in END_ROLES and role_among_ages != "status"
+        may_be_empty = role in END_ROLES and (
+            role_among_ages != "status" or cells == [""]
+        )
         if has_dates or (may_be_empty and is_empty(cells)):
             candidates.setdefault(role, []).append(index)
     return candidates
@@ -440,21 +486,26 @@ def _end_with_unreadable_dates(
     That helps more than one which says that the table has no end.
     """
     for index in unused_columns(table, roles):
-        role, cells = words.date_role_of(table.header[index]), table.column(index).cells
-        if role in END_ROLES and any(_DATE_LIKE.search(label(c)) for c in set(cells)):
+        role, cells = (
+            words.date_role_of(table.header[index]),
+            table.column(index).distinct,
+        )
+        if role in END_ROLES and any(_DATE_LIKE.search(label(c)) for c in cells):
             return {role: [index]}
     return {}
 
 
 def _only_with_dates(table: Table, indices: list[int], option: str) -> int:
     """Return the only candidate that has a real date, or the first if none has."""
-    dated = [i for i in indices if not holds_only_placeholders(table.column(i).cells)]
+    dated = [
+        i for i in indices if not holds_only_placeholders(table.column(i).distinct)
+    ]
     return _only_candidate(table, dated, option) if dated else indices[0]
 
 
 def _no_date_column(table: Table, roles: dict[str, int], option: str) -> ValueError:
     """Return the error for a missing start or end, with advice that fits the table."""
-    unused = (table.column(index).cells for index in unused_columns(table, roles))
+    unused = (table.column(index).distinct for index in unused_columns(table, roles))
     if any(holds_dates(cells, or_serials=True) or is_empty(cells) for cells in unused):
         advice = f"Name it with {option}=."
     else:
@@ -493,7 +544,7 @@ def _numbers_shipped(table: Table, indices: list[int]) -> int:
     It has numbers, and no name such as "Total" or "Returns". Among several such, a
     name such as "Shipped" decides.
     """
-    numeric = [i for i in indices if any(map(is_number, table.column(i).cells))]
+    numeric = [i for i in indices if any(map(is_number, table.column(i).distinct))]
     names = {index: words.normalized_name(table.header[index]) for index in numeric}
     possible = [i for i in numeric if not words.NOT_SHIPMENTS.search(names[i])]
     if not possible:
@@ -510,16 +561,16 @@ def _numbers_shipped(table: Table, indices: list[int]) -> int:
 
 def _holds_months(table: Table, index: int) -> bool:
     """Tell whether a column holds dates, or the names of months."""
-    cells = table.column(index).cells
+    cells = table.column(index).distinct
     # 45321 may be a spreadsheet's day number or a count, so the header must say which.
     if holds_dates(cells, or_serials=_is_named_for_period(table, index)):
         return True
-    return any(map(is_month_name, set(cells)))
+    return any(map(is_month_name, cells))
 
 
 def _holds_period_numbers(table: Table, index: int) -> bool:
     """Tell whether a column has 1, 2, 3 under "Month", or "Month 1" under any name."""
-    cells = table.column(index).cells
+    cells = table.column(index).distinct
     if _is_named_for_period(table, index):
         return any(map(is_number, cells)) or any(map(read_numbered, cells))
     return is_mostly(lambda cell: read_numbered(cell) and not is_number(cell), cells)
@@ -530,6 +581,29 @@ def _is_named_for_period(table: Table, index: int) -> bool:
 
 
 # For all layouts.
+
+
+def _with_status_by_cells(
+    table: Table, roles: dict[str, int], options: ReaderOptions
+) -> dict[str, int]:
+    """Add a status under any name: words such as F and C, or modes and "Censored"."""
+    if {"status", "censored"} & roles.keys() or options.choices["status"] is False:
+        return roles
+    found = []
+    others = {role: index for role, index in roles.items() if role != "target"}
+    for index in set(unused_columns(table, others)) - {*factor_columns(table, options)}:
+        cells = table.column(index).distinct
+        codes = set(map(code, cells)) if len(cells) <= MOST_CODES else set()
+        name = words.normalized_name(table.header[index])
+        are_modes = index == roles.get("target") and name in words.FAILURE_MODES
+        if are_modes and words.marks_survivors(codes):
+            found.append(index)
+        # "Pass" and "fail" may be the result of some other test.
+        rest = codes - words.FAILED
+        is_status = set() < rest <= words.SURVIVED - {"pass", "passed", "ok"}
+        if is_status and rest < codes and not words.DESCRIPTORS.search(name):
+            found.append(index)
+    return roles | {"status": found[0]} if len(set(found)) == 1 else roles
 
 
 def _columns_named_for(table: Table, *roles: str) -> list[int]:

@@ -12,9 +12,9 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_any_date
-from skmixrel._reader.cells.grid import Cell, Column, Row, code, is_number, label
+from skmixrel._reader.cells.grid import Cell, Row, code, is_number, label
 from skmixrel._reader.cells.numbers import NUMERIC_ROLES, numeric_columns, parse_numbers
-from skmixrel._reader.cells.table import Table
+from skmixrel._reader.cells.table import Column, Table
 
 _MOST_ROWS = 10  # at the foot of a table: room for a total, mean, median, min and so on
 _LABEL_COLUMNS = 3  # A subtotal's label is near the left, and each column costs a pass.
@@ -23,7 +23,7 @@ _STATISTIC_TOLERANCE = 0.005  # relative; enough for a mean that is shown to 3 d
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _MEANS = ("mean", "average", "avg")
 _ORDER_STATISTICS = {"median": 0.5, "min": 0.0, "max": 1.0}
-_STATUS_WORDS = words.FAILED | words.SURVIVED | words.INEXACT
+_STATUS_WORDS = words.FAILED | words.SURVIVED | words.INEXACT | words.REMOVED
 # A start that matches is taken for a date, so that most rows need no parsing here.
 _PLAINLY_DATED = re.compile(r"\d+[-/. ]\w+[-/. ]\d\d")
 _SUMMARY_OR_UNIT = (
@@ -57,10 +57,10 @@ def without_summaries(
     suspects = _suspects(table, roles)
     if not suspects:
         return table
-    body = table.first_rows(len(table.rows) - len(suspects))
+    body = table.first_rows(len(table) - len(suspects))
     numeric = numeric_columns({role: body.column(i) for role, i in roles.items()})
     values, mark = parse_numbers(numeric, decimal, delimiter)
-    n_rows = len(table.rows)
+    n_rows = len(table)
     for suspect in suspects:
         numbers = {role: _number(suspect.cells[role], mark) for role in values}
         if not (
@@ -81,8 +81,8 @@ def without_undated_totals(
     A unit has a start, so a row without any date is known by its label or its sum.
     """
     undated = _undated_rows(table, roles)
-    labelled = {row for row in undated if _is_labelled(table.rows[row])}
-    if len(labelled) == len(table.rows):
+    labelled = {row for row in undated if _is_labelled(table.row(row))}
+    if len(labelled) == len(table):
         return table
     body = table.without(labelled)
     if "count" not in roles or "start" not in roles:
@@ -90,12 +90,12 @@ def without_undated_totals(
     counts = body.column(roles["count"])
     values, _ = parse_numbers({"count": counts}, decimal, delimiter)
     # The sum of the others is half of all. Of two rows, each may be that by chance.
-    is_sum = (2 * values["count"] == np.nansum(values["count"])) & (len(body.rows) > 2)
+    is_sum = (2 * values["count"] == np.nansum(values["count"])) & (len(body) > 2)
     for row in np.flatnonzero(is_sum).tolist():
-        has_start = label(body.column(roles["start"]).cells[row])
-        if not has_start and table.lines.index(body.lines[row]) in undated:
+        has_start = label(body.column(roles["start"]).cell(row))
+        if not has_start and table.lines.searchsorted(body.lines[row]) in undated:
             return body.without({row})
-        if _is_labelled(body.rows[row]):
+        if _is_labelled(body.row(row)):
             counts.fail(
                 row, f"is the sum of the others, and its label {_SUMMARY_OR_UNIT}"
             )
@@ -104,15 +104,14 @@ def without_undated_totals(
 
 def _undated_rows(table: Table, roles: dict[str, int]) -> set[int]:
     if "start" not in roles:
-        return set(range(len(table.rows)))
+        return set(range(len(table)))
     dated = [roles[role] for role in ("start", *words.END_ROLES) if role in roles]
-    starts = table.column(roles["start"]).cells
-    undated = {cell for cell in set(starts) if not _PLAINLY_DATED.match(label(cell))}
-    rows = {row: table.rows[row] for row, cell in enumerate(starts) if cell in undated}
+    starts = table.column(roles["start"])
+    unsure = starts.each(lambda cell: not _PLAINLY_DATED.match(label(cell)))
     return {
         row
-        for row, cells in rows.items()
-        if not holds_any_date(cells[index] for index in dated if index < len(cells))
+        for row in np.flatnonzero(unsure).tolist()
+        if not holds_any_date(table.column(index).cell(row) for index in dated)
     }
 
 
@@ -135,14 +134,12 @@ def check_subtotals(
     numeric = {roles[role] for role in values}
     for index in sorted(set(range(min(len(table.header), _LABEL_COLUMNS))) - numeric):
         column = table.column(index)
-        texts = column.texts
-        joined = "\n".join(texts).lower()
+        joined = "\n".join(map(str, column.distinct)).lower()
         if not any(word in joined for word in ("total", "sum", "gesamt")):
             continue
-        labels, start = set(filter(_TOTAL.search, set(texts))), 0
-        for row, cell in enumerate(column.cells):
-            if cell not in labels:
-                continue
+        start = 0
+        is_total = column.each(lambda cell: bool(_TOTAL.search(str(cell))))
+        for row in np.flatnonzero(is_total).tolist():
             if row - start > 1 and _is_sum(summed[row], summed[start:row]):
                 column.fail(row, "marks a summary among the units. Remove such rows.")
             start = row + 1
@@ -151,8 +148,7 @@ def check_subtotals(
 def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
     """Return the last rows that may be summaries, from the bottom up."""
     found = []
-    for row in reversed(table.rows[max(len(table.rows) - _MOST_ROWS, 1) :]):
-        row = (row + [""] * len(table.header))[: len(table.header)]
+    for row in map(table.row, range(len(table))[:0:-1][:_MOST_ROWS]):
         suspect = _Suspect({role: row[i] for role, i in roles.items()})
         filled = [index for index, cell in enumerate(row) if label(cell)]
         for index in filled:
@@ -160,7 +156,7 @@ def _suspects(table: Table, roles: dict[str, int]) -> list[_Suspect]:
             # Further along the row, "total loss" is a remark.
             is_total = index == filled[0] and _TOTAL.search(word)
             if is_total or word in words.SUMMARIES:
-                if is_total or table.column(index).cells.count(row[index]) == 1:
+                if is_total or (table.columns[index] == row[index]).sum() == 1:
                     suspect.label_index, suspect.word = index, word
                 break
         if suspect.label_index is None and suspect.has_time:
@@ -180,7 +176,7 @@ def _cannot_be_unit(suspect: _Suspect, body: Table, roles: dict[str, int]) -> bo
     index = roles.get("status", roles.get("censored"))
     if index is None or index == suspect.label_index or suspect.status in words.FLAGS:
         return False
-    return suspect.status not in map(code, set(body.column(index).cells))
+    return suspect.status not in map(code, body.column(index).distinct)
 
 
 def _has_figures(
@@ -214,7 +210,7 @@ def _check_label(suspect: _Suspect, table: Table) -> None:
         return
     column = table.column(suspect.label_index)
     is_label = suspect.word in words.SUMMARIES or _TOTAL.match(suspect.word)
-    if is_label and column.cells.count(column.cells[-1]) == 1:
+    if is_label and (column.values == column.values[-1]).sum() == 1:
         column.fail(-1, _SUMMARY_OR_UNIT)
 
 
@@ -228,7 +224,7 @@ def _is_sum(number: float, values: Array) -> bool:
 
 def _number(cell: Cell, mark: str) -> float:
     try:
-        values, _ = parse_numbers({"time": Column("", [cell], [0])}, mark, None)
+        values, _ = parse_numbers({"time": Column.of("", [cell], 0)}, mark, None)
     except ValueError:
         return np.nan
     return float(values["time"][0])

@@ -1,9 +1,9 @@
 """A column that describes the units, as sorted values and a code for each row."""
 
 import re
-from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import count
 from typing import Any, Literal, Self
 
@@ -12,8 +12,19 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, warn
 from skmixrel._data.checks import count_hint
+from skmixrel._data.columns import (
+    GAPS,
+    MANY_VALUES,
+    Typed,
+    as_text,
+    categories_of,
+    distinct_values,
+    folded,
+    merged_spellings,
+    typed,
+    values_of,
+)
 from skmixrel._data.containers import columns_of, in_memory
-from skmixrel.inference._factors.cells import MANY_VALUES, Typed, as_text, typed
 
 # "serials" are texts that identify units, and "text" is what has no order or levels.
 Kind = Literal["levels", "numbers", "dates", "serials", "text"]
@@ -22,10 +33,6 @@ Kind = Literal["levels", "numbers", "dates", "serials", "text"]
 _MOST_SCANNED_LEVELS = 2000
 _MOST_WORDS = 2  # in a serial number, such as "SN 123"; more make a remark
 _SAMPLED_TEXTS = 1000  # which is plenty to tell serial numbers from remarks
-# In text, "NA" and "none" may be levels, but these only say that there is no value.
-_NO_VALUE = frozenset(
-    ["", "n/a", "N/A", "#N/A", "nan", "NaN", "null", "NULL", "?", "--"]
-)
 _DIGITS = re.compile(r"\d+")
 _ONE_DIGIT = str.maketrans("123456789", "0" * 9)
 _PADDED_DIGITS = 30  # longer than any number within a serial
@@ -62,16 +69,21 @@ class Factor:
         Unless ``keep_text``, text may hold numbers or dates, spelt as ``source`` says.
         """
         array = _as_array(name, column, len(weight))
-        if _is_categorical(column) or array.dtype.kind not in "iufmM":
-            cells, index = _distinct(array)
-            are_levels = _is_categorical(column) or (
-                keep_text and any(isinstance(cell, str) for cell in cells)
+        categories = categories_of(column)
+        if categories is not None or array.dtype.kind not in "iufmM":
+            cells, index = distinct_values(array)
+            # Dates and durations are ordered values, even as categories.
+            are_levels = not any(
+                isinstance(cell, date | timedelta) for cell in cells
+            ) and (
+                categories is not None
+                or (keep_text and any(isinstance(cell, str) for cell in cells))
             )
             found = Typed(None) if are_levels else typed(cells, source or {})
             if found.doubt:
                 warn(f"Column {name!r} {found.doubt}")
             if found.values is None:
-                return cls._of_texts(name, cells, index, weight)
+                return cls._of_texts(name, cells, index, weight, categories or [])
             array = found.values[index]
         is_missing = array != array  # NaN or NaT
         values, inverse = np.unique(array[~is_missing], return_inverse=True)
@@ -83,11 +95,20 @@ class Factor:
 
     @classmethod
     def _of_texts(
-        cls, name: Hashable, cells: list[Any], index: Array, weight: Array
+        cls,
+        name: Hashable,
+        cells: list[Any],
+        index: Array,
+        weight: Array,
+        order: list[Any],
     ) -> Self:
-        texts = [cell.strip() if type(cell) is str else as_text(cell) for cell in cells]
-        ordered = _in_natural_order(set(texts) - _NO_VALUE)
-        places = dict(zip(ordered, count())) | dict.fromkeys(_NO_VALUE, len(ordered))
+        texts = ["" if (text := as_text(c)).casefold() in GAPS else text for c in cells]
+        if len(texts) <= _MOST_SCANNED_LEVELS:  # More are identifiers.
+            texts = merged_spellings(name, texts, index)
+        ordered = _in_natural_order(set(texts) - {""})
+        if ranks := {folded(as_text(level)): k for k, level in enumerate(order)}:
+            ordered.sort(key=lambda text: ranks[folded(text)])
+        places = dict(zip(ordered, count())) | {"": len(ordered)}
         cell_codes = np.fromiter(map(places.__getitem__, texts), int, len(texts))
         codes, values = cell_codes[index], np.array(ordered, object)
         for cell, code in zip(cells, cell_codes.tolist()):
@@ -157,32 +178,13 @@ def named_columns(factors: object) -> list[tuple[Hashable, Any]]:
 
 
 def _as_array(name: Hashable, column: ArrayLike, n_rows: int) -> Array:
-    # NumPy would turn a NaN among strings into the text "nan".
-    is_mixed = isinstance(column, list | tuple) and len(set(map(type, column))) > 1
-    array = np.asarray(in_memory(str(name), column), object if is_mixed else None)
-    if isinstance(column, np.ma.MaskedArray):
-        array = np.array(column.tolist(), object)  # with None where it is masked
+    array = values_of(str(name), column)
     if array.shape != (n_rows,):
         raise ValueError(
             f"{name!r} must have one value for each of the {n_rows} rows of X; got "
             f"shape {array.shape}." + count_hint(n_rows, array.size)
         )
     return array
-
-
-def _is_categorical(column: object) -> bool:
-    return hasattr(getattr(column, "dtype", None), "categories")
-
-
-def _distinct(array: Array) -> tuple[list[Any], Array]:
-    """Return the distinct cells, and each row's place among them."""
-    cells = array.tolist()
-    places: dict[Any, int] = defaultdict(count().__next__)
-    try:
-        index = np.fromiter(map(places.__getitem__, cells), int, len(cells))
-    except TypeError:  # cells such as lists
-        return _distinct(np.array(list(map(str, cells)), object))
-    return list(places), index
 
 
 def _without_midnights(dates: Array) -> Array:

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from skmixrel._common import Array, noting, repeat, warn
 from skmixrel._data.lifetimes import DTYPE, Lifetimes
-from skmixrel._data.names import sliceable, warn_of_capitals
+from skmixrel._data.names import sliceable
 from skmixrel._data.observations import observe
 from skmixrel._data.tables import LifeData, table_columns, unit_of, unpacked
 from skmixrel._estimators.core.view import view_of
@@ -130,7 +130,6 @@ class Groups:
                 f"A comparison takes from 2 to {MOST_GROUPS} groups, and "
                 f"{groups.name!r} has {len(codes)}."
             )
-        warn_of_capitals("groups", [shown(groups.value(code)) for code in codes])
         members = []
         for code in codes.tolist():
             rows = groups.codes == code

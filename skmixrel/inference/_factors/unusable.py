@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmixrel._common import TINY, Array
-from skmixrel._data.checks import MISSING_WORDS
-from skmixrel.inference._factors.cells import MANY_VALUES
+from skmixrel._data.columns import MANY_VALUES, MISSING_WORDS
 from skmixrel.inference._factors.columns import Factor, shown
 from skmixrel.inference._factors.scans import mid_ranks
 
