@@ -109,7 +109,7 @@ def tasks(folder):
     columns = {"hours": X["lower"].round(2), "failed": 1 * (X["upper"] < np.inf)}
     pd.DataFrame(columns).to_csv(path, index=False)
     pairs = [(partial(pd.read_csv, path), partial(sm.read_lifetimes, path))] * 7
-    yield "`read_lifetimes`, a million rows", "`pandas.read_csv`", 15, pairs
+    yield "`read_lifetimes`, a million rows", "`pandas.read_csv`", 3, pairs
 
 
 def run():

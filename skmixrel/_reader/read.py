@@ -192,6 +192,7 @@ def read_lifetimes(
 def _read(path: Source, options: ReaderOptions) -> LifeData:
     _check_options(options)
     grid, full_table = read_table(path, options)
+    options = replace(options, decimal=options.decimal or grid.decimal)
     if date_format := options.date_format:
         full_table = with_iso_dates(full_table, date_format)
         if isinstance(as_of := options.as_of, str):

@@ -46,6 +46,7 @@ class Grid:
     encoding: str | None = None
     encoding_is_guess: bool = False
     delimiter: str | None = None
+    decimal: str | None = None
     sheet: str | None = None
     merged: list[Span] = field(default_factory=list)
 

@@ -18,7 +18,7 @@ import pandas as pd
 from charset_normalizer import from_bytes
 
 from skmixrel._reader.cells.grid import MAX_CELLS, Grid, Row, check_size
-from skmixrel._reader.cells.numbers import NUMERIC_ROLES
+from skmixrel._reader.cells.numbers import NUMERIC_ROLES, parse_numbers
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import role_of
 from skmixrel._reader.meaning.columns import ReaderOptions
@@ -71,7 +71,8 @@ def read_delimited(content: bytes | str, options: ReaderOptions) -> tuple[Grid, 
     if len(text) > len(sample):
         with suppress(ValueError):  # The general way names any problem.
             grid, head = split(sample.rpartition("\n")[0])
-            return grid, _regular_table(text, n_lines, head, delimiter, options)
+            grid.decimal = options.decimal or _evident_mark(head, delimiter)
+            return grid, _regular_table(text, n_lines, head, delimiter, grid.decimal)
     return split(text)
 
 
@@ -131,22 +132,32 @@ def _look_like_rows(lines: list[str], delimiter: str, above: Row) -> bool:
     )
 
 
+def _numeric(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.header) if role_of(name) in NUMERIC_ROLES]
+
+
+def _evident_mark(head: Table, delimiter: str) -> str | None:
+    """Return the decimal mark, if the times in the first rows settle it."""
+    for column in map(head.column, _numeric(head)):
+        with suppress(ValueError), np.errstate(invalid="ignore"):
+            values, mark = parse_numbers({"time": column}, None, delimiter)
+            if (values["time"] % 1 > 0).any():
+                return mark
+    return "." if delimiter == "," else None
+
+
 def _regular_table(
-    text: str, n_lines: int, head: Table, delimiter: str, options: ReaderOptions
+    text: str, n_lines: int, head: Table, delimiter: str, decimal: str | None
 ) -> Table:
     """Read all rows, or raise a ValueError unless each is one line of full width."""
     first, width = int(head.lines[0]), len(head.header)
     body, n_rows = text.split("\n", first - 1)[-1], n_lines - first + 1
     # Serial numbers must stay text, and so must numbers with a doubtful mark.
-    has_points = options.decimal == "." or (delimiter == "," and not options.decimal)
-    numeric = [
-        k
-        for k in range(width)
-        if has_points and role_of(head.header[k]) in NUMERIC_ROLES
-    ]
+    numeric = _numeric(head) if decimal else []
     frame = pd.read_csv(
         io.BytesIO(body.encode()),
         sep=delimiter,
+        decimal=decimal or ".",
         header=None,
         dtype={k: float if k in numeric else object for k in range(width)},
         keep_default_na=False,
@@ -157,11 +168,12 @@ def _regular_table(
     is_full = body.count(delimiter) == (width - 1) * n_rows
     if frame.shape != (n_rows, width) or not is_full or delimiter == " ":
         raise ValueError("The rows are not all alike.")
-    is_empty = np.ones(n_rows, bool)
+    columns, is_empty = [frame[k].to_numpy() for k in frame], np.ones(n_rows, bool)
     for k in sorted(range(width), key=lambda k: k not in numeric):
-        cells = frame[k][is_empty]
-        is_empty[is_empty] = cells.isna() if k in numeric else cells.str.strip() == ""
-    columns = [frame[k].to_numpy()[~is_empty] for k in range(width)]
+        cells = columns[k][is_empty]
+        is_empty[is_empty] = np.isnan(cells) if k in numeric else cells == ""
+    if is_empty.any():
+        columns = [column[~is_empty] for column in columns]
     return replace(
         head, columns=columns, lines=first + np.flatnonzero(~is_empty), widths=None
     )

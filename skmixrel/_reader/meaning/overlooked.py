@@ -81,7 +81,9 @@ def check_count_by_values(
 
 def _whole_numbers(column: Column) -> Array | None:
     """Return a column of whole numbers with NaN for its gaps, and else None."""
-    first = (code(cell) for cell in column.distinct[:_FIRST_CELLS])
+    first = (
+        code(cell) for cell in map(column.cell, range(len(column.lines))[:_FIRST_CELLS])
+    )
     if not all(
         _WHOLE_NUMBER.fullmatch(text) or text in words.MISSING for text in first
     ):
@@ -178,7 +180,7 @@ def check_removals(
 ) -> None:
     """Refuse dates on some of the units in service, which may be their removals."""
     for column in map(table.column, unused):
-        if all(map(label, column.distinct)) or not holds_dates(column.distinct):
+        if "" not in column.cells or not holds_dates(column.distinct):
             continue
         has_date = column.each(lambda cell: holds_written_date([cell]))
         is_named = words.REMOVAL_LIKE.search(words.normalized_name(column.name))

@@ -134,7 +134,7 @@ def check_subtotals(
     numeric = {roles[role] for role in values}
     for index in sorted(set(range(min(len(table.header), _LABEL_COLUMNS))) - numeric):
         column = table.column(index)
-        joined = "\n".join(map(str, column.distinct)).lower()
+        joined = "\n".join(map(str, column.values.tolist())).lower()
         if not any(word in joined for word in ("total", "sum", "gesamt")):
             continue
         start = 0
