@@ -9,6 +9,6 @@ def quoted(argument: str, always: bool = False) -> str:
     if not always and shlex.quote(argument) == argument:
         return argument
     # A POSIX shell would expand these within double quotes.
-    if re.search(r'["$`\\!]', argument):
+    if re.search(r'["$`!]|\\(\\|$)', argument):
         return shlex.quote(argument)
     return f'"{argument}"'

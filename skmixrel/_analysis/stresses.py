@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 
 from skmixrel._analysis.tables import column_of
 from skmixrel._common import Array, check_option
-from skmixrel._data.columns import merged_spellings
+from skmixrel._data.columns import gaps_among, merged_spellings
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.covariates.laws import LAWS, LINEAR
 from skmixrel._reader.cells.grid import is_mostly, is_number, label, listing
@@ -90,7 +90,8 @@ def _stress(table: LifeData, header: str, cells: Array, law: str) -> Array:
     places = column.spread(range(len(labels)))
     texts = column.spread(merged_spellings(header, labels, places))
     column.refuse(
-        (texts == "") | (texts == "NA"), "needs the unit's stress. Fill it in."
+        np.isin(np.char.lower(texts), list(gaps_among(labels))),
+        "needs the unit's stress. Fill it in.",
     )
     values = texts
     if law != LINEAR or is_mostly(is_number, column.distinct):

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
@@ -24,6 +24,7 @@ from skmixrel._data.dates.text import (
 # What stands for an empty cell. The further words may be levels of their own.
 GAPS = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "?", "--"])
 MISSING_WORDS = GAPS | {"none", "missing", "unknown", *"-*."}
+_REGIONS = frozenset(["EU", "EMEA", "APAC", "LATAM"])
 
 MANY_VALUES = 12  # More are a measurement or an identifier, and not a few levels.
 _LONG_INTEGER = 10**15  # From here on, a float may lose digits of a serial number.
@@ -32,6 +33,7 @@ _MOST_STRAYS, _STRAY_FRACTION = 20, 0.05
 # Leading zeros, more digits than a float holds, or a form such as 12E3 make a code.
 _NUMBER = re.compile(r"[+-]?(0|[1-9]\d{0,14})?([.,]\d+)?(?<=\d)(e[+-]\d+)?", re.I)
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}(,\d{3})*")
+_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 _LONGEST_NAME = 1000  # characters; a run of accents takes quadratic time to normalise
 _MOST_LISTED = 3
 
@@ -57,7 +59,8 @@ def values_of(name: str, column: Any) -> Array:
         if hasattr(column, method):
             column = getattr(column, method)()
             break
-    objects = np.array(column, object)
+    is_list = isinstance(column, list)  # whose cells may be lists of one length
+    objects = np.fromiter(column, object) if is_list else np.array(column, object)
     return np.where(pd.isna(objects), None, objects)  # type: ignore[call-overload]
 
 
@@ -110,6 +113,11 @@ def is_stored_number(cell: object) -> bool:
     return isinstance(cell, Real | Decimal)
 
 
+def gaps_among(texts: Iterable[str]) -> frozenset[str]:
+    """Return the words for an empty cell. Among regions, NA is North America."""
+    return GAPS if _REGIONS.isdisjoint(texts) else GAPS - {"na"}
+
+
 def folded(text: str) -> str:
     """Return what spellings share that differ only in form, case or padding."""
     if len(text) <= _LONGEST_NAME:
@@ -149,7 +157,8 @@ def typed(cells: list[Any], source: Mapping[str, Any]) -> Typed:
     filled = [cell for cell in cells if cell is not None]
     if filled and all(isinstance(cell, timedelta) for cell in filled):
         return Typed(pd.to_timedelta(cells).to_numpy())
-    if found := _read_all(cells, _number_text):
+    plain = list(map(_ungrouped, cells)) if source.get("decimal") == "," else cells
+    if found := _read_all(plain, _number_text):
         texts, doubt = found
         return Typed(_numbers(texts, source.get("decimal")), doubt)
     if found := _read_all(cells, _written_date):
@@ -180,6 +189,12 @@ def _read_all(
         return readings, ""
     listed = ", ".join(map(repr, sorted(strays)))
     return readings, f"has cells unlike its others, which count as missing: {listed}."
+
+
+def _ungrouped(cell: object) -> object:
+    """Drop the points of 1.200,5."""
+    is_grouped = isinstance(cell, str) and _POINTED.fullmatch(cell.strip())
+    return str(cell).replace(".", "") if is_grouped else cell
 
 
 def _number_text(cell: object) -> str | None:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from skmixrel._answers import Forecast
 from skmixrel._common import require
-from skmixrel._data.columns import typed
+from skmixrel._data.columns import MANY_VALUES, typed
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.grid import Cell, label
 from skmixrel._storage.atomic import write_atomically
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+_REVISION = re.compile(r"\d+\.\d0")  # such as 1.20, which is not 1.2
 # Matches where a spreadsheet would see a formula start. Where the list separator is a
 # semicolon, a cell also starts after one of those.
 _FORMULA = re.compile(r"(^|(?<=[;\t\r\n]))(?=[\s\"]{0,9}[-=+@＝＋－＠])")
@@ -107,12 +108,18 @@ def _as_text(cell: Cell, mark: str) -> str:
 def _with_types(cells: Sequence[Cell], table: LifeData) -> Sequence[Cell | datetime]:
     """Return a column of numbers or of days as such. Any other cell stays as it is."""
     distinct = list(dict.fromkeys(cells))
-    values = typed(list(distinct), table.source).values
+    values = typed(
+        list(distinct), {**table.source, "decimal": _decimal_mark(table)}
+    ).values
     if values is None or values.dtype == "datetime64[M]":
         return cells
     pairs = zip(distinct, values.tolist())
     # Only in a text file are numbers text. Elsewhere such a cell is meant as a code.
     if values.dtype == float and not table.source.get("delimiter"):
+        return cells
+    if len(distinct) <= MANY_VALUES and any(
+        _REVISION.fullmatch(str(c)) for c in distinct
+    ):
         return cells
     read: dict[Cell, Cell | datetime] = {
         c: value for c, value in pairs if isinstance(c, str) and pd.notna(value)

@@ -9,20 +9,19 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_option, noting, public, repeat, texts_of, warn
-from skmixrel._data.columns import merged_spellings
+from skmixrel._data.columns import gaps_among, merged_spellings
 from skmixrel._data.dates.columns import DateLike
-from skmixrel._data.dates.text import in_iso
+from skmixrel._data.dates.text import in_iso, precision_of
 from skmixrel._data.rounding import check_rounding
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.calendar import with_iso_dates
-from skmixrel._reader.cells.grid import Grid, code, label
+from skmixrel._reader.cells.grid import Grid, code, label, listing
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.units import unit_in
 from skmixrel._reader.cells.vocabulary import (
+    AGE_ROLES,
     FAILURE_MODES,
     NO_MODE,
-    TIME_ROLES,
-    marks_survivors,
     normalized_name,
 )
 from skmixrel._reader.files.frames import Columns, DataFrame
@@ -118,7 +117,8 @@ def read_lifetimes(
         In place of ``time``, the columns of dates on which a unit went into service
         and failed. With a status, the end may also be a survivor's.
     removed : str or False, optional
-        The column of dates on which a unit left service without having failed.
+        The column of dates on which a unit left service without having failed. Beside
+        ages, it may also hold yes and no.
     as_of : date or str, optional
         The day up to which the records are complete; needed if any unit has no
         end. An earlier date rewinds the table.
@@ -215,7 +215,8 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
     unused = unused_columns(table, roles) if parsed.unused is None else parsed.unused
     labels = None
     if "target" in roles:
-        labels = _read_target(table.column(roles["target"]), grid)[rows]
+        failed_rows = rows[parsed.data["upper"] < np.inf]
+        labels = _read_target(table.column(roles["target"]), grid, failed_rows)[rows]
     identifying = sorted(
         {*unused, *(roles[r] for r in ("start", "target") if r in roles)}
     )
@@ -247,9 +248,13 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
 
 
 def _unit_in_headers(table: Table, roles: dict[str, int]) -> str | None:
-    headers = [table.name(roles[role]) for role in TIME_ROLES if role in roles]
+    headers = [table.name(roles[role]) for role in AGE_ROLES if role in roles]
     units = set(map(unit_in, headers)) - {None}
-    return units.pop() if len(units) == 1 else None
+    if len(units) > 1:
+        raise ValueError(
+            f"Columns {listing(headers)} are in different units. Convert them to one."
+        )
+    return units.pop() if units else None
 
 
 def _check_options(options: ReaderOptions) -> None:
@@ -271,8 +276,8 @@ def _check_options(options: ReaderOptions) -> None:
         raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
     if not isinstance(encoding, str | None):
         raise ValueError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
-    if not isinstance(options.date_format, str | None):
-        raise ValueError("date_format must be a text such as '%d/%m/%Y'.")
+    if options.date_format is not None:
+        precision_of(options.date_format)
     check_rounding(options.rounded, options.step)
     if not isinstance(options.day_first, bool | np.bool_ | None):
         raise ValueError(
@@ -280,12 +285,18 @@ def _check_options(options: ReaderOptions) -> None:
         )
 
 
-def _read_target(column: Column, grid: Grid) -> Array:
-    are_modes = normalized_name(column.name) in FAILURE_MODES
-    has_survivors = are_modes and marks_survivors(set(map(code, column.distinct)))
-    no_mode = NO_MODE if has_survivors else ()
-    texts = map(label, column.distinct)
-    labels = ["" if text == "NA" or code(text) in no_mode else text for text in texts]
+def _read_target(column: Column, grid: Grid, failed_rows: Array) -> Array:
+    labels = list(map(label, column.distinct))
+    gaps = gaps_among(labels)
+    if normalized_name(column.name) in FAILURE_MODES:
+        gaps |= NO_MODE
+        has_failed = np.isin(np.arange(len(column.lines)), failed_rows)
+        column.refuse(
+            has_failed & column.each(lambda cell: code(cell) in NO_MODE),
+            "marks a survivor, but the row's other cells say that it failed. Correct "
+            "one of them, or give target=False.",
+        )
+    labels = ["" if {code(text), text.casefold()} & gaps else text for text in labels]
     # Digits are the same in every code page, so only labels can come out wrong.
     if grid.encoding_is_guess and not all(map(str.isascii, labels)):
         warn(

@@ -13,6 +13,7 @@ import pytest
 
 from skmixrel import WeibullMixture, analyze, lifetimes
 from skmixrel._common import table
+from skmixrel._data.columns import typed
 from skmixrel._quoting import quoted
 from skmixrel.plotting import plot_survival
 
@@ -78,7 +79,15 @@ def test_missing_letters_give_one_warning(tmp_path):
 @pytest.mark.parametrize("name", ["my site", "it's", "a&b", "$HOME", 'say "no"'])
 def test_quotes_suit_both_shells(name):
     assert shlex.split(quoted(name)) == [name]
-    assert quoted(name).startswith('"') == ("$" not in name and '"' not in name)
+
+
+def test_cmd_gets_double_quotes():
+    assert quoted(r"my data\fleet.csv") == r'"my data\fleet.csv"'
+
+
+def test_points_are_thousands_beside_decimal_commas():
+    values = typed(["1.200", "2.500,5", "900"], {"decimal": ","}).values
+    assert values.tolist() == [1200, 2500.5, 900]
 
 
 def test_a_line_break_stays_in_its_cell():

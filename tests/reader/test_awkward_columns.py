@@ -1,5 +1,6 @@
 """One table with awkward columns gives one result, as a file and as any frame."""
 
+import csv
 import datetime as dt
 import io
 import warnings
@@ -20,6 +21,7 @@ from skmixrel import (
     read_lifetimes,
 )
 from skmixrel.inference import compare_groups, find_factors
+from skmixrel.inference._factors.columns import shown
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -60,6 +62,14 @@ COLUMNS = {
         pa.array(two(*(dt.datetime(2024, m, 1, tzinfo=ZONE) for m in (2, 3)))),
         "2024-02-01",
     ),
+    "waits": (
+        pa.array(two(dt.timedelta(days=3), dt.timedelta(days=9))).dictionary_encode(),
+        "3 days",
+    ),
+    "long numbers": (
+        pa.array(two(2**53 + 1, 2**53)).dictionary_encode(),
+        str(2**53 + 1),
+    ),
     "serials": (pa.array(with_gaps(two(2**53 + 1, 2**53))), str(2**53 + 1)),
 }
 FRAMES = {
@@ -72,8 +82,9 @@ FRAMES = {
 
 def as_file(table):
     rows = zip(*(column.to_pylist() for column in table.columns))
-    lines = (",".join("" if c is None else str(c) for c in row) for row in rows)
-    return io.BytesIO("\n".join([",".join(table.column_names), *lines]).encode())
+    text = io.StringIO()
+    csv.writer(text).writerows([table.column_names, *rows])
+    return io.BytesIO(text.getvalue().replace(", 0:00:00", "").encode())
 
 
 @pytest.fixture(autouse=True)
@@ -97,7 +108,7 @@ def test_every_tool_sees_the_same_units(name, kind):
         frame = FRAMES[kind](whole.select(["maker"]))
         findings.append(find_factors(model, LIVES, frame, random_state=0).findings[0])
     for finding in findings:
-        assert bad_name in str(finding.levels or finding.span)
+        assert shown((finding.levels or finding.span)[0]) == bad_name
         assert (finding.rows == IS_BAD)[is_known].all()
         assert not finding.rows[~is_known].any()
     if not is_known.all():
@@ -109,7 +120,10 @@ def test_every_tool_sees_the_same_units(name, kind):
     if kind == "file":
         return
     assert sorted(compare_groups(LIVES, frame["maker"]).n_units) == n_units
-    if name == "zoned" or (name, kind) == ("days", "polars"):  # not categorical
+    # polars has categories only of text, so that these are a plain covariate.
+    if (name, kind) == ("long numbers", "polars"):
+        return
+    if name == "zoned" or (name in ("days", "waits") and kind == "polars"):
         with pytest.raises(ValueError, match="holds dates or durations"):
             MixtureRegression().fit(frame, LIVES)
         return

@@ -98,6 +98,8 @@ def test_l_u_t_is_refused_until_named():
         ),
         ("Pump Cycles Lower,Pump Cycles Upper\n1,2\n3,", [2, INF], "cycles"),
         ("hours,Failure Code\n3,E17\n4,Suspended", [3, INF], "hours"),
+        ("Labor hours,Odometer,status\n1,300,F\n2,400,S", [300, INF], None),
+        ("hours,mode\n3,Unknown\n4,Censored", [3, INF], "hours"),
         ("hours,kind\n3,F\n4,C", [3, INF], "hours"),
         ("hours,supplier\n3,Acme\n4,Borg\n5,Acme", [3, 4, 5], "hours"),
     ],
@@ -127,6 +129,22 @@ def test_removed_units_have_left_service():
         ("hours,mode\n3,Seal\n4,Censored\n5,", "Line 4"),
         ("hours,status,Age at start\n3,F,1\n4,S,2\n5,S,0", "entry="),
         ("hours,Truncation Hours,Truncation Type\n3,3,Right", "cutoff"),
+        ("hours,mode\n3,Seal\n4,Censored\n5,Still in service", "Line 4"),
+        ("hours,mode\n3,Seal\n4,Cens", "may say which units failed"),
+        ("hours,mode\n3,Engine\n4,Suspension", "may say which units failed"),
+        ("hours,mode\n3,Front\n4,Right", "may say which units failed"),
+        ("hours,status,mode\n3,F,Censored", "marks a survivor"),
+        ("sold,failed,mode\n2024-01-01,2024-02-01,Censored", "marks a survivor"),
+        ("Age (years),Entry age (months)\n12,6", "different units"),
+        ("hours,status,Start Age\n30,F,0\n40,S,20", "entry=False"),
+        (
+            "sold,failed,Truncation date\n2024-01-01,2024-03-01,2024-02-01",
+            "entry=False",
+        ),
+        ("start,end,status\n2024-01-01,2024-02-01,left", "lower and upper"),
+        ("installed,failed\n2020/015,2020/016", "date_format="),
+        ('hours,status,note,by\n10,F,a,x\n20,F,"bent,x\n30,S\n40,S', "quotation mark"),
+        ('hours,status,note,by\n10,F,a,x\n20,F,"b,x\n30,S\n40,S,6"', "quotation mark"),
         ("Warranty months,x\n12,3.5\n24,4.5", "time="),
         ("Pump hours,Motor hours,status\n1,2,F", "could each be the time"),
         ("start,end\n2024-01-01,2024-02-01", "status=False"),
@@ -136,6 +154,45 @@ def test_removed_units_have_left_service():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, **({"as_of": "2024-12-31"} if "2024" in text else {}))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("Disposal date", ["", "2020-01-15", ""]), ("Removed", ["no", "yes", "no"])],
+)
+def test_removals_beside_ages(name, cells):
+    text = "hours,status,{}\n3,F,{}\n4,S,{}\n5,S,{}".format(name, *cells)
+    assert read(text).in_service.tolist() == [False, False, True]
+    assert read(text, removed=False).in_service.tolist() == [False, True, True]
+
+
+def test_modes_that_are_named_as_the_status():
+    table = read("hours,mode\n3,Seal\n4,\n5,None", status="mode")
+    assert table.failed.tolist() == [True, False, False]
+    assert table.target[0] == "Seal"
+
+
+def test_na_is_empty_except_among_regions():
+    assert read("t,group\n1,a\n2,NA\n3,b").target.tolist() == ["a", "", "b"]
+    assert read("t,group\n1,EU\n2,NA").target.tolist() == ["EU", "NA"]
+
+
+@pytest.mark.parametrize("encoding", ["cp850", "shift_jis"])
+def test_another_code_page_in_an_unused_column(encoding):
+    note = "Müller" if encoding == "cp850" else "東京、故障"
+    content = f"hours,note\n3,{note}\n4,a\n5,b".encode(encoding)
+    assert read_lifetimes(io.BytesIO(content)).data["upper"].tolist() == [3, 4, 5]
+
+
+def test_a_column_of_lists_is_passed_over():
+    frame = pd.DataFrame({"hours": [1, 2], "tags": [[1, 2], [1, 2]]})
+    assert len(read_lifetimes(frame).data) == 2
+
+
+@pytest.mark.parametrize("pattern", ["%Y-W%W", "%d/%M/%Y", "%d/%m/%Y %H:%m", 3])
+def test_a_date_format_must_fix_the_month(pattern):
+    with pytest.raises(ValueError, match="date_format must"):
+        read("sold,failed\n2020-W10,2021-W05", date_format=pattern)
 
 
 def test_date_format():

@@ -1,7 +1,7 @@
 """The ways in which people write a date."""
 
 import re
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -123,13 +123,30 @@ def read_date(text: str) -> Written | None:
     return Written(day_first, month_first, year_first, precision, written.shape)
 
 
+@lru_cache
+def precision_of(date_format: str) -> Precision:
+    """Return what the user's format keeps of a moment, or refuse it."""
+    probe = datetime(2021, 11, 23, 14, tzinfo=UTC)
+    try:
+        kept = datetime.strptime(probe.strftime(date_format), date_format)
+    except (TypeError, ValueError, re.error):
+        kept = None
+    if kept is None or (kept.year, kept.month) != (probe.year, probe.month):
+        raise ValueError(
+            "date_format must fix the year and the month, with each code once, as "
+            f"'%d/%m/%Y' does; got {date_format!r}. A week needs its weekday too."
+        )
+    if kept.day != probe.day:
+        return "month"
+    return "clock" if kept.hour else "day"
+
+
 def in_iso(text: str, date_format: str) -> str | None:
     """Return a date in the user's format as one that `read_date` cannot mistake."""
     if (moment := _parsed(text, date_format)) is None:
         return None
-    if re.search("%[HI]", date_format):
-        return moment.isoformat()
-    return moment.date().isoformat()[: None if re.search("%[djw]", date_format) else 7]
+    lengths = {"month": len("2024-01"), "day": len("2024-01-31")}
+    return moment.isoformat()[: lengths.get(precision_of(date_format))]
 
 
 @lru_cache(maxsize=2**14)

@@ -89,7 +89,10 @@ def with_iso_dates(table: Table, date_format: str) -> Table:
     for index, name in enumerate(table.header):
         column = table.column(index)
         fitting = {c for c in column.distinct if in_iso(label(c), date_format)}
-        if not fitting or words.role_of(name) == "count":
+        are_dates = words.date_role_of(name) or is_mostly(
+            fitting.__contains__, column.distinct
+        )
+        if not (fitting and are_dates) or words.role_of(name) == "count":
             continue
         for cell in column.distinct:
             written = None if cell in fitting else read_date(label(cell))

@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 from skmixrel._common import Array, warn
 from skmixrel._reader.cells import vocabulary as words
-from skmixrel._reader.cells.grid import Grid, code, is_error, label, listing
+from skmixrel._reader.cells.calendar import (
+    holds_only_placeholders,
+    holds_written_date,
+    is_empty,
+)
+from skmixrel._reader.cells.grid import Cell, Grid, code, is_error, label, listing
 from skmixrel._reader.cells.table import Column
 
 _MEANS_FAILURE = dict.fromkeys(words.FAILED | words.INEXACT, True) | dict.fromkeys(
@@ -41,14 +46,12 @@ def read_status(
         flag: is_true == ("status" in columns) for flag, is_true in words.FLAGS.items()
     }
     if codes is not None:
-        failure_codes = _checked_codes(column, codes, grid)
+        failure_codes = _checked_codes(column, present, codes, grid)
         meaning = {key: key in failure_codes for key in present}
-    elif column is columns.get("target") and words.marks_survivors(present):
-        modes = set(present) - words.MISSING - {"0"}
-        meaning = dict.fromkeys(modes, True) | dict.fromkeys(words.NO_MODE, False)
-    elif any(
-        map(meaning.get, present)
-    ):  # Else a removal may be the word for a failure.
+    elif column is columns.get("target") and not set(present) <= meaning.keys():
+        meaning = _meaning_of_modes(present)
+    elif any(map(meaning.get, present)):
+        # Without a word for a failure, a removal may be that.
         meaning |= dict.fromkeys(words.REMOVED, False)
 
     unsure = codes is None and not named and _is_unsure(column.name, meaning)
@@ -75,16 +78,43 @@ def read_status(
     return Status(column, column.each(lambda cell: meaning[code(cell)]))
 
 
-def _checked_codes(column: Column, given: object, grid: Grid) -> set[str]:
+def _meaning_of_modes(present: list[str]) -> dict[str, bool]:
+    """Survivors have a word such as "Censored", or else no mode. Doubt is left out."""
+    blank = (words.MISSING | {"0"}) - {"unknown", "?"}
+    modes = [m for m in set(present) - blank if not words.may_mark_survivor(m)]
+    survivors = blank if words.NO_MODE.isdisjoint(present) else words.NO_MODE
+    return dict.fromkeys(modes, True) | dict.fromkeys(survivors, False)
+
+
+def read_removals(column: Column) -> Array:
+    """Tell which rows of a table of ages have a date, a yes or a word for a removal."""
+
+    def is_removed(cell: Cell) -> bool:
+        key = code(cell)
+        if key in words.FLAGS:
+            return words.FLAGS[key]
+        if is_empty([cell]) or key in words.FAILED:
+            return False
+        if key not in words.REMOVED and not holds_written_date([cell]):
+            column.fail_on(
+                cell, "is no date, yes or no. Correct it, or give removed=False."
+            )
+        return not holds_only_placeholders([cell])
+
+    return column.each(is_removed)
+
+
+def _checked_codes(
+    column: Column, present: list[str], given: object, grid: Grid
+) -> set[str]:
     """Check the caller's failure codes, since any cell that misses them survives."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     texts = list(map(str, given)) if is_list else [str(given)]  # type: ignore[call-overload]
-    codes, present = set(map(code, texts)), dict.fromkeys(map(code, column.distinct))
+    codes = set(map(code, texts))
     absent = sorted(codes.difference(present))
     is_one_lost = not all(map(str.isascii, absent))
-    skeletons = set(
-        map(_ascii_part, texts)
-    )  # Garbling leaves only ASCII letters alone.
+    # Garbling leaves only the ASCII letters alone.
+    skeletons = set(map(_ascii_part, texts))
     for cell in column.distinct:
         text = label(cell)
         is_near = grid.encoding_is_guess and _ascii_part(text) in skeletons
@@ -97,7 +127,7 @@ def _checked_codes(column: Column, given: object, grid: Grid) -> set[str]:
             )
     holds = f"Column {column.name!r} holds"
     if len(absent) == len(codes):
-        raise ValueError(f"{holds} none of failure_codes, but {listing([*present])}.")
+        raise ValueError(f"{holds} none of failure_codes, but {listing(present)}.")
     if absent:
         survivors = listing([key for key in present if key not in codes])
         warn(

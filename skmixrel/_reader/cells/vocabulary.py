@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
 from functools import lru_cache
 
 from skmixrel._data.columns import MISSING_WORDS
@@ -35,8 +34,11 @@ REMOVED = _words(
 # Failures whose time is not exact: before it, or between two ends.
 LEFT = _words("left left_censored")
 INEXACT = LEFT | _words("interval interval_censored")
-# What marks a survivor among failure modes. "S" or "C" may as well be a mode.
-NO_MODE = (SURVIVED | REMOVED) - {"s", "c"}
+# What marks a survivor among failure modes. "Suspension" or "right" may be a mode.
+NO_MODE = _words(
+    "censored right_censored suspended survived survivor unfailed not_failed "
+    "no_failure running still_running in_service runout run_out"
+)
 FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
     _words("0 false no n falsch faux"), False
 )
@@ -63,7 +65,8 @@ _QUALIFIERS = _words(
 # Words that make a time something other than a unit's age.
 _NOT_LIVES = _words(
     "per rate date warranty cover repair down lead delay wait storage shelf planned "
-    "rated design expected target remaining start end begin stop log mean average"
+    "rated design expected target remaining start end begin stop log mean average "
+    "labor labour driver operator customer owner travel initial starting install"
 )
 _BOUNDS = {
     "lower": _words("lower low lo left from lb xl"),
@@ -132,18 +135,23 @@ COUNT_LIKE = re.compile(
 REMOVAL_LIKE = re.compile(
     r"remov|retir|scrap|withdr|decommis|(de|un) ?install|dispos|replac|\bout\b"
 )
-ENTRY_LIKE = re.compile(r"trunc|\bentry\b|\b(age|hours|km|miles) at (start|enrol)")
+_USE = "(age|hours|km|miles|mileage|odometer|cycles)"
+ENTRY_LIKE = re.compile(
+    rf"trunc|\bentry\b|observation start|\b(start|starting|initial) {_USE}"
+    rf"|\b{_USE} at (start|enrol|install|purchase)"
+)
 INTERVAL_LIKE = re.compile(r"^(l|u|r|tl|tr|tu)$|\b(lower|upper)\b")
 # Names of what describes a unit, and is neither its status nor a count.
 DESCRIPTORS = re.compile(
     r"\b(supplier|vendor|manufacturer|maker|brand|batch|lot|design|model|material|site"
     r"|plant|line|machine|operator|shift|region|country|customer|sex|size|grade|scale"
     r"|treatment|version|revision|position|side|temp|temperature|load|stress|voltage"
-    r"|group|id|serial|unit|kelvin|celsius|degrees|volts)\b"
+    r"|building|group|id|serial|unit|kelvin|celsius|degrees|volts)\b"
 )
 STATUS_CODES = {*FLAGS, *FAILED, "t", "-1", "2", "x"}
 SURVIVAL_REMARK = re.compile(
-    r"censored|suspended|survived|still (running|working|in)|not fail"
+    r"\bcens|suspended|surviv(ed|or)|still (running|working|in|ok)|not (yet )?fail"
+    r"|^(dnf|end of test|in use)$"
 )
 
 
@@ -174,17 +182,17 @@ def role_of(name: str) -> str | None:
 
 def loose_role_of(name: str) -> str | None:
     """Do the same for a time with any other words, such as "Toaster Cycles"."""
-    words = normalized_name(name).split()
+    words = normalized_name(name).replace("odometer", "mileage").split()
     if _NOT_LIVES.intersection(words) or not (_TIME - {"t", "h"}).intersection(words):
         return None
     known = _TIME.union(*_BOUNDS.values()) - {"to", "from"}
     return role_of(" ".join(word for word in words if word in known))
 
 
-def marks_survivors(codes: Collection[str]) -> bool:
-    """Tell failure modes among which a word such as "Censored" stands for none."""
-    # Beside "left", "right" may be a side.
-    return not NO_MODE.isdisjoint(codes) and INEXACT.isdisjoint(codes)
+def may_mark_survivor(mode: str) -> bool:
+    """Tell a failure mode that could also say that the unit has not failed."""
+    is_word = mode in SURVIVED | REMOVED | INEXACT and mode != "c"
+    return is_word or SURVIVAL_REMARK.search(mode) is not None
 
 
 def interval_end_of(name: str) -> str | None:

@@ -30,7 +30,7 @@ from skmixrel._reader.meaning.header import (
 )
 
 # In order of preference. A table has too little prose to tell other code pages apart.
-_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "latin_1"]
 _MAX_LINES = 5_000_000  # since each line may take a Python list
 # The comma is last, so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
@@ -64,11 +64,14 @@ def read_delimited(content: bytes | str, options: ReaderOptions) -> tuple[Grid, 
     def split(part: str) -> tuple[Grid, Table]:
         found = list(_records(part, delimiter))
         grid = Grid([row for _, row in found], [line for line, _ in found], encoding)
-        grid.encoding_is_guess = encoding == "cp1252" and not options.encoding
+        grid.encoding_is_guess = not options.encoding and encoding in (
+            "cp1252",
+            "latin-1",
+        )
         grid.delimiter = delimiter if any(len(row) > 1 for row in grid.rows) else None
         return grid, split_header(grid, options.named)
 
-    if len(text) > len(sample):
+    if len(text) > len(sample) and delimiter != " ":
         with suppress(ValueError):  # The general way names any problem.
             grid, head = split(sample.rpartition("\n")[0])
             grid.decimal = options.decimal or _evident_mark(head, delimiter)
@@ -96,12 +99,15 @@ def _decoded(content: bytes | str, encoding: str | None) -> tuple[str, str | Non
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     """Yield each row that is not empty, with the line on which it starts."""
     lines = [line + "\n" for line in text.split("\n")]
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    # Only a quotation mark that is never closed reaches into the extra line.
+    reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
     start = 0
     above: Row = [""]
     try:
         for row in reader:
             end = reader.line_num
+            if start < len(lines) < end:
+                raise csv.Error("a quoted cell is never closed")
             if end > start + 1 and _look_like_rows(lines[start:end], delimiter, above):
                 raise csv.Error("a quoted cell runs on over the next rows")
             if "".join(row).strip() and not _CODE_FENCE.fullmatch(row[0]):
@@ -118,17 +124,15 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
 def _look_like_rows(lines: list[str], delimiter: str, above: Row) -> bool:
     """Tell rows that a stray quotation mark has joined from a remark of two lines."""
     first, *later = (line.replace('"', "").split(delimiter) for line in lines)
-    width = len(above)
-    if len(first) < width - 1:  # A row may leave out a remark at its end.
-        return False
     # Rows have their numbers where the one above has, unless that is a header.
     numeric = [k for k, cell in enumerate(above) if has_number_or_date([cell])]
-    return any(
-        has_number_or_date(
-            [cells[k] for k in numeric or range(len(cells)) if k < len(cells)]
-        )
+    # They may leave out remarks at their end.
+    fewest = max(numeric[-1] + 1, 2) if numeric else len(above) - 1
+    most = max(len(above), len(first))
+    return len(first) >= fewest and any(
+        has_number_or_date([cells[k] for k in numeric or range(len(cells))])
         for cells in later
-        if width - 1 <= len(cells) <= max(width, len(first))
+        if fewest <= len(cells) <= most
     )
 
 
@@ -166,7 +170,7 @@ def _regular_table(
         skip_blank_lines=False,
     )
     is_full = body.count(delimiter) == (width - 1) * n_rows
-    if frame.shape != (n_rows, width) or not is_full or delimiter == " ":
+    if frame.shape != (n_rows, width) or not is_full:
         raise ValueError("The rows are not all alike.")
     columns, is_empty = [frame[k].to_numpy() for k in frame], np.ones(n_rows, bool)
     for k in sorted(range(width), key=lambda k: k not in numeric):

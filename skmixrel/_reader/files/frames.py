@@ -28,7 +28,7 @@ Columns: TypeAlias = Mapping[str, ArrayLike]
 
 
 def is_frame(source: object) -> TypeGuard[DataFrame | Columns]:
-    """Tell a dict, or a pandas, polars or Arrow table, without importing those."""
+    """Tell a dict, or a pandas, polars or Arrow table."""
     # On the class, since a lazy frame computes or warns when it is asked.
     return isinstance(source, Mapping) or hasattr(type(source), "columns")
 

@@ -112,7 +112,7 @@ def _check_extent(cells: list[tuple[bytes, bytes]]) -> None:
     if width * height > max(_SMALL_SHEET, _SPARSEST * len(cells)):
         raise ValueError(
             f"The workbook has cells as far as column {letters} and row {height}, but "
-            "few between. Delete whatever lies far from the table."
+            "few between. Delete whatever lies far from the table, on any sheet."
         )
     check_size(width * height, MAX_CELLS, "cells")
 

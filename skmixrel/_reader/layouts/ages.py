@@ -37,7 +37,8 @@ def read_ages(
     table = without_summaries(full_table, roles, options.decimal, grid.delimiter)
     unused, possible_counts = check_table(grid, table, roles, options)
 
-    overlooked.check_ages(table, unused, roles, choices)
+    if "time" in roles and not choices["time"]:
+        overlooked.check_interval(table, unused, roles)
 
     columns = {role: table.column(index) for role, index in roles.items()}
     values, decimal = parse_numbers(

@@ -22,6 +22,7 @@ from skmixrel._reader.cells.status import Status, read_status
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import (
     END_ROLES,
+    INEXACT,
     REMOVED,
     RUNNING,
     is_shipment,
@@ -143,6 +144,11 @@ def _status(
     """Read any status. Without one, refuse ends that need not be failures."""
     choices = options.choices
     status = read_status(columns, options.names_status, options.failure_codes, grid)
+    if status is not None and options.failure_codes is None:
+        status.column.refuse(
+            status.says(INEXACT),
+            "needs ages under lower and upper, since a date says when a unit failed.",
+        )
     if status is None and "failure" not in columns and choices["status"] is None:
         overlooked.check_status(table, unused, mode_column=None)
         if not choices["end"]:

@@ -6,7 +6,7 @@ from skmixrel._common import Array
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import check_counts
-from skmixrel._reader.cells.status import Status
+from skmixrel._reader.cells.status import Status, read_removals
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import INEXACT, LEFT, REMOVED
 from skmixrel._reader.meaning import doubts, overlooked
@@ -30,6 +30,8 @@ def check_table(
     doubts.check_formulas(grid, table, roles)
     possible_counts = overlooked.possible_counts(roles, unused, options.choices)
     possible_counts = [index for index in possible_counts if index not in factors]
+    if options.choices["entry"] is None:
+        overlooked.check_entry(table, unused, roles)
     overlooked.check_count_by_name(table, possible_counts)
     return unused, possible_counts
 
@@ -59,7 +61,10 @@ def build_lifetimes(
     removed = None
     if status is not None:
         lower, upper = _censor(status, lower, upper)
-        removed = ~status.failed & status.says(REMOVED)
+        removed = status.says(REMOVED)
+        if "removed" in columns:
+            removed |= read_removals(columns["removed"])
+        removed &= ~status.failed
 
     entry = values.get("entry")
     if entry is not None:

@@ -22,7 +22,7 @@ from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.meaning.columns import MOST_CODES, Choice, advice_on_dates
 
 # Single letters are left out, since "S" or "C" may as well be a size or a site.
-_CENSORING_WORDS = words.NO_MODE | words.INEXACT
+_CENSORING_WORDS = (words.SURVIVED | words.REMOVED | words.INEXACT) - {"s", "c"}
 _WHOLE_NUMBER = re.compile(r"\d+([.,' ]\d{3})*([.,]0+)?")
 _GROUP_RATIO = 5  # of survivors' numbers to failures'; a load or heat seldom has it
 _LARGE_GROUP = 50  # units, which stand out even in a column that is mostly empty
@@ -144,29 +144,39 @@ def _fill_a_frequency_table(numbers: Array, failures: Array) -> bool:
     return len(lower) >= _FEWEST_PERIODS and bool((np.diff(lower) == 1).all())
 
 
-def check_ages(
-    table: Table, unused: list[int], roles: dict[str, int], choices: dict[str, Choice]
-) -> None:
-    """Refuse numbers that may be the ages of entry, or the ends of intervals."""
-    ends = []
+def check_entry(table: Table, unused: list[int], roles: dict[str, int]) -> None:
+    """Refuse a column that may say when observation began."""
     for column in map(table.column, unused):
         name = words.normalized_name(column.name)
-        if words.INTERVAL_LIKE.search(name) and is_mostly(is_number, column.distinct):
-            ends.append(column.name)
-        if choices["entry"] is not None or not words.ENTRY_LIKE.search(name):
+        if not words.ENTRY_LIKE.search(name):
             continue
         column.refuse(
             column.each(lambda cell: code(cell) in ("right", "interval")),
             "is a kind of truncation that a table cannot hold. Pass the columns to "
             "lifetimes(), which takes a cutoff.",
         )
-        are_ages = is_mostly(is_number, column.distinct) and len(column.distinct) > 2
-        if are_ages and "entry" not in roles and not holds_dates(column.distinct):
+        cells = [cell for cell in column.distinct if code(cell) != "0"]
+        if holds_dates(cells):  # An "entry date" is more often that of the record.
+            is_doubtful = "entry" not in name
+        else:
+            is_doubtful = is_mostly(is_number, cells)
+        if is_doubtful and "entry" not in roles:
             raise ValueError(
-                f"Column {column.name!r} may be the age at which observation began. "
-                f"Give entry={column.name!r} if it is, or entry=False if it is not."
+                f"Column {column.name!r} may say when observation began. If so, make a "
+                "table of ages, and name the age at that time with entry=. If not, "
+                "give entry=False."
             )
-    if len(ends) > 1 and "time" in roles and not choices["time"]:
+
+
+def check_interval(table: Table, unused: list[int], roles: dict[str, int]) -> None:
+    """Refuse two columns beside a time that may be the ends of intervals."""
+    ends = [
+        column.name
+        for column in map(table.column, unused)
+        if words.INTERVAL_LIKE.search(words.normalized_name(column.name))
+        and is_mostly(is_number, column.distinct)
+    ]
+    if len(ends) > 1:
         time = table.name(roles["time"])
         raise ValueError(
             f"Columns {listing(ends)} may be the ends of intervals. If so, name them "

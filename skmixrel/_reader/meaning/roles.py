@@ -74,6 +74,8 @@ _MIN_PERIODS = 2
 _MIN_ADJACENT = 0.5
 # Digits at least as far apart as in "1.1.24", as a date has in any spelling.
 _DATE_LIKE = re.compile(r"\d.{4,}\d")
+# "Pass" and "fail" may be the result of some other test.
+_PASSED = {"pass", "passed", "ok"}
 
 
 class Assignment(NamedTuple):
@@ -103,6 +105,7 @@ def assign_roles(table: Table, options: ReaderOptions) -> Assignment:
         roles = _with_inspection_roles(table, roles, choices)
     if "inspected" not in roles:
         roles = _with_status_by_cells(table, roles, options)
+        roles = _with_removals(table, roles, options)
     return Assignment("ages", roles)
 
 
@@ -229,7 +232,7 @@ def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
     Dates under "failed" then get the role "status" by that name, and `read_ages`
     refuses them and says how to go by the dates.
     """
-    if choices["start"] or choices["end"] or choices["removed"]:
+    if choices["start"] or choices["end"]:
         return True
     if any(choices[role] for role in TIME_ROLES) or "start" not in _date_columns(table):
         return False
@@ -301,6 +304,10 @@ def _with_usual_names(
     for role, indices in candidates.items():
         roles[role] = _only_candidate(table, indices, option=role)
 
+    is_mode = "status" in roles and names[roles["status"]] in words.FAILURE_MODES
+    if is_mode and "target" in open_roles:
+        roles.setdefault("target", roles["status"])
+
     for first, second in (("status", "censored"), ("time", "lower")):
         if first in roles and second in roles:
             both = [roles[first], roles[second]]
@@ -363,10 +370,38 @@ def _no_time_error(table: Table) -> ValueError:
             "them with entry= and time=. If its life is their difference, add a column "
             "of that."
         )
+    if "start" in map(words.date_role_of, table.header) and not advice_on_dates(table):
+        return ValueError(
+            "No column has a usual name for a time, or usual dates. Name the ages with "
+            f"time=, or give the dates' date_format=. {describe_columns(table)}"
+        )
     return ValueError(
         "No column has a usual name for a time. Name it with time=, or the ends of an "
         f"interval with lower= and upper=. {describe_columns(table)}"
         f"{advice_on_dates(table)}"
+    )
+
+
+def _with_removals(
+    table: Table, roles: dict[str, int], options: ReaderOptions
+) -> dict[str, int]:
+    """Add a column that says which survivors have left service."""
+    has_status = not {"status", "censored"}.isdisjoint(roles)
+    if options.choices["removed"] is not None or not has_status:
+        return roles
+    found = []
+    for index in set(unused_columns(table, roles)) - {*factor_columns(table, options)}:
+        name, column = table.header[index], table.column(index)
+        if words.date_role_of(name) == "removed":
+            # Numbers there count the units that were removed.
+            if holds_dates(column.distinct) or not any(map(is_number, column.distinct)):
+                found.append(index)
+        elif words.role_of(name) == "status":
+            found += [index] * any(code(c) in words.REMOVED for c in column.distinct)
+    return (
+        roles | {"removed": _only_candidate(table, found, "removed")}
+        if found
+        else roles
     )
 
 
@@ -596,12 +631,11 @@ def _with_status_by_cells(
         codes = set(map(code, cells)) if len(cells) <= MOST_CODES else set()
         name = words.normalized_name(table.header[index])
         are_modes = index == roles.get("target") and name in words.FAILURE_MODES
-        if are_modes and words.marks_survivors(codes):
+        if are_modes and codes & words.NO_MODE:
             found.append(index)
-        # "Pass" and "fail" may be the result of some other test.
-        rest = codes - words.FAILED
-        is_status = set() < rest <= words.SURVIVED - {"pass", "passed", "ok"}
-        if is_status and rest < codes and not words.DESCRIPTORS.search(name):
+        failed, survived = codes & words.FAILED, codes & words.SURVIVED - _PASSED
+        is_status = failed and survived and failed | survived == codes
+        if is_status and not words.DESCRIPTORS.search(name):
             found.append(index)
     return roles | {"status": found[0]} if len(set(found)) == 1 else roles
 

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from skmixrel._common import Array, warn
 from skmixrel._data.checks import count_hint
 from skmixrel._data.columns import (
-    GAPS,
     MANY_VALUES,
     Typed,
     as_text,
     categories_of,
     distinct_values,
     folded,
+    gaps_among,
     merged_spellings,
     typed,
     values_of,
@@ -102,7 +102,9 @@ class Factor:
         weight: Array,
         order: list[Any],
     ) -> Self:
-        texts = ["" if (text := as_text(c)).casefold() in GAPS else text for c in cells]
+        texts = list(map(as_text, cells))
+        gaps = gaps_among(texts)
+        texts = ["" if text.casefold() in gaps else text for text in texts]
         if len(texts) <= _MOST_SCANNED_LEVELS:  # More are identifiers.
             texts = merged_spellings(name, texts, index)
         ordered = _in_natural_order(set(texts) - {""})
