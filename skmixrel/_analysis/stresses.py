@@ -85,6 +85,7 @@ def _stress(table: LifeData, header: str, cells: Array, law: str) -> Array:
     if cells.dtype.kind == "M":
         raise ValueError(f"stress must not be dates. Give by={header!r}.")
     typed = [cell if isinstance(cell, str) else float(cell) for cell in cells]
+    typed = ["" if cell != cell else cell for cell in typed]
     column = Column(header, np.array(typed, object), np.asarray(table.lines))
     labels = list(map(label, column.distinct))
     places = column.spread(range(len(labels)))

@@ -108,7 +108,10 @@ def test_every_tool_sees_the_same_units(name, kind):
         frame = FRAMES[kind](whole.select(["maker"]))
         findings.append(find_factors(model, LIVES, frame, random_state=0).findings[0])
     for finding in findings:
-        assert shown((finding.levels or finding.span)[0]) == bad_name
+        assert (
+            shown((finding.levels or finding.span)[0]).removesuffix(" 00:00:00")
+            == bad_name
+        )
         assert (finding.rows == IS_BAD)[is_known].all()
         assert not finding.rows[~is_known].any()
     if not is_known.all():

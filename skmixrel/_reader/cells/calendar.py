@@ -8,6 +8,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._data.dates.columns import Dates, as_dates
 from skmixrel._data.dates.text import (
     Written,
@@ -21,7 +22,7 @@ from skmixrel._reader.cells.grid import Cell, code, is_mostly, is_number, label
 from skmixrel._reader.cells.table import Column, Table
 
 # "Unknown" is not among these: such a unit may well have failed.
-_NOT_YET = (words.MISSING - {"unknown", "missing", "?"}) | words.SURVIVED
+_NOT_YET = (MISSING_WORDS - {"unknown", "missing", "?"}) | words.SURVIVED
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?")
 
 # Two-digit years may come first if the dates then span this many times fewer years.

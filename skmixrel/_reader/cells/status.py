@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from skmixrel._common import Array, warn
+from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import (
     holds_only_placeholders,
@@ -80,7 +81,7 @@ def read_status(
 
 def _meaning_of_modes(present: list[str]) -> dict[str, bool]:
     """Survivors have a word such as "Censored", or else no mode. Doubt is left out."""
-    blank = (words.MISSING | {"0"}) - {"unknown", "?"}
+    blank = (MISSING_WORDS | {"0"}) - {"unknown", "?"}
     modes = [m for m in set(present) - blank if not words.may_mark_survivor(m)]
     survivors = blank if words.NO_MODE.isdisjoint(present) else words.NO_MODE
     return dict.fromkeys(modes, True) | dict.fromkeys(survivors, False)

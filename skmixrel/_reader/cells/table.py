@@ -28,6 +28,9 @@ class Column:
 
     @cached_property
     def _coded(self) -> tuple[Array, list[Cell]]:
+        if self.values.dtype != float:
+            codes, cells = pd.factorize(self.values)
+            return codes, cells.tolist()
         codes, cells = pd.factorize(self.values, use_na_sentinel=False)
         return codes, ["" if cell != cell else cell for cell in cells.tolist()]
 

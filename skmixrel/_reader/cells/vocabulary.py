@@ -4,8 +4,6 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from skmixrel._data.columns import MISSING_WORDS
-
 # Past this a header is prose, and patterns would be slow on it.
 LONGEST_NAME = 300
 
@@ -42,7 +40,6 @@ NO_MODE = _words(
 FLAGS = dict.fromkeys(_words("1 true yes y wahr vrai"), True) | dict.fromkeys(
     _words("0 false no n falsch faux"), False
 )
-MISSING = MISSING_WORDS
 SUMMARIES = _words(
     "total totals grand_total subtotal sum mean average avg median sd stdev std_dev "
     "min max count summe gesamt"

@@ -35,6 +35,7 @@ _MAX_LINES = 5_000_000  # since each line may take a Python list
 # The comma is last, so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
 _SAMPLE = 100_000  # characters, which hold the header and show the delimiter
+_HEAD_LINES = 10 * SEARCHED_ROWS
 # Text may have a stray few control characters, whereas random bytes have 80 in 1,000.
 _BINARY = re.compile(r"(?:[^\x01-\x08\x0e-\x19]{0,200}[\x01-\x08\x0e-\x19]){6}")
 # Excel's first line "sep=;", which names the delimiter.
@@ -50,7 +51,9 @@ def read_delimited(content: bytes | str, options: ReaderOptions) -> tuple[Grid, 
     """Decode a text file, split it into cells, and find its header."""
     text, encoding = _decoded(content, options.encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\x00", "")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\n")
     if _BINARY.match(text):
         raise ValueError(_NOT_TEXT)
     n_lines, delimiter = text.count("\n") + 1, options.delimiter
@@ -73,7 +76,7 @@ def read_delimited(content: bytes | str, options: ReaderOptions) -> tuple[Grid, 
 
     if len(text) > len(sample) and delimiter != " ":
         with suppress(ValueError):  # The general way names any problem.
-            grid, head = split(sample.rpartition("\n")[0])
+            grid, head = split("\n".join(sample.split("\n")[:-1][:_HEAD_LINES]))
             grid.decimal = options.decimal or _evident_mark(head, delimiter)
             return grid, _regular_table(text, n_lines, head, delimiter, grid.decimal)
     return split(text)
@@ -155,11 +158,11 @@ def _regular_table(
 ) -> Table:
     """Read all rows, or raise a ValueError unless each is one line of full width."""
     first, width = int(head.lines[0]), len(head.header)
-    body, n_rows = text.split("\n", first - 1)[-1], n_lines - first + 1
+    body, n_rows = text.split("\n", first - 1)[-1].encode(), n_lines - first + 1
     # Serial numbers must stay text, and so must numbers with a doubtful mark.
     numeric = _numeric(head) if decimal else []
     frame = pd.read_csv(
-        io.BytesIO(body.encode()),
+        io.BytesIO(body),
         sep=delimiter,
         decimal=decimal or ".",
         header=None,
@@ -169,7 +172,7 @@ def _regular_table(
         skipinitialspace=True,
         skip_blank_lines=False,
     )
-    is_full = body.count(delimiter) == (width - 1) * n_rows
+    is_full = body.count(delimiter.encode()) == (width - 1) * n_rows
     if frame.shape != (n_rows, width) or not is_full:
         raise ValueError("The rows are not all alike.")
     columns, is_empty = [frame[k].to_numpy() for k in frame], np.ones(n_rows, bool)

@@ -108,7 +108,7 @@ def _check_extent(cells: list[tuple[bytes, bytes]]) -> None:
         return
     letters = max({column for column, _ in cells}, key=lambda c: (len(c), c)).decode()
     width = sum((ord(c) - ord("@")) * 26**k for k, c in enumerate(letters[::-1]))
-    height = int(cells[-1][1][:9])
+    height = max(int(row[:9]) for _, row in cells)
     if width * height > max(_SMALL_SHEET, _SPARSEST * len(cells)):
         raise ValueError(
             f"The workbook has cells as far as column {letters} and row {height}, but "

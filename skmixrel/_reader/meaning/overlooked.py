@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_dates, holds_written_date, is_empty
 from skmixrel._reader.cells.grid import (
@@ -85,7 +86,7 @@ def _whole_numbers(column: Column) -> Array | None:
         code(cell) for cell in map(column.cell, range(len(column.lines))[:_FIRST_CELLS])
     )
     if not all(
-        _WHOLE_NUMBER.fullmatch(text) or text in words.MISSING for text in first
+        _WHOLE_NUMBER.fullmatch(text) or text in MISSING_WORDS for text in first
     ):
         return None
     filled = column.with_empty({t for t in map(str, column.distinct) if _is_gap(t)})
@@ -96,7 +97,7 @@ def _whole_numbers(column: Column) -> Array | None:
 
 
 def _is_gap(text: str) -> bool:
-    return not text.isdecimal() and code(text) in words.MISSING
+    return not text.isdecimal() and code(text) in MISSING_WORDS
 
 
 def _describes_units(column: Column) -> bool:
@@ -262,7 +263,7 @@ def check_status(table: Table, unused: list[int], mode_column: int | None) -> No
         column = table.column(index)
         cells = column.distinct
         codes = set(map(code, cells)) if len(cells) <= MOST_CODES else set()
-        filled = codes - words.MISSING
+        filled = codes - MISSING_WORDS
         if index == mode_column:
             suspect = bool(filled) and (filled != codes or "0" in codes)
         else:

@@ -34,6 +34,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
+from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import (
     holds_any_date,
@@ -351,7 +352,7 @@ def _single_column_as_time(table: Table, roles: dict[str, int]) -> int:
                 f"delimiter=' ', or time={listing([name])}."
             )
         # A "header" such as "12O" or "n/a" may be the first time, which would be lost.
-        may_be_data = code(name) in words.MISSING or re.match(r"\W*[OoIl]?\d", name)
+        may_be_data = code(name) in MISSING_WORDS or re.match(r"\W*[OoIl]?\d", name)
         if not name or not may_be_data:
             return index
     raise _no_time_error(table)

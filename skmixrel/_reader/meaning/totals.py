@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_any_date
 from skmixrel._reader.cells.grid import Cell, Row, code, is_number, label
@@ -43,7 +44,7 @@ class _Suspect:
     @property
     def has_time(self) -> bool:
         times = (self.cells.get(role, "") for role in ("time", "lower", "upper"))
-        return any(code(cell) not in words.MISSING for cell in times)
+        return any(code(cell) not in MISSING_WORDS for cell in times)
 
     @property
     def status(self) -> str:
@@ -90,7 +91,8 @@ def without_undated_totals(
     counts = body.column(roles["count"])
     values, _ = parse_numbers({"count": counts}, decimal, delimiter)
     # The sum of the others is half of all. Of two rows, each may be that by chance.
-    is_sum = (2 * values["count"] == np.nansum(values["count"])) & (len(body) > 2)
+    with np.errstate(over="ignore"):
+        is_sum = (values["count"] == np.nansum(values["count"]) / 2) & (len(body) > 2)
     for row in np.flatnonzero(is_sum).tolist():
         has_start = label(body.column(roles["start"]).cell(row))
         if not has_start and table.lines.searchsorted(body.lines[row]) in undated:
@@ -134,7 +136,9 @@ def check_subtotals(
     numeric = {roles[role] for role in values}
     for index in sorted(set(range(min(len(table.header), _LABEL_COLUMNS))) - numeric):
         column = table.column(index)
-        joined = "\n".join(map(str, column.values.tolist())).lower()
+        # Finding the distinct cells of serial numbers would take longer than this.
+        cells = column.distinct if index in roles.values() else column.values.tolist()
+        joined = "\n".join(map(str, cells)).lower()
         if not any(word in joined for word in ("total", "sum", "gesamt")):
             continue
         start = 0
