@@ -118,3 +118,8 @@ def _locate(table: Table, role: str, name: str) -> int:
             options = f"a letter in {role}="
             return only_column(table, indices, "have the same name", options)
     raise ValueError(f"{role}={name!r} names no column. {describe_columns(table)}")
+
+
+def only_candidate(table: Table, indices: list[int], option: str) -> int:
+    """Return the one index, or raise an error that asks for this option."""
+    return only_column(table, indices, f"could each be the {option}", f"{option}=")

@@ -1,4 +1,4 @@
-"""Every rule that decides a table's layout, and which column plays which role.
+"""The rules that decide a table's layout, and which column plays which role.
 
 A *role* is what a column is used for. Most are named after the option of
 `read_lifetimes` that chooses the column. The *layouts*, and their roles:
@@ -11,7 +11,7 @@ dates
     failure, "removed" that of leaving service, and "end" may be either.
 ages
     Times as numbers: "time", or an interval from "lower" to "upper", and perhaps
-    "entry". A table of inspections has "time", "inspected" and "failed".
+    "entry" and "removed". A table of inspections has "time", "inspected" and "failed".
 
 They are tried in this order: a chart; Minitab's "Start" and "End" as ages; dates,
 unless there is also a column of ages; and then ages.
@@ -27,7 +27,8 @@ The caller's choice comes first, and then a header's usual meaning (`vocabulary.
 Unless a rule states a preference, two candidates for one role are an error that asks
 the caller to choose. Rules that look at cells look at all of a column, so the order of
 the rows never matters.
-Columns that get no role are examined in `overlooked.py`.
+`by_cells.py` then looks for roles that are still open. Columns that get no role are
+examined in `overlooked.py`.
 """
 
 import re
@@ -55,16 +56,20 @@ from skmixrel._reader.cells.grid import (
 from skmixrel._reader.cells.periods import Periods, is_month_name, read_numbered
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.cells.vocabulary import AGE_ROLES, END_ROLES, TIME_ROLES
+from skmixrel._reader.meaning.by_cells import (
+    loosely_named_ages,
+    may_be_several,
+    with_removals,
+    with_status_by_cells,
+)
 from skmixrel._reader.meaning.columns import (
-    MOST_CODES,
     Choice,
     ReaderOptions,
     advice_on_dates,
     ambiguous_columns,
     chosen_columns,
     describe_columns,
-    factor_columns,
-    only_column,
+    only_candidate,
     unused_columns,
 )
 
@@ -75,8 +80,6 @@ _MIN_PERIODS = 2
 _MIN_ADJACENT = 0.5
 # Digits at least as far apart as in "1.1.24", as a date has in any spelling.
 _DATE_LIKE = re.compile(r"\d.{4,}\d")
-# "Pass" and "fail" may be the result of some other test.
-_PASSED = {"pass", "passed", "ok"}
 
 
 class Assignment(NamedTuple):
@@ -98,15 +101,15 @@ def assign_roles(table: Table, options: ReaderOptions) -> Assignment:
     if not interval and _is_table_of_dates(table, choices):
         roles = _date_roles(table, choices)
         if "failure" not in roles:
-            roles = _with_status_by_cells(table, roles, options)
+            roles = with_status_by_cells(table, roles, options)
         return Assignment("dates", roles)
     roles = _age_roles(table, choices, chosen_columns(table, choices) | interval)
     # failure_codes= says that "failed" is a status, and so not a number of units.
     if options.failure_codes is None:
         roles = _with_inspection_roles(table, roles, choices)
     if "inspected" not in roles:
-        roles = _with_status_by_cells(table, roles, options)
-        roles = _with_removals(table, roles, options)
+        roles = with_status_by_cells(table, roles, options)
+        roles = with_removals(table, roles, options)
     return Assignment("ages", roles)
 
 
@@ -254,7 +257,7 @@ def _age_roles(
     """Complete the roles that are ``assigned``, so that there is a time or interval."""
     roles = _with_usual_names(table, choices, assigned)
     if "time" not in roles and not {"lower", "upper"} <= roles.keys():
-        roles |= _loosely_named_ages(table, roles, choices)
+        roles |= loosely_named_ages(table, roles, choices)
     # "time" may be an interval's lower end, but only if the caller named the upper one.
     if "time" in roles and "upper" in roles and not choices["upper"]:
         both = [roles["time"], roles["upper"]]
@@ -303,7 +306,7 @@ def _with_usual_names(
             candidates["target"] = modes
     roles = dict(assigned)
     for role, indices in candidates.items():
-        roles[role] = _only_candidate(table, indices, option=role)
+        roles[role] = only_candidate(table, indices, option=role)
 
     is_mode = "status" in roles and names[roles["status"]] in words.FAILURE_MODES
     if is_mode and "target" in open_roles:
@@ -318,35 +321,13 @@ def _with_usual_names(
     return roles
 
 
-def _loosely_named_ages(
-    table: Table, roles: dict[str, int], choices: dict[str, Choice]
-) -> dict[str, int]:
-    """Find ages under headers such as "Tire Age", for want of a usual name."""
-    candidates: dict[str, list[int]] = {}
-    for index in unused_columns(table, roles):
-        cells, name = table.column(index).distinct, table.header[index]
-        if not is_mostly(is_number, cells) or holds_dates(cells):
-            continue
-        if len(table.header) == 1 and _may_be_several(name, cells):
-            continue
-        # More than two numbers under "Survival" are times, and no status.
-        if words.normalized_name(name) == "survival" and len(cells) > 2:
-            return {"time": index}
-        role = words.loose_role_of(name)
-        if role and role not in roles and choices[role] is None:
-            candidates.setdefault(role, []).append(index)
-    if not {"lower", "upper"}.isdisjoint([*roles, *candidates]):
-        candidates.pop("time", None)
-    return {role: _only_candidate(table, c, role) for role, c in candidates.items()}
-
-
 def _single_column_as_time(table: Table, roles: dict[str, int]) -> int:
     """Return a table's only column, whatever its name, or raise for lack of a time."""
     filled = unused_columns(table, {})
     if len(filled) == 1 and not roles:
         index = filled[0]
         name, cells = table.header[index], table.column(index).distinct
-        if _may_be_several(name, cells):
+        if may_be_several(name, cells):
             raise ValueError(
                 f"Line {table.header_line} may be several columns or one. Give "
                 f"delimiter=' ', or time={listing([name])}."
@@ -356,10 +337,6 @@ def _single_column_as_time(table: Table, roles: dict[str, int]) -> int:
         if not name or not may_be_data:
             return index
     raise _no_time_error(table)
-
-
-def _may_be_several(name: str, cells: list[Cell]) -> bool:
-    return " " in name and any(" " in label(cell) for cell in cells)
 
 
 def _no_time_error(table: Table) -> ValueError:
@@ -380,29 +357,6 @@ def _no_time_error(table: Table) -> ValueError:
         "No column has a usual name for a time. Name it with time=, or the ends of an "
         f"interval with lower= and upper=. {describe_columns(table)}"
         f"{advice_on_dates(table)}"
-    )
-
-
-def _with_removals(
-    table: Table, roles: dict[str, int], options: ReaderOptions
-) -> dict[str, int]:
-    """Add a column that says which survivors have left service."""
-    has_status = not {"status", "censored"}.isdisjoint(roles)
-    if options.choices["removed"] is not None or not has_status:
-        return roles
-    found = []
-    for index in set(unused_columns(table, roles)) - {*factor_columns(table, options)}:
-        name, column = table.header[index], table.column(index)
-        if words.date_role_of(name) == "removed":
-            # Numbers there count the units that were removed.
-            if holds_dates(column.distinct) or not any(map(is_number, column.distinct)):
-                found.append(index)
-        elif words.role_of(name) == "status":
-            found += [index] * any(code(c) in words.REMOVED for c in column.distinct)
-    return (
-        roles | {"removed": _only_candidate(table, found, "removed")}
-        if found
-        else roles
     )
 
 
@@ -536,7 +490,7 @@ def _only_with_dates(table: Table, indices: list[int], option: str) -> int:
     dated = [
         i for i in indices if not holds_only_placeholders(table.column(i).distinct)
     ]
-    return _only_candidate(table, dated, option) if dated else indices[0]
+    return only_candidate(table, dated, option) if dated else indices[0]
 
 
 def _no_date_column(table: Table, roles: dict[str, int], option: str) -> ValueError:
@@ -567,7 +521,7 @@ def _chart_roles(
     if not month_columns and periods.kind == "numbers":
         month_columns = [index for index in free if _holds_period_numbers(table, index)]
     if month_columns and "start" not in roles:
-        roles["start"] = _only_candidate(table, month_columns, option="start")
+        roles["start"] = only_candidate(table, month_columns, option="start")
     if "count" not in roles:
         others = [index for index in free if index not in month_columns]
         roles["count"] = _numbers_shipped(table, others)
@@ -592,7 +546,7 @@ def _numbers_shipped(table: Table, indices: list[int]) -> int:
             + describe_columns(table)
         )
     well_named = [i for i in possible if words.SHIPMENTS.search(names[i])]
-    return _only_candidate(table, well_named or possible, option="count")
+    return only_candidate(table, well_named or possible, option="count")
 
 
 def _holds_months(table: Table, index: int) -> bool:
@@ -619,28 +573,6 @@ def _is_named_for_period(table: Table, index: int) -> bool:
 # For all layouts.
 
 
-def _with_status_by_cells(
-    table: Table, roles: dict[str, int], options: ReaderOptions
-) -> dict[str, int]:
-    """Add a status under any name: words such as F and C, or modes and "Censored"."""
-    if {"status", "censored"} & roles.keys() or options.choices["status"] is False:
-        return roles
-    found = []
-    others = {role: index for role, index in roles.items() if role != "target"}
-    for index in set(unused_columns(table, others)) - {*factor_columns(table, options)}:
-        cells = table.column(index).distinct
-        codes = set(map(code, cells)) if len(cells) <= MOST_CODES else set()
-        name = words.normalized_name(table.header[index])
-        are_modes = index == roles.get("target") and name in words.FAILURE_MODES
-        if are_modes and codes & words.NO_MODE:
-            found.append(index)
-        failed, survived = codes & words.FAILED, codes & words.SURVIVED - _PASSED
-        is_status = failed and survived and failed | survived == codes
-        if is_status and not words.DESCRIPTORS.search(name):
-            found.append(index)
-    return roles | {"status": found[0]} if len(set(found)) == 1 else roles
-
-
 def _columns_named_for(table: Table, *roles: str) -> list[int]:
     """Return the columns whose header is a usual name for one of these roles."""
     return [i for i, name in enumerate(table.header) if words.role_of(name) in roles]
@@ -652,8 +584,3 @@ def _start_and_end(names: list[str]) -> dict[str, int]:
     if ends.count("lower") == ends.count("upper") == 1:
         return {role: ends.index(role) for role in ("lower", "upper")}
     return {}
-
-
-def _only_candidate(table: Table, indices: list[int], option: str) -> int:
-    """Return the one index, or raise an error that asks for this option."""
-    return only_column(table, indices, f"could each be the {option}", f"{option}=")
