@@ -19,7 +19,7 @@ def check_outputs(args: Namespace) -> None:
         if problem := _obstacle(name, taken):
             raise UsageError(f"{flag} cannot write {name!r}: {problem}.")
         taken.append(name)
-    if args.risks and args.risks.lower().endswith(".xls"):
+    if args.risks and args.risks.lower().endswith((".xls", ".xlsb", ".xlsm", ".ods")):
         raise UsageError("--risks needs a name ending in .csv or .xlsx.")
     if args.plot and Path(args.plot).suffix.lower() not in _PICTURES:
         raise UsageError(f"--plot needs a name ending in {', '.join(_PICTURES)}.")

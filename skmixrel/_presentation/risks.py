@@ -105,17 +105,17 @@ def _as_text(cell: Cell, mark: str) -> str:
     return _FORMULA.sub("'", shown if _FORMULA.search(shown) else cell)
 
 
-def _with_types(cells: Sequence[Cell], table: LifeData) -> Sequence[Cell | datetime]:
+def _with_types(
+    cells: Sequence[Cell], source: dict[str, object]
+) -> Sequence[Cell | datetime]:
     """Return a column of numbers or of days as such. Any other cell stays as it is."""
     distinct = list(dict.fromkeys(cells))
-    values = typed(
-        list(distinct), {**table.source, "decimal": _decimal_mark(table)}
-    ).values
+    values = typed(list(distinct), source).values
     if values is None or values.dtype == "datetime64[M]":
         return cells
     pairs = zip(distinct, values.tolist())
     # Only in a text file are numbers text. Elsewhere such a cell is meant as a code.
-    if values.dtype == float and not table.source.get("delimiter"):
+    if values.dtype == float and not source.get("delimiter"):
         return cells
     if len(distinct) <= MANY_VALUES and any(
         _REVISION.fullmatch(str(c)) for c in distinct
@@ -129,13 +129,13 @@ def _with_types(cells: Sequence[Cell], table: LifeData) -> Sequence[Cell | datet
 
 def _as_xlsx(columns: _Columns, table: LifeData) -> bytes:
     """Write text as text, so that 00123 and 12E3 stay as they are."""
-    file = io.BytesIO()
+    file, source = io.BytesIO(), {**table.source, "decimal": _decimal_mark(table)}
     options = {"in_memory": True, "default_date_format": "yyyy-mm-dd"}
     with require("xlsxwriter", "io").Workbook(file, options) as book:
         sheet = book.add_worksheet("risks")
         sheet.freeze_panes(1, 0)
         for column, (header, cells) in enumerate(columns.items()):
-            for row, cell in enumerate([header, *_with_types(cells, table)]):
+            for row, cell in enumerate([header, *_with_types(cells, source)]):
                 if _write_cell(sheet, row, column, cell) != _WRITTEN:
                     raise ValueError(
                         "The list has more rows, or a longer cell, than a workbook "

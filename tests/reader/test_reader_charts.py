@@ -150,13 +150,21 @@ def test_the_answers_to_those_questions_work():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Ship,1,2,3\n900,4,,9\n1200,7,11,\n1500,8,,", "latest entry as the end"),
+        ("Ship,1,2,3\n900,4,,9\n1200,7,11,\n1500,8,,", "Write 0 in each month"),
         ("Ship,1,2,3\n900,,6,9\n1200,,,11", "month of shipment, remove the first"),
     ],
 )
-def test_weak_readings_warn(text, message):
-    with pytest.warns(UserWarning, match=message):
+def test_weak_readings_are_refused(text, message):
+    with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_returns_in_the_month_of_shipment_show_that_units_ship_all_through_it():
+    text = "month,shipped,2024-01,2024-02\n2024-01,100,1,3\n2024-02,150,,2"
+    table = read(text)
+    assert table.source.rounded == "nearest"
+    assert table.data["upper"][table.failed].tolist() == [0.5, 1.5, 0.5]
+    assert read(text, rounded="up").data["upper"].min() == 0
 
 
 def test_numbered_columns_beside_lifetimes_are_no_chart():

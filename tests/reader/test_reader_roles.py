@@ -328,15 +328,21 @@ def test_units_last_seen_on_the_last_day_are_in_service():
         assert read(text, **options).in_service.tolist() == [True, True, False]
 
 
-def test_a_survivor_that_was_seen_lately_warns():
-    text = (
-        "installed,last seen,status\n2024-01-05,2024-12-30,S\n2024-01-05,2024-12-31,S"
-    )
-    with pytest.warns(
-        UserWarning, match=r"Line 2.*a forecast leaves this survivor out"
-    ):
-        read(text)
-    assert read(text.replace(",S", ",running")).in_service.all()
+def test_units_that_report_in_turn_are_in_service():
+    header, row = "installed,last seen,status", "\n2024-01-05,2024-{},S"
+    in_turn = header + "".join(map(row.format, ["12-10", "12-30", "12-31", "06-30"]))
+    assert read(in_turn).in_service.tolist() == [True, True, True, False]
+    daily = header + "".join(map(row.format, ["12-31", "12-30", "12-31"]))
+    assert read(daily).in_service.tolist() == [True, False, True]
+    assert read(daily.replace(",S", ",running")).in_service.all()
+
+
+def test_a_column_that_says_which_units_are_active():
+    table = read("hours,status,Active\n10,F,N\n20,S,Y\n30,S,N")
+    assert table.in_service.tolist() == [False, True, False]
+    dates = "sold,failed,Active\n2024-01-05,2024-03-01,N\n2024-01-05,,N\n2024-02-05,,Y"
+    with pytest.raises(ValueError, match="'Active' holds no dates. If it marks remov"):
+        read(dates, as_of="2024-12-31")
 
 
 @pytest.mark.parametrize(

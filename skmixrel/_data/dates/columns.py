@@ -7,6 +7,7 @@ from typing import Any, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from skmixrel._common import Array
@@ -117,8 +118,13 @@ def _utc_offset(moment: datetime | None) -> timedelta:
 
 def distinct(*columns: Array) -> Array:
     """Return the dates that occur in any of the columns, in order."""
-    every = np.unique(np.concatenate([np.ravel(column) for column in columns]))
+    # Hashing first is quicker than sorting all rows, which have few distinct dates.
+    every = np.unique(np.concatenate([_unsorted(column) for column in columns]))
     return every[~np.isnat(every)]
+
+
+def _unsorted(column: Array) -> Array:
+    return pd.unique(np.ravel(column).view(np.int64)).view(column.dtype)
 
 
 def _nearest_offset(local: Array, columns: list[Dates]) -> np.timedelta64:

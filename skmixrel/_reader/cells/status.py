@@ -89,11 +89,12 @@ def _meaning_of_modes(present: list[str]) -> dict[str, bool]:
 
 def read_removals(column: Column) -> Array:
     """Tell which rows of a table of ages have a date, a yes or a word for a removal."""
+    is_opposite = words.normalized_name(column.name) in words.ACTIVE
 
     def is_removed(cell: Cell) -> bool:
         key = code(cell)
         if key in words.FLAGS:
-            return words.FLAGS[key]
+            return words.FLAGS[key] != is_opposite
         if is_empty([cell]) or key in words.FAILED:
             return False
         if key not in words.REMOVED and not holds_written_date([cell]):

@@ -29,6 +29,8 @@ SURVIVED = RUNNING | _words(
 REMOVED = _words(
     "removed retired scrapped withdrawn decommissioned disposed out_of_service"
 )
+# Headers under which "no" marks one of those.
+ACTIVE = _words("active is_active in_service in_use still_in_service")
 # Failures whose time is not exact: before it, or between two ends.
 LEFT = _words("left left_censored")
 INEXACT = LEFT | _words("interval interval_censored")

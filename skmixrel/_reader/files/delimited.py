@@ -114,8 +114,8 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
             if end > start + 1 and _look_like_rows(lines[start:end], delimiter, above):
                 raise csv.Error("a quoted cell runs on over the next rows")
             if "".join(row).strip() and not _CODE_FENCE.fullmatch(row[0]):
-                yield start + 1, list(row)
                 above = list(row)
+                yield start + 1, above
             start = end
     except csv.Error as error:
         raise ValueError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skmixrel._common import Array, check_option, warn
+from skmixrel._common import Array, check_option
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Later, Past
 from skmixrel._data.lifetimes import lifetimes
@@ -26,6 +26,7 @@ from skmixrel._reader.meaning.totals import without_undated_totals
 
 # How much of its month of shipment a unit has served under each convention.
 _HEAD_START = {"up": 0.0, "exact": 0.0, "nearest": 0.5, "down": 1.0}
+_UNLIKELY = 0.01  # the chance below which a whole month of empty cells is still to come
 
 
 def read_chart(
@@ -49,14 +50,13 @@ def read_chart(
     header = Column.of("the header", names, table.header_line)
     start = table.column(roles["start"]) if "start" in roles else None
     counts, cells, decimal = _numbers(table, roles, periods.indices, options, grid)
-    ships_at_end = _HEAD_START[rounded] == 0
     timetable = read_timetable(
         periods.kind,
         header=header,
         start=start,
         returns=cells,
         day_first=options.day_first,
-        ships_at_end=ships_at_end,
+        rounded=options.rounded,
     )
     for index, returns, ages in zip(periods.indices, cells.T, timetable.ages.T):
         table.column(index).refuse(
@@ -70,6 +70,9 @@ def read_chart(
         has_start=start is not None,
     )
     last, last_recorded = _last_months(header, timetable, cells, options)
+
+    if options.rounded is None and (cells[timetable.ages == 0] > 0).any():
+        rounded = "nearest"  # Units that return in their own month ship all through it.
 
     order = np.argsort(timetable.months[0])
     timetable = replace(timetable, months=timetable.months[:, order])
@@ -133,12 +136,6 @@ class _Chart:
         """Return lifetimes, their counts and rows, which are in service, and when."""
         shipped, ages = self.timetable.shipped, self.timetable.ages
         head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
-        if head_start == 0 and self.returns[ages == 0].any():
-            warn(
-                "Returns in the month of shipment were read as dead on arrival, since "
-                f"rounded={self.rounded!r} takes units to ship at its end. Give "
-                "rounded='nearest' if they ship all through it."
-            )
         if not has_shipped.any():
             month = np.datetime64(self.last, "M")
             raise ValueError(f"Nothing had been shipped by {month}.")
@@ -265,9 +262,10 @@ def _check_end_is_clear(
             "The zeros at the chart's lower right may be months without returns, or "
             f"months still to come. Empty the cells of months to come{or_as_of}."
         )
-    if is_empty[months <= recorded].any() or recorded < timetable.shipped.max():
-        warn(
-            "The chart's columns were read as ages, its empty cells as no returns, and "
-            "its latest entry as the end of the records. If they go further, write 0 "
-            "in each month without returns."
+    n_next = (months == recorded + 1).sum()
+    chance_all_empty = is_empty[months <= recorded].mean() ** n_next if n_next else 0
+    if chance_all_empty > _UNLIKELY or recorded < timetable.shipped.max():
+        raise ValueError(
+            "The chart's empty cells may be months without returns, or months still to "
+            f"come. Write 0 in each month without returns{or_as_of}."
         )

@@ -35,10 +35,6 @@ from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.totals import without_undated_totals
 
 _RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
-_NOT_SEEN_SINCE = (
-    "is a little before the end of the records, so a forecast leaves this survivor "
-    "out. If it is still in service, write its status as 'running'."
-)
 
 
 def read_dated(
@@ -58,7 +54,7 @@ def read_dated(
     rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
     data = histories.lifetimes(options.rounded, options.step)
     data = lifetimes(data, removed=~in_service & ~failed)[rows]
-    overlooked.check_undated_ends(table, unused, roles)
+    overlooked.check_undated_ends(table, unused, roles, in_service)
     overlooked.check_count_by_values(table, possible_counts, data, rows)
     if "removed" not in roles and options.choices["removed"] is None:
         overlooked.check_removals(table, unused, failed, in_service)
@@ -123,10 +119,10 @@ def _read_histories(
     warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
     in_service = histories.in_service
     if ends[-1] == "end":
-        in_service = in_service | _seen_running(histories, last_seen, as_of, status)
-        if "last" in normalized_name(columns["end"].name):
-            is_recent = ~in_service & (last_seen.local >= as_of.local - _RECENT)
-            blame.warn("end", is_recent & histories.is_known, _NOT_SEEN_SINCE)
+        is_sighting = "last" in normalized_name(columns["end"].name)
+        in_service = in_service | _seen_running(
+            histories, last_seen, as_of, status, is_sighting
+        )
     facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
     start = dates["start"].local
     if not dates["start"].has_day:
@@ -202,11 +198,18 @@ def _failures_and_others(
 
 
 def _seen_running(
-    histories: Histories, last_seen: Dates, as_of: Dates, status: Status | None
+    histories: Histories,
+    last_seen: Dates,
+    as_of: Dates,
+    status: Status | None,
+    is_sighting: bool,
 ) -> Array:
     """Tell which survivors' end dates say when they were seen, and are no removal."""
     step = "datetime64[D]" if last_seen.has_day else "datetime64[M]"
     seen = last_seen.local.astype(step) == as_of.local.astype(step)
+    is_recent = last_seen.local >= as_of.local - _RECENT
+    if is_sighting and (is_recent & ~seen).sum() >= seen.sum():
+        seen |= is_recent  # The units report in turn, and not all on each day.
     if status is not None:
         seen = (seen | status.says(RUNNING)) & ~status.says(REMOVED)
     return seen & histories.is_known & ~histories.has_failed

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skmixrel._common import Array, warn
+from skmixrel._common import Array
 from skmixrel._data.dates.columns import Dates
 from skmixrel._data.dates.doubts import Blame, find_placeholders
 from skmixrel._data.dates.text import read_month_name
@@ -62,7 +62,7 @@ def read_timetable(
     start: Column | None,
     returns: Array,
     day_first: bool | None,
-    ships_at_end: bool,
+    rounded: str | None,
 ) -> Timetable:
     """Read headings of this kind. ``returns`` has NaN where a cell is empty."""
     dated = {"returned": header} if kind == "dates" else {}
@@ -81,7 +81,7 @@ def read_timetable(
             start,
             dates=dates.get("start"),
             returns=returns,
-            ships_at_end=ships_at_end,
+            rounded=rounded,
         )
     else:
         found = _of_calendar(header, start, dates, returns)
@@ -125,7 +125,7 @@ def _of_numbers(
     start: Column | None,
     dates: Dates | None,
     returns: Array,
-    ships_at_end: bool,
+    rounded: str | None,
 ) -> Timetable:
     numbers, heading_words = _numbered(header)
     _check_consecutive(header, numbers)
@@ -149,16 +149,17 @@ def _of_numbers(
     first_age = min(first, 1)
     if start is not None:
         rows_are_numbered = not (has_years or _has_names(start))
-        if first > 1 or (rows_are_numbered and not ships_at_end):
+        if first > 1 or (rows_are_numbered and rounded in ("nearest", "down")):
             first_age = (first - 1 - shipped.min()) % 12
             start.refuse((shipped == shipped.min()) & (first_age > 1), _TOO_EARLY)
     months = shipped.min() + first_age + numbers - first
     found = Timetable(shipped, np.broadcast_to(months, returns.shape), has_years)
-    if first == first_age == 1 and not (returns[found.ages == 1] > 0).any():
-        warn(
-            "No shipment has a return in its first column, which was read as its first "
-            "month in service. If that is the month of shipment, remove the first "
-            "column of returns."
+    is_first_idle = first == first_age == 1 and not (returns[found.ages == 1] > 0).any()
+    if is_first_idle and rounded is None and (returns > 0).any():
+        raise ValueError(
+            "No shipment has a return in its first column. If that is the month of "
+            "shipment, remove the first column of returns. If it is the first month in "
+            "service, give rounded='up'."
         )
     return found
 

@@ -87,6 +87,8 @@ def with_removals(
             # Numbers there count the units that were removed.
             if holds_dates(column.distinct) or not any(map(is_number, column.distinct)):
                 found.append(index)
+        elif words.normalized_name(name) in words.ACTIVE:
+            found += [index] * all(code(c) in words.FLAGS for c in column.distinct)
         elif words.role_of(name) == "status":
             found += [index] * any(code(c) in words.REMOVED for c in column.distinct)
     return (

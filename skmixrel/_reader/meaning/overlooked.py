@@ -203,11 +203,16 @@ def check_removals(
             )
 
 
-def check_undated_ends(table: Table, unused: list[int], roles: dict[str, int]) -> None:
+def check_undated_ends(
+    table: Table, unused: list[int], roles: dict[str, int], in_service: Array
+) -> None:
     """Refuse a column that is named for a date which the table otherwise lacks."""
     has_status = not roles.keys().isdisjoint({"status", "censored"})
     for column in map(table.column, unused):
         role = words.date_role_of(column.name)
+        if words.normalized_name(column.name) in words.ACTIVE and "end" not in roles:
+            is_no = column.each(lambda cell: words.FLAGS.get(code(cell)) is False)
+            role = "removed" if (is_no & in_service).any() else None
         is_needed = role == "removed" or (role == "failure" and not has_status)
         if role in roles or not is_needed or is_empty(column.distinct):
             continue
