@@ -15,7 +15,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import Cover, LifeData
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -93,6 +93,23 @@ class Reading(Answer):
     causes: list[str] | None
     mode_column: str | None
     factor_columns: dict[str, list[str]]
+    cover: Cover | None
+    n_unsold: int
+
+
+class Spread(Record):
+    median: float
+    p90: float
+    is_given: bool = hidden()
+
+
+class Gaps(Record):
+    """What the records hide. The ``rate`` of usage is that in a year."""
+
+    usage_unit: str | None
+    rate: Spread | None
+    shelf: Spread | None
+    lag: Spread | None
 
 
 class Estimate(Answer):
@@ -108,6 +125,7 @@ class Points(Estimate):
     """Points of the life's curve, and whether they lie outside the watched ages.
 
     With a late entry, ``given`` has the same for the units that reach its ``entry``.
+    Where lives follow usage, a life's ``usage`` has the same in that unit.
     """
 
     before_data: Any
@@ -115,6 +133,7 @@ class Points(Estimate):
     entry: float = hidden(default=0.0)
     is_late_entry: bool = hidden()
     given: Self | None = hidden(default=None)
+    gaps: Gaps | None = hidden(default=None)
 
 
 class Life(Points):
@@ -122,6 +141,7 @@ class Life(Points):
     b10_life: Interval = hidden()
     median_life: Interval = hidden()
     first_inspection: float | None = hidden()
+    usage: Self | None = hidden(default=None)
 
 
 class Reliability(Points):
@@ -181,6 +201,7 @@ class Populations(Answer):
     conditions: dict[str, Any] = hidden()
     n_failures: float = hidden()
     entry: float = hidden()
+    includes_shelf: bool = hidden()  # of a length that is not known
     watched: tuple[float, float] = hidden()  # the first inspection and the oldest age
 
 
@@ -359,6 +380,14 @@ class Part(Counts):
         )
 
 
+class Unreported(Record):
+    """Failures that have happened, and are not yet in the records."""
+
+    expected: float
+    low: int
+    high: int
+
+
 class EarlierForecast(Record):
     as_of: str
     expected: float
@@ -385,11 +414,14 @@ class Forecast(Answer, Part):
     warranty: float | None
     existing: Part | None
     planned: Part | None
+    unreported: Unreported | None
     backtest: Backtest | None
     beyond_data: bool
     records_reach: float | None
     n_removed_later: int | None
     numbers_planned: list[float] | None = hidden()
+    n_unsold: int = hidden()  # of which those that are due to be sold are planned
+    gaps: Gaps | None = hidden()
     by: str | None = hidden()
     groups: list[tuple[GroupFacts, Part]] = hidden()
     models: Models = hidden()

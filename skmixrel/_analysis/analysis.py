@@ -25,7 +25,7 @@ from skmixrel._analysis.populations import populations
 from skmixrel._analysis.searches import search_of_estimator, search_of_options
 from skmixrel._analysis.stresses import Stresses, laws_in
 from skmixrel._analysis.study import Study
-from skmixrel._analysis.tables import reading_of, table_from
+from skmixrel._analysis.tables import ended_by, reading_of, table_from
 from skmixrel._answers import (
     Acceleration,
     Answer,
@@ -42,6 +42,7 @@ from skmixrel._answers import (
     kind_of,
 )
 from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
+from skmixrel._data.tables import has_usage
 
 _A = TypeVar("_A", bound=Answer)
 _Path = str | os.PathLike[str]
@@ -231,15 +232,17 @@ class Analysis:
         periods : int, optional
             Splits the horizon into so many equal ones, up to 120.
         warranty : float, optional
-            The age after which a failure does not count.
+            The age after which a failure does not count. By default the table's
+            ``cover``. Unless failures plainly carry on past it, the records end there.
         planned : int or list of int, optional
             Units that enter service at the start of every period, or of each.
         backtest : bool, default=True
             Check the forecast on earlier dates, and widen its limits if need be.
         """
         plan = forecasts.Plan.of(horizon, periods, warranty, planned)
-        found = list(self.findings)
-        return self._answer(partial(forecasts.forecast, plan, backtest, found))
+        own = self._under(plan.warranty)
+        found = list(own.findings)
+        return own._answer(partial(forecasts.forecast, plan, backtest, found))
 
     def replacement_age(
         self, *, planned_cost: float, failure_cost: float
@@ -258,13 +261,19 @@ class Analysis:
         field_failure_cost: float,
     ) -> BurnIn | ByGroup:
         """Return the best ``duration`` of a burn-in, as `inference.burn_in`."""
+        if has_usage(self.table):
+            raise ValueError(
+                "A burn-in is in time, and these lives are in usage. Give usage=False."
+            )
         costs = {
             "warranty": warranty,
             "cost_per_time": cost_per_time,
             "test_failure_cost": test_failure_cost,
             "field_failure_cost": field_failure_cost,
         }
-        return self._of_each(partial(decided, BurnIn, inference.burn_in, costs), BurnIn)
+        return self._under(warranty)._of_each(
+            partial(decided, BurnIn, inference.burn_in, costs), BurnIn
+        )
 
     def summary(self, *answers: Answer) -> str:
         """Return the command's text, with these answers and the usual ones."""
@@ -308,6 +317,22 @@ class Analysis:
     def _repr_html_(self) -> str:
         return views.as_html(self._completed(()))
 
+    def _under(self, warranty: float | None) -> "Analysis":
+        """Return the analysis of records that end with a warranty, if these do."""
+        study = self._study
+
+        def ended() -> Analysis:
+            table = ended_by(study.table, warranty)
+            if table is study.table:
+                return self
+            labels = study.labels
+            if labels is not None:  # A failure that is set aside has no cause.
+                labels = labels | ~table.failed[:, None]
+            own = study.of_rows(table, np.arange(len(table)), labels)
+            return Analysis(own, self.reading, self._seeks_factors)
+
+        return study.remembered(("under", warranty), ended)
+
     def _answer(self, question: Callable[[Study], _A]) -> _A:
         study = self._study
         with noting() as cautions:
@@ -318,7 +343,7 @@ class Analysis:
         return replace(
             answer,
             level=study.level,
-            unit=study.table.unit,
+            unit=study.unit_of(kind_of(answer)),
             cautions=texts,
             origin=self.reading.origin,
         )

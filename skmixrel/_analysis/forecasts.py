@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
+from skmixrel._analysis.gaps import gaps_of
 from skmixrel._analysis.populations import models_of
 from skmixrel._analysis.study import Study
 from skmixrel._answers import (
@@ -19,15 +20,19 @@ from skmixrel._answers import (
     Forecast,
     Part,
     Period,
+    Unreported,
 )
 from skmixrel._common import Array, check_integer, noting, warn
 from skmixrel._data.checks import as_floats
-from skmixrel._data.tables import LifeData, oldest_age
+from skmixrel._data.exposure.records import in_time
+from skmixrel._data.tables import LifeData, Unsold, cover_of, oldest_time
 from skmixrel.inference._forecasts.backtests import backtest_with, limits_held
 from skmixrel.inference._forecasts.forecast import check_horizons, predict
 from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
+from skmixrel.inference._forecasts.hidden import Counted
 from skmixrel.inference._forecasts.history import Rewound
 from skmixrel.inference._forecasts.prediction import Prediction
+from skmixrel.inference._forecasts.units import check_within_cover
 
 _MOST_PERIODS = 120  # ten years by the month; each adds to the time and to the table
 # A single period is drawn as this many, or its curve would be a straight line.
@@ -46,6 +51,7 @@ class Plan:
     n_periods: int
     warranty: float | None
     planned: list[float] | None
+    unsold: Unsold | None = None
 
     @classmethod
     def of(
@@ -79,9 +85,16 @@ class Plan:
         return self.horizon * np.arange(1, n_periods + 1) / n_periods
 
     @property
-    def deliveries(self) -> tuple[Array, list[float]] | None:
-        starts = self.horizon * np.arange(self.n_periods) / self.n_periods
-        return (starts, self.planned) if self.planned else None
+    def deliveries(self) -> tuple[Array, Array] | None:
+        """Return when the planned and the unsold units enter service, and how many."""
+        times, counts = np.empty((2, 0))
+        if self.unsold:
+            is_due = self.unsold.times < self.horizon
+            times, counts = self.unsold.times[is_due], self.unsold.counts[is_due]
+        if self.planned:
+            starts = self.horizon * np.arange(self.n_periods) / self.n_periods
+            times, counts = np.append(times, starts), np.append(counts, self.planned)
+        return (times, counts) if len(times) else None
 
 
 def forecast(
@@ -94,6 +107,13 @@ def forecast(
         raise ValueError(
             "No unit is still in service, so there is nothing to forecast."
         )
+    check_within_cover(table, plan.warranty)
+    has_one_model = not (study.by or study.stresses or study.watched.entry)
+    plan = replace(
+        plan,
+        warranty=plan.warranty or table.source.get("warranty") or cover_of(table),
+        unsold=table.unsold if has_one_model else None,
+    )
     prediction = _predicted(study, plan, plan.horizons(plan.n_periods))
     checked = None
     if checks and table.history:
@@ -111,20 +131,31 @@ def forecast(
         if of_group := part(f"group {k}", member.group.rows):
             with noting():  # The prediction has given them, with the group's name.
                 groups.append((member.facts, of_group))
-    last_age = table.data["lower"][table.in_service].max(initial=0.0) + plan.horizon
+    last_age = in_time(table.data)[0][table.in_service].max(initial=0.0) + plan.horizon
+    unreported = None
+    if late := found.get("unreported"):
+        unreported = Unreported(
+            expected=late.expected, low=int(late.low), high=int(late.high)
+        )
     n_removed_later = None
     if later is not None:
         is_removed = table.in_service & (later.removal_age < np.inf)
         n_removed_later = int(table.sample_weight @ is_removed)
     return Forecast(
         # What happened is of the existing units alone.
-        **_part(found, table, plan, None if plan.planned else everyone),
+        **_part(found, table, plan, None if plan.deliveries else everyone),
         horizon=plan.horizon,
         warranty=plan.warranty,
         existing=part("existing", everyone),
         planned=part("planned", None),
+        unreported=unreported,
+        n_unsold=table.unsold.n_units if table.unsold else 0,
+        gaps=None if study.by else gaps_of(study),
         backtest=checked and _record(checked),
-        beyond_data=bool(min(last_age, plan.warranty or np.inf) > oldest_age(table)),
+        beyond_data=bool(
+            min(last_age, plan.warranty or np.inf)
+            > oldest_time(table) * _ROUNDING_MARGIN
+        ),
         records_reach=later and later.span,  # type: ignore[arg-type]
         n_removed_later=n_removed_later,
         numbers_planned=plan.planned,
@@ -143,13 +174,15 @@ def _predicted(
     plan: Plan,
     horizons: Array,
     last_age: Array | None = None,
-    is_rough: bool = False,
+    is_earlier: bool = False,
 ) -> Prediction:
     """Predict the total. Each group is one of its parts, under its number.
 
-    A row counts only up to its ``last_age``, by default that of any later removal.
+    A row counts only up to its ``last_age``, by default that of any later removal. An
+    earlier forecast is rough, and counts what came into the records.
     """
     table = study.table
+    counts: Counted = "reports" if is_earlier else "failures"
     if last_age is None:
         last_age = np.full(len(table), np.inf)
         if table.later is not None:  # to be compared with what happened
@@ -162,7 +195,8 @@ def _predicted(
             warranty=plan.warranty,
             planned=plan.deliveries,
             removal_age=last_age,
-            is_rough=is_rough,
+            is_rough=is_earlier,
+            counts=counts,
             verbose=study.estimator.verbose,
             **study.data,
         )
@@ -170,13 +204,13 @@ def _predicted(
     for k, member in enumerate(study.members):
         group = member.group
         assert group is not None
-        limit = np.minimum(last_age[group.rows], plan.warranty or np.inf)
+        limit = last_age[group.rows]
         with group.named_in_cautions():
             if not group.table.sample_weight @ group.table.in_service:
                 warn("None of its units is in service.")
                 continue
             if member.search:
-                part = _predicted(member, plan, horizons, limit, is_rough)
+                part = _predicted(member, plan, horizons, limit, is_earlier)
             else:
                 group.warn_of_no_fit(
                     "Its forecast takes its failure rate to be a multiple of that of "
@@ -184,7 +218,13 @@ def _predicted(
                 )
                 pooled = study.search.average_
                 part = scaled_prediction(
-                    pooled, group.table, horizons, study.level, limit
+                    pooled,
+                    group.table,
+                    horizons,
+                    study.level,
+                    plan.warranty,
+                    limit,
+                    counts,
                 )
         parts[f"group {k}"] = part, group.rows
     return total_of(parts)
@@ -193,7 +233,7 @@ def _predicted(
 def _backtest(study: Study, plan: Plan) -> Bunch:
     quiet = replace(study, estimator=clone(study.estimator).set_params(verbose=0))
     return backtest_with(
-        partial(_earlier, quiet, replace(plan, planned=None)),
+        partial(_earlier, quiet, replace(plan, planned=None, unsold=None)),
         study.table,
         plan.horizon,
         level=study.level,
@@ -208,7 +248,7 @@ def _earlier(
     study: Study, plan: Plan, then: Rewound, horizon: float, last_age: Array
 ) -> Prediction:
     earlier = study.of_rows(then.table, then.rows, then.labels)
-    return _predicted(earlier, plan, np.array([horizon]), last_age, is_rough=True)
+    return _predicted(earlier, plan, np.array([horizon]), last_age, is_earlier=True)
 
 
 def _record(checked: Bunch) -> Backtest:
@@ -255,7 +295,7 @@ def _part(
         for k, (before, now) in enumerate(zip([0, *actual], actual))
     ]
     total = at(found, -1) | {"actual": actual[-1]}
-    return total | {"n_at_risk": int(found.n_units), "periods": periods}
+    return total | {"n_at_risk": round(found.n_units), "periods": periods}
 
 
 def _actual(
@@ -280,6 +320,6 @@ def _curve(
         # A second forecast, on purpose. The limits at a horizon depend a little on the
         # other horizons, so answering with this one would let a picture change them.
         found = _predicted(study, plan, plan.horizons(_PLOTTED_PERIODS)).result(checked)
-    rows = None if plan.planned else np.ones(len(study.table), bool)
+    rows = None if plan.deliveries else np.ones(len(study.table), bool)
     actual = _actual(study.table, found.horizon, plan.warranty, rows)
-    return Bunch(**found | {"unit": study.table.unit}), actual
+    return Bunch(**found | {"unit": study.table.time_unit}), actual

@@ -38,7 +38,7 @@ def by_group(
             else:
                 member.group.warn_of_bounds()
         repeat(cautions)
-        context = {"level": study.level, "unit": study.table.unit}
+        context = {"level": study.level, "unit": study.unit_of(kind)}
         answers.append(
             answer and replace(answer, **context, cautions=texts_of(cautions))
         )

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skmixrel._analysis.gaps import gaps_of
 from skmixrel._analysis.study import Study
 from skmixrel._answers import Interval, Life, MeanLife, Reliability
 from skmixrel._common import MAJORITY, Array
 from skmixrel._data.checks import as_floats, refuse
-from skmixrel._data.tables import oldest_age
+from skmixrel._data.tables import has_usage, oldest_age, oldest_time
 from skmixrel._estimators.core.watched import Watched
 from skmixrel.distributions import LifetimeDistribution
+from skmixrel.inference._intervals.in_time import limits_in_time, time_per_usage
 
 USUAL_PERCENTS = 10.0, 50.0
 
@@ -30,7 +32,38 @@ def checked_points(name: str, values: ArrayLike, most: float, example: str) -> A
 def life(percent: Array, study: Study) -> Life:
     entry = study.watched.entry
     given = _life(percent, study, entry, Watched()) if entry else None
-    return replace(_life(percent, study, 0.0, study.seen), given=given)
+    found = replace(_life(percent, study, 0.0, study.seen), given=given)
+    if not has_usage(study.table):
+        return found
+    percents = np.union1d(percent, USUAL_PERCENTS)
+    in_time = _in_time(study, percents / 100, are_lives=True)
+    estimate, low, high = _at(in_time, percents, percent)
+    b10_life, median_life = (_at(in_time, percents, usual) for usual in USUAL_PERCENTS)
+    return replace(
+        found,
+        estimate=estimate,
+        low=low,
+        high=high,
+        beyond_data=found.beyond_data | (estimate > oldest_time(study.table)),
+        b10_life=b10_life,
+        median_life=median_life,
+        first_inspection=None,
+        usage=replace(found, unit=study.table.unit, gaps=None),
+    )
+
+
+def _in_time(study: Study, points: Array, are_lives: bool) -> Interval:
+    """Return the lives at fractions, or the fractions failed by ages, given usage."""
+    if study.search is None:
+        most = np.inf if are_lives else 1.0
+        return Interval(*np.full((3, len(points)), [[np.nan], [0.0], [most]]))
+    arguments = study.evidence, points, are_lives, study.use, study.level
+    key = "in time", are_lives, *points
+    return Interval(*study.remembered(key, partial(limits_in_time, *arguments)))
+
+
+def _at(found: Interval, percents: Array, asked: ArrayLike) -> Interval:
+    return Interval(*(part[percents.searchsorted(asked)] for part in found))
 
 
 def _life(percent: Array, study: Study, entry: float, seen: Watched) -> Life:
@@ -41,9 +74,7 @@ def _life(percent: Array, study: Study, entry: float, seen: Watched) -> Life:
         ("life", entry, *percents), partial(study.limits_at_use, statistic)
     )
 
-    def at(asked: ArrayLike) -> Interval:
-        return Interval(*(part[percents.searchsorted(asked)] for part in found))
-
+    at = partial(_at, found, percents)
     estimate, low, high = at(percent)
     first, has_figure = max(seen.entry, seen.inspection), np.isfinite(estimate)
     is_early = np.where(has_figure, (estimate > 0) & (estimate < first), low == 0)
@@ -80,9 +111,12 @@ def reliability(age: Array, study: Study) -> Reliability:
 
 def _reliability(age: Array, study: Study, entry: float, seen: Watched) -> Reliability:
     statistic = partial(_reliabilities, age.ravel(), entry)
-    found = study.remembered(
-        ("reliability", entry, *age.flat), partial(study.limits_at_use, statistic)
-    )
+    if has_usage(study.table):
+        failed, least, most = _in_time(study, age.ravel(), are_lives=False)
+        found, seen = Interval(1 - failed, 1 - most, 1 - least), Watched()
+    else:
+        key = "reliability", entry, *age.flat
+        found = study.remembered(key, partial(study.limits_at_use, statistic))
     estimate, low, high = (part.reshape(age.shape).copy()[()] for part in found)
     return Reliability(
         age=age[()],
@@ -90,7 +124,7 @@ def _reliability(age: Array, study: Study, entry: float, seen: Watched) -> Relia
         low=low,
         high=high,
         before_data=age < max(seen.entry, seen.inspection),
-        beyond_data=age > oldest_age(study.table),
+        beyond_data=age > oldest_time(study.table),
         **_context(study, entry),
     )
 
@@ -100,9 +134,9 @@ def _reliabilities(ages: Array, entry: float, law: LifetimeDistribution) -> Arra
 
 
 def _context(study: Study, entry: float) -> dict[str, Any]:
-    asked = {"conditions": study.use or {}, "level": study.level}
-    is_late = study.watched.entry > 0
-    return asked | {"entry": entry, "is_late_entry": is_late, "unit": study.table.unit}
+    asked: dict[str, Any] = {"conditions": study.use or {}, "level": study.level}
+    asked |= {"unit": study.table.time_unit, "gaps": gaps_of(study)}
+    return asked | {"entry": entry, "is_late_entry": study.watched.entry > 0}
 
 
 def mean_life(study: Study) -> MeanLife:
@@ -119,8 +153,9 @@ def mean_life(study: Study) -> MeanLife:
         "undetermined": True,
     }
     reason = next(name for name, applies in reasons.items() if applies)
+    factor = time_per_usage(evidence) if has_usage(study.table) else 1.0
     return MeanLife(
-        **found._asdict(),
+        **{name: factor * value for name, value in found._asdict().items()},
         beyond_data=bool(
             found.estimate > oldest_age(study.table) or not study.seen.knows_tail
         ),

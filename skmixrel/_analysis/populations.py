@@ -14,7 +14,7 @@ from skmixrel._answers import (
     Populations,
 )
 from skmixrel._common import Array
-from skmixrel._data.tables import oldest_age
+from skmixrel._data.tables import includes_shelf, oldest_age
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.view import view_of
 from skmixrel._numerics.responsibilities import log_responsibilities
@@ -94,6 +94,7 @@ def populations(lists_all: bool, study: Study) -> Populations:
         conditions=study.use or {},
         n_failures=float(table.sample_weight @ table.failed),
         entry=study.watched.entry,
+        includes_shelf=includes_shelf(table.source),
         watched=(study.seen.inspection, oldest_age(table)),
     )
 

@@ -12,7 +12,14 @@ from sklearn.utils import Bunch
 
 from skmixrel._analysis.causes import Causes
 from skmixrel._analysis.stresses import Stresses
-from skmixrel._answers import GroupFacts, Interval
+from skmixrel._answers import (
+    Acceleration,
+    Answer,
+    Decision,
+    GroupFacts,
+    Interval,
+    Populations,
+)
 from skmixrel._common import Array, Caution, noting, repeat
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.watched import Watched
@@ -116,6 +123,11 @@ class Study:
         evidence = self.evidence
         seen = Watched.of(evidence.fits, evidence.weights, evidence.data, False)
         return seen.at(evidence.fits[0], self.use)
+
+    def unit_of(self, kind: type[Answer]) -> str | None:
+        """Return an answer's unit. Where lives follow usage, a few are in that."""
+        is_of_model = issubclass(kind, Populations | Decision | Acceleration)
+        return self.table.unit if is_of_model else self.table.time_unit
 
     def limits(self, statistic: Statistic, model: object = None) -> Interval:
         """Return a statistic's interval, by default under the average of the models."""

@@ -9,10 +9,18 @@ from sklearn.utils import Bunch
 
 from skmixrel._answers import Reading
 from skmixrel._common import Array, noting
+from skmixrel._data.exposure.records import Records, in_time
+from skmixrel._data.exposure.tables import Shown, Stated, as_recorded
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import LifeData, oldest_age, table_columns, table_of
+from skmixrel._data.tables import (
+    LifeData,
+    has_usage,
+    oldest_time,
+    table_columns,
+    table_of,
+)
 from skmixrel._reader import read_lifetimes
 from skmixrel._reader.cells.grid import label, listing
 from skmixrel._reader.cells.units import unit_in
@@ -40,6 +48,10 @@ def table_from(source: Any, keep: list[str]) -> LifeData:
         table = replace(table, source=described, unit=unit, name=name)
     lines = 1 + np.arange(len(data)) if table.lines is None else table.lines
     weight = np.array(table.sample_weight, float)
+    if has_usage(table) and not table.source:
+        raise ValueError(
+            "These lives are in usage, so pass the table and not its data."
+        )
     data.flags.writeable = weight.flags.writeable = False  # Answers rest on them.
     return replace(table, data=data, sample_weight=weight, lines=lines)
 
@@ -70,17 +82,37 @@ def column_of(table: LifeData, option: str, name: str) -> tuple[str, Array]:
 def reading_of(table: LifeData, **roles: Any) -> Reading:
     """Count the units of each kind. ``roles`` are the fields about other columns."""
     rows, count, failed = table.data, table.sample_weight, table.failed
+    lower, upper = in_time(rows)
     return Reading(
         name=table.name,
         source=deepcopy(dict(table.source)),
         n_rows=len(rows),
         n_units=int(count.sum()),
         n_failures=int(count @ failed),
-        n_interval_failures=int(count @ (failed & (rows["lower"] < rows["upper"]))),
+        n_interval_failures=int(count @ (failed & (lower < upper))),
         n_survivors=int(count @ ~failed),
         n_in_service=int(count @ table.in_service),
         n_late_entries=int(count @ (rows["entry"] > 0)),
-        oldest_age=oldest_age(table),
-        unit=table.unit,
+        oldest_age=oldest_time(table),
+        cover=table.cover,
+        n_unsold=table.unsold.n_units if table.unsold else 0,
+        unit=table.time_unit,
         **roles,
+    )
+
+
+def ended_by(table: LifeData, warranty: float | None) -> LifeData:
+    """Return the table as if it had been read with a warranty that a question names."""
+    if warranty is None or table.cover or table.source.get("warranty") is not None:
+        return table
+    records = Records.of(table.data)
+    if records is None:
+        ended = as_recorded(table, Stated(warranty=warranty), Shown())
+        if Records.of(ended.data) is None:
+            return ended if (ended.data != table.data).any() else table
+    elif not warranty < records.terms.last_time:
+        return table
+    raise ValueError(
+        "With usage, shelf time or late reports, the warranty is part of the records. "
+        "Give it to read_lifetimes too."
     )

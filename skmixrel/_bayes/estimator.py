@@ -170,6 +170,7 @@ class BayesianMixture(
         recipe = template.fresh(method="mle", algorithm="hybrid", solver="newton")
         training = recipe.read_training(X, y, sample_weight)
         (data, attributes), labels = learn_names([recipe], training, labels)
+        data.refuse_gaps("BayesianMixture")
         recipe.check_enough(data)
         if arguments.staged(recipe.estimator.shared, recipe.families(data)):
             raise ValueError(

@@ -22,13 +22,25 @@ COLUMNS = {
     "count": "the number of units on each row",
     "lower": "the start of the interval in which a unit failed",
     "upper": "the end of that interval",
-    "entry": "the age at which observation began",
+    "entry": "the age at which observation began; beside dates, that at the start",
     "target": "failure modes, for --causes; groups go in --by",
     "start": "the date on which a unit went into service",
     "end": "the date on which it failed; with a status, also a survivor's",
     "removed": "the date on which it left service without having failed",
+    "id": "what names a unit; one on several rows counts to its first failure",
+    "usage": "the odometer or hour meter of the failed units",
+    "reported": "the date on which a failure came into the records",
 }
-_OPTIONAL_COLUMNS = ("status", "count", "entry", "target", "removed")
+_OPTIONAL_COLUMNS = (
+    "status",
+    "count",
+    "entry",
+    "target",
+    "removed",
+    "id",
+    "usage",
+    "reported",
+)
 _FORMAT = (
     "failure_codes",
     "decimal",
@@ -42,7 +54,7 @@ _FORMAT = (
     "day_first",
     "date_format",
 )
-READER_OPTIONS = (*COLUMNS, *_FORMAT)
+READER_OPTIONS = (*COLUMNS, *_FORMAT, "claims", "usage_limit", "usage_rate", "shelf")
 
 
 class UsageError(Exception):
@@ -77,6 +89,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
         command.set_defaults(use=None, save=None, risks=None)
+        _add_warranty_flags(command)
         _add_decision_flags(command)
         _add_factor_flags(command, has_use=command is fit)
         _add_model_flags(command)
@@ -197,14 +210,45 @@ def _add_question_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_decision_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("warranty and decisions").add_argument
+def _add_warranty_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("warranty").add_argument
+    add("--claims", metavar="FILE", help="a table of the units' claims, or its sheet")
     add(
         "--warranty",
-        type=values.read_positive,
+        type=values.read_limit,
         metavar="AGE",
-        help="the age after which a failure does not count, in a forecast or a burn-in",
+        help="the age up to which failures are recorded and counted, or none (default: "
+        "where they stop abruptly)",
     )
+    add(
+        "--usage-limit",
+        type=values.read_limit,
+        metavar="AMOUNT",
+        help="the same for the usage, such as 36000",
+    )
+    add(
+        "--usage-rate",
+        type=values.read_spread,
+        metavar="MEDIAN,P90",
+        help="the fleet's usage in a year, if known: its median and 90th percentile",
+    )
+    add(
+        "--shelf",
+        type=values.read_spread,
+        metavar="MEDIAN,P90",
+        help="the time from shipment to use, if the table cannot show it",
+    )
+    add(
+        "--no-shelf",
+        dest="shelf",
+        action="store_const",
+        const=False,
+        help="units are used from the day of their shipment",
+    )
+
+
+def _add_decision_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("decisions").add_argument
     add(
         "--replace",
         type=partial(values.read_costs, ("planned_cost", "failure_cost"), "100,900"),

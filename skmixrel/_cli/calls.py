@@ -77,7 +77,7 @@ def _table(args: Namespace) -> Any:
     keep += args.keep or []
     options = {name: getattr(args, name) for name in READER_OPTIONS}
     with noting():  # The table keeps its cautions.
-        table = read_lifetimes(source, keep=keep, **options)
+        table = read_lifetimes(source, keep=keep, warranty=args.warranty, **options)
     return replace(table, name="standard input") if args.file == "-" else table
 
 
@@ -85,9 +85,8 @@ def _answers(analysis: Analysis, args: Namespace) -> list[Any]:
     """Return the answers that were asked for. A forecast comes first."""
     answers: list[Any] = []
     if args.command == "forecast":
-        options = {
-            name: getattr(args, name) for name in ("periods", "warranty", "planned")
-        }
+        options = {"periods": args.periods, "planned": args.planned}
+        options["warranty"] = args.warranty or None
         answers += [
             analysis.forecast(args.horizon, backtest=not args.no_backtest, **options)
         ]

@@ -41,8 +41,7 @@ def settle_plans(args: argparse.Namespace) -> str | None:
     if args.replace and not args.replace["planned_cost"]:
         return "--replace needs a planned cost above 0"
     if args.command == "fit":
-        is_idle = args.warranty and not args.burn_in
-        return "in a fit, --warranty needs --burn-in; or try --at" if is_idle else None
+        return None
     if (args.replace or args.burn_in) and (args.by or args.stress):
         return "with --by or --stress, ask skmixrel fit for --replace and --burn-in"
     if args.planned is None:

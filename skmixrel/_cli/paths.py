@@ -12,7 +12,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 def check_outputs(args: Namespace) -> None:
     """Refuse an output that cannot be written, before any time goes into a fit."""
     source = "/dev/stdin" if args.file == "-" else args.file
-    taken = [source] if source else []
+    taken = [name for name in (source, args.claims) if name]
     for flag in ("--plot", "--save", "--risks", "--report"):
         if (name := getattr(args, flag.removeprefix("--"))) is None:
             continue

@@ -160,6 +160,20 @@ def read_positive(text: str) -> float:
     return _one_number(math.inf, "a positive number, such as 1 or 0.5", text)
 
 
+def read_limit(text: str) -> float | bool:
+    if text.casefold() == "none":
+        return False
+    return _one_number(math.inf, "a positive number, or none", text)
+
+
+def read_spread(text: str) -> tuple[float, float]:
+    expected = "a median and a larger 90th percentile, such as 2.5,5"
+    numbers = read_numbers(math.inf, expected, text)
+    if len(numbers) != 2 or numbers[0] > numbers[1]:
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+    return numbers[0], numbers[1]
+
+
 def read_level(text: str) -> float:
     expected = "a level between 0 and 1, such as 0.9"
     value = _one_number(100, expected, text.removesuffix("%"))

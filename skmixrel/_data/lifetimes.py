@@ -10,6 +10,7 @@ from scipy.stats import CensoredData
 from skmixrel._common import Array, public
 from skmixrel._data.checks import as_floats, check_times, is_count, per_row, refuse
 from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
+from skmixrel._data.exposure import records as exposure
 from skmixrel._data.lazy import aligned, first_rows, is_lazy_frame, map_rows
 from skmixrel._data.mistakes import check_roles
 from skmixrel._data.rounding import check_rounding, unround
@@ -172,6 +173,15 @@ def _packed(
     elif event is not None or upper is not None:
         raise ValueError("time already carries its censoring; drop event and upper.")
 
+    if exposure.Records.of(unwrapped(time)):
+        if any(given is not None for given in (entry, cutoff, removed, rounded)):
+            raise ValueError(
+                "These lifetimes allow for usage, shelf time or late reports, and "
+                "cannot be changed. Give such options to read_lifetimes."
+            )
+        copy = unwrapped(time).copy()
+        return copy if count is None else _repeated(copy, count)
+
     shape = fields["lower"].shape
     for name, values in (("entry", entry), ("cutoff", cutoff)):
         if values is not None:
@@ -231,7 +241,7 @@ def unpack(data: object) -> dict[str, Array] | None:
         raise ValueError(
             f"Lifetimes must have shape (n,) or (n, d); got {array.shape}."
         )
-    if set(names) - {"removed"} == set(FIELDS):
+    if set(names) - {"removed", *exposure.NAMES} == set(FIELDS):
         removed = array["removed"] if "removed" in names else removed_in_old_rows(array)
         times = {name: as_floats(name, array[name]) for name in FIELDS}
         return times | {"removed": np.asarray(removed, bool)}

@@ -15,7 +15,8 @@ from skmixrel._data.checks import (
     check_weights,
     refuse_dates,
 )
-from skmixrel._data.containers import in_memory, is_lazy
+from skmixrel._data.containers import in_memory, is_lazy, unwrapped
+from skmixrel._data.exposure.records import Records
 from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
 from skmixrel._data.rounding import AN_INSTANT, unround
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
@@ -46,6 +47,8 @@ class Observations:
         The user has said that times on a grid are not rounded.
     removed : ndarray of bool, like ``lower``, or None
         The survivors that are out of service.
+    records : Records or None
+        If the table has gaps. A hidden row's times are then only typical ones.
     """
 
     lower: Array
@@ -58,6 +61,7 @@ class Observations:
     declared_exact: bool = False
     covariates: Array | None = None
     removed: Array | None = None
+    records: Records | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -104,6 +108,22 @@ class Observations:
         if self.regrouped:
             refuse_row_values(name, values)
 
+    def refuse_gaps(self, user: str) -> None:
+        """Raise for a tool that would take typical exposures for known ones."""
+        if self.records:
+            raise ValueError(
+                f"{user} cannot allow for usage, shelf time or late reports, which "
+                "these records have. Mixtures, competing risks, regressions and their "
+                "searches can."
+            )
+
+    def on_calendar(self) -> Self:
+        """Return rows with gaps as the times from their start to their report."""
+        if not self.records:
+            return self
+        lower, upper = (ends[:, None] for ends in self.records.on_calendar())
+        return replace(self, lower=lower, upper=upper, zero=None, records=None)
+
     def take(self, rows: Array | slice | list[int]) -> Self:
         """Select rows."""
         window = None
@@ -119,6 +139,7 @@ class Observations:
             zero=None if self.zero is None else self.zero[rows],
             removed=None if self.removed is None else self.removed[rows],
             covariates=None if self.covariates is None else self.covariates[rows],
+            records=self.records and self.records.take(rows),
         )
 
     def columns(self, columns: slice) -> Self:
@@ -147,6 +168,8 @@ class Observations:
     def packed(self) -> Array:
         """Return the rows as `lifetimes` would, with shape (n_rows, n_columns)."""
         rows = np.empty(self.lower.shape, DTYPE)
+        if self.records:
+            rows = self.records.rows[:, None].copy()
         rows["lower"], rows["upper"] = self.lower, self.upper
         rows["entry"], rows["cutoff"] = self.window or (0.0, np.inf)
         rows["removed"] = False if self.removed is None else self.removed
@@ -219,6 +242,7 @@ def observe(X: object, sample_weight: Any = None) -> Observations:
         regrouped=is_regrouped(X),
         declared_exact=is_declared_exact(X),
         removed=removed if removed is not None and removed.any() else None,
+        records=Records.of(unwrapped(X)),
     )
     data.check_order("sample_weight", weight)
     return data

@@ -1,6 +1,6 @@
 """A table of lifetimes, with its counts and all else that its file said."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NoReturn, Self
 
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, public
+from skmixrel._data.exposure.records import Records
+from skmixrel._data.exposure.terms import SHELF, USAGE
 
 _LARGEST_ROW = 0.02  # of the units, in a table that is split into folds
 
@@ -56,6 +58,34 @@ class Past:
     step: float | None
 
 
+@dataclass(frozen=True)
+class Cover:
+    """The age and the usage at which the records end, each of which may be None.
+
+    Attributes
+    ----------
+    given, found : list of str
+        Which of "age" and "usage" the user gave, and which the failures showed.
+    n_set_aside : int
+        The failures beyond it, which are taken as paid for by goodwill.
+    """
+
+    age: float | None
+    usage: float | None
+    given: list[str]
+    found: list[str]
+    n_set_aside: int
+
+
+@dataclass(frozen=True)
+class Unsold:
+    """Units that have no sale yet, and how many are due to be sold at some times."""
+
+    n_units: int
+    times: Array
+    counts: Array
+
+
 @public("skmixrel")
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeData:
@@ -85,15 +115,19 @@ class LifeData:
     history : object or None
         With dates, when each row began and ended, for a backtest.
     unit : str or None
-        That of the times: of ages from dates, or as their header says.
+        That of the lives: of ages from dates, of any usage, or as their header says.
+    cover : object or None
+        The ``age`` and the ``usage`` at which the records end.
+    unsold : object or None
+        The ``n_units`` that have no date of sale yet, and so no row.
     source : Bunch
         How the file was read: ``layout``, ``columns`` (from option to header),
         ``unused_columns``, ``skipped_lines`` (titles, units and totals),
         ``encoding``, ``delimiter``, ``decimal`` and ``sheet``. With dates, also
         ``as_of``, ``unit``, ``day_first``, ``from_shipment``, ``n_not_started`` and
         ``n_later_failures``, and for a chart ``rounded`` and ``by_age``.
-    name, path : str
-        The file's name as it was given, and its full path.
+    name, path, claims_path : str
+        The file's name as it was given, its full path, and that of any claims.
     cautions : tuple of str
         The reader's warnings.
     """
@@ -111,6 +145,14 @@ class LifeData:
     name: str = "the table"
     path: str = ""
     cautions: tuple[str, ...] = ()
+    cover: Cover | None = None
+    unsold: Unsold | None = None
+    claims_path: str = ""
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of ages and horizons, even where lives are in usage."""
+        return self.source.get("unit") or self.unit
 
     @property
     def failed(self) -> Array:
@@ -141,7 +183,9 @@ class LifeData:
         history = self.history and replace(self.history, **_taken(self.history, rows))
         cells = [(header, column[rows]) for header, column in self.cells]
         taken = _taken(self, rows)
-        return replace(self, **taken, cells=cells, history=history, later=None)
+        return replace(
+            self, **taken, cells=cells, history=history, later=None, unsold=None
+        )
 
     def _check_rows_can_be_split(self) -> None:
         largest, n_units = self.sample_weight.max(), self.sample_weight.sum()
@@ -218,6 +262,29 @@ def oldest_age(table: LifeData) -> float:
     """Return the last time in the data."""
     last = np.where(table.failed, table.data["upper"], table.data["lower"])
     return float(last[table.sample_weight > 0].max())
+
+
+def oldest_time(table: LifeData) -> float:
+    """Return the same in calendar time, where lives may be in usage."""
+    if not (records := Records.of(table.data)):
+        return oldest_age(table)
+    last = np.where(table.failed, table.data["until"], table.data["since"])
+    return float(min(last[table.sample_weight > 0].max(), records.terms.cover))
+
+
+def cover_of(X: object) -> float | None:
+    """Return the age at which a table's records end, if it is a table and they do."""
+    return X.cover.age if isinstance(X, LifeData) and X.cover else None
+
+
+def includes_shelf(source: Mapping[str, Any]) -> bool:
+    """Tell whether a table's ages include a time on the shelf that is not known."""
+    return bool(source.get("from_shipment")) and SHELF not in source.get("gaps", ())
+
+
+def has_usage(table: LifeData) -> bool:
+    records = Records.of(table.data)
+    return records is not None and USAGE in records.terms.gaps
 
 
 def unit_of(X: object) -> str | None:

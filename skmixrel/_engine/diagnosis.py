@@ -96,6 +96,9 @@ class Diagnosis:
             self.undetermined = np.zeros(model.n_free, bool)
         else:
             self.undetermined = curvature.undetermined
+            self.undetermined[model.gap_entries] = (
+                False  # They matter only to the lives.
+            )
 
     def findings(self) -> list[Finding]:
         """Return at most one finding for each component, then those of the model."""
@@ -109,7 +112,7 @@ class Diagnosis:
             n = self.number[k]
             found.setdefault(n, Finding(code, n, f"Component {n} {text}", advice))
         results = [found[n] for n in sorted(found)] + self._separations(found)
-        n_times, n_free = _distinct_failures(self.sample), self.model.n_free
+        n_times, n_free = _distinct_failures(self.sample), self.model.n_of_lives
         if n_times < n_free:
             text = (
                 f"The data has {n_times} distinct failure time(s) or interval(s), too "
@@ -143,7 +146,7 @@ class Diagnosis:
             n_allowed = membership.allowed.sum(axis=1)[membership.group[failed]]
             if n_allowed.max() <= 1:  # labels give every failure's component
                 return False
-        return self._n_failures < FAILURES_PER_PARAMETER * self.model.n_free
+        return self._n_failures < FAILURES_PER_PARAMETER * self.model.n_of_lives
 
     def _is_within_one_interval(self, k: int, from_zero: bool = False) -> bool:
         """Tell whether a component's failures all come from rows that cover it."""

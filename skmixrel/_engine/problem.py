@@ -41,6 +41,8 @@ class Fit:
     factor, flat : ndarray of shape (n_directions, n_coordinates)
         As in `Curvature`, in the mixture's coordinates. ``factor`` is None
         where the method gives no standard errors.
+    gaps : ndarray
+        The coordinates of the gaps that were estimated.
     """
 
     distribution: Any
@@ -52,6 +54,7 @@ class Fit:
     shared: Array
     factor: Array | None
     flat: Array
+    gaps: Array
 
     @property
     def names(self) -> list[str]:
@@ -98,6 +101,11 @@ class Problem:
     def __post_init__(self) -> None:
         if self.design is not None and self.rule != MIXTURE:
             raise ValueError("Covariates need a mixture, and not competing risks.")
+        if self.data.hidden and self.method != "mle":
+            raise ValueError(
+                f"method={self.method!r} cannot allow for usage, shelf time or late "
+                "reports; use 'mle'."
+            )
 
     @cached_property
     def model(self) -> Model:
@@ -243,7 +251,8 @@ class Problem:
     def is_smooth(self) -> bool:
         """Whether it is a plain mixture's likelihood, with no free endpoint."""
         model = self.model
-        return model.is_plain and not model.has_endpoints and self.method == "mle"
+        is_plain = model.is_plain and not model.hidden
+        return is_plain and not model.has_endpoints and self.method == "mle"
 
     @property
     def is_stackable(self) -> bool:
@@ -310,4 +319,5 @@ class Problem:
             shared=shared,
             factor=factor,
             flat=flat,
+            gaps=model.gap_coordinates(x),
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ from skmixrel.inference._factors.columns import shown
 _Keys = dict[str, Any]
 _NO_DECISIONS = dict.fromkeys(("replacement", "burn_in"))
 _UNASKED = (
-    dict.fromkeys(("groups", "effects", "use", "rounding_applied")) | _NO_DECISIONS
+    dict.fromkeys(
+        ("groups", "effects", "use", "rounding_applied", "usage", "shelf", "lag")
+    )
+    | _NO_DECISIONS
 )
 _OF_FIT = a.Life, a.Reliability, a.MeanLife, a.Populations, a.Acceleration
 
@@ -45,10 +49,14 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
     own = shown_fields(answer) if answer is not None else {}
     match answer:
         case a.Reading():
-            return own | {"unit": answer.unit}
+            return own | {
+                "unit": answer.unit,
+                "cover": answer.cover and asdict(answer.cover),
+            }
         case a.Life():
             usual = "b10_life", "median_life", "first_inspection"
-            return _points(answer) | {name: getattr(answer, name) for name in usual}
+            named = {name: getattr(answer, name) for name in usual}
+            return _points(answer) | named | _gaps(answer.gaps, answer.usage)
         case a.Reliability():
             return _points(answer)
         case a.MeanLife():
@@ -70,7 +78,12 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
             name = "burn_in" if isinstance(answer, a.BurnIn) else "replacement"
             return {name: own | {"saving": saving}}
         case a.Forecast():
-            return own | shown_fields(answer.models) | _parts(answer)
+            return (
+                own
+                | shown_fields(answer.models)
+                | _parts(answer)
+                | _gaps(answer.gaps, None)
+            )
         case a.ByGroup():
             members = list(_members(answer))
             return {
@@ -92,6 +105,14 @@ def _points(answer: a.Points) -> _Keys:
 
     given = answer.given and {"age": answer.given.entry} | listed(answer.given)
     return listed(answer) | {"given": given}
+
+
+def _gaps(gaps: a.Gaps | None, in_usage: a.Life | None) -> _Keys:
+    if gaps is None:
+        return {}
+    lives = _points(in_usage)["lives"] if in_usage else []
+    usage = gaps.rate and {"unit": gaps.usage_unit, "rate": gaps.rate, "lives": lives}
+    return {"usage": usage, "shelf": gaps.shelf, "lag": gaps.lag}
 
 
 def _parts(found: a.Forecast) -> _Keys:
@@ -152,6 +173,12 @@ def _rows(answer: Any) -> list[_Keys]:
                 {"quantity": p.name} | {n: getattr(p, n) for n in names}
                 for p in points_of(answer)
             ]
+            if in_usage := getattr(answer, "usage", None):
+                return [
+                    row | {"unit": x.unit}
+                    for x, own in ((answer, rows), (in_usage, _rows(in_usage)))
+                    for row in own
+                ]
             given = getattr(answer, "given", None)
             return rows + [
                 row | {"given": given.entry} for row in _rows(given) if given

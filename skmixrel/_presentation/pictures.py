@@ -16,7 +16,7 @@ from sklearn.utils import Bunch
 from skmixrel import plotting
 from skmixrel._answers import Answer, ByGroup, Decision, Finding, Findings, Forecast
 from skmixrel._common import Array, require, warn, with_unit
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import LifeData, has_usage
 from skmixrel._estimators.core.view import View
 from skmixrel._presentation.sections import section
 from skmixrel._presentation.words import capital, conditions
@@ -73,7 +73,7 @@ class Picture(NamedTuple):
 def of_lives(view: View, table: LifeData, labels: Array | None) -> list[Picture]:
     def draw(kind: str, ax: "Axes") -> None:
         getattr(plotting, f"plot_{kind}")(view, table, labels=labels, ax=ax)
-        ax.set_xlabel(with_unit("Time", table.unit))
+        ax.set_xlabel(with_unit("Usage" if has_usage(table) else "Time", table.unit))
 
     return [
         Picture(section.LIFE, *said, partial(draw, k)) for k, said in _OF_LIVES.items()

@@ -14,6 +14,7 @@ import pandas as pd
 from skmixrel._answers import Forecast
 from skmixrel._common import require
 from skmixrel._data.columns import MANY_VALUES, typed
+from skmixrel._data.exposure.records import in_time
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.grid import Cell, label
 from skmixrel._storage.atomic import write_atomically
@@ -37,9 +38,8 @@ def write_risks(forecast: Forecast, name: str) -> None:
     table, risk, findings = forecast.table, forecast.risk, forecast.findings
     if name.lower().endswith((".xls", ".xlsb", ".xlsm", ".ods")):
         raise ValueError(f"The list needs a name in .csv or .xlsx; got {name!r}.")
-    if all(map(os.path.exists, (name, table.path))) and os.path.samefile(
-        name, table.path
-    ):
+    sources = filter(os.path.exists, (table.path, table.claims_path))
+    if os.path.exists(name) and any(os.path.samefile(name, path) for path in sources):
         raise ValueError(f"{name!r} is the table itself. Give the list another name.")
     assert table.lines is not None  # An analysis numbers the rows of any table.
     rows = np.flatnonzero(table.in_service & (table.sample_weight > 0))
@@ -47,7 +47,7 @@ def write_risks(forecast: Forecast, name: str) -> None:
     columns: _Columns = {"line": table.lines[rows].astype(float).tolist()}
     results: _Columns = {
         "units": table.sample_weight[rows].tolist(),
-        "age": [float(f"{age:.10g}") for age in table.data["lower"][rows]],
+        "age": [float(f"{age:.10g}") for age in in_time(table.data)[0][rows]],
         "risk": [float(f"{value:.6g}") for value in risk[rows]],
     }
     if findings:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import IO, Any, SupportsFloat, TypeAlias
+from typing import IO, Any, Literal, SupportsFloat, TypeAlias
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -11,7 +11,10 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, check_option, noting, public, repeat, texts_of, warn
 from skmixrel._data.columns import gaps_among, merged_spellings
 from skmixrel._data.dates.columns import DateLike
+from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.text import in_iso, precision_of
+from skmixrel._data.exposure.tables import Stated, as_recorded
+from skmixrel._data.exposure.terms import SHELF
 from skmixrel._data.rounding import check_rounding
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.calendar import with_iso_dates
@@ -22,22 +25,29 @@ from skmixrel._reader.cells.vocabulary import (
     AGE_ROLES,
     FAILURE_MODES,
     NO_MODE,
+    is_shipment,
     normalized_name,
 )
 from skmixrel._reader.files.frames import Columns, DataFrame
-from skmixrel._reader.files.sources import read_table
+from skmixrel._reader.files.sources import read_table, read_tables
 from skmixrel._reader.layouts.ages import read_ages
 from skmixrel._reader.layouts.charts import read_chart
+from skmixrel._reader.layouts.claims import joined
 from skmixrel._reader.layouts.dated import read_dated
+from skmixrel._reader.layouts.long_charts import widened
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.meaning.columns import (
     Choice,
     ReaderOptions,
     unused_columns,
 )
+from skmixrel._reader.meaning.doubts import check_shape
 from skmixrel._reader.meaning.roles import assign_roles
+from skmixrel._reader.stated import Limit, Spread, for_each, stated
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | DataFrame | Columns
+
+_OPTIONAL = "status", "count", "entry", "target", "removed", "usage", "reported", "id"
 
 
 @public("skmixrel")
@@ -67,6 +77,14 @@ def read_lifetimes(
     day_first: bool | None = None,
     date_format: str | None = None,
     keep: str | Iterable[str] = (),
+    claims: Source | None = None,
+    id: Choice = None,
+    warranty: Limit = None,
+    usage: Choice = None,
+    usage_limit: Limit = None,
+    usage_rate: Spread = None,
+    reported: Choice = None,
+    shelf: Spread | Literal[False] = None,
 ) -> LifeData:
     """Read ages, dates or a warranty chart from a text file, workbook or data frame.
 
@@ -94,7 +112,8 @@ def read_lifetimes(
         An empty lower cell is 0. An empty or infinite upper cell is a survivor.
         Minitab's ``*`` and R's ``NA`` are empty cells.
     entry : str or False, optional
-        The column of ages at which observation began (left truncation).
+        The column of ages at which observation began (left truncation). Beside dates,
+        each unit's age at its start.
     target : str or False, optional
         The column of groups or failure modes.
     failure_codes : str, number or list of them, optional
@@ -131,6 +150,24 @@ def read_lifetimes(
     keep : str or list of str, optional
         Columns that describe the units, such as those for ``by`` and ``stress`` of
         `analyze`. They are then not suspected of being a status or a count.
+    claims : str, path-like, open file or data frame, optional
+        A second table, with a row for each claim, or the name of its sheet.
+    id : str or False, optional
+        The column that names a unit. One on several rows counts to its first failure.
+    warranty : float or "none", optional
+        The age up to which failures are recorded, unless they plainly carry on. By
+        default, any age at which they stop abruptly.
+    usage : str or False, optional
+        The column of the failed units' odometers or hour meters. Lives are then in its
+        unit, and the other units' usage is estimated with them.
+    usage_limit : float or "none", optional
+        The same as ``warranty``, for the usage.
+    usage_rate : (float, float) or distribution, optional
+        The fleet's usage in a year, if it is known: its median and 90th percentile.
+    reported : str or False, optional
+        The column of dates on which failures came into the records.
+    shelf : (float, float), distribution or False, optional
+        The time from shipment to use: its median and 90th percentile. False is none.
 
     Returns
     -------
@@ -165,6 +202,8 @@ def read_lifetimes(
         "start": start,
         "end": end,
         "removed": removed,
+        "usage": usage,
+        "reported": reported,
     }
     options = ReaderOptions(
         choices=choices,
@@ -180,34 +219,80 @@ def read_lifetimes(
         day_first=day_first,
         date_format=date_format,
         keep=(keep,) if isinstance(keep, str) else tuple(keep),
+        id=id,
     )
+    said = stated(warranty, usage_limit, usage_rate, shelf)
     with noting() as cautions:
-        table = _read(path, options)
+        table = _read(path, claims, options, said)
     repeat(cautions)
     if isinstance(path, str | os.PathLike):
         table = replace(table, name=os.fsdecode(path), path=os.path.abspath(path))
+    if isinstance(claims, str | os.PathLike):
+        table = replace(table, claims_path=os.path.abspath(claims))
     return replace(table, cautions=texts_of(cautions))
 
 
-def _read(path: Source, options: ReaderOptions) -> LifeData:
+def _read(
+    path: Source, claims: Source | None, options: ReaderOptions, said: Stated
+) -> LifeData:
     _check_options(options)
-    grid, full_table = read_table(path, options)
+    if claims is None:
+        grid, *tables = read_table(path, options)
+    else:
+        grid, *tables = read_tables(path, claims, options)
+        check_shape(grid, tables[0], {"id": 0})
     options = replace(options, decimal=options.decimal or grid.decimal)
     if date_format := options.date_format:
-        full_table = with_iso_dates(full_table, date_format)
+        tables = [with_iso_dates(table, date_format) for table in tables]
         if isinstance(as_of := options.as_of, str):
             options = replace(options, as_of=in_iso(as_of, date_format) or as_of)
-    layout, roles, periods = assign_roles(full_table, options)
-    if periods is not None:
-        parsed = read_chart(grid, full_table, roles, periods, options)
-    elif layout == "dates":
-        parsed = read_dated(grid, full_table, roles, options)
+    facts: dict[str, int] = {}
+    if claims is None:
+        table = widened(grid, tables[0], options)
     else:
-        parsed = read_ages(grid, full_table, roles, options)
-    n_above_data = len(full_table.skipped_lines)
-    for line in parsed.table.skipped_lines[n_above_data:]:
+        table, options, facts = joined(tables[0], tables[1], options)
+
+    parsed = _parsed(grid, table, options, waits=bool(said.shelf))
+    if claims is not None and parsed.layout != "dates":
+        raise ValueError(
+            "claims needs units with the dates of their start, and no ages."
+        )
+    for line in parsed.table.skipped_lines[len(tables[0].skipped_lines) :]:
         warn(f"Line {line} is a total or other summary, and was left out.")
-    return _result(grid, parsed)
+    result = _recorded(
+        _result(grid, replace(parsed, facts=parsed.facts | facts)), parsed, said
+    )
+    if parsed.layout == "chart" and "gaps" in result.source and not said.shelf:
+        parsed = _parsed(grid, table, options, waits=SHELF in result.source.gaps)
+        result = _recorded(_result(grid, parsed), parsed, said)
+    return result
+
+
+def _parsed(
+    grid: Grid, table: Table, options: ReaderOptions, waits: bool
+) -> ParsedTable:
+    layout, roles, periods = assign_roles(table, options)
+    if periods is not None:
+        return read_chart(grid, table, roles, periods, options, waits)
+    return (read_dated if layout == "dates" else read_ages)(grid, table, roles, options)
+
+
+def _recorded(table: LifeData, parsed: ParsedTable, said: Stated) -> LifeData:
+    start = table.source.columns.get("start", "")
+    if said.shelf and is_shipment([start]) is False:
+        raise ValueError(
+            f"shelf needs units that start from their shipment, and {start!r} is when "
+            "they went into use. Leave it out."
+        )
+    if said.warranty is not None:
+        table.source.warranty = said.warranty
+    if said.shelf is False and "from_shipment" in table.source:
+        table.source.from_shipment = False
+    if said.usage_rate is not None:
+        if table.time_unit not in DAYS:
+            raise ValueError("usage_rate needs dates, or ages in a unit such as days.")
+        said = replace(said, usage_rate=for_each(table.time_unit, said.usage_rate))
+    return as_recorded(table, said, parsed.shown)
 
 
 def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
@@ -218,7 +303,7 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
         failed_rows = rows[parsed.data["upper"] < np.inf]
         labels = _read_target(table.column(roles["target"]), grid, failed_rows)[rows]
     identifying = sorted(
-        {*unused, *(roles[r] for r in ("start", "target") if r in roles)}
+        {*unused, *(roles[r] for r in ("start", "shipped", "target") if r in roles)}
     )
     return LifeData(
         data=parsed.data,
@@ -232,6 +317,7 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
         ],
         later=parsed.later,
         history=parsed.past,
+        unsold=parsed.unsold,
         unit=parsed.facts.get("unit") or _unit_in_headers(table, roles),
         source=Bunch(
             layout=parsed.layout,
@@ -259,8 +345,8 @@ def _unit_in_headers(table: Table, roles: dict[str, int]) -> str | None:
 
 def _check_options(options: ReaderOptions) -> None:
     decimal, delimiter, encoding = options.decimal, options.delimiter, options.encoding
-    for role, name in options.choices.items():
-        optional = role in ("status", "count", "entry", "target", "removed")
+    for role, name in (options.choices | {"id": options.id}).items():
+        optional = role in _OPTIONAL
         if name is None or (optional and name is False):
             continue
         if not (isinstance(name, str) and name.strip()):

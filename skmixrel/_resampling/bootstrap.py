@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import Array, Seed, check_integer, generator, warn
 from skmixrel._data.checks import check_labels, refuse
+from skmixrel._data.exposure.records import NAMES
 from skmixrel._data.observations import Observations
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._resampling.plans import Plan, infer_plan
@@ -45,7 +46,8 @@ def unit_rows(weight: Array | None, n_rows: int) -> Array:
 def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
     window = data.window or ()
-    tables = data.covariates, data.lower, data.upper, *window, data.zero, labels
+    shown = [data.records.rows[name] for name in NAMES] if data.records else []
+    tables = *shown, data.covariates, data.lower, data.upper, *window, data.zero, labels
     return np.vstack([table.T for table in tables if table is not None])
 
 
@@ -62,6 +64,7 @@ class Simulator:
     @classmethod
     def of(cls, fit: Fitted, data: Observations, labels: ArrayLike | None) -> Self:
         data.check_order("labels", labels)
+        data.refuse_gaps("A bootstrap that repeats the study")
         if labels is not None and np.ndim(labels) > 1:
             raise ValueError(
                 "Sets of possible causes cannot be reproduced in a bootstrap: the rows "

@@ -85,7 +85,9 @@ def rank_regression(
     check_option("family", family, [*_LOG_PAPERS, "exponential"])
     check_option("on", on, ("x", "y"))
     check_option("ranks", ranks, ("benard", "median"))
-    time, failed, count = _units(observe(X, sample_weight))
+    data = observe(X, sample_weight)
+    data.refuse_gaps("Rank regression")
+    time, failed, count = _units(data)
     times, rank = _adjusted_ranks(time, failed, count)
     n_units = count.sum()
     if ranks == "benard":

@@ -82,6 +82,7 @@ def goodness_of_fit(
             "goodness_of_fit takes no regression; judge one by plotting.plot_residuals."
         )
     training = recipe.read_training(X, None, sample_weight)
+    training.data.refuse_gaps("goodness_of_fit")
     _check_comparable(training.data)
     recipe.check_enough(training.data)
     training, labels = learn_names([recipe], training, labels)

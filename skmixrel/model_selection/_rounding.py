@@ -63,6 +63,8 @@ class TimeGrid:
             return None
         data = data.with_zeros()
         exact = (data.lower == data.upper)[:, 0]
+        if data.records:
+            exact &= ~data.records.is_hidden
         weight = None if data.weight is None else data.weight[exact]
         if weight is None:  # far quicker, as it needs no inverse index
             time, count = np.unique(data.lower[exact, 0], return_counts=True)
@@ -158,7 +160,8 @@ class TimeGrid:
         upper = np.where(late, np.inf, rows.upper)
         families = ("weibull",) if rows.zero is None else ("dead_on_arrival", "weibull")
         recipe = recipe_of(LifetimeMixture(families))
-        early = Training(replace(rows, lower=lower, upper=upper, covariates=None), {})
+        bare = replace(rows, lower=lower, upper=upper, covariates=None, records=None)
+        early = Training(bare, {})
         return _criterion_of_refit(recipe, early, labels=None, criterion="aic") / 2
 
 

@@ -172,6 +172,7 @@ def plot_residuals(
     """
     fit = _regression(getattr(model, "best_estimator_", model)).fits[0]
     data = fit.read(X, y, sample_weight)
+    data.refuse_gaps("A plot of residuals")
     if data.weight is not None:
         data = data.take(data.weight > 0)
 

@@ -19,6 +19,7 @@ from skmixrel.distributions._family import (
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._intervals.bands import Band, band_of
 from skmixrel.inference._limits.quantities import Curve, Quantity
+from skmixrel.plotting._completed import completed
 
 Plottable: TypeAlias = BaseEstimator | Distribution | View
 
@@ -142,6 +143,7 @@ class Subject:
             data = data.take(data.weight > 0)
         if self.view.fits and n_columns == 1:
             data = self.view.fits[0].as_read(data).with_zeros()
+        data = completed(data, self.distribution)
         if self.entry:
             data = _from_age(data, self.entry)
         has_positive_end = ((data.upper > 0) & (data.upper < np.inf)).any()

@@ -341,7 +341,7 @@ def test_a_column_that_says_which_units_are_active():
     table = read("hours,status,Active\n10,F,N\n20,S,Y\n30,S,N")
     assert table.in_service.tolist() == [False, True, False]
     dates = "sold,failed,Active\n2024-01-05,2024-03-01,N\n2024-01-05,,N\n2024-02-05,,Y"
-    with pytest.raises(ValueError, match="'Active' holds no dates. If it marks remov"):
+    with pytest.raises(ValueError, match="'Active' holds no dates"):
         read(dates, as_of="2024-12-31")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood.gaps import gap_parameters
 from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel.distributions import Mixture
@@ -238,7 +239,18 @@ class Model:
             span = slice(members[0], members[-1] + 1)
             self.groups.append(Group(kernel, span, cells, moving))
 
-        self.spread = (np.arange(len(free))[:, None] == sources).astype(float)
+        # The gaps' parameters follow, with cells of their own and no owner.
+        self.hidden, gaps = data.hidden, np.empty(0)
+        if data.hidden:
+            gaps = data.hidden.records.coordinates
+            self.parameters += gap_parameters(data.hidden.records.terms, gaps)
+            self.owners += [[] for _ in gaps]
+        self.gap_entries = slice(len(free), self.n_free)
+        self._gap_offset = gaps
+        sources += range(len(free), self.n_free)
+        offset += [0.0] * len(gaps)
+
+        self.spread = (np.arange(self.n_free)[:, None] == sources).astype(float)
         self.offset = np.array(offset, dtype=float)
         self.logits = np.concatenate([g.cells[0] for g in self.groups])
         bounds = [_bounds(parameter, data) for parameter in self.parameters]
@@ -251,6 +263,15 @@ class Model:
     @property
     def n_free(self) -> int:
         return len(self.parameters)
+
+    @property
+    def n_of_lives(self) -> int:
+        """The number of free parameters, without those of any gaps."""
+        return self.n_free - len(self._gap_offset)
+
+    def gap_coordinates(self, x: Array) -> Array:
+        """Return those of the gaps that are estimated, for each row of x."""
+        return x[..., self.gap_entries] + self._gap_offset
 
     @property
     def has_slopes(self) -> bool:
@@ -415,7 +436,7 @@ class Model:
         """
         is_shared = dict.fromkeys(self.rule.reported(self.n_components), False)
         for parameter, owners in zip(self.parameters, self.owners):
-            if parameter is not LOGIT:
+            if owners and parameter is not LOGIT:
                 index = self._coordinate_of(parameter, owners[0])
                 is_shared[index] = len(owners) > 1 and len(owners) == self.n_components
         free = sorted(is_shared)

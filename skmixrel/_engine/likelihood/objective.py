@@ -7,7 +7,7 @@ the gradient of ``a_k``, its gradient is ``m = sum_k r_k u_k`` and its Hessian i
 EM's objective holds the responsibilities fixed, and keeps only the ``a_k''`` part.
 
 A plain mixture has those sums written out here, for speed. Covariates and competing
-risks get them from `rowwise`.
+risks get them from `rowwise`. Rows whose exposure is not known add `hidden`'s.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._engine.kernels import Kernel
-from skmixrel._engine.likelihood import endpoints
+from skmixrel._engine.likelihood import endpoints, hidden
 from skmixrel._engine.likelihood.model import DerivativeLayout, Group, Model
 from skmixrel._engine.likelihood.rowwise import (
     NEGLIGIBLE_RESPONSIBILITY,
@@ -154,8 +154,12 @@ class Likelihood:
         return replace(self, expectation=Expectation(point_at(self.model, x), hard))
 
     def values(self, x: Array, starts: Array | None = None) -> Array:
-        task = partial(_block_value, point_at(self.model, x), self.expectation, starts)
-        (value,) = self.rows.total(task)
+        point = point_at(self.model, x)
+        (value,) = self.rows.total(
+            partial(_block_value, point, self.expectation, starts)
+        )
+        if self.model.hidden:
+            value = value + hidden.values(self.model, point, x)
         if self.model.penalty is not None:
             value = value - self.model.ridge_penalty(x)
         return np.where(value < np.inf, value, -np.inf)  # NaN and inf become -inf
@@ -165,6 +169,11 @@ class Likelihood:
     ) -> tuple[Array, Array, Array]:
         sums = self._plain_sums if self.model.is_plain else self._rowwise_sums
         value, gradient, hessian = sums(x, starts)
+        if (
+            self.model.hidden
+        ):  # Like windows, these rows are no part of EM's missing data.
+            more = hidden.sums(self.model, x)
+            value, gradient, hessian = map(np.add, (value, gradient, hessian), more)
         if (penalty := self.model.penalty) is not None:
             value = value - self.model.ridge_penalty(x)
             gradient = gradient - x @ penalty
@@ -218,7 +227,7 @@ class Likelihood:
     def log_jacobian(self) -> float:
         """Return what turns a value into the log likelihood of time itself."""
         (total,) = self.rows.total(partial(_block_jacobian, self.model.kernels[0]))
-        return float(total)
+        return float(total) + (self.model.hidden.log_shares if self.model.hidden else 0)
 
 
 def _block_jacobian(kernel: Kernel, block: Block) -> tuple[Array | float]:

@@ -21,6 +21,18 @@ from skmixrel._numerics.jet import Jet, compose, value_of, variable
 
 # Below this, a component adds nothing to a row's derivatives, unless they overflow.
 NEGLIGIBLE_RESPONSIBILITY = 1e-100
+_LOG_IMPOSSIBLE = np.log(NEGLIGIBLE_RESPONSIBILITY)
+
+
+class RowDerivatives(NamedTuple):
+    """Each row's value and gradient: (starts, rows) and (starts, rows, cells).
+
+    ``hessian`` sums the rows' Hessians, given a weight for each start and row.
+    """
+
+    log_likelihood: Array
+    gradients: Array
+    hessian: Callable[[Array], Array]
 
 
 class Cell(NamedTuple):
@@ -145,6 +157,35 @@ class RowwisePoint:
             by_row = _row_derivatives(specific, common, responsibility, observed)
             gradient, hessian = self._chained(by_row, designs, block, n_cells)
         return value, gradient, hessian
+
+    def by_row(self, block: Block, n_cells: int) -> "RowDerivatives":
+        """Return what `sums` adds up, for rows whose weights are not yet known."""
+        designs = self._designs(block)
+        specific, common = self._terms(block, designs)
+        joint = self._joint(block, specific, common)
+        log_likelihood = np.logaddexp.reduce(joint)
+        responsibility = np.nan_to_num(np.exp(joint - log_likelihood))
+        absent = responsibility < NEGLIGIBLE_RESPONSIBILITY
+        if absent.any():
+            specific = list(map(zeroed_where, specific, absent))
+        jet = _row_derivatives(specific, common, responsibility, observed=True)
+        if (is_impossible := ~(log_likelihood > _LOG_IMPOSSIBLE)).any():
+            jet = zeroed_where(jet, is_impossible)
+
+        gradients = np.zeros((*log_likelihood.shape, n_cells))
+        cells = [cell for component_cells in self.cells for cell in component_cells]
+        for i, derivative in jet.grad.items() if isinstance(jet, Jet) else ():
+            design = designs[id(cells[i].basis)].T
+            gradients[..., cells[i].indices] = (
+                np.asarray(derivative)[..., None] * design
+            )
+
+        def hessian(weight: Array) -> Array:
+            second = jet.hess if isinstance(jet, Jet) else {}
+            weighted = Jet(0.0, {}, {pair: d * weight for pair, d in second.items()})
+            return self._chained(weighted, designs, block, n_cells)[1]
+
+        return RowDerivatives(log_likelihood, gradients, hessian)
 
     def _chained(
         self, by_row: Jet | Array, designs: dict[int, Array], block: Block, n_cells: int

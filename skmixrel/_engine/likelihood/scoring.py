@@ -10,11 +10,13 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.observations import Observations
 from skmixrel._engine.kernels import Kernel
+from skmixrel._engine.likelihood import hidden
 from skmixrel._engine.likelihood.model import Group, flat_coordinates
 from skmixrel._engine.likelihood.objective import Point
 from skmixrel._engine.likelihood.rowwise import Cell, RowwisePoint
 from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.blocks import Block
+from skmixrel._engine.rows.hidden import HiddenRows
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._engine.rows.threads import in_threads, spans
 from skmixrel._numerics.responsibilities import likeliest
@@ -131,6 +133,8 @@ class Scorer:
         # Under other rules, labels matter within a row's terms.
         block = Block(Sample.of(data, None if self.rule == MIXTURE else membership))
         joint = self.point.joint(block)[:, 0]
+        if data.records:
+            hidden.fill_joint(joint, self.point, HiddenRows.of(data, membership))
         if self.pools is not None:
             runs = np.split(joint, np.cumsum(self.pools)[:-1])
             joint = np.array([log_sum_exp(run) for run in runs])
@@ -138,7 +142,11 @@ class Scorer:
             joint[~membership.allowed[membership.group].T] = -np.inf
         if self.relative:
             return joint
-        joint += self.kernel.log_jacobian(block)
+        log_jacobian = self.kernel.log_jacobian(block)
+        if data.records:
+            log_jacobian[data.records.is_hidden] = 0.0
+            log_jacobian += hidden.log_densities(data.records)
+        joint += log_jacobian
         if not block.sample.truncated:
             return joint
         windows = self.point.joint(Block(block.sample.windows()))[:, 0]

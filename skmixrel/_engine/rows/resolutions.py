@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skmixrel._common import TINY, Array
+from skmixrel._data.observations import Observations
 from skmixrel._engine.rows.binning import (
     can_average,
     has_intervals,
@@ -15,7 +16,8 @@ from skmixrel._engine.rows.binning import (
     summarise,
 )
 from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
-from skmixrel._engine.rows.sample import Sample
+from skmixrel._engine.rows.hidden import HiddenRows
+from skmixrel._engine.rows.sample import UNSEEN, Membership, Sample, kinds_of
 from skmixrel._engine.rows.windows import moving_ends
 
 
@@ -32,6 +34,7 @@ _FINE_BINS = 1536
 _COARSE_BINS = 96  # few enough that the number of NumPy calls sets the cost of a step
 _COARSE_BINS_TRUNCATED = 64  # fewer, since each bin becomes two rows and their windows
 _COARSE_BINS_INTERVALS = 128  # more, since intervals are binned by their width too
+_TYPICAL_BINS = 64
 _WINDOWED_BINS = BinCounts(64, 640)  # fewer, since a window with two ends costs double
 _SAMPLED_BINS = BinCounts(512, 4096)  # sampled bins are far less accurate than averaged
 # Plain times need only this many fine bins for each square root of their number, since
@@ -102,11 +105,47 @@ class Resolutions:
         All the rows, in memory or in Dask partitions.
     unit : float
         All weights have been divided by it.
+    hidden : HiddenRows or None
+        The rows whose exposure is not known. The others have one blank row for them.
+    typical : Sample or None
+        A summary of their typical exposures, which `coarse` and `fine` include. Those
+        two guide the starts and the diagnosis, and have no part in the likelihood.
     """
 
     finest: LocalBlocks
     exact: Blocks
     unit: float
+    hidden: HiddenRows | None = None
+    typical: Sample | None = None
+
+    @classmethod
+    def with_gaps(
+        cls, data: Observations, membership: Membership | None, n_threads: int
+    ) -> Self:
+        """Prepare rows that have `Records`."""
+        assert data.records is not None
+        sample, is_hidden = Sample.of(data, membership), data.records.is_hidden
+        typical = sample.take(np.flatnonzero(is_hidden)).merged()
+        shown = sample.take(np.flatnonzero(~is_hidden))
+        if len(
+            typical
+        ):  # One survivor of age 0 has their weight, and a likelihood of 1.
+            blank = typical.take(slice(-1, None), typical.weight.sum(keepdims=True))
+            ends = np.array([-np.inf, np.inf]).reshape(2, 1, 1)
+            known = membership and Membership(
+                membership.allowed.all(axis=1).argmax(keepdims=True), membership.allowed
+            )
+            shown = Sample.join([shown, replace(blank, times=ends, membership=known)])
+        rows, hidden = (
+            cls.of(shown.merged(), n_threads),
+            HiddenRows.of(data, membership),
+        )
+        typical = replace(typical, weight=typical.weight / rows.unit)
+        return replace(
+            rows,
+            hidden=replace(hidden, weight=hidden.weight / rows.unit),
+            typical=summarise(typical, _TYPICAL_BINS) if len(typical) else None,
+        )
 
     @classmethod
     def of(cls, sample: Sample, n_threads: int = 1) -> Self:
@@ -127,12 +166,13 @@ class Resolutions:
     @cached_property
     def summaries(self) -> list[LocalBlocks]:
         """Return `finest`, after a coarse summary if that would be much smaller."""
-        n_bins = bin_counts(self.fine).coarse
-        if len(self.fine) <= max(_MIN_ROWS_PER_COARSE_BIN * n_bins, _MAX_UNBINNED_ROWS):
+        fine = self.finest.sample
+        n_bins = bin_counts(fine).coarse
+        if len(fine) <= max(_MIN_ROWS_PER_COARSE_BIN * n_bins, _MAX_UNBINNED_ROWS):
             return [self.finest]
         # For intervals and windows, bin means alone would create and hide weak maxima.
-        spread = not has_one_time(self.fine)
-        return [LocalBlocks(summarise(self.fine, n_bins, spread)), self.finest]
+        spread = not has_one_time(fine)
+        return [LocalBlocks(summarise(fine, n_bins, spread)), self.finest]
 
     @cached_property
     def faithful(self) -> Blocks:
@@ -145,13 +185,21 @@ class Resolutions:
         """Return the one to three sets of rows to search, from coarsest to exact."""
         return [*(s for s in self.summaries if s is not self.exact), self.exact]
 
-    @property
+    @cached_property
     def coarse(self) -> Sample:
-        return self.summaries[0].sample
+        return self._with_typical(self.summaries[0].sample)
 
-    @property
+    @cached_property
     def fine(self) -> Sample:
-        return self.finest.sample
+        return self._with_typical(self.finest.sample)
+
+    def _with_typical(self, sample: Sample) -> Sample:
+        if self.typical is None:
+            return sample
+        is_seen = kinds_of(sample.lower, sample.upper)[0] != UNSEEN
+        return Sample.join(
+            [sample.take(np.flatnonzero(is_seen)), self.typical]
+        ).merged()
 
     @cached_property
     def n_units(self) -> float:

@@ -261,7 +261,7 @@ class Search:
             wanted = min(_BATCHED_STARTS * (k - 1), _MAX_BATCHED_STARTS)
         else:
             wanted = _SERIAL_STARTS * k
-        n_parameters = sum(p.term is None for p in self.model.parameters)  # no slopes
+        n_parameters = max(self.model.gap_entries.start, 1)  # no gaps, and no slopes
         affordable = _STARTS_BUDGET * k // n_parameters
         return max(_MIN_STARTS, min(wanted, affordable))
 

@@ -9,13 +9,14 @@ from skmixrel._engine.diagnosis import Finding
 from skmixrel._engine.problem import Fit
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._estimators.core.uncertainty import covariance
+from skmixrel.distributions import Lognormal
 from skmixrel.distributions._family import weights_of
 
 
 def common_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
     """Return what every estimator stores. The private names are in the saved format."""
     n_failures = data.coarse.failed.sum(axis=0) @ data.coarse.weight
-    return {
+    return _gap_attributes(fit, data) | {
         "log_likelihood_": float(fit.log_likelihood),
         "log_likelihood_history_": fit.history,
         "n_iter_": max(len(fit.history) - 1, 1),
@@ -28,6 +29,15 @@ def common_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
         "_n_units": data.n_units * data.unit,
         "_n_failures": float(n_failures) * data.unit,
     }
+
+
+def _gap_attributes(fit: Fit, data: Resolutions) -> dict[str, Any]:
+    if data.hidden is None:
+        return {}
+    terms = data.hidden.records.terms
+    pairs = zip(terms.estimated, fit.gaps.reshape(-1, 2))
+    laws = {name: Lognormal(np.exp(sigma), np.exp(mu)) for name, (mu, sigma) in pairs}
+    return {"gaps_": laws}
 
 
 @np.errstate(all="ignore")

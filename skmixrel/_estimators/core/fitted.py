@@ -1,6 +1,6 @@
 """A finished fit: its distribution, its uncertainty, and its likelihood on any rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skmixrel._common import Array, DegenerateFitWarning, warn
+from skmixrel._data.exposure.records import Records
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._engine.diagnosis import Finding
@@ -118,8 +119,23 @@ class Fitted:
         return "_watched" in self.input_attributes
 
     def as_read(self, data: Observations) -> Observations:
-        """Return the rows as this fit's likelihood takes them, given its `rounding`."""
+        """Return the rows as this fit takes them: with its `rounding`, and its gaps."""
+        if data.records:
+            data = replace(data, records=self.with_gaps(data.records))
         return data.unrounded(*self.rounding) if self.rounding else data
+
+    def with_gaps(self, records: Records) -> Records:
+        """Give records the usage, shelf time and lag that this fit has estimated."""
+        laws = getattr(self.estimator, "gaps_", {})
+        if missing := set(records.terms.estimated) - set(laws):
+            raise ValueError(
+                f"The model has no estimate of the {min(missing).replace('_', ' ')}, "
+                "which these records hide. Fit it to them."
+            )
+        pairs = [
+            (laws[name].scale, laws[name].sigma) for name in records.terms.estimated
+        ]
+        return replace(records, coordinates=np.log(pairs).ravel())
 
     def read(
         self,

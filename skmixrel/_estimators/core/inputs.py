@@ -108,7 +108,7 @@ def read(
 
 def store(holder: BaseEstimator, attributes: dict[str, Any]) -> None:
     """Set fitted attributes, and forget those that only an earlier fit had."""
-    for name in _OPTIONAL:
+    for name in (*_OPTIONAL, "gaps_"):
         vars(holder).pop(name, None)
     vars(holder).update(attributes)
 

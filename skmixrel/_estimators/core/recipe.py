@@ -234,8 +234,11 @@ class Recipe:
                 f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
             )
         n_threads = self.n_threads(len(data))
-        sample = Sample.of(data, membership, n_threads).merged(n_threads)
-        rows = Resolutions.of(sample, n_threads)
+        if data.records:
+            rows = Resolutions.with_gaps(data, membership, n_threads)
+        else:
+            sample = Sample.of(data, membership, n_threads).merged(n_threads)
+            rows = Resolutions.of(sample, n_threads)
         return Problem(
             components,
             self.kernel_type,

@@ -22,7 +22,7 @@ def summary_of(data: Observations, labels: ArrayLike | None) -> Observations | N
     """Return far fewer weighted rows with nearly the same likelihood, or None."""
     if len(data) < _FEWEST_ROWS or labels is not None:
         return None
-    if data.n_columns > 1 or data.covariates is not None:
+    if data.n_columns > 1 or data.covariates is not None or data.records:
         return None
     if data.zero is None:
         return _reduced(data)

@@ -1,9 +1,11 @@
 """The failures to come."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from skmixrel._answers import Backtest, Counts, EarlierForecast, Forecast
+from skmixrel._answers import Backtest, Forecast
 from skmixrel._common import with_unit
+from skmixrel._presentation.sections.gaps import caveats_of
 from skmixrel._presentation.sections.populations import of_models
 from skmixrel._presentation.sections.section import BEYOND, FORECAST, Section, Table
 from skmixrel._presentation.words import (
@@ -24,13 +26,23 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
     existing = found.existing or found
     units = f"{counted(existing.n_at_risk, 'unit')} in service"
     units += " and in warranty" if found.warranty else ""
-    units += f", and {found.planned.n_at_risk:,} planned units" if found.planned else ""
+    if found.gaps and found.gaps.shelf:  # Which of them are in warranty is not known.
+        units = f"{counted(existing.n_at_risk, 'unit')} shipped"
+        units += ", while they are in warranty" if found.warranty else ""
+    if found.planned:
+        units += f", and {found.planned.n_at_risk:,} {_newcomers(found)} units"
     expected, limits = _cells(found, with_actual=False)
     horizon = duration(exact(found.horizon), found.unit)
     conclusions = [
         f"About {expected} failures in the next {horizon} ({level}: {limits}), "
         f"among {units}.{'*' * found.beyond_data}"
     ]
+    if late := found.unreported:
+        expected, limits = _cells(late, with_actual=False)
+        conclusions.append(
+            f"About {expected} more have failed already, and are not yet in the "
+            f"records ({level}: {limits})."
+        )
     if existing.actual is not None:
         conclusions.append(f"{existing.actual:,} of the units in service did fail.")
     if found.backtest and found.backtest.dates:
@@ -40,6 +52,12 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
     )
     if not found.by:
         yield from of_models(found.models, lists_all=False)
+
+
+def _newcomers(found: Forecast) -> str:
+    if not found.numbers_planned:
+        return "unsold"
+    return "planned or unsold" if found.n_unsold else "planned"
 
 
 def _record(found: Forecast, backtest: Backtest) -> str:
@@ -58,6 +76,9 @@ def _record(found: Forecast, backtest: Backtest) -> str:
 def _caveats(found: Forecast) -> Iterator[str]:
     if found.beyond_data:
         yield BEYOND
+    yield from caveats_of(found.gaps, found.unit)
+    if found.n_unsold and not found.planned:
+        yield f"{counted(found.n_unsold, 'unsold unit')} may enter service, and add to this."
     checked = found.backtest
     if (
         checked
@@ -83,7 +104,7 @@ def _caveats(found: Forecast) -> Iterator[str]:
 
 def _tables(found: Forecast, level: str) -> Iterator[Table]:
     if found.existing and found.planned:
-        parts = ("in service", found.existing), ("planned", found.planned)
+        parts = ("in service", found.existing), (_newcomers(found), found.planned)
         rows = [[name, f"{p.n_at_risk:,}", *_cells(p, False)] for name, p in parts]
         yield Table(["", "units", "expected", level], rows)
     known = found.periods[0].actual is not None
@@ -101,7 +122,7 @@ def _tables(found: Forecast, level: str) -> Iterator[Table]:
             for p in found.periods
         ]
         if found.planned:
-            header.append("of which planned")
+            header.append(f"of which {_newcomers(found)}")
             for row, period in zip(rows, found.planned.periods):
                 row.append(_cells(period.cumulative, False)[0])
         yield Table(header, rows)
@@ -121,7 +142,7 @@ def _tables(found: Forecast, level: str) -> Iterator[Table]:
         yield Table(["forecast as of", "expected", level, "happened"], rows)
 
 
-def _cells(counts: Counts | EarlierForecast, with_actual: bool) -> list[str]:
+def _cells(counts: Any, with_actual: bool) -> list[str]:
     expected = f"{counts.expected:,.{int(counts.expected < 10)}f}"
     cells = [expected, f"{counts.low:,} to {counts.high:,}"]
     if with_actual:

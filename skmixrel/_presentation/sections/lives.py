@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmixrel._answers import Estimate, Interval, Life, MeanLife, Points, Reliability
+from skmixrel._presentation.sections.gaps import caveats_of
 from skmixrel._presentation.sections.section import BEFORE, BEYOND, LIFE, Section
 from skmixrel._presentation.words import (
     conditions,
@@ -107,6 +108,14 @@ def of_estimate(answer: Estimate) -> Iterator[Section]:
         section.caveats.extend(point.caveats)
         if isinstance(answer, Points) and point.before_data and not point.marks:
             section.caveats.extend([] if answer.is_late_entry else [_UNDATED])
+    if isinstance(answer, Life) and answer.usage is not None:
+        for point in points_of(answer.usage):
+            value = _value(point, answer.usage)
+            section.conclusions.append(
+                f"{point.name}{where}, by usage: {value}.{point.marks}"
+            )
+    if isinstance(answer, Points):
+        section.caveats.extend(caveats_of(answer.gaps, answer.unit))
     yield section
 
 

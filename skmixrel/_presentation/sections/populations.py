@@ -24,11 +24,17 @@ from skmixrel.model_selection._stories import division
 _FEW_FAILURES = 20  # two populations have five parameters, and need about so many
 _SURE = 0.9  # of the weight; with less, the number of populations is in doubt
 _WORTH_LISTING = 0.01  # A model with less weight hardly moves the answers.
+_UNKNOWN_SHELF = (
+    "Not known, since time on the shelf can look like wear-out or like further "
+    "populations. Give --shelf, or --no-shelf if there is none. If there is none:"
+)
 
 
 def of_populations(found: Populations) -> Iterator[Section]:
     section, components = Section(POPULATIONS), found.components
     leading = found.models.stories[0]
+    if found.includes_shelf and not found.has_causes:
+        section.conclusions.append(_UNKNOWN_SHELF)
     if not found.has_causes:
         section.conclusions.append(_count(found))
     if found.entry and not found.has_causes:

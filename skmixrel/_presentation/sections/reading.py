@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from skmixrel._answers import Reading
+from skmixrel._data.tables import Cover, includes_shelf
 from skmixrel._presentation.words import counted, duration, number
 
 _MOST_LINES = 100  # line numbers that are listed; the JSON has them all
+_DENIALS = {"age": "--warranty", "usage": "--usage-limit"}
 _CONVENTIONS = {
     "up": "between the ages k - 1 and k",
     "down": "between the ages k and k + 1",
-    "nearest": "within half a month of the age k",
+    "nearest": "within half a {} of the age k",
     "exact": "at the age of exactly k",
 }
 
@@ -24,7 +26,9 @@ def facts_of(reading: Reading) -> list[str]:
     oldest = duration(number(reading.oldest_age, 4), reading.unit)
     lines = [*_source(reading), units, f"the oldest age is {oldest}"]
     if n := reading.n_survivors - reading.n_in_service:
-        lines.append(f"{counted(n, 'survivor')} no longer in service")
+        where = "in service or in warranty" if reading.cover else "in service"
+        lines.append(f"{counted(n, 'survivor')} no longer {where}")
+    lines.extend(_warranty(reading))
     if n := reading.n_interval_failures:
         lines.append(f"{counted(n, 'failure')} known only to within an interval")
     if n := reading.n_late_entries:
@@ -37,6 +41,42 @@ def facts_of(reading: Reading) -> list[str]:
             "competing risks"
         )
     return lines
+
+
+def _warranty(reading: Reading) -> Iterator[str]:
+    source = reading.source
+    if "n_claims" in source:
+        left_out = {
+            "for no unit in the table": source["n_unmatched_claims"],
+            "from before a unit's start": source.get("n_early_claims"),
+        }
+        lost = " and ".join(f"{n:,} {why}" for why, n in left_out.items() if n)
+        yield counted(source["n_claims"], "claim") + f", without {lost}" * bool(lost)
+    if "id" in source:
+        later = counted(source["n_repeat_failures"], "later failure")
+        yield f"{source['id']!r} names the units: each counts up to its first failure, without {later}"
+    if n := reading.n_unsold:
+        yield f"{counted(n, 'further unit')} not yet sold"
+    if n := source.get("n_without_usage"):
+        yield f"{counted(n, 'failure')} without a plausible usage, for which only the age is used"
+    if reading.cover:
+        yield _cover(reading, reading.cover)
+    elif source.get("warranty"):
+        yield "failures carry on past the warranty, so the records do not end with it"
+
+
+def _cover(reading: Reading, cover: Cover) -> str:
+    ends = {
+        "age": cover.age and duration(number(cover.age, 4), reading.unit),
+        "usage": cover.usage and f"a usage of {number(cover.usage, 4)}",
+    }
+    line = "the records end at " + " or ".join(filter(None, ends.values()))
+    if cover.found:
+        flags = " and ".join(f"{_DENIALS[name]} none" for name in cover.found)
+        line += f", where failures stop abruptly (if they do not, give {flags})"
+    if n := cover.n_set_aside:
+        line += f"; {counted(n, 'failure')} beyond that set aside as goodwill"
+    return line
 
 
 def _source(reading: Reading) -> Iterator[str]:
@@ -71,13 +111,14 @@ def _dates(source: dict[str, Any]) -> Iterator[str]:
     order = {True: "; day first", False: "; month first", None: ""}[source["day_first"]]
     as_of = f", as of {source['as_of']}" if source["as_of"] else ""
     yield f"ages in {source['unit']}{as_of}{order}"
-    if source["from_shipment"]:
+    if includes_shelf(source):
         yield "ages include any time on the shelf, which can look like wear-out"
     if source["layout"] == "chart":
-        columns = "ages" if source["by_age"] else "calendar months"
+        period = source["period"]
+        columns = "ages" if source["by_age"] else f"calendar {period}s"
         yield (
-            f"a warranty chart by {columns}: a return k months after shipment failed "
-            f"{_CONVENTIONS[source['rounded']]} (--rounded {source['rounded']}). Other "
+            f"a warranty chart by {columns}: a return k {period}s after shipment failed "
+            f"{_CONVENTIONS[source['rounded']].format(period)} (--rounded {source['rounded']}). Other "
             "conventions can halve or double a forecast"
         )
     if source["n_not_started"] or source["n_later_failures"]:

@@ -24,6 +24,9 @@ from skmixrel._reader.cells.table import Column, Table
 # "Unknown" is not among these: such a unit may well have failed.
 _NOT_YET = (MISSING_WORDS - {"unknown", "missing", "?"}) | words.SURVIVED
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?")
+_YEAR, _PERIOD = r"(?P<year>\d{4})", r"(?P<kind>q|w|wk|cw|week) ?(?P<number>\d\d?)"
+_YEAR_AND_PERIOD = re.compile(f"{_YEAR}[-/ ]?{_PERIOD}", re.IGNORECASE)
+_PERIOD_AND_YEAR = re.compile(f"{_PERIOD}[-/ ]{_YEAR}", re.IGNORECASE)
 
 # Two-digit years may come first if the dates then span this many times fewer years.
 # Days of the month that are mistaken for years spread widely, and true years do not.
@@ -64,7 +67,7 @@ def holds_written_date(cells: Iterable[Cell]) -> bool:
 
 def holds_any_date(cells: Iterable[Cell]) -> bool:
     """Tell whether any cell can be read as a date, even one such as 20240131."""
-    return any(read_date(label(cell)) for cell in cells)
+    return any(read_date(_as_day(label(cell))) for cell in cells)
 
 
 def is_empty(cells: Iterable[Cell]) -> bool:
@@ -139,7 +142,21 @@ def parse_as_of(as_of: object, day_first: bool | None) -> Dates:
 
 
 def _read(text: str) -> Written | None:
-    return read_date(text) or read_placeholder(text)
+    return read_date(_as_day(text)) or read_placeholder(text)
+
+
+def _as_day(text: str) -> str:
+    """Rewrite a quarter as its first month, and an ISO week as its Monday."""
+    found = _YEAR_AND_PERIOD.fullmatch(text) or _PERIOD_AND_YEAR.fullmatch(text)
+    if not found:
+        return text
+    year, number = int(found["year"]), int(found["number"])
+    if found["kind"][0] in "qQ":
+        return f"{year}-{3 * number - 2:02}"
+    try:
+        return datetime.fromisocalendar(year, number, 1).date().isoformat()
+    except ValueError:
+        return text
 
 
 def _says_nothing(cell: Cell) -> bool:

@@ -153,7 +153,7 @@ def _diagnose(text: str, mark: str, role: str) -> str:
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."
         )
-    if role == "stress":
+    if role in ("stress", "usage"):
         return "is not a number. Correct it."
     if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."

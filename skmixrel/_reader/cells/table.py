@@ -86,7 +86,10 @@ class Column:
 
 @dataclass
 class Table:
-    """Names and data. ``widths`` has each row's number of cells, if they vary."""
+    """Names and data. ``widths`` has each row's number of cells, if they vary.
+
+    ``claim_lines`` has the lines of each column that is from a table of claims.
+    """
 
     header: list[str]
     columns: list[Array]
@@ -94,6 +97,7 @@ class Table:
     skipped_lines: list[int] = field(default_factory=list)
     header_line: int = 1
     widths: Array | None = None
+    claim_lines: dict[int, Array] = field(default_factory=dict)
     _columns: dict[int, Column] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -114,13 +118,26 @@ class Table:
         if not rows:
             return self
         skipped = sorted(rows)
+        kept = self.take(np.delete(np.arange(len(self)), skipped))
+        return replace(
+            kept, skipped_lines=self.skipped_lines + self.lines[skipped].tolist()
+        )
+
+    def take(self, rows: Array) -> Self:
         return replace(
             self,
-            columns=[np.delete(column, skipped) for column in self.columns],
-            lines=np.delete(self.lines, skipped),
-            skipped_lines=self.skipped_lines + self.lines[skipped].tolist(),
-            widths=None if self.widths is None else np.delete(self.widths, skipped),
+            columns=[column[rows] for column in self.columns],
+            lines=self.lines[rows],
+            widths=None if self.widths is None else self.widths[rows],
+            claim_lines={index: own[rows] for index, own in self.claim_lines.items()},
         )
+
+    def without_claims(self, rows: Array) -> Self:
+        """Return the table with the claims' cells emptied in the rows of a mask."""
+        columns = list(self.columns)
+        for index in self.claim_lines:
+            columns[index] = np.where(rows, "", columns[index])
+        return replace(self, columns=columns)
 
     def name(self, index: int) -> str:
         """Return a column's header, or its letter if it has none."""
@@ -129,7 +146,9 @@ class Table:
     def column(self, index: int) -> Column:
         if index not in self._columns:
             self._columns[index] = Column(
-                self.name(index), self.columns[index], self.lines
+                self.name(index),
+                self.columns[index],
+                self.claim_lines.get(index, self.lines),
             )
         return self._columns[index]
 

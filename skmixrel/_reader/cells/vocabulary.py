@@ -104,6 +104,8 @@ NOT_INSPECTIONS = re.compile("%|cum|percent", re.IGNORECASE)
 # In a warranty chart: the number of units, and when they were shipped.
 SHIPMENTS = re.compile(r"ship|sold|sales|qty|quant|^(units|volume|count|produced)$")
 NOT_SHIPMENTS = re.compile(r"return|fail|%|^total$")
+RETURNS = re.compile(r"return|claim|fail|repair")
+NOT_COUNTS = re.compile(r"%|rate|cost|amount|code|\b(id|no)\b", re.IGNORECASE)
 NOT_RETURNS = re.compile(
     r"total|sum|%|surviv|remain|service|field|left|lot|batch|price|cost", re.IGNORECASE
 )
@@ -111,18 +113,43 @@ PERIOD = re.compile(r"\b(months?|period|date|week|quarter|year)\b")
 # What may stand beside the number in a heading such as "Month 3".
 AGE_WORDS = _words("age mis service after")
 MONTH_WORDS = _words("month months mo mon mth m mis")
-OTHER_PERIODS = _words("w wk week weeks day days q quarter quarters y yr year years")
+WEEK_WORDS, QUARTER_WORDS = _words("w wk week weeks"), _words("q qtr quarter quarters")
+OTHER_PERIODS = _words("day days y yr year years")
 HEADING_WORDS = (
-    AGE_WORDS | MONTH_WORDS | OTHER_PERIODS | _words("period in of returns return")
+    AGE_WORDS
+    | MONTH_WORDS
+    | WEEK_WORDS
+    | QUARTER_WORDS
+    | OTHER_PERIODS
+    | _words("period in of returns return")
 )
 # Whether a start is when use began, or may be followed by time on a shelf.
-_IN_USE = re.compile(r"sold|sale|purchas|install|service|commission|deploy")
-_BEFORE_USE = re.compile(r"ship|deliver|manufactur|built|produc")
+_IN_USE = re.compile(
+    r"sold|sale|purchas|install|service|commission|deploy|regist|retail|warranty"
+)
+_BEFORE_USE = re.compile(r"ship|deliver|manufactur|buil[dt]|produc")
 # What a row of units may hold, beside `UNITS`, in a table of dates or a chart.
 UNIT_LIKE = _words(
     "date dates day month text pc pcs pieces unit units each ea count returns stk"
 )
 DATE_FORMAT = re.compile(r"[ymdtj]{1,4}( [ymdtj]{1,4}){1,2}( hh mm( ss)?)?|yyyymmdd")
+
+# Headers of what names a unit: beyond doubt, perhaps, and never.
+SERIAL = re.compile(
+    r"\b(vin|serial|sn|s n|chassis|imei)\b|^(unit|asset) (id|no|number)$"
+)
+UNIT_NAME = re.compile(
+    r"\b(id|no|nr|number|tag)$|^(unit|machine|engine|vehicle|device|system|asset)$"
+)
+NOT_UNITS = re.compile(
+    r"\b(lot|batch|model|part|type|product|sku|supplier|plant|site|line|customer|dealer"
+    r"|group|claim|order|ticket)\b"
+)
+NO_NAME = _words("na n/a none null unknown - ?") | {""}
+# In a repair log, the last row of a unit and the rows before it.
+LOG_ENDS = _words("end")
+LOG_EVENTS = re.compile(r"repair|replace|fail|recurrence|event|^f$")
+REJECTED = _words("rejected denied declined cancelled canceled void no_fault_found nff")
 
 # Names that are not sure enough to use, and too suggestive to pass over.
 STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
@@ -222,9 +249,12 @@ _DATE_NAMES = {
         "start started in_service into_service service_start entered_service "
         "installed install installation shipped ship shipping shipment sold sale "
         "purchased purchase commissioned commissioning deployed delivered delivery "
-        "manufactured manufacture built production first first_seen from"
+        "manufactured manufacture built build production first first_seen from "
+        "sales registered registration retail retail_sale warranty_start"
     ),
-    "failure": _words("failed fail failure returned return claim died death broke"),
+    "failure": _words(
+        "failed fail failure returned return claim died death broke repair repaired"
+    ),
     "removed": _words(
         "removed removal retired retirement scrapped scrap decommissioned withdrawn "
         "decommission decommissioning withdrawal disposal disposed out_service "
@@ -232,6 +262,41 @@ _DATE_NAMES = {
     ),
     "end": _words("end ended stop stopped finish last last_seen to"),
 }
+
+_REMOTE = [
+    re.compile(pattern)
+    for pattern in (
+        "regist|repair",
+        "ship|deliver|claim|return",
+        "manufactur|buil|produc",
+    )
+]
+_REPORT = re.compile(
+    r"\b(report(ed)?|received|entered|recorded|logged|submitted|processed|filed|booked"
+    r"|posted|paid)\b"
+)
+_USAGE = re.compile(
+    r"\b(odo|odometer|mileage|miles|km|kilomet(er|re)s|meter|usage|hours|hrs|cycles)\b"
+)
+
+
+def remoteness(name: str) -> int:
+    """Rank the names of dates by how far they are from the start of use, or a failure."""
+    key = normalized_name(name)
+    ranks = [rank for rank, pattern in enumerate(_REMOTE, 1) if pattern.search(key)]
+    return max(ranks, default=0)
+
+
+def is_report(name: str) -> bool:
+    """Tell the header of the date on which a failure came into the records."""
+    return _REPORT.search(normalized_name(name)) is not None
+
+
+def is_usage(name: str) -> bool:
+    """Tell the header of an odometer, or of a meter of hours or cycles."""
+    key = normalized_name(name)
+    is_other = _NOT_LIVES.difference(["repair"]).intersection(key.split())
+    return _USAGE.search(key) is not None and not is_other
 
 
 def date_role_of(name: str) -> str | None:

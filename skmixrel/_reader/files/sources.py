@@ -1,6 +1,8 @@
 """Getting a table from a path, an open file or a data frame."""
 
+import io
 import os
+from dataclasses import replace
 from typing import IO, Any
 
 from skmixrel._reader.cells.grid import MAX_BYTES, Grid, check_size
@@ -9,6 +11,7 @@ from skmixrel._reader.files.delimited import read_delimited
 from skmixrel._reader.files.frames import is_frame, read_frame
 from skmixrel._reader.files.workbooks import is_workbook, read_workbook
 from skmixrel._reader.meaning.columns import ReaderOptions
+from skmixrel._reader.meaning.doubts import check_shape
 from skmixrel._reader.meaning.header import split_header
 
 _ZIP = "PK\x03\x04"  # how a workbook starts, if it was opened as text
@@ -29,6 +32,40 @@ def read_table(source: object, options: ReaderOptions) -> tuple[Grid, Table]:
     if options.sheet is not None:
         raise ValueError("sheet= is for workbooks, and this is a text file.")
     return read_delimited(content, options)
+
+
+def read_tables(
+    source: object, claims: object, options: ReaderOptions
+) -> tuple[Grid, Table, Table]:
+    """Return the units as `read_table` does, and their claims, which may be a sheet."""
+    content = None if is_frame(source) else _content(source)
+    if (
+        isinstance(content, bytes)
+        and is_workbook(content)
+        and isinstance(claims, str)
+        and not os.path.isfile(claims)
+    ):
+        grid = read_workbook(content, options.named, options.sheet, beside=claims)
+        sheet = read_workbook(content, options.named, claims)
+        return (
+            grid,
+            split_header(grid, options.named),
+            split_header(sheet, options.named),
+        )
+    if content is not None:
+        source = (
+            io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
+        )
+    grid, units = read_table(source, options)
+    own = replace(options, sheet=None)
+    if is_frame(claims):
+        own = replace(own, delimiter=None, encoding=None)
+    try:
+        claims_grid, table = read_table(claims, own)
+        check_shape(claims_grid, table, {"id": 0})
+    except ValueError as error:
+        raise ValueError(f"In the table of claims: {error}") from None
+    return grid, units, table
 
 
 def _content(source: Any) -> bytes | str:

@@ -39,8 +39,13 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _XLS))
 
 
-def read_workbook(content: bytes, named: Collection[str], sheet: str | None) -> Grid:
-    """Return the named sheet, or else the only visible one that holds a table."""
+def read_workbook(
+    content: bytes, named: Collection[str], sheet: str | None, beside: str | None = None
+) -> Grid:
+    """Return the named sheet, or else the only visible one that holds a table.
+
+    That is apart from the sheet of claims, which is named ``beside``.
+    """
     calamine = require("python_calamine", "io")
     damage = calamine.CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError
     try:
@@ -52,6 +57,9 @@ def read_workbook(content: bytes, named: Collection[str], sheet: str | None) -> 
             if entry.typ == calamine.SheetTypeEnum.WorkSheet
         }
         check_size(len(is_visible), _MAX_SHEETS, "sheets")
+        if beside is not None:
+            check_option("claims", beside, is_visible)
+            del is_visible[beside]
         if sheet is not None:
             check_option("sheet", sheet, is_visible)
         names = [sheet] if sheet else [n for n, shows in is_visible.items() if shows]
@@ -68,7 +76,7 @@ def read_workbook(content: bytes, named: Collection[str], sheet: str | None) -> 
         choices = [str(grid.sheet) for grid in tables] or list(is_visible)
         raise ValueError(
             f"{len(tables) or 'No'} sheets hold a table. Choose one of "
-            f"{listing(choices)} with sheet=."
+            f"{listing(choices)} with sheet=, or one of claims for the other's units with claims=."
         )
     return tables[0]
 

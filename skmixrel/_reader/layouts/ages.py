@@ -1,5 +1,7 @@
 """Tables whose times are numbers."""
 
+from typing import Any
+
 import numpy as np
 
 from skmixrel._common import Array
@@ -11,6 +13,7 @@ from skmixrel._reader.cells.status import read_status
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 from skmixrel._reader.layouts.inspections import split_inspections
+from skmixrel._reader.layouts.repeats import events_of_log, first_ages
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import build_lifetimes, check_table
 from skmixrel._reader.meaning import doubts, overlooked
@@ -52,7 +55,10 @@ def read_ages(
         _check_all_have_ages(table, columns["time"], values["time"])
     if "status" in columns and options.failure_codes is None:
         overlooked.refuse_dates_as_status(table, columns["status"])
-    status = read_status(columns, options.names_status, options.failure_codes, grid)
+    events = events_of_log(table, roles, options)
+    status = read_status(
+        columns, options.names_status, events or options.failure_codes, grid
+    )
     data = build_lifetimes(columns, values, status)
     weights, rows = values.get("count", np.ones(len(data))), np.arange(len(data))
     if "inspected" in roles:
@@ -66,6 +72,14 @@ def read_ages(
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
         overlooked.check_count_by_values(table, possible_counts, data, rows)
+    facts: dict[str, Any] = (
+        {} if options.day_first is None else {"day_first": options.day_first}
+    )
+    if "inspected" not in roles and (
+        firsts := first_ages(table, roles, options, data, bool(events))
+    ):
+        data, weights, rows = data[firsts.rows], weights[firsts.rows], firsts.rows
+        facts |= firsts.facts
     if options.rounded is not None:
         data = lifetimes(data, rounded=options.rounded, step=options.step)
     return ParsedTable(
@@ -76,7 +90,7 @@ def read_ages(
         weights=weights,
         rows=rows,
         decimal=decimal,
-        facts={} if options.day_first is None else {"day_first": options.day_first},
+        facts=facts,
     )
 
 

@@ -15,7 +15,7 @@ from skmixrel._reader.cells.periods import Periods
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import is_shipment
 from skmixrel._reader.layouts.result import ParsedTable
-from skmixrel._reader.layouts.timetable import Timetable, month_numbers, read_timetable
+from skmixrel._reader.layouts.timetable import Timetable, read_timetable
 from skmixrel._reader.meaning import doubts, overlooked
 from skmixrel._reader.meaning.columns import (
     ReaderOptions,
@@ -35,11 +35,12 @@ def read_chart(
     roles: dict[str, int],
     periods: Periods,
     options: ReaderOptions,
+    waits: bool,
 ) -> ParsedTable:
+    """Read the returns. ``waits`` is true if time on the shelf will be allowed for."""
     if options.step is not None or options.failure_codes is not None:
         raise ValueError("A warranty chart takes neither step= nor failure_codes=.")
-    rounded, unit = options.rounded or "up", options.unit or "months"
-    check_option("unit", unit, tuple(DAYS))
+    rounded = options.rounded or "up"
     table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
     used = roles | {f"month {index}": index for index in periods.indices}
     unused = unused_columns(table, used)
@@ -58,6 +59,9 @@ def read_chart(
         day_first=options.day_first,
         rounded=options.rounded,
     )
+    calendar = timetable.calendar
+    unit = options.unit or ("weeks" if calendar.period == "week" else "months")
+    check_option("unit", unit, tuple(DAYS))
     for index, returns, ages in zip(periods.indices, cells.T, timetable.ages.T):
         table.column(index).refuse(
             (returns > 0) & (ages < 0), "is before the shipment."
@@ -71,8 +75,9 @@ def read_chart(
     )
     last, last_recorded = _last_months(header, timetable, cells, options)
 
-    if options.rounded is None and (cells[timetable.ages == 0] > 0).any():
-        rounded = "nearest"  # Units that return in their own month ship all through it.
+    # Units that return in their own month ship all through it. So do those that wait.
+    if options.rounded is None and (waits or (cells[timetable.ages == 0] > 0).any()):
+        rounded = "nearest"
 
     order = np.argsort(timetable.months[0])
     timetable = replace(timetable, months=timetable.months[:, order])
@@ -87,14 +92,15 @@ def read_chart(
     data, weights, rows, past = chart.lifetimes()
     shipment_names = [table.header[roles[r]] for r in ("start", "count") if r in roles]
     if timetable.has_years:
-        shipped = timetable.shipped.astype("datetime64[M]")
+        shipped = calendar.first(timetable.shipped)
     else:
         shipped = timetable.shipped - timetable.shipped.min() + 1
     facts = {
-        "as_of": str(np.datetime64(last, "M")) if timetable.has_years else None,
+        "as_of": calendar.last(last) if timetable.has_years else None,
         "unit": unit,
         "day_first": timetable.day_first,
         "rounded": rounded,
+        "period": calendar.period,
         "by_age": timetable.by_age,
         "from_shipment": is_shipment(shipment_names) is not False,
         "n_not_started": int(counts @ (timetable.shipped > last)),
@@ -130,14 +136,14 @@ class _Chart:
     @property
     def month(self) -> float:
         """A month's length in the unit of the ages."""
-        return DAYS["months"] / DAYS[self.unit]
+        return self.timetable.calendar.days / DAYS[self.unit]
 
     def lifetimes(self) -> tuple[Array, Array, Array, Past]:
         """Return lifetimes, their counts and rows, which are in service, and when."""
         shipped, ages = self.timetable.shipped, self.timetable.ages
         head_start, has_shipped = _HEAD_START[self.rounded], shipped <= self.last
         if not has_shipped.any():
-            month = np.datetime64(self.last, "M")
+            month = self.timetable.calendar.last(self.last)
             raise ValueError(f"Nothing had been shipped by {month}.")
 
         # Each shipment has its returns of each month, and then its survivors. Columns
@@ -224,10 +230,7 @@ def _last_months(
             "months as in 2024-01."
         )
     as_of = parse_as_of(options.as_of, timetable.day_first)
-    if as_of.has_day:  # A month counts once its last day has come.
-        last = int(month_numbers(as_of.next_day())) - 1
-    else:
-        last = int(month_numbers(as_of))
+    last = timetable.calendar.last_complete(as_of)
     if last > recorded and not timetable.by_age:
         header.fail(
             int(months[0].argmax()),
@@ -235,7 +238,7 @@ def _last_months(
         )
     if last > recorded and recorded < months.max():
         raise ValueError(
-            f"The chart's entries end in {np.datetime64(recorded, 'M')}, and as_of= is "
+            f"The chart's entries end in {timetable.calendar.last(recorded)}, and as_of= is "
             "later than that. Write 0 in each month without returns."
         )
     return last, recorded

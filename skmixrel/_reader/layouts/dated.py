@@ -1,74 +1,90 @@
 """Tables with a row of dates for each unit."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array, warn
-from skmixrel._data.dates.columns import Dates, distinct
+from skmixrel._data.columns import MISSING_WORDS
+from skmixrel._data.dates.columns import DAY, INSTANT, Dates, distinct
 from skmixrel._data.dates.doubts import (
-    Blame,
-    find_placeholders,
     warn_of_far_dates,
     warn_of_placeholders,
 )
+from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Histories, as_text
-from skmixrel._data.lifetimes import lifetimes
-from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
-from skmixrel._reader.cells.grid import Grid
-from skmixrel._reader.cells.numbers import parse_counts
-from skmixrel._reader.cells.status import Status, read_status
+from skmixrel._data.exposure.tables import Shown
+from skmixrel._data.exposure.terms import LAG, SHELF
+from skmixrel._data.tables import Unsold
+from skmixrel._reader.cells.calendar import parse_as_of
+from skmixrel._reader.cells.grid import Grid, code
+from skmixrel._reader.cells.numbers import check_counts, parse_numbers
+from skmixrel._reader.cells.status import Status
 from skmixrel._reader.cells.table import Column, Table
+from skmixrel._reader.cells.units import unit_in
 from skmixrel._reader.cells.vocabulary import (
-    END_ROLES,
-    INEXACT,
     REMOVED,
     RUNNING,
     is_shipment,
     normalized_name,
 )
+from skmixrel._reader.layouts.events import Events, ends_of, units_on_record
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import check_table
+from skmixrel._reader.layouts.warranty import unsold_units, with_warranty_roles
 from skmixrel._reader.meaning import overlooked
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.totals import without_undated_totals
 
 _RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
+_SLIPS = 0.1  # of the failures, whose dates may be out of order by a slip of the hand
 
 
 def read_dated(
     grid: Grid, full_table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> ParsedTable:
     table = without_undated_totals(full_table, roles, options.decimal, grid.delimiter)
+    roles = with_warranty_roles(table, roles, options)
     unused, possible_counts = check_table(grid, table, roles, options)
-    columns = {role: table.column(index) for role, index in roles.items()}
-    counts, decimal = np.ones(len(table)), options.decimal or "."
-    if "count" in roles:
-        counted = {"count": columns["count"]}
-        values, decimal = parse_counts(counted, options.decimal, grid.delimiter)
-        counts = values["count"]
-    status = _status(grid, table, columns, unused, options)
-    histories, start, in_service, facts = _read_histories(columns, status, options)
+    _check_ends_are_failures(table, roles, unused, options)
+    events, everyone, facts = units_on_record(
+        grid, Events.of(grid, table, roles, options), options
+    )
+    table, roles = events.table, events.roles
+    numbers, decimal = _numbers(grid, events, options)
+    counts = numbers.get("count", np.ones(len(table)))
+    histories, as_of, in_service, is_unreported = _histories(events, options)
 
     rows, failed = np.flatnonzero(histories.is_known), histories.has_failed
     data = histories.lifetimes(options.rounded, options.step)
-    data = lifetimes(data, removed=~in_service & ~failed)[rows]
+    data["removed"] = ~in_service & ~failed
+    entry = _entries(events, numbers, histories.unit)
+    for end in ("lower", "upper", "entry") if "entry" in roles else ():
+        data[end] += entry
+    data = data[rows]
     overlooked.check_undated_ends(table, unused, roles, in_service)
-    overlooked.check_count_by_values(table, possible_counts, data, rows)
+    own_counts = [index for index in possible_counts if index not in table.claim_lines]
+    overlooked.check_count_by_values(table, own_counts, data, rows)
     if "removed" not in roles and options.choices["removed"] is None:
         overlooked.check_removals(table, unused, failed, in_service)
     later = histories.later(counts)
     if later is not None:
         later = replace(
             later,
+            age=later.age + entry[later.rows],
             rows=rows.searchsorted(later.rows),
-            removal_age=later.removal_age[rows],
+            removal_age=(later.removal_age + entry)[rows],
         )
+    start = events.dates["start"]
     facts |= {
-        "from_shipment": bool(is_shipment([columns["start"].name])),
+        "as_of": as_text(as_of.local),
+        "unit": histories.unit,
+        "day_first": events.day_first,
+        "from_shipment": bool(is_shipment([table.name(roles["start"])])),
         "n_not_started": int(counts @ ~histories.is_known),
-        "n_later_failures": int(counts @ (histories.failed > histories.as_of)),
+        "n_later_failures": int(
+            counts @ ((histories.failed > histories.as_of) | is_unreported)
+        ),
     }
     return ParsedTable(
         layout="dates",
@@ -79,82 +95,150 @@ def read_dated(
         rows=rows,
         decimal=decimal,
         later=later,
-        past=histories.past(in_service, rows),
-        start=start[rows],
+        past=replace(histories.past(in_service, rows), head_start=entry[rows]),
+        start=start.local[rows].astype(INSTANT if start.has_day else "M8[M]"),
         facts=facts,
+        shown=_shown(events, numbers.get("usage"), failed, rows, histories.unit),
+        unsold=_unsold(grid, everyone, as_of, options)
+        if everyone is not events
+        else None,
     )
 
 
-def _read_histories(
-    columns: dict[str, Column],
-    status: Status | None,
-    options: ReaderOptions,
-) -> tuple[Histories, Array, Array, dict[str, Any]]:
-    """Return the histories, the starts, who is in service, and how dates were read."""
-    ends = [role for role in END_ROLES if role in columns]
-    cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
-    blame = Blame(lambda name, row: cited[name].cite(row))
-    dated = {role: columns[role] for role in ("start", *ends)}
-    dates, day_first = parse_dates(dated, options.day_first)
-    columns["start"].refuse(~dates["start"].known, "needs the unit's start date.")
-    placeholders = find_placeholders(dates, blame)
-    dates = {role: dates[role].without(placeholders[role]) for role in dates}
-
-    failed, last_seen = _failures_and_others(ends, dates, columns, status)
-    events = {"start": dates["start"], "failed": failed, "removed": last_seen}
-    if status is not None:
-        status.column.refuse(
-            status.says(REMOVED) & ~status.failed & ~last_seen.known,
-            "needs the date on which the unit left service.",
+def _check_ends_are_failures(
+    table: Table, roles: dict[str, int], unused: list[int], options: ReaderOptions
+) -> None:
+    """Without a status, refuse ends that need not be failures."""
+    choices = options.choices
+    if (
+        roles.keys() & {"status", "censored", "failure"}
+        or choices["status"] is not None
+    ):
+        return
+    if options.failure_codes is None:  # which is refused for want of a column
+        overlooked.check_status(table, unused, mode_column=None)
+    if not choices["end"] and options.failure_codes is None:
+        end = table.name(roles[ends_of(roles)[0]])
+        raise ValueError(
+            f"The dates in {end!r} need not be failures. If some of those units had "
+            "not failed, add a status column. If all had, give status=False."
         )
+
+
+def _numbers(
+    grid: Grid, events: Events, options: ReaderOptions
+) -> tuple[dict[str, Array], str]:
+    """Return any counts, ages at entry and usage, and the decimal mark."""
+    columns = {
+        r: c for r, c in events.columns.items() if r in ("count", "entry", "usage")
+    }
+    if "usage" in columns:
+        gaps = {
+            str(cell)
+            for cell in columns["usage"].distinct
+            if code(cell) in MISSING_WORDS
+        }
+        columns["usage"] = columns["usage"].with_empty(gaps)
+    if not columns:
+        return {}, options.decimal or "."
+    numbers, decimal = parse_numbers(columns, options.decimal, grid.delimiter)
+    for role, values in numbers.items():
+        if role == "count":
+            check_counts(columns[role], values)
+        columns[role].refuse(
+            (values < 0) | np.isinf(values), "is negative or infinite."
+        )
+    return numbers, decimal
+
+
+def _entries(events: Events, numbers: dict[str, Array], unit: str) -> Array:
+    """Return each unit's age on its start date, in the unit of the ages."""
+    if "entry" not in numbers:
+        return np.zeros(len(events.table))
+    column = events.columns["entry"]
+    column.refuse(np.isnan(numbers["entry"]), "needs a number. Write 0 for a new unit.")
+    own_unit = unit_in(column.name) or unit
+    if own_unit not in DAYS:
+        raise ValueError(
+            f"Column {column.name!r} is in {own_unit}, and ages from dates are in "
+            f"{unit}. Convert it, or give entry=False."
+        )
+    return numbers["entry"] * (DAYS[own_unit] / DAYS[unit])
+
+
+def _histories(
+    events: Events, options: ReaderOptions
+) -> tuple[Histories, Dates, Array, Array]:
+    """Return them, the as-of date, who is in service, and whose report came later."""
+    columns, blame, ends = events.columns, events.blame, ends_of(events.roles)
+    dates = {name: events.dates[name] for name in ("start", "failed", "removed")}
     if options.as_of is None:
-        as_of = _last_end(events, columns[ends[0]], placeholders[ends[0]])
+        as_of = _last_end(dates, columns[ends[0]], events.placeholders[ends[0]])
     else:
-        as_of = parse_as_of(options.as_of, day_first)
+        as_of = parse_as_of(options.as_of, events.day_first)
+    is_unreported = np.zeros(len(events.table), bool)
+    if "reported" in events.dates and options.as_of is not None:
+        day, failed, reported = (
+            d.local.astype("M8[D]")
+            for d in (as_of, dates["failed"], events.dates["reported"])
+        )
+        is_unreported = (failed <= day) & (reported > day)
+        dates["failed"] = dates["failed"].without(is_unreported)
     if len({column.has_day for column in dates.values() if column.known.any()}) > 1:
         warn("One column has only years and months, so the others' days are not used.")
-    unit = options.unit or "days"
-    histories = Histories.of(events, as_of, unit, blame)
-    warn_of_placeholders(placeholders, blame)
-    warn_of_far_dates(events, None if options.as_of is None else as_of, blame)
+    histories = Histories.of(dates, as_of, options.unit or "days", blame)
+    warn_of_placeholders(events.placeholders, blame)
+    warn_of_far_dates(dates, None if options.as_of is None else as_of, blame)
     in_service = histories.in_service
     if ends[-1] == "end":
         is_sighting = "last" in normalized_name(columns["end"].name)
         in_service = in_service | _seen_running(
-            histories, last_seen, as_of, status, is_sighting
+            histories, dates["removed"], as_of, events.status, is_sighting
         )
-    facts = {"as_of": as_text(as_of.local), "unit": unit, "day_first": day_first}
-    start = dates["start"].local
-    if not dates["start"].has_day:
-        start = start.astype("datetime64[M]")
-    return histories, start, in_service, facts
+    return histories, as_of, in_service, is_unreported
 
 
-def _status(
-    grid: Grid,
-    table: Table,
-    columns: dict[str, Column],
-    unused: list[int],
-    options: ReaderOptions,
-) -> Status | None:
-    """Read any status. Without one, refuse ends that need not be failures."""
-    choices = options.choices
-    status = read_status(columns, options.names_status, options.failure_codes, grid)
-    if status is not None and options.failure_codes is None:
-        status.column.refuse(
-            status.says(INEXACT),
-            "needs ages under lower and upper, since a date says when a unit failed.",
-        )
-    if status is None and "failure" not in columns and choices["status"] is None:
-        overlooked.check_status(table, unused, mode_column=None)
-        if not choices["end"]:
-            end = columns.get("removed") or columns["end"]
-            raise ValueError(
-                f"The dates in {end.name!r} need not be failures. If some of those "
-                "units had not failed, add a status column. If all had, give "
-                "status=False."
-            )
-    return status
+def _between(first: Array, last: Array, unit: str) -> Array:
+    return (last - first) / DAY / DAYS[unit]
+
+
+def _shown(
+    events: Events, usage: Array | None, failed: Array, rows: Array, unit: str
+) -> Shown:
+    """Return what the failures show of their usage, their shelf time and their lag."""
+    dates, delays = events.dates, {}
+    if "sold" in dates:
+        is_early = dates["failed"].local < dates["sold"].local
+        events.blame.refuse("failed", is_early, "is before the unit's sale.")
+    for gap, first, last in ((SHELF, "start", "sold"), (LAG, "failed", "reported")):
+        if last in dates:
+            delay = _between(dates[first].local, dates[last].local, unit)
+            is_before = failed & (delay < 0)
+            if is_before.sum() > _SLIPS * failed.sum():
+                earlier = "shipment" if gap == SHELF else "failure"
+                advice = " Give reported=False if it is no report." * (gap == LAG)
+                events.blame.refuse(
+                    last, is_before, f"is before the {earlier}.{advice}"
+                )
+            delays[gap] = np.where(failed & ~is_before, delay, np.nan)[rows]
+    if usage is None:
+        return Shown(delays=delays)
+    header = events.columns["usage"].name
+    own_unit = unit_in(header) or f"{normalized_name(header)} units"
+    return Shown(np.where(failed, usage, np.nan)[rows], own_unit, delays)
+
+
+def _unsold(
+    grid: Grid, everyone: Events, as_of: Dates, options: ReaderOptions
+) -> Unsold:
+    counts = _numbers(grid, everyone, options)[0].get(
+        "count", np.ones(len(everyone.table))
+    )
+    if "shipped" not in everyone.dates:
+        return unsold_units(counts * np.nan, ~everyone.lacks_start, counts)
+    sold, shipped = everyone.dates["start"].local, everyone.dates["shipped"].local
+    waited = _between(shipped, np.fmin(sold, as_of.local), options.unit or "days")
+    return unsold_units(waited, sold <= as_of.local, counts * ~(shipped > as_of.local))
 
 
 def _last_end(events: dict[str, Dates], column: Column, placeholders: Array) -> Dates:
@@ -172,29 +256,6 @@ def _last_end(events: dict[str, Dates], column: Column, placeholders: Array) -> 
     last = distinct(*(dates.instants for dates in ends))[-1]
     holder = next(dates for dates in ends if (dates.instants == last).any())
     return replace(holder.take(np.argmax(holder.instants == last)), precision="clock")
-
-
-def _failures_and_others(
-    ends: list[str],
-    dates: dict[str, Dates],
-    columns: dict[str, Column],
-    status: Status | None,
-) -> tuple[Dates, Dates]:
-    """Return when each unit failed, and when each other one was last seen."""
-    first, last = dates[ends[0]], dates[ends[-1]]
-    has_failed = first.known
-    if status is not None:
-        has_failed = status.failed
-        columns[ends[0]].refuse(
-            has_failed & ~first.known, "needs a date, since the status is a failure."
-        )
-        if ends[0] == "failure" and len(ends) > 1:
-            columns["failure"].refuse(
-                first.known & ~has_failed, "is a failure's date, but not by the status."
-            )
-    # Beside a failure, an end date is that of its repair or of the records.
-    is_no_exit = has_failed & ~(last.instants < first.instants)
-    return first.without(~has_failed), last.without(is_no_exit)
 
 
 def _seen_running(

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skmixrel._common import Array
-from skmixrel._data.tables import Later, Past
+from skmixrel._data.exposure.tables import Shown
+from skmixrel._data.tables import Later, Past, Unsold
 from skmixrel._reader.cells.table import Table
 
 
@@ -40,3 +41,5 @@ class ParsedTable:
     start: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     unused: list[int] | None = None
+    shown: Shown = field(default_factory=Shown)
+    unsold: Unsold | None = None

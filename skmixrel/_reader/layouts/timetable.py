@@ -4,38 +4,41 @@ Columns are calendar months or ages. Where they are merely numbered, the filled
 triangle tells which: nothing comes back before it was shipped, nor in the future.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._data.dates.columns import Dates
+from skmixrel._data.dates.columns import Dates, distinct
 from skmixrel._data.dates.doubts import Blame, find_placeholders
 from skmixrel._data.dates.text import read_month_name
 from skmixrel._reader.cells import periods as headings
 from skmixrel._reader.cells import vocabulary as words
 from skmixrel._reader.cells.calendar import holds_dates, parse_dates
 from skmixrel._reader.cells.grid import label
+from skmixrel._reader.cells.periods import Calendar
 from skmixrel._reader.cells.table import Column
 
 _NOT_NEXT = (
-    "is not the month after the one before it. A warranty chart needs one column for "
-    "each month."
+    "is not the {0} after the one before it. A warranty chart needs one column for "
+    "each {0}."
 )
 _TOO_EARLY = (
-    "is more than a month before the first month of returns. Add a column for each "
-    "month between, with 0 where nothing came back."
+    "is more than a {0} before the first {0} of returns. Add a column for each "
+    "{0} between, with 0 where nothing came back."
 )
-_ONLY_MONTHS = (
-    "A warranty chart is read by months. Write other periods as a table under lower, "
-    "upper and count."
+_KNOWN_PERIODS = (
+    "A warranty chart is read by weeks, months or quarters. Write other periods as a "
+    "table under lower, upper and count."
 )
 
 
 @dataclass(frozen=True)
 class Timetable:
-    """Months as whole numbers, which count from January 1970 if ``has_years``.
+    """Months as whole numbers, which are those of the ``calendar`` if ``has_years``.
+
+    In a chart by weeks or quarters, a month stands for one of those throughout.
 
     Attributes
     ----------
@@ -50,6 +53,7 @@ class Timetable:
     has_years: bool
     by_age: bool = False
     day_first: bool | None = None
+    calendar: Calendar = field(default_factory=Calendar)
 
     @property
     def ages(self) -> Array:
@@ -75,39 +79,76 @@ def read_timetable(
         start.refuse(
             ~dates["start"].known | is_placeholder, "needs the month of the shipment."
         )
+    calendar = _calendar_of(kind, header, start, dates)
     if kind == "numbers":
         found = _of_numbers(
             header,
             start,
+            calendar,
             dates=dates.get("start"),
             returns=returns,
             rounded=rounded,
         )
     else:
-        found = _of_calendar(header, start, dates, returns)
-    return replace(found, day_first=day_first)
+        found = _of_calendar(header, start, calendar, dates, returns)
+    return replace(found, day_first=day_first, calendar=calendar)
 
 
-def month_numbers(dates: Dates) -> Array:
-    return dates.local.astype("datetime64[M]").astype(int)
+def _calendar_of(
+    kind: str, header: Column, start: Column | None, dates: dict[str, Dates]
+) -> Calendar:
+    """Go by the columns' dates, or else by the words beside their numbers, or the rows."""
+    shipped = distinct(dates["start"].local) if "start" in dates else None
+    if kind == "names":
+        return Calendar()
+    if kind == "dates":
+        calendar = Calendar.of(distinct(dates["returned"].local))
+        if calendar.period != "month" and start is not None and shipped is None:
+            start.fail(0, f"needs the date of the shipment's {calendar.period}.")
+        return calendar
+    said = _numbered(header)[1]
+    if start is not None and shipped is None and not _has_names(start):
+        said |= _numbered(start)[1] | set(words.normalized_name(start.name).split())
+    found = Calendar() if shipped is None else Calendar.of(shipped)
+    for period, names in (
+        ("week", words.WEEK_WORDS),
+        ("quarter", words.QUARTER_WORDS),
+        ("month", words.MONTH_WORDS),
+    ):
+        if said & names:
+            return found if found.period == period else Calendar(period)
+    steps = np.diff([] if shipped is None else found.numbers(shipped))
+    if start is not None and steps.size and steps.min() != 1:
+        raise ValueError(
+            f"The dates in {start.name!r} are not a month apart. If the numbered "
+            "columns are months, head them 'month 1', 'month 2' and so on. "
+            + _KNOWN_PERIODS
+        )
+    return found
 
 
 def _of_calendar(
-    header: Column, start: Column | None, dates: dict[str, Dates], returns: Array
+    header: Column,
+    start: Column | None,
+    calendar: Calendar,
+    dates: dict[str, Dates],
+    returns: Array,
 ) -> Timetable:
     if "returned" in dates:
-        months = month_numbers(dates["returned"])
+        months = calendar.numbers(dates["returned"].local)
     else:
-        earliest = month_numbers(dates["start"]).min() if "start" in dates else 0
+        earliest = (
+            calendar.numbers(dates["start"].local).min() if "start" in dates else 0
+        )
         months = _counted_on(header, _named_months(header), earliest)
-    _check_consecutive(header, months)
+    _check_consecutive(header, months, calendar)
     first, has_years = months.min(), bool(dates)
     cell_months = np.broadcast_to(months, returns.shape)
     if start is None:
         shipped = first - 1 + _order_of_rows(returns[:, months.argsort()])
         return Timetable(shipped, cell_months, has_years)
     if "start" in dates:
-        shipped = month_numbers(dates["start"])
+        shipped = calendar.numbers(dates["start"].local)
         is_early = shipped < first - 1
     else:
         names = _named_months(start)
@@ -116,26 +157,25 @@ def _of_calendar(
         else:
             shipped = _counted_on(start, names, first - 1)
         is_early = shipped > months.max()  # A name that seems late is a year earlier.
-    start.refuse(is_early, _TOO_EARLY)
+    start.refuse(is_early, _TOO_EARLY.format(calendar.period))
     return Timetable(shipped, cell_months, has_years)
 
 
 def _of_numbers(
     header: Column,
     start: Column | None,
+    calendar: Calendar,
     dates: Dates | None,
     returns: Array,
     rounded: str | None,
 ) -> Timetable:
-    numbers, heading_words = _numbered(header)
-    _check_consecutive(header, numbers)
+    numbers, heading_words = _numbered(header, calendar.per_year)
+    _check_consecutive(header, numbers, calendar)
     in_order, first = returns[:, numbers.argsort()], numbers.min()
     if start is None:
         shipped = _order_of_rows(in_order)
     else:
-        shipped = _shipment_months(
-            start, dates, bool(heading_words & words.MONTH_WORDS)
-        )
+        shipped = _shipment_months(start, dates, calendar)
     has_years = dates is not None
     if heading_words & words.AGE_WORDS or (first <= 1 and _are_ages(in_order, shipped)):
         if first > 1:
@@ -150,8 +190,9 @@ def _of_numbers(
     if start is not None:
         rows_are_numbered = not (has_years or _has_names(start))
         if first > 1 or (rows_are_numbered and rounded in ("nearest", "down")):
-            first_age = (first - 1 - shipped.min()) % 12
-            start.refuse((shipped == shipped.min()) & (first_age > 1), _TOO_EARLY)
+            first_age = (first - 1 - shipped.min()) % calendar.per_year
+            is_early = (shipped == shipped.min()) & (first_age > 1)
+            start.refuse(is_early, _TOO_EARLY.format(calendar.period))
     months = shipped.min() + first_age + numbers - first
     found = Timetable(shipped, np.broadcast_to(months, returns.shape), has_years)
     is_first_idle = first == first_age == 1 and not (returns[found.ages == 1] > 0).any()
@@ -208,19 +249,12 @@ def _order_of_rows(returns: Array) -> Array:
     return rows
 
 
-def _shipment_months(start: Column, dates: Dates | None, says_months: bool) -> Array:
+def _shipment_months(start: Column, dates: Dates | None, calendar: Calendar) -> Array:
     """Return months that count from 0, which is a January or else "month 1"."""
     if dates is not None:
-        steps = np.diff(np.unique(dates.local).astype("datetime64[M]").astype(int))
-        if steps.size and steps.min() != 1 and not says_months:
-            raise ValueError(
-                f"The dates in {start.name!r} are not a month apart. If the numbered "
-                "columns are months, head them 'month 1', 'month 2' and so on. "
-                + _ONLY_MONTHS
-            )
-        return month_numbers(dates)
+        return calendar.numbers(dates.local)
     if not _has_names(start):
-        return _numbered(start)[0] - 1
+        return _numbered(start, calendar.per_year)[0] - 1
     names = _named_months(start)
     run = _as_one_run(names)
     return _counted_on(start, names, 0) if run is None else run
@@ -264,7 +298,7 @@ def _named_months(column: Column) -> Array:
     return numbers - 1
 
 
-def _numbered(column: Column) -> tuple[Array, set[str]]:
+def _numbered(column: Column, per_year: int = 12) -> tuple[Array, set[str]]:
     """Return the periods' numbers, and the words beside them."""
     read: list[Any] = [headings.read_numbered(cell) for cell in column.cells]
     column.refuse(
@@ -275,18 +309,21 @@ def _numbered(column: Column) -> tuple[Array, set[str]]:
         *heading_words,
         *words.normalized_name(column.name).split(),
     }:
-        column.fail(0, f"is not a month. {_ONLY_MONTHS}")
+        column.fail(0, f"is not a month. {_KNOWN_PERIODS}")
     numbers = np.array([heading.number for heading in read])
-    if (numbers.min(), numbers.max()) == (1, 12):  # perhaps 11, 12, 1 across New Year
-        if (np.diff(numbers) % 12 == 1).all():
+    if (numbers.min(), numbers.max()) == (
+        1,
+        per_year,
+    ):  # perhaps 11, 12, 1 across New Year
+        if (np.diff(numbers) % per_year == 1).all():
             return numbers[0] + np.arange(len(numbers)), heading_words
-        if (run := _as_one_run(numbers - 1)) is not None:
+        if per_year == 12 and (run := _as_one_run(numbers - 1)) is not None:
             return run + 1, heading_words
     return numbers, heading_words
 
 
-def _check_consecutive(header: Column, months: Array) -> None:
+def _check_consecutive(header: Column, months: Array, calendar: Calendar) -> None:
     order = np.argsort(months, kind="stable")
     is_gap = np.zeros(len(months), bool)
     is_gap[order[1:]] = np.diff(months[order]) != 1
-    header.refuse(is_gap, _NOT_NEXT)
+    header.refuse(is_gap, _NOT_NEXT.format(calendar.period))

@@ -31,11 +31,12 @@ class ReaderOptions:
     day_first: bool | None
     date_format: str | None
     keep: tuple[str, ...]
+    id: Choice = None
 
     @property
     def named(self) -> list[str]:
         """The headers that the caller gave."""
-        return [name for name in (*self.choices.values(), *self.keep) if name]
+        return [name for name in (*self.choices.values(), *self.keep, self.id) if name]
 
     @property
     def names_status(self) -> bool:
@@ -45,7 +46,7 @@ class ReaderOptions:
 
 def chosen_columns(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
     """Return the index of each column that the caller gave a role."""
-    roles = {role: _locate(table, role, name) for role, name in choices.items() if name}
+    roles = {role: locate(table, role, name) for role, name in choices.items() if name}
     # The target may double as another role, such as a failure mode as the status.
     taken = [index for role, index in roles.items() if role != "target"]
     if len(set(taken)) < len(taken):
@@ -105,7 +106,7 @@ def advice_on_dates(table: Table) -> str:
     return f" To read the dates in {listing(dated)}, name them with start= and end=."
 
 
-def _locate(table: Table, role: str, name: str) -> int:
+def locate(table: Table, role: str, name: str) -> int:
     """Find a column by its header, or failing that by its spreadsheet letter."""
     letters = [letter(index) for index in range(len(table.header))]
     folded = [header.casefold() for header in table.header]

@@ -163,8 +163,8 @@ def check_entry(table: Table, unused: list[int], roles: dict[str, int]) -> None:
             is_doubtful = is_mostly(is_number, cells)
         if is_doubtful and "entry" not in roles:
             raise ValueError(
-                f"Column {column.name!r} may say when observation began. If so, make a "
-                "table of ages, and name the age at that time with entry=. If not, "
+                f"Column {column.name!r} may say when observation began. If so, name a "
+                "column of the ages at that time with entry=. If not, "
                 "give entry=False."
             )
 

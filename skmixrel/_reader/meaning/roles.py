@@ -8,7 +8,8 @@ chart
     month. "count" is the number shipped, and "start" the month of shipment.
 dates
     A row of dates for each unit: "start", and its ends. "failure" is the date of a
-    failure, "removed" that of leaving service, and "end" may be either.
+    failure, "removed" that of leaving service, and "end" may be either. "entry" is the
+    age at the start. `layouts/warranty.py` adds "reported", "usage" and "shipped".
 ages
     Times as numbers: "time", or an interval from "lower" to "upper", and perhaps
     "entry" and "removed". A table of inspections has "time", "inspected" and "failed".
@@ -34,6 +35,8 @@ examined in `overlooked.py`.
 import re
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from skmixrel._data.columns import MISSING_WORDS
 from skmixrel._reader.cells import vocabulary as words
@@ -236,16 +239,34 @@ def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
     Dates under "failed" then get the role "status" by that name, and `read_ages`
     refuses them and says how to go by the dates.
     """
-    if choices["start"] or choices["end"]:
+    if any(choices[role] for role in ("start", "end", "usage", "reported")):
         return True
-    if any(choices[role] for role in TIME_ROLES) or "start" not in _date_columns(table):
+    if any(choices[role] for role in TIME_ROLES) or "start" not in (
+        dated := _date_columns(table)
+    ):
         return False
     # A name such as "Failure time" or "To" may head dates, which are then no ages.
     for index in _columns_named_for(table, *TIME_ROLES):
         cells = table.column(index).distinct
-        if not (holds_dates(cells) or is_empty(cells)):
+        # A mileage that only the failures have is no age for all.
+        is_usage = words.is_usage(table.header[index])
+        is_of_claims = index in table.claim_lines or (
+            is_usage
+            and "failure" in dated
+            and _only_failures_have(table, index, dated["failure"])
+        )
+        if not (holds_dates(cells) or is_empty(cells) or is_of_claims):
             return False
     return True
+
+
+def _only_failures_have(table: Table, index: int, failures: list[int]) -> bool:
+    """Tell whether most rows without a date of failure have no number in a column."""
+    is_running = np.all(
+        [table.column(k).each(lambda c: is_empty([c])) for k in failures], axis=0
+    )
+    is_blank = table.column(index).each(lambda cell: is_empty([cell]))
+    return bool(is_running.any() and is_blank[is_running].mean() > 0.5)
 
 
 # Tables of ages.
@@ -408,7 +429,7 @@ def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
 
     The ends are "failure", or one of "removed" and "end", or "failure" and one of them.
     """
-    if age_options := [role for role in AGE_ROLES if choices[role]]:
+    if age_options := [role for role in TIME_ROLES if choices[role]]:
         raise ValueError(
             f"{age_options[0]}= is for ages, and this is read as a table of dates."
         )
@@ -416,6 +437,13 @@ def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
     candidates = _date_columns(table, taken=roles.values())
     if choices["removed"] is not None:
         candidates.pop("removed", None)
+    if "end" in candidates:  # beside which a repair need not be the first failure
+        others = [
+            k
+            for k in candidates.pop("failure", [])
+            if words.remoteness(table.header[k]) != 1
+        ]
+        candidates |= {"failure": others} if others else {}
     if "end" in roles:
         # The caller's end= replaces any other end but the removals. Beside those, it
         # can only be the date of failure.
@@ -440,8 +468,13 @@ def _date_roles(table: Table, choices: dict[str, Choice]) -> dict[str, int]:
     if not any(role in roles for role in END_ROLES):
         raise _no_date_column(table, roles, option="end")
     # The status, count and target are found as in a table of ages.
-    no_ages: dict[str, Choice] = dict.fromkeys(AGE_ROLES, False)
-    return _with_usual_names(table, choices | no_ages, roles)
+    no_ages: dict[str, Choice] = dict.fromkeys(TIME_ROLES, False)
+    roles = _with_usual_names(table, choices | no_ages, roles)
+    if "entry" in roles and not choices["entry"]:
+        cells = table.column(roles["entry"]).distinct
+        if holds_dates(cells) or not is_mostly(is_number, cells):
+            del roles["entry"]
+    return roles
 
 
 def _date_columns(table: Table, taken: Collection[int] = ()) -> dict[str, list[int]]:
@@ -486,11 +519,16 @@ def _end_with_unreadable_dates(
 
 
 def _only_with_dates(table: Table, indices: list[int], option: str) -> int:
-    """Return the only candidate that has a real date, or the first if none has."""
+    """Return the candidate that has a real date, or the first if none has.
+
+    A sale is preferred to a shipment, and a failure to its claim.
+    """
     dated = [
         i for i in indices if not holds_only_placeholders(table.column(i).distinct)
     ]
-    return only_candidate(table, dated, option) if dated else indices[0]
+    ranks = [words.remoteness(table.header[index]) for index in dated]
+    nearest = [index for index, rank in zip(dated, ranks) if rank == min(ranks)]
+    return only_candidate(table, nearest, option) if dated else indices[0]
 
 
 def _no_date_column(table: Table, roles: dict[str, int], option: str) -> ValueError:

@@ -156,7 +156,7 @@ def find_within(
     labels = fit.numbered(data, labels)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
     running = None if table is None else still_running(table)
-    usable, skipped = _usable(table, factors, _outcomes(data, running))
+    usable, skipped = _usable(table, factors, _outcomes(data.on_calendar(), running))
     result = Bunch(
         findings=[], pvalue=1.0, skipped=skipped, model=fit.estimator, tables={}
     )

@@ -1,5 +1,6 @@
 """Forecasts from earlier dates, beside what happened."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,9 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_integer, check_level, public, warn
 from skmixrel._data.checks import per_row
+from skmixrel._data.exposure.records import Records, under_terms
 from skmixrel._data.names import NamedLabels
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import LifeData, cover_of
 from skmixrel._estimators.wrappers import fitted_copy
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._forecasts.checks import (
@@ -21,9 +23,10 @@ from skmixrel.inference._forecasts.checks import (
     spread_of,
 )
 from skmixrel.inference._forecasts.forecast import check_horizons, predict
+from skmixrel.inference._forecasts.hidden import counting_to
 from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction
-from skmixrel.inference._forecasts.units import warranty_limits
+from skmixrel.inference._forecasts.units import check_within_cover, warranty_limits
 
 _N_DATES = 6  # enough to see errors that are too large, while each costs a fit
 # A fit is worth checking from so many failures, at so many different ages.
@@ -68,7 +71,7 @@ def backtest(
     n_dates : int, default=6
     level : float, default=0.95
     warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count.
+        The age after which a failure does not count. By default the table's ``cover``.
     labels : array-like of shape (n_rows,), optional
         As in a fit. The cause of a failure is unknown until it has happened.
     n_jobs : int, optional
@@ -81,7 +84,7 @@ def backtest(
     Bunch
         ``as_of``, ``expected``, ``low``, ``high`` and ``actual`` are arrays, the
         earliest date first. They count only the units then in service, each until any
-        removal. ``horizon`` is the one that was used. ``spread`` is the standard
+        removal. With late reports they count the claims that came in. ``horizon`` is the one that was used. ``spread`` is the standard
         deviation of the error in the log count that the model does not explain, and 0
         unless three or more dates show errors that are clearly too large. To save
         time, an average's limits here can be narrower than those of `forecast`.
@@ -129,9 +132,10 @@ def _refitted(
         then.table,
         horizon,
         level=level,
-        warranty=limit,
         labels=then.labels,
+        removal_age=limit,
         is_rough=True,
+        counts="reports",
     )
 
 
@@ -149,6 +153,13 @@ def backtest_with(
 ) -> Bunch:
     """Run `backtest` with any way of fitting and forecasting."""
     history, n_dates = History.of(table), check_integer("n_dates", n_dates)
+    check_within_cover(table, warranty)
+    if warranty is None:
+        warranty = cover_of(table)
+    if records := Records.of(table.data):  # Its warranty runs from the sale.
+        terms = counting_to(records, warranty_limits(warranty, len(table))).terms
+        history = History.of(replace(table, data=under_terms(table.data, terms)))
+        warranty = None
     if (asked := check_horizons(horizon)).ndim:
         raise ValueError(f"horizon must be one time; got {horizon!r}.")
     limit = history.on_grid(warranty_limits(warranty, len(table.data)))

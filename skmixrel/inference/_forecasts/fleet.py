@@ -15,6 +15,7 @@ from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.objective import point_at
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Membership, Sample
+from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel._numerics.special import log_sum_exp
 
@@ -55,6 +56,10 @@ class Fleet:
             labels=self.labels[rows],
             covariates=self.covariates[rows],
         )
+
+    def under(self, fit: Fitted) -> Self:
+        """Return the units as one fit sees them. Known exposures are the same to all."""
+        return self
 
     def joined(self, other: Self) -> Self:
         names = "age", "limit", "weight", "labels", "covariates"

@@ -13,9 +13,11 @@ from skmixrel._common import TINY, Array, check_level, public
 from skmixrel._data.checks import as_floats
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.distinct import Distinct
+from skmixrel._data.exposure.records import Records
+from skmixrel._data.exposure.terms import LAG, USAGE
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import LifeData, unit_of, unpacked
+from skmixrel._data.tables import LifeData, cover_of, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.pipelines import through_pipeline
@@ -24,11 +26,13 @@ from skmixrel._resampling.progress import counted
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
 from skmixrel.inference._forecasts.fleet import Fleet, moments
+from skmixrel.inference._forecasts.hidden import Counted, HiddenFleet, counting_to
 from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import (
     FleetLike,
     at_risk,
     check_watched,
+    check_within_cover,
     planned_units,
     read_fleet,
     warranty_limits,
@@ -85,7 +89,7 @@ def forecast(
         Rising times from now, in the unit of the lifetimes.
     level : float, default=0.95
     warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count.
+        The age after which a failure does not count. By default a table's ``cover``.
     fleet : array-like, optional
         Other units in place of X's survivors: `lifetimes` of survivors, or for a
         regression a pair (X, y). A unit of age 0 starts now. A result of
@@ -115,6 +119,8 @@ def forecast(
         ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
         ``model_low`` and ``model_high`` are the limits without the backtest. With
         ``planned``, ``existing`` and ``planned`` hold each kind of unit's own counts.
+        With late reports, ``unreported`` counts the failures that have happened and are
+        not yet on record, which the others leave out.
 
     Examples
     --------
@@ -128,8 +134,12 @@ def forecast(
     """
     if backtest is not None:
         _check_backtest(backtest, X if y is None else y)
+    if fleet is None:
+        check_within_cover(X if y is None else y, warranty)
     if y is not None and is_lazy(X):
         raise ValueError("A regression needs its rows in memory; pass X.compute().")
+    if warranty is None and fleet is None:
+        warranty = cover_of(X if y is None else y)
     # The rows of the forecast keep their warranties when equal ones are merged.
     if fleet is None:
         units = data = Distinct.of(X, sample_weight, labels=labels, warranty=warranty)
@@ -187,12 +197,14 @@ def predict(
     planned: object = None,
     removal_age: Array | None = None,
     is_rough: bool = False,
+    counts: Counted = "failures",
     verbose: int = 0,
 ) -> Prediction:
     """Do the work of `forecast`, and return what can still be added or widened.
 
     A row counts only until its ``removal_age``. If ``is_rough``, the models of an
-    average are not profiled, which takes most of the time.
+    average are not profiled, which takes most of the time. ``counts`` matters only
+    with late reports.
     """
     check_level(level)
     horizons = check_horizons(horizon)
@@ -213,10 +225,15 @@ def predict(
         rows = evidence.data if evidence else observe(X, sample_weight)
         check_removals_known(unpacked(lives, None)[0])
     limit = warranty_limits(warranty, len(rows))
+    if evidence and evidence.data.records and not rows.records:
+        _check_same_scale(evidence.data.records)
+    if rows.records:
+        rows = replace(rows, records=counting_to(_estimated(view, rows.records), limit))
+        limit, warranty = np.full(len(rows), np.inf), None
     if removal_age is not None:
         limit = np.minimum(limit, removal_age)
     has_plan, times = planned is not None, horizons.ravel()
-    units, counted_rows = at_risk(view, rows, labels, limit, times, has_plan)
+    units, counted_rows = at_risk(view, rows, labels, limit, times, has_plan, counts)
 
     if evidence and (has_plan or fleet is not None):
         check_watched(evidence, units, has_plan)
@@ -226,14 +243,41 @@ def predict(
     total = existing = predictor.of(units)
     if has_plan:
         new = planned_units(view, planned, warranty, times)
+        both = units.joined(new)
+        if rows.records:
+            new, both = (HiddenFleet.of(f, rows.records, counts) for f in (new, both))
         parts = {"existing": existing, "planned": predictor.of(new)}
-        total = replace(predictor.of(units.joined(new)), parts=parts)
+        total = replace(predictor.of(both), parts=parts)
+    if rows.records and LAG in rows.records.terms.gaps and counts == "failures":
+        waiting, _ = at_risk(view, rows, labels, limit, times[:1], True, "unreported")
+        once = replace(predictor, horizons=times[0], is_rough=True, verbose=0)
+        total = replace(total, parts=total.parts | {"unreported": once.of(waiting)})
     risk = np.zeros((horizons.size, len(rows)))
     risk[:, counted_rows] = existing.risk
     if is_rough:
         in_full = partial(replace(predictor, is_rough=False).of, total.units)
         total = replace(total, in_full=in_full)
-    return replace(total, risk=risk, unit=unit_of(lives))
+    unit = lives.time_unit if isinstance(lives, LifeData) else None
+    return replace(total, risk=risk, unit=unit)
+
+
+def _estimated(view: View, records: Records) -> Records:
+    if view.fits:
+        return view.fits[0].with_gaps(records)
+    if records.terms.estimated:
+        raise ValueError(
+            "These records hide usage, shelf time or late reports, which a bare "
+            "distribution does not know. Pass the model that was fitted to them."
+        )
+    return records
+
+
+def _check_same_scale(records: Records) -> None:
+    if USAGE in records.terms.gaps:
+        raise ValueError(
+            "The model's lives are in usage, and those of fleet in time. Select rows of "
+            "the table as fleet, or give new units as planned."
+        )
 
 
 @dataclass(frozen=True)
@@ -289,8 +333,11 @@ class _Predictor:
             laws = list(view.draws(int(n_draws)))
             weights = np.full(len(laws), 1 / len(laws))
         risk, exact = np.zeros((len(units.horizons), len(units))), []
-        for law, weight in zip(laws, weights):
-            law_risk = units.risks(law)
+        for k, (law, weight) in enumerate(zip(laws, weights)):
+            own = (
+                units.under(view.fits[k]) if view.fits and view.draws is None else units
+            )
+            law_risk = own.risks(law)
             exact.append(moments(law_risk, units.weight))
             risk += np.multiply(law_risk, weight, out=law_risk)
         if evidence is None and view.draws is None:

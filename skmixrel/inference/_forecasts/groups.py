@@ -1,5 +1,6 @@
 """Forecasts for groups that were fitted apart, and for their total."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,15 @@ from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
 from skmixrel._common import Array
+from skmixrel._data.exposure.records import Records, under_terms
 from skmixrel._data.observations import observe
 from skmixrel._data.tables import LifeData
+from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._forecasts.counts import Means
 from skmixrel.inference._forecasts.fleet import moments
 from skmixrel.inference._forecasts.forecast import FINE, predict
+from skmixrel.inference._forecasts.hidden import Counted
 from skmixrel.inference._forecasts.prediction import Prediction
 
 _N_FACTORS = 400  # quantiles of a group's factor, which leave 10 in each tail at 95%
@@ -28,14 +32,27 @@ def scaled_prediction(
     table: LifeData,
     horizons: Array,
     level: float,
-    warranty: Array,
+    warranty: float | None,
+    last_age: Array,
+    counts: Counted,
 ) -> Prediction:
     """Predict for a group without a fit, as a multiple of the pooled failure rate.
 
     Its failures are Poisson, with that multiple of what the pooled model expects.
     """
     law: LifetimeDistribution = pooled.distribution_
-    known = predict(law, table, horizons, level=level, warranty=warranty)
+    if records := Records.of(table.data):
+        estimated = view_of(pooled).fits[0].with_gaps(records)
+        table = replace(table, data=under_terms(table.data, estimated.taken_as_known()))
+    known = predict(
+        law,
+        table,
+        horizons,
+        level=level,
+        warranty=warranty,
+        removal_age=last_age,
+        counts=counts,
+    )
     if not len(known.units):
         return known
     data = observe(table).within_windows()
@@ -79,12 +96,18 @@ def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
     risk = np.zeros((len(parts[0].risk), len(masks[0])))
     for part, mask in groups.values():
         risk[:, mask] = part.risk
+    named = dict(zip(groups, parts))
+    if "unreported" in parts[0].parts:
+        late = {name: part.parts["unreported"] for name, part in named.items()}
+        named["unreported"] = _sum_of(list(late.values()))
+    return replace(_sum_of(parts), parts=named, risk=risk)
+
+
+def _sum_of(parts: Sequence[Prediction]) -> Prediction:
     running = [part.means for part in parts if part.means is not None]
     return replace(
         parts[0],
-        parts=dict(zip(groups, parts)),
         in_full=None,
-        risk=risk,
         expected=np.sum([part.expected for part in parts], axis=0),
         means=Means.of_sum(running) if running else None,
         n_units=sum(part.n_units for part in parts),

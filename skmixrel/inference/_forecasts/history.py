@@ -7,6 +7,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel._data.dates.grid import DAYS
+from skmixrel._data.exposure.records import Records, as_survivors, in_time
 from skmixrel._data.tables import LifeData, Past
 
 _ROUNDING = 1e-9  # allows for sums of times, where the dates have no step
@@ -80,14 +81,14 @@ class History:
         data, failed = table.data[rows], table.failed[rows]
         running = ~self._had_happened(history.since_end[rows], ago)
         is_removed = running & ~failed & ~table.in_service[rows]
-        removal_age = np.where(is_removed, data["lower"], np.inf)
+        last, _ = in_time(data)
+        removal_age = np.where(is_removed, last, np.inf)
 
         age = (
             np.maximum(history.since_start[rows] - ago, 0.0) + history.head_start[rows]
         )
-        age = np.where(failed, age, np.minimum(age, data["lower"]))
-        data["lower"][running], data["upper"][running] = age[running], np.inf
-        data["removed"][running] = False
+        age = np.where(failed, age, np.minimum(age, last))
+        as_survivors(data, running, age[running])
         if labels is not None:
             labels = _known_then(labels, table, rows, running & failed)
         then = LifeData(data, table.sample_weight[rows])
@@ -97,10 +98,15 @@ class History:
         """Count the units of a rewound table that had failed by a later time."""
         lives, rows = self.table.data[then.rows], then.rows
         failed = self._had_happened(self.past.since_end[rows], until)
-        failed &= then.table.in_service & (then.table.data["lower"] < warranty[rows])
-        failed &= (lives["upper"] < np.inf) & (
-            lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
-        )
+        failed &= then.table.in_service & (lives["upper"] < np.inf)
+        if records := Records.of(
+            lives
+        ):  # Only failures within the cover are on record.
+            if records.terms.warranty < records.terms.cover:
+                failed &= lives["until"] <= records.terms.warranty * (1 + _ROUNDING)
+        else:
+            failed &= then.table.data["lower"] < warranty[rows]
+            failed &= lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
         return float(then.table.sample_weight @ failed)
 
     def dates(self, agos: Array) -> Array:

@@ -10,15 +10,17 @@ from skmixrel._common import MAJORITY, Array, warn
 from skmixrel._data.checks import as_floats, check_length, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import table_of, unpacked
+from skmixrel._data.tables import cover_of, table_of, unpacked
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel._migrations import check_removals_known
 from skmixrel.inference._forecasts.fleet import Fleet
+from skmixrel.inference._forecasts.hidden import Counted, HiddenFleet, may_count
 from skmixrel.inference._intervals.evidence import Evidence
 
 # Survivors, a table, or for a regression a pair (X, y).
 FleetLike: TypeAlias = Lifetimes | Sequence[Lifetimes]
+_NEARLY = 1.005  # times a cover, so that 366 days will do for a year
 
 
 def check_watched(evidence: Evidence, units: Fleet, has_plan: bool) -> None:
@@ -67,6 +69,7 @@ def at_risk(
     limit: Array,
     horizons: Array,
     may_be_empty: bool,
+    counts: Counted = "failures",
 ) -> tuple[Fleet, Array]:
     """Return the survivors whose failure would count, and their rows."""
     if rows.n_columns > 1:
@@ -90,6 +93,9 @@ def at_risk(
     known = numbered(view.names, rows, labels, n_groups)
     if known is not None:
         check_length("labels", known, len(rows))
+    if rows.records:
+        age = rows.records.rows["since"]
+        running = running & may_count(rows.records, age, counts)
     everyone = Fleet(
         age=age,
         limit=limit,
@@ -101,7 +107,25 @@ def at_risk(
         horizons=horizons,
     )
     counted = np.flatnonzero(running & (age < limit) & (everyone.weight > 0))
-    return everyone.take(counted), counted
+    units = everyone.take(counted)
+    return HiddenFleet.of(
+        units, rows.records, counts
+    ) if rows.records else units, counted
+
+
+def check_within_cover(table: object, warranty: ArrayLike | None) -> None:
+    """Refuse a warranty that is longer than the records."""
+    cover = cover_of(table)
+    if (
+        cover
+        and warranty is not None
+        and (as_floats("warranty", warranty) > _NEARLY * cover).any()
+    ):
+        raise ValueError(
+            f"warranty must be at most {cover:g}, where the records end: older units "
+            "may have failed unseen. If failures are recorded for longer, read the "
+            "table with that warranty."
+        )
 
 
 def warranty_limits(warranty: ArrayLike | None, n_rows: int) -> Array:

@@ -122,8 +122,13 @@ class Evidence:
     def problems(self) -> list[Problem]:
         readings = {fit.rounding: fit for fit in self.fits}
         rows = {rounding: fit.as_read(self.data) for rounding, fit in readings.items()}
+        # Each fit has gaps of its own.
+        each = [
+            f.as_read(self.data) if self.data.records else rows[f.rounding]
+            for f in self.fits
+        ]
         return [
-            fit.recipe.problem(rows[fit.rounding], self.labels) for fit in self.fits
+            fit.recipe.problem(own, self.labels) for fit, own in zip(self.fits, each)
         ]
 
     @cached_property

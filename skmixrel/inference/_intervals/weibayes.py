@@ -63,6 +63,7 @@ def weibayes(
     if not (isinstance(shape, Real) and 0 < float(shape) < np.inf):
         raise ValueError(f"shape must be a positive number; got {shape!r}.")
     data = observe(X, sample_weight)
+    data.refuse_gaps("weibayes")
     if data.n_columns != 1:
         raise ValueError(f"weibayes needs one column of times; got {data.n_columns}.")
     log_exposure = _log_exposure(data, data.lower, shape)

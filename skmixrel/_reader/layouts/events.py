@@ -1,0 +1,187 @@
+"""The dates on each row, and the rows that stand for the units on record."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from skmixrel._common import Array
+from skmixrel._data.dates.columns import Dates, distinct
+from skmixrel._data.dates.doubts import Blame, find_placeholders
+from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
+from skmixrel._reader.cells.grid import Grid
+from skmixrel._reader.cells.status import Status, read_status
+from skmixrel._reader.cells.table import Column, Table
+from skmixrel._reader.cells.vocabulary import END_ROLES, INEXACT, REMOVED, is_shipment
+from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
+from skmixrel._reader.layouts.repeats import first_dates
+from skmixrel._reader.layouts.warranty import are_sales_unknown
+from skmixrel._reader.meaning.columns import ReaderOptions
+
+_FURTHER = "shipped", "sold", "reported"
+_FOREVER = np.datetime64("9999-01-01", "us")
+
+
+@dataclass(frozen=True)
+class Events:
+    """A table with its dates, by role and as "failed" and "removed".
+
+    The last is when a unit that has not failed was last seen.
+    """
+
+    table: Table
+    roles: dict[str, int]
+    status: Status | None
+    dates: dict[str, Dates]
+    placeholders: dict[str, Array]
+    day_first: bool | None
+
+    @classmethod
+    def of(
+        cls, grid: Grid, table: Table, roles: dict[str, int], options: ReaderOptions
+    ) -> Self:
+        columns = {role: table.column(index) for role, index in roles.items()}
+        status = read_status(columns, options.names_status, options.failure_codes, grid)
+        if status is not None and options.failure_codes is None:
+            status.column.refuse(
+                status.says(INEXACT),
+                "needs ages under lower and upper, since a date says when a unit failed.",
+            )
+        dated = {
+            r: columns[r] for r in ("start", *END_ROLES, *_FURTHER) if r in columns
+        }
+        dates, day_first = parse_dates(dated, options.day_first)
+        placeholders = find_placeholders(dates, _blame(columns))
+        dates = {role: dates[role].without(placeholders[role]) for role in dates}
+        failed, last_seen = _failures_and_others(dates, columns, status)
+        if status is not None:
+            status.column.refuse(
+                status.says(REMOVED) & ~status.failed & ~last_seen.known,
+                "needs the date on which the unit left service.",
+            )
+        dates |= {"failed": failed, "removed": last_seen}
+        return cls(table, roles, status, dates, placeholders, day_first)
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return {role: self.table.column(index) for role, index in self.roles.items()}
+
+    @property
+    def blame(self) -> Blame:
+        return _blame(self.columns)
+
+    @property
+    def lacks_start(self) -> Array:
+        return ~self.dates["start"].known & ~self.placeholders["start"]
+
+
+class OnRecord(NamedTuple):
+    """A row for each unit that has started, and the same with the unsold ones."""
+
+    started: Events
+    everyone: Events
+    facts: dict[str, Any]
+
+
+def ends_of(roles: Any) -> list[str]:
+    return [role for role in END_ROLES if role in roles]
+
+
+def units_on_record(grid: Grid, events: Events, options: ReaderOptions) -> OnRecord:
+    """Settle what units without a start are, and keep one row for each unit."""
+    facts: dict[str, Any] = {}
+    options = replace(options, day_first=events.day_first)
+
+    def again(table: Table, roles: dict[str, int]) -> Events:
+        return replace(
+            Events.of(grid, table, roles, options), day_first=options.day_first
+        )
+
+    if "shipped" in events.roles and _are_sales_unknown(events, options):
+        roles = dict(events.roles)
+        roles["sold"], roles["start"] = roles["start"], roles.pop("shipped")
+        events = again(events.table, roles)
+    if events.table.claim_lines and (is_early := _early_claims(events)).any():
+        facts["n_early_claims"] = int(is_early.sum())
+        events = again(events.table.without_claims(is_early), events.roles)
+
+    start, failed, removed = (
+        events.dates[name] for name in ("start", "failed", "removed")
+    )
+    end = np.fmin(np.fmin(failed.instants, removed.instants), _FOREVER)
+    spells = start.instants, end, failed.known
+    if firsts := first_dates(events.table, events.roles, options, spells):
+        events = again(events.table.take(firsts.rows), events.roles)
+        facts |= firsts.facts
+
+    if not events.lacks_start.any():
+        return OnRecord(events, events, facts)
+    _check_are_unsold(events)
+    started = events.table.take(np.flatnonzero(~events.lacks_start))
+    return OnRecord(again(started, events.roles), events, facts)
+
+
+def _blame(columns: dict[str, Column]) -> Blame:
+    ends = ends_of(columns)
+    cited = {"failed": columns[ends[0]], "removed": columns[ends[-1]]} | columns
+    return Blame(lambda name, row: cited[name].cite(row))
+
+
+def _failures_and_others(
+    dates: dict[str, Dates], columns: dict[str, Column], status: Status | None
+) -> tuple[Dates, Dates]:
+    """Return when each unit failed, and when each other one was last seen."""
+    ends = ends_of(columns)
+    first, last = dates[ends[0]], dates[ends[-1]]
+    has_failed = first.known
+    if status is not None:
+        has_failed = status.failed
+        columns[ends[0]].refuse(
+            has_failed & ~first.known, "needs a date, since the status is a failure."
+        )
+        if ends[0] == "failure" and len(ends) > 1:
+            columns["failure"].refuse(
+                first.known & ~has_failed, "is a failure's date, but not by the status."
+            )
+    # Beside a failure, an end date is that of its repair or of the records.
+    is_no_exit = has_failed & ~(last.instants < first.instants)
+    return first.without(~has_failed), last.without(is_no_exit)
+
+
+def _are_sales_unknown(events: Events, options: ReaderOptions) -> bool:
+    sold, shipped, failed = (events.dates[n] for n in ("start", "shipped", "failed"))
+    if options.as_of is None:
+        now = distinct(sold.local, shipped.local, failed.local)[-1]
+    else:
+        now = parse_as_of(options.as_of, events.day_first).local
+    return are_sales_unknown(sold, shipped, failed.known, now)
+
+
+def _early_claims(events: Events) -> Array:
+    """Find the claims from before a unit was in use, and refuse too many of them."""
+    failed, start = events.dates["failed"], events.dates["start"]
+    is_early = failed.known & ~(failed.local >= start.local)
+    if "sold" in events.dates:
+        is_early |= failed.local < events.dates["sold"].local
+    if is_early.sum() > max(MOST_LOST * failed.known.sum(), FEW_LOST):
+        events.blame.refuse(
+            "failed",
+            is_early,
+            f"is not after its unit's start, like {is_early.sum():,} of the "
+            f"{failed.known.sum():,} claims. Check start=, and the dates.",
+        )
+    return is_early
+
+
+def _check_are_unsold(events: Events) -> None:
+    """Refuse units without a start, unless they can only be waiting for a sale."""
+    column, lacks = events.columns["start"], events.lacks_start
+    has_end = events.dates["failed"].known | events.dates["removed"].known
+    may_wait = is_shipment([column.name]) is False
+    column.refuse(lacks & (has_end | (not may_wait)), "needs the unit's start date.")
+    if (lacks.mean() > 0.5 and "shipped" not in events.roles) or lacks.all():
+        column.refuse(
+            lacks,
+            "needs the unit's start date, which most rows lack. If those units are in "
+            "service, add their dates of shipment. If not, remove them.",
+        )
