@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from benchmarks.problems import EXTERNAL
 from benchmarks.tools import repeat, report, table, timed
-from skmixrel import WeibullMixture, lifetimes, read_lifetimes
+from skmixrel import WeibullMixture, read_lifetimes
 from skmixrel.datasets import make_fleet
 from skmixrel.inference import backtest, forecast
 from skmixrel.model_selection import MixtureSearch
@@ -66,23 +65,13 @@ def trial(deviation, seed):
 
 def drive_trial(with_ages, k):
     drives = pd.read_csv(EXTERNAL / "backblaze_14.csv")
+    columns = drives[["first_date", "last_date", "event"]]
     known = read_lifetimes(
-        drives[["first_date", "last_date", "event"]],
+        columns.assign(entry=drives["entry"] / 24) if with_ages else columns,
         start="first_date",
         end="last_date",
         as_of=MONTH_ENDS[k].date(),
     )
-    if with_ages:  # A table of dates has no column for the age on the first date.
-        entry = drives["entry"].to_numpy()[known.lines - 2] / 24
-        lower, upper = (known.data[end] + entry for end in ("lower", "upper"))
-        known = replace(
-            known,
-            data=lifetimes(
-                lower, upper=upper, entry=entry, removed=known.data["removed"]
-            ),
-            history=replace(known.history, head_start=entry),
-            later=replace(known.later, removal_age=known.later.removal_age + entry),
-        )
     past, found, actual = checked(MixtureSearch(), known)
     is_checked = len(past.as_of) >= 3 and past.horizon == DAYS
     return *outcome(found, actual), past.spread > 0, is_checked

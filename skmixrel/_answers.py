@@ -95,6 +95,7 @@ class Reading(Answer):
     factor_columns: dict[str, list[str]]
     cover: Cover | None
     n_unsold: int
+    stated_warranty: float | None = hidden()
 
 
 class Spread(Record):

@@ -45,6 +45,7 @@ from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
 from skmixrel._data.tables import has_usage
 
 _A = TypeVar("_A", bound=Answer)
+_OF_THE_CALL = "causes", "mode_column", "factor_columns", "level", "origin", "cautions"
 _Path = str | os.PathLike[str]
 
 
@@ -166,6 +167,7 @@ class Analysis:
 
     def __init__(self, study: Study, reading: Reading, seeks_factors: bool) -> None:
         self._study, self.reading, self._seeks_factors = study, reading, seeks_factors
+        self._under_warranty: dict[float | None, Analysis] = {}
 
     @property
     def table(self) -> Any:
@@ -277,11 +279,11 @@ class Analysis:
 
     def summary(self, *answers: Answer) -> str:
         """Return the command's text, with these answers and the usual ones."""
-        return views.as_text(self._completed(answers))
+        return views.as_text(self._for(answers)._completed(answers))
 
     def to_dict(self, *answers: Answer) -> dict[str, Any]:
         """Return the command's JSON: that of ``forecast`` if one is passed."""
-        return views.as_dict(self._completed(answers))
+        return views.as_dict(self._for(answers)._completed(answers))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the B10, median and mean life as a table."""
@@ -292,19 +294,21 @@ class Analysis:
 
         ``command`` is shown as the way to reproduce it. This needs the ``plot`` extra.
         """
-        study = self._study
+        own = self._for(answers)
+        study = own._study
         if not (study.by or study.stresses or Life in map(kind_of, answers)):
-            answers = (*answers, self.life())
-        shown = self._completed(answers)
+            answers = (*answers, own.life())
+        shown = own._completed(answers)
         views.write_report(os.fspath(path), shown, pictures_of(study, shown), command)
 
     def plot(self, path: _Path, *answers: Answer) -> None:
         """Draw the lives, or else a forecast, and any decisions, into an image."""
-        shown = [a for a in self._completed(answers) if not isinstance(a, Findings)]
+        own = self._for(answers)
+        shown = [a for a in own._completed(answers) if not isinstance(a, Findings)]
         if any(isinstance(answer, Forecast) for answer in shown):
             shown = [answer for answer in shown if kind_of(answer) is not Life]
         with noting() as cautions:
-            views.write_plot(os.fspath(path), pictures_of(self._study, shown))
+            views.write_plot(os.fspath(path), pictures_of(own._study, shown))
         known = {text for answer in shown for text in answer.cautions}
         repeat(caution for caution in cautions if caution.text not in known)
 
@@ -325,13 +329,26 @@ class Analysis:
             table = ended_by(study.table, warranty)
             if table is study.table:
                 return self
-            labels = study.labels
-            if labels is not None:  # A failure that is set aside has no cause.
-                labels = labels | ~table.failed[:, None]
-            own = study.of_rows(table, np.arange(len(table)), labels)
-            return Analysis(own, self.reading, self._seeks_factors)
+            own, labels = study, study.labels
+            if (table.data != study.table.data).any():
+                if labels is not None:  # A failure that is set aside has no cause.
+                    labels = labels | ~table.failed[:, None]
+                own = study.of_rows(table, np.arange(len(table)), labels)
+            kept = {name: getattr(self.reading, name) for name in _OF_THE_CALL}
+            return Analysis(own, reading_of(table, **kept), self._seeks_factors)
 
-        return study.remembered(("under", warranty), ended)
+        if warranty not in self._under_warranty:
+            self._under_warranty[warranty] = ended()
+        return self._under_warranty[warranty]
+
+    def _for(self, answers: Sequence[Answer]) -> "Analysis":
+        """Return the analysis under any warranty that some answers were asked with."""
+        warranties = (
+            getattr(answer, "warranty", None)
+            for answer in answers
+            if not isinstance(answer, ByGroup)
+        )
+        return self._under(next(filter(None, warranties), None))
 
     def _answer(self, question: Callable[[Study], _A]) -> _A:
         study = self._study

@@ -25,7 +25,7 @@ from skmixrel._answers import (
 from skmixrel._common import Array, check_integer, noting, warn
 from skmixrel._data.checks import as_floats
 from skmixrel._data.exposure.records import in_time
-from skmixrel._data.tables import LifeData, Unsold, cover_of, oldest_time
+from skmixrel._data.tables import LifeData, Unsold, oldest_time, warranty_of
 from skmixrel.inference._forecasts.backtests import backtest_with, limits_held
 from skmixrel.inference._forecasts.forecast import check_horizons, predict
 from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
@@ -111,7 +111,7 @@ def forecast(
     has_one_model = not (study.by or study.stresses or study.watched.entry)
     plan = replace(
         plan,
-        warranty=plan.warranty or table.source.get("warranty") or cover_of(table),
+        warranty=plan.warranty or warranty_of(table),
         unsold=table.unsold if has_one_model else None,
     )
     prediction = _predicted(study, plan, plan.horizons(plan.n_periods))

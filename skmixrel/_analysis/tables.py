@@ -95,6 +95,7 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
         n_late_entries=int(count @ (rows["entry"] > 0)),
         oldest_age=oldest_time(table),
         cover=table.cover,
+        stated_warranty=table.warranty,
         n_unsold=table.unsold.n_units if table.unsold else 0,
         unit=table.time_unit,
         **roles,
@@ -103,15 +104,15 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
 
 def ended_by(table: LifeData, warranty: float | None) -> LifeData:
     """Return the table as if it had been read with a warranty that a question names."""
-    if warranty is None or table.cover or table.source.get("warranty") is not None:
+    if warranty is None or table.cover or table.warranty is not None:
         return table
-    records = Records.of(table.data)
-    if records is None:
+    if records := Records.of(table.data):
+        if warranty >= records.terms.last_time:
+            return table
+    else:
         ended = as_recorded(table, Stated(warranty=warranty), Shown())
         if Records.of(ended.data) is None:
-            return ended if (ended.data != table.data).any() else table
-    elif not warranty < records.terms.last_time:
-        return table
+            return replace(ended, warranty=warranty)
     raise ValueError(
         "With usage, shelf time or late reports, the warranty is part of the records. "
         "Give it to read_lifetimes too."

@@ -118,6 +118,8 @@ class LifeData:
         That of the lives: of ages from dates, of any usage, or as their header says.
     cover : object or None
         The ``age`` and the ``usage`` at which the records end.
+    warranty : float, False or None
+        As it was given, even if failures carry on past it.
     unsold : object or None
         The ``n_units`` that have no date of sale yet, and so no row.
     source : Bunch
@@ -147,6 +149,7 @@ class LifeData:
     cautions: tuple[str, ...] = ()
     cover: Cover | None = None
     unsold: Unsold | None = None
+    warranty: float | None = None
     claims_path: str = ""
 
     @property
@@ -275,6 +278,11 @@ def oldest_time(table: LifeData) -> float:
 def cover_of(X: object) -> float | None:
     """Return the age at which a table's records end, if it is a table and they do."""
     return X.cover.age if isinstance(X, LifeData) and X.cover else None
+
+
+def warranty_of(X: object) -> float | None:
+    """Return the age up to which a table's forecast counts, as given or found."""
+    return (X.warranty or cover_of(X)) if isinstance(X, LifeData) else None
 
 
 def includes_shelf(source: Mapping[str, Any]) -> bool:

@@ -284,8 +284,7 @@ def _recorded(table: LifeData, parsed: ParsedTable, said: Stated) -> LifeData:
             f"shelf needs units that start from their shipment, and {start!r} is when "
             "they went into use. Leave it out."
         )
-    if said.warranty is not None:
-        table.source.warranty = said.warranty
+    table = replace(table, warranty=said.warranty)
     if said.shelf is False and "from_shipment" in table.source:
         table.source.from_shipment = False
     if said.usage_rate is not None:

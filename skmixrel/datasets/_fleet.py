@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmixrel._common import Seed, check_integer, generator, public
+from skmixrel._common import Array, Seed, check_integer, generator, public
 
 _FIRST_BUILT, _AS_OF = np.datetime64("2024-01-01"), np.datetime64("2025-12-31")
 _BAD_STRETCH = np.datetime64("2025-03-04"), np.datetime64("2025-04-18")
@@ -13,9 +13,14 @@ _WEAK_USUALLY, _WEAK_IN_STRETCH = 0.005, 0.15
 _WEAR_OUT_SHAPE = 3.0
 _WEAK_SHAPE, _WEAK_SCALE = 1.1, 40.0
 
+_FIRST_VEHICLE = np.datetime64("2022-01-01")
+_COVER_DAYS, _COVER_MILES = 1095, 36_000
+
 
 @public("skmixrel.datasets")
-def make_fleet(n_units: int = 4000, *, random_state: Seed = 0) -> Bunch:
+def make_fleet(
+    n_units: int = 4000, *, warranty: bool = False, random_state: Seed = 0
+) -> Bunch:
     """Simulate a table of dates with a poor supplier and a bad stretch of production.
 
     The units were built evenly over 2024 and 2025, and the records are complete up to
@@ -27,6 +32,13 @@ def make_fleet(n_units: int = 4000, *, random_state: Seed = 0) -> Bunch:
     Parameters
     ----------
     n_units : int, default=4000
+    warranty : bool, default=False
+        Simulate a car maker's records in their place, as two tables. The vehicles were
+        built evenly from 2022 to 2025, and are covered for 36 months and 36,000 miles
+        from their sale. Of them 1% are weak, and fail as a Weibull of shape 1 and scale
+        2,000 miles; the rest have shape 2.5 and scale 120,000 miles. The wait for a
+        sale, the miles in a year and the wait for a report are lognormal, with medians
+        of 40 days, 12,000 miles and 20 days. Claims are on record up to 2025-12-31.
     random_state : int, RandomState, Generator or None, default=0
 
     Returns
@@ -34,6 +46,9 @@ def make_fleet(n_units: int = 4000, *, random_state: Seed = 0) -> Bunch:
     Bunch
         The columns ``serial``, ``built``, ``failed`` (NaT for a running unit),
         ``supplier`` and ``plant``. `read_lifetimes` and ``pandas.DataFrame`` take it.
+        With ``warranty``, it holds two such tables: ``units``, with ``vin``, ``built``,
+        ``sold`` and ``plant``, and ``claims``, with ``vin``, ``failed``, ``reported``
+        and ``miles``.
 
     Examples
     --------
@@ -43,6 +58,8 @@ def make_fleet(n_units: int = 4000, *, random_state: Seed = 0) -> Bunch:
     4000
     """
     n_units, rng = check_integer("n_units", n_units), generator(random_state)
+    if warranty:
+        return _vehicles(n_units, rng)
     n_days = (_AS_OF - _FIRST_BUILT).astype(int)
     built = _FIRST_BUILT + np.sort(rng.integers(n_days, size=n_units)).astype("m8[D]")
     supplier = rng.integers(len(_SUPPLIERS), size=n_units)
@@ -63,4 +80,41 @@ def make_fleet(n_units: int = 4000, *, random_state: Seed = 0) -> Bunch:
         failed=np.where(failed <= _AS_OF, failed, np.datetime64("NaT", "D")),
         supplier=np.array(list(_SUPPLIERS))[supplier],
         plant=rng.choice(["North", "South"], n_units),
+    )
+
+
+def _vehicles(n_units: int, rng: np.random.Generator) -> Bunch:
+    def lognormal(median: float, sigma: float) -> Array:
+        return rng.lognormal(np.log(median), sigma, n_units)
+
+    def later(dates: Array, days: Array) -> Array:
+        return dates + np.rint(days).astype("m8[D]")
+
+    n_days = (_AS_OF - _FIRST_VEHICLE).astype(int)
+    built = later(np.array(_FIRST_VEHICLE), np.sort(rng.integers(n_days, size=n_units)))
+    sold = later(built, lognormal(40, 0.7))
+    miles = np.where(
+        rng.random(n_units) < 0.01,
+        2000 * rng.weibull(1.0, n_units),
+        120_000 * rng.weibull(2.5, n_units),
+    )
+    age = miles / lognormal(12_000 / 365.25, 0.5)
+    failed = later(sold, age)
+    reported = later(failed, lognormal(20, 0.6))
+    is_claim = (age <= _COVER_DAYS) & (miles <= _COVER_MILES) & (reported <= _AS_OF)
+    vin = np.array([f"V{number + 1:06}" for number in range(n_units)])
+    units = Bunch(
+        vin=vin,
+        built=built,
+        sold=np.where(sold <= _AS_OF, sold, np.datetime64("NaT", "D")),
+        plant=rng.choice(["North", "South"], n_units),
+    )
+    claims = {
+        "vin": vin,
+        "failed": failed,
+        "reported": reported,
+        "miles": np.ceil(miles),
+    }
+    return Bunch(
+        units=units, claims=Bunch(**{k: v[is_claim] for k, v in claims.items()})
     )

@@ -216,7 +216,8 @@ def test_planned_units_and_decisions(run):
         ("fit --replace 0,1", "planned cost above 0"),
         ("fit --burn-in 1,2", "expected 3 costs"),
         ("fit --burn-in 1,2,3", "needs --warranty"),
-        ("fit --warranty 3", "needs --burn-in"),
+        ("fit --warranty 0", "a positive number, or none"),
+        ("fit --shelf 5,2", "a median and a larger 90th percentile"),
     ],
 )
 def test_plans_that_make_no_sense(run, flags, message):

@@ -195,7 +195,11 @@ def test_a_column_of_ages_wins_unless_dates_are_named():
         ("21-01-05,21-09-14\n21-02-28,22-01-20", {}, "may have the year first"),
         ("44201,44453", {}, "1900 or from 1904"),
         ("2021-01-05,", {"as_of": "01/02/2022"}, "as_of must be a date"),
-        ("2021-01-05,", {"as_of": AS_OF, "entry": "A"}, "entry= is for ages"),
+        (
+            "2021-01-05,",
+            {"as_of": AS_OF, "start": "A", "time": "B"},
+            "time= is for ages",
+        ),
     ],
 )
 def test_what_is_refused(rows, options, message):

@@ -284,11 +284,12 @@ def test_a_separator_in_counts():
 
 def test_mileage_for_failures_only():
     text = "sold,failed,mileage\n2021-03-04,2022-01-01,900\n2021-03-05,,"
-    with pytest.raises(
-        ValueError, match=r"Line 3.*still running needs.*start= and end="
-    ):
-        read(text)
-    assert len(read(text, start="sold", end="failed", **AS_OF).data) == 2
+    with pytest.raises(ValueError, match=r"Only 1 failure.*usage_rate=.*usage=False"):
+        read(text, **AS_OF)
+    assert read(text, usage=False, **AS_OF).unit == "days"
+    assert read(text, usage_rate=(1000, 2000), **AS_OF).data["lower"][
+        0
+    ] == pytest.approx(900)
     with pytest.raises(ValueError, match=r"far too short\.$"):
         read("status,mileage\nF,900\nS,")
     with pytest.raises(ValueError, match="'mileage' has 0 for every survivor"):
@@ -304,7 +305,7 @@ def test_mileage_for_failures_only():
         ("t\n12:30", {}, "start="),
         ("month,2024-02,2024-03,returns\n2024-01,1,3,4", {}, "start="),
         ("Ship,M1,M2,M3\n900,4,6,\n1200,,7,\n1500,,,", {}, "as_of=|time="),
-        ("Ship,Week 1,Week 2\n900,4,6\n1200,,7", {}, "time=|unit="),
+        ("Ship,Day 1,Day 2\n900,4,6\n1200,,7", {}, "time=|unit="),
     ],
 )
 def test_no_advice_that_cannot_work(text, options, useless):

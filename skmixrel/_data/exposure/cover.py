@@ -19,6 +19,7 @@ _RECENT = (
     0.75  # From this fraction of an end on, the rate counts as that just before it.
 )
 _GOODWILL = 0.2  # of all failures, or of the rate: the most that is paid past the cover
+_CARRIES_ON = 0.6  # of the rate; above this, and clearly above goodwill, nothing ended
 _SIGNIFICANT, _PLAIN = 0.05, 0.001
 # Leads in log-likelihood of the step, at a round age and at one that the data suggests.
 _LEAD, _LEAD_ANYWHERE = 3.0, 8.0
@@ -50,7 +51,8 @@ class Experience:
         last = np.where(self.upper < np.inf, self.upper, self.lower)
         is_late = self.entry > 0
         ages = np.concatenate([[0.0], self.entry[is_late], last])
-        arrivals = [[self.weight @ ~is_late], self.weight[is_late], -self.weight]
+        n_new = np.atleast_1d(self.weight @ ~is_late)
+        arrivals = n_new, self.weight[is_late], -self.weight
         order = np.argsort(ages)
         ages, at_risk = ages[order], np.cumsum(np.concatenate(arrivals)[order])
         return ages, np.append(0.0, np.cumsum(at_risk[:-1] * np.diff(ages)))
@@ -67,16 +69,21 @@ class Experience:
         (before, after), (watched, later) = self._around(end)
         if after > _GOODWILL * self._failures[2].sum():
             return self._lead_of_step(end) > _LEAD_ANYWHERE
-        # Could the rate be at most half of what it was?
-        share = later / (later + 2 * watched) if later else 0.0
-        return not after or bdtrc(after - 1, int(before + after), share) > _SIGNIFICANT
+        if not after or after * watched < _CARRIES_ON * before * later:
+            return True
+        share = _GOODWILL * later / (_GOODWILL * later + watched)
+        return bool(bdtrc(after - 1, int(before + after), share) > _SIGNIFICANT)
 
-    def found_end(self, round_ends: Array) -> float | None:
-        """Return where failures stop abruptly, if they do."""
+    def found_end(self, round_ends: Array, is_denied: bool = False) -> float | None:
+        """Return where failures stop abruptly, if they do.
+
+        If the user has said otherwise, it must be at a round end, and beyond doubt.
+        """
         if not len(self._failures[1]):
             return None
         last = float(self._failures[1].max())
-        for ends, needed in ((round_ends, _LEAD), ([last], _LEAD_ANYWHERE)):
+        trials = [(round_ends, _LEAD), (np.array([last]), _LEAD_ANYWHERE)]
+        for ends, needed in [(round_ends, _LEAD_ANYWHERE)] if is_denied else trials:
             leads = {end: self._lead_of_step(end) for end in ends if self._drops(end)}
             if leads and max(leads.values()) > needed:
                 return float(max(leads, key=leads.__getitem__))

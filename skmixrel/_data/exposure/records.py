@@ -16,7 +16,7 @@ from skmixrel._data.exposure.terms import GAPS, LAG, SHELF, USAGE, Gap, Terms
 
 # "since" and "until" are lower and upper in calendar time: from the sale if the row
 # shows it, and else from the start. A gap's field is 0 unless the row shows its value.
-FIELDS = [("since", float), ("until", float), *((gap, float) for gap in GAPS)]
+FIELDS: list[Any] = [(name, float) for name in ("since", "until", *GAPS)]
 FIELDS += [("hidden", np.uint8)]  # with a bit for each gap that its exposure rests on
 BITS = {gap: 1 << k for k, gap in enumerate(GAPS)}
 NAMES = [name for name, _ in FIELDS]
@@ -80,7 +80,7 @@ def with_gaps(data: Array, terms: Terms, shown: Mapping[str, Array]) -> Array:
     """
     names = [name for name in data.dtype.names or () if name not in NAMES]
     fields = [(name, data.dtype[name]) for name in names] + FIELDS
-    marks = {**(data.dtype.metadata or {}), "terms": terms}
+    marks = dict(data.dtype.metadata or {}, terms=terms)
     rows = np.zeros(len(data), np.dtype(fields, metadata=marks))
     for name in names:
         rows[name] = data[name]
@@ -107,7 +107,7 @@ def with_gaps(data: Array, terms: Terms, shown: Mapping[str, Array]) -> Array:
 
 def under_terms(data: Array, terms: Terms) -> Array:
     """Return the same rows with other terms."""
-    marks = {**(data.dtype.metadata or {}), "terms": terms}
+    marks = dict(data.dtype.metadata or {}, terms=terms)
     return data.astype(np.dtype(data.dtype.descr, metadata=marks))
 
 

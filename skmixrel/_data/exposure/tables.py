@@ -17,6 +17,7 @@ from skmixrel._data.tables import Cover, LifeData
 _USUAL_DAYS = 30, 60, 90, 100, 180
 _USUAL_MONTHS = 3, 6, 9, 12, 15, 18, 24, 30, 36, 48, 60, 72, 84, 96, 120
 _USUAL_DIGITS = 1, 1.2, 1.5, 1.6, 2, 2.4, 2.5, 3, 3.6, 4, 5, 6, 7, 7.5, 8
+_CLEARLY_EARLIER = 0.8  # of a given warranty, for an end that is found in its place
 _INSTANT = 1 / 24  # in days: the step of dates that have times of day
 _FEWEST_SHOWN = 3  # values of a gap, from which its distribution is estimated
 _WILD = 5.0  # robust deviations from the median rate, beyond which a reading is a slip
@@ -89,8 +90,8 @@ def as_recorded(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
         cover = Cover(
             age=age or None,
             usage=limit or None,
-            given=[name for name, (end, said) in ends.items() if end and said],
-            found=[name for name, (end, said) in ends.items() if end and not said],
+            given=[name for name, (end, said) in ends.items() if end and end == said],
+            found=[name for name, (end, said) in ends.items() if end and end != said],
             n_set_aside=int(weight @ is_beyond),
         )
     if not (gaps or cover):
@@ -179,19 +180,28 @@ def _overrun(
 def _end_in_time(
     table: LifeData, given: float | None, seen: Experience
 ) -> float | None:
-    if given:
-        # Inspections that span the end of a warranty are no claims.
-        spans = (seen.lower < given) & (given < seen.upper) & (seen.upper < np.inf)
-        is_inspected = spans.any() and not table.history
-        return given if not is_inspected and seen.ends_at(given) else None
-    if given is False or not table.history:
+    if given is False:
         return None
+    if table.history:
+        usual = _usual_ages(table)
+        earlier = usual[usual < _CLEARLY_EARLIER * (given or np.inf)]
+        if found := seen.found_end(earlier, is_denied=bool(given)):
+            return found
+    if not given:
+        return None
+    # Inspections that span the end of a warranty are no claims.
+    spans = (seen.lower < given) & (given < seen.upper) & (seen.upper < np.inf)
+    is_inspected = spans.any() and not table.history
+    return given if not is_inspected and seen.ends_at(given) else None
+
+
+def _usual_ages(table: LifeData) -> Array:
     days = np.append(_USUAL_DAYS, np.multiply(_USUAL_MONTHS, DAYS["months"]))
     if table.time_unit not in ("months", "years"):
         days = days.round()
     elif _step(table) * DAYS[table.time_unit] > DAYS["weeks"]:
         days = days[len(_USUAL_DAYS) :]
-    return seen.found_end(days / DAYS[table.time_unit or "days"])
+    return days / DAYS[table.time_unit or "days"]
 
 
 def _are_beyond(data: Array, end: float) -> Array:
@@ -270,8 +280,8 @@ def _with_gaps(
     data, past, cover = table.data, table.history, table.cover
     if data["entry"].any():
         raise ValueError(
-            "Late entry cannot be combined with usage, shelf time or late reports. Give "
-            "entry=False, or else usage=False, shelf=False and reported=False."
+            "Late entry cannot be combined with usage, shelf time or late reports. "
+            "Give entry=False, or else usage=False, shelf=False and reported=False."
         )
     end = (cover and cover.age) or np.inf
     last = np.where(table.failed, data["upper"], data["lower"]).max()

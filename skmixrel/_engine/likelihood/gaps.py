@@ -23,7 +23,7 @@ from skmixrel.distributions._form import Parameter
 _SPACING, _N_INNER, _N_OUTER = 0.3, 17, 30
 _SCORES = _SPACING * np.arange(-_N_INNER - _N_OUTER, _N_INNER + _N_OUTER + 1)
 _INNER = _SCORES[_N_OUTER:-_N_OUTER]
-_FOLD = np.append(0, np.arange(_N_OUTER + 1, _N_OUTER + len(_INNER)))
+_FOLD = (_SCORES.clip(_INNER[0], _INNER[-1])[:, None] == _INNER).astype(float)
 # A delay's node is spread over its cell, or early failures would come in lumps.
 _WITHIN_CELL = _SPACING * np.array([-1, 0, 1]) / 3
 _GIVEN_SCORES = np.linspace(-5, 5, 201)
@@ -60,7 +60,7 @@ class Stage:
         return _folded(_lognormal(self.logs, coordinates[:, self.place])[0])
 
     def weight_derivatives(self, coordinates: Array) -> tuple[Array, Array]:
-        """Return them in the mean and log sigma: (starts, 2, nodes) and (.., 2, 2, ..)."""
+        """Return the first and second in its two coordinates, with the nodes last."""
         assert self.logs is not None
         own = coordinates[:, self.place]
         weights, z = _lognormal(self.logs, own)
@@ -70,7 +70,8 @@ class Stage:
         first -= first @ weights[:, :, None]
         second = first[:, :, None] * first[:, None]
         second[:, 0, 0] -= precision**2
-        second[:, [0, 1], [1, 0]] -= 2 * (z * precision)[:, None]
+        second[:, 0, 1] -= 2 * z * precision
+        second[:, 1, 0] = second[:, 0, 1]
         second[:, 1, 1] -= 2 * z**2
         second -= second @ weights[:, None, :, None]
         return _folded(first * weights[:, None]), _folded(
@@ -175,4 +176,4 @@ def _lognormal(logs: Array, coordinates: Array) -> tuple[Array, Array]:
 
 
 def _folded(weights: Array) -> Array:
-    return np.add.reduceat(weights, _FOLD, axis=-1)
+    return weights @ _FOLD

@@ -72,7 +72,7 @@ def sums(model: Model, x: Array) -> tuple[Array, Array, Array]:
 
 
 class _Walk:
-    """Adds each series to a gradient and a Hessian, but for the nodes' own curvature."""
+    """Adds each series to a gradient and a Hessian, but for the nodes' curvature."""
 
     def __init__(
         self, coordinates: Array, gaps: slice, gradient: Array, hessian: Array
@@ -82,7 +82,7 @@ class _Walk:
         self._prepared: dict[int, tuple[Array, ...]] = {}
 
     def _of(self, stage: Stage) -> tuple[Array, ...]:
-        """Return a stage's matrices, and the derivatives of its weights if it has any."""
+        """Return a stage's matrices, and any derivatives of its weights."""
         if id(stage) not in self._prepared:
             matrices = stage.matrices(stage.weights(self.coordinates))
             moving = stage.weight_derivatives(self.coordinates) if stage.place else ()
@@ -156,7 +156,7 @@ def _shown_derivatives(hidden: HiddenRows, coordinates: Array) -> tuple[Array, A
 
 
 def log_densities(records: Records) -> Array:
-    """Return each row's term for the gaps that it shows, at the records' coordinates."""
+    """Return each row's term for the gaps that it shows."""
     total = np.zeros(len(records.rows))
     for name in records.terms.estimated:
         centre, log_sigma = records.coordinates[records.terms.place(name)]

@@ -25,6 +25,7 @@ from skmixrel._engine.likelihood.model import DerivativeLayout, Group, Model
 from skmixrel._engine.likelihood.rowwise import (
     NEGLIGIBLE_RESPONSIBILITY,
     RowwisePoint,
+    row_sums,
     zeroed_where,
 )
 from skmixrel._engine.rows.blocks import Block, Blocks
@@ -360,19 +361,11 @@ def _derivative_sums(
         if observed:  # r_k u_k u_k'
             blocks[0] = gradient[span].reshape(blocks.shape[1:])
             for j, derivative in enumerate(u, start=1):
-                blocks[j, j:] = _row_sums(group_scores[j:], derivative)
+                blocks[j, j:] = row_sums(group_scores[j:], derivative)
         if isinstance(term, Jet):  # r_k a_k''
             for (i, j), second_derivative in term.hess.items():
-                blocks[i, j] += _row_sums(group_scores[0], second_derivative)
+                blocks[i, j] += row_sums(group_scores[0], second_derivative)
         for j in range(1, size):
             blocks[j, :j] = blocks[:j, j]
         hessian[:, rows, columns] += blocks.transpose(3, 2, 0, 1)
     return gradient.T, hessian
-
-
-def _row_sums(weighted: Array, factor: Any) -> Array:
-    """Sum a product over the rows. ``factor`` may be the same for all, or a float."""
-    varies_by_row = getattr(factor, "shape", ())[-1:] == weighted.shape[-1:]
-    if varies_by_row:
-        return dot(weighted, factor)
-    return (weighted.sum(axis=-1, keepdims=True) * factor)[..., 0]

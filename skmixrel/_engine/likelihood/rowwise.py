@@ -18,6 +18,7 @@ from skmixrel._engine.likelihood.model import Model
 from skmixrel._engine.likelihood.rules import Rule
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._numerics.jet import Jet, compose, value_of, variable
+from skmixrel._numerics.sums import dot
 
 # Below this, a component adds nothing to a row's derivatives, unless they overflow.
 NEGLIGIBLE_RESPONSIBILITY = 1e-100
@@ -52,6 +53,12 @@ class Cell(NamedTuple):
     slopes: Array | None = None
     basis: Array | None = None
     indices: Array | None = None
+
+    @property
+    def place(self) -> int:
+        """Return where the value is in the full vector."""
+        assert self.indices is not None
+        return self.indices.item(0)
 
 
 @dataclass(frozen=True)
@@ -175,6 +182,9 @@ class RowwisePoint:
         gradients = np.zeros((*log_likelihood.shape, n_cells))
         cells = [cell for component_cells in self.cells for cell in component_cells]
         for i, derivative in jet.grad.items() if isinstance(jet, Jet) else ():
+            if cells[i].slopes is None:
+                gradients[..., cells[i].place] = derivative
+                continue
             design = designs[id(cells[i].basis)].T
             gradients[..., cells[i].indices] = (
                 np.asarray(derivative)[..., None] * design
@@ -200,11 +210,19 @@ class RowwisePoint:
         weighted = {key: design * block.weight for key, design in designs.items()}
         shape = n_starts, n_rows
         for i, derivative in by_row.grad.items():
+            if cells[i].slopes is None:  # the same, with far fewer calls
+                gradient[:, cells[i].place] = row_sums(block.weight, derivative)
+                continue
             design = weighted[id(cells[i].basis)]
             gradient[:, cells[i].indices] = (
                 np.broadcast_to(derivative, shape) @ design.T
             )
         for (i, j), second_derivative in by_row.hess.items():
+            if cells[i].slopes is None and cells[j].slopes is None:
+                row, column = cells[i].place, cells[j].place
+                total = row_sums(block.weight, second_derivative)
+                hessian[:, row, column] = hessian[:, column, row] = total
+                continue
             # Each block is design_a @ diag(weight * second_derivative) @ design_b.T.
             # A cell without slopes goes on the left, where its design costs nothing.
             a, b = sorted((cells[i], cells[j]), key=lambda c: c.slopes is not None)
@@ -236,6 +254,14 @@ def _row_derivatives(
             identity = 1.0 if j == k else 0.0
             second[j, k] = r[j] * (identity - r[k])
     return compose(0.0, specific, r, second) + common
+
+
+def row_sums(weighted: Array, factor: Any) -> Array:
+    """Sum a product over the rows. ``factor`` may be the same for all, or a float."""
+    varies_by_row = getattr(factor, "shape", ())[-1:] == weighted.shape[-1:]
+    if varies_by_row:
+        return dot(weighted, factor)
+    return (weighted.sum(axis=-1, keepdims=True) * factor)[..., 0]
 
 
 def zeroed_where(term: Jet | Array, absent: Array) -> Jet | Array:

@@ -133,7 +133,7 @@ class Resolutions:
             blank = typical.take(slice(-1, None), typical.weight.sum(keepdims=True))
             ends = np.array([-np.inf, np.inf]).reshape(2, 1, 1)
             known = membership and Membership(
-                membership.allowed.all(axis=1).argmax(keepdims=True), membership.allowed
+                np.flatnonzero(membership.allowed.all(axis=1))[:1], membership.allowed
             )
             shown = Sample.join([shown, replace(blank, times=ends, membership=known)])
         rows, hidden = (

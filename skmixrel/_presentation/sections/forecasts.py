@@ -78,7 +78,8 @@ def _caveats(found: Forecast) -> Iterator[str]:
         yield BEYOND
     yield from caveats_of(found.gaps, found.unit)
     if found.n_unsold and not found.planned:
-        yield f"{counted(found.n_unsold, 'unsold unit')} may enter service, and add to this."
+        unsold = counted(found.n_unsold, "unsold unit")
+        yield f"{unsold} may enter service, and add to this."
     checked = found.backtest
     if (
         checked

@@ -15,7 +15,8 @@ def caveats_of(gaps: Gaps | None, unit: str | None) -> Iterator[str]:
             f"{_in_words(gaps.rate, gaps.usage_unit)}."
         )
     if gaps.shelf:
-        yield f"Ages count from the sale. Time on the shelf {_in_words(gaps.shelf, unit)}."
+        shelf = _in_words(gaps.shelf, unit)
+        yield f"Ages count from the sale. Time on the shelf {shelf}."
     if gaps.lag:
         yield (
             "This allows for claims that have not arrived. The wait for a report "

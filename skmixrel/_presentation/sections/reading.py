@@ -54,14 +54,17 @@ def _warranty(reading: Reading) -> Iterator[str]:
         yield counted(source["n_claims"], "claim") + f", without {lost}" * bool(lost)
     if "id" in source:
         later = counted(source["n_repeat_failures"], "later failure")
-        yield f"{source['id']!r} names the units: each counts up to its first failure, without {later}"
+        yield (
+            f"{source['id']!r} names the units: each counts up to its first failure, "
+            f"without {later}"
+        )
     if n := reading.n_unsold:
         yield f"{counted(n, 'further unit')} not yet sold"
-    if n := source.get("n_without_usage"):
-        yield f"{counted(n, 'failure')} without a plausible usage, for which only the age is used"
+    if n := source.get("n_without_usage", 0):
+        yield f"{counted(n, 'failure')} with no plausible usage, known by age alone"
     if reading.cover:
         yield _cover(reading, reading.cover)
-    elif source.get("warranty"):
+    elif reading.stated_warranty:
         yield "failures carry on past the warranty, so the records do not end with it"
 
 
@@ -70,7 +73,7 @@ def _cover(reading: Reading, cover: Cover) -> str:
         "age": cover.age and duration(number(cover.age, 4), reading.unit),
         "usage": cover.usage and f"a usage of {number(cover.usage, 4)}",
     }
-    line = "the records end at " + " or ".join(filter(None, ends.values()))
+    line = "the records end at " + " or ".join(str(end) for end in ends.values() if end)
     if cover.found:
         flags = " and ".join(f"{_DENIALS[name]} none" for name in cover.found)
         line += f", where failures stop abruptly (if they do not, give {flags})"
@@ -115,10 +118,11 @@ def _dates(source: dict[str, Any]) -> Iterator[str]:
         yield "ages include any time on the shelf, which can look like wear-out"
     if source["layout"] == "chart":
         period = source["period"]
+        meaning = _CONVENTIONS[source["rounded"]].format(period)
         columns = "ages" if source["by_age"] else f"calendar {period}s"
         yield (
-            f"a warranty chart by {columns}: a return k {period}s after shipment failed "
-            f"{_CONVENTIONS[source['rounded']].format(period)} (--rounded {source['rounded']}). Other "
+            f"a warranty chart by {columns}: a return k {period}s after shipment "
+            f"failed {meaning} (--rounded {source['rounded']}). Other "
             "conventions can halve or double a forecast"
         )
     if source["n_not_started"] or source["n_later_failures"]:

@@ -124,9 +124,8 @@ HEADING_WORDS = (
     | _words("period in of returns return")
 )
 # Whether a start is when use began, or may be followed by time on a shelf.
-_IN_USE = re.compile(
-    r"sold|sale|purchas|install|service|commission|deploy|regist|retail|warranty"
-)
+SALE = re.compile(r"sold|sale|purchas|regist|retail|warranty")
+_IN_USE = re.compile(SALE.pattern + "|install|service|commission|deploy")
 _BEFORE_USE = re.compile(r"ship|deliver|manufactur|buil[dt]|produc")
 # What a row of units may hold, beside `UNITS`, in a table of dates or a chart.
 UNIT_LIKE = _words(
@@ -281,7 +280,7 @@ _USAGE = re.compile(
 
 
 def remoteness(name: str) -> int:
-    """Rank the names of dates by how far they are from the start of use, or a failure."""
+    """Rank a date by how far its name puts it from the start of use, or a failure."""
     key = normalized_name(name)
     ranks = [rank for rank, pattern in enumerate(_REMOTE, 1) if pattern.search(key)]
     return max(ranks, default=0)

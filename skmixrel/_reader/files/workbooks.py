@@ -76,7 +76,8 @@ def read_workbook(
         choices = [str(grid.sheet) for grid in tables] or list(is_visible)
         raise ValueError(
             f"{len(tables) or 'No'} sheets hold a table. Choose one of "
-            f"{listing(choices)} with sheet=, or one of claims for the other's units with claims=."
+            f"{listing(choices)} with sheet=. If one holds the claims, name it with "
+            "claims=."
         )
     return tables[0]
 

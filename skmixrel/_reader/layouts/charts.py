@@ -238,8 +238,8 @@ def _last_months(
         )
     if last > recorded and recorded < months.max():
         raise ValueError(
-            f"The chart's entries end in {timetable.calendar.last(recorded)}, and as_of= is "
-            "later than that. Write 0 in each month without returns."
+            f"The chart's entries end in {timetable.calendar.last(recorded)}, and "
+            "as_of= is later than that. Write 0 in each month without returns."
         )
     return last, recorded
 

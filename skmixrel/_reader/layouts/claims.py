@@ -124,8 +124,8 @@ def _identifiers(
             n_matches[own, theirs] = are_alike and found > 0, found
     if not n_matches:
         raise ValueError(
-            "No column names the units in both tables. Name it with id=. The units have "
-            f"{listing(units.header)}, and the claims {listing(claims.header)}."
+            "No column names the units in both tables. Name it with id=. The units "
+            f"have {listing(units.header)}, and the claims {listing(claims.header)}."
         )
     return max(n_matches, key=n_matches.__getitem__)
 

@@ -12,7 +12,13 @@ from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
 from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.status import Status, read_status
 from skmixrel._reader.cells.table import Column, Table
-from skmixrel._reader.cells.vocabulary import END_ROLES, INEXACT, REMOVED, is_shipment
+from skmixrel._reader.cells.vocabulary import (
+    END_ROLES,
+    INEXACT,
+    REMOVED,
+    SALE,
+    normalized_name,
+)
 from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
 from skmixrel._reader.layouts.repeats import first_dates
 from skmixrel._reader.layouts.warranty import are_sales_unknown
@@ -45,7 +51,8 @@ class Events:
         if status is not None and options.failure_codes is None:
             status.column.refuse(
                 status.says(INEXACT),
-                "needs ages under lower and upper, since a date says when a unit failed.",
+                "needs ages under lower and upper, since a date says when a unit "
+                "failed.",
             )
         dated = {
             r: columns[r] for r in ("start", *END_ROLES, *_FURTHER) if r in columns
@@ -177,7 +184,9 @@ def _check_are_unsold(events: Events) -> None:
     """Refuse units without a start, unless they can only be waiting for a sale."""
     column, lacks = events.columns["start"], events.lacks_start
     has_end = events.dates["failed"].known | events.dates["removed"].known
-    may_wait = is_shipment([column.name]) is False
+    # Elsewhere, an empty cell is more likely a date that was not written down.
+    is_sale = SALE.search(normalized_name(column.name))
+    may_wait = is_sale or "shipped" in events.roles or events.table.claim_lines
     column.refuse(lacks & (has_end | (not may_wait)), "needs the unit's start date.")
     if (lacks.mean() > 0.5 and "shipped" not in events.roles) or lacks.all():
         column.refuse(

@@ -13,6 +13,7 @@ from skmixrel._reader.cells.numbers import parse_counts
 from skmixrel._reader.cells.periods import Calendar, is_month_name
 from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.meaning.columns import ReaderOptions
+from skmixrel._reader.meaning.roles import period_headings
 from skmixrel._reader.meaning.totals import without_undated_totals
 
 _MOST_PERIODS = 2000  # forty years of weeks
@@ -25,11 +26,13 @@ def widened(grid: Grid, table: Table, options: ReaderOptions) -> Table:
         return table
     table = without_undated_totals(table, roles, options.decimal, grid.delimiter)
     columns = {role: table.column(index) for role, index in roles.items()}
-    numeric = {
+    numeric: dict[str, Column] = {
         role: columns[role] for role in ("shipped", "returns", "age") if role in roles
     }
     numbers, _ = parse_counts(numeric, options.decimal, grid.delimiter)
-    dated = {role: columns[role] for role in ("start", "failure") if role in roles}
+    dated: dict[str, Column] = {
+        role: columns[role] for role in ("start", "failure") if role in roles
+    }
     dates, day_first = parse_dates(dated, options.day_first)
     columns["start"].refuse(~dates["start"].known, "needs the period of the shipment.")
 
@@ -83,7 +86,7 @@ def _roles(table: Table, options: ReaderOptions) -> dict[str, int] | None:
     if any(options.choices[role] for role in (*words.AGE_ROLES, "end", "status")):
         return None
     names = list(map(words.normalized_name, table.header))
-    if not any(words.RETURNS.search(name) for name in names):
+    if not any(map(words.RETURNS.search, names)) or period_headings(table.header):
         return None
     found: dict[str, list[int]] = {}
     for index, name in enumerate(names):

@@ -106,7 +106,7 @@ def _is_one_unit(found: Identifier, failed: Array) -> bool:
     """A lot has many survivors, and a unit is listed as running once at most."""
     n_running = np.bincount(found.codes, ~failed)
     if found.is_given or found.is_sure:
-        return found.is_given or np.mean(n_running > 1) <= _FEW
+        return found.is_given or bool(np.mean(n_running > 1) <= _FEW)
     return n_running.max() <= 1 and n_running.sum() >= _FEWEST_SURVIVORS
 
 

@@ -97,7 +97,7 @@ def read_timetable(
 def _calendar_of(
     kind: str, header: Column, start: Column | None, dates: dict[str, Dates]
 ) -> Calendar:
-    """Go by the columns' dates, or else by the words beside their numbers, or the rows."""
+    """Go by the columns' dates, the words beside their numbers, or else the rows."""
     shipped = distinct(dates["start"].local) if "start" in dates else None
     if kind == "names":
         return Calendar()

@@ -23,7 +23,7 @@ _MOST_ROWS_EACH = 50  # on average; a column with more names groups, and not uni
 class Identifier(NamedTuple):
     """A column, and a number for each row's unit.
 
-    It ``is_sure`` if its header leaves no doubt, and ``is_given`` if the caller named it.
+    It ``is_sure`` if its header leaves no doubt, and ``is_given`` by the caller.
     """
 
     index: int  # type: ignore[assignment]

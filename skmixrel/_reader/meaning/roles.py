@@ -137,7 +137,7 @@ def _chart_periods(table: Table, choices: dict[str, Choice]) -> Periods | None:
     """Return the columns of returns if the table is a warranty chart, and else None."""
     if any(choices[role] for role in (*TIME_ROLES, "end")):
         return None  # A chart has no such column.
-    if _period_headings(table.header) is None:
+    if period_headings(table.header) is None:
         return None
     periods = _find_periods(table.header, list(map(table.row, range(len(table)))))
     if periods is None:
@@ -159,7 +159,7 @@ def _chart_periods(table: Table, choices: dict[str, Choice]) -> Periods | None:
 
 def _find_periods(names: list[str], rows: Sequence[Row]) -> Periods | None:
     """Return the columns of returns, if ``names`` could be the header of a chart."""
-    periods = _period_headings(names)
+    periods = period_headings(names)
     if periods is None:
         return None
     others = [i for i in range(len(names)) if i not in periods.indices]
@@ -183,7 +183,7 @@ def _find_periods(names: list[str], rows: Sequence[Row]) -> Periods | None:
     return periods if _has_a_month(other_cells) else None
 
 
-def _period_headings(names: list[str]) -> Periods | None:
+def period_headings(names: list[str]) -> Periods | None:
     """Find headings such as "2024-02", or else "Feb", or else "2" and "Month 2"."""
     for periods in (
         Periods("dates", [i for i, n in enumerate(names) if holds_any_date([n])]),

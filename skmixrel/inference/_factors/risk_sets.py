@@ -62,8 +62,8 @@ class Spells:
         """Merge equal rows. ``fit`` is needed only to place failures in intervals."""
         refuse_cutoffs(data)
         if data.records:  # Risk sets go by the calendar, and populations by the lives.
-            lives = np.unique(data.lower[:, 0], return_inverse=True)[1]
-            spells = cls.of(data.on_calendar(), [*columns, lives], fit, labels, rng)
+            codes = np.unique(data.lower[:, 0], return_inverse=True)[1]
+            spells = cls.of(data.on_calendar(), [*columns, codes], fit, labels, rng)
             return replace(spells, lives=data.take(spells.source[spells.failures]))
         entry = np.zeros(len(data))
         if data.window is not None:

@@ -12,7 +12,7 @@ from skmixrel._common import Array, check_integer, check_level, public, warn
 from skmixrel._data.checks import per_row
 from skmixrel._data.exposure.records import Records, under_terms
 from skmixrel._data.names import NamedLabels
-from skmixrel._data.tables import LifeData, cover_of
+from skmixrel._data.tables import LifeData, warranty_of
 from skmixrel._estimators.wrappers import fitted_copy
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._forecasts.checks import (
@@ -71,7 +71,7 @@ def backtest(
     n_dates : int, default=6
     level : float, default=0.95
     warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count. By default the table's ``cover``.
+        The age after which a failure does not count. By default that of the table.
     labels : array-like of shape (n_rows,), optional
         As in a fit. The cause of a failure is unknown until it has happened.
     n_jobs : int, optional
@@ -84,7 +84,8 @@ def backtest(
     Bunch
         ``as_of``, ``expected``, ``low``, ``high`` and ``actual`` are arrays, the
         earliest date first. They count only the units then in service, each until any
-        removal. With late reports they count the claims that came in. ``horizon`` is the one that was used. ``spread`` is the standard
+        removal. With late reports they count the claims that came in.
+        ``horizon`` is the one that was used. ``spread`` is the standard
         deviation of the error in the log count that the model does not explain, and 0
         unless three or more dates show errors that are clearly too large. To save
         time, an average's limits here can be narrower than those of `forecast`.
@@ -155,7 +156,7 @@ def backtest_with(
     history, n_dates = History.of(table), check_integer("n_dates", n_dates)
     check_within_cover(table, warranty)
     if warranty is None:
-        warranty = cover_of(table)
+        warranty = warranty_of(table)
     if records := Records.of(table.data):  # Its warranty runs from the sale.
         terms = counting_to(records, warranty_limits(warranty, len(table))).terms
         history = History.of(replace(table, data=under_terms(table.data, terms)))

@@ -58,7 +58,7 @@ class Fleet:
         )
 
     def under(self, fit: Fitted) -> Self:
-        """Return the units as one fit sees them. Known exposures are the same to all."""
+        """Return the units as one fit sees them, which matters only with gaps."""
         return self
 
     def joined(self, other: Self) -> Self:

@@ -17,7 +17,7 @@ from skmixrel._data.exposure.records import Records
 from skmixrel._data.exposure.terms import LAG, USAGE
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import LifeData, cover_of, unpacked
+from skmixrel._data.tables import LifeData, unpacked, warranty_of
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._estimators.pipelines import through_pipeline
@@ -89,7 +89,7 @@ def forecast(
         Rising times from now, in the unit of the lifetimes.
     level : float, default=0.95
     warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count. By default a table's ``cover``.
+        The age after which a failure does not count. By default that of a table.
     fleet : array-like, optional
         Other units in place of X's survivors: `lifetimes` of survivors, or for a
         regression a pair (X, y). A unit of age 0 starts now. A result of
@@ -139,7 +139,7 @@ def forecast(
     if y is not None and is_lazy(X):
         raise ValueError("A regression needs its rows in memory; pass X.compute().")
     if warranty is None and fleet is None:
-        warranty = cover_of(X if y is None else y)
+        warranty = warranty_of(X if y is None else y)
     # The rows of the forecast keep their warranties when equal ones are merged.
     if fleet is None:
         units = data = Distinct.of(X, sample_weight, labels=labels, warranty=warranty)
@@ -275,8 +275,8 @@ def _estimated(view: View, records: Records) -> Records:
 def _check_same_scale(records: Records) -> None:
     if USAGE in records.terms.gaps:
         raise ValueError(
-            "The model's lives are in usage, and those of fleet in time. Select rows of "
-            "the table as fleet, or give new units as planned."
+            "The model's lives are in usage, and those of fleet in time. Select rows "
+            "of the table as fleet, or give new units as planned."
         )
 
 

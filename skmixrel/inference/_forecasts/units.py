@@ -122,9 +122,8 @@ def check_within_cover(table: object, warranty: ArrayLike | None) -> None:
         and (as_floats("warranty", warranty) > _NEARLY * cover).any()
     ):
         raise ValueError(
-            f"warranty must be at most {cover:g}, where the records end: older units "
-            "may have failed unseen. If failures are recorded for longer, read the "
-            "table with that warranty."
+            f"warranty must be at most {cover:g}, where the records end. They do not "
+            "say which older units have failed."
         )
 
 
