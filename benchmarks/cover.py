@@ -23,6 +23,7 @@ WITHOUT = {
     "a cure, shape 5, 100 failures": running_out(lambda s: Weibull(5, s), 0.02),
     "a cure, shape 5, 1,000 failures": running_out(lambda s: Weibull(5, s), 0.2),
     "a cure, shape 10, 100 failures": running_out(lambda s: Weibull(10, s), 0.02),
+    "a cure, shape 10, 1,000 failures": running_out(lambda s: Weibull(10, s), 0.2),
     "a lognormal cure, 300 failures": running_out(lambda s: Lognormal(0.3, s), 0.06),
     "usage with no limit": lambda s: Design(Weibull(2.5, 400 * s), rate=(12_000, 0.6)),
 }

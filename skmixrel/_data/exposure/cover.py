@@ -21,9 +21,10 @@ _RECENT = (
 _GOODWILL = 0.2  # of all failures, or of the rate: the most that is paid past the cover
 _CARRIES_ON = 0.6  # of the rate; above this, and clearly above goodwill, nothing ended
 _SIGNIFICANT, _PLAIN = 0.05, 0.001
-# Leads in log-likelihood of the step, at a round age and at one that the data suggests.
-_LEAD, _LEAD_ANYWHERE = 3.0, 8.0
-_STEEPNESS = 2, 5, 10  # the Weibull shapes of the populations that might be running out
+# The lead in log-likelihood that a step needs: at a whole number of years, where most
+# covers end; at another round end; and at one that only the data suggests.
+LEAD_AT_YEARS, LEAD_AT_ROUND, LEAD_ANYWHERE = 1.75, 3.0, 8.0
+_STEEPNESS = 2, 5  # the Weibull shapes of the populations that might be running out
 _WINDOW, _N_BINS = (1 / 3, 2.0), 100  # around an end, as fractions of it
 
 
@@ -68,25 +69,23 @@ class Experience:
         """Tell whether records end at a given limit, or failures plainly carry on."""
         (before, after), (watched, later) = self._around(end)
         if after > _GOODWILL * self._failures[2].sum():
-            return self._lead_of_step(end) > _LEAD_ANYWHERE
+            return self._lead_of_step(end) > LEAD_ANYWHERE
         if not after or after * watched < _CARRIES_ON * before * later:
             return True
         share = _GOODWILL * later / (_GOODWILL * later + watched)
         return bool(bdtrc(after - 1, int(before + after), share) > _SIGNIFICANT)
 
-    def found_end(self, round_ends: Array, is_denied: bool = False) -> float | None:
-        """Return where failures stop abruptly, if they do.
-
-        If the user has said otherwise, it must be at a round end, and beyond doubt.
-        """
-        if not len(self._failures[1]):
-            return None
-        last = float(self._failures[1].max())
-        trials = [(round_ends, _LEAD), (np.array([last]), _LEAD_ANYWHERE)]
-        for ends, needed in [(round_ends, _LEAD_ANYWHERE)] if is_denied else trials:
-            leads = {end: self._lead_of_step(end) for end in ends if self._drops(end)}
-            if leads and max(leads.values()) > needed:
-                return float(max(leads, key=leads.__getitem__))
+    def found_end(self, needed: dict[float, float], anywhere: bool) -> float | None:
+        """Return where failures stop abruptly, given the lead that some ends need."""
+        last = self._failures[1].max(initial=0.0)
+        for ends in (needed, {last: LEAD_ANYWHERE} if anywhere else {}):
+            margins = {
+                end: self._lead_of_step(end) - lead
+                for end, lead in ends.items()
+                if self._drops(end)
+            }
+            if margins and max(margins.values()) > 0:
+                return float(max(margins, key=margins.__getitem__))
         return None
 
     def mean_overrun(self, end: float) -> float | None:
@@ -100,7 +99,7 @@ class Experience:
         share = _GOODWILL * later / (_GOODWILL * later + watched)
         has_faded = bdtr(late, int(before + late), share) < _PLAIN
         went_on = soon > 0 and bdtr(late, int(soon + late), 1 / 3) < _PLAIN
-        if not (has_faded and went_on) or self._lead_of_step(end) > _LEAD:
+        if not (has_faded and went_on) or self._lead_of_step(end) > LEAD_AT_ROUND:
             return None
         return float((soon + late) / before * (1 - _RECENT) * end)
 

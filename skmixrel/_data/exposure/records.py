@@ -21,6 +21,7 @@ FIELDS += [("hidden", np.uint8)]  # with a bit for each gap that its exposure re
 BITS = {gap: 1 << k for k, gap in enumerate(GAPS)}
 NAMES = [name for name, _ in FIELDS]
 _IN_USE = 1 / 3  # of its time at least, for a unit that failed after a typical shelf
+_SOON = 1e-4  # of the longest time: a hidden failure is not taken as dead on arrival
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,10 @@ def with_gaps(data: Array, terms: Terms, shown: Mapping[str, Array]) -> Array:
         typical[name] = np.where(is_hidden, gap.at(0.0), known)
 
     # A failure shows that its unit was in use, however long others wait.
-    shelf = typical.get(SHELF, 0.0)
+    shelf, is_vague = typical.get(SHELF, 0.0), failed & (rows["hidden"] > 0)
     for end in ("lower", "upper"):
         times = np.where(failed, data[end], data["lower"])
+        times = np.where(is_vague, np.maximum(times, _SOON * terms.last_time), times)
         shorter = np.where(failed, np.minimum(shelf, (1 - _IN_USE) * times), shelf)
         rows[end] = terms.exposure(times, typical | {SHELF: shorter})
     rows["upper"][~failed] = np.inf

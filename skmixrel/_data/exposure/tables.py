@@ -9,7 +9,13 @@ from sklearn.utils import Bunch
 
 from skmixrel._common import Array
 from skmixrel._data.dates.grid import DAYS
-from skmixrel._data.exposure.cover import ROUNDING, Experience
+from skmixrel._data.exposure.cover import (
+    LEAD_ANYWHERE,
+    LEAD_AT_ROUND,
+    LEAD_AT_YEARS,
+    ROUNDING,
+    Experience,
+)
 from skmixrel._data.exposure.records import with_gaps
 from skmixrel._data.exposure.terms import DELAYS, LAG, SHELF, USAGE, Gap, Law, Terms
 from skmixrel._data.tables import Cover, LifeData
@@ -102,7 +108,12 @@ def as_recorded(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
     table = replace(table, source=Bunch(**table.source, **facts, gaps=list(gaps)))
     if USAGE in gaps:
         table = replace(table, unit=shown.usage_unit or "units of usage")
-    return _with_gaps(table, gaps, values, stated.warranty or np.inf)
+    table = _with_gaps(table, gaps, values, stated.warranty or np.inf)
+    if shown.usage is not None:  # A reading is exact, however coarse its dates are.
+        is_read = table.data[USAGE] > 0
+        for end in ("lower", "upper"):
+            table.data[end][is_read] = shown.usage[is_read]
+    return table
 
 
 def _step(table: LifeData) -> float:
@@ -183,9 +194,11 @@ def _end_in_time(
     if given is False:
         return None
     if table.history:
-        usual = _usual_ages(table)
-        earlier = usual[usual < _CLEARLY_EARLIER * (given or np.inf)]
-        if found := seen.found_end(earlier, is_denied=bool(given)):
+        needed = _usual_ages(table)
+        if given:  # Against what the user has said, a stop must be beyond doubt.
+            earlier = [end for end in needed if end < _CLEARLY_EARLIER * given]
+            needed = dict.fromkeys(earlier, LEAD_ANYWHERE)
+        if found := seen.found_end(needed, anywhere=not given):
             return found
     if not given:
         return None
@@ -195,13 +208,17 @@ def _end_in_time(
     return given if not is_inspected and seen.ends_at(given) else None
 
 
-def _usual_ages(table: LifeData) -> Array:
-    days = np.append(_USUAL_DAYS, np.multiply(_USUAL_MONTHS, DAYS["months"]))
-    if table.time_unit not in ("months", "years"):
-        days = days.round()
-    elif _step(table) * DAYS[table.time_unit] > DAYS["weeks"]:
-        days = days[len(_USUAL_DAYS) :]
-    return days / DAYS[table.time_unit or "days"]
+def _usual_ages(table: LifeData) -> dict[float, float]:
+    """Return the ages at which covers end, with the lead that a step needs there."""
+    unit = DAYS[table.time_unit or "days"]
+    leads = {}
+    for months in _USUAL_MONTHS:
+        days = months * DAYS["months"]
+        days = days if unit >= DAYS["months"] else round(days)
+        leads[days / unit] = LEAD_AT_ROUND if months % 12 else LEAD_AT_YEARS
+    if _step(table) * unit <= DAYS["weeks"]:
+        leads |= {days / unit: LEAD_AT_ROUND for days in _USUAL_DAYS}
+    return leads
 
 
 def _are_beyond(data: Array, end: float) -> Array:
@@ -241,7 +258,8 @@ def _in_use(
 
 def _end_in_use(given: float | None, seen: Experience) -> float | None:
     if given is None:
-        return seen.found_end(np.outer(10.0 ** np.arange(1, 7), _USUAL_DIGITS).ravel())
+        usual = np.outer(10.0 ** np.arange(1, 7), _USUAL_DIGITS).ravel().round()
+        return seen.found_end(dict.fromkeys(usual, LEAD_AT_ROUND), anywhere=True)
     return given if given and seen.ends_at(given) else None
 
 
