@@ -95,6 +95,7 @@ class Reading(Answer):
     factor_columns: dict[str, list[str]]
     cover: Cover | None
     n_unsold: int
+    has_repairs: bool = hidden()
     stated_warranty: float | None = hidden()
 
 

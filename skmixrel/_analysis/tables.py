@@ -14,6 +14,7 @@ from skmixrel._data.exposure.tables import Shown, Stated, as_recorded
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import observe
+from skmixrel._data.repairs import repairs_of
 from skmixrel._data.tables import (
     LifeData,
     has_usage,
@@ -95,6 +96,7 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
         n_late_entries=int(count @ (rows["entry"] > 0)),
         oldest_age=oldest_time(table),
         cover=table.cover,
+        has_repairs=repairs_of(rows) is not None,
         stated_warranty=table.warranty,
         n_unsold=table.unsold.n_units if table.unsold else 0,
         unit=table.time_unit,

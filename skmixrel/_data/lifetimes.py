@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
 
 from skmixrel._common import Array, public
+from skmixrel._data import repairs
 from skmixrel._data.checks import as_floats, check_times, is_count, per_row, refuse
 from skmixrel._data.containers import columns_of, in_unit_of, is_lazy, unwrapped
 from skmixrel._data.exposure import records as exposure
@@ -173,12 +174,14 @@ def _packed(
     elif event is not None or upper is not None:
         raise ValueError("time already carries its censoring; drop event and upper.")
 
-    if exposure.Records.of(unwrapped(time)):
-        if any(given is not None for given in (entry, cutoff, removed, rounded)):
-            raise ValueError(
-                "These lifetimes allow for usage, shelf time or late reports, and "
-                "cannot be changed. Give such options to read_lifetimes."
-            )
+    has_gaps = exposure.Records.of(unwrapped(time)) is not None
+    is_changed = any(given is not None for given in (entry, cutoff, removed, rounded))
+    if has_gaps and is_changed:
+        raise ValueError(
+            "These lifetimes allow for usage, shelf time or late reports, and cannot "
+            "be changed. Give such options to read_lifetimes."
+        )
+    if not is_changed and (has_gaps or repairs.repairs_of(unwrapped(time)) is not None):
         copy = unwrapped(time).copy()
         return copy if count is None else _repeated(copy, count)
 
@@ -241,7 +244,7 @@ def unpack(data: object) -> dict[str, Array] | None:
         raise ValueError(
             f"Lifetimes must have shape (n,) or (n, d); got {array.shape}."
         )
-    if set(names) - {"removed", *exposure.NAMES} == set(FIELDS):
+    if set(names) - {"removed", repairs.FIELD, *exposure.NAMES} == set(FIELDS):
         removed = array["removed"] if "removed" in names else removed_in_old_rows(array)
         times = {name: as_floats(name, array[name]) for name in FIELDS}
         return times | {"removed": np.asarray(removed, bool)}

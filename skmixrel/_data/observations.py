@@ -18,6 +18,7 @@ from skmixrel._data.checks import (
 from skmixrel._data.containers import in_memory, is_lazy, unwrapped
 from skmixrel._data.exposure.records import Records
 from skmixrel._data.lifetimes import DTYPE, check_fields, is_declared_exact, unpack
+from skmixrel._data.repairs import repairs_of
 from skmixrel._data.rounding import AN_INSTANT, unround
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
 from skmixrel._data.tables import unpacked
@@ -49,6 +50,8 @@ class Observations:
         The survivors that are out of service.
     records : Records or None
         If the table has gaps. A hidden row's times are then only typical ones.
+    repairs : ndarray or None
+        What `repairs.py` keeps of each row after its first failure.
     """
 
     lower: Array
@@ -62,6 +65,7 @@ class Observations:
     covariates: Array | None = None
     removed: Array | None = None
     records: Records | None = None
+    repairs: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -122,7 +126,9 @@ class Observations:
         if not self.records:
             return self
         lower, upper = (ends[:, None] for ends in self.records.on_calendar())
-        return replace(self, lower=lower, upper=upper, zero=None, records=None)
+        return replace(
+            self, lower=lower, upper=upper, zero=None, records=None, repairs=None
+        )
 
     def take(self, rows: Array | slice | list[int]) -> Self:
         """Select rows."""
@@ -140,6 +146,7 @@ class Observations:
             removed=None if self.removed is None else self.removed[rows],
             covariates=None if self.covariates is None else self.covariates[rows],
             records=self.records and self.records.take(rows),
+            repairs=None if self.repairs is None else self.repairs[rows],
         )
 
     def columns(self, columns: slice) -> Self:
@@ -243,6 +250,7 @@ def observe(X: object, sample_weight: Any = None) -> Observations:
         declared_exact=is_declared_exact(X),
         removed=removed if removed is not None and removed.any() else None,
         records=Records.of(unwrapped(X)),
+        repairs=repairs_of(unwrapped(X)),
     )
     data.check_order("sample_weight", weight)
     return data

@@ -47,7 +47,16 @@ def sort_keys(data: Observations, labels: Array | None) -> Array:
     """Return keys for a canonical order, so that row order cannot change resamples."""
     window = data.window or ()
     shown = [data.records.rows[name] for name in NAMES] if data.records else []
-    tables = *shown, data.covariates, data.lower, data.upper, *window, data.zero, labels
+    tables = (
+        *shown,
+        data.repairs,
+        data.covariates,
+        data.lower,
+        data.upper,
+        *window,
+        data.zero,
+        labels,
+    )
     return np.vstack([table.T for table in tables if table is not None])
 
 
@@ -73,7 +82,7 @@ class Simulator:
         known = check_labels(labels, len(data), len(fit.weights))
         rows = unit_rows(data.weight, len(data))
         rows = rows[np.lexsort(sort_keys(data, known)[:, rows])]
-        units = replace(data.take(rows), weight=None)
+        units = replace(data.take(rows), weight=None, repairs=None)
         plans = []
         for j in range(units.n_columns):
             entry = None if units.window is None else units.window[0][:, j]

@@ -16,9 +16,10 @@ from skmixrel._data.exposure.cover import (
     ROUNDING,
     Experience,
 )
-from skmixrel._data.exposure.records import with_gaps
+from skmixrel._data.exposure.records import Records, with_gaps
 from skmixrel._data.exposure.terms import DELAYS, LAG, SHELF, USAGE, Gap, Law, Terms
-from skmixrel._data.tables import Cover, LifeData
+from skmixrel._data.repairs import Repairs, repairs_of, with_repairs
+from skmixrel._data.tables import Cover, LifeData, cover_of
 
 _USUAL_DAYS = 30, 60, 90, 100, 180
 _USUAL_MONTHS = 3, 6, 9, 12, 15, 18, 24, 30, 36, 48, 60, 72, 84, 96, 120
@@ -50,10 +51,33 @@ class Shown:
     usage: Array | None = None
     usage_unit: str | None = None
     delays: dict[str, Array] = field(default_factory=dict)
+    repairs: Repairs | None = None
 
 
 def as_recorded(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
     """Return the table with no more exposure than its records have watched."""
+    table = _with_exposure(table, stated, shown)
+    if shown.repairs is None or table.target is None:
+        return table
+    repairs = _as_exposures(shown.repairs, table)
+    return replace(table, data=with_repairs(table.data, table.target, repairs))
+
+
+def _as_exposures(repairs: Repairs, table: LifeData) -> Repairs:
+    """Convert times since the start. A first claim has shown its unit's own gaps."""
+    if not (records := Records.of(table.data)):
+        return replace(
+            repairs, last=np.minimum(repairs.last, cover_of(table) or np.inf)
+        )
+    own, terms = records.rows, records.terms
+    rate = own[USAGE] if USAGE in terms.gaps else np.ones(len(own))
+    lag = terms.gaps[LAG].at(0.0) if LAG in terms.gaps else 0.0
+    last = terms.exposure(repairs.last, {USAGE: rate, SHELF: own[SHELF], LAG: lag})
+    ages = (repairs.ages - own[SHELF][repairs.rows]) * rate[repairs.rows]
+    return replace(repairs, ages=ages, last=np.where(records.is_hidden, np.nan, last))
+
+
+def _with_exposure(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
     data, weight = table.data, table.sample_weight
     gaps, values = _delays(table, stated, shown)
     if SHELF in values:
@@ -278,6 +302,8 @@ def _without_failures(table: LifeData, rows: Array) -> LifeData:
 def _ended(table: LifeData, end: float) -> LifeData:
     """Stop watching each unit at the end of its cover, as if it had been removed."""
     data, past = table.data, table.history
+    if (later := repairs_of(data)) is not None:  # They were watched to the old end.
+        later[:] = 0.0
     has_left = ~table.failed & (data["lower"] >= end)
     data["lower"][has_left] = np.maximum(end, data["entry"][has_left])
     data["removed"] |= has_left

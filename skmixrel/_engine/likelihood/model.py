@@ -179,7 +179,8 @@ class Model:
     components : sequence of Component
     kernel_type : type
     data : Resolutions
-        Only where its times and covariates lie matters.
+        It gives where the times and covariates lie, and the terms that every summary
+        of the rows has in common: those of ``hidden`` and ``repaired`` rows.
     by_density : bool
         Whether the fit maximises a density.
     rule : Rule
@@ -240,7 +241,7 @@ class Model:
             self.groups.append(Group(kernel, span, cells, moving))
 
         # The gaps' parameters follow, with cells of their own and no owner.
-        self.hidden, gaps = data.hidden, np.empty(0)
+        self.hidden, self.repaired, gaps = data.hidden, data.repaired, np.empty(0)
         if data.hidden:
             gaps = data.hidden.records.coordinates
             self.parameters += gap_parameters(data.hidden.records.terms, gaps)

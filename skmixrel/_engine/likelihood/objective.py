@@ -10,7 +10,7 @@ A plain mixture has those sums written out here, for speed. Covariates and compe
 risks get them from `rowwise`. Rows whose exposure is not known add `hidden`'s.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isfinite
@@ -28,7 +28,7 @@ from skmixrel._engine.likelihood.rowwise import (
     row_sums,
     zeroed_where,
 )
-from skmixrel._engine.rows.blocks import Block, Blocks
+from skmixrel._engine.rows.blocks import Block, Blocks, add_up
 from skmixrel._numerics.jet import Jet, value_of, variable
 from skmixrel._numerics.sums import cross_products, dot
 from skmixrel.solvers._newton import discard_broken
@@ -156,9 +156,7 @@ class Likelihood:
 
     def values(self, x: Array, starts: Array | None = None) -> Array:
         point = point_at(self.model, x)
-        (value,) = self.rows.total(
-            partial(_block_value, point, self.expectation, starts)
-        )
+        (value,) = self._total(partial(_block_value, point, self.expectation, starts))
         if self.model.hidden:
             value = value + hidden.values(self.model, point, x)
         if self.model.penalty is not None:
@@ -181,6 +179,9 @@ class Likelihood:
             hessian = hessian - penalty
         return discard_broken(value, gradient, hessian)
 
+    def _total(self, task: Callable[[Block], Sequence[Any]]) -> list[Any]:
+        return add_up([self.rows.total(task), *map(task, self.model.repaired)])
+
     def _rowwise_sums(
         self, x: Array, starts: Array | None
     ) -> tuple[Array, Array, Array]:
@@ -193,7 +194,7 @@ class Likelihood:
             em_curvature=self.em_curvature,
             n_cells=spread.shape[1],
         )
-        value, gradient, hessian = self.rows.total(task)
+        value, gradient, hessian = self._total(task)
         return value, gradient @ spread.T, spread @ hessian @ spread.T
 
     def _plain_sums(self, x: Array, starts: Array | None) -> tuple[Array, Array, Array]:
@@ -206,7 +207,7 @@ class Likelihood:
             em_curvature=self.em_curvature,
             layout=layout,
         )
-        value, gradient, hessian, net_weight = self.rows.total(task)
+        value, gradient, hessian, net_weight = self._total(task)
 
         # The sums treat the log weights as free, but each is its logit less the
         # normaliser log(sum(exp(logits))), which counts once for each unit of the
@@ -227,7 +228,7 @@ class Likelihood:
 
     def log_jacobian(self) -> float:
         """Return what turns a value into the log likelihood of time itself."""
-        (total,) = self.rows.total(partial(_block_jacobian, self.model.kernels[0]))
+        (total,) = self._total(partial(_block_jacobian, self.model.kernels[0]))
         return float(total) + (self.model.hidden.log_shares if self.model.hidden else 0)
 
 

@@ -139,6 +139,10 @@ class Competing(Rule):
                 result.append(_Cause(kernels[k].form, column_theta, logit))
             return result
 
+        if block.cause is not None:
+            (own,), common = _column_terms([causes(0)[block.cause]], block, 0)
+            is_own = np.arange(len(thetas)) == block.cause
+            return [own if chosen else -np.inf for chosen in is_own], common
         specific, common = _column_terms(causes(0), block, 0)
         # Responsibilities and labels concern the first column. In the others the cause
         # is summed out.

@@ -17,6 +17,7 @@ from skmixrel._engine.likelihood.rowwise import Cell, RowwisePoint
 from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.hidden import HiddenRows
+from skmixrel._engine.rows.repairs import after_repair
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._engine.rows.threads import in_threads, spans
 from skmixrel._numerics.responsibilities import likeliest
@@ -147,6 +148,14 @@ class Scorer:
             log_jacobian[data.records.is_hidden] = 0.0
             log_jacobian += hidden.log_densities(data.records)
         joint += log_jacobian
+        if not self.rule.has_populations:
+            for own, later in after_repair(data, membership):
+                terms = log_sum_exp(self.point.joint(later)[:, 0])
+                joint[:, own] += (
+                    -terms
+                    if later.conditions
+                    else terms + self.kernel.log_jacobian(later)
+                )
         if not block.sample.truncated:
             return joint
         windows = self.point.joint(Block(block.sample.windows()))[:, 0]

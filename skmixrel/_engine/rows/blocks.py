@@ -50,11 +50,13 @@ class Block:
 
     Truncation divides a row's likelihood by the mixture's probability of its
     window. That is the likelihood of a censored row with a negative weight,
-    so windows are blocks like any other, marked by ``conditions``.
+    so windows are blocks like any other, marked by ``conditions``. With a ``cause``,
+    the rows face only that one of the competing risks.
     """
 
     sample: Sample
     conditions: bool = False
+    cause: int | None = None
 
     @cached_property
     def weight(self) -> Array:

@@ -1,5 +1,6 @@
 """The data of one fit, at each resolution that the search passes through."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,7 +16,7 @@ from skmixrel._engine.rows.binning import (
     keeps_likelihood,
     summarise,
 )
-from skmixrel._engine.rows.blocks import Blocks, LocalBlocks
+from skmixrel._engine.rows.blocks import Block, Blocks, LocalBlocks
 from skmixrel._engine.rows.hidden import HiddenRows
 from skmixrel._engine.rows.sample import UNSEEN, Membership, Sample, kinds_of
 from skmixrel._engine.rows.windows import moving_ends
@@ -110,6 +111,8 @@ class Resolutions:
     typical : Sample or None
         A summary of their typical exposures, which `coarse` and `fine` include. Those
         two guide the starts and the diagnosis, and have no part in the likelihood.
+    repaired : sequence of Block
+        What competing risks add to every level, for the time after a first failure.
     """
 
     finest: LocalBlocks
@@ -117,6 +120,7 @@ class Resolutions:
     unit: float
     hidden: HiddenRows | None = None
     typical: Sample | None = None
+    repaired: Sequence[Block] = ()
 
     @classmethod
     def with_gaps(

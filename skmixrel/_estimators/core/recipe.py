@@ -24,6 +24,7 @@ from skmixrel._engine.likelihood import scoring
 from skmixrel._engine.likelihood.model import Component
 from skmixrel._engine.likelihood.rules import MIXTURE, Rule
 from skmixrel._engine.problem import Fit, Problem
+from skmixrel._engine.rows.repairs import after_repair
 from skmixrel._engine.rows.resolutions import Resolutions
 from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._engine.rows.threads import useful_threads
@@ -239,13 +240,11 @@ class Recipe:
         else:
             sample = Sample.of(data, membership, n_threads).merged(n_threads)
             rows = Resolutions.of(sample, n_threads)
-        return Problem(
-            components,
-            self.kernel_type,
-            rows,
-            self.settings.method,
-            self.rule(components),
-        )
+        rule, method = self.rule(components), self.settings.method
+        if not rule.has_populations and method == "mle":
+            blocks = [block for _, block in after_repair(data, membership, rows.unit)]
+            rows = replace(rows, repaired=blocks)
+        return Problem(components, self.kernel_type, rows, method, rule)
 
     @np.errstate(all="ignore")
     def solve(self, problem: Problem) -> Fit:

@@ -52,7 +52,12 @@ def _warranty(reading: Reading) -> Iterator[str]:
         }
         lost = " and ".join(f"{n:,} {why}" for why, n in left_out.items() if n)
         yield counted(source["n_claims"], "claim") + f", without {lost}" * bool(lost)
-    if "id" in source:
+    if "id" in source and reading.causes and reading.has_repairs:
+        yield (
+            f"{source['id']!r} names the units: each counts up to its first failure of "
+            "each cause"
+        )
+    elif "id" in source:
         later = counted(source["n_repeat_failures"], "later failure")
         yield (
             f"{source['id']!r} names the units: each counts up to its first failure, "

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.exposure.tables import Shown
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import holds_dates
 from skmixrel._reader.cells.grid import Grid
@@ -72,12 +73,17 @@ def read_ages(
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
         overlooked.check_count_by_values(table, possible_counts, data, rows)
+    shown = Shown()
     facts: dict[str, Any] = (
         {} if options.day_first is None else {"day_first": options.day_first}
     )
     if "inspected" not in roles and (
         firsts := first_ages(table, roles, options, data, bool(events))
     ):
+        last = np.full(len(firsts.rows), np.nan)  # unless a row says where it ends
+        is_end = data["upper"] == np.inf
+        last[firsts.owners[is_end]] = data["lower"][is_end]
+        shown = Shown(repairs=firsts.repairs(table, roles, data["upper"], last))
         data, weights, rows = data[firsts.rows], weights[firsts.rows], firsts.rows
         facts |= firsts.facts
     if options.rounded is not None:
@@ -91,6 +97,7 @@ def read_ages(
         rows=rows,
         decimal=decimal,
         facts=facts,
+        shown=shown,
     )
 
 

@@ -15,7 +15,8 @@ from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Histories, as_text
 from skmixrel._data.exposure.tables import Shown
 from skmixrel._data.exposure.terms import LAG, SHELF
-from skmixrel._data.tables import Unsold
+from skmixrel._data.repairs import Repairs
+from skmixrel._data.tables import Past, Unsold
 from skmixrel._reader.cells.calendar import parse_as_of
 from skmixrel._reader.cells.grid import Grid, code
 from skmixrel._reader.cells.numbers import check_counts, parse_numbers
@@ -29,6 +30,7 @@ from skmixrel._reader.cells.vocabulary import (
     normalized_name,
 )
 from skmixrel._reader.layouts.events import Events, ends_of, units_on_record
+from skmixrel._reader.layouts.repeats import Firsts
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import check_table
 from skmixrel._reader.layouts.warranty import unsold_units, with_warranty_roles
@@ -47,7 +49,7 @@ def read_dated(
     roles = with_warranty_roles(table, roles, options)
     unused, possible_counts = check_table(grid, table, roles, options)
     _check_ends_are_failures(table, roles, unused, options)
-    events, everyone, facts = units_on_record(
+    events, everyone, facts, repeats = units_on_record(
         grid, Events.of(grid, table, roles, options), options
     )
     table, roles = events.table, events.roles
@@ -75,6 +77,19 @@ def read_dated(
             rows=rows.searchsorted(later.rows),
             removal_age=(later.removal_age + entry)[rows],
         )
+    past = replace(histories.past(in_service, rows), head_start=entry[rows])
+    shown = _shown(events, numbers.get("usage"), failed, rows, histories.unit)
+    # Another end, or a status, may say that a unit left service at its failure.
+    if (
+        repeats
+        and len(ends_of(roles)) == 1
+        and not events.status
+        and "entry" not in roles
+    ):
+        kept = np.flatnonzero(~everyone.lacks_start)[rows]
+        shown = replace(
+            shown, repairs=_repairs(*repeats, kept, past, as_of, histories.unit)
+        )
     start = events.dates["start"]
     facts |= {
         "as_of": as_text(as_of.local),
@@ -95,10 +110,10 @@ def read_dated(
         rows=rows,
         decimal=decimal,
         later=later,
-        past=replace(histories.past(in_service, rows), head_start=entry[rows]),
+        past=past,
         start=start.local[rows].astype(INSTANT if start.has_day else "M8[M]"),
         facts=facts,
-        shown=_shown(events, numbers.get("usage"), failed, rows, histories.unit),
+        shown=shown,
         unsold=_unsold(grid, everyone, as_of, options)
         if everyone is not events
         else None,
@@ -226,6 +241,22 @@ def _shown(
     header = events.columns["usage"].name
     own_unit = unit_in(header) or f"{normalized_name(header)} units"
     return Shown(np.where(failed, usage, np.nan)[rows], own_unit, delays)
+
+
+def _repairs(
+    events: Events, firsts: Firsts, kept: Array, past: Past, as_of: Dates, unit: str
+) -> Repairs | None:
+    """Return the later failures on record, of the units that are ``kept``."""
+    failed = events.dates["failed"].local
+    known = np.fmax(failed, events.dates.get("reported", events.dates["failed"]).local)
+    ages = _between(events.dates["start"].local, failed, unit)
+    ages = np.where(known <= as_of.local, ages, np.inf)
+    found = firsts.repairs(events.table, events.roles, ages, past.since_start)
+    if found is None:
+        return None
+    is_kept = np.isin(found.rows, kept)
+    rows = kept.searchsorted(found.rows[is_kept])
+    return Repairs(rows, found.ages[is_kept], found.causes[is_kept], found.last)
 
 
 def _unsold(

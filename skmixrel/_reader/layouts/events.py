@@ -20,7 +20,7 @@ from skmixrel._reader.cells.vocabulary import (
     normalized_name,
 )
 from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
-from skmixrel._reader.layouts.repeats import first_dates
+from skmixrel._reader.layouts.repeats import Firsts, first_dates
 from skmixrel._reader.layouts.warranty import are_sales_unknown
 from skmixrel._reader.meaning.columns import ReaderOptions
 
@@ -83,11 +83,15 @@ class Events:
 
 
 class OnRecord(NamedTuple):
-    """A row for each unit that has started, and the same with the unsold ones."""
+    """A row for each unit that has started, and the same with the unsold ones.
+
+    ``repeats`` has all rows of a table in which units have several, and the choice.
+    """
 
     started: Events
     everyone: Events
     facts: dict[str, Any]
+    repeats: tuple[Events, Firsts] | None
 
 
 def ends_of(roles: Any) -> list[str]:
@@ -117,15 +121,17 @@ def units_on_record(grid: Grid, events: Events, options: ReaderOptions) -> OnRec
     )
     end = np.fmin(np.fmin(failed.instants, removed.instants), _FOREVER)
     spells = start.instants, end, failed.known
+    repeats = None
     if firsts := first_dates(events.table, events.roles, options, spells):
+        repeats = events, firsts
         events = again(events.table.take(firsts.rows), events.roles)
         facts |= firsts.facts
 
     if not events.lacks_start.any():
-        return OnRecord(events, events, facts)
+        return OnRecord(events, events, facts, repeats)
     _check_are_unsold(events)
     started = events.table.take(np.flatnonzero(~events.lacks_start))
-    return OnRecord(again(started, events.roles), events, facts)
+    return OnRecord(again(started, events.roles), events, facts, repeats)
 
 
 def _blame(columns: dict[str, Column]) -> Blame:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skmixrel._common import Array
+from skmixrel._data.repairs import Repairs
 from skmixrel._reader.cells import vocabulary as words
-from skmixrel._reader.cells.grid import code
+from skmixrel._reader.cells.grid import code, label
 from skmixrel._reader.cells.table import Table
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.identifiers import Identifier, repeated_identifiers
@@ -20,15 +21,31 @@ _FEW = 0.1  # of the units, which may have been listed twice
 
 
 class Firsts(NamedTuple):
-    """The row of each unit that is kept, and what to say of the others."""
+    """The row of each unit that is kept, and the rows of its ``later`` failures.
+
+    ``owners`` has, for every row, the place of its unit's among those that are kept.
+    """
 
     rows: Array
+    later: Array
+    owners: Array
     column: str
-    n_failures: int
+
+    def repairs(
+        self, table: Table, roles: dict[str, int], ages: Array, last: Array
+    ) -> Repairs | None:
+        """Return the later failures with their causes, if the table has those."""
+        if "target" not in roles:
+            return None
+        column = table.column(roles["target"])
+        if words.normalized_name(column.name) not in words.FAILURE_MODES:
+            return None
+        causes = column.each(label, object)[self.later]
+        return Repairs(self.owners[self.later], ages[self.later], causes, last)
 
     @property
     def facts(self) -> dict[str, object]:
-        return {"id": self.column, "n_repeat_failures": self.n_failures}
+        return {"id": self.column, "n_repeat_failures": len(self.later)}
 
 
 def first_dates(
@@ -114,7 +131,10 @@ def _firsts(found: Identifier, end: Array, failed: Array) -> Firsts:
     """Keep each unit's first failure, or else the last time that it was seen."""
     order = np.lexsort([np.where(failed, end, -end), ~failed, found.codes])
     rows = np.sort(order[np.diff(found.codes[order], prepend=-1) != 0])
-    return Firsts(rows, found.name, int(failed.sum() - failed[rows].sum()))
+    place = np.empty(found.codes.max() + 1, int)
+    place[found.codes[rows]] = np.arange(len(rows))
+    later = np.setdiff1d(np.flatnonzero(failed), rows)
+    return Firsts(rows, later, place[found.codes], found.name)
 
 
 def _doubt(table: Table, found: Identifier, row: int, problem: str) -> ValueError:

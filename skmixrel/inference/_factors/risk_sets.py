@@ -68,7 +68,7 @@ class Spells:
         entry = np.zeros(len(data))
         if data.window is not None:
             entry = data.window[0][:, 0]
-        data = data.within_windows()
+        data = replace(data.within_windows(), repairs=None)
         weight = np.ones(len(data)) if data.weight is None else data.weight
         counted = np.flatnonzero(weight > 0)
         ends = [data.lower[:, 0], data.with_zeros().upper[:, 0], entry]

@@ -8,6 +8,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.exposure.records import Records, as_survivors, in_time
+from skmixrel._data.repairs import repairs_of
 from skmixrel._data.tables import LifeData, Past
 
 _ROUNDING = 1e-9  # allows for sums of times, where the dates have no step
@@ -89,6 +90,8 @@ class History:
         )
         age = np.where(failed, age, np.minimum(age, last))
         as_survivors(data, running, age[running])
+        if (later := repairs_of(data)) is not None:
+            later[:] = 0.0  # They may not have been known yet.
         if labels is not None:
             labels = _known_then(labels, table, rows, running & failed)
         then = LifeData(data, table.sample_weight[rows])
