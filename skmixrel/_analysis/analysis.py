@@ -42,7 +42,6 @@ from skmixrel._answers import (
     kind_of,
 )
 from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
-from skmixrel._data.tables import has_usage
 
 _A = TypeVar("_A", bound=Answer)
 _OF_THE_CALL = "causes", "mode_column", "factor_columns", "level", "origin", "cautions"
@@ -263,10 +262,6 @@ class Analysis:
         field_failure_cost: float,
     ) -> BurnIn | ByGroup:
         """Return the best ``duration`` of a burn-in, as `inference.burn_in`."""
-        if has_usage(self.table):
-            raise ValueError(
-                "A burn-in is in time, and these lives are in usage. Give usage=False."
-            )
         costs = {
             "warranty": warranty,
             "cost_per_time": cost_per_time,
@@ -330,11 +325,12 @@ class Analysis:
             if table is study.table:
                 return self
             own, labels = study, study.labels
+            kept = {name: getattr(self.reading, name) for name in _OF_THE_CALL}
             if (table.data != study.table.data).any():
                 if labels is not None:  # A failure that is set aside has no cause.
                     labels = labels | ~table.failed[:, None]
                 own = study.of_rows(table, np.arange(len(table)), labels)
-            kept = {name: getattr(self.reading, name) for name in _OF_THE_CALL}
+                kept["origin"] += f" under {warranty}"
             return Analysis(own, reading_of(table, **kept), self._seeks_factors)
 
         if warranty not in self._under_warranty:
@@ -343,12 +339,18 @@ class Analysis:
 
     def _for(self, answers: Sequence[Answer]) -> "Analysis":
         """Return the analysis under any warranty that some answers were asked with."""
-        warranties = (
-            getattr(answer, "warranty", None)
-            for answer in answers
-            if not isinstance(answer, ByGroup)
-        )
-        return self._under(next(filter(None, warranties), None))
+        members = [
+            m for a in answers for m in (a.answers if isinstance(a, ByGroup) else [a])
+        ]
+        warranties = (getattr(answer, "warranty", None) for answer in members)
+        own = self._under(next(filter(None, warranties), None))
+        origins = {getattr(answer, "origin", None) for answer in answers}
+        if own.reading.origin != self.reading.origin in origins:
+            raise ValueError(
+                "The warranty ends the records, and some of these answers were given "
+                "without it. Give warranty to read_lifetimes, so that all have it."
+            )
+        return own
 
     def _answer(self, question: Callable[[Study], _A]) -> _A:
         study = self._study

@@ -150,7 +150,7 @@ def forecast(
         planned=part("planned", None),
         unreported=unreported,
         n_unsold=table.unsold.n_units if table.unsold else 0,
-        gaps=None if study.by else gaps_of(study),
+        gaps=gaps_of(study),
         backtest=checked and _record(checked),
         beyond_data=bool(
             min(last_age, plan.warranty or np.inf)

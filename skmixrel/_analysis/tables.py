@@ -9,14 +9,16 @@ from sklearn.utils import Bunch
 
 from skmixrel._answers import Reading
 from skmixrel._common import Array, noting
+from skmixrel._data.exposure.known import Shown, Stated
 from skmixrel._data.exposure.records import Records, in_time
-from skmixrel._data.exposure.tables import Shown, Stated, as_recorded
+from skmixrel._data.exposure.tables import as_recorded
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.mistakes import carries_censoring
 from skmixrel._data.observations import observe
 from skmixrel._data.repairs import repairs_of
 from skmixrel._data.tables import (
     LifeData,
+    cover_of,
     has_usage,
     oldest_time,
     table_columns,
@@ -106,7 +108,7 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
 
 def ended_by(table: LifeData, warranty: float | None) -> LifeData:
     """Return the table as if it had been read with a warranty that a question names."""
-    if warranty is None or table.cover or table.warranty is not None:
+    if warranty is None or cover_of(table) or table.warranty is not None:
         return table
     if records := Records.of(table.data):
         if warranty >= records.terms.last_time:

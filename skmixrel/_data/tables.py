@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NoReturn, Self
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -149,7 +149,7 @@ class LifeData:
     cautions: tuple[str, ...] = ()
     cover: Cover | None = None
     unsold: Unsold | None = None
-    warranty: float | None = None
+    warranty: float | Literal[False] | None = None
     claims_path: str = ""
 
     @property

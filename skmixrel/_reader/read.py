@@ -13,7 +13,9 @@ from skmixrel._data.columns import gaps_among, merged_spellings
 from skmixrel._data.dates.columns import DateLike
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.text import in_iso, precision_of
-from skmixrel._data.exposure.tables import Stated, as_recorded
+from skmixrel._data.exposure.known import Stated
+from skmixrel._data.exposure.silence import check_runs_to_the_end
+from skmixrel._data.exposure.tables import as_recorded
 from skmixrel._data.exposure.terms import SHELF
 from skmixrel._data.rounding import check_rounding
 from skmixrel._data.tables import LifeData
@@ -220,6 +222,7 @@ def read_lifetimes(
         date_format=date_format,
         keep=(keep,) if isinstance(keep, str) else tuple(keep),
         id=id,
+        has_warranty=warranty is not None,
     )
     said = stated(warranty, usage_limit, usage_rate, shelf)
     with noting() as cautions:
@@ -246,22 +249,21 @@ def _read(
         tables = [with_iso_dates(table, date_format) for table in tables]
         if isinstance(as_of := options.as_of, str):
             options = replace(options, as_of=in_iso(as_of, date_format) or as_of)
-    facts: dict[str, int] = {}
+    facts: dict[str, Any] = {}
     if claims is None:
         table = widened(grid, tables[0], options)
     else:
         table, options, facts = joined(tables[0], tables[1], options)
 
     parsed = _parsed(grid, table, options, waits=bool(said.shelf))
-    if claims is not None and parsed.layout != "dates":
-        raise ValueError(
-            "claims needs units with the dates of their start, and no ages."
-        )
     for line in parsed.table.skipped_lines[len(tables[0].skipped_lines) :]:
         warn(f"Line {line} is a total or other summary, and was left out.")
     result = _recorded(
         _result(grid, replace(parsed, facts=parsed.facts | facts)), parsed, said
     )
+    may_be_old = parsed.layout == "dates" and options.choices["reported"] is None
+    if may_be_old and "gaps" not in result.source:
+        check_runs_to_the_end(result)
     if parsed.layout == "chart" and "gaps" in result.source and not said.shelf:
         parsed = _parsed(grid, table, options, waits=SHELF in result.source.gaps)
         result = _recorded(_result(grid, parsed), parsed, said)
@@ -284,6 +286,8 @@ def _recorded(table: LifeData, parsed: ParsedTable, said: Stated) -> LifeData:
             f"shelf needs units that start from their shipment, and {start!r} is when "
             "they went into use. Leave it out."
         )
+    if said.warranty is None:
+        said = replace(said, warranty=parsed.warranty)
     table = replace(table, warranty=said.warranty)
     if said.shelf is False and "from_shipment" in table.source:
         table.source.from_shipment = False

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skmixrel._data.dates.grid import DAYS
-from skmixrel._data.exposure.tables import Stated
+from skmixrel._data.exposure.known import Stated
 from skmixrel._data.exposure.terms import Law
 from skmixrel.distributions import LifetimeDistribution, Lognormal
 

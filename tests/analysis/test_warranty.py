@@ -126,7 +126,7 @@ def test_lives_in_time_mix_over_the_rates(cars):
 def test_a_backtest_counts_the_claims_that_came_in(cars):
     frame = CARS.simulate(1)[0]
     past = backtest(WeibullMixture(1), cars, 90, n_dates=3)
-    for as_of, actual, expected in zip(past.as_of, past.actual, past.expected):
+    for as_of, actual in zip(past.as_of, past.actual):
         came_in = frame["reported"].between(as_of + 1, as_of + 90)
         assert actual == (came_in & (frame["shipped"] <= as_of)).sum()
     assert past.expected.sum() == pytest.approx(past.actual.sum(), rel=0.3)
@@ -193,3 +193,57 @@ def test_the_command_from_two_tables(tmp_path, capsys, monkeypatch):
     assert risks["risk"].sum() == pytest.approx(found["existing"]["expected"], rel=1e-4)
     assert risks["age"].max() < 48
     assert main(f"forecast {flags} --horizon 12 --risks claims.csv".split()) == 2
+
+
+def test_answers_from_before_and_after_the_end_are_not_mixed():
+    design = replace(DESIGNS["cover, not given"], n_units=300, goodwill=0.0)
+    analysis = analyze(design.read(design.simulate(0)[0]), **ONE)
+    coming = analysis.forecast(90, warranty=365, backtest=False)
+    with pytest.raises(ValueError, match="Give warranty to read_lifetimes"):
+        analysis.summary(analysis.life(), coming)
+
+
+def test_a_longer_warranty_counts_more_where_failures_carry_on():
+    design = replace(DESIGNS["lag"], cover=np.inf)
+    table = design.read(design.simulate(0)[0])
+    model = WeibullMixture(1).fit(table)
+    own, same, longer = (
+        forecast(model, table, 365, warranty=w) for w in (None, 365, 2000)
+    )
+    assert own.expected == same.expected < longer.expected / 3
+
+
+def test_what_happened_after_an_earlier_date_is_what_was_covered():
+    design = replace(
+        CARS,
+        goodwill=0.05,
+        cover=365,
+        told={"warranty": 365, "usage_limit": 15_000},
+        miles=15_000,
+        n_units=20_000,
+        lag=None,
+    )
+    frame = design.simulate(0)[0]
+    table = read_lifetimes(frame, as_of="2025-06-30", **design.told)
+    is_covered = ((frame["failed"] - frame["sold"]).dt.days <= 365) & (
+        frame["miles"] <= 15_000
+    )
+    is_later = frame["failed"].between("2025-07-01", "2025-09-28")
+    actual = (is_covered & is_later & (frame["shipped"] <= "2025-06-30")).sum()
+    assert analyze(table, **ONE).forecast(90, backtest=False).actual == actual
+
+
+def test_usage_is_not_taken_for_time_or_for_an_effect(cars):
+    costs = {"cost_per_time": 1, "test_failure_cost": 1, "field_failure_cost": 9}
+    with pytest.raises(ValueError, match="these lives are in usage"):
+        analyze(cars, **ONE).burn_in(warranty=365, **costs)
+    parts = [
+        replace(CARS, rate=(miles, 0.5)).simulate(0)[0].assign(fleet=str(miles))
+        for miles in (8000, 24_000)
+    ]
+    table = CARS.read(pd.concat(parts), keep="fleet")
+    with pytest.raises(ValueError, match="rate of usage differs with the covariates"):
+        analyze(table, stress="fleet", use={"fleet": "8000"}, **ONE).life()
+    ages = {"days": [100, 200, 300, 400, 500], "status": list("FFFSS")}
+    life = analyze(read_lifetimes(ages, usage_rate=(1e4, 2e4)), **ONE).life(10)
+    assert (life.unit, life.usage.unit) == ("days", "units of usage")

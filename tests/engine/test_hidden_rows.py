@@ -63,7 +63,9 @@ def test_a_survivor_is_a_sum_over_all_three_gaps(table, fitted):
     survivors = table.data[~table.failed]
     rows = survivors[np.argsort(survivors["since"])[[900, 1500, 2200, -1]]]
     expected = [failed_by(life, rate, age - shelf - lag) for age in rows["since"]]
-    assert_allclose(-np.expm1(fitted.score_samples(rows)), expected, rtol=0.005)
+    # The grid keeps each chance to 0.2% of the oldest unit's.
+    found = -np.expm1(fitted.score_samples(rows))
+    assert_allclose(found, expected, rtol=0, atol=0.002 * expected[-1])
 
 
 def test_a_claim_has_the_densities_of_all_that_it_shows(table, fitted):
@@ -108,9 +110,9 @@ def test_derivatives_match_differences(frame, model):
     some.loc[some.index[::7], "miles"] = np.nan
     some.loc[some.index[::9], "sold"] = pd.NaT
     problem = recipe_of(model).problem(observe(TOGETHER.read(some)), None)
-    likelihood, size = problem.likelihood, problem.model.n_free
-    x = np.random.default_rng(0).uniform(0.1, 0.5, (1, size))
     with np.errstate(all="ignore"):
+        likelihood, size = problem.likelihood, problem.model.n_free
+        x = np.random.default_rng(0).uniform(0.1, 0.5, (1, size))
         value, gradient, hessian = likelihood.derivatives(x)
         up, down = (likelihood.derivatives(x + s * np.eye(size)) for s in (1e-5, -1e-5))
         assert_allclose(value, likelihood.values(x))

@@ -133,6 +133,7 @@ def test_an_age_at_entry_beside_dates():
     assert table.history.head_start.tolist() == [10, 0]
 
 
+LONG = "ship period,qty,return period,returns\n"
 MONTHS = "period,shipped,{1},{2}\n{0},100,1,3\n{1},150,,2"
 
 
@@ -148,7 +149,7 @@ MONTHS = "period,shipped,{1},{2}\n{0},100,1,3\n{1},150,,2"
     ],
 )
 def test_charts_by_any_period_wide_or_long(periods, unit, length):
-    long = "ship period,qty,return period,returns\n{0},100,{2},3\n{0},100,{1},1\n{1},150,{2},2"
+    long = LONG + "{0},100,{2},3\n{0},100,{1},1\n{1},150,{2},2"
     for form in (MONTHS, long):
         table = read(form.format(*periods))
         assert table.unit == unit
@@ -161,13 +162,14 @@ def test_charts_by_any_period_wide_or_long(periods, unit, length):
     [
         ("month,shipped,returns\n2024-01,100,1\n2024-02,150,4", "holds totals"),
         (
-            "ship month,qty,return month,returns\n2024-01,9,2024-02,1\n2024-01,8,2024-03,1",
+            LONG + "2024-01,9,2024-02,1\n2024-01,8,2024-03,1",
             "Line 3.*differs from another row",
         ),
         (
-            "ship month,qty,return month,returns\n2024-01,9,2024-02,1\n2024-01,9,2024-02,1",
+            LONG + "2024-01,9,2024-02,1\n2024-01,9,2024-02,1",
             "Line 3.*listed twice",
         ),
+        (LONG + "2024-01,9,2024-02,1\n2024-03,9,2024-04,1", "shipment of 2024-02"),
     ],
 )
 def test_long_charts_that_are_refused(text, message):
@@ -228,7 +230,7 @@ def test_a_claim_that_was_reported_after_the_as_of_date_is_not_known():
     ("options", "message"),
     [
         ({"warranty": -1}, "warranty must be a number above 0"),
-        ({"usage_limit": 5}, "needs usage= or usage_rate="),
+        ({"usage_limit": 5}, "needs a column named with usage="),
         ({"shelf": (5, 2)}, "shelf must be a median"),
         ({"shelf": (2, 5)}, "'Sale Date' is when they went into use"),
         ({"id": "chassis"}, "id='chassis' names no column"),
@@ -237,3 +239,115 @@ def test_a_claim_that_was_reported_after_the_as_of_date_is_not_known():
 def test_options_that_make_no_sense(options, message):
     with pytest.raises(ValueError, match=message):
         read(UNITS, CLAIMS, **AS_OF, **options)
+
+
+def test_claims_come_out_of_their_lots():
+    lots = "lot,installed,quantity\nL1,2024-01-01,1000\nL2,2024-12-01,500"
+    claims = "lot,failed\nL1,2024-01-11\nL1,2024-01-21"
+    table = read(lots, claims, **AS_OF)
+    assert table.sample_weight.tolist() == [1, 1, 998, 500]
+    assert table.data["lower"].tolist() == [10, 20, 365, 30]
+    counted = "lot,failed,qty\nL1,2024-01-11,7"
+    assert read(lots, counted, **AS_OF).sample_weight.tolist() == [7, 993, 500]
+
+
+def test_a_claims_own_number_is_not_its_unit():
+    units = "id,sold\n1,2024-01-01\n2,2024-01-01\n3,2024-02-01"
+    table = read(units, "id,unit_id,failed\n1,3,2024-03-01", **AS_OF)
+    assert table.failed.tolist() == [False, False, True]
+    assert table.source.joined_by == "unit_id"
+
+
+@pytest.mark.parametrize(
+    ("units", "claims", "message"),
+    [
+        (UNITS, CLAIMS.replace("paint", "Preventive"), "was no failure"),
+        (UNITS, "vin,failed,approved\nA1,2024-06-01,N", "was no failure"),
+        (
+            UNITS.replace("Plant", "Status").replace(",S\n", ",scrapped\n"),
+            CLAIMS,
+            "left service",
+        ),
+    ],
+)
+def test_columns_that_would_change_the_join(units, claims, message):
+    with pytest.raises(ValueError, match=message):
+        read(units, claims, **AS_OF)
+
+
+def test_routine_work_in_a_log_is_no_failure():
+    log = "unit,Days,Event\nA,10,PM\nA,30,{}\nA,90,End\nB,20,PM\nB,80,End"
+    expected = [(30, 30), (80, np.inf)]
+    assert ends(read(log.format("Repair"))) == expected
+    assert ends(read(log.format("Leak"), failure_codes="Leak")) == expected
+
+
+@pytest.fixture(scope="module")
+def cars():
+    frame = DESIGNS["usage with a limit"].simulate(0)[0]
+    return frame.rename_axis("vin").reset_index()
+
+
+def test_only_a_meter_is_taken_for_usage(cars):
+    design = replace(DESIGNS["usage with a limit"], told={})
+    labour = cars["miles"] * 0 + np.random.default_rng(0).lognormal(1, 0.5, len(cars))
+    others = cars.drop(columns="miles")
+    for name in ("Repair Hours", "Tow miles"):
+        assert design.read(others.assign(**{name: labour})).unit == "days"
+    assert design.read(others.assign(hours=cars["miles"])).unit == "hours"
+    assert design.read(cars.assign(hours=labour)).unit == "miles"
+    sparse = (
+        cars["miles"]
+        .where(cars.index % 3 == 0)
+        .map("{:.0f} mi".format, na_action="ignore")
+    )
+    assert design.read(cars.assign(miles=sparse)).unit == "miles"
+
+
+def test_the_claims_odometer_wins_over_that_at_delivery(cars):
+    design = DESIGNS["usage with a limit"]
+    claims = cars.dropna()[["vin", "failed", "miles"]]
+    joined = design.read(cars[["vin", "sold"]].assign(miles=12), claims=claims)
+    assert_array_equal(joined.data, design.read(cars).data)
+
+
+def test_a_warranty_in_another_unit_is_refused():
+    design = replace(DESIGNS["cover, not given"], n_units=20_000)
+    frame = design.simulate(0)[0]
+    with pytest.raises(ValueError, match=r"stop at 12 months\. Give unit='months'"):
+        design.read(frame, warranty=12)
+    with pytest.warns(UserWarning, match="past the warranty of 20"):
+        assert design.read(frame, warranty=20).cover.age == 365
+
+
+def test_a_column_of_cover_is_used_or_refused():
+    design = replace(DESIGNS["cover, not given"], n_units=300, goodwill=0.0)
+    frame = design.simulate(0)[0]
+    ends_on = frame["sold"] + pd.Timedelta(days=365)
+    assert design.read(frame.assign(warranty_end=ends_on)).cover.age == 365
+    assert design.read(frame.assign(warranty_months=12), unit="months").cover.age == 12
+    mixed = frame.assign(warranty_months=np.resize([12, 36], len(frame)))
+    with pytest.raises(ValueError, match="different covers"):
+        design.read(mixed)
+    assert design.read(mixed, warranty="none").cover is None
+
+
+def test_units_without_a_sale_that_fail_are_not_unsold(cars):
+    design = DESIGNS["usage with a limit"]
+    blank = cars.assign(sold=cars["sold"].where(cars.index % 7 > 0))
+    claims = cars.dropna()[["vin", "failed", "miles"]]
+    with pytest.raises(ValueError, match="so they are not unsold"):
+        design.read(blank[["vin", "sold"]], claims=claims)
+    with pytest.warns(UserWarning, match="14% of the rows have no 'sold'"):
+        design.read(blank[blank["sold"].notna() | blank["failed"].isna()])
+
+
+def test_claims_that_end_months_before_the_as_of_date():
+    design = Design(Weibull(1.5, 3000))
+    frame = design.simulate(0)[0]
+    old = frame.assign(failed=frame["failed"].where(frame["failed"] < "2025-07-01"))
+    with pytest.raises(
+        ValueError, match=r"in the last 18\d days, where about \d+ were"
+    ):
+        design.read(old)
+    assert design.read(old, reported=False).failed.sum() == old["failed"].count()

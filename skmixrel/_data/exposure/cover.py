@@ -15,9 +15,7 @@ from scipy.special import bdtr, bdtrc
 from skmixrel._common import Array
 
 ROUNDING = 1e-9
-_RECENT = (
-    0.75  # From this fraction of an end on, the rate counts as that just before it.
-)
+_RECENT = 0.75  # of an end: from here on, the rate counts as that just before it
 _GOODWILL = 0.2  # of all failures, or of the rate: the most that is paid past the cover
 _CARRIES_ON = 0.6  # of the rate; above this, and clearly above goodwill, nothing ended
 _SIGNIFICANT, _PLAIN = 0.05, 0.001

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import betainc
 
 from skmixrel._common import Array
 from skmixrel._data.exposure.records import BITS, Records
-from skmixrel._data.exposure.terms import DELAYS
+from skmixrel._data.exposure.terms import DELAYS, USAGE
 from skmixrel._data.observations import Observations
 from skmixrel._engine.rows.blocks import Block
 from skmixrel._engine.rows.sample import Membership, Sample
@@ -18,6 +19,8 @@ MOST_PATTERNS = 40  # of covariates, since each has nodes of its own
 # shipment. It keeps one such row from making every model impossible.
 _STRAY = 1e-10
 _ROUNDING = 1e-9
+# Of the variance of the claims' log rates. Unequal lives alone explain a little of it.
+_MOST_EXPLAINED, _PLAIN = 0.05, 0.001
 
 
 class Reading(NamedTuple):
@@ -173,3 +176,25 @@ def patterns_of(covariates: Array) -> tuple[Array, Array]:
             "them, or put them in classes."
         )
     return first, pattern
+
+
+def check_alike_in_usage(data: Observations) -> None:
+    """Refuse covariates that go with the usage, which would pass for their effect."""
+    assert data.records is not None
+    rates = data.records.rows[USAGE]
+    if data.covariates is None or not rates.any():
+        return
+    logs, (first, pattern) = (
+        np.log(rates[rates > 0]),
+        patterns_of(data.covariates[rates > 0]),
+    )
+    if not 1 < len(first) < len(logs) or not logs.var():
+        return
+    means = np.bincount(pattern, logs) / np.bincount(pattern)
+    explained = means[pattern].var() / logs.var()
+    pvalue = betainc((len(logs) - len(first)) / 2, (len(first) - 1) / 2, 1 - explained)
+    if explained > _MOST_EXPLAINED and pvalue < _PLAIN:
+        raise ValueError(
+            "The rate of usage differs with the covariates, and a regression takes one "
+            "for all units. Fit the groups apart with by=, or give usage=False."
+        )

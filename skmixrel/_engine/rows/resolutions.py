@@ -17,7 +17,7 @@ from skmixrel._engine.rows.binning import (
     summarise,
 )
 from skmixrel._engine.rows.blocks import Block, Blocks, LocalBlocks
-from skmixrel._engine.rows.hidden import HiddenRows
+from skmixrel._engine.rows.hidden import HiddenRows, check_alike_in_usage
 from skmixrel._engine.rows.sample import UNSEEN, Membership, Sample, kinds_of
 from skmixrel._engine.rows.windows import moving_ends
 
@@ -128,6 +128,7 @@ class Resolutions:
     ) -> Self:
         """Prepare rows that have `Records`."""
         assert data.records is not None
+        check_alike_in_usage(data)
         sample, is_hidden = Sample.of(data, membership), data.records.is_hidden
         typical = sample.take(np.flatnonzero(is_hidden)).merged()
         shown = sample.take(np.flatnonzero(~is_hidden))

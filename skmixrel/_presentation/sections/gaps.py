@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from skmixrel._answers import Gaps, Spread
 from skmixrel._presentation.words import duration, number
 
+FOLLOWS_USAGE = "This assumes that wear follows usage, and not time."
+
 
 def caveats_of(gaps: Gaps | None, unit: str | None) -> Iterator[str]:
     if gaps is None:
         return
     if gaps.rate:
         yield (
-            "This assumes that wear follows usage, and not time. A year's usage "
-            f"{_in_words(gaps.rate, gaps.usage_unit)}."
+            f"{FOLLOWS_USAGE} A year's usage {_in_words(gaps.rate, gaps.usage_unit)}."
         )
     if gaps.shelf:
         shelf = _in_words(gaps.shelf, unit)

@@ -9,6 +9,7 @@ import numpy as np
 
 from skmixrel._answers import ByGroup, Estimate, Interval, Life
 from skmixrel._common import with_unit
+from skmixrel._presentation.sections.gaps import FOLLOWS_USAGE
 from skmixrel._presentation.sections.lives import Point, of_estimate, points_of
 from skmixrel._presentation.sections.section import GROUPS, Section, Table
 from skmixrel._presentation.words import confidence, figures, p_value, span
@@ -55,6 +56,11 @@ def _side_by_side(found: ByGroup, names: list[str]) -> Section:
     subject, p = f"the lives differ by {found.column!r}", p_value(found.pvalue)
     verdict = f"There is no evidence that {subject} ({p}), nor proof that they do not."
     section.conclusions.append(f"Yes: {subject} ({p})." if _differ(found) else verdict)
+    if any(answer and answer.gaps and answer.gaps.rate for answer in found.answers):
+        section.caveats.append(
+            f"{FOLLOWS_USAGE} These lives are in time, so groups also differ if they "
+            "are used differently."
+        )
     if found.kind is Life:
         section.conclusions.extend(_conclusions(found, names, points[0]))
         counts = [

@@ -1,5 +1,6 @@
 """How the table was read."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -51,7 +52,10 @@ def _warranty(reading: Reading) -> Iterator[str]:
             "from before a unit's start": source.get("n_early_claims"),
         }
         lost = " and ".join(f"{n:,} {why}" for why, n in left_out.items() if n)
-        yield counted(source["n_claims"], "claim") + f", without {lost}" * bool(lost)
+        claims = (
+            f"{counted(source['n_claims'], 'claim')}, joined by {source['joined_by']!r}"
+        )
+        yield claims + f", without {lost}" * bool(lost)
     if "id" in source and reading.causes and reading.has_repairs:
         yield (
             f"{source['id']!r} names the units: each counts up to its first failure of "
@@ -69,7 +73,8 @@ def _warranty(reading: Reading) -> Iterator[str]:
         yield f"{counted(n, 'failure')} with no plausible usage, known by age alone"
     if reading.cover:
         yield _cover(reading, reading.cover)
-    elif reading.stated_warranty:
+    stated = reading.stated_warranty
+    if stated and stated < ((reading.cover and reading.cover.age) or math.inf):
         yield "failures carry on past the warranty, so the records do not end with it"
 
 

@@ -99,7 +99,11 @@ def _join(column: Column) -> str:
 def _without_unit(text: str) -> str:
     """Drop a unit such as the h of "120 h", provided that every number has it."""
     first = re.match(r"\n*[\d.,' ]*\d ?([a-z]+)$", text, re.MULTILINE)
-    if first and first[1] in UNITS and not re.search(r"\d$", text, re.MULTILINE):
+    if (
+        first
+        and first[1] in UNITS | {"mi"}
+        and not re.search(r"\d$", text, re.MULTILINE)
+    ):
         return re.sub(rf"(?<=\d) ?{first[1]}$", "", text, flags=re.MULTILINE)
     return text
 

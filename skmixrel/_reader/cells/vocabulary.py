@@ -147,8 +147,17 @@ NOT_UNITS = re.compile(
 NO_NAME = _words("na n/a none null unknown - ?") | {""}
 # In a repair log, the last row of a unit and the rows before it.
 LOG_ENDS = _words("end")
+ROUTINE = _words("pm preventive preventative scheduled inspection service maintenance")
 LOG_EVENTS = re.compile(r"repair|replace|fail|recurrence|event|^f$")
 REJECTED = _words("rejected denied declined cancelled canceled void no_fault_found nff")
+REJECTED |= ROUTINE - {"service", "inspection"}
+APPROVAL = re.compile(r"\b(approved|accepted|valid|confirmed)\b")
+METER = re.compile(r"\b(odo|odometer|mileage|miles|km|kilomet(er|re)s|meter)\b")
+COVER = re.compile(
+    r"^(warranty|guarantee|cover|coverage)"
+    r"( (end|ends|expiry|expires|expiration|until|term|period|length|type|plan|in))?"
+    r"( (date|days|weeks|months|years))?$"
+)
 
 # Names that are not sure enough to use, and too suggestive to pass over.
 STATUS_LIKE = re.compile(r"status|censor|suspen|surviv|\b(failed|failures|events?)\b")
@@ -274,9 +283,7 @@ _REPORT = re.compile(
     r"\b(report(ed)?|received|entered|recorded|logged|submitted|processed|filed|booked"
     r"|posted|paid)\b"
 )
-_USAGE = re.compile(
-    r"\b(odo|odometer|mileage|miles|km|kilomet(er|re)s|meter|usage|hours|hrs|cycles)\b"
-)
+_USAGE = re.compile(METER.pattern + r"|\b(usage|hours|hrs|cycles)\b")
 
 
 def remoteness(name: str) -> int:

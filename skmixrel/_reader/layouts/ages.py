@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmixrel._common import Array
-from skmixrel._data.exposure.tables import Shown
+from skmixrel._data.exposure.known import Shown
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._reader.cells.calendar import holds_dates
 from skmixrel._reader.cells.grid import Grid
@@ -73,16 +73,14 @@ def read_ages(
     if "inspected" not in roles:
         doubts.check_survivors_have_ages(columns.get("time") or columns["lower"], data)
         overlooked.check_count_by_values(table, possible_counts, data, rows)
-    shown = Shown()
-    facts: dict[str, Any] = (
-        {} if options.day_first is None else {"day_first": options.day_first}
-    )
-    if "inspected" not in roles and (
-        firsts := first_ages(table, roles, options, data, bool(events))
-    ):
+    shown, facts = Shown(), dict[str, Any]()
+    if options.day_first is not None:
+        facts["day_first"] = options.day_first
+    firsts = None if "inspected" in roles else first_ages(table, roles, options, data)
+    if firsts:
         last = np.full(len(firsts.rows), np.nan)  # unless a row says where it ends
         is_end = data["upper"] == np.inf
-        last[firsts.owners[is_end]] = data["lower"][is_end]
+        np.fmax.at(last, firsts.owners[is_end], data["lower"][is_end])
         shown = Shown(repairs=firsts.repairs(table, roles, data["upper"], last))
         data, weights, rows = data[firsts.rows], weights[firsts.rows], firsts.rows
         facts |= firsts.facts

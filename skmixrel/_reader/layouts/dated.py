@@ -13,7 +13,7 @@ from skmixrel._data.dates.doubts import (
 )
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.dates.histories import Histories, as_text
-from skmixrel._data.exposure.tables import Shown
+from skmixrel._data.exposure.known import Shown
 from skmixrel._data.exposure.terms import LAG, SHELF
 from skmixrel._data.repairs import Repairs
 from skmixrel._data.tables import Past, Unsold
@@ -33,10 +33,15 @@ from skmixrel._reader.layouts.events import Events, ends_of, units_on_record
 from skmixrel._reader.layouts.repeats import Firsts
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import check_table
-from skmixrel._reader.layouts.warranty import unsold_units, with_warranty_roles
+from skmixrel._reader.layouts.sales import unsold_units
 from skmixrel._reader.meaning import overlooked
 from skmixrel._reader.meaning.columns import ReaderOptions
 from skmixrel._reader.meaning.totals import without_undated_totals
+from skmixrel._reader.meaning.warranty import (
+    cover_in_column,
+    follows_age,
+    with_warranty_roles,
+)
 
 _RECENT = np.timedelta64(31, "D")  # since a unit was seen, if reports come monthly
 _SLIPS = 0.1  # of the failures, whose dates may be out of order by a slip of the hand
@@ -54,6 +59,13 @@ def read_dated(
     )
     table, roles = events.table, events.roles
     numbers, decimal = _numbers(grid, events, options)
+    if (
+        "usage" in roles
+        and not options.choices["usage"]
+        and not _is_usage(events, numbers["usage"])
+    ):
+        roles = {role: index for role, index in roles.items() if role != "usage"}
+        del numbers["usage"]
     counts = numbers.get("count", np.ones(len(table)))
     histories, as_of, in_service, is_unreported = _histories(events, options)
 
@@ -114,6 +126,9 @@ def read_dated(
         start=start.local[rows].astype(INSTANT if start.has_day else "M8[M]"),
         facts=facts,
         shown=shown,
+        warranty=None
+        if options.has_warranty
+        else cover_in_column(table, roles, start, events.day_first, histories.unit),
         unsold=_unsold(grid, everyone, as_of, options)
         if everyone is not events
         else None,
@@ -164,6 +179,12 @@ def _numbers(
             (values < 0) | np.isinf(values), "is negative or infinite."
         )
     return numbers, decimal
+
+
+def _is_usage(events: Events, readings: Array) -> bool:
+    start = events.dates.get("sold", events.dates["start"])
+    ages = _between(start.local, events.dates["failed"].local, "days")
+    return follows_age(events.columns["usage"].name, readings, ages)
 
 
 def _entries(events: Events, numbers: dict[str, Array], unit: str) -> Array:
@@ -235,12 +256,12 @@ def _shown(
                 events.blame.refuse(
                     last, is_before, f"is before the {earlier}.{advice}"
                 )
-            delays[gap] = np.where(failed & ~is_before, delay, np.nan)[rows]
+            delays[gap] = np.where(delay >= 0, delay, np.nan)[rows]
     if usage is None:
         return Shown(delays=delays)
     header = events.columns["usage"].name
     own_unit = unit_in(header) or f"{normalized_name(header)} units"
-    return Shown(np.where(failed, usage, np.nan)[rows], own_unit, delays)
+    return Shown(usage[rows], own_unit, delays)
 
 
 def _repairs(

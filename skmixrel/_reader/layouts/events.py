@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import Array, warn
 from skmixrel._data.dates.columns import Dates, distinct
 from skmixrel._data.dates.doubts import Blame, find_placeholders
 from skmixrel._reader.cells.calendar import parse_as_of, parse_dates
@@ -21,10 +21,15 @@ from skmixrel._reader.cells.vocabulary import (
 )
 from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
 from skmixrel._reader.layouts.repeats import Firsts, first_dates
-from skmixrel._reader.layouts.warranty import are_sales_unknown
+from skmixrel._reader.layouts.sales import are_sales_unknown, have_claims
 from skmixrel._reader.meaning.columns import ReaderOptions
 
 _FURTHER = "shipped", "sold", "reported"
+_SOLD_UNSEEN = (
+    "needs the unit's start date. Several such units have failed, so they are not "
+    "unsold. Fill in their starts, or add a column with every unit's date of shipment."
+)
+_MANY_UNSOLD = 0.1  # of the units, if no date of shipment shows that they are new
 _FOREVER = np.datetime64("9999-01-01", "us")
 
 
@@ -112,6 +117,8 @@ def units_on_record(grid: Grid, events: Events, options: ReaderOptions) -> OnRec
         roles = dict(events.roles)
         roles["sold"], roles["start"] = roles["start"], roles.pop("shipped")
         events = again(events.table, roles)
+    if have_claims(events.lacks_start, has_failed := events.dates["failed"].known):
+        events.columns["start"].refuse(events.lacks_start & has_failed, _SOLD_UNSEEN)
     if events.table.claim_lines and (is_early := _early_claims(events)).any():
         facts["n_early_claims"] = int(is_early.sum())
         events = again(events.table.without_claims(is_early), events.roles)
@@ -199,4 +206,10 @@ def _check_are_unsold(events: Events) -> None:
             lacks,
             "needs the unit's start date, which most rows lack. If those units are in "
             "service, add their dates of shipment. If not, remove them.",
+        )
+    if lacks.mean() > _MANY_UNSOLD and "shipped" not in events.roles:
+        warn(
+            f"{lacks.mean():.0%} of the rows have no {column.name!r}, and were taken "
+            "as unsold. If they are in service, lives come out too short. A column "
+            "with every unit's date of shipment would show which."
         )

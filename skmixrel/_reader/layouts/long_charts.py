@@ -62,6 +62,12 @@ def widened(grid: Grid, table: Table, options: ReaderOptions) -> Table:
     when.refuse(returned - shipped.min() > _MOST_PERIODS, "is far from the shipments.")
     periods = np.arange(shipped.min(), min(last, shipped.min() + _MOST_PERIODS) + 1)
     starts, first, row = np.unique(shipped, return_index=True, return_inverse=True)
+    if returns.all() and len(starts) <= starts[-1] - starts[0]:
+        missing = calendar.labels(np.setdiff1d(periods, starts)[:1])[0]
+        raise ValueError(
+            f"No row has the shipment of {missing}, and none has 0 returns. Shipments "
+            "without returns count too, so add a row for each, even if it had no units."
+        )
     place = (returned - periods[0]).clip(min=0)
     _check_once_each(
         when, (row * len(periods) + place), is_dated & (returned >= shipped)
@@ -145,5 +151,8 @@ def _quantities(column: Column, numbers: Array, row: Array) -> Array:
         (numbers > 0) & (numbers != largest[row]),
         "differs from another row of its shipment. Give each the whole quantity.",
     )
-    column.refuse(largest[row] == 0, "needs the shipment's number of units.")
+    column.refuse(
+        np.bincount(row, ~np.isnan(numbers))[row] == 0,
+        "needs the shipment's number of units.",
+    )
     return largest

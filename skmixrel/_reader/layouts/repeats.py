@@ -18,6 +18,8 @@ from skmixrel._reader.meaning.identifiers import Identifier, repeated_identifier
 
 _FEWEST_SURVIVORS = 3  # that never share a name, for cells alone to show an identifier
 _FEW = 0.1  # of the units, which may have been listed twice
+_REPEATED = "names a unit that is on several rows"
+_OWN_LIVES = "id=False if each row is a life of its own."
 
 
 class Firsts(NamedTuple):
@@ -68,55 +70,67 @@ def first_dates(
             return _firsts(found, end.view(np.int64), failed)
         if found.is_sure:
             row = after[np.argmin(is_same | follows)]
-            raise _doubt(table, found, row, "with lives that overlap")
+            advice = (
+                "Give each unit a name of its own."
+                if table.claim_lines
+                else f"Correct its dates, or give {_OWN_LIVES}"
+            )
+            problem = f"{_REPEATED}, with lives that overlap. {advice}"
+            table.column(found.index).fail(row, problem)
     return None
 
 
 def first_ages(
-    table: Table,
-    roles: dict[str, int],
-    options: ReaderOptions,
-    data: Array,
-    is_log: bool,
+    table: Table, roles: dict[str, int], options: ReaderOptions, data: Array
 ) -> Firsts | None:
     """Choose among rows of ages, if those count on from a unit's start."""
     if data["entry"].any():  # Each row has a start of its own.
         return None
     failed, age = data["upper"] < np.inf, data["lower"]
+    if found := _units_of_log(table, roles, options):
+        return _firsts(found, age, failed)
     for found in repeated_identifiers(table, roles, options):
         oldest = np.zeros(found.codes.max() + 1)
         np.maximum.at(oldest, found.codes, age)
         is_repeated = np.bincount(found.codes)[found.codes] > 1
         ends = is_repeated & ~failed
         are_totals = ends.any() and (age == oldest[found.codes])[ends].all()
-        is_one_unit = _is_one_unit(found, failed) or (
-            is_log and np.bincount(found.codes, ~failed).max() == 1
-        )
-        if found.is_given or (are_totals and is_one_unit):
+        if found.is_given or (are_totals and _is_one_unit(found, failed)):
             return _firsts(found, age, failed)
         if found.is_sure:
-            row = int(np.argmax(is_repeated))
-            raise _doubt(table, found, row, "and its ages may count from new")
+            table.column(found.index).refuse(
+                is_repeated,
+                f"{_REPEATED}, and its ages may count from new. Give "
+                f"id={found.name!r} if they do, so that each unit's first failure is "
+                f"used, or {_OWN_LIVES}",
+            )
+    return None
+
+
+def _units_of_log(
+    table: Table, roles: dict[str, int], options: ReaderOptions
+) -> Identifier | None:
+    """Return the units of a repair log, in which each has an "End" row."""
+    if "status" not in roles:
+        return None
+    is_end = table.column(roles["status"]).each(
+        lambda cell: code(cell) in words.LOG_ENDS
+    )
+    for found in repeated_identifiers(table, roles, options) if is_end.any() else ():
+        if np.bincount(found.codes, is_end).max() == 1:
+            return found
     return None
 
 
 def events_of_log(
     table: Table, roles: dict[str, int], options: ReaderOptions
 ) -> list[str]:
-    """Return the words for a failure in a log whose units each have an "End" row."""
-    if "status" not in roles or options.failure_codes is not None:
+    """Return the words for a failure in a repair log, if all its words are plain."""
+    if options.failure_codes is not None or not _units_of_log(table, roles, options):
         return []
-    column = table.column(roles["status"])
-    present = set(map(code, column.distinct))
-    events = present - words.LOG_ENDS
-    is_plain = all(words.LOG_EVENTS.search(event) for event in events)
-    if not (events and events != present and is_plain):
-        return []
-    is_end = column.each(lambda cell: code(cell) in words.LOG_ENDS)
-    for found in repeated_identifiers(table, roles, options):
-        if np.bincount(found.codes, is_end).max() == 1:
-            return sorted(events)
-    return []
+    present = set(map(code, table.column(roles["status"]).distinct))
+    events = present - words.LOG_ENDS - words.ROUTINE
+    return sorted(events) if all(map(words.LOG_EVENTS.search, events)) else []
 
 
 def _is_one_unit(found: Identifier, failed: Array) -> bool:
@@ -135,16 +149,3 @@ def _firsts(found: Identifier, end: Array, failed: Array) -> Firsts:
     place[found.codes[rows]] = np.arange(len(rows))
     later = np.setdiff1d(np.flatnonzero(failed), rows)
     return Firsts(rows, later, place[found.codes], found.name)
-
-
-def _doubt(table: Table, found: Identifier, row: int, problem: str) -> ValueError:
-    advice = "Correct its dates, or give id=False if each row is a life of its own."
-    if "ages" in problem:
-        advice = (
-            f"Give id={found.name!r} if they do, so that each unit's first failure is "
-            "used, or id=False if each row is a life of its own."
-        )
-    cited = table.column(found.index).cite(row)
-    return ValueError(
-        f"{cited} names a unit that is on several rows, {problem}. {advice}"
-    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skmixrel._common import Array
-from skmixrel._data.exposure.tables import Shown
+from skmixrel._data.exposure.known import Shown
 from skmixrel._data.tables import Later, Past, Unsold
 from skmixrel._reader.cells.table import Table
 
@@ -27,6 +27,8 @@ class ParsedTable:
         Further entries for the result's ``source``.
     unused : list of int or None
         The unused columns, if they are not simply those without a role.
+    warranty : float or None
+        The length of cover that a column gives.
     """
 
     layout: str
@@ -43,3 +45,4 @@ class ParsedTable:
     unused: list[int] | None = None
     shown: Shown = field(default_factory=Shown)
     unsold: Unsold | None = None
+    warranty: float | None = None

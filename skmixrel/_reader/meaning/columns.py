@@ -32,6 +32,7 @@ class ReaderOptions:
     date_format: str | None
     keep: tuple[str, ...]
     id: Choice = None
+    has_warranty: bool = False
 
     @property
     def named(self) -> list[str]:

@@ -239,7 +239,9 @@ def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
     Dates under "failed" then get the role "status" by that name, and `read_ages`
     refuses them and says how to go by the dates.
     """
-    if any(choices[role] for role in ("start", "end", "usage", "reported")):
+    if table.claim_lines or any(
+        choices[role] for role in ("start", "end", "usage", "reported")
+    ):
         return True
     if any(choices[role] for role in TIME_ROLES) or "start" not in (
         dated := _date_columns(table)
@@ -250,7 +252,7 @@ def _is_table_of_dates(table: Table, choices: dict[str, Choice]) -> bool:
         cells = table.column(index).distinct
         # A mileage that only the failures have is no age for all.
         is_usage = words.is_usage(table.header[index])
-        is_of_claims = index in table.claim_lines or (
+        is_of_claims = (
             is_usage
             and "failure" in dated
             and _only_failures_have(table, index, dated["failure"])

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_level, public
+from skmixrel._data.exposure.terms import USAGE
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._estimators.covariates.coding import Row
 from skmixrel._estimators.pipelines import through_pipeline
@@ -154,6 +155,12 @@ def burn_in(
     """
     policy = _burn_in(warranty, cost_per_time, test_failure_cost, field_failure_cost)
     subject = Subject.of(model, X, y, row, sample_weight, labels)
+    records = subject.evidence and subject.evidence.data.records
+    if records and USAGE in records.terms.gaps:
+        raise ValueError(
+            "A burn-in and a warranty are in time, and these lives are in usage. Read "
+            "the table with usage=False."
+        )
     time, cost, found = _decided(policy, subject, level)
     lost = np.nan if found["unknown"] else 0.0
     if time > 0:

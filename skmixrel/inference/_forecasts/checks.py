@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 
 from skmixrel._common import Array, noting
+from skmixrel._data.exposure.records import in_time
 from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction, log_count
 
@@ -51,7 +52,7 @@ class Checker:
     def has_units(self, ago: float) -> bool:
         then = self.history.rewound(ago, self.labels)
         at_risk = then.table.in_service & (
-            then.table.data["lower"] < self.limit[then.rows]
+            in_time(then.table.data)[0] < self.limit[then.rows]
         )
         return bool(then.table.sample_weight @ at_risk)
 

@@ -144,6 +144,7 @@ def counting_to(records: Records, warranty: Array) -> Records:
         raise ValueError(
             "With usage, shelf time or late reports, warranty must be one age for all."
         )
-    if not limits[0] < records.terms.warranty:
+    ended = min(limits[0], records.terms.cover)
+    if limits[0] == np.inf or ended == records.terms.warranty:
         return records
-    return replace(records, terms=replace(records.terms, warranty=limits[0]))
+    return replace(records, terms=replace(records.terms, warranty=ended))
