@@ -10,7 +10,7 @@ WITHOUT_GAPS = {"usage": False, "usage_limit": None, "reported": False}
 
 
 def seconds(design, frame, **options):
-    return timed(lambda: MixtureSearch().fit(design.read(frame, **options)))[0]
+    return timed(lambda: MixtureSearch().fit(design.read(frame, **options)), 2)[0]
 
 
 def run():

@@ -321,7 +321,10 @@ class GroupFacts(Record):
 
 
 class ByGroup(Answer):
-    """An answer for each group, or None. ``ratio`` compares lives with the first's."""
+    """An answer for each group, or None. ``ratio`` compares lives with the first's.
+
+    Beside lives, ``shares_failed`` are by the ``common_age``, which all groups reach.
+    """
 
     column: str
     pvalue: float
@@ -329,6 +332,8 @@ class ByGroup(Answer):
     answers: list[Any]
     kind: type[Answer]
     ratio: Interval | None = None
+    common_age: float | None = None
+    shares_failed: list[Interval] | None = None
 
     def __getitem__(self, name: object) -> Any:
         return dict(zip(self.keys(), self.answers))[name]

@@ -87,7 +87,11 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
         case a.ByGroup():
             members = list(_members(answer))
             return {
-                "groups": {"column": answer.column, "pvalue": answer.pvalue}
+                "groups": {
+                    "column": answer.column,
+                    "pvalue": answer.pvalue,
+                    "common_age": answer.common_age,
+                }
                 | {"members": members}
             }
     return {}
@@ -127,6 +131,8 @@ def _parts(found: a.Forecast) -> _Keys:
 def _members(found: a.ByGroup) -> Iterator[_Keys]:
     for k, (group, answer) in enumerate(zip(found.groups, found.answers)):
         member: _Keys = _NO_DECISIONS | shown_fields(group) | _keys(answer, ())
+        if found.shares_failed:
+            member["share_failed"] = found.shares_failed[k]
         if found.kind is a.Life:
             for life, ratio in zip(member["lives"], ratios_of(found)[k]):
                 life["ratio"] = ratio

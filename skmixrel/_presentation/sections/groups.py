@@ -12,7 +12,14 @@ from skmixrel._common import with_unit
 from skmixrel._presentation.sections.gaps import FOLLOWS_USAGE
 from skmixrel._presentation.sections.lives import Point, of_estimate, points_of
 from skmixrel._presentation.sections.section import GROUPS, Section, Table
-from skmixrel._presentation.words import confidence, figures, p_value, span
+from skmixrel._presentation.words import (
+    confidence,
+    duration,
+    exact,
+    figures,
+    p_value,
+    span,
+)
 from skmixrel.inference._factors.columns import shown
 
 
@@ -67,7 +74,15 @@ def _side_by_side(found: ByGroup, names: list[str]) -> Section:
             [n, f"{g.n_units:,}", f"{g.n_failures:,}"]
             for n, g in zip(names, found.groups)
         ]
-        section.details.append(Table([found.column, "units", "failures"], counts))
+        header = [found.column, "units", "failures"]
+        if found.common_age and found.shares_failed:
+            age = duration(exact(found.common_age), found.unit)
+            header += [f"failed by {age}", level]
+            for row, failed in zip(counts, found.shares_failed):
+                is_known = math.isfinite(failed.estimate)
+                estimate = figures(failed, is_share=True).estimate if is_known else ""
+                row += [estimate, span(failed, is_share=True)]
+        section.details.append(Table(header, counts))
     for k, asked in enumerate(next(filter(None, points), [])):
         title = asked.name if asked.is_share else with_unit(asked.name, found.unit)
         header, rows = [found.column, title, level], []

@@ -16,6 +16,7 @@ from skmixrel._common import (
     public,
 )
 from skmixrel._data.lifetimes import Lifetimes
+from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._factors.groups import Groups
 from skmixrel.inference._factors.log_rank import pvalue_of_any_difference
@@ -24,7 +25,8 @@ from skmixrel.inference._intervals.interval import (
     check_callable,
     confidence_interval,
 )
-from skmixrel.inference._limits.quantities import Statistic
+from skmixrel.inference._intervals.statistic import TracedStatistic
+from skmixrel.inference._limits.quantities import Life, Statistic
 from skmixrel.model_selection import MixtureSearch
 
 _N_RESAMPLES = 4999  # which resolves a p-value of 0.0002, and is cheap for one column
@@ -116,10 +118,11 @@ def compare_groups(
         )
     divided = Groups.of(X, groups, sample_weight, labels)
     options: dict[str, Any] = {"level": level, "n_jobs": n_jobs, "verbose": verbose}
-    models, each = [], []
+    models, each, is_supported = [], [], []
     for group in divided.members:
         with group.named_in_cautions():
             models.append(model := group.fit(estimator))
+            is_supported.append(model is None or _is_within_data(model, statistic))
             if model is None:
                 each.append(group.limits_without_fit(statistic, level))
                 continue
@@ -128,10 +131,13 @@ def compare_groups(
             )
             each.append(np.array([found[key] for key in LIMIT_KEYS]))
     limits = np.stack(each, axis=1)
+    supported = limits.copy()
+    for k in np.flatnonzero(np.logical_not(is_supported)):
+        supported[0, k], supported[1, k], supported[2, k] = np.nan, 0.0, np.inf
     return Bunch(
         **compared(divided, models, estimator, n_resamples, random_state),
         **dict(zip(LIMIT_KEYS, limits)),
-        ratio=Bunch(**dict(zip(LIMIT_KEYS, ratios_to_first(*limits)))),
+        ratio=Bunch(**dict(zip(LIMIT_KEYS, ratios_to_first(*supported)))),
         level=level,
     )
 
@@ -164,6 +170,18 @@ def compared(
             for g in members
         ],
     )
+
+
+def _is_within_data(model: BaseEstimator, statistic: Statistic) -> bool:
+    """Tell whether a search's group has reached the lives that a statistic asks for."""
+    view = view_of(model)
+    if view.watched is None or view.watched.oldest == np.inf:  # The user named it.
+        return True
+    with np.errstate(all="ignore"):
+        span = np.log(view.watched.oldest), np.log(view.watched.oldest)
+        traced = TracedStatistic.of(statistic, view.fits[0].distribution, span)
+    fractions = [q.argument.max() for q in traced.quantities if isinstance(q, Life)]
+    return max(fractions, default=0.0) <= view.watched.share_failed
 
 
 def _b10_life(distribution: LifetimeDistribution) -> Array:

@@ -1,6 +1,7 @@
 """Which columns mark the units that fail more than the rest."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -156,7 +157,10 @@ def find_within(
     labels = fit.numbered(data, labels)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
     running = None if table is None else still_running(table)
-    usable, skipped = _usable(table, factors, _outcomes(data.on_calendar(), running))
+    outcomes = _outcomes(data.on_calendar(), running)
+    if table is not None and (past := table.history):
+        outcomes = replace(outcomes, since_start=past.since_start + past.head_start)
+    usable, skipped = _usable(table, factors, outcomes)
     result = Bunch(
         findings=[], pvalue=1.0, skipped=skipped, model=fit.estimator, tables={}
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from skmixrel._common import TINY, Array
 from skmixrel._data.columns import MANY_VALUES, MISSING_WORDS
+from skmixrel.inference._factors.changing import Course
 from skmixrel.inference._factors.columns import Factor, shown
 from skmixrel.inference._factors.scans import mid_ranks
 
@@ -28,23 +29,35 @@ _MEASURE = re.compile(
 )
 _OUTCOME = re.compile(r"\b(rma\b|repair|fail|return|claim|remov|replac|retir)")
 _END = re.compile(r"\b(last|end)\b(?! of line)")
+_STATE = re.compile(
+    r"\b(out|gone|offline|(in)?active|alive|closed|scrapped|removed|retired|replaced"
+    r"|ended|stopped|down|pulled|dropped|running|in (use|service)|present|online)\b"
+    r"|decommis|withdraw|firmware|software"
+)
+_CHANCE = 0.01  # that all failures would have one value, if the column did not matter
 _GIVES_AWAY = "it seems to give away the outcome, since "
 # Real causes can look like these, so the command also says how to use such a column.
-MAY_BE_CAUSES = _SEPARATES, _FOLLOWS_AGE = (
+MAY_BE_CAUSES = _SEPARATES, _ALL_FAILURES, _FOLLOWS_AGE, _FOLLOWS_DATE = (
     _GIVES_AWAY + "failed and running units have different values",
+    _GIVES_AWAY + "all failures have one value, as if it said who has left service",
     _GIVES_AWAY + "it follows the unit's age",
+    _GIVES_AWAY + "it follows the last date on which the unit was running",
 )
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """What became of each row's units. Those that were removed are not ``running``."""
+    """What became of each row's units. Those that were removed are not ``running``.
+
+    With dates, ``since_start`` is the age that a unit would have by now.
+    """
 
     age: Array
     entry: Array
     weight: Array
     failed: Array
     running: Array
+    since_start: Array | None = None
 
     def why_unusable(self, factor: Factor, others: Sequence[Factor]) -> str | None:
         """Say why a column should be skipped, if it should."""
@@ -54,10 +67,19 @@ class Outcomes:
             return _GIVES_AWAY + cause
         if self._separates(factor):
             return _SEPARATES
+        if self._marks_leaving(factor):
+            return _ALL_FAILURES
         if factor.kind == "text":
             return "it is free text"
         if factor.is_ordered and self._follows_age(factor):
             return _FOLLOWS_AGE
+        course = Course(
+            self.age, self.weight, self.failed, self.running, self.since_start
+        )
+        if not factor.is_identifier and course.tracks_age(factor):
+            return _FOLLOWS_AGE
+        if not factor.is_identifier and course.tracks_last_date(factor):
+            return _FOLLOWS_DATE
         return None
 
     def why_constant(self, factor: Factor) -> str | None:
@@ -111,6 +133,17 @@ class Outcomes:
         else:  # Of a few numbers, only two make a flag. More may be a test's stresses.
             apart = failed[running == 0].sum() if len(factor.values) == 2 else 0.0
         return bool(apart > _NEARLY_ALL * failed.sum())
+
+    def _marks_leaving(self, factor: Factor) -> bool:
+        """Tell a column that all failures share with some survivors, such as "out"."""
+        failed, survived = self._by_code(factor, self.failed, ~self.failed)
+        if np.count_nonzero(failed) > 1 or failed.sum() < _FEWEST_ROWS:
+            return False
+        value = shown(factor.value(code := failed.argmax())).casefold()
+        is_named = _STATE.search(_words(factor)) or _STATE.search(value)
+        share = (failed + survived)[code] / (failed + survived).sum()
+        is_no_chance = share ** failed.sum() < _CHANCE
+        return bool(is_no_chance and is_named)
 
     def _later_date(self, factor: Factor, others: Sequence[Factor]) -> str | None:
         """Tell a date that ends a life, by its name or its distance from another."""
