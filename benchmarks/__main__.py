@@ -31,6 +31,7 @@ NAMES = (
     "inspections",
     "traps",
     "factors",
+    "following",
     "groups",
     "rounded",
     "forecast",

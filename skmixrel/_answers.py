@@ -281,6 +281,28 @@ class Findings(Answer):
         return iter(self.findings)
 
 
+class Production(Record):
+    """The latest units, which stand for current production; each finding's share."""
+
+    n_units: int
+    since: str | None
+    shares: dict[str, float]
+
+
+class GroupLife(Record):
+    """``units`` are those of one finding and no other, or None for the rest."""
+
+    units: str | None
+    b10_life: Interval
+    beyond_data: bool
+
+
+class Affected(Answer):
+    """The lives of the units that the findings name, and of the rest."""
+
+    lives: list[GroupLife]
+
+
 class Decision(Answer):
     """What `replacement_age` and `burn_in` have in common."""
 
@@ -303,6 +325,14 @@ class Replacement(Decision):
     cure_weight: float
 
 
+class KindOfUnit(Record):
+    """The burn-in of the units that are in these findings, and in no other."""
+
+    findings: list[str]
+    verdict: str
+    duration: float
+
+
 class BurnIn(Decision):
     cost_per_time: float
     test_failure_cost: float
@@ -311,6 +341,8 @@ class BurnIn(Decision):
     duration: float
     cost: float
     lost: float
+    production: Production | None = None
+    kinds: list[KindOfUnit] | None = None
 
 
 class GroupFacts(Record):
@@ -422,6 +454,8 @@ class Forecast(Answer, Part):
     existing: Part | None
     planned: Part | None
     unreported: Unreported | None
+    expected_by_finding: dict[str, float] | None
+    production: Production | None
     backtest: Backtest | None
     beyond_data: bool
     records_reach: float | None

@@ -16,10 +16,12 @@ from skmixrel import _presentation as views
 from skmixrel import inference
 from skmixrel._analysis import forecasts, lives
 from skmixrel._analysis.acceleration import acceleration
+from skmixrel._analysis.affected import affected
 from skmixrel._analysis.causes import causes_in, check_not_groups, mode_column
-from skmixrel._analysis.decisions import decided
+from skmixrel._analysis.decisions import burn_in, decided
 from skmixrel._analysis.figures import pictures_of
 from skmixrel._analysis.findings import findings_of
+from skmixrel._analysis.following import Following, following
 from skmixrel._analysis.groups import by_group, grouping
 from skmixrel._analysis.populations import populations
 from skmixrel._analysis.searches import search_of_estimator, search_of_options
@@ -28,6 +30,7 @@ from skmixrel._analysis.study import Study
 from skmixrel._analysis.tables import ended_by, reading_of, table_from
 from skmixrel._answers import (
     Acceleration,
+    Affected,
     Answer,
     BurnIn,
     ByGroup,
@@ -88,7 +91,8 @@ def analyze(
     causes : bool, optional
         Fit the table's failure modes as competing risks.
     factors : bool, default=True
-        Search the other columns for units that fail more than the rest.
+        Search the other columns for units that fail more than the rest. Forecasts and
+        a burn-in then follow what is found.
     level : float, default=0.95
         The confidence of every interval.
     n_jobs : int, optional
@@ -211,6 +215,18 @@ class Analysis:
         """Return the best model's ``components``. ``all`` prints every rival too."""
         return self._of_each(partial(populations, all), Populations)
 
+    def affected(self) -> Affected:
+        """Return the B10 ``lives`` of each finding's units, and of the rest."""
+        if (followed := self._following()) is None:
+            return self._answer(lambda _: Affected(lives=[]))
+        return self._answer(
+            lambda s: s.remembered("affected", partial(affected, followed))
+        )
+
+    def _following(self) -> Following | None:
+        with noting():  # The answers that follow the findings have its cautions.
+            return following(self._seeks_factors, self._study)
+
     def acceleration(self) -> Acceleration:
         """Return the stresses' ``effects``, their ``levels``, and tests of the law."""
         return self._answer(acceleration)
@@ -242,8 +258,9 @@ class Analysis:
         """
         plan = forecasts.Plan.of(horizon, periods, warranty, planned)
         own = self._under(plan.warranty)
-        found = list(own.findings)
-        return own._answer(partial(forecasts.forecast, plan, backtest, found))
+        return own._answer(
+            partial(forecasts.forecast, plan, backtest, self._seeks_factors)
+        )
 
     def replacement_age(
         self, *, planned_cost: float, failure_cost: float
@@ -269,7 +286,7 @@ class Analysis:
             "field_failure_cost": field_failure_cost,
         }
         return self._under(warranty)._of_each(
-            partial(decided, BurnIn, inference.burn_in, costs), BurnIn
+            partial(burn_in, self._seeks_factors, costs), BurnIn
         )
 
     def summary(self, *answers: Answer) -> str:
@@ -390,6 +407,8 @@ class Analysis:
         if usual and stresses and not stresses.use:
             usual = {Answer: partial(self._answer, _without_use)}
         usual[Findings] = lambda: self.findings
+        if Life in usual and self._following() is not None:
+            usual[Affected] = self.affected
         added = [ask() for kind, ask in usual.items() if kind not in kinds]
         lives_first = sorted([*answers, *added], key=lambda a: kind_of(a) is not Life)
         return [self.reading, *lives_first]

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
+from skmixrel._analysis.findings import findings_of
+from skmixrel._analysis.following import Following, following
 from skmixrel._analysis.gaps import gaps_of
 from skmixrel._analysis.populations import models_of
 from skmixrel._analysis.study import Study
@@ -16,7 +18,6 @@ from skmixrel._answers import (
     Backtest,
     Counts,
     EarlierForecast,
-    Finding,
     Forecast,
     Part,
     Period,
@@ -52,6 +53,7 @@ class Plan:
     warranty: float | None
     planned: list[float] | None
     unsold: Unsold | None = None
+    like: Array | None = None  # the rows whose covariates new units have
 
     @classmethod
     def of(
@@ -97,10 +99,9 @@ class Plan:
         return (times, counts) if len(times) else None
 
 
-def forecast(
-    plan: Plan, checks: bool, findings: list[Finding], study: Study
-) -> Forecast:
+def forecast(plan: Plan, checks: bool, seeks_factors: bool, study: Study) -> Forecast:
     table, later = study.table, study.table.later
+    findings = findings_of(seeks_factors, study)
     if plan.planned and (study.by or study.stresses):
         raise ValueError("planned needs an analysis without by and without stress.")
     if not (table.sample_weight @ table.in_service or plan.planned):
@@ -114,11 +115,14 @@ def forecast(
         warranty=plan.warranty or warranty_of(table),
         unsold=table.unsold if has_one_model else None,
     )
-    prediction = _predicted(study, plan, plan.horizons(plan.n_periods))
+    followed = following(seeks_factors, study)
+    used = followed.study if followed else study
+    plan = replace(plan, like=followed.latest if followed else None)
+    prediction = _predicted(used, plan, plan.horizons(plan.n_periods))
     checked = None
     if checks and table.history:
         key = "backtest", plan.horizon, plan.warranty
-        checked = study.remembered(key, partial(_backtest, study, plan))
+        checked = study.remembered(key, partial(_backtest, study, plan, findings.tried))
     found = prediction.result(checked)
 
     def part(name: str, rows: Array | None) -> Part | None:
@@ -149,6 +153,10 @@ def forecast(
         existing=part("existing", everyone),
         planned=part("planned", None),
         unreported=unreported,
+        expected_by_finding=_by_finding(followed, found.risk[:, -1])
+        if followed
+        else None,
+        production=followed.production if followed and plan.deliveries else None,
         n_unsold=table.unsold.n_units if table.unsold else 0,
         gaps=gaps_of(study),
         backtest=checked and _record(checked),
@@ -161,12 +169,19 @@ def forecast(
         numbers_planned=plan.planned,
         by=str(study.by.name) if study.by else None,
         groups=groups,
-        models=models_of(study.search),
+        models=models_of(used.search, followed.names if followed else None),
         risk=found.risk[:, -1],
         table=table,
-        findings=findings,
-        curve=partial(_curve, study, plan, found, checked),
+        findings=findings.findings,
+        curve=partial(_curve, used, plan, found, checked),
     )
+
+
+def _by_finding(followed: Following, risk: Array) -> dict[str, float]:
+    expected = risk * followed.study.table.sample_weight
+    return {
+        finding.units: float(expected @ finding.rows) for finding in followed.findings
+    }
 
 
 def _predicted(
@@ -194,6 +209,7 @@ def _predicted(
             level=study.level,
             warranty=plan.warranty,
             planned=plan.deliveries,
+            planned_like=plan.like,
             removal_age=last_age,
             is_rough=is_earlier,
             counts=counts,
@@ -230,10 +246,10 @@ def _predicted(
     return total_of(parts)
 
 
-def _backtest(study: Study, plan: Plan) -> Bunch:
+def _backtest(study: Study, plan: Plan, columns: list[str]) -> Bunch:
     quiet = replace(study, estimator=clone(study.estimator).set_params(verbose=0))
     return backtest_with(
-        partial(_earlier, quiet, replace(plan, planned=None, unsold=None)),
+        partial(_earlier, quiet, replace(plan, planned=None, unsold=None), columns),
         study.table,
         plan.horizon,
         level=study.level,
@@ -245,9 +261,18 @@ def _backtest(study: Study, plan: Plan) -> Bunch:
 
 
 def _earlier(
-    study: Study, plan: Plan, then: Rewound, horizon: float, last_age: Array
+    study: Study,
+    plan: Plan,
+    columns: list[str],
+    then: Rewound,
+    horizon: float,
+    last_age: Array,
 ) -> Prediction:
-    earlier = study.of_rows(then.table, then.rows, then.labels)
+    """Predict as of then, with the ``columns`` that are known not to look ahead."""
+    cells = [column for column in then.table.cells if column[0] in columns]
+    earlier = study.of_rows(replace(then.table, cells=cells), then.rows, then.labels)
+    if followed := following(bool(columns), earlier):
+        earlier = followed.study
     return _predicted(earlier, plan, np.array([horizon]), last_age, is_earlier=True)
 
 

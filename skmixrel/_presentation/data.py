@@ -20,11 +20,20 @@ _Keys = dict[str, Any]
 _NO_DECISIONS = dict.fromkeys(("replacement", "burn_in"))
 _UNASKED = (
     dict.fromkeys(
-        ("groups", "effects", "use", "rounding_applied", "usage", "shelf", "lag")
+        (
+            "groups",
+            "effects",
+            "use",
+            "rounding_applied",
+            "affected",
+            "usage",
+            "shelf",
+            "lag",
+        )
     )
     | _NO_DECISIONS
 )
-_OF_FIT = a.Life, a.Reliability, a.MeanLife, a.Populations, a.Acceleration
+_OF_FIT = a.Life, a.Reliability, a.MeanLife, a.Populations, a.Acceleration, a.Affected
 
 
 def as_dict(answers: Sequence[a.Answer]) -> _Keys:
@@ -69,6 +78,8 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
             )
         case a.Acceleration():
             return {"effects": answer.effects, "use": own}
+        case a.Affected():
+            return {"affected": answer.lives}
         case a.Findings():
             findings = [shown_fields(f) | flags_of(f, among) for f in answer]
             has_looked = answer.tried or answer.skipped
@@ -206,6 +217,8 @@ def _rows(answer: Any) -> list[_Keys]:
             return list(map(_flat, answer.components))
         case a.Acceleration():
             return list(map(_flat, answer.levels))
+        case a.Affected():
+            return list(map(_flat, answer.lives))
         case a.Findings():
             return [
                 _flat(f) | {"alternatives": [s.units for s in f.alternatives]}

@@ -19,6 +19,7 @@ _WRITERS: dict[type[a.Answer], Callable[[Any], Iterator[Section]]] = {
     a.Life: lives.of_estimate,
     a.Reliability: lives.of_estimate,
     a.MeanLife: lives.of_estimate,
+    a.Affected: findings.of_affected,
     a.Populations: populations.of_populations,
     a.Acceleration: stresses.of_acceleration,
     a.Replacement: decisions.of_replacement,

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from skmixrel._answers import BurnIn, Decision, Interval, Replacement
+from skmixrel._answers import BurnIn, Decision, Interval, KindOfUnit, Replacement
 from skmixrel._common import MAJORITY
+from skmixrel._presentation.sections.findings import of_production
 from skmixrel._presentation.sections.section import BEYOND, DECISIONS, Section
 from skmixrel._presentation.words import (
     capital,
@@ -48,12 +49,33 @@ def of_burn_in(found: BurnIn) -> Iterator[Section]:
     section = _section(found, found.duration, "a burn-in", best, "do none")
     warranty = duration(exact(found.warranty), found.unit)
     section.caveats.append(f"The burn-in is for a warranty of {warranty}.")
+    if found.production:
+        section.caveats.append(of_production(found.production))
+    if found.kinds and len(found.kinds) > 1:
+        usual, *others = found.kinds
+        section.conclusions[0] += f" That is for new units {_which(usual)}."
+        section.conclusions.extend(_of_kind(kind, found.unit) for kind in others)
     if found.duration > 0 and found.verdict != "does not pay":
         section.details.append(
             f"The burn-in loses {share(found.lost)} of the units. It costs "
             f"{number(found.cost, 2)} a unit, in place of {number(found.baseline, 2)}."
         )
     yield section
+
+
+def _which(kind: KindOfUnit) -> str:
+    if not kind.findings:
+        return "outside the findings"
+    return f"with a finding ({' and '.join(kind.findings)})"
+
+
+def _of_kind(kind: KindOfUnit, unit: str | None) -> str:
+    verdicts = {
+        "pays": f"a burn-in of {duration(number(kind.duration, 2), unit)} pays",
+        "does not pay": "a burn-in does not pay",
+        "cannot tell": "the data cannot tell whether a burn-in pays",
+    }
+    return f"For new units {_which(kind)}, {verdicts[kind.verdict]}."
 
 
 def _best(found: Decision, time: float) -> str:

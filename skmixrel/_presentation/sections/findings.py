@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 
-from skmixrel._answers import Answer, Finding, Findings, Forecast, Reading
-from skmixrel._presentation.sections.section import FACTORS, Section, Verbatim
+from skmixrel._answers import (
+    Affected,
+    Answer,
+    Finding,
+    Findings,
+    Forecast,
+    Production,
+    Reading,
+)
+from skmixrel._presentation.sections.lives import Point, in_words
+from skmixrel._presentation.sections.section import FACTORS, LIFE, Section, Verbatim
 from skmixrel._presentation.words import counted, number, p_value
 from skmixrel._quoting import quoted
 from skmixrel._reader.cells.grid import listing
 
 _CAVEAT = (
-    "The other answers mix these units with the rest. A finding is an association, and "
-    "no proof of a cause. It was picked as the largest, so it tends to look larger "
-    "than it is."
+    "Answers that do not name these units mix them with the rest. A finding is an "
+    "association, and no proof of a cause. It was picked as the largest, so it tends "
+    "to look larger than it is."
 )
 
 
@@ -58,3 +67,34 @@ def _conclusion(finding: Finding) -> str:
             "tell which column matters."
         )
     return sentence
+
+
+def numbered(index: int, units: str) -> str:
+    return f"finding {index + 1} ({units})"
+
+
+def of_affected(found: Affected) -> Iterator[Section]:
+    section = Section(LIFE)
+    for k, own in enumerate(found.lives):
+        name = "the rest" if own.units is None else numbered(k, own.units)
+        point = Point("", {}, *own.b10_life, beyond_data=own.beyond_data)
+        section.conclusions.append(
+            f"B10 life of {name}: {in_words(point, found)}.{point.marks}"
+        )
+        section.caveats.extend(point.caveats)
+    yield section
+
+
+def of_production(production: Production) -> str:
+    """Say which units stand for current production."""
+    units = counted(production.n_units, "unit")
+    latest = f"the youngest {units}"
+    if production.since:
+        latest = f"the {units} that started from {production.since} on"
+    shares = [
+        f"{part:.0%} are in {numbered(k, which)}"
+        for k, (which, part) in enumerate(production.shares.items())
+        if part
+    ]
+    affected = " and ".join(shares) or "none is in a finding"
+    return f"Current production is taken to be like {latest}, of which {affected}."

@@ -5,6 +5,7 @@ from typing import Any
 
 from skmixrel._answers import Backtest, Forecast
 from skmixrel._common import with_unit
+from skmixrel._presentation.sections.findings import numbered, of_production
 from skmixrel._presentation.sections.gaps import caveats_of
 from skmixrel._presentation.sections.populations import of_models
 from skmixrel._presentation.sections.section import BEYOND, FORECAST, Section, Table
@@ -37,6 +38,10 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
         f"About {expected} failures in the next {horizon} ({level}: {limits}), "
         f"among {units}.{'*' * found.beyond_data}"
     ]
+    for k, (which, n) in enumerate((found.expected_by_finding or {}).items()):
+        conclusions.append(
+            f"About {n:,.{int(n < 10)}f} of them are in {numbered(k, which)}."
+        )
     if late := found.unreported:
         expected, limits = _cells(late, with_actual=False)
         conclusions.append(
@@ -76,6 +81,8 @@ def _record(found: Forecast, backtest: Backtest) -> str:
 def _caveats(found: Forecast) -> Iterator[str]:
     if found.beyond_data:
         yield BEYOND
+    if found.production:
+        yield of_production(found.production)
     yield from caveats_of(found.gaps, found.unit)
     if found.n_unsold and not found.planned:
         unsold = counted(found.n_unsold, "unsold unit")

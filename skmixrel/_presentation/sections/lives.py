@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmixrel._answers import Estimate, Interval, Life, MeanLife, Points, Reliability
+from skmixrel._answers import (
+    Answer,
+    Estimate,
+    Interval,
+    Life,
+    MeanLife,
+    Points,
+    Reliability,
+)
 from skmixrel._presentation.sections.gaps import caveats_of
 from skmixrel._presentation.sections.section import BEFORE, BEYOND, LIFE, Section
 from skmixrel._presentation.words import (
@@ -101,7 +109,7 @@ def of_estimate(answer: Estimate) -> Iterator[Section]:
             "failed by then. So lives of new units are unknown. Ages count from new."
         )
     for point in points:
-        sentence = f"{point.name}{where}: {_value(point, answer)}.{point.marks}"
+        sentence = f"{point.name}{where}: {in_words(point, answer)}.{point.marks}"
         if isinstance(answer, MeanLife) and answer.reason:
             sentence += _NO_MEAN[answer.reason].format(share(answer.share_observed))
         section.conclusions.append(sentence)
@@ -110,7 +118,7 @@ def of_estimate(answer: Estimate) -> Iterator[Section]:
             section.caveats.extend([] if answer.is_late_entry else [_UNDATED])
     if isinstance(answer, Life) and answer.usage is not None:
         for point in points_of(answer.usage):
-            value = _value(point, answer.usage)
+            value = in_words(point, answer.usage)
             section.conclusions.append(
                 f"{point.name}{where}, by usage: {value}.{point.marks}"
             )
@@ -119,7 +127,7 @@ def of_estimate(answer: Estimate) -> Iterator[Section]:
     yield section
 
 
-def _value(point: Point, answer: Estimate) -> str:
+def in_words(point: Point, answer: Answer) -> str:
     estimate, low, high = figures(point, point.is_share)
     unit, sure = None if point.is_share else answer.unit, confidence(answer.level)
     at_least = f"({confidence(answer.level, 'confidence')})"

@@ -25,6 +25,9 @@ _MAX_REFINEMENTS = 10  # of the two ends in turn; two or three settle them
 # A span's best ends are at failures, so the true ones lie further out. Each end moves
 # out until the score has fallen by this, which is the mean fall to the true end.
 _END_ALLOWANCE = 1.0
+# A trouble often has no end, and the youngest units can hardly show it. So a span runs
+# on to the last value unless that is 20 times less likely.
+_NO_END_ALLOWANCE = 3.0
 _ROUNDING = 1e-9  # a relative excess below this is rounding error
 _MIN_SPREAD = 0.1  # of a null score, so that one which barely varies cannot dominate
 
@@ -217,11 +220,13 @@ class _Spans:
         return start, stop
 
     def widened(self, start: int, stop: int) -> tuple[int, int]:
-        least = self.score(start, stop) - _END_ALLOWANCE
+        highest = self.score(start, stop)
+        least = highest - _END_ALLOWANCE
         below = self.score(np.arange(start)[::-1], stop) > least
         above = self.score(start, np.arange(stop + 1, self.n_values + 1)) > least
         n_below, n_above = (int(np.cumprod(side).sum()) for side in (below, above))
-        return start - n_below, stop + n_above
+        is_open = self.score(start, self.n_values) > highest - _NO_END_ALLOWANCE
+        return start - n_below, self.n_values if is_open else stop + n_above
 
 
 def scan_of(factor: Factor, n_units: Array) -> Scan:

@@ -35,6 +35,7 @@ from skmixrel.inference._forecasts.units import (
     check_within_cover,
     planned_units,
     read_fleet,
+    spread_over,
     warranty_limits,
 )
 from skmixrel.inference._intervals.bootstrap import N_RESAMPLES, bootstrap_values
@@ -195,6 +196,7 @@ def predict(
     fleet_weight: ArrayLike | None = None,
     fleet_labels: ArrayLike | None = None,
     planned: object = None,
+    planned_like: Array | None = None,
     removal_age: Array | None = None,
     is_rough: bool = False,
     counts: Counted = "failures",
@@ -204,7 +206,8 @@ def predict(
 
     A row counts only until its ``removal_age``. If ``is_rough``, the models of an
     average are not profiled, which takes most of the time. ``counts`` matters only
-    with late reports.
+    with late reports. A regression's planned units have the covariates of the rows in
+    ``planned_like``.
     """
     check_level(level)
     horizons = check_horizons(horizon)
@@ -242,7 +245,9 @@ def predict(
     predictor = _Predictor(view, evidence, horizons, level, is_rough, verbose)
     total = existing = predictor.of(units)
     if has_plan:
-        new = planned_units(view, planned, warranty, times)
+        new = planned_units(view, planned, warranty, times, planned_like is not None)
+        if planned_like is not None:
+            new = spread_over(new, rows.take(planned_like))
         both = units.joined(new)
         if rows.records:
             new, both = (HiddenFleet.of(f, rows.records, counts) for f in (new, both))

@@ -1,6 +1,6 @@
 """A table of dates or a chart, as it stood at an earlier time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -94,7 +94,13 @@ class History:
             later[:] = 0.0  # They may not have been known yet.
         if labels is not None:
             labels = _known_then(labels, table, rows, running & failed)
-        then = LifeData(data, table.sample_weight[rows])
+        past = replace(
+            history,
+            since_start=history.since_start[rows] - ago,
+            since_end=np.where(running, -np.inf, history.since_end[rows] - ago),
+            head_start=history.head_start[rows],
+        )
+        then = replace(table[rows], data=data, history=past, target=None)
         return Rewound(then, labels, rows, removal_age)
 
     def n_failing(self, then: Rewound, until: float, warranty: Array) -> float:

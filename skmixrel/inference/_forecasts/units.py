@@ -1,6 +1,7 @@
 """The units that a forecast is for: survivors, a user's fleet, and planned ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from skmixrel._data.checks import as_floats, check_length, per_row, refuse
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import cover_of, table_of, unpacked
+from skmixrel._engine.rows.hidden import patterns_of
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel._migrations import check_removals_known
@@ -137,10 +139,14 @@ def warranty_limits(warranty: ArrayLike | None, n_rows: int) -> Array:
 
 
 def planned_units(
-    view: View, planned: object, warranty: ArrayLike | None, horizons: Array
+    view: View,
+    planned: object,
+    warranty: ArrayLike | None,
+    horizons: Array,
+    has_covariates: bool,
 ) -> Fleet:
     """Return the units that enter service before the last horizon."""
-    if view.takes_covariates:
+    if view.takes_covariates and not has_covariates:
         raise ValueError(
             "planned has no covariates, so a regression cannot take it. Forecast "
             "those units with model.distribution_at(row)."
@@ -181,3 +187,14 @@ def planned_units(
         horizons=horizons,
     )
     return units.take((times < horizons[-1]) & (units.weight > 0) & (units.limit > 0))
+
+
+def spread_over(units: Fleet, like: Observations) -> Fleet:
+    """Split each row among the covariates of some units, in their proportions."""
+    assert like.covariates is not None
+    first, pattern = patterns_of(like.covariates)
+    shares = np.bincount(pattern, like.weight) / like.n_units
+    split = units.take(
+        np.arange(len(units)).repeat(len(first)), np.outer(units.weight, shares).ravel()
+    )
+    return replace(split, covariates=np.tile(like.covariates[first], (len(units), 1)))
