@@ -125,7 +125,7 @@ def test_it_fits_once_and_the_order_of_questions_does_not_matter(monkeypatch):
     first, second = fleet(**options), fleet(**options)
     forwards = [ask(first).to_dict() for ask in questions]
     assert forwards == [ask(second).to_dict() for ask in questions[::-1]][::-1]
-    assert len(calls) == 2
+    assert len(calls) == 4  # Each fits all units, and then the findings.
     alone = confidence_interval(first.search, first.table, lambda d: d.sf([365]))
     assert first.reliability(365).low == alone.low[0]
 

@@ -37,7 +37,9 @@ def test_a_recent_bad_batch_raises_the_forecast():
     )
     assert found.low <= actual <= found.high
     assert pooled.high < actual
-    assert sum(found.expected_by_finding.values()) > found.expected / 2
+    (batch,) = found.findings
+    among_them = pytest.approx(found.risk[batch.rows].sum())
+    assert found.expected_by_finding == {batch.units: among_them}
     assert pooled.expected_by_finding is None
 
 

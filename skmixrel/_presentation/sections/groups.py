@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmixrel._answers import ByGroup, Estimate, Interval, Life
+from skmixrel._answers import ByGroup, Estimate, Interval, Life, Points
 from skmixrel._common import with_unit
 from skmixrel._presentation.sections.gaps import FOLLOWS_USAGE
 from skmixrel._presentation.sections.lives import Point, of_estimate, points_of
@@ -63,7 +63,7 @@ def _side_by_side(found: ByGroup, names: list[str]) -> Section:
     subject, p = f"the lives differ by {found.column!r}", p_value(found.pvalue)
     verdict = f"There is no evidence that {subject} ({p}), nor proof that they do not."
     section.conclusions.append(f"Yes: {subject} ({p})." if _differ(found) else verdict)
-    if any(answer and answer.gaps and answer.gaps.rate for answer in found.answers):
+    if any(isinstance(a, Points) and a.gaps and a.gaps.rate for a in found.answers):
         section.caveats.append(
             f"{FOLLOWS_USAGE} These lives are in time, so groups also differ if they "
             "are used differently."
