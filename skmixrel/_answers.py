@@ -158,7 +158,10 @@ class MeanLife(Estimate):
 
 
 class Candidate(Record):
+    """In a regression on the findings, ``changes`` says what each of them does."""
+
     model: str
+    changes: str | None
     status: str
     log_likelihood: float
     aic: float
@@ -247,6 +250,7 @@ class Selection(Record):
 class Finding(Selection):
     """As in `find_factors`. ``by`` and ``stress`` are options that allow for it."""
 
+    within: Selection | None
     component: int
     failures: str
     n_units: int
@@ -256,14 +260,29 @@ class Finding(Selection):
     pvalue: float
     alternatives: list[Selection]
     rows: Array = hidden()
-    by: str | None = hidden()
+    by: str | list[str] | None = hidden()
     stress: str | None = hidden()
+
+
+class CalendarPeriod(Record):
+    """A span of dates or a season, as in `find_factors`."""
+
+    first: Any
+    last: Any
+    months: list[int] | None
+    has_ended: bool | None
+    chance_yearly: float | None
+    observed: float
+    expected: float
+    ratio: float
+    pvalue: float
 
 
 class Findings(Answer):
     """A sequence of the findings, and the columns that were tried."""
 
     findings: list[Finding]
+    periods: list[CalendarPeriod]
     pvalue: float
     model: str | None
     tried: list[str]
@@ -298,9 +317,14 @@ class GroupLife(Record):
 
 
 class Affected(Answer):
-    """The lives of the units that the findings name, and of the rest."""
+    """The lives of the units that the findings name, and of the rest.
+
+    If the finding is a test's ``condition``, they are those at each of its levels.
+    """
 
     lives: list[GroupLife]
+    condition: str | None = None
+    without_spans: bool = False  # of the calendar
 
 
 class Decision(Answer):

@@ -163,7 +163,15 @@ def test_only_what_climbs_or_samples_the_likelihood_imports_the_engine():
         ("_reader", ["", "files", "layouts", "meaning", "cells"]),
         (
             "inference",
-            ["", "_decisions", "_factors", "_forecasts", "_intervals", "_limits"],
+            [
+                "",
+                "_decisions",
+                "_following",
+                "_factors",
+                "_forecasts",
+                "_intervals",
+                "_limits",
+            ],
         ),
     ],
 )

@@ -13,16 +13,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skmixrel import _presentation as views
-from skmixrel import inference
 from skmixrel._analysis import forecasts, lives
 from skmixrel._analysis.acceleration import acceleration
 from skmixrel._analysis.affected import affected
 from skmixrel._analysis.causes import causes_in, check_not_groups, mode_column
-from skmixrel._analysis.decisions import burn_in, decided
+from skmixrel._analysis.decisions import burn_in, replacement
 from skmixrel._analysis.figures import pictures_of
 from skmixrel._analysis.findings import findings_of
-from skmixrel._analysis.following import Following, following
-from skmixrel._analysis.groups import by_group, grouping
+from skmixrel._analysis.grouping import grouping, pair_in
+from skmixrel._analysis.groups import by_group
 from skmixrel._analysis.populations import populations
 from skmixrel._analysis.searches import search_of_estimator, search_of_options
 from skmixrel._analysis.stresses import Stresses, laws_in
@@ -45,6 +44,7 @@ from skmixrel._answers import (
     kind_of,
 )
 from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
+from skmixrel._data.columns import headers_in
 
 _A = TypeVar("_A", bound=Answer)
 _OF_THE_CALL = "causes", "mode_column", "factor_columns", "level", "origin", "cautions"
@@ -80,9 +80,11 @@ def analyze(
         "weibull+cure".
     components : int or list of int, optional
         In place of ``estimator``: the numbers of populations to try.
-    by : str or array-like, optional
+    by : str, two of them or array-like, optional
         Fits each group by itself: a column, such as "lot"; some of its values against
-        the rest, as "lot=L17,L20" or "lot=L17..L20"; or a group for each row.
+        the rest, as "lot=L17,L20" or "lot=L17..L20"; or a group for each row. Two
+        columns give a group for each pair of their values, and two with values compare
+        the units that have both with the rest.
     stress : str, list of str or dict, optional
         Columns on which the life depends, with their laws, as "heat:arrhenius_c" or
         ``{"heat": "arrhenius_c"}``.
@@ -124,12 +126,12 @@ def analyze(
         raise ValueError(f"use must be a dict such as {{'celsius': 40}}; got {use!r}.")
     if use and not laws:
         raise ValueError("use needs stress, which names the columns.")
-    kept = [by, by.partition("=")[0].strip()] if isinstance(by, str) else list(laws)
+    kept = headers_in(by if isinstance(by, str) else pair_in(by)) or list(laws)
     with noting() as cautions:
         table = table_from(table, kept)
-        factor = None if by is None else grouping(table, by)
+        factor, by_columns = (None, ()) if by is None else grouping(table, by)
         stresses = Stresses.of(table, laws, use or {}) if laws else None
-        named = {"by": [str(factor.name)]} if factor else {}
+        named = {"by": list(by_columns)} if factor else {}
         named |= {"stress": list(stresses.columns)} if stresses else {}
         headers = [header for headers in named.values() for header in headers]
         check_not_groups(table, headers, bool(causes))
@@ -148,9 +150,8 @@ def analyze(
         origin=uuid4().hex,
         cautions=table.cautions + texts_of(cautions),
     )
-    return Analysis(
-        Study(table, search, level, stresses, modes, factor), reading, factors
-    )
+    study = Study(table, search, level, stresses, modes, factor, by_columns)
+    return Analysis(study, reading, factors)
 
 
 @public("skmixrel")
@@ -216,16 +217,11 @@ class Analysis:
         return self._of_each(partial(populations, all), Populations)
 
     def affected(self) -> Affected:
-        """Return the B10 ``lives`` of each finding's units, and of the rest."""
-        if (followed := self._following()) is None:
-            return self._answer(lambda _: Affected(lives=[]))
-        return self._answer(
-            lambda s: s.remembered("affected", partial(affected, followed))
-        )
+        """Return the B10 ``lives`` of each finding's units, and of the rest.
 
-    def _following(self) -> Following | None:
-        with noting():  # The answers that follow the findings have its cautions.
-            return following(self._seeks_factors, self._study)
+        If the finding is a test's ``condition``, they are those at each of its levels.
+        """
+        return self._answer(partial(affected, self._seeks_factors))
 
     def acceleration(self) -> Acceleration:
         """Return the stresses' ``effects``, their ``levels``, and tests of the law."""
@@ -267,7 +263,7 @@ class Analysis:
     ) -> Replacement | ByGroup:
         """Return the best ``age`` to replace a unit, as `inference.replacement_age`."""
         costs = {"planned_cost": planned_cost, "failure_cost": failure_cost}
-        question = partial(decided, Replacement, inference.replacement_age, costs)
+        question = partial(replacement, self._seeks_factors, costs)
         return self._of_each(question, Replacement)
 
     def burn_in(
@@ -407,11 +403,17 @@ class Analysis:
         if usual and stresses and not stresses.use:
             usual = {Answer: partial(self._answer, _without_use)}
         usual[Findings] = lambda: self.findings
-        if Life in usual and self._following() is not None:
+        if Life in usual and self.affected().lives:
             usual[Affected] = self.affected
         added = [ask() for kind, ask in usual.items() if kind not in kinds]
-        lives_first = sorted([*answers, *added], key=lambda a: kind_of(a) is not Life)
-        return [self.reading, *lives_first]
+        return [self.reading, *sorted([*answers, *added], key=_place)]
+
+
+def _place(answer: Answer) -> int:
+    """Put lives first, and before them those at each level of a test."""
+    if isinstance(answer, Affected) and answer.condition:
+        return 0
+    return 1 if kind_of(answer) is Life else 2
 
 
 def _without_use(study: Study) -> Answer:

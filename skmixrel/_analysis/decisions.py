@@ -2,35 +2,46 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from sklearn.utils import Bunch
 
 from skmixrel import inference
-from skmixrel._analysis.following import following
+from skmixrel._analysis.following import basis_of, effects_in, following
 from skmixrel._analysis.study import Study
-from skmixrel._answers import BurnIn, Decision, KindOfUnit
+from skmixrel._answers import BurnIn, KindOfUnit, Replacement
+from skmixrel.inference._following.basis import Effects
 
-_D = TypeVar("_D", bound=Decision)
 
-
-def decided(
-    kind: type[_D], decide: Callable[..., Bunch], costs: dict[str, Any], study: Study
-) -> _D:
-    """Return the result of one of the decisions in `inference`, with its costs."""
-    found = decide(
-        study.evidence, row=study.use, level=study.level, **study.data, **costs
+def _decided(
+    decide: Callable[..., Bunch],
+    costs: dict[str, Any],
+    is_following: bool,
+    study: Study,
+) -> Bunch:
+    """Decide for all units together, under an even calendar."""
+    effects = effects_in(is_following and not study.group, study)
+    basis = basis_of(study, Effects(dated=effects.dated))
+    return decide(
+        basis.evidence, row=study.use, level=study.level, **basis.data, **costs
     )
-    return kind(**found, **costs)
+
+
+def replacement(is_following: bool, costs: dict[str, Any], study: Study) -> Replacement:
+    found = _decided(inference.replacement_age, costs, is_following, study)
+    return Replacement(**found, **costs)
 
 
 def burn_in(is_following: bool, costs: dict[str, Any], study: Study) -> BurnIn:
     """Decide for each kind of unit in current production, the commonest first."""
-    if not (followed := following(is_following, study)):
-        return decided(BurnIn, inference.burn_in, costs, study)
-    own, kinds = followed.study, followed.kinds
+    followed = None if study.stresses else following(is_following, study)
+    if not (followed and followed.findings):
+        return BurnIn(
+            **_decided(inference.burn_in, costs, is_following, study), **costs
+        )
+    basis, kinds = followed.basis, followed.kinds
     decide = partial(
-        inference.burn_in, own.evidence, level=own.level, **own.data, **costs
+        inference.burn_in, basis.evidence, level=study.level, **basis.data, **costs
     )
     results = [decide(row=followed.row(kind)) for kind in kinds]
     for_kinds = [

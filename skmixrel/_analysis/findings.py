@@ -10,29 +10,33 @@ from typing import Any
 from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture
-from skmixrel._analysis.groups import SPAN_MARK
+from skmixrel._analysis.grouping import SPAN_MARK
 from skmixrel._analysis.study import Study
-from skmixrel._answers import Finding, Findings, Selection
+from skmixrel._answers import CalendarPeriod, Finding, Findings, Selection
 from skmixrel._common import noting
 from skmixrel._data.tables import table_columns
 from skmixrel._estimators.core.labels import label_of
-from skmixrel._estimators.core.recipe import recipe_of
-from skmixrel.distributions._family import parameters_of
-from skmixrel.inference._factors.columns import shown
+from skmixrel.inference._factors.columns import chosen_in_words, shown
 from skmixrel.inference._factors.find import find_within
 from skmixrel.inference._factors.unusable import MAY_BE_CAUSES
+from skmixrel.inference._following.regressions import stage_of
 
+_FAILURES = {"on arrival": "units dead on arrival", "only": "failures"}
 _FEW_GROUPS = 6  # of more, only the finding's are worth comparing with the rest
 _FACTOR_LEVEL = 0.95  # whatever the level of the intervals is
 _NO_LEVELS = "the stresses have too many levels to compare units within each"
 
 
+def found_in(study: Study) -> Bunch:
+    """Return what `find_factors` says of a study."""
+    return study.remembered("factors", partial(_search_columns, study))
+
+
 def findings_of(is_wanted: bool, study: Study) -> Findings:
-    found = _nothing({})
-    if is_wanted:
-        found = study.remembered("factors", partial(_search_columns, study))
+    found = found_in(study) if is_wanted else _nothing({})
     return Findings(
         findings=[_finding(each, found, study) for each in deepcopy(found.findings)],
+        periods=[CalendarPeriod(**deepcopy(each)) for each in found.periods],
         pvalue=found.pvalue,
         model=label_of(found.model) if found.findings else None,
         tried=list(found.tables),
@@ -43,17 +47,19 @@ def findings_of(is_wanted: bool, study: Study) -> Findings:
 
 
 def _nothing(skipped: dict[Any, str]) -> Bunch:
-    return Bunch(findings=[], pvalue=1.0, skipped=skipped, tables={})
+    return Bunch(
+        findings=[], periods=[], dated=None, pvalue=1.0, skipped=skipped, tables={}
+    )
 
 
 def _search_columns(study: Study) -> Bunch:
     """Search the columns that the model has not used, within its groups or levels."""
     table, stresses, by = study.table, study.stresses, study.by
     roles = table.source.get("columns", {})
-    used = [*(stresses.columns if stresses else ()), *([by.name] if by else ())]
+    used = [*(stresses.columns if stresses else ()), *study.by_columns]
     used += [roles["target"]] if study.causes else []
     columns = [(str(h), cells) for h, cells in table_columns(table) if h not in used]
-    if not columns:
+    if not (columns or table.history):
         return _nothing({})
     strata = by.codes if by else None
     if stresses:
@@ -73,10 +79,22 @@ def _search_columns(study: Study) -> Bunch:
 def _finding(finding: Bunch, found: Bunch, study: Study) -> Finding:
     causes = study.causes.names if study.causes else None
     copied = "component", "observed", "expected", "ratio", "pvalue", "rows"
+    selection, within = _selection(finding), None
+    options = _options(finding, found.tables[finding.column], study)
+    if finding.within:
+        within = Selection(**_selection(finding.within))
+        selection["units"] += f" and {within.units}"
+        both = [f"{own.column}={_values(own)}" for own in (finding, finding.within)]
+        are_known = {finding.column, within.column} <= dict(study.table.cells).keys()
+        options = {
+            "by": both if are_known and not study.stresses else None,
+            "stress": None,
+        }
     return Finding(
-        **_selection(finding),
+        **selection,
+        within=within,
         **{name: finding[name] for name in copied},
-        **_options(finding, found.tables[finding.column], study),
+        **options,
         failures=_failures(found, finding.component, causes),
         n_units=int(finding.n_units),
         alternatives=[Selection(**_selection(other)) for other in finding.alternatives],
@@ -84,11 +102,7 @@ def _finding(finding: Bunch, found: Bunch, study: Study) -> Finding:
 
 
 def _selection(choice: Bunch) -> dict[str, Any]:
-    if choice.span is None:
-        values = " or ".join(map(shown, choice.levels))
-    else:
-        first, last = map(shown, choice.span)
-        values = first if first == last else f"from {first} to {last}"
+    values = chosen_in_words(choice.levels, choice.span)
     copied = {name: choice[name] for name in ("column", "levels", "span")}
     return copied | {"units": f"{choice.column} {values}"}
 
@@ -97,19 +111,8 @@ def _failures(found: Bunch, component: int, causes: list[str] | None) -> str:
     """Name a component's failures by its cause, or by when they come."""
     if causes:
         return f"{causes[component]!r} failures"
-    components = found.model.components_
-    failing = [k for k, c in enumerate(components) if parameters_of(c)]
-    if component not in failing:
-        return "units dead on arrival"
-    if len(failing) == 1:
-        return "failures"
-    if recipe_of(found.model).kind.has_causes:  # whose earlier one has the lower shape
-        failing.sort(key=lambda k: parameters_of(components[k]).get("shape", 1.0))
-    else:
-        failing.sort(key=lambda k: components[k].ppf(0.1))
-    if component == failing[0]:
-        return "early failures"
-    return "late failures" if component == failing[-1] else "mid-life failures"
+    stage = stage_of(found.model, component)
+    return _FAILURES.get(stage, f"{stage} failures")
 
 
 def _options(finding: Bunch, by_bin: Bunch, study: Study) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The failures to come, checked on earlier dates, and beside what happened."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -10,7 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._analysis.findings import findings_of
-from skmixrel._analysis.following import Following, following
+from skmixrel._analysis.following import Following, basis_of, effects_in, following
 from skmixrel._analysis.gaps import gaps_of
 from skmixrel._analysis.populations import models_of
 from skmixrel._analysis.study import Study
@@ -19,6 +20,7 @@ from skmixrel._answers import (
     Counts,
     EarlierForecast,
     Forecast,
+    Models,
     Part,
     Period,
     Unreported,
@@ -27,11 +29,14 @@ from skmixrel._common import Array, check_integer, noting, warn
 from skmixrel._data.checks import as_floats
 from skmixrel._data.exposure.records import in_time
 from skmixrel._data.tables import LifeData, Unsold, oldest_time, warranty_of
+from skmixrel.inference._following.backtest import with_columns
+from skmixrel.inference._following.basis import Effects
+from skmixrel.inference._following.regressions import names_in
 from skmixrel.inference._forecasts.backtests import backtest_with, limits_held
-from skmixrel.inference._forecasts.forecast import check_horizons, predict
 from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
 from skmixrel.inference._forecasts.hidden import Counted
 from skmixrel.inference._forecasts.history import Rewound
+from skmixrel.inference._forecasts.predict import check_horizons
 from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import check_within_cover
 
@@ -115,14 +120,19 @@ def forecast(plan: Plan, checks: bool, seeks_factors: bool, study: Study) -> For
         warranty=plan.warranty or warranty_of(table),
         unsold=table.unsold if has_one_model else None,
     )
-    followed = following(seeks_factors, study)
-    used = followed.study if followed else study
-    plan = replace(plan, like=followed.latest if followed else None)
-    prediction = _predicted(used, plan, plan.horizons(plan.n_periods))
+    effects, followed = (
+        effects_in(seeks_factors, study),
+        following(seeks_factors, study),
+    )
+    regressed = followed if followed and followed.findings else None
+    plan = replace(plan, like=regressed.latest if regressed else None)
+    predicted = partial(_predicted, study, effects, plan)
+    prediction = predicted(plan.horizons(plan.n_periods))
     checked = None
     if checks and table.history:
         key = "backtest", plan.horizon, plan.warranty
-        checked = study.remembered(key, partial(_backtest, study, plan, findings.tried))
+        columns = findings.tried if seeks_factors else None
+        checked = study.remembered(key, partial(_backtest, study, plan, columns))
     found = prediction.result(checked)
 
     def part(name: str, rows: Array | None) -> Part | None:
@@ -153,10 +163,10 @@ def forecast(plan: Plan, checks: bool, seeks_factors: bool, study: Study) -> For
         existing=part("existing", everyone),
         planned=part("planned", None),
         unreported=unreported,
-        expected_by_finding=_by_finding(followed, found.risk[:, -1])
-        if followed
+        expected_by_finding=_by_finding(regressed, found.risk[:, -1])
+        if regressed
         else None,
-        production=followed.production if followed and plan.deliveries else None,
+        production=regressed.production if regressed and plan.deliveries else None,
         n_unsold=table.unsold.n_units if table.unsold else 0,
         gaps=gaps_of(study),
         backtest=checked and _record(checked),
@@ -169,12 +179,19 @@ def forecast(plan: Plan, checks: bool, seeks_factors: bool, study: Study) -> For
         numbers_planned=plan.planned,
         by=str(study.by.name) if study.by else None,
         groups=groups,
-        models=models_of(used.search, followed.names if followed else None),
+        models=_models(study, followed),
         risk=found.risk[:, -1],
         table=table,
         findings=findings.findings,
-        curve=partial(_curve, used, plan, found, checked),
+        curve=partial(_curve, predicted, table, plan, found, checked),
     )
+
+
+def _models(study: Study, followed: Following | None) -> Models:
+    if followed is None:
+        return models_of(study.search)
+    search = followed.basis.model
+    return models_of(search, names_in(search) if followed.findings else None)
 
 
 def _by_finding(followed: Following, risk: Array) -> dict[str, float]:
@@ -186,6 +203,7 @@ def _by_finding(followed: Following, risk: Array) -> dict[str, float]:
 
 def _predicted(
     study: Study,
+    effects: Effects,
     plan: Plan,
     horizons: Array,
     last_age: Array | None = None,
@@ -196,26 +214,29 @@ def _predicted(
     A row counts only up to its ``last_age``, by default that of any later removal. An
     earlier forecast is rough, and counts what came into the records.
     """
-    table = study.table
+    table, pace = study.table, effects.pace(horizons)
     counts: Counted = "reports" if is_earlier else "failures"
     if last_age is None:
         last_age = np.full(len(table), np.inf)
         if table.later is not None:  # to be compared with what happened
             last_age = table.later.removal_age
-    if not study.by:
-        return predict(
-            study.evidence,
-            horizon=horizons,
+
+    def of_one(own: Study, own_effects: Effects, limit: Array) -> Prediction:
+        return basis_of(own, own_effects).predict(
+            horizons,
             level=study.level,
             warranty=plan.warranty,
             planned=plan.deliveries,
             planned_like=plan.like,
-            removal_age=last_age,
+            removal_age=limit,
             is_rough=is_earlier,
             counts=counts,
+            pace=pace,
             verbose=study.estimator.verbose,
-            **study.data,
         )
+
+    if not study.by:
+        return of_one(study, effects, last_age).doubting(pace)
     parts = {}
     for k, member in enumerate(study.members):
         group = member.group
@@ -226,7 +247,7 @@ def _predicted(
                 warn("None of its units is in service.")
                 continue
             if member.search:
-                part = _predicted(member, plan, horizons, limit, is_earlier)
+                part = of_one(member, effects.among(group.rows), limit)
             else:
                 group.warn_of_no_fit(
                     "Its forecast takes its failure rate to be a multiple of that of "
@@ -241,12 +262,13 @@ def _predicted(
                     plan.warranty,
                     limit,
                     counts,
+                    pace,
                 )
         parts[f"group {k}"] = part, group.rows
-    return total_of(parts)
+    return total_of(parts).doubting(pace)
 
 
-def _backtest(study: Study, plan: Plan, columns: list[str]) -> Bunch:
+def _backtest(study: Study, plan: Plan, columns: list[str] | None) -> Bunch:
     quiet = replace(study, estimator=clone(study.estimator).set_params(verbose=0))
     return backtest_with(
         partial(_earlier, quiet, replace(plan, planned=None, unsold=None), columns),
@@ -263,17 +285,16 @@ def _backtest(study: Study, plan: Plan, columns: list[str]) -> Bunch:
 def _earlier(
     study: Study,
     plan: Plan,
-    columns: list[str],
+    columns: list[str] | None,
     then: Rewound,
     horizon: float,
     last_age: Array,
 ) -> Prediction:
-    """Predict as of then, with the ``columns`` that are known not to look ahead."""
-    cells = [column for column in then.table.cells if column[0] in columns]
-    earlier = study.of_rows(replace(then.table, cells=cells), then.rows, then.labels)
-    if followed := following(bool(columns), earlier):
-        earlier = followed.study
-    return _predicted(earlier, plan, np.array([horizon]), last_age, is_earlier=True)
+    """Predict as of then. Factors are sought in ``columns``, unless that is None."""
+    table = with_columns(then.table, columns or ())
+    earlier = study.of_rows(table, then.rows, then.labels)
+    effects = effects_in(columns is not None, earlier)
+    return _predicted(earlier, effects, plan, np.array([horizon]), last_age, True)
 
 
 def _record(checked: Bunch) -> Backtest:
@@ -339,12 +360,16 @@ def _actual(
 
 
 def _curve(
-    study: Study, plan: Plan, found: Bunch, checked: Bunch | None
+    predicted: Callable[[Array], Prediction],
+    table: LifeData,
+    plan: Plan,
+    found: Bunch,
+    checked: Bunch | None,
 ) -> tuple[Bunch, list[int | None]]:
     if plan.n_periods == 1:
         # A second forecast, on purpose. The limits at a horizon depend a little on the
         # other horizons, so answering with this one would let a picture change them.
-        found = _predicted(study, plan, plan.horizons(_PLOTTED_PERIODS)).result(checked)
-    rows = None if plan.deliveries else np.ones(len(study.table), bool)
-    actual = _actual(study.table, found.horizon, plan.warranty, rows)
-    return Bunch(**found | {"unit": study.table.time_unit}), actual
+        found = predicted(plan.horizons(_PLOTTED_PERIODS)).result(checked)
+    rows = None if plan.deliveries else np.ones(len(table), bool)
+    actual = _actual(table, found.horizon, plan.warranty, rows)
+    return Bunch(**found | {"unit": table.time_unit}), actual

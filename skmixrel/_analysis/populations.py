@@ -36,12 +36,15 @@ _BY_STRENGTH = {
 _STEADY = 0.8, 1.25  # a failure rate that changes by such a factor is nearly constant
 
 
-def models_of(search: MixtureSearch, names: list[str] | None = None) -> Models:
+def models_of(
+    search: MixtureSearch, names: list[tuple[str, str]] | None = None
+) -> Models:
     results, view, rounding = search.results_, view_of(search), search.rounding_
     figures = "log_likelihood", "aic", "bic", "weight"
     ranking = [
         Candidate(
-            model=str((names or results["name"])[k]),
+            model=names[k][0] if names else str(results["name"][k]),
+            changes=names[k][1] if names else None,
             status=str(results["status"][k]),
             **{name: float(results[name][k]) for name in figures},
         )

@@ -43,7 +43,7 @@ class Study:
     estimator : MixtureSearch
         Not fitted. With stresses it is over regressions.
     by : Factor or None
-        Divides the rows into the groups of `members`.
+        Divides the rows into the groups of `members`. It is made from ``by_columns``.
     group : Group or None
         Of one such member.
     """
@@ -54,6 +54,7 @@ class Study:
     stresses: Stresses | None = None
     causes: Causes | None = None
     by: Factor | None = None
+    by_columns: tuple[str, ...] = ()
     group: Group | None = None
     _memo: dict[Hashable, tuple[Any, list[Caution]]] = field(
         default_factory=dict, init=False

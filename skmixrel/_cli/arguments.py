@@ -277,7 +277,7 @@ def _add_factor_flags(parser: argparse.ArgumentParser, has_use: bool) -> None:
         action="append",
         metavar="COLUMN",
         help="fit each group by itself; COLUMN=A,B or COLUMN=FIRST..LAST compares "
-        "those units with the rest",
+        "those units with the rest; give it twice for two columns",
     )
     add(
         "--stress",

@@ -11,6 +11,7 @@ from typing import Any
 from skmixrel import Analysis, analyze, datasets, read_lifetimes, save
 from skmixrel._cli.arguments import READER_OPTIONS
 from skmixrel._common import noting, require
+from skmixrel._data.columns import headers_in
 from skmixrel._messages import text_of
 from skmixrel._presentation.wording import in_flags
 from skmixrel._quoting import quoted
@@ -73,7 +74,7 @@ def _table(args: Namespace) -> Any:
                 "Standard input is closed. Pipe a table in, or name a file."
             )
         source = getattr(sys.stdin, "buffer", sys.stdin)
-    keep = [args.by.partition("=")[0].strip()] if args.by else list(args.stress or ())
+    keep = headers_in(args.by) or list(args.stress or ())
     keep += args.keep or []
     options = {name: getattr(args, name) for name in READER_OPTIONS}
     with noting():  # The table keeps its cautions.

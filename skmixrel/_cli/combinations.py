@@ -8,9 +8,10 @@ from skmixrel._quoting import quoted
 
 def settle_factors(args: argparse.Namespace) -> str | None:
     """Check --by, --stress and --use. The last two become dicts."""
-    args.by, *further = args.by or [None]
-    if further:
-        return "--by takes one column; for two, join them in a column of the table"
+    if args.by and len(args.by) > 2:
+        return "--by takes one or two columns; for more, join them in the table"
+    if args.by and len(args.by) == 1:
+        (args.by,) = args.by
     if args.example and (args.by or args.stress):
         return "--by and --stress need the columns of a FILE, not --example"
     if args.stress and (args.by or args.causes):

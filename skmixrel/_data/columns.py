@@ -236,3 +236,11 @@ def _dates(written: list[Written | None], day_first: bool | None) -> Typed:
     ]
     has_day = any(w.has_day for w, moment in zip(written, local) if w and moment)
     return Typed(np.array(local, "datetime64[s]" if has_day else "datetime64[M]"))
+
+
+def headers_in(selections: str | Sequence[str] | None) -> list[str]:
+    """Return all that may be headers in texts such as "lot=L17" or "lot,plant"."""
+    texts = [selections] if isinstance(selections, str) else list(selections or ())
+    names = [text.partition("=")[0] for text in texts]
+    parts = [part for name in names for part in name.split(",")]
+    return list(dict.fromkeys([*texts, *map(str.strip, names + parts)]))

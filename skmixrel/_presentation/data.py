@@ -82,7 +82,7 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
             return {"affected": answer.lives}
         case a.Findings():
             findings = [shown_fields(f) | flags_of(f, among) for f in answer]
-            has_looked = answer.tried or answer.skipped
+            has_looked = answer.tried or answer.skipped or answer.periods
             return {"factors": own | {"findings": findings} if has_looked else None}
         case a.Decision():
             saving = a.Interval(answer.saving, answer.low, answer.high)

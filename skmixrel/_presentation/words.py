@@ -146,9 +146,6 @@ def law_name(law: str) -> str:
 
 def model_name(label: str) -> str:
     """Put a search's label for a model in words. Any other label stays as it is."""
-    mixture, mark, effects = label.partition("; ")
-    if mark:  # of the findings
-        return f"{model_name(mixture)}; {effects}"
     if not (match := _LABEL.fullmatch(label)):
         return label
     is_competing, terms, is_limited = match.groups()

@@ -3,8 +3,8 @@
 from skmixrel.inference._decisions.decide import burn_in, replacement_age
 from skmixrel.inference._factors.compare import compare_groups
 from skmixrel.inference._factors.find import find_factors
-from skmixrel.inference._forecasts.backtests import backtest
-from skmixrel.inference._forecasts.forecast import forecast
+from skmixrel.inference._following.backtest import backtest
+from skmixrel.inference._following.forecast import forecast
 from skmixrel.inference._intervals.interval import confidence_interval
 from skmixrel.inference._intervals.weibayes import weibayes
 from skmixrel.inference._rank_regression import rank_regression

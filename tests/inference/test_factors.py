@@ -18,8 +18,9 @@ from benchmarks import factors as benchmark
 from skmixrel import WeibullMixture, lifetimes
 from skmixrel._data.observations import observe
 from skmixrel.inference import find_factors
-from skmixrel.inference._factors.risk_sets import RiskSets, Spells
+from skmixrel.inference._factors.risk_sets import RiskSets
 from skmixrel.inference._factors.scans import SpanScan, _Spans
+from skmixrel.inference._factors.spells import Spells
 from skmixrel.plotting import plot_factor
 
 N = 1200

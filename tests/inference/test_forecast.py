@@ -117,7 +117,7 @@ def test_a_fit_without_curvature_is_bootstrapped():
 def test_a_forecast_warns_its_caller_of_a_bootstrap_that_is_mostly_arbitrary(
     monkeypatch,
 ):
-    monkeypatch.setattr("skmixrel.inference._forecasts.forecast.N_RESAMPLES", 9)
+    monkeypatch.setattr("skmixrel.inference._forecasts.predict.N_RESAMPLES", 9)
     complete = lifetimes(Weibull(2, 100).rvs(20, 0))
     with degenerate_allowed():
         staged = sm.LomaxMixture(2, shared={"shape": 0}).fit(complete)

@@ -1,21 +1,28 @@
 """Which units fail more than the rest."""
 
+from calendar import month_name
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from skmixrel._answers import (
     Affected,
     Answer,
+    CalendarPeriod,
     Finding,
     Findings,
     Forecast,
     Production,
     Reading,
 )
+from skmixrel._common import MAJORITY
 from skmixrel._presentation.sections.lives import Point, in_words
 from skmixrel._presentation.sections.section import FACTORS, LIFE, Section, Verbatim
 from skmixrel._presentation.words import counted, number, p_value
 from skmixrel._quoting import quoted
 from skmixrel._reader.cells.grid import listing
+from skmixrel.inference._factors.columns import chosen_in_words
 
 _CAVEAT = (
     "Answers that do not name these units mix them with the rest. A finding is an "
@@ -26,7 +33,8 @@ _CAVEAT = (
 
 def flags_of(finding: Finding, among: Sequence[Answer]) -> dict[str, str | None]:
     """Return the flags that allow for a finding, in the command of these answers."""
-    by = finding.by and f"--by {quoted(finding.by)}"
+    columns = [finding.by] if isinstance(finding.by, str) else finding.by or []
+    by = " ".join(f"--by {quoted(column)}" for column in columns) or None
     stress = finding.stress and f"--stress {quoted(finding.stress)}"
     if stress and not any(isinstance(answer, Forecast) for answer in among):
         stress += f" --use {quoted(f'{finding.column}=VALUE')}"
@@ -40,6 +48,8 @@ def of_findings(found: Findings, among: Sequence[Answer]) -> Iterator[Section]:
     if found.tried and not found:
         columns, p = listing(found.tried), p_value(found.pvalue)
         section.conclusions.append(f"No units stand out by {columns} ({p}).")
+    section.conclusions.extend(map(_of_period, found.periods))
+    section.caveats.extend(map(_outlook, found.periods))
     has_groups = any(isinstance(a, Reading) and "by" in a.factor_columns for a in among)
     instead = ", in place of your --by" if has_groups else ""
     labels = f"To fit them apart{instead}", "To fit it as a stress"
@@ -54,19 +64,77 @@ def of_findings(found: Findings, among: Sequence[Answer]) -> Iterator[Section]:
 
 
 def _conclusion(finding: Finding) -> str:
-    which = finding.units.removeprefix(f"{finding.column} ")
-    expected = number(finding.expected, 2 if finding.expected < 100 else 3)
-    sentence = (
-        f"{counted(finding.n_units, 'unit')} whose {finding.column!r} is {which} had "
-        f"{finding.observed:,.0f} {finding.failures}, where {expected} were expected "
-        f"({p_value(finding.pvalue)})."
+    choices = [finding, finding.within] if finding.within else [finding]
+    whose = " and ".join(
+        f"whose {c.column!r} is {chosen_in_words(c.levels, c.span)}" for c in choices
     )
-    if others := [other.units for other in finding.alternatives]:
+    sentence = (
+        f"{counted(finding.n_units, 'unit')} {whose} had "
+        f"{finding.observed:,.0f} {finding.failures}, where {_expected(finding)} were "
+        f"expected ({p_value(finding.pvalue)})."
+    )
+    if others := ", and ".join(other.units for other in finding.alternatives):
+        if finding.within:
+            return (
+                f"{sentence} The data cannot tell one of those columns from {others}."
+            )
         sentence += (
-            f" Nearly the same units have {', and '.join(others)}, so the data cannot "
-            "tell which column matters."
+            f" Nearly the same units have {others}, so the data cannot tell which "
+            "column matters."
         )
     return sentence
+
+
+def _expected(found: Finding | CalendarPeriod) -> str:
+    return number(found.expected, 2 if found.expected < 100 else 3)
+
+
+def _of_period(period: CalendarPeriod) -> str:
+    if period.months is None:
+        first, last = (_date(end) for end in (period.first, period.last))
+        when = f"In {first}" if first == last else f"From {first} to {last}"
+    else:
+        when = f"Each year, {_months(period.months)}"
+    return (
+        f"{when}, all units failed more: {period.observed:,.0f} failures, where "
+        f"{_expected(period)} were expected at the rate of other dates "
+        f"({p_value(period.pvalue)})."
+    )
+
+
+def _date(end: Any) -> str:
+    """A chart without years counts its months."""
+    return str(end) if isinstance(end, np.datetime64) else f"month {end}"
+
+
+def _months(months: list[int]) -> str:
+    """Name runs of months, which may go on into the next year."""
+    firsts = [m for m in months if (m - 2) % 12 + 1 not in months]
+    lasts = [m for m in months if m % 12 + 1 not in months]
+    if lasts[0] < firsts[0]:
+        lasts.append(lasts.pop(0))
+    return " and ".join(
+        f"in {month_name[a]}" if a == b else f"from {month_name[a]} to {month_name[b]}"
+        for a, b in zip(firsts, lasts)
+    )
+
+
+def _outlook(period: CalendarPeriod) -> str:
+    """Say what a forecast makes of a period."""
+    if period.chance_yearly is None:
+        return "A forecast follows the season."
+    if not period.has_ended:
+        return (
+            "That span has not ended. A forecast takes it to be as likely as not to "
+            "last as long again, and its limits allow for either."
+        )
+    if period.chance_yearly > MAJORITY:
+        return "Other years point the same way, so a forecast expects that span yearly."
+    return (
+        "A forecast does not expect a past span again, and leaves out the failures "
+        "that it added. Its limits allow for a yearly return, unless other years rule "
+        "that out."
+    )
 
 
 def numbered(index: int, units: str) -> str:
@@ -76,12 +144,25 @@ def numbered(index: int, units: str) -> str:
 def of_affected(found: Affected) -> Iterator[Section]:
     section = Section(LIFE)
     for k, own in enumerate(found.lives):
-        name = "the rest" if own.units is None else numbered(k, own.units)
+        if found.condition:
+            name = f"at {own.units}"
+        elif own.units is not None:
+            name = f"of {numbered(k, own.units)}"
+        else:
+            name = "of the rest" if k else "of all units"
+        if found.without_spans:
+            name += ", without the calendar's bad spans"
         point = Point("", {}, *own.b10_life, beyond_data=own.beyond_data)
         section.conclusions.append(
-            f"B10 life of {name}: {in_words(point, found)}.{point.marks}"
+            f"B10 life {name}: {in_words(point, found)}.{point.marks}"
         )
         section.caveats.extend(point.caveats)
+    if column := found.condition:
+        flags = f"--stress {quoted(f'{column}:LAW')} --use {quoted(f'{column}=VALUE')}"
+        section.conclusions.append(
+            f"{column!r} looks like a condition of a test, so lives that mix its "
+            f"levels hold at none of them. For the life in use, add {flags}."
+        )
     yield section
 
 

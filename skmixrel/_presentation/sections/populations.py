@@ -108,7 +108,9 @@ def of_models(models: Models, lists_all: bool, advice: str = "") -> Iterator[Sec
     listed = [best, *(m for m in others if lists_all or m.weight >= _WORTH_LISTING)]
     rows = [
         [
-            model_name(m.model) + ("" if m.status == "ok" else f" ({m.status})"),
+            model_name(m.model)
+            + (f"; {m.changes}" if m.changes else "")
+            + ("" if m.status == "ok" else f" ({m.status})"),
             *("" if x != x else f"{x:.2f}" for x in (m.log_likelihood, m.bic)),
             f"{m.weight:.1%}",
         ]

@@ -155,6 +155,14 @@ def shown(value: object) -> str:
     return "(missing)" if value is None else as_text(value)
 
 
+def chosen_in_words(levels: Sequence[Any] | None, span: Sequence[Any] | None) -> str:
+    """Return some levels, or else a span, as text."""
+    if span is None:
+        return " or ".join(map(shown, levels or ()))
+    first, last = map(shown, span)
+    return first if first == last else f"from {first} to {last}"
+
+
 def sort_key(value: Any) -> Any:
     """Return what orders the values of a column, in which L9 comes before L10."""
     if not isinstance(value, str):

@@ -1,7 +1,6 @@
 """Which columns mark the units that fail more than the rest."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,11 @@ from skmixrel._common import (
     check_integer,
     check_level,
     generator,
+    noting,
     public,
 )
 from skmixrel._data.lifetimes import Lifetimes
-from skmixrel._data.observations import Observations
+from skmixrel._data.observations import Observations, observe
 from skmixrel._data.tables import (
     LifeData,
     start_column,
@@ -31,10 +31,13 @@ from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._numerics.responsibilities import log_responsibilities
 from skmixrel.distributions._family import is_one_lifetime, parameters_of
 from skmixrel.inference._factors.columns import Factor, named_columns
-from skmixrel.inference._factors.risk_sets import RiskSets, Spells
+from skmixrel.inference._factors.dates import Dates, cohorts_of
+from skmixrel.inference._factors.risk_sets import RiskSets
 from skmixrel.inference._factors.scans import equal_bins
 from skmixrel.inference._factors.screen import Choice, Column, Excess, Screen, Tally
+from skmixrel.inference._factors.spells import Spells
 from skmixrel.inference._factors.unusable import Outcomes
+from skmixrel.inference._forecasts.history import History
 from skmixrel.model_selection import MixtureSearch
 
 N_RESAMPLES = 999  # which resolves a p-value of 0.001
@@ -63,7 +66,8 @@ def find_factors(
     Each failure is weighed by its probability of belonging to each population, so a
     few early failures are not lost among many from wear-out. Units are compared only
     with those that were at risk at the same age. After a finding it looks again
-    among units that are alike in that respect.
+    among units that are alike in that respect. In a table with dates, it also looks
+    for spans of the calendar and for a yearly season, and allows for them.
 
     A finding is an association, and its ratio tends to be too large, because it was
     chosen for being large.
@@ -97,12 +101,20 @@ def find_factors(
         findings : list of Bunch
             The strongest first. Each has its ``column``; its ``levels``, in which
             None is a missing value, or else its ``span``, the first and the last
-            value; its ``component`` of ``model``; ``rows``, a mask of X, with
+            value; ``within``, the same three of a second column if only units in
+            both fail more, and else None;
+            its ``component`` of ``model``; ``rows``, a mask of X, with
             ``n_units``; that component's ``observed`` failures there, those
             ``expected`` if the column did not matter, and their ``ratio``; a
             ``pvalue`` that allows for all that was tried; and ``alternatives``, the
             ``column``, ``levels`` and ``span`` of others that the data cannot tell
             from it.
+        periods : list of Bunch
+            When all units failed more. Each has the ``first`` and the ``last`` date of
+            a span, or else the ``months`` of a season, from 1 for January; the
+            ``observed`` failures, those ``expected`` at the rate of other dates, and
+            their ``ratio``; and a ``pvalue``. A span also tells whether it
+            ``has_ended``, and has the ``chance_yearly`` that it comes every year.
         pvalue : float
             That of the strongest candidate, or 1 if no column could be tried.
         skipped : dict
@@ -156,29 +168,38 @@ def find_within(
     data.check_order("factors", factors)
     labels = fit.numbered(data, labels)
     fit.recipe.membership(labels, data, len(fit.weights))  # which checks the labels
-    running = None if table is None else still_running(table)
-    outcomes = _outcomes(data.on_calendar(), running)
-    if table is not None and (past := table.history):
-        outcomes = replace(outcomes, since_start=past.since_start + past.head_start)
+    outcomes = _outcomes(data.on_calendar(), table)
     usable, skipped = _usable(table, factors, outcomes)
-    result = Bunch(
-        findings=[], pvalue=1.0, skipped=skipped, model=fit.estimator, tables={}
-    )
-    if not usable:
+    result = Bunch(findings=[], periods=[], pvalue=1.0, skipped=skipped, tables={})
+    result.update(model=fit.estimator, dated=None)
+    cohorts = cohorts_of(table, outcomes.age) if table and table.history else None
+    if not (usable or cohorts):
         return result
 
     strata = np.zeros(len(data), int) if strata is None else strata
     keys = [strata, *(factor.codes for factor in usable)]
-    spells = Spells.of(data, keys, fit, labels, rng)
-    strata = strata[spells.source]
+    spells = Spells.of(
+        data, keys + ([cohorts.codes] if cohorts else []), fit, labels, rng
+    )
     weightings = _weightings(fit, spells, labels)
     columns = [Column.of(factor, spells) for factor in usable]
     n_failures = weightings @ spells.weight[spells.failures]
     components = np.flatnonzero(n_failures >= min(_MIN_FAILURES, n_failures.max()))
-    screen = Screen(spells, columns, weightings[components], n_resamples, rng)
-    found, result.pvalue = screen.run(strata, significance)
+
+    def screened(spells: Spells) -> tuple[list[Excess], float]:
+        screen = Screen(spells, columns, weightings[components], n_resamples, rng)
+        return screen.run(strata[spells.source], significance) if columns else ([], 1.0)
+
+    found, result.pvalue = screened(spells)
+    if table and cohorts and (dates := Dates.search(spells, cohorts, strata, found)):
+        spells = dates.allowed_for(spells)
+        found, result.pvalue = screened(spells)
+        dates = dates.given(found)
+        result.periods = dates.described(History.of(table))
+        result.dated = dates.of_rows(outcomes.age, outcomes.failed)
     result.findings = [_finding(excess, components, spells) for excess in found]
-    result.tables = _tables(columns, RiskSets.of(spells, strata), weightings)
+    risk_sets = RiskSets.of(spells, strata[spells.source])
+    result.tables = _tables(columns, risk_sets, weightings)
     return result
 
 
@@ -209,18 +230,29 @@ def _fit_of(model: BaseEstimator) -> Fitted:
     return fit
 
 
-def _outcomes(data: Observations, running: Array | None) -> Outcomes:
+def tried_in(table: LifeData) -> list[Hashable]:
+    """Return the columns of a table that would be searched."""
+    if not table.sample_weight @ table.failed:
+        return []
+    with noting():
+        usable, _ = _usable(table, None, _outcomes(observe(table).on_calendar(), table))
+    return [factor.name for factor in usable]
+
+
+def _outcomes(data: Observations, table: LifeData | None) -> Outcomes:
     lower, upper = data.lower[:, 0], data.upper[:, 0]
     weight = np.ones(len(data)) if data.weight is None else data.weight
     failed = upper < np.inf
     if not weight @ failed:
         raise ValueError("X has no failures, so there is nothing to explain.")
+    past = None if table is None else table.history
     return Outcomes(
         age=np.where(failed, upper, lower),
         entry=np.zeros(len(data)) if data.window is None else data.window[0][:, 0],
         weight=weight,
         failed=failed,
-        running=~failed if running is None else running,
+        running=~failed if table is None else still_running(table),
+        since_start=past.since_start + past.head_start if past else None,
     )
 
 
@@ -287,7 +319,8 @@ def _finding(excess: Excess, components: Array, spells: Spells) -> Bunch:
     return Bunch(
         **_described(choice),
         component=int(components[excess.index]),
-        rows=choice.codes[choice.column.factor.codes],
+        within=choice.within and _described(choice.within),
+        rows=choice.table_rows,
         n_units=float(spells.weight @ choice.rows),
         observed=float(observed),
         expected=float(expected),

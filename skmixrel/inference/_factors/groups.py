@@ -18,7 +18,7 @@ from skmixrel._estimators.core.view import view_of
 from skmixrel._estimators.wrappers import fitted_copy
 from skmixrel._messages import Message, text_of
 from skmixrel.inference._factors.columns import Factor, shown
-from skmixrel.inference._factors.risk_sets import refuse_cutoffs
+from skmixrel.inference._factors.spells import refuse_cutoffs
 from skmixrel.inference._intervals.weibayes import SHAPE_RANGE, bounds_for_any_shape
 from skmixrel.inference._limits.quantities import Statistic
 

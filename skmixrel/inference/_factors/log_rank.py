@@ -8,7 +8,7 @@ from skmixrel._common import TINY, Array
 from skmixrel._data.observations import observe
 from skmixrel._estimators.core.view import view_of
 from skmixrel.inference._factors.groups import Groups
-from skmixrel.inference._factors.risk_sets import RiskSets, Spells
+from skmixrel.inference._factors.risk_sets import RiskSets
 from skmixrel.inference._factors.scans import (
     adjusted_pvalues,
     continuity_corrected,
@@ -16,6 +16,7 @@ from skmixrel.inference._factors.scans import (
     drawn_totals,
     mid_ranks,
 )
+from skmixrel.inference._factors.spells import Spells
 
 # Powers (a, b) of the weights (1 - r)**a * r**b, for a failure of relative rank r: all
 # alike, as in the log-rank test; the early ones; the earliest tenth; and the late ones.

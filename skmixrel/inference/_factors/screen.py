@@ -1,6 +1,6 @@
 """Looking through all columns for the strongest excess, and then looking again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from skmixrel._common import Array
 from skmixrel.inference._factors.columns import Factor
-from skmixrel.inference._factors.risk_sets import RiskSets, Spells
+from skmixrel.inference._factors.risk_sets import RiskSets
 from skmixrel.inference._factors.scans import (
     Scan,
     adjusted_pvalues,
@@ -17,12 +17,16 @@ from skmixrel.inference._factors.scans import (
     excess_score,
     scan_of,
 )
+from skmixrel.inference._factors.spells import Spells
 
 _MAX_LOOKS = 6  # since a smooth effect in a large fleet would give findings for ever
 # Another column explains a finding away if, given that column, its score falls below
 # both of these: a fraction of what it was, and a score that selection alone can give.
 _EXPLAINED_FRACTION = 0.5
 _CHANCE_SCORE = 5.0
+# Units in only one of two findings are taken to be sound below this score, which one
+# such set in a hundred reaches by chance.
+_LEFT_OVER_SCORE = 2.7
 _SAME_UNITS = 0.8  # in both sets, over those in either, for sets that are nearly one
 
 
@@ -82,14 +86,22 @@ class Tally:
 
 @dataclass(frozen=True)
 class Choice:
-    """Some of a column's codes, as a mask."""
+    """Some of a column's codes, as a mask, perhaps only ``within`` another choice."""
 
     column: Column
     codes: Array
+    within: "Choice | None" = None
 
     @property
     def rows(self) -> Array:
-        return self.codes[self.column.codes]
+        """The mask of the spells."""
+        rows = self.codes[self.column.codes]
+        return rows & self.within.rows if self.within else rows
+
+    @property
+    def table_rows(self) -> Array:
+        rows = self.codes[self.column.factor.codes]
+        return rows & self.within.table_rows if self.within else rows
 
 
 @dataclass(frozen=True)
@@ -117,6 +129,7 @@ class Screen:
         """Return the findings, and the p-value of the strongest candidate."""
         findings: list[Excess] = []
         pvalues: list[float] = []
+        given = strata
         for _ in range(_MAX_LOOKS):
             risk_sets = RiskSets.of(self.spells, strata)
             tallies = [Tally.of(risk_sets, weighting) for weighting in self.weightings]
@@ -128,7 +141,9 @@ class Screen:
             choice = Choice(column, tallies[index].best_codes(column))
             found = Excess(choice, index, tallies[index], pvalues[-1], [])
             found = self._with_alternatives(found, strata)
-            findings = _joined(findings, found)
+            findings = self._narrowed(findings, found, given) or _joined(
+                findings, found
+            )
             strata = 2 * strata + found.choice.rows
         return findings, pvalues[0]
 
@@ -149,6 +164,40 @@ class Screen:
         best = np.lexsort([np.mean(null, axis=1) - scores, pvalues])[0]
         index, place = divmod(int(best), len(self.columns))
         return index, self.columns[place], float(pvalues[best])
+
+    def _narrowed(
+        self, findings: list[Excess], new: Excess, strata: Array
+    ) -> list[Excess] | None:
+        """Narrow an earlier finding by a new one, if only units in both fail more."""
+        for old in findings:
+            if old.choice.within or old.choice.column is new.choice.column:
+                continue
+            others = [finding for finding in findings if finding is not old]
+            alike = strata_of(strata, [finding.choice.rows for finding in others])
+            if both := self._intersection(old, new, alike):
+                alternatives = old.alternatives + new.alternatives
+                narrow = replace(old, choice=both, alternatives=alternatives)
+                return [narrow if finding is old else finding for finding in findings]
+        return None
+
+    def _intersection(self, old: Excess, new: Excess, strata: Array) -> Choice | None:
+        def among(rows: Array, choice: Choice) -> Choice:
+            given = RiskSets.of(self.spells, 2 * strata + rows)
+            tally = Tally.of(given, self.weightings[old.index])
+            own = Tally(tally.observed * rows, tally.expected * rows, tally.dispersion)
+            return Choice(choice.column, own.best_codes(choice.column))
+
+        in_both = old.tally.observed @ (old.choice.rows & new.choice.rows)
+        if in_both < _EXPLAINED_FRACTION * (old.tally.observed @ old.choice.rows):
+            return None
+        second = among(old.choice.rows, new.choice)
+        both = replace(among(second.rows, old.choice), within=second)
+        rest = RiskSets.of(self.spells, 2 * strata + both.rows)
+        for found in (old, new):
+            tally = Tally.of(rest, self.weightings[found.index])
+            if tally.score(found.choice.rows & ~both.rows) > _LEFT_OVER_SCORE:
+                return None
+        return both
 
     def _with_alternatives(self, found: Excess, strata: Array) -> Excess:
         """Add the other columns that could be the cause as well."""
@@ -175,11 +224,19 @@ class Screen:
         return left < min(_EXPLAINED_FRACTION * found.tally.score(rows), _CHANCE_SCORE)
 
 
+def strata_of(strata: Array, masks: Iterable[Array]) -> Array:
+    """Divide some strata further, by who is in each mask."""
+    for mask in masks:
+        strata = 2 * strata + mask
+    return strata
+
+
 def _joined(findings: list[Excess], new: Excess) -> list[Excess]:
     """Add a finding, unless it only extends or grades one of the same column."""
     column = new.choice.column
     for place, old in enumerate(findings):
-        if old.choice.column is not column or old.index != new.index:
+        is_same = old.choice.column is column and old.index == new.index
+        if old.choice.within or not is_same:
             continue
         codes = old.choice.codes | new.choice.codes
         if not column.factor.is_ordered:

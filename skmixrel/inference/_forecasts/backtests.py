@@ -1,19 +1,16 @@
 """Forecasts from earlier dates, beside what happened."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, is_regressor
 from sklearn.utils import Bunch
 
-from skmixrel._common import Array, check_integer, check_level, public, warn
+from skmixrel._common import Array, check_integer, warn
 from skmixrel._data.checks import per_row
 from skmixrel._data.exposure.records import Records, under_terms
 from skmixrel._data.names import NamedLabels
 from skmixrel._data.tables import LifeData, warranty_of
-from skmixrel._estimators.wrappers import fitted_copy
 from skmixrel._resampling.tasks import run_all
 from skmixrel.inference._forecasts.checks import (
     FEWEST_DATES,
@@ -22,13 +19,12 @@ from skmixrel.inference._forecasts.checks import (
     Refit,
     spread_of,
 )
-from skmixrel.inference._forecasts.forecast import check_horizons, predict
 from skmixrel.inference._forecasts.hidden import counting_to
-from skmixrel.inference._forecasts.history import History, Rewound
-from skmixrel.inference._forecasts.prediction import Prediction
+from skmixrel.inference._forecasts.history import History
+from skmixrel.inference._forecasts.predict import check_horizons
 from skmixrel.inference._forecasts.units import check_within_cover, warranty_limits
 
-_N_DATES = 6  # enough to see errors that are too large, while each costs a fit
+N_DATES = 6  # enough to see errors that are too large, while each costs a fit
 # A fit is worth checking from so many failures, at so many different ages.
 _FEWEST_FAILURES, _FEWEST_AGES = 5, 3
 _FINE_STEPS = 20  # A horizon of fewer steps of the dates is rounded to whole ones.
@@ -36,108 +32,9 @@ _SHORTEST_FRACTION = 1 / 30  # of the horizon; a shorter one says nothing about 
 _ROUNDING = 1e-9  # allows for the division of times
 
 
-@public("skmixrel.inference")
-def backtest(
-    model: BaseEstimator,
-    table: LifeData,
-    horizon: float,
-    *,
-    n_dates: int = _N_DATES,
-    level: float = 0.95,
-    warranty: ArrayLike | None = None,
-    labels: ArrayLike | None = None,
-    n_jobs: int | None = None,
-    verbose: int = 0,
-) -> Bunch:
-    """Forecast from earlier dates, and compare each forecast with what happened.
-
-    Real fleets also fail by the calendar, with heat waves and changes in use, which no
-    model of age knows. Pass the result to `forecast`, and its limits allow for that.
-
-    The dates are one horizon apart, and go back as far as five failures were known,
-    at three different ages. If that does not hold three dates, a shorter horizon is
-    used, with a warning. If none will do, the arrays are empty, with a warning.
-
-    Parameters
-    ----------
-    model : estimator
-        A copy is fitted to what was known at each date. So a `MixtureSearch` chooses
-        its models anew, but its ``best_estimator_`` was chosen with hindsight.
-    table : LifeData
-        Of dates or of a warranty chart.
-    horizon : float
-        In the table's unit. It is rounded to whole months for a chart, and likewise
-        for other coarse dates.
-    n_dates : int, default=6
-    level : float, default=0.95
-    warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count. By default that of the table.
-    labels : array-like of shape (n_rows,), optional
-        As in a fit. The cause of a failure is unknown until it has happened.
-    n_jobs : int, optional
-        Parallel jobs, over the dates.
-    verbose : int, default=0
-        Print progress.
-
-    Returns
-    -------
-    Bunch
-        ``as_of``, ``expected``, ``low``, ``high`` and ``actual`` are arrays, the
-        earliest date first. They count only the units then in service, each until any
-        removal. With late reports they count the claims that came in.
-        ``horizon`` is the one that was used. ``spread`` is the standard
-        deviation of the error in the log count that the model does not explain, and 0
-        unless three or more dates show errors that are clearly too large. To save
-        time, an average's limits here can be narrower than those of `forecast`.
-
-    Examples
-    --------
-    >>> from skmixrel import WeibullMixture, read_lifetimes
-    >>> from skmixrel.datasets import make_fleet
-    >>> from skmixrel.inference import backtest
-    >>> table = read_lifetimes(make_fleet(), as_of="2025-12-31")
-    >>> backtest(WeibullMixture(2), table, 30, n_dates=3).as_of.astype(str).tolist()
-    ['2025-10-02', '2025-11-01', '2025-12-01']
-    """
-    if not isinstance(model, BaseEstimator) or is_regressor(model):
-        raise ValueError(
-            "model must be an estimator without covariates, which is fitted again at "
-            f"each date, such as MixtureSearch(); got {model!r}. An analysis checks "
-            "a regression, with analyze(table, stress=...).forecast(horizon)."
-        )
-    check_level(level)
-    return backtest_with(
-        partial(_refitted, model, level),
-        table,
-        horizon,
-        n_dates=n_dates,
-        level=level,
-        warranty=warranty,
-        labels=labels,
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
-
-
 def limits_held(backtest: Bunch) -> Array:
     """Tell on which dates the count fell within the limits."""
     return (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
-
-
-def _refitted(
-    model: BaseEstimator, level: float, then: Rewound, horizon: float, limit: Array
-) -> Prediction:
-    fit = fitted_copy(model, then.table, then.labels)
-    return predict(
-        fit,
-        then.table,
-        horizon,
-        level=level,
-        labels=then.labels,
-        removal_age=limit,
-        is_rough=True,
-        counts="reports",
-    )
 
 
 def backtest_with(
@@ -146,7 +43,7 @@ def backtest_with(
     horizon: float,
     *,
     level: float,
-    n_dates: int = _N_DATES,
+    n_dates: int = N_DATES,
     warranty: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     n_jobs: int | None = None,
@@ -167,7 +64,7 @@ def backtest_with(
     fewest = min(FEWEST_DATES, n_dates)
     reach = history.time_since_failures(_FEWEST_FAILURES, _FEWEST_AGES)
     used = _horizon(float(asked), reach / fewest, history.step)
-    checker = Checker(refit, history, used, limit, _checked_labels(labels, len(limit)))
+    checker = Checker(refit, history, used, limit, checked_labels(labels, len(limit)))
     checks, cause = [], "too few failures to fit"
     if used >= _SHORTEST_FRACTION * asked:
         n_held = min(int(reach / used + _ROUNDING), n_dates)
@@ -205,7 +102,7 @@ def backtest_with(
     )
 
 
-def _checked_labels(labels: ArrayLike | None, n_rows: int) -> Array | None:
+def checked_labels(labels: ArrayLike | None, n_rows: int) -> Array | None:
     if labels is None:
         return None
     if np.ndim(labels) == 2 and np.shape(labels)[0] == n_rows:  # the possible causes

@@ -80,13 +80,15 @@ class Means(NamedTuple):
         return cls.of_draws(sums)
 
     def scaled(self, log_factor: Callable[[Array], Array], n_units: float) -> Self:
-        """Multiply the failure rate by a factor whose log has these quantiles."""
+        """Multiply the failure rate by a factor whose log has these quantiles.
+
+        ``log_factor`` gives one for all entries, or a column for each.
+        """
         trials, risk = self._binomials(
             np.random.default_rng(1).permutation(_MARKS), n_units
         )
-        factor = np.exp(log_factor(_MARKS).clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))[
-            :, None
-        ]
+        logs = log_factor(_MARKS).reshape(len(_MARKS), -1)
+        factor = np.exp(logs.clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
         new_risk = -np.expm1(factor * np.log1p(-risk))
         new_mean = trials * new_risk
         return self.of_draws(np.array([new_mean, new_mean * new_risk]))

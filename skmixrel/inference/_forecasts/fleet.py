@@ -1,6 +1,6 @@
 """Units in service, and their risk of failing in the time to come."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any, Self
@@ -18,6 +18,7 @@ from skmixrel._engine.rows.sample import Membership, Sample
 from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel._numerics.special import log_sum_exp
+from skmixrel.inference._forecasts.pace import Pace
 
 _CHUNK = 2**18  # values that are evaluated in one go, which bounds the memory
 
@@ -35,6 +36,8 @@ class Fleet:
         Known components, or -1.
     covariates : ndarray of shape (n_rows, n_terms)
     horizons : ndarray of shape (n_horizons,)
+    pace : Pace or None
+        Multiplies the failure rate of all units.
     """
 
     age: Array
@@ -43,6 +46,7 @@ class Fleet:
     labels: Array
     covariates: Array
     horizons: Array
+    pace: Pace | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.age)
@@ -63,7 +67,9 @@ class Fleet:
 
     def joined(self, other: Self) -> Self:
         names = "age", "limit", "weight", "labels", "covariates"
-        both = {n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names}
+        both: dict[str, Any] = {
+            n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names
+        }
         return replace(self, **both)
 
     def merged(self, risk: Array) -> tuple[Self, Array]:
@@ -97,6 +103,22 @@ class Fleet:
 
     def risks(self, law: Any) -> Array:
         """Return each row's risk within each horizon: (n_horizons, n_rows)."""
+        return self._paced(self._by_step._risks(law))
+
+    def risks_at(self, model: Model, x: Array) -> Array:
+        """Return the risks for each row of x: (n_points, n_horizons, n_rows)."""
+        return self._paced(self._by_step._risks_at(model, x))
+
+    @cached_property
+    def _by_step(self) -> Self:
+        if self.pace is None:
+            return self
+        return replace(self, horizons=self.pace.steps(self.horizons), pace=None)
+
+    def _paced(self, risks: Array) -> Array:
+        return risks if self.pace is None else self.pace.applied(risks, self.horizons)
+
+    def _risks(self, law: Any) -> Array:
         result = np.empty((len(self.horizons), len(self)))
         size = max(_CHUNK // (len(self.horizons) + 1), 1)
         for start in range(0, len(self), size):
@@ -113,8 +135,7 @@ class Fleet:
             result[:, start : start + size] = part._from_survival(log_sf)
         return result
 
-    def risks_at(self, model: Model, x: Array) -> Array:
-        """Return the risks for each row of x: (n_points, n_horizons, n_rows)."""
+    def _risks_at(self, model: Model, x: Array) -> Array:
         block = Block(Sample.of(self._rows, self._membership(model.n_components)))
         size = max(_CHUNK // len(self._rows), 1)
         log_sf = [

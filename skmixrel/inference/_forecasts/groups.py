@@ -15,8 +15,9 @@ from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._forecasts.counts import Means
 from skmixrel.inference._forecasts.fleet import moments
-from skmixrel.inference._forecasts.forecast import FINE, predict
 from skmixrel.inference._forecasts.hidden import Counted
+from skmixrel.inference._forecasts.pace import Pace
+from skmixrel.inference._forecasts.predict import FINE, predict
 from skmixrel.inference._forecasts.prediction import Prediction
 
 _N_FACTORS = 400  # quantiles of a group's factor, which leave 10 in each tail at 95%
@@ -35,6 +36,7 @@ def scaled_prediction(
     warranty: float | None,
     last_age: Array,
     counts: Counted,
+    pace: Pace | None,
 ) -> Prediction:
     """Predict for a group without a fit, as a multiple of the pooled failure rate.
 
@@ -52,6 +54,7 @@ def scaled_prediction(
         warranty=warranty,
         removal_age=last_age,
         counts=counts,
+        pace=pace,
     )
     if not len(known.units):
         return known

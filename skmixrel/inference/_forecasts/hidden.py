@@ -68,7 +68,7 @@ class HiddenFleet(Fleet):
     def under(self, fit: Fitted) -> Self:
         return replace(self, records=fit.with_gaps(self.records))
 
-    def risks(self, law: Any) -> Array:
+    def _risks(self, law: Any) -> Array:
         def log_sf(nodes: Observations) -> Array:
             if not kind_of(law).takes_covariates:
                 return law.logsf(nodes.lower.T)
@@ -76,15 +76,15 @@ class HiddenFleet(Fleet):
                 None
             ]
 
-        return self._risks(self.fine, log_sf, self.records.coordinates[None])[0]
+        return self._chances(self.fine, log_sf, self.records.coordinates[None])[0]
 
-    def risks_at(self, model: Model, x: Array) -> Array:
+    def _risks_at(self, model: Model, x: Array) -> Array:
         def log_sf(nodes: Observations) -> Array:
             return log_sum_exp(point_at(model, x).joint(Block(Sample.of(nodes))))
 
-        return self._risks(self.rough, log_sf, model.gap_coordinates(x))
+        return self._chances(self.rough, log_sf, model.gap_coordinates(x))
 
-    def _risks(
+    def _chances(
         self,
         outlook: Outlook,
         log_sf: Callable[[Observations], Array],

@@ -93,7 +93,7 @@ class History:
         if (later := repairs_of(data)) is not None:
             later[:] = 0.0  # They may not have been known yet.
         if labels is not None:
-            labels = _known_then(labels, table, rows, running & failed)
+            labels = known_before(labels, table, rows, running & failed)
         past = replace(
             history,
             since_start=history.since_start[rows] - ago,
@@ -138,7 +138,7 @@ class History:
         return since >= ago * (1 - _ROUNDING) - (self.step or 0.0) / 2
 
 
-def _known_then(labels: Array, table: LifeData, rows: Array, revived: Array) -> Array:
+def known_before(labels: Array, table: LifeData, rows: Array, revived: Array) -> Array:
     """Forget the labels of later failures, unless running units have labels too."""
     if labels.ndim == 2:  # the possible causes
         return labels[rows] | revived[:, None]

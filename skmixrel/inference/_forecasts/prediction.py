@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import Array, check_level
 from skmixrel.inference._forecasts.counts import Means
 from skmixrel.inference._forecasts.fleet import Fleet
+from skmixrel.inference._forecasts.pace import Pace
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,27 @@ class Prediction:
                 (high + unknown).clip(max=self.n_units),
             )
         return np.array([low, high])
+
+    def doubting(self, pace: Pace | None) -> "Prediction":
+        """Allow for the doubt in the multiples at which its risks were taken."""
+        if pace is None or self.means is None:
+            return self
+        errors = np.log(pace.errors(self.horizons.ravel()))
+        with np.errstate(divide="ignore"):
+            means = self.means.scaled(
+                partial(np.quantile, errors, axis=0), self.n_units
+            )
+        parts = {
+            name: part if name == "unreported" else part.doubting(pace)
+            for name, part in self.parts.items()
+        }
+        in_full = self.in_full
+        return replace(
+            self,
+            means=means,
+            parts=parts,
+            in_full=in_full and (lambda: in_full().doubting(pace)),
+        )
 
     def log_count_moments(self) -> tuple[float, float]:
         """Return the mean and the variance of the first entry's `log_count`."""

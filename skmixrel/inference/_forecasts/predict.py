@@ -7,32 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
-from sklearn.utils import Bunch
 
-from skmixrel._common import TINY, Array, check_level, public
+from skmixrel._common import TINY, Array, check_level
 from skmixrel._data.checks import as_floats
-from skmixrel._data.containers import is_lazy
-from skmixrel._data.distinct import Distinct
 from skmixrel._data.exposure.records import Records
 from skmixrel._data.exposure.terms import LAG, USAGE
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import observe
-from skmixrel._data.tables import LifeData, unpacked, warranty_of
+from skmixrel._data.tables import LifeData, unpacked
 from skmixrel._estimators.core.arguments import check_verbose
 from skmixrel._estimators.core.view import View, view_of
-from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel._migrations import check_removals_known
 from skmixrel._resampling.progress import counted
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._forecasts.counts import Means, means_of
 from skmixrel.inference._forecasts.fleet import Fleet, moments
 from skmixrel.inference._forecasts.hidden import Counted, HiddenFleet, counting_to
+from skmixrel.inference._forecasts.pace import Pace
 from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import (
     FleetLike,
     at_risk,
     check_watched,
-    check_within_cover,
     planned_units,
     read_fleet,
     spread_over,
@@ -53,135 +49,6 @@ _MIN_DRAWS = 50  # for each row's risk, which is a mean and needs fewer
 _RISK_BUDGET = 5_000_000  # draws times rows, which bounds the time for a large fleet
 
 
-@public("skmixrel.inference")
-@through_pipeline
-def forecast(
-    model: BaseEstimator | Distribution,
-    X: Lifetimes,
-    horizon: ArrayLike,
-    *,
-    level: float = 0.95,
-    warranty: ArrayLike | None = None,
-    fleet: FleetLike | None = None,
-    y: Lifetimes | None = None,
-    sample_weight: ArrayLike | None = None,
-    labels: ArrayLike | None = None,
-    fleet_weight: ArrayLike | None = None,
-    fleet_labels: ArrayLike | None = None,
-    planned: tuple[ArrayLike, ArrayLike] | None = None,
-    backtest: Bunch | None = None,
-    verbose: int = 0,
-) -> Bunch:
-    """Forecast the failures among the units that are still running.
-
-    The limits allow for chance, for the uncertainty of the fit and, with an
-    average, for the choice of model. A unit that fails is not replaced.
-
-    Parameters
-    ----------
-    model : fitted estimator or distribution
-        A mixture, competing risks, a regression, a `ModelAverage` or a
-        `BayesianMixture`, of one column. A `MixtureSearch` stands for its average.
-        A distribution is taken as known, which leaves only chance.
-    X : array-like or LifeData
-        The data that it was fitted to. The reader's result brings its counts, and
-        leaves out the survivors that are no longer in service.
-    horizon : float or array-like of shape (n_horizons,)
-        Rising times from now, in the unit of the lifetimes.
-    level : float, default=0.95
-    warranty : float or array-like of shape (n_rows,), optional
-        The age after which a failure does not count. By default that of a table.
-    fleet : array-like, optional
-        Other units in place of X's survivors: `lifetimes` of survivors, or for a
-        regression a pair (X, y). A unit of age 0 starts now. A result of
-        `read_lifetimes` stands for its units in service.
-    y : array-like, optional
-        The lifetimes of a regression, which may be the reader's result too.
-    sample_weight, labels : array-like of shape (n_samples,), optional
-        Those of the fit.
-    fleet_weight, fleet_labels : array-like of shape (n_rows,), optional
-        The counts and the known components of ``fleet``.
-    planned : (times, counts), optional
-        Units that are still to enter service: when, from now, and how many at each
-        time. They have the same ``warranty``, from their own start.
-    backtest : Bunch, optional
-        The result of `backtest`. If its errors were too large, the limits are widened.
-    verbose : int, default=0
-        Print progress.
-
-    Returns
-    -------
-    Bunch
-        ``expected``, ``low`` and ``high`` count the failures up to each horizon, and
-        have its shape. ``period`` has the same three for the time since the horizon
-        before. ``risk`` has a first axis of rows, and is the probability that a
-        unit on each row of X or of ``fleet`` fails by then; 0 if it has failed or
-        is out of service. It is lazy if those rows are a Dask collection.
-        ``horizon``, ``level`` and ``n_units``, the number at risk, come with them.
-        ``model_low`` and ``model_high`` are the limits without the backtest. With
-        ``planned``, ``existing`` and ``planned`` hold each kind of unit's own counts.
-        With late reports, ``unreported`` counts the failures that have happened and are
-        not yet on record, which the others leave out.
-
-    Examples
-    --------
-    >>> from skmixrel import WeibullMixture, lifetimes
-    >>> from skmixrel.inference import forecast
-    >>> X = lifetimes([310, 520, 700, 840, 930, 1000], event=[1] * 5 + [0],
-    ...               count=[1] * 5 + [500])
-    >>> result = forecast(WeibullMixture(1).fit(X), X, 500, level=0.9)
-    >>> print(f"{result.expected:.1f}")
-    6.5
-    """
-    if backtest is not None:
-        _check_backtest(backtest, X if y is None else y)
-    if fleet is None:
-        check_within_cover(X if y is None else y, warranty)
-    if y is not None and is_lazy(X):
-        raise ValueError("A regression needs its rows in memory; pass X.compute().")
-    if warranty is None and fleet is None:
-        warranty = warranty_of(X if y is None else y)
-    # The rows of the forecast keep their warranties when equal ones are merged.
-    if fleet is None:
-        units = data = Distinct.of(X, sample_weight, labels=labels, warranty=warranty)
-    else:
-        data = Distinct.of(X, sample_weight, labels=labels)
-        units = Distinct.of(fleet, fleet_weight, labels=fleet_labels, warranty=warranty)
-        fleet, fleet_weight, fleet_labels = units.X, units.sample_weight, units.labels
-    prediction = predict(
-        model,
-        data.X,
-        horizon,
-        level=level,
-        warranty=units.others["warranty"],
-        fleet=fleet,
-        y=y,
-        sample_weight=data.sample_weight,
-        labels=data.labels,
-        fleet_weight=fleet_weight,
-        fleet_labels=fleet_labels,
-        planned=planned,
-        verbose=verbose,
-    )
-    result = prediction.result(backtest)
-    result.risk = units.for_each_row(result.risk)
-    return result
-
-
-def _check_backtest(backtest: Bunch, table: object) -> None:
-    if not all(hasattr(backtest, name) for name in ("spread", "as_of")):
-        raise ValueError(
-            f"backtest must be the result of inference.backtest; got {backtest!r}."
-        )
-    as_of = isinstance(table, LifeData) and table.source.get("as_of")
-    dates = np.asarray(backtest.as_of)
-    if as_of and dates.dtype.kind == "M" and (dates >= np.datetime64(as_of)).any():
-        raise ValueError(
-            f"The backtest has dates from {as_of} on, which is the as-of date of the "
-            "table, so it holds what was not yet known. Run backtest on this table."
-        )
-
-
 def predict(
     model: BaseEstimator | Distribution,
     X: Lifetimes,
@@ -200,6 +67,7 @@ def predict(
     removal_age: Array | None = None,
     is_rough: bool = False,
     counts: Counted = "failures",
+    pace: Pace | None = None,
     verbose: int = 0,
 ) -> Prediction:
     """Do the work of `forecast`, and return what can still be added or widened.
@@ -207,7 +75,7 @@ def predict(
     A row counts only until its ``removal_age``. If ``is_rough``, the models of an
     average are not profiled, which takes most of the time. ``counts`` matters only
     with late reports. A regression's planned units have the covariates of the rows in
-    ``planned_like``.
+    ``planned_like``. The limits take the expected ``pace`` as known.
     """
     check_level(level)
     horizons = check_horizons(horizon)
@@ -238,6 +106,7 @@ def predict(
     has_plan, times = planned is not None, horizons.ravel()
     units, counted_rows = at_risk(view, rows, labels, limit, times, has_plan, counts)
 
+    units = replace(units, pace=pace)
     if evidence and (has_plan or fleet is not None):
         check_watched(evidence, units, has_plan)
 
@@ -246,6 +115,7 @@ def predict(
     total = existing = predictor.of(units)
     if has_plan:
         new = planned_units(view, planned, warranty, times, planned_like is not None)
+        new = replace(new, pace=pace)
         if planned_like is not None:
             new = spread_over(new, rows.take(planned_like))
         both = units.joined(new)

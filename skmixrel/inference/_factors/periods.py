@@ -1,0 +1,228 @@
+"""Looking for spans of the calendar, and for a season, in which all units failed more.
+
+The failures are counted by age and by date, as in a Lexis diagram. Cox's partial
+likelihood then compares dates among units of one age, with no model of the life.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+from scipy.stats import chi2
+
+from skmixrel._common import TINY, Array
+from skmixrel.inference._factors.calendar import Calendar, Cohorts, Span
+from skmixrel.inference._factors.risk_sets import RiskSets
+from skmixrel.inference._factors.scans import SpanScan, excess_score
+from skmixrel.inference._factors.spells import Spells
+
+_SIGNIFICANCE = 0.01  # strict, since a false period changes every forecast
+_MAX_LOOKS = 4
+_MOST_HARMONICS = 4  # which can draw a season of two months
+_PRIOR_SPREAD = 3.0  # of a log multiple; keeps it finite where nothing else fails
+_FEWEST_BLOCKS = 6  # of the calendar, from which its usual scatter can be told
+_REPEATS = 2.0  # the log-likelihood that a season gains without any one of its years
+_RECURS = 0.25  # the chance that a span is yearly, before other years are looked at
+_BACKLOG_SCORE = 5.0  # of a lack of failures that is too large for chance
+
+
+class Period(NamedTuple):
+    """A span, or with None the season. ``gain`` is that of the log-likelihood."""
+
+    span: Span | None
+    gain: float
+    pvalue: float
+
+
+@dataclass(frozen=True)
+class Lexis:
+    """The units at risk and the failures, of shape (n_risk_sets, n_bins of dates)."""
+
+    cohorts: Cohorts
+    at_risk: Array
+    failed: Array
+    age: Array
+    stratum: Array
+
+    @classmethod
+    def of(cls, spells: Spells, cohorts: Cohorts, strata: Array) -> Self:
+        """``cohorts`` and ``strata`` are of the user's rows."""
+        own = replace(cohorts, codes=cohorts.codes[spells.source])
+        strata, failures = strata[spells.source], spells.failures
+        sets = RiskSets.of(replace(spells, cohorts=own), strata)
+        one = failures[np.unique(sets.failure_sets, return_index=True)[1]]
+        age, n_bins = spells.ages[spells.last[one]], len(cohorts.middles)
+        cells = own.bins(slice(None), age[:, None])
+        cells += n_bins * np.arange(len(age))[:, None]
+        of_failures = cells[sets.failure_sets, own.codes[failures]]
+        at_risk, failed = (
+            np.bincount(where, counts, len(age) * n_bins).reshape(-1, n_bins)
+            for where, counts in (
+                (cells.ravel(), sets.n_units.ravel().clip(0)),
+                (of_failures, spells.weight[failures]),
+            )
+        )
+        return cls(cohorts, at_risk, failed, age, strata[one])
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.failed.sum(axis=0)
+
+    @cached_property
+    def _n_failed(self) -> Array:
+        return self.failed.sum(axis=1)
+
+    def multiples(self, calendar: Calendar) -> Array:
+        return np.exp(calendar.terms(self.cohorts.middles) @ calendar.logs)
+
+    def usual(self, multiples: Array) -> Array:
+        """Return each date's expected failures, were its multiple 1."""
+        return self._n_failed / (self.at_risk @ multiples + TINY) @ self.at_risk
+
+    def without_spans(self, calendar: Calendar) -> Array:
+        """Return each date's expected failures, had there been only the season."""
+        logs = calendar.logs.copy()
+        logs[: len(calendar.spans)] = 0.0
+        season = self.multiples(replace(calendar, logs=logs))
+        return season * self.usual(self.multiples(calendar))
+
+    def log_likelihood(self, multiples: Array) -> float:
+        sizes = self.at_risk @ multiples + TINY
+        return float(self.observed @ np.log(multiples) - self._n_failed @ np.log(sizes))
+
+    def fitted(self, calendar: Calendar) -> Calendar:
+        """Estimate the multiples of a calendar's spans and season."""
+        terms = calendar.terms(self.cohorts.middles)
+        prior = np.eye(terms.shape[1]) / _PRIOR_SPREAD**2
+        if not calendar:
+            return self.cohorts.calendar
+
+        def loss(logs: Array) -> tuple[float, Array]:
+            multiples = np.exp(terms @ logs)
+            surplus = self.observed - multiples * self.usual(multiples)
+            value = float(logs @ prior @ logs) / 2 - self.log_likelihood(multiples)
+            return value, prior @ logs - surplus @ terms
+
+        def information(logs: Array) -> Array:
+            multiples = np.exp(terms @ logs)
+            weighted = multiples[:, None] * terms
+            means = self.at_risk @ weighted / (self.at_risk @ multiples + TINY)[:, None]
+            total = (terms.T * self.usual(multiples)) @ weighted
+            return prior + total - (means.T * self._n_failed) @ means
+
+        start = np.zeros(len(prior))
+        logs = minimize(loss, start, jac=True, hess=information, method="trust-exact").x
+        return replace(calendar, logs=logs, covariance=np.linalg.inv(information(logs)))
+
+    def search(self) -> tuple[Calendar, list[Period]]:
+        """Return the calendar that the failures show, and its periods."""
+        calendar, found = self.cohorts.calendar, list[Period]()
+        for _ in range(_MAX_LOOKS):
+            options = [self._with_span(calendar), self._with_season(calendar)]
+            larger, period = min(options, key=lambda o: (o[1].pvalue, -o[1].gain))
+            if period.pvalue > _SIGNIFICANCE:
+                break
+            calendar, found = larger, [*found, period]
+        # Real fleets vary from month to month, and a period must stand out from that.
+        judged = [self._beside_scatter(period, calendar) for period in found]
+        found = [period for period in judged if period.pvalue <= _SIGNIFICANCE]
+        spans = [period.span for period in found if period.span]
+        n_harmonics = calendar.n_harmonics * (len(spans) < len(found))
+        calendar = self.fitted(Calendar(calendar.year, tuple(spans), n_harmonics))
+        spans = [self._with_recurrence(calendar, k) for k in range(len(spans))]
+        return replace(calendar, spans=tuple(spans)), found
+
+    def _gain(self, larger: Calendar, smaller: Calendar) -> float:
+        first, second = (self.multiples(c) for c in (larger, smaller))
+        return self.log_likelihood(first) - self.log_likelihood(second)
+
+    def _pvalue(self, span: Span | None, gain: float, n_harmonics: int) -> float:
+        """Return a bound that allows for all the spans or harmonics that were tried."""
+        if span:
+            return float(len(self.observed) * np.exp(-gain))
+        return float(_MOST_HARMONICS * chi2.sf(2 * gain, 2 * n_harmonics))
+
+    def _with_span(self, calendar: Calendar) -> tuple[Calendar, Period]:
+        multiples, edges = self.multiples(calendar), self.cohorts.edges
+        expected = multiples * self.usual(multiples)
+        # A scan runs forwards, and ends with the missing values.
+        counts = [np.append(c[::-1], 0.0) for c in (self.observed, expected)]
+        scan = SpanScan.of(np.append(np.full(len(expected), self.at_risk.sum()), 0.0))
+        bins = np.flatnonzero(scan.best(counts[0], counts[1], 1.0)[:-1][::-1])
+        if not len(bins) or self._is_backlog(bins, expected):
+            return calendar, Period(None, 0.0, 1.0)
+        span = Span(edges[bins[-1] + 1], edges[bins[0]])
+        larger = self.fitted(replace(calendar, spans=(*calendar.spans, span)))
+        gain = self._gain(larger, calendar) * (larger.logs[len(calendar.spans)] > 0)
+        return larger, Period(span, gain, self._pvalue(span, gain, 0))
+
+    def _is_backlog(self, bins: Array, expected: Array) -> bool:
+        """Tell whether a span only makes up for a lack of failures just before it."""
+        surplus, before = (
+            (self.observed - expected)[bins].sum(),
+            slice(bins[-1] + 1, None),
+        )
+        seen, due = np.cumsum(self.observed[before]), np.cumsum(expected[before])
+        total = expected.sum()
+        scores = excess_score(total - seen, total - due, total)
+        # The failures have all but stopped, which is more than a lull.
+        is_gap = (scores > _BACKLOG_SCORE) & (seen < due / 4)
+        return bool((is_gap & (due - seen > surplus / 2)).any())
+
+    def _with_season(self, calendar: Calendar) -> tuple[Calendar, Period]:
+        nothing = calendar, Period(None, 0.0, 1.0)
+        if calendar.n_harmonics or self.cohorts.edges[-1] <= calendar.year:
+            return nothing
+        most = min(_MOST_HARMONICS, int(calendar.year / self.cohorts.edges[1] / 2.5))
+        options = [
+            self.fitted(replace(calendar, n_harmonics=n + 1)) for n in range(most)
+        ]
+        # By Akaike's criterion, with two parameters for each harmonic.
+        best = max(
+            options,
+            key=lambda c: self._gain(c, calendar) - 2 * c.n_harmonics,
+            default=calendar,
+        )
+        if not (best.n_harmonics and self._repeats(best, calendar)):
+            return nothing
+        gain = self._gain(best, calendar)
+        return best, Period(None, gain, self._pvalue(None, gain, best.n_harmonics))
+
+    def _repeats(self, seasonal: Calendar, plain: Calendar) -> bool:
+        """Tell whether a season shows without any one of its years."""
+        ago = self.cohorts.middles
+        years = np.round((ago - ago[seasonal.season(ago).argmax()]) / seasonal.year)
+        others = (
+            replace(self, at_risk=self.at_risk * kept, failed=self.failed * kept)
+            for kept in years != np.unique(years)[:, None]
+        )
+        return all(rest._gain(seasonal, plain) > _REPEATS for rest in others)
+
+    def _beside_scatter(self, period: Period, calendar: Calendar) -> Period:
+        """Judge a period by how much other stretches of its length vary."""
+        multiples, month = self.multiples(calendar), calendar.year / 12
+        length = min(period.span.length, month) if period.span else month
+        blocks = (self.cohorts.middles / length).astype(int)
+        observed = np.bincount(blocks, self.observed)
+        expected = np.bincount(blocks, multiples * self.usual(multiples))
+        dispersion = 1.0
+        if np.count_nonzero(expected) >= _FEWEST_BLOCKS:
+            squares = (observed - expected) ** 2
+            dispersion = max(squares.sum() / expected.sum(), 1.0)
+        gain = period.gain / dispersion
+        pvalue = self._pvalue(period.span, gain, calendar.n_harmonics)
+        return Period(period.span, gain, pvalue)
+
+    def _with_recurrence(self, calendar: Calendar, index: int) -> Span:
+        """Weigh whether a span is yearly, by the same dates in other years."""
+        span, ago = calendar.spans[index], self.cohorts.middles
+        if span.length > calendar.year / 2:
+            return span
+        others = span.holds_in_any_year(ago, calendar.year) & ~span.holds(ago)
+        log_multiple = calendar.logs[index]
+        log_odds = log_multiple * (self.observed @ others)
+        log_odds -= np.expm1(log_multiple) * (self.without_spans(calendar) @ others)
+        return span._replace(recurs=float(expit(logit(_RECURS) + log_odds)))

@@ -1,0 +1,1 @@
+"""Forecasts that allow for what `find_factors` has found."""
