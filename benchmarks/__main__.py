@@ -32,6 +32,7 @@ NAMES = (
     "traps",
     "factors",
     "following",
+    "false_findings",
     "groups",
     "rounded",
     "forecast",

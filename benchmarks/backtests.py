@@ -12,7 +12,7 @@ from benchmarks.problems import EXTERNAL
 from benchmarks.tools import repeat, report, table, timed
 from skmixrel import WeibullMixture, read_lifetimes
 from skmixrel.datasets import make_fleet
-from skmixrel.inference import backtest, forecast
+from skmixrel.inference import forecast
 from skmixrel.model_selection import MixtureSearch
 
 N_SAMPLES = 200
@@ -42,10 +42,9 @@ def simulated(deviation, rng):
 def checked(model, known, level=0.9):
     """Return the backtest and the forecast on one date, and what happened."""
     model.fit(known.data, sample_weight=known.sample_weight)
-    past = backtest(model, known, DAYS, level=level)
     removal = known.later.removal_age
-    found = forecast(model, known, DAYS, level=level, warranty=removal, backtest=past)
-    return past, found, known.later.count @ (known.later.wait <= DAYS)
+    found = forecast(model, known, DAYS, level=level, warranty=removal)
+    return found.backtest, found, known.later.count @ (known.later.wait <= DAYS)
 
 
 def outcome(found, actual):

@@ -132,7 +132,9 @@ def forecast(plan: Plan, checks: bool, seeks_factors: bool, study: Study) -> For
     if checks and table.history:
         key = "backtest", plan.horizon, plan.warranty
         columns = findings.tried if seeks_factors else None
-        checked = study.remembered(key, partial(_backtest, study, plan, columns))
+        checked = study.remembered(
+            key, partial(_backtest, study, effects, plan, columns)
+        )
     found = prediction.result(checked)
 
     def part(name: str, rows: Array | None) -> Part | None:
@@ -268,13 +270,16 @@ def _predicted(
     return total_of(parts).doubting(pace)
 
 
-def _backtest(study: Study, plan: Plan, columns: list[str] | None) -> Bunch:
+def _backtest(
+    study: Study, effects: Effects, plan: Plan, columns: list[str] | None
+) -> Bunch:
     quiet = replace(study, estimator=clone(study.estimator).set_params(verbose=0))
     return backtest_with(
         partial(_earlier, quiet, replace(plan, planned=None, unsold=None), columns),
         study.table,
         plan.horizon,
         level=study.level,
+        explained=effects.explained(len(study.table)),
         warranty=plan.warranty,
         labels=study.labels,
         n_jobs=study.estimator.n_jobs,

@@ -2,6 +2,10 @@
 
 from typing import Any, NoReturn
 
+import numpy as np
+
+from skmixrel._common import Array
+
 # The tasks that deliver a partition's rows in the order in which they happen to arrive.
 _UNORDERED_TASKS = ("diskshuffle-", "p2pshuffle-", "hashjoinp2p-")
 
@@ -98,3 +102,14 @@ def in_memory(name: str, value: object) -> Any:
     if is_lazy(inner) and shuffles_in(inner):
         refuse_shuffle(name, "the data in memory")
     return inner.compute() if is_dask(inner) else inner
+
+
+def take_rows(table: Any, rows: Array) -> Any:
+    """Select rows by position, and keep the kind of container."""
+    if isinstance(table, dict):
+        return {name: take_rows(column, rows) for name, column in table.items()}
+    if hasattr(table, "iloc"):
+        return table.iloc[rows]
+    if hasattr(table, "column_names"):  # an Arrow table
+        return table.take(rows)
+    return table[rows] if hasattr(table, "shape") else np.asarray(table)[rows]

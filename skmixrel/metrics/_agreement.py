@@ -1,7 +1,6 @@
 """The adjusted Rand index as a scorer, and on repeated hold-out splits."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ from skmixrel._common import (
     public,
 )
 from skmixrel._data.checks import check_weights
-from skmixrel._data.containers import in_memory, unwrapped
+from skmixrel._data.containers import in_memory, take_rows, unwrapped
 from skmixrel._data.lifetimes import Lifetimes, lifetimes
 from skmixrel._data.names import sliceable
 from skmixrel._data.scipy_data import is_regrouped, refuse_row_values
@@ -106,15 +105,6 @@ def holdout_ari(
     )
 
 
-def _take_rows(table: Any, rows: Array) -> Any:
-    """Select rows by position, and keep the kind of container."""
-    if hasattr(table, "iloc"):
-        return table.iloc[rows]
-    if hasattr(table, "column_names"):  # an Arrow table
-        return table.take(rows)
-    return table[rows] if hasattr(table, "shape") else np.asarray(table)[rows]
-
-
 def _score_split(
     estimator: BaseEstimator,
     X: Lifetimes,
@@ -123,8 +113,8 @@ def _score_split(
     split: tuple[Array, Array],
 ) -> tuple[float, bool]:
     train, test = split
-    known = {} if labels is None else {"labels": _take_rows(labels, train)}
+    known = {} if labels is None else {"labels": take_rows(labels, train)}
     with noting(DegenerateFitWarning) as messages:
-        model = clone(estimator).fit(_take_rows(X, train), y[train], **known)
+        model = clone(estimator).fit(take_rows(X, train), y[train], **known)
     degenerate = bool(messages)
-    return adjusted_rand_score(y[test], model.predict(_take_rows(X, test))), degenerate
+    return adjusted_rand_score(y[test], model.predict(take_rows(X, test))), degenerate

@@ -1,17 +1,25 @@
 """Forecasts, risks, lives and a burn-in that follow the findings."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.stats import weibull_min
 
-from benchmarks.following import DESIGNS, HORIZON, simulated
-from skmixrel import analyze, read_lifetimes
+from benchmarks.following import AS_OF, DESIGNS, HORIZON
+from benchmarks.following import simulated as simulated_columns
+from skmixrel import WeibullMixture, analyze, read_lifetimes
 from skmixrel.datasets import make_fleet
 from skmixrel.distributions import Mixture, Weibull
-from skmixrel.inference import burn_in
+from skmixrel.inference import burn_in, forecast
 
 TWO = {"family": "weibull", "components": 2}
-RECENT, OLD, FIXED, NOTHING = DESIGNS.values()
+RECENT, OLD, FIXED, *_ = DESIGNS.values()
+
+
+def simulated(design, seed):
+    columns, is_bad, actual = simulated_columns(design, seed)
+    return read_lifetimes(columns, as_of=AS_OF), is_bad, actual
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +62,7 @@ def test_planned_units_are_like_current_production():
 
 
 def test_each_earlier_date_finds_its_own():
-    table = simulated(OLD._replace(since=(60, 200)), 0)[0]
+    table = simulated(OLD._replace(batch=(60, 200)), 0)[0]
     dates = analyze(table, **TWO).forecast(60).backtest.dates
     # Before the batch began, nothing could show it. Once it had, it was followed.
     assert dates[-4].expected < 30 < dates[-1].expected
@@ -121,3 +129,79 @@ def test_lives_of_the_affected_and_of_the_rest(fleet):
         assert life.b10_life.low < truth < life.b10_life.high
     assert len(fleet.to_dict()["affected"]) == 3
     assert "B10 life of the rest" in str(fleet)
+
+
+def test_the_tool_follows_the_findings_from_the_model_that_it_is_given():
+    table, _, _ = simulated(FIXED, 0)
+    model, options = WeibullMixture(2).fit(table), {"backtest": False}
+    found = forecast(model, table, HORIZON, planned=(0, 4000), **options)
+    same = analyze(table, **TWO).forecast(HORIZON, planned=4000, **options)
+    assert (found.low, found.high) == pytest.approx((same.low, same.high), rel=0.03)
+    assert found.risk == pytest.approx(same.risk, rel=0.01)
+    pooled = forecast(
+        model, table, HORIZON, planned=(0, 4000), factors=False, **options
+    )
+    assert pooled.planned.expected > 5 * found.planned.expected
+
+
+@pytest.mark.parametrize("option", ["by", "stress"])
+def test_groups_and_stresses_follow_the_findings_too(option):
+    table, is_bad, actual = simulated(RECENT, 0)
+    analysis = analyze(table, **{option: "supplier"}, **TWO)
+    found = analysis.forecast(HORIZON, backtest=False)
+    assert found.low <= actual <= found.high
+    assert is_bad[np.argsort(-found.risk)[:500]].mean() > 0.9
+
+
+def two_columns(weak, n=12_000):
+    """Return a table whose share of weak units goes by the week and the supplier."""
+    rng = np.random.default_rng(0)
+    week, supplier = rng.integers(100, size=n), rng.choice(["A", "B", "C"], n)
+    in_span, is_b = (week >= 30) & (week < 45), supplier == "B"
+    is_weak = rng.random(n) < weak(in_span, is_b)
+    life = np.where(is_weak, 60 * rng.weibull(1.5, n), 2500 * rng.weibull(3, n))
+    now = rng.uniform(300, 900, n)
+    columns = {"days": np.minimum(life, now), "failed": life < now}
+    table = read_lifetimes(columns | {"batch": week, "supplier": supplier})
+    return table, in_span & is_b
+
+
+def test_one_suppliers_parts_in_one_span_are_one_finding():
+    table, recall = two_columns(lambda span, b: np.where(span & b, 0.2, 0.004))
+    analysis = analyze(table, **TWO)
+    (finding,) = analysis.findings
+    assert {finding.column, finding.within.column} == {"batch", "supplier"}
+    assert (finding.rows == recall).all()
+    assert analysis.to_dict()["factors"]["findings"][0]["flag"].count("--by") == 2
+    groups = analyze(table, by=finding.by, **TWO).life(10).groups
+    assert [group.n_units for group in groups] == [(~recall).sum(), recall.sum()]
+
+
+def test_two_causes_stay_two_findings():
+    table, _ = two_columns(lambda span, b: 0.004 * (1 + 5 * span) * (1 + 5 * b))
+    findings = analyze(table, **TWO).findings
+    assert [finding.within for finding in findings] == [None, None]
+
+
+@pytest.mark.parametrize("by", [["supplier", "plant"], "supplier,plant"])
+def test_two_columns_give_a_group_for_each_pair(fleet, by):
+    found = analyze(fleet.table, by=by, family="weibull", components=1).life(1)
+    columns = make_fleet()
+    pairs = [f"{a} and {b}" for a, b in zip(columns["supplier"], columns["plant"])]
+    assert {g.name: g.n_units for g in found.groups} == Counter(pairs)
+
+
+def test_a_test_condition_leads_with_the_lives_at_each_level():
+    rng, heat = np.random.default_rng(0), np.repeat([80, 100, 120], 40)
+    scale = 8000 * 0.4 ** ((heat - 80) / 20)
+    life = scale * rng.weibull(2, 120)
+    columns = {"hours": np.minimum(life, 6000), "failed": life < 6000, "heat": heat}
+    analysis = analyze(columns, family="weibull", components=1)
+    for own, level in zip(analysis.affected().lives, (80, 100, 120), strict=True):
+        truth = Weibull(2, scale[heat == level][0]).ppf(0.1)
+        assert own.units == f"heat {level}"
+        assert own.b10_life.low < truth < own.b10_life.high
+    text = " ".join(str(analysis).split())
+    assert (
+        text.index("at heat 80") < text.index("--stress heat") < text.index("B10 life:")
+    )

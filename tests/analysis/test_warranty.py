@@ -61,7 +61,9 @@ def test_a_chart_whose_cover_runs_from_the_sale():
     model = WeibullMixture(1).fit(given)
     assert model.components_[0].shape == pytest.approx(0.99, abs=0.01)
     assert model.components_[0].scale == pytest.approx(352, rel=0.02)
-    assert forecast(model, given, 12).expected == pytest.approx(1737, rel=0.01)
+    assert forecast(model, given, 12, backtest=False).expected == pytest.approx(
+        1737, rel=0.01
+    )
     analysis = analyze(read_lifetimes(HARD / "shelf_chart.csv", warranty=12))
     coming = analysis.forecast(12, backtest=False)
     assert holds(coming, 1764)
@@ -208,7 +210,8 @@ def test_a_longer_warranty_counts_more_where_failures_carry_on():
     table = design.read(design.simulate(0)[0])
     model = WeibullMixture(1).fit(table)
     own, same, longer = (
-        forecast(model, table, 365, warranty=w) for w in (None, 365, 2000)
+        forecast(model, table, 365, warranty=w, backtest=False)
+        for w in (None, 365, 2000)
     )
     assert own.expected == same.expected < longer.expected / 3
 

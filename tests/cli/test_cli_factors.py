@@ -152,7 +152,7 @@ def test_stresses_that_change_together_leave_the_limits_open(run):
         ("test.csv --stress heat", 2, "Add --use heat=VALUE"),
         ("test.csv --use heat=3", 2, "not among the columns of --stress"),
         ("test.csv --stress heat:eyring", 2, "one of linear, power"),
-        ("test.csv --by heat --by volts", 2, "one column"),
+        ("test.csv --by heat --by volts --by lot", 2, "one or two columns"),
         ("test.csv --by heat --save m.json", 2, "one for each group"),
         ("test.csv --by colour", 1, '--by "colour" names no column'),
         ("test.csv --by hours", 1, "was read as the time"),

@@ -89,7 +89,7 @@ def test_the_forecast_and_the_unreported_are_sums_too(table, fitted):
         )
         for shift in (200 - shelf, -shelf, -shelf - lag)
     )
-    found = forecast(fitted, table, 200)
+    found = forecast(fitted, table, 200, backtest=False)
     assert_allclose(found.expected, ((later - now) / (1 - known)).sum(), rtol=0.005)
     late = ((now - known) / (1 - known)).sum()
     assert_allclose(found.unreported.expected, late, rtol=0.01)

@@ -16,6 +16,7 @@ from skmixrel.inference import backtest, forecast
 from skmixrel.model_selection import MixtureSearch
 from skmixrel.plotting import plot_backtest, plot_forecast
 
+PLAIN = {"backtest": False, "factors": False}
 ONE = WeibullMixture(1)
 
 
@@ -56,14 +57,14 @@ def test_each_date_is_the_table_as_it_was_read_then(
     source, as_of, horizon, options, warranty
 ):
     table = read_lifetimes(source, as_of=as_of, **options)
-    past = backtest(ONE, table, horizon, n_dates=3, warranty=warranty)
+    past = backtest(ONE, table, horizon, n_dates=3, warranty=warranty, factors=False)
     assert len(past.as_of) == 3
     for k, date in enumerate(past.as_of):
         then = read_lifetimes(source, as_of=str(date), **options)
         model = WeibullMixture(1).fit(then.data, sample_weight=then.sample_weight)
         limit, later = warranty or np.inf, then.later
         ages = np.minimum(limit, later.removal_age)
-        found = forecast(model, then, past.horizon, warranty=ages)
+        found = forecast(model, then, past.horizon, warranty=ages, **PLAIN)
         assert past.expected[k] == pytest.approx(found.expected, rel=1e-4)
         assert (past.low[k], past.high[k]) == (found.low, found.high)
         counted = (later.wait <= past.horizon + 1e-9) & (later.age <= limit + 1e-9)
@@ -106,7 +107,7 @@ def test_refusals():
         with pytest.raises(ValueError, match=message):
             backtest(*arguments)
     with pytest.raises(ValueError, match="must be the result of"):
-        forecast(Weibull(2, 900), table, 30, backtest=True)
+        forecast(Weibull(2, 900), table, 30, backtest="yes")
 
 
 @pytest.mark.parametrize("deviation", [0, 0.5])
@@ -203,7 +204,7 @@ def test_a_search_chooses_anew_at_each_date():
     past = backtest(search, table, 60, n_dates=1)
     then = read_lifetimes(dated(), as_of=past.as_of[0])
     search.fit(then.data, sample_weight=then.sample_weight)
-    found = forecast(search, then, 60, warranty=then.later.removal_age)
+    found = forecast(search, then, 60, warranty=then.later.removal_age, backtest=False)
     assert past.expected == pytest.approx(found.expected, rel=1e-6)
     assert past.high == pytest.approx(found.high, rel=0.15)
 

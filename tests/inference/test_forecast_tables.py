@@ -39,9 +39,15 @@ def test_the_table_brings_its_counts_and_its_units_in_service():
     load = np.ones((4, 1))
     regression = MixtureRegression(WeibullMixture(1), covariates={})
     for found in (
-        forecast(model, TABLE, 100),
-        forecast(model, TABLE, 100, fleet=TABLE, **counts),
-        forecast(regression.fit(load, TABLE.data, **counts), load, 100, y=TABLE),
+        forecast(model, TABLE, 100, backtest=False),
+        forecast(model, TABLE, 100, fleet=TABLE, backtest=False, **counts),
+        forecast(
+            regression.fit(load, TABLE.data, **counts),
+            load,
+            100,
+            y=TABLE,
+            backtest=False,
+        ),
     ):
         for name in ("expected", "low", "high"):
             assert found[name] == pytest.approx(by_hand[name], rel=1e-5)

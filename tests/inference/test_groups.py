@@ -124,7 +124,14 @@ def test_a_group_without_a_fit_is_forecast_by_its_multiple_of_the_pooled_rate():
         data=lifetimes([50, 100], [1, 0]), sample_weight=np.array([1.0, 2000])
     )
     found = scaled_prediction(
-        pooled, group, np.array([500.0]), 0.9, None, np.full(2, np.inf), "failures"
+        pooled,
+        group,
+        np.array([500.0]),
+        0.9,
+        None,
+        np.full(2, np.inf),
+        "failures",
+        None,
     )
     factor = np.geomspace(1e-4, 1e3, 2000)
     density = stats.lognorm(1.5).pdf(factor) * stats.poisson(2.0005 * factor).pmf(1)

@@ -132,8 +132,7 @@ def _outlook(period: CalendarPeriod) -> str:
         return "Other years point the same way, so a forecast expects that span yearly."
     return (
         "A forecast does not expect a past span again, and leaves out the failures "
-        "that it added. Its limits allow for a yearly return, unless other years rule "
-        "that out."
+        "that it added. Its limits allow for another like it."
     )
 
 

@@ -33,6 +33,10 @@ class Span(NamedTuple):
     def has_ended(self) -> bool:
         return self.last > 0
 
+    def is_brief(self, year: float) -> bool:
+        """Tell an event, which may come again, from a lasting change."""
+        return self.length <= year / 2
+
     def holds(self, ago: Array) -> Array:
         return (ago < self.first) & (ago >= self.last)
 
@@ -45,6 +49,7 @@ class Calendar:
     """The ``logs`` are those of each span's multiple, and then the harmonics' sizes."""
 
     year: float
+    length: float  # of the records
     spans: tuple[Span, ...] = ()
     n_harmonics: int = 0
     logs: Array = field(default_factory=lambda: np.zeros(0))
@@ -87,8 +92,11 @@ class Calendar:
             goes_on = span.length / (span.length + times) * (not span.has_ended)
             chance = np.maximum(goes_on, in_season * (span.recurs > 0.5))
             highest = np.maximum(highest, 1 + chance * np.expm1(self.logs[k]))
-            lasts, returns = rng.random((2, _N_DRAWS, 1))
+            lasts, returns, start = rng.random((3, _N_DRAWS, 1))
             is_on = (lasts < goes_on) | (in_season & (returns < span.recurs))
+            if span.is_brief(self.year):  # The wait for another follows the same rule.
+                wait = self.length * start / (1 - start)
+                is_on |= (times > wait) & (times < wait + span.length)
             highest_drawn = np.maximum(highest_drawn, np.exp(is_on * logs[:, [k]]))
         return Pace(edges, expected * highest, draws * highest_drawn)
 

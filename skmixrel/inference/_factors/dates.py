@@ -44,7 +44,7 @@ def cohorts_of(table: LifeData, age: Array) -> Cohorts:
         merged = equal_bins(np.diff(values, prepend=values[0]) + TINY, most)
         values, codes = np.bincount(merged, values) / np.bincount(merged), merged[codes]
     edges = width * np.arange(np.ceil(length / width) + 1)
-    return Cohorts(codes, values, edges, Calendar(DAYS["years"] * day))
+    return Cohorts(codes, values, edges, Calendar(DAYS["years"] * day, length))
 
 
 @dataclass(frozen=True)

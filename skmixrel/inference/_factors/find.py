@@ -14,11 +14,10 @@ from skmixrel._common import (
     check_integer,
     check_level,
     generator,
-    noting,
     public,
 )
 from skmixrel._data.lifetimes import Lifetimes
-from skmixrel._data.observations import Observations, observe
+from skmixrel._data.observations import Observations
 from skmixrel._data.tables import (
     LifeData,
     start_column,
@@ -228,15 +227,6 @@ def _fit_of(model: BaseEstimator) -> Fitted:
             if sum(bool(parameters_of(c)) for c in candidate.components_) > 1:
                 return fitted_of(recipe_of(candidate))
     return fit
-
-
-def tried_in(table: LifeData) -> list[Hashable]:
-    """Return the columns of a table that would be searched."""
-    if not table.sample_weight @ table.failed:
-        return []
-    with noting():
-        usable, _ = _usable(table, None, _outcomes(observe(table).on_calendar(), table))
-    return [factor.name for factor in usable]
 
 
 def _outcomes(data: Observations, table: LifeData | None) -> Outcomes:

@@ -11,7 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
-from scipy.stats import chi2
+from scipy.stats import chi2, median_abs_deviation
+from scipy.stats import f as fisher
 
 from skmixrel._common import TINY, Array
 from skmixrel.inference._factors.calendar import Calendar, Cohorts, Span
@@ -24,6 +25,8 @@ _MAX_LOOKS = 4
 _MOST_HARMONICS = 4  # which can draw a season of two months
 _PRIOR_SPREAD = 3.0  # of a log multiple; keeps it finite where nothing else fails
 _FEWEST_BLOCKS = 6  # of the calendar, from which its usual scatter can be told
+_STANDS_OUT = 4.0  # deviations, as it is the highest of many, and the spread is rough
+_SPAN_PARAMETERS = 2  # its size, and its place
 _REPEATS = 2.0  # the log-likelihood that a season gains without any one of its years
 _RECURS = 0.25  # the chance that a span is yearly, before other years are looked at
 _BACKLOG_SCORE = 5.0  # of a lack of failures that is too large for chance
@@ -127,13 +130,42 @@ class Lexis:
                 break
             calendar, found = larger, [*found, period]
         # Real fleets vary from month to month, and a period must stand out from that.
-        judged = [self._beside_scatter(period, calendar) for period in found]
-        found = [period for period in judged if period.pvalue <= _SIGNIFICANCE]
-        spans = [period.span for period in found if period.span]
-        n_harmonics = calendar.n_harmonics * (len(spans) < len(found))
-        calendar = self.fitted(Calendar(calendar.year, tuple(spans), n_harmonics))
-        spans = [self._with_recurrence(calendar, k) for k in range(len(spans))]
-        return replace(calendar, spans=tuple(spans)), found
+        while True:
+            judged = [self._beside_scatter(period, calendar) for period in found]
+            weakest = max(judged, key=lambda period: period.pvalue, default=None)
+            if weakest is None or weakest.pvalue <= _SIGNIFICANCE:
+                break
+            del found[judged.index(weakest)]
+            calendar = self._with_only(found, calendar)
+        spans = [self._with_recurrence(calendar, k) for k in range(len(calendar.spans))]
+        return replace(calendar, spans=tuple(spans)), judged
+
+    def _with_only(self, periods: list[Period], calendar: Calendar) -> Calendar:
+        spans = tuple(period.span for period in periods if period.span)
+        n_harmonics = calendar.n_harmonics * (len(spans) < len(periods))
+        return self.fitted(replace(calendar, spans=spans, n_harmonics=n_harmonics))
+
+    def _by_block(self, length: float, *counts: Array) -> list[Array]:
+        blocks = (self.cohorts.middles / length).astype(int)
+        return [np.bincount(blocks, by_date) for by_date in counts]
+
+    def _stands_out(self, span: Span, calendar: Calendar) -> bool:
+        """Tell whether a span's multiple is far beyond those of ordinary months.
+
+        Their spread is a median's, so that it can take in the other spans too.
+        """
+        month, outside = calendar.year / 12, ~span.holds(self.cohorts.middles)
+        usual = self.without_spans(calendar)
+        seen, due = self._by_block(month, self.observed * outside, usual * outside)
+        is_informative = due > due.mean() / 4
+        if is_informative.sum() < _FEWEST_BLOCKS:
+            return True
+        logs = np.log((seen + 0.5) / (due + 0.5))[is_informative]
+        variance = median_abs_deviation(logs, scale="normal") ** 2
+        beyond_chance = max(variance - np.median(1 / due[is_informative]), 0.0)
+        size = calendar.logs[calendar.spans.index(span)] - np.median(logs)
+        n_months = max(span.length / month, 1.0)
+        return bool(size > _STANDS_OUT * np.sqrt(beyond_chance / n_months))
 
     def _gain(self, larger: Calendar, smaller: Calendar) -> float:
         first, second = (self.multiples(c) for c in (larger, smaller))
@@ -152,10 +184,12 @@ class Lexis:
         counts = [np.append(c[::-1], 0.0) for c in (self.observed, expected)]
         scan = SpanScan.of(np.append(np.full(len(expected), self.at_risk.sum()), 0.0))
         bins = np.flatnonzero(scan.best(counts[0], counts[1], 1.0)[:-1][::-1])
-        if not len(bins) or self._is_backlog(bins, expected):
+        if not len(bins):
             return calendar, Period(None, 0.0, 1.0)
         span = Span(edges[bins[-1] + 1], edges[bins[0]])
         larger = self.fitted(replace(calendar, spans=(*calendar.spans, span)))
+        if self._is_backlog(bins, self.without_spans(larger)):
+            return calendar, Period(None, 0.0, 1.0)
         gain = self._gain(larger, calendar) * (larger.logs[len(calendar.spans)] > 0)
         return larger, Period(span, gain, self._pvalue(span, gain, 0))
 
@@ -202,24 +236,31 @@ class Lexis:
         return all(rest._gain(seasonal, plain) > _REPEATS for rest in others)
 
     def _beside_scatter(self, period: Period, calendar: Calendar) -> Period:
-        """Judge a period by how much other stretches of its length vary."""
+        """Judge a period by how much other stretches vary, as batches of reports do."""
         multiples, month = self.multiples(calendar), calendar.year / 12
         length = min(period.span.length, month) if period.span else month
-        blocks = (self.cohorts.middles / length).astype(int)
-        observed = np.bincount(blocks, self.observed)
-        expected = np.bincount(blocks, multiples * self.usual(multiples))
-        dispersion = 1.0
-        if np.count_nonzero(expected) >= _FEWEST_BLOCKS:
-            squares = (observed - expected) ** 2
-            dispersion = max(squares.sum() / expected.sum(), 1.0)
-        gain = period.gain / dispersion
+        due = multiples * self.usual(multiples)
+        observed, expected = self._by_block(length, self.observed, due)
+        # Blocks with few failures hardly count, and each period has used up a few.
+        n_blocks = expected.sum() ** 2 / np.sum(expected**2)
+        n_used = 2 * calendar.n_harmonics + _SPAN_PARAMETERS * len(calendar.spans)
+        n_free = max(n_blocks - n_used, 1.0)
+        dispersion = np.sum((observed - expected) ** 2) / expected.sum()
+        if dispersion > 1 or not period.span:
+            dispersion *= n_blocks / n_free
+        gain = period.gain / max(dispersion, 1.0)
         pvalue = self._pvalue(period.span, gain, calendar.n_harmonics)
+        if period.span and not self._stands_out(period.span, calendar):
+            pvalue = 1.0
+        elif not period.span and dispersion > 1:
+            n_terms = 2 * calendar.n_harmonics
+            pvalue = _MOST_HARMONICS * fisher.sf(2 * gain / n_terms, n_terms, n_free)
         return Period(period.span, gain, pvalue)
 
     def _with_recurrence(self, calendar: Calendar, index: int) -> Span:
         """Weigh whether a span is yearly, by the same dates in other years."""
         span, ago = calendar.spans[index], self.cohorts.middles
-        if span.length > calendar.year / 2:
+        if not span.is_brief(calendar.year):
             return span
         others = span.holds_in_any_year(ago, calendar.year) & ~span.holds(ago)
         log_multiple = calendar.logs[index]

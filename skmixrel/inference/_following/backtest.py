@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone, is_regressor
-from sklearn.utils import Bunch, _safe_indexing
+from sklearn.utils import Bunch
 
 from skmixrel._common import Array, check_level, noting, public
+from skmixrel._data.containers import take_rows
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.view import view_of
 from skmixrel._estimators.wrappers import fitted_copy
-from skmixrel.inference._factors.find import find_factors, tried_in
+from skmixrel.inference._factors.find import find_factors
 from skmixrel.inference._following.basis import Basis, Effects
 from skmixrel.inference._forecasts.backtests import (
     N_DATES,
     backtest_with,
+    checked_labels,
+    reach_of,
 )
 from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction
@@ -98,13 +101,19 @@ def backtest(
             "a regression, with analyze(table, stress=...).forecast(horizon)."
         )
     check_level(level)
-    columns = tried_in(History.of(table).table) if factors else None
+    columns, effects = None, Effects()
+    if reach_of(History.of(table)) and factors:
+        known = checked_labels(labels, len(table))
+        with noting():
+            found = findings_in(fitted_copy(model, table, known), table, known)
+        columns, effects = list(found.tables), Effects.of(found)
     return backtest_with(
         partial(refitted, model, None, columns, level),
         table,
         horizon,
         n_dates=n_dates,
         level=level,
+        explained=effects.explained(len(table)),
         warranty=warranty,
         labels=labels,
         n_jobs=n_jobs,
@@ -136,7 +145,7 @@ def refitted(
     if covariates is None:
         fit = fitted_copy(model, table, then.labels)
     else:
-        covariates = _rows_of(covariates, then.rows)
+        covariates = take_rows(covariates, then.rows)
         fit = clone(model).fit(covariates, table, labels=then.labels)
     if columns is not None:
         effects = Effects.of(findings_in(fit, table, then.labels))
@@ -155,9 +164,3 @@ def refitted(
 def with_columns(table: LifeData, columns: Collection[Hashable]) -> LifeData:
     """Keep the columns that were tried today, and so are known not to look ahead."""
     return replace(table, cells=[cell for cell in table.cells if cell[0] in columns])
-
-
-def _rows_of(covariates: Any, rows: Array) -> Any:
-    if isinstance(covariates, dict):
-        return {name: _safe_indexing(c, rows) for name, c in covariates.items()}
-    return _safe_indexing(covariates, rows)

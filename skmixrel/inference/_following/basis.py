@@ -10,12 +10,14 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._common import Array, noting, warn
+from skmixrel._data.containers import take_rows
 from skmixrel._data.exposure.records import as_survivors, in_time
 from skmixrel._data.repairs import repairs_of
 from skmixrel._data.tables import LifeData
 from skmixrel._estimators.core.view import view_of
 from skmixrel.inference._factors.dates import Dated
 from skmixrel.inference._following.regressions import search_on, stage_of
+from skmixrel.inference._forecasts.checks import Explained
 from skmixrel.inference._forecasts.history import known_before
 from skmixrel.inference._forecasts.pace import Pace
 from skmixrel.inference._forecasts.predict import predict
@@ -61,6 +63,12 @@ class Effects:
             self.dated, shares=self.dated.shares[rows], seasons=self.dated.seasons[rows]
         )
         return type(self)(masks, early, dated)
+
+    def explained(self, n_rows: int) -> Explained:
+        is_affected = np.any([np.zeros(n_rows, bool), *self.masks.values()], axis=0)
+        return Explained(
+            is_affected, self.dated.shares if self.dated else np.ones(n_rows)
+        )
 
     def pace(self, horizons: Array) -> Pace | None:
         return self.dated.calendar.pace(np.max(horizons)) if self.dated else None
@@ -177,9 +185,7 @@ class Basis:
         labels = self.labels
         if labels is not None:
             labels = known_before(labels, table, rows, is_copy)
-        covariates = self.covariates and {
-            name: column[rows] for name, column in self.covariates.items()
-        }
+        covariates = self.covariates and take_rows(self.covariates, rows)
         return replace(
             self, table=steady, labels=labels, covariates=covariates, copied=copied
         )

@@ -154,10 +154,10 @@ def forecast(
     if effects:
         assert dated is not None
         # Other units than the table's share its calendar, but not its columns.
-        effects = effects if fleet is None else Effects(dated=effects.dated)
+        followed = effects if fleet is None else Effects(dated=effects.dated)
         pace = effects.pace(check_horizons(horizon))
         prediction = (
-            basis.following(effects)
+            basis.following(followed)
             .predict(
                 check_horizons(horizon),
                 planned_like=latest_of(dated),
@@ -176,6 +176,7 @@ def forecast(
             dated,
             prediction.horizons.max(),
             level=level,
+            explained=effects.explained(len(dated)),
             warranty=warranty if fleet is None else None,
             labels=labels,
             verbose=verbose,

@@ -16,6 +16,7 @@ from skmixrel.inference._forecasts.checks import (
     FEWEST_DATES,
     Check,
     Checker,
+    Explained,
     Refit,
     spread_of,
 )
@@ -32,6 +33,11 @@ _SHORTEST_FRACTION = 1 / 30  # of the horizon; a shorter one says nothing about 
 _ROUNDING = 1e-9  # allows for the division of times
 
 
+def reach_of(history: History) -> float:
+    """Return how far back a fit is worth checking, which may be 0."""
+    return history.time_since_failures(_FEWEST_FAILURES, _FEWEST_AGES)
+
+
 def limits_held(backtest: Bunch) -> Array:
     """Tell on which dates the count fell within the limits."""
     return (backtest.low <= backtest.actual) & (backtest.actual <= backtest.high)
@@ -43,6 +49,7 @@ def backtest_with(
     horizon: float,
     *,
     level: float,
+    explained: Explained,
     n_dates: int = N_DATES,
     warranty: ArrayLike | None = None,
     labels: ArrayLike | None = None,
@@ -62,9 +69,10 @@ def backtest_with(
         raise ValueError(f"horizon must be one time; got {horizon!r}.")
     limit = history.on_grid(warranty_limits(warranty, len(table.data)))
     fewest = min(FEWEST_DATES, n_dates)
-    reach = history.time_since_failures(_FEWEST_FAILURES, _FEWEST_AGES)
+    reach = reach_of(history)
     used = _horizon(float(asked), reach / fewest, history.step)
-    checker = Checker(refit, history, used, limit, checked_labels(labels, len(limit)))
+    known = checked_labels(labels, len(limit))
+    checker = Checker(refit, history, used, limit, known, explained)
     checks, cause = [], "too few failures to fit"
     if used >= _SHORTEST_FRACTION * asked:
         n_held = min(int(reach / used + _ROUNDING), n_dates)

@@ -26,8 +26,29 @@ _MIN_VARIANCE = 1e-4  # of a log count that is nearly certain, to divide by
 
 
 @dataclass(frozen=True)
+class Explained:
+    """What is known today of each row, and may account for an earlier miss.
+
+    Attributes
+    ----------
+    is_affected : ndarray of bool
+        It is in a finding.
+    shares : ndarray
+        The chance that its failure would have happened without a span of the calendar.
+    """
+
+    is_affected: Array
+    shares: Array
+
+
+@dataclass(frozen=True)
 class Check:
-    """One earlier forecast. ``error`` and ``variance`` are of the log count."""
+    """One earlier forecast.
+
+    ``error`` and ``variance`` are of the log count. They leave out what a span added,
+    since a forecast allows for spans by itself. ``is_batch`` tells that the miss lay
+    among the units of today's findings.
+    """
 
     ago: float
     expected: float
@@ -37,6 +58,7 @@ class Check:
     error: float
     variance: float
     is_far_off: bool
+    is_batch: bool
 
 
 @dataclass(frozen=True)
@@ -48,6 +70,7 @@ class Checker:
     horizon: float
     limit: Array
     labels: Array | None
+    explained: Explained
 
     def has_units(self, ago: float) -> bool:
         then = self.history.rewound(ago, self.labels)
@@ -68,7 +91,10 @@ class Checker:
             prediction = self.predict(then)
         except ValueError as error:
             return error
-        actual = self.history.n_failing(then, ago - self.horizon, self.limit)
+        failing = self.history.failing(then, ago - self.horizon, self.limit)
+        usual = failing * self.explained.shares[then.rows]
+        actual = round(usual.sum())
+        surplus = usual - prediction.risk[0] * then.table.sample_weight
         n_failures = then.table.sample_weight @ then.table.failed
         is_rough = prediction.in_full is not None and n_failures < _MANY_FAILURES
         if is_rough and _is_far_off(prediction, actual):
@@ -76,15 +102,17 @@ class Checker:
             prediction = prediction.in_full()
         (low,), (high,) = prediction.limits()
         mean, variance = prediction.log_count_moments()
+        in_findings = surplus @ self.explained.is_affected[then.rows]
         return Check(
             ago=ago,
             expected=prediction.expected[0],
             low=low,
             high=high,
-            actual=actual,
+            actual=float(failing.sum()),
             error=float(log_count(actual)) - mean,
             variance=variance,
             is_far_off=_is_far_off(prediction, actual),
+            is_batch=not _is_far_off(prediction, max(round(actual - in_findings), 0)),
         )
 
 
@@ -94,13 +122,25 @@ def _is_far_off(prediction: Prediction, actual: float) -> bool:
     return not low <= actual <= high
 
 
+def _beside(largest: float, check: Check) -> tuple[float, float]:
+    """Return an error and its variance, as they bear on a fleet that has grown.
+
+    An unforeseen batch adds failures, and does not multiply those of other units.
+    """
+    if not (check.is_far_off and check.is_batch):
+        return check.error, check.variance
+    share = np.exp(log_count(check.expected) - log_count(largest))
+    return np.log1p(share * np.expm1(check.error)), share**2 * check.variance
+
+
 def spread_of(checks: Sequence[Check]) -> float:
     """Return the deviation that the variances lack, by Paule and Mandel's method."""
     n_dates = len(checks)
     if n_dates < FEWEST_DATES or not any(check.is_far_off for check in checks):
         return 0.0
-    errors = np.array([check.error for check in checks])
-    variances = np.array([check.variance for check in checks]) + _MIN_VARIANCE
+    largest = max(check.expected for check in checks)
+    errors, variances = np.transpose([_beside(largest, check) for check in checks])
+    variances = variances + _MIN_VARIANCE
 
     def statistic(spread: float) -> float:
         return float(np.sum(errors**2 / (variances + spread**2)))

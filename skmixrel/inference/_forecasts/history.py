@@ -103,8 +103,8 @@ class History:
         then = replace(table[rows], data=data, history=past, target=None)
         return Rewound(then, labels, rows, removal_age)
 
-    def n_failing(self, then: Rewound, until: float, warranty: Array) -> float:
-        """Count the units of a rewound table that had failed by a later time."""
+    def failing(self, then: Rewound, until: float, warranty: Array) -> Array:
+        """Count the units on each rewound row that had failed by a later time."""
         lives, rows = self.table.data[then.rows], then.rows
         failed = self._had_happened(self.past.since_end[rows], until)
         failed &= then.table.in_service & (lives["upper"] < np.inf)
@@ -116,7 +116,7 @@ class History:
         else:
             failed &= then.table.data["lower"] < warranty[rows]
             failed &= lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
-        return float(then.table.sample_weight @ failed)
+        return then.table.sample_weight * failed
 
     def dates(self, agos: Array) -> Array:
         """Return the dates, or in a chart without years the numbers of the months."""
