@@ -29,13 +29,16 @@ class Design(NamedTuple):
     n_units: int = 8000
 
 
+RECENT, OLD, NOTHING = Design((0, 70)), Design((500, 620)), Design()
+FIXED = Design((300, 731), weak=0.06, n_planned=4000)
+WAVE, SEASON = Design(wave=(150, 171)), Design(season=1.0, n_days=1461)
 DESIGNS = {
-    "a bad batch in the last 70 days": Design((0, 70)),
-    "a bad batch of 120 days, long ago": Design((500, 620)),
-    "a design fix 300 days ago, and 4,000 planned": Design((300, 731), 0.06, 4000),
-    "a heat wave of three weeks, five months ago": Design(wave=(150, 171)),
-    "a season, with four years on record": Design(season=1.0, n_days=1461),
-    "nothing": Design(),
+    "a bad batch in the last 70 days": RECENT,
+    "a bad batch of 120 days, long ago": OLD,
+    "a design fix 300 days ago, and 4,000 planned": FIXED,
+    "a heat wave of three weeks, five months ago": WAVE,
+    "a season, with four years on record": SEASON,
+    "nothing": NOTHING,
 }
 
 

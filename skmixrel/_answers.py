@@ -260,6 +260,7 @@ class Finding(Selection):
     pvalue: float
     alternatives: list[Selection]
     rows: Array = hidden()
+    n_failures: float = hidden()  # of its kind, among all units
     by: str | list[str] | None = hidden()
     stress: str | None = hidden()
 

@@ -21,7 +21,7 @@ from skmixrel.inference._intervals.in_time import limits_in_time
 
 def affected(is_wanted: bool, study: Study) -> Affected:
     """Return the B10 life of each finding's units and of the rest, or of each level."""
-    if not is_wanted or study.by or study.stresses:
+    if not is_wanted or study.by or (study.stresses and not study.stresses.use):
         return Affected(lives=[])
     return study.remembered("affected", partial(_affected, study))
 
@@ -45,7 +45,7 @@ def _affected(study: Study) -> Affected:
 
 def _is_test_condition(finding: Finding, study: Study) -> bool:
     """Tell a stress with a few levels, in a table without dates."""
-    if study.table.history or not finding.stress:
+    if study.table.history or study.stresses or not finding.stress:
         return False
     return finding.by == finding.column  # as it is only for a few values
 
@@ -71,6 +71,8 @@ def _at_levels(column: str, study: Study) -> Affected:
 
 def _life(followed: Following, findings: list[Finding], rows: Array) -> GroupLife:
     study, basis, row = followed.study, followed.basis, followed.row(findings)
+    if study.use:
+        row = study.use | (row or {})
     if has_usage(study.table):
         found = limits_in_time(basis.evidence, np.array([0.1]), True, row, study.level)
         b10_life = Interval(*found[:, 0])

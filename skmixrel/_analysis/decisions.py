@@ -20,7 +20,7 @@ def _decided(
     study: Study,
 ) -> Bunch:
     """Decide for all units together, under an even calendar."""
-    effects = effects_in(is_following and not study.group, study)
+    effects = effects_in(is_following, study)
     basis = basis_of(study, Effects(dated=effects.dated))
     return decide(
         basis.evidence, row=study.use, level=study.level, **basis.data, **costs

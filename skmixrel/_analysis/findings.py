@@ -97,6 +97,7 @@ def _finding(finding: Bunch, found: Bunch, study: Study) -> Finding:
         **options,
         failures=_failures(found, finding.component, causes),
         n_units=int(finding.n_units),
+        n_failures=finding.total,
         alternatives=[Selection(**_selection(other)) for other in finding.alternatives],
     )
 

@@ -15,6 +15,8 @@ from skmixrel.inference._following.basis import Basis, Effects, latest_of, name_
 
 
 def effects_in(is_wanted: bool, study: Study) -> Effects:
+    if is_wanted and study.whole and study.group:
+        return effects_in(True, study.whole).among(study.group.rows)
     return Effects.of(found_in(study)) if is_wanted else Effects()
 
 
@@ -46,8 +48,8 @@ class Following:
     latest: Array
 
     def row(self, affected_by: list[Finding]) -> dict[str, float] | None:
-        pairs = enumerate(self.findings)
-        return {name_of(k): float(f in affected_by) for k, f in pairs} or None
+        pairs = zip(self.basis.findings, self.findings)
+        return {name: float(f in affected_by) for name, f in pairs} or None
 
     @property
     def production(self) -> Production:
@@ -76,12 +78,16 @@ class Following:
 
 def following(is_wanted: bool, study: Study) -> Following | None:
     """Return how one model of all units follows the findings, if it does."""
-    if study.by or study.group or not (effects := effects_in(is_wanted, study)):
+    if study.by or not (effects := effects_in(is_wanted, study)):
         return None
     basis = basis_of(study, effects)
     if basis.model is study.search:
         return None
-    findings = findings_of(True, study).findings if basis.findings else []
+    findings = [
+        replace(finding, rows=effects.masks[name_of(k)])
+        for k, finding in enumerate(findings_of(True, study.whole or study))
+        if name_of(k) in basis.findings
+    ]
     return Following(study, basis, findings, latest_of(study.table))
 
 

@@ -45,7 +45,10 @@ def grouping(table: LifeData, by: str | ArrayLike) -> tuple[Factor, tuple[str, .
     names = tuple(str(factor.name) for factor in factors)
     if len(factors) == 1:
         return factors[0], names
-    return _crossed(factors, all("=" in text for text in texts), table), names
+    if names[0] == names[1]:
+        raise ValueError(f"by must not name {names[0]!r} twice.")
+    are_chosen = all(text.partition("=")[2].strip() for text in texts)
+    return _crossed(factors, are_chosen, table), names
 
 
 def _crossed(factors: list[Factor], are_chosen: bool, table: LifeData) -> Factor:

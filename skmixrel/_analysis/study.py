@@ -45,7 +45,7 @@ class Study:
     by : Factor or None
         Divides the rows into the groups of `members`. It is made from ``by_columns``.
     group : Group or None
-        Of one such member.
+        Of one such member, whose ``whole`` is the study of all groups.
     """
 
     table: LifeData
@@ -56,6 +56,7 @@ class Study:
     by: Factor | None = None
     by_columns: tuple[str, ...] = ()
     group: Group | None = None
+    whole: "Study | None" = None
     _memo: dict[Hashable, tuple[Any, list[Caution]]] = field(
         default_factory=dict, init=False
     )
@@ -152,7 +153,9 @@ class Study:
         assert self.by is not None
         groups = Groups.of(self.table, self.by, labels=self.labels)
         members = [
-            replace(self.of_rows(g.table, g.rows, g.labels), by=None, group=g)
+            replace(
+                self.of_rows(g.table, g.rows, g.labels), by=None, group=g, whole=self
+            )
             for g in groups.members
         ]
         with noting():  # The first with a fit moves to the front, as the reference.

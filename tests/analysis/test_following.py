@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import weibull_min
 
-from benchmarks.following import AS_OF, DESIGNS, HORIZON
+from benchmarks.following import AS_OF, FIXED, HORIZON, OLD, RECENT
 from benchmarks.following import simulated as simulated_columns
 from skmixrel import WeibullMixture, analyze, read_lifetimes
 from skmixrel.datasets import make_fleet
@@ -14,7 +14,6 @@ from skmixrel.distributions import Mixture, Weibull
 from skmixrel.inference import burn_in, forecast
 
 TWO = {"family": "weibull", "components": 2}
-RECENT, OLD, FIXED, *_ = DESIGNS.values()
 
 
 def simulated(design, seed):
@@ -205,3 +204,20 @@ def test_a_test_condition_leads_with_the_lives_at_each_level():
     assert (
         text.index("at heat 80") < text.index("--stress heat") < text.index("B10 life:")
     )
+
+
+def test_each_groups_burn_in_is_for_its_current_production(fleet):
+    costs = {"cost_per_time": 0.2, "test_failure_cost": 100, "field_failure_cost": 2000}
+    following, mixing = (
+        analyze(fleet.table, by="plant", factors=f, **TWO).burn_in(
+            warranty=365, **costs
+        )
+        for f in (True, False)
+    )
+    assert (mixing.duration > 0).all()
+    assert "pays" not in following.verdict
+
+
+def test_by_refuses_one_column_twice(fleet):
+    with pytest.raises(ValueError, match="twice"):
+        analyze(fleet.table, by=["plant", "Plant"])

@@ -4,12 +4,21 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from benchmarks.following import AS_OF, DESIGNS, HORIZON, simulated
+from benchmarks.following import (
+    AS_OF,
+    FIXED,
+    HORIZON,
+    NOTHING,
+    OLD,
+    RECENT,
+    SEASON,
+    WAVE,
+    simulated,
+)
 from skmixrel import MixtureRegression, WeibullMixture, analyze, read_lifetimes
 from skmixrel.datasets import make_fleet
 from skmixrel.inference import find_factors, forecast
 
-RECENT, OLD, FIXED, WAVE, SEASON, NOTHING = DESIGNS.values()
 ONE = {"family": "weibull", "components": 1}
 RATE = 1 / 8000  # a day
 
@@ -171,7 +180,7 @@ def test_a_forecast_from_dates_checks_itself():
     model = WeibullMixture(1).fit(table)
     assert len(forecast(model, table, 60).backtest.as_of) == 6
     assert forecast(model, table, HORIZON, backtest=False).backtest is None
-    assert forecast(model, table.data, HORIZON).factors is None
+    assert forecast(model, table, 60, backtest=np.False_, factors=False).factors is None
     load = {"load": np.arange(len(table)) % 3}
     regression = MixtureRegression().fit(load, table)
     checked = forecast(regression, load, 60, y=table).backtest
@@ -195,3 +204,60 @@ def test_an_unforeseen_batch_in_a_young_fleet_does_not_multiply_a_large_forecast
     assert (found.backtest.actual > 5 * found.backtest.expected).any()
     # Taken as a multiple, that miss would allow eight times as many, and more.
     assert found.expected / 4 < found.low < found.high < 4 * found.expected
+
+
+@pytest.mark.parametrize("horizon", [90, 3650])
+def test_a_short_warranty_sees_its_own_season_at_any_horizon(horizon):
+    table = steady_fleet(summers)
+    options = {"warranty": 90, "planned": (0, 100_000), "backtest": False}
+    found = forecast(WeibullMixture(1).fit(table), table, horizon, **options).planned
+    truth = due(table, summers, 90) * 100_000 / table.in_service.sum()
+    assert found.expected == pytest.approx(truth, rel=0.2)
+
+
+def test_another_fleet_shares_the_season_but_cannot_share_a_batch():
+    table, options = steady_fleet(summers), {"backtest": False}
+    model = WeibullMixture(1).fit(table)
+    own = forecast(model, table, 90, **options)
+    other = forecast(model, table, 90, fleet=table, **options)
+    assert other.expected == pytest.approx(own.expected)
+    table = read_lifetimes(simulated(RECENT, 0)[0], as_of=AS_OF)
+    with pytest.raises(ValueError, match="factors=False"):
+        forecast(WeibullMixture(2).fit(table), table, 90, fleet=table, **options)
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda ago: np.where(ago < 8, -1, ago),  # The last week is not yet entered.
+        lambda ago: np.where(ago < 0, -1, ago - ago % 91),  # by the quarter
+    ],
+)
+def test_the_bulk_of_the_records_is_never_a_span(stamp):
+    assert not found_in(steady_fleet(lambda _: 5, stamp=stamp)).periods
+
+
+def july_and_august(ago):
+    return np.where((ago - 122) % 365.25 < 62, 6.0, 1.0)
+
+
+def test_dates_before_a_season_could_be_seen_do_not_widen_the_limits():
+    table = steady_fleet(july_and_august, n_days=1400, n=6000)
+    found = forecast(WeibullMixture(1).fit(table), table, 243)
+    assert found.low < due(table, july_and_august, 243) < found.high < 2 * found.low
+
+
+def test_a_season_is_dated_by_the_failures_and_not_by_their_reports():
+    table, rng = steady_fleet(july_and_august), np.random.default_rng(1)
+    age = np.where(table.failed, table.data["upper"], 0).astype("m8[D]")
+    failed = table.start.astype("M8[D]") + age
+    reported = failed + rng.lognormal(np.log(45), 0.5, len(age)).astype("m8[D]")
+    is_known, never = table.failed & (reported <= AS_OF), np.datetime64("NaT")
+    dates = {"failed": failed, "reported": reported}
+    columns = {name: np.where(is_known, own, never) for name, own in dates.items()}
+    late = read_lifetimes(columns | {"sold": table.start}, as_of=AS_OF - 110)
+    found = forecast(WeibullMixture(1).fit(late), late, 90, backtest=False)
+    assert [period.months for period in found.factors.periods] == [[7, 8]]
+    assert found.low < due(late, np.ones_like, 90) < found.high
+    waiting = table.failed & (failed <= AS_OF - 110) & (reported > AS_OF - 110)
+    assert found.unreported.expected == pytest.approx(waiting.sum(), rel=0.25)

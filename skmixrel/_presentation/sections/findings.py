@@ -19,7 +19,7 @@ from skmixrel._answers import (
 from skmixrel._common import MAJORITY
 from skmixrel._presentation.sections.lives import Point, in_words
 from skmixrel._presentation.sections.section import FACTORS, LIFE, Section, Verbatim
-from skmixrel._presentation.words import counted, number, p_value
+from skmixrel._presentation.words import capital, counted, number, p_value
 from skmixrel._quoting import quoted
 from skmixrel._reader.cells.grid import listing
 from skmixrel.inference._factors.columns import chosen_in_words
@@ -73,6 +73,11 @@ def _conclusion(finding: Finding) -> str:
         f"{finding.observed:,.0f} {finding.failures}, where {_expected(finding)} were "
         f"expected ({p_value(finding.pvalue)})."
     )
+    if finding.expected > MAJORITY * finding.n_failures:  # so it sets what is expected
+        seen, due = (
+            finding.n_failures - n for n in (finding.observed, finding.expected)
+        )
+        sentence += f" The rest had {seen:,.0f}, where {due:,.0f} were expected."
     if others := ", and ".join(other.units for other in finding.alternatives):
         if finding.within:
             return (
@@ -90,16 +95,19 @@ def _expected(found: Finding | CalendarPeriod) -> str:
 
 
 def _of_period(period: CalendarPeriod) -> str:
-    if period.months is None:
-        first, last = (_date(end) for end in (period.first, period.last))
-        when = f"In {first}" if first == last else f"From {first} to {last}"
-    else:
-        when = f"Each year, {_months(period.months)}"
+    when = capital(_when(period))
     return (
         f"{when}, all units failed more: {period.observed:,.0f} failures, where "
         f"{_expected(period)} were expected at the rate of other dates "
         f"({p_value(period.pvalue)})."
     )
+
+
+def _when(period: CalendarPeriod) -> str:
+    if period.months is not None:
+        return f"each year, {_months(period.months)}"
+    first, last = (_date(end) for end in (period.first, period.last))
+    return f"in {first}" if first == last else f"from {first} to {last}"
 
 
 def _date(end: Any) -> str:
@@ -125,11 +133,14 @@ def _outlook(period: CalendarPeriod) -> str:
         return "A forecast follows the season."
     if not period.has_ended:
         return (
-            "That span has not ended. A forecast takes it to be as likely as not to "
-            "last as long again, and its limits allow for either."
+            f"The span from {_date(period.first)} has not ended. A forecast gives it "
+            "even odds of lasting as long again, and its limits allow for either."
         )
     if period.chance_yearly > MAJORITY:
-        return "Other years point the same way, so a forecast expects that span yearly."
+        return (
+            f"Other years agree with the span {_when(period)}, so a forecast expects "
+            "it each year."
+        )
     return (
         "A forecast does not expect a past span again, and leaves out the failures "
         "that it added. Its limits allow for another like it."
@@ -156,6 +167,8 @@ def of_affected(found: Affected) -> Iterator[Section]:
             f"B10 life {name}: {in_words(point, found)}.{point.marks}"
         )
         section.caveats.extend(point.caveats)
+    if not found.condition and sum(own.units is not None for own in found.lives) > 1:
+        section.caveats.append("A finding's life is that of its units in no other one.")
     if column := found.condition:
         flags = f"--stress {quoted(f'{column}:LAW')} --use {quoted(f'{column}=VALUE')}"
         section.conclusions.append(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import MAJORITY, Array
 from skmixrel.inference._forecasts.pace import Pace
 
 _YEAR_MARKS = (np.arange(48) + 0.5) / 48  # plenty to average a few harmonics
@@ -82,23 +82,36 @@ class Calendar:
         edges = np.linspace(0.0, horizon, n_steps + 1)
         times, rng = (edges[1:] + edges[:-1]) / 2, np.random.default_rng(0)
         logs = rng.multivariate_normal(self.logs, self.covariance, _N_DRAWS)
-        expected, draws = self.season(-times), self.season(-times, logs)
         # Two spans at one time of year are one trouble, so their multiples do not add.
-        highest, highest_drawn = np.ones(expected.shape), np.ones(draws.shape)
+        expected, draws = np.ones(len(times)), np.ones((_N_DRAWS, len(times)))
         for k, span in enumerate(self.spans):
-            in_season = span.holds_in_any_year(-times, self.year)
-            # With nothing else to go by, a trouble lasts as long again in half of all
-            # cases, and nine times as long in a tenth.
-            goes_on = span.length / (span.length + times) * (not span.has_ended)
-            chance = np.maximum(goes_on, in_season * (span.recurs > 0.5))
-            highest = np.maximum(highest, 1 + chance * np.expm1(self.logs[k]))
-            lasts, returns, start = rng.random((3, _N_DRAWS, 1))
-            is_on = (lasts < goes_on) | (in_season & (returns < span.recurs))
-            if span.is_brief(self.year):  # The wait for another follows the same rule.
-                wait = self.length * start / (1 - start)
-                is_on |= (times > wait) & (times < wait + span.length)
-            highest_drawn = np.maximum(highest_drawn, np.exp(is_on * logs[:, [k]]))
-        return Pace(edges, expected * highest, draws * highest_drawn)
+            chance, is_on = self._outlook(span, times, rng)
+            expected = np.maximum(expected, 1 + chance * np.expm1(self.logs[k]))
+            draws = np.maximum(draws, np.exp(is_on * logs[:, [k]]))
+        expected, draws = (
+            expected * self.season(-times),
+            draws * self.season(-times, logs),
+        )
+        return Pace(edges, expected, draws, self.year / 12, self.n_harmonics > 0)
+
+    def _outlook(
+        self, span: Span, times: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return how far a span is expected at each time, and draws of when it is on.
+
+        With nothing else to go by, a trouble lasts as long again in half of all cases,
+        and nine times as long in a tenth. So does the wait for another.
+        """
+        to_last, to_recur, to_wait = rng.random((3, _N_DRAWS, 1))
+        goes_on = np.zeros(len(times))
+        if not span.has_ended:
+            goes_on = span.length / (span.length + times)
+        in_season = span.holds_in_any_year(-times, self.year)
+        is_on = (to_last < goes_on) | (in_season & (to_recur < span.recurs))
+        if span.is_brief(self.year):
+            wait = self.length * to_wait / (1 - to_wait)
+            is_on |= (times > wait) & (times < wait + span.length)
+        return np.where(in_season & (span.recurs > MAJORITY), 1.0, goes_on), is_on
 
     def _waves(self, ago: Array) -> Array:
         orders = np.arange(1, self.n_harmonics + 1)
@@ -116,11 +129,14 @@ class Cohorts:
     since_new : ndarray of shape (n_cohorts,)
     edges : ndarray
         Those of the bins in which dates are counted, from the as-of date backwards.
+    reported : ndarray
+        The share of each bin's failures that are on record by now.
     """
 
     codes: Array
     since_new: Array
     edges: Array
+    reported: Array
     calendar: Calendar
 
     @property
@@ -138,6 +154,6 @@ class Cohorts:
     def rates(self, ages: Array, zones: Array) -> Array:
         """Return each cohort's share of the highest rate at each age, in one zone."""
         bins = self.bins(slice(None), ages[:, None])
-        season = self.calendar.season(self.middles)
+        season = self.calendar.season(self.middles) * self.reported
         is_alike = self.calendar.zones(self.middles)[bins] == zones[:, None]
         return is_alike * (season / season.max())[bins]

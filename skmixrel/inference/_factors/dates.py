@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 from sklearn.utils import Bunch
 
 from skmixrel._common import TINY, Array
 from skmixrel._data.dates.grid import DAYS
+from skmixrel._data.exposure.terms import Gap
 from skmixrel._data.tables import LifeData
 from skmixrel.inference._factors.calendar import Calendar, Cohorts, Span
 from skmixrel.inference._factors.periods import Lexis, Period
@@ -16,21 +18,34 @@ from skmixrel.inference._factors.screen import Excess, strata_of
 from skmixrel.inference._factors.spells import Spells
 from skmixrel.inference._forecasts.history import History
 
-_MOST_BINS, _FEWEST_WEEKS = (
-    260,
-    26,
-)  # Whole weeks hide the days on which nobody reports.
+_COARSEST_DAYS = 45  # Failures that are dated by the quarter show no periods.
+_ON_ONE_STAMP = 3  # failures on average, where dates are those of an office's rounds
+_SCORES = np.linspace(-4, 6, 101)  # normal ones, for the lag's distribution
+_MOST_BINS = 260  # five years by the week
+_FEWEST_WEEKS = 26  # to count by the week, which hides the days without reports
 _MOST_CELLS, _FEWEST_COHORTS = 4_000_000, 50  # of failures' ages times cohorts
 _N_AGE_CLASSES = 5  # each with its own multiple, as a shock may hit young and old alike
 _FEWEST_IN_CLASS = 10
 _LEAST_SEASON = 0.25  # so that no failure counts for more than four
 
 
-def cohorts_of(table: LifeData, age: Array) -> Cohorts:
-    """Group a dated table's rows by their start. ``age`` is each one's last."""
+def cohorts_of(table: LifeData, age: Array, lag: Gap | None) -> Cohorts | None:
+    """Group a dated table's rows by their start, unless its dates are too coarse.
+
+    ``age`` is each row's last on record, and ``lag`` the wait for a report.
+    """
     past, day = table.history, 1 / DAYS[table.source.unit]
     assert past is not None
     step, failed = _step(table), table.failed
+    dates = np.unique(past.since_end[failed])
+    are_stamped = (
+        table.sample_weight @ failed >= _ON_ONE_STAMP * len(dates) > _ON_ONE_STAMP
+    )
+    if (
+        max(step, np.median(np.diff(dates)) if are_stamped else 0)
+        > _COARSEST_DAYS * day
+    ):
+        return None
     since_new = past.since_start + past.head_start
     # A failure's age is the end of its interval, and its date the middle of a step.
     since_new = since_new + np.median((past.since_end + age - since_new)[failed])
@@ -44,7 +59,12 @@ def cohorts_of(table: LifeData, age: Array) -> Cohorts:
         merged = equal_bins(np.diff(values, prepend=values[0]) + TINY, most)
         values, codes = np.bincount(merged, values) / np.bincount(merged), merged[codes]
     edges = width * np.arange(np.ceil(length / width) + 1)
-    return Cohorts(codes, values, edges, Calendar(DAYS["years"] * day, length))
+    reported = np.ones(len(edges) - 1)
+    if lag is not None:
+        reported = ndtr(np.interp(edges[1:] - width / 2, lag.at(_SCORES), _SCORES))
+    return Cohorts(
+        codes, values, edges, reported, Calendar(DAYS["years"] * day, length)
+    )
 
 
 @dataclass(frozen=True)
@@ -57,11 +77,14 @@ class Dated:
         The chance that a failure would have happened without the spans.
     seasons : ndarray
         The season's mean multiple among the units that reached the failure's age.
+    unreported : float
+        The mean multiple on the dates whose failures are still to be reported.
     """
 
     calendar: Calendar
     shares: Array
     seasons: Array
+    unreported: float
 
 
 @dataclass(frozen=True)
@@ -105,11 +128,15 @@ class Dates:
         )
 
     def given(self, found: list[Excess]) -> Self:
-        """Estimate the multiples again, among units with the same findings."""
+        """Search again, among units with the same findings."""
         strata = strata_of(self.given_strata, (f.choice.table_rows for f in found))
         lexis = Lexis.of(self.spells, self.lexis.cohorts, strata)
-        calendar = lexis.fitted(self.calendar)
-        return replace(self, strata=strata, lexis=lexis, calendar=calendar)
+        calendar, periods = lexis.search()
+        if not periods:  # Small strata can hide what the findings were judged beside.
+            calendar, periods = lexis.fitted(self.calendar), self.periods
+        return replace(
+            self, strata=strata, lexis=lexis, calendar=calendar, periods=periods
+        )
 
     def of_rows(self, age: Array, failed: Array) -> Dated:
         lexis, (shares, seasons) = self.lexis, np.ones((2, len(age)))
@@ -118,7 +145,13 @@ class Dates:
         seasons[failed] = _seasons(
             lexis, self.calendar, age[failed], self.strata[failed]
         )
-        return Dated(self.calendar, shares, seasons)
+        calendar, middles = self.calendar, lexis.cohorts.middles
+        of_spans = (lexis.expected(calendar) + TINY) / (
+            lexis.without_spans(calendar) + TINY
+        )
+        waiting = 1 - lexis.cohorts.reported + TINY
+        unreported = np.average(of_spans * calendar.season(middles), weights=waiting)
+        return Dated(calendar, shares, seasons, float(unreported))
 
     def described(self, history: History) -> list[Bunch]:
         """Return the periods as `find_factors` does."""
@@ -156,8 +189,8 @@ class Dates:
         )
         month = numbers % 12
         is_high = np.bincount(month, self.calendar.season(ago) - 1) > 0
-        inside, multiples = is_high[month], lexis.multiples(self.calendar)
-        even = multiples * lexis.usual(multiples) / self.calendar.season(ago)
+        inside = is_high[month]
+        even = lexis.expected(self.calendar) / self.calendar.season(ago)
         usual = lexis.observed @ ~inside / (even @ ~inside + TINY)
         return Bunch(
             first=None,

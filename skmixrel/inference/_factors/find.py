@@ -1,6 +1,7 @@
 """Which columns mark the units that fail more than the rest."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from skmixrel._common import (
     generator,
     public,
 )
+from skmixrel._data.exposure.terms import LAG, Gap
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations
 from skmixrel._data.tables import (
@@ -104,7 +106,8 @@ def find_factors(
             both fail more, and else None;
             its ``component`` of ``model``; ``rows``, a mask of X, with
             ``n_units``; that component's ``observed`` failures there, those
-            ``expected`` if the column did not matter, and their ``ratio``; a
+            ``expected`` if the column did not matter, their ``ratio``, and the
+            ``total`` among all units; a
             ``pvalue`` that allows for all that was tried; and ``alternatives``, the
             ``column``, ``levels`` and ``span`` of others that the data cannot tell
             from it.
@@ -120,6 +123,8 @@ def find_factors(
             Each unusable column, with the reason.
         model : estimator
             The fit whose components weighed the failures.
+        dated : object or None
+            What a forecast needs of the periods. Its attributes may change.
         tables : dict of Bunch
             For each column that was tried, the ``first`` and ``last`` value of each
             level or bin, its ``n_units``, and its ``observed`` and ``expected``
@@ -171,35 +176,66 @@ def find_within(
     usable, skipped = _usable(table, factors, outcomes)
     result = Bunch(findings=[], periods=[], pvalue=1.0, skipped=skipped, tables={})
     result.update(model=fit.estimator, dated=None)
-    cohorts = cohorts_of(table, outcomes.age) if table and table.history else None
+    lag = _lag_of(fit, data)
+    cohorts = cohorts_of(table, outcomes.age, lag) if table and table.history else None
     if not (usable or cohorts):
         return result
 
     strata = np.zeros(len(data), int) if strata is None else strata
     keys = [strata, *(factor.codes for factor in usable)]
-    spells = Spells.of(
-        data, keys + ([cohorts.codes] if cohorts else []), fit, labels, rng
-    )
-    weightings = _weightings(fit, spells, labels)
-    columns = [Column.of(factor, spells) for factor in usable]
-    n_failures = weightings @ spells.weight[spells.failures]
-    components = np.flatnonzero(n_failures >= min(_MIN_FAILURES, n_failures.max()))
+    keys += [cohorts.codes] if cohorts else []
 
-    def screened(spells: Spells) -> tuple[list[Excess], float]:
-        screen = Screen(spells, columns, weightings[components], n_resamples, rng)
-        return screen.run(strata[spells.source], significance) if columns else ([], 1.0)
+    def screened(spells: Spells) -> list[Excess]:
+        """Look through the columns, and put what is found into the result."""
+        weightings, own = _weightings(fit, spells, labels), strata[spells.source]
+        columns = [Column.of(factor, spells) for factor in usable]
+        if not columns:
+            return []
+        n_failures = weightings @ spells.weight[spells.failures]
+        components = np.flatnonzero(n_failures >= min(_MIN_FAILURES, n_failures.max()))
+        tried = weightings[components]
+        if (usual := spells.zones == 0).any() and not usual.all():
+            # A span's many failures would drown a batch that was young at the time.
+            tried, components = (
+                np.vstack([tried, tried * usual]),
+                np.tile(components, 2),
+            )
+            has_failures = tried.any(axis=1)
+            tried, components = tried[has_failures], components[has_failures]
+        screen = Screen(spells, columns, tried, n_resamples, rng)
+        found, result.pvalue = screen.run(own, significance)
+        result.findings = [_finding(excess, components, spells) for excess in found]
+        result.tables = _tables(columns, RiskSets.of(spells, own), weightings)
+        return found
 
-    found, result.pvalue = screened(spells)
-    if table and cohorts and (dates := Dates.search(spells, cohorts, strata, found)):
-        spells = dates.allowed_for(spells)
-        found, result.pvalue = screened(spells)
-        dates = dates.given(found)
+    found = screened(spells := Spells.of(data, keys, fit, labels, rng))
+    if not (table and cohorts):
+        return result
+    if (
+        lag
+    ):  # The calendar acts on the date of a failure, and not on that of its report.
+        data = _reported_at_once(data)
+        spells = Spells.of(data, keys, fit, labels, rng)
+    if dates := Dates.search(spells, cohorts, strata, found):
+        dates = dates.given(screened(dates.allowed_for(spells)))
         result.periods = dates.described(History.of(table))
-        result.dated = dates.of_rows(outcomes.age, outcomes.failed)
-    result.findings = [_finding(excess, components, spells) for excess in found]
-    risk_sets = RiskSets.of(spells, strata[spells.source])
-    result.tables = _tables(columns, risk_sets, weightings)
+        result.dated = dates.of_rows(
+            _outcomes(data.on_calendar(), table).age, table.failed
+        )
     return result
+
+
+def _lag_of(fit: Fitted, data: Observations) -> Gap | None:
+    if data.records is None or LAG not in data.records.terms.gaps:
+        return None
+    return fit.with_gaps(data.records).taken_as_known().gaps[LAG]
+
+
+def _reported_at_once(data: Observations) -> Observations:
+    assert data.records is not None
+    rows = data.records.rows.copy()
+    rows[LAG] = 0.0
+    return replace(data, records=replace(data.records, rows=rows))
 
 
 def _significance(level: float, n_resamples: int) -> float:
@@ -315,6 +351,7 @@ def _finding(excess: Excess, components: Array, spells: Spells) -> Bunch:
         observed=float(observed),
         expected=float(expected),
         ratio=float(observed / expected),
+        total=float(tally.observed.sum()),
         pvalue=excess.pvalue,
         alternatives=list(map(_described, excess.alternatives)),
     )

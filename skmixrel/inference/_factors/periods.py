@@ -17,12 +17,14 @@ from scipy.stats import f as fisher
 from skmixrel._common import TINY, Array
 from skmixrel.inference._factors.calendar import Calendar, Cohorts, Span
 from skmixrel.inference._factors.risk_sets import RiskSets
-from skmixrel.inference._factors.scans import SpanScan, excess_score
+from skmixrel.inference._factors.scans import excess_score
 from skmixrel.inference._factors.spells import Spells
 
 _SIGNIFICANCE = 0.01  # strict, since a false period changes every forecast
 _MAX_LOOKS = 4
-_MOST_HARMONICS = 4  # which can draw a season of two months
+_MOST_HARMONICS = 5  # which can draw a season of two months
+_LARGEST_SPAN = 0.5  # of the expected failures; any more would be the usual rate
+_NO_END_ALLOWANCE = 3.0  # A span goes on, unless that is 20 times less likely.
 _PRIOR_SPREAD = 3.0  # of a log multiple; keeps it finite where nothing else fails
 _FEWEST_BLOCKS = 6  # of the calendar, from which its usual scatter can be told
 _STANDS_OUT = 4.0  # deviations, as it is the highest of many, and the spread is rough
@@ -68,7 +70,7 @@ class Lexis:
                 (of_failures, spells.weight[failures]),
             )
         )
-        return cls(cohorts, at_risk, failed, age, strata[one])
+        return cls(cohorts, at_risk * cohorts.reported, failed, age, strata[one])
 
     @cached_property
     def observed(self) -> Array:
@@ -85,6 +87,10 @@ class Lexis:
         """Return each date's expected failures, were its multiple 1."""
         return self._n_failed / (self.at_risk @ multiples + TINY) @ self.at_risk
 
+    def expected(self, calendar: Calendar) -> Array:
+        multiples = self.multiples(calendar)
+        return multiples * self.usual(multiples)
+
     def without_spans(self, calendar: Calendar) -> Array:
         """Return each date's expected failures, had there been only the season."""
         logs = calendar.logs.copy()
@@ -98,10 +104,10 @@ class Lexis:
 
     def fitted(self, calendar: Calendar) -> Calendar:
         """Estimate the multiples of a calendar's spans and season."""
-        terms = calendar.terms(self.cohorts.middles)
-        prior = np.eye(terms.shape[1]) / _PRIOR_SPREAD**2
         if not calendar:
             return self.cohorts.calendar
+        terms = calendar.terms(self.cohorts.middles)
+        prior = np.eye(terms.shape[1]) / _PRIOR_SPREAD**2
 
         def loss(logs: Array) -> tuple[float, Array]:
             multiples = np.exp(terms @ logs)
@@ -120,14 +126,16 @@ class Lexis:
         logs = minimize(loss, start, jac=True, hess=information, method="trust-exact").x
         return replace(calendar, logs=logs, covariance=np.linalg.inv(information(logs)))
 
-    def search(self) -> tuple[Calendar, list[Period]]:
+    def search(self, seeks_season: bool = True) -> tuple[Calendar, list[Period]]:
         """Return the calendar that the failures show, and its periods."""
         calendar, found = self.cohorts.calendar, list[Period]()
         for _ in range(_MAX_LOOKS):
-            options = [self._with_span(calendar), self._with_season(calendar)]
-            larger, period = min(options, key=lambda o: (o[1].pvalue, -o[1].gain))
-            if period.pvalue > _SIGNIFICANCE:
+            tried = [self._with_span(calendar)]
+            tried += [self._with_season(calendar)] if seeks_season else []
+            options = [o for o in tried if o and o[1].pvalue <= _SIGNIFICANCE]
+            if not options:
                 break
+            larger, period = min(options, key=lambda o: (o[1].pvalue, -o[1].gain))
             calendar, found = larger, [*found, period]
         # Real fleets vary from month to month, and a period must stand out from that.
         while True:
@@ -135,6 +143,8 @@ class Lexis:
             weakest = max(judged, key=lambda period: period.pvalue, default=None)
             if weakest is None or weakest.pvalue <= _SIGNIFICANCE:
                 break
+            if weakest.span is None:  # It may have taken the place of some spans.
+                return self.search(seeks_season=False)
             del found[judged.index(weakest)]
             calendar = self._with_only(found, calendar)
         spans = [self._with_recurrence(calendar, k) for k in range(len(calendar.spans))]
@@ -142,7 +152,7 @@ class Lexis:
 
     def _with_only(self, periods: list[Period], calendar: Calendar) -> Calendar:
         spans = tuple(period.span for period in periods if period.span)
-        n_harmonics = calendar.n_harmonics * (len(spans) < len(periods))
+        n_harmonics = calendar.n_harmonics if len(spans) < len(periods) else 0
         return self.fitted(replace(calendar, spans=spans, n_harmonics=n_harmonics))
 
     def _by_block(self, length: float, *counts: Array) -> list[Array]:
@@ -177,28 +187,33 @@ class Lexis:
             return float(len(self.observed) * np.exp(-gain))
         return float(_MOST_HARMONICS * chi2.sf(2 * gain, 2 * n_harmonics))
 
-    def _with_span(self, calendar: Calendar) -> tuple[Calendar, Period]:
-        multiples, edges = self.multiples(calendar), self.cohorts.edges
-        expected = multiples * self.usual(multiples)
-        # A scan runs forwards, and ends with the missing values.
-        counts = [np.append(c[::-1], 0.0) for c in (self.observed, expected)]
-        scan = SpanScan.of(np.append(np.full(len(expected), self.at_risk.sum()), 0.0))
-        bins = np.flatnonzero(scan.best(counts[0], counts[1], 1.0)[:-1][::-1])
+    def _with_span(self, calendar: Calendar) -> tuple[Calendar, Period] | None:
+        bins, edges = self._strongest(self.expected(calendar)), self.cohorts.edges
         if not len(bins):
-            return calendar, Period(None, 0.0, 1.0)
+            return None
         span = Span(edges[bins[-1] + 1], edges[bins[0]])
         larger = self.fitted(replace(calendar, spans=(*calendar.spans, span)))
         if self._is_backlog(bins, self.without_spans(larger)):
-            return calendar, Period(None, 0.0, 1.0)
-        gain = self._gain(larger, calendar) * (larger.logs[len(calendar.spans)] > 0)
+            return None
+        if larger.logs[len(calendar.spans)] <= 0:
+            return None
+        gain = self._gain(larger, calendar)
         return larger, Period(span, gain, self._pvalue(span, gain, 0))
+
+    def _strongest(self, expected: Array) -> Array:
+        """Return the run of bins with the highest scan statistic, if any has one."""
+        seen, due = (np.append(0.0, np.cumsum(c)) for c in (self.observed, expected))
+        inside, mean = seen - seen[:, None], due - due[:, None]  # from row to column
+        is_run = np.triu(mean <= _LARGEST_SPAN * due[-1], 1)
+        scores = excess_score(inside * is_run, mean * is_run, due[-1])
+        start, stop = np.unravel_index(scores.argmax(), scores.shape)
+        is_open = scores[0, stop] > max(scores.max() - _NO_END_ALLOWANCE, 0.0)
+        return np.arange(0 if is_open else start, stop)
 
     def _is_backlog(self, bins: Array, expected: Array) -> bool:
         """Tell whether a span only makes up for a lack of failures just before it."""
-        surplus, before = (
-            (self.observed - expected)[bins].sum(),
-            slice(bins[-1] + 1, None),
-        )
+        surplus = (self.observed - expected)[bins].sum()
+        before = slice(bins[-1] + 1, None)
         seen, due = np.cumsum(self.observed[before]), np.cumsum(expected[before])
         total = expected.sum()
         scores = excess_score(total - seen, total - due, total)
@@ -206,10 +221,9 @@ class Lexis:
         is_gap = (scores > _BACKLOG_SCORE) & (seen < due / 4)
         return bool((is_gap & (due - seen > surplus / 2)).any())
 
-    def _with_season(self, calendar: Calendar) -> tuple[Calendar, Period]:
-        nothing = calendar, Period(None, 0.0, 1.0)
+    def _with_season(self, calendar: Calendar) -> tuple[Calendar, Period] | None:
         if calendar.n_harmonics or self.cohorts.edges[-1] <= calendar.year:
-            return nothing
+            return None
         most = min(_MOST_HARMONICS, int(calendar.year / self.cohorts.edges[1] / 2.5))
         options = [
             self.fitted(replace(calendar, n_harmonics=n + 1)) for n in range(most)
@@ -221,7 +235,7 @@ class Lexis:
             default=calendar,
         )
         if not (best.n_harmonics and self._repeats(best, calendar)):
-            return nothing
+            return None
         gain = self._gain(best, calendar)
         return best, Period(None, gain, self._pvalue(None, gain, best.n_harmonics))
 
@@ -237,15 +251,20 @@ class Lexis:
 
     def _beside_scatter(self, period: Period, calendar: Calendar) -> Period:
         """Judge a period by how much other stretches vary, as batches of reports do."""
-        multiples, month = self.multiples(calendar), calendar.year / 12
+        month = calendar.year / 12
         length = min(period.span.length, month) if period.span else month
-        due = multiples * self.usual(multiples)
-        observed, expected = self._by_block(length, self.observed, due)
-        # Blocks with few failures hardly count, and each period has used up a few.
-        n_blocks = expected.sum() ** 2 / np.sum(expected**2)
+        counts = (
+            self.observed,
+            self.expected(calendar),
+            self.usual(self.multiples(calendar)),
+        )
+        observed, expected, exposure = self._by_block(length, *counts)
+        # Blocks with little exposure hardly count, and each period has used up a few.
+        n_blocks = exposure.sum() ** 2 / np.sum(exposure**2)
         n_used = 2 * calendar.n_harmonics + _SPAN_PARAMETERS * len(calendar.spans)
         n_free = max(n_blocks - n_used, 1.0)
-        dispersion = np.sum((observed - expected) ** 2) / expected.sum()
+        squares = (observed - expected) ** 2 / (expected + 0.5)
+        dispersion = np.average(squares, weights=exposure)
         if dispersion > 1 or not period.span:
             dispersion *= n_blocks / n_free
         gain = period.gain / max(dispersion, 1.0)

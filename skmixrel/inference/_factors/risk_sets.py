@@ -71,9 +71,7 @@ class RiskSets:
         cohorts, ages = spells.cohorts, spells.ages[spells.last[failures]]
         cohort = np.zeros(len(first), int) if cohorts is None else cohorts.codes
         # Failures within a span of the calendar have risk sets of their own.
-        zones = np.zeros(len(failures), int)
-        if cohorts:
-            zones = cohorts.calendar.zones(cohorts.ago(cohort[failures], ages))
+        zones = spells.zones
         n_zones = zones.max() + 1
         keys, one, failure_sets = np.unique(
             last[failures] * n_zones + zones, return_index=True, return_inverse=True

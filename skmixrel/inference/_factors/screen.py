@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skmixrel._common import Array
+from skmixrel._common import MAJORITY, Array
 from skmixrel.inference._factors.columns import Factor
 from skmixrel.inference._factors.risk_sets import RiskSets
 from skmixrel.inference._factors.scans import (
@@ -132,26 +132,40 @@ class Screen:
         given = strata
         for _ in range(_MAX_LOOKS):
             risk_sets = RiskSets.of(self.spells, strata)
-            tallies = [Tally.of(risk_sets, weighting) for weighting in self.weightings]
-            index, column, pvalue = self._strongest(risk_sets, tallies)
+            weightings, indices = self._also_within(findings[-1:])
+            tallies = [Tally.of(risk_sets, weighting) for weighting in weightings]
+            best, column, pvalue = self._strongest(risk_sets, weightings, tallies)
             # A look is taken only if the one before found something.
             pvalues.append(max([pvalue, *pvalues]))
             if pvalue > significance:
                 break
-            choice = Choice(column, tallies[index].best_codes(column))
+            choice, index = (
+                Choice(column, tallies[best].best_codes(column)),
+                indices[best],
+            )
             found = Excess(choice, index, tallies[index], pvalues[-1], [])
             found = self._with_alternatives(found, strata)
             findings = self._narrowed(findings, found, given) or _joined(
                 findings, found
             )
-            strata = 2 * strata + found.choice.rows
+            strata = strata_of(strata, [found.choice.rows])
         return findings, pvalues[0]
 
+    def _also_within(self, findings: list[Excess]) -> tuple[Array, list[int]]:
+        """Add weightings for some findings' own failures, and say whose each one is.
+
+        A part of a small finding would be lost among all the other failures.
+        """
+        failures = self.spells.failures
+        own = [self.weightings[f.index] * f.choice.rows[failures] for f in findings]
+        indices = [*range(len(self.weightings)), *(f.index for f in findings)]
+        return np.vstack([self.weightings, *own]), indices
+
     def _strongest(
-        self, risk_sets: RiskSets, tallies: list[Tally]
+        self, risk_sets: RiskSets, weightings: Array, tallies: list[Tally]
     ) -> tuple[int, Column, float]:
         """Return the weighting and the column with the lowest p-value, and that."""
-        all_draws = risk_sets.draws(self.weightings, self.n_resamples, self.rng)
+        all_draws = risk_sets.draws(weightings, self.n_resamples, self.rng)
         scores, null = [], []
         for tally, draws in zip(tallies, all_draws):
             dispersion = dispersion_of(draws.weights)
@@ -182,17 +196,17 @@ class Screen:
 
     def _intersection(self, old: Excess, new: Excess, strata: Array) -> Choice | None:
         def among(rows: Array, choice: Choice) -> Choice:
-            given = RiskSets.of(self.spells, 2 * strata + rows)
+            given = RiskSets.of(self.spells, strata_of(strata, [rows]))
             tally = Tally.of(given, self.weightings[old.index])
             own = Tally(tally.observed * rows, tally.expected * rows, tally.dispersion)
             return Choice(choice.column, own.best_codes(choice.column))
 
-        in_both = old.tally.observed @ (old.choice.rows & new.choice.rows)
-        if in_both < _EXPLAINED_FRACTION * (old.tally.observed @ old.choice.rows):
+        surplus = (old.tally.observed - old.tally.expected) * old.choice.rows
+        if surplus @ new.choice.rows < MAJORITY * surplus.sum():
             return None
         second = among(old.choice.rows, new.choice)
         both = replace(among(second.rows, old.choice), within=second)
-        rest = RiskSets.of(self.spells, 2 * strata + both.rows)
+        rest = RiskSets.of(self.spells, strata_of(strata, [both.rows]))
         for found in (old, new):
             tally = Tally.of(rest, self.weightings[found.index])
             if tally.score(found.choice.rows & ~both.rows) > _LEFT_OVER_SCORE:
@@ -219,7 +233,7 @@ class Screen:
         observed = found.tally.observed
         if observed @ (rows & other_rows) < _EXPLAINED_FRACTION * (observed @ rows):
             return False
-        given_other = RiskSets.of(self.spells, 2 * strata + other_rows)
+        given_other = RiskSets.of(self.spells, strata_of(strata, [other_rows]))
         left = Tally.of(given_other, self.weightings[found.index]).score(rows)
         return left < min(_EXPLAINED_FRACTION * found.tally.score(rows), _CHANCE_SCORE)
 

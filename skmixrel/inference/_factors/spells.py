@@ -89,6 +89,14 @@ class Spells:
         failures = np.flatnonzero(failed)
         return cls(rows.source, rows.weight, first, last, failures, lives, times)
 
+    @property
+    def zones(self) -> Array:
+        """Number each failure by the calendar's spans that hold it, with 0 for none."""
+        if (cohorts := self.cohorts) is None:
+            return np.zeros(len(self.failures), int)
+        ages = self.ages[self.last[self.failures]]
+        return cohorts.calendar.zones(cohorts.ago(cohorts.codes[self.failures], ages))
+
 
 def refuse_cutoffs(data: Observations) -> None:
     if data.window is not None:

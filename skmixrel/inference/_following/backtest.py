@@ -149,16 +149,14 @@ def refitted(
         fit = clone(model).fit(covariates, table, labels=then.labels)
     if columns is not None:
         effects = Effects.of(findings_in(fit, table, then.labels))
-    basis = Basis(fit, table, covariates, then.labels).following(effects)
-    pace = effects.pace(np.array(horizon))
-    return basis.predict(
+    return Basis(fit, table, covariates, then.labels).forecast(
+        effects,
         np.array(horizon),
         level=level,
         removal_age=limit,
         is_rough=True,
         counts="reports",
-        pace=pace,
-    ).doubting(pace)
+    )
 
 
 def with_columns(table: LifeData, columns: Collection[Hashable]) -> LifeData:

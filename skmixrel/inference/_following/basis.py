@@ -13,7 +13,7 @@ from skmixrel._common import Array, noting, warn
 from skmixrel._data.containers import take_rows
 from skmixrel._data.exposure.records import as_survivors, in_time
 from skmixrel._data.repairs import repairs_of
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import LifeData, unpacked
 from skmixrel._estimators.core.view import view_of
 from skmixrel.inference._factors.dates import Dated
 from skmixrel.inference._following.regressions import search_on, stage_of
@@ -66,12 +66,16 @@ class Effects:
 
     def explained(self, n_rows: int) -> Explained:
         is_affected = np.any([np.zeros(n_rows, bool), *self.masks.values()], axis=0)
-        return Explained(
-            is_affected, self.dated.shares if self.dated else np.ones(n_rows)
-        )
+        if self.dated is None:
+            return Explained(is_affected, np.ones(n_rows), has_season=False)
+        has_season = self.dated.calendar.n_harmonics > 0
+        return Explained(is_affected, self.dated.shares, has_season)
 
     def pace(self, horizons: Array) -> Pace | None:
-        return self.dated.calendar.pace(np.max(horizons)) if self.dated else None
+        if self.dated is None:
+            return None
+        pace = self.dated.calendar.pace(np.max(horizons))
+        return replace(pace, before=self.dated.unreported)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,16 @@ class Basis:
     copied: Array = field(default_factory=lambda: np.zeros(0, int))
     findings: tuple[str, ...] = ()
     known: Evidence | None = None
+
+    @classmethod
+    def checked(
+        cls, model: Any, table: LifeData, weight: ArrayLike | None, labels: Array | None
+    ) -> Self:
+        """Take a user's model, and refuse other data than that of its fit."""
+        unpacked(table, weight)
+        is_posterior = view_of(model).draws is not None
+        known = None if is_posterior else Evidence.of(model, table, labels=labels)
+        return cls(model, table, labels=labels, known=known)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -121,6 +135,15 @@ class Basis:
         except ValueError as error:
             warn(f"The answers mix the findings' units with the rest. {error}")
         return basis
+
+    def forecast(self, effects: Effects, horizons: Array, **options: Any) -> Prediction:
+        """Follow some effects, and predict under their calendar."""
+        pace = effects.pace(horizons)
+        return (
+            self.following(effects)
+            .predict(horizons, pace=pace, **options)
+            .doubting(pace)
+        )
 
     def predict(
         self,

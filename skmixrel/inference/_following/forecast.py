@@ -12,7 +12,7 @@ from skmixrel._common import public
 from skmixrel._data.containers import is_lazy
 from skmixrel._data.distinct import Distinct
 from skmixrel._data.lifetimes import Lifetimes
-from skmixrel._data.tables import LifeData, unpacked, warranty_of
+from skmixrel._data.tables import LifeData, warranty_of
 from skmixrel._estimators.pipelines import through_pipeline
 from skmixrel.distributions._value import Distribution
 from skmixrel.inference._following.backtest import findings_in, refitted
@@ -22,6 +22,12 @@ from skmixrel.inference._forecasts.predict import check_horizons, predict
 from skmixrel.inference._forecasts.units import (
     FleetLike,
     check_within_cover,
+)
+
+_NO_FINDINGS_IN_FLEET = (
+    "Some of the table's units fail more than the rest, and fleet does not say which "
+    "of its own are like those. Add up the risk of some of the table's rows, give new "
+    "units as planned, or take all units as alike with factors=False."
 )
 
 
@@ -85,7 +91,8 @@ def forecast(
         were too large, the limits are widened.
     factors : bool, default=True
         Whether to follow the findings of a table with dates. Planned units are then
-        like the latest ones. A regression keeps to its own covariates.
+        like the latest ones, and ``fleet`` is refused if some units fail more. A
+        regression keeps to its own covariates.
     verbose : int, default=0
         Print progress.
 
@@ -115,7 +122,8 @@ def forecast(
     6.5
     """
     table = X if y is None else y
-    checked = None if backtest is None or isinstance(backtest, bool) else backtest
+    is_flag = backtest is None or isinstance(backtest, int | np.bool_)
+    checked: Any = None if is_flag else backtest
     if checked is not None:
         _check_backtest(checked, table)
     if fleet is None:
@@ -140,43 +148,31 @@ def forecast(
         "planned": planned,
         "verbose": verbose,
     }
-    can_refit = isinstance(model, BaseEstimator)
-    dated = (
-        table if can_refit and isinstance(table, LifeData) and table.history else None
-    )
+    can_refit = isinstance(model, BaseEstimator) and isinstance(table, LifeData)
+    records: Any = table if can_refit and getattr(table, "history", None) else None
     found, effects = None, Effects()
-    if dated is not None and factors and y is None:
-        unpacked(dated, sample_weight)  # which checks the weights
-        known = checked_labels(labels, len(dated))
-        basis = Basis(model, dated, labels=known)
-        basis.evidence  # noqa: B018  It refuses other data than the model's.
-        effects = Effects.of(found := findings_in(model, dated, known))
+    if records is not None and factors and y is None:
+        known = checked_labels(labels, len(records))
+        basis = Basis.checked(model, records, sample_weight, known)
+        effects = Effects.of(found := findings_in(model, records, known))
     if effects:
-        assert dated is not None
-        # Other units than the table's share its calendar, but not its columns.
-        followed = effects if fleet is None else Effects(dated=effects.dated)
-        pace = effects.pace(check_horizons(horizon))
-        prediction = (
-            basis.following(followed)
-            .predict(
-                check_horizons(horizon),
-                planned_like=latest_of(dated),
-                pace=pace,
-                **options,
-            )
-            .doubting(pace)
+        if effects.masks and fleet is not None:
+            raise ValueError(_NO_FINDINGS_IN_FLEET)
+        horizons = check_horizons(horizon)
+        prediction = basis.forecast(
+            effects, horizons, planned_like=latest_of(records), **options
         )
     else:
         fit = {"y": y, "sample_weight": data.sample_weight, "labels": data.labels}
         prediction = predict(model, data.X, horizon, **fit, **options)
-    if dated is not None and backtest is True:
+    if records is not None and is_flag and backtest:
         covariates, columns = None if y is None else X, found and list(found.tables)
         checked = backtest_with(
             partial(refitted, model, covariates, columns, level),
-            dated,
+            records,
             prediction.horizons.max(),
             level=level,
-            explained=effects.explained(len(dated)),
+            explained=effects.explained(len(records)),
             warranty=warranty if fleet is None else None,
             labels=labels,
             verbose=verbose,

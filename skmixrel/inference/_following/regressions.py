@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from sklearn.base import BaseEstimator, clone, is_regressor
 
+from skmixrel._common import warn
 from skmixrel._estimators.core.labels import label_of
 from skmixrel._estimators.core.recipe import recipe_of
 from skmixrel._estimators.core.view import view_of
@@ -72,6 +73,11 @@ def _starts(model: Any) -> list[BaseEstimator]:
     # A posterior has no fits, and stands for the model that it samples.
     models = [fit.estimator for fit in view_of(model).fits] or [model.estimator]
     mixtures = [m for m in models if not recipe_of(m).kind.has_causes]
+    if not (isinstance(model, MixtureSearch) or (mixtures and view_of(model).fits)):
+        warn(
+            f"A {type(model).__name__} takes no covariates, so mixtures fitted by "
+            "maximum likelihood follow the findings. factors=False keeps the model."
+        )
     starts = [clone(mixture) for mixture in mixtures[:_N_HEAVIEST]]
     is_wide = isinstance(model, MixtureSearch) and len(model.results_["name"]) > 1
     if (is_wide or not starts) and not is_regressor(model):

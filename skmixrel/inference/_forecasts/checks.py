@@ -39,6 +39,7 @@ class Explained:
 
     is_affected: Array
     shares: Array
+    has_season: bool
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,9 @@ class Check:
     """One earlier forecast.
 
     ``error`` and ``variance`` are of the log count. They leave out what a span added,
-    since a forecast allows for spans by itself. ``is_batch`` tells that the miss lay
-    among the units of today's findings.
+    since a forecast allows for spans by itself. ``is_batch`` tells of a miss that
+    lay among the units of today's findings. A date that ``lacks_season`` could not yet
+    see today's, and so says nothing about today's forecast.
     """
 
     ago: float
@@ -59,6 +61,7 @@ class Check:
     variance: float
     is_far_off: bool
     is_batch: bool
+    lacks_season: bool
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ class Checker:
         (low,), (high,) = prediction.limits()
         mean, variance = prediction.log_count_moments()
         in_findings = surplus @ self.explained.is_affected[then.rows]
+        of_the_rest = max(round(actual - in_findings), 0)
+        is_far_off, pace = _is_far_off(prediction, actual), prediction.units.pace
         return Check(
             ago=ago,
             expected=prediction.expected[0],
@@ -111,8 +116,9 @@ class Checker:
             actual=float(failing.sum()),
             error=float(log_count(actual)) - mean,
             variance=variance,
-            is_far_off=_is_far_off(prediction, actual),
-            is_batch=not _is_far_off(prediction, max(round(actual - in_findings), 0)),
+            is_far_off=is_far_off,
+            lacks_season=self.explained.has_season and not (pace and pace.is_seasonal),
+            is_batch=is_far_off and not _is_far_off(prediction, of_the_rest),
         )
 
 
@@ -122,12 +128,12 @@ def _is_far_off(prediction: Prediction, actual: float) -> bool:
     return not low <= actual <= high
 
 
-def _beside(largest: float, check: Check) -> tuple[float, float]:
+def _error_at_size(largest: float, check: Check) -> tuple[float, float]:
     """Return an error and its variance, as they bear on a fleet that has grown.
 
     An unforeseen batch adds failures, and does not multiply those of other units.
     """
-    if not (check.is_far_off and check.is_batch):
+    if not check.is_batch:
         return check.error, check.variance
     share = np.exp(log_count(check.expected) - log_count(largest))
     return np.log1p(share * np.expm1(check.error)), share**2 * check.variance
@@ -135,11 +141,14 @@ def _beside(largest: float, check: Check) -> tuple[float, float]:
 
 def spread_of(checks: Sequence[Check]) -> float:
     """Return the deviation that the variances lack, by Paule and Mandel's method."""
+    checks = [check for check in checks if not check.lacks_season]
     n_dates = len(checks)
     if n_dates < FEWEST_DATES or not any(check.is_far_off for check in checks):
         return 0.0
     largest = max(check.expected for check in checks)
-    errors, variances = np.transpose([_beside(largest, check) for check in checks])
+    errors, variances = np.transpose(
+        [_error_at_size(largest, check) for check in checks]
+    )
     variances = variances + _MIN_VARIANCE
 
     def statistic(spread: float) -> float:

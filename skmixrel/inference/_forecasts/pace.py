@@ -1,27 +1,39 @@
 """Multiples of the failure rate in the time to come, such as a season's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skmixrel._common import Array
 
-_N_STEPS = 12  # of a horizon, within each of which the multiple is taken as even
+_MOST_STEPS = 240  # twenty years by the month
 
 
 @dataclass(frozen=True)
 class Pace:
-    """The ``expected`` multiples between ``edges``, and equally likely ``draws``."""
+    """The ``expected`` multiples between ``edges``, and equally likely ``draws``.
+
+    Within a ``step``, the multiple may be taken as even. ``before`` is that of the
+    failures that have happened, and are not yet reported.
+    """
 
     edges: Array
     expected: Array
     draws: Array
+    step: float
+    is_seasonal: bool
+    before: float = 1.0
+
+    @property
+    def of_unreported(self) -> "Pace":
+        return replace(self, expected=np.full(self.expected.shape, self.before))
 
     def steps(self, horizons: Array) -> Array:
         """Return the times at which to take risks. They include the horizons."""
-        if len(horizons) >= _N_STEPS / 2:
+        if not np.ptp(self.expected):
             return horizons
-        return np.union1d(horizons, horizons[-1] * np.arange(1, _N_STEPS) / _N_STEPS)
+        step = max(self.step, horizons[-1] / _MOST_STEPS)
+        return np.union1d(horizons, np.arange(step, horizons[-1] - step / 2, step))
 
     def applied(self, risks: Array, horizons: Array) -> Array:
         """Turn risks by each step, on the last axis but one, into those by horizons."""

@@ -125,6 +125,7 @@ def predict(
         total = replace(predictor.of(both), parts=parts)
     if rows.records and LAG in rows.records.terms.gaps and counts == "failures":
         waiting, _ = at_risk(view, rows, labels, limit, times[:1], True, "unreported")
+        waiting = replace(waiting, pace=pace and pace.of_unreported)
         once = replace(predictor, horizons=times[0], is_rough=True, verbose=0)
         total = replace(total, parts=total.parts | {"unreported": once.of(waiting)})
     risk = np.zeros((horizons.size, len(rows)))
