@@ -95,6 +95,8 @@ class Reading(Answer):
     factor_columns: dict[str, list[str]]
     cover: Cover | None
     n_unsold: int
+    replaced: bool
+    uses_modes: bool = hidden()
     has_repairs: bool = hidden()
     stated_warranty: float | None = hidden()
 
@@ -251,6 +253,7 @@ class Finding(Selection):
     """As in `find_factors`. ``by`` and ``stress`` are options that allow for it."""
 
     within: Selection | None
+    mode: str | None
     component: int
     failures: str
     n_units: int
@@ -263,6 +266,12 @@ class Finding(Selection):
     n_failures: float = hidden()  # of its kind, among all units
     by: str | list[str] | None = hidden()
     stress: str | None = hidden()
+    search: Bunch = hidden()  # from `find_factors`, for the picture
+
+    @property
+    def title(self) -> str:
+        """What tells it from another mode's finding of the same units."""
+        return f"{self.mode} in {self.units}" if self.mode else self.units
 
 
 class CalendarPeriod(Record):
@@ -273,6 +282,7 @@ class CalendarPeriod(Record):
     months: list[int] | None
     has_ended: bool | None
     chance_yearly: float | None
+    mode: str | None
     observed: float
     expected: float
     ratio: float
@@ -289,7 +299,6 @@ class Findings(Answer):
     tried: list[str]
     skipped: dict[str, str]
     may_be_causes: list[str]
-    search: Bunch = hidden()  # from `find_factors`, for the pictures
 
     def __len__(self) -> int:
         return len(self.findings)
@@ -326,6 +335,36 @@ class Affected(Answer):
     lives: list[GroupLife]
     condition: str | None = None
     without_spans: bool = False  # of the calendar
+
+
+class ModeFacts(Record):
+    """A failure mode, or under "other" the ``codes`` that have too few failures."""
+
+    name: str
+    n_failures: int
+    codes: list[str]
+
+
+class ModeLives(ModeFacts):
+    """``life`` is that of a unit which could fail in no other way."""
+
+    model: str | None
+    life: Life = hidden()
+
+
+class FailureModes(Answer):
+    """A sequence of the modes. ``n_unnamed`` failures were given one by their age."""
+
+    modes: list[ModeLives]
+    n_unnamed: int
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    def __getitem__(self, key: int | str) -> ModeLives:
+        if isinstance(key, str):
+            return {mode.name: mode for mode in self.modes}[key]
+        return self.modes[key]
 
 
 class Decision(Answer):
@@ -409,6 +448,25 @@ class ByGroup(Answer):
         return np.array([getattr(answer, name, np.nan) for answer in self.answers])
 
 
+class Cost(Record):
+    """What some failures will cost. ``high`` is the reserve for them."""
+
+    expected: float
+    low: float
+    high: float
+
+
+class CostBasis(Record):
+    """A given amount, or the ``mean`` of a column's, without its empty cells."""
+
+    column: str | None
+    currency: str | None
+    mean: float
+    n_claims: int
+    n_empty: int
+    n_zero: int
+
+
 class Counts(Record):
     """Failures to come. ``actual`` is known only for a rewound table."""
 
@@ -418,10 +476,13 @@ class Counts(Record):
     model_low: Any
     model_high: Any
     actual: Any
+    cost: Any
 
 
 class Period(Counts):
     end: float
+    first_day: str | None
+    last_day: str | None
     cumulative: Counts
 
 
@@ -444,12 +505,18 @@ class Part(Counts):
         )
 
 
+class ModeForecast(ModeFacts, Part):
+    model: str | None
+    mean_cost: float | None
+
+
 class Unreported(Record):
     """Failures that have happened, and are not yet in the records."""
 
     expected: float
     low: int
     high: int
+    cost: Cost | None
 
 
 class EarlierForecast(Record):
@@ -472,13 +539,19 @@ class Backtest(Record):
 
 
 class Forecast(Answer, Part):
-    """The total, and its parts. ``risk`` is that of a unit on each row of the table."""
+    """The total, and its parts. ``risk`` is that of a unit on each row of the table.
+
+    If failed parts are ``replaced``, it is the unit's expected number of failures.
+    """
 
     horizon: float
     warranty: float | None
+    replaced: bool
     existing: Part | None
     planned: Part | None
     unreported: Unreported | None
+    modes: list[ModeForecast] | None
+    cost_basis: CostBasis | None
     expected_by_finding: dict[str, float] | None
     production: Production | None
     backtest: Backtest | None

@@ -16,14 +16,21 @@ from skmixrel import _presentation as views
 from skmixrel._analysis import forecasts, lives
 from skmixrel._analysis.acceleration import acceleration
 from skmixrel._analysis.affected import affected
-from skmixrel._analysis.causes import causes_in, check_not_groups, mode_column
+from skmixrel._analysis.causes import causes_in, check_not_groups, mode_column, modes_in
 from skmixrel._analysis.decisions import burn_in, replacement
 from skmixrel._analysis.figures import pictures_of
 from skmixrel._analysis.findings import findings_of
 from skmixrel._analysis.grouping import grouping, pair_in
 from skmixrel._analysis.groups import by_group
+from skmixrel._analysis.modes import failure_modes, studies_of
+from skmixrel._analysis.plans import Plan
 from skmixrel._analysis.populations import populations
-from skmixrel._analysis.searches import search_of_estimator, search_of_options
+from skmixrel._analysis.replacements import generations
+from skmixrel._analysis.searches import (
+    search_of_estimator,
+    search_of_modes,
+    search_of_options,
+)
 from skmixrel._analysis.stresses import Stresses, laws_in
 from skmixrel._analysis.study import Study
 from skmixrel._analysis.tables import ended_by, reading_of, table_from
@@ -33,6 +40,7 @@ from skmixrel._answers import (
     Answer,
     BurnIn,
     ByGroup,
+    FailureModes,
     Findings,
     Forecast,
     Life,
@@ -47,7 +55,15 @@ from skmixrel._common import check_level, noting, public, repeat, texts_of, warn
 from skmixrel._data.columns import headers_in
 
 _A = TypeVar("_A", bound=Answer)
-_OF_THE_CALL = "causes", "mode_column", "factor_columns", "level", "origin", "cautions"
+_OF_THE_CALL = (
+    "causes",
+    "uses_modes",
+    "mode_column",
+    "factor_columns",
+    "level",
+    "origin",
+    "cautions",
+)
 _Path = str | os.PathLike[str]
 
 
@@ -91,7 +107,8 @@ def analyze(
     use : dict, optional
         Each stress's value in use, at which lives and decisions are given.
     causes : bool, optional
-        Fit the table's failure modes as competing risks.
+        By default, each of a table's failure modes gets its own lives, findings and
+        forecast. True fits one model of competing risks, and False ignores the modes.
     factors : bool, default=True
         Search the other columns for units that fail more than the rest. Forecasts and
         a burn-in then follow what is found.
@@ -135,22 +152,32 @@ def analyze(
         named |= {"stress": list(stresses.columns)} if stresses else {}
         headers = [header for headers in named.values() for header in headers]
         check_not_groups(table, headers, bool(causes))
-        modes = causes_in(table) if causes else None
-    if estimator is None:
-        search = search_of_options(table, family, components, stresses, modes)
-    else:
-        search = search_of_estimator(estimator, stresses, modes)
-    search.set_params(n_jobs=n_jobs or search.n_jobs, verbose=verbose or search.verbose)
+        risks = causes_in(table) if causes else None
+        if estimator is None:
+            search = search_of_options(table, family, components, stresses, risks)
+        else:
+            search = search_of_estimator(estimator, stresses, risks)
+        search.set_params(
+            n_jobs=n_jobs or search.n_jobs, verbose=verbose or search.verbose
+        )
+        is_plain, modes = not (headers or causes), None
+        if is_plain and causes is None and mode_column(table, headers):
+            is_default = estimator is None and family is None and components is None
+            modes = modes_in(table, search_of_modes(search) if is_default else search)
+        factor = generations(table, may_divide=is_plain) or factor
     reading = reading_of(
         table,
-        causes=modes and list(modes.names),
+        causes=risks and list(risks.names),
+        uses_modes=modes is not None,
         mode_column=mode_column(table, headers),
         factor_columns=named,
         level=level,
         origin=uuid4().hex,
         cautions=table.cautions + texts_of(cautions),
     )
-    study = Study(table, search, level, stresses, modes, factor, by_columns)
+    study = Study(
+        table, search, level, stresses, risks, factor, by_columns, modes=modes
+    )
     return Analysis(study, reading, factors)
 
 
@@ -223,6 +250,11 @@ class Analysis:
         """
         return self._answer(partial(affected, self._seeks_factors))
 
+    def modes(self, percent: ArrayLike = lives.USUAL_PERCENTS) -> FailureModes:
+        """Return each failure mode's ``n_failures``, and its ``life`` by itself."""
+        points = lives.checked_points("percent", percent, 100, "10")
+        return self._answer(partial(failure_modes, points))
+
     def acceleration(self) -> Acceleration:
         """Return the stresses' ``effects``, their ``levels``, and tests of the law."""
         return self._answer(acceleration)
@@ -234,6 +266,7 @@ class Analysis:
         periods: int | None = None,
         warranty: float | None = None,
         planned: ArrayLike | None = None,
+        cost: float | str | None = None,
         backtest: bool = True,
     ) -> Forecast:
         """Return the failures to come: ``expected``, ``low`` and ``high``.
@@ -249,13 +282,16 @@ class Analysis:
             ``cover``. Unless failures plainly carry on past it, the records end there.
         planned : int or list of int, optional
             Units that enter service at the start of every period, or of each.
+        cost : float or str, optional
+            That of one failure, or the column of the claims' costs. The answer then has
+            the ``cost`` to come, whose upper limit is the reserve.
         backtest : bool, default=True
             Check the forecast on earlier dates, and widen its limits if need be.
         """
-        plan = forecasts.Plan.of(horizon, periods, warranty, planned)
+        plan = Plan.of(horizon, periods, warranty, planned)
         own = self._under(plan.warranty)
         return own._answer(
-            partial(forecasts.forecast, plan, backtest, self._seeks_factors)
+            partial(forecasts.forecast, plan, cost, backtest, self._seeks_factors)
         )
 
     def replacement_age(
@@ -405,8 +441,16 @@ class Analysis:
         usual[Findings] = lambda: self.findings
         if Life in usual and self.affected().lives:
             usual[Affected] = self.affected
+        if Life in usual and studies_of(self._study):
+            asked = [answer.percent for answer in answers if isinstance(answer, Life)]
+            usual[FailureModes] = partial(self.modes, *asked[:1])
         added = [ask() for kind, ask in usual.items() if kind not in kinds]
-        return [self.reading, *sorted([*answers, *added], key=_place)]
+        reading = self.reading
+        for basis in (a.cost_basis for a in answers if isinstance(a, Forecast)):
+            if basis and basis.column:
+                named = reading.factor_columns | {"cost": [basis.column]}
+                reading = replace(reading, factor_columns=named)
+        return [reading, *sorted([*answers, *added], key=_place)]
 
 
 def _place(answer: Answer) -> int:

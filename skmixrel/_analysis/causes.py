@@ -8,9 +8,12 @@ from skmixrel._common import Array, warn
 from skmixrel._data.names import causes_named
 from skmixrel._data.tables import LifeData
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, TARGETS, normalized_name
+from skmixrel.model_selection import MixtureSearch
 
 # Each cause adds parameters, and a column with more names is likely to be free text.
 _MAX_CAUSES = 12
+_MOST_UNNAMED = 1 / 3  # of the failures, whose modes may be filled in from the others
+_N_NEIGHBOURS = 20  # failures of about one age, which show the modes of an unnamed one
 
 
 class Causes(NamedTuple):
@@ -18,6 +21,18 @@ class Causes(NamedTuple):
 
     names: list[str]
     possible: Array
+
+
+class Modes(NamedTuple):
+    """The modes' names, each row's number among them, and the search for each.
+
+    ``n_unnamed`` failures had no mode, or several, and were given one.
+    """
+
+    names: list[str]
+    codes: Array
+    n_unnamed: int
+    search: MixtureSearch
 
 
 def _target(table: LifeData, taken: list[str]) -> str | None:
@@ -81,3 +96,34 @@ def causes_in(table: LifeData) -> Causes:
     possible = np.ones((len(failed), len(names)), bool)
     possible[failed] = allowed[index]
     return Causes(names, possible)
+
+
+def modes_in(table: LifeData, search: MixtureSearch) -> Modes | None:
+    """Read the modes, and give a failure without one that of another of its age."""
+    assert table.target is not None
+    failed = np.flatnonzero(table.failed & (table.sample_weight > 0))
+    failed = failed[np.argsort(table.data["upper"][failed], kind="stable")]
+    cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
+    named = [causes_named(cell) for cell in cells.tolist()]
+    names = sorted({name for own in named if len(own) == 1 for name in own})
+    if len(names) < 2 or set(names) & set(table.target[~table.failed]):
+        return None  # Survivors have a group, and no mode.
+    codes = np.array([names.index(min(own)) if len(own) == 1 else -1 for own in named])[
+        index
+    ]
+    weight, known = table.sample_weight[failed], np.flatnonzero(codes >= 0)
+    if (n_unnamed := weight @ (codes < 0)) > _MOST_UNNAMED * weight.sum():
+        warn(
+            f"{n_unnamed / weight.sum():.0%} of the failures have no one mode, so the "
+            "modes are not told apart. causes=True allows for such failures."
+        )
+        return None
+    rng = np.random.default_rng(0)
+    for row in np.flatnonzero(codes < 0):
+        possible = np.isin(names, list(named[index[row]]))
+        others = known[possible[codes[known]]] if possible.any() else known
+        near = others[np.argsort(abs(others - row), kind="stable")[:_N_NEIGHBOURS]]
+        codes[row] = codes[rng.choice(near, p=weight[near] / weight[near].sum())]
+    of_rows = np.full(len(table), -1)
+    of_rows[failed] = codes
+    return Modes(names, of_rows, int(n_unnamed), search)

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.utils import Bunch
 
 from skmixrel import inference
-from skmixrel._analysis.following import basis_of, effects_in, following
+from skmixrel._analysis.following import basis_of, effects_in, following, production_of
 from skmixrel._analysis.study import Study
 from skmixrel._answers import BurnIn, KindOfUnit, Replacement
 from skmixrel.inference._following.basis import Effects
@@ -53,5 +53,8 @@ def burn_in(is_following: bool, costs: dict[str, Any], study: Study) -> BurnIn:
         for kind, result in zip(kinds, results)
     ]
     return BurnIn(
-        **results[0], **costs, production=followed.production, kinds=for_kinds
+        **results[0],
+        **costs,
+        production=production_of(study.table, followed.findings),
+        kinds=for_kinds,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from skmixrel._analysis.populations import names_of_parts
 from skmixrel._analysis.study import Study
-from skmixrel._answers import Answer, Life, kind_of
+from skmixrel._answers import Answer, FailureModes, Forecast, Life, kind_of
 from skmixrel._common import noting
 from skmixrel._estimators.core.view import View, view_of
 from skmixrel._presentation import pictures
@@ -17,6 +17,8 @@ def pictures_of(study: Study, answers: list[Answer]) -> list[Picture]:
     """Return those of the fit, if a life is among the answers, and then their own."""
     with noting():  # The answers have the cautions of the fit.
         of_fit = _of_fit(study) if Life in map(kind_of, answers) else []
+    if any(getattr(a, "modes", None) for a in answers if isinstance(a, Forecast)):
+        answers = [a for a in answers if not isinstance(a, FailureModes)]  # drawn once
     return of_fit + [picture for a in answers for picture in pictures.of_answer(a)]
 
 

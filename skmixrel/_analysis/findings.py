@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 
 from skmixrel import LifetimeMixture
 from skmixrel._analysis.grouping import SPAN_MARK
+from skmixrel._analysis.modes import studies_of
 from skmixrel._analysis.study import Study
 from skmixrel._answers import CalendarPeriod, Finding, Findings, Selection
 from skmixrel._common import noting
@@ -33,16 +34,29 @@ def found_in(study: Study) -> Bunch:
 
 
 def findings_of(is_wanted: bool, study: Study) -> Findings:
-    found = found_in(study) if is_wanted else _nothing({})
+    """Return the findings. With failure modes, each mode has its own."""
+    studies = (studies_of(study) or [study]) if is_wanted else []
+    searches = [(own, found_in(own)) for own in studies]
+    each = [found for _, found in searches] or [_nothing({})]
+    skipped = {column: why for found in each for column, why in found.skipped.items()}
+    tried = list(dict.fromkeys(column for found in each for column in found.tables))
+    skipped = {column: why for column, why in skipped.items() if column not in tried}
     return Findings(
-        findings=[_finding(each, found, study) for each in deepcopy(found.findings)],
-        periods=[CalendarPeriod(**deepcopy(each)) for each in found.periods],
-        pvalue=found.pvalue,
-        model=label_of(found.model) if found.findings else None,
-        tried=list(found.tables),
-        skipped=dict(found.skipped),
-        may_be_causes=[c for c, why in found.skipped.items() if why in MAY_BE_CAUSES],
-        search=found,
+        findings=[
+            _finding(finding, found, own)
+            for own, found in searches
+            for finding in deepcopy(found.findings)
+        ],
+        periods=[
+            CalendarPeriod(**deepcopy(period), mode=own.mode.name if own.mode else None)
+            for own, found in searches
+            for period in found.periods
+        ],
+        pvalue=min(len(each) * min(found.pvalue for found in each), 1.0),
+        model=next((label_of(found.model) for found in each if found.findings), None),
+        tried=tried,
+        skipped=skipped,
+        may_be_causes=[c for c, why in skipped.items() if why in MAY_BE_CAUSES],
     )
 
 
@@ -57,7 +71,7 @@ def _search_columns(study: Study) -> Bunch:
     table, stresses, by = study.table, study.stresses, study.by
     roles = table.source.get("columns", {})
     used = [*(stresses.columns if stresses else ()), *study.by_columns]
-    used += [roles["target"]] if study.causes else []
+    used += [roles["target"]] if study.causes or study.mode else []
     columns = [(str(h), cells) for h, cells in table_columns(table) if h not in used]
     if not (columns or table.history):
         return _nothing({})
@@ -71,13 +85,16 @@ def _search_columns(study: Study) -> Bunch:
         model = study.search
     start = None if roles.get("start", "shipment") in used else table.start
     rest = replace(table, cells=columns, start=start)
-    return find_within(
-        strata, model, rest, None, level=_FACTOR_LEVEL, labels=study.labels
-    )
+    level = _FACTOR_LEVEL
+    if study.mode and study.whole:  # The modes share the chance of a false finding.
+        level = 1 - (1 - level) / len(studies_of(study.whole))
+        strata = study.whole.by.codes if study.whole.by else None
+    return find_within(strata, model, rest, None, level=level, labels=study.labels)
 
 
 def _finding(finding: Bunch, found: Bunch, study: Study) -> Finding:
     causes = study.causes.names if study.causes else None
+    mode = study.mode.name if study.mode else None
     copied = "component", "observed", "expected", "ratio", "pvalue", "rows"
     selection, within = _selection(finding), None
     options = _options(finding, found.tables[finding.column], study)
@@ -95,7 +112,9 @@ def _finding(finding: Bunch, found: Bunch, study: Study) -> Finding:
         within=within,
         **{name: finding[name] for name in copied},
         **options,
-        failures=_failures(found, finding.component, causes),
+        mode=mode,
+        failures=_failures(found, finding.component, causes, mode),
+        search=found,
         n_units=int(finding.n_units),
         n_failures=finding.total,
         alternatives=[Selection(**_selection(other)) for other in finding.alternatives],
@@ -108,12 +127,15 @@ def _selection(choice: Bunch) -> dict[str, Any]:
     return copied | {"units": f"{choice.column} {values}"}
 
 
-def _failures(found: Bunch, component: int, causes: list[str] | None) -> str:
+def _failures(
+    found: Bunch, component: int, causes: list[str] | None, mode: str | None
+) -> str:
     """Name a component's failures by its cause, or by when they come."""
     if causes:
         return f"{causes[component]!r} failures"
     stage = stage_of(found.model, component)
-    return _FAILURES.get(stage, f"{stage} failures")
+    failures = _FAILURES.get(stage, f"{stage} failures")
+    return failures.replace("failures", f"{mode!r} failures") if mode else failures
 
 
 def _options(finding: Bunch, by_bin: Bunch, study: Study) -> dict[str, Any]:

@@ -114,3 +114,15 @@ def _risks(names: _Sum, causes: Causes) -> CompetingRisks:
             f"{', '.join(causes.names)}; got {'+'.join(names)}."
         )
     return CompetingRisks(names * n_causes if len(names) == 1 else names)
+
+
+def search_of_modes(of_all: MixtureSearch) -> MixtureSearch:
+    """Return the default search for one failure mode, which may affect few units."""
+    families = [
+        names
+        for family in ("weibull", "lognormal")
+        for names in ((family,), (family, "cure"), (family, family))
+    ]
+    families.append(("loglogistic",))
+    grid = {"families": families}
+    return clone(of_all).set_params(param_grid=grid, max_components=MAX_COMPONENTS)

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from skmixrel._analysis.causes import Causes
+from skmixrel._analysis.causes import Causes, Modes
 from skmixrel._analysis.stresses import Stresses
 from skmixrel._answers import (
     Acceleration,
@@ -18,6 +18,7 @@ from skmixrel._answers import (
     Decision,
     GroupFacts,
     Interval,
+    ModeFacts,
     Populations,
 )
 from skmixrel._common import Array, Caution, noting, repeat
@@ -46,6 +47,10 @@ class Study:
         Divides the rows into the groups of `members`. It is made from ``by_columns``.
     group : Group or None
         Of one such member, whose ``whole`` is the study of all groups.
+    modes : Modes or None
+        Divide the failures, for answers by mode.
+    mode : ModeFacts or None
+        Of the study of one of those, which also has a ``whole``.
     """
 
     table: LifeData
@@ -57,6 +62,8 @@ class Study:
     by_columns: tuple[str, ...] = ()
     group: Group | None = None
     whole: "Study | None" = None
+    modes: Modes | None = None
+    mode: ModeFacts | None = None
     _memo: dict[Hashable, tuple[Any, list[Caution]]] = field(
         default_factory=dict, init=False
     )
@@ -87,7 +94,7 @@ class Study:
         if self.group:
             return self.remembered("search", partial(self.group.fit, self.estimator))
         # Beside groups, the pooled fit only serves theirs, and its faults are no news.
-        with noting() if self.by else nullcontext():
+        with noting() if self.by or self.mode else nullcontext():
             return self.remembered("search", self._fit)
 
     def _fit(self) -> MixtureSearch:
@@ -154,7 +161,11 @@ class Study:
         groups = Groups.of(self.table, self.by, labels=self.labels)
         members = [
             replace(
-                self.of_rows(g.table, g.rows, g.labels), by=None, group=g, whole=self
+                self.of_rows(g.table, g.rows, g.labels),
+                by=None,
+                modes=None,
+                group=g,
+                whole=self,
             )
             for g in groups.members
         ]
@@ -177,13 +188,17 @@ class Study:
     @property
     def facts(self) -> GroupFacts:
         assert self.group is not None
-        search = self.search
         return GroupFacts(
             name=self.group.name,
             n_units=int(self.group.n_units),
             n_failures=int(self.group.n_failures),
-            model=search and str(search.results_["name"][search.best_index_]),
+            model=self.best_model,
         )
+
+    @property
+    def best_model(self) -> str | None:
+        search = self.search
+        return search and str(search.results_["name"][search.best_index_])
 
     def of_rows(self, table: LifeData, rows: Array, labels: Array | None) -> Self:
         """Return the same study of another table, which is made from some rows."""
@@ -194,7 +209,10 @@ class Study:
         if self.causes and labels is not None:
             causes = Causes(self.causes.names, labels)
         stresses = self.stresses and self.stresses.of_rows(rows)
-        return replace(self, table=table, by=by, causes=causes, stresses=stresses)
+        modes = self.modes and self.modes._replace(codes=self.modes.codes[rows])
+        return replace(
+            self, table=table, by=by, causes=causes, stresses=stresses, modes=modes
+        )
 
 
 def _at_row(row: dict[str, Any] | None, statistic: Statistic, law: Any) -> Any:

@@ -98,6 +98,7 @@ def reading_of(table: LifeData, **roles: Any) -> Reading:
         n_late_entries=int(count @ (rows["entry"] > 0)),
         oldest_age=oldest_time(table),
         cover=table.cover,
+        replaced=table.parts is not None,
         has_repairs=repairs_of(rows) is not None,
         stated_warranty=table.warranty,
         n_unsold=table.unsold.n_units if table.unsold else 0,

@@ -23,7 +23,7 @@ COLUMNS = {
     "lower": "the start of the interval in which a unit failed",
     "upper": "the end of that interval",
     "entry": "the age at which observation began; beside dates, that at the start",
-    "target": "failure modes, for --causes; groups go in --by",
+    "target": "failure modes; groups go in --by",
     "start": "the date on which a unit went into service",
     "end": "the date on which it failed; with a status, also a survivor's",
     "removed": "the date on which it left service without having failed",
@@ -54,7 +54,15 @@ _FORMAT = (
     "day_first",
     "date_format",
 )
-READER_OPTIONS = (*COLUMNS, *_FORMAT, "claims", "usage_limit", "usage_rate", "shelf")
+READER_OPTIONS = (
+    *COLUMNS,
+    *_FORMAT,
+    "claims",
+    "usage_limit",
+    "usage_rate",
+    "shelf",
+    "replaced",
+)
 
 
 class UsageError(Exception):
@@ -88,7 +96,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_forecast_flags(forecast)
     for command in (fit, forecast):
-        command.set_defaults(use=None, save=None, risks=None)
+        command.set_defaults(use=None, save=None, risks=None, cost=None)
         _add_warranty_flags(command)
         _add_decision_flags(command)
         _add_factor_flags(command, has_use=command is fit)
@@ -167,7 +175,8 @@ def _add_forecast_flags(parser: argparse.ArgumentParser) -> None:
         "--periods",
         type=values.read_periods,
         metavar="N",
-        help="split the horizon into so many equal periods (default: 1)",
+        help="split the horizon into so many periods (default: 1); with --unit months, "
+        "they are the calendar's",
     )
     add(
         "--planned",
@@ -176,6 +185,11 @@ def _add_forecast_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N[,N...]",
         help="units that enter service at the start of each period: one number for "
         "all periods, or one for each",
+    )
+    add(
+        "--cost",
+        metavar="AMOUNT|COLUMN",
+        help="that of one failure, or the column of the claims' costs; gives a reserve",
     )
     add(
         "--no-backtest",
@@ -244,6 +258,12 @@ def _add_warranty_flags(parser: argparse.ArgumentParser) -> None:
         action="store_const",
         const=False,
         help="units are used from the day of their shipment",
+    )
+    add(
+        "--replaced",
+        action=argparse.BooleanOptionalAction,
+        help="each failed part is replaced by a new one, which can fail too (default: "
+        "if a unit's next row starts on the day that its last one failed)",
     )
 
 
@@ -325,8 +345,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--causes",
-        action="store_true",
-        help="fit the table's failure modes as competing risks, in place of mixtures",
+        action=argparse.BooleanOptionalAction,
+        help="fit the table's failure modes as one model of competing risks, or ignore "
+        "them (default: answers for each mode)",
     )
 
 

@@ -75,7 +75,7 @@ def _table(args: Namespace) -> Any:
             )
         source = getattr(sys.stdin, "buffer", sys.stdin)
     keep = headers_in(args.by) or list(args.stress or ())
-    keep += args.keep or []
+    keep += [*(args.keep or []), *filter(None, [args.cost])]
     options = {name: getattr(args, name) for name in READER_OPTIONS}
     with noting():  # The table keeps its cautions.
         table = read_lifetimes(source, keep=keep, warranty=args.warranty, **options)
@@ -86,7 +86,7 @@ def _answers(analysis: Analysis, args: Namespace) -> list[Any]:
     """Return the answers that were asked for. A forecast comes first."""
     answers: list[Any] = []
     if args.command == "forecast":
-        options = {"periods": args.periods, "planned": args.planned}
+        options = {"periods": args.periods, "planned": args.planned, "cost": args.cost}
         options["warranty"] = args.warranty or None
         answers += [
             analysis.forecast(args.horizon, backtest=not args.no_backtest, **options)

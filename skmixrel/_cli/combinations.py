@@ -53,8 +53,6 @@ def settle_plans(args: argparse.Namespace) -> str | None:
             "comma out, or give --periods if it is a list"
         )
     args.planned = [number for numbers in args.planned for number in numbers]
-    if args.by or args.stress:
-        return "--planned units have no group or stress, so leave out --by and --stress"
     if args.periods and len(args.planned) not in (1, args.periods):
         return (
             f"--planned has {len(args.planned)} numbers for {args.periods} --periods; "

@@ -59,6 +59,29 @@ class Past:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """Of a table whose rows are parts, each of which is replaced when it fails.
+
+    Attributes
+    ----------
+    unit : ndarray of shape (n_rows,)
+        The number of the unit that holds the part.
+    fitted_at : ndarray of shape (n_rows,)
+        That unit's age when the part went in, which is 0 for its first.
+    is_linked : bool
+        Whether the table names the units. If not, each row has a number of its own.
+    """
+
+    unit: Array
+    fitted_at: Array
+    is_linked: bool = True
+
+    @classmethod
+    def unlinked(cls, n_rows: int) -> Self:
+        return cls(np.arange(n_rows), np.zeros(n_rows), is_linked=False)
+
+
+@dataclass(frozen=True)
 class Cover:
     """The age and the usage at which the records end, each of which may be None.
 
@@ -122,6 +145,9 @@ class LifeData:
         As it was given, even if failures carry on past it.
     unsold : object or None
         The ``n_units`` that have no date of sale yet, and so no row.
+    parts : object or None
+        If failed parts are replaced, each row's ``unit``, and that unit's age when the
+        part was ``fitted_at``.
     source : Bunch
         How the file was read: ``layout``, ``columns`` (from option to header),
         ``unused_columns``, ``skipped_lines`` (titles, units and totals),
@@ -151,6 +177,7 @@ class LifeData:
     unsold: Unsold | None = None
     warranty: float | Literal[False] | None = None
     claims_path: str = ""
+    parts: Parts | None = None
 
     @property
     def time_unit(self) -> str | None:
@@ -186,6 +213,7 @@ class LifeData:
         history = self.history and replace(self.history, **_taken(self.history, rows))
         cells = [(header, column[rows]) for header, column in self.cells]
         taken = _taken(self, rows)
+        taken["parts"] = self.parts and replace(self.parts, **_taken(self.parts, rows))
         return replace(
             self, **taken, cells=cells, history=history, later=None, unsold=None
         )
@@ -273,6 +301,12 @@ def oldest_time(table: LifeData) -> float:
         return oldest_age(table)
     last = np.where(table.failed, table.data["until"], table.data["since"])
     return float(min(last[table.sample_weight > 0].max(), records.terms.cover))
+
+
+def fitted_at(table: object) -> Array | float:
+    """Return how much of its unit's warranty was gone when each row's life began."""
+    parts = table.parts if isinstance(table, LifeData) else None
+    return 0.0 if parts is None else parts.fitted_at
 
 
 def cover_of(X: object) -> float | None:

@@ -26,6 +26,7 @@ _UNASKED = (
             "use",
             "rounding_applied",
             "affected",
+            "modes",
             "usage",
             "shelf",
             "lag",
@@ -33,7 +34,15 @@ _UNASKED = (
     )
     | _NO_DECISIONS
 )
-_OF_FIT = a.Life, a.Reliability, a.MeanLife, a.Populations, a.Acceleration, a.Affected
+_OF_FIT = (
+    a.Life,
+    a.Reliability,
+    a.MeanLife,
+    a.Populations,
+    a.Acceleration,
+    a.Affected,
+    a.FailureModes,
+)
 
 
 def as_dict(answers: Sequence[a.Answer]) -> _Keys:
@@ -80,6 +89,9 @@ def _keys(answer: Any, among: Sequence[a.Answer]) -> _Keys:
             return {"effects": answer.effects, "use": own}
         case a.Affected():
             return {"affected": answer.lives}
+        case a.FailureModes():
+            modes = [shown_fields(m) | _of_mode(m.life) for m in answer.modes]
+            return {"modes": modes, "n_unnamed_failures": answer.n_unnamed}
         case a.Findings():
             findings = [shown_fields(f) | flags_of(f, among) for f in answer]
             has_looked = answer.tried or answer.skipped or answer.periods
@@ -120,6 +132,12 @@ def _points(answer: a.Points) -> _Keys:
 
     given = answer.given and {"age": answer.given.entry} | listed(answer.given)
     return listed(answer) | {"given": given}
+
+
+def _of_mode(life: a.Life) -> _Keys:
+    in_usage = _points(life.usage)["lives"] if life.usage else None
+    points = _points(life)
+    return {"lives": points["lives"], "given": points["given"], "usage_lives": in_usage}
 
 
 def _gaps(gaps: a.Gaps | None, in_usage: a.Life | None) -> _Keys:
@@ -212,11 +230,19 @@ def _rows(answer: Any) -> list[_Keys]:
                 for row in _rows(own)
             ]
         case a.Part():
-            return [{"end": period.end} | _flat(period) for period in answer.periods]
+            rows = [{"end": period.end} | _flat(period) for period in answer.periods]
+            unasked = [n for n, v in rows[0].items() if v is None and "actual" not in n]
+            return [{n: v for n, v in row.items() if n not in unasked} for row in rows]
         case a.Populations():
             return list(map(_flat, answer.components))
         case a.Acceleration():
             return list(map(_flat, answer.levels))
+        case a.FailureModes():
+            return [
+                {"mode": mode.name, "n_failures": mode.n_failures} | row
+                for mode in answer.modes
+                for row in _rows(mode.life)
+            ]
         case a.Affected():
             return list(map(_flat, answer.lives))
         case a.Findings():

@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,7 +14,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skmixrel import plotting
-from skmixrel._answers import Answer, ByGroup, Decision, Finding, Findings, Forecast
+from skmixrel._answers import (
+    Answer,
+    ByGroup,
+    Decision,
+    FailureModes,
+    Finding,
+    Findings,
+    Forecast,
+    ModeFacts,
+)
 from skmixrel._common import Array, require, warn, with_unit
 from skmixrel._data.tables import LifeData, has_usage
 from skmixrel._estimators.core.view import View
@@ -24,6 +33,7 @@ from skmixrel._storage.atomic import write_atomically
 from skmixrel.inference._factors.columns import shown
 from skmixrel.plotting._canvas import folded
 from skmixrel.plotting._groups import Level, draw_levels
+from skmixrel.plotting._pareto import draw_pareto
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,20 +131,30 @@ def of_answer(answer: Answer | None, group: str = "") -> list[Picture]:
         caption = (
             "Bars are the failures, and black lines those expected. Red stands out."
         )
-        first = {finding.column: finding for finding in answer.findings[::-1]}
-        draws = [partial(_factor, answer, f) for f in answer if f is first[f.column]]
+        first = {(f.mode, f.column): f for f in answer.findings[::-1]}
+        draws = [partial(_factor, f) for f in answer if f is first[f.mode, f.column]]
         return [Picture(section.FACTORS, "Which units fail", caption, d) for d in draws]
+    if isinstance(answer, FailureModes) and answer.modes:
+        return [_of_modes(answer.modes)]
     if not isinstance(answer, Forecast):
         return []
     caption = "The line is the expected total from now on, and the shading its limits."
     found = [
         Picture(section.FORECAST, "Failures to come", caption, partial(_counts, answer))
     ]
+    if answer.modes:
+        found.append(_of_modes(answer.modes))
     if answer.backtest and answer.backtest.dates:
         caption = "Each bar used only what was known then. The marker is what happened."
         draw = partial(plotting.plot_backtest, answer.backtest.result)
         found.append(Picture(section.FORECAST, "Earlier forecasts", caption, draw))
     return found
+
+
+def _of_modes(modes: Sequence[ModeFacts]) -> Picture:
+    caption = "The bars are the failures so far, and the line is their running share."
+    counts = {mode.name: mode.n_failures for mode in modes}
+    return Picture(section.MODES, "Pareto chart", caption, partial(draw_pareto, counts))
 
 
 def _counts(forecast: Forecast, ax: "Axes") -> None:
@@ -146,8 +166,8 @@ def _counts(forecast: Forecast, ax: "Axes") -> None:
     ax.set_ylim(0, max(ax.get_ylim()[1], _HEADROOM * np.nan_to_num(counts).max()))
 
 
-def _factor(found: Findings, finding: Finding, ax: "Axes") -> None:
-    plotting.plot_factor(found.search, finding.column, ax=ax)
+def _factor(finding: Finding, ax: "Axes") -> None:
+    plotting.plot_factor(finding.search, finding.column, ax=ax)
     ax.set_ylabel(folded(capital(finding.failures)), parse_math=False)
 
 

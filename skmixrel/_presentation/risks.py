@@ -51,7 +51,7 @@ def write_risks(forecast: Forecast, name: str) -> None:
         "risk": [float(f"{value:.6g}") for value in risk[rows]],
     }
     if findings:
-        marks = [np.where(f.rows[rows], f.units, "").tolist() for f in findings]
+        marks = [np.where(f.rows[rows], f.title, "").tolist() for f in findings]
         results["affected"] = [" and ".join(filter(None, row)) for row in zip(*marks)]
     for header, cells in table.cells:
         columns[_unique(header, [*columns, *results])] = cells[rows].tolist()

@@ -30,7 +30,7 @@ WORDS: dict[Term | Advice, str | None] = {
     Advice.ROUNDED: "--rounded up if the times are rounded",
 }
 _EITHER_ORDER = "day_first=True or day_first=False"
-_OF_ANALYSIS = "by", "stress", "use", "causes", "family", "planned"
+_OF_ANALYSIS = "by", "stress", "use", "causes", "family", "planned", "cost"
 _NAME = "|".join([*inspect.signature(read_lifetimes).parameters, *_OF_ANALYSIS][1:])
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # The options are the flags. Quoted text is matched first and kept, since

@@ -87,6 +87,7 @@ def read_lifetimes(
     usage_rate: Spread = None,
     reported: Choice = None,
     shelf: Spread | Literal[False] = None,
+    replaced: bool | None = None,
 ) -> LifeData:
     """Read ages, dates or a warranty chart from a text file, workbook or data frame.
 
@@ -170,6 +171,10 @@ def read_lifetimes(
         The column of dates on which failures came into the records.
     shelf : (float, float), distribution or False, optional
         The time from shipment to use: its median and 90th percentile. False is none.
+    replaced : bool, optional
+        Each failed part is replaced by a new one. Each gap between a unit's failures is
+        then a life, and a forecast counts the replacements' failures. By default, if a
+        unit's next row starts on the day that its last one failed.
 
     Returns
     -------
@@ -223,6 +228,7 @@ def read_lifetimes(
         keep=(keep,) if isinstance(keep, str) else tuple(keep),
         id=id,
         has_warranty=warranty is not None,
+        replaced=replaced,
     )
     said = stated(warranty, usage_limit, usage_rate, shelf)
     with noting() as cautions:
@@ -274,6 +280,11 @@ def _parsed(
     grid: Grid, table: Table, options: ReaderOptions, waits: bool
 ) -> ParsedTable:
     layout, roles, periods = assign_roles(table, options)
+    if periods is not None and options.replaced:
+        raise ValueError(
+            "replaced needs a row for each unit or part. A chart does not say which "
+            "returns were of replacements."
+        )
     if periods is not None:
         return read_chart(grid, table, roles, periods, options, waits)
     return (read_dated if layout == "dates" else read_ages)(grid, table, roles, options)
@@ -321,6 +332,7 @@ def _result(grid: Grid, parsed: ParsedTable) -> LifeData:
         later=parsed.later,
         history=parsed.past,
         unsold=parsed.unsold,
+        parts=parsed.parts,
         unit=parsed.facts.get("unit") or _unit_in_headers(table, roles),
         source=Bunch(
             layout=parsed.layout,
@@ -368,10 +380,9 @@ def _check_options(options: ReaderOptions) -> None:
     if options.date_format is not None:
         precision_of(options.date_format)
     check_rounding(options.rounded, options.step)
-    if not isinstance(options.day_first, bool | np.bool_ | None):
-        raise ValueError(
-            f"day_first must be True, False or None; got {options.day_first!r}."
-        )
+    for flag in ("day_first", "replaced"):
+        if not isinstance(value := getattr(options, flag), bool | np.bool_ | None):
+            raise ValueError(f"{flag} must be True, False or None; got {value!r}.")
 
 
 def _read_target(column: Column, grid: Grid, failed_rows: Array) -> Array:

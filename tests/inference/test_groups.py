@@ -127,11 +127,7 @@ def test_a_group_without_a_fit_is_forecast_by_its_multiple_of_the_pooled_rate():
         pooled,
         group,
         np.array([500.0]),
-        0.9,
-        None,
-        np.full(2, np.inf),
-        "failures",
-        None,
+        level=0.9,
     )
     factor = np.geomspace(1e-4, 1e3, 2000)
     density = stats.lognorm(1.5).pdf(factor) * stats.poisson(2.0005 * factor).pmf(1)

@@ -91,6 +91,13 @@ class Dates:
         local = np.where(rows, NEVER, self.local)
         return replace(self, local=local, instants=np.where(rows, NEVER, self.instants))
 
+    def replaced(self, rows: Array, others: Self) -> Self:
+        """Return the dates with those of ``others`` in the rows of a mask."""
+        local = np.where(rows, others.local, self.local)
+        return replace(
+            self, local=local, instants=np.where(rows, others.instants, self.instants)
+        )
+
     def next_day(self) -> Self:
         """Return the same time a day later, which may be 23 or 25 hours on."""
         local = np.asarray(self.local + DAY)

@@ -25,7 +25,7 @@ from skmixrel._data.dates.grid import DAYS, DateGrid, calendar_months, month_of
 from skmixrel._data.dates.text import Precision
 from skmixrel._data.lifetimes import lifetimes
 from skmixrel._data.rounding import check_rounding
-from skmixrel._data.tables import Later, Past
+from skmixrel._data.tables import Later, Parts, Past
 
 _EVENTS = "start", "failed", "removed"
 _TICK = np.timedelta64(1, "us")  # the resolution of an instant
@@ -225,20 +225,28 @@ class Histories:
             step=step,
         )
 
-    def later(self, counts: Array) -> Later | None:
-        """Return what happened after the as-of date, if any unit failed then."""
-        rows = self.in_service & ~np.isnat(self.failed)
+    def later(self, parts: Parts, counts: Array) -> Later | None:
+        """Return what happened after the as-of date, if any unit failed then.
+
+        A unit's later parts count for the one that was in service.
+        """
+        holder = np.full(parts.unit.max() + 1, -1)
+        holder[parts.unit[self.in_service]] = np.flatnonzero(self.in_service)
+        rows = (self.failed > self.as_of) & (holder[parts.unit] >= 0)
         if not rows.any():
             return None
-        removal = np.where(np.isnat(self.failed), self.removed, NEVER)
+        exits = np.full(len(holder), NEVER)
+        has_left = np.isnat(self.failed) & ~np.isnat(self.removed)
+        np.fmax.at(exits, parts.unit[has_left], self.removed[has_left])
+        removal_age = self._between(self.start, exits[parts.unit])
         last = distinct(self.start, self.failed, self.removed)[-1]
         return Later(
             span=float(self._between(self.now, last)),
             wait=self._between(self.now, self.failed[rows]),
-            age=self._between(self.start[rows], self.failed[rows]),
+            age=(self._between(self.start, self.failed) + parts.fitted_at)[rows],
             count=counts[rows],
-            rows=np.flatnonzero(rows),
-            removal_age=np.nan_to_num(self._between(self.start, removal), nan=np.inf),
+            rows=holder[parts.unit[rows]],
+            removal_age=np.nan_to_num(removal_age, nan=np.inf),
         )
 
     def past(self, in_service: Array, rows: Array) -> Past:

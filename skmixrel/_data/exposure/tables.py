@@ -12,14 +12,69 @@ from skmixrel._data.exposure.known import Known, Shown, Stated, step_of, ticks_o
 from skmixrel._data.exposure.records import Records, with_gaps
 from skmixrel._data.exposure.terms import LAG, SHELF, USAGE, Gap, Terms
 from skmixrel._data.repairs import Repairs, repairs_of, with_repairs
-from skmixrel._data.tables import Cover, Later, LifeData, cover_of
+from skmixrel._data.tables import Cover, Later, LifeData, cover_of, fitted_at
 
+_FEW_REPLACED = 0.2  # of the parts, whose limit on usage may be counted from new
+_DECIMALS = 9
 _LONGEST_WAIT = 3.0  # as a normal score; a claim that needs a longer one is goodwill
 _WIDE_SIGMA = 0.8  # of a guess at the shelf that no row shows, so as to lose no claim
 
 
 def as_recorded(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
     """Return the table with no more exposure than its records have watched."""
+    if np.any(fitted_at(table)):
+        return _of_parts(table, stated, shown)
+    return _of_units(table, stated, shown)
+
+
+def _of_parts(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
+    """End the records by the units' ages, since a new part has no new warranty."""
+    assert table.parts is not None
+    offset, has_gaps = table.parts.fitted_at, Known.of(table, stated, shown).gaps
+    by_unit = replace(_older(table, offset), source=Bunch(**table.source))
+    by_unit.source.from_shipment = False
+    ended = _of_units(by_unit, Stated(warranty=stated.warranty), Shown())
+    table = replace(_older(ended, -offset), source=table.source)
+    has_usage = shown.usage is not None or stated.usage_rate or stated.usage_limit
+    if not (has_gaps or has_usage):
+        return table
+    hidden = _of_units(table, replace(stated, warranty=cover_of(table) or False), shown)
+    later_share = np.average(offset > 0, weights=table.sample_weight)
+    if hidden.cover and hidden.cover.usage and later_share > _FEW_REPLACED:
+        raise ValueError(
+            f"{later_share:.0%} of the parts are replacements, and the records do not "
+            "say how much of the limit on usage each has left. Give usage=False to "
+            "count the claims by age."
+        )
+    if hidden.cover and table.cover:
+        hidden = replace(hidden, cover=_both(table.cover, hidden.cover))
+    return hidden
+
+
+def _older(table: LifeData, offset: Array) -> LifeData:
+    """Add to each row's ages."""
+    data, past = table.data.copy(), table.history
+    for end in ("lower", "upper", "entry"):
+        # Rounding keeps equal ages equal, once the offset is taken off again.
+        data[end] = np.where(offset, (data[end] + offset).round(_DECIMALS), data[end])
+    past = past and replace(past, head_start=past.head_start + offset)
+    return replace(table, data=data, history=past)
+
+
+def _both(in_time: Cover, in_usage: Cover) -> Cover:
+    given, found = (
+        [n for n in names if n == "usage"] for names in (in_usage.given, in_usage.found)
+    )
+    return Cover(
+        age=in_time.age,
+        usage=in_usage.usage,
+        given=in_time.given + given,
+        found=in_time.found + found,
+        n_set_aside=in_time.n_set_aside + in_usage.n_set_aside,
+    )
+
+
+def _of_units(table: LifeData, stated: Stated, shown: Shown) -> LifeData:
     known = Known.of(table, stated, shown)
     if overrun := _overrun(known, stated):
         known = known.with_gap(SHELF, Gap(np.log(overrun), _WIDE_SIGMA))

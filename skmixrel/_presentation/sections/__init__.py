@@ -10,6 +10,7 @@ from skmixrel._presentation.sections import (
     forecasts,
     groups,
     lives,
+    modes,
     populations,
     stresses,
 )
@@ -20,6 +21,7 @@ _WRITERS: dict[type[a.Answer], Callable[[Any], Iterator[Section]]] = {
     a.Reliability: lives.of_estimate,
     a.MeanLife: lives.of_estimate,
     a.Affected: findings.of_affected,
+    a.FailureModes: modes.of_modes,
     a.Populations: populations.of_populations,
     a.Acceleration: stresses.of_acceleration,
     a.Replacement: decisions.of_replacement,

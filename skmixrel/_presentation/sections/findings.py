@@ -96,8 +96,9 @@ def _expected(found: Finding | CalendarPeriod) -> str:
 
 def _of_period(period: CalendarPeriod) -> str:
     when = capital(_when(period))
+    failures = f"{period.mode!r} failures" if period.mode else "failures"
     return (
-        f"{when}, all units failed more: {period.observed:,.0f} failures, where "
+        f"{when}, all units failed more: {period.observed:,.0f} {failures}, where "
         f"{_expected(period)} were expected at the rate of other dates "
         f"({p_value(period.pvalue)})."
     )
@@ -189,5 +190,7 @@ def of_production(production: Production) -> str:
         for k, (which, part) in enumerate(production.shares.items())
         if part
     ]
-    affected = " and ".join(shares) or "none is in a finding"
-    return f"Current production is taken to be like {latest}, of which {affected}."
+    sentence = f"Current production is taken to be like {latest}"
+    if not production.shares:
+        return f"{sentence}, with their groups or stresses."
+    return f"{sentence}, of which {' and '.join(shares) or 'none is in a finding'}."

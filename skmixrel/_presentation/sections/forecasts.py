@@ -1,14 +1,24 @@
 """The failures to come."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from skmixrel._answers import Backtest, Forecast
+import numpy as np
+
+from skmixrel._answers import Backtest, Cost, CostBasis, Forecast, ModeForecast, Period
 from skmixrel._common import with_unit
 from skmixrel._presentation.sections.findings import numbered, of_production
 from skmixrel._presentation.sections.gaps import caveats_of
+from skmixrel._presentation.sections.modes import leading, others
 from skmixrel._presentation.sections.populations import of_models
-from skmixrel._presentation.sections.section import BEYOND, FORECAST, Section, Table
+from skmixrel._presentation.sections.section import (
+    BEYOND,
+    FORECAST,
+    MODES,
+    Section,
+    Table,
+)
 from skmixrel._presentation.words import (
     confidence,
     counted,
@@ -38,9 +48,16 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
         f"About {expected} failures in the next {horizon} ({level}: {limits}), "
         f"among {units}.{'*' * found.beyond_data}"
     ]
+    if found.replaced:
+        conclusions[0] += " That is the spares needed, since replacements fail too."
     for k, (which, n) in enumerate((found.expected_by_finding or {}).items()):
         conclusions.append(
             f"About {n:,.{int(n < 10)}f} of them are in {numbered(k, which)}."
+        )
+    if found.cost:
+        conclusions.append(
+            f"The failures will cost about {_money(found.cost.expected, found)} ({level}: "
+            f"{_money_cells(found.cost, found)[1]}). The upper limit is the reserve."
         )
     if late := found.unreported:
         expected, limits = _cells(late, with_actual=False)
@@ -48,6 +65,9 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
             f"About {expected} more have failed already, and are not yet in the "
             f"records ({level}: {limits})."
         )
+        if late.cost:
+            amount, limits = _money_cells(late.cost, found)
+            conclusions[-1] += f" They add about {amount} to the cost ({limits})."
     if existing.actual is not None:
         conclusions.append(f"{existing.actual:,} of the units in service did fail.")
     if found.backtest and found.backtest.dates:
@@ -55,8 +75,73 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
     yield Section(
         FORECAST, conclusions, list(_caveats(found)), list(_tables(found, level))
     )
-    if not found.by:
+    if found.modes:
+        yield _of_modes(found, found.modes, level)
+    elif not found.by:
         yield from of_models(found.models, lists_all=False)
+
+
+def _of_modes(found: Forecast, modes: list[ModeForecast], level: str) -> Section:
+    most = max(modes, key=lambda mode: mode.expected)
+    its, all_modes = (_cells(counts, False)[0] for counts in (most, found))
+    conclusion = (
+        f"{most.name!r} is expected to lead, with about {its} of the {all_modes} "
+        "failures to come."
+    )
+    header = ["mode", "so far", "to come", level]
+    rows = [[m.name, f"{m.n_failures:,}", *_cells(m, False)] for m in modes]
+    if found.cost:
+        header += ["each", "cost", level]
+        for row, mode in zip(rows, modes):
+            row += [
+                _money(mode.mean_cost or 0.0, found),
+                *_money_cells(mode.cost, found),
+            ]
+    return Section(
+        MODES, [leading(modes), conclusion], others(modes), [Table(header, rows)]
+    )
+
+
+def _money(
+    amount: float, found: Forecast, whole: Callable[[float], int] = round
+) -> str:
+    currency = (found.cost_basis and found.cost_basis.currency) or ""
+    text = number(amount, 3, whole)
+    return (
+        currency + text
+        if not currency[-1:].isalpha() and "." not in currency
+        else f"{text} {currency}"
+    )
+
+
+def _money_cells(cost: Cost, found: Forecast) -> list[str]:
+    low, high = _money(cost.low, found, math.floor), _money(cost.high, found, math.ceil)
+    return [_money(cost.expected, found), f"{low} to {high}"]
+
+
+def _of_prices(found: Forecast, basis: CostBasis) -> str:
+    each = "each mode's own mean" if found.modes else "their mean"
+    sentence = (
+        f"The {counted(basis.n_claims, 'amount')} in {basis.column!r} average "
+        f"{_money(basis.mean, found)}. A failure is taken to cost {each}."
+    )
+    if basis.n_empty:
+        sentence += (
+            f" {counted(basis.n_empty, 'failure')} with no amount count as failures, "
+            "but not towards the mean."
+        )
+    if basis.n_zero:
+        sentence += f" {counted(basis.n_zero, 'amount')} of 0 count as such."
+    return sentence
+
+
+def _period_name(period: Period) -> str:
+    if period.first_day is None or period.last_day is None:
+        return number(period.end, 4)
+    last = np.datetime64(period.last_day)
+    month = last.astype("M8[M]")
+    is_month = period.first_day == f"{month}-01" and last + 1 == month + 1
+    return str(month) if is_month else f"to {last}"
 
 
 def _newcomers(found: Forecast) -> str:
@@ -83,6 +168,8 @@ def _caveats(found: Forecast) -> Iterator[str]:
         yield BEYOND
     if found.production:
         yield of_production(found.production)
+    if found.cost_basis and found.cost_basis.column:
+        yield _of_prices(found, found.cost_basis)
     yield from caveats_of(found.gaps, found.unit)
     if found.n_unsold and not found.planned:
         unsold = counted(found.n_unsold, "unsold unit")
@@ -118,15 +205,18 @@ def _tables(found: Forecast, level: str) -> Iterator[Table]:
     known = found.periods[0].actual is not None
     columns = [level, "happened"] if known else [level]
     if len(found.periods) > 1:
+        first = (
+            "period" if found.periods[0].last_day else with_unit("up to", found.unit)
+        )
         header = [
-            with_unit("up to", found.unit),
+            first,
             "in period",
             *columns,
             "in all",
             *columns,
         ]
         rows = [
-            [number(p.end, 4), *_cells(p, known), *_cells(p.cumulative, known)]
+            [_period_name(p), *_cells(p, known), *_cells(p.cumulative, known)]
             for p in found.periods
         ]
         if found.planned:
@@ -134,6 +224,16 @@ def _tables(found: Forecast, level: str) -> Iterator[Table]:
             for row, period in zip(rows, found.planned.periods):
                 row.append(_cells(period.cumulative, False)[0])
         yield Table(header, rows)
+        if found.cost:
+            rows = [
+                [
+                    _period_name(p),
+                    *_money_cells(p.cost, found),
+                    *_money_cells(p.cumulative.cost, found),
+                ]
+                for p in found.periods
+            ]
+            yield Table([first, "cost in period", level, "in all", level], rows)
     if found.by:
         rows = [
             [

@@ -20,7 +20,7 @@ _CONVENTIONS = {
 
 def facts_of(reading: Reading) -> list[str]:
     units = (
-        f"{counted(reading.n_units, 'unit')} on {counted(reading.n_rows, 'row')}: "
+        f"{counted(reading.n_units, 'part' if reading.replaced else 'unit')} on {counted(reading.n_rows, 'row')}: "
         f"{counted(reading.n_failures, 'failure')}, "
         f"{counted(reading.n_survivors, 'survivor')}"
     )
@@ -36,7 +36,7 @@ def facts_of(reading: Reading) -> list[str]:
         lines.append(f"{counted(n, 'unit')} with late entry")
     if reading.causes:
         lines.append(f"competing failure modes: {', '.join(reading.causes)}")
-    elif reading.mode_column:
+    elif reading.mode_column and not reading.uses_modes:
         lines.append(
             f"{reading.mode_column!r} holds failure modes; --causes fits them as "
             "competing risks"
@@ -67,6 +67,13 @@ def _warranty(reading: Reading) -> Iterator[str]:
             f"{source['id']!r} names the units: each counts up to its first failure, "
             f"without {later}"
         )
+    if "replaced_in" in source:
+        yield (
+            f"a failed part of a {source['replaced_in']!r} is replaced, so each "
+            "life is that of one part (--no-replaced if not)"
+        )
+    if n := source.get("n_same_day"):
+        yield f"{counted(n, 'failure')} left out, as repeats at the same time"
     if n := reading.n_unsold:
         yield f"{counted(n, 'further unit')} not yet sold"
     if n := source.get("n_without_usage", 0):
@@ -102,7 +109,7 @@ def _source(reading: Reading) -> Iterator[str]:
         yield f"format: {', '.join(known)}"
     columns = {role: repr(name) for role, name in source["columns"].items()}
     unused = list(map(repr, source["unused_columns"]))
-    if "target" in columns and not reading.causes:
+    if "target" in columns and not (reading.causes or reading.uses_modes):
         unused.insert(0, columns.pop("target"))
     for role, names in reading.factor_columns.items():
         columns[role] = " and ".join(map(repr, names))

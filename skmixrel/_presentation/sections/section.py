@@ -9,6 +9,7 @@ TEST = "Does the test fit the model?"
 GROUPS = "Do the groups differ?"
 LIFE = "How long do they last?"
 FORECAST = "What is coming?"
+MODES = "How do they fail?"
 DECISIONS = "What pays?"
 FACTORS = "Which units fail more?"
 POPULATIONS = "How many populations?"
@@ -18,6 +19,7 @@ HEADINGS = {
     GROUPS: "Groups",
     LIFE: "Life",
     FORECAST: "Forecast",
+    MODES: "Failure modes",
     DECISIONS: "Decisions",
     FACTORS: "Which units fail",
     POPULATIONS: "Populations",

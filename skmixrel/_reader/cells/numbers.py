@@ -157,7 +157,7 @@ def _diagnose(text: str, mark: str, role: str) -> str:
             f"is not a number with the decimal mark {mark!r}. Use one mark "
             "throughout, and give it with decimal=."
         )
-    if role in ("stress", "usage"):
+    if role in ("stress", "usage", "cost"):
         return "is not a number. Correct it."
     if role in ("inspected", "failed") or role not in NUMERIC_ROLES:
         return "is not a number of units. Correct it."

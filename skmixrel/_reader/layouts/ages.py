@@ -7,6 +7,7 @@ import numpy as np
 from skmixrel._common import Array
 from skmixrel._data.exposure.known import Shown
 from skmixrel._data.lifetimes import lifetimes
+from skmixrel._data.tables import Parts
 from skmixrel._reader.cells.calendar import holds_dates
 from skmixrel._reader.cells.grid import Grid
 from skmixrel._reader.cells.numbers import numeric_columns, parse_numbers
@@ -15,6 +16,7 @@ from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.repeats import events_of_log, first_ages
+from skmixrel._reader.layouts.replacements import Gaps
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import build_lifetimes, check_table
 from skmixrel._reader.meaning import doubts, overlooked
@@ -77,7 +79,17 @@ def read_ages(
     if options.day_first is not None:
         facts["day_first"] = options.day_first
     firsts = None if "inspected" in roles else first_ages(table, roles, options, data)
-    if firsts:
+    parts = Parts.unlinked(len(data)) if options.replaced else None
+    if firsts and options.replaced:
+        failed = data["upper"] < np.inf
+        gaps = Gaps.of(firsts.owners, data["lower"], failed, adds=False)
+        began = np.where(gaps.is_later, data["lower"][gaps.previous], 0.0)
+        data, weights, rows = data[gaps.rows], weights[gaps.rows], gaps.rows
+        data["lower"], data["upper"] = data["lower"] - began, data["upper"] - began
+        parts = Parts(firsts.owners[rows], began)
+        facts |= {"replaced_in": firsts.column}
+        facts["n_same_day"] = int(failed.sum() - failed[rows].sum())
+    elif firsts:
         last = np.full(len(firsts.rows), np.nan)  # unless a row says where it ends
         is_end = data["upper"] == np.inf
         np.fmax.at(last, firsts.owners[is_end], data["lower"][is_end])
@@ -96,6 +108,7 @@ def read_ages(
         decimal=decimal,
         facts=facts,
         shown=shown,
+        parts=parts,
     )
 
 

@@ -16,7 +16,7 @@ from skmixrel._data.dates.histories import Histories, as_text
 from skmixrel._data.exposure.known import Shown
 from skmixrel._data.exposure.terms import LAG, SHELF
 from skmixrel._data.repairs import Repairs
-from skmixrel._data.tables import Past, Unsold
+from skmixrel._data.tables import Parts, Past, Unsold
 from skmixrel._reader.cells.calendar import parse_as_of
 from skmixrel._reader.cells.grid import Grid, code
 from skmixrel._reader.cells.numbers import check_counts, parse_numbers
@@ -31,6 +31,7 @@ from skmixrel._reader.cells.vocabulary import (
 )
 from skmixrel._reader.layouts.events import Events, ends_of, units_on_record
 from skmixrel._reader.layouts.repeats import Firsts
+from skmixrel._reader.layouts.replacements import parts_of
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import check_table
 from skmixrel._reader.layouts.sales import unsold_units
@@ -54,11 +55,15 @@ def read_dated(
     roles = with_warranty_roles(table, roles, options)
     unused, possible_counts = check_table(grid, table, roles, options)
     _check_ends_are_failures(table, roles, unused, options)
-    events, everyone, facts, repeats = units_on_record(
+    events, everyone, facts, repeats, replaced = units_on_record(
         grid, Events.of(grid, table, roles, options), options
     )
     table, roles = events.table, events.roles
     numbers, decimal = _numbers(grid, events, options)
+    if replaced and replaced.gaps and replaced.source and "usage" in numbers:
+        totals = _numbers(grid, replaced.source, options)[0]["usage"]
+        own = replaced.gaps.since_previous(totals)
+        numbers["usage"] = np.where(replaced.gaps.is_added | ~(own > 0), np.nan, own)
     if (
         "usage" in roles
         and not options.choices["usage"]
@@ -73,6 +78,8 @@ def read_dated(
     data = histories.lifetimes(options.rounded, options.step)
     data["removed"] = ~in_service & ~failed
     entry = _entries(events, numbers, histories.unit)
+    if replaced and replaced.gaps:  # A later part is new, however old its unit was.
+        entry = entry * ~replaced.gaps.is_later
     for end in ("lower", "upper", "entry") if "entry" in roles else ():
         data[end] += entry
     data = data[rows]
@@ -81,7 +88,14 @@ def read_dated(
     overlooked.check_count_by_values(table, own_counts, data, rows)
     if "removed" not in roles and options.choices["removed"] is None:
         overlooked.check_removals(table, unused, failed, in_service)
-    later = histories.later(counts)
+    later, parts = None, None
+    if not replaced:
+        later = histories.later(Parts.unlinked(len(table)), counts)
+    else:
+        since_start = histories.past(in_service, np.arange(len(table))).since_start
+        parts = parts_of(replaced.units, since_start + entry)
+        later = histories.later(parts, counts) if parts.is_linked else None
+        parts = replace(parts, unit=parts.unit[rows], fitted_at=parts.fitted_at[rows])
     if later is not None:
         later = replace(
             later,
@@ -126,11 +140,12 @@ def read_dated(
         start=start.local[rows].astype(INSTANT if start.has_day else "M8[M]"),
         facts=facts,
         shown=shown,
+        parts=parts,
         warranty=None
         if options.has_warranty
         else cover_in_column(table, roles, start, events.day_first, histories.unit),
         unsold=_unsold(grid, everyone, as_of, options)
-        if everyone is not events
+        if everyone.lacks_start.any()
         else None,
     )
 

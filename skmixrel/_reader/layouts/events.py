@@ -21,6 +21,7 @@ from skmixrel._reader.cells.vocabulary import (
 )
 from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
 from skmixrel._reader.layouts.repeats import Firsts, first_dates
+from skmixrel._reader.layouts.replacements import Gaps, are_prompt
 from skmixrel._reader.layouts.sales import are_sales_unknown, have_claims
 from skmixrel._reader.meaning.columns import ReaderOptions
 
@@ -37,7 +38,8 @@ _FOREVER = np.datetime64("9999-01-01", "us")
 class Events:
     """A table with its dates, by role and as "failed" and "removed".
 
-    The last is when a unit that has not failed was last seen.
+    The last is when a unit that has not failed was last seen. "left" is any date of
+    removal, also beside a failure.
     """
 
     table: Table
@@ -71,7 +73,8 @@ class Events:
                 status.says(REMOVED) & ~status.failed & ~last_seen.known,
                 "needs the date on which the unit left service.",
             )
-        dates |= {"failed": failed, "removed": last_seen}
+        left = dates.get("removed", last_seen)
+        dates |= {"failed": failed, "removed": last_seen, "left": left}
         return cls(table, roles, status, dates, placeholders, day_first)
 
     @property
@@ -83,6 +86,13 @@ class Events:
         return _blame(self.columns)
 
     @property
+    def spells(self) -> tuple[Array, Array, Array]:
+        """Each row's start and end, and whether it has failed."""
+        start, failed, removed = (self.dates[n] for n in ("start", "failed", "removed"))
+        end = np.fmin(np.fmin(failed.instants, removed.instants), _FOREVER)
+        return start.instants, end, failed.known
+
+    @property
     def lacks_start(self) -> Array:
         return ~self.dates["start"].known & ~self.placeholders["start"]
 
@@ -91,12 +101,22 @@ class OnRecord(NamedTuple):
     """A row for each unit that has started, and the same with the unsold ones.
 
     ``repeats`` has all rows of a table in which units have several, and the choice.
+    If failed parts are replaced, ``started`` has a row for each part.
     """
 
     started: Events
     everyone: Events
     facts: dict[str, Any]
     repeats: tuple[Events, Firsts] | None
+    replaced: "Replaced | None" = None
+
+
+class Replaced(NamedTuple):
+    """Each part's unit, if known. ``gaps`` says how parts came from ``source`` rows."""
+
+    units: Array | None
+    gaps: Gaps | None = None
+    source: Events | None = None
 
 
 def ends_of(roles: Any) -> list[str]:
@@ -123,22 +143,54 @@ def units_on_record(grid: Grid, events: Events, options: ReaderOptions) -> OnRec
         facts["n_early_claims"] = int(is_early.sum())
         events = again(events.table.without_claims(is_early), events.roles)
 
-    start, failed, removed = (
-        events.dates[name] for name in ("start", "failed", "removed")
-    )
-    end = np.fmin(np.fmin(failed.instants, removed.instants), _FOREVER)
-    spells = start.instants, end, failed.known
-    repeats = None
-    if firsts := first_dates(events.table, events.roles, options, spells):
-        repeats = events, firsts
+    all_rows, spells = events, events.spells
+    firsts, holder = first_dates(events.table, events.roles, options, spells)
+    if firsts:
         events = again(events.table.take(firsts.rows), events.roles)
-        facts |= firsts.facts
+    started = everyone = events
+    if events.lacks_start.any():
+        _check_are_unsold(events)
+        started = again(
+            events.table.take(np.flatnonzero(~events.lacks_start)), events.roles
+        )
 
-    if not events.lacks_start.any():
-        return OnRecord(events, events, facts, repeats)
-    _check_are_unsold(events)
-    started = events.table.take(np.flatnonzero(~events.lacks_start))
-    return OnRecord(again(started, events.roles), events, facts, repeats)
+    is_shown = holder is not None and are_prompt(holder.codes, *spells)
+    if not (is_shown if options.replaced is None else options.replaced):
+        facts |= firsts.facts if firsts else {}
+        return OnRecord(started, everyone, facts, firsts and (all_rows, firsts))
+    rows = np.flatnonzero(~all_rows.lacks_start)
+    if holder:
+        facts["replaced_in"] = holder.name
+        return OnRecord(started, everyone, facts, None, Replaced(holder.codes[rows]))
+    if not (firsts or options.id):
+        return OnRecord(started, everyone, facts, None, Replaced(None))
+    facts["replaced_in"] = firsts.column if firsts else options.id
+    units = firsts.owners[rows] if firsts else rows
+    source = again(all_rows.table.take(rows), events.roles)
+    _, end, failed = source.spells
+    gaps = Gaps.of(units, end, failed, adds=True)
+    facts["n_same_day"] = int(failed.sum() - (failed[gaps.rows] & ~gaps.is_added).sum())
+    table = gaps.table_of(source.table, units, failed, _of_units(source.roles))
+    lives = _with_own_starts(again(table, source.roles), source, gaps)
+    return OnRecord(
+        lives, everyone, facts, None, Replaced(units[gaps.rows], gaps, source)
+    )
+
+
+def _of_units(roles: dict[str, int]) -> set[int]:
+    """Return the columns that an added life needs, to be read like any other."""
+    return {index for role, index in roles.items() if role not in ("target", "usage")}
+
+
+def _with_own_starts(lives: Events, source: Events, gaps: Gaps) -> Events:
+    """Start each later life at the failure before it, and let the added ones run."""
+    dates, began = dict(lives.dates), source.dates["failed"].take(gaps.previous)
+    for role in dates.keys() & {"start", "sold"}:
+        dates[role] = dates[role].replaced(gaps.is_later, began)
+    for role in dates.keys() & {"failed", "reported"}:
+        dates[role] = dates[role].without(gaps.is_added)
+    dates["removed"] = dates["removed"].replaced(gaps.is_added, dates["left"])
+    return replace(lives, dates=dates)
 
 
 def _blame(columns: dict[str, Column]) -> Blame:

@@ -55,9 +55,13 @@ def first_dates(
     roles: dict[str, int],
     options: ReaderOptions,
     spells: tuple[Array, Array, Array],
-) -> Firsts | None:
-    """Choose among rows of dates. ``spells`` are starts, ends and which have failed."""
+) -> tuple[Firsts | None, Identifier | None]:
+    """Choose among rows of dates. ``spells`` are starts, ends and which have failed.
+
+    Also return any column whose units have one life after another, each on its row.
+    """
     start, end, failed = spells
+    holder = None
     for found in repeated_identifiers(table, roles, options):
         order = np.lexsort([end, start, found.codes])
         is_again = np.diff(found.codes[order]) == 0
@@ -65,9 +69,10 @@ def first_dates(
         is_same = start[before].view(np.int64) == start[after].view(np.int64)
         follows = (start[after] >= end[before]) & ~is_same
         if follows.all():  # Each row is the life of a new part.
+            holder = holder or found
             continue
         if is_same.all() and _is_one_unit(found, failed):
-            return _firsts(found, end.view(np.int64), failed)
+            return _firsts(found, end.view(np.int64), failed), None
         if found.is_sure:
             row = after[np.argmin(is_same | follows)]
             advice = (
@@ -77,7 +82,7 @@ def first_dates(
             )
             problem = f"{_REPEATED}, with lives that overlap. {advice}"
             table.column(found.index).fail(row, problem)
-    return None
+    return None, holder
 
 
 def first_ages(

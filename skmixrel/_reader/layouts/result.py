@@ -5,7 +5,7 @@ from typing import Any
 
 from skmixrel._common import Array
 from skmixrel._data.exposure.known import Shown
-from skmixrel._data.tables import Later, Past, Unsold
+from skmixrel._data.tables import Later, Parts, Past, Unsold
 from skmixrel._reader.cells.table import Table
 
 
@@ -46,3 +46,4 @@ class ParsedTable:
     shown: Shown = field(default_factory=Shown)
     unsold: Unsold | None = None
     warranty: float | None = None
+    parts: Parts | None = None

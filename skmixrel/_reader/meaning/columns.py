@@ -33,6 +33,7 @@ class ReaderOptions:
     keep: tuple[str, ...]
     id: Choice = None
     has_warranty: bool = False
+    replaced: bool | None = None
 
     @property
     def named(self) -> list[str]:

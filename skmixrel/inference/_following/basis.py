@@ -156,6 +156,7 @@ class Basis:
     ) -> Prediction:
         """Call `predict`. What is given or returned by row is of the user's rows."""
         is_own = options.get("fleet") is None
+        has_no_stress = self.findings and len(self.findings) == len(self.covariates)
         prediction = predict(
             self.evidence,
             horizon=horizons,
@@ -164,6 +165,7 @@ class Basis:
             planned_like=None
             if self.covariates is None
             else self._for_all(planned_like),
+            replaced_like=self._for_all(planned_like) if has_no_stress else None,
             **self.data,
             **options,
         )

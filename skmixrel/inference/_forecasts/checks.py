@@ -9,6 +9,7 @@ from scipy.stats import chi2
 
 from skmixrel._common import Array, noting
 from skmixrel._data.exposure.records import in_time
+from skmixrel._data.tables import fitted_at
 from skmixrel.inference._forecasts.history import History, Rewound
 from skmixrel.inference._forecasts.prediction import Prediction, log_count
 
@@ -78,12 +79,16 @@ class Checker:
     def has_units(self, ago: float) -> bool:
         then = self.history.rewound(ago, self.labels)
         at_risk = then.table.in_service & (
-            in_time(then.table.data)[0] < self.limit[then.rows]
+            in_time(then.table.data)[0] < self._left(then)
         )
         return bool(then.table.sample_weight @ at_risk)
 
+    def _left(self, then: Rewound) -> Array:
+        """Return the age of each part at which its unit's warranty ends."""
+        return (self.limit[then.rows] - fitted_at(then.table)).clip(min=0)
+
     def predict(self, then: Rewound) -> Prediction:
-        last_age = np.minimum(self.limit[then.rows], then.removal_age)
+        last_age = np.minimum(self._left(then), then.removal_age)
         with noting():  # Today's fit gives its own cautions.
             return self.refit(then, self.horizon, last_age)
 
@@ -94,8 +99,10 @@ class Checker:
             prediction = self.predict(then)
         except ValueError as error:
             return error
-        failing = self.history.failing(then, ago - self.horizon, self.limit)
-        usual = failing * self.explained.shares[then.rows]
+        failing, usual = (
+            self.history.failing(then, ago, ago - self.horizon, self.limit, shares)
+            for shares in (np.ones(len(self.limit)), self.explained.shares)
+        )
         actual = round(usual.sum())
         surplus = usual - prediction.risk[0] * then.table.sample_weight
         n_failures = then.table.sample_weight @ then.table.failed

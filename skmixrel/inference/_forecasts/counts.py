@@ -30,6 +30,7 @@ _MASSES = softmax(-(_SCORES**2) / 2)  # the normal probability of each
 # within about 1% of its distance from the middle.
 _MARKS = (np.arange(10_000) + 0.5) / 10_000
 _MAX_LOG_FACTOR = 50.0  # by which every unit fails, or none; more would overflow
+_NEARLY_POISSON = 1e-3  # a dispersion this near 1 would need too many trials
 _MIN_RISK = 1e-12  # keeps the binomial's number of trials finite
 _NO_TRIALS_LEFT = 1e-9  # fewer trials beyond a count are rounding
 _MIN_FAILURES = 1e-12  # keeps the log odds finite where no unit fails
@@ -51,6 +52,16 @@ _MIN_SLOPE = 1e-12  # stands in for a level profile, to divide by
 _END_MARGIN = 0.2  # a path this near its last root deviance is not worth a further step
 _REFINE_MARGIN = 0.7  # a step that begins this near it has too little mass to halve
 _MAX_ROUNDS = 10  # about four steps out, and the rest for halving or a flat profile
+
+
+class Chance(NamedTuple):
+    """The ``most`` failures that can be. With replacements, each entry's variance too.
+
+    That ``dispersion`` is over the mean. Without it, the count is a sum of binomials.
+    """
+
+    most: float
+    dispersion: Array | None = None
 
 
 class Means(NamedTuple):
@@ -85,7 +96,7 @@ class Means(NamedTuple):
         ``log_factor`` gives one for all entries, or a column for each.
         """
         trials, risk = self._binomials(
-            np.random.default_rng(1).permutation(_MARKS), n_units
+            np.random.default_rng(1).permutation(_MARKS), Chance(n_units)
         )
         logs = log_factor(_MARKS).reshape(len(_MARKS), -1)
         factor = np.exp(logs.clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
@@ -93,31 +104,48 @@ class Means(NamedTuple):
         new_mean = trials * new_risk
         return self.of_draws(np.array([new_mean, new_mean * new_risk]))
 
-    def draw(self, n_units: float) -> Array:
-        """Return many equally likely counts of each entry."""
-        trials, risk = self._binomials(_MARKS, n_units)
-        n_trials = np.ceil(trials).clip(1).astype(np.int64)
-        return np.random.default_rng(0).binomial(n_trials, risk * trials / n_trials)
+    def stretched(self, stretch: Array, centre: Array | float = 0.0) -> Self:
+        """Multiply each mean's distance from a centre."""
+        mean = ((self.mean - centre) * stretch + centre).clip(min=0)
+        return self._replace(mean=mean, risk=self.risk * mean / (self.mean + TINY))
 
-    def quantiles(self, probability: float, n_units: float) -> Array:
+    def draw(self, chance: Chance) -> Array:
+        """Return many equally likely counts of each entry, at rising means."""
+        trials, risk = self._binomials(_MARKS, chance)
+        rng, is_clustered = np.random.default_rng(0), risk < 0
+        n_trials = np.ceil(trials).clip(1).astype(np.int64)
+        counts = rng.binomial(n_trials, ~is_clustered * risk * trials / n_trials)
+        rates = rng.gamma(-trials[is_clustered], -risk[is_clustered])
+        counts[is_clustered] = rng.poisson(rates)
+        return counts
+
+    def quantiles(self, probability: float, chance: Chance) -> Array:
         """Return each entry's quantile of the count, by bisection."""
-        trials, risk = self._binomials(np.cumsum(_MASSES) - _MASSES / 2, n_units)
-        low, high = np.full((2, risk.shape[1]), [[-1.0], [np.ceil(n_units)]])
+        trials, risk = self._binomials(np.cumsum(_MASSES) - _MASSES / 2, chance)
+        is_clustered = risk < 0
+        odds = np.where(is_clustered, risk / (risk - 1), risk)
+        low, high = np.full((2, risk.shape[1]), [[-1.0], [np.ceil(chance.most)]])
         while (high - low > 1).any():
             count = np.ceil((low + high) / 2)
-            left = trials - count
+            left = np.where(is_clustered, -trials, trials - count)
             p_more = np.where(
-                left > _NO_TRIALS_LEFT, betainc(count + 1, left, risk), 0.0
+                left > _NO_TRIALS_LEFT, betainc(count + 1, left, odds), 0.0
             )
             enough = 1 - _MASSES @ p_more >= probability
             low, high = np.where(enough, low, count), np.where(enough, count, high)
             low = np.minimum(low, high)
         return high
 
-    def _binomials(self, marks: Array, n_units: float) -> tuple[Array, Array]:
-        """Return the trials and risks that match the count's mean and variance."""
+    def _binomials(self, marks: Array, chance: Chance) -> tuple[Array, Array]:
+        """Return the trials and risks that match the count's mean and variance.
+
+        Both are negative for a negative binomial, whose variance exceeds its mean.
+        """
         mean, risk = self._at(marks)
-        risk = np.clip(risk, np.maximum(mean / n_units, _MIN_RISK), 1.0)
+        risk = np.clip(risk, np.maximum(mean / chance.most, _MIN_RISK), 1.0)
+        if chance.dispersion is not None:
+            matched = 1 - chance.dispersion
+            risk = np.where(abs(matched) > _NEARLY_POISSON, matched, risk)
         return mean / risk, risk
 
     def _at(self, marks: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """Units in service, and their risk of failing in the time to come."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, pairwise
 from typing import Any, Self
 
@@ -19,7 +19,9 @@ from skmixrel._estimators.core.fitted import Fitted
 from skmixrel._estimators.core.kinds import kind_of
 from skmixrel._numerics.special import log_sum_exp
 from skmixrel.inference._forecasts.pace import Pace
+from skmixrel.inference._forecasts.renewal import SLOTS, Renewal, Renewing, Risks
 
+_RENEWED_ROWS = 2**13  # points times rows in one go, each of which has a whole grid
 _CHUNK = 2**18  # values that are evaluated in one go, which bounds the memory
 
 
@@ -38,6 +40,8 @@ class Fleet:
     horizons : ndarray of shape (n_horizons,)
     pace : Pace or None
         Multiplies the failure rate of all units.
+    renewal : Renewal or None
+        If failed parts are replaced. A risk is then that of one of a unit's `n_slots`.
     """
 
     age: Array
@@ -47,6 +51,7 @@ class Fleet:
     covariates: Array
     horizons: Array
     pace: Pace | None = field(default=None, kw_only=True)
+    renewal: Renewal | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.age)
@@ -103,20 +108,47 @@ class Fleet:
 
     def risks(self, law: Any) -> Array:
         """Return each row's risk within each horizon: (n_horizons, n_rows)."""
-        return self._paced(self._by_step._risks(law))
+        return self._counted(lambda fleet: fleet._risks(law))
 
     def risks_at(self, model: Model, x: Array) -> Array:
         """Return the risks for each row of x: (n_points, n_horizons, n_rows)."""
-        return self._paced(self._by_step._risks_at(model, x))
+        size = len(x) if self.renewal is None else max(_RENEWED_ROWS // len(self), 1)
+        parts = (x[start : start + size] for start in range(0, len(x), size))
+        return np.concatenate(
+            [
+                self._counted(partial(type(self)._risks_at, model=model, x=own))
+                for own in parts
+            ]
+        )
+
+    def dispersions(self, law: Any) -> Array | None:
+        """Return the count's variance over its mean, if parts are replaced."""
+        if self.renewal is None:
+            return None
+        renewing = Renewing(replace(self, pace=None), self.renewal)
+        return renewing.dispersions(lambda fleet: fleet._risks(law))
+
+    @property
+    def n_slots(self) -> float:
+        """What a unit's risk is multiplied by, to give its expected failures."""
+        return 1.0 if self.renewal is None else SLOTS
+
+    def _counted(self, risks: Risks) -> Array:
+        if self.pace is not None:
+            return self.pace.applied(self._by_step._counted(risks), self.horizons)
+        if self.renewal is not None:
+            return (self._renewing.means(risks) / SLOTS).clip(max=1.0)
+        return risks(self)
 
     @cached_property
     def _by_step(self) -> Self:
-        if self.pace is None:
-            return self
+        assert self.pace is not None
         return replace(self, horizons=self.pace.steps(self.horizons), pace=None)
 
-    def _paced(self, risks: Array) -> Array:
-        return risks if self.pace is None else self.pace.applied(risks, self.horizons)
+    @cached_property
+    def _renewing(self) -> Renewing:
+        assert self.renewal is not None
+        return Renewing(self, self.renewal)
 
     def _risks(self, law: Any) -> Array:
         result = np.empty((len(self.horizons), len(self)))
@@ -178,3 +210,8 @@ def moments(risks: Array, weight: Array) -> Array:
     for entry, risk in enumerate(chain(totals, periods)):
         sums[..., entry] = risk @ weight, risk**2 @ weight
     return sums
+
+
+def entries_of(totals: Array) -> Array:
+    """Return the entries of `moments`, from totals by each horizon on the last axis."""
+    return np.concatenate([totals, np.diff(totals).clip(min=0)], axis=-1)

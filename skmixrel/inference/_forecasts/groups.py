@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
-from skmixrel._common import Array
+from skmixrel._common import TINY, Array
 from skmixrel._data.exposure.records import Records, under_terms
 from skmixrel._data.observations import observe
 from skmixrel._data.tables import LifeData
@@ -15,8 +16,6 @@ from skmixrel._estimators.core.view import view_of
 from skmixrel.distributions import LifetimeDistribution
 from skmixrel.inference._forecasts.counts import Means
 from skmixrel.inference._forecasts.fleet import moments
-from skmixrel.inference._forecasts.hidden import Counted
-from skmixrel.inference._forecasts.pace import Pace
 from skmixrel.inference._forecasts.predict import FINE, predict
 from skmixrel.inference._forecasts.prediction import Prediction
 
@@ -29,59 +28,58 @@ _PRIOR_SCORES = np.linspace(-8, 8, 1601)  # wide enough for the data to overrule
 
 
 def scaled_prediction(
-    pooled: BaseEstimator,
-    table: LifeData,
-    horizons: Array,
-    level: float,
-    warranty: float | None,
-    last_age: Array,
-    counts: Counted,
-    pace: Pace | None,
+    pooled: BaseEstimator, table: LifeData, horizons: Array, **options: Any
 ) -> Prediction:
     """Predict for a group without a fit, as a multiple of the pooled failure rate.
 
     Its failures are Poisson, with that multiple of what the pooled model expects.
+    ``options`` are those of `predict`.
     """
     law: LifetimeDistribution = pooled.distribution_
-    if records := Records.of(table.data):
-        estimated = view_of(pooled).fits[0].with_gaps(records)
-        table = replace(table, data=under_terms(table.data, estimated.taken_as_known()))
-    known = predict(
-        law,
-        table,
-        horizons,
-        level=level,
-        warranty=warranty,
-        removal_age=last_age,
-        counts=counts,
-        pace=pace,
-    )
-    if not len(known.units):
-        return known
+    table = with_known_gaps(table, pooled)
     data = observe(table).within_windows()
     entry, failed = table.data["entry"], data.upper[:, 0] < np.inf
     with np.errstate(all="ignore"):
         before = np.where(entry > 0, law.cumulative_hazard(entry), 0.0)
-        exposure = table.sample_weight @ (
-            law.cumulative_hazard(data.lower[:, 0]) - before
-        )
-        n_failures = float(table.sample_weight @ failed)
+        hazards = law.cumulative_hazard(data.lower[:, 0]) - before
+        factors = _factors(*(np.array([failed, hazards]) @ table.sample_weight))
+        return _scaled(predict(law, table, horizons, **options), factors)
 
-        def scaled(risk: Array, factor: Array) -> Array:
-            return 0.0 - np.expm1(
-                np.nan_to_num(np.log1p(-risk) * factor, neginf=-np.inf)
-            )
 
-        merged, last_risk = known.units.merged(known.units.risks(law)[-1])
-        fine = merged.thinned(FINE, last_risk)
-        factors = _factors(n_failures, exposure)
-        sums = moments(scaled(fine.risks(law), factors[:, None, None]), fine.weight)
-        middles = factors.reshape(_N_FOR_RISKS, -1).mean(axis=1)
-        risk = np.zeros(known.risk.shape)
-        for factor in middles:
-            risk += scaled(known.risk, factor) / _N_FOR_RISKS
-    expected = moments(risk, table.sample_weight)[0]
-    return replace(known, risk=risk, expected=expected, means=Means.of_draws(sums))
+def with_known_gaps(table: LifeData, model: BaseEstimator) -> LifeData:
+    """Take any usage, shelf time and lag to be as a model has estimated them."""
+    if not (records := Records.of(table.data)):
+        return table
+    estimated = view_of(model).fits[0].with_gaps(records)
+    return replace(table, data=under_terms(table.data, estimated.taken_as_known()))
+
+
+def _scaled(known: Prediction, factors: Array) -> Prediction:
+    """Multiply the failure rate by any of some equally likely factors."""
+    if not len(units := known.units):
+        return known
+    n_slots, middles = units.n_slots, factors.reshape(_N_FOR_RISKS, -1).mean(axis=1)
+
+    def scaled(risk: Array, factor: Array) -> Array:
+        logs = np.nan_to_num(np.log1p(-risk / n_slots) * factor, neginf=-np.inf)
+        return 0.0 - np.expm1(logs)
+
+    def averaged(risk: Array) -> Array:
+        return n_slots * np.mean([scaled(risk, factor) for factor in middles], axis=0)
+
+    own = known.point(units)
+    merged, last_risk = units.merged(own[-1])
+    fine = merged.thinned(FINE, last_risk)
+    sums = moments(
+        scaled(known.point(fine), factors[:, None, None]), fine.weight * n_slots
+    )
+    return replace(
+        known,
+        risk=averaged(known.risk),
+        expected=moments(averaged(own), units.weight)[0],
+        means=Means.of_draws(sums),
+        parts={name: _scaled(part, factors) for name, part in known.parts.items()},
+    )
 
 
 def _factors(n_failures: float, expected: float) -> Array:
@@ -100,20 +98,27 @@ def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
     for part, mask in groups.values():
         risk[:, mask] = part.risk
     named = dict(zip(groups, parts))
-    if "unreported" in parts[0].parts:
-        late = {name: part.parts["unreported"] for name, part in named.items()}
-        named["unreported"] = _sum_of(list(late.values()))
-    return replace(_sum_of(parts), parts=named, risk=risk)
+    return replace(sum_of(parts), risk=risk).with_parts(named)
 
 
-def _sum_of(parts: Sequence[Prediction]) -> Prediction:
+def sum_of(parts: Sequence[Prediction]) -> Prediction:
+    """Add independent predictions, and likewise their parts of one name."""
     running = [part.means for part in parts if part.means is not None]
+    expected, dispersion = np.sum([part.expected for part in parts], axis=0), None
+    variances = [p.expected * p.dispersion for p in parts if p.dispersion is not None]
+    if variances:
+        dispersion = np.sum(variances, axis=0) / (expected + TINY)
+    # A group without planned units has no parts, and all of it exists.
+    own = [{"existing": replace(part, parts={})} | part.parts for part in parts]
+    names = dict.fromkeys(name for part in parts for name in part.parts)
     return replace(
         parts[0],
         in_full=None,
-        expected=np.sum([part.expected for part in parts], axis=0),
+        expected=expected,
         means=Means.of_sum(running) if running else None,
+        dispersion=dispersion,
         n_units=sum(part.n_units for part in parts),
         n_readings=max(part.n_readings for part in parts),
         n_undetermined=sum(part.n_undetermined for part in parts),
+        parts={n: sum_of([each[n] for each in own if n in each]) for n in names},
     )

@@ -9,7 +9,7 @@ from skmixrel._common import Array
 from skmixrel._data.dates.grid import DAYS
 from skmixrel._data.exposure.records import Records, as_survivors, in_time
 from skmixrel._data.repairs import repairs_of
-from skmixrel._data.tables import LifeData, Past
+from skmixrel._data.tables import LifeData, Past, fitted_at
 
 _ROUNDING = 1e-9  # allows for sums of times, where the dates have no step
 
@@ -101,22 +101,39 @@ class History:
             head_start=history.head_start[rows],
         )
         then = replace(table[rows], data=data, history=past, target=None)
+        if table.parts and table.parts.is_linked:  # A unit leaves with its last part.
+            exits = np.full(table.parts.unit.max() + 1, -np.inf)
+            has_left = ~table.failed & ~table.in_service
+            np.maximum.at(
+                exits, table.parts.unit[has_left], history.since_end[has_left]
+            )
+            removal_age = (history.since_start + history.head_start)[rows]
+            removal_age = removal_age - exits[table.parts.unit[rows]]
+        else:  # The table cannot say whose replacement a later part is.
+            then = replace(then, parts=None)
         return Rewound(then, labels, rows, removal_age)
 
-    def failing(self, then: Rewound, until: float, warranty: Array) -> Array:
-        """Count the units on each rewound row that had failed by a later time."""
-        lives, rows = self.table.data[then.rows], then.rows
-        failed = self._had_happened(self.past.since_end[rows], until)
-        failed &= then.table.in_service & (lives["upper"] < np.inf)
-        if records := Records.of(
-            lives
-        ):  # Only failures within the cover are on record.
+    def failing(
+        self, then: Rewound, ago: float, until: float, warranty: Array, shares: Array
+    ) -> Array:
+        """Count the failures between two times, for each row that was then in service.
+
+        Each of today's rows has its ``warranty``, and counts for its share.
+        """
+        table, since_end = self.table, self.past.since_end
+        is_new = self._had_happened(since_end, until) & ~self._had_happened(
+            since_end, ago
+        )
+        last: Array | float = (warranty - fitted_at(table)) * (1 + _ROUNDING)
+        if records := Records.of(table.data):
+            last = np.inf  # Only failures within the cover are on record.
             if records.terms.warranty < records.terms.cover:
-                failed &= lives["until"] <= records.terms.warranty * (1 + _ROUNDING)
-        else:
-            failed &= then.table.data["lower"] < warranty[rows]
-            failed &= lives["upper"] <= warranty[rows] * (1 + _ROUNDING)
-        return then.table.sample_weight * failed
+                last = (records.terms.warranty - fitted_at(table)) * (1 + _ROUNDING)
+        is_new &= table.failed & (in_time(table.data)[1] <= last)
+        counts = table.sample_weight * shares * is_new
+        if table.parts and then.table.parts:
+            counts = np.bincount(table.parts.unit, counts)[table.parts.unit]
+        return counts[then.rows] * then.table.in_service
 
     def dates(self, agos: Array) -> Array:
         """Return the dates, or in a chart without years the numbers of the months."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ from skmixrel.inference._forecasts.units import (
     check_watched,
     planned_units,
     read_fleet,
+    renewal_of,
     spread_over,
     warranty_limits,
 )
@@ -68,6 +70,8 @@ def predict(
     is_rough: bool = False,
     counts: Counted = "failures",
     pace: Pace | None = None,
+    replaced_like: Array | None = None,
+    successor: Distribution | None = None,
     verbose: int = 0,
 ) -> Prediction:
     """Do the work of `forecast`, and return what can still be added or widened.
@@ -76,6 +80,9 @@ def predict(
     average are not profiled, which takes most of the time. ``counts`` matters only
     with late reports. A regression's planned units have the covariates of the rows in
     ``planned_like``. The limits take the expected ``pace`` as known.
+
+    If a table's parts are replaced, the new ones have any covariate that all rows in
+    ``replaced_like`` share. Their life is that of ``successor``, if it is given.
     """
     check_level(level)
     horizons = check_horizons(horizon)
@@ -101,12 +108,20 @@ def predict(
     if rows.records:
         rows = replace(rows, records=counting_to(_estimated(view, rows.records), limit))
         limit, warranty = np.full(len(rows), np.inf), None
+    renewal = None
+    if fleet is None and isinstance(lives, LifeData) and lives.parts:
+        renewal = replace(
+            renewal_of(lives, rows, limit, replaced_like), successor=successor
+        )
+        is_later = lives.parts.fitted_at > 0
+        limit = np.where(is_later, np.minimum(limit, renewal.cover), limit)
+        limit = (limit - lives.parts.fitted_at).clip(min=0)
     if removal_age is not None:
         limit = np.minimum(limit, removal_age)
     has_plan, times = planned is not None, horizons.ravel()
     units, counted_rows = at_risk(view, rows, labels, limit, times, has_plan, counts)
 
-    units = replace(units, pace=pace)
+    units = replace(units, pace=pace, renewal=renewal)
     if evidence and (has_plan or fleet is not None):
         check_watched(evidence, units, has_plan)
 
@@ -115,7 +130,7 @@ def predict(
     total = existing = predictor.of(units)
     if has_plan:
         new = planned_units(view, planned, warranty, times, planned_like is not None)
-        new = replace(new, pace=pace)
+        new = replace(new, pace=pace, renewal=renewal)
         if planned_like is not None:
             new = spread_over(new, rows.take(planned_like))
         both = units.joined(new)
@@ -178,9 +193,15 @@ class _Predictor:
 
     @np.errstate(all="ignore")
     def of(self, units: Fleet) -> Prediction:
-        risk, means = np.zeros((self.horizons.size, 0)), None
+        risk, means, dispersion = np.zeros((self.horizons.size, 0)), None, None
         if len(units):
-            risk, means = self._risks_and_means(units)
+            slots = units.take(slice(None), units.weight * units.n_slots)
+            risk, means = self._risks_and_means(slots)
+            risk *= units.n_slots
+        if len(units) and units.renewal:
+            merged, merged_risk = units.merged(risk[-1])
+            heaviest = self._laws(len(units))[0][0]
+            dispersion = merged.thinned(FINE, merged_risk).dispersions(heaviest)
         return Prediction(
             horizons=self.horizons,
             level=self.level,
@@ -189,33 +210,45 @@ class _Predictor:
             risk=risk,
             expected=moments(risk, units.weight)[0],
             means=means,
+            point=self.point,
+            dispersion=dispersion,
             n_readings=self.n_readings,
             n_undetermined=_n_undetermined(self.evidence, units)
             if self.evidence
             else 0.0,
         )
 
-    def _risks_and_means(self, units: Fleet) -> tuple[Array, Means]:
-        """Return each row's risk by each horizon, and the possible mean counts."""
-        view, evidence, verbose = self.view, self.evidence, self.verbose
-        laws = (
-            [fit.distribution for fit in view.fits]
-            if view.fits
-            else [view.distribution]
-        )
-        weights = view.weights
-        if view.draws is not None:
-            n_draws = np.clip(_RISK_BUDGET // len(units), _MIN_DRAWS, _MAX_DRAWS)
-            laws = list(view.draws(int(n_draws)))
-            weights = np.full(len(laws), 1 / len(laws))
+    @np.errstate(all="ignore")
+    def point(self, units: Fleet) -> Array:
+        return self._risks(units)[0] * units.n_slots
+
+    def _laws(self, n_rows: int) -> tuple[list[Any], Array]:
+        """Return the distributions over which a risk is averaged, and their weights."""
+        view = self.view
+        if view.draws is None:
+            laws = [fit.distribution for fit in view.fits] or [view.distribution]
+            return laws, view.weights
+        n_draws = np.clip(_RISK_BUDGET // n_rows, _MIN_DRAWS, _MAX_DRAWS)
+        laws = list(view.draws(int(n_draws)))
+        return laws, np.full(len(laws), 1 / len(laws))
+
+    def _risks(self, units: Fleet) -> tuple[Array, list[Array]]:
+        """Return each row's risk by each horizon, and each law's `moments`."""
+        view = self.view
         risk, exact = np.zeros((len(units.horizons), len(units))), []
-        for k, (law, weight) in enumerate(zip(laws, weights)):
+        for k, (law, weight) in enumerate(zip(*self._laws(len(units)))):
             own = (
                 units.under(view.fits[k]) if view.fits and view.draws is None else units
             )
             law_risk = own.risks(law)
             exact.append(moments(law_risk, units.weight))
             risk += np.multiply(law_risk, weight, out=law_risk)
+        return risk, exact
+
+    def _risks_and_means(self, units: Fleet) -> tuple[Array, Means]:
+        """Return each row's risk by each horizon, and the possible mean counts."""
+        view, evidence, verbose = self.view, self.evidence, self.verbose
+        risk, exact = self._risks(units)
         if evidence is None and view.draws is None:
             return risk, Means.of_draws(np.stack(exact, axis=1))
 
@@ -246,6 +279,7 @@ class _Predictor:
                 verbose=verbose,
             )[0]
         # Thinning biases the sums a little, and alike in every draw, so rescale them.
+        laws, weights = self._laws(len(units))
         thinned = np.average([sums(law) for law in laws], axis=0, weights=weights)
         scale = np.average(exact, axis=0, weights=weights) / (thinned + TINY)
         return risk, Means.of_draws((draws * scale).swapaxes(0, 1))

@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 
 from skmixrel._common import MAJORITY, Array, warn
 from skmixrel._data.checks import as_floats, check_length, per_row, refuse
+from skmixrel._data.exposure.records import in_time
+from skmixrel._data.exposure.terms import SHELF
 from skmixrel._data.lifetimes import Lifetimes
 from skmixrel._data.observations import Observations, observe
-from skmixrel._data.tables import cover_of, table_of, unpacked
+from skmixrel._data.tables import LifeData, cover_of, table_of, unpacked
 from skmixrel._engine.rows.hidden import patterns_of
 from skmixrel._estimators.core.names import numbered
 from skmixrel._estimators.core.view import View
 from skmixrel._migrations import check_removals_known
 from skmixrel.inference._forecasts.fleet import Fleet
 from skmixrel.inference._forecasts.hidden import Counted, HiddenFleet, may_count
+from skmixrel.inference._forecasts.renewal import Renewal
 from skmixrel.inference._intervals.evidence import Evidence
 
 # Survivors, a table, or for a regression a pair (X, y).
@@ -198,3 +201,24 @@ def spread_over(units: Fleet, like: Observations) -> Fleet:
         np.arange(len(units)).repeat(len(first)), np.outer(units.weight, shares).ravel()
     )
     return replace(split, covariates=np.tile(like.covariates[first], (len(units), 1)))
+
+
+def renewal_of(
+    table: LifeData, rows: Observations, limit: Array, like: Array | None
+) -> Renewal:
+    """Return what replaces a table's parts. ``limit`` is each row's warranty."""
+    cover, covariates = np.inf, None
+    if rows.records:  # Its warranty is in the terms, and runs from the sale.
+        terms = rows.records.taken_as_known()
+        cover = terms.warranty + (
+            terms.gaps[SHELF].at(0.0) if SHELF in terms.gaps else 0
+        )
+    if like is not None and rows.covariates is not None:
+        latest = rows.covariates[like]
+        covariates = np.where(np.ptp(latest, axis=0) == 0, latest[0], np.nan)
+    lower, upper = in_time(table.data)
+    ages = np.where(table.failed, upper, lower)
+    mean_life = (table.sample_weight @ ages) / max(
+        table.sample_weight @ table.failed, 1
+    )
+    return Renewal(min(mean_life, cover, limit.max()), float(cover), covariates)
