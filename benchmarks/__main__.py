@@ -38,6 +38,7 @@ NAMES = (
     "forecast",
     "rewind",
     "backtests",
+    "budgets",
     "warranty",
     "cover",
     "warranty_speed",

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmixrel._common import Array, warn
+from skmixrel._common import MAJORITY, Array, warn
 from skmixrel._data.names import causes_named
-from skmixrel._data.tables import LifeData
+from skmixrel._data.tables import LifeData, still_running
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, TARGETS, normalized_name
 from skmixrel.model_selection import MixtureSearch
 
@@ -106,8 +106,10 @@ def modes_in(table: LifeData, search: MixtureSearch) -> Modes | None:
     cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
     named = [causes_named(cell) for cell in cells.tolist()]
     names = sorted({name for own in named if len(own) == 1 for name in own})
-    if len(names) < 2 or set(names) & set(table.target[~table.failed]):
-        return None  # Survivors have a group, and no mode.
+    running = table.sample_weight * still_running(table)
+    are_groups = running @ np.isin(table.target, names) > MAJORITY * running.sum()
+    if len(names) < 2 or are_groups:
+        return None
     codes = np.array([names.index(min(own)) if len(own) == 1 else -1 for own in named])[
         index
     ]

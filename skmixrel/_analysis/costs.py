@@ -80,9 +80,10 @@ def _amount(cost: object) -> tuple[float, str | None] | None:
     """Read one amount with its currency, unless it is a name."""
     if isinstance(cost, str) and not any(map(str.isdigit, cost)):
         return None
-    cell = cost if isinstance(cost, str) else float(cost)  # type: ignore[arg-type]
     try:
-        (amount,), currency = parse_amounts(Column.of("cost", [cell], 1), None)
+        (amount,), currency = parse_amounts(
+            Column.of("cost", [str(cost)], 1), None if isinstance(cost, str) else "."
+        )
     except ValueError:
         amount = np.nan
     if not amount > 0:

@@ -481,8 +481,9 @@ def test_causes_are_fitted_and_named(run, modes):
     assert "seal" in text and "spring" in text
 
 
-def test_a_mode_column_is_mentioned(run, modes):
-    assert "--causes" in run(f"modes.csv {ONE}")
+def test_a_mode_column_is_used_or_else_mentioned(run, modes):
+    assert "B10 life of 'seal' alone" in run(f"modes.csv {ONE}")
+    assert "--causes" in run(f"modes.csv {ONE} --no-causes")
     assert "--causes" not in run(f"returns.csv {ONE}")
 
 

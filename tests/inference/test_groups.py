@@ -17,7 +17,7 @@ from skmixrel import (
     plotting,
 )
 from skmixrel.inference import compare_groups, confidence_interval
-from skmixrel.inference._forecasts.counts import Means
+from skmixrel.inference._forecasts.counts import Chance, Means
 from skmixrel.inference._forecasts.groups import scaled_prediction
 
 ONE = WeibullMixture(1)
@@ -101,7 +101,7 @@ def test_independent_counts_add_as_negative_binomials_do():
     means = [stats.gamma(shape, scale=5).ppf(marks)[:, None] for shape in (2, 7)]
     total = Means.of_sum([Means.of_draws(np.array([m, 1e-6 * m])) for m in means])
     for q in (0.025, 0.5, 0.975):
-        assert abs(total.quantiles(q, 1e9) - stats.nbinom(9, 1 / 6).ppf(q)) <= 1
+        assert abs(total.quantiles(q, Chance(1e9)) - stats.nbinom(9, 1 / 6).ppf(q)) <= 1
 
 
 @pytest.mark.parametrize("name", ["probability", "survival", "density", "hazard"])

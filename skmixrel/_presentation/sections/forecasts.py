@@ -55,9 +55,10 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
             f"About {n:,.{int(n < 10)}f} of them are in {numbered(k, which)}."
         )
     if found.cost:
+        amount, limits = _money_cells(found.cost, found)
         conclusions.append(
-            f"The failures will cost about {_money(found.cost.expected, found)} ({level}: "
-            f"{_money_cells(found.cost, found)[1]}). The upper limit is the reserve."
+            f"The failures will cost about {amount} ({level}: {limits}). The upper "
+            "limit is the reserve."
         )
     if late := found.unreported:
         expected, limits = _cells(late, with_actual=False)

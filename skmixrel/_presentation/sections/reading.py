@@ -19,8 +19,9 @@ _CONVENTIONS = {
 
 
 def facts_of(reading: Reading) -> list[str]:
+    noun = "part" if reading.replaced else "unit"
     units = (
-        f"{counted(reading.n_units, 'part' if reading.replaced else 'unit')} on {counted(reading.n_rows, 'row')}: "
+        f"{counted(reading.n_units, noun)} on {counted(reading.n_rows, 'row')}: "
         f"{counted(reading.n_failures, 'failure')}, "
         f"{counted(reading.n_survivors, 'survivor')}"
     )

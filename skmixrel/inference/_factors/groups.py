@@ -113,6 +113,7 @@ class Groups:
             data=lives.ravel() if is_lifetimes else data.packed()[:, 0],
             sample_weight=np.ones(len(data)) if data.weight is None else data.weight,
             unit=unit_of(X),
+            parts=X.parts if isinstance(X, LifeData) else None,
         )
         known = None if labels is None else sliceable(labels, len(data))
         if known is not None and known.shape[:1] != (len(data),):

@@ -54,7 +54,8 @@ def forecast(
     """Forecast the failures among the units that are still running.
 
     The limits allow for chance, for the uncertainty of the fit and, with an
-    average, for the choice of model. A unit that fails is not replaced.
+    average, for the choice of model. A unit that fails is gone, unless its table says
+    that parts are replaced. ``risk`` is then its expected number of failures.
 
     Given a table with dates, it follows what `find_factors` finds there, by fitting
     the model again with the findings. It also checks itself on earlier dates.

@@ -8,15 +8,12 @@ Both are taken on an even grid, by the trapezoidal rule.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
 from skmixrel._common import TINY, Array
-
-if TYPE_CHECKING:
-    from skmixrel.inference._forecasts.fleet import Fleet
 
 # Counts are worked with as the risks of so many slots of a unit. Few are ever filled.
 SLOTS = 10_000.0
@@ -25,7 +22,7 @@ _FEWEST_STEPS, _MOST_STEPS = 64, 1024
 _MOST_LIVES = 250  # in one horizon, beyond which the grid cannot follow a life
 
 # Gives the risks of a fleet whose parts are not replaced.
-Risks = Callable[["Fleet"], Array]
+Risks = Callable[[Any], Array]
 
 
 @dataclass(frozen=True)
@@ -63,13 +60,13 @@ class Renewal:
 
 @dataclass(frozen=True)
 class Renewing:
-    """A fleet's parts on the grid. Steps and rows are an array's last two axes."""
+    """A `Fleet`'s parts on the grid. Steps and rows are an array's last two axes."""
 
-    fleet: "Fleet"
+    fleet: Any
     renewal: Renewal
 
     @cached_property
-    def _once(self) -> "Fleet":
+    def _once(self) -> Any:
         return replace(self.fleet, renewal=None)
 
     @cached_property
@@ -77,7 +74,7 @@ class Renewing:
         return self.renewal.grid(self.fleet.horizons)
 
     @cached_property
-    def _distinct(self) -> tuple["Fleet", Array, Array]:
+    def _distinct(self) -> tuple[Any, Array, Array]:
         """Return the distinct parts, old and new, and each row's old and new one."""
         old = self._once
         covariates, given = old.covariates, self.renewal.covariates
