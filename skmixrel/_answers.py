@@ -465,6 +465,7 @@ class CostBasis(Record):
     n_claims: int
     n_empty: int
     n_zero: int
+    is_divided: bool = hidden(default=False)  # by mode or by group
 
 
 class Counts(Record):

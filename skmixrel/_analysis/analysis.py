@@ -445,12 +445,7 @@ class Analysis:
             asked = [answer.percent for answer in answers if isinstance(answer, Life)]
             usual[FailureModes] = partial(self.modes, *asked[:1])
         added = [ask() for kind, ask in usual.items() if kind not in kinds]
-        reading = self.reading
-        for basis in (a.cost_basis for a in answers if isinstance(a, Forecast)):
-            if basis and basis.column:
-                named = reading.factor_columns | {"cost": [basis.column]}
-                reading = replace(reading, factor_columns=named)
-        return [reading, *sorted([*answers, *added], key=_place)]
+        return [self.reading, *sorted([*answers, *added], key=_place)]
 
 
 def _place(answer: Answer) -> int:

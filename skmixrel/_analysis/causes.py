@@ -13,6 +13,8 @@ from skmixrel.model_selection import MixtureSearch
 # Each cause adds parameters, and a column with more names is likely to be free text.
 _MAX_CAUSES = 12
 _MOST_UNNAMED = 1 / 3  # of the failures, whose modes may be filled in from the others
+_LARGEST_UNNAMED = 0.05  # of the failures on one row, since a row goes to one mode
+FEWEST_OF_MODE = 8  # failures, for a mode to have a model of its own
 _N_NEIGHBOURS = 20  # failures of about one age, which show the modes of an unnamed one
 
 
@@ -102,7 +104,6 @@ def modes_in(table: LifeData, search: MixtureSearch) -> Modes | None:
     """Read the modes, and give a failure without one that of another of its age."""
     assert table.target is not None
     failed = np.flatnonzero(table.failed & (table.sample_weight > 0))
-    failed = failed[np.argsort(table.data["upper"][failed], kind="stable")]
     cells, index = np.unique(table.target[failed].astype(str), return_inverse=True)
     named = [causes_named(cell) for cell in cells.tolist()]
     names = sorted({name for own in named if len(own) == 1 for name in own})
@@ -110,22 +111,48 @@ def modes_in(table: LifeData, search: MixtureSearch) -> Modes | None:
     are_groups = running @ np.isin(table.target, names) > MAJORITY * running.sum()
     if len(names) < 2 or are_groups:
         return None
-    codes = np.array([names.index(min(own)) if len(own) == 1 else -1 for own in named])[
-        index
-    ]
-    weight, known = table.sample_weight[failed], np.flatnonzero(codes >= 0)
-    if (n_unnamed := weight @ (codes < 0)) > _MOST_UNNAMED * weight.sum():
+    of_cells = [names.index(min(own)) if len(own) == 1 else -1 for own in named]
+    codes, weight = np.array(of_cells)[index], table.sample_weight[failed]
+    if np.bincount(codes + 1, weight)[1:].max() < FEWEST_OF_MODE:
+        return None
+    unnamed = weight[codes < 0]
+    is_lumped = unnamed.max(initial=0) > max(1, _LARGEST_UNNAMED * weight.sum())
+    if unnamed.sum() > _MOST_UNNAMED * weight.sum() or is_lumped:
         warn(
-            f"{n_unnamed / weight.sum():.0%} of the failures have no one mode, so the "
-            "modes are not told apart. causes=True allows for such failures."
+            f"{unnamed.sum() / weight.sum():.0%} of the failures have no one mode, so "
+            "the modes are not told apart. causes=True allows for such failures."
         )
         return None
-    rng = np.random.default_rng(0)
-    for row in np.flatnonzero(codes < 0):
-        possible = np.isin(names, list(named[index[row]]))
-        others = known[possible[codes[known]]] if possible.any() else known
-        near = others[np.argsort(abs(others - row), kind="stable")[:_N_NEIGHBOURS]]
-        codes[row] = codes[rng.choice(near, p=weight[near] / weight[near].sum())]
+    possible = np.array([np.isin(names, list(own)) for own in named])
+    possible[~possible.any(axis=1)] = True
     of_rows = np.full(len(table), -1)
-    of_rows[failed] = codes
-    return Modes(names, of_rows, int(n_unnamed), search)
+    of_rows[failed] = _filled(
+        codes, table.data["upper"][failed], weight, possible, index
+    )
+    return Modes(names, of_rows, int(unnamed.sum()), search)
+
+
+def _filled(
+    codes: Array, age: Array, weight: Array, possible: Array, cell: Array
+) -> Array:
+    """Deal the unnamed failures out to the modes, like the named ones of their age."""
+    codes, is_known, n_modes = codes.copy(), codes >= 0, possible.shape[1]
+    order = np.argsort(age[is_known], kind="stable")
+    ages, known, counts = (a[is_known][order] for a in (age, codes, weight))
+    cumulative = np.append(0.0, np.cumsum(counts))
+    usual = np.bincount(known, counts, n_modes) / counts.sum()
+    owed = np.zeros(n_modes)
+    rows = np.lexsort([weight, cell, age])
+    for row in rows[~is_known[rows]]:
+        place = cumulative[ages.searchsorted(age[row])]
+        ends = cumulative.searchsorted(
+            [place - _N_NEIGHBOURS / 2, place + _N_NEIGHBOURS / 2]
+        )
+        first, last = ages[ends.clip(max=len(ages) - 1)]
+        near = slice(ages.searchsorted(first), ages.searchsorted(last, "right"))
+        shares = np.bincount(known[near], counts[near], n_modes) + usual
+        shares *= possible[cell[row]]
+        owed += weight[row] * shares / shares.sum()
+        codes[row] = np.where(possible[cell[row]], owed, -np.inf).argmax()
+        owed[codes[row]] -= weight[row]
+    return codes

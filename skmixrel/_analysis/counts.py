@@ -22,6 +22,8 @@ from skmixrel._answers import (
 from skmixrel._common import Array, noting
 from skmixrel._data.tables import LifeData
 from skmixrel.inference._forecasts.costs import Price, cost_of
+from skmixrel.inference._forecasts.groups import group_key
+from skmixrel.inference._forecasts.modes import mode_key
 from skmixrel.inference._forecasts.prediction import Prediction
 
 # Widens a comparison of times, so that rounding cannot drop a failure on the boundary.
@@ -30,7 +32,7 @@ _LIMITS = "low", "high", "model_low", "model_high"
 
 
 @dataclass(frozen=True)
-class Counter:
+class Totals:
     """A study's prediction, with any backtest and prices."""
 
     study: Study
@@ -42,28 +44,48 @@ class Counter:
     @property
     def modes(self) -> list[Prediction]:
         n_modes = len(studies_of(self.study))
-        return [self.prediction.parts[f"mode {k}"] for k in range(n_modes)]
+        return [self.prediction.parts[mode_key(k)] for k in range(n_modes)]
 
     def total(self, rows: Array | None) -> dict[str, Any]:
         """Return the fields of a `Part`, with what happened to these rows, if any."""
-        total, prices = self.prediction, self.prices
-        cost = prices and cost_of(
-            total, self.modes or [total], prices.of_modes, self.checked
-        )
-        return self._fields(total, rows, cost)
+        cost = self._cost_of_all(self.prediction, self._priced_parts(self.prediction))
+        return self._fields(self.prediction, rows, cost)
 
-    def part(self, name: str, rows: Array | None) -> Part | None:
-        """Return some units' counts. Only without modes do they have one price."""
+    def part(
+        self, name: str, rows: Array | None, price: Price | None = None
+    ) -> Part | None:
+        """Return some units' counts, and their cost if they have one price."""
         if (own := self.prediction.parts.get(name)) is None:
             return None
-        price = None if self.modes or not self.prices else self.prices.overall
+        if self.prices and len(set(self.prices.apart)) == 1:
+            price = self.prices.apart[0]
         return Part(**self._fields(own, rows, self._cost(own, price)))
+
+    def _priced_parts(self, total: Prediction) -> dict[int, Prediction]:
+        """Return the modes or the groups that have a prediction, by their number."""
+        key = mode_key if self.modes else group_key
+        n_prices = len(self.prices.apart) if self.prices else 0
+        if n_prices < 2:
+            return {}
+        return {
+            k: total.parts[key(k)] for k in range(n_prices) if key(k) in total.parts
+        }
+
+    def _cost_of_all(
+        self, total: Prediction, parts: dict[int, Prediction]
+    ) -> Bunch | None:
+        if self.prices is None or not parts:
+            return self._cost(total, self.prices.overall if self.prices else None)
+        prices = [self.prices.apart[k] for k in parts]
+        return cost_of(total, list(parts.values()), prices, self.checked)
 
     def of_groups(self) -> list[tuple[GroupFacts, Part]]:
         groups = []
         for k, member in enumerate(self.study.members if self.study.by else ()):
             assert member.group is not None
-            if part := self.part(f"group {k}", member.group.rows):
+            has_own = self.prices and self.study.by_columns
+            price = self.prices.apart[k] if self.prices and has_own else None
+            if part := self.part(group_key(k), member.group.rows, price):
                 with noting():  # The prediction has given them, with the group's name.
                     groups.append((member.facts, part))
         return groups
@@ -71,7 +93,7 @@ class Counter:
     def of_modes(self) -> list[ModeForecast]:
         found = []
         for k, (study, own) in enumerate(zip(studies_of(self.study), self.modes)):
-            price = self.prices.of_modes[k] if self.prices else None
+            price = self.prices.apart[k] if self.prices else None
             found.append(
                 ModeForecast(
                     **vars(study.mode),
@@ -85,11 +107,12 @@ class Counter:
     def unreported(self) -> Unreported | None:
         if (late := self.prediction.parts.get("unreported")) is None:
             return None
-        cost, counts = None, late.counts(self.checked)
-        if self.prices:
-            modes = [m.parts["unreported"] for m in self.modes if m.parts]
-            prices = self.prices.of_modes if modes else [self.prices.overall]
-            cost = _cost_at(cost_of(late, modes or [late], prices, self.checked), ())
+        parts = self._priced_parts(self.prediction).items()
+        of_late = {
+            k: p.parts["unreported"] for k, p in parts if "unreported" in p.parts
+        }
+        cost = _cost_at(self._cost_of_all(late, of_late), ())
+        counts = late.counts(self.checked)
         return Unreported(
             expected=counts.expected,
             low=int(counts.low),

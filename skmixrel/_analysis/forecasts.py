@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from skmixrel._analysis.costs import Prices
-from skmixrel._analysis.counts import ROUNDING_MARGIN, Counter, actual_counts
+from skmixrel._analysis.counts import ROUNDING_MARGIN, Totals, actual_counts
 from skmixrel._analysis.findings import findings_of
 from skmixrel._analysis.following import (
     Following,
@@ -21,7 +21,6 @@ from skmixrel._analysis.modes import studies_of
 from skmixrel._analysis.plans import Plan
 from skmixrel._analysis.populations import models_of
 from skmixrel._analysis.predictions import Predictor
-from skmixrel._analysis.replacements import is_apart
 from skmixrel._analysis.study import Study
 from skmixrel._answers import (
     Backtest,
@@ -37,6 +36,7 @@ from skmixrel.inference._following.backtest import with_columns
 from skmixrel.inference._following.regressions import names_in
 from skmixrel.inference._forecasts.backtests import backtest_with, limits_held
 from skmixrel.inference._forecasts.history import Rewound
+from skmixrel.inference._forecasts.modes import mode_key
 from skmixrel.inference._forecasts.prediction import Prediction
 from skmixrel.inference._forecasts.units import check_within_cover
 
@@ -69,28 +69,28 @@ def forecast(
         checked = study.remembered(
             key, partial(_backtest, study, predictor, findings.tried)
         )
-    counter = Counter(study, plan, prediction, checked, prices)
+    totals = Totals(study, plan, prediction, checked, prices)
     everyone, risk = np.ones(len(table), bool), prediction.risk[-1]
-    followed = None if counter.modes else following(seeks_factors, study)
-    is_followed = counter.modes or study.by or (followed and followed.findings)
+    followed = None if totals.modes else following(seeks_factors, study)
+    is_followed = totals.modes or study.by or (followed and followed.findings)
     used = findings.findings if is_followed else []
-    is_mixed = used or study.stresses or (study.by and not is_apart(study))
+    is_mixed = used or study.stresses or (study.by and not study.is_by_generation)
     last_age = in_time(table.data)[0][table.in_service].max(initial=0.0) + plan.horizon
     n_removed_later = None
     if later is not None:
         is_removed = table.in_service & (later.removal_age < np.inf)
         n_removed_later = int(table.sample_weight @ is_removed)
     # What happened is of the existing units alone.
-    total = counter.total(None if plan.deliveries else everyone)
+    total = totals.total(None if plan.deliveries else everyone)
     return Forecast(
         **total,
         horizon=plan.horizon,
         warranty=plan.warranty,
         replaced=table.parts is not None,
-        existing=counter.part("existing", everyone),
-        planned=counter.part("planned", None),
-        unreported=counter.unreported(),
-        modes=counter.of_modes() or None,
+        existing=totals.part("existing", everyone),
+        planned=totals.part("planned", None),
+        unreported=totals.unreported(),
+        modes=totals.of_modes() or None,
         cost_basis=prices.basis if prices else None,
         expected_by_finding=_by_finding(used, study, prediction) or None,
         production=production_of(table, used) if is_mixed and plan.deliveries else None,
@@ -105,7 +105,7 @@ def forecast(
         n_removed_later=n_removed_later,
         numbers_planned=plan.planned,
         by=str(study.by.name) if study.by else None,
-        groups=counter.of_groups(),
+        groups=totals.of_groups(),
         models=_models(study, followed),
         risk=risk,
         table=table,
@@ -126,7 +126,7 @@ def _by_finding(
 ) -> dict[str, float]:
     """Return the failures among each finding's units, of its mode if it has one."""
     risks = {
-        own.mode.name: prediction.parts[f"mode {k}"].risk[-1]
+        own.mode.name: prediction.parts[mode_key(k)].risk[-1]
         for k, own in enumerate(studies_of(study))
         if own.mode
     }

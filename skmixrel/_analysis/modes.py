@@ -7,7 +7,7 @@ import numpy as np
 
 from skmixrel import LifetimeMixture
 from skmixrel._analysis import lives
-from skmixrel._analysis.causes import Modes
+from skmixrel._analysis.causes import FEWEST_OF_MODE, Modes
 from skmixrel._analysis.study import Study
 from skmixrel._answers import FailureModes, ModeFacts, ModeLives
 from skmixrel._common import Array, noting
@@ -18,7 +18,6 @@ from skmixrel.inference._forecasts.groups import with_known_gaps
 from skmixrel.model_selection import MixtureSearch
 
 _MOST_NAMED = 5  # modes, since each costs a search
-_FEWEST_FAILURES = 8  # of a mode with a model of its own
 _OTHER = "other"
 
 
@@ -37,7 +36,7 @@ def _studies(study: Study, modes: Modes) -> list[Study]:
     named = [
         k
         for k in ranked
-        if counts[k] >= _FEWEST_FAILURES and modes.names[k].casefold() != _OTHER
+        if counts[k] >= FEWEST_OF_MODE and modes.names[k].casefold() != _OTHER
     ]
     if len(ranked) > _MOST_NAMED + 1 or len(named) < len(ranked):
         named = named[:_MOST_NAMED]
@@ -50,7 +49,7 @@ def _studies(study: Study, modes: Modes) -> list[Study]:
     studies = []
     for name, own in members.items():
         n_failures, search = counts[own].sum(), modes.search
-        if n_failures < _FEWEST_FAILURES:  # So few can show no more than a rate.
+        if n_failures < FEWEST_OF_MODE:  # So few can show no more than a rate.
             search = MixtureSearch([LifetimeMixture(("exponential",))])
         facts = ModeFacts(
             name=name,

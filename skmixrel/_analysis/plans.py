@@ -28,9 +28,7 @@ class Plan:
     warranty: float | None
     planned: list[float] | None
     unsold: Unsold | None = None
-    tomorrow: pd.Timestamp | None = (
-        None  # the first day to come, if the table has dates
-    )
+    tomorrow: pd.Timestamp | None = None  # the first day to come, with dates
     days_in_unit: float = 1.0
     has_own_months: bool = False  # as the ages of monthly dates have
 

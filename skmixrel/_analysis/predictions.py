@@ -8,14 +8,17 @@ import numpy as np
 from skmixrel._analysis.following import basis_of, effects_in
 from skmixrel._analysis.modes import studies_of
 from skmixrel._analysis.plans import Plan
-from skmixrel._analysis.replacements import is_apart
 from skmixrel._analysis.study import Study
 from skmixrel._common import TINY, Array, noting, warn
 from skmixrel._data.tables import fitted_at
 from skmixrel.inference._following.basis import latest_of
 from skmixrel.inference._forecasts.fleet import entries_of
-from skmixrel.inference._forecasts.groups import scaled_prediction, total_of
-from skmixrel.inference._forecasts.modes import competing, with_modes
+from skmixrel.inference._forecasts.groups import group_key, scaled_prediction, total_of
+from skmixrel.inference._forecasts.modes import (
+    competing,
+    replacing,
+    with_modes,
+)
 from skmixrel.inference._forecasts.prediction import Prediction
 
 
@@ -45,14 +48,16 @@ class Predictor:
         total = of_all(study, last_age, pace=pace).doubting(pace)
         if not modes:
             return total
-        # Their first failures serve only to divide that total.
+        n_failures = np.array([own.mode.n_failures for own in modes if own.mode])
+        if _successor(study):
+            return with_modes(total, _by_generation(total, study), n_failures)
+        # The modes' first failures serve only to divide that total.
         left = (self.plan.warranty or np.inf) - fitted_at(table)
         bare = replace(self, plan=replace(self.plan, planned=None, unsold=None))
         first = bare._of_modes(
             modes, np.minimum(last_age, left).clip(min=0), is_rough=True
         )
-        counts = np.array([own.mode.n_failures for own in modes if own.mode])
-        return with_modes(total, first, counts)
+        return with_modes(total, replacing(total, first), n_failures)
 
     def _options(self, study: Study, last_age: Array) -> dict[str, Any]:
         return {
@@ -74,13 +79,11 @@ class Predictor:
 
     def _of_modes(
         self, modes: list[Study], last_age: Array, **given: Any
-    ) -> dict[str, Prediction]:
-        parts = {}
-        for k, own in enumerate(modes):
+    ) -> list[Prediction]:
+        parts = []
+        for own in modes:
             pace = effects_in(self.seeks_factors, own).pace(self.horizons)
-            parts[f"mode {k}"] = self._of_one(
-                own, last_age, pace=pace, **given
-            ).doubting(pace)
+            parts.append(self._of_one(own, last_age, pace=pace, **given).doubting(pace))
         return parts
 
     def _of_groups(self, study: Study, last_age: Array, **given: Any) -> Prediction:
@@ -97,8 +100,8 @@ class Predictor:
             with group.named_in_cautions():
                 if group.table.sample_weight @ group.table.in_service or own["planned"]:
                     part = self._of_group(member, last_age[group.rows], own)
-                    parts[f"group {k}"] = part, group.rows
-                elif not is_apart(study):
+                    parts[group_key(k)] = part, group.rows
+                elif not study.is_by_generation:
                     warn("None of its units is in service.")
         if successor and len(parts) == 2:
             parts = _with_doubt_of_successor(parts, study.members.index(successor))
@@ -121,7 +124,7 @@ class Predictor:
 def _shares_of_new(study: Study) -> list[float]:
     """Divide new units among the groups as the latest are, or as first parts."""
     weight = study.table.sample_weight * latest_of(study.table)
-    if is_apart(study):
+    if study.is_by_generation:
         weight = study.table.sample_weight * (fitted_at(study.table) == 0)
     return [weight @ m.group.rows / weight.sum() for m in study.members if m.group]
 
@@ -129,7 +132,7 @@ def _shares_of_new(study: Study) -> list[float]:
 def _successor(study: Study) -> Study | None:
     """Return the study of the later parts, if they have a fit of their own."""
     with noting():  # Its own prediction gives its cautions.
-        members = study.members if is_apart(study) else []
+        members = study.members if study.is_by_generation else []
         return next(
             (m for m in members if np.all(fitted_at(m.table)) and m.search), None
         )
@@ -142,12 +145,29 @@ def _with_doubt_of_successor(
 
     The prediction of the first parts has taken their life as known.
     """
-    (later, rows), (first, _) = parts[f"group {index}"], parts[f"group {1 - index}"]
+    (later, rows), (first, _) = parts[group_key(index)], parts[group_key(1 - index)]
     if later.means is None or first.means is None:
         return parts
-    once = first.point(replace(first.units, renewal=None)) @ first.units.weight
-    stretch = 1 + (first.expected - entries_of(once)).clip(min=0) / (
-        later.expected + TINY
-    )
+    replacements = (first.expected - _first_failures(first)).clip(min=0)
+    stretch = 1 + replacements / (later.expected + TINY)
     means = later.means.stretched(stretch, later.expected)
-    return parts | {f"group {index}": (replace(later, means=means), rows)}
+    return parts | {group_key(index): (replace(later, means=means), rows)}
+
+
+def _first_failures(parts: Prediction) -> Array:
+    """Return the expected failures, were none of these parts replaced."""
+    once = replace(parts.units, renewal=None)
+    return entries_of(parts.point(once) @ once.weight) if len(once) else parts.expected
+
+
+def _by_generation(total: Prediction, study: Study) -> Array:
+    """Divide first and later parts' failures among the modes, each as so far."""
+    table, is_first = study.table, fitted_at(study.table) == 0
+    index = next(
+        k for k, m in enumerate(study.members) if not np.any(fitted_at(m.table))
+    )
+    of_first = total.parts.get(group_key(index))
+    first = _first_failures(of_first) if of_first else 0 * total.expected
+    failures = [table.sample_weight * own.table.failed for own in studies_of(study)]
+    so_far = np.array(failures) @ np.column_stack([is_first, ~is_first]) + TINY
+    return so_far / so_far.sum(axis=0) @ [first, (total.expected - first).clip(min=0)]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from skmixrel import LifetimeMixture
-from skmixrel._analysis.study import Study
 from skmixrel._common import noting, warn
 from skmixrel._data.exposure.records import Records
 from skmixrel._data.tables import LifeData
@@ -14,11 +13,6 @@ from skmixrel.inference._factors.log_rank import pvalue_of_any_difference
 
 PART = "part"  # the name of the groups' column
 _PLAINLY = 0.01  # a p-value; to fit equal lives apart would only widen the limits
-
-
-def is_apart(study: Study) -> bool:
-    """Tell whether a study's groups are the first and the later parts."""
-    return bool(study.by and not study.by_columns)
 
 
 def generations(table: LifeData, may_divide: bool) -> Factor | None:

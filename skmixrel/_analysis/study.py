@@ -78,6 +78,11 @@ class Study:
         return value
 
     @property
+    def is_by_generation(self) -> bool:
+        """Whether the groups are the first and the later parts, and from no column."""
+        return self.by is not None and not self.by_columns
+
+    @property
     def labels(self) -> Array | None:
         return None if self.causes is None else self.causes.possible
 

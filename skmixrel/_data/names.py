@@ -21,7 +21,9 @@ from skmixrel._data.columns import (
 # A label is unknown if it is blank, or the text that NumPy makes of NaN or -1;
 _BLANK = re.compile(r"|nan|-1(\.0*)?")
 # or, among causes of failure, it is one of these words. A group may have such a name.
-_MASKED = re.compile(r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none", re.IGNORECASE)
+_MASKED = re.compile(
+    r"|\?+|-+|-1|unknown|masked|undetermined|n/?a|none|tb[ad]|pending", re.IGNORECASE
+)
 _MOST_LISTED = 8  # names in a message, which should stay readable
 
 

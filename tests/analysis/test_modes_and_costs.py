@@ -3,7 +3,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from scipy.integrate import quad
 
@@ -12,6 +14,7 @@ from benchmarks.problems import EXTERNAL
 from skmixrel import analyze, read_lifetimes
 from skmixrel._cli import main
 from skmixrel.distributions import Weibull
+from skmixrel.plotting._pareto import draw_pareto
 
 ONE = {"family": "weibull", "components": 1}
 QUICK = {"backtest": False}
@@ -154,6 +157,7 @@ def with_costs(amounts):
         (["$1,200.50", "$ 99.50", "$300", "400", "$1,000"], "$"),
         (["1.200,50 €", "99,5 €", "300,- €", "400 €", "1.000 €"], "€"),
         (["CHF 1'200.50", "CHF 99.50", "CHF 300.-", "400", "CHF 1'000"], "CHF"),
+        (["$ -", "$1,500", "$500", "$ 500.00", "$500"], "$"),
         ([1200.5, 99.5, 300, 400, 1000], None),
     ],
 )
@@ -242,3 +246,76 @@ def test_one_command_gives_the_vehicles_claims_by_mode_and_their_cost(capsys):
     assert found["cost"]["low"] < 122_600 < found["cost"]["high"]
     (seals,) = found["factors"]["findings"]
     assert (seals["mode"], seals["n_units"]) == ("SEAL", pytest.approx(360, rel=0.1))
+
+
+def test_a_modes_count_does_not_fall_as_the_horizon_grows():
+    analysis = analyze(two_modes(), **ONE)
+    near, far = (analysis.forecast(h, planned=500).modes for h in (1000, 20_000))
+    assert [m.expected for m in far] == pytest.approx(
+        [m.expected for m in near], rel=0.02
+    )
+
+
+def test_the_order_of_rows_does_not_choose_the_unnamed_failures_modes():
+    columns = two_modes(600)
+    columns["hours"] = np.ceil(columns["hours"] / 50) * 50
+    columns["failure mode"][::4] = ""
+    order = np.random.default_rng(0).permutation(600)
+    one, other = (
+        analyze(read_lifetimes(own, rounded="exact"), **ONE).modes(10).to_frame()
+        for own in (columns, {name: cells[order] for name, cells in columns.items()})
+    )
+    pd.testing.assert_frame_equal(one, other)
+
+
+def test_a_rare_and_dear_mode_keeps_its_own_cost():
+    columns = {"hours": [*np.linspace(20, 900, 64), 1000], "failed": [1] * 64 + [0]}
+    modes = ["motor" if k % 16 == 8 else "fuse" for k in range(64)]
+    columns["cost"] = [*(20_000 if mode == "motor" else 100 for mode in modes), ""]
+    columns |= {"count": [1] * 64 + [900], "failure mode": [*modes, ""]}
+    found = analyze(read_lifetimes(columns, keep="cost"), **ONE).forecast(
+        1000, cost="cost"
+    )
+    assert [mode.mean_cost for mode in found.modes] == [100, 20_000]
+    assert found.modes[1].codes == ["motor"]
+
+
+def test_a_failure_on_several_lines_does_not_lose_its_money():
+    frame = claims(0).rename_axis("serial").reset_index()
+    labour = frame[frame["failed"].notna()].assign(cost=900)
+    table = read_lifetimes(pd.concat([frame, labour]), as_of=AS_OF)
+    with pytest.raises(ValueError, match="Add each failure's amounts up"):
+        analyze(table, **ONE).forecast(HORIZON, cost="cost")
+
+
+def test_a_pareto_chart_has_the_counts_and_their_running_total():
+    draw_pareto({"seal": 6, "gear": 3, "other": 1}, ax := Figure().subplots())
+    assert [bar.get_height() for bar in ax.patches] == [6, 3, 1]
+    assert ax.lines[0].get_ydata().tolist() == [6, 9, 10]
+
+
+def test_each_group_has_its_own_price():
+    columns = two_modes(1000)
+    model = np.where(np.arange(1000) < 800, "small", "large")
+    cost = np.where(
+        columns["failed"], np.where(model == "small", 100.0, 2000.0), np.nan
+    )
+    table = read_lifetimes(columns | {"model": model, "cost": cost}, keep="cost")
+    found = analyze(table, by="model", **ONE).forecast(100, cost="cost")
+    each = {group.name: part for group, part in found.groups}
+    assert each["large"].cost.high == 2000 * each["large"].high
+    total = 100 * each["small"].expected + 2000 * each["large"].expected
+    assert found.cost.low < found.cost.expected == pytest.approx(total)
+
+
+def test_a_rows_total_is_shared_among_its_failures():
+    def mean(header):
+        counts = np.arange(2, 12)
+        columns = {"hours": [*(90 * counts), 1200], "failed": [1] * 10 + [0]}
+        columns |= {"count": [*counts, 500], header: [*(70 * counts), ""]}
+        analysis = analyze(read_lifetimes(columns, keep=header), **ONE)
+        return analysis.forecast(100, cost=header).cost_basis.mean
+
+    assert mean("Total cost") == 70
+    with pytest.raises(ValueError, match="grow with the count"):
+        mean("cost")

@@ -178,3 +178,15 @@ def test_refusals():
         forecast(Exponential(500), running(70), 1e9)
     with pytest.raises(ValueError, match="replaced must be"):
         read_lifetimes(pd.DataFrame({"hours": [1, 2]}), replaced="yes")
+
+
+def test_later_parts_that_differ_keep_their_own_modes():
+    frame = work_orders(Weibull(3, 900), Weibull(1, 200), 0, n_machines=1500)
+    modes = np.where(frame["machine"].duplicated(), "refit", "wear")
+    frame["failure mode"] = np.where(frame["failed"].notna(), modes, "")
+    found = analyze(parts(frame), factors=False, **ONE).forecast(
+        HORIZON, backtest=False
+    )
+    counts = to_come(frame)["failure mode"].value_counts()
+    for mode in found.modes:
+        assert mode.expected == pytest.approx(counts[mode.name], rel=0.12)

@@ -42,8 +42,9 @@ def flags_of(finding: Finding, among: Sequence[Answer]) -> dict[str, str | None]
 
 
 def of_findings(found: Findings, among: Sequence[Answer]) -> Iterator[Section]:
+    noun = "part" if any(getattr(a, "replaced", False) for a in among) else "unit"
     section = Section(
-        FACTORS, list(map(_conclusion, found)), [_CAVEAT] if found else []
+        FACTORS, [_conclusion(f, noun) for f in found], [_CAVEAT] if found else []
     )
     if found.tried and not found:
         columns, p = listing(found.tried), p_value(found.pvalue)
@@ -55,7 +56,12 @@ def of_findings(found: Findings, among: Sequence[Answer]) -> Iterator[Section]:
     labels = f"To fit them apart{instead}", "To fit it as a stress"
     flags = [pair for f in found for pair in zip(labels, flags_of(f, among).values())]
     section.details.extend(Verbatim(f"{a}: {b}") for a, b in dict.fromkeys(flags) if b)
+    costs = [
+        a.cost_basis.column for a in among if isinstance(a, Forecast) and a.cost_basis
+    ]
     for column, reason in found.skipped.items():
+        if column in costs:
+            continue
         sentence = f"Column {column!r} was not tried as a factor: {reason}."
         if column in found.may_be_causes:
             sentence += " If it was known at the start, fit it with --by or --stress."
@@ -63,13 +69,13 @@ def of_findings(found: Findings, among: Sequence[Answer]) -> Iterator[Section]:
     yield section
 
 
-def _conclusion(finding: Finding) -> str:
+def _conclusion(finding: Finding, noun: str) -> str:
     choices = [finding, finding.within] if finding.within else [finding]
     whose = " and ".join(
         f"whose {c.column!r} is {chosen_in_words(c.levels, c.span)}" for c in choices
     )
     sentence = (
-        f"{counted(finding.n_units, 'unit')} {whose} had "
+        f"{counted(finding.n_units, noun)} {whose} had "
         f"{finding.observed:,.0f} {finding.failures}, where {_expected(finding)} were "
         f"expected ({p_value(finding.pvalue)})."
     )

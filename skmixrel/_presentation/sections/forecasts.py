@@ -70,7 +70,11 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
             amount, limits = _money_cells(late.cost, found)
             conclusions[-1] += f" They add about {amount} to the cost ({limits})."
     if existing.actual is not None:
-        conclusions.append(f"{existing.actual:,} of the units in service did fail.")
+        conclusions.append(
+            f"The units in service did have {counted(existing.actual, 'failure')}."
+            if found.replaced
+            else f"{existing.actual:,} of the units in service did fail."
+        )
     if found.backtest and found.backtest.dates:
         conclusions.append(_record(found, found.backtest))
     yield Section(
@@ -83,7 +87,7 @@ def of_forecast(found: Forecast) -> Iterator[Section]:
 
 
 def _of_modes(found: Forecast, modes: list[ModeForecast], level: str) -> Section:
-    most = max(modes, key=lambda mode: mode.expected)
+    most = max((m for m in modes if m.name != "other"), key=lambda mode: mode.expected)
     its, all_modes = (_cells(counts, False)[0] for counts in (most, found))
     conclusion = (
         f"{most.name!r} is expected to lead, with about {its} of the {all_modes} "
@@ -121,7 +125,11 @@ def _money_cells(cost: Cost, found: Forecast) -> list[str]:
 
 
 def _of_prices(found: Forecast, basis: CostBasis) -> str:
-    each = "each mode's own mean" if found.modes else "their mean"
+    each = "their mean"
+    if basis.is_divided:
+        each = (
+            f"the mean of its own {'mode' if found.modes else 'group'}, if that has any"
+        )
     sentence = (
         f"The {counted(basis.n_claims, 'amount')} in {basis.column!r} average "
         f"{_money(basis.mean, found)}. A failure is taken to cost {each}."
@@ -245,7 +253,16 @@ def _tables(found: Forecast, level: str) -> Iterator[Table]:
             ]
             for group, part in found.groups
         ]
-        yield Table([found.by, "in service", "expected", *columns, "best model"], rows)
+        yield Table(
+            [
+                found.by,
+                "units" if found.planned else "in service",
+                "expected",
+                *columns,
+                "best model",
+            ],
+            rows,
+        )
     if found.backtest and (dates := found.backtest.dates):
         rows = [[date.as_of, *_cells(date, with_actual=True)] for date in dates]
         yield Table(["forecast as of", "expected", level, "happened"], rows)

@@ -73,7 +73,7 @@ def _warranty(reading: Reading) -> Iterator[str]:
             f"a failed part of a {source['replaced_in']!r} is replaced, so each "
             "life is that of one part (--no-replaced if not)"
         )
-    if n := source.get("n_same_day"):
+    if reading.replaced and (n := source.get("n_same_day")):
         yield f"{counted(n, 'failure')} left out, as repeats at the same time"
     if n := reading.n_unsold:
         yield f"{counted(n, 'further unit')} not yet sold"
@@ -144,8 +144,9 @@ def _dates(source: dict[str, Any]) -> Iterator[str]:
             "conventions can halve or double a forecast"
         )
     if source["n_not_started"] or source["n_later_failures"]:
+        noun = "part" if "replaced_in" in source else "unit"
         yield (
             f"after that date, and not fitted: "
             f"{counted(source['n_later_failures'], 'failure')}, and the start of "
-            f"{counted(source['n_not_started'], 'unit')}"
+            f"{counted(source['n_not_started'], noun)}"
         )

@@ -17,20 +17,9 @@ _AMOUNT = re.compile(
     r"(?P<sign>[-−(]?)\s*(?P<before>[^\d\s.,()−-]*\.?(?<!^\.))\s*(?P<second>[-−(]?)\s*"
     r"(?P<number>[.,]?\d[\d\s.,'’]*?)(?:[.,]-+)?\s*(?P<after>[^\d\s.,()-]*\.?)\s*\)?"
 )
-_CURRENCY_WORDS = {
-    "kr",
-    "kr.",
-    "fr.",
-    "zł",
-    "kč",
-    "ft",
-    "rs",
-    "rs.",
-    "r",
-    "lei",
-    "元",
-    "円",
-}
+_SHORT_FORMS = (
+    "usd eur euro euros gbp chf dollars kr kr. fr. zł kč ft rs rs. r lei 元 円"
+)
 _NOT_YET = MISSING_WORDS | {"tbd", "tba", "pending", "open"}
 
 
@@ -56,6 +45,9 @@ def _split(cell: Cell) -> tuple[Cell, str]:
         return cell, ""
     if code(cell) in _NOT_YET:
         return "", ""
+    sign, dash = cell.strip()[:-1].strip(), cell.strip()[-1:]
+    if dash == "-" and sign and _is_currency(sign):  # as a spreadsheet shows 0
+        return "0", sign
     if not (match := _AMOUNT.fullmatch(cell.strip())):
         return cell, ""
     currency = match["before"] + match["after"].removeprefix(".")
@@ -68,4 +60,4 @@ def _is_currency(text: str) -> bool:
     """Tell a sign such as $ or US$, a code such as EUR, or a usual short form."""
     has_sign = unicodedata.category(text[-1]) == "Sc" and (text[:-1] + "A").isupper()
     is_code = len(text) == 3 and text.isalpha() and text.isupper()
-    return has_sign or is_code or text.casefold() in _CURRENCY_WORDS
+    return has_sign or is_code or text.casefold() in _SHORT_FORMS.split()

@@ -16,7 +16,7 @@ from skmixrel._reader.cells.table import Column, Table
 from skmixrel._reader.cells.vocabulary import FAILURE_MODES, normalized_name
 from skmixrel._reader.layouts.inspections import split_inspections
 from skmixrel._reader.layouts.repeats import events_of_log, first_ages
-from skmixrel._reader.layouts.replacements import Gaps
+from skmixrel._reader.layouts.replacements import Succession
 from skmixrel._reader.layouts.result import ParsedTable
 from skmixrel._reader.layouts.rows import build_lifetimes, check_table
 from skmixrel._reader.meaning import doubts, overlooked
@@ -82,13 +82,16 @@ def read_ages(
     parts = Parts.unlinked(len(data)) if options.replaced else None
     if firsts and options.replaced:
         failed = data["upper"] < np.inf
-        gaps = Gaps.of(firsts.owners, data["lower"], failed, adds=False)
-        began = np.where(gaps.is_later, data["lower"][gaps.previous], 0.0)
-        data, weights, rows = data[gaps.rows], weights[gaps.rows], gaps.rows
+        succession = Succession.of(firsts.owners, data["lower"], failed, adds=False)
+        began = np.where(succession.is_later, data["lower"][succession.previous], 0.0)
+        data, weights, rows = (
+            data[succession.rows],
+            weights[succession.rows],
+            succession.rows,
+        )
         data["lower"], data["upper"] = data["lower"] - began, data["upper"] - began
         parts = Parts(firsts.owners[rows], began)
-        facts |= {"replaced_in": firsts.column}
-        facts["n_same_day"] = int(failed.sum() - failed[rows].sum())
+        facts |= {"replaced_in": firsts.column} | firsts.repeats
     elif firsts:
         last = np.full(len(firsts.rows), np.nan)  # unless a row says where it ends
         is_end = data["upper"] == np.inf

@@ -60,10 +60,12 @@ def read_dated(
     )
     table, roles = events.table, events.roles
     numbers, decimal = _numbers(grid, events, options)
-    if replaced and replaced.gaps and replaced.source and "usage" in numbers:
+    if replaced and replaced.succession and replaced.source and "usage" in numbers:
         totals = _numbers(grid, replaced.source, options)[0]["usage"]
-        own = replaced.gaps.since_previous(totals)
-        numbers["usage"] = np.where(replaced.gaps.is_added | ~(own > 0), np.nan, own)
+        own = replaced.succession.since_previous(totals)
+        numbers["usage"] = np.where(
+            replaced.succession.is_added | ~(own > 0), np.nan, own
+        )
     if (
         "usage" in roles
         and not options.choices["usage"]
@@ -78,8 +80,10 @@ def read_dated(
     data = histories.lifetimes(options.rounded, options.step)
     data["removed"] = ~in_service & ~failed
     entry = _entries(events, numbers, histories.unit)
-    if replaced and replaced.gaps:  # A later part is new, however old its unit was.
-        entry = entry * ~replaced.gaps.is_later
+    if (
+        replaced and replaced.succession
+    ):  # A later part is new, however old its unit was.
+        entry = entry * ~replaced.succession.is_later
     for end in ("lower", "upper", "entry") if "entry" in roles else ():
         data[end] += entry
     data = data[rows]

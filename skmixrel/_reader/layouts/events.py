@@ -21,7 +21,7 @@ from skmixrel._reader.cells.vocabulary import (
 )
 from skmixrel._reader.layouts.claims import FEW_LOST, MOST_LOST
 from skmixrel._reader.layouts.repeats import Firsts, first_dates
-from skmixrel._reader.layouts.replacements import Gaps, are_prompt
+from skmixrel._reader.layouts.replacements import Succession, are_prompt
 from skmixrel._reader.layouts.sales import are_sales_unknown, have_claims
 from skmixrel._reader.meaning.columns import ReaderOptions
 
@@ -112,10 +112,10 @@ class OnRecord(NamedTuple):
 
 
 class Replaced(NamedTuple):
-    """Each part's unit, if known. ``gaps`` says how parts came from ``source`` rows."""
+    """Each part's unit, if known, and how the parts came from any ``source`` rows."""
 
     units: Array | None
-    gaps: Gaps | None = None
+    succession: Succession | None = None
     source: Events | None = None
 
 
@@ -168,12 +168,16 @@ def units_on_record(grid: Grid, events: Events, options: ReaderOptions) -> OnRec
     units = firsts.owners[rows] if firsts else rows
     source = again(all_rows.table.take(rows), events.roles)
     _, end, failed = source.spells
-    gaps = Gaps.of(units, end, failed, adds=True)
-    facts["n_same_day"] = int(failed.sum() - (failed[gaps.rows] & ~gaps.is_added).sum())
-    table = gaps.table_of(source.table, units, failed, _of_units(source.roles))
-    lives = _with_own_starts(again(table, source.roles), source, gaps)
+    succession = Succession.of(units, end, failed, adds=True)
+    facts |= firsts.repeats if firsts else {}
+    table = succession.table_of(source.table, units, failed, _of_units(source.roles))
+    lives = _with_own_starts(again(table, source.roles), source, succession)
     return OnRecord(
-        lives, everyone, facts, None, Replaced(units[gaps.rows], gaps, source)
+        lives,
+        everyone,
+        facts,
+        None,
+        Replaced(units[succession.rows], succession, source),
     )
 
 
@@ -182,14 +186,14 @@ def _of_units(roles: dict[str, int]) -> set[int]:
     return {index for role, index in roles.items() if role not in ("target", "usage")}
 
 
-def _with_own_starts(lives: Events, source: Events, gaps: Gaps) -> Events:
+def _with_own_starts(lives: Events, source: Events, succession: Succession) -> Events:
     """Start each later life at the failure before it, and let the added ones run."""
-    dates, began = dict(lives.dates), source.dates["failed"].take(gaps.previous)
+    dates, began = dict(lives.dates), source.dates["failed"].take(succession.previous)
     for role in dates.keys() & {"start", "sold"}:
-        dates[role] = dates[role].replaced(gaps.is_later, began)
+        dates[role] = dates[role].replaced(succession.is_later, began)
     for role in dates.keys() & {"failed", "reported"}:
-        dates[role] = dates[role].without(gaps.is_added)
-    dates["removed"] = dates["removed"].replaced(gaps.is_added, dates["left"])
+        dates[role] = dates[role].without(succession.is_added)
+    dates["removed"] = dates["removed"].replaced(succession.is_added, dates["left"])
     return replace(lives, dates=dates)
 
 

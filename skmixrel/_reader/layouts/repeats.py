@@ -32,6 +32,7 @@ class Firsts(NamedTuple):
     later: Array
     owners: Array
     column: str
+    n_same_day: int  # of the later failures, which repeat an earlier one's time
 
     def repairs(
         self, table: Table, roles: dict[str, int], ages: Array, last: Array
@@ -47,7 +48,11 @@ class Firsts(NamedTuple):
 
     @property
     def facts(self) -> dict[str, object]:
-        return {"id": self.column, "n_repeat_failures": len(self.later)}
+        return {"id": self.column, "n_repeat_failures": len(self.later)} | self.repeats
+
+    @property
+    def repeats(self) -> dict[str, object]:
+        return {"n_same_day": self.n_same_day} if self.n_same_day else {}
 
 
 def first_dates(
@@ -153,4 +158,8 @@ def _firsts(found: Identifier, end: Array, failed: Array) -> Firsts:
     place = np.empty(found.codes.max() + 1, int)
     place[found.codes[rows]] = np.arange(len(rows))
     later = np.setdiff1d(np.flatnonzero(failed), rows)
-    return Firsts(rows, later, place[found.codes], found.name)
+    times = np.unique(end, return_inverse=True)[1]
+    n_distinct = len(np.unique((found.codes * len(end) + times)[failed]))
+    return Firsts(
+        rows, later, place[found.codes], found.name, int(failed.sum() - n_distinct)
+    )

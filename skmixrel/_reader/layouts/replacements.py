@@ -1,5 +1,6 @@
 """Units whose failed parts are replaced, so that each gap is the life of a part."""
 
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ _PROMPT = 0.8  # of the new parts start within a day, if parts are replaced as a
 _FEWEST_NEW = 3  # parts, for the dates alone to show that
 
 
-class Gaps(NamedTuple):
+class Succession(NamedTuple):
     """A row of the table for each life.
 
     Attributes
@@ -61,17 +62,15 @@ class Gaps(NamedTuple):
         """Return the lives' cells. An added one has none that describe a failure."""
         taken = table.take(self.rows)
         is_sound = np.bincount(units, failed)[units] == 0
-        one_row = np.unique(units, return_index=True, return_inverse=True)
+        _, first_rows, unit = np.unique(units, return_index=True, return_inverse=True)
+        columns = list(taken.columns)
         for index in set(range(len(table.header))) - kept:
             texts = table.column(index).each(label, object)
-            is_constant = (texts == texts[one_row[1]][one_row[2]]).all()
+            is_constant = (texts == texts[first_rows[unit]]).all()
             is_of_all = not is_sound.any() or (texts[is_sound] != "").any()
             if index in table.claim_lines or not (is_constant and is_of_all):
-                cells = taken.column(index).cells
-                taken.columns[index] = np.where(self.is_added, "", cells)
-        return taken.take(
-            np.arange(len(taken))
-        )  # which forgets the columns it has read
+                columns[index] = np.where(self.is_added, "", taken.column(index).cells)
+        return replace(taken, columns=columns)
 
 
 def are_prompt(units: Array, start: Array, end: Array, failed: Array) -> bool:

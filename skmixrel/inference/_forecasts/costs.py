@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 from skmixrel._common import TINY, Array, check_level
 from skmixrel.inference._forecasts.prediction import Prediction, by_horizon
 
-_SOME = 1e-6
+_PRIOR_SHARE = 1e-6  # of the expected counts, which a draw with no failures then has
 
 
 class Price(NamedTuple):
@@ -72,8 +72,8 @@ def _shares(modes: Sequence[Prediction], rng: np.random.Generator) -> Array:
     """Draw the modes' shares, in the order of their rising total."""
     if len(modes) == 1:
         return np.ones((1, 1, 1))
-    counts = np.array([rng.permutation(mode.draws()) for mode in modes], float)
+    each = np.broadcast_arrays(*(rng.permutation(mode.draws()) for mode in modes))
+    counts = np.array(each, float)
     counts = np.take_along_axis(counts, counts.sum(axis=0).argsort(axis=0)[None], 1)
-    # So that a draw with no failures has the usual shares.
-    counts += _SOME * np.array([mode.expected + TINY for mode in modes])[:, None]
+    counts += _PRIOR_SHARE * np.array([mode.expected + TINY for mode in modes])[:, None]
     return counts / counts.sum(axis=0)

@@ -91,6 +91,11 @@ def _factors(n_failures: float, expected: float) -> Array:
     return np.exp(np.interp(marks, np.cumsum(mass) - mass / 2, logs))
 
 
+def group_key(index: int) -> str:
+    """Return the name of a group among a prediction's parts."""
+    return f"group {index}"
+
+
 def total_of(groups: dict[str, tuple[Prediction, Array]]) -> Prediction:
     """Add named, independent predictions, each with the mask of its rows among all."""
     parts, masks = zip(*groups.values())

@@ -17,13 +17,18 @@ from skmixrel.inference._forecasts.fleet import Fleet, entries_of
 from skmixrel.inference._forecasts.groups import sum_of
 from skmixrel.inference._forecasts.prediction import Prediction
 
-_N_STEPS = 8  # within each of which the modes' hazards are taken as proportional
+# Of the horizon. Within each step, the modes' hazards are taken as proportional.
+_STEPS = np.geomspace(1e-4, 1, 60)
 _N_ROWS = 300  # enough for the modes' shares, which competition changes little
 
 
-def competing(modes: dict[str, Prediction], weight: Array) -> Prediction:
+def mode_key(index: int) -> str:
+    """Return the name of a mode among a prediction's parts."""
+    return f"mode {index}"
+
+
+def competing(alone: list[Prediction], weight: Array) -> Prediction:
     """Return the total, with each mode as a part. ``weight`` is of the table's rows."""
-    alone = list(modes.values())
     risk = 1 - np.prod([1 - mode.risk for mode in alone], axis=0)
     existing = [mode.parts.get("existing", mode) for mode in alone]
     expected = _shared(existing, risk @ weight)
@@ -38,31 +43,35 @@ def competing(modes: dict[str, Prediction], weight: Array) -> Prediction:
         late = [mode.parts["unreported"] for mode in alone]
         kinds["unreported"] = replace(sum_of(late), n_units=late[0].n_units)
     named = {
-        name: mode.rescaled(own).with_parts(_late_part(mode))
-        for (name, mode), own in zip(modes.items(), expected)
+        mode_key(k): mode.rescaled(own).with_parts(_late_part(mode))
+        for k, (mode, own) in enumerate(zip(alone, expected))
     }
     return replace(_total(alone, expected), risk=risk, parts=kinds | named)
 
 
-def with_modes(
-    total: Prediction, modes: dict[str, Prediction], n_failures: Array
-) -> Prediction:
-    """Divide the failures of parts that are replaced, whichever way they fail.
-
-    ``modes`` count first failures alone. A mode's share is as sure as its
-    ``n_failures`` so far make it.
-    """
-    if total.means is None:
-        return total.with_parts(dict.fromkeys(modes, total))
-    alone = [mode.parts.get("existing", mode) for mode in modes.values()]
-    steps = _steps(total.horizons.ravel())
-    first = _by_horizons(_crude(*_sampled(alone, steps)), steps, total.horizons.ravel())
+def replacing(total: Prediction, alone: list[Prediction]) -> Array:
+    """Divide the failures of replaced parts, given each mode's first failures alone."""
+    horizons = total.horizons.ravel()
+    if total.means is None or not len(alone[0].units):
+        return np.ones((len(alone), len(total.expected)))
+    steps = _steps(horizons)
+    first = _crude(*_sampled(alone, steps))[:, steps.searchsorted(horizons)]
     new = [mode.point(_one_new(mode.units, steps)) for mode in alone]
-    of_new = _crude(np.array(new), np.ones(1))[:, -1]
+    of_new, first = _crude(np.array(new), np.ones(1))[:, -1], entries_of(first)
     later = (total.expected - first.sum(axis=0)).clip(min=0)
-    counts = first + np.outer(of_new / (of_new.sum() + TINY), later) + TINY
-    parts = {}
-    for name, share, n in zip(modes, counts / counts.sum(axis=0), n_failures):
+    return first + np.outer(of_new / (of_new.sum() + TINY), later)
+
+
+def with_modes(total: Prediction, counts: Array, n_failures: Array) -> Prediction:
+    """Divide a total in proportion to ``counts``, of shape (n_modes, n_entries).
+
+    A mode's share is as sure as its ``n_failures`` so far make it.
+    """
+    names = list(map(mode_key, range(len(counts))))
+    if total.means is None:
+        return total.with_parts(dict.fromkeys(names, total))
+    parts, shares = {}, (counts + TINY) / (counts + TINY).sum(axis=0)
+    for name, share, n in zip(names, shares, n_failures):
         doubt = beta(n, max(n_failures.sum() - n, 1))
         part = total.rescaled(total.expected * share)
         assert part.means is not None and total.dispersion is not None
@@ -87,7 +96,7 @@ def _total(modes: list[Prediction], expected: Array) -> Prediction:
 
 
 def _steps(horizons: Array) -> Array:
-    return np.union1d(horizons, horizons[-1] * np.arange(1, _N_STEPS) / _N_STEPS)
+    return np.union1d(horizons, horizons[-1] * _STEPS)
 
 
 def _one_new(units: Fleet, steps: Array) -> Fleet:
@@ -113,10 +122,6 @@ def _crude(risks: Array, weight: Array) -> Array:
     return np.cumsum((failing * rises / (rises.sum(axis=0) + TINY)) @ weight, axis=1)
 
 
-def _by_horizons(counts: Array, steps: Array, horizons: Array) -> Array:
-    return entries_of(counts[:, steps.searchsorted(horizons)])
-
-
 def _shared(modes: list[Prediction], total: Array) -> Array:
     """Divide the total by each horizon among the modes: (n_modes, n_entries)."""
     horizons = modes[0].horizons.ravel()
@@ -131,14 +136,20 @@ def _shared(modes: list[Prediction], total: Array) -> Array:
 
 
 def _shared_by_new(modes: list[Prediction]) -> Array:
-    """Do the same for planned units, each delivery of which is taken as alike."""
-    horizons, ages = modes[0].horizons.ravel(), np.unique(modes[0].units.age)
-    steps = _steps(horizons)
-    if not len(ages):
+    """Do the same for planned units, by what competition takes from a typical one."""
+    horizons, units = modes[0].horizons.ravel(), modes[0].units
+    if not len(units):
         return np.array([mode.expected for mode in modes])
-    risks = []
+    steps, risks = _steps(horizons), []
     for mode in modes:
-        weights = (mode.units.age[:, None] == ages) * mode.units.weight[:, None]
-        own = mode.point(replace(mode.units, horizons=steps))
-        risks.append(own @ weights / weights.sum(axis=0))
-    return _by_horizons(_crude(np.array(risks), weights.sum(axis=0)), steps, horizons)
+        new = replace(mode.units, age=np.zeros(len(mode.units)), horizons=steps)
+        risks.append(np.average(mode.point(new), axis=1, weights=new.weight))
+    in_use = horizons[:, None] + units.age
+
+    def summed(curves: Array) -> Array:
+        each = [np.interp(in_use, steps, curve, left=0.0) for curve in curves]
+        return np.array(each) @ units.weight + TINY
+
+    alone = np.array(risks)
+    kept = summed(_crude(alone[..., None], np.ones(1))) / summed(alone)
+    return entries_of(kept * [mode.expected[: len(horizons)] for mode in modes])

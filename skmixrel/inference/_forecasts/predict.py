@@ -26,6 +26,7 @@ from skmixrel.inference._forecasts.fleet import Fleet, moments
 from skmixrel.inference._forecasts.hidden import Counted, HiddenFleet, counting_to
 from skmixrel.inference._forecasts.pace import Pace
 from skmixrel.inference._forecasts.prediction import Prediction
+from skmixrel.inference._forecasts.renewal import Renewal
 from skmixrel.inference._forecasts.units import (
     FleetLike,
     at_risk,
@@ -46,6 +47,8 @@ from skmixrel.inference._limits.tails import Member
 
 FINE = 400  # rows that represent a larger fleet, where a mean's change is measured
 _COARSE = 32  # fewer to steer a profile, which evaluates them at every step
+_COARSE_GRID = 1 / 8  # likewise for the steps of a renewal
+_MOSTLY_FIRST = 0.8  # of the failures are of parts in service, so those can steer
 _MAX_DRAWS = 1000  # from a posterior; these leave 25 in each tail at 95%
 _MIN_DRAWS = 50  # for each row's risk, which is a mean and needs fewer
 _RISK_BUDGET = 5_000_000  # draws times rows, which bounds the time for a large fleet
@@ -245,6 +248,14 @@ class _Predictor:
             risk += np.multiply(law_risk, weight, out=law_risk)
         return risk, exact
 
+    def _steering(self, slots: Fleet, renewal: Renewal) -> Fleet:
+        """Return a cheaper fleet whose count is extreme at nearly the same points."""
+        once = replace(slots, weight=slots.weight / slots.n_slots, renewal=None)
+        first, total = (self.point(f)[-1] @ once.weight for f in (once, slots))
+        if first > _MOSTLY_FIRST * total:
+            return once
+        return replace(slots, renewal=replace(renewal, fineness=_COARSE_GRID))
+
     def _risks_and_means(self, units: Fleet) -> tuple[Array, Means]:
         """Return each row's risk by each horizon, and the possible mean counts."""
         view, evidence, verbose = self.view, self.evidence, self.verbose
@@ -254,6 +265,8 @@ class _Predictor:
 
         merged, merged_risk = units.merged(risk[-1])
         fine, coarse = (merged.thinned(size, merged_risk) for size in (FINE, _COARSE))
+        if units.renewal:
+            coarse = self._steering(coarse, units.renewal)
 
         def sums(law: Distribution) -> Array:
             return moments(fine.risks(law), fine.weight)

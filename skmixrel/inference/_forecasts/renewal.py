@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import fftconvolve
 
 from skmixrel._common import TINY, Array
 
@@ -39,12 +39,15 @@ class Renewal:
         Those of a replacement, with NaN where it has its unit's own.
     successor : distribution or None
         The life of a replacement, if it is known and is not that of the first part.
+    fineness : float
+        Below 1 the grid is coarser, which will do to steer a profile.
     """
 
     life: float
     cover: float = np.inf
     covariates: Array | None = None
     successor: Any = None
+    fineness: float = 1.0
 
     def grid(self, horizons: Array) -> Array:
         n_lives = horizons[-1] / self.life
@@ -54,7 +57,7 @@ class Renewal:
                 f"or {_MOST_LIVES * self.life:.3g}; got {horizons[-1]:g}."
             )
         wanted = max(_STEPS_IN_LIFE * n_lives, 2 * len(horizons))
-        n_steps = int(np.clip(wanted, _FEWEST_STEPS, _MOST_STEPS))
+        n_steps = int(self.fineness * np.clip(wanted, _FEWEST_STEPS, _MOST_STEPS))
         return np.linspace(0.0, horizons[-1], n_steps + 1)
 
 
@@ -107,9 +110,8 @@ class Renewing:
         if self.renewal.successor is not None:
             known = np.append(0.0, self.renewal.successor.cdf(self._grid[1:]))
             lives = np.broadcast_to(known[:, None], lives.shape)
-        return curves[..., old], np.apply_along_axis(_renewal_function, -2, lives)[
-            ..., kind
-        ]
+        renewals = _renewal_function(lives)
+        return curves[..., old], renewals[..., kind]
 
     def means(self, risks: Risks) -> Array:
         """Return each row's expected failures by each horizon."""
@@ -140,9 +142,8 @@ class Renewing:
         places = times / self._grid[1]
         below = np.minimum(places.astype(int), len(self._grid) - 2)
         rows, share = np.arange(times.shape[-1]), places - below
-        return (1 - share) * curves[..., below, rows] + share * curves[
-            ..., below + 1, rows
-        ]
+        before, after = curves[..., below, rows], curves[..., below + 1, rows]
+        return before + share * (after - before)
 
 
 def _masses(curves: Array, axis: int) -> Array:
@@ -153,10 +154,13 @@ def _masses(curves: Array, axis: int) -> Array:
     )
 
 
-def _renewal_function(failed: Array) -> Array:
-    recurrence = -_masses(failed, 0)
-    recurrence[0] += 1.0
-    return lfilter([1.0], recurrence, failed)
+def _renewal_function(lives: Array) -> Array:
+    failed = np.moveaxis(lives, -2, -1)
+    masses, renewals = _masses(failed, -1), np.zeros(failed.shape)
+    for k in range(1, failed.shape[-1]):
+        earlier = np.vecdot(masses[..., k - 1 : 0 : -1], renewals[..., 1:k])
+        renewals[..., k] = (failed[..., k] + earlier) / (1 - masses[..., 0])
+    return np.moveaxis(renewals, -1, -2)
 
 
 def _convolved(first: Array, renewals: Array) -> Array:
