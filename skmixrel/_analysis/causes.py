@@ -14,7 +14,7 @@ from skmixrel.model_selection import MixtureSearch
 _MAX_CAUSES = 12
 _MOST_UNNAMED = 1 / 3  # of the failures, whose modes may be filled in from the others
 _LARGEST_UNNAMED = 0.05  # of the failures on one row, since a row goes to one mode
-FEWEST_OF_MODE = 8  # failures, for a mode to have a model of its own
+FEWEST_OF_MODE = 5  # failures, for a mode to have a model of its own
 _N_NEIGHBOURS = 20  # failures of about one age, which show the modes of an unnamed one
 
 

@@ -319,3 +319,13 @@ def test_a_rows_total_is_shared_among_its_failures():
     assert mean("Total cost") == 70
     with pytest.raises(ValueError, match="grow with the count"):
         mean("cost")
+
+
+@pytest.mark.parametrize("n_worn", [7, 2])
+def test_a_rare_mode_shows_its_wear_out_or_else_no_life(n_worn):
+    hours = [*np.geomspace(2, 280, 15), *np.linspace(230, 295, n_worn), 300]
+    columns = {"hours": hours, "failed": [1] * (15 + n_worn) + [0]}
+    columns["failure mode"] = ["surge"] * 15 + ["wear"] * n_worn + [""]
+    columns["count"] = [1] * (15 + n_worn) + [8]
+    life = analyze(columns).modes(10)["wear"].life
+    assert 200 < life.estimate < 280 if n_worn == 7 else np.isnan(life.estimate)
