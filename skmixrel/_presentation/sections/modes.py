@@ -24,8 +24,8 @@ def of_modes(found: FailureModes) -> Iterator[Section]:
             section.caveats.extend(point.caveats)
     if found.n_unnamed:
         section.caveats.append(
-            f"{counted(found.n_unnamed, 'failure')} had no one mode. They were dealt out "
-            "like the others of their age."
+            f"{counted(found.n_unnamed, 'failure')} had no one mode. They were dealt "
+            "out like the others of their age."
         )
     rows = [
         [
