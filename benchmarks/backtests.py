@@ -43,7 +43,7 @@ def checked(model, known, level=0.9):
     """Return the backtest and the forecast on one date, and what happened."""
     model.fit(known.data, sample_weight=known.sample_weight)
     removal = known.later.removal_age
-    found = forecast(model, known, DAYS, level=level, warranty=removal)
+    found = forecast(model, known, DAYS, level=level, warranty=removal, factors=False)
     return found.backtest, found, known.later.count @ (known.later.wait <= DAYS)
 
 
@@ -97,7 +97,7 @@ def coverage():
         report(f"Backblaze {name}: three quarters hold", drives[:, 1].mean() >= 0.75)
         rows.append(row(f"Backblaze's drives, {name}", drives))
     header = ["Fleet", "Forecasts", "Widened", "The model's limits hold", "Width"]
-    return table([*header, "The default limits hold", "Width"], rows)
+    return table([*header, "The checked limits hold", "Width"], rows)
 
 
 def speed():
