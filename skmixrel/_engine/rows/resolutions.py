@@ -214,7 +214,7 @@ class Resolutions:
     def points(self) -> Array:
         """Return a log time for each entry of `coarse`: its middle or finite end."""
         lower, upper = self.coarse.lower, self.coarse.upper
-        middle = np.where(upper == np.inf, lower, (lower + upper) / 2)
+        middle = (lower + np.where(upper == np.inf, lower, upper)) / 2
         return np.where(lower == -np.inf, upper, middle)
 
     @cached_property
